@@ -1,0 +1,60 @@
+/** Why a linker call failed. The order is that of `Code` in abi/protocol.ts. */
+export const ERROR_CODES = [
+  "NOT_FOUND",
+  "BAD_OBJECT",
+  "UNSUPPORTED",
+  "UNRESOLVED",
+  "MISMATCH",
+  "BAD_HANDLE",
+  "BAD_ARGUMENT",
+  "DENIED",
+  "LIMIT",
+  "INIT_FAILED",
+  "WOULD_BLOCK",
+  "TIMEOUT",
+] as const;
+
+export type DlErrorCode = (typeof ERROR_CODES)[number];
+
+/** A linker call failed. The linker is as it was before the call, and stays usable. */
+export class DlError extends Error {
+  override readonly name = "DlError";
+
+  constructor(
+    readonly code: DlErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(printable(message), options);
+  }
+}
+
+/** The wasm process was killed, for example by a lazy call that could not bind. */
+export class FatalError extends Error {
+  override readonly name = "FatalError";
+
+  constructor(
+    readonly signal: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** Guest code called `exit`. `run()` turns this into its result; any other call throws it. */
+export class ExitError extends Error {
+  override readonly name = "ExitError";
+
+  constructor(readonly status: number) {
+    super(`the guest exited with status ${status}`);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Spells out control characters, line breaks excepted, so that a message cannot drive a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[^\P{Cc}\n]/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
+}
