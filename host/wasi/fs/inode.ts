@@ -1,0 +1,67 @@
+import { CLOCKID_REALTIME, FILETYPE_DIRECTORY, FILETYPE_REGULAR_FILE } from "../abi.js";
+import { now } from "../clocks.js";
+import type { Store } from "./store.js";
+
+/** A file or directory: its attributes, and a working copy of a file's bytes while they are in use. */
+export class Inode {
+  size = 0;
+  modified = now(CLOCKID_REALTIME);
+  accessed = this.modified;
+  /** How many descriptors refer to it. */
+  opens = 0;
+  /** False once it is removed, and lives on only for its descriptors. */
+  linked = true;
+  /** A directory's entries, until one of them changes. */
+  listing: Inode[] | undefined;
+  readonly #store: Store;
+  /** Zero from `size` on. */
+  #copy: Uint8Array | undefined;
+  #dirty = false;
+
+  constructor(
+    store: Store,
+    readonly number: number,
+    public path: string,
+    readonly isDirectory: boolean,
+  ) {
+    this.#store = store;
+  }
+
+  get filetype(): number {
+    return this.isDirectory ? FILETYPE_DIRECTORY : FILETYPE_REGULAR_FILE;
+  }
+
+  /** A view of the file's bytes, good until it is resized or flushed. */
+  contents(): Uint8Array {
+    this.#copy ??= this.size ? this.#store.load(this.path) : new Uint8Array();
+    return this.#copy.subarray(0, this.size);
+  }
+
+  resize(size: number): void {
+    const kept = size ? this.contents().subarray(0, size) : new Uint8Array();
+    const capacity = this.#copy?.length ?? 0;
+    if (this.#copy && size <= capacity && size >= capacity / 2) {
+      this.#copy.fill(0, size, this.size);
+    } else {
+      // Spare room keeps a run of appends linear.
+      this.#copy = new Uint8Array(Math.max(size, Math.floor(kept.length * 1.5)));
+      this.#copy.set(kept);
+    }
+    this.size = size;
+    this.touch();
+  }
+
+  /** Records a change to the bytes or the entries. */
+  touch(): void {
+    this.modified = now(CLOCKID_REALTIME);
+    this.listing = undefined;
+    this.#dirty = !this.isDirectory;
+  }
+
+  /** Hands the bytes back to the store. If it has no room for them, the working copy stays. */
+  flush(): void {
+    if (this.#dirty && this.linked && !this.#store.save(this.path, this.contents())) return;
+    this.#dirty = false;
+    this.#copy = undefined;
+  }
+}

@@ -1,0 +1,64 @@
+import { ERRNO_BADF, ERRNO_ISDIR, ERRNO_MFILE, FD_FIRST_PREOPEN, RIGHTS_ALL } from "../abi.js";
+import { fail } from "../call.js";
+import type { Inode } from "./inode.js";
+import type { Tree } from "./tree.js";
+
+const OPEN_MAX = 1024;
+
+export interface OpenFile {
+  readonly inode: Inode;
+  readonly isPreopen?: boolean;
+  position: bigint;
+  flags: number;
+  rights: bigint;
+  inheriting: bigint;
+}
+
+/** The descriptor table, which starts with the root directory preopened. */
+export class OpenFiles {
+  readonly #tree: Tree;
+  readonly #files = new Map<number, OpenFile>();
+
+  constructor(tree: Tree) {
+    this.#tree = tree;
+    const access = { flags: 0, rights: RIGHTS_ALL, inheriting: RIGHTS_ALL };
+    this.add(FD_FIRST_PREOPEN, { inode: tree.root, isPreopen: true, position: 0n, ...access });
+  }
+
+  get(fd: number): OpenFile {
+    return this.#files.get(fd) ?? fail(ERRNO_BADF);
+  }
+
+  /** A regular file that was opened with `right`. */
+  regular(fd: number, right: bigint): OpenFile {
+    const file = this.get(fd);
+    if (file.inode.isDirectory) fail(ERRNO_ISDIR);
+    return file.rights & right ? file : fail(ERRNO_BADF);
+  }
+
+  lowestFree(): number {
+    let fd = FD_FIRST_PREOPEN;
+    while (this.#files.has(fd)) fd++;
+    return fd < OPEN_MAX ? fd : fail(ERRNO_MFILE);
+  }
+
+  add(fd: number, file: OpenFile): void {
+    file.inode.opens++;
+    this.#files.set(fd, file);
+  }
+
+  close(fd: number): void {
+    const { inode } = this.get(fd);
+    this.#files.delete(fd);
+    inode.opens--;
+    this.#tree.settle(inode);
+  }
+
+  renumber(from: number, to: number): void {
+    const file = this.get(from);
+    if (from === to) return;
+    this.close(to);
+    this.#files.delete(from);
+    this.#files.set(to, file);
+  }
+}

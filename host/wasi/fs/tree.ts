@@ -1,0 +1,144 @@
+import {
+  ERRNO_BUSY,
+  ERRNO_EXIST,
+  ERRNO_INVAL,
+  ERRNO_ISDIR,
+  ERRNO_NAMETOOLONG,
+  ERRNO_NOENT,
+  ERRNO_NOSPC,
+  ERRNO_NOTDIR,
+  ERRNO_NOTEMPTY,
+  NAME_MAX,
+} from "../abi.js";
+import { fail } from "../call.js";
+import { Inode } from "./inode.js";
+import type { Store } from "./store.js";
+
+/** What an entry counts for besides its path and bytes, so that empty files are not free. */
+const ENTRY_COST = 512;
+/** With its spare room, a file must fit in one typed array on every engine. */
+const LARGEST_FILE = 2 ** 30;
+
+/** Where a path leads, whether or not something is there. */
+export interface Place {
+  path: string;
+  inode: Inode | undefined;
+  /** The path ended in a slash. */
+  wantsDirectory: boolean;
+}
+
+export const parentOf = (path: string) => path.slice(0, path.lastIndexOf("/")) || "/";
+export const nameOf = (path: string) => path.slice(path.lastIndexOf("/") + 1);
+
+/** POSIX rules for names and space, which the store does not enforce. */
+export class Tree {
+  readonly root: Inode;
+  /** The most bytes that may be held. */
+  limit = Infinity;
+  readonly #store: Store;
+  readonly #inodes = new Map<string, Inode>();
+  #lastNumber = 1;
+  #used = 0;
+
+  constructor(store: Store) {
+    this.#store = store;
+    this.root = new Inode(store, this.#lastNumber, "/", true);
+    this.#inodes.set("/", this.root);
+  }
+
+  /** The whole tree is granted, so `..` may leave `base`; at the root it stays there. */
+  locate(base: Inode, relative: string): Place {
+    if (!base.isDirectory) fail(ERRNO_NOTDIR);
+    if (!base.linked || !relative) fail(ERRNO_NOENT);
+    if (relative.includes("\0")) fail(ERRNO_INVAL);
+    let { path } = base;
+    for (const name of relative.split("/").filter(Boolean)) {
+      if (!this.#at(path).isDirectory) fail(ERRNO_NOTDIR);
+      if (name.length > NAME_MAX) fail(ERRNO_NAMETOOLONG);
+      if (name === "..") path = parentOf(path);
+      else if (name !== ".") path = path === "/" ? `/${name}` : `${path}/${name}`;
+    }
+    const place = { path, inode: this.#inodes.get(path), wantsDirectory: relative.endsWith("/") };
+    if (place.wantsDirectory && place.inode?.isDirectory === false) fail(ERRNO_NOTDIR);
+    return place;
+  }
+
+  parent(inode: Inode): Inode {
+    return this.#at(parentOf(inode.path));
+  }
+
+  /** In the order of their numbers, which no later change disturbs. */
+  list(directory: Inode): Inode[] {
+    directory.listing ??= this.#store
+      .list(directory.path)
+      .map((path) => this.#at(path))
+      .sort((a, b) => a.number - b.number);
+    return directory.listing;
+  }
+
+  create({ path, inode: existing, wantsDirectory }: Place, isDirectory: boolean): Inode {
+    if (existing) fail(ERRNO_EXIST);
+    if (wantsDirectory && !isDirectory) fail(ERRNO_ISDIR);
+    this.#spend(ENTRY_COST + path.length, () => this.#store.create(path, isDirectory));
+    const inode = new Inode(this.#store, ++this.#lastNumber, path, isDirectory);
+    this.#inodes.set(path, inode);
+    this.parent(inode).touch();
+    return inode;
+  }
+
+  remove(inode: Inode, asDirectory: boolean): void {
+    if (inode.isDirectory !== asDirectory) fail(asDirectory ? ERRNO_NOTDIR : ERRNO_ISDIR);
+    if (inode === this.root) fail(ERRNO_BUSY);
+    if (asDirectory && this.list(inode).length) fail(ERRNO_NOTEMPTY);
+    // Open descriptors go on using the bytes after the store has dropped them.
+    if (inode.opens) inode.contents();
+    this.#store.remove(inode.path, asDirectory);
+    this.#inodes.delete(inode.path);
+    this.parent(inode).touch();
+    inode.linked = false;
+    this.settle(inode);
+  }
+
+  rename(inode: Inode, to: Place): void {
+    if (inode === to.inode) return;
+    const from = inode.path;
+    if (inode === this.root) fail(ERRNO_BUSY);
+    if (to.path.startsWith(`${from}/`)) fail(ERRNO_INVAL);
+    if (to.wantsDirectory && !inode.isDirectory) fail(ERRNO_NOTDIR);
+    const moved = [inode];
+    for (const entry of moved) if (entry.isDirectory) for (const child of this.list(entry)) moved.push(child);
+    this.#spend(moved.length * (to.path.length - from.length), () => {
+      if (to.inode) this.remove(to.inode, inode.isDirectory);
+      this.#store.rename(from, to.path);
+    });
+    this.parent(inode).touch();
+    for (const entry of moved) {
+      this.#inodes.delete(entry.path);
+      entry.path = to.path + entry.path.slice(from.length);
+      this.#inodes.set(entry.path, entry);
+    }
+    this.parent(inode).touch();
+  }
+
+  resize(file: Inode, size: number): void {
+    if (size > LARGEST_FILE) fail(ERRNO_NOSPC);
+    this.#spend(size - file.size, () => file.resize(size));
+  }
+
+  /** Lets go of an inode's working copy, and of its space if it was removed, unless it is still open. */
+  settle(inode: Inode): void {
+    if (inode.opens) return;
+    if (!inode.linked) this.#used -= ENTRY_COST + inode.path.length + inode.size;
+    inode.flush();
+  }
+
+  #at(path: string): Inode {
+    return this.#inodes.get(path) ?? fail(ERRNO_NOENT);
+  }
+
+  #spend(bytes: number, change: () => void): void {
+    if (bytes > 0 && this.#used + bytes > this.limit) fail(ERRNO_NOSPC);
+    change();
+    this.#used += bytes;
+  }
+}

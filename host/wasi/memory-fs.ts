@@ -1,0 +1,90 @@
+import { DlError } from "../errors.js";
+import { ERRNO_EXIST, ERRNO_IO, ERRNO_ISDIR, ERRNO_NOSPC, ERRNO_NOSYS, ERRNO_NOTDIR } from "./abi.js";
+import { Failure, type Handlers, invoke } from "./call.js";
+import { fdCalls } from "./fs/fd-calls.js";
+import { OpenFiles } from "./fs/open-files.js";
+import { pathCalls } from "./fs/path-calls.js";
+import { Store } from "./fs/store.js";
+import { Tree } from "./fs/tree.js";
+import type { WasiBackend } from "./wasi.js";
+
+export interface MemoryFs extends WasiBackend {
+  /** A copy of what the file holds now, or null if the path names no regular file. */
+  readFile(path: string): Uint8Array | null;
+}
+
+/**
+ * A private file system with "/" preopened. The guest gets ENOSPC when it would hold more than `limit` bytes.
+ * The granted files count towards that, but are not themselves refused.
+ */
+export async function createMemoryFs(
+  files: Record<string, Uint8Array | string>,
+  memory: WebAssembly.Memory,
+  limit: number,
+): Promise<MemoryFs> {
+  if (Object.prototype.toString.call(files) !== "[object Object]") {
+    throw new DlError("BAD_ARGUMENT", 'fs: expected an object such as { "/path": bytes or text }');
+  }
+  if (!(limit >= 0))
+    throw new DlError("BAD_ARGUMENT", `fs: the limit must be a number of bytes, not ${limit}`);
+  const tree = new Tree(await Store.create());
+  for (const [path, contents] of Object.entries(files)) grant(tree, path, contents);
+  tree.limit = limit;
+
+  const open = new OpenFiles(tree);
+  const handlers: Handlers = { ...fdCalls(tree, open, memory), ...pathCalls(tree, open, memory) };
+  return {
+    complete: false,
+    call(name, args) {
+      const handler = handlers[name];
+      try {
+        return handler ? (invoke(handler, args) as number) : ERRNO_NOSYS;
+      } catch {
+        // The store panicked or memory ran out. No user code runs in here, so none of its errors are hidden.
+        return ERRNO_IO;
+      }
+    },
+    readFile: (path) => readFile(tree, path),
+  };
+}
+
+function grant(tree: Tree, path: string, contents: Uint8Array | string): void {
+  const refuse = (reason: string) => new DlError("BAD_ARGUMENT", `fs: ${JSON.stringify(path)} ${reason}`);
+  if (!path.startsWith("/")) throw refuse('must start with "/"');
+  const bytes = typeof contents === "string" ? new TextEncoder().encode(contents) : contents;
+  if (!(bytes instanceof Uint8Array)) throw refuse("must be given a Uint8Array or a string");
+  try {
+    for (let end = path.indexOf("/", 1); end > 0; end = path.indexOf("/", end + 1)) {
+      const place = tree.locate(tree.root, path.slice(0, end));
+      if (!place.inode) tree.create(place, true);
+    }
+    const file = tree.create(tree.locate(tree.root, path), false);
+    tree.resize(file, bytes.length);
+    file.contents().set(bytes);
+    tree.settle(file);
+  } catch (cause) {
+    if (cause instanceof Failure) throw refuse(REFUSALS[cause.errno] ?? "is not a valid file name");
+    throw new DlError("LIMIT", `fs: there is no memory left for ${JSON.stringify(path)}`, { cause });
+  }
+}
+
+const REFUSALS: Readonly<Record<number, string>> = {
+  [ERRNO_EXIST]: "is already a file or a directory",
+  [ERRNO_ISDIR]: "names a directory, not a file",
+  [ERRNO_NOTDIR]: "lies under a file",
+  [ERRNO_NOSPC]: "is too large",
+};
+
+function readFile(tree: Tree, path: string): Uint8Array | null {
+  if (typeof path !== "string") throw new DlError("BAD_ARGUMENT", "readFile: the path must be a string");
+  try {
+    const { inode } = tree.locate(tree.root, path);
+    if (!inode || inode.isDirectory) return null;
+    const bytes = inode.contents().slice();
+    tree.settle(inode);
+    return bytes;
+  } catch (error) {
+    if (error instanceof Failure) return null;
+    throw error;
+  }
+}

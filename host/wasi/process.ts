@@ -1,0 +1,43 @@
+import type { Handlers } from "./call.js";
+import { bytesAt, sizeOf, storeU32 } from "./guest-memory.js";
+
+/** The most that `getRandomValues` gives at once. */
+const RANDOM_CHUNK = 65536;
+
+/** What a process is given from outside: arguments, environment and entropy. */
+export function processCalls(
+  memory: WebAssembly.Memory,
+  args: readonly string[],
+  env: readonly string[],
+): Handlers {
+  return {
+    ...stringListCalls(memory, "args", args),
+    ...stringListCalls(memory, "environ", env),
+    random_get(address: number, size: number) {
+      const target = bytesAt(memory, address, size);
+      // `getRandomValues` refuses a view of shared memory, hence the copy.
+      for (let at = 0; at < size; at += RANDOM_CHUNK) {
+        target.set(crypto.getRandomValues(new Uint8Array(Math.min(size - at, RANDOM_CHUNK))), at);
+      }
+    },
+  };
+}
+
+function stringListCalls(memory: WebAssembly.Memory, prefix: string, list: readonly string[]): Handlers {
+  const encoder = new TextEncoder();
+  const strings = list.map((text) => encoder.encode(`${text}\0`));
+  return {
+    [`${prefix}_sizes_get`](count: number, size: number) {
+      storeU32(memory, count, strings.length);
+      storeU32(memory, size, sizeOf(strings));
+    },
+    [`${prefix}_get`](pointers: number, buffer: number) {
+      let address = buffer;
+      for (const [index, string] of strings.entries()) {
+        bytesAt(memory, address, string.length).set(string);
+        storeU32(memory, pointers + index * 4, address);
+        address += string.length;
+      }
+    },
+  };
+}

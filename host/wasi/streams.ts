@@ -1,0 +1,69 @@
+import {
+  ERRNO_BADF,
+  ERRNO_INVAL,
+  ERRNO_NOTDIR,
+  ERRNO_NOTSUP,
+  ERRNO_SPIPE,
+  FD_STDIN,
+  FDFLAGS_APPEND,
+  FILETYPE_CHARACTER_DEVICE,
+  FILETYPE_UNKNOWN,
+  RIGHTS_FD_FILESTAT_GET,
+  RIGHTS_FD_READ,
+  RIGHTS_FD_WRITE,
+  RIGHTS_POLL_FD_READWRITE,
+} from "./abi.js";
+import { fail, type Handlers } from "./call.js";
+import { buffersAt, gather, scatter, sizeOf, storeU32, storeU64 } from "./guest-memory.js";
+import type { WasiConfig } from "./wasi.js";
+
+/** A pipe's worth: the reader may allocate whatever it is asked for. */
+const READ_LIMIT = 65536;
+
+/** Calls whose first argument is one of the three standard streams. */
+export function streamCalls(config: WasiConfig, memory: WebAssembly.Memory): Handlers {
+  // wasi-libc takes a character device that cannot seek for a terminal, and then buffers by line.
+  const filetype = (stream: number) => (stream === FD_STDIN ? FILETYPE_UNKNOWN : FILETYPE_CHARACTER_DEVICE);
+  const unseekable = () => ERRNO_SPIPE;
+  const notPreopened = () => ERRNO_BADF;
+  const notAFile = () => ERRNO_INVAL;
+  return {
+    fd_read(stream: number, iovs: number, count: number, result: number) {
+      if (stream !== FD_STDIN) fail(ERRNO_BADF);
+      const size = Math.min(sizeOf(buffersAt(memory, iovs, count, result)), READ_LIMIT);
+      const input = size ? config.read(size) : new Uint8Array();
+      // The reader may have grown the memory, so the views are taken again.
+      storeU32(memory, result, scatter(input, buffersAt(memory, iovs, count, result)));
+    },
+    fd_write(stream: 0 | 1 | 2, iovs: number, count: number, result: number) {
+      if (stream === FD_STDIN) fail(ERRNO_BADF);
+      const buffers = buffersAt(memory, iovs, count, result);
+      // Overlapping buffers can add up to far more than the guest has; that becomes a short write.
+      const size = Math.min(sizeOf(buffers), memory.buffer.byteLength, 2 ** 30);
+      if (size) config.write(stream, gather(buffers, new Uint8Array(size)));
+      storeU32(memory, result, size);
+    },
+    fd_fdstat_get(stream: number, result: number) {
+      const direction = stream === FD_STDIN ? RIGHTS_FD_READ : RIGHTS_FD_WRITE;
+      const rights = direction | RIGHTS_FD_FILESTAT_GET | RIGHTS_POLL_FD_READWRITE;
+      storeU64(memory, result, filetype(stream), rights, 0);
+    },
+    fd_filestat_get: (stream: number, result: number) =>
+      storeU64(memory, result, 0, stream, filetype(stream), 1, 0, 0, 0, 0),
+    // A stream appends anyway, but it cannot be made non-blocking.
+    fd_fdstat_set_flags: (_stream: number, flags: number) =>
+      flags & ~FDFLAGS_APPEND ? ERRNO_NOTSUP : undefined,
+    fd_seek: unseekable,
+    fd_tell: unseekable,
+    fd_pread: unseekable,
+    fd_pwrite: unseekable,
+    fd_advise: unseekable,
+    fd_allocate: unseekable,
+    fd_prestat_get: notPreopened,
+    fd_prestat_dir_name: notPreopened,
+    fd_sync: notAFile,
+    fd_datasync: notAFile,
+    fd_filestat_set_size: notAFile,
+    fd_readdir: () => ERRNO_NOTDIR,
+  };
+}
