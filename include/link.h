@@ -59,6 +59,7 @@ extern "C" {
 typedef __UINT16_TYPE__ Elf32_Half;
 typedef __UINT32_TYPE__ Elf32_Word;
 typedef __INT32_TYPE__ Elf32_Sword;
+__extension__ typedef __UINT64_TYPE__ Elf32_Xword;
 typedef __UINT32_TYPE__ Elf32_Addr;
 typedef __UINT32_TYPE__ Elf32_Off;
 
@@ -104,8 +105,8 @@ struct dl_phdr_info {
   const char *dlpi_name;
   const Elf32_Phdr *dlpi_phdr;
   Elf32_Half dlpi_phnum;
-  __UINT64_TYPE__ dlpi_adds; /* objects loaded so far */
-  __UINT64_TYPE__ dlpi_subs; /* objects unloaded so far */
+  Elf32_Xword dlpi_adds; /* objects loaded so far */
+  Elf32_Xword dlpi_subs; /* objects unloaded so far */
   size_t dlpi_tls_modid;
   void *dlpi_tls_data;
 };
