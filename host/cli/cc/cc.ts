@@ -1,0 +1,103 @@
+import { DlError } from "../../errors.js";
+import { compile, defaultOutput } from "./compile.js";
+import { fileIdentity, writeOutput } from "./files.js";
+import { link } from "./link.js";
+import { parseArguments } from "./parse.js";
+import type { Request, Source } from "./request.js";
+import { report, Toolchain, ToolFailure } from "./toolchain.js";
+import { expandResponseFiles } from "./words.js";
+
+const USAGE = `Usage: wasm-rtld cc [options] file...
+
+Clang, with the flags that dynamic linking needs. Builds a program unless told otherwise.
+
+  -shared                 build a library
+  -no-pie                 build a program with a fixed address
+  -mexec-model=reactor    build a program without main
+  -c, -S, -E              stop at an object, at assembly, or after preprocessing
+  -o FILE                 write to FILE (default: a.out)
+  -pthread                give each thread its own thread-local variables
+  -lsetjmp                enable setjmp and longjmp
+  -R DIR, -rpath DIR      search DIR for dependencies at run time
+  -z deferred             load the libraries that follow at their first use
+  -z nodeferred           end -z deferred
+  -Wl,-soname,NAME        name the library
+  -Wl,-F,LIB              make the library a standard filter on LIB
+  -Wl,-f,LIB              make the library an auxiliary filter on LIB
+  -Wl,--allow-undefined   leave a program's undefined symbols to run time
+
+Other options go to Clang; --help-hidden lists them.
+`;
+
+/** Options that ask about the compiler and build nothing. */
+const QUERY = /^(--version|--help-hidden|-dumpversion|-dumpmachine|--?print-.*)$/;
+
+/** Runs `wasm-rtld cc` and gives its exit status. */
+export async function cc(args: string[]): Promise<number> {
+  try {
+    await drive(parseArguments(expandResponseFiles(args)));
+    return 0;
+  } catch (error) {
+    if (error instanceof DlError) process.stderr.write(`wasm-rtld cc: error: ${error.message}\n`);
+    else if (!(error instanceof ToolFailure)) throw error;
+    return 1;
+  }
+}
+
+async function drive(request: Request): Promise<void> {
+  if (request.has("--help", "-help", "-h")) return writeOutput("-", Buffer.from(USAGE));
+  const toolchain = await Toolchain.load(request.has("-v"));
+  if (request.flags.some((flag) => QUERY.test(flag)) || (request.has("-v") && request.inputs.length === 0)) {
+    return report(await toolchain.run(["clang", ...request.flags]));
+  }
+  check(request);
+  const results = await compileAll(toolchain, request);
+  if (request.stage === "link") {
+    await writeOutput(request.output ?? "a.out", await link(toolchain, request, results));
+  }
+}
+
+function check({ stage, sources, inputs, output }: Request): void {
+  if (stage === "link" ? inputs.every((input) => input.kind === "option") : sources.length === 0) {
+    throw new DlError("BAD_ARGUMENT", "no input files");
+  }
+  if (output === undefined) return;
+  if (stage !== "link" && sources.length > 1) {
+    throw new DlError("BAD_ARGUMENT", "-o names one file, but -c, -S and -E write one for each source");
+  }
+  const identity = fileIdentity(output);
+  if (identity && inputs.some((input) => "path" in input && fileIdentity(input.path) === identity)) {
+    throw new DlError("BAD_ARGUMENT", `${output} is both an input and the output`);
+  }
+}
+
+/** Goes on after a source fails, so that one run shows every error. */
+async function compileAll(toolchain: Toolchain, request: Request): Promise<Map<Source, Uint8Array>> {
+  const results = new Map<Source, Uint8Array>();
+  for (const source of request.sources) {
+    try {
+      const bytes = await compile(toolchain, request, source);
+      const path = outputOf(request, source);
+      if (path !== undefined) await writeOutput(path, bytes);
+      results.set(source, bytes);
+    } catch (error) {
+      if (!(error instanceof ToolFailure)) throw error;
+    }
+  }
+  if (results.size < request.sources.length) throw new ToolFailure();
+  return results;
+}
+
+function outputOf(request: Request, source: Source): string | undefined {
+  const bitcode = request.has("-emit-llvm");
+  switch (request.stage) {
+    case "preprocess":
+      return request.output ?? "-";
+    case "assembly":
+      return request.output ?? defaultOutput(source, bitcode ? ".ll" : ".s");
+    case "object":
+      return request.output ?? defaultOutput(source, bitcode ? ".bc" : ".o");
+    default:
+      return undefined;
+  }
+}

@@ -1,0 +1,51 @@
+import { readFileSync, statSync } from "node:fs";
+import { isAbsolute, sep } from "node:path";
+import { getSystemErrorMap } from "node:util";
+import { DlError, messageOf } from "../../errors.js";
+import { writeAtomically } from "../atomic-write.js";
+
+/** Reads a file that the user named. `-` is standard input. */
+export function readInput(path: string): Uint8Array {
+  try {
+    return readFileSync(path === "-" ? 0 : path);
+  } catch (error) {
+    throw new DlError("NOT_FOUND", `cannot read ${path}: ${reasonOf(error)}`, { cause: error });
+  }
+}
+
+/** Writes a file that the user asked for. `-` is standard output. */
+export async function writeOutput(path: string, bytes: Uint8Array): Promise<void> {
+  try {
+    if (path === "-") await new Promise((done) => process.stdout.write(bytes, done));
+    else writeAtomically(path, bytes);
+  } catch (error) {
+    throw new DlError("BAD_ARGUMENT", `cannot write ${path}: ${reasonOf(error)}`, { cause: error });
+  }
+}
+
+/** The same for every spelling of one regular file; undefined if there is no such file. */
+export function fileIdentity(path: string): string | undefined {
+  try {
+    const stats = statSync(path, { bigint: true });
+    return stats.isFile() ? `${stats.dev}-${stats.ino}` : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Joins without folding `..`, which means something else after a symbolic link. */
+export function within(directory: string, name: string): string {
+  if (isAbsolute(name)) return name;
+  return directory.endsWith(sep) ? directory + name : directory + sep + name;
+}
+
+/** A path as Clang must be given it: it knows only POSIX paths, on Windows too. */
+export function clangPath(path: string): string {
+  return sep === "/" ? path : path.replaceAll(sep, "/").replace(/^[a-z]:/i, "/$&");
+}
+
+/** Node's own message would name the system call and any temporary file. */
+function reasonOf(error: unknown): string {
+  const errno = (error as NodeJS.ErrnoException).errno ?? 0;
+  return getSystemErrorMap().get(errno)?.[1] ?? messageOf(error);
+}

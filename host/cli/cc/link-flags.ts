@@ -1,0 +1,54 @@
+import type { Request } from "./request.js";
+
+const PIE = [
+  "-pie",
+  "-Bdynamic",
+  "--import-memory",
+  "--export-dynamic",
+  "--export-if-defined=__main_argc_argv",
+];
+
+const FIXED_ADDRESS = [
+  "--export-dynamic",
+  "--export-table",
+  "--growable-table",
+  "--export=__stack_pointer",
+  // The runtime linker uses these to share the program's heap, environment and exit handlers.
+  ...["environ", "__cxa_atexit", "fflush", "malloc", "free", "__data_end"].map(
+    (name) => `--export-if-defined=${name}`,
+  ),
+];
+
+const TLS = [
+  "--shared-memory",
+  "--export=__wasm_init_tls",
+  "--export=__tls_size",
+  "--export=__tls_align",
+  // wasi-libc is built without atomics, and LLD would not put it in a shared memory.
+  "--no-check-features",
+];
+
+/** All of libc++, exported, because plugins cannot carry their own and may use any of it. */
+export const CXX_HOST = ["--whole-archive", "-lc++", "-lc++abi", "--no-whole-archive", "--export-all"];
+
+/** What Clang's driver must know to pick the start file and the default libraries. */
+export function driverFlags(request: Request, reactor: boolean): string[] {
+  const flags = ["-O2", "-Qunused-arguments"];
+  if (request.shared) flags.push("-shared");
+  else if (reactor) flags.push("-mexec-model=reactor");
+  if (!request.libc) flags.push("-nostdlib");
+  return [...flags, ...request.flags];
+}
+
+/** LLD's options for the kind of output. They precede the user's, which can override them. */
+export function linkerFlags(request: Request, reactor: boolean): string[] {
+  const flags = ["--experimental-pic", ...request.runpath.map((path) => `-rpath=${path}`)];
+  if (!request.shared) flags.push(...(request.standalone ? FIXED_ADDRESS : PIE));
+  // Without a start file there is no `_initialize`, and an Emscripten program is entered at `main`.
+  const startFile = request.libc && !request.has("-nostartfiles");
+  if (!startFile && (request.shared || reactor || request.emscripten)) flags.push("--no-entry");
+  if (request.threads) flags.push(...TLS);
+  // A shared memory needs a maximum, and LLD's default leaves it no room to grow.
+  if (request.threads && request.standalone) flags.push(`--max-memory=${2 ** 32}`);
+  return flags;
+}

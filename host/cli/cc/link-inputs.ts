@@ -1,0 +1,70 @@
+import { basename } from "node:path";
+import type { Tree } from "@yowasp/clang";
+import { fileIdentity, readInput, within } from "./files.js";
+import type { Library, Request, Source } from "./request.js";
+
+/** The linker's inputs, laid out in its virtual file system. */
+export class LinkInputs {
+  readonly files: Tree = {};
+  /** The linker's arguments, in the user's order. */
+  readonly words: string[] = [];
+  readonly deferred: { name: string; library: Uint8Array }[] = [];
+  /** Virtual path to the path that the user knows. */
+  readonly paths = new Map<string, string>();
+  readonly #request: Request;
+
+  constructor(request: Request, objects: Map<Source, Uint8Array>) {
+    this.#request = request;
+    for (const input of request.inputs) {
+      if (input.kind === "option") this.words.push(input.word);
+      else if (input.kind === "library") this.#addLibrary(input);
+      else if (input.kind === "file") this.#addFile(input.path, input.deferred);
+      else this.words.push(this.#mount(input.path, objects.get(input) ?? new Uint8Array()));
+    }
+  }
+
+  /** Puts the user's own paths back into the linker's diagnostics. */
+  translate(text: string): string {
+    return [...this.paths].reduce((result, [virtual, real]) => result.replaceAll(virtual, () => real), text);
+  }
+
+  #addLibrary({ name, deferred, archiveOnly }: Library): void {
+    const extensions = archiveOnly || this.#request.archivesOnly ? [".a"] : [".so", ".a"];
+    const names = name.startsWith(":")
+      ? [name.slice(1)]
+      : extensions.map((extension) => `lib${name}${extension}`);
+    const path = this.#request.libraryDirectories
+      .flatMap((directory) => names.map((file) => within(directory, file)))
+      .find((candidate) => fileIdentity(candidate) !== undefined);
+    if (path) this.#addFile(path, deferred);
+    // The toolchain may have it. Emscripten's setjmp is the loader's to supply.
+    else if (name !== "setjmp" || !this.#request.emscripten) this.words.push(`-l${name}`);
+  }
+
+  #addFile(path: string, deferred: boolean): void {
+    const bytes = readInput(path);
+    const virtual = this.#mount(path, bytes);
+    if (!isSharedObject(bytes)) {
+      this.words.push(virtual);
+      return;
+    }
+    // The rest of a fixed-address program, libc included, is linked statically.
+    this.words.push(...(this.#request.standalone ? ["-Bdynamic", virtual, "-Bstatic"] : [virtual]));
+    if (deferred) this.deferred.push({ name: basename(path), library: bytes });
+  }
+
+  /** Each file has a folder to itself and keeps its base name, which LLD records as the needed name. */
+  #mount(path: string, bytes: Uint8Array): string {
+    const folder = `.input${this.paths.size}`;
+    const virtual = `/${folder}/${basename(path)}`;
+    this.files[folder] = { [basename(path)]: bytes };
+    this.paths.set(virtual, path);
+    return virtual;
+  }
+}
+
+/** The dylink section comes first: after the header, a zero byte, its size and its name. */
+function isSharedObject(bytes: Uint8Array): boolean {
+  const start = Buffer.from(bytes.subarray(0, 24));
+  return start[0] === 0 && start[8] === 0 && start.includes("dylink");
+}

@@ -1,0 +1,112 @@
+import { DlError } from "../../errors.js";
+import { readInput } from "./files.js";
+import { CXX_HOST, driverFlags, linkerFlags } from "./link-flags.js";
+import { LinkInputs } from "./link-inputs.js";
+import type { Request, Source } from "./request.js";
+import { fileOf, OUTPUT, report, type Toolchain } from "./toolchain.js";
+
+/** The runtime linker supplies these to every object. The last two are exception tags. */
+const SUPPLIED_SYMBOLS = [
+  ...["dlopen", "dlmopen", "dlsym", "dlclose", "dlerror", "dladdr", "dladdr1", "dlinfo", "dl_iterate_phdr"],
+  ...["__c_longjmp", "__cpp_exception"],
+];
+const ALLOWED_SYMBOLS = "/.allowed";
+const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";
+/** Clang renames `main` after its parameters. */
+const MAIN_SYMBOLS = ["__main_argc_argv", "__main_void", "main"];
+
+const HINTS: [RegExp, string][] = [
+  [/undefined symbol: (mmap|munmap)$/m, "link with -lwasi-emulated-mman"],
+  [/undefined symbol: (__wasm_)?(setjmp|longjmp)$/m, "pass -lsetjmp, when compiling as well as when linking"],
+  [/undefined symbol: (std::|operator |vtable for __cxxabi)/, "C++ object files need -lc++"],
+  [/undefined symbol/, "-Wl,--allow-undefined leaves undefined symbols to run time"],
+];
+
+/** Links the request's inputs, with `objects` in the place of its sources. */
+export async function link(
+  toolchain: Toolchain,
+  request: Request,
+  objects: Map<Source, Uint8Array>,
+): Promise<Uint8Array> {
+  const inputs = new LinkInputs(request, objects);
+  const main = await findMain(toolchain, request, inputs);
+  const reactor = request.reactor || (request.cxx && main === undefined);
+  const words = [...linkerFlags(request, reactor), ...inputs.words];
+  // Only libc.so refers to `main`, and that would not pull it out of an archive.
+  if (main) words.unshift(`--undefined=${main}`);
+
+  const files = { ...inputs.files, [ALLOWED_SYMBOLS.slice(1)]: allowedSymbols(request) };
+  const run = async (flags: string[]) => {
+    const passed = [...words, ...flags].flatMap((word) => ["-Xlinker", word]);
+    const [command] = await toolchain.plan(
+      ["clang", ...driverFlags(request, reactor), ...passed, "-o", OUTPUT],
+      {},
+    );
+    return toolchain.run(command, files);
+  };
+
+  const [first, second] = passes(request);
+  let outcome = await run(first);
+  if (outcome.ok && second) outcome = await run(second);
+  report({ ...outcome, stderr: withHint(inputs.translate(outcome.stderr)) });
+  if (needsMain(request) && !reactor && !main) {
+    throw new DlError(
+      "UNRESOLVED",
+      "undefined symbol: main. Use -shared for a library, or -mexec-model=reactor for a program without main",
+    );
+  }
+  const output = fileOf(outcome, OUTPUT);
+  if (!output) throw new DlError("BAD_ARGUMENT", "the linker wrote no output with these options");
+  return applyEdits(output, request, inputs);
+}
+
+/**
+ * The further flags of each run of LLD; the last run makes the output. A fixed-address program
+ * imports a library's data only if all symbols are left open, so a run before that finds the undefined.
+ */
+function passes(request: Request): [string[], string[]?] {
+  const cxxHost = request.standalone && request.cxx && request.libc;
+  const open = cxxHost ? [...CXX_HOST, LEAVE_OPEN] : [LEAVE_OPEN];
+  if (request.allowUndefined ?? request.shared) return [open];
+  const strict = ["--unresolved-symbols=report-all", `--allow-undefined-file=${ALLOWED_SYMBOLS}`];
+  if (cxxHost) strict.push("-lc++", "-lc++abi");
+  return request.standalone ? [strict, open] : [strict];
+}
+
+function allowedSymbols(request: Request): string {
+  const lists = request.allowedSymbolFiles.map((path) => new TextDecoder().decode(readInput(path)));
+  return [...SUPPLIED_SYMBOLS, ...lists].join("\n");
+}
+
+/** wasi-libc's reference to `main` is weak, so LLD never misses it. */
+function needsMain(request: Request): boolean {
+  return !request.shared && request.libc && !request.allowUndefined && !request.has("-nostartfiles");
+}
+
+async function findMain(
+  toolchain: Toolchain,
+  request: Request,
+  inputs: LinkInputs,
+): Promise<string | undefined> {
+  if (request.shared || inputs.paths.size === 0) return undefined;
+  const command = ["nm", "--defined-only", "--extern-only", "--just-symbol-name", ...inputs.paths.keys()];
+  const defined = (await toolchain.run(command, inputs.files)).stdout.toString().split("\n");
+  return MAIN_SYMBOLS.find((name) => defined.includes(name));
+}
+
+function withHint(diagnostics: string): string {
+  const hint = HINTS.find(([pattern]) => pattern.test(diagnostics))?.[1];
+  return hint ? `${diagnostics}wasm-rtld cc: note: ${hint}\n` : diagnostics;
+}
+
+/** Records what LLD has no way to say. */
+async function applyEdits(
+  bytes: Uint8Array,
+  request: Request,
+  { deferred }: LinkInputs,
+): Promise<Uint8Array> {
+  const { soname, filter, auxiliary } = request;
+  if (soname === undefined && deferred.length + filter.length + auxiliary.length === 0) return bytes;
+  const { editObject } = await import("../edit/edit-object.js");
+  return editObject(bytes, { soname, filter, auxiliary, deferred });
+}

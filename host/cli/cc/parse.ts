@@ -1,0 +1,125 @@
+import { extname } from "node:path";
+import { clangPath } from "./files.js";
+import { LinkerOptions } from "./parse-linker.js";
+import { isCxx, Request, STAGES, type Stage } from "./request.js";
+import { Words } from "./words.js";
+
+const LANGUAGES = new Map([
+  [".c", "c"],
+  [".h", "c-header"],
+  [".i", "cpp-output"],
+  [".ii", "c++-cpp-output"],
+  [".s", "assembler"],
+  [".S", "assembler-with-cpp"],
+  [".ll", "ir"],
+  [".bc", "ir"],
+  ...[".cc", ".cpp", ".cxx", ".c++", ".C"].map((extension) => [extension, "c++"] as const),
+]);
+
+const STAGE_FLAGS = new Map<string, Stage>([
+  ["-E", "preprocess"],
+  ["-M", "preprocess"],
+  ["-MM", "preprocess"],
+  ["-fsyntax-only", "check"],
+  ["-S", "assembly"],
+  ["-c", "object"],
+]);
+
+/** Clang options whose value is the next word, which must not be taken for a file. */
+const TAKES_VALUE = /^(-[DUue]|-M[TQ]|-mllvm|-X(clang|preprocessor|assembler)|--param|-mthread-model)$/;
+/** These read or write further files, which would be missing from or lost in Clang's virtual file system. */
+const UNSUPPORTED = /^(--?save-temps|-gsplit-dwarf|-ftime-trace|-MJ|--sysroot|-isysroot|-include-pch|-###)/;
+
+export function parseArguments(args: string[]): Request {
+  return new Parser(args).parse();
+}
+
+class Parser {
+  readonly #request = new Request();
+  readonly #linker = new LinkerOptions(this.#request);
+  readonly #words: Words;
+  #language = "none";
+
+  constructor(args: string[]) {
+    this.#words = new Words(args);
+  }
+
+  parse(): Request {
+    while (!this.#words.done) {
+      this.#words.refuse(UNSUPPORTED);
+      if (!this.#switch() && !this.#option() && !this.#linkerOption()) this.#other(this.#words.next());
+    }
+    this.#linker.flush();
+    this.#request.cxx ||= this.#request.sources.some(isCxx);
+    return this.#request;
+  }
+
+  #switch(): boolean {
+    const words = this.#words;
+    const request = this.#request;
+    if (words.flag("-shared", "--shared")) request.shared = true;
+    else if (words.flag("-no-pie", "-nopie")) request.fixedAddress = true;
+    else if (words.flag("-static")) request.fixedAddress = request.archivesOnly = true;
+    else if (words.flag("-pie")) request.fixedAddress = false;
+    else if (words.flag("-pthread")) request.threads = true;
+    else if (words.flag("-MD", "-MMD")) request.dependencies = true;
+    else if (words.flag("-mexec-model=reactor")) request.reactor = true;
+    // A program always exports its symbols.
+    else return words.flag("-rdynamic");
+    return true;
+  }
+
+  #option(): boolean {
+    const words = this.#words;
+    const request = this.#request;
+    const notePathIn = (paths: string[]) => (path: string, name: string) => {
+      paths.push(path);
+      request.flags.push(name, clangPath(path));
+    };
+    return (
+      words.joined(["-o"], (path) => (request.output = path)) ||
+      words.joined(["-MF"], (path) => (request.dependencyFile = path)) ||
+      words.joined(["-x"], (language) => (this.#language = language)) ||
+      words.assigned(["-target", "--target"], (triple) => this.#target(triple)) ||
+      words.joined(["-I", "-isystem", "-iquote", "-idirafter"], notePathIn(request.includeDirectories)) ||
+      words.joined(["-include", "-imacros"], notePathIn(request.forcedIncludes)) ||
+      // Taken here, or it would pass for -R with a directory.
+      words.joined(["-Rpass"], (rest, name) => request.flags.push(name + rest))
+    );
+  }
+
+  #linkerOption(): boolean {
+    const words = this.#words;
+    const linker = this.#linker;
+    return (
+      words.joined(["-Wl,"], (list) => linker.add(...list.split(","))) ||
+      words.assigned(["-Xlinker"], (word) => linker.add(word)) ||
+      words.assigned(["-rpath"], (path, name) => linker.add(name, path)) ||
+      words.joined(["-L", "-l", "-z", "-R"], (value, name) => linker.add(name, value))
+    );
+  }
+
+  #target(triple: string): void {
+    this.#request.emscripten = triple.includes("emscripten");
+    this.#request.flags.push(`--target=${triple}`);
+  }
+
+  #other(word: string): void {
+    const request = this.#request;
+    const stage = STAGE_FLAGS.get(word);
+    if (stage && STAGES.indexOf(stage) < STAGES.indexOf(request.stage)) request.stage = stage;
+
+    if (word === "-" || !word.startsWith("-")) this.#input(word);
+    else if (TAKES_VALUE.test(word)) request.flags.push(word, this.#words.next());
+    // The system headers are not on disk, so `make` must not hear of them.
+    else if (word === "-M") request.flags.push("-MM");
+    else request.flags.push(word);
+  }
+
+  #input(path: string): void {
+    const byName = path === "-" ? "c" : LANGUAGES.get(extname(path));
+    const language = this.#language === "none" ? byName : this.#language;
+    if (language) this.#linker.addSource({ kind: "source", path, language });
+    else this.#linker.addFile(path);
+  }
+}

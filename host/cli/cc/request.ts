@@ -1,0 +1,83 @@
+/** The last step to take, in the order in which one flag overrides another. */
+export const STAGES = ["preprocess", "check", "assembly", "object", "link"] as const;
+export type Stage = (typeof STAGES)[number];
+
+export interface Source {
+  kind: "source";
+  path: string;
+  /** As Clang's `-x` spells it. */
+  language: string;
+}
+
+export interface LinkFile {
+  kind: "file";
+  path: string;
+  deferred: boolean;
+}
+
+/** An `-l` option. */
+export interface Library {
+  kind: "library";
+  name: string;
+  deferred: boolean;
+  archiveOnly: boolean;
+}
+
+/** Linker options stand among the inputs, because some apply to what follows them. */
+export type Input = Source | LinkFile | Library | { kind: "option"; word: string };
+
+/** What a command line asks for. Paths are as the user typed them. */
+export class Request {
+  stage: Stage = "link";
+  output?: string;
+  readonly inputs: Input[] = [];
+  /** Options that Clang gets as they are. */
+  readonly flags: string[] = [];
+
+  readonly includeDirectories: string[] = [];
+  readonly forcedIncludes: string[] = [];
+  /** Set by `-MD` and `-MMD`: write a Makefile rule beside the output. */
+  dependencies = false;
+  dependencyFile?: string;
+
+  shared = false;
+  fixedAddress = false;
+  reactor = false;
+  threads = false;
+  setjmp = false;
+  cxx = false;
+  emscripten = false;
+
+  /** Set by `-static`: `-l` finds no shared objects. */
+  archivesOnly = false;
+  readonly libraryDirectories: string[] = [];
+  /** Undefined when the user left it to the kind of output. */
+  allowUndefined?: boolean;
+  readonly allowedSymbolFiles: string[] = [];
+  readonly runpath: string[] = [];
+  readonly filter: string[] = [];
+  readonly auxiliary: string[] = [];
+  soname?: string;
+
+  get sources(): Source[] {
+    return this.inputs.filter((input) => input.kind === "source");
+  }
+
+  /** The toolchain has a C library for WASI only. */
+  get libc(): boolean {
+    return !this.emscripten && !this.has("-nostdlib");
+  }
+
+  /** A fixed-address program. One in C++ has to be, because libc++ is not position-independent. */
+  get standalone(): boolean {
+    return !this.shared && (this.fixedAddress || (this.cxx && this.libc));
+  }
+
+  has(...flags: string[]): boolean {
+    return flags.some((flag) => this.flags.includes(flag));
+  }
+}
+
+export function isCxx(source: Source): boolean {
+  return source.language.startsWith("c++");
+}
