@@ -347,8 +347,11 @@ describe("another provider", () => {
     const wasi = wrap({ fd_sync: (fd) => fd + 1 });
     const program = await ws.program(
       "plain.wasm",
-      `#include <wasi/api.h>
-       int main(void) { return __wasi_fd_sync(10) + __wasi_fd_datasync(10); }`,
+      `#define IMPORT __attribute__((import_module("wasi_snapshot_preview1")))
+       IMPORT int fd_sync(int), fd_datasync(int);
+       IMPORT void proc_exit(int);
+       void _start(void) { proc_exit(fd_sync(10) + fd_datasync(10)); }`,
+      { libc: false },
     );
     expect((await start(program, { wasi })).status).toBe(11 + 52);
   });
