@@ -1,0 +1,131 @@
+// Setting a process up, and the services that belong to no one object.
+
+import { Code, Setting } from "../../abi/protocol";
+import { entryPoint, vectors } from "../inspect/arguments";
+import { addExitHandler, exitRegistrarOf } from "../load/exit";
+import { config } from "../process/config";
+import { callerOf } from "../process/handles";
+import { baseList, publishedObjects } from "../process/link-map";
+import { processMemory } from "../process/memory";
+import { ownerOf, State, typeOf } from "../process/object";
+import { processTable } from "../process/table";
+import { fail, lastFailure } from "../support/failure";
+import { Boxed } from "../support/maps";
+import { Json, show } from "../support/text";
+import { committed } from "../threads/thread";
+
+export function configure(
+  threaded: bool,
+  bindNow: bool,
+  tracing: bool,
+  memoryPages: u32,
+  tableLimit: u32,
+  objectLimit: i32,
+  threadLimit: i32,
+  stackSize: u32,
+): void {
+  config.threaded = threaded;
+  config.bindNow = bindNow;
+  config.tracing = tracing ? -1 : 0;
+  config.memoryPages = memoryPages;
+  config.tableLimit = tableLimit;
+  config.objectLimit = objectLimit;
+  config.threadLimit = threadLimit;
+  config.stackSize = stackSize;
+}
+
+export function addSetting(setting: Setting, text: string): void {
+  if (setting == Setting.Argument) config.args.push(text);
+  else if (setting == Setting.Environment) config.environment.push(text);
+  else if (setting == Setting.LibraryPath) config.libraryPath.push(text);
+  else if (setting == Setting.Preload) config.preloads.push(text);
+  else if (setting == Setting.HostFunction) config.hostFunctions.push(text);
+  else if (setting == Setting.HostValue) config.hostValues.set(text, new Boxed(config.hostValues.size));
+  else if (setting == Setting.DefaultDirectory) config.defaultDirectory = text;
+  else config.workingDirectory = text;
+}
+
+export function failureCode(): Code {
+  return lastFailure().code;
+}
+
+export function failureMessage(): string {
+  return lastFailure().message;
+}
+
+export function fatalSignal(): i32 {
+  return config.signal;
+}
+
+export function allocate(size: u32): u32 {
+  return processMemory.lend(size);
+}
+
+/** False if the address is not one that `allocate` gave. */
+export function release(address: u32): bool {
+  return processMemory.takeBack(address);
+}
+
+/**
+ * The `malloc` and `free` that guests use, so that they and the host can free each other's blocks.
+ * From then on their object stays loaded. libc's are not thread-safe, so a threaded process has none.
+ */
+export function guestAllocator(): string | null {
+  for (let object = baseList.first; object && !config.threaded; object = object!.next) {
+    if (object.state < State.Initialising || object.state > State.Ready) continue;
+    const malloc = object.isProgram || object.ownsHeap ? object.image.entry("malloc", "i>i") : null;
+    const free = object.image.entry("free", "i>");
+    if (!malloc || !free) continue;
+    object.pinned = true;
+    return new Json().number("object", object.id).number("malloc", malloc.value).number("free", free.value).end();
+  }
+  return null;
+}
+
+export function addCallback(type: string): u32 {
+  const slot = processTable.add(null, type);
+  return slot ? slot.index : 0;
+}
+
+export function removeCallback(index: u32): void {
+  processTable.remove(processTable.slots.get(index)!);
+}
+
+export function atExit(caller: i32, slot: u32, argument: u32, dsoHandle: u32): bool {
+  return addExitHandler(callerOf(caller), slot, argument, dsoHandle);
+}
+
+/** Whether any object can start threads of its own. */
+export function spawnsThreads(): bool {
+  const all = publishedObjects();
+  for (let i = 0; i < all.length; i++) if (all[i].image.imported("thread-spawn")) return true;
+  return false;
+}
+
+let hasRun = false;
+
+/** How to call the program. It can be asked for once. */
+export function claimEntryPoint(): string | null {
+  const entry = entryPoint();
+  const head = baseList.first!;
+  if (!head.isProgram) fail(Code.BadArgument, "there is nothing to run: pass the `program` option");
+  else if (!entry) fail(Code.BadArgument, show(head.path) + " exports neither _start nor main, so it cannot be run");
+  else if (hasRun) fail(Code.BadArgument, show(head.path) + " has been run already: create a new linker");
+  if (!entry || hasRun || (typeOf(entry) == "ii>i" && !vectors.publish())) return null;
+  hasRun = true;
+  return new Json()
+    .number("object", ownerOf(entry).id)
+    .number("ordinal", entry.value)
+    .number("argc", config.args.length)
+    .number("argv", vectors.argv)
+    .flag("exitsUnannounced", head.image.imported("proc_exit") !== null && !exitRegistrarOf(head))
+    .end();
+}
+
+export function usage(): string {
+  return new Json()
+    .number("objects", committed.size)
+    .number("memory", processMemory.used)
+    .number("slots", processTable.size - 1 - processTable.allocator.available)
+    .end();
+}

@@ -1,0 +1,62 @@
+// Lookups. Each gives a result that is not negative, or a `Lookup`.
+
+import { Kind } from "../format/symbols";
+import { callerOf } from "../process/handles";
+import { objects, ownerOf, SharedObject, typeOf } from "../process/object";
+import { decimal, Json } from "../support/text";
+import { addressOf, bindCall, findSymbol, foundSymbol } from "../symbols/lookup";
+import { newScript } from "../threads/script";
+import { supplyFunction, valueOf } from "../threads/supply";
+import { threads } from "../threads/thread";
+
+export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
+  const self = threads.get(thread)!;
+  const status = findSymbol(self, callerOf(caller), handle, name, mayLoad);
+  return status < 0 ? <f64>status : <f64>addressOf(self, foundSymbol());
+}
+
+/** This takes no address, so it uses no slot. `describeFound` then says what was found. */
+export function lookUp(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): i32 {
+  return findSymbol(threads.get(thread)!, callerOf(caller), handle, name, mayLoad);
+}
+
+/** For a function it also writes a script, which is the one supply that stands for it. */
+export function describeFound(): string {
+  const definition = foundSymbol();
+  const owner = ownerOf(definition);
+  const isFunction = definition.kind == Kind.Function;
+  const script = newScript();
+  if (isFunction) supplyFunction(script, definition, null);
+  return new Json()
+    .text("path", owner.path)
+    .text("type", isFunction ? typeOf(definition) : null)
+    .raw("allocator", owner.isolated ? ownAllocator(owner) : "null")
+    .end();
+}
+
+/** The functions through which the host can put a value into an isolated module's memory. */
+function ownAllocator(object: SharedObject): string {
+  return new Json()
+    .raw("malloc", ordinalOf(object, "malloc", "i>i"))
+    .raw("free", ordinalOf(object, "free", "i>"))
+    .raw("create", ordinalOf(object, "__new", "ii>i"))
+    .raw("pin", ordinalOf(object, "__pin", "i>i"))
+    .raw("unpin", ordinalOf(object, "__unpin", "i>"))
+    .end();
+}
+
+function ordinalOf(object: SharedObject, name: string, type: string): string {
+  const entry = object.image.entry(name, type);
+  return entry ? decimal(entry.value) : "null";
+}
+
+export function bindStub(thread: i32, object: i32, index: i32, mayLoad: bool): i32 {
+  return bindCall(threads.get(thread)!, callerOf(object), index, mayLoad);
+}
+
+/** What an object's GOT has for a name on this thread, or 0. */
+export function importedAddress(thread: i32, id: i32, name: string): u32 {
+  const object = objects.get(id);
+  const reference = object ? object.image.imported(name) : null;
+  return reference && reference.isGot ? valueOf(threads.get(thread)!, object!, reference) : 0;
+}

@@ -1,0 +1,141 @@
+// Starting tasks, advancing them, and answering what they ask for.
+
+import { Code, HOST_CALLER, Step } from "../../abi/protocol";
+import { rewrite } from "../format/rewrite";
+import { Exit } from "../load/exit";
+import { Load } from "../load/load";
+import { newOpen } from "../load/open";
+import { StartUp } from "../load/start-up";
+import { latestTask, spawn, tasks } from "../load/task";
+import { Unload } from "../load/unload";
+import { config } from "../process/config";
+import { applyEnvironment } from "../process/environment";
+import { callerOf, closeHandle, describeBadHandle, handles } from "../process/handles";
+import { objects } from "../process/object";
+import { Finder } from "../search/finder";
+import { Author } from "../search/search";
+import { Failure, fail } from "../support/failure";
+import { Json, jsonStrings } from "../support/text";
+import { Writer } from "../support/writer";
+import { latestScript } from "../threads/script";
+import { mainThread, threads } from "../threads/thread";
+
+// The functions that start a task give its id, or 0 with a failure.
+
+export function beginStartUp(program: string | null): i32 {
+  applyEnvironment();
+  return spawn(new StartUp(mainThread(), program));
+}
+
+export function beginOpen(thread: i32, caller: i32, byHost: bool, lmid: i32, name: string | null, mode: i32): i32 {
+  const open = newOpen(threads.get(thread)!, callerOf(byHost ? HOST_CALLER : caller), lmid, name, mode, byHost ? Author.Host : Author.Guest);
+  return open ? spawn(open) : 0;
+}
+
+export function beginClose(thread: i32, value: i32): i32 {
+  const handle = handles.get(value);
+  if (!handle) {
+    fail(Code.BadHandle, "dlclose: " + describeBadHandle(value));
+    return 0;
+  }
+  closeHandle(handle);
+  return spawn(new Unload(threads.get(thread)!, [handle.object]));
+}
+
+export function beginExit(thread: i32): i32 {
+  return spawn(new Exit(threads.get(thread)!));
+}
+
+export function spawnedTask(): i32 {
+  return latestTask();
+}
+
+export function isOpen(value: i32): bool {
+  return handles.has(value);
+}
+
+let result: u32 = 0;
+
+/** After `Done` or `Failed` the task is gone, and `taskResult` or the failure says how it ended. */
+export function advance(id: i32, patient: bool): Step {
+  const task = tasks.get(id)!;
+  task.patient = patient;
+  const step = task.advance();
+  if (step != Step.Done && step != Step.Failed) return step;
+  tasks.delete(id);
+  result = task.result;
+  const failure = task.failure;
+  if (failure) fail(failure.code, failure.message);
+  return step;
+}
+
+export function taskResult(): u32 {
+  return result;
+}
+
+export function abortTask(id: i32, code: Code, message: string): void {
+  tasks.get(id)!.abort(new Failure(code, message));
+}
+
+function finderOf(task: i32): Finder {
+  return changetype<Load>(tasks.get(task)!).finder;
+}
+
+export function takeRequest(task: i32): string {
+  const search = finderOf(task).takeRequest();
+  return new Json()
+    .number("id", search.id)
+    .text("directory", search.place.directory)
+    .text("name", search.name)
+    .flag("byHost", search.author == Author.Host)
+    .end();
+}
+
+export function missed(task: i32, request: i32, code: Code, reason: string, final: bool): void {
+  finderOf(task).missed(request, code, reason, final);
+}
+
+/** Gives the id of a new object, which the host is to compile and then report with `compiled`; or 0. */
+export function found(task: i32, request: i32, path: string, realPath: string, size: u32, precompiled: bool): i32 {
+  const object = finderOf(task).located(request, path, realPath, size, precompiled);
+  return object ? object.id : 0;
+}
+
+export function compiled(task: i32, object: i32, code: Code, message: string | null): void {
+  finderOf(task).compiled(object, message === null ? null : new Failure(code, message));
+}
+
+// A run of bytes is handed over as an address, with its size in `outputSize`.
+
+let size: u32 = 0;
+
+function output(bytes: Writer): usize {
+  size = bytes.size;
+  return bytes.start;
+}
+
+export function outputSize(): u32 {
+  return size;
+}
+
+/** The edits for the file that the host is holding. `task` is 0 for an object that is already loaded. */
+export function edits(task: i32, id: i32): usize {
+  const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
+  return output(rewrite(object.image, object.name, config.threaded));
+}
+
+/** The file of an object in a threaded process. */
+export function fileOf(id: i32): usize {
+  const bytes = objects.get(id)!.bytes!;
+  size = bytes.byteLength;
+  return changetype<usize>(bytes);
+}
+
+export function scriptWords(): usize {
+  return output(latestScript().words);
+}
+
+export function scriptStrings(): string | null {
+  const strings = latestScript().strings;
+  return strings.length ? jsonStrings(strings) : null;
+}

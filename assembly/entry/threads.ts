@@ -1,0 +1,68 @@
+import { Code, Step } from "../../abi/protocol";
+import { nameOf } from "../format/symbols";
+import { tasks } from "../load/task";
+import { Exit } from "../load/exit";
+import { callerOf } from "../process/handles";
+import { processMemory } from "../process/memory";
+import { ownerOf } from "../process/object";
+import { Failure } from "../support/failure";
+import { Json } from "../support/text";
+import { Resolver } from "../symbols/resolver";
+import { catchUp } from "../threads/catch-up";
+import { removeThread } from "../threads/retire";
+import { newScript } from "../threads/script";
+import { addThread, threads } from "../threads/thread";
+
+/** The id of a new thread, or 0 with a failure. */
+export function createThread(): i32 {
+  const thread = addThread();
+  return thread ? thread.id : 0;
+}
+
+/** Ends what a stopped thread was in the middle of, without its guest code, and frees what it had. */
+export function destroyThread(id: i32): void {
+  const thread = threads.get(id)!;
+  const all = tasks.values();
+  for (let i = all.length - 1; i >= 0; i--) {
+    const task = all[i];
+    if (task.thread != thread) continue;
+    task.abort(new Failure(Code.InitFailed, ""));
+    if (!(task instanceof Exit)) while (task.advance() == Step.Run) {}
+    tasks.delete(task.id);
+  }
+  removeThread(thread);
+}
+
+export function stackTop(thread: i32): u32 {
+  return threads.get(thread)!.stackHigh;
+}
+
+/** Writes the thread's pending script. False, with a failure, if there is no memory for its TLS. */
+export function pendingScript(thread: i32): bool {
+  return catchUp(threads.get(thread)!, newScript());
+}
+
+/** Notes where an object put its own TLS block. */
+export function adoptTls(thread: i32, object: i32, address: u32): void {
+  const instance = threads.get(thread)!.instances.get(object);
+  if (instance) instance.tlsBlock = address;
+}
+
+/** Memory that lasts as long as this thread's instance of the object. Gives 0 if there is no room. */
+export function allocateForInstance(thread: i32, object: i32, size: u32, alignment: u32): u32 {
+  const instance = threads.get(thread)!.instances.get(object);
+  const range = instance && popcnt(alignment) == 1 ? processMemory.allocate(size, alignment) : null;
+  if (range) instance!.ranges.push(range);
+  return range ? range.start : 0;
+}
+
+/** The `wasi_thread_start` for a thread that `caller` spawns: its own, or the one in its scope. */
+export function threadEntry(id: i32): string | null {
+  const caller = callerOf(id);
+  let entry = caller.image.entry("wasi_thread_start", "ii>");
+  if (!entry) {
+    const visible = new Resolver(0).resolve(caller, nameOf("wasi_thread_start"));
+    entry = visible ? ownerOf(visible).image.entry("wasi_thread_start", "ii>") : null;
+  }
+  return entry ? new Json().number("object", ownerOf(entry).id).number("ordinal", entry.value).end() : null;
+}

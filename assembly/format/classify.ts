@@ -1,0 +1,155 @@
+// Draws the conclusions from a parsed file: how it is laid out, and whether its TLS can work.
+
+import { Code } from "../../abi/protocol";
+import { fail } from "../support/failure";
+import { Image, Layout, TlsKind } from "./image";
+import { Reader } from "./reader";
+import { Definition, Kind } from "./symbols";
+
+/** Exports that are meant for the loader, or that each object has for itself. */
+const PROTOCOL =
+  "_start _initialize __wasm_call_ctors __post_instantiate __wasm_apply_data_relocs __wasm_apply_relocs " +
+  "__wasm_init_tls __tls_size __tls_align __tls_base _emscripten_tls_init emscripten_tls_init " +
+  "__stack_pointer __memory_base __table_base __dso_handle";
+
+export function classify(image: Image, isProgram: bool): bool {
+  hide(image, PROTOCOL);
+  return chooseLayout(image, isProgram) && (image.layout == Layout.Isolated || chooseTls(image));
+}
+
+function hide(image: Image, words: string): void {
+  const names = words.split(" ");
+  for (let i = 0; i < names.length; i++) {
+    const definition = image.exported(names[i]);
+    if (definition) definition.hidden = true;
+  }
+}
+
+export function constantOf(image: Image, name: string): u32 {
+  const definition = image.exported(name);
+  return definition && definition.kind == Kind.Global && definition.value != u32.MAX_VALUE ? definition.value : 0;
+}
+
+function chooseLayout(image: Image, isProgram: bool): bool {
+  const memory = image.memory;
+  const ownMemory = memory !== null && !memory.imported;
+  // A fixed-address program can have a dylink section too, but it has no use for a memory base.
+  const based = image.imported("__memory_base") !== null || image.imported("memoryBase") !== null;
+  // An optimiser drops that import from an object that has no data.
+  const dataless = image.segments.length == 0 && (!isProgram || image.imported("__table_base") !== null);
+  if (image.format != "" && !ownMemory && (based || dataless)) return measureRelocatable(image);
+  if (isProgram) {
+    image.layout = Layout.Fixed;
+    measureFixed(image);
+    return true;
+  }
+  if (image.format != "") {
+    return fail(
+      Code.BadObject,
+      "it is a fixed-address program, not a shared object: pass it as `program`, or link it with -shared",
+    );
+  }
+  if (based) {
+    return fail(Code.BadObject, "it is position-independent but has lost its dylink.0 section: do not strip that");
+  }
+  image.layout = Layout.Isolated;
+  // Another object that bound to these would be handed addresses in the wrong memory.
+  hide(image, "malloc calloc realloc aligned_alloc free __new __pin __unpin __collect");
+  return true;
+}
+
+function dataEnd(image: Image): i64 {
+  let end: i64 = image.filledEnd;
+  for (let i = 0; i < image.segments.length; i++) {
+    const segment = image.segments[i];
+    if (segment.address >= 0) end = max(end, segment.address + segment.size);
+  }
+  return end;
+}
+
+function measureRelocatable(image: Image): bool {
+  return (
+    dataEnd(image) <= <i64>image.memorySize ||
+    fail(Code.BadObject, "its data reaches beyond the memory size that its " + image.format + " section declares")
+  );
+}
+
+function measureFixed(image: Image): void {
+  let end = <u32>min<i64>(max<i64>(dataEnd(image), constantOf(image, "__data_end")), u32.MAX_VALUE);
+  let start = end;
+  for (let i = 0; i < image.segments.length; i++) {
+    const address = image.segments[i].address;
+    if (address >= 0) start = min(start, <u32>address);
+  }
+  // Zeroed data has no segment, so the symbols in it are the last evidence of its extent.
+  const memory = image.memory;
+  const bound = constantOf(image, "__heap_base");
+  for (let i = 0; memory && !image.exported("__data_end") && i < image.definitions.length; i++) {
+    const definition = image.definitions.at(i);
+    if (definition.kind != Kind.Global || definition.hidden || definition.threadLocal) continue;
+    if (definition.value >> 16 < memory.minimum && (!bound || definition.value < bound)) {
+      end = max(end, definition.value + 1);
+    }
+  }
+  image.dataStart = start;
+  image.memorySize = end - start;
+  image.stackTop = findStackTop(image);
+}
+
+/** LLD defines the stack pointer first. Unless it is exported, only a sign of LLD's work proves that. */
+function findStackTop(image: Image): u32 {
+  const first = image.firstGlobal;
+  if (!first || !first.mutable || first.value <= 0 || first.value & 15) return 0;
+  const exported = image.exported("__stack_pointer");
+  const proven = exported ? exported.index == image.importedGlobals : image.format != "" || image.sharedMemory;
+  return proven ? <u32>first.value : 0;
+}
+
+export function selfAllocatingTlsInitialiser(image: Image): Definition | null {
+  const current = image.entry("_emscripten_tls_init", ">i");
+  return current ? current : image.entry("emscripten_tls_init", ">i");
+}
+
+function chooseTls(image: Image): bool {
+  const segment = image.tlsSegment;
+  const size = constantOf(image, "__tls_size");
+  if (size && image.entry("__wasm_init_tls", "i>")) {
+    const alignment = constantOf(image, "__tls_align");
+    if (popcnt(alignment) > 1) return fail(Code.BadObject, "its __tls_align is not a power of two");
+    image.tlsKind = TlsKind.Initialiser;
+    image.tlsSize = size;
+    image.tlsAlignment = alignment ? alignment : image.memoryAlignment;
+    return true;
+  }
+  if (!segment && !image.exportsThreadLocals && !hasStrandedTlsBase(image)) return true;
+  image.tlsSize = segment ? segment.size : 0;
+  if (image.sharedMemory && selfAllocatingTlsInitialiser(image)) image.tlsKind = TlsKind.SelfAllocating;
+  else if (segment && image.layout == Layout.Fixed) {
+    image.tlsKind = TlsKind.Copied;
+    image.tlsAlignment = 1 << min<u32>(ctz(<u32>segment.address), 12);
+  } else {
+    return fail(
+      Code.Unsupported,
+      "its thread-local storage cannot be set up: build it with `wasm-rtld cc -pthread`, or with " +
+        "-matomics -mbulk-memory -Wl,--shared-memory,--export=__wasm_init_tls,--export=__tls_size,--export=__tls_align",
+    );
+  }
+  return true;
+}
+
+/** With atomics but without --shared-memory, LLD leaves the TLS base as an unexported constant zero. */
+function hasStrandedTlsBase(image: Image): bool {
+  const first = image.firstGlobal;
+  const features = image.custom.get("target_features");
+  if (image.layout != Layout.Relocatable || !features || !first || first.mutable || first.value != 0) return false;
+  for (let i = 0; i < image.definitions.length; i++) {
+    const definition = image.definitions.at(i);
+    if (definition.kind == Kind.Global && definition.index == image.importedGlobals) return false;
+  }
+  const reader = Reader.of(features.body, features.end);
+  for (let left = reader.count(2); left; left--) {
+    const used = reader.byte() == 0x2b;
+    if (reader.text() == "atomics") return used && first.literal;
+  }
+  return false;
+}

@@ -1,0 +1,186 @@
+import { Directory } from "../support/maps";
+import { Definition, Kind, Name, nameOf, Records, Reference, SymbolTable } from "./symbols";
+
+export enum SectionId {
+  Custom,
+  Type,
+  Import,
+  Function,
+  Table,
+  Memory,
+  Global,
+  Export,
+  Start,
+  Element,
+  Code,
+  Data,
+  DataCount,
+  Tag,
+}
+
+/** A range of the file. `body` is where the payload starts, after the name of a custom section. */
+export class Section {
+  constructor(
+    public start: u32,
+    public body: u32,
+    public end: u32,
+  ) {}
+}
+
+/** How an object lives in the process. */
+export enum Layout {
+  /** Position-independent: the linker chooses its addresses. */
+  Relocatable,
+  /** A program whose data and table entries have their addresses built in. */
+  Fixed,
+  /** An ordinary module, which keeps its data in a memory of its own. */
+  Isolated,
+}
+
+/** How a thread's TLS block gets its contents. */
+export enum TlsKind {
+  None,
+  /** The linker allocates the block and calls `__wasm_init_tls`. */
+  Initialiser,
+  /** Emscripten's initialiser allocates the block itself. */
+  SelfAllocating,
+  /** A fixed-address program needs no relocation: the linker copies the image and sets the base. */
+  Copied,
+}
+
+export class Needed {
+  /** For a deferred dependency, the functions that belong to it. */
+  symbols: string[] | null = null;
+
+  constructor(public name: string) {}
+}
+
+export class DataSegment {
+  /** From the object's base, or -1 for a passive segment that nothing is seen to place. */
+  address: i64 = -1;
+  active: bool = false;
+  readOnly: bool = false;
+
+  constructor(
+    public fileOffset: u32,
+    public size: u32,
+  ) {}
+}
+
+/** The limits of a memory or a table, imported or defined. */
+export class Limits {
+  minimum: u32 = 0;
+  maximum: u32 = u32.MAX_VALUE;
+  shared: bool = false;
+  imported: bool = false;
+  /** Where a defined one ends in the file. */
+  end: u32 = 0;
+}
+
+export class GlobalInfo {
+  /** The initial value if it is a constant address, with the object's base as zero; otherwise -1. */
+  value: i64 = -1;
+  mutable: bool = false;
+  /** Whether the value is a plain number, with no base added. */
+  literal: bool = false;
+  end: u32 = 0;
+}
+
+/** What the linker knows of one file. */
+export class Image {
+  layout: Layout = Layout.Relocatable;
+  /** The name of the dynamic linking section, or empty. */
+  format: string = "";
+  /** The host has only a compiled module of it, so it cannot be rewritten. */
+  precompiled: bool = false;
+  sections: StaticArray<Section | null> = new StaticArray<Section | null>(SectionId.Tag + 1);
+  custom: Directory<Section> = new Directory<Section>();
+
+  memorySize: u32 = 0;
+  memoryAlignment: u32 = 1;
+  tableSize: u32 = 0;
+  tableAlignment: u32 = 1;
+  /** Where a fixed-address program's data starts. */
+  dataStart: u32 = 0;
+
+  needed: Needed[] = [];
+  runpath: string[] = [];
+  soname: string | null = null;
+  filtees: string[] = [];
+  /** Whether the filter's own definitions are a fallback. */
+  auxiliary: bool = false;
+  weak: Directory<string> = new Directory<string>();
+
+  /** Each as its parameters, ">" and its results, a letter a type. */
+  types: string[] = [];
+  references: Records<Reference> = new Records<Reference>(0);
+  definitions: Records<Definition> = new Records<Definition>(0);
+  symbols: SymbolTable = new SymbolTable(0);
+  /** The sections that the names point into. */
+  retained: ArrayBuffer[] = [];
+
+  functionTypes: u32[] = [];
+  importedFunctions: u32 = 0;
+  /** For each function: one more than its offset in the object's table range, or 0. */
+  elementOffsets: StaticArray<u32> = new StaticArray<u32>(0);
+  memory: Limits | null = null;
+  table: Limits | null = null;
+  importedTables: u32 = 0;
+  definedTables: u32 = 0;
+  /** The largest initial size of a table that the module defines. */
+  largestTable: u32 = 0;
+  importedGlobals: u32 = 0;
+  /** For each imported global, whether it is the memory base or the table base. */
+  baseGlobals: u32[] = [];
+  globalValues: StaticArray<i64> = new StaticArray<i64>(0);
+  firstGlobal: GlobalInfo | null = null;
+  importedTags: u32 = 0;
+  definedTags: u32[] = [];
+
+  segments: DataSegment[] = [];
+  /** Where in the file the start function has a `memory.fill`, and how far those fills reach. */
+  fills: u32[] = [];
+  filledEnd: u32 = 0;
+
+  tlsKind: TlsKind = TlsKind.None;
+  tlsSize: u32 = 0;
+  tlsAlignment: u32 = 16;
+  tlsSegment: DataSegment | null = null;
+  tlsGlobal: u32 = 0;
+  exportsThreadLocals: bool = false;
+
+  /** The initial stack pointer of a fixed-address program, if it can be shared; otherwise 0. */
+  stackTop: u32 = 0;
+
+  constructor(public fileSize: u32) {}
+
+  /** A definition that takes part in symbol lookup. */
+  find(name: Name): Definition | null {
+    const definition = this.symbols.get(name);
+    return definition && !definition.hidden ? definition : null;
+  }
+
+  /** Any export, the hidden ones too. */
+  exported(name: string): Definition | null {
+    return this.symbols.get(nameOf(name));
+  }
+
+  /** An exported function, if it has the expected type. */
+  entry(name: string, type: string): Definition | null {
+    const definition = this.exported(name);
+    return definition && definition.kind == Kind.Function && this.types[definition.type] == type ? definition : null;
+  }
+
+  imported(name: string): Reference | null {
+    const wanted = nameOf(name);
+    for (let i = 0; i < this.references.length; i++) {
+      if (this.references.at(i).equals(wanted)) return this.references.at(i);
+    }
+    return null;
+  }
+
+  get sharedMemory(): bool {
+    const memory = this.memory;
+    return memory !== null && memory.shared;
+  }
+}

@@ -1,0 +1,143 @@
+import { DYNAMIC_SECTION } from "../../abi/dynamic-section";
+import { Code } from "../../abi/protocol";
+import { fail } from "../support/failure";
+import { decimal } from "../support/text";
+import { classify } from "./classify";
+import { readDylink, readOldDylink } from "./dylink";
+import { readDynamic } from "./dynamic";
+import { checkHeader } from "./identify";
+import { Image, Section, SectionId } from "./image";
+import {
+  readElements,
+  readExports,
+  readFunctions,
+  readGlobals,
+  readImports,
+  readMemories,
+  readSegments,
+  readTables,
+  readTags,
+  readTypes,
+} from "./module";
+import { newWindow, Reader } from "./reader";
+import { scanStart } from "./start";
+
+const MOST_SECTIONS = 10_000;
+const DATA_NAMES: u32 = 9;
+
+/** Parses the file that the host is holding. Only metadata is copied into the core. */
+export function parse(size: u32, isProgram: bool): Image | null {
+  const image = new Image(size);
+  const ok =
+    checkHeader(size) &&
+    findSections(image) &&
+    readStandardSections(image) &&
+    readLinkingSections(image) &&
+    classify(image, isProgram);
+  return ok ? image : null;
+}
+
+/** The place of a section in a module, which is not the order of the ids. */
+export function rankOf(id: u32): u32 {
+  return id == SectionId.Tag ? SectionId.Memory * 2 + 1 : id == SectionId.DataCount ? SectionId.Element * 2 + 1 : id * 2;
+}
+
+function malformed(what: string, offset: u32): bool {
+  return fail(Code.BadObject, "the file is corrupt or truncated: bad " + what + " at byte " + decimal(offset));
+}
+
+function findSections(image: Image): bool {
+  const window = newWindow();
+  let rank: u32 = 0;
+  for (let start: u32 = 8, count = 0; start < image.fileSize; count++) {
+    const id = window.load(start, image.fileSize).byte();
+    const size = window.leb();
+    const body = window.position;
+    if (!window.ok || size > image.fileSize - body || id > <u32>SectionId.Tag || count > MOST_SECTIONS) {
+      return malformed("section header", start);
+    }
+    const section = new Section(start, body, body + size);
+    if (id == SectionId.Custom) {
+      // A name too long for the window is none of ours.
+      const name = window.load(body, section.end).text();
+      section.body = window.position;
+      if (window.ok && !image.custom.has(name)) image.custom.set(name, section);
+      window.ok = true;
+    } else {
+      if (rankOf(id) <= rank) return malformed("section order", start);
+      rank = rankOf(id);
+      image.sections[id] = section;
+    }
+    start = section.end;
+  }
+  if (!image.custom.has("linking")) return true;
+  return fail(
+    Code.BadObject,
+    "it is a relocatable object file (.o), not a shared object: link it with `wasm-rtld cc -shared`",
+  );
+}
+
+function read(
+  image: Image,
+  section: Section | null,
+  name: string,
+  parser: (image: Image, reader: Reader) => bool,
+): bool {
+  if (!section) return true;
+  const reader = Reader.of(section.body, section.end);
+  return parser(image, reader) && ((reader.ok && !reader.more) || malformed(name + " section", section.start));
+}
+
+function readStart(image: Image, reader: Reader): bool {
+  scanStart(image, reader.leb());
+  return true;
+}
+
+function readStandardSections(image: Image): bool {
+  const sections = image.sections;
+  const data = sections[SectionId.Data];
+  return (
+    read(image, sections[SectionId.Type], "type", readTypes) &&
+    read(image, sections[SectionId.Import], "import", readImports) &&
+    read(image, sections[SectionId.Function], "function", readFunctions) &&
+    read(image, sections[SectionId.Table], "table", readTables) &&
+    read(image, sections[SectionId.Memory], "memory", readMemories) &&
+    read(image, sections[SectionId.Tag], "tag", readTags) &&
+    read(image, sections[SectionId.Global], "global", readGlobals) &&
+    read(image, sections[SectionId.Export], "export", readExports) &&
+    read(image, sections[SectionId.Element], "element", readElements) &&
+    (!data || readSegments(image, data) || malformed("data section", data.start)) &&
+    read(image, sections[SectionId.Start], "start", readStart)
+  );
+}
+
+function readLinkingSections(image: Image): bool {
+  const custom = image.custom;
+  readSegmentNames(image);
+  image.format = custom.has("dylink.0") ? "dylink.0" : custom.has("dylink") ? "dylink" : "";
+  const dylink = image.format != "" ? custom.get(image.format) : null;
+  return (
+    read(image, dylink, image.format, image.format == "dylink" ? readOldDylink : readDylink) &&
+    read(image, custom.get(DYNAMIC_SECTION), DYNAMIC_SECTION, readDynamic)
+  );
+}
+
+/** Only its name says that a segment is constant. Like the engine, this ignores a bad name section. */
+function readSegmentNames(image: Image): void {
+  const section = image.custom.get("name");
+  if (!section) return;
+  const window = newWindow();
+  for (let position = section.body, left = 16; position < section.end && left; left--) {
+    const type = window.load(position, section.end).byte();
+    const size = window.leb();
+    if (!window.ok || size > section.end - window.position) return;
+    position = window.position + size;
+    if (type != DATA_NAMES) continue;
+    const names = Reader.of(window.position, position);
+    for (let count = names.count(2); count; count--) {
+      const index = names.leb();
+      const readOnly = names.text().startsWith(".rodata");
+      if (index < <u32>image.segments.length) image.segments[index].readOnly = readOnly;
+    }
+  }
+}

@@ -1,0 +1,122 @@
+// The linker that made an object records only in code where its passive segments go, what it
+// zeroes and which global is the TLS base. That code is the start function: straight-line
+// arithmetic on the memory base, which is evaluated here. Anything else ends the scan.
+
+import { Image, SectionId } from "./image";
+import { globalValue } from "./module";
+import { newWindow, Reader } from "./reader";
+
+const UNKNOWN: i64 = -1;
+/** LLD's start function calls two others at most. */
+const MOST_CALLS = 4;
+const LARGEST_BODY: u32 = 1 << 20;
+
+export function scanStart(image: Image, start: u32): void {
+  const pending: u32[] = [start];
+  for (let i = 0; i < pending.length && i <= MOST_CALLS; i++) {
+    const body = readBody(image, pending[i]);
+    if (!body) continue;
+    const scan = new Scan(image, body, i == 0 ? pending : new Array<u32>());
+    while (body.more && scan.step()) {}
+  }
+}
+
+function readBody(image: Image, index: u32): Reader | null {
+  const code = image.sections[SectionId.Code];
+  if (!code || index < image.importedFunctions) return null;
+  const window = newWindow().load(code.body, code.end);
+  let left = index - image.importedFunctions;
+  if (left >= window.leb()) return null;
+  let position = window.position;
+  while (true) {
+    const size = window.load(position, code.end).leb();
+    if (!window.ok || size > code.end - window.position) return null;
+    position = window.position + size;
+    if (left--) continue;
+    if (size > LARGEST_BODY) return null;
+    const body = Reader.of(window.position, position);
+    for (let locals = body.count(2) * 2; locals; locals--) body.leb();
+    return body;
+  }
+}
+
+class Scan {
+  private stack: i64[] = [];
+  private locals: StaticArray<i64> = new StaticArray<i64>(8);
+  /** The latest `global.set`: TLS is the segment that is placed where a global was just pointed. */
+  private setGlobal: u32 = 0;
+  private setValue: i64 = UNKNOWN;
+
+  constructor(
+    private image: Image,
+    private code: Reader,
+    private calls: u32[],
+  ) {}
+
+  private pop(): i64 {
+    return this.stack.length ? this.stack.pop() : UNKNOWN;
+  }
+
+  step(): bool {
+    const code = this.code;
+    const opcode = code.byte();
+    if (opcode == 0x41) this.stack.push(code.signed());
+    else if (opcode == 0x23) this.stack.push(globalValue(this.image, code.leb()));
+    else if (opcode == 0x24) {
+      this.setGlobal = code.leb();
+      this.setValue = this.pop();
+    } else if (opcode == 0x6a) {
+      const right = this.pop();
+      const left = this.pop();
+      this.stack.push(left < 0 || right < 0 ? UNKNOWN : <i64>(<u32>(left + right)));
+    } else if (opcode >= 0x20 && opcode <= 0x22) {
+      const local = code.leb();
+      if (local >= <u32>this.locals.length) return false;
+      if (opcode != 0x20) this.locals[local] = this.pop();
+      if (opcode != 0x21) this.stack.push(this.locals[local]);
+    } else if (opcode == 0xfc) return this.bulkMemory();
+    else return this.passOver(opcode);
+    return true;
+  }
+
+  /** Control flow and the atomics of the run-once guard: only their length matters. */
+  private passOver(opcode: u32): bool {
+    const code = this.code;
+    let operands: u32 = 0;
+    if (opcode == 0x10) this.calls.push(code.leb());
+    else if (opcode == 0x02 || opcode == 0x04 || opcode == 0x0c || opcode == 0x0d || opcode == 0x42) operands = 1;
+    else if (opcode == 0x0e) operands = code.count() + 1;
+    else if (opcode == 0xfe) operands = 3;
+    else if (opcode != 0x05 && opcode != 0x0b && opcode != 0x1a) return false;
+    for (; operands; operands--) code.signed();
+    this.stack.length = 0;
+    return true;
+  }
+
+  private bulkMemory(): bool {
+    const image = this.image;
+    const code = this.code;
+    const position = code.position - 1;
+    const opcode = code.leb();
+    const operand = code.leb();
+    if (opcode == 9) return true;
+    const size = this.pop();
+    const source = this.pop();
+    const address = this.pop();
+    if (size < 0 || source != 0 || address < 0) return false;
+    if (opcode == 11 && code.position == position + 3) {
+      image.fills.push(position);
+      image.filledEnd = <u32>min<i64>(max<i64>(image.filledEnd, address + size), u32.MAX_VALUE);
+      return true;
+    }
+    if (opcode != 8 || operand >= <u32>image.segments.length) return false;
+    code.leb();
+    const segment = image.segments[operand];
+    if (!segment.active) segment.address = address;
+    if (address == this.setValue && !image.tlsSegment) {
+      image.tlsSegment = segment;
+      image.tlsGlobal = this.setGlobal;
+    }
+    return true;
+  }
+}

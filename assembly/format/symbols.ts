@@ -1,0 +1,174 @@
+import { Writer } from "../support/writer";
+
+// A library can have tens of thousands of symbols, so these are plain records in one block, and
+// their names stay as the UTF-8 of the section that they came from.
+
+/** As numbered in the import and export sections. */
+export enum Kind {
+  Function,
+  Table,
+  Memory,
+  Global,
+  Tag,
+}
+
+@unmanaged
+export class Name {
+  pointer: usize;
+  length: u32;
+  hash: u32;
+
+  assign(pointer: usize, length: u32): void {
+    let hash: u32 = 0x811c9dc5;
+    for (let i: u32 = 0; i < length; i++) hash = (hash ^ load<u8>(pointer + i)) * 0x01000193;
+    this.pointer = pointer;
+    this.length = length;
+    this.hash = hash ^ (hash >> 15);
+  }
+
+  equals(other: Name): bool {
+    if (this.hash != other.hash || this.length != other.length) return false;
+    for (let i: u32 = 0; i < this.length; i++) {
+      if (load<u8>(this.pointer + i) != load<u8>(other.pointer + i)) return false;
+    }
+    return true;
+  }
+
+  /** Whether the name begins with some ASCII text. */
+  startsWith(text: string): bool {
+    if (<u32>text.length > this.length) return false;
+    for (let i = 0; i < text.length; i++) if (load<u8>(this.pointer + i) != text.charCodeAt(i)) return false;
+    return true;
+  }
+
+  is(text: string): bool {
+    return this.length == text.length && this.startsWith(text);
+  }
+
+  get text(): string {
+    return String.UTF8.decodeUnsafe(this.pointer, this.length);
+  }
+}
+
+/** A name to look up. It is garbage once the current call into the core returns. */
+export function nameOf(text: string): Name {
+  const bytes = new Writer().utf8(text);
+  const name = changetype<Name>(new ArrayBuffer(offsetof<Name>()));
+  name.assign(bytes.start, bytes.size);
+  return name;
+}
+
+/** An export. */
+@unmanaged
+export class Definition extends Name {
+  kind: Kind;
+  /** In the module's index space for its kind. */
+  index: u32;
+  /** Of a function: its place among the exported functions. Of data: its offset or address. */
+  value: u32;
+  /** Of a function: an index into the image's types. */
+  type: u32;
+  threadLocal: bool;
+  /** Part of the loading protocol, or neither a function nor an address: never found by name. */
+  hidden: bool;
+  /** The `SharedObject`, which a record cannot hold as such. */
+  owner: usize;
+  /** The ring of one bucket of a link map's index. */
+  next: Definition;
+  previous: Definition;
+}
+
+/** The module that an import names. */
+export enum Origin {
+  Env,
+  GotMemory,
+  GotFunction,
+  Wasi,
+  Other,
+}
+
+/** What an import turned out to mean. */
+export enum Binding {
+  Unbound,
+  /** `target` defines it. */
+  Symbol,
+  /** A call that is looked up when it is first made. */
+  Lazy,
+  /** An undefined weak address. */
+  Null,
+  /** The linker provides it, and the import's own name says what it is. */
+  Linker,
+  /** An entry of the host's `imports` that is no global symbol. */
+  HostValue,
+}
+
+/** An import. */
+@unmanaged
+export class Reference extends Name {
+  kind: Kind;
+  origin: Origin;
+  modulePointer: usize;
+  moduleLength: u32;
+  /** Of a function or tag: an index into the image's types. Of a global or table: its value type. */
+  type: u32;
+  mutable: bool;
+  /** Where in the core the import's description starts, and its size. */
+  description: usize;
+  descriptionSize: u32;
+  binding: Binding;
+  target: Definition | null;
+
+  get module(): string {
+    return String.UTF8.decodeUnsafe(this.modulePointer, this.moduleLength);
+  }
+
+  get isGot(): bool {
+    return this.kind == Kind.Global && (this.origin == Origin.GotMemory || this.origin == Origin.GotFunction);
+  }
+}
+
+export class Records<T> {
+  private block: ArrayBuffer;
+
+  constructor(public length: i32) {
+    this.block = new ArrayBuffer(length * Records.stride<T>());
+  }
+
+  private static stride<T>(): i32 {
+    return (offsetof<T>() + 3) & ~3;
+  }
+
+  at(index: i32): T {
+    return changetype<T>(changetype<usize>(this.block) + index * Records.stride<T>());
+  }
+}
+
+/** One object's definitions by name, with open addressing. */
+export class SymbolTable {
+  private buckets: StaticArray<usize>;
+
+  constructor(count: i32) {
+    this.buckets = new StaticArray<usize>(4 << (32 - clz(count)));
+  }
+
+  private bucketOf(name: Name): i32 {
+    const mask = this.buckets.length - 1;
+    let bucket = name.hash & mask;
+    while (unchecked(this.buckets[bucket]) && !changetype<Name>(unchecked(this.buckets[bucket])).equals(name)) {
+      bucket = (bucket + 1) & mask;
+    }
+    return bucket;
+  }
+
+  /** False if the name is taken. */
+  add(definition: Definition): bool {
+    const bucket = this.bucketOf(definition);
+    if (this.buckets[bucket]) return false;
+    this.buckets[bucket] = changetype<usize>(definition);
+    return true;
+  }
+
+  get(name: Name): Definition | null {
+    return changetype<Definition | null>(unchecked(this.buckets[this.bucketOf(name)]));
+  }
+}

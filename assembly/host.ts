@@ -1,0 +1,27 @@
+// What the core asks of the host. None of these waits.
+
+/** Copies part of the file that is being parsed or rewritten into the core. */
+export declare function readFile(offset: u32, size: u32, to: usize): void;
+/** The absolute form of a directory that the host's own caller named. */
+export declare function anchorDirectory(directory: string): string;
+
+export declare function memoryPages(): u32;
+/** As `memory.grow` on the process memory: the old number of pages, or -1. */
+export declare function growMemory(pages: u32): i32;
+export declare function readMemory(address: u32, size: u32, to: usize): void;
+export declare function writeMemory(address: u32, size: u32, from: usize): void;
+export declare function zeroMemory(address: u32, size: u32): void;
+/** The C string at an address, or null if it runs outside process memory. */
+export declare function readString(address: u32): string | null;
+/** Calls a `malloc` of the program's. */
+export declare function callMalloc(object: i32, ordinal: u32, size: u32): u32;
+export declare function tableSize(): u32;
+
+/** Tells every thread to ask for its pending script before it next runs guest code. */
+export declare function announce(): void;
+export declare function isBusy(thread: i32): bool;
+/** Whether the calling thread may have a frame of the module with this name on its stack. */
+export declare function isOnStack(name: string): bool;
+
+/** `print` says that LD_DEBUG asked for the event. */
+export declare function trace(print: bool, type: string, object: string, message: string): void;

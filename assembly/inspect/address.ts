@@ -1,0 +1,117 @@
+// dladdr and dladdr1.
+
+import { RTLD_DL_LINKMAP, RTLD_DL_SYMENT } from "../../abi/constants";
+import { Code } from "../../abi/protocol";
+import { Definition, Kind } from "../format/symbols";
+import { publishedObjects } from "../process/link-map";
+import { processMemory, write, writeWord } from "../process/memory";
+import { ownerOf, SharedObject, State } from "../process/object";
+import { currentAddress, processTable } from "../process/table";
+import { fail } from "../support/failure";
+import { Boxed } from "../support/maps";
+import { decimal, hex, Json } from "../support/text";
+import { Writer } from "../support/writer";
+
+const DL_INFO_SIZE: u32 = 16;
+const SYMBOL_SIZE: u32 = 16;
+/** `st_info`: global binding, with the type of an object or a function. */
+const GLOBAL_OBJECT: u32 = 0x11;
+const GLOBAL_FUNCTION: u32 = 0x12;
+
+export function objectAt(address: u32): SharedObject | null {
+  const all = publishedObjects();
+  for (let i = 0; i < all.length; i++) if (all[i].containsAddress(address)) return all[i];
+  return null;
+}
+
+export function objectOfSlot(index: u32): SharedObject | null {
+  const slot = processTable.slots.get(index);
+  const definition = slot ? slot.definition : null;
+  if (definition) return ownerOf(definition);
+  const all = publishedObjects();
+  for (let i = 0; i < all.length; i++) if (all[i].containsSlot(index)) return all[i];
+  return null;
+}
+
+class Whereabouts {
+  symbol: Definition | null = null;
+  symbolAddress: u32 = 0;
+
+  constructor(public object: SharedObject) {}
+}
+
+/** Data gets the nearest symbol at or below it. Slots have no extent, so a function gets only its own. */
+function nearest(object: SharedObject, address: u32, kind: Kind): Whereabouts {
+  const place = new Whereabouts(object);
+  const definitions = object.image.definitions;
+  for (let i = 0; i < definitions.length; i++) {
+    const definition = definitions.at(i);
+    if (definition.hidden || definition.kind != kind || definition.threadLocal) continue;
+    const start = kind == Kind.Function ? currentAddress(definition) : object.memoryBase + definition.value;
+    const fits = kind == Kind.Function ? start == address : start <= address && start >= object.start;
+    if (!fits || (place.symbol && start <= place.symbolAddress)) continue;
+    place.symbol = definition;
+    place.symbolAddress = start;
+  }
+  return place;
+}
+
+/** Only a fixed-address program's data can be low enough to look like a slot. An exact data symbol then wins. */
+function locate(address: u32): Whereabouts | null {
+  const holder = address ? objectAt(address) : null;
+  const data = holder ? nearest(holder, address, Kind.Global) : null;
+  const home = !data || data.symbolAddress != address ? objectOfSlot(address) : null;
+  if (home && home.state < State.Unloaded) return nearest(home, address, Kind.Function);
+  if (!data) fail(Code.BadArgument, "dladdr: " + hex(address) + " is not in any loaded object");
+  return data;
+}
+
+export function describeAddress(address: u32): string | null {
+  const place = locate(address);
+  if (!place) return null;
+  const symbol = place.symbol;
+  return new Json()
+    .text("fname", place.object.path)
+    .number("fbase", place.object.start)
+    .text("sname", symbol ? symbol.text : null)
+    .raw("saddr", symbol ? decimal(place.symbolAddress) : "null")
+    .end();
+}
+
+/** An Elf32_Sym and then the name, which last as long as the object. Gives 0 if there is no room. */
+function publishSymbol(place: Whereabouts, symbol: Definition): u32 {
+  const object = place.object;
+  const key = <u32>changetype<usize>(symbol);
+  const known = object.publishedSymbols.get(key);
+  if (known) return known.value;
+  const isFunction = symbol.kind == Kind.Function;
+  const entry = new Writer()
+    .word(0)
+    .word(isFunction ? place.symbolAddress : symbol.value)
+    .word(0)
+    .word((isFunction ? GLOBAL_FUNCTION : GLOBAL_OBJECT) | (1 << 16));
+  const address = processMemory.publish(entry.cString(symbol.text), object.ranges);
+  if (address) object.publishedSymbols.set(key, new Boxed(address));
+  return address;
+}
+
+export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32): bool {
+  if (flags != 0 && flags != RTLD_DL_SYMENT && flags != RTLD_DL_LINKMAP) {
+    return fail(Code.BadArgument, "dladdr1: unknown flags " + hex(flags));
+  }
+  if (!processMemory.contains(info, DL_INFO_SIZE) || (flags && !processMemory.contains(extra, 4))) {
+    return fail(Code.BadArgument, "dladdr: a result pointer is null or outside memory");
+  }
+  const place = locate(address);
+  if (!place) return false;
+  const object = place.object;
+  const symbol = place.symbol;
+  const entry = symbol ? publishSymbol(place, symbol) : 0;
+  if (symbol && !entry) return false;
+  // The host has no entry of its own where there is a program.
+  const name = object.publishedName ? object.publishedName : processMemory.publish(new Writer().cString(object.path), object.ranges);
+  object.publishedName = name;
+  write(info, new Writer().word(name).word(object.start).word(entry ? entry + SYMBOL_SIZE : 0).word(place.symbolAddress));
+  if (flags) writeWord(extra, flags == RTLD_DL_SYMENT ? entry : object.linkMap);
+  return true;
+}

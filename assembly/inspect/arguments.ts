@@ -1,0 +1,123 @@
+// The process's arguments, live environment and auxiliary vector.
+
+import { AT_ENTRY, AT_NULL, AT_PAGESZ, AT_SUN_EXECNAME, AT_SUN_PLATFORM } from "../../abi/constants";
+import { PAGE_SIZE } from "../../abi/protocol";
+import { Definition, Kind } from "../format/symbols";
+import { readMemory, readString } from "../host";
+import { Range } from "../process/allocator";
+import { config } from "../process/config";
+import { baseList } from "../process/link-map";
+import { processMemory } from "../process/memory";
+import { SharedObject, State } from "../process/object";
+import { takeAddress } from "../process/table";
+import { Writer } from "../support/writer";
+import { Thread } from "../threads/thread";
+
+const PLATFORM = "wasm32";
+/** Bounds what a guest can make the host copy by pointing `environ` at garbage. */
+const LARGEST_ENVIRONMENT = 1 << 22;
+
+export class Auxiliary {
+  constructor(
+    public type: u32,
+    public value: u32,
+    public text: string | null,
+  ) {}
+}
+
+/** The copies in process memory, which are made at the first request and kept. */
+export class Vectors {
+  argv: u32 = 0;
+  envp: u32 = 0;
+  auxv: u32 = 0;
+  private ranges: Range[] = [];
+
+  publish(): bool {
+    if (!this.argv) this.argv = this.publishStrings(config.args);
+    if (!this.envp) this.envp = this.publishStrings(config.environment);
+    if (!this.auxv) this.auxv = this.publishAuxiliary();
+    return this.argv != 0 && this.envp != 0 && this.auxv != 0;
+  }
+
+  private publishString(text: string): u32 {
+    return processMemory.publish(new Writer().cString(text), this.ranges);
+  }
+
+  private publishStrings(strings: string[]): u32 {
+    const pointers = new Writer();
+    for (let i = 0; i < strings.length; i++) {
+      const address = this.publishString(strings[i]);
+      if (!address) return 0;
+      pointers.word(address);
+    }
+    return processMemory.publish(pointers.word(0), this.ranges);
+  }
+
+  private publishAuxiliary(): u32 {
+    const entries = auxiliaryVector();
+    const vector = new Writer();
+    for (let i = 0; i < entries.length; i++) {
+      const text = entries[i].text;
+      vector.word(entries[i].type).word(text === null ? entries[i].value : this.publishString(text));
+    }
+    return processMemory.publish(vector, this.ranges);
+  }
+}
+
+export const vectors = new Vectors();
+
+/** `_start`, or the `main` of a program that leaves the rest to its loader. */
+export function entryPoint(): Definition | null {
+  const head = baseList.first!;
+  if (!head.isProgram) return null;
+  let entry = head.image.entry("_start", ">");
+  if (!entry) entry = head.image.entry("__main_argc_argv", "ii>i");
+  if (!entry) entry = head.image.entry("main", "ii>i");
+  return entry ? entry : head.image.entry("main", ">i");
+}
+
+export function auxiliaryVector(): Auxiliary[] {
+  const entries: Auxiliary[] = [new Auxiliary(AT_PAGESZ, PAGE_SIZE, null)];
+  const entry = entryPoint();
+  if (entry) entries.push(new Auxiliary(AT_ENTRY, takeAddress(entry), null));
+  entries.push(new Auxiliary(AT_SUN_PLATFORM, 0, PLATFORM));
+  entries.push(new Auxiliary(AT_SUN_EXECNAME, 0, baseList.first!.path));
+  entries.push(new Auxiliary(AT_NULL, 0, null));
+  return entries;
+}
+
+export function readWord(address: u32): u32 {
+  const word = memory.data(4);
+  if (!processMemory.contains(address, 4)) return 0;
+  readMemory(address, 4, word);
+  return load<u32>(word);
+}
+
+/** What `environ` holds in the first libc on the object's list; 0 if there is none, or it is not set up. */
+export function liveEnvironment(thread: Thread, object: SharedObject): u32 {
+  for (let each = object.list.first; each; each = each!.next) {
+    const environ = each.state != State.Linking && !each.isolated ? each.image.exported("environ") : null;
+    if (!environ || environ.kind != Kind.Global || environ.hidden) continue;
+    const address = readWord(thread.addressOfData(environ));
+    // `clearenv` leaves it null, which is an empty environment, not one that was never set up.
+    if (address == 0 && each.state == State.Ready && !each.isProgram) return emptyEnvironment();
+    return processMemory.contains(address, 4) ? address : 0;
+  }
+  return 0;
+}
+
+function emptyEnvironment(): u32 {
+  return vectors.publish() ? vectors.envp + 4 * config.environment.length : 0;
+}
+
+export function readEnvironment(address: u32): string[] {
+  const strings = new Array<string>();
+  for (let size = 0; size < LARGEST_ENVIRONMENT; address += 4) {
+    const pointer = readWord(address);
+    const text = pointer ? readString(pointer) : null;
+    if (text === null) break;
+    strings.push(text);
+    size += text.length + 16;
+  }
+  return strings;
+}

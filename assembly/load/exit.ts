@@ -1,0 +1,107 @@
+// Destructors exist only as calls to `__cxa_atexit`. The linker keeps those registrations itself,
+// so that it can run one object's at dlclose and all the rest, newest first, at exit.
+
+import { Op, Step, Trace } from "../../abi/protocol";
+import { Definition } from "../format/symbols";
+import { objectAt, objectOfSlot } from "../inspect/address";
+import { publishedObjects } from "../process/link-map";
+import { Provider, SharedObject, State } from "../process/object";
+import { trace } from "../process/trace";
+import { Failure } from "../support/failure";
+import { catchUp } from "../threads/catch-up";
+import { newScript, Script } from "../threads/script";
+import { Thread } from "../threads/thread";
+import { Task } from "./task";
+
+/** A guest must not be able to fill the core's memory. */
+const MOST_HANDLERS = 1 << 18;
+
+export class ExitHandler {
+  older: ExitHandler | null = null;
+  newer: ExitHandler | null = null;
+
+  constructor(
+    public owner: SharedObject,
+    public slot: u32,
+    public argument: u32,
+  ) {}
+}
+
+let newest: ExitHandler | null = null;
+let count = 0;
+
+/** A libc's own `__cxa_atexit`, with which the linker registers a single hook. */
+export function exitRegistrarOf(object: SharedObject): Definition | null {
+  return !object.isolated ? object.image.entry("__cxa_atexit", "iii>i") : null;
+}
+
+export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, dsoHandle: u32): bool {
+  if (count == MOST_HANDLERS) return false;
+  const named = dsoHandle && !caller.containsAddress(dsoHandle) ? objectAt(dsoHandle) : null;
+  let owner = named ? named : caller;
+  // A handler must run before its code goes, even if whoever registered it stays.
+  const home = owner.containsSlot(slot) ? owner : objectOfSlot(slot);
+  if (home && home.provider == Provider.Wasm && !home.pinned && (owner.pinned || !owner.held.has(home.id))) owner = home;
+  if (owner.state == State.Unloaded) return false;
+  const handler = new ExitHandler(owner, slot, argument);
+  const older = newest;
+  if (older) older.newer = handler;
+  handler.older = older;
+  newest = handler;
+  count++;
+  owner.exitHandlers.push(handler);
+  return true;
+}
+
+/** Takes an object's newest handler, which is also its newest in the list of all. */
+export function takeExitHandler(object: SharedObject): ExitHandler {
+  const handler = object.exitHandlers.pop();
+  const older = handler.older;
+  const newer = handler.newer;
+  if (older) older.newer = newer;
+  if (newer) newer.older = older;
+  else newest = older;
+  count--;
+  return handler;
+}
+
+/** A script that is up to date if memory allows. A destructor runs even if it does not. */
+export function finalisingScript(thread: Thread): Script {
+  const script = newScript();
+  catchUp(thread, script);
+  return script;
+}
+
+export function runExitHandler(thread: Thread, object: SharedObject): Step {
+  const handler = takeExitHandler(object);
+  finalisingScript(thread).op(Op.CallSlot).word(handler.slot).word(handler.argument);
+  return Step.Run;
+}
+
+/** The `fflush` of a copy of libc. Each has buffers of its own. */
+export function flusherOf(object: SharedObject): Definition | null {
+  return exitRegistrarOf(object) || (object.isProgram && !object.isolated) ? object.image.entry("fflush", "i>i") : null;
+}
+
+export class Exit extends Task {
+  private last: SharedObject | null = null;
+  private flushed: bool = false;
+
+  advance(): Step {
+    const handler = newest;
+    if (handler) {
+      if (handler.owner != this.last) trace(Trace.Init, "fini", handler.owner.path);
+      this.last = handler.owner;
+      return runExitHandler(this.thread, handler.owner);
+    }
+    if (this.flushed) return Step.Done;
+    this.flushed = true;
+    const script = finalisingScript(this.thread);
+    const all = publishedObjects();
+    for (let i = 0; i < all.length; i++) if (all[i].state == State.Ready) script.call(flusherOf(all[i]));
+    return Step.Run;
+  }
+
+  /** One failed handler does not excuse the others. */
+  abort(_failure: Failure): void {}
+}

@@ -1,0 +1,73 @@
+// The layout of a new process, which depends on the kind of program that it has.
+
+import { PAGE_SIZE } from "../../abi/protocol";
+import { constantOf } from "../format/classify";
+import { Layout } from "../format/image";
+import { Range } from "../process/allocator";
+import { config } from "../process/config";
+import { processMemory } from "../process/memory";
+import { SharedObject } from "../process/object";
+import { processTable } from "../process/table";
+import { Thread } from "../threads/thread";
+
+/** Kept for the linker below an Emscripten heap, with and without a `malloc` to get more from. */
+const SMALL_RESERVE: u32 = 64 << 10;
+const LARGE_RESERVE: u32 = 8 << 20;
+/** Taken from the stack of a fixed-address Emscripten program, which leaves no other gap. */
+const STACK_RESERVE: u32 = 8 << 10;
+
+/** Emscripten's `sbrk` moves through memory without asking whose it is. */
+export function ownsAllMemory(program: SharedObject): bool {
+  return program.isProgram && program.image.imported("emscripten_resize_heap") !== null;
+}
+
+export function layOutProcess(thread: Thread, program: SharedObject | null): bool {
+  const limits = program ? program.image.memory : null;
+  const wanted = limits ? limits.minimum : 0;
+  if (program && program.image.layout == Layout.Fixed) return layOutAround(thread, program, max(wanted, 1));
+  const stackPages = (max(config.stackSize, config.tableLimit) + PAGE_SIZE - 1) / PAGE_SIZE;
+  const pages = max(wanted, stackPages + 1);
+  if (processMemory.grow(pages) < 0) return false;
+  thread.stackLow = 16;
+  thread.stackHigh = stackPages * PAGE_SIZE;
+  processMemory.allocator.give(thread.stackHigh, (pages - stackPages) * PAGE_SIZE);
+  return true;
+}
+
+/** The program has its initial memory and table to itself, and the linker uses what it grows beyond them. */
+function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
+  const image = program.image;
+  const table = image.table;
+  processTable.size = max(max(table ? table.minimum : 0, image.tableSize), 1);
+  if (!processTable.hasRoom(processTable.size) || processMemory.grow(pages) < 0) return false;
+  if (!image.stackTop || image.stackTop > processMemory.end) return thread.allocateStack();
+  thread.stackLow = constantOf(image, "__stack_low");
+  thread.stackHigh = image.stackTop;
+  if (ownsAllMemory(program) && thread.stackHigh > 2 * STACK_RESERVE) {
+    thread.stackHigh -= STACK_RESERVE;
+    processMemory.allocator.give(thread.stackHigh, STACK_RESERVE);
+    processMemory.sealed = true;
+  }
+  return true;
+}
+
+/** Ends the linker's part of memory where an Emscripten program's heap is to begin. */
+export function sealHeap(program: SharedObject): bool {
+  if (program.image.layout == Layout.Fixed || !ownsAllMemory(program)) return true;
+  const reserve = processMemory.reserve(program.image.entry("malloc", "i>i") ? SMALL_RESERVE : LARGE_RESERVE);
+  if (!reserve) return false;
+  const base = processMemory.allocator.dropTail(processMemory.end);
+  program.heap = new Range(base, processMemory.end - base);
+  processMemory.release(reserve);
+  processMemory.sealed = true;
+  return true;
+}
+
+/** Its `malloc` can be called once it has been relocated. */
+export function useProgramMalloc(program: SharedObject): void {
+  const malloc = program.image.entry("malloc", "i>i");
+  if (!malloc || !ownsAllMemory(program)) return;
+  processMemory.sealed = true;
+  processMemory.mallocObject = program.id;
+  processMemory.mallocOrdinal = malloc.value;
+}

@@ -1,0 +1,115 @@
+// Gives an object its memory, slots and TLS module id, and takes them back.
+
+import { Code } from "../../abi/protocol";
+import { Layout, TlsKind } from "../format/image";
+import { Kind, Origin } from "../format/symbols";
+import { linkMapSize } from "../inspect/publish";
+import { Allocator } from "../process/allocator";
+import { builtins, EXIT_HOOK } from "../process/builtins";
+import { config } from "../process/config";
+import { processMemory } from "../process/memory";
+import { objects, SharedObject } from "../process/object";
+import { processTable, Slot, takeAddress } from "../process/table";
+import { fail } from "../support/failure";
+import { exitRegistrarOf } from "./exit";
+import { ownsAllMemory } from "./layout";
+
+/** What a libc gets to begin with. It grows the memory by itself after that. */
+const FIRST_HEAP: u32 = 256 << 10;
+
+const tlsModules = new Allocator();
+tlsModules.give(1, i32.MAX_VALUE);
+
+export function place(object: SharedObject): bool {
+  const image = object.image;
+  if (!suitsProcess(object) || !processTable.hasRoom(image.largestTable)) return false;
+  if (image.tlsKind != TlsKind.None) object.tlsModule = tlsModules.take(1, 1);
+  if (image.layout == Layout.Isolated) return placeIsolated(object) && placeLinkMap(object);
+  return (image.layout == Layout.Fixed || placeRelocatable(object)) && placeHeap(object) && placeLinkMap(object);
+}
+
+/** A module that cannot be rewritten must fit as it is. */
+function suitsProcess(object: SharedObject): bool {
+  const image = object.image;
+  if (!image.precompiled || object.isolated) return true;
+  const memory = image.memory;
+  const table = image.table;
+  const imports = (!memory || memory.imported) && (!table || table.imported) && image.tlsKind != TlsKind.Copied;
+  if (imports && (!memory || memory.shared == config.threaded)) return true;
+  return fail(
+    Code.Unsupported,
+    "a precompiled module must import its memory and table, and share its memory just when `threads` is on",
+  );
+}
+
+function placeIsolated(object: SharedObject): bool {
+  const memory = object.image.memory;
+  const table = object.image.table;
+  const pages = memory ? memory.minimum : 0;
+  if (!processMemory.hasRoom(pages) || !processTable.hasRoom(table ? table.minimum : 0)) return false;
+  object.isolatedPages = pages;
+  processMemory.isolatedPages += pages;
+  return true;
+}
+
+function placeRelocatable(object: SharedObject): bool {
+  const image = object.image;
+  if (image.tableSize) {
+    object.tableBase = processTable.allocate(image.tableSize, image.tableAlignment);
+    if (!object.tableBase) return false;
+  }
+  const data = processMemory.allocate(image.memorySize, image.memoryAlignment);
+  if (!data) return false;
+  object.ranges.push(data);
+  object.memoryBase = data.start;
+  return true;
+}
+
+/** Each copy of libc claims the range that it is told of, so each is told of its own. */
+function placeHeap(object: SharedObject): bool {
+  if (!object.image.imported("__heap_base")) return true;
+  object.ownsHeap = true;
+  object.foreignPagesAtLoad = processMemory.foreignPages;
+  if (ownsAllMemory(object)) return true;
+  const heap = processMemory.reserve(FIRST_HEAP);
+  if (heap) object.ranges.push(heap);
+  object.heap = heap;
+  return heap !== null;
+}
+
+export function placeLinkMap(object: SharedObject): bool {
+  const range = processMemory.reserve(linkMapSize(object));
+  if (!range) return false;
+  object.ranges.push(range);
+  object.linkMap = range.start;
+  return true;
+}
+
+/** Gives a slot to each function whose address one of the objects needs. */
+export function takeAddresses(fresh: SharedObject[], task: i32, taken: Slot[]): bool {
+  for (let i = 0; i < fresh.length; i++) {
+    const references = fresh[i].image.references;
+    for (let j = 0; j < references.length; j++) {
+      const reference = references.at(j);
+      const target = reference.target;
+      if (!target || reference.kind != Kind.Global || reference.origin != Origin.GotFunction) continue;
+      if (!takeAddress(target, task, taken)) return false;
+    }
+    if (exitRegistrarOf(fresh[i]) && !takeAddress(builtins().linker.image.exported(EXIT_HOOK)!, task, taken)) return false;
+  }
+  return true;
+}
+
+export function releaseResources(object: SharedObject): void {
+  const slots = object.slots.values();
+  for (let i = 0; i < slots.length; i++) processTable.remove(slots[i]);
+  if (object.tableBase) processTable.allocator.give(object.tableBase, object.image.tableSize);
+  processMemory.releaseAll(object.ranges);
+  processMemory.isolatedPages -= object.isolatedPages;
+  objects.delete(object.id);
+}
+
+/** An id is free as soon as its object is unloaded: nothing that runs depends on it. */
+export function releaseTlsModule(object: SharedObject): void {
+  if (object.tlsModule) tlsModules.give(object.tlsModule, 1);
+}

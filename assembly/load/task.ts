@@ -1,0 +1,39 @@
+import { Step } from "../../abi/protocol";
+import { newId } from "../process/object";
+import { Failure } from "../support/failure";
+import { Registry } from "../support/maps";
+import { Thread } from "../threads/thread";
+
+/**
+ * Work that needs the host along the way. The host calls `advance` and does the step that it
+ * asks for, waiting or not as it can, until the task is done or has failed.
+ */
+export abstract class Task {
+  id: i32 = newId();
+  failure: Failure | null = null;
+  /** For an open, the handle. */
+  result: u32 = 0;
+  /** It was not started from inside guest code, so it can wait for the other tasks of its own thread. */
+  patient: bool = false;
+
+  constructor(public thread: Thread) {}
+
+  abstract advance(): Step;
+
+  /** The host could not do a step. The task must still be advanced to its end. */
+  abstract abort(failure: Failure): void;
+}
+
+export const tasks = new Registry<Task>();
+
+let latest = 0;
+
+export function spawn(task: Task): i32 {
+  tasks.set(task.id, task);
+  latest = task.id;
+  return latest;
+}
+
+export function latestTask(): i32 {
+  return latest;
+}

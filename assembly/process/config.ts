@@ -1,0 +1,46 @@
+import { SIGKILL } from "../../abi/constants";
+import { Boxed, Directory } from "../support/maps";
+
+const LAST_SIGNAL = 73;
+
+/** What the process was created with. Each instance of the core's memory is one process. */
+export class Config {
+  threaded: bool = false;
+  bindNow: bool = false;
+  signal: i32 = SIGKILL;
+  /** The kinds of `Trace` event that someone is listening to. */
+  tracing: i32 = 0;
+  /** The kinds that LD_DEBUG asks to have printed. */
+  debugging: i32 = 0;
+
+  memoryPages: u32 = 0;
+  tableLimit: u32 = 0;
+  objectLimit: i32 = 0;
+  threadLimit: i32 = 0;
+  stackSize: u32 = 0;
+
+  args: string[] = [];
+  environment: string[] = [];
+  libraryPath: string[] = [];
+  preloads: string[] = [];
+  /** Each as its type, a space and its name. A type that starts with "?" is a guess. */
+  hostFunctions: string[] = [];
+  hostValues: Directory<Boxed> = new Directory<Boxed>();
+  defaultDirectory: string = "";
+  workingDirectory: string = "";
+
+  variable(name: string): string {
+    for (let i = 0; i < this.environment.length; i++) {
+      if (this.environment[i].startsWith(name + "=")) return this.environment[i].substring(name.length + 1);
+    }
+    return "";
+  }
+
+  setSignal(signal: i32): bool {
+    if (signal < 1 || signal > LAST_SIGNAL) return false;
+    this.signal = signal;
+    return true;
+  }
+}
+
+export const config = new Config();

@@ -1,0 +1,63 @@
+import { HOST_CALLER } from "../../abi/protocol";
+import { Registry } from "../support/maps";
+import { hex } from "../support/text";
+import { baseList } from "./link-map";
+import { objects, SharedObject } from "./object";
+
+/** The bits of a handle's kind. An object has at most one handle of each kind. */
+export const FIRST_ONLY = 1;
+export const ALL_GLOBALS = 2;
+
+// Far from small integers, which a mistake is likely to produce, and never negative like the special handles.
+const FIRST_VALUE: u32 = 0x50000001;
+const LAST_VALUE: u32 = 0x7ffffff0;
+
+export class Handle {
+  count: i32 = 0;
+
+  constructor(
+    public value: u32,
+    public object: SharedObject,
+    public kind: i32,
+  ) {}
+}
+
+export const handles = new Registry<Handle>();
+
+let nextValue = FIRST_VALUE;
+
+/** Values are odd, unlike pointers, and do not recur for millions of opens, so a stale one is caught. */
+function newValue(): u32 {
+  do nextValue = nextValue >= LAST_VALUE ? FIRST_VALUE : nextValue + 8;
+  while (handles.has(nextValue));
+  return nextValue;
+}
+
+export function openHandle(object: SharedObject, kind: i32): Handle {
+  let handle = object.handles[kind];
+  if (!handle) {
+    handle = new Handle(newValue(), object, kind);
+    object.handles[kind] = handle;
+    object.opens++;
+    handles.set(handle.value, handle);
+  }
+  handle.count++;
+  return handle;
+}
+
+export function closeHandle(handle: Handle): void {
+  if (--handle.count) return;
+  handle.object.handles[handle.kind] = null;
+  handle.object.opens--;
+  handles.delete(handle.value);
+}
+
+export function describeBadHandle(value: i32): string {
+  return hex(value) + " is not an open handle: it was closed, or did not come from dlopen";
+}
+
+/** The object on whose behalf a call is made. */
+export function callerOf(id: i32): SharedObject {
+  const caller = id != HOST_CALLER ? objects.get(id) : null;
+  return caller ? caller : baseList.first!;
+}

@@ -1,0 +1,209 @@
+import { Code, Trace } from "../../abi/protocol";
+import { Image } from "../format/image";
+import { parse } from "../format/parse";
+import { readFile } from "../host";
+import { builtins, LIBDL } from "../process/builtins";
+import { config } from "../process/config";
+import { LinkMap } from "../process/link-map";
+import { newId, objects, SharedObject, State } from "../process/object";
+import { trace } from "../process/trace";
+import { Failure, lastFailure } from "../support/failure";
+import { Directory, Registry } from "../support/maps";
+import { decimal } from "../support/text";
+import { expandOrigin, isPath, Place, searchPath } from "./paths";
+import { Author, Search } from "./search";
+
+/** Far more than the dependencies of any real graph, for each object that the limit allows. */
+const SEARCHES_PER_OBJECT = 8;
+
+/**
+ * Turns names into objects for one load. It never waits: a name that needs a file is queued as a
+ * request to the host, and asking again after the answer gives the object. A file's own
+ * dependencies are queued as soon as it is parsed, so that the host can fetch them all at once.
+ */
+export class Finder {
+  /** Fetches and compiles that the host has not answered. */
+  outstanding: i32 = 0;
+  /** Why the latest `find` gave null; null if it is only waiting. */
+  failure: Failure | null = null;
+  /** RTLD_NOLOAD: a file that is not loaded already counts as not found. */
+  loadedOnly: bool = false;
+  program: SharedObject | null = null;
+  found: Registry<SharedObject> = new Registry<SharedObject>();
+  private queue: Search[] = [];
+  private served: i32 = 0;
+  private searches: Directory<Search> = new Directory<Search>();
+  private byId: Registry<Search> = new Registry<Search>();
+  private byName: Directory<SharedObject> = new Directory<SharedObject>();
+
+  constructor(
+    private list: LinkMap,
+    private thread: i32,
+  ) {}
+
+  get hasRequest(): bool {
+    return this.served < this.queue.length;
+  }
+
+  takeRequest(): Search {
+    const search = this.queue[this.served++];
+    this.outstanding++;
+    trace(Trace.Search, "search", search.name, ": trying " + search.candidate + search.source);
+    return search;
+  }
+
+  /** An object that this thread is finalising is past saving, so its file is loaded afresh. */
+  private known(key: string): SharedObject | null {
+    const loaded = this.list.named(key);
+    if (loaded && (loaded.state != State.Finalising || loaded.thread != this.thread)) return loaded;
+    return this.byName.get(key);
+  }
+
+  findProgram(path: string): SharedObject | null {
+    const search = this.searchFor(path, path, [new Place("", 0)], Author.Host, null);
+    search.isProgram = true;
+    return this.conclude(search, path, null);
+  }
+
+  /** A file that is wanted only for its symbols. */
+  peek(directory: string, name: string): SharedObject | null {
+    const key = "\n" + name;
+    const search = this.searchFor(key, name, [new Place(directory, 0)], Author.Guest, null);
+    search.compile = false;
+    const realPath = search.realPath;
+    return realPath !== null ? this.known(realPath) : null;
+  }
+
+  find(requester: SharedObject, written: string, author: Author, neededBy: string | null): SharedObject | null {
+    this.failure = null;
+    if (written == LIBDL) return builtins().linker;
+    const name = expandOrigin(written, requester.origin);
+    const places: Place[] = isPath(name) ? [new Place("", 0)] : searchPath(requester, this.program);
+    let key = name;
+    if (!isPath(name)) for (let i = 0; i < places.length; i++) key += "\n" + places[i].directory;
+    // A bare name is a key only if it is a soname.
+    let object = this.known(name);
+    if (!object) object = this.known(key);
+    return object ? object : this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
+  }
+
+  private searchFor(key: string, name: string, places: Place[], author: Author, neededBy: string | null): Search {
+    let search = this.searches.get(key);
+    if (search) return search;
+    search = new Search(newId(), name, places, author, neededBy);
+    if (this.searches.size > config.objectLimit * SEARCHES_PER_OBJECT) {
+      search.failure = tooManyObjects();
+      return search;
+    }
+    this.searches.set(key, search);
+    this.byId.set(search.id, search);
+    this.tryCandidate(search);
+    return search;
+  }
+
+  private tryCandidate(search: Search): void {
+    const object = this.known(search.candidate);
+    if (object) search.realPath = object.realPath;
+    else this.queue.push(search);
+  }
+
+  private conclude(search: Search, key: string, neededBy: string | null): SharedObject | null {
+    const realPath = search.realPath;
+    let failure = search.failure;
+    let object = realPath !== null ? this.known(realPath) : null;
+    if (search.exhausted && !isPath(search.name)) object = this.namesake(search.name);
+    if (object) {
+      failure = object.failure;
+      if (!failure) {
+        this.list.alias(key, object);
+        return object;
+      }
+    } else if (realPath !== null && !failure) {
+      // It was loaded when the search found it, and has been unloaded since.
+      search.restart();
+      this.tryCandidate(search);
+      return this.conclude(search, key, neededBy);
+    }
+    this.failure = failure ? search.explain(failure, neededBy) : null;
+    return null;
+  }
+
+  /** LLD drops -soname, so a name that no search finds may mean a loaded file of that name. */
+  private namesake(name: string): SharedObject | null {
+    for (let object = this.list.first; object; object = object!.next) {
+      if (object.name == name && this.known(object.realPath) == object) return object;
+    }
+    const found = this.found.values();
+    for (let i = 0; i < found.length; i++) if (found[i].name == name) return this.known(found[i].realPath);
+    return null;
+  }
+
+  /** `final` ends the search: the file is there, or may be, but cannot be had. */
+  missed(id: i32, code: Code, reason: string, final: bool): void {
+    const search = this.byId.get(id)!;
+    this.outstanding--;
+    if (final) search.failure = new Failure(code, reason);
+    else if (search.miss(code, reason)) this.tryCandidate(search);
+  }
+
+  /** Takes the file that the host is holding. Gives the new object if the host is to compile it. */
+  located(id: i32, path: string, realPath: string, size: u32, precompiled: bool): SharedObject | null {
+    const search = this.byId.get(id)!;
+    this.outstanding--;
+    search.realPath = realPath;
+    if (this.known(realPath)) return null;
+    if (this.loadedOnly) search.failure = new Failure(Code.NotFound, "not loaded, and RTLD_NOLOAD forbids loading it");
+    else if (objects.size + this.found.size >= config.objectLimit * 2) search.failure = tooManyObjects();
+    if (search.failure) return null;
+    const image = parse(size, search.isProgram);
+    if (!image) {
+      search.failure = lastFailure();
+      return null;
+    }
+    image.precompiled = precompiled;
+    const object = this.adopt(image, path, realPath, search);
+    if (!search.compile) return null;
+    this.outstanding++;
+    for (let i = 0; i < image.needed.length; i++) {
+      if (!image.needed[i].symbols) this.find(object, image.needed[i].name, Author.Guest, path);
+    }
+    return object;
+  }
+
+  private adopt(image: Image, path: string, realPath: string, search: Search): SharedObject {
+    const object = new SharedObject(newId(), path, realPath, image, this.list);
+    object.neededBy = search.neededBy;
+    object.isProgram = search.isProgram;
+    if (search.isProgram) this.program = object;
+    if (config.threaded) {
+      const bytes = new ArrayBuffer(image.fileSize);
+      readFile(0, image.fileSize, changetype<usize>(bytes));
+      object.bytes = bytes;
+    }
+    this.list.alias(realPath, object);
+    this.list.alias(path, object);
+    this.byName.set(realPath, object);
+    const soname = image.soname;
+    if (soname !== null && !isPath(soname) && !this.known(soname)) {
+      this.list.alias(soname, object);
+      this.byName.set(soname, object);
+    }
+    this.found.set(object.id, object);
+    return object;
+  }
+
+  compiled(id: i32, failure: Failure | null): void {
+    this.outstanding--;
+    const object = this.found.get(id)!;
+    object.failure = failure;
+    const soname = object.image.soname;
+    if (failure && soname !== null) this.byName.delete(soname);
+  }
+}
+
+export function tooManyObjects(): Failure {
+  return new Failure(
+    Code.Limit,
+    "more than " + decimal(config.objectLimit) + " objects would be loaded: raise limits.objects",
+  );
+}

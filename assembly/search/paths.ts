@@ -1,0 +1,109 @@
+// Paths as text. They may be POSIX paths, Windows paths or URLs; only the host knows what they name.
+
+import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH } from "../../abi/constants";
+import { config } from "../process/config";
+import { baseList } from "../process/link-map";
+import { SharedObject } from "../process/object";
+
+const SLASH = 0x2f;
+const BACKSLASH = 0x5c;
+const COLON = 0x3a;
+const SEMICOLON = 0x3b;
+
+/** A directory to search, and the LA_SER_ flag that says why. */
+export class Place {
+  constructor(
+    public directory: string,
+    public flag: i32,
+  ) {}
+}
+
+function isSlash(char: i32): bool {
+  return char == SLASH || char == BACKSLASH;
+}
+
+function lastSlash(path: string): i32 {
+  let index = path.length - 1;
+  while (index >= 0 && !isSlash(path.charCodeAt(index))) index--;
+  return index;
+}
+
+/** A name with a slash is used as it is; any other is searched for. */
+export function isPath(name: string): bool {
+  return lastSlash(name) >= 0;
+}
+
+export function baseName(path: string): string {
+  return path.substring(lastSlash(path) + 1);
+}
+
+export function directoryOf(path: string): string {
+  return path.substring(0, max(lastSlash(path), 1));
+}
+
+export function trimSlashes(directory: string): string {
+  let end = directory.length;
+  while (end > 1 && isSlash(directory.charCodeAt(end - 1))) end--;
+  return directory.substring(0, end);
+}
+
+export function joinPath(directory: string, name: string): string {
+  return directory == "" ? name : directory == "/" ? "/" + name : directory + "/" + name;
+}
+
+/** Splits at semicolons and colons, but not at the colon of a drive letter, a URL's scheme or its port. */
+export function splitPathList(list: string): string[] {
+  const entries = new Array<string>();
+  let inAuthority = false;
+  for (let start = 0, i = 0; i <= list.length; i++) {
+    const char = i < list.length ? list.charCodeAt(i) : SEMICOLON;
+    if (char == SLASH) inAuthority = false;
+    if (char != COLON && char != SEMICOLON) continue;
+    const entry = list.substring(start, i);
+    if (char == COLON && !isPath(entry) && list.startsWith("//", i + 1)) {
+      inAuthority = true;
+      i += 2;
+      continue;
+    }
+    const isDrive = entry.length == 1 && <u32>((entry.charCodeAt(0) | 0x20) - 0x61) < 26;
+    if (char == COLON && isDrive && isSlash(list.charCodeAt(i + 1))) continue;
+    if (char == COLON && inAuthority && <u32>(list.charCodeAt(i + 1) - 0x30) < 10) continue;
+    if (entry != "") entries.push(entry);
+    start = i + 1;
+    inAuthority = false;
+  }
+  return entries;
+}
+
+export function expandOrigin(text: string, origin: string): string {
+  const parts = text.split("$");
+  let expanded = parts[0];
+  for (let i = 1; i < parts.length; i++) {
+    const part = parts[i];
+    if (part.startsWith("{ORIGIN}")) expanded += origin + part.substring(8);
+    else if (part.startsWith("ORIGIN") && (part.length == 6 || isSlash(part.charCodeAt(6)))) {
+      expanded += origin + part.substring(6);
+    } else expanded += "$" + part;
+  }
+  return expanded;
+}
+
+/** Where a name that `requester` asks for is looked for, in order. A runpath is not inherited. */
+export function searchPath(requester: SharedObject, program: SharedObject | null = null): Place[] {
+  const places = new Array<Place>();
+  const head = program ? program : baseList.first;
+  const headOrigin = head ? head.origin : config.workingDirectory;
+  for (let i = 0; i < config.libraryPath.length; i++) {
+    const directory = config.libraryPath[i];
+    places.push(new Place(directory.startsWith("$") ? expandOrigin(directory, headOrigin) : directory, LA_SER_LIBPATH));
+  }
+  const runpath = requester.image.runpath;
+  for (let i = 0; i < runpath.length; i++) {
+    const entries = splitPathList(runpath[i]);
+    for (let j = 0; j < entries.length; j++) {
+      places.push(new Place(trimSlashes(expandOrigin(entries[j], requester.origin)), LA_SER_RUNPATH));
+    }
+  }
+  places.push(new Place(config.defaultDirectory, LA_SER_DEFAULT));
+  return places;
+}

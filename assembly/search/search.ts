@@ -1,0 +1,85 @@
+import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH } from "../../abi/constants";
+import { Code } from "../../abi/protocol";
+import { Failure } from "../support/failure";
+import { show } from "../support/text";
+import { isPath, joinPath, Place } from "./paths";
+
+/** Who gave a name. The host restricts where one from a guest or an object may lead. */
+export enum Author {
+  Guest,
+  Host,
+}
+
+/** The search for one name along one search path. */
+export class Search {
+  /** Where the file is, once it has been found. */
+  realPath: string | null = null;
+  /** Why the search ended without a file that can be loaded. */
+  failure: Failure | null = null;
+  exhausted: bool = false;
+  isProgram: bool = false;
+  /** The file is wanted only for its name or its symbols. */
+  compile: bool = true;
+  private next: i32 = 0;
+  private tried: string = "";
+  private denied: bool = false;
+
+  constructor(
+    public id: i32,
+    public name: string,
+    public places: Place[],
+    public author: Author,
+    public neededBy: string | null,
+  ) {}
+
+  get place(): Place {
+    return this.places[this.next];
+  }
+
+  get candidate(): string {
+    return joinPath(this.place.directory, this.name);
+  }
+
+  get source(): string {
+    const flag = this.place.flag;
+    if (flag == LA_SER_LIBPATH) return " (library path)";
+    return flag == LA_SER_RUNPATH ? " (runpath)" : flag == LA_SER_DEFAULT ? " (default directory)" : "";
+  }
+
+  restart(): void {
+    this.realPath = null;
+    this.next = 0;
+    this.tried = "";
+  }
+
+  /** Notes that the candidate is not there. False if it was the last. */
+  miss(code: Code, reason: string): bool {
+    this.tried += "\n  tried " + show(this.candidate) + this.source + ": " + show(reason);
+    if (code == Code.Denied) this.denied = true;
+    if (this.next + 1 == this.places.length) {
+      this.exhausted = true;
+      this.failure = this.denied
+        ? new Failure(Code.Denied, "not allowed\n  fix: add its place to the `allow` option")
+        : new Failure(Code.NotFound, "not found" + (isPath(this.name) ? "" : FIX));
+    } else this.next++;
+    return !this.exhausted;
+  }
+
+  /** The failure in full, as it concerns one of the objects that asked. */
+  explain(failure: Failure, neededBy: string | null): Failure {
+    const subject = this.exhausted ? this.name : this.candidate;
+    const message = failure.message;
+    const fix = this.exhausted ? message.indexOf("\n") : -1;
+    return new Failure(
+      failure.code,
+      show(subject) +
+        (neededBy === null ? "" : " (needed by " + show(neededBy) + ")") +
+        ": " +
+        (fix < 0 ? message : message.substring(0, fix)) +
+        (this.exhausted ? this.tried : "") +
+        (fix < 0 ? "" : message.substring(fix)),
+    );
+  }
+}
+
+const FIX = "\n  fix: add its directory to libraryPath (-L), give a path with a slash, or link with -Wl,-rpath,$ORIGIN";

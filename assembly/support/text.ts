@@ -1,0 +1,76 @@
+const DIGITS = "0123456789abcdef";
+
+// The library's number formatting would add several kilobytes to the core.
+function digits(value: u64, radix: u64): string {
+  const last = DIGITS.charAt(<i32>(value % radix));
+  return value < radix ? last : digits(value / radix, radix) + last;
+}
+
+export function decimal(value: i64): string {
+  return value < 0 ? "-" + digits(-value, 10) : digits(value, 10);
+}
+
+export function hex(value: u32): string {
+  return "0x" + digits(value, 16);
+}
+
+function escaped(text: string, prefix: string, json: bool): string {
+  let result = "";
+  let start = 0;
+  for (let i = 0; i < text.length; i++) {
+    const char = text.charCodeAt(i);
+    if (char >= 0x20 && !(json && (char == 0x22 || char == 0x5c))) continue;
+    result += text.substring(start, i) + prefix + DIGITS.charAt(char >> 4) + DIGITS.charAt(char & 15);
+    start = i + 1;
+  }
+  return start ? result + text.substring(start) : text;
+}
+
+/** A name from an object or a guest, made safe to put in a message: it cannot start a line of its own. */
+export function show(name: string): string {
+  return escaped(name, "\\x", false);
+}
+
+export function quote(text: string | null): string {
+  return text === null ? "null" : '"' + escaped(text, "\\u00", true) + '"';
+}
+
+export function jsonArray(items: string[]): string {
+  return "[" + items.join(",") + "]";
+}
+
+export function jsonStrings(items: string[]): string {
+  const quoted = new Array<string>();
+  for (let i = 0; i < items.length; i++) quoted.push(quote(items[i]));
+  return jsonArray(quoted);
+}
+
+/** Builds a JSON object. Answers that are not on a hot path reach the host in this form. */
+export class Json {
+  private fields: string[] = [];
+
+  raw(key: string, value: string): Json {
+    this.fields.push('"' + key + '":' + value);
+    return this;
+  }
+
+  text(key: string, value: string | null): Json {
+    return this.raw(key, quote(value));
+  }
+
+  number(key: string, value: i64): Json {
+    return this.raw(key, decimal(value));
+  }
+
+  flag(key: string, value: bool): Json {
+    return this.raw(key, value ? "true" : "false");
+  }
+
+  end(): string {
+    return "{" + this.fields.join(",") + "}";
+  }
+}
+
+export function append<T>(to: T[], items: T[]): void {
+  for (let i = 0; i < items.length; i++) to.push(items[i]);
+}

@@ -1,0 +1,230 @@
+import { Code, Trace } from "../../abi/protocol";
+import { FUNCREF, isMemoryBase, isTableBase } from "../format/module";
+import { Binding, Definition, Kind, Origin, Reference } from "../format/symbols";
+import { builtins } from "../process/builtins";
+import { config } from "../process/config";
+import { ownerOf, Provider, SharedObject, typeOf } from "../process/object";
+import { trace, tracing } from "../process/trace";
+import { Boxed } from "../support/maps";
+import { Walk } from "./group";
+import { mismatch, Problem, Problems } from "./problems";
+import { Resolver } from "./resolver";
+
+/** The functions of libc whose i32s are known to be numbers, which an isolated module may therefore call. */
+const POINTER_FREE =
+  " abs labs toupper tolower towupper towlower putchar getchar rand srand ldexp ldexpf ilogb exit _Exit sleep usleep ";
+
+/** A lazy import of a loaded object, which RTLD_NOW binds if the load succeeds. */
+export class Promotion {
+  constructor(
+    public object: SharedObject,
+    public reference: Reference,
+    public definition: Definition,
+  ) {}
+
+  get provider(): SharedObject {
+    return ownerOf(this.definition);
+  }
+}
+
+/** Decides what each import means. It carries on past a problem, so that one error can list them all. */
+export class Binder {
+  problems: Problems = new Problems();
+  /** Filters whose filtees must be loaded before the binding can be finished. */
+  filters: Walk = new Walk([]);
+  promotions: Promotion[] = [];
+  resolver: Resolver;
+
+  constructor(task: i32) {
+    this.resolver = new Resolver(task);
+  }
+
+  /** Binds what is not bound yet. */
+  bindImports(object: SharedObject): void {
+    const references = object.image.references;
+    for (let i = 0; i < references.length; i++) {
+      const reference = references.at(i);
+      if (reference.binding != Binding.Unbound) continue;
+      if (isFromLinker(object, reference)) reference.binding = Binding.Linker;
+      else this.bindImport(object, reference);
+    }
+  }
+
+  /** RTLD_NOW on an object that was loaded lazily. */
+  promote(object: SharedObject): void {
+    const references = object.image.references;
+    for (let i = 0; object.lazyImports && i < references.length; i++) {
+      const reference = references.at(i);
+      if (reference.binding != Binding.Lazy || isOptional(object, reference)) continue;
+      const definition = isSymbol(object, reference) ? this.resolver.resolve(object, reference) : null;
+      if (!definition) this.report(object, reference);
+      else if (this.accepts(object, reference, definition)) {
+        this.promotions.push(new Promotion(object, reference, definition));
+      }
+    }
+  }
+
+  private bindImport(object: SharedObject, reference: Reference): void {
+    const isCall = reference.kind == Kind.Function;
+    if (!reference.isGot && (!isCall || reference.origin != Origin.Env)) {
+      if (this.bindToHostValue(reference)) return;
+      if (isProvidedByName(object, reference)) {
+        reference.binding = Binding.Linker;
+        return;
+      }
+    }
+    if (isCall && isDeferred(object, reference)) {
+      reference.binding = Binding.Lazy;
+      return;
+    }
+    this.resolver.waitingFilter = null;
+    const definition = isSymbol(object, reference) ? this.lookUp(object, reference) : null;
+    if (definition) {
+      if (this.accepts(object, reference, definition)) bind(object, reference, definition);
+    } else if (this.resolver.waitingFilter || !this.bindToLastResort(object, reference)) {
+      if (!isCall || object.bindsNow || needsEval(object, reference)) this.report(object, reference);
+      else {
+        reference.binding = Binding.Lazy;
+        object.lazyImports++;
+      }
+    }
+  }
+
+  private lookUp(object: SharedObject, reference: Reference): Definition | null {
+    const own = builtins().linker.image.find(reference);
+    if (own) return own;
+    if (isAssemblyScriptHook(object, reference)) return builtins().host.image.find(reference);
+    return this.resolver.resolve(object, reference);
+  }
+
+  private bindToHostValue(reference: Reference): bool {
+    if (!config.hostValues.size || !hostValueOf(reference)) return false;
+    reference.binding = Binding.HostValue;
+    return true;
+  }
+
+  private bindToLastResort(object: SharedObject, reference: Reference): bool {
+    const isCall = reference.kind == Kind.Function;
+    if (!isSymbol(object, reference)) return false;
+    const fallback = !object.isolated ? builtins().fallbacks.image.find(reference) : null;
+    if (fallback && fits(object, reference, fallback)) bind(object, reference, fallback);
+    else if (isCall ? isBuiltinCall(object, reference) : isLayoutSymbol(reference)) reference.binding = Binding.Linker;
+    else if (object.image.weak.has(reference.text)) reference.binding = isCall ? Binding.Lazy : Binding.Null;
+    return reference.binding != Binding.Unbound;
+  }
+
+  report(object: SharedObject, reference: Reference): void {
+    const filter = this.resolver.waitingFilter;
+    this.resolver.waitingFilter = null;
+    if (filter) this.filters.reach([filter]);
+    else if (needsEval(object, reference)) {
+      const reason = "EM_JS and EM_ASM need eval; supply the function by name in imports.env";
+      this.problems.add(new Problem(Code.Unsupported, object, reference, reason));
+    } else this.problems.add(new Problem(Code.Unresolved, object, reference, ""));
+  }
+
+  accepts(object: SharedObject, reference: Reference, definition: Definition): bool {
+    if (!fits(object, reference, definition)) this.problems.add(mismatch(object, reference, definition));
+    else if (crossesMemories(object, reference, definition)) {
+      const reason =
+        "an address would be read in the wrong memory, since an ordinary module has one of its own; " +
+        "build that module as a shared object";
+      this.problems.add(new Problem(Code.Unsupported, object, reference, reason));
+    } else return true;
+    return false;
+  }
+}
+
+export function bind(object: SharedObject, reference: Reference, definition: Definition): void {
+  const owner = ownerOf(definition);
+  if (reference.binding == Binding.Lazy && !isOptional(object, reference)) object.lazyImports--;
+  reference.binding = Binding.Symbol;
+  reference.target = definition;
+  object.hold(owner);
+  // A JavaScript function has no type of its own, so its address gets that of its importers.
+  if (owner.provider == Provider.Host && reference.kind == Kind.Function && typeOf(definition).startsWith("?")) {
+    if (!owner.slots.has(definition.index)) owner.image.types[definition.type] = "?" + object.image.types[reference.type];
+  }
+  if (tracing(Trace.Bindings)) trace(Trace.Bindings, "bind", object.path, ": " + reference.text + " to " + owner.path);
+}
+
+export function hostValueOf(reference: Reference): Boxed | null {
+  return config.hostValues.get(reference.module + "." + reference.text);
+}
+
+/** AssemblyScript names an import's module after the source file, so an ordinary module's may be anything. */
+export function isSymbol(object: SharedObject, reference: Reference): bool {
+  if (reference.kind != Kind.Function) return reference.isGot;
+  return reference.origin == Origin.Env || (object.isolated && reference.origin == Origin.Other);
+}
+
+function isDeferred(object: SharedObject, reference: Reference): bool {
+  return object.deferred.length > 0 && object.deferredSymbols.has(reference.text);
+}
+
+function isOptional(object: SharedObject, reference: Reference): bool {
+  return isDeferred(object, reference) || object.image.weak.has(reference.text);
+}
+
+/** What no object and no host may stand in for. */
+function isFromLinker(object: SharedObject, reference: Reference): bool {
+  if (reference.kind == Kind.Memory) return true;
+  if (reference.kind == Kind.Table) return reference.type == FUNCREF;
+  if (reference.kind != Kind.Global || object.isolated) return false;
+  if (isMemoryBase(reference) || isTableBase(reference)) return true;
+  if (reference.origin == Origin.Env) return reference.is("__stack_pointer");
+  return (
+    reference.origin == Origin.GotMemory &&
+    (reference.is("__heap_base") ||
+      reference.is("__heap_end") ||
+      reference.is("__stack_low") ||
+      reference.is("__stack_high") ||
+      reference.is("__dso_handle"))
+  );
+}
+
+function isProvidedByName(object: SharedObject, reference: Reference): bool {
+  if (reference.kind != Kind.Function) return reference.kind == Kind.Tag;
+  if (reference.origin == Origin.Wasi) return true;
+  return !object.isolated && reference.is("thread-spawn") && reference.module == "wasi";
+}
+
+function isLayoutSymbol(reference: Reference): bool {
+  return (
+    reference.origin == Origin.GotMemory &&
+    (reference.is("__global_base") || reference.is("__data_end") || reference.is("__THREW__") || reference.is("__threwValue"))
+  );
+}
+
+/** AssemblyScript's runtime imports these, and libc's `abort` is not the one it means. */
+function isAssemblyScriptHook(object: SharedObject, reference: Reference): bool {
+  if (!object.isolated || reference.kind != Kind.Function) return false;
+  const type = object.image.types[reference.type];
+  return (reference.is("abort") && type == "iiii>") || (reference.is("trace") && type == "iiddddd>");
+}
+
+function isBuiltinCall(object: SharedObject, reference: Reference): bool {
+  if (!object.isolated) return reference.startsWith("invoke_");
+  return isAssemblyScriptHook(object, reference) || (reference.is("seed") && object.image.types[reference.type] == ">d");
+}
+
+function needsEval(object: SharedObject, reference: Reference): bool {
+  return reference.startsWith("emscripten_asm_const") || object.image.exported("__em_js__" + reference.text) !== null;
+}
+
+function fits(object: SharedObject, reference: Reference, definition: Definition): bool {
+  if (definition.kind != Kind.Function) return reference.origin == Origin.GotMemory;
+  if (reference.kind != Kind.Function) return reference.origin == Origin.GotFunction;
+  const type = typeOf(definition);
+  return type == object.image.types[reference.type] || type.startsWith("?");
+}
+
+/** Wasm types do not tell pointers from numbers, so this catches the cases that are certain or nearly so. */
+function crossesMemories(object: SharedObject, reference: Reference, definition: Definition): bool {
+  const owner = ownerOf(definition);
+  if (definition.kind != Kind.Function) return owner.isolated || object.isolated;
+  if (!object.isolated) return false;
+  if (owner.provider == Provider.Linker) return true;
+  if (owner.isolated || owner.name != "libc.so" || !typeOf(definition).includes("i")) return false;
+  return !POINTER_FREE.includes(" " + reference.text + " ") && !(reference.startsWith("is") && typeOf(definition) == "i>i");
+}

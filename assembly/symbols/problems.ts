@@ -1,0 +1,119 @@
+// The imports that cannot be bound, and the words for them.
+
+import { Code } from "../../abi/protocol";
+import { Definition, Kind, Origin, Reference } from "../format/symbols";
+import { ownerOf, SharedObject, State, typeOf } from "../process/object";
+import { Failure } from "../support/failure";
+import { Directory } from "../support/maps";
+import { decimal, show } from "../support/text";
+
+export class Problem {
+  /** Of a mismatch: what the name was found to be. */
+  found: Definition | null = null;
+
+  constructor(
+    public code: Code,
+    public object: SharedObject,
+    public reference: Reference,
+    public reason: string,
+  ) {}
+
+  get symbol(): string {
+    const reference = this.reference;
+    const plain = reference.origin == Origin.Env || reference.isGot;
+    return plain ? reference.text : reference.module + "." + reference.text;
+  }
+
+  /** `libc` is the default one if it has been read, for the sake of a hint. */
+  describe(libc: SharedObject | null): string {
+    const wantedBy = show(this.symbol) + ", wanted by " + show(this.object.path);
+    if (this.code == Code.Unresolved) return "undefined symbol " + wantedBy + this.hint(libc);
+    return (this.code == Code.Mismatch ? "mismatched symbol " : "unusable symbol ") + wantedBy + ": " + this.reason;
+  }
+
+  hint(libc: SharedObject | null): string {
+    const reference = this.reference;
+    if (reference.origin != Origin.Env && !reference.isGot) return ": supply it in the `imports` option";
+    const inLibc = ": libc.so defines this: preload it, or link against it";
+    if (libc && libc.image.find(reference)) return inLibc;
+    for (let other = this.object.list.first; other; other = other!.next) {
+      if (other.state > State.Ready || other.state == State.Linking || !other.image.find(reference)) continue;
+      if (other.name == "libc.so") return inLibc;
+      return ": " + show(other.path) + " defines this but is not in scope: open it with RTLD_GLOBAL, or link against it";
+    }
+    if (reference.startsWith("_Z") || reference.startsWith("__cxa_")) {
+      return ": a C++ symbol; if it is libc++'s, the program must carry and export libc++";
+    }
+    return "";
+  }
+}
+
+export class Problems {
+  all: Problem[] = [];
+  private seen: Directory<Problem> = new Directory<Problem>();
+
+  add(problem: Problem): void {
+    // A function that is both called and pointed to is imported twice.
+    const key = decimal(problem.object.id) + " " + problem.symbol;
+    if (this.seen.has(key)) return;
+    this.seen.set(key, problem);
+    this.all.push(problem);
+  }
+
+  has(code: Code): bool {
+    for (let i = 0; i < this.all.length; i++) if (this.all[i].code == code) return true;
+    return false;
+  }
+
+  toFailure(subject: string, libc: SharedObject | null): Failure {
+    const lines: string[] = ["cannot link " + show(subject) + ":"];
+    for (let i = 0; i < this.all.length; i++) lines.push(this.all[i].describe(libc));
+    const code = this.has(Code.Unsupported) ? Code.Unsupported : this.has(Code.Unresolved) ? Code.Unresolved : Code.Mismatch;
+    return new Failure(code, lines.join("\n  "));
+  }
+}
+
+const TYPE_LETTERS = "ijfdvrex";
+const TYPE_NAMES = "i32 i64 f32 f64 v128 funcref externref exnref";
+
+function spellList(letters: string): string {
+  const names = TYPE_NAMES.split(" ");
+  const spelled = new Array<string>();
+  for (let i = 0; i < letters.length; i++) spelled.push(names[TYPE_LETTERS.indexOf(letters.charAt(i))]);
+  return spelled.join(", ");
+}
+
+/** "ii>d" is spelled "(i32, i32) -> f64". */
+export function spellType(type: string): string {
+  const arrow = type.indexOf(">");
+  const results = spellList(type.substring(arrow + 1));
+  const several = type.length - arrow > 2;
+  return "(" + spellList(type.substring(0, arrow)) + ") -> " + (several ? "(" + results + ")" : results == "" ? "void" : results);
+}
+
+export function spellReference(object: SharedObject, reference: Reference): string {
+  if (reference.kind == Kind.Function) return spellType(object.image.types[reference.type]);
+  return reference.origin == Origin.GotFunction ? "a function" : "data";
+}
+
+export function spellDefinition(definition: Definition): string {
+  if (definition.kind != Kind.Function) return "data";
+  return typeOf(definition).startsWith("?") ? "a function" : spellType(typeOf(definition));
+}
+
+export function mismatch(object: SharedObject, reference: Reference, definition: Definition): Problem {
+  const problem = new Problem(
+    Code.Mismatch,
+    object,
+    reference,
+    "it expects " +
+      spellReference(object, reference) +
+      ", but " +
+      show(ownerOf(definition).path) +
+      " defines " +
+      spellDefinition(definition) +
+      "; build both with the same declaration",
+  );
+  problem.found = definition;
+  return problem;
+}

@@ -1,0 +1,144 @@
+// Writes the script that brings one thread's table and instances into line with the link maps.
+
+import { Op, Supply } from "../../abi/protocol";
+import { selfAllocatingTlsInitialiser } from "../format/classify";
+import { DataSegment, TlsKind } from "../format/image";
+import { needsDataCopied } from "../format/rewrite";
+import { Binding } from "../format/symbols";
+import { initialiserOf } from "../load/initialise";
+import { config } from "../process/config";
+import { processMemory } from "../process/memory";
+import { ownerOf, Provider, SharedObject } from "../process/object";
+import { processTable } from "../process/table";
+import { reclaim } from "./retire";
+import { Script } from "./script";
+import { supplyFunction, supplyImports } from "./supply";
+import { Instance, Thread } from "./thread";
+
+/** False if there is no memory for the thread's TLS blocks. */
+export function catchUp(thread: Thread, script: Script): bool {
+  reclaim(thread);
+  const unseen = thread.unseen.values();
+  if (!prepareInstances(thread, unseen)) return false;
+  if (thread.tableSize < processTable.size) script.op(Op.GrowTable).word(processTable.size);
+  thread.tableSize = processTable.size;
+  dropDeparted(thread, script);
+  for (let i = 0; i < unseen.length; i++) thread.unseen.delete(unseen[i].id);
+  instantiate(thread, script, unseen, false);
+  return true;
+}
+
+/** Slots are emptied before any are filled, because a new object may have been given the same ones. */
+function dropDeparted(thread: Thread, script: Script): void {
+  const stale = thread.staleSlots.values();
+  for (let i = 0; i < stale.length; i++) {
+    const index = stale[i].value;
+    if (processTable.slots.has(index)) continue;
+    script.op(Op.ClearSlots).word(index).word(1);
+    thread.staleSlots.delete(index);
+  }
+  while (thread.departed.length) {
+    const object = thread.departed.pop();
+    script.op(Op.Drop).word(object.id);
+    if (!object.isolated) script.op(Op.ClearSlots).word(object.tableBase).word(object.image.tableSize);
+  }
+  while (thread.toldLingering < thread.lingering.length) {
+    script.op(Op.Retire).word(thread.lingering[thread.toldLingering++].id);
+  }
+}
+
+/** Allocates all that the thread needs to instantiate some objects, so that the rest cannot fail. */
+export function prepareInstances(thread: Thread, objects: SharedObject[]): bool {
+  for (let i = 0; i < objects.length; i++) {
+    const object = objects[i];
+    const image = object.image;
+    if (thread.instances.has(object.id)) continue;
+    if (!thread.threw && image.imported("__THREW__")) {
+      const words = processMemory.allocate(8);
+      if (!words) return false;
+      thread.ranges.push(words);
+      thread.threw = words.start;
+    }
+    const instance = new Instance(object);
+    if (image.tlsKind == TlsKind.Initialiser || image.tlsKind == TlsKind.Copied) {
+      const block = processMemory.allocate(image.tlsSize, image.tlsAlignment);
+      if (!block) return false;
+      instance.ranges.push(block);
+      instance.tlsBlock = block.start;
+    }
+    thread.instances.set(object.id, instance);
+  }
+  return true;
+}
+
+/**
+ * Every instance is made and every slot filled before any relocation runs. Static data is written
+ * only with the `first` instance in the process.
+ */
+export function instantiate(thread: Thread, script: Script, objects: SharedObject[], first: bool): void {
+  for (let i = 0; i < objects.length; i++) {
+    const object = objects[i];
+    if (first && needsDataCopied(object.image, config.threaded)) copyStaticData(script, object);
+    script.op(Op.Instantiate).word(object.id).word(first ? 1 : 0).word(script.text(object.path));
+    supplyImports(thread, script, object);
+    thread.instances.get(object.id)!.made = true;
+  }
+  refreshSlots(thread, script);
+  for (let i = 0; i < objects.length; i++) {
+    const image = objects[i].image;
+    if (first) {
+      const relocate = image.entry("__wasm_apply_data_relocs", ">");
+      script.call(relocate ? relocate : image.entry("__wasm_apply_relocs", ">"));
+    } else if (objects[i].isolated) script.call(initialiserOf(objects[i]));
+  }
+  for (let i = 0; i < objects.length; i++) initialiseTls(thread, script, objects[i]);
+  for (let i = 0; i < objects.length; i++) fillLateTlsEntries(script, objects[i]);
+}
+
+function copyData(script: Script, object: SharedObject, segment: DataSegment, address: u32): void {
+  script.op(Op.CopyData).word(object.id).word(segment.fileOffset).word(address).word(segment.size);
+}
+
+function copyStaticData(script: Script, object: SharedObject): void {
+  const segments = object.image.segments;
+  for (let i = 0; i < segments.length; i++) {
+    const segment = segments[i];
+    if (segment.active) copyData(script, object, segment, object.memoryBase + <u32>segment.address);
+  }
+}
+
+function refreshSlots(thread: Thread, script: Script): void {
+  const stale = thread.staleSlots.values();
+  for (let i = 0; i < stale.length; i++) {
+    const index = stale[i].value;
+    const slot = processTable.slots.get(index)!;
+    const definition = slot.definition;
+    if (definition) {
+      const instance = thread.instances.get(ownerOf(definition).id);
+      if (ownerOf(definition).provider == Provider.Wasm && !(instance && instance.made)) continue;
+      supplyFunction(script.op(Op.SetSlot).word(index), definition, null);
+    } else script.op(Op.SetSlot).word(index).supply(Supply.Callback, index, script.text(slot.callbackType));
+    thread.staleSlots.delete(index);
+  }
+}
+
+function initialiseTls(thread: Thread, script: Script, object: SharedObject): void {
+  const image = object.image;
+  const block = thread.tlsBlockOf(object);
+  if (image.tlsKind == TlsKind.Initialiser) script.call(image.entry("__wasm_init_tls", "i>"), block);
+  else if (image.tlsKind == TlsKind.SelfAllocating) {
+    script.op(Op.AdoptTls).word(object.id).word(selfAllocatingTlsInitialiser(image)!.value);
+  } else if (image.tlsKind == TlsKind.Copied) {
+    copyData(script, object, image.tlsSegment!, block);
+    script.op(Op.SetTlsBase).word(object.id).word(block);
+  }
+}
+
+function fillLateTlsEntries(script: Script, object: SharedObject): void {
+  const references = object.image.references;
+  for (let i = 0; object.image.sharedMemory && i < references.length; i++) {
+    const target = references.at(i).binding == Binding.Symbol ? references.at(i).target : null;
+    if (!target || !target.threadLocal || ownerOf(target).image.tlsKind != TlsKind.SelfAllocating) continue;
+    script.op(Op.SetTlsEntry).word(object.id).word(i).word(ownerOf(target).id).word(target.value);
+  }
+}

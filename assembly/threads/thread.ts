@@ -1,0 +1,121 @@
+import { Code, MAIN_THREAD } from "../../abi/protocol";
+import { Definition } from "../format/symbols";
+import { announce } from "../host";
+import { Range } from "../process/allocator";
+import { config } from "../process/config";
+import { processMemory } from "../process/memory";
+import { ownerOf, SharedObject } from "../process/object";
+import { processTable } from "../process/table";
+import { fail } from "../support/failure";
+import { Boxed, Registry } from "../support/maps";
+import { decimal } from "../support/text";
+
+/** One thread's instance of one object. */
+export class Instance {
+  /** 0 if it has no TLS, or allocates the block itself and has not done so yet. */
+  tlsBlock: u32 = 0;
+  ranges: Range[] = [];
+  /** False until the script has told the host to make it. */
+  made: bool = false;
+
+  constructor(public object: SharedObject) {}
+}
+
+/** What a thread has of the process, and what it has still to be told. */
+export class Thread {
+  stackLow: u32 = 0;
+  stackHigh: u32 = 0;
+  /** Two words for Emscripten's setjmp, where no program provides them. */
+  threw: u32 = 0;
+  ranges: Range[] = [];
+  /** The text that dlerror last returned. */
+  errorText: Range[] = [];
+  instances: Registry<Instance> = new Registry<Instance>();
+  tableSize: u32 = 1;
+  /** The thread whose constructor it is waiting for, or -1. */
+  waitingFor: i32 = -1;
+  unloads: u32 = 0;
+
+  /** Loaded by other threads, and not instantiated here yet. */
+  unseen: Registry<SharedObject> = new Registry<SharedObject>();
+  staleSlots: Registry<Boxed> = new Registry<Boxed>();
+  /** Unloaded objects that it may still be inside, and how many of them it has been told of. */
+  lingering: SharedObject[] = [];
+  toldLingering: i32 = 0;
+  /** Unloaded objects whose instances it has still to drop. */
+  departed: SharedObject[] = [];
+
+  constructor(public id: i32) {}
+
+  get isBehind(): bool {
+    return this.unseen.size > 0 || this.departed.length > 0 || this.toldLingering < this.lingering.length;
+  }
+
+  addressOfData(definition: Definition): u32 {
+    const owner = ownerOf(definition);
+    if (!definition.threadLocal) return owner.memoryBase + definition.value;
+    const instance = this.instances.get(owner.id);
+    return (instance ? instance.tlsBlock : 0) + definition.value;
+  }
+
+  tlsBlockOf(object: SharedObject): u32 {
+    const instance = this.instances.get(object.id);
+    return instance ? instance.tlsBlock : 0;
+  }
+
+  allocateStack(): bool {
+    const stack = processMemory.reserve(config.stackSize);
+    if (!stack) return false;
+    this.ranges.push(stack);
+    this.stackLow = stack.start;
+    this.stackHigh = stack.end;
+    return true;
+  }
+
+  discard(object: SharedObject): void {
+    const instance = this.instances.get(object.id);
+    if (instance) processMemory.releaseAll(instance.ranges);
+    this.instances.delete(object.id);
+  }
+}
+
+export const threads = new Registry<Thread>();
+/** The objects that a new thread must instantiate, dependencies first. */
+export const committed = new Registry<SharedObject>();
+
+export function mainThread(): Thread {
+  if (!threads.has(MAIN_THREAD)) threads.set(MAIN_THREAD, new Thread(MAIN_THREAD));
+  return threads.get(MAIN_THREAD)!;
+}
+
+export function addThread(): Thread | null {
+  let id = MAIN_THREAD + 1;
+  while (threads.has(id)) id++;
+  if (id > config.threadLimit) {
+    fail(Code.Limit, "more than " + decimal(config.threadLimit) + " threads would run: raise limits.threads");
+    return null;
+  }
+  const thread = new Thread(id);
+  if (!thread.allocateStack()) return null;
+  const objects = committed.values();
+  for (let i = 0; i < objects.length; i++) thread.unseen.set(objects[i].id, objects[i]);
+  const slots = processTable.slots.values();
+  for (let i = 0; i < slots.length; i++) thread.staleSlots.set(slots[i].index, new Boxed(slots[i].index));
+  threads.set(id, thread);
+  return thread;
+}
+
+/** Tells every thread that a slot has been filled or emptied. */
+export function touchSlot(index: u32): void {
+  const all = threads.values();
+  for (let i = 0; i < all.length; i++) all[i].staleSlots.set(index, new Boxed(index));
+  announce();
+}
+
+/** Makes an object that `loader` has linked known to the other threads. */
+export function share(object: SharedObject, loader: Thread): void {
+  committed.set(object.id, object);
+  const all = threads.values();
+  for (let i = 0; i < all.length; i++) if (all[i] != loader) all[i].unseen.set(object.id, object);
+  if (all.length > 1) announce();
+}

@@ -1,0 +1,52 @@
+// Builds dist/. Name steps to run only those: core, tools, libraries, host, browser.
+
+import { execFileSync } from "node:child_process";
+import { chmodSync, mkdirSync, rmSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { installLibraries } from "./libraries.js";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+
+async function compileCore(entry, ...options) {
+  const { main } = await import("assemblyscript/asc");
+  const { default: transform } = await import("./core-transform.js");
+  const { error } = await main([entry, ...options], { stderr: process.stderr, transforms: [transform] });
+  if (error) throw new Error(`${entry} does not compile`, { cause: error });
+}
+
+function compileHost() {
+  rmSync("dist/host", { recursive: true, force: true });
+  const typescript = dirname(createRequire(import.meta.url).resolve("typescript/package.json"));
+  execFileSync(process.execPath, [join(typescript, "bin", "tsc")], { stdio: "inherit" });
+  chmodSync("dist/host/cli/main.js", 0o755);
+}
+
+// One bundle with no bare imports, so that a page needs neither a bundler nor an import map.
+async function bundleForBrowsers() {
+  const { build } = await import("esbuild");
+  rmSync("dist/browser", { recursive: true, force: true });
+  await build({
+    entryPoints: { index: "host/browser.ts", worker: "host/platform/browser/worker.ts" },
+    outdir: "dist/browser",
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    target: "es2022",
+    minify: true,
+    sourcemap: true,
+  });
+}
+
+const steps = {
+  core: () => compileCore("assembly/index.ts", "--target", "core"),
+  tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
+  libraries: () => installLibraries("dist/lib"),
+  host: compileHost,
+  browser: bundleForBrowsers,
+};
+
+mkdirSync("dist", { recursive: true });
+const wanted = process.argv.slice(2);
+for (const name of wanted.length > 0 ? wanted : Object.keys(steps)) await steps[name]();
