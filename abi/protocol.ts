@@ -26,6 +26,8 @@ export enum Setting {
   /** Any other entry of `imports`, as "module.name". */
   HostValue,
   DefaultDirectory,
+  /** The directory of a file that the host has named. */
+  NamedDirectory,
   WorkingDirectory,
 }
 
@@ -47,9 +49,11 @@ export enum Step {
 
 /** The commands of a script. Operands follow each; a `text` is an index into the script's strings. */
 export enum Op {
+  /** top */
+  SetStack,
   /** size */
   GrowTable,
-  /** object, is it the first instance in the process, text path, count, then a supply for each import */
+  /** object, text path, its first slot, its number of slots, count, then a supply for each import */
   Instantiate,
   /** object, offset in its file, address, size */
   CopyData,
@@ -61,6 +65,8 @@ export enum Op {
   FillStub,
   /** object, function, first argument (any others are zero) */
   Call,
+  /** object, function: its constructors. It ends its script, so the host may let it suspend. */
+  Construct,
   /** slot, argument */
   CallSlot,
   /** object, address */

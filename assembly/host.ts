@@ -23,5 +23,8 @@ export declare function isBusy(thread: i32): bool;
 /** Whether the calling thread may have a frame of the module with this name on its stack. */
 export declare function isOnStack(name: string): bool;
 
+/** Runs the exit handlers. It is the one import that is called from outside the lock. */
+export declare function exit(): void;
+
 /** `print` says that LD_DEBUG asked for the event. */
 export declare function trace(print: bool, type: string, object: string, message: string): void;

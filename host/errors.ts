@@ -36,8 +36,9 @@ export class FatalError extends Error {
   constructor(
     readonly signal: number,
     message: string,
+    options?: ErrorOptions,
   ) {
-    super(message);
+    super(printable(message), options);
   }
 }
 

@@ -12,7 +12,9 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 async function compileCore(entry, ...options) {
   const { main } = await import("assemblyscript/asc");
   const { default: transform } = await import("./core-transform.js");
-  const { error } = await main([entry, ...options], { stderr: process.stderr, transforms: [transform] });
+  // With DEBUG_CORE set, a trap in the core has function names in its stack trace.
+  const debug = process.env.DEBUG_CORE ? ["--debug", "--optimizeLevel", "0", "--shrinkLevel", "0"] : [];
+  const { error } = await main([entry, ...options, ...debug], { stderr: process.stderr, transforms: [transform] });
   if (error) throw new Error(`${entry} does not compile`, { cause: error });
 }
 

@@ -1,17 +1,20 @@
 // Setting a process up, and the services that belong to no one object.
 
 import { Code, Setting } from "../../abi/protocol";
+import { exit } from "../host";
 import { entryPoint, vectors } from "../inspect/arguments";
 import { addExitHandler, exitRegistrarOf } from "../load/exit";
+import { builtins } from "../process/builtins";
 import { config } from "../process/config";
 import { callerOf } from "../process/handles";
 import { baseList, publishedObjects } from "../process/link-map";
 import { processMemory } from "../process/memory";
 import { ownerOf, State, typeOf } from "../process/object";
 import { processTable } from "../process/table";
+import { searchPath } from "../search/paths";
 import { fail, lastFailure } from "../support/failure";
 import { Boxed } from "../support/maps";
-import { Json, show } from "../support/text";
+import { Json, jsonStrings, show } from "../support/text";
 import { committed } from "../threads/thread";
 
 export function configure(
@@ -42,7 +45,21 @@ export function addSetting(setting: Setting, text: string): void {
   else if (setting == Setting.HostFunction) config.hostFunctions.push(text);
   else if (setting == Setting.HostValue) config.hostValues.set(text, new Boxed(config.hostValues.size));
   else if (setting == Setting.DefaultDirectory) config.defaultDirectory = text;
-  else config.workingDirectory = text;
+  else if (setting == Setting.WorkingDirectory) config.workingDirectory = text;
+  else if (!config.namedDirectories.includes(text)) config.namedDirectories.push(text);
+}
+
+/** The places that the host has named in one way or another, which `allow` need not repeat. */
+export function trustedDirectories(): string {
+  const directories = config.namedDirectories.slice();
+  const places = searchPath(builtins().host);
+  for (let i = 0; i < places.length; i++) directories.push(places[i].directory);
+  return jsonStrings(directories);
+}
+
+/** Only a wasm function can go in a table. This is one for libc's exit hook that needs no compile. */
+export function exitHook(_argument: i32): void {
+  exit();
 }
 
 export function failureCode(): Code {

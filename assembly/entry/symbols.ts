@@ -28,14 +28,15 @@ export function describeFound(): string {
   const script = newScript();
   if (isFunction) supplyFunction(script, definition, null);
   return new Json()
+    .number("object", owner.id)
     .text("path", owner.path)
     .text("type", isFunction ? typeOf(definition) : null)
-    .raw("allocator", owner.isolated ? ownAllocator(owner) : "null")
     .end();
 }
 
 /** The functions through which the host can put a value into an isolated module's memory. */
-function ownAllocator(object: SharedObject): string {
+export function ownAllocator(id: i32): string {
+  const object = callerOf(id);
   return new Json()
     .raw("malloc", ordinalOf(object, "malloc", "i>i"))
     .raw("free", ordinalOf(object, "free", "i>"))

@@ -1,12 +1,13 @@
 // Starting tasks, advancing them, and answering what they ask for.
 
+import { LA_SER_RUNPATH } from "../../abi/constants";
 import { Code, HOST_CALLER, Step } from "../../abi/protocol";
 import { rewrite } from "../format/rewrite";
 import { Exit } from "../load/exit";
-import { Load } from "../load/load";
 import { newOpen } from "../load/open";
+import { Prefetch } from "../load/prefetch";
 import { StartUp } from "../load/start-up";
-import { latestTask, spawn, tasks } from "../load/task";
+import { FetchingTask, latestTask, spawn, tasks } from "../load/task";
 import { Unload } from "../load/unload";
 import { config } from "../process/config";
 import { applyEnvironment } from "../process/environment";
@@ -42,6 +43,16 @@ export function beginClose(thread: i32, value: i32): i32 {
   return spawn(new Unload(threads.get(thread)!, [handle.object]));
 }
 
+/** Fetches a name, or with a null name what the object of a handle may load later. */
+export function beginPrefetch(thread: i32, value: i32, name: string | null): i32 {
+  const handle = handles.get(value);
+  if (!handle && name === null) {
+    fail(Code.BadHandle, "prefetch: " + describeBadHandle(value));
+    return 0;
+  }
+  return spawn(new Prefetch(threads.get(thread)!, handle ? handle.object : callerOf(HOST_CALLER), name));
+}
+
 export function beginExit(thread: i32): i32 {
   return spawn(new Exit(threads.get(thread)!));
 }
@@ -73,12 +84,13 @@ export function taskResult(): u32 {
   return result;
 }
 
-export function abortTask(id: i32, code: Code, message: string): void {
-  tasks.get(id)!.abort(new Failure(code, message));
+/** The host keeps the reason, and throws it when the task has ended. */
+export function abortTask(id: i32, code: Code): void {
+  tasks.get(id)!.abort(new Failure(code, ""));
 }
 
 function finderOf(task: i32): Finder {
-  return changetype<Load>(tasks.get(task)!).finder;
+  return changetype<FetchingTask>(tasks.get(task)!).finder;
 }
 
 export function takeRequest(task: i32): string {
@@ -87,7 +99,8 @@ export function takeRequest(task: i32): string {
     .number("id", search.id)
     .text("directory", search.place.directory)
     .text("name", search.name)
-    .flag("byHost", search.author == Author.Host)
+    // A runpath is an object's word, whoever asked for the name.
+    .flag("byHost", search.author == Author.Host && search.place.flag != LA_SER_RUNPATH)
     .end();
 }
 
@@ -102,7 +115,7 @@ export function found(task: i32, request: i32, path: string, realPath: string, s
 }
 
 export function compiled(task: i32, object: i32, code: Code, message: string | null): void {
-  finderOf(task).compiled(object, message === null ? null : new Failure(code, message));
+  finderOf(task).compiled(object, message !== null ? new Failure(code, message) : null);
 }
 
 // A run of bytes is handed over as an address, with its size in `outputSize`.

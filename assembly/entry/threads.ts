@@ -33,10 +33,6 @@ export function destroyThread(id: i32): void {
   removeThread(thread);
 }
 
-export function stackTop(thread: i32): u32 {
-  return threads.get(thread)!.stackHigh;
-}
-
 /** Writes the thread's pending script. False, with a failure, if there is no memory for its TLS. */
 export function pendingScript(thread: i32): bool {
   return catchUp(threads.get(thread)!, newScript());

@@ -1,4 +1,4 @@
-import { Code, Step, Trace } from "../../abi/protocol";
+import { Code, Op, Step, Trace } from "../../abi/protocol";
 import { Definition } from "../format/symbols";
 import { builtins, EXIT_HOOK } from "../process/builtins";
 import { SharedObject, State } from "../process/object";
@@ -83,7 +83,8 @@ export class Initialiser {
     object.initOrder = u32.MAX_VALUE;
     trace(Trace.Init, "init", object.path);
     script.call(exitRegistrarOf(object), currentAddress(builtins().linker.image.exported(EXIT_HOOK)!));
-    script.call(initialiserOf(object));
+    const initialiser = initialiserOf(object);
+    if (initialiser) script.op(Op.Construct).word(object.id).word(initialiser.value);
     return Step.Run;
   }
 }

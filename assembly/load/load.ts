@@ -19,7 +19,7 @@ import { committed, share, Thread } from "../threads/thread";
 import { Initialiser } from "./initialise";
 import { initialisationOrder } from "./order";
 import { place, takeAddresses } from "./place";
-import { Task } from "./task";
+import { FetchingTask } from "./task";
 import { Unload } from "./unload";
 
 enum Phase {
@@ -37,8 +37,7 @@ enum Phase {
  * other task can see its new objects. A failure at any point goes through `abort`.
  * Subclasses say what is loaded and which groups it joins.
  */
-export abstract class Load extends Task {
-  finder!: Finder;
+export abstract class Load extends FetchingTask {
   protected roots: SharedObject[] = [];
   /** The roots and their dependencies, breadth-first. */
   protected closure: SharedObject[] = [];
@@ -72,8 +71,7 @@ export abstract class Load extends Task {
     /** What an error calls the load. */
     protected subject: string,
   ) {
-    super(thread);
-    this.finder = new Finder(list, thread.id);
+    super(thread, new Finder(list, thread.id));
   }
 
   /** Fills `roots`, through `require`. It is called again after each round of fetches. */

@@ -46,8 +46,10 @@ export class Allocator {
       if (free[middle].start < start) low = middle + 1;
       else high = middle;
     }
-    if (low > 0 && free[low - 1].end == start) free[--low].size += size;
-    else this.insert(low, new Range(start, size));
+    if (low > 0 && free[low - 1].end == start) {
+      low--;
+      free[low].size += size;
+    } else this.insert(low, new Range(start, size));
     if (low + 1 < free.length && free[low].end == free[low + 1].start) {
       free[low].size += free[low + 1].size;
       this.remove(low + 1);

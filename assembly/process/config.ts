@@ -26,6 +26,7 @@ export class Config {
   /** Each as its type, a space and its name. A type that starts with "?" is a guess. */
   hostFunctions: string[] = [];
   hostValues: Directory<Boxed> = new Directory<Boxed>();
+  namedDirectories: string[] = [];
   defaultDirectory: string = "";
   workingDirectory: string = "";
 

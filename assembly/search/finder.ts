@@ -28,6 +28,8 @@ export class Finder {
   failure: Failure | null = null;
   /** RTLD_NOLOAD: a file that is not loaded already counts as not found. */
   loadedOnly: bool = false;
+  /** False where files are wanted only for their metadata. */
+  compiles: bool = true;
   program: SharedObject | null = null;
   found: Registry<SharedObject> = new Registry<SharedObject>();
   private queue: Search[] = [];
@@ -69,7 +71,7 @@ export class Finder {
   peek(directory: string, name: string): SharedObject | null {
     const key = "\n" + name;
     const search = this.searchFor(key, name, [new Place(directory, 0)], Author.Guest, null);
-    search.compile = false;
+    search.isPeek = true;
     const realPath = search.realPath;
     return realPath !== null ? this.known(realPath) : null;
   }
@@ -162,11 +164,12 @@ export class Finder {
     }
     image.precompiled = precompiled;
     const object = this.adopt(image, path, realPath, search);
-    if (!search.compile) return null;
-    this.outstanding++;
+    if (search.isPeek) return null;
     for (let i = 0; i < image.needed.length; i++) {
       if (!image.needed[i].symbols) this.find(object, image.needed[i].name, Author.Guest, path);
     }
+    if (!this.compiles) return null;
+    this.outstanding++;
     return object;
   }
 

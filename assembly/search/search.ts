@@ -18,11 +18,11 @@ export class Search {
   failure: Failure | null = null;
   exhausted: bool = false;
   isProgram: bool = false;
-  /** The file is wanted only for its name or its symbols. */
-  compile: bool = true;
+  /** The file is wanted only for its symbols. */
+  isPeek: bool = false;
   private next: i32 = 0;
   private tried: string = "";
-  private denied: bool = false;
+  private worst: Code = Code.NotFound;
 
   constructor(
     public id: i32,
@@ -55,12 +55,10 @@ export class Search {
   /** Notes that the candidate is not there. False if it was the last. */
   miss(code: Code, reason: string): bool {
     this.tried += "\n  tried " + show(this.candidate) + this.source + ": " + show(reason);
-    if (code == Code.Denied) this.denied = true;
+    if (code > this.worst) this.worst = code;
     if (this.next + 1 == this.places.length) {
       this.exhausted = true;
-      this.failure = this.denied
-        ? new Failure(Code.Denied, "not allowed\n  fix: add its place to the `allow` option")
-        : new Failure(Code.NotFound, "not found" + (isPath(this.name) ? "" : FIX));
+      this.failure = new Failure(this.worst, verdict(this.worst, this.name));
     } else this.next++;
     return !this.exhausted;
   }
@@ -82,4 +80,11 @@ export class Search {
   }
 }
 
-const FIX = "\n  fix: add its directory to libraryPath (-L), give a path with a slash, or link with -Wl,-rpath,$ORIGIN";
+function verdict(code: Code, name: string): string {
+  if (code == Code.Denied) return "not allowed\n  fix: add its place to the `allow` option";
+  if (code == Code.WouldBlock) {
+    return "this call cannot wait for the network\n  fix: await linker.prefetch() first, or bind with `async: true`";
+  }
+  if (isPath(name)) return "not found";
+  return "not found\n  fix: add its directory to libraryPath (-L), give a path with a slash, or link with -Wl,-rpath,$ORIGIN";
+}

@@ -20,6 +20,8 @@ export function catchUp(thread: Thread, script: Script): bool {
   reclaim(thread);
   const unseen = thread.unseen.values();
   if (!prepareInstances(thread, unseen)) return false;
+  if (!thread.hasStarted) script.op(Op.SetStack).word(thread.stackHigh);
+  thread.hasStarted = true;
   if (thread.tableSize < processTable.size) script.op(Op.GrowTable).word(processTable.size);
   thread.tableSize = processTable.size;
   dropDeparted(thread, script);
@@ -79,7 +81,8 @@ export function instantiate(thread: Thread, script: Script, objects: SharedObjec
   for (let i = 0; i < objects.length; i++) {
     const object = objects[i];
     if (first && needsDataCopied(object.image, config.threaded)) copyStaticData(script, object);
-    script.op(Op.Instantiate).word(object.id).word(first ? 1 : 0).word(script.text(object.path));
+    script.op(Op.Instantiate).word(object.id).word(script.text(object.path));
+    script.word(object.tableBase).word(object.isolated ? 0 : object.image.tableSize);
     supplyImports(thread, script, object);
     thread.instances.get(object.id)!.made = true;
   }

@@ -31,6 +31,7 @@ export class Thread {
   /** The text that dlerror last returned. */
   errorText: Range[] = [];
   instances: Registry<Instance> = new Registry<Instance>();
+  hasStarted: bool = false;
   tableSize: u32 = 1;
   /** The thread whose constructor it is waiting for, or -1. */
   waitingFor: i32 = -1;

@@ -1,0 +1,55 @@
+import { RTLD_DI_GETSIGNAL, RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
+import { DlError } from "../errors.js";
+import type { Platform } from "../platform/platform.js";
+import { locationText } from "./settings.js";
+
+/** An open object. Opening it again gives the same handle, and each open needs its own close. */
+export interface Handle extends Disposable {
+  /** The `void *` that a C guest would have. */
+  readonly value: number;
+}
+
+/** A handle, its C value, or a special handle such as `RTLD_DEFAULT`. */
+export type HandleLike = Handle | number;
+
+/** The handles of one process, so that another process's is never taken for one of them. */
+export class Handles {
+  readonly #open = new Map<number, Handle>();
+  readonly #issued = new WeakSet<object>();
+
+  /** `dispose` closes a handle if it is still open. */
+  constructor(private readonly dispose: (value: number) => void) {}
+
+  issue(value: number): Handle {
+    let handle = this.#open.get(value);
+    if (!handle) {
+      handle = Object.freeze({ value, valueOf: () => value, [Symbol.dispose]: () => this.dispose(value) });
+      this.#open.set(value, handle);
+      this.#issued.add(handle);
+    }
+    return handle;
+  }
+
+  forget(value: number): void {
+    this.#open.delete(value);
+  }
+
+  /** The core decides whether the value is still open. */
+  numberOf(handle: unknown): number {
+    if (handle === null) return 0;
+    if (typeof handle === "number" && handle === (handle | 0)) return handle;
+    if (this.#issued.has(handle as object)) return (handle as Handle).value;
+    throw new DlError("BAD_HANDLE", "not a handle that this linker's dlopen gave");
+  }
+
+  /** The two signal requests are served whatever the handle. */
+  forRequest(handle: unknown, request: number): number {
+    return request === RTLD_DI_GETSIGNAL || request === RTLD_DI_SETSIGNAL ? 0 : this.numberOf(handle);
+  }
+
+  /** A location as text, or a handle as a number. */
+  targetOf(target: unknown, platform: Platform): string | number {
+    const isLocation = typeof target === "string" || target instanceof URL;
+    return isLocation ? locationText(platform, target, "the location") : this.numberOf(target);
+  }
+}

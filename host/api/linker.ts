@@ -1,0 +1,79 @@
+import type { AsyncFunctionOf, Bound, Callback, FunctionOf, IfOptional, Implementation, Signature, Signatures } from "../ffi/signature.js";
+import type { AddressInfo, DlinfoArgument, DlinfoHandle, DlinfoRequest, DlinfoResults } from "./dlinfo.js";
+import type { Handle, HandleLike } from "./handle.js";
+import type { LoadOptions, Location, ObjectFile } from "./options.js";
+
+/** What the linker has handed out. */
+export interface Usage {
+  objects: number;
+  /** Bytes of process memory: data, link maps, TLS, stacks of threads and the first heap of each libc. */
+  memory: number;
+  /** Slots of the function table. */
+  slots: number;
+}
+
+/** What a linker offers in the same form whether it is on this thread or on another. */
+interface Loader {
+  /** Loads an object and its dependencies. `null` gives a live view of the global objects. */
+  dlopen(location: Location | null, mode?: number, options?: LoadOptions): Promise<Handle>;
+  /** The same on another link-map list, or with `LM_ID_NEWLM` on a new one. */
+  dlmopen(lmid: number, location: Location | null, mode?: number, options?: LoadOptions): Promise<Handle>;
+  /**
+   * Fetches an object and its dependencies without loading them, for a later load that cannot wait.
+   * Given a handle, it fetches that object's deferred dependencies and filtees.
+   */
+  prefetch(target: Location | HandleLike, options?: LoadOptions): Promise<void>;
+  /** Runs the program and gives its exit status. */
+  run(): Promise<number>;
+}
+
+/** One wasm process. Disposing of it runs the destructors that are left and ends its threads. */
+export interface Linker extends Loader, Disposable {
+  dlopenSync(location: Location | null, mode?: number): Handle;
+  /** The address as C has it, which for a function is a table index; or null. */
+  dlsym(handle: HandleLike, name: string): number | null;
+  /** A typed function, or null. */
+  dlsym<const S extends Signature>(handle: HandleLike, name: string, signature: S): FunctionOf<S> | null;
+  /** Typed functions. Throws once, naming all that are missing or mismatched. */
+  bind<const T extends Signatures>(handle: HandleLike, signatures: T): Bound<T>;
+  dlinfo<R extends DlinfoRequest>(handle: DlinfoHandle<R, HandleLike>, request: R, ...argument: DlinfoArgument<R>): DlinfoResults[R];
+  dladdr(address: number): AddressInfo | null;
+  dlclose(handle: HandleLike): void;
+  /** The latest failure's message once, then null. */
+  dlerror(): string | null;
+  /** A function pointer for guest code to call. */
+  callback<const S extends Signature>(signature: S, target: Implementation<S>): Callback;
+
+  readonly memory: WebAssembly.Memory;
+  readonly table: WebAssembly.Table;
+  readString(address: number): string;
+  /** Uses the process's libc if it has one, so that guest code may `free` the block. */
+  malloc(size: number): number;
+  free(address: number): void;
+  usage(): Usage;
+
+  /** Adds, replaces or with null removes an entry of `files`. */
+  setFile(path: Location, file: ObjectFile | null): void;
+  /** A copy of a file of the guest's `fs`, or null. */
+  readFile(path: string): Uint8Array | null;
+  /** Starts another thread of this process. It needs `threads: true`. */
+  spawnThread(): Promise<RemoteLinker>;
+}
+
+export type RemoteBound<T extends Signatures> = { [K in keyof T]: AsyncFunctionOf<T[K]> | IfOptional<T[K]> };
+
+/** A linker on a worker: another thread of a process, or a sandbox. */
+export interface RemoteLinker extends Loader, AsyncDisposable, Disposable {
+  dlsym(handle: HandleLike, name: string): Promise<number | null>;
+  dlsym<const S extends Signature>(handle: HandleLike, name: string, signature: S): Promise<AsyncFunctionOf<S> | null>;
+  bind<const T extends Signatures>(handle: HandleLike, signatures: T): Promise<RemoteBound<T>>;
+  dlinfo<R extends DlinfoRequest>(handle: DlinfoHandle<R, HandleLike>, request: R, ...argument: DlinfoArgument<R>): Promise<DlinfoResults[R]>;
+  dladdr(address: number): Promise<AddressInfo | null>;
+  dlclose(handle: HandleLike): Promise<void>;
+  dlerror(): Promise<string | null>;
+  usage(): Promise<Usage>;
+  setFile(path: Location, file: ObjectFile | null): Promise<void>;
+  readFile(path: string): Promise<Uint8Array | null>;
+  /** Stops the worker, whatever it is doing. Calls that are under way reject, as do later ones. */
+  terminate(): Promise<void>;
+}

@@ -1,0 +1,89 @@
+import type { WasiProvider } from "../wasi/provider.js";
+
+/** A file path in Node; a URL relative to the page in a browser. */
+export type Location = string | URL;
+
+/** An object in memory. With its compiled `module` too, nothing of it is compiled at run time. */
+export type ObjectFile = Uint8Array | ArrayBuffer | { bytes: Uint8Array; module: WebAssembly.Module };
+
+export interface Limits {
+  /** Bytes of process memory. Default: 2 GiB. */
+  memory?: number;
+  /** Bytes in one object file. Default: 256 MiB. */
+  fileSize?: number;
+  /** Slots in the function table. Default: 1,000,000. */
+  table?: number;
+  /** Objects loaded at once. Default: 16,384. */
+  objects?: number;
+  /** Threads beside the first. Default: 64. */
+  threads?: number;
+}
+
+export interface TraceEvent {
+  type: "search" | "load" | "bind" | "init" | "fini" | "unload";
+  /** The path of the object, or the name that is being searched for. */
+  object: string;
+  /** The text that `LD_DEBUG` prints after the type. */
+  message: string;
+}
+
+export interface LinkerOptions {
+  /** The executable. Without one, the host heads the link map. */
+  program?: Location;
+  /** As `LD_LIBRARY_PATH`. */
+  libraryPath?: readonly Location[];
+  /** As `LD_PRELOAD`. */
+  preload?: readonly Location[];
+  /** As `LD_BIND_NOW`. */
+  bindNow?: boolean;
+  /** Objects by absolute path, found before the disk or the network. */
+  files?: Record<string, ObjectFile>;
+  /** As for `WebAssembly.instantiate`. Functions under `env` are global symbols. */
+  imports?: WebAssembly.Imports;
+  /** The guest's whole `argv`. Default: the program's location alone. */
+  args?: readonly string[];
+  /** The guest's environment, from which the `LD_` variables are read. Default: empty. */
+  env?: Readonly<Record<string, string | undefined>>;
+  /** All of the input, or a reader that gives some more of it, and nothing at its end. */
+  stdin?: Uint8Array | string | ((size: number) => Uint8Array | null | undefined);
+  stdout?: (bytes: Uint8Array) => void;
+  stderr?: (bytes: Uint8Array) => void;
+  /** Grants an in-memory file system with these files. `readFile` reads it afterwards. */
+  fs?: Record<string, Uint8Array | string>;
+  /** Another WASI preview 1 provider, such as `node:wasi`. */
+  wasi?: WasiProvider;
+  /** The directories or URL prefixes that a name from guest code or from an object may lead to. */
+  allow?: readonly Location[];
+  /** Subresource-integrity hashes, by file name or location. */
+  integrity?: Readonly<Record<string, string>>;
+  limits?: Limits;
+  /** Bytes of stack for each thread. Default: 1 MiB. */
+  stackSize?: number;
+  /** Makes the memory shared and enables `spawnThread`. */
+  threads?: boolean;
+  trace?: (event: TraceEvent) => void;
+  /** The compiled `wasm-rtld/core.wasm`, for a platform that forbids compiling. */
+  core?: WebAssembly.Module;
+  /** Cancels the loading of the program and the preloads. */
+  signal?: AbortSignal;
+  /** Follows the loading of the program and the preloads. */
+  onProgress?: (progress: Progress) => void;
+}
+
+export interface SandboxOptions extends Omit<LinkerOptions, "wasi"> {
+  /** Milliseconds that one call may take before it ends the sandbox. Default: 30,000. */
+  timeout?: number;
+}
+
+export interface Progress {
+  location: string;
+  /** Bytes of this file so far. */
+  loaded: number;
+  /** Its size, or null while that is unknown. */
+  total: number | null;
+}
+
+export interface LoadOptions {
+  signal?: AbortSignal;
+  onProgress?: (progress: Progress) => void;
+}

@@ -1,0 +1,100 @@
+import { PAGE_SIZE } from "../../abi/protocol.js";
+import { DlError } from "../errors.js";
+import type { Platform } from "../platform/platform.js";
+import type { Limits, LinkerOptions } from "./options.js";
+
+/** The options that are plain data, checked and with their defaults filled in. Workers get a copy. */
+export interface Settings {
+  program: string | null;
+  libraryPath: string[];
+  preload: string[];
+  bindNow: boolean;
+  args: string[];
+  /** Each is "KEY=value". */
+  env: string[];
+  allow: string[] | null;
+  integrity: Record<string, string>;
+  limits: Required<Limits>;
+  stackSize: number;
+  threads: boolean;
+}
+
+/** The last page is left out, so that the end of memory fits in 32 bits. */
+const MOST_MEMORY = 2 ** 32 - PAGE_SIZE;
+/** Engines allow no larger table. */
+const MOST_SLOTS = 10_000_000;
+
+export function badArgument(message: string): DlError {
+  return new DlError("BAD_ARGUMENT", message);
+}
+
+export function expect(condition: unknown, name: string, wanted: string): asserts condition {
+  if (!condition) throw badArgument(`${name} must be ${wanted}`);
+}
+
+export function expectText(value: unknown, name: string): string {
+  expect(typeof value === "string" && !value.includes("\0"), name, "a string with no NUL in it");
+  return value;
+}
+
+export function expectInteger(value: unknown, name: string): number {
+  expect(Number.isInteger(value) && Math.abs(value as number) < 2 ** 32, name, "a 32-bit integer");
+  return value as number;
+}
+
+export function locationText(platform: Platform, location: unknown, name: string): string {
+  const isUrl = location instanceof URL || (typeof location === "string" && location.startsWith("file:"));
+  return expectText(isUrl ? platform.fromUrl(new URL(location)) : location, name);
+}
+
+function list<T>(value: readonly T[] | undefined, name: string, read: (item: T, name: string) => string) {
+  expect(value === undefined || Array.isArray(value), name, "an array");
+  return (value ?? []).map((item) => read(item, `each entry of ${name}`));
+}
+
+function limit(value: number | undefined, name: string, standard: number, most: number): number {
+  expect(value === undefined || (typeof value === "number" && value >= 0), name, "a number that is not negative");
+  return Math.floor(Math.min(value ?? standard, most));
+}
+
+function checkShapes(options: LinkerOptions): void {
+  expect(typeof options === "object" && options, "the options", "an object");
+  for (const name of ["files", "imports", "env", "fs", "integrity", "limits"] as const) {
+    const value = options[name];
+    expect(value === undefined || (typeof value === "object" && value && !Array.isArray(value)), name, "an object");
+  }
+  for (const name of ["stdout", "stderr", "trace"] as const) {
+    expect(options[name] === undefined || typeof options[name] === "function", name, "a function");
+  }
+  expect(!(options.fs && options.wasi), "fs", "left out when `wasi` is given");
+}
+
+export function settingsOf(options: LinkerOptions, platform: Platform): Settings {
+  checkShapes(options);
+  const { limits = {}, env = {}, integrity = {} } = options;
+  const locate = (location: unknown, name: string) => locationText(platform, location, name);
+  const program = options.program === undefined ? null : locate(options.program, "program");
+  const variables = Object.entries(env).filter(([, value]) => value !== undefined);
+  for (const hashes of Object.values(integrity)) {
+    expect(/^\s*(sha(256|384|512)-[\w+/=-]+\s*)+$/.test(hashes), "each integrity value", 'like "sha256-<base64>"');
+  }
+  return {
+    program,
+    libraryPath: list(options.libraryPath, "libraryPath", locate),
+    preload: list(options.preload, "preload", locate),
+    bindNow: Boolean(options.bindNow),
+    args: list(options.args ?? (program === null ? [] : [program]), "args", expectText),
+    env: variables.map(([key, value]) => expectText(`${key}=${value}`, "each entry of env")),
+    allow: options.allow === undefined ? null : list(options.allow, "allow", locate).map((place) => platform.locate("", place)),
+    integrity: { ...integrity },
+    limits: {
+      memory: limit(limits.memory, "limits.memory", 2 ** 31, MOST_MEMORY),
+      fileSize: limit(limits.fileSize, "limits.fileSize", 2 ** 28, 2 ** 30 - PAGE_SIZE),
+      table: limit(limits.table, "limits.table", 1_000_000, MOST_SLOTS),
+      objects: limit(limits.objects, "limits.objects", 16_384, 2 ** 24),
+      threads: limit(limits.threads, "limits.threads", 64, 4096),
+    },
+    stackSize: Math.ceil(Math.max(limit(options.stackSize, "stackSize", 2 ** 20, 2 ** 30), 1) / PAGE_SIZE) * PAGE_SIZE,
+    threads: Boolean(options.threads),
+  };
+}

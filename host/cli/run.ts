@@ -1,0 +1,88 @@
+import { statSync } from "node:fs";
+import type { Command } from "commander";
+import type { LinkerOptions } from "../api/options.js";
+import { badArgument } from "../api/settings.js";
+import { DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
+import { createLinker } from "../node.js";
+import { FILES_ONLY } from "../runtime/start.js";
+import type { WasiProvider } from "../wasi/provider.js";
+import { libraryPathOption, repeatable } from "./options.js";
+
+interface RunOptions {
+  libraryPath: string[];
+  env: string[];
+  dir: string[];
+  preload: string[];
+  bindNow?: boolean;
+  threads?: boolean;
+  debug?: string;
+}
+
+const CANNOT_LOAD = 127;
+const KILLED = 128;
+/** As after SIGABRT. */
+const TRAPPED = 134;
+
+export function addRun(program: Command): void {
+  program
+    .command("run")
+    .description("run a program")
+    .argument("<program>")
+    .argument("[args...]")
+    .addOption(libraryPathOption())
+    .addOption(repeatable("--env <K=V>", "set a variable of the guest's; K alone passes on the host's"))
+    .addOption(repeatable("--dir <HOST[::GUEST]>", "let the guest read and write a directory"))
+    .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
+    .option("--bind-now", "bind every call before the program starts")
+    .option("--threads", "share the memory, so that the program can start threads")
+    .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all")
+    .passThroughOptions()
+    .action(async (path: string, args: string[], options: RunOptions) => {
+      // Threads that the program left running end with it.
+      process.exit((await run(path, args, options)) & 0xff);
+    });
+}
+
+async function run(program: string, args: string[], options: RunOptions): Promise<number> {
+  try {
+    const linker = await createLinker(await linkerOptions(program, args, options));
+    return await linker.run();
+  } catch (error) {
+    if (error instanceof ExitError) return error.status;
+    const known = error instanceof DlError || error instanceof FatalError;
+    process.stderr.write(`wasm-rtld: ${printable(known ? error.message : describeTrap(error))}\n`);
+    return error instanceof FatalError ? KILLED + error.signal : known ? CANNOT_LOAD : TRAPPED;
+  }
+}
+
+/** The guest's own frames say where it trapped; the linker's would only be noise. */
+function describeTrap(error: unknown): string {
+  if (error instanceof WebAssembly.Exception) return "trap: a WebAssembly exception was not caught";
+  const frames = String(Object(error).stack).split("\n").filter((line) => line.includes("wasm-function["));
+  return [`trap: ${messageOf(error)}`, ...frames].join("\n");
+}
+
+async function linkerOptions(program: string, args: string[], options: RunOptions): Promise<LinkerOptions> {
+  const { libraryPath, preload, bindNow, threads, debug } = options;
+  const variables = options.env.map((entry) => {
+    const equals = entry.indexOf("=");
+    return equals < 0 ? [entry, process.env[entry]] : [entry.slice(0, equals), entry.slice(equals + 1)];
+  });
+  const env = { ...Object.fromEntries(variables), ...(debug === undefined ? {} : { LD_DEBUG: debug }) };
+  const wasi = options.dir.length > 0 ? await directories(options.dir) : undefined;
+  return { program, args: [program, ...args], env, libraryPath, preload, bindNow, threads, wasi };
+}
+
+async function directories(grants: string[]): Promise<WasiProvider> {
+  const preopens = Object.fromEntries(
+    grants.map((grant) => {
+      const [host, guest = host] = grant.split("::");
+      if (!statSync(host, { throwIfNoEntry: false })?.isDirectory()) throw badArgument(`--dir: ${host} is not a directory`);
+      return [guest, host];
+    }),
+  );
+  // Node calls its WASI experimental on standard error, which belongs to the guest.
+  process.removeAllListeners("warning");
+  const { WASI } = await import("node:wasi");
+  return Object.assign(new WASI({ version: "preview1", preopens }), { [FILES_ONLY]: true });
+}

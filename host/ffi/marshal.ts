@@ -1,0 +1,80 @@
+// Converts values between TypeScript and wasm, as a signature says.
+
+import { expect } from "../api/settings.js";
+import type { WasmFunction } from "../runtime/instance.js";
+import { then } from "../runtime/steps.js";
+import type { Heap } from "./heap.js";
+import type { Callback, ResultType, Signature } from "./signature.js";
+
+export function fromWasm(type: ResultType, value: unknown, heap: Heap): unknown {
+  if (type === "u32" || type === "pointer" || type === "buffer") return (value as number) >>> 0;
+  if (type === "string") return value ? heap.getString(value as number) : null;
+  if (type === "u64") return BigInt.asUintN(64, value as bigint);
+  return type === "bool" ? value !== 0 : value;
+}
+
+export function bytesOf(buffer: unknown): Uint8Array {
+  if (ArrayBuffer.isView(buffer)) return new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.byteLength);
+  expect(buffer instanceof ArrayBuffer, "a buffer", "a typed array, an ArrayBuffer or null");
+  return new Uint8Array(buffer);
+}
+
+/** The strings and buffers that have been copied into wasm memory for one call. */
+export class Loan {
+  readonly #addresses: number[] = [];
+  readonly #buffers: [address: number, bytes: Uint8Array][] = [];
+
+  constructor(private readonly heap: Heap) {}
+
+  toWasm(type: ResultType, value: unknown): unknown {
+    if (type === "i64" || type === "u64") return BigInt(value as number);
+    if (type === "bool") return value ? 1 : 0;
+    if (type === "pointer") return typeof value === "object" ? ((value as Callback | null)?.address ?? Number(value)) : value;
+    if (type !== "string" && type !== "buffer") return value;
+    if (value === null) return 0;
+    if (type === "buffer") return this.#lendBuffer(bytesOf(value));
+    expect(typeof value === "string", "a string argument", "a string or null");
+    return this.#keep(this.heap.putString(value));
+  }
+
+  #keep(address: number): number {
+    this.#addresses.push(address);
+    return address;
+  }
+
+  #lendBuffer(bytes: Uint8Array): number {
+    const { heap } = this;
+    // A view of the memory itself would be detached by an allocation that grows it, and needs no copy.
+    if (bytes.buffer === heap.space.memory.buffer) return bytes.byteOffset;
+    const address = this.#keep(heap.allocate(bytes.length));
+    heap.space.bytes(address, bytes.length).set(bytes);
+    this.#buffers.push([address, bytes]);
+    return address;
+  }
+
+  copyBack(): void {
+    for (const [address, bytes] of this.#buffers) bytes.set(this.heap.space.bytes(address, bytes.length));
+  }
+
+  release(): void {
+    for (const address of this.#addresses.splice(0)) this.heap.release(address);
+  }
+}
+
+/** Makes a TypeScript function callable with wasm's values. A string that it returns lasts until its next call. */
+export function implement(
+  { parameters, result }: Signature,
+  target: WasmFunction,
+  heap: Heap,
+): { call: WasmFunction; release(): void } {
+  let loan = new Loan(heap);
+  const conclude = (value: unknown) => {
+    loan.release();
+    loan = new Loan(heap);
+    return loan.toWasm(result, value);
+  };
+  return {
+    call: (...args) => then(target(...parameters.map((type, index) => fromWasm(type, args[index], heap))), conclude),
+    release: () => loan.release(),
+  };
+}

@@ -1,0 +1,150 @@
+import { Setting } from "../../abi/protocol.js";
+import type { LoadOptions, ObjectFile } from "../api/options.js";
+import { expect, locationText, type Settings } from "../api/settings.js";
+import type { Core } from "../core/core.js";
+import type { Confinement, FoundFile, Platform } from "../platform/platform.js";
+import { type Maybe, then } from "../runtime/steps.js";
+import { Miss } from "./miss.js";
+
+/** One candidate of one search, as the core asks for it. */
+export interface FileRequest {
+  id: number;
+  directory: string;
+  name: string;
+  byHost: boolean;
+}
+
+export interface Candidate extends FoundFile {
+  path: string;
+  module?: WebAssembly.Module;
+}
+
+export interface FetchOptions extends LoadOptions {
+  canWait: boolean;
+  /** Keeps what is found, and what is not, for a load that cannot wait. */
+  prefetch?: boolean;
+}
+
+export type Verifier = (names: string[], bytes: Uint8Array) => void;
+
+/** Answers the core's requests for files: from memory, or from the platform as far as the policy allows. */
+export class Files {
+  verify: Verifier | null = null;
+  /** The key of `given` that each location stands for. */
+  readonly #keys = new Map<string, string>();
+  readonly #replaced = new Map<string, ObjectFile | null>();
+  readonly #seen = new Set<string>();
+  readonly #prefetched = new Map<string, FoundFile | Miss>();
+
+  constructor(
+    private readonly platform: Platform,
+    private readonly settings: Settings,
+    private readonly core: Core,
+    private readonly given: Record<string, ObjectFile>,
+  ) {
+    for (const [key, file] of Object.entries(given)) {
+      checkFile(file);
+      this.#keys.set(this.#locate(key), key);
+    }
+  }
+
+  #locate(location: unknown): string {
+    return this.platform.locate("", locationText(this.platform, location, "the path of a file"));
+  }
+
+  set(location: unknown, file: ObjectFile | null): string {
+    if (file !== null) checkFile(file);
+    const path = this.#locate(location);
+    this.#replaced.set(path, file);
+    return path;
+  }
+
+  /** The caller's own record is read each time, so an entry that is replaced there loads afresh too. */
+  inMemory(path: string): ObjectFile | null {
+    const replaced = this.#replaced.get(path);
+    return replaced === undefined ? (this.given[this.#keys.get(path) ?? path] ?? null) : replaced;
+  }
+
+  /** All that is in memory, for a new worker. */
+  snapshot(): Record<string, ObjectFile> {
+    const paths = [...Object.keys(this.given).map((key) => this.#locate(key)), ...this.#replaced.keys()];
+    return Object.fromEntries(paths.map((path) => [path, this.inMemory(path)]).filter(([, file]) => file));
+  }
+
+  /** Throws or rejects with a `Miss`. */
+  fetch(request: FileRequest, options: FetchOptions): Maybe<Candidate> {
+    const path = this.platform.locate(request.directory, request.name);
+    const file = this.inMemory(path);
+    const found = file ? this.#fromMemory(path, file) : this.#fromPlatform(path, request.byHost, options);
+    return then(found, (result) => {
+      this.verify?.([request.name, path, result.realPath], result.bytes);
+      const size = result.bytes.length;
+      options.onProgress?.({ location: path, loaded: size, total: size });
+      return { ...result, path };
+    });
+  }
+
+  #checkSize = (size: number): void => {
+    const { fileSize } = this.settings.limits;
+    if (size > fileSize) throw new Miss("LIMIT", `it is larger than ${fileSize} bytes: raise limits.fileSize`, true);
+  };
+
+  /** It is copied, so that what was checked and parsed is what gets compiled. */
+  #fromMemory(realPath: string, file: ObjectFile): FoundFile & { module?: WebAssembly.Module } {
+    const source = "module" in file ? file.bytes : file;
+    this.#checkSize(source.byteLength);
+    const bytes = ArrayBuffer.isView(source) ? new Uint8Array(source) : new Uint8Array(source.slice(0));
+    return { realPath, bytes, module: "module" in file ? file.module : undefined };
+  }
+
+  #fromPlatform(path: string, byHost: boolean, options: FetchOptions): Maybe<FoundFile> {
+    const confinement = byHost ? null : this.#confinement();
+    const kept = options.prefetch ? undefined : this.#prefetched.get(path);
+    if (options.canWait) this.#prefetched.delete(path);
+    if (kept instanceof Miss) throw kept;
+    if (kept) return kept;
+    const keep = <T extends FoundFile | Miss>(result: T): T => {
+      if (options.prefetch) this.#prefetched.set(path, result);
+      return result;
+    };
+    const isRepeat = this.#seen.has(path);
+    const found = this.platform.read({ ...options, path, confinement, isRepeat, checkSize: this.#checkSize });
+    const accept = (file: FoundFile): FoundFile => {
+      if (this.platform.networked) this.#seen.add(path);
+      if (byHost) this.#trust(path, file.realPath);
+      return file;
+    };
+    if (!(found instanceof Promise)) return accept(found);
+    return found.then(
+      (file) => keep(accept(file)),
+      (miss) => Promise.reject(miss instanceof Miss && miss.code === "NOT_FOUND" && !miss.final ? keep(miss) : miss),
+    );
+  }
+
+  get #confines(): boolean {
+    return this.settings.allow !== null || this.platform.networked;
+  }
+
+  #trust(...paths: string[]): void {
+    if (!this.#confines) return;
+    const { core } = this;
+    for (const path of paths) {
+      const directory = this.platform.directoryOf(path);
+      core.enter((exports) => exports.addSetting(Setting.NamedDirectory, core.string(directory)));
+    }
+  }
+
+  #confinement(): Confinement | null {
+    if (!this.#confines) return null;
+    const { allow } = this.settings;
+    const trusted = this.core.enter((exports) => this.core.json<string[]>(exports.trustedDirectories()));
+    return { directories: [...(allow ?? []), ...trusted], strict: allow !== null };
+  }
+}
+
+function checkFile(file: ObjectFile): void {
+  const compiled = Object(file).module;
+  const bytes = compiled instanceof WebAssembly.Module ? Object(file).bytes : file;
+  const isBytes = /Uint8Array|ArrayBuffer/.test(Object.prototype.toString.call(bytes));
+  expect(isBytes, "each entry of files", "a Uint8Array, or { bytes, module } with a compiled module");
+}

@@ -1,0 +1,54 @@
+import type { Instance } from "../runtime/instance.js";
+import type { Space } from "../runtime/space.js";
+import { delay, type Maybe } from "../runtime/steps.js";
+import type { Thread } from "../runtime/thread.js";
+import { ERRNO_NOSYS } from "../wasi/abi.js";
+import { createWasi, type WasiFunction } from "../wasi/wasi.js";
+
+type Wasi = (name: string) => WasiFunction | undefined;
+type Arguments = Parameters<WasiFunction>;
+
+/** Timers can fire early. */
+async function sleepUntil(end: number): Promise<void> {
+  while (performance.now() < end) await delay(end - performance.now());
+}
+
+/** Gives guests their WASI imports. */
+export class System {
+  /** An isolated module gets a WASI of its own, without files: those are tied to the process's memory. */
+  readonly #bySpace = new WeakMap<Space, Wasi>();
+  #canWait = false;
+
+  constructor(private readonly thread: Thread) {}
+
+  function(name: string, type: string, importer: Instance | null): unknown {
+    const { calls } = this.thread;
+    // Made at the first call: an isolated module's memory may come after this among its imports.
+    let target: WasiFunction | undefined;
+    const call = (...args: Arguments) => {
+      target ??= this.#wasiFor(importer?.space ?? this.thread.space)(name) ?? (() => ERRNO_NOSYS);
+      return target(...args);
+    };
+    if (name !== "poll_oneoff") return calls.callout(call);
+    return calls.waitingCallout(type, (canWait, ...args: Arguments) => {
+      this.#canWait = canWait;
+      return call(...args);
+    });
+  }
+
+  #wasiFor(space: Space): Wasi {
+    const { settings, services } = this.thread;
+    const backend = space === this.thread.space ? services.backend : undefined;
+    const sleep = (milliseconds: number) => this.#sleep(milliseconds);
+    const config = { args: settings.args, env: settings.env, read: services.read, write: services.write, sleep, backend };
+    const wasi = this.#bySpace.get(space) ?? createWasi(config, space.memory);
+    this.#bySpace.set(space, wasi);
+    return wasi;
+  }
+
+  #sleep(milliseconds: number): Maybe<void> {
+    if (this.#canWait) return sleepUntil(performance.now() + milliseconds);
+    if (this.thread.platform.canBlock) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+    else for (const end = performance.now() + milliseconds; performance.now() < end; );
+  }
+}

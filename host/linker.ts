@@ -1,0 +1,101 @@
+import { LM_ID_BASE, RTLD_NOW } from "../abi/constants.js";
+import { reviveAnswer } from "./api/dlinfo.js";
+import { Handles } from "./api/handle.js";
+import type { Linker } from "./api/linker.js";
+import type { LinkerOptions, LoadOptions, Location } from "./api/options.js";
+import { badArgument, expectInteger, locationText, settingsOf } from "./api/settings.js";
+import { DlError } from "./errors.js";
+import { createCallback } from "./ffi/callback.js";
+import { readCString } from "./ffi/heap.js";
+import { GuestAllocator } from "./ffi/malloc.js";
+import type { Signature } from "./ffi/signature.js";
+import { Operations } from "./operations.js";
+import type { Platform } from "./platform/platform.js";
+import type { WasmFunction } from "./runtime/instance.js";
+import { servicesOf } from "./runtime/services.js";
+import { createProcess, startUp } from "./runtime/start.js";
+import type { Thread } from "./runtime/thread.js";
+
+export async function createLinkerOn(platform: Platform, options: LinkerOptions): Promise<Linker> {
+  const thread = await createProcess(platform, settingsOf(options, platform), servicesOf(options, platform), options);
+  await startUp(thread, options);
+  return linkerOf(thread);
+}
+
+/** The public face of a process's first thread. Its members are closures, so they can be destructured. */
+function linkerOf(thread: Thread): Linker {
+  const operations = new Operations(thread);
+  const allocator = new GuestAllocator(thread);
+  const handles = new Handles((value) => operations.isOpen(value) && dlclose(value));
+  const guarded =
+    <A extends unknown[], R>(work: (...args: A) => R) =>
+    (...args: A): R =>
+      operations.guard(() => work(...args));
+  const nameOf = (location: Location | null) =>
+    location === null ? null : locationText(thread.platform, location, "the location");
+
+  const open = guarded((lmid: number, location: Location | null, mode: number, options: LoadOptions | null) =>
+    operations.open(lmid, nameOf(location), mode, options),
+  );
+  const dlmopen: Linker["dlmopen"] = async (lmid, location, mode = RTLD_NOW, options) =>
+    handles.issue(await open(lmid, location, mode, options ?? {}));
+  const dlclose = guarded((handle: unknown) => {
+    const value = handles.numberOf(handle);
+    operations.close(value);
+    if (!operations.isOpen(value)) handles.forget(value);
+  });
+
+  return {
+    dlopen: (location, mode, options) => dlmopen(LM_ID_BASE, location, mode, options),
+    dlmopen,
+    dlopenSync: (location, mode = RTLD_NOW) => handles.issue(open(LM_ID_BASE, location, mode, null) as number),
+    prefetch: async (target, options = {}) =>
+      operations.guard(() => operations.prefetch(handles.targetOf(target, thread.platform), options)),
+    dlsym: guarded((handle: unknown, name: string, signature?: Signature) =>
+      signature === undefined
+        ? operations.address(handles.numberOf(handle), name, false)
+        : operations.function(handles.numberOf(handle), name, signature, false),
+    ) as Linker["dlsym"],
+    bind: guarded((handle, signatures) => operations.bind(handles.numberOf(handle), signatures, false) as never),
+    dlinfo: guarded((handle: unknown, request: number, argument?: unknown) =>
+      reviveAnswer(request, operations.info(handles.forRequest(handle, request), request, argument)),
+    ) as Linker["dlinfo"],
+    dladdr: guarded((address) => operations.describe(address)),
+    dlclose,
+    dlerror: () => operations.takeError(),
+    callback: guarded((signature, target) => createCallback(thread, signature, target as WasmFunction)),
+    run: async () => operations.guard(() => operations.run()),
+
+    memory: thread.space.memory,
+    get table() {
+      if (!thread.fatal) thread.refresh();
+      return thread.table;
+    },
+    readString: (address) => readCString(thread.space, expectInteger(address, "the address")),
+    malloc: guarded((size) => allocator.malloc(size)),
+    free: guarded((address) => allocator.free(address)),
+    usage: guarded(() => operations.usage()),
+
+    setFile: guarded((path, file) => {
+      const location = thread.files.set(path, file);
+      thread.peers?.team?.broadcast("setFile", location, file);
+    }),
+    readFile: (path) => operations.readFile(path),
+    spawnThread: async () =>
+      operations.guard(() => {
+        if (!thread.peers?.team) throw badArgument("spawnThread needs the option `threads: true`");
+        return thread.peers.team.spawnRemote(handles);
+      }),
+    [Symbol.dispose]: () => dispose(thread),
+  };
+}
+
+function dispose(thread: Thread): void {
+  const disposed = new DlError("BAD_HANDLE", "the linker has been disposed of");
+  try {
+    if (!thread.fatal) thread.runExitHandlers();
+  } finally {
+    thread.peers?.team?.end(disposed);
+    thread.end(disposed);
+  }
+}

@@ -1,0 +1,122 @@
+// What a TypeScript caller can ask of one thread. Handles are numbers here, as they are between workers.
+
+import { RTLD_DI_SETSIGNAL } from "../abi/constants.js";
+import { HOST_CALLER } from "../abi/protocol.js";
+import type { AddressInfo, DeferredInfo } from "./api/dlinfo.js";
+import type { Usage } from "./api/linker.js";
+import type { LoadOptions } from "./api/options.js";
+import { expect, expectInteger, expectText } from "./api/settings.js";
+import type { CoreExports } from "./core/exports.js";
+import { DlError } from "./errors.js";
+import { bindAll, bindOne } from "./ffi/bind.js";
+import type { Signature, Signatures } from "./ffi/signature.js";
+import type { WasmFunction } from "./runtime/instance.js";
+import { findAddress } from "./runtime/lookup.js";
+import { runProgram } from "./runtime/run.js";
+import { attempt, type Maybe, settle, then } from "./runtime/steps.js";
+import { perform } from "./runtime/task.js";
+import type { Thread } from "./runtime/thread.js";
+
+export class Operations {
+  constructor(readonly thread: Thread) {}
+
+  /** Refuses a dead process, and makes a failure the next `dlerror` as well as throwing it. */
+  guard<T>(work: () => T): T {
+    const record = (error: unknown): never => {
+      if (error instanceof DlError) this.thread.error = error.message;
+      throw error;
+    };
+    this.thread.check();
+    return attempt(work, record) as T;
+  }
+
+  #orNull<T>(result: T | DlError): T | null {
+    if (!(result instanceof DlError)) return result;
+    if (result.code === "MISMATCH") throw result;
+    this.thread.error = result.message;
+    return null;
+  }
+
+  /** `options` is null for a caller that cannot wait. */
+  open(lmid: number, name: string | null, mode: number, options: LoadOptions | null): Maybe<number> {
+    const { thread } = this;
+    expect(expectInteger(lmid, "the link-map id") >= 0 && lmid < 2 ** 31, "the link-map id", "that of a list");
+    expectInteger(mode, "the mode");
+    const begin = (core: CoreExports) => core.beginOpen(thread.id, HOST_CALLER, true, lmid, thread.core.string(name), mode);
+    const canWait = options !== null;
+    return settle(perform(thread, begin, { signal: options?.signal, onProgress: options?.onProgress, canWait, patient: canWait }));
+  }
+
+  async prefetch(target: string | number, { signal, onProgress }: LoadOptions): Promise<void> {
+    const { thread } = this;
+    const [handle, name] = typeof target === "string" ? [0, target] : [target, null];
+    const begin = (core: CoreExports) => core.beginPrefetch(thread.id, handle, thread.core.string(name));
+    await settle(perform(thread, begin, { signal, onProgress, canWait: true, prefetch: true }));
+  }
+
+  close(handle: number): void {
+    const { thread } = this;
+    settle(perform(thread, (core) => core.beginClose(thread.id, handle), { canWait: false }));
+  }
+
+  isOpen(handle: number): boolean {
+    return !this.thread.fatal && this.thread.core.enter((core) => core.isOpen(handle)) !== 0;
+  }
+
+  address(handle: number, name: string, canWait: boolean): Maybe<number | null> {
+    const steps = findAddress(this.thread, HOST_CALLER, handle, expectText(name, "a symbol's name"), canWait);
+    return then(settle(steps), (result) => this.#orNull(result));
+  }
+
+  function(handle: number, name: string, signature: Signature, canWait: boolean): Maybe<WasmFunction | null> {
+    return then(settle(bindOne(this.thread, handle, name, signature, canWait)), (result) => this.#orNull(result));
+  }
+
+  bind(handle: number, signatures: Signatures, canWait: boolean): Maybe<Record<string, WasmFunction | null>> {
+    expect(typeof signatures === "object" && signatures, "bind's second argument", "an object of signatures");
+    return settle(bindAll(this.thread, handle, signatures, canWait));
+  }
+
+  /** Gives the core's answer as it is, for `reviveAnswer`. */
+  info(handle: number, request: number, argument: unknown): unknown {
+    const { core, id } = this.thread;
+    expectInteger(request, "the request");
+    const signal = request === RTLD_DI_SETSIGNAL ? expectInteger(argument, "the signal") : 0;
+    const { refname, depname } = Object(argument) as Partial<DeferredInfo>;
+    const [from, to] = [refname, depname].map((name) => (typeof name === "string" ? expectText(name, "a name") : null));
+    const answer = core.enter((exports) => core.json(exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to))));
+    // The entry point of the auxiliary vector may just have been given its slot.
+    if (!this.thread.peers) this.thread.refresh();
+    return answer;
+  }
+
+  describe(address: number): AddressInfo | null {
+    const { core } = this.thread;
+    expectInteger(address, "the address");
+    const describe = (exports: CoreExports) => {
+      const json = exports.hostAddress(address);
+      return json ? core.json<AddressInfo>(json) : core.failure();
+    };
+    return this.#orNull(core.enter(describe));
+  }
+
+  takeError(): string | null {
+    const { error } = this.thread;
+    this.thread.error = null;
+    return error;
+  }
+
+  usage(): Usage {
+    const { core } = this.thread;
+    this.thread.catchUp();
+    return core.enter((exports) => core.json(exports.usage()));
+  }
+
+  readFile(path: string): Uint8Array | null {
+    return this.thread.services.backend?.readFile?.(expectText(path, "the path")) ?? null;
+  }
+
+  run(): Promise<number> {
+    return this.thread.peers?.team?.run() ?? runProgram(this.thread);
+  }
+}

@@ -1,0 +1,81 @@
+import { DlError } from "../../errors.js";
+import { Miss } from "../../files/miss.js";
+import type { Platform } from "../platform.js";
+import { read } from "./network.js";
+import { locate } from "./urls.js";
+
+const SHARING_PROBLEM =
+  "threads need a cross-origin isolated page: serve it with the headers " +
+  "Cross-Origin-Opener-Policy: same-origin and Cross-Origin-Embedder-Policy: require-corp";
+
+/** Each is spelled out so that a bundler finds it. The paths are from dist/browser, where this runs. */
+function libraryUrls(): Record<string, URL | undefined> {
+  return {
+    "libc.so": new URL("../lib/libc.so", import.meta.url),
+    "libsetjmp.so": new URL("../lib/libsetjmp.so", import.meta.url),
+    "libwasi-emulated-getpid.so": new URL("../lib/libwasi-emulated-getpid.so", import.meta.url),
+    "libwasi-emulated-mman.so": new URL("../lib/libwasi-emulated-mman.so", import.meta.url),
+    "libwasi-emulated-process-clocks.so": new URL("../lib/libwasi-emulated-process-clocks.so", import.meta.url),
+    "libwasi-emulated-signal.so": new URL("../lib/libwasi-emulated-signal.so", import.meta.url),
+  };
+}
+
+function ownDirectory(): string {
+  const base = globalThis.document?.baseURI ?? globalThis.location?.href ?? "";
+  // A worker that was made from a blob or from data has no directory of its own.
+  return /^(blob|data|about):|^$/.test(base) ? (globalThis.origin ?? "null").replace(/^null$/, "file://") : directoryOf(base);
+}
+
+function directoryOf(url: string): string {
+  return new URL(".", url).href.slice(0, -1);
+}
+
+/** A worker of ours is given its page's directory. */
+export function browserPlatform(directory = ownDirectory()): Platform {
+  const libraries = libraryUrls();
+  // A bundler renames the libraries. The default directory is then only a name, that of libc's URL.
+  const defaultDirectory = `${libraries["libc.so"]}`.replace(/(\/libc\.so)?(\?.*)?$/, "");
+  const inWorker = "WorkerGlobalScope" in globalThis;
+  return {
+    workingDirectory: () => directory,
+    defaultDirectory,
+    canBlock: inWorker && globalThis.crossOriginIsolated,
+    networked: true,
+    sharingProblem: globalThis.crossOriginIsolated ? null : SHARING_PROBLEM,
+    async coreBytes() {
+      const url = new URL("../core.wasm", import.meta.url);
+      const response = await fetch(url).catch(() => null);
+      if (response?.ok && !response.headers.get("content-type")?.includes("html")) return new Uint8Array(await response.arrayBuffer());
+      throw new DlError("NOT_FOUND", `cannot fetch ${url}: serve the package's whole dist folder`);
+    },
+    fromUrl: (url) => url.href.replace(/#.*/, ""),
+    locate: (place, name) => locate(directory, place, name),
+    directoryOf,
+    read(request) {
+      const { path } = request;
+      if (!path.startsWith(`${defaultDirectory}/`)) return read(request, path, directory, inWorker);
+      const url = libraries[path.slice(defaultDirectory.length + 1)];
+      if (!(url instanceof URL)) throw new Miss("NOT_FOUND", "no such file");
+      return read({ ...request, confinement: null }, url.href, directory, inWorker);
+    },
+    readInput: () => new Uint8Array(),
+    output: (fd) => lineWriter((line) => console[fd === 1 ? "log" : "error"]("%s", line)),
+    startWorker: async () => (await import("./start-worker.js")).startWorker(),
+  };
+}
+
+/** A console has no half lines, so one is held until the guest finishes it or gives way. */
+function lineWriter(print: (line: string) => void): (bytes: Uint8Array) => void {
+  const decoder = new TextDecoder();
+  let unfinished = "";
+  const flush = () => {
+    if (unfinished) print(unfinished);
+    unfinished = "";
+  };
+  return (bytes) => {
+    const lines = (unfinished + decoder.decode(bytes, { stream: true })).split("\n");
+    if (!unfinished) queueMicrotask(flush);
+    unfinished = lines.pop() as string;
+    for (const line of lines) print(line);
+  };
+}

@@ -1,0 +1,34 @@
+import type { Confinement } from "../platform.js";
+
+/**
+ * A bare name is a file's, so all of it is escaped but a query. Any other is a URL, in which "#" and
+ * a "%" that starts no escape can only be part of a file's name, since no server sees a fragment.
+ */
+export function locate(base: string, directory: string, name: string): string {
+  const text = directory ? `${directory}/${name.replaceAll("%", "%25")}` : name;
+  const escaped = text.replace(/#|%(?![\da-f]{2})/gi, encodeURIComponent);
+  try {
+    return new URL(escaped, `${base}/`).href;
+  } catch {
+    return escaped;
+  }
+}
+
+/** What a server may take for a step to another directory, though a URL parser does not. */
+const DISGUISED_STEP = /%(25)*(2f|5c)|%25(25)*2e|\.\.(;|%3b)/i;
+
+export function isAllowed(location: string, { directories, strict }: Confinement, base: string): boolean {
+  const url = parse(location);
+  if (!url) return false;
+  const places = (strict ? directories : [base, ...directories]).map(parse);
+  return places.some((place) => {
+    if (place?.protocol !== url.protocol || place.host !== url.host) return false;
+    const prefix = place.pathname.replace(/\/?$/, "/");
+    const rest = url.pathname.slice(prefix.length);
+    return !strict || (`${url.pathname}/`.startsWith(prefix) && !DISGUISED_STEP.test(rest));
+  });
+}
+
+function parse(location: string): URL | null {
+  return URL.canParse(location) ? new URL(location) : null;
+}

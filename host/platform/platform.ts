@@ -1,0 +1,63 @@
+import type { LoadOptions } from "../api/options.js";
+import type { WorkerHandle } from "../workers/port.js";
+
+export interface FoundFile {
+  /** Where it is after links and redirects. */
+  realPath: string;
+  bytes: Uint8Array;
+}
+
+export interface ReadRequest extends LoadOptions {
+  path: string;
+  canWait: boolean;
+  /** It has been read before, so a cached copy must be checked: the file may have been replaced. */
+  isRepeat: boolean;
+  /** Throws if the file would be too large. */
+  checkSize(size: number): void;
+  /** The places that the file must be under, or null if it may be anywhere. */
+  confinement: Confinement | null;
+}
+
+export interface Confinement {
+  directories: string[];
+  /** False without `allow`, when a platform applies its own, wider, default. */
+  strict: boolean;
+}
+
+/** Hands out the table that an instance imports as the process's. */
+export interface TableLender {
+  lend(object: number): WebAssembly.Table;
+  /** The object has been instantiated, and has put its own functions in these slots. */
+  filled(object: number, start: number, size: number): void;
+  takeBack(object: number): void;
+}
+
+/** All that differs between Node and browsers. */
+export interface Platform {
+  workingDirectory(): string;
+  defaultDirectory: string;
+  /** Whether this thread may wait on an atomic. */
+  canBlock: boolean;
+  /** Files come from the network: a read must be waited for, and is confined even without `allow`. */
+  networked: boolean;
+  coreBytes(): Promise<Uint8Array<ArrayBuffer>>;
+  /** Makes the engine ready for the objects that real toolchains emit. */
+  prepare?(): void;
+
+  fromUrl(url: URL): string;
+  /** The absolute location of a name: a bare one in `directory`, any other with `directory` empty. */
+  locate(directory: string, name: string): string;
+  directoryOf(path: string): string;
+  /** Throws or rejects with a `Miss` if the file cannot be had. Gives a promise only if it can wait. */
+  read(request: ReadRequest): FoundFile | Promise<FoundFile>;
+
+  readInput(size: number): Uint8Array;
+  /** Makes the default sink for standard output or standard error. */
+  output(fd: 1 | 2): (bytes: Uint8Array) => void;
+
+  lendTables?(table: WebAssembly.Table): TableLender;
+  /** Why threads cannot share memory here, if they cannot. */
+  sharingProblem: string | null;
+  startWorker(): Promise<WorkerHandle>;
+}
+

@@ -1,0 +1,173 @@
+import type { WasmFunction } from "./instance.js";
+import { captureStack } from "./stack-trace.js";
+import type { Maybe } from "./steps.js";
+import type { Thread } from "./thread.js";
+
+interface Jspi {
+  Suspending?: new (wait: () => Promise<unknown>) => object;
+  promising?(target: WasmFunction): (...args: unknown[]) => Promise<unknown>;
+}
+
+const jspi = WebAssembly as Jspi;
+
+/** A call into guest code that can be suspended. */
+export interface Fiber {
+  onMainStack: boolean;
+  /** While it is suspended: the frames that it will return to. */
+  frames: string;
+}
+
+/** The crossings between JavaScript and guest code on one thread, and the stack pointer across them. */
+export class Calls {
+  readonly stackPointer = new WebAssembly.Global({ value: "i32", mutable: true }, 0);
+  /** Zero when a bound function may call straight in: nothing is running, pending, shared or dead. */
+  obstacles = 0;
+  /** How many calls from guest code into JavaScript are under way. */
+  callouts = 0;
+  readonly fibers = new Set<Fiber>();
+  /** What the stack pointer holds while no guest code is running. */
+  #idle = 0;
+  #top = 0;
+  /** The running guest code's fiber, if no JavaScript frame stands between them. */
+  #fiber: Fiber | null = null;
+
+  constructor(private readonly thread: Thread) {}
+
+  get canSuspend(): boolean {
+    return jspi.promising !== undefined;
+  }
+
+  setStack(top: number): void {
+    this.#top = top;
+    this.#idle = top;
+    this.unwind();
+  }
+
+  /** After an exception has left a call that was made with no obstacles. */
+  unwind(): void {
+    this.stackPointer.value = this.#idle;
+  }
+
+  call(target: WasmFunction, args: unknown[]): unknown {
+    const { stackPointer, thread } = this;
+    const [saved, fiber] = [stackPointer.value, this.#fiber];
+    thread.peers?.setBusy(1);
+    this.#fiber = null;
+    try {
+      if (thread.fatal) throw thread.fatal;
+      return target(...args);
+    } finally {
+      stackPointer.value = saved;
+      this.#fiber = fiber;
+      thread.peers?.setBusy(-1);
+    }
+  }
+
+  /**
+   * Lets the call suspend where the engine has JSPI. Only one such call can use the thread's own
+   * stack, because they may resume in any order; each of the others gets a stack to itself.
+   */
+  async callAsync(target: WasmFunction, args: unknown[]): Promise<unknown> {
+    const { stackPointer, thread } = this;
+    const promising = suspendable(target);
+    if (!promising) return this.call(target, args);
+    const onMainStack = this.callouts === 0 && ![...this.fibers].some((other) => other.onMainStack);
+    const { stackSize } = thread.settings;
+    const stack = onMainStack ? 0 : thread.allocate(stackSize);
+    const fiber = { onMainStack, frames: "" };
+    this.fibers.add(fiber);
+    this.obstacles++;
+    thread.peers?.setBusy(1);
+    try {
+      const start = () => {
+        if (stack) stackPointer.value = stack + stackSize;
+        this.#fiber = fiber;
+        return promising(...args);
+      };
+      const result = this.call(start, []);
+      if (onMainStack) this.unwind();
+      return await result;
+    } finally {
+      this.fibers.delete(fiber);
+      this.obstacles--;
+      this.#fiber = null;
+      if (onMainStack) this.#idle = this.#top;
+      this.unwind();
+      thread.peers?.setBusy(-1);
+      if (stack) thread.release(stack);
+    }
+  }
+
+  /** Wraps a function that guest code is to import. */
+  callout<A extends unknown[], R>(target: (...args: A) => R): (...args: A) => R {
+    return (...args) => {
+      const fiber = this.#fiber;
+      this.#fiber = null;
+      this.callouts++;
+      this.obstacles++;
+      try {
+        this.thread.refresh();
+        const result = target(...args);
+        this.thread.refresh();
+        return result;
+      } finally {
+        this.callouts--;
+        this.obstacles--;
+        this.#fiber = fiber;
+      }
+    };
+  }
+
+  /** The same for a function that gives a promise when it is told that it can wait, and has to. */
+  waitingCallout<A extends unknown[]>(
+    type: string,
+    target: (canWait: boolean, ...args: A) => Maybe<unknown>,
+  ): (...args: A) => unknown {
+    const call = this.callout(target);
+    const direct = (...args: A) => call(false, ...args);
+    if (!jspi.Suspending) return direct;
+    // Nothing else runs between `start` and the import after it, so these serve every call.
+    let conclude: () => unknown;
+    let pending: Promise<unknown>;
+    const start = (...args: A): boolean => {
+      const fiber = this.#fiber;
+      const result = call(fiber !== null, ...args);
+      if (fiber && result instanceof Promise) pending = this.#suspend(fiber, result);
+      else conclude = () => result;
+      return fiber !== null && result instanceof Promise;
+    };
+    const finish = (resume: (() => unknown) | null) => (resume ?? conclude)();
+    return this.thread.glue.suspender(type, start, new jspi.Suspending(() => pending), finish) ?? direct;
+  }
+
+  /** Gives the function that the fiber is to call first when it wakes. */
+  #suspend(fiber: Fiber, promise: Promise<unknown>): Promise<() => unknown> {
+    const saved = this.stackPointer.value;
+    if (fiber.onMainStack) this.#idle = saved;
+    fiber.frames = captureStack();
+    this.#fiber = null;
+    this.unwind();
+    const resume = (conclude: () => unknown) => () => {
+      this.stackPointer.value = saved;
+      this.#fiber = fiber;
+      fiber.frames = "";
+      return this.callout(conclude)();
+    };
+    return promise.then(
+      (value) => resume(() => value),
+      (error) =>
+        resume(() => {
+          throw error;
+        }),
+    );
+  }
+}
+
+function suspendable(target: WasmFunction): ((...args: unknown[]) => Promise<unknown>) | undefined {
+  try {
+    return jspi.promising?.(target);
+  } catch {
+    // It is one of the host's own functions.
+    return undefined;
+  }
+}

@@ -1,0 +1,70 @@
+import { DlError } from "../errors.js";
+import { assemble, EXTERNREF, forward, leb, Opcode, resultsOf } from "./assemble.js";
+import type { WasmFunction } from "./instance.js";
+
+/** Enough for the stubs of the objects that a process keeps reopening. */
+const MOST_MODULES = 256;
+
+/** The generated wasm that stands between objects, and between objects and JavaScript. */
+export class Glue {
+  readonly #modules = new Map<string, WebAssembly.Module>();
+
+  /** Null where the platform forbids compiling. */
+  #instantiate(key: string, generate: () => Uint8Array<ArrayBuffer>, imports: unknown[]): WebAssembly.Table | null {
+    let module = this.#modules.get(key);
+    if (!module) {
+      const bytes = generate();
+      try {
+        module = new WebAssembly.Module(bytes);
+      } catch {
+        return null;
+      }
+      if (this.#modules.size === MOST_MODULES) this.#modules.clear();
+      this.#modules.set(key, module);
+    }
+    return new WebAssembly.Instance(module, { "": imports as never }).exports.t as WebAssembly.Table;
+  }
+
+  /** Makes a JavaScript function into one that a table will take. */
+  wrap(type: string, target: unknown): WasmFunction {
+    const table = this.#instantiate(`wrap ${type}`, () => assemble([type], [], [0]), [target]);
+    if (table) return table.get(0);
+    throw new DlError("UNSUPPORTED", "a JavaScript function can have no address where compiling is forbidden");
+  }
+
+  /**
+   * A table of n targets and then n stubs. Stub i jumps through target i, which at first is a thunk
+   * that calls `resolve(i)` to have itself replaced. Null where the platform forbids compiling.
+   */
+  stubs(types: string[], resolve: unknown): WebAssembly.Table | null {
+    const generate = () => {
+      const jump = (index: number, type: string, typeIndex: (type: string) => number[]) => [
+        ...forward(type),
+        ...[Opcode.I32Const, ...leb(index), Opcode.CallIndirect, ...typeIndex(type), 0],
+      ];
+      const functions = [true, false].flatMap((isThunk) =>
+        types.map((type, index) => ({
+          type,
+          body: (typeIndex: (type: string) => number[]) => [
+            ...(isThunk ? [Opcode.I32Const, ...leb(index), Opcode.Call, 0] : []),
+            ...jump(index, type, typeIndex),
+          ],
+        })),
+      );
+      return assemble(["i>"], functions, functions.map((_, index) => index + 1));
+    };
+    return this.#instantiate(`stubs ${types}`, generate, [resolve]);
+  }
+
+  /**
+   * `finish(start(...args) ? suspend() : null)`. An import that can suspend always does, and
+   * traps where it cannot, so the choice is made in wasm, with no JavaScript frame in the way.
+   */
+  suspender(type: string, start: unknown, suspend: unknown, finish: unknown): WasmFunction | null {
+    const { Call, If, Else, RefNull, End } = Opcode;
+    const body = () => [...forward(type), Call, 0, If, EXTERNREF, Call, 1, Else, RefNull, EXTERNREF, End, Call, 2];
+    const imports = [type.replace(/>.*/, ">i"), ">e", `e>${resultsOf(type)}`];
+    const generate = () => assemble(imports, [{ type, body }], [3]);
+    return this.#instantiate(`suspender ${type}`, generate, [start, suspend, finish])?.get(0) ?? null;
+  }
+}

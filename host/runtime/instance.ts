@@ -1,0 +1,30 @@
+import type { Space } from "./space.js";
+import type { Stubs } from "./stubs.js";
+
+/** A function as wasm imports or exports it. What it takes is known only from its wasm type. */
+export type WasmFunction = (...args: unknown[]) => unknown;
+
+/** One thread's instance of one object. */
+export class Instance {
+  /** False once the object is unloaded. */
+  live = true;
+  /** The exported functions, by ordinal. */
+  functions: Pick<WebAssembly.Table, "get"> | null = null;
+  /** An isolated module's own memory. */
+  space: Space | null = null;
+  stubs: Stubs | null = null;
+  /** The mutable globals among its imports, by import index. */
+  readonly variables = new Map<number, WebAssembly.Global>();
+  tlsBase: WebAssembly.Global | null = null;
+  /** Where it has put the TLS block that it allocated itself. */
+  tlsBlock = 0;
+
+  constructor(
+    readonly id: number,
+    readonly path: string,
+  ) {}
+
+  function(ordinal: number): WasmFunction {
+    return this.functions?.get(ordinal);
+  }
+}

@@ -1,0 +1,130 @@
+import type { Core } from "../core/core.js";
+import { DlError, messageOf } from "../errors.js";
+import { attempt, type Maybe, then } from "./steps.js";
+
+type Bytes = Uint8Array<ArrayBuffer>;
+
+export interface Compiled {
+  path: string;
+  /** As it was compiled, which is after the core's edits. */
+  bytes: Bytes;
+  module: WebAssembly.Module;
+}
+
+/** What it takes to instantiate an object. */
+export interface Loadable {
+  file: Uint8Array;
+  module: WebAssembly.Module;
+  /** The caller compiled it, so it has the imports and exports of the file. */
+  precompiled: boolean;
+}
+
+const MOST_ENTRIES = 256;
+const MOST_BYTES = 64 << 20;
+/** Below this size, handing a compile to another thread takes longer than doing it. */
+const WORTH_A_THREAD = 256 << 10;
+
+/** Rewrites and compiles objects, and remembers the latest so that none is compiled twice. */
+export class Modules {
+  /** The file that the core is reading. */
+  file: Uint8Array = new Uint8Array();
+  onCompile: ((compiled: Compiled) => void) | null = null;
+  /** The least recently used comes first. */
+  readonly cache = new Map<string, Compiled>();
+  #size = 0;
+
+  /** Lets the core read a file while `work` lasts. */
+  holding<T>(file: Uint8Array, work: () => T): T {
+    const outer = this.file;
+    this.file = file;
+    try {
+      return work();
+    } finally {
+      this.file = outer;
+    }
+  }
+
+  /** The file that is being held, with the core's edits made. */
+  rewrite(core: Core, task: number, object: number): Bytes {
+    const { file } = this;
+    const edits = core.output(core.exports.edits(task, object));
+    const view = new DataView(edits.buffer, edits.byteOffset, edits.length);
+    const parts: Uint8Array[] = [];
+    let kept = 0;
+    for (let at = 0; at < edits.length; ) {
+      const [start, end, size] = [0, 4, 8].map((offset) => view.getUint32(at + offset, true));
+      parts.push(file.subarray(kept, start), edits.subarray(at + 12, at + 12 + size));
+      kept = end;
+      at += 12 + size;
+    }
+    return concatenate([...parts, file.subarray(kept)]);
+  }
+
+  compile(path: string, bytes: Bytes, canWait: boolean): Maybe<WebAssembly.Module> {
+    const known = this.cache.get(path);
+    if (known && equal(known.bytes, bytes)) return this.add(known);
+    const inParallel = canWait && bytes.length >= WORTH_A_THREAD;
+    const module = attempt(
+      () => (inParallel ? WebAssembly.compile(bytes) : new WebAssembly.Module(bytes)),
+      (error) => {
+        throw refusal(error);
+      },
+    );
+    return then(module, (result) => {
+      const compiled = { path, bytes, module: result };
+      this.onCompile?.(compiled);
+      return this.add(compiled);
+    });
+  }
+
+  add(compiled: Compiled): WebAssembly.Module {
+    this.#evict(compiled.path);
+    this.cache.set(compiled.path, compiled);
+    this.#size += compiled.bytes.length;
+    for (const path of this.cache.keys()) {
+      if (path === compiled.path || (this.cache.size <= MOST_ENTRIES && this.#size <= MOST_BYTES)) break;
+      this.#evict(path);
+    }
+    return compiled.module;
+  }
+
+  #evict(path: string): void {
+    this.#size -= this.cache.get(path)?.bytes.length ?? 0;
+    this.cache.delete(path);
+  }
+}
+
+export function concatenate(parts: Uint8Array[]): Bytes {
+  const whole = new Uint8Array(parts.reduce((size, part) => size + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}
+
+function equal(left: Bytes, right: Bytes): boolean {
+  if (left.length !== right.length) return false;
+  const [a, b] = [left, right].map((bytes) => new Int32Array(bytes.buffer, 0, bytes.length >> 2));
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return left.subarray(a.length * 4).every((byte, i) => byte === right[a.length * 4 + i]);
+}
+
+/** Chromium's way of refusing a large synchronous compile or instantiation. */
+export function isTooLargeToBlock(error: unknown): boolean {
+  return error instanceof RangeError && error.message.includes("main thread");
+}
+
+export const TOO_LARGE_TO_BLOCK = "the browser will not load so large an object synchronously: await dlopen() on it first";
+
+function refusal(cause: unknown): DlError {
+  const reason = messageOf(cause).replace(/^WebAssembly\.\w+\(\): /, "");
+  if (isTooLargeToBlock(cause)) return new DlError("WOULD_BLOCK", TOO_LARGE_TO_BLOCK);
+  if (/embedder|Content.Security|CSP/i.test(reason)) {
+    const fix = "allow 'wasm-unsafe-eval', or give { bytes, module } in the `files` option";
+    return new DlError("UNSUPPORTED", `compiling is forbidden here: ${fix}`);
+  }
+  if (reason.includes("--experimental")) return new DlError("UNSUPPORTED", `it needs a newer engine: ${reason}`);
+  return new DlError(cause instanceof RangeError ? "LIMIT" : "BAD_OBJECT", `the engine rejects it: ${reason}`);
+}

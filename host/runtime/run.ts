@@ -1,0 +1,38 @@
+import { ExitError } from "../errors.js";
+import type { Thread } from "./thread.js";
+
+interface EntryPoint {
+  object: number;
+  ordinal: number;
+  argc: number;
+  argv: number;
+  /** Its libc is built in and hidden, so it leaves without telling the linker. */
+  exitsUnannounced: boolean;
+}
+
+/** Runs the program on this thread and gives its exit status. */
+export async function runProgram(thread: Thread): Promise<number> {
+  const { core, calls } = thread;
+  const entry = core.enter((exports) => core.json<EntryPoint>(exports.claimEntryPoint()));
+  let status = 0;
+  let finalise = true;
+  try {
+    thread.refresh();
+    const main = thread.instance(entry.object).function(entry.ordinal);
+    status = Number((await calls.callAsync(main, [entry.argc, entry.argv])) ?? 0);
+  } catch (error) {
+    status = statusOf(error);
+    finalise = entry.exitsUnannounced;
+  }
+  try {
+    if (finalise) thread.runExitHandlers();
+  } catch (error) {
+    status = statusOf(error);
+  }
+  return status;
+}
+
+function statusOf(error: unknown): number {
+  if (error instanceof ExitError) return error.status;
+  throw error;
+}

@@ -1,0 +1,51 @@
+import type { LinkerOptions, TraceEvent } from "../api/options.js";
+import { expect } from "../api/settings.js";
+import type { Platform } from "../platform/platform.js";
+import type { WasiBackend } from "../wasi/wasi.js";
+import type { WasmFunction } from "./instance.js";
+
+/** The caller's own code, as a thread reaches it: directly, or from a worker through messages. */
+export interface Services {
+  imports: WebAssembly.Imports;
+  /** Whether descriptors 0, 1 and 2 are the caller's. Any thread can reach the platform's by itself. */
+  redirected: boolean[];
+  read(size: number): Uint8Array;
+  write(fd: 1 | 2, bytes: Uint8Array): void;
+  trace?: (event: TraceEvent) => void;
+  /** The guest's files. */
+  backend?: WasiBackend & { readFile?(path: string): Uint8Array | null };
+  /** The functions behind the slots that `linker.callback` has handed out. */
+  callbacks: Map<number, WasmFunction>;
+  callback(slot: number, args: unknown[]): unknown;
+}
+
+export function servicesOf(options: LinkerOptions, platform: Platform): Services {
+  const sinks = { 1: options.stdout ?? platform.output(1), 2: options.stderr ?? platform.output(2) };
+  const callbacks = new Map<number, WasmFunction>();
+  return {
+    imports: options.imports ?? {},
+    redirected: [options.stdin, options.stdout, options.stderr].map((stream) => stream !== undefined),
+    read: reader(options.stdin ?? platform.readInput),
+    write: (fd, bytes) => sinks[fd](bytes),
+    trace: options.trace,
+    callbacks,
+    callback(slot, args) {
+      const target = callbacks.get(slot);
+      if (!target) throw new WebAssembly.RuntimeError("call of a callback that has been disposed");
+      return target(...args);
+    },
+  };
+}
+
+/** A reader may give more than was asked for. The rest is kept for the next read. */
+export function reader(input: NonNullable<LinkerOptions["stdin"]>): (size: number) => Uint8Array {
+  const given = typeof input === "string" ? new TextEncoder().encode(input) : input;
+  expect(typeof given === "function" || ArrayBuffer.isView(given), "stdin", "bytes, text or a function");
+  let rest = typeof given === "function" ? new Uint8Array() : given;
+  return (size) => {
+    if (rest.length === 0 && typeof given === "function") rest = given(size) ?? rest;
+    const part = rest.subarray(0, size);
+    rest = rest.subarray(part.length);
+    return part;
+  };
+}

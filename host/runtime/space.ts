@@ -1,0 +1,75 @@
+import { PAGE_SIZE } from "../../abi/protocol.js";
+import { badArgument } from "../api/settings.js";
+
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+
+/** Well within what engines allow a string, and the core a block. */
+const LONGEST_STRING = 1 << 27;
+
+/** Bounds-checked access to one wasm memory, which may grow at any time and on any thread. */
+export class Space {
+  readonly shared: boolean;
+  /** Whether another thread may have grown the memory since this one last looked. */
+  stale = false;
+  #view = new Uint8Array();
+
+  constructor(readonly memory: WebAssembly.Memory) {
+    this.shared = !(memory.buffer instanceof ArrayBuffer);
+  }
+
+  get size(): number {
+    if (this.stale || this.#view.length === 0) this.refresh();
+    return this.#view.length;
+  }
+
+  refresh(): void {
+    // Only growing tells a thread the true size of a shared memory.
+    if (this.shared) this.memory.grow(0);
+    this.#view = new Uint8Array(this.memory.buffer);
+    this.stale = false;
+  }
+
+  /** As `memory.grow` in wasm: the old number of pages, or -1. */
+  grow(pages: number): number {
+    this.stale = true;
+    try {
+      return this.memory.grow(pages);
+    } catch {
+      return -1;
+    }
+  }
+
+  /** Grows the memory to at least a size, if it can be. */
+  growTo(size: number): boolean {
+    this.stale = true;
+    return size <= this.size || this.grow(Math.ceil((size - this.size) / PAGE_SIZE)) >= 0;
+  }
+
+  /** A view that is good until the memory next grows. Both numbers may be as wasm passes them, signed. */
+  bytes(address: number, size: number): Uint8Array {
+    const start = address >>> 0;
+    const end = start + (size >>> 0);
+    if (end >= this.#view.length) this.refresh();
+    if (end > this.#view.length) throw badArgument(`the address 0x${start.toString(16)} is outside memory`);
+    return this.#view.subarray(start, end);
+  }
+
+  zero(address: number, size: number): void {
+    this.bytes(address, size).fill(0);
+  }
+
+  words(address: number, count: number): DataView {
+    const bytes = this.bytes(address, count * 4);
+    return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+
+  /** Null if the string does not end inside the memory. */
+  cString(address: number): string | null {
+    const start = address >>> 0;
+    if (this.#view.length === 0 || !this.#view.includes(0, start)) this.refresh();
+    const end = this.#view.indexOf(0, start);
+    if (end < 0 || end - start > LONGEST_STRING) return null;
+    // Browsers will not decode a view of shared memory.
+    return decoder.decode(this.#view[this.shared ? "slice" : "subarray"](start, end));
+  }
+}

@@ -1,0 +1,79 @@
+import { MAIN_THREAD, PAGE_SIZE, Setting } from "../../abi/protocol.js";
+import type { LinkerOptions, LoadOptions } from "../api/options.js";
+import type { Settings } from "../api/settings.js";
+import type { Platform } from "../platform/platform.js";
+import { adoptProvider } from "../wasi/provider.js";
+import type { Services } from "./services.js";
+import { settle } from "./steps.js";
+import { perform } from "./task.js";
+import { Thread } from "./thread.js";
+
+/** `initialMemory` in asconfig.json. */
+export const CORE_PAGES = 4;
+
+/** The options that are neither settings nor services. */
+export type Grants = Pick<LinkerOptions, "files" | "fs" | "wasi" | "core">;
+
+/** Makes a process and its first thread, with nothing loaded yet. */
+export async function createProcess(platform: Platform, settings: Settings, services: Services, options: Grants): Promise<Thread> {
+  platform.prepare?.();
+  const threads = settings.threads ? await import("../workers/threads.js") : null;
+  const core = threads ? await threads.sharedCore(platform) : await privateCore(options, platform);
+  const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
+  const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
+  await grantFiles(options, settings, services, memory);
+  const thread = new Thread(MAIN_THREAD, platform, { ...core, settings, memory, files: options.files ?? {} }, services);
+  thread.core.exports._start();
+  threads?.enableThreads(thread);
+  await pinFiles(thread);
+  configure(thread);
+  return thread;
+}
+
+/** Loads the program, the preloads and their dependencies. */
+export async function startUp(thread: Thread, { signal, onProgress }: LoadOptions): Promise<void> {
+  const begin = () => thread.core.exports.beginStartUp(thread.core.string(thread.settings.program));
+  await settle(perform(thread, begin, { canWait: true, patient: true, signal, onProgress }));
+}
+
+export async function pinFiles({ settings: { integrity }, files, platform }: Thread): Promise<void> {
+  if (Object.keys(integrity).length === 0) return;
+  files.verify = (await import("../files/integrity.js")).createVerifier(integrity, platform);
+}
+
+async function privateCore(options: Grants, platform: Platform) {
+  return {
+    coreModule: options.core ?? new WebAssembly.Module(await platform.coreBytes()),
+    coreMemory: new WebAssembly.Memory({ initial: CORE_PAGES }),
+  };
+}
+
+async function grantFiles(options: Grants, settings: Settings, services: Services, memory: WebAssembly.Memory) {
+  if (options.wasi) services.backend = adoptProvider(options.wasi, memory, !(FILES_ONLY in Object(options.wasi)));
+  if (!options.fs) return;
+  const { createMemoryFs } = await import("../wasi/memory-fs.js");
+  services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory);
+}
+
+/** Marks a provider that is to answer for files alone, as `run --dir` has it. */
+export const FILES_ONLY = Symbol("files only");
+
+function configure({ core, settings, services, platform, hostImports }: Thread): void {
+  const { memory, table, objects, threads } = settings.limits;
+  const lists: [Setting, string[]][] = [
+    [Setting.Argument, settings.args],
+    [Setting.Environment, settings.env],
+    [Setting.LibraryPath, settings.libraryPath],
+    [Setting.Preload, settings.preload],
+    [Setting.HostFunction, hostImports.functionNames],
+    [Setting.HostValue, hostImports.valueNames],
+    [Setting.DefaultDirectory, [platform.defaultDirectory]],
+    [Setting.WorkingDirectory, [platform.workingDirectory()]],
+  ];
+  core.enter((exports) => {
+    const pages = Math.floor(memory / PAGE_SIZE);
+    const tracing = services.trace !== undefined;
+    exports.configure(settings.threads, settings.bindNow, tracing, pages, table, objects, threads, settings.stackSize);
+    for (const [setting, texts] of lists) for (const text of texts) exports.addSetting(setting, core.string(text));
+  });
+}

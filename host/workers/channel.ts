@@ -1,0 +1,120 @@
+import { attempt, then } from "../runtime/steps.js";
+import type { Port } from "./port.js";
+import { decode, encode, type Outcome, toWire, valueOf } from "./wire.js";
+
+export type Methods = Record<string, (...args: never[]) => unknown>;
+
+type Call = { method: string; args: unknown[] };
+type Message =
+  | ({ kind: "notify" } & Call)
+  | ({ kind: "request"; id: number } & Call)
+  | ({ kind: "block"; mailbox: Int32Array } & Call)
+  | { kind: "resend"; mailbox: Int32Array }
+  | { kind: "reply"; id: number; outcome: Outcome };
+
+/** A mailbox is a word for the size of the answer, which is zero until there is one, and then its bytes. */
+const HEADER = 4;
+const FIRST_MAILBOX = 1024;
+
+const newMailbox = (size: number) => new Int32Array(new SharedArrayBuffer(HEADER + Math.ceil(size / 4) * 4));
+
+/** Calls between two threads, in both directions. */
+export class Channel {
+  /** Told whether any request of this end's is waiting for its reply. */
+  onActivity: (pending: boolean) => void = () => {};
+  readonly #pending = new Map<number, { resolve(outcome: Outcome): void; reject(error: unknown): void }>();
+  #lastId = 0;
+  #closed: { error: unknown } | null = null;
+  #mailbox: Int32Array | null = null;
+  /** An answer that was too large for the mailbox that came with its question. */
+  #undelivered: Uint8Array = new Uint8Array();
+
+  constructor(
+    private readonly port: Port,
+    readonly methods: Methods,
+  ) {
+    port.listen((message) => this.#dispatch(message as Message));
+  }
+
+  notify(method: string, ...args: unknown[]): void {
+    if (!this.#closed) this.port.post({ kind: "notify", method, args });
+  }
+
+  async request<T>(method: string, ...args: unknown[]): Promise<T> {
+    if (this.#closed) throw this.#closed.error;
+    const id = ++this.#lastId;
+    this.port.post({ kind: "request", id, method, args });
+    this.onActivity(true);
+    try {
+      return valueOf(await new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject }))) as T;
+    } finally {
+      this.#pending.delete(id);
+      this.onActivity(this.#pending.size > 0);
+    }
+  }
+
+  /** A request that stops this thread until it is answered. */
+  block(method: string, ...args: unknown[]): unknown {
+    let mailbox = this.#mailbox ?? newMailbox(FIRST_MAILBOX);
+    let size = this.#await({ kind: "block", mailbox, method, args });
+    if (HEADER + size > mailbox.byteLength) {
+      mailbox = newMailbox(size);
+      size = this.#await({ kind: "resend", mailbox });
+    }
+    this.#mailbox = mailbox;
+    return decode(new Uint8Array(mailbox.buffer, HEADER, size).slice());
+  }
+
+  #await(message: Message & { mailbox: Int32Array }): number {
+    const { mailbox } = message;
+    Atomics.store(mailbox, 0, 0);
+    this.port.post(message);
+    while (Atomics.load(mailbox, 0) === 0) Atomics.wait(mailbox, 0, 0);
+    return Atomics.load(mailbox, 0);
+  }
+
+  /** Handles the messages that have arrived, without returning to the event loop. */
+  receive(): void {
+    for (let message = this.port.take?.(); message; message = this.port.take?.()) this.#dispatch(message as Message);
+  }
+
+  /** Rejects the requests that are waiting, and all later ones. */
+  close(error: unknown): void {
+    this.#closed ??= { error };
+    for (const { reject } of this.#pending.values()) reject(error);
+  }
+
+  #dispatch(message: Message): void {
+    if (this.#closed) return;
+    if (message.kind === "reply") this.#pending.get(message.id)?.resolve(message.outcome);
+    else if (message.kind === "resend") this.#deliver(message.mailbox, this.#undelivered);
+    else if (message.kind === "block") then(this.#invoke(message), (outcome) => this.#deliver(message.mailbox, encode(outcome)));
+    else if (message.kind === "notify") then(this.#invoke(message), report);
+    // `receive` may be called from inside guest code, which a new request must not run on top of.
+    else queueMicrotask(async () => this.#reply(message.id, await this.#invoke(message)));
+  }
+
+  #invoke({ method, args }: Call): Outcome | Promise<Outcome> {
+    const call = () => then(this.methods[method](...(args as never[])), (value) => ({ value }));
+    return attempt<Outcome>(call, (error) => ({ error: toWire(error) }));
+  }
+
+  #reply(id: number, outcome: Outcome): void {
+    try {
+      this.port.post({ kind: "reply", id, outcome });
+    } catch (error) {
+      this.port.post({ kind: "reply", id, outcome: { error: toWire(error) } });
+    }
+  }
+
+  #deliver(mailbox: Int32Array, answer: Uint8Array): void {
+    if (HEADER + answer.length > mailbox.byteLength) this.#undelivered = answer;
+    else new Uint8Array(mailbox.buffer, HEADER).set(answer);
+    Atomics.store(mailbox, 0, answer.length);
+    Atomics.notify(mailbox, 0);
+  }
+}
+
+function report(outcome: Outcome): void {
+  if ("error" in outcome) console.error("wasm-rtld: a callback threw", outcome.error.stack ?? outcome.error.message);
+}

@@ -1,0 +1,43 @@
+import type { Services } from "../runtime/services.js";
+import { delay } from "../runtime/steps.js";
+import type { Control } from "./control.js";
+
+/** How often, at a millisecond each, to look for a write that a thread has numbered but not yet sent. */
+const PATIENCE = 1000;
+
+/**
+ * Delivers the writes of all threads in the order in which they were made. They are sent without
+ * waiting, because the first thread may itself be waiting for the writer, so they can overtake.
+ */
+export class OrderedOutput {
+  readonly #early = new Map<number, [fd: 1 | 2, bytes: Uint8Array]>();
+  #next = 0;
+
+  constructor(
+    private readonly control: Control,
+    private readonly write: Services["write"],
+  ) {}
+
+  add(number: number, fd: 1 | 2, bytes: Uint8Array): void {
+    if (number < this.#next) this.write(fd, bytes);
+    else this.#early.set(number, [fd, bytes]);
+    while (this.#early.has(this.#next)) this.#deliverNext();
+  }
+
+  #deliverNext(): void {
+    const entry = this.#early.get(this.#next);
+    this.#early.delete(this.#next++);
+    if (entry) this.write(...entry);
+  }
+
+  /** Waits for all that has been written so far. */
+  async drain(): Promise<void> {
+    const end = this.control.countOutput(0);
+    for (let tries = 0; this.#next < end && tries < PATIENCE; tries++) await delay(1);
+  }
+
+  /** A thread that was stopped may have taken a number that it will never use. */
+  skipGaps(): void {
+    for (const end = this.control.countOutput(0); this.#next < end; ) this.#deliverNext();
+  }
+}

@@ -1,0 +1,117 @@
+import type { CoreLock } from "../core/core.js";
+import { DlError, type FatalError } from "../errors.js";
+import type { Compiled } from "../runtime/modules.js";
+import type { Thread } from "../runtime/thread.js";
+import type { Control } from "./control.js";
+import type { Team } from "./team.js";
+
+/** A thread that guest code has asked for. */
+export interface GuestThread {
+  id: number;
+  object: number;
+  ordinal: number;
+  argument: number;
+}
+
+/** What only the first thread can do. The others ask it by message. */
+export interface Leader {
+  startGuest(guest: GuestThread): void;
+  /** Passes a module on, so that no other thread compiles it. */
+  share(compiled: Compiled): void;
+  /** The process is dead, and threads that are busy would never notice. */
+  killed(): void;
+  /** Handles the messages that have arrived. */
+  receive(): void;
+}
+
+/** One thread's dealings with the others of its process. */
+export class Peers implements CoreLock {
+  #version = -1;
+  #busy = 0;
+
+  constructor(
+    private readonly thread: Thread,
+    private readonly control: Control,
+    private readonly leader: Leader,
+    /** On the first thread, the workers that it has started. */
+    readonly team: Team | null,
+  ) {
+    thread.core.lock = this;
+    thread.calls.obstacles++;
+    thread.modules.onCompile = (compiled) => leader.share(compiled);
+  }
+
+  acquire(): void {
+    const { core, id, platform, space } = this.thread;
+    space.stale = true;
+    if (!this.control.lock(id, platform.canBlock)) return;
+    // Growing by nothing makes this thread's instance notice what another has grown the memory by.
+    core.memory.grow(0);
+    core.exports.restoreGlobals();
+  }
+
+  release(): void {
+    this.thread.core.exports.saveGlobals();
+    this.control.unlock(this.thread.id);
+  }
+
+  announce(): void {
+    this.control.announce();
+  }
+
+  /** It also learns here that the process is dead. */
+  isBehind(): boolean {
+    if (this.#version === this.control.version) return false;
+    const fatal = this.thread.fatal ? null : this.control.fatal;
+    if (fatal) this.thread.end(fatal);
+    return true;
+  }
+
+  caughtUp(): void {
+    const { version } = this.control;
+    if (!this.control.fatal) this.#version = version;
+  }
+
+  /** While a thread is busy, nothing that it may be running is reused. */
+  setBusy(change: 1 | -1): void {
+    this.#busy += change;
+    if (this.#busy === (change > 0 ? 1 : 0)) this.control.setBusy(this.thread.id, change > 0);
+  }
+
+  isBusy(thread: number): boolean {
+    return this.control.isBusy(thread);
+  }
+
+  receive(): void {
+    this.leader.receive();
+  }
+
+  /** Lets another thread get on, which may need this one to answer a call. */
+  pause(): void {
+    this.receive();
+    if (this.thread.platform.canBlock) this.control.pause();
+  }
+
+  /** `thread-spawn` of wasi-threads: the new thread's id, or a negative number. */
+  spawn(caller: number, argument: number): number {
+    const { core } = this.thread;
+    try {
+      const guest = core.enter((exports) => {
+        const entry = exports.threadEntry(caller);
+        if (!entry) throw new DlError("UNRESOLVED", "thread-spawn: no object in scope exports wasi_thread_start");
+        return { ...core.json<GuestThread>(entry), id: core.check(exports.createThread()), argument };
+      });
+      this.leader.startGuest(guest);
+      return guest.id;
+    } catch (error) {
+      if (!(error instanceof DlError)) throw error;
+      this.thread.error = error.message;
+      return -1;
+    }
+  }
+
+  endProcess(error: FatalError): void {
+    this.control.setFatal(error);
+    this.leader.killed();
+  }
+}

@@ -1,0 +1,15 @@
+/** One end of the line between a worker and the thread that started it. */
+export interface Port {
+  post(message: unknown): void;
+  listen(listener: (message: unknown) => void): void;
+  /** The next message without waiting for the event loop, where the platform can do that. */
+  take?(): unknown;
+}
+
+export interface WorkerHandle extends Port {
+  /** Whether the host process must stay for this worker's sake. */
+  keepAlive(wanted: boolean): void;
+  onFailure(listener: (reason: string) => void): void;
+  /** Gives a promise only where the platform can tell when the worker has stopped. */
+  terminate(): Promise<void> | void;
+}

@@ -1,0 +1,61 @@
+// Makes a process one that threads can share.
+
+import { DlError } from "../errors.js";
+import type { Platform } from "../platform/platform.js";
+import { leb } from "../runtime/assemble.js";
+import { concatenate } from "../runtime/modules.js";
+import { CORE_PAGES } from "../runtime/start.js";
+import type { Process, Thread } from "../runtime/thread.js";
+import { Control } from "./control.js";
+import { Peers } from "./peers.js";
+import { Team } from "./team.js";
+
+/** 1 GiB. The core keeps a copy of each object's file in a threaded process. */
+const MOST_CORE_PAGES = 16384;
+const IMPORT_SECTION = 2;
+const DATA_SECTIONS = [11, 12];
+/** `(import "env" "memory" (memory 4))` */
+const MEMORY_IMPORT = `\x03env\x06memory\x02\x00${String.fromCharCode(CORE_PAGES)}`;
+
+/** All threads run one core over one memory, so there is one authoritative link map. */
+export async function sharedCore(platform: Platform): Promise<Pick<Process, "coreModule" | "coreMemory" | "workerModule">> {
+  if (platform.sharingProblem) throw new DlError("UNSUPPORTED", platform.sharingProblem);
+  const bytes = await platform.coreBytes();
+  return {
+    coreModule: new WebAssembly.Module(withSharedMemory(bytes, [])),
+    // A later instance must not put the core's static data back as it was at the start.
+    workerModule: new WebAssembly.Module(withSharedMemory(bytes, DATA_SECTIONS)),
+    coreMemory: new WebAssembly.Memory({ initial: CORE_PAGES, maximum: MOST_CORE_PAGES, shared: true }),
+  };
+}
+
+export function enableThreads(thread: Thread): void {
+  const control = Control.create(thread.settings.limits.threads);
+  const team = new Team(thread, control);
+  thread.core.exports.saveGlobals();
+  thread.peers = new Peers(thread, control, team, team);
+}
+
+/** Patching the one import saves shipping the core twice. */
+function withSharedMemory(module: Uint8Array, without: number[]): Uint8Array<ArrayBuffer> {
+  const parts = [module.subarray(0, 8)];
+  for (let at = 8; at < module.length; ) {
+    const id = module[at++];
+    let size = 0;
+    for (let shift = 0, more = true; more; shift += 7) {
+      more = module[at] > 0x7f;
+      size |= (module[at++] & 0x7f) << shift;
+    }
+    const original = module.subarray(at, at + size);
+    const body = id === IMPORT_SECTION ? shareImport(original) : original;
+    if (!without.includes(id)) parts.push(Uint8Array.of(id, ...leb(body.length)), body);
+    at += size;
+  }
+  return concatenate(parts);
+}
+
+function shareImport(section: Uint8Array): Uint8Array {
+  const end = String.fromCharCode(...section).indexOf(MEMORY_IMPORT) + MEMORY_IMPORT.length;
+  const limits = Uint8Array.of(3, CORE_PAGES, ...leb(MOST_CORE_PAGES));
+  return concatenate([section.subarray(0, end - 2), limits, section.subarray(end)]);
+}

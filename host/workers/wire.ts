@@ -1,0 +1,60 @@
+// How errors and results cross between threads.
+
+import { DlError, type DlErrorCode, ExitError, FatalError, messageOf } from "../errors.js";
+
+export interface WireError {
+  name: string;
+  message: string;
+  /** A `DlError`'s code, a signal or an exit status. */
+  detail?: string | number;
+  stack?: string;
+}
+
+export type Outcome = { value: unknown } | { error: WireError };
+
+export function toWire(error: unknown): WireError {
+  const { name = "Error", stack, code, signal, status } = Object(error);
+  const known = error instanceof DlError || error instanceof FatalError || error instanceof ExitError;
+  return { name: String(name), message: messageOf(error), stack, detail: known ? (code ?? signal ?? status) : undefined };
+}
+
+export function fromWire({ name, message, detail, stack }: WireError): Error {
+  if (name === "DlError") return new DlError(detail as DlErrorCode, message);
+  if (name === "FatalError") return new FatalError(detail as number, message);
+  if (name === "ExitError") return new ExitError(detail as number);
+  const { RuntimeError } = WebAssembly;
+  const error = new ([RuntimeError, RangeError, TypeError].find((type) => type.name === name) ?? Error)(message);
+  return Object.assign(error, { name, stack: stack ?? error.stack });
+}
+
+export function valueOf(outcome: Outcome): unknown {
+  if ("error" in outcome) throw fromWire(outcome.error);
+  return outcome.value;
+}
+
+/** For a blocked thread, which can be answered only through shared memory. JSON alone would lose some numbers. */
+export function encode(outcome: Outcome): Uint8Array {
+  if ("error" in outcome) return text("e", JSON.stringify(outcome.error));
+  const { value } = outcome;
+  if (value instanceof Uint8Array) {
+    const bytes = new Uint8Array(value.length + 1);
+    bytes.set(value, 1);
+    return bytes;
+  }
+  if (typeof value === "bigint") return text("b", `${value}`);
+  if (typeof value === "string") return text("s", value);
+  if (value === null || value === undefined) return text("z", "");
+  return text("n", Object.is(value, -0) ? "-0" : `${Number(value)}`);
+}
+
+function text(kind: string, body: string): Uint8Array {
+  return new TextEncoder().encode(kind + body);
+}
+
+export function decode(bytes: Uint8Array): unknown {
+  if (bytes[0] === 0) return bytes.subarray(1);
+  const whole = new TextDecoder().decode(bytes);
+  const [kind, body] = [whole[0], whole.slice(1)];
+  if (kind === "e") throw fromWire(JSON.parse(body));
+  return kind === "b" ? BigInt(body) : kind === "n" ? Number(body) : kind === "s" ? body : null;
+}
