@@ -17,7 +17,12 @@ import { createProcess, startUp } from "./runtime/start.js";
 import type { Thread } from "./runtime/thread.js";
 
 export async function createLinkerOn(platform: Platform, options: LinkerOptions): Promise<Linker> {
-  const thread = await createProcess(platform, settingsOf(options, platform), servicesOf(options, platform), options);
+  const thread = await createProcess(
+    platform,
+    settingsOf(options, platform),
+    servicesOf(options, platform),
+    options,
+  );
   await startUp(thread, options);
   return linkerOf(thread);
 }
@@ -48,7 +53,8 @@ function linkerOf(thread: Thread): Linker {
   return {
     dlopen: (location, mode, options) => dlmopen(LM_ID_BASE, location, mode, options),
     dlmopen,
-    dlopenSync: (location, mode = RTLD_NOW) => handles.issue(open(LM_ID_BASE, location, mode, null) as number),
+    dlopenSync: (location, mode = RTLD_NOW) =>
+      handles.issue(open(LM_ID_BASE, location, mode, null) as number),
     prefetch: async (target, options = {}) =>
       operations.guard(() => operations.prefetch(handles.targetOf(target, thread.platform), options)),
     dlsym: guarded((handle: unknown, name: string, signature?: Signature) =>
@@ -56,7 +62,9 @@ function linkerOf(thread: Thread): Linker {
         ? operations.address(handles.numberOf(handle), name, false)
         : operations.function(handles.numberOf(handle), name, signature, false),
     ) as Linker["dlsym"],
-    bind: guarded((handle, signatures) => operations.bind(handles.numberOf(handle), signatures, false) as never),
+    bind: guarded(
+      (handle, signatures) => operations.bind(handles.numberOf(handle), signatures, false) as never,
+    ),
     dlinfo: guarded((handle: unknown, request: number, argument?: unknown) =>
       reviveAnswer(request, operations.info(handles.forRequest(handle, request), request, argument)),
     ) as Linker["dlinfo"],

@@ -40,11 +40,23 @@ export class Operations {
   /** `options` is null for a caller that cannot wait. */
   open(lmid: number, name: string | null, mode: number, options: LoadOptions | null): Maybe<number> {
     const { thread } = this;
-    expect(expectInteger(lmid, "the link-map id") >= 0 && lmid < 2 ** 31, "the link-map id", "that of a list");
+    expect(
+      expectInteger(lmid, "the link-map id") >= 0 && lmid < 2 ** 31,
+      "the link-map id",
+      "that of a list",
+    );
     expectInteger(mode, "the mode");
-    const begin = (core: CoreExports) => core.beginOpen(thread.id, HOST_CALLER, true, lmid, thread.core.string(name), mode);
+    const begin = (core: CoreExports) =>
+      core.beginOpen(thread.id, HOST_CALLER, true, lmid, thread.core.string(name), mode);
     const canWait = options !== null;
-    return settle(perform(thread, begin, { signal: options?.signal, onProgress: options?.onProgress, canWait, patient: canWait }));
+    return settle(
+      perform(thread, begin, {
+        signal: options?.signal,
+        onProgress: options?.onProgress,
+        canWait,
+        patient: canWait,
+      }),
+    );
   }
 
   async prefetch(target: string | number, { signal, onProgress }: LoadOptions): Promise<void> {
@@ -69,7 +81,9 @@ export class Operations {
   }
 
   function(handle: number, name: string, signature: Signature, canWait: boolean): Maybe<WasmFunction | null> {
-    return then(settle(bindOne(this.thread, handle, name, signature, canWait)), (result) => this.#orNull(result));
+    return then(settle(bindOne(this.thread, handle, name, signature, canWait)), (result) =>
+      this.#orNull(result),
+    );
   }
 
   bind(handle: number, signatures: Signatures, canWait: boolean): Maybe<Record<string, WasmFunction | null>> {
@@ -83,8 +97,12 @@ export class Operations {
     expectInteger(request, "the request");
     const signal = request === RTLD_DI_SETSIGNAL ? expectInteger(argument, "the signal") : 0;
     const { refname, depname } = Object(argument) as Partial<DeferredInfo>;
-    const [from, to] = [refname, depname].map((name) => (typeof name === "string" ? expectText(name, "a name") : null));
-    const answer = core.enter((exports) => core.json(exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to))));
+    const [from, to] = [refname, depname].map((name) =>
+      typeof name === "string" ? expectText(name, "a name") : null,
+    );
+    const answer = core.enter((exports) =>
+      core.json(exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to))),
+    );
     // The entry point of the auxiliary vector may just have been given its slot.
     if (!this.thread.peers) this.thread.refresh();
     return answer;

@@ -14,7 +14,10 @@ async function compileCore(entry, ...options) {
   const { default: transform } = await import("./core-transform.js");
   // With DEBUG_CORE set, a trap in the core has function names in its stack trace.
   const debug = process.env.DEBUG_CORE ? ["--debug", "--optimizeLevel", "0", "--shrinkLevel", "0"] : [];
-  const { error } = await main([entry, ...options, ...debug], { stderr: process.stderr, transforms: [transform] });
+  const { error } = await main([entry, ...options, ...debug], {
+    stderr: process.stderr,
+    transforms: [transform],
+  });
   if (error) throw new Error(`${entry} does not compile`, { cause: error });
 }
 

@@ -19,7 +19,11 @@ async function refused(name, options, mode) {
 describe("a load that fails", () => {
   test("lists every unresolved symbol with the object that wants it, and the fix", async () => {
     await ws.library("libneedy.so", "extern int level; int read_level(void) { return level; }");
-    await ws.library("wants.so", "int puts(const char *), absent(void); int f(void) { return puts(\"\") + absent(); }", { needs: ["libneedy.so"] });
+    await ws.library(
+      "wants.so",
+      'int puts(const char *), absent(void); int f(void) { return puts("") + absent(); }',
+      { needs: ["libneedy.so"] },
+    );
     const { code, message } = await refused("wants.so");
     expect(code).toBe("UNRESOLVED");
     expect(message.split("\n").sort()).toEqual([
@@ -35,7 +39,9 @@ describe("a load that fails", () => {
     await ws.library("libneedy.so", "extern int level; int read_level(void) { return level; }");
     const { linker } = await start(ws);
     await linker.dlopen("has.so");
-    expect((await failure(linker.dlopen("libneedy.so", RTLD_LAZY))).message).toMatch(/has\.so defines this .* RTLD_GLOBAL/);
+    expect((await failure(linker.dlopen("libneedy.so", RTLD_LAZY))).message).toMatch(
+      /has\.so defines this .* RTLD_GLOBAL/,
+    );
   });
 
   test("shows both types of a mismatch", async () => {
@@ -63,10 +69,14 @@ describe("a load that fails", () => {
 
   test("finalises the dependencies of an object whose constructor traps", async () => {
     await ws.library("libok.so", announce("ok"));
-    await ws.library("traps.so", "__attribute__((constructor)) static void init(void) { ((void (*volatile)(void))0)(); }", {
-      needs: ["libok.so"],
-      flags: ["-O0"],
-    });
+    await ws.library(
+      "traps.so",
+      "__attribute__((constructor)) static void init(void) { ((void (*volatile)(void))0)(); }",
+      {
+        needs: ["libok.so"],
+        flags: ["-O0"],
+      },
+    );
     expect(await refused("traps.so")).toMatchObject({
       code: "INIT_FAILED",
       message: expect.stringContaining("DIR/traps.so"),
@@ -77,7 +87,10 @@ describe("a load that fails", () => {
 
   test("passes on what the engine says of bad code", async () => {
     await ws.wat("invalid.so", '(module (func (export "f") (result i32) (f32.const 1)))', { dylink: {} });
-    expect(await refused("invalid.so")).toMatchObject({ code: "BAD_OBJECT", message: expect.stringContaining("the engine rejects it") });
+    expect(await refused("invalid.so")).toMatchObject({
+      code: "BAD_OBJECT",
+      message: expect.stringContaining("the engine rejects it"),
+    });
   });
 
   test("keeps a name from driving the terminal", async () => {
@@ -85,9 +98,14 @@ describe("a load that fails", () => {
   });
 
   test("does not disturb one that is under way beside it", async () => {
-    await ws.library("libbig.so", "const char bulk[400000] = { 1, [399999] = 1 }; int big(void) { return 4; }");
+    await ws.library(
+      "libbig.so",
+      "const char bulk[400000] = { 1, [399999] = 1 }; int big(void) { return 4; }",
+    );
     await ws.library("good.so", "int big(void); int f(void) { return big(); }", { needs: ["libbig.so"] });
-    await ws.library("bad.so", "int absent(void); int f(void) { return absent(); }", { needs: ["libbig.so"] });
+    await ws.library("bad.so", "int absent(void); int f(void) { return absent(); }", {
+      needs: ["libbig.so"],
+    });
     const { linker } = await start(ws);
     const [error, good] = await Promise.all([failure(linker.dlopen("bad.so")), linker.dlopen("good.so")]);
     expect([error.code, call(linker, good, "f")]).toEqual(["UNRESOLVED", 4]);
@@ -95,7 +113,10 @@ describe("a load that fails", () => {
   });
 
   test("can be cancelled while it waits", async () => {
-    await ws.library("libbig.so", "const char bulk[400000] = { 1, [399999] = 1 }; int big(void) { return 4; }");
+    await ws.library(
+      "libbig.so",
+      "const char bulk[400000] = { 1, [399999] = 1 }; int big(void) { return 4; }",
+    );
     const { linker } = await start(ws);
     const controller = new AbortController();
     const load = linker.dlopen("libbig.so", undefined, { signal: controller.signal });
@@ -117,7 +138,10 @@ test.each([
   [{ integrity: { "a.so": "md5-abc" } }, "integrity"],
   [{ program: new URL("https://example.invalid/a.wasm") }, "not the URL of a local file"],
 ])("the options %j are refused by name", async (options, name) => {
-  expect(await failure(createLinker(options))).toMatchObject({ code: "BAD_ARGUMENT", message: expect.stringContaining(name) });
+  expect(await failure(createLinker(options))).toMatchObject({
+    code: "BAD_ARGUMENT",
+    message: expect.stringContaining(name),
+  });
 });
 
 test("a handle of another linker is not taken for one of this", async () => {

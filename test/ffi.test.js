@@ -17,7 +17,7 @@ beforeAll(() =>
      int apply(int (*f)(int), int x) { return f(x) + 1; }
      const char *pass(const char *(*f)(const char *)) { return f("in"); }
      int deep(int crash) { volatile char frame[100000]; frame[crash] = 1; if (crash) __builtin_trap(); return (int)frame; }
-     int recurse(int n) { volatile char frame[50000]; frame[0] = n; return n ? recurse(n - 1) + frame[0] : 0; }
+     int recurse(int n) { volatile char frame[50000]; frame[n] = n; return n ? recurse(n - 1) + frame[n] : 0; }
      int guarded(int (*f)(int)) { volatile int mine[8] = { 42 }; f(0); deep(0); return mine[0]; }`,
     { flags: ["-fno-inline"] },
   ),
@@ -26,23 +26,42 @@ beforeAll(() =>
 async function open(options) {
   const { linker } = await start(ws, options);
   const handle = await linker.dlopen("ffi.so");
-  return { linker, handle, as: (name, parameters, result) => linker.dlsym(handle, name, { parameters, result }) };
+  return {
+    linker,
+    handle,
+    as: (name, parameters, result) => linker.dlsym(handle, name, { parameters, result }),
+  };
 }
 
 describe("typed functions", () => {
   test("convert numbers by their declared sign and width", async () => {
     const { as } = await open();
-    expect([as("same", ["u32"], "i32")(2 ** 32 - 1), as("same", ["i32"], "u32")(-1)]).toEqual([-1, 2 ** 32 - 1]);
-    expect([as("wide", ["i64"], "u64")(-1), as("wide", ["u64"], "i64")(2n ** 63n)]).toEqual([2n ** 64n - 1n, -(2n ** 63n)]);
-    expect([as("same", ["bool"], "bool")(true), as("same", ["pointer"], "bool")(null)]).toEqual([true, false]);
-    expect(as("mix", ["i32", "f32", "f64", "i32", "i32", "i32", "i32"], "f64")(1, 0.5, 0.25, 2, 3, 4, 5)).toBe(15.75);
+    expect([as("same", ["u32"], "i32")(2 ** 32 - 1), as("same", ["i32"], "u32")(-1)]).toEqual([
+      -1,
+      2 ** 32 - 1,
+    ]);
+    expect([as("wide", ["i64"], "u64")(-1), as("wide", ["u64"], "i64")(2n ** 63n)]).toEqual([
+      2n ** 64n - 1n,
+      -(2n ** 63n),
+    ]);
+    expect([as("same", ["bool"], "bool")(true), as("same", ["pointer"], "bool")(null)]).toEqual([
+      true,
+      false,
+    ]);
+    expect(
+      as("mix", ["i32", "f32", "f64", "i32", "i32", "i32", "i32"], "f64")(1, 0.5, 0.25, 2, 3, 4, 5),
+    ).toBe(15.75);
   });
 
   test("pass strings and buffers, and keep none of them", async () => {
     const { linker, as } = await open();
     const before = linker.usage();
     const skip = as("skip", ["string"], "string");
-    expect([skip("añb😀"), skip(null), skip("x".repeat(3 << 20)).length]).toEqual(["ñb😀", null, (3 << 20) - 1]);
+    expect([skip("añb😀"), skip(null), skip("x".repeat(3 << 20)).length]).toEqual([
+      "ñb😀",
+      null,
+      (3 << 20) - 1,
+    ]);
     const bytes = Uint8Array.of(1, 2, 3, 4, 5);
     as("reverse", ["buffer", "i32"], "void")(bytes.subarray(1, 4), 3);
     expect([...bytes]).toEqual([1, 4, 3, 2, 5]);
@@ -58,7 +77,9 @@ describe("typed functions", () => {
 
   test("bind names all that are missing or mismatched, at once", async () => {
     const { linker, handle } = await open();
-    const error = await failure(() => linker.bind(handle, { gone: INT, same: INT, number: INT, spare: { ...INT, optional: true } }));
+    const error = await failure(() =>
+      linker.bind(handle, { gone: INT, same: INT, number: INT, spare: { ...INT, optional: true } }),
+    );
     expect(error.code).toBe("UNRESOLVED");
     expect(error.message.split("\n").slice(1)).toEqual([
       expect.stringContaining("undefined symbol gone"),
@@ -73,7 +94,9 @@ describe("typed functions", () => {
     expect([linker.dlsym(handle, "gone"), linker.dlsym(handle, "gone", INT)]).toEqual([null, null]);
     expect(linker.dlerror()).toContain("undefined symbol gone");
     expect((await failure(() => linker.dlsym(handle, "same", INT))).code).toBe("MISMATCH");
-    expect((await failure(() => linker.dlsym(handle, "same", { parameters: ["int"], result: "i32" }))).code).toBe("BAD_ARGUMENT");
+    expect(
+      (await failure(() => linker.dlsym(handle, "same", { parameters: ["int"], result: "i32" }))).code,
+    ).toBe("BAD_ARGUMENT");
     expect(new Int32Array(linker.memory.buffer, linker.dlsym(handle, "number"))[0]).toBe(11);
   });
 });
@@ -117,7 +140,11 @@ describe("callbacks", () => {
     const double = linker.callback(INT_OF_INT, (x) => 2 * x);
     const shout = linker.callback({ parameters: ["string"], result: "string" }, (text) => `${text}!`);
     const apply = as("apply", ["pointer", "i32"], "i32");
-    expect([apply(double, 4), apply(double.address, 5), as("pass", ["pointer"], "string")(shout)]).toEqual([9, 11, "in!"]);
+    expect([apply(double, 4), apply(double.address, 5), as("pass", ["pointer"], "string")(shout)]).toEqual([
+      9,
+      11,
+      "in!",
+    ]);
     double[Symbol.dispose]();
     shout.dispose();
     expect(() => apply(double, 4)).toThrow(WebAssembly.RuntimeError);

@@ -22,7 +22,11 @@ describe.each([
       ...options,
       needs: ["libbase.so"],
     });
-    await ws.library("plugin.so", `${printing("plugin")} int mid(void); int answer(void) { return mid() + 1; }`, options);
+    await ws.library(
+      "plugin.so",
+      `${printing("plugin")} int mid(void); int answer(void) { return mid() + 1; }`,
+      options,
+    );
     const program = await ws.program(
       "main.wasm",
       `${printing("main")}
@@ -53,14 +57,18 @@ describe.each([
       `#include <dlfcn.h>
        #include <stdlib.h>
        int main(int argc, char **argv) { dlopen("left.so", RTLD_NOW); if (argc > 1) _Exit(4); exit(3); }`,
-      { fixed },
+      // Only through this export can the linker tell the two apart in a program that carries its libc.
+      { fixed, flags: fixed ? ["-Wl,--export=__cxa_atexit"] : [] },
     );
     expect(await run(ws, program)).toMatchObject({ status: 3, notes: ["+left", "-left"] });
     expect(await run(ws, program, { args: ["a", "b"] })).toMatchObject({ status: 4, notes: ["+left"] });
   });
 
   test("shares its heap with plugins across memory growth", async () => {
-    await ws.library("data.so", "char block[300000] = { 7 }; int first(void) { return block[0] + block[299999]; }");
+    await ws.library(
+      "data.so",
+      "char block[300000] = { 7 }; int first(void) { return block[0] + block[299999]; }",
+    );
     const program = await ws.program(
       "grows.wasm",
       `#include <dlfcn.h>
@@ -80,7 +88,9 @@ describe.each([
 });
 
 test("a plugin that calls printf loads with no program", async () => {
-  await ws.library("hello.so", '#include <stdio.h>\nint hello(void) { return printf("hello %d\\n", 5); }', { libc: true });
+  await ws.library("hello.so", '#include <stdio.h>\nint hello(void) { return printf("hello %d\\n", 5); }', {
+    libc: true,
+  });
   const { linker, stdout } = await start(ws);
   const plugin = await linker.dlopen("hello.so");
   expect(call(linker, plugin, "hello")).toBe(8);
@@ -105,22 +115,32 @@ test("a program built against wasi-libc's own dlfcn.h works unchanged", async ()
 test("preloads come between the program and its dependencies", async () => {
   await ws.library("libreal.so", "int which(void) { return 1; }");
   await ws.library("libshim.so", "int which(void) { return 2; }");
-  const program = await ws.program("asks.wasm", "int which(void); int main(void) { return which(); }", { needs: ["libreal.so"] });
+  const program = await ws.program("asks.wasm", "int which(void); int main(void) { return which(); }", {
+    needs: ["libreal.so"],
+  });
   expect((await run(ws, program)).status).toBe(1);
   const preloaded = await run(ws, program, { preload: ["libshim.so"] });
   expect(preloaded.status).toBe(2);
   expect(listOf(preloaded.linker).slice(0, 3)).toEqual(["asks.wasm", "libshim.so", "libreal.so"]);
   expect((await run(ws, program, { env: { LD_PRELOAD: "libshim.so" } })).status).toBe(2);
-  expect((await run(ws, program, { libraryPath: [], env: { LD_LIBRARY_PATH: `/nowhere:${ws.dir}/` } })).status).toBe(1);
+  expect(
+    (await run(ws, program, { libraryPath: [], env: { LD_LIBRARY_PATH: `/nowhere:${ws.dir}/` } })).status,
+  ).toBe(1);
 });
 
 test("a call that cannot bind kills the process only when it is made", async () => {
-  const program = await ws.program("lazy.wasm", "int absent(void); int main(int argc, char **argv) { return argc > 1 ? absent() : 0; }");
+  const program = await ws.program(
+    "lazy.wasm",
+    "int absent(void); int main(int argc, char **argv) { return argc > 1 ? absent() : 0; }",
+  );
   expect((await run(ws, program)).status).toBe(0);
   const { linker } = await start(ws, { program, args: ["a", "b"] });
   const error = await linker.run().catch((thrown) => thrown);
   expect(error).toBeInstanceOf(FatalError);
-  expect(error).toMatchObject({ signal: 9, message: expect.stringMatching(/undefined symbol absent, wanted by .*lazy.wasm/) });
+  expect(error).toMatchObject({
+    signal: 9,
+    message: expect.stringMatching(/undefined symbol absent, wanted by .*lazy.wasm/),
+  });
   await expect(linker.dlopen(null)).rejects.toBe(error);
   for (const options of [{ bindNow: true }, { env: { LD_BIND_NOW: "1" } }]) {
     expect((await failure(createLinker({ program, ...options }))).code).toBe("UNRESOLVED");

@@ -3,7 +3,8 @@ import * as rtld from "wasm-rtld";
 import { announce, call, failure, INT, listOf, start } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
-const { RTLD_DEFAULT, RTLD_FIRST, RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NODELETE, RTLD_NOLOAD, RTLD_NOW } = rtld;
+const { RTLD_DEFAULT, RTLD_FIRST, RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NODELETE, RTLD_NOLOAD, RTLD_NOW } =
+  rtld;
 const ws = workspace();
 
 /** Reaches its own definitions through the GOT and through a self-import, as any other object would. */
@@ -35,7 +36,9 @@ describe("local plugins that define the same names", () => {
     await ws.library("big1.so", twin(1) + bulk);
     await ws.library("big2.so", twin(2) + bulk);
     const { linker } = await start(ws);
-    const handles = await Promise.all(["big1.so", "big2.so", "big1.so", "two.so"].map((name) => linker.dlopen(name)));
+    const handles = await Promise.all(
+      ["big1.so", "big2.so", "big1.so", "two.so"].map((name) => linker.dlopen(name)),
+    );
     expect(handles.map((handle) => call(linker, handle, "sum"))).toEqual([3, 6, 3, 6]);
     expect(handles[0]).toBe(handles[2]);
     expect(listOf(linker).sort()).toEqual(["[host]", "big1.so", "big2.so", "two.so"]);
@@ -147,14 +150,18 @@ describe("binding", () => {
       `extern int value __attribute__((weak)); int get(void) __attribute__((weak));
        int probe(void) { return (&value ? value : 0) + (get ? 10 * get() : 0); }`,
     );
-    for (const [preload, expected] of [[[], 0], [["two.so"], 22]]) {
+    for (const [preload, expected] of [
+      [[], 0],
+      [["two.so"], 22],
+    ]) {
       const { linker } = await start(ws, { preload });
       expect(call(linker, await linker.dlopen("weak.so"), "probe")).toBe(expected);
     }
   });
 
   test("a cycle links, initialises in reverse load order and goes as a whole", async () => {
-    const half = (name, other) => `${announce(name)} int ${other}(int); int ${name}(int n) { return n ? 1 + ${other}(n - 1) : 0; }`;
+    const half = (name, other) =>
+      `${announce(name)} int ${other}(int); int ${name}(int n) { return n ? 1 + ${other}(n - 1) : 0; }`;
     await ws.library("ping.so", half("ping", "pong"));
     await ws.library("pong.so", half("pong", "ping"), { needs: ["ping.so"] });
     await ws.library("ping.so", half("ping", "pong"), { needs: ["pong.so"] });
@@ -166,24 +173,38 @@ describe("binding", () => {
   });
 
   test("a function has one address, whoever takes it", async () => {
-    await ws.library("owner.so", "int f(void) { return 1; } int g(void) { return 2; } void *own(void) { return f; }");
-    await ws.library("taker.so", "int f(void), g(void); void *table[] = { f, g }; void *of(int i) { return table[i]; }", { needs: ["owner.so"] });
+    await ws.library(
+      "owner.so",
+      "int f(void) { return 1; } int g(void) { return 2; } void *own(void) { return f; }",
+    );
+    await ws.library(
+      "taker.so",
+      "int f(void), g(void); void *table[] = { f, g }; void *of(int i) { return table[i]; }",
+      { needs: ["owner.so"] },
+    );
     const { linker } = await start(ws);
     const handle = await linker.dlopen("taker.so");
-    const { own, of } = linker.bind(handle, { own: { parameters: [], result: "pointer" }, of: { parameters: ["i32"], result: "pointer" } });
+    const { own, of } = linker.bind(handle, {
+      own: { parameters: [], result: "pointer" },
+      of: { parameters: ["i32"], result: "pointer" },
+    });
     expect([own(), of(0), of(1)]).toEqual(["f", "f", "g"].map((name) => linker.dlsym(handle, name)));
     expect([linker.table.get(of(0))(), linker.table.get(of(1))()]).toEqual([1, 2]);
   });
 
   test("no JavaScript frame stays on a call through a stub", async () => {
     await ws.library("callee.so", "void peek(void); int get(void) { peek(); return 1; }");
-    let stack;
-    const { linker } = await start(ws, { imports: { env: { peek: () => void (stack = new Error().stack) } } });
+    const stacks = [];
+    const { linker } = await start(ws, {
+      imports: { env: { peek: () => void stacks.push(new Error().stack) } },
+    });
     const user = await linker.dlopen("user.so", RTLD_LAZY);
     await linker.dlopen("callee.so", RTLD_GLOBAL);
     linker.dlsym(user, "use", INT)();
-    const frames = stack.split("\n");
-    const between = frames.slice(...["callee.so", "user.so"].map((name) => frames.findIndex((frame) => frame.includes(name))));
+    const frames = stacks[0].split("\n");
+    const between = frames.slice(
+      ...["callee.so", "user.so"].map((name) => frames.findIndex((frame) => frame.includes(name))),
+    );
     expect(between.length).toBeGreaterThan(1);
     expect(between.filter((frame) => !frame.includes("wasm://"))).toEqual([]);
   });
@@ -194,7 +215,10 @@ describe("binding", () => {
   });
 
   test("imports from other modules come from the `imports` option", async () => {
-    await ws.library("other.so", '__attribute__((import_module("math"), import_name("seven"))) int seven(void); int get(void) { return seven(); }');
+    await ws.library(
+      "other.so",
+      '__attribute__((import_module("math"), import_name("seven"))) int seven(void); int get(void) { return seven(); }',
+    );
     const { linker } = await start(ws, { imports: { math: { seven: () => 7 } } });
     expect(call(linker, await linker.dlopen("other.so"), "get")).toBe(7);
     expect((await failure((await start(ws)).linker.dlopen("other.so"))).message).toContain("math.seven");

@@ -11,7 +11,11 @@ describe("dlclose", () => {
     await ws.library("a.so", announce("a"), { needs: ["libdep.so"] });
     await ws.library("b.so", announce("b"), { needs: ["libdep.so"] });
     const { linker, notes } = await start(ws);
-    const [a, again, b] = [await linker.dlopen("a.so"), await linker.dlopen("a.so"), await linker.dlopen("b.so")];
+    const [a, again, b] = [
+      await linker.dlopen("a.so"),
+      await linker.dlopen("a.so"),
+      await linker.dlopen("b.so"),
+    ];
     for (const handle of [a, b, again]) linker.dlclose(handle);
     expect(notes).toEqual(["+dep", "+a", "+b", "-b", "-a", "-dep"]);
     expect((await failure(() => linker.dlclose(a))).code).toBe("BAD_HANDLE");
@@ -51,7 +55,8 @@ describe("dlclose", () => {
   });
 
   test("lets a replaced file load afresh, with zeroed memory, and old functions throw", async () => {
-    const version = (n) => `static int calls[64]; int next(void) { return ${n} + ((volatile int *)calls)[63]++; }`;
+    const version = (n) =>
+      `static int calls[64]; int next(void) { return ${n} + ((volatile int *)calls)[63]++; }`;
     await ws.library("swap.so", version(100));
     const { linker } = await start(ws);
     const first = await linker.dlopen("swap.so");
@@ -84,7 +89,9 @@ describe("dlclose", () => {
 
   test("passes on a destructor's trap, and unloads all the same", async () => {
     await ws.library("libdep.so", announce("dep"));
-    await ws.library("crash.so", "__attribute__((destructor)) static void fini(void) { __builtin_trap(); }", { needs: ["libdep.so"] });
+    await ws.library("crash.so", "__attribute__((destructor)) static void fini(void) { __builtin_trap(); }", {
+      needs: ["libdep.so"],
+    });
     const { linker, notes } = await start(ws);
     const handle = await linker.dlopen("crash.so");
     expect(() => linker.dlclose(handle)).toThrow(WebAssembly.RuntimeError);
@@ -125,12 +132,16 @@ test.each([
   const cycle = async (count) => {
     for (let i = 0; i < count; i++) {
       const handle = await linker.dlopen("cycle.so");
-      if (linker.table.get(linker.dlsym(handle, "work"))() !== 12) throw new Error(`wrong result in cycle ${i}`);
+      if (linker.table.get(linker.dlsym(handle, "work"))() !== 12)
+        throw new Error(`wrong result in cycle ${i}`);
       linker.dlclose(handle);
     }
     globalThis.gc();
     globalThis.gc();
-    return [[linker.memory.buffer.byteLength, linker.table.length, linker.usage()], process.memoryUsage().heapUsed];
+    return [
+      [linker.memory.buffer.byteLength, linker.table.length, linker.usage()],
+      process.memoryUsage().heapUsed,
+    ];
   };
   const [before, heapBefore] = await cycle(300);
   const [after, heapAfter] = await cycle(1000);

@@ -94,7 +94,11 @@ export function guestAllocator(): string | null {
     const free = object.image.entry("free", "i>");
     if (!malloc || !free) continue;
     object.pinned = true;
-    return new Json().number("object", object.id).number("malloc", malloc.value).number("free", free.value).end();
+    return new Json()
+      .number("object", object.id)
+      .number("malloc", malloc.value)
+      .number("free", free.value)
+      .end();
   }
   return null;
 }
@@ -126,7 +130,8 @@ export function claimEntryPoint(): string | null {
   const entry = entryPoint();
   const head = baseList.first!;
   if (!head.isProgram) fail(Code.BadArgument, "there is nothing to run: pass the `program` option");
-  else if (!entry) fail(Code.BadArgument, show(head.path) + " exports neither _start nor main, so it cannot be run");
+  else if (!entry)
+    fail(Code.BadArgument, show(head.path) + " exports neither _start nor main, so it cannot be run");
   else if (hasRun) fail(Code.BadArgument, show(head.path) + " has been run already: create a new linker");
   if (!entry || hasRun || (typeOf(entry) == "ii>i" && !vectors.publish())) return null;
   hasRun = true;

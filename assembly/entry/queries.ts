@@ -40,7 +40,7 @@ export function hostAddress(address: u32): string | null {
 
 export function objectIds(): string {
   const all = publishedObjects();
-  const ids = new Array<string>();
+  const ids: string[] = [];
   for (let i = 0; i < all.length; i++) ids.push(decimal(all[i].id));
   return jsonArray(ids);
 }

@@ -6,7 +6,7 @@ import { objects, ownerOf, SharedObject, typeOf } from "../process/object";
 import { decimal, Json } from "../support/text";
 import { addressOf, bindCall, findSymbol, foundSymbol } from "../symbols/lookup";
 import { newScript } from "../threads/script";
-import { supplyFunction, valueOf } from "../threads/supply";
+import { globalValueOf, supplyFunction } from "../threads/supply";
 import { threads } from "../threads/thread";
 
 export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
@@ -59,5 +59,5 @@ export function bindStub(thread: i32, object: i32, index: i32, mayLoad: bool): i
 export function importedAddress(thread: i32, id: i32, name: string): u32 {
   const object = objects.get(id);
   const reference = object ? object.image.imported(name) : null;
-  return reference && reference.isGot ? valueOf(threads.get(thread)!, object!, reference) : 0;
+  return reference && reference.isGot ? globalValueOf(threads.get(thread)!, object!, reference) : 0;
 }

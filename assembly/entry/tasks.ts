@@ -28,8 +28,22 @@ export function beginStartUp(program: string | null): i32 {
   return spawn(new StartUp(mainThread(), program));
 }
 
-export function beginOpen(thread: i32, caller: i32, byHost: bool, lmid: i32, name: string | null, mode: i32): i32 {
-  const open = newOpen(threads.get(thread)!, callerOf(byHost ? HOST_CALLER : caller), lmid, name, mode, byHost ? Author.Host : Author.Guest);
+export function beginOpen(
+  thread: i32,
+  caller: i32,
+  byHost: bool,
+  lmid: i32,
+  name: string | null,
+  mode: i32,
+): i32 {
+  const open = newOpen(
+    threads.get(thread)!,
+    callerOf(byHost ? HOST_CALLER : caller),
+    lmid,
+    name,
+    mode,
+    byHost ? Author.Host : Author.Guest,
+  );
   return open ? spawn(open) : 0;
 }
 
@@ -95,13 +109,15 @@ function finderOf(task: i32): Finder {
 
 export function takeRequest(task: i32): string {
   const search = finderOf(task).takeRequest();
-  return new Json()
-    .number("id", search.id)
-    .text("directory", search.place.directory)
-    .text("name", search.name)
-    // A runpath is an object's word, whoever asked for the name.
-    .flag("byHost", search.author == Author.Host && search.place.flag != LA_SER_RUNPATH)
-    .end();
+  return (
+    new Json()
+      .number("id", search.id)
+      .text("directory", search.place.directory)
+      .text("name", search.name)
+      // A runpath is an object's word, whoever asked for the name.
+      .flag("byHost", search.author == Author.Host && search.place.flag != LA_SER_RUNPATH)
+      .end()
+  );
 }
 
 export function missed(task: i32, request: i32, code: Code, reason: string, final: bool): void {
@@ -109,7 +125,14 @@ export function missed(task: i32, request: i32, code: Code, reason: string, fina
 }
 
 /** Gives the id of a new object, which the host is to compile and then report with `compiled`; or 0. */
-export function found(task: i32, request: i32, path: string, realPath: string, size: u32, precompiled: bool): i32 {
+export function found(
+  task: i32,
+  request: i32,
+  path: string,
+  realPath: string,
+  size: u32,
+  precompiled: bool,
+): i32 {
   const object = finderOf(task).located(request, path, realPath, size, precompiled);
   return object ? object.id : 0;
 }

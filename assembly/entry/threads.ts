@@ -1,7 +1,7 @@
 import { Code, Step } from "../../abi/protocol";
 import { nameOf } from "../format/symbols";
-import { tasks } from "../load/task";
 import { Exit } from "../load/exit";
+import { tasks } from "../load/task";
 import { callerOf } from "../process/handles";
 import { processMemory } from "../process/memory";
 import { ownerOf } from "../process/object";

@@ -27,7 +27,9 @@ function hide(image: Image, words: string): void {
 
 export function constantOf(image: Image, name: string): u32 {
   const definition = image.exported(name);
-  return definition && definition.kind == Kind.Global && definition.value != u32.MAX_VALUE ? definition.value : 0;
+  return definition && definition.kind == Kind.Global && definition.value != u32.MAX_VALUE
+    ? definition.value
+    : 0;
 }
 
 function chooseLayout(image: Image, isProgram: bool): bool {
@@ -50,7 +52,10 @@ function chooseLayout(image: Image, isProgram: bool): bool {
     );
   }
   if (based) {
-    return fail(Code.BadObject, "it is position-independent but has lost its dylink.0 section: do not strip that");
+    return fail(
+      Code.BadObject,
+      "it is position-independent but has lost its dylink.0 section: do not strip that",
+    );
   }
   image.layout = Layout.Isolated;
   // Another object that bound to these would be handed addresses in the wrong memory.
@@ -70,7 +75,10 @@ function dataEnd(image: Image): i64 {
 function measureRelocatable(image: Image): bool {
   return (
     dataEnd(image) <= <i64>image.memorySize ||
-    fail(Code.BadObject, "its data reaches beyond the memory size that its " + image.format + " section declares")
+    fail(
+      Code.BadObject,
+      "its data reaches beyond the memory size that its " + image.format + " section declares",
+    )
   );
 }
 
@@ -101,7 +109,9 @@ function findStackTop(image: Image): u32 {
   const first = image.firstGlobal;
   if (!first || !first.mutable || first.value <= 0 || first.value & 15) return 0;
   const exported = image.exported("__stack_pointer");
-  const proven = exported ? exported.index == image.importedGlobals : image.format != "" || image.sharedMemory;
+  const proven = exported
+    ? exported.index == image.importedGlobals
+    : image.format != "" || image.sharedMemory;
   return proven ? <u32>first.value : 0;
 }
 
@@ -141,7 +151,8 @@ function chooseTls(image: Image): bool {
 function hasStrandedTlsBase(image: Image): bool {
   const first = image.firstGlobal;
   const features = image.custom.get("target_features");
-  if (image.layout != Layout.Relocatable || !features || !first || first.mutable || first.value != 0) return false;
+  if (image.layout != Layout.Relocatable || !features || !first || first.mutable || first.value != 0)
+    return false;
   for (let i = 0; i < image.definitions.length; i++) {
     const definition = image.definitions.at(i);
     if (definition.kind == Kind.Global && definition.index == image.importedGlobals) return false;

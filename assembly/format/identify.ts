@@ -27,7 +27,8 @@ function describeForeign(magic: u32, start: usize): string {
   if (magic == 0x7f454c46) return "it is a native ELF" + rebuild;
   if (magic == 0xcffaedfe || magic == 0xcafebabe) return "it is a native Mach-O" + rebuild;
   if (magic >> 16 == 0x4d5a) return "it is a native Windows" + rebuild;
-  if (magic >> 16 == 0x1f8b) return "it is a gzip file: decompress it, or serve it with Content-Encoding: gzip";
+  if (magic >> 16 == 0x1f8b)
+    return "it is a gzip file: decompress it, or serve it with Content-Encoding: gzip";
   const text = String.UTF8.decodeUnsafe(start, 24);
   if (text.startsWith("version https://git-lfs")) return "it is a Git LFS pointer: run `git lfs pull`";
   if (text.startsWith("!<arch>")) return "it is a static archive: link it with `wasm-rtld cc -shared`";

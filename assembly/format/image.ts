@@ -121,6 +121,7 @@ export class Image {
 
   functionTypes: u32[] = [];
   importedFunctions: u32 = 0;
+  exportedFunctions: u32 = 0;
   /** For each function: one more than its offset in the object's table range, or 0. */
   elementOffsets: StaticArray<u32> = new StaticArray<u32>(0);
   memory: Limits | null = null;
@@ -168,7 +169,9 @@ export class Image {
   /** An exported function, if it has the expected type. */
   entry(name: string, type: string): Definition | null {
     const definition = this.exported(name);
-    return definition && definition.kind == Kind.Function && this.types[definition.type] == type ? definition : null;
+    return definition && definition.kind == Kind.Function && this.types[definition.type] == type
+      ? definition
+      : null;
   }
 
   imported(name: string): Reference | null {

@@ -174,12 +174,14 @@ export function readFunctions(image: Image, reader: Reader): bool {
 }
 
 export function readTables(image: Image, reader: Reader): bool {
-  for (let left = reader.count(3); left && reader.ok; left--) if (!readTable(image, reader, false)) return false;
+  for (let left = reader.count(3); left && reader.ok; left--)
+    if (!readTable(image, reader, false)) return false;
   return true;
 }
 
 export function readMemories(image: Image, reader: Reader): bool {
-  for (let left = reader.count(2); left && reader.ok; left--) if (!readMemory(image, reader, false)) return false;
+  for (let left = reader.count(2); left && reader.ok; left--)
+    if (!readMemory(image, reader, false)) return false;
   return true;
 }
 
@@ -245,16 +247,16 @@ export function readExports(image: Image, reader: Reader): bool {
   const definitions = new Records<Definition>(symbolCount(reader));
   image.definitions = definitions;
   image.symbols = new SymbolTable(definitions.length);
-  let functions: u32 = 0;
   for (let i = 0; i < definitions.length && reader.ok; i++) {
     const definition = definitions.at(i);
     readName(reader, definition);
     definition.kind = reader.byte();
     definition.index = reader.leb();
     if (definition.kind == Kind.Function) {
-      if (definition.index < <u32>image.functionTypes.length) definition.type = image.functionTypes[definition.index];
+      if (definition.index < <u32>image.functionTypes.length)
+        definition.type = image.functionTypes[definition.index];
       else reader.reject();
-      definition.value = functions++;
+      definition.value = image.exportedFunctions++;
     } else {
       const defined = definition.kind == Kind.Global && definition.index >= image.importedGlobals;
       const value = defined ? globalValue(image, definition.index) : -1;
@@ -278,7 +280,8 @@ export function readElements(image: Image, reader: Reader): bool {
     if (flags & 3) readValueType(reader);
     const count = reader.count();
     const placed = table == 0 && start >= 0 && image.table !== null;
-    if (placed && count) image.tableSize = <u32>min<i64>(max<i64>(image.tableSize, start + count), i32.MAX_VALUE);
+    if (placed && count)
+      image.tableSize = <u32>min<i64>(max<i64>(image.tableSize, start + count), i32.MAX_VALUE);
     for (let i: u32 = 0; i < count && reader.ok; i++) {
       const index = flags & 4 ? readElementExpression(reader) : reader.leb();
       if (!placed || index < image.importedFunctions || index >= <u32>offsets.length) continue;

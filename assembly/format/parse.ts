@@ -19,15 +19,16 @@ import {
   readTags,
   readTypes,
 } from "./module";
+import { exportConstructors, markConstantSegments } from "./names";
 import { newWindow, Reader } from "./reader";
 import { scanStart } from "./start";
 
 const MOST_SECTIONS = 10_000;
-const DATA_NAMES: u32 = 9;
 
 /** Parses the file that the host is holding. Only metadata is copied into the core. */
-export function parse(size: u32, isProgram: bool): Image | null {
+export function parse(size: u32, isProgram: bool, precompiled: bool): Image | null {
   const image = new Image(size);
+  image.precompiled = precompiled;
   const ok =
     checkHeader(size) &&
     findSections(image) &&
@@ -39,11 +40,18 @@ export function parse(size: u32, isProgram: bool): Image | null {
 
 /** The place of a section in a module, which is not the order of the ids. */
 export function rankOf(id: u32): u32 {
-  return id == SectionId.Tag ? SectionId.Memory * 2 + 1 : id == SectionId.DataCount ? SectionId.Element * 2 + 1 : id * 2;
+  return id == SectionId.Tag
+    ? SectionId.Memory * 2 + 1
+    : id == SectionId.DataCount
+      ? SectionId.Element * 2 + 1
+      : id * 2;
 }
 
 function malformed(what: string, offset: u32): bool {
-  return fail(Code.BadObject, "the file is corrupt or truncated: bad " + what + " at byte " + decimal(offset));
+  return fail(
+    Code.BadObject,
+    "the file is corrupt or truncated: bad " + what + " at byte " + decimal(offset),
+  );
 }
 
 function findSections(image: Image): bool {
@@ -85,7 +93,9 @@ function read(
 ): bool {
   if (!section) return true;
   const reader = Reader.of(section.body, section.end);
-  return parser(image, reader) && ((reader.ok && !reader.more) || malformed(name + " section", section.start));
+  return (
+    parser(image, reader) && ((reader.ok && !reader.more) || malformed(name + " section", section.start))
+  );
 }
 
 function readStart(image: Image, reader: Reader): bool {
@@ -113,31 +123,12 @@ function readStandardSections(image: Image): bool {
 
 function readLinkingSections(image: Image): bool {
   const custom = image.custom;
-  readSegmentNames(image);
+  markConstantSegments(image);
   image.format = custom.has("dylink.0") ? "dylink.0" : custom.has("dylink") ? "dylink" : "";
+  if (image.format == "dylink.0" && !image.precompiled) exportConstructors(image);
   const dylink = image.format != "" ? custom.get(image.format) : null;
   return (
     read(image, dylink, image.format, image.format == "dylink" ? readOldDylink : readDylink) &&
     read(image, custom.get(DYNAMIC_SECTION), DYNAMIC_SECTION, readDynamic)
   );
-}
-
-/** Only its name says that a segment is constant. Like the engine, this ignores a bad name section. */
-function readSegmentNames(image: Image): void {
-  const section = image.custom.get("name");
-  if (!section) return;
-  const window = newWindow();
-  for (let position = section.body, left = 16; position < section.end && left; left--) {
-    const type = window.load(position, section.end).byte();
-    const size = window.leb();
-    if (!window.ok || size > section.end - window.position) return;
-    position = window.position + size;
-    if (type != DATA_NAMES) continue;
-    const names = Reader.of(window.position, position);
-    for (let count = names.count(2); count; count--) {
-      const index = names.leb();
-      const readOnly = names.text().startsWith(".rodata");
-      if (index < <u32>image.segments.length) image.segments[index].readOnly = readOnly;
-    }
-  }
 }

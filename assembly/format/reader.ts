@@ -62,7 +62,7 @@ export class Reader {
     for (let shift: u64 = 0; shift < 70; shift += 7) {
       const byte = this.byte();
       value |= (<u64>(byte & 0x7f)) << shift;
-      if (byte < 0x80) return <u32>(byte & 0x40 && shift < 32 ? value | (<u64>-128 << shift) : value);
+      if (byte < 0x80) return <u32>(byte & 0x40 && shift < 32 ? value | ((<u64>-128) << shift) : value);
     }
     return this.reject();
   }
@@ -86,7 +86,7 @@ export class Reader {
   }
 
   texts(): string[] {
-    const texts = new Array<string>();
+    const texts: string[] = [];
     for (let left = this.count(); left && this.ok; left--) texts.push(this.text());
     return texts;
   }

@@ -86,16 +86,11 @@ function firstEntry(section: Section): u32 {
 class Rewriter {
   private edits: Edit[] = [];
   private importCount: u32 = 0;
-  private functionCount: u32 = 0;
 
   constructor(
     private image: Image,
     private threaded: bool,
-  ) {
-    for (let i = 0; i < image.definitions.length; i++) {
-      if (image.definitions.at(i).kind == Kind.Function) this.functionCount++;
-    }
-  }
+  ) {}
 
   private edit(start: u32, end: u32, bytes: Writer): void {
     const edits = this.edits;
@@ -148,7 +143,8 @@ class Rewriter {
       this.nextImport(entries);
       if (reference.kind == Kind.Memory) this.anyMemory(entries);
       else if (reference.kind == Kind.Table && reference.type == FUNCREF) this.anyTable(entries);
-      else if (reference.isGot && !staysMutable(image, reference)) entries.byte(Kind.Global).byte(I32).byte(0);
+      else if (reference.isGot && !staysMutable(image, reference))
+        entries.byte(Kind.Global).byte(I32).byte(0);
       else entries.copy(reference.description, reference.descriptionSize);
     }
     if (adoptsMemory(image)) this.anyMemory(this.nextImport(entries));
@@ -170,13 +166,19 @@ class Rewriter {
     const adopted = adoptsTable(image);
     const body = new Writer().leb(image.definedTables + (adopted ? 0 : 1));
     if (section) copyFromFile(body, adopted ? image.table!.end : firstEntry(section), section.end);
-    this.replace(SectionId.Table, body.byte(FUNCREF).byte(1).leb(this.functionCount).leb(this.functionCount));
+    this.replace(
+      SectionId.Table,
+      body.byte(FUNCREF).byte(1).leb(image.exportedFunctions).leb(image.exportedFunctions),
+    );
   }
 
   globals(): void {
     const image = this.image;
     const body = new Writer().leb(image.globalValues.length - 1);
-    this.replace(SectionId.Global, copyFromFile(body, image.firstGlobal!.end, image.sections[SectionId.Global]!.end));
+    this.replace(
+      SectionId.Global,
+      copyFromFile(body, image.firstGlobal!.end, image.sections[SectionId.Global]!.end),
+    );
   }
 
   exports(): void {
@@ -196,7 +198,7 @@ class Rewriter {
       copyFromFile(body, firstEntry(section), section.end);
     } else body.leb(1);
     // An active segment with a table index, at `i32.const 0`, of function indices.
-    body.byte(2).leb(this.exportTable).byte(0x41).byte(0).byte(0x0b).byte(0).leb(this.functionCount);
+    body.byte(2).leb(this.exportTable).byte(0x41).byte(0).byte(0x0b).byte(0).leb(image.exportedFunctions);
     for (let i = 0; i < image.definitions.length; i++) {
       const definition = image.definitions.at(i);
       if (definition.kind == Kind.Function) body.leb(definition.index);
@@ -214,7 +216,8 @@ class Rewriter {
     if (!code || saved < 7) return;
     // A nameless custom section, whose size is spelled in five bytes.
     const padding = new Writer().byte(SectionId.Custom);
-    for (let shift = 0; shift < 35; shift += 7) padding.byte((((saved - 6) >> shift) & 0x7f) | (shift < 28 ? 0x80 : 0));
+    for (let shift = 0; shift < 35; shift += 7)
+      padding.byte((((saved - 6) >> shift) & 0x7f) | (shift < 28 ? 0x80 : 0));
     padding.extend(saved - 6);
     this.edit(code.start, code.start, padding);
   }

@@ -16,7 +16,7 @@ export function scanStart(image: Image, start: u32): void {
   for (let i = 0; i < pending.length && i <= MOST_CALLS; i++) {
     const body = readBody(image, pending[i]);
     if (!body) continue;
-    const scan = new Scan(image, body, i == 0 ? pending : new Array<u32>());
+    const scan = new Scan(image, body, i == 0 ? pending : ([] as u32[]));
     while (body.more && scan.step()) {}
   }
 }
@@ -84,7 +84,8 @@ class Scan {
     const code = this.code;
     let operands: u32 = 0;
     if (opcode == 0x10) this.calls.push(code.leb());
-    else if (opcode == 0x02 || opcode == 0x04 || opcode == 0x0c || opcode == 0x0d || opcode == 0x42) operands = 1;
+    else if (opcode == 0x02 || opcode == 0x04 || opcode == 0x0c || opcode == 0x0d || opcode == 0x42)
+      operands = 1;
     else if (opcode == 0x0e) operands = code.count() + 1;
     else if (opcode == 0xfe) operands = 3;
     else if (opcode != 0x05 && opcode != 0x0b && opcode != 0x1a) return false;

@@ -131,7 +131,13 @@ export class Records<T> {
   private block: ArrayBuffer;
 
   constructor(public length: i32) {
-    this.block = new ArrayBuffer(length * Records.stride<T>());
+    this.block = new ArrayBuffer((length + 1) * Records.stride<T>());
+  }
+
+  /** There is room for one record more than were asked for. */
+  addSpare(): T {
+    this.length++;
+    return this.at(this.length - 1);
   }
 
   private static stride<T>(): i32 {
@@ -154,7 +160,10 @@ export class SymbolTable {
   private bucketOf(name: Name): i32 {
     const mask = this.buckets.length - 1;
     let bucket = name.hash & mask;
-    while (unchecked(this.buckets[bucket]) && !changetype<Name>(unchecked(this.buckets[bucket])).equals(name)) {
+    while (
+      unchecked(this.buckets[bucket]) &&
+      !changetype<Name>(unchecked(this.buckets[bucket])).equals(name)
+    ) {
       bucket = (bucket + 1) & mask;
     }
     return bucket;

@@ -109,9 +109,18 @@ export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32
   const entry = symbol ? publishSymbol(place, symbol) : 0;
   if (symbol && !entry) return false;
   // The host has no entry of its own where there is a program.
-  const name = object.publishedName ? object.publishedName : processMemory.publish(new Writer().cString(object.path), object.ranges);
+  const name = object.publishedName
+    ? object.publishedName
+    : processMemory.publish(new Writer().cString(object.path), object.ranges);
   object.publishedName = name;
-  write(info, new Writer().word(name).word(object.start).word(entry ? entry + SYMBOL_SIZE : 0).word(place.symbolAddress));
+  write(
+    info,
+    new Writer()
+      .word(name)
+      .word(object.start)
+      .word(entry ? entry + SYMBOL_SIZE : 0)
+      .word(place.symbolAddress),
+  );
   if (flags) writeWord(extra, flags == RTLD_DL_SYMENT ? entry : object.linkMap);
   return true;
 }

@@ -111,7 +111,7 @@ function emptyEnvironment(): u32 {
 }
 
 export function readEnvironment(address: u32): string[] {
-  const strings = new Array<string>();
+  const strings: string[] = [];
   for (let size = 0; size < LARGEST_ENVIRONMENT; address += 4) {
     const pointer = readWord(address);
     const text = pointer ? readString(pointer) : null;

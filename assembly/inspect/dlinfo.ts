@@ -53,7 +53,9 @@ export function refuse(reason: string): bool {
 
 function isKnown(request: i32): bool {
   // Solaris has requests 3, 7 and 8 too, but does not document them.
-  return request >= RTLD_DI_LMID && request <= RTLD_DI_TLS_DATA && request != 3 && request != 7 && request != 8;
+  return (
+    request >= RTLD_DI_LMID && request <= RTLD_DI_TLS_DATA && request != 3 && request != 7 && request != 8
+  );
 }
 
 export function dlinfo(thread: Thread, caller: SharedObject, value: i32, request: i32, client: Client): bool {
@@ -79,7 +81,9 @@ function answer(thread: Thread, object: SharedObject, request: i32, client: Clie
     case RTLD_DI_SERINFO: {
       const places = searchPath(object);
       const size = searchInfoSize(places);
-      return request == RTLD_DI_SERINFO ? client.searchPath(places, size) : client.searchPathSize(size, places.length);
+      return request == RTLD_DI_SERINFO
+        ? client.searchPath(places, size)
+        : client.searchPathSize(size, places.length);
     }
     case RTLD_DI_ORIGIN:
       return client.text(object.origin);
@@ -108,15 +112,23 @@ function searchInfoSize(places: Place[]): u32 {
 }
 
 function deferredNamed(object: SharedObject, name: string): Deferred | null {
-  for (let i = 0; i < object.deferred.length; i++) if (object.deferred[i].name == name) return object.deferred[i];
-  for (let i = 0; i < object.deferred.length; i++) if (object.deferred[i].originalName == name) return object.deferred[i];
+  for (let i = 0; i < object.deferred.length; i++)
+    if (object.deferred[i].name == name) return object.deferred[i];
+  for (let i = 0; i < object.deferred.length; i++)
+    if (object.deferred[i].originalName == name) return object.deferred[i];
   return null;
 }
 
 function exchange(object: SharedObject, bySymbol: bool, reference: string, name: string): bool {
   const deferred = bySymbol ? object.deferredSymbols.get(reference) : deferredNamed(object, reference);
   if (!deferred) {
-    return refuse(show(reference) + " is not a deferred " + (bySymbol ? "symbol" : "dependency") + " of " + show(object.path));
+    return refuse(
+      show(reference) +
+        " is not a deferred " +
+        (bySymbol ? "symbol" : "dependency") +
+        " of " +
+        show(object.path),
+    );
   }
   if (deferred.object) return refuse("the deferred dependency " + show(deferred.name) + " is already loaded");
   deferred.name = name;

@@ -13,7 +13,10 @@ import { Mapping } from "./mappings";
 const MAPPING_SIZE: u32 = 24;
 
 function check(address: u32, size: u64): bool {
-  return processMemory.contains(address, size) || refuse("the pointer " + hex(address) + " is null or leads outside memory");
+  return (
+    processMemory.contains(address, size) ||
+    refuse("the pointer " + hex(address) + " is null or leads outside memory")
+  );
 }
 
 /** A C caller, whose third argument is a pointer into process memory. */
@@ -38,7 +41,7 @@ export class GuestClient extends Client {
 
   readNames(): string[] | null {
     if (!check(this.pointer, 8)) return null;
-    const names = new Array<string>();
+    const names: string[] = [];
     for (let offset = 0; offset < 8; offset += 4) {
       const address = readWord(this.pointer + offset);
       const name = address ? readString(address) : null;
@@ -78,7 +81,9 @@ export class GuestClient extends Client {
     const givenCount = readWord(pointer + 4);
     const enough = givenSize >= size && givenCount >= <u32>places.length && givenCount <= (givenSize - 8) / 8;
     if (!enough || !processMemory.contains(pointer, givenSize)) {
-      return refuse("the Dl_serinfo_t is uninitialised or too small: copy dls_size and dls_cnt from RTLD_DI_SERINFOSIZE");
+      return refuse(
+        "the Dl_serinfo_t is uninitialised or too small: copy dls_size and dls_cnt from RTLD_DI_SERINFOSIZE",
+      );
     }
     const info = new Writer().word(givenSize).word(places.length);
     const strings = new Writer();
@@ -97,7 +102,10 @@ export class GuestClient extends Client {
     const entries = new Writer();
     for (let i: u32 = 0; i < count; i++) {
       const mapping = mappings[i];
-      entries.word(base + mapping.address).word(mapping.memorySize).word(mapping.fileSize);
+      entries
+        .word(base + mapping.address)
+        .word(mapping.memorySize)
+        .word(mapping.fileSize);
       entries.word(0).word(mapping.protection).word(0);
     }
     if (count) write(array, entries);

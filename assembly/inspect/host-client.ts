@@ -54,12 +54,15 @@ export class HostClient extends Client {
 
   /** JSON has no cycles, so this is the whole list and the object's place in it. */
   linkMap(object: SharedObject): bool {
-    const entries = new Array<string>();
+    const entries: string[] = [];
     let index = 0;
     for (let each = object.list.firstPublished; each; each = each!.publishedNext) {
       if (each == object) index = entries.length;
       const filtees = each.image.filtees;
-      const entry = new Json().number("addr", each.start).text("name", each.path).number("ld", each.linkMap + LINK_MAP_SIZE);
+      const entry = new Json()
+        .number("addr", each.start)
+        .text("name", each.path)
+        .number("ld", each.linkMap + LINK_MAP_SIZE);
       entries.push(entry.text("refname", filtees.length ? filtees[0] : null).end());
     }
     return this.put(new Json().number("index", index).raw("entries", jsonArray(entries)).end());
@@ -70,7 +73,7 @@ export class HostClient extends Client {
   }
 
   searchPath(places: Place[], _size: u32): bool {
-    const entries = new Array<string>();
+    const entries: string[] = [];
     for (let i = 0; i < places.length; i++) {
       entries.push(new Json().text("name", places[i].directory).number("flags", places[i].flag).end());
     }
@@ -83,7 +86,7 @@ export class HostClient extends Client {
 
   arguments(environment: u32): bool {
     const vector = auxiliaryVector();
-    const entries = new Array<string>();
+    const entries: string[] = [];
     for (let i = 0; i < vector.length; i++) {
       const text = vector[i].text;
       const value = text === null ? decimal(vector[i].value) : quote(text);
@@ -96,7 +99,7 @@ export class HostClient extends Client {
 }
 
 export function mappingsAsJson(base: u32, mappings: Mapping[]): string {
-  const entries = new Array<string>();
+  const entries: string[] = [];
   for (let i = 0; i < mappings.length; i++) {
     const mapping = mappings[i];
     const entry = new Json().number("addr", base + mapping.address).number("msize", mapping.memorySize);

@@ -17,14 +17,15 @@ export class Mapping {
 
 /** Covers an object's part of process memory: each data segment, with the zeroed bytes that follow it. */
 export function mappingsOf(image: Image): Mapping[] {
-  const mappings = new Array<Mapping>();
+  const mappings: Mapping[] = [];
   if (image.layout == Layout.Isolated) return mappings;
   let position = image.dataStart;
   const end = position + image.memorySize;
   for (let i = 0; i < image.segments.length; i++) {
     const segment: DataSegment = image.segments[i];
     // LLD writes segments in order of address. One that goes back over others adds nothing to the map.
-    if (segment.address < <i64>position || segment.address + segment.size > <i64>end || !segment.size) continue;
+    if (segment.address < <i64>position || segment.address + segment.size > <i64>end || !segment.size)
+      continue;
     const address = <u32>segment.address;
     addZeroes(mappings, position, address - position, address - position < PADDING);
     const protection = segment.readOnly ? PROT_READ : PROT_READ | PROT_WRITE;

@@ -42,7 +42,12 @@ export function writeObjectInfo(thread: Thread, object: SharedObject, address: u
   if (!object.programHeaders) object.programHeaders = processMemory.publish(headers, object.ranges);
   if (!object.programHeaders) return false;
   const info = new Writer().word(object.memoryBase).word(object.publishedName).word(object.programHeaders);
-  info.word(headers.size / HEADER_SIZE).word(changes.adds).word(0).word(changes.subs).word(0);
+  info
+    .word(headers.size / HEADER_SIZE)
+    .word(changes.adds)
+    .word(0)
+    .word(changes.subs)
+    .word(0);
   write(address, info.word(object.tlsModule).word(thread.tlsBlockOf(object)));
   return true;
 }

@@ -48,7 +48,8 @@ class Dynamic {
     if (soname !== null) this.named(DT_SONAME, soname);
     if (image.runpath.length) this.named(DT_RUNPATH, image.runpath.join(":"));
     if (image.filtees.length) this.firstFiltee = this.strings.size;
-    for (let i = 0; i < image.filtees.length; i++) this.named(image.auxiliary ? DT_AUXILIARY : DT_FILTER, image.filtees[i]);
+    for (let i = 0; i < image.filtees.length; i++)
+      this.named(image.auxiliary ? DT_AUXILIARY : DT_FILTER, image.filtees[i]);
     const table = object.linkMap + LINK_MAP_SIZE + this.entries.size + 24;
     this.entries.word(DT_STRTAB).word(table).word(DT_STRSZ).word(this.strings.size).word(DT_NULL).word(0);
   }

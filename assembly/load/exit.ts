@@ -41,7 +41,8 @@ export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, d
   let owner = named ? named : caller;
   // A handler must run before its code goes, even if whoever registered it stays.
   const home = owner.containsSlot(slot) ? owner : objectOfSlot(slot);
-  if (home && home.provider == Provider.Wasm && !home.pinned && (owner.pinned || !owner.held.has(home.id))) owner = home;
+  if (home && home.provider == Provider.Wasm && !home.pinned && (owner.pinned || !owner.held.has(home.id)))
+    owner = home;
   if (owner.state == State.Unloaded) return false;
   const handler = new ExitHandler(owner, slot, argument);
   const older = newest;
@@ -80,7 +81,9 @@ export function runExitHandler(thread: Thread, object: SharedObject): Step {
 
 /** The `fflush` of a copy of libc. Each has buffers of its own. */
 export function flusherOf(object: SharedObject): Definition | null {
-  return exitRegistrarOf(object) || (object.isProgram && !object.isolated) ? object.image.entry("fflush", "i>i") : null;
+  return exitRegistrarOf(object) || (object.isProgram && !object.isolated)
+    ? object.image.entry("fflush", "i>i")
+    : null;
 }
 
 export class Exit extends Task {

@@ -45,7 +45,10 @@ export class Initialiser {
       const object = this.order[this.next];
       if (object.state == State.Linked) return this.begin(object);
       if (object.state == State.Failed) {
-        fail(Code.InitFailed, "cannot load " + show(this.subject) + ": " + show(object.path) + " failed to initialise");
+        fail(
+          Code.InitFailed,
+          "cannot load " + show(this.subject) + ": " + show(object.path) + " failed to initialise",
+        );
         return Step.Failed;
       }
       if (object.state != State.Initialising) continue;

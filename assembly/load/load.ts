@@ -110,7 +110,12 @@ export abstract class Load extends FetchingTask {
     }
   }
 
-  protected require(requester: SharedObject, name: string, author: Author, neededBy: string | null): SharedObject | null {
+  protected require(
+    requester: SharedObject,
+    name: string,
+    author: Author,
+    neededBy: string | null,
+  ): SharedObject | null {
     const object = this.finder.find(requester, name, author, neededBy);
     this.noteMissing();
     return object;
@@ -130,7 +135,7 @@ export abstract class Load extends FetchingTask {
       this.findRoots();
       this.closure = this.explore(this.roots);
     }
-    const filtees = new Array<SharedObject[]>();
+    const filtees: SharedObject[][] = [];
     for (let i = 0; i < this.filters.length; i++) filtees.push(this.findFiltees(this.filters[i]));
     if (this.finder.hasRequest) return null;
     if (this.obstacle) return this.obstacle;
@@ -155,7 +160,8 @@ export abstract class Load extends FetchingTask {
       const object = walk.reached[i];
       const state = object.state;
       if (state == State.Found) this.findDependencies(object);
-      else if (state == State.Linking ? object.task != this.id : state == State.Finalising) this.obstacle = object;
+      else if (state == State.Linking ? object.task != this.id : state == State.Finalising)
+        this.obstacle = object;
       walk.reach(object.dependencies);
     }
     return walk.reached;
@@ -179,7 +185,7 @@ export abstract class Load extends FetchingTask {
       this.explore(known);
       return known;
     }
-    const filtees = new Array<SharedObject>();
+    const filtees: SharedObject[] = [];
     const names = filter.image.filtees;
     for (let i = 0; i < names.length; i++) {
       const before = this.missing.length;
@@ -259,7 +265,11 @@ export abstract class Load extends FetchingTask {
       if (this.closure[i].state != State.Linking) binder.promote(this.closure[i]);
     }
     this.filters = binder.filters.reached;
-    this.phase = this.filters.length ? Phase.Gather : binder.problems.all.length ? Phase.Explain : Phase.Instantiate;
+    this.phase = this.filters.length
+      ? Phase.Gather
+      : binder.problems.all.length
+        ? Phase.Explain
+        : Phase.Instantiate;
   }
 
   /** The commonest undefined symbols are libc's, so the default libc is read for the sake of the hint. */
@@ -276,8 +286,9 @@ export abstract class Load extends FetchingTask {
     const promotions = this.binder.promotions;
     for (let i = 0; i < promotions.length; i++) this.anchor(promotions[i].provider);
     this.order = initialisationOrder(this.withFiltees());
-    const fresh = new Array<SharedObject>();
-    for (let i = 0; i < this.order.length; i++) if (this.order[i].state == State.Linking) fresh.push(this.order[i]);
+    const fresh: SharedObject[] = [];
+    for (let i = 0; i < this.order.length; i++)
+      if (this.order[i].state == State.Linking) fresh.push(this.order[i]);
     reclaim(thread);
     if (
       !this.allocate() ||
@@ -387,7 +398,7 @@ export abstract class Load extends FetchingTask {
 
 /** Files that are missing are all named at once. The first decides the code. */
 function combine(failures: Failure[]): Failure {
-  const messages = new Array<string>();
+  const messages: string[] = [];
   for (let i = 0; i < failures.length; i++) messages.push(failures[i].message);
   return new Failure(failures[0].code, messages.join("\n"));
 }

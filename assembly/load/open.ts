@@ -25,7 +25,16 @@ import { Load } from "./load";
 /** wasi-libc's header spells RTLD_LOCAL as 8. */
 const WASI_LOCAL = 8;
 const KNOWN_MODES =
-  RTLD_LAZY | RTLD_NOW | RTLD_NOLOAD | RTLD_GLOBAL | RTLD_PARENT | RTLD_GROUP | RTLD_WORLD | RTLD_NODELETE | RTLD_FIRST | WASI_LOCAL;
+  RTLD_LAZY |
+  RTLD_NOW |
+  RTLD_NOLOAD |
+  RTLD_GLOBAL |
+  RTLD_PARENT |
+  RTLD_GROUP |
+  RTLD_WORLD |
+  RTLD_NODELETE |
+  RTLD_FIRST |
+  WASI_LOCAL;
 
 /** dlopen and dlmopen. */
 export class Open extends Load {
@@ -45,7 +54,8 @@ export class Open extends Load {
     const name = this.name;
     const wantedBy = this.author == Author.Guest ? this.caller.path : null;
     const head = this.list.first;
-    const root = name === null ? (head ? head : this.caller) : this.require(this.caller, name, this.author, wantedBy);
+    const root =
+      name === null ? (head ? head : this.caller) : this.require(this.caller, name, this.author, wantedBy);
     if (root) this.roots.push(root);
   }
 
@@ -81,7 +91,8 @@ export function newOpen(
   if (mode & ~KNOWN_MODES) return refuse("unknown bits in the mode " + hex(mode));
   if (mode & RTLD_LAZY && mode & RTLD_NOW) return refuse("the mode cannot be both RTLD_LAZY and RTLD_NOW");
   if (!(mode & (RTLD_LAZY | RTLD_NOW))) {
-    if (author == Author.Guest && !(mode & RTLD_NOLOAD)) return refuse("the mode needs RTLD_LAZY, RTLD_NOW or RTLD_NOLOAD");
+    if (author == Author.Guest && !(mode & RTLD_NOLOAD))
+      return refuse("the mode needs RTLD_LAZY, RTLD_NOW or RTLD_NOLOAD");
     if (author == Author.Host && !(mode & RTLD_NOLOAD)) mode |= RTLD_NOW;
   }
   if (config.bindNow) mode |= RTLD_NOW;
@@ -91,7 +102,8 @@ export function newOpen(
     return refuse("LM_ID_NEWLM needs a name, and cannot go with RTLD_PARENT");
   }
   const list = lmid < 0 ? caller.list : lmid == LM_ID_NEWLM ? newList() : lists.get(lmid);
-  if (!list || lmid == LM_ID_LDSO) return refuse(decimal(lmid) + " is not the id of a link-map list that can be loaded on");
+  if (!list || lmid == LM_ID_LDSO)
+    return refuse(decimal(lmid) + " is not the id of a link-map list that can be loaded on");
   // The program has been bound as it was asked to be; dlopen(NULL) only looks at it.
   if (name === null) mode &= ~(RTLD_NOW | RTLD_GLOBAL);
   return new Open(thread, list, mode, caller, name, author);

@@ -17,9 +17,11 @@ export function sortDescending(objects: SharedObject[], key: (object: SharedObje
   const half = objects.length >> 1;
   const left = sortDescending(objects.slice(0, half), key);
   const right = sortDescending(objects.slice(half), key);
-  const sorted = new Array<SharedObject>();
+  const sorted: SharedObject[] = [];
   for (let i = 0, j = 0; sorted.length < objects.length; ) {
-    sorted.push(j == right.length || (i < left.length && key(left[i]) >= key(right[j])) ? left[i++] : right[j++]);
+    sorted.push(
+      j == right.length || (i < left.length && key(left[i]) >= key(right[j])) ? left[i++] : right[j++],
+    );
   }
   return sorted;
 }
@@ -36,8 +38,8 @@ export function initialisationOrder(closure: SharedObject[]): SharedObject[] {
   const starts = sortDescending(closure, loadOrderOf);
   const nodes = new Registry<Node>();
   for (let i = 0; i < starts.length; i++) nodes.set(starts[i].id, new Node(starts[i]));
-  const order = new Array<SharedObject>();
-  const open = new Array<Node>();
+  const order: SharedObject[] = [];
+  const open: Node[] = [];
   let clock = 0;
   for (let i = 0; i < starts.length; i++) {
     const path: Node[] = [nodes.get(starts[i].id)!];
@@ -65,7 +67,7 @@ export function initialisationOrder(closure: SharedObject[]): SharedObject[] {
 }
 
 function emitCycle(root: Node, open: Node[], order: SharedObject[]): void {
-  const cycle = new Array<SharedObject>();
+  const cycle: SharedObject[] = [];
   while (!root.finished) {
     const member = open.pop();
     member.finished = true;

@@ -25,7 +25,9 @@ export function place(object: SharedObject): bool {
   if (!suitsProcess(object) || !processTable.hasRoom(image.largestTable)) return false;
   if (image.tlsKind != TlsKind.None) object.tlsModule = tlsModules.take(1, 1);
   if (image.layout == Layout.Isolated) return placeIsolated(object) && placeLinkMap(object);
-  return (image.layout == Layout.Fixed || placeRelocatable(object)) && placeHeap(object) && placeLinkMap(object);
+  return (
+    (image.layout == Layout.Fixed || placeRelocatable(object)) && placeHeap(object) && placeLinkMap(object)
+  );
 }
 
 /** A module that cannot be rewritten must fit as it is. */
@@ -34,7 +36,8 @@ function suitsProcess(object: SharedObject): bool {
   if (!image.precompiled || object.isolated) return true;
   const memory = image.memory;
   const table = image.table;
-  const imports = (!memory || memory.imported) && (!table || table.imported) && image.tlsKind != TlsKind.Copied;
+  const imports =
+    (!memory || memory.imported) && (!table || table.imported) && image.tlsKind != TlsKind.Copied;
   if (imports && (!memory || memory.shared == config.threaded)) return true;
   return fail(
     Code.Unsupported,
@@ -95,7 +98,8 @@ export function takeAddresses(fresh: SharedObject[], task: i32, taken: Slot[]): 
       if (!target || reference.kind != Kind.Global || reference.origin != Origin.GotFunction) continue;
       if (!takeAddress(target, task, taken)) return false;
     }
-    if (exitRegistrarOf(fresh[i]) && !takeAddress(builtins().linker.image.exported(EXIT_HOOK)!, task, taken)) return false;
+    if (exitRegistrarOf(fresh[i]) && !takeAddress(builtins().linker.image.exported(EXIT_HOOK)!, task, taken))
+      return false;
   }
   return true;
 }

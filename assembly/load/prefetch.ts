@@ -35,13 +35,15 @@ export class Prefetch extends FetchingTask {
     const name = this.name;
     if (name !== null) this.require(requester, name, Author.Host);
     else {
-      for (let i = 0; i < requester.deferred.length; i++) this.require(requester, requester.deferred[i].name, Author.Guest);
+      for (let i = 0; i < requester.deferred.length; i++)
+        this.require(requester, requester.deferred[i].name, Author.Guest);
       this.askForFiltees(requester);
     }
     const found = this.finder.found.values();
     for (let i = 0; i < found.length; i++) {
       const needed = found[i].image.needed;
-      for (let j = 0; j < needed.length; j++) if (!needed[j].symbols) this.require(found[i], needed[j].name, Author.Guest);
+      for (let j = 0; j < needed.length; j++)
+        if (!needed[j].symbols) this.require(found[i], needed[j].name, Author.Guest);
       this.askForFiltees(found[i]);
     }
   }

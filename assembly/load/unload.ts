@@ -32,7 +32,10 @@ export class Unload extends Task {
       while (this.next < this.dying.length) if (this.finalise(this.dying[this.next])) return Step.Run;
       // Destructors may have closed the last handle to something that only the dying still held.
       for (let i = 0; i < this.dying.length; i++) this.remove(this.dying[i]);
-      this.dying = sortDescending(unreachable(this.suspects), (object: SharedObject): u32 => object.initOrder);
+      this.dying = sortDescending(
+        unreachable(this.suspects),
+        (object: SharedObject): u32 => object.initOrder,
+      );
       this.suspects = [];
       this.next = 0;
       if (!this.dying.length) return Step.Done;
@@ -86,7 +89,8 @@ function leaveGroups(object: SharedObject): void {
   const former = group.dissolve();
   for (let i = 0; i < former.length; i++) {
     const member = former[i].object;
-    if (member.state < State.Failed && !member.memberships.size) new Group(member).admit(closureOf([member]), []);
+    if (member.state < State.Failed && !member.memberships.size)
+      new Group(member).admit(closureOf([member]), []);
   }
 }
 
@@ -120,8 +124,10 @@ function unreachable(suspects: SharedObject[]): SharedObject[] {
     const count = inside.get(object.id);
     if (isRoot(object) || <u32>object.holders > (count ? count.value : 0)) alive.reach([object]);
   }
-  for (let i = 0; i < alive.reached.length; i++) if (!isRoot(alive.reached[i])) alive.reach(alive.reached[i].held.values());
-  const dead = new Array<SharedObject>();
-  for (let i = 0; i < region.reached.length; i++) if (!alive.has(region.reached[i])) dead.push(region.reached[i]);
+  for (let i = 0; i < alive.reached.length; i++)
+    if (!isRoot(alive.reached[i])) alive.reach(alive.reached[i].held.values());
+  const dead: SharedObject[] = [];
+  for (let i = 0; i < region.reached.length; i++)
+    if (!alive.has(region.reached[i])) dead.push(region.reached[i]);
   return dead;
 }

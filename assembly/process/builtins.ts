@@ -26,7 +26,13 @@ const FALLBACK_FUNCTIONS =
   "ii>i emscripten_builtin_memalign";
 
 export class Builtins {
-  host: SharedObject = synthesize("[host]", config.workingDirectory, config.hostFunctions, Provider.Host, baseList);
+  host: SharedObject = synthesize(
+    "[host]",
+    config.workingDirectory,
+    config.hostFunctions,
+    Provider.Host,
+    baseList,
+  );
   linker: SharedObject = synthesize(
     LIBDL,
     config.defaultDirectory,
@@ -34,7 +40,13 @@ export class Builtins {
     Provider.Linker,
     new LinkMap(LM_ID_LDSO),
   );
-  fallbacks: SharedObject = synthesize(LIBDL, "", FALLBACK_FUNCTIONS.split(","), Provider.Linker, this.linker.list);
+  fallbacks: SharedObject = synthesize(
+    LIBDL,
+    "",
+    FALLBACK_FUNCTIONS.split(","),
+    Provider.Linker,
+    this.linker.list,
+  );
 }
 
 let instance: Builtins | null = null;
@@ -45,7 +57,13 @@ export function builtins(): Builtins {
   return instance!;
 }
 
-function synthesize(name: string, directory: string, functions: string[], provider: Provider, list: LinkMap): SharedObject {
+function synthesize(
+  name: string,
+  directory: string,
+  functions: string[],
+  provider: Provider,
+  list: LinkMap,
+): SharedObject {
   const image = new Image(0);
   image.definitions = new Records<Definition>(functions.length);
   image.symbols = new SymbolTable(functions.length);

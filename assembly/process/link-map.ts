@@ -1,6 +1,6 @@
 import { LM_ID_BASE, LM_ID_LDSO, LM_ID_NEWLM } from "../../abi/constants";
-import { SymbolIndex } from "../symbols/symbol-index";
 import { Directory, Registry } from "../support/maps";
+import { SymbolIndex } from "../symbols/symbol-index";
 import { SharedObject, State } from "./object";
 
 /** Spellings beyond these are searched for again, so that a guest cannot fill the core with them. */
@@ -86,7 +86,7 @@ export function newList(): LinkMap {
 
 /** The objects that a walk of the published lists would meet, the linker itself apart. */
 export function publishedObjects(): SharedObject[] {
-  const found = new Array<SharedObject>();
+  const found: SharedObject[] = [];
   const all = lists.values();
   for (let i = 0; i < all.length; i++) {
     if (all[i].id == LM_ID_LDSO) continue;

@@ -138,7 +138,10 @@ export class ProcessMemory {
     const fits = chunk <= <u64>config.memoryPages * PAGE_SIZE;
     const start = fits ? callMalloc(this.mallocObject, this.mallocOrdinal, <u32>chunk) : 0;
     if (!this.contains(start, chunk)) {
-      return fail(Code.Limit, "the program's malloc has no room for " + decimal(size) + " bytes: raise limits.memory");
+      return fail(
+        Code.Limit,
+        "the program's malloc has no room for " + decimal(size) + " bytes: raise limits.memory",
+      );
     }
     this.allocator.give(start, <u32>chunk);
     return true;

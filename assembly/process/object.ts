@@ -2,9 +2,9 @@ import { Image, Layout } from "../format/image";
 import { Definition } from "../format/symbols";
 import { ExitHandler } from "../load/exit";
 import { baseName, directoryOf } from "../search/paths";
-import { Group, Membership } from "../symbols/group";
 import { Failure } from "../support/failure";
 import { Boxed, Directory, Registry } from "../support/maps";
+import { Group, Membership } from "../symbols/group";
 import { Range } from "./allocator";
 import { Handle } from "./handles";
 import { LinkMap } from "./link-map";
@@ -121,7 +121,8 @@ export class SharedObject {
     public image: Image,
     public list: LinkMap,
   ) {
-    for (let i = 0; i < image.definitions.length; i++) image.definitions.at(i).owner = changetype<usize>(this);
+    for (let i = 0; i < image.definitions.length; i++)
+      image.definitions.at(i).owner = changetype<usize>(this);
     for (let i = 0; i < image.needed.length; i++) {
       const symbols = image.needed[i].symbols;
       if (!symbols) continue;
@@ -155,7 +156,9 @@ export class SharedObject {
   }
 
   containsAddress(address: u32): bool {
-    return !this.isolated && this.provider == Provider.Wasm && address - this.start < max(this.image.memorySize, 1);
+    return (
+      !this.isolated && this.provider == Provider.Wasm && address - this.start < max(this.image.memorySize, 1)
+    );
   }
 
   containsSlot(slot: u32): bool {

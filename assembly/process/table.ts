@@ -34,7 +34,11 @@ export class ProcessTable {
     if (size <= <u64>config.tableLimit) return true;
     return fail(
       Code.Limit,
-      "a table of " + decimal(size) + " slots would pass the limit of " + decimal(config.tableLimit) + ": raise limits.table",
+      "a table of " +
+        decimal(size) +
+        " slots would pass the limit of " +
+        decimal(config.tableLimit) +
+        ": raise limits.table",
     );
   }
 

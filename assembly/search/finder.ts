@@ -76,7 +76,12 @@ export class Finder {
     return realPath !== null ? this.known(realPath) : null;
   }
 
-  find(requester: SharedObject, written: string, author: Author, neededBy: string | null): SharedObject | null {
+  find(
+    requester: SharedObject,
+    written: string,
+    author: Author,
+    neededBy: string | null,
+  ): SharedObject | null {
     this.failure = null;
     if (written == LIBDL) return builtins().linker;
     const name = expandOrigin(written, requester.origin);
@@ -86,10 +91,18 @@ export class Finder {
     // A bare name is a key only if it is a soname.
     let object = this.known(name);
     if (!object) object = this.known(key);
-    return object ? object : this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
+    return object
+      ? object
+      : this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
   }
 
-  private searchFor(key: string, name: string, places: Place[], author: Author, neededBy: string | null): Search {
+  private searchFor(
+    key: string,
+    name: string,
+    places: Place[],
+    author: Author,
+    neededBy: string | null,
+  ): Search {
     let search = this.searches.get(key);
     if (search) return search;
     search = new Search(newId(), name, places, author, neededBy);
@@ -154,15 +167,15 @@ export class Finder {
     this.outstanding--;
     search.realPath = realPath;
     if (this.known(realPath)) return null;
-    if (this.loadedOnly) search.failure = new Failure(Code.NotFound, "not loaded, and RTLD_NOLOAD forbids loading it");
+    if (this.loadedOnly)
+      search.failure = new Failure(Code.NotFound, "not loaded, and RTLD_NOLOAD forbids loading it");
     else if (objects.size + this.found.size >= config.objectLimit * 2) search.failure = tooManyObjects();
     if (search.failure) return null;
-    const image = parse(size, search.isProgram);
+    const image = parse(size, search.isProgram, precompiled);
     if (!image) {
       search.failure = lastFailure();
       return null;
     }
-    image.precompiled = precompiled;
     const object = this.adopt(image, path, realPath, search);
     if (search.isPeek) return null;
     for (let i = 0; i < image.needed.length; i++) {

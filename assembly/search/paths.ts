@@ -53,7 +53,7 @@ export function joinPath(directory: string, name: string): string {
 
 /** Splits at semicolons and colons, but not at the colon of a drive letter, a URL's scheme or its port. */
 export function splitPathList(list: string): string[] {
-  const entries = new Array<string>();
+  const entries: string[] = [];
   let inAuthority = false;
   for (let start = 0, i = 0; i <= list.length; i++) {
     const char = i < list.length ? list.charCodeAt(i) : SEMICOLON;
@@ -90,12 +90,14 @@ export function expandOrigin(text: string, origin: string): string {
 
 /** Where a name that `requester` asks for is looked for, in order. A runpath is not inherited. */
 export function searchPath(requester: SharedObject, program: SharedObject | null = null): Place[] {
-  const places = new Array<Place>();
+  const places: Place[] = [];
   const head = program ? program : baseList.first;
   const headOrigin = head ? head.origin : config.workingDirectory;
   for (let i = 0; i < config.libraryPath.length; i++) {
     const directory = config.libraryPath[i];
-    places.push(new Place(directory.startsWith("$") ? expandOrigin(directory, headOrigin) : directory, LA_SER_LIBPATH));
+    places.push(
+      new Place(directory.startsWith("$") ? expandOrigin(directory, headOrigin) : directory, LA_SER_LIBPATH),
+    );
   }
   const runpath = requester.image.runpath;
   for (let i = 0; i < runpath.length; i++) {

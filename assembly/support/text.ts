@@ -40,7 +40,7 @@ export function jsonArray(items: string[]): string {
 }
 
 export function jsonStrings(items: string[]): string {
-  const quoted = new Array<string>();
+  const quoted: string[] = [];
   for (let i = 0; i < items.length; i++) quoted.push(quote(items[i]));
   return jsonArray(quoted);
 }

@@ -108,7 +108,8 @@ export class Binder {
     if (!isSymbol(object, reference)) return false;
     const fallback = !object.isolated ? builtins().fallbacks.image.find(reference) : null;
     if (fallback && fits(object, reference, fallback)) bind(object, reference, fallback);
-    else if (isCall ? isBuiltinCall(object, reference) : isLayoutSymbol(reference)) reference.binding = Binding.Linker;
+    else if (isCall ? isBuiltinCall(object, reference) : isLayoutSymbol(reference))
+      reference.binding = Binding.Linker;
     else if (object.image.weak.has(reference.text)) reference.binding = isCall ? Binding.Lazy : Binding.Null;
     return reference.binding != Binding.Unbound;
   }
@@ -142,10 +143,16 @@ export function bind(object: SharedObject, reference: Reference, definition: Def
   reference.target = definition;
   object.hold(owner);
   // A JavaScript function has no type of its own, so its address gets that of its importers.
-  if (owner.provider == Provider.Host && reference.kind == Kind.Function && typeOf(definition).startsWith("?")) {
-    if (!owner.slots.has(definition.index)) owner.image.types[definition.type] = "?" + object.image.types[reference.type];
+  if (
+    owner.provider == Provider.Host &&
+    reference.kind == Kind.Function &&
+    typeOf(definition).startsWith("?")
+  ) {
+    if (!owner.slots.has(definition.index))
+      owner.image.types[definition.type] = "?" + object.image.types[reference.type];
   }
-  if (tracing(Trace.Bindings)) trace(Trace.Bindings, "bind", object.path, ": " + reference.text + " to " + owner.path);
+  if (tracing(Trace.Bindings))
+    trace(Trace.Bindings, "bind", object.path, ": " + reference.text + " to " + owner.path);
 }
 
 export function hostValueOf(reference: Reference): Boxed | null {
@@ -192,7 +199,10 @@ function isProvidedByName(object: SharedObject, reference: Reference): bool {
 function isLayoutSymbol(reference: Reference): bool {
   return (
     reference.origin == Origin.GotMemory &&
-    (reference.is("__global_base") || reference.is("__data_end") || reference.is("__THREW__") || reference.is("__threwValue"))
+    (reference.is("__global_base") ||
+      reference.is("__data_end") ||
+      reference.is("__THREW__") ||
+      reference.is("__threwValue"))
   );
 }
 
@@ -205,11 +215,17 @@ function isAssemblyScriptHook(object: SharedObject, reference: Reference): bool 
 
 function isBuiltinCall(object: SharedObject, reference: Reference): bool {
   if (!object.isolated) return reference.startsWith("invoke_");
-  return isAssemblyScriptHook(object, reference) || (reference.is("seed") && object.image.types[reference.type] == ">d");
+  return (
+    isAssemblyScriptHook(object, reference) ||
+    (reference.is("seed") && object.image.types[reference.type] == ">d")
+  );
 }
 
 function needsEval(object: SharedObject, reference: Reference): bool {
-  return reference.startsWith("emscripten_asm_const") || object.image.exported("__em_js__" + reference.text) !== null;
+  return (
+    reference.startsWith("emscripten_asm_const") ||
+    object.image.exported("__em_js__" + reference.text) !== null
+  );
 }
 
 function fits(object: SharedObject, reference: Reference, definition: Definition): bool {
@@ -226,5 +242,8 @@ function crossesMemories(object: SharedObject, reference: Reference, definition:
   if (!object.isolated) return false;
   if (owner.provider == Provider.Linker) return true;
   if (owner.isolated || owner.name != "libc.so" || !typeOf(definition).includes("i")) return false;
-  return !POINTER_FREE.includes(" " + reference.text + " ") && !(reference.startsWith("is") && typeOf(definition) == "i>i");
+  return (
+    !POINTER_FREE.includes(" " + reference.text + " ") &&
+    !(reference.startsWith("is") && typeOf(definition) == "i>i")
+  );
 }

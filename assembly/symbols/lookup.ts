@@ -40,7 +40,13 @@ function loadsFiltees(thread: Thread, resolver: Resolver): bool {
 }
 
 /** Gives 0 or a `Lookup`. `mayLoad` is false once a load for this lookup has failed. */
-export function findSymbol(thread: Thread, caller: SharedObject, value: i32, text: string, mayLoad: bool): i32 {
+export function findSymbol(
+  thread: Thread,
+  caller: SharedObject,
+  value: i32,
+  text: string,
+  mayLoad: bool,
+): i32 {
   const name = nameOf(text);
   const resolver = new Resolver(0);
   const handle = handles.get(value);
@@ -52,8 +58,17 @@ export function findSymbol(thread: Thread, caller: SharedObject, value: i32, tex
     if (resolver.globalsOnly) {
       found = builtins().linker.image.find(name);
       if (!found) found = resolver.resolve(subject, name);
-    } else found = group ? resolver.resolveIn(group, name, (handle.kind & FIRST_ONLY) != 0) : subject.image.find(name);
-  } else if (value == 0 || value == RTLD_DEFAULT || value == RTLD_PROBE || value == RTLD_SELF || value == RTLD_NEXT) {
+    } else
+      found = group
+        ? resolver.resolveIn(group, name, (handle.kind & FIRST_ONLY) != 0)
+        : subject.image.find(name);
+  } else if (
+    value == 0 ||
+    value == RTLD_DEFAULT ||
+    value == RTLD_PROBE ||
+    value == RTLD_SELF ||
+    value == RTLD_NEXT
+  ) {
     if (mayLoad && loadsDeferred(thread, caller, text)) return Lookup.Load;
     const order = value == RTLD_NEXT ? caller.loadOrder + 1 : value == RTLD_SELF ? caller.loadOrder : 0;
     found = builtins().linker.image.find(name);
@@ -78,7 +93,10 @@ export function addressOf(thread: Thread, definition: Definition): i64 {
   if (!owner.isolated) return thread.addressOfData(definition);
   fail(
     Code.Unsupported,
-    show(definition.text) + " has no address in process memory: " + show(owner.path) + " has a memory of its own",
+    show(definition.text) +
+      " has no address in process memory: " +
+      show(owner.path) +
+      " has a memory of its own",
   );
   return Lookup.Failed;
 }
@@ -104,6 +122,10 @@ export function bindCall(thread: Thread, object: SharedObject, index: i32, mayLo
   }
   const script = newScript();
   if (!catchUp(thread, script)) return Lookup.Failed;
-  supplyFunction(script.op(Op.FillStub).word(object.id).word(index), reference.target!, object.image.types[reference.type]);
+  supplyFunction(
+    script.op(Op.FillStub).word(object.id).word(index),
+    reference.target!,
+    object.image.types[reference.type],
+  );
   return 0;
 }

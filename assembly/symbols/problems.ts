@@ -28,7 +28,9 @@ export class Problem {
   describe(libc: SharedObject | null): string {
     const wantedBy = show(this.symbol) + ", wanted by " + show(this.object.path);
     if (this.code == Code.Unresolved) return "undefined symbol " + wantedBy + this.hint(libc);
-    return (this.code == Code.Mismatch ? "mismatched symbol " : "unusable symbol ") + wantedBy + ": " + this.reason;
+    return (
+      (this.code == Code.Mismatch ? "mismatched symbol " : "unusable symbol ") + wantedBy + ": " + this.reason
+    );
   }
 
   hint(libc: SharedObject | null): string {
@@ -39,7 +41,11 @@ export class Problem {
     for (let other = this.object.list.first; other; other = other!.next) {
       if (other.state > State.Ready || other.state == State.Linking || !other.image.find(reference)) continue;
       if (other.name == "libc.so") return inLibc;
-      return ": " + show(other.path) + " defines this but is not in scope: open it with RTLD_GLOBAL, or link against it";
+      return (
+        ": " +
+        show(other.path) +
+        " defines this but is not in scope: open it with RTLD_GLOBAL, or link against it"
+      );
     }
     if (reference.startsWith("_Z") || reference.startsWith("__cxa_")) {
       return ": a C++ symbol; if it is libc++'s, the program must carry and export libc++";
@@ -68,7 +74,11 @@ export class Problems {
   toFailure(subject: string, libc: SharedObject | null): Failure {
     const lines: string[] = ["cannot link " + show(subject) + ":"];
     for (let i = 0; i < this.all.length; i++) lines.push(this.all[i].describe(libc));
-    const code = this.has(Code.Unsupported) ? Code.Unsupported : this.has(Code.Unresolved) ? Code.Unresolved : Code.Mismatch;
+    const code = this.has(Code.Unsupported)
+      ? Code.Unsupported
+      : this.has(Code.Unresolved)
+        ? Code.Unresolved
+        : Code.Mismatch;
     return new Failure(code, lines.join("\n  "));
   }
 }
@@ -78,7 +88,7 @@ const TYPE_NAMES = "i32 i64 f32 f64 v128 funcref externref exnref";
 
 function spellList(letters: string): string {
   const names = TYPE_NAMES.split(" ");
-  const spelled = new Array<string>();
+  const spelled: string[] = [];
   for (let i = 0; i < letters.length; i++) spelled.push(names[TYPE_LETTERS.indexOf(letters.charAt(i))]);
   return spelled.join(", ");
 }
@@ -88,7 +98,12 @@ export function spellType(type: string): string {
   const arrow = type.indexOf(">");
   const results = spellList(type.substring(arrow + 1));
   const several = type.length - arrow > 2;
-  return "(" + spellList(type.substring(0, arrow)) + ") -> " + (several ? "(" + results + ")" : results == "" ? "void" : results);
+  return (
+    "(" +
+    spellList(type.substring(0, arrow)) +
+    ") -> " +
+    (several ? "(" + results + ")" : results == "" ? "void" : results)
+  );
 }
 
 export function spellReference(object: SharedObject, reference: Reference): string {

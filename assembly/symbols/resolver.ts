@@ -52,7 +52,8 @@ export class Resolver {
     if (this.globalsOnly) return object.global && this.exists(object);
     if (viewer == object) return true;
     // Objects that go together may call each other from their destructors.
-    if (!this.exists(object) && !(object.state == State.Finalising && viewer.state >= State.Finalising)) return false;
+    if (!this.exists(object) && !(object.state == State.Finalising && viewer.state >= State.Finalising))
+      return false;
     if (viewer.seesWorld && object.global) return true;
     // Most of an object's imports come from the same few objects.
     if (viewer == this.lastViewer && object == this.lastSeen) return true;

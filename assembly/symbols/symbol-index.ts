@@ -26,7 +26,8 @@ export class SymbolIndex {
       return;
     }
     this.buckets = new StaticArray<usize>(2 << (32 - clz(this.count)));
-    for (let each = object.list.first; each; each = each!.next) if (each.provider == Provider.Wasm) this.insert(each);
+    for (let each = object.list.first; each; each = each!.next)
+      if (each.provider == Provider.Wasm) this.insert(each);
   }
 
   private insert(object: SharedObject): void {

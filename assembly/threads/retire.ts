@@ -39,7 +39,8 @@ function isIdle(thread: Thread): bool {
 
 /** Code that is on the stack may yet call any of the others, so they stay or go together. */
 function isInside(objects: SharedObject[]): bool {
-  for (let i = 0; i < objects.length; i++) if (isOnStack(objects[i].image.precompiled ? "" : objects[i].name)) return true;
+  for (let i = 0; i < objects.length; i++)
+    if (isOnStack(objects[i].image.precompiled ? "" : objects[i].name)) return true;
   return false;
 }
 

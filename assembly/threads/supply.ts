@@ -18,7 +18,8 @@ export function supplyImports(thread: Thread, script: Script, object: SharedObje
   const image = object.image;
   const countAt = script.words.size;
   script.word(0);
-  for (let i = 0; i < image.references.length; i++) supplyImport(thread, script, object, image.references.at(i));
+  for (let i = 0; i < image.references.length; i++)
+    supplyImport(thread, script, object, image.references.at(i));
   if (adoptsMemory(image)) supplyMemory(script, object);
   if (adoptsTable(image)) script.supply(Supply.Table);
   if (adoptsStackPointer(image)) script.supply(Supply.StackPointer);
@@ -54,10 +55,11 @@ function supplyImport(thread: Thread, script: Script, object: SharedObject, refe
     else script.supply(Supply.Table);
   } else if (reference.kind == Kind.Tag) {
     script.supply(Supply.Tag, script.text(reference.text), script.text(image.types[reference.type]));
-  } else if (reference.binding == Binding.Linker && reference.is("__stack_pointer")) script.supply(Supply.StackPointer);
+  } else if (reference.binding == Binding.Linker && reference.is("__stack_pointer"))
+    script.supply(Supply.StackPointer);
   else {
     const supply = staysMutable(image, reference) ? Supply.Variable : Supply.Constant;
-    script.supply(supply, valueOf(thread, object, reference));
+    script.supply(supply, globalValueOf(thread, object, reference));
   }
 }
 
@@ -97,7 +99,7 @@ function tagName(image: Image, index: u32): string {
 }
 
 /** The value of an imported global on one thread. */
-export function valueOf(thread: Thread, object: SharedObject, reference: Reference): u32 {
+export function globalValueOf(thread: Thread, object: SharedObject, reference: Reference): u32 {
   const target = reference.target;
   if (target) return target.kind == Kind.Function ? currentAddress(target) : thread.addressOfData(target);
   if (reference.binding == Binding.Null) return 0;

@@ -3,9 +3,35 @@
 export * from "../../abi/constants.js";
 export { DlError, type DlErrorCode, ExitError, FatalError } from "../errors.js";
 export { hostFunction } from "../ffi/host-imports.js";
-export type { Bound, Callback, FunctionOf, ResultType, Signature, Signatures, ValueType } from "../ffi/signature.js";
+export type {
+  Bound,
+  Callback,
+  FunctionOf,
+  ResultType,
+  Signature,
+  Signatures,
+  ValueType,
+} from "../ffi/signature.js";
 export type { WasiProvider } from "../wasi/provider.js";
-export type { AddressInfo, ArgumentsInfo, DeferredInfo, DlinfoRequest, DlinfoResults, LinkMap, Mapping, SearchPath } from "./dlinfo.js";
+export type {
+  AddressInfo,
+  ArgumentsInfo,
+  DeferredInfo,
+  DlinfoRequest,
+  DlinfoResults,
+  LinkMap,
+  Mapping,
+  SearchPath,
+} from "./dlinfo.js";
 export type { Handle, HandleLike } from "./handle.js";
 export type { Linker, RemoteBound, RemoteLinker, Usage } from "./linker.js";
-export type { Limits, LinkerOptions, LoadOptions, Location, ObjectFile, Progress, SandboxOptions, TraceEvent } from "./options.js";
+export type {
+  Limits,
+  LinkerOptions,
+  LoadOptions,
+  Location,
+  ObjectFile,
+  Progress,
+  SandboxOptions,
+  TraceEvent,
+} from "./options.js";

@@ -1,4 +1,13 @@
-import type { AsyncFunctionOf, Bound, Callback, FunctionOf, IfOptional, Implementation, Signature, Signatures } from "../ffi/signature.js";
+import type {
+  AsyncFunctionOf,
+  Bound,
+  Callback,
+  FunctionOf,
+  IfOptional,
+  Implementation,
+  Signature,
+  Signatures,
+} from "../ffi/signature.js";
 import type { AddressInfo, DlinfoArgument, DlinfoHandle, DlinfoRequest, DlinfoResults } from "./dlinfo.js";
 import type { Handle, HandleLike } from "./handle.js";
 import type { LoadOptions, Location, ObjectFile } from "./options.js";
@@ -36,7 +45,11 @@ export interface Linker extends Loader, Disposable {
   dlsym<const S extends Signature>(handle: HandleLike, name: string, signature: S): FunctionOf<S> | null;
   /** Typed functions. Throws once, naming all that are missing or mismatched. */
   bind<const T extends Signatures>(handle: HandleLike, signatures: T): Bound<T>;
-  dlinfo<R extends DlinfoRequest>(handle: DlinfoHandle<R, HandleLike>, request: R, ...argument: DlinfoArgument<R>): DlinfoResults[R];
+  dlinfo<R extends DlinfoRequest>(
+    handle: DlinfoHandle<R, HandleLike>,
+    request: R,
+    ...argument: DlinfoArgument<R>
+  ): DlinfoResults[R];
   dladdr(address: number): AddressInfo | null;
   dlclose(handle: HandleLike): void;
   /** The latest failure's message once, then null. */
@@ -65,9 +78,17 @@ export type RemoteBound<T extends Signatures> = { [K in keyof T]: AsyncFunctionO
 /** A linker on a worker: another thread of a process, or a sandbox. */
 export interface RemoteLinker extends Loader, AsyncDisposable, Disposable {
   dlsym(handle: HandleLike, name: string): Promise<number | null>;
-  dlsym<const S extends Signature>(handle: HandleLike, name: string, signature: S): Promise<AsyncFunctionOf<S> | null>;
+  dlsym<const S extends Signature>(
+    handle: HandleLike,
+    name: string,
+    signature: S,
+  ): Promise<AsyncFunctionOf<S> | null>;
   bind<const T extends Signatures>(handle: HandleLike, signatures: T): Promise<RemoteBound<T>>;
-  dlinfo<R extends DlinfoRequest>(handle: DlinfoHandle<R, HandleLike>, request: R, ...argument: DlinfoArgument<R>): Promise<DlinfoResults[R]>;
+  dlinfo<R extends DlinfoRequest>(
+    handle: DlinfoHandle<R, HandleLike>,
+    request: R,
+    ...argument: DlinfoArgument<R>
+  ): Promise<DlinfoResults[R]>;
   dladdr(address: number): Promise<AddressInfo | null>;
   dlclose(handle: HandleLike): Promise<void>;
   dlerror(): Promise<string | null>;

@@ -53,15 +53,23 @@ function list<T>(value: readonly T[] | undefined, name: string, read: (item: T, 
 }
 
 function limit(value: number | undefined, name: string, standard: number, most: number): number {
-  expect(value === undefined || (typeof value === "number" && value >= 0), name, "a number that is not negative");
+  expect(
+    value === undefined || (typeof value === "number" && value >= 0),
+    name,
+    "a number that is not negative",
+  );
   return Math.floor(Math.min(value ?? standard, most));
 }
 
 function checkShapes(options: LinkerOptions): void {
   expect(typeof options === "object" && options, "the options", "an object");
-  for (const name of ["files", "imports", "env", "fs", "integrity", "limits"] as const) {
+  for (const name of ["files", "imports", "env", "integrity", "limits"] as const) {
     const value = options[name];
-    expect(value === undefined || (typeof value === "object" && value && !Array.isArray(value)), name, "an object");
+    expect(
+      value === undefined || (typeof value === "object" && value && !Array.isArray(value)),
+      name,
+      "an object",
+    );
   }
   for (const name of ["stdout", "stderr", "trace"] as const) {
     expect(options[name] === undefined || typeof options[name] === "function", name, "a function");
@@ -76,7 +84,11 @@ export function settingsOf(options: LinkerOptions, platform: Platform): Settings
   const program = options.program === undefined ? null : locate(options.program, "program");
   const variables = Object.entries(env).filter(([, value]) => value !== undefined);
   for (const hashes of Object.values(integrity)) {
-    expect(/^\s*(sha(256|384|512)-[\w+/=-]+\s*)+$/.test(hashes), "each integrity value", 'like "sha256-<base64>"');
+    expect(
+      /^\s*(sha(256|384|512)-[\w+/=-]+\s*)+$/.test(hashes),
+      "each integrity value",
+      'like "sha256-<base64>"',
+    );
   }
   return {
     program,
@@ -85,7 +97,10 @@ export function settingsOf(options: LinkerOptions, platform: Platform): Settings
     bindNow: Boolean(options.bindNow),
     args: list(options.args ?? (program === null ? [] : [program]), "args", expectText),
     env: variables.map(([key, value]) => expectText(`${key}=${value}`, "each entry of env")),
-    allow: options.allow === undefined ? null : list(options.allow, "allow", locate).map((place) => platform.locate("", place)),
+    allow:
+      options.allow === undefined
+        ? null
+        : list(options.allow, "allow", locate).map((place) => platform.locate("", place)),
     integrity: { ...integrity },
     limits: {
       memory: limit(limits.memory, "limits.memory", 2 ** 31, MOST_MEMORY),
@@ -94,7 +109,8 @@ export function settingsOf(options: LinkerOptions, platform: Platform): Settings
       objects: limit(limits.objects, "limits.objects", 16_384, 2 ** 24),
       threads: limit(limits.threads, "limits.threads", 64, 4096),
     },
-    stackSize: Math.ceil(Math.max(limit(options.stackSize, "stackSize", 2 ** 20, 2 ** 30), 1) / PAGE_SIZE) * PAGE_SIZE,
+    stackSize:
+      Math.ceil(Math.max(limit(options.stackSize, "stackSize", 2 ** 20, 2 ** 30), 1) / PAGE_SIZE) * PAGE_SIZE,
     threads: Boolean(options.threads),
   };
 }

@@ -58,7 +58,9 @@ async function run(program: string, args: string[], options: RunOptions): Promis
 /** The guest's own frames say where it trapped; the linker's would only be noise. */
 function describeTrap(error: unknown): string {
   if (error instanceof WebAssembly.Exception) return "trap: a WebAssembly exception was not caught";
-  const frames = String(Object(error).stack).split("\n").filter((line) => line.includes("wasm-function["));
+  const frames = String(Object(error).stack)
+    .split("\n")
+    .filter((line) => line.includes("wasm-function["));
   return [`trap: ${messageOf(error)}`, ...frames].join("\n");
 }
 
@@ -77,7 +79,8 @@ async function directories(grants: string[]): Promise<WasiProvider> {
   const preopens = Object.fromEntries(
     grants.map((grant) => {
       const [host, guest = host] = grant.split("::");
-      if (!statSync(host, { throwIfNoEntry: false })?.isDirectory()) throw badArgument(`--dir: ${host} is not a directory`);
+      if (!statSync(host, { throwIfNoEntry: false })?.isDirectory())
+        throw badArgument(`--dir: ${host} is not a directory`);
       return [guest, host];
     }),
   );

@@ -46,7 +46,10 @@ export function* bindOne(
   const { object, path, type, script } = answer;
   if (type !== wanted && !type?.startsWith("?")) {
     const actual = type === null ? "data" : spell(type);
-    return new DlError("MISMATCH", `mismatched symbol ${name}: the signature says ${spell(wanted)}, but ${path} defines ${actual}`);
+    return new DlError(
+      "MISMATCH",
+      `mismatched symbol ${name}: the signature says ${spell(wanted)}, but ${path} defines ${actual}`,
+    );
   }
   const instance = thread.instances.get(object) ?? null;
   const heap = heapFor(thread, instance, signature, name);
@@ -106,7 +109,10 @@ async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
   thread.peers?.setBusy(1);
   try {
     begin(binding);
-    const result = await thread.calls.callAsync(target, signature.parameters.map((type, index) => loan.toWasm(type, args[index])));
+    const result = await thread.calls.callAsync(
+      target,
+      signature.parameters.map((type, index) => loan.toWasm(type, args[index])),
+    );
     loan.copyBack();
     return fromWasm(signature.result, result, heap);
   } finally {

@@ -27,7 +27,8 @@ const encoder = new TextEncoder();
 
 export function readCString(space: Space, address: number): string {
   const text = space.cString(address);
-  if (text === null) throw badArgument(`the string at 0x${(address >>> 0).toString(16)} leads outside memory`);
+  if (text === null)
+    throw badArgument(`the string at 0x${(address >>> 0).toString(16)} leads outside memory`);
   return text;
 }
 
@@ -57,16 +58,21 @@ export function processHeap(thread: Thread): Heap {
 /** The heap for calls to or from an instance. Throws if an address in the signature would be misread. */
 export function heapFor(thread: Thread, instance: Instance | null, signature: Signature, name: string): Heap {
   if (!instance?.space || !usesMemory(signature, "pointer", "string", "buffer")) return processHeap(thread);
-  const refuse = (fix: string) => new DlError("UNSUPPORTED", `${name}: ${instance.path} has a memory of its own, so ${fix}`);
-  if (usesMemory(signature, "pointer")) throw refuse("a pointer would lead into the wrong one: use string, buffer or u32");
+  const refuse = (fix: string) =>
+    new DlError("UNSUPPORTED", `${name}: ${instance.path} has a memory of its own, so ${fix}`);
+  if (usesMemory(signature, "pointer"))
+    throw refuse("a pointer would lead into the wrong one: use string, buffer or u32");
   const heap = ownHeap(thread, instance, instance.space);
   if (heap) return heap;
   throw refuse("strings and buffers need it to export malloc and free, or to be built with --exportRuntime");
 }
 
 function ownHeap({ core, calls }: Thread, instance: Instance, space: Space): Heap | null {
-  const { malloc, free, create, pin, unpin } = core.enter((exports) => core.json<Ordinals>(exports.ownAllocator(instance.id)));
-  const call = (ordinal: number, ...args: number[]) => Number(calls.call(instance.function(ordinal), args)) >>> 0;
+  const { malloc, free, create, pin, unpin } = core.enter((exports) =>
+    core.json<Ordinals>(exports.ownAllocator(instance.id)),
+  );
+  const call = (ordinal: number, ...args: number[]) =>
+    Number(calls.call(instance.function(ordinal), args)) >>> 0;
   const release = (ordinal: number) => (address: number) => instance.live && call(ordinal, address);
   if (create !== null && pin !== null && unpin !== null) {
     const make = (size: number, id: ManagedClass) => call(pin, call(create, size, id));
@@ -77,7 +83,13 @@ function ownHeap({ core, calls }: Thread, instance: Instance, space: Space): Hea
       return address;
     };
     const getString = (address: number) => readManagedString(space, address);
-    return { space, allocate: (size) => make(size, ManagedClass.Buffer), release: release(unpin), putString, getString };
+    return {
+      space,
+      allocate: (size) => make(size, ManagedClass.Buffer),
+      release: release(unpin),
+      putString,
+      getString,
+    };
   }
   if (malloc === null || free === null) return null;
   const allocate = (size: number) => {

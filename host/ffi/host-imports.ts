@@ -16,7 +16,10 @@ export interface HostFunction extends WasmFunction {
  * Gives a function of `imports` a signature, so that it takes and returns strings and the like,
  * and its wasm type is checked. In a sandbox, this is the only way to be passed a string.
  */
-export function hostFunction<const S extends Signature>(signature: S, target: Implementation<S>): (...args: never[]) => unknown {
+export function hostFunction<const S extends Signature>(
+  signature: S,
+  target: Implementation<S>,
+): (...args: never[]) => unknown {
   wasmTypeOf(signature, "a host function");
   return Object.assign((...args: unknown[]) => (target as WasmFunction)(...args), { signature });
 }
@@ -53,7 +56,9 @@ export class HostImports {
 
   value(index: number, type: string, importer: Instance | null): unknown {
     const [name, value] = this.#values[index];
-    return type && typeof value === "function" ? this.#callable(name, value as HostFunction, type, importer) : value;
+    return type && typeof value === "function"
+      ? this.#callable(name, value as HostFunction, type, importer)
+      : value;
   }
 
   #callable(name: string, target: HostFunction, type: string, importer: Instance | null): unknown {
@@ -74,7 +79,10 @@ export class HostImports {
     return thread.calls.waitingCallout(type, (canWait, ...args: unknown[]) => {
       if (canWait) return later(...args);
       if (waiting) return now(...args);
-      throw new DlError("WOULD_BLOCK", `${name} is async: it needs JSPI, and run() or a function bound with \`async: true\``);
+      throw new DlError(
+        "WOULD_BLOCK",
+        `${name} is async: it needs JSPI, and run() or a function bound with \`async: true\``,
+      );
     });
   }
 }

@@ -29,7 +29,8 @@ export class Loan {
   toWasm(type: ResultType, value: unknown): unknown {
     if (type === "i64" || type === "u64") return BigInt(value as number);
     if (type === "bool") return value ? 1 : 0;
-    if (type === "pointer") return typeof value === "object" ? ((value as Callback | null)?.address ?? Number(value)) : value;
+    if (type === "pointer")
+      return typeof value === "object" ? ((value as Callback | null)?.address ?? Number(value)) : value;
     if (type !== "string" && type !== "buffer") return value;
     if (value === null) return 0;
     if (type === "buffer") return this.#lendBuffer(bytesOf(value));
@@ -74,7 +75,8 @@ export function implement(
     return loan.toWasm(result, value);
   };
   return {
-    call: (...args) => then(target(...parameters.map((type, index) => fromWasm(type, args[index], heap))), conclude),
+    call: (...args) =>
+      then(target(...parameters.map((type, index) => fromWasm(type, args[index], heap))), conclude),
     release: () => loan.release(),
   };
 }

@@ -96,14 +96,21 @@ export const WASM_TYPES: Record<string, string> = {
 export function wasmTypeOf(signature: Signature, name: string): string {
   const { parameters, result } = Object(signature) as Signature;
   const known = (type: ResultType) => Object.hasOwn(LETTERS, type);
-  const valid = Array.isArray(parameters) && parameters.every((type) => known(type) && type !== "void") && known(result);
-  expect(valid, `the signature of ${name}`, `{ parameters, result }, with types from: ${Object.keys(LETTERS).join(" ")}`);
+  const valid =
+    Array.isArray(parameters) && parameters.every((type) => known(type) && type !== "void") && known(result);
+  expect(
+    valid,
+    `the signature of ${name}`,
+    `{ parameters, result }, with types from: ${Object.keys(LETTERS).join(" ")}`,
+  );
   return `${parameters.map((type: ValueType) => LETTERS[type]).join("")}>${LETTERS[result]}`;
 }
 
 /** "ii>d" is spelled "(i32, i32) -> f64". */
 export function spell(type: string): string {
-  const [parameters, results] = type.split(">").map((letters) => [...letters].map((each) => WASM_TYPES[each]).join(", "));
+  const [parameters, results] = type
+    .split(">")
+    .map((letters) => [...letters].map((each) => WASM_TYPES[each]).join(", "));
   return `(${parameters}) -> ${results || "void"}`;
 }
 

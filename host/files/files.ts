@@ -86,7 +86,8 @@ export class Files {
 
   #checkSize = (size: number): void => {
     const { fileSize } = this.settings.limits;
-    if (size > fileSize) throw new Miss("LIMIT", `it is larger than ${fileSize} bytes: raise limits.fileSize`, true);
+    if (size > fileSize)
+      throw new Miss("LIMIT", `it is larger than ${fileSize} bytes: raise limits.fileSize`, true);
   };
 
   /** It is copied, so that what was checked and parsed is what gets compiled. */
@@ -117,7 +118,8 @@ export class Files {
     if (!(found instanceof Promise)) return accept(found);
     return found.then(
       (file) => keep(accept(file)),
-      (miss) => Promise.reject(miss instanceof Miss && miss.code === "NOT_FOUND" && !miss.final ? keep(miss) : miss),
+      (miss) =>
+        Promise.reject(miss instanceof Miss && miss.code === "NOT_FOUND" && !miss.final ? keep(miss) : miss),
     );
   }
 

@@ -6,28 +6,39 @@ import { Miss } from "./miss.js";
 
 const ALGORITHMS: Record<string, (bytes: Uint8Array) => Uint8Array> = { sha256, sha384, sha512 };
 
-const normalised = (hash: string) => hash.slice(7).replaceAll("-", "+").replaceAll("_", "/").replaceAll("=", "");
+const normalised = (hash: string) =>
+  hash.slice(7).replaceAll("-", "+").replaceAll("_", "/").replaceAll("=", "");
 
 /** A bare key pins every file of that name, however it is reached. Any other is a location. */
 export function createVerifier(integrity: Record<string, string>, platform: Platform): Verifier {
   const pins = Object.entries(integrity).map(([key, hashes]) => ({
-    key: /[/\\]/.test(key) ? platform.locate("", key.startsWith("file:") ? platform.fromUrl(new URL(key)) : key) : key,
+    key: /[/\\]/.test(key)
+      ? platform.locate("", key.startsWith("file:") ? platform.fromUrl(new URL(key)) : key)
+      : key,
     hashes: hashes.trim().split(/\s+/),
   }));
   return (names, bytes) => {
-    const spellings = new Set(names.flatMap(spellingsOf).flatMap((name) => [name, name.replace(/.*[/\\]/s, "")]));
-    for (const { key, hashes } of pins) if (spellingsOf(key).some((name) => spellings.has(name))) check(hashes, bytes);
+    const spellings = new Set(
+      names.flatMap(spellingsOf).flatMap((name) => [name, name.replace(/.*[/\\]/s, "")]),
+    );
+    for (const { key, hashes } of pins)
+      if (spellingsOf(key).some((name) => spellings.has(name))) check(hashes, bytes);
   };
 }
 
 /** A query or an escape in a URL must not get a file past its pin. */
 function spellingsOf(location: string): string[] {
-  const plain = location.replace(/\?.*/s, "").replace(/(%[\da-f]{2})+/gi, unescapeUtf8).replace(/\/+/g, "/");
+  const plain = location
+    .replace(/\?.*/s, "")
+    .replace(/(%[\da-f]{2})+/gi, unescapeUtf8)
+    .replace(/\/+/g, "/");
   return [location, plain];
 }
 
 function unescapeUtf8(escapes: string): string {
-  return new TextDecoder().decode(Uint8Array.from(escapes.slice(1).split("%"), (hex) => Number.parseInt(hex, 16)));
+  return new TextDecoder().decode(
+    Uint8Array.from(escapes.slice(1).split("%"), (hex) => Number.parseInt(hex, 16)),
+  );
 }
 
 function check(hashes: string[], bytes: Uint8Array): void {
@@ -37,5 +48,9 @@ function check(hashes: string[], bytes: Uint8Array): void {
     actual = `${algorithm}-${btoa(String.fromCharCode(...ALGORITHMS[algorithm](bytes)))}`;
     if (normalised(actual) === normalised(hash)) return;
   }
-  throw new Miss("DENIED", `it fails its integrity check: expected ${hashes.join(" or ")}, found ${actual}`, true);
+  throw new Miss(
+    "DENIED",
+    `it fails its integrity check: expected ${hashes.join(" or ")}, found ${actual}`,
+    true,
+  );
 }

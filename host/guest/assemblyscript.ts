@@ -13,13 +13,17 @@ export function readManagedString(space: Space, address: number): string {
 
 /** The three functions that AssemblyScript's runtime imports. */
 export function assemblyScriptFunctions(thread: Thread, importer: Instance): GuestFunctions {
-  const text = (address: number) => (address && importer.space ? printable(readManagedString(importer.space, address)) : "");
+  const text = (address: number) =>
+    address && importer.space ? printable(readManagedString(importer.space, address)) : "";
   return {
     abort(message, file, line, column) {
       throw new WebAssembly.RuntimeError(`abort: ${text(message)} (${text(file)}:${line}:${column})`);
     },
     trace(message, count, ...values) {
-      thread.services.write(2, new TextEncoder().encode(`${[text(message), ...values.slice(0, count)].join(" ")}\n`));
+      thread.services.write(
+        2,
+        new TextEncoder().encode(`${[text(message), ...values.slice(0, count)].join(" ")}\n`),
+      );
     },
     seed: () => Math.random() * 2 ** 53,
   };

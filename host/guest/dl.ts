@@ -20,7 +20,10 @@ function reporting(thread: Thread, failed: number, work: () => Maybe<number | Dl
     thread.error = error.message;
     return failed;
   };
-  return attempt(() => then(work(), (result) => (result instanceof DlError ? report(result) : result)), report);
+  return attempt(
+    () => then(work(), (result) => (result instanceof DlError ? report(result) : result)),
+    report,
+  );
 }
 
 function nameAt(thread: Thread, address: number, caller: string): string {
@@ -37,7 +40,8 @@ export function waitingDlFunctions(
   const open = (canWait: boolean, lmid: number, address: number, mode: number) =>
     reporting(thread, 0, () => {
       const name = address ? nameAt(thread, address, "dlopen") : null;
-      const begin = (core: CoreExports) => core.beginOpen(thread.id, caller, false, lmid, thread.core.string(name), mode);
+      const begin = (core: CoreExports) =>
+        core.beginOpen(thread.id, caller, false, lmid, thread.core.string(name), mode);
       return settle(perform(thread, begin, { canWait }));
     });
   return {
@@ -45,27 +49,37 @@ export function waitingDlFunctions(
     // No list has a negative id, and this one must not be taken for the caller's.
     dlmopen: (canWait, lmid, name, mode) => open(canWait, lmid < 0 ? 2 ** 31 - 1 : lmid, name, mode),
     dlsym: (canWait, handle, name) =>
-      reporting(thread, 0, () => settle(findAddress(thread, caller, handle, nameAt(thread, name, "dlsym"), canWait))),
+      reporting(thread, 0, () =>
+        settle(findAddress(thread, caller, handle, nameAt(thread, name, "dlsym"), canWait)),
+      ),
   };
 }
 
 export function dlFunctions(thread: Thread, caller: number): GuestFunctions {
   const { core } = thread;
   const ask = (succeeded: number, failed: number, question: (core: CoreExports) => number) =>
-    reporting(thread, failed, () => core.enter((exports) => (question(exports) ? succeeded : core.failure())));
+    reporting(thread, failed, () =>
+      core.enter((exports) => (question(exports) ? succeeded : core.failure())),
+    );
   const atExit = (slot: number, argument = 0, dsoHandle = 0) =>
     core.enter((exports) => exports.atExit(caller, slot, argument, dsoHandle)) ? 0 : -1;
   return {
     dlclose: (handle) =>
-      reporting(thread, -1, () => finish(perform(thread, (exports) => exports.beginClose(thread.id, handle), { canWait: false }))),
+      reporting(thread, -1, () =>
+        finish(perform(thread, (exports) => exports.beginClose(thread.id, handle), { canWait: false })),
+      ),
     dlerror() {
       const { error } = thread;
       thread.error = null;
-      return error === null ? 0 : core.enter((exports) => exports.publishError(thread.id, core.string(error)));
+      return error === null
+        ? 0
+        : core.enter((exports) => exports.publishError(thread.id, core.string(error)));
     },
-    dlinfo: (handle, request, pointer) => ask(0, -1, (exports) => exports.guestInfo(thread.id, caller, handle, request, pointer)),
+    dlinfo: (handle, request, pointer) =>
+      ask(0, -1, (exports) => exports.guestInfo(thread.id, caller, handle, request, pointer)),
     dladdr: (address, info) => ask(1, 0, (exports) => exports.guestAddress(address, info, 0, 0)),
-    dladdr1: (address, info, extra, flags) => ask(1, 0, (exports) => exports.guestAddress(address, info, extra, flags)),
+    dladdr1: (address, info, extra, flags) =>
+      ask(1, 0, (exports) => exports.guestAddress(address, info, extra, flags)),
     dl_iterate_phdr: (callback, data) => reporting(thread, -1, () => iterateObjects(thread, callback, data)),
     atexit: atExit,
     __cxa_atexit: atExit,

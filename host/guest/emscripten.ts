@@ -22,10 +22,17 @@ function raise(thrown: unknown): never {
 }
 
 /** `invoke_<signature>(pointer, ...args)` calls a function, and turns a longjmp out of it into a flag. */
-export function invoker(thread: Thread, caller: number, type: string): (slot: number, ...args: unknown[]) => unknown {
+export function invoker(
+  thread: Thread,
+  caller: number,
+  type: string,
+): (slot: number, ...args: unknown[]) => unknown {
   const { core, space } = thread;
   const variable = (name: string) =>
-    space.words(core.enter((exports) => exports.importedAddress(thread.id, caller, core.string(name))), 1);
+    space.words(
+      core.enter((exports) => exports.importedAddress(thread.id, caller, core.string(name))),
+      1,
+    );
   return (slot, ...args) => {
     try {
       return thread.calls.call(thread.functionAt(slot), args);

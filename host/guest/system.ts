@@ -40,7 +40,14 @@ export class System {
     const { settings, services } = this.thread;
     const backend = space === this.thread.space ? services.backend : undefined;
     const sleep = (milliseconds: number) => this.#sleep(milliseconds);
-    const config = { args: settings.args, env: settings.env, read: services.read, write: services.write, sleep, backend };
+    const config = {
+      args: settings.args,
+      env: settings.env,
+      read: services.read,
+      write: services.write,
+      sleep,
+      backend,
+    };
     const wasi = this.#bySpace.get(space) ?? createWasi(config, space.memory);
     this.#bySpace.set(space, wasi);
     return wasi;
@@ -48,7 +55,8 @@ export class System {
 
   #sleep(milliseconds: number): Maybe<void> {
     if (this.#canWait) return sleepUntil(performance.now() + milliseconds);
-    if (this.thread.platform.canBlock) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+    if (this.thread.platform.canBlock)
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
     else for (const end = performance.now() + milliseconds; performance.now() < end; );
   }
 }

@@ -60,4 +60,3 @@ export interface Platform {
   sharingProblem: string | null;
   startWorker(): Promise<WorkerHandle>;
 }
-

@@ -5,7 +5,16 @@ type Bytes = number[];
 
 const FUNCREF = 0x70;
 export const EXTERNREF = 0x6f;
-const VALUE_TYPES: Record<string, number> = { i: 0x7f, j: 0x7e, f: 0x7d, d: 0x7c, v: 0x7b, r: FUNCREF, e: EXTERNREF, x: 0x69 };
+const VALUE_TYPES: Record<string, number> = {
+  i: 0x7f,
+  j: 0x7e,
+  f: 0x7d,
+  d: 0x7c,
+  v: 0x7b,
+  r: FUNCREF,
+  e: EXTERNREF,
+  x: 0x69,
+};
 
 export enum Opcode {
   If = 0x04,
@@ -43,7 +52,11 @@ const name = (text: string): Bytes => sized([...text].map((char) => char.charCod
 const valueTypes = (letters: string): Bytes => sized([...letters].map((letter) => VALUE_TYPES[letter]));
 
 /** `table` lists the functions in "t", by their index: the imports come first. */
-export function assemble(imports: string[], functions: GeneratedFunction[], table: number[]): Uint8Array<ArrayBuffer> {
+export function assemble(
+  imports: string[],
+  functions: GeneratedFunction[],
+  table: number[],
+): Uint8Array<ArrayBuffer> {
   const types = [...new Set([...imports, ...functions.map(({ type }) => type)])];
   const typeIndex = (type: string) => leb(types.indexOf(type));
   const sections: [id: number, entries: Bytes[]][] = [
@@ -56,5 +69,7 @@ export function assemble(imports: string[], functions: GeneratedFunction[], tabl
     [10, functions.map(({ body }) => sized([0, ...body(typeIndex), Opcode.End]))],
   ];
   const header = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
-  return new Uint8Array(header.concat(...sections.map(([id, entries]) => [id].concat(sized(vector(entries))))));
+  return new Uint8Array(
+    header.concat(...sections.map(([id, entries]) => [id].concat(sized(vector(entries))))),
+  );
 }

@@ -10,7 +10,11 @@ export class Glue {
   readonly #modules = new Map<string, WebAssembly.Module>();
 
   /** Null where the platform forbids compiling. */
-  #instantiate(key: string, generate: () => Uint8Array<ArrayBuffer>, imports: unknown[]): WebAssembly.Table | null {
+  #instantiate(
+    key: string,
+    generate: () => Uint8Array<ArrayBuffer>,
+    imports: unknown[],
+  ): WebAssembly.Table | null {
     let module = this.#modules.get(key);
     if (!module) {
       const bytes = generate();
@@ -29,7 +33,10 @@ export class Glue {
   wrap(type: string, target: unknown): WasmFunction {
     const table = this.#instantiate(`wrap ${type}`, () => assemble([type], [], [0]), [target]);
     if (table) return table.get(0);
-    throw new DlError("UNSUPPORTED", "a JavaScript function can have no address where compiling is forbidden");
+    throw new DlError(
+      "UNSUPPORTED",
+      "a JavaScript function can have no address where compiling is forbidden",
+    );
   }
 
   /**
@@ -51,7 +58,11 @@ export class Glue {
           ],
         })),
       );
-      return assemble(["i>"], functions, functions.map((_, index) => index + 1));
+      return assemble(
+        ["i>"],
+        functions,
+        functions.map((_, index) => index + 1),
+      );
     };
     return this.#instantiate(`stubs ${types}`, generate, [resolve]);
   }
@@ -62,7 +73,21 @@ export class Glue {
    */
   suspender(type: string, start: unknown, suspend: unknown, finish: unknown): WasmFunction | null {
     const { Call, If, Else, RefNull, End } = Opcode;
-    const body = () => [...forward(type), Call, 0, If, EXTERNREF, Call, 1, Else, RefNull, EXTERNREF, End, Call, 2];
+    const body = () => [
+      ...forward(type),
+      Call,
+      0,
+      If,
+      EXTERNREF,
+      Call,
+      1,
+      Else,
+      RefNull,
+      EXTERNREF,
+      End,
+      Call,
+      2,
+    ];
     const imports = [type.replace(/>.*/, ">i"), ">e", `e>${resultsOf(type)}`];
     const generate = () => assemble(imports, [{ type, body }], [3]);
     return this.#instantiate(`suspender ${type}`, generate, [start, suspend, finish])?.get(0) ?? null;

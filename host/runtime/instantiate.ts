@@ -42,7 +42,11 @@ export function* instantiate(
 }
 
 /** A start function is guest code, and may call the host. */
-function instantiateNow(thread: Thread, module: WebAssembly.Module, imports: WebAssembly.Imports): WebAssembly.Instance {
+function instantiateNow(
+  thread: Thread,
+  module: WebAssembly.Module,
+  imports: WebAssembly.Imports,
+): WebAssembly.Instance {
   thread.unfinishedScripts++;
   try {
     return thread.calls.call(() => new WebAssembly.Instance(module, imports), []) as WebAssembly.Instance;
@@ -69,7 +73,8 @@ function readImports(thread: Thread, script: Script, instance: Instance): unknow
 
 function byName(module: WebAssembly.Module, values: unknown[]): object {
   const wanted = WebAssembly.Module.imports(module);
-  if (wanted.length !== values.length) throw new DlError("BAD_ARGUMENT", "its `module` was not compiled from its `bytes`");
+  if (wanted.length !== values.length)
+    throw new DlError("BAD_ARGUMENT", "its `module` was not compiled from its `bytes`");
   const imports: Record<string, Record<string, unknown>> = Object.create(null);
   for (const [index, { module: from, name }] of wanted.entries()) {
     imports[from] ??= Object.create(null);

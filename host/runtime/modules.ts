@@ -116,7 +116,8 @@ export function isTooLargeToBlock(error: unknown): boolean {
   return error instanceof RangeError && error.message.includes("main thread");
 }
 
-export const TOO_LARGE_TO_BLOCK = "the browser will not load so large an object synchronously: await dlopen() on it first";
+export const TOO_LARGE_TO_BLOCK =
+  "the browser will not load so large an object synchronously: await dlopen() on it first";
 
 function refusal(cause: unknown): DlError {
   const reason = messageOf(cause).replace(/^WebAssembly\.\w+\(\): /, "");
@@ -125,6 +126,10 @@ function refusal(cause: unknown): DlError {
     const fix = "allow 'wasm-unsafe-eval', or give { bytes, module } in the `files` option";
     return new DlError("UNSUPPORTED", `compiling is forbidden here: ${fix}`);
   }
-  if (reason.includes("--experimental")) return new DlError("UNSUPPORTED", `it needs a newer engine: ${reason}`);
-  return new DlError(cause instanceof RangeError ? "LIMIT" : "BAD_OBJECT", `the engine rejects it: ${reason}`);
+  if (reason.includes("--experimental"))
+    return new DlError("UNSUPPORTED", `it needs a newer engine: ${reason}`);
+  return new DlError(
+    cause instanceof RangeError ? "LIMIT" : "BAD_OBJECT",
+    `the engine rejects it: ${reason}`,
+  );
 }

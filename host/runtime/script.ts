@@ -54,7 +54,8 @@ export function* execute(thread: Thread, script: Script, execution: Execution): 
     const op: Op = script.word();
     if (op === Op.Instantiate) yield* link(thread, script, execution);
     else if (op === Op.Construct) yield* construct(thread, script, execution);
-    else if (op === Op.Call || op === Op.CallSlot || op === Op.AdoptTls) callGuest(thread, op, script, execution);
+    else if (op === Op.Call || op === Op.CallSlot || op === Op.AdoptTls)
+      callGuest(thread, op, script, execution);
     else if (op === Op.CopyData) copyData(thread, script, execution);
     else update(thread, op, script);
   }
@@ -155,8 +156,10 @@ function loadableOf(thread: Thread, execution: Execution, { id, path }: Instance
 
 function asLoadFailure(cause: unknown, { path }: Instance): unknown {
   if (cause instanceof ExitError || cause instanceof FatalError) return cause;
-  const fail = (code: DlError["code"], reason: string) => new DlError(code, `cannot load ${path}: ${reason}`, { cause });
+  const fail = (code: DlError["code"], reason: string) =>
+    new DlError(code, `cannot load ${path}: ${reason}`, { cause });
   if (cause instanceof DlError) return fail(cause.code, cause.message);
-  if (cause instanceof WebAssembly.LinkError) return fail("MISMATCH", `an import does not fit: ${cause.message}`);
+  if (cause instanceof WebAssembly.LinkError)
+    return fail("MISMATCH", `an import does not fit: ${cause.message}`);
   return fail("INIT_FAILED", `its initialisation failed: ${messageOf(cause)}`);
 }

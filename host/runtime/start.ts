@@ -15,14 +15,24 @@ export const CORE_PAGES = 4;
 export type Grants = Pick<LinkerOptions, "files" | "fs" | "wasi" | "core">;
 
 /** Makes a process and its first thread, with nothing loaded yet. */
-export async function createProcess(platform: Platform, settings: Settings, services: Services, options: Grants): Promise<Thread> {
+export async function createProcess(
+  platform: Platform,
+  settings: Settings,
+  services: Services,
+  options: Grants,
+): Promise<Thread> {
   platform.prepare?.();
   const threads = settings.threads ? await import("../workers/threads.js") : null;
   const core = threads ? await threads.sharedCore(platform) : await privateCore(options, platform);
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   await grantFiles(options, settings, services, memory);
-  const thread = new Thread(MAIN_THREAD, platform, { ...core, settings, memory, files: options.files ?? {} }, services);
+  const thread = new Thread(
+    MAIN_THREAD,
+    platform,
+    { ...core, settings, memory, files: options.files ?? {} },
+    services,
+  );
   thread.core.exports._start();
   threads?.enableThreads(thread);
   await pinFiles(thread);
@@ -48,8 +58,14 @@ async function privateCore(options: Grants, platform: Platform) {
   };
 }
 
-async function grantFiles(options: Grants, settings: Settings, services: Services, memory: WebAssembly.Memory) {
-  if (options.wasi) services.backend = adoptProvider(options.wasi, memory, !(FILES_ONLY in Object(options.wasi)));
+async function grantFiles(
+  options: Grants,
+  settings: Settings,
+  services: Services,
+  memory: WebAssembly.Memory,
+) {
+  if (options.wasi)
+    services.backend = adoptProvider(options.wasi, memory, !(FILES_ONLY in Object(options.wasi)));
   if (!options.fs) return;
   const { createMemoryFs } = await import("../wasi/memory-fs.js");
   services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory);
@@ -73,7 +89,17 @@ function configure({ core, settings, services, platform, hostImports }: Thread):
   core.enter((exports) => {
     const pages = Math.floor(memory / PAGE_SIZE);
     const tracing = services.trace !== undefined;
-    exports.configure(settings.threads, settings.bindNow, tracing, pages, table, objects, threads, settings.stackSize);
-    for (const [setting, texts] of lists) for (const text of texts) exports.addSetting(setting, core.string(text));
+    exports.configure(
+      settings.threads,
+      settings.bindNow,
+      tracing,
+      pages,
+      table,
+      objects,
+      threads,
+      settings.stackSize,
+    );
+    for (const [setting, texts] of lists)
+      for (const text of texts) exports.addSetting(setting, core.string(text));
   });
 }

@@ -45,7 +45,8 @@ export class Stubs {
 
   fill(index: number, target: WasmFunction, isWasm: boolean): void {
     const place = this.#places.get(index) as number;
-    if (this.#table) this.#table.set(place, isWasm ? target : this.thread.glue.wrap(this.#types[place], target));
+    if (this.#table)
+      this.#table.set(place, isWasm ? target : this.thread.glue.wrap(this.#types[place], target));
     else this.#targets[place] = target;
   }
 

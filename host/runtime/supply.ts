@@ -67,7 +67,9 @@ function supplyOther(
 
 function ownMemory(instance: Instance, initial: number, most: number): WebAssembly.Memory {
   try {
-    instance.space = new Space(new WebAssembly.Memory({ initial, maximum: Math.abs(most), shared: most < 0 }));
+    instance.space = new Space(
+      new WebAssembly.Memory({ initial, maximum: Math.abs(most), shared: most < 0 }),
+    );
   } catch (cause) {
     throw new DlError("LIMIT", "the engine has no room for its memory", { cause });
   }

@@ -21,9 +21,17 @@ const LONGEST_SPIN = 1000;
 const codeOf = (code: DlErrorCode): Code => ERROR_CODES.indexOf(code);
 
 /** Starts a task and runs it to its end. */
-export function* perform(thread: Thread, begin: (core: CoreExports) => number, options: TaskOptions): Steps<number> {
+export function* perform(
+  thread: Thread,
+  begin: (core: CoreExports) => number,
+  options: TaskOptions,
+): Steps<number> {
   options.signal?.throwIfAborted();
-  return yield* runTask(thread, thread.core.enter((core) => thread.core.check(begin(core))), options);
+  return yield* runTask(
+    thread,
+    thread.core.enter((core) => thread.core.check(begin(core))),
+    options,
+  );
 }
 
 export function runTask(thread: Thread, id: number, options: TaskOptions): Steps<number> {
@@ -112,7 +120,10 @@ class Task {
       this.#waitingSince ||= performance.now();
       const mayGoOn = thread.platform.canBlock || performance.now() - this.#waitingSince < LONGEST_SPIN;
       if (step === Step.WaitForThread && mayGoOn) thread.peers?.pause();
-      else this.#abort(new DlError("WOULD_BLOCK", "another load of the same object is under way: await dlopen() instead"));
+      else
+        this.#abort(
+          new DlError("WOULD_BLOCK", "another load of the same object is under way: await dlopen() instead"),
+        );
     }
     thread.check();
   }
@@ -122,7 +133,11 @@ class Task {
     // Once the process is on its way out, what is left is bookkeeping.
     const silent = error instanceof ExitError || error instanceof FatalError;
     try {
-      yield* execute(this.thread, script, { canWait: this.options.canWait, loadables: this.#loadables, silent });
+      yield* execute(this.thread, script, {
+        canWait: this.options.canWait,
+        loadables: this.#loadables,
+        silent,
+      });
     } catch (thrown) {
       if (thrown instanceof ExitError) this.#error = null;
       this.#abort(thrown);
@@ -151,12 +166,20 @@ class Task {
     if (this.#over) return;
     const [object, bytes] = modules.holding(file, () =>
       core.enter((exports) => {
-        const id = exports.found(this.id, request.id, core.string(path), core.string(realPath), file.length, !!module);
+        const id = exports.found(
+          this.id,
+          request.id,
+          core.string(path),
+          core.string(realPath),
+          file.length,
+          !!module,
+        );
         return [id, id && !module ? modules.rewrite(core, this.id, id) : null] as const;
       }),
     );
     if (!object) return;
-    const compile = () => (bytes ? modules.compile(path, bytes, this.options.canWait) : (module as WebAssembly.Module));
+    const compile = () =>
+      bytes ? modules.compile(path, bytes, this.options.canWait) : (module as WebAssembly.Module);
     return attempt(
       () =>
         then(compile(), (compiled) => {
@@ -171,6 +194,8 @@ class Task {
     const { core } = this.thread;
     if (this.#over) return;
     const code = error instanceof DlError ? codeOf(error.code) : Code.BadObject;
-    core.enter((exports) => exports.compiled(this.id, object, code, core.string(error ? messageOf(error) : null)));
+    core.enter((exports) =>
+      exports.compiled(this.id, object, code, core.string(error ? messageOf(error) : null)),
+    );
   }
 }

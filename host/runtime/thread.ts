@@ -1,3 +1,4 @@
+import { SIGKILL } from "../../abi/constants.js";
 import type { ObjectFile } from "../api/options.js";
 import type { Settings } from "../api/settings.js";
 import { Core } from "../core/core.js";
@@ -20,7 +21,6 @@ import { Space } from "./space.js";
 import { finish } from "./steps.js";
 import { perform } from "./task.js";
 import { Tracer } from "./tracer.js";
-import { SIGKILL } from "../../abi/constants.js";
 
 /** What the threads of a process have in common. */
 export interface Process {
@@ -70,7 +70,8 @@ export class Thread {
     this.settings = process.settings;
     this.space = new Space(process.memory);
     this.lender = platform.lendTables?.(this.table);
-    const crashed = (cause: unknown) => this.fatal ?? this.#die(SIGKILL, `the linker failed: ${messageOf(cause)}`, { cause });
+    const crashed = (cause: unknown) =>
+      this.fatal ?? this.#die(SIGKILL, `the linker failed: ${messageOf(cause)}`, { cause });
     this.core = new Core(process.coreModule, process.coreMemory, coreImports(this), crashed);
     this.files = new Files(platform, this.settings, this.core, process.files);
     this.tracer = new Tracer(services);
@@ -164,7 +165,13 @@ export class Thread {
 
   /** Ends the process after a fatal runtime error, and gives the error to throw. */
   kill(reason: string): Error {
-    return this.fatal ?? this.#die(this.core.enter((core) => core.fatalSignal()), reason);
+    return (
+      this.fatal ??
+      this.#die(
+        this.core.enter((core) => core.fatalSignal()),
+        reason,
+      )
+    );
   }
 
   #die(signal: number, reason: string, options?: ErrorOptions): Error {

@@ -16,7 +16,11 @@ export class Tracer {
     if (this.#queue.length === 0) return;
     for (const [event, print] of this.#queue.splice(0)) {
       try {
-        if (print) this.services.write(2, new TextEncoder().encode(printable(`rtld: ${event.type} ${event.message}\n`)));
+        if (print)
+          this.services.write(
+            2,
+            new TextEncoder().encode(printable(`rtld: ${event.type} ${event.message}\n`)),
+          );
         this.services.trace?.(event);
       } catch (error) {
         // Watching a load must not change it.

@@ -1,6 +1,6 @@
 import { attempt, then } from "../runtime/steps.js";
 import type { Port } from "./port.js";
-import { decode, encode, type Outcome, toWire, valueOf } from "./wire.js";
+import { decode, encode, type Outcome, resultOf, toWire } from "./wire.js";
 
 export type Methods = Record<string, (...args: never[]) => unknown>;
 
@@ -46,7 +46,9 @@ export class Channel {
     this.port.post({ kind: "request", id, method, args });
     this.onActivity(true);
     try {
-      return valueOf(await new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject }))) as T;
+      return resultOf(
+        await new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject })),
+      ) as T;
     } finally {
       this.#pending.delete(id);
       this.onActivity(this.#pending.size > 0);
@@ -75,7 +77,8 @@ export class Channel {
 
   /** Handles the messages that have arrived, without returning to the event loop. */
   receive(): void {
-    for (let message = this.port.take?.(); message; message = this.port.take?.()) this.#dispatch(message as Message);
+    for (let message = this.port.take?.(); message; message = this.port.take?.())
+      this.#dispatch(message as Message);
   }
 
   /** Rejects the requests that are waiting, and all later ones. */
@@ -88,7 +91,8 @@ export class Channel {
     if (this.#closed) return;
     if (message.kind === "reply") this.#pending.get(message.id)?.resolve(message.outcome);
     else if (message.kind === "resend") this.#deliver(message.mailbox, this.#undelivered);
-    else if (message.kind === "block") then(this.#invoke(message), (outcome) => this.#deliver(message.mailbox, encode(outcome)));
+    else if (message.kind === "block")
+      then(this.#invoke(message), (outcome) => this.#deliver(message.mailbox, encode(outcome)));
     else if (message.kind === "notify") then(this.#invoke(message), report);
     // `receive` may be called from inside guest code, which a new request must not run on top of.
     else queueMicrotask(async () => this.#reply(message.id, await this.#invoke(message)));
@@ -116,5 +120,6 @@ export class Channel {
 }
 
 function report(outcome: Outcome): void {
-  if ("error" in outcome) console.error("wasm-rtld: a callback threw", outcome.error.stack ?? outcome.error.message);
+  if ("error" in outcome)
+    console.error("wasm-rtld: a callback threw", outcome.error.stack ?? outcome.error.message);
 }

@@ -88,7 +88,10 @@ export class Control {
   get fatal(): FatalError | null {
     const signal = Atomics.load(this.words, Word.Signal);
     if (signal === 0) return null;
-    return new FatalError(signal, new TextDecoder().decode(this.#message.slice(0, this.words[Word.MessageSize])));
+    return new FatalError(
+      signal,
+      new TextDecoder().decode(this.#message.slice(0, this.words[Word.MessageSize])),
+    );
   }
 
   /** The first to call this has its message kept. */

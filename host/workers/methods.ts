@@ -30,7 +30,9 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
     const controller = new AbortController();
     loads.set(id, controller);
     try {
-      const onProgress = reports ? (progress: unknown) => channel.notify("progress", id, progress) : undefined;
+      const onProgress = reports
+        ? (progress: unknown) => channel.notify("progress", id, progress)
+        : undefined;
       return await work({ signal: controller.signal, onProgress });
     } finally {
       loads.delete(id);
@@ -41,7 +43,8 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
     startUp: (load: Load) => following(load, (options) => startUp(thread, options)),
     open: (load: Load, lmid: number, name: string | null, mode: number) =>
       following(load, (options) => operations.open(lmid, name, mode, options)),
-    prefetch: (load: Load, target: string | number) => following(load, (options) => operations.prefetch(target, options)),
+    prefetch: (load: Load, target: string | number) =>
+      following(load, (options) => operations.prefetch(target, options)),
     close(handle: number) {
       operations.close(handle);
       return operations.isOpen(handle);
@@ -51,8 +54,13 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
     function: async (handle: number, name: string, signature: Signature) =>
       keep(await operations.function(handle, name, prepare(signature), true)),
     async bind(handle: number, signatures: Signatures) {
-      const prepared = signatures && Object.fromEntries(Object.entries(signatures).map(([name, each]) => [name, prepare(each)]));
-      return Object.entries(await operations.bind(handle, prepared, true)).map(([name, target]) => [name, keep(target)]);
+      const prepared =
+        signatures &&
+        Object.fromEntries(Object.entries(signatures).map(([name, each]) => [name, prepare(each)]));
+      return Object.entries(await operations.bind(handle, prepared, true)).map(([name, target]) => [
+        name,
+        keep(target),
+      ]);
     },
     call: async (id: number, args: unknown[]) => [
       await functions.get(id)?.(...args),
@@ -65,7 +73,10 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
   };
   return {
     ...Object.fromEntries(
-      Object.entries(guarded).map(([name, method]) => [name, (...args: never[]) => operations.guard(() => method(...args))]),
+      Object.entries(guarded).map(([name, method]) => [
+        name,
+        (...args: never[]) => operations.guard(() => method(...args)),
+      ]),
     ),
     readFile: (path: string) => operations.readFile(path),
     takeError: () => operations.takeError(),

@@ -98,7 +98,8 @@ export class Peers implements CoreLock {
     try {
       const guest = core.enter((exports) => {
         const entry = exports.threadEntry(caller);
-        if (!entry) throw new DlError("UNRESOLVED", "thread-spawn: no object in scope exports wasi_thread_start");
+        if (!entry)
+          throw new DlError("UNRESOLVED", "thread-spawn: no object in scope exports wasi_thread_start");
         return { ...core.json<GuestThread>(entry), id: core.check(exports.createThread()), argument };
       });
       this.leader.startGuest(guest);

@@ -22,7 +22,11 @@ export interface ServicesOutline {
 export function outlineOf({ imports, redirected, trace, backend }: Services): ServicesOutline {
   return {
     imports: Object.entries(imports).flatMap(([module, entries]) =>
-      Object.entries(entries ?? {}).map(([name, value]): ServicesOutline["imports"][0] => [module, name, outlineImport(`${module}.${name}`, value)]),
+      Object.entries(entries ?? {}).map(([name, value]): ServicesOutline["imports"][0] => [
+        module,
+        name,
+        outlineImport(`${module}.${name}`, value),
+      ]),
     ),
     redirected,
     traces: trace !== undefined,
@@ -43,7 +47,8 @@ function outlineImport(name: string, value: unknown): ImportOutline {
 /** What the stand-ins call. */
 export function serviceMethods(services: Services): Methods {
   return {
-    import: (module: string, name: string, args: unknown[]) => (services.imports[module][name] as HostFunction)(...args),
+    import: (module: string, name: string, args: unknown[]) =>
+      (services.imports[module][name] as HostFunction)(...args),
     read: (size: number) => services.read(size),
     write: (fd: 1 | 2, bytes: Uint8Array) => void services.write(fd, bytes),
     trace: (event: never) => void services.trace?.(event),
@@ -60,16 +65,26 @@ export function standIns(
 ): Services {
   const ask = (method: string, ...args: unknown[]): unknown => {
     if (platform.canBlock) return channel.block(method, ...args);
-    throw new DlError("WOULD_BLOCK", "a worker can wait for its host only with JSPI, or on a cross-origin isolated page");
+    throw new DlError(
+      "WOULD_BLOCK",
+      "a worker can wait for its host only with JSPI, or on a cross-origin isolated page",
+    );
   };
   const imports: WebAssembly.Imports = Object.create(null);
   for (const [module, name, entry] of outline.imports) {
     imports[module] ??= Object.create(null);
     imports[module][name] = "value" in entry ? (entry.value as number) : standIn(module, name, entry);
   }
-  function standIn(module: string, name: string, { length, signature }: { length: number; signature?: Signature }) {
-    const call: HostFunction = (...args) => ask("import", module, name, args) ?? (signature ? null : undefined);
-    const waiting = platform.canBlock ? undefined : (...args: unknown[]) => channel.request("import", module, name, args);
+  function standIn(
+    module: string,
+    name: string,
+    { length, signature }: { length: number; signature?: Signature },
+  ) {
+    const call: HostFunction = (...args) =>
+      ask("import", module, name, args) ?? (signature ? null : undefined);
+    const waiting = platform.canBlock
+      ? undefined
+      : (...args: unknown[]) => channel.request("import", module, name, args);
     return Object.assign(Object.defineProperty(call, "length", { value: length }), { signature, waiting });
   }
   const { redirected, completeBackend } = outline;
@@ -80,7 +95,10 @@ export function standIns(
     read: redirected[0] ? (size) => ask("read", size) as Uint8Array : platform.readInput,
     write: (fd, bytes) => (redirected[fd] ? write(fd, bytes) : own[fd](bytes)),
     trace: outline.traces ? (event) => channel.notify("trace", event) : undefined,
-    backend: completeBackend === null ? undefined : { complete: completeBackend, call: (name, args) => ask("wasi", name, args) as number },
+    backend:
+      completeBackend === null
+        ? undefined
+        : { complete: completeBackend, call: (name, args) => ask("wasi", name, args) as number },
     callbacks: new Map(),
     callback: (slot, args) => ask("callback", slot, args),
   };

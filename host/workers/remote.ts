@@ -27,7 +27,8 @@ export class Loads {
   #lastId = 0;
 
   constructor(private readonly connection: Connection) {
-    connection.channel.methods.progress = (id: number, progress: Progress) => this.#listeners.get(id)?.(progress);
+    connection.channel.methods.progress = (id: number, progress: Progress) =>
+      this.#listeners.get(id)?.(progress);
   }
 
   async run({ signal, onProgress }: LoadOptions, method: string, ...args: unknown[]): Promise<unknown> {
@@ -66,7 +67,9 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
     };
   const request = (method: string, ...args: unknown[]) =>
     connection.request(method, ...args).catch((error) => {
-      throw Object(error).name === "DataCloneError" ? badArgument("an argument cannot be sent to a worker") : error;
+      throw Object(error).name === "DataCloneError"
+        ? badArgument("an argument cannot be sent to a worker")
+        : error;
     });
   const functionOf = (id: unknown, signature: Signature) => {
     if (id === null) return null;
@@ -82,19 +85,27 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
   return {
     dlopen: (location, mode, options) => dlmopen(LM_ID_BASE, location, mode, options),
     dlmopen,
-    prefetch: remote((target, options = {}) => loads.run(options, "prefetch", handles.targetOf(target, platform))),
+    prefetch: remote((target, options = {}) =>
+      loads.run(options, "prefetch", handles.targetOf(target, platform)),
+    ),
     dlsym: remote((handle: unknown, name: string, signature?: Signature) =>
       signature === undefined
         ? request("address", handles.numberOf(handle), name)
-        : request("function", handles.numberOf(handle), name, signature).then((id) => functionOf(id, signature)),
+        : request("function", handles.numberOf(handle), name, signature).then((id) =>
+            functionOf(id, signature),
+          ),
     ),
     bind: remote((handle, signatures) =>
       request("bind", handles.numberOf(handle), signatures).then((ids) =>
-        Object.fromEntries((ids as [string, unknown][]).map(([name, id]) => [name, functionOf(id, signatures[name])])),
+        Object.fromEntries(
+          (ids as [string, unknown][]).map(([name, id]) => [name, functionOf(id, signatures[name])]),
+        ),
       ),
     ),
     dlinfo: remote((handle: unknown, code: number, argument?: unknown) =>
-      request("info", handles.forRequest(handle, code), code, argument).then((answer) => reviveAnswer(code, answer)),
+      request("info", handles.forRequest(handle, code), code, argument).then((answer) =>
+        reviveAnswer(code, answer),
+      ),
     ),
     dladdr: remote((address) => request("describe", address)),
     dlclose: remote((handle) => {
@@ -104,7 +115,9 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
     dlerror: remote(() => request("takeError")),
     run: remote(() => request("run")),
     usage: remote(() => request("usage")),
-    setFile: remote((path, file) => request("putFile", locationText(platform, path, "the path of a file"), file)),
+    setFile: remote((path, file) =>
+      request("putFile", locationText(platform, path, "the path of a file"), file),
+    ),
     readFile: remote((path) => request("readFile", path)),
     terminate,
     [Symbol.asyncDispose]: terminate,
@@ -113,7 +126,12 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
 }
 
 /** Only a buffer's own bytes are sent, not the whole `ArrayBuffer` that it may be a view of. */
-async function callRemote(request: Connection["request"], id: unknown, { parameters }: Signature, args: unknown[]): Promise<unknown> {
+async function callRemote(
+  request: Connection["request"],
+  id: unknown,
+  { parameters }: Signature,
+  args: unknown[],
+): Promise<unknown> {
   const isBuffer = (index: number) => parameters[index] === "buffer" && args[index] !== null;
   const sent = parameters.map((type, index) => {
     if (isBuffer(index)) return bytesOf(args[index]).slice();

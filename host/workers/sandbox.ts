@@ -18,7 +18,11 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   const settings = settingsOf(options, platform);
   const { timeout = DEFAULT_TIMEOUT, stdin = "", files, fs, core } = options;
   expect(typeof timeout === "number" && timeout > 0, "timeout", "a positive number of milliseconds");
-  expect(!Reflect.get(options, "wasi"), "wasi", "left out of a sandbox, whose memory a provider cannot reach: use `fs`");
+  expect(
+    !Reflect.get(options, "wasi"),
+    "wasi",
+    "left out of a sandbox, whose memory a provider cannot reach: use `fs`",
+  );
   settings.allow ??= [];
   const services = servicesOf(options, platform);
   const start: SandboxStart = {
@@ -42,7 +46,11 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   return remoteLinker(connection, loads);
 }
 
-async function connect(platform: Platform, methods: Channel["methods"], timeout: number): Promise<Connection> {
+async function connect(
+  platform: Platform,
+  methods: Channel["methods"],
+  timeout: number,
+): Promise<Connection> {
   const worker = await platform.startWorker();
   const channel = new Channel(worker, methods);
   channel.onActivity = worker.keepAlive;
@@ -52,7 +60,13 @@ async function connect(platform: Platform, methods: Channel["methods"], timeout:
   };
   worker.onFailure((reason) => end(new DlError("INIT_FAILED", `the sandbox's worker failed: ${reason}`)));
 
-  const expire = () => end(new DlError("TIMEOUT", `a call took more than ${timeout} ms, so the sandbox was ended: raise \`timeout\` if it needs longer`));
+  const expire = () =>
+    end(
+      new DlError(
+        "TIMEOUT",
+        `a call took more than ${timeout} ms, so the sandbox was ended: raise \`timeout\` if it needs longer`,
+      ),
+    );
   const timed = (method: string, args: unknown[]) => {
     const timer = setTimeout(expire, Math.min(timeout, LONGEST_TIMEOUT));
     return channel.request(method, ...args).finally(() => clearTimeout(timer));

@@ -51,7 +51,12 @@ export function serve(port: Port, platformIn: (directory: string) => Platform): 
 async function becomeThread(channel: Channel, platform: Platform, start: ThreadStart): Promise<void> {
   const control = new Control(start.control);
   const write = (fd: 1 | 2, bytes: Uint8Array) => channel.notify("output", control.countOutput(), fd, bytes);
-  const thread = new Thread(start.id, platform, start.process, standIns(start.services, channel, platform, write));
+  const thread = new Thread(
+    start.id,
+    platform,
+    start.process,
+    standIns(start.services, channel, platform, write),
+  );
   const leader: Leader = {
     startGuest: (guest) => channel.notify("startGuest", guest),
     share: (compiled) => channel.notify("module", compiled),
@@ -64,8 +69,10 @@ async function becomeThread(channel: Channel, platform: Platform, start: ThreadS
   Object.assign(channel.methods, linkerMethods(thread, channel), {
     module: (compiled: Compiled) => thread.modules.add(compiled),
     setFile: (path: string, file: ObjectFile | null) => thread.files.set(path, file),
-    putFile: (path: string, file: ObjectFile | null) => channel.request("setFile", thread.files.set(path, file), file),
-    readFile: async (path: string) => (await channel.request("readFile", expectText(path, "the path"))) ?? null,
+    putFile: (path: string, file: ObjectFile | null) =>
+      channel.request("setFile", thread.files.set(path, file), file),
+    readFile: async (path: string) =>
+      (await channel.request("readFile", expectText(path, "the path"))) ?? null,
     runGuest: ({ id, object, ordinal, argument }: GuestThread) =>
       void thread.calls.call(() => {
         thread.refresh();
@@ -76,7 +83,8 @@ async function becomeThread(channel: Channel, platform: Platform, start: ThreadS
 
 async function becomeSandbox(channel: Channel, platform: Platform, start: SandboxStart): Promise<void> {
   // Waiting for each write keeps a plugin from filling the host's memory with output.
-  const write = (fd: 1 | 2, bytes: Uint8Array) => void channel[platform.canBlock ? "block" : "notify"]("write", fd, bytes);
+  const write = (fd: 1 | 2, bytes: Uint8Array) =>
+    void channel[platform.canBlock ? "block" : "notify"]("write", fd, bytes);
   const services = standIns(start.services, channel, platform, write);
   if (start.input !== null) services.read = reader(start.input);
   const thread = await createProcess(platform, start.settings, services, start.grants);

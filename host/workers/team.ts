@@ -55,7 +55,8 @@ export class Team implements Leader {
       channel: member.channel,
       platform: this.thread.platform,
       handles,
-      request: (method, ...args) => member.channel.request(method, ...args).finally(() => this.#output.drain()),
+      request: (method, ...args) =>
+        member.channel.request(method, ...args).finally(() => this.#output.drain()),
       terminate: () => this.#stop(member, new DlError("BAD_HANDLE", TERMINATED)),
     });
   }
@@ -90,7 +91,11 @@ export class Team implements Leader {
     } catch (error) {
       if (member?.stopped || runsEnded !== this.#runsEnded || this.thread.fatal) return;
       if (this.#endRun) this.#endRun(error);
-      else this.thread.services.write(2, new TextEncoder().encode(printable(`thread ${guest.id}: ${messageOf(error)}\n`)));
+      else
+        this.thread.services.write(
+          2,
+          new TextEncoder().encode(printable(`thread ${guest.id}: ${messageOf(error)}\n`)),
+        );
     } finally {
       await this.#output.drain();
       if (member) this.#stop(member, null);
@@ -132,7 +137,8 @@ export class Team implements Leader {
       ...serviceMethods(thread.services),
       output: (number: number, fd: 1 | 2, bytes: Uint8Array) => this.#output.add(number, fd, bytes),
       module: (compiled: Compiled) => this.share(compiled, member),
-      setFile: (path: string, file: ObjectFile | null) => this.broadcast("setFile", thread.files.set(path, file), file),
+      setFile: (path: string, file: ObjectFile | null) =>
+        this.broadcast("setFile", thread.files.set(path, file), file),
       readFile: (path: string) => thread.services.backend?.readFile?.(path),
       startGuest: (guest: GuestThread) => this.startGuest(guest),
       killed: () => this.killed(),
@@ -150,7 +156,11 @@ export class Team implements Leader {
       const start: ThreadStart = {
         id,
         directory: thread.platform.workingDirectory(),
-        process: { ...thread.process, coreModule: thread.process.workerModule as WebAssembly.Module, files: thread.files.snapshot() },
+        process: {
+          ...thread.process,
+          coreModule: thread.process.workerModule as WebAssembly.Module,
+          files: thread.files.snapshot(),
+        },
         services: outlineOf(thread.services),
         control: control.words,
         modules: [...thread.modules.cache.values()],
@@ -178,7 +188,11 @@ export class Team implements Leader {
     this.#members.delete(member);
     const stopping = worker.terminate();
     await stopping;
-    for (const end = performance.now() + LONGEST_STOP; !stopping && control.isBusy(id) && performance.now() < end; ) await delay(10);
+    for (
+      const end = performance.now() + LONGEST_STOP;
+      !stopping && control.isBusy(id) && performance.now() < end;
+    )
+      await delay(10);
     control.setBusy(id, false);
     control.setDead(id, false);
     this.#output.skipGaps();

@@ -18,7 +18,9 @@ const DATA_SECTIONS = [11, 12];
 const MEMORY_IMPORT = `\x03env\x06memory\x02\x00${String.fromCharCode(CORE_PAGES)}`;
 
 /** All threads run one core over one memory, so there is one authoritative link map. */
-export async function sharedCore(platform: Platform): Promise<Pick<Process, "coreModule" | "coreMemory" | "workerModule">> {
+export async function sharedCore(
+  platform: Platform,
+): Promise<Pick<Process, "coreModule" | "coreMemory" | "workerModule">> {
   if (platform.sharingProblem) throw new DlError("UNSUPPORTED", platform.sharingProblem);
   const bytes = await platform.coreBytes();
   return {

@@ -15,7 +15,12 @@ export type Outcome = { value: unknown } | { error: WireError };
 export function toWire(error: unknown): WireError {
   const { name = "Error", stack, code, signal, status } = Object(error);
   const known = error instanceof DlError || error instanceof FatalError || error instanceof ExitError;
-  return { name: String(name), message: messageOf(error), stack, detail: known ? (code ?? signal ?? status) : undefined };
+  return {
+    name: String(name),
+    message: messageOf(error),
+    stack,
+    detail: known ? (code ?? signal ?? status) : undefined,
+  };
 }
 
 export function fromWire({ name, message, detail, stack }: WireError): Error {
@@ -23,11 +28,13 @@ export function fromWire({ name, message, detail, stack }: WireError): Error {
   if (name === "FatalError") return new FatalError(detail as number, message);
   if (name === "ExitError") return new ExitError(detail as number);
   const { RuntimeError } = WebAssembly;
-  const error = new ([RuntimeError, RangeError, TypeError].find((type) => type.name === name) ?? Error)(message);
+  const error = new ([RuntimeError, RangeError, TypeError].find((type) => type.name === name) ?? Error)(
+    message,
+  );
   return Object.assign(error, { name, stack: stack ?? error.stack });
 }
 
-export function valueOf(outcome: Outcome): unknown {
+export function resultOf(outcome: Outcome): unknown {
   if ("error" in outcome) throw fromWire(outcome.error);
   return outcome.value;
 }

@@ -46,7 +46,8 @@ export function linkerFlags(request: Request, reactor: boolean): string[] {
   if (!request.shared) flags.push(...(request.standalone ? FIXED_ADDRESS : PIE));
   // Without a start file there is no `_initialize`, and an Emscripten program is entered at `main`.
   const startFile = request.libc && !request.has("-nostartfiles");
-  if (!startFile && (request.shared || reactor || request.emscripten)) flags.push("--no-entry");
+  if (!startFile && (request.shared || reactor || request.emscripten))
+    flags.push("--no-entry", "--export=__wasm_call_ctors");
   if (request.threads) flags.push(...TLS);
   // A shared memory needs a maximum, and LLD's default leaves it no room to grow.
   if (request.threads && request.standalone) flags.push(`--max-memory=${2 ** 32}`);

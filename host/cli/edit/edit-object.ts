@@ -6,4 +6,6 @@ export interface Edits {
   auxiliary?: string[];
   soname?: string;
 }
-export async function editObject(bytes: Uint8Array, _edits: Edits): Promise<Uint8Array> { return bytes; }
+export async function editObject(bytes: Uint8Array, _edits: Edits): Promise<Uint8Array> {
+  return bytes;
+}

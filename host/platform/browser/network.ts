@@ -7,14 +7,20 @@ import { isAllowed } from "./urls.js";
 const REDIRECTED = new Miss("DENIED", "it redirects, and a page cannot see where to before following", true);
 
 /** Fetches `url`, which is where the request's path is served from. */
-export function read(request: ReadRequest, url: string, base: string, inWorker: boolean): FoundFile | Promise<FoundFile> {
+export function read(
+  request: ReadRequest,
+  url: string,
+  base: string,
+  inWorker: boolean,
+): FoundFile | Promise<FoundFile> {
   const { path, confinement } = request;
   const check = (location: string) => {
     if (confinement && !isAllowed(location, confinement, base)) throw OUTSIDE;
   };
   const conclude = ([finalUrl, bytes]: [string, Uint8Array]): FoundFile => {
     // Servers for single-page applications answer every unknown path with their page.
-    if (/^\s*</.test(new TextDecoder().decode(bytes.subarray(0, 256)))) throw new Miss("NOT_FOUND", "the server sent an HTML page");
+    if (/^\s*</.test(new TextDecoder().decode(bytes.subarray(0, 256))))
+      throw new Miss("NOT_FOUND", "the server sent an HTML page");
     return { realPath: url === path ? finalUrl || path : path, bytes };
   };
   check(url);
@@ -29,14 +35,22 @@ function checkStatus(status: number): void {
 }
 
 function broken(error: unknown): Miss {
-  return error instanceof Miss ? error : new Miss("NOT_FOUND", `the request failed (${messageOf(error)})`, true);
+  return error instanceof Miss
+    ? error
+    : new Miss("NOT_FOUND", `the request failed (${messageOf(error)})`, true);
 }
 
-async function download(request: ReadRequest, url: string, check: (url: string) => void): Promise<[string, Uint8Array]> {
+async function download(
+  request: ReadRequest,
+  url: string,
+  check: (url: string) => void,
+): Promise<[string, Uint8Array]> {
   const { signal, confinement, isRepeat } = request;
   const fail = (error: unknown) => Promise.reject(broken(error));
   const redirect = confinement?.strict ? "manual" : "follow";
-  const response = await fetch(url, { signal, redirect, cache: isRepeat ? "no-cache" : "default" }).catch(fail);
+  const response = await fetch(url, { signal, redirect, cache: isRepeat ? "no-cache" : "default" }).catch(
+    fail,
+  );
   if (response.type === "opaqueredirect") throw REDIRECTED;
   check(response.url || url);
   checkStatus(response.status);
@@ -57,7 +71,11 @@ async function download(request: ReadRequest, url: string, check: (url: string) 
   return [response.url, concatenate(parts)];
 }
 
-function downloadBlocking(request: ReadRequest, url: string, check: (url: string) => void): [string, Uint8Array] {
+function downloadBlocking(
+  request: ReadRequest,
+  url: string,
+  check: (url: string) => void,
+): [string, Uint8Array] {
   const xhr = new XMLHttpRequest();
   try {
     xhr.open("GET", url, false);

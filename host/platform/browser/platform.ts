@@ -15,7 +15,10 @@ function libraryUrls(): Record<string, URL | undefined> {
     "libsetjmp.so": new URL("../lib/libsetjmp.so", import.meta.url),
     "libwasi-emulated-getpid.so": new URL("../lib/libwasi-emulated-getpid.so", import.meta.url),
     "libwasi-emulated-mman.so": new URL("../lib/libwasi-emulated-mman.so", import.meta.url),
-    "libwasi-emulated-process-clocks.so": new URL("../lib/libwasi-emulated-process-clocks.so", import.meta.url),
+    "libwasi-emulated-process-clocks.so": new URL(
+      "../lib/libwasi-emulated-process-clocks.so",
+      import.meta.url,
+    ),
     "libwasi-emulated-signal.so": new URL("../lib/libwasi-emulated-signal.so", import.meta.url),
   };
 }
@@ -23,7 +26,9 @@ function libraryUrls(): Record<string, URL | undefined> {
 function ownDirectory(): string {
   const base = globalThis.document?.baseURI ?? globalThis.location?.href ?? "";
   // A worker that was made from a blob or from data has no directory of its own.
-  return /^(blob|data|about):|^$/.test(base) ? (globalThis.origin ?? "null").replace(/^null$/, "file://") : directoryOf(base);
+  return /^(blob|data|about):|^$/.test(base)
+    ? (globalThis.origin ?? "null").replace(/^null$/, "file://")
+    : directoryOf(base);
 }
 
 function directoryOf(url: string): string {
@@ -45,7 +50,8 @@ export function browserPlatform(directory = ownDirectory()): Platform {
     async coreBytes() {
       const url = new URL("../core.wasm", import.meta.url);
       const response = await fetch(url).catch(() => null);
-      if (response?.ok && !response.headers.get("content-type")?.includes("html")) return new Uint8Array(await response.arrayBuffer());
+      if (response?.ok && !response.headers.get("content-type")?.includes("html"))
+        return new Uint8Array(await response.arrayBuffer());
       throw new DlError("NOT_FOUND", `cannot fetch ${url}: serve the package's whole dist folder`);
     },
     fromUrl: (url) => url.href.replace(/#.*/, ""),

@@ -12,7 +12,10 @@ export function startWorker(): WorkerHandle {
   return {
     ...portOf(worker),
     keepAlive() {},
-    onFailure: (listener) => worker.addEventListener("error", ({ message }) => listener(message || "its script could not be loaded")),
+    onFailure: (listener) =>
+      worker.addEventListener("error", ({ message }) =>
+        listener(message || "its script could not be loaded"),
+      ),
     terminate: () => worker.terminate(),
   };
 }

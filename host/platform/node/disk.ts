@@ -57,7 +57,8 @@ export function createReader(): (request: ReadRequest) => FoundFile {
   return ({ path, confinement, checkSize }) => {
     const realPath = realPathOf(path);
     // A path outside gets the same answer whether it exists or not.
-    if (confinement && !isAllowed(realPath instanceof Miss ? path : realPath, confinement.directories)) throw OUTSIDE;
+    if (confinement && !isAllowed(realPath instanceof Miss ? path : realPath, confinement.directories))
+      throw OUTSIDE;
     if (realPath instanceof Miss) throw realPath;
     try {
       return { realPath, bytes: readRegularFile(realPath, checkSize) };
@@ -72,7 +73,8 @@ function readRegularFile(path: string, checkSize: (size: number) => void): Uint8
   const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
     const stats = fstatSync(fd);
-    if (!stats.isFile()) throw new Miss("NOT_FOUND", stats.isDirectory() ? "it is a directory" : "it is not a regular file");
+    if (!stats.isFile())
+      throw new Miss("NOT_FOUND", stats.isDirectory() ? "it is a directory" : "it is not a regular file");
     checkSize(stats.size);
     const bytes = new Uint8Array(stats.size);
     let size = 0;

@@ -21,7 +21,8 @@ export function nodePlatform(): Platform {
     coreBytes: async () => readFileSync(new URL("../../../core.wasm", import.meta.url)),
     prepare() {
       // LLD uses extended constant expressions, which Node 20 has behind a flag.
-      if (!WebAssembly.validate(new Uint8Array(EXTENDED_CONSTANT))) setFlagsFromString("--experimental-wasm-extended-const");
+      if (!WebAssembly.validate(new Uint8Array(EXTENDED_CONSTANT)))
+        setFlagsFromString("--experimental-wasm-extended-const");
     },
     fromUrl,
     locate,
@@ -38,6 +39,8 @@ function fromUrl(url: URL): string {
   try {
     return fileURLToPath(url);
   } catch {
-    throw badArgument(`${url} is not the URL of a local file: in Node, fetch it and pass its bytes in \`files\``);
+    throw badArgument(
+      `${url} is not the URL of a local file: in Node, fetch it and pass its bytes in \`files\``,
+    );
   }
 }

@@ -13,7 +13,11 @@ export function portOf(port: MessagePort): Port {
 export function startWorker(): WorkerHandle {
   const { port1, port2 } = new MessageChannel();
   // The host's own flags, such as --input-type or a loader, are not meant for this script.
-  const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: port2, transferList: [port2], execArgv: [] });
+  const worker = new Worker(new URL("./worker.js", import.meta.url), {
+    workerData: port2,
+    transferList: [port2],
+    execArgv: [],
+  });
   worker.unref();
   return {
     ...portOf(port1),

@@ -23,7 +23,13 @@ function blocking(transfer: () => number): number {
 
 export function readInput(size: number): Uint8Array {
   const bytes = new Uint8Array(size);
-  return bytes.subarray(0, Math.max(blocking(() => readSync(0, bytes)), 0));
+  return bytes.subarray(
+    0,
+    Math.max(
+      blocking(() => readSync(0, bytes)),
+      0,
+    ),
+  );
 }
 
 export function output(fd: 1 | 2): (bytes: Uint8Array) => void {
