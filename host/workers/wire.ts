@@ -31,7 +31,9 @@ export function fromWire({ name, message, detail, stack }: WireError): Error {
   const error = new ([RuntimeError, RangeError, TypeError].find((type) => type.name === name) ?? Error)(
     message,
   );
-  return Object.assign(error, { name, stack: stack ?? error.stack });
+  if (error.name !== name) error.name = name;
+  if (stack) error.stack = stack;
+  return error;
 }
 
 export function resultOf(outcome: Outcome): unknown {
