@@ -1,7 +1,9 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
+import { libraryPathOption, repeatable } from "./options.js";
 import { addRun } from "./run.js";
+import { conclude } from "./terminal.js";
 
 const { version } = JSON.parse(readFileSync(new URL("../../../package.json", import.meta.url), "utf8"));
 
@@ -14,6 +16,29 @@ const program = new Command("wasm-rtld")
 addRun(program);
 // Only listed here: its arguments are Clang's, which no other parser may touch.
 program.command("cc").description("compile C or C++ with the flags that dynamic linking needs");
+
+program
+  .command("info")
+  .description("show an object's metadata, segments, imports and exports")
+  .argument("<file>")
+  .option("--json", "print JSON")
+  .action((file, options) => conclude("info", async () => (await import("./info.js")).info(file, options)));
+
+program
+  .command("edit")
+  .description("change an object's dependencies, search path or name")
+  .argument("<file>")
+  .option("-o, --output <file>", "write here, and leave the object as it is")
+  .addOption(libraryPathOption())
+  .addOption(repeatable("--deferred <dep>", "load this dependency at the first call of one of its functions"))
+  .addOption(repeatable("--needed <name>", "add a dependency"))
+  .addOption(repeatable("--runpath <path>", "add a directory to search for dependencies"))
+  .addOption(repeatable("--filter <lib>", "take the object's symbols from this library"))
+  .addOption(repeatable("--auxiliary <lib>", "take them from this library where it has them"))
+  .option("--soname <name>", "set the name that the object answers to once it is loaded")
+  .action((file, options) =>
+    conclude("edit", async () => (await import("./edit/edit.js")).edit(file, options)),
+  );
 
 const [command, ...rest] = process.argv.slice(2);
 if (command === "cc") process.exitCode = await (await import("./cc/cc.js")).cc(rest);

@@ -1,6 +1,6 @@
 import { DlError } from "../../errors.js";
+import { fileIdentity, writeOutput } from "../files.js";
 import { compile, defaultOutput } from "./compile.js";
-import { fileIdentity, writeOutput } from "./files.js";
 import { link } from "./link.js";
 import { parseArguments } from "./parse.js";
 import type { Request, Source } from "./request.js";

@@ -1,6 +1,6 @@
 import { basename, format, parse } from "node:path";
 import { fileURLToPath } from "node:url";
-import { clangPath, readInput, writeOutput } from "./files.js";
+import { clangPath, readInput, writeOutput } from "../files.js";
 import { isCxx, type Request, type Source } from "./request.js";
 import { OVERLAY, SourceTree } from "./source-tree.js";
 import { fileOf, OUTPUT, type Outcome, report, type Toolchain } from "./toolchain.js";

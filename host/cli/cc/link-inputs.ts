@@ -1,6 +1,8 @@
 import { basename } from "node:path";
 import type { Tree } from "@yowasp/clang";
-import { fileIdentity, readInput, within } from "./files.js";
+import { badArgument } from "../../api/settings.js";
+import { fileIdentity, readInput, within } from "../files.js";
+import { complain } from "../terminal.js";
 import type { Library, Request, Source } from "./request.js";
 
 /** The linker's inputs, laid out in its virtual file system. */
@@ -8,7 +10,9 @@ export class LinkInputs {
   readonly files: Tree = {};
   /** The linker's arguments, in the user's order. */
   readonly words: string[] = [];
-  readonly deferred: { name: string; library: Uint8Array }[] = [];
+  /** The user's shared objects, by the name that the output will need them under. */
+  readonly libraries = new Map<string, Uint8Array>();
+  readonly deferred: string[] = [];
   /** Virtual path to the path that the user knows. */
   readonly paths = new Map<string, string>();
   readonly #request: Request;
@@ -21,6 +25,8 @@ export class LinkInputs {
       else if (input.kind === "file") this.#addFile(input.path, input.deferred);
       else this.words.push(this.#mount(input.path, objects.get(input) ?? new Uint8Array()));
     }
+    if (request.defers && this.deferred.length === 0)
+      throw badArgument("-z deferred applies to the shared objects that follow it, and there are none");
   }
 
   /** Puts the user's own paths back into the linker's diagnostics. */
@@ -36,21 +42,27 @@ export class LinkInputs {
     const path = this.#request.libraryDirectories
       .flatMap((directory) => names.map((file) => within(directory, file)))
       .find((candidate) => fileIdentity(candidate) !== undefined);
-    if (path) this.#addFile(path, deferred);
+    if (path) {
+      this.#addFile(path, deferred);
+      return;
+    }
+    if (deferred) notDeferred(`-l${name}`, "no -L directory has it");
     // The toolchain may have it. Emscripten's setjmp is the loader's to supply.
-    else if (name !== "setjmp" || !this.#request.emscripten) this.words.push(`-l${name}`);
+    if (name !== "setjmp" || !this.#request.emscripten) this.words.push(`-l${name}`);
   }
 
   #addFile(path: string, deferred: boolean): void {
     const bytes = readInput(path);
     const virtual = this.#mount(path, bytes);
     if (!isSharedObject(bytes)) {
+      if (deferred && path.endsWith(".a")) notDeferred(path, "it is a static archive");
       this.words.push(virtual);
       return;
     }
     // The rest of a fixed-address program, libc included, is linked statically.
     this.words.push(...(this.#request.standalone ? ["-Bdynamic", virtual, "-Bstatic"] : [virtual]));
-    if (deferred) this.deferred.push({ name: basename(path), library: bytes });
+    this.libraries.set(basename(path), bytes);
+    if (deferred) this.deferred.push(basename(path));
   }
 
   /** Each file has a folder to itself and keeps its base name, which LLD records as the needed name. */
@@ -61,6 +73,10 @@ export class LinkInputs {
     this.paths.set(virtual, path);
     return virtual;
   }
+}
+
+function notDeferred(library: string, reason: string): void {
+  complain("cc", "warning", `-z deferred does not apply to ${library}: ${reason}`);
 }
 
 /** The dylink section comes first: after the header, a zero byte, its size and its name. */

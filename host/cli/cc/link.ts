@@ -1,5 +1,8 @@
 import { DlError } from "../../errors.js";
-import { readInput } from "./files.js";
+import { editObject } from "../edit/edit-object.js";
+import { readInput } from "../files.js";
+import { complain } from "../terminal.js";
+import { Tools } from "../tools/tools.js";
 import { CXX_HOST, driverFlags, linkerFlags } from "./link-flags.js";
 import { LinkInputs } from "./link-inputs.js";
 import type { Request, Source } from "./request.js";
@@ -100,13 +103,18 @@ function withHint(diagnostics: string): string {
 }
 
 /** Records what LLD has no way to say. */
-async function applyEdits(
-  bytes: Uint8Array,
-  request: Request,
-  { deferred }: LinkInputs,
-): Promise<Uint8Array> {
+async function applyEdits(bytes: Uint8Array, request: Request, inputs: LinkInputs): Promise<Uint8Array> {
   const { soname, filter, auxiliary } = request;
+  const { deferred, libraries } = inputs;
   if (soname === undefined && deferred.length + filter.length + auxiliary.length === 0) return bytes;
-  const { editObject } = await import("../edit/edit-object.js");
-  return editObject(bytes, { soname, filter, auxiliary, deferred });
+  return editObject(
+    bytes,
+    { soname, filter, auxiliary, deferred },
+    {
+      tools: await Tools.load(),
+      label: request.output ?? "a.out",
+      dependency: (name) => libraries.get(name),
+      warn: (message) => complain("cc", "warning", message),
+    },
+  );
 }

@@ -87,6 +87,7 @@ export class LinkerOptions {
   }
 
   #keyword(keyword: string): void {
+    if (keyword === "deferred") this.#request.defers = true;
     if (keyword === "deferred" || keyword === "nodeferred") this.#deferred = keyword === "deferred";
     else if (["defs", "nodefs", "undefs"].includes(keyword))
       this.#request.allowUndefined = keyword !== "defs";

@@ -1,5 +1,5 @@
 import { extname } from "node:path";
-import { clangPath } from "./files.js";
+import { clangPath } from "../files.js";
 import { LinkerOptions } from "./parse-linker.js";
 import { isCxx, Request, STAGES, type Stage } from "./request.js";
 import { Words } from "./words.js";

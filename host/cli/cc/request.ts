@@ -58,6 +58,8 @@ export class Request {
   readonly filter: string[] = [];
   readonly auxiliary: string[] = [];
   soname?: string;
+  /** Set by `-z deferred`. */
+  defers = false;
 
   get sources(): Source[] {
     return this.inputs.filter((input) => input.kind === "source");

@@ -1,6 +1,6 @@
 import { dirname, resolve } from "node:path";
 import type { Tree } from "@yowasp/clang";
-import { clangPath, fileIdentity, readInput, within } from "./files.js";
+import { clangPath, fileIdentity, readInput, within } from "../files.js";
 
 export const OVERLAY = "/.overlay.json";
 

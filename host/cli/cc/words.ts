@@ -1,5 +1,5 @@
 import { DlError } from "../../errors.js";
-import { readInput } from "./files.js";
+import { readInput } from "../files.js";
 
 const MAX_RESPONSE_DEPTH = 16;
 

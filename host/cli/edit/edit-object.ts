@@ -1,11 +1,126 @@
+import { DYNAMIC_SECTION, DYNAMIC_VERSION, DynamicRecord } from "../../../abi/dynamic-section.js";
+import { badArgument } from "../../api/settings.js";
+import { escapeName } from "../terminal.js";
+import type { Description, Section } from "../tools/description.js";
+import type { Tools } from "../tools/tools.js";
+import { deferredFunctions } from "./deferral.js";
+import { leb, Records, readLeb, sized, text, texts } from "./records.js";
+
+/** Lists are added to, and a name that is there already is left where it is. */
 export interface Edits {
-  deferred?: { name: string; library: Uint8Array }[];
   needed?: string[];
   runpath?: string[];
   filter?: string[];
   auxiliary?: string[];
   soname?: string;
+  /** Each is also made a dependency, if it is not one yet. */
+  deferred?: string[];
 }
-export async function editObject(bytes: Uint8Array, _edits: Edits): Promise<Uint8Array> {
-  return bytes;
+
+export interface EditContext {
+  tools: Tools;
+  /** What an error calls the object. */
+  label: string;
+  /** The file of a dependency, if it can be had. That of a deferred one must be. */
+  dependency(name: string): Uint8Array | undefined;
+  warn(message: string): void;
+}
+
+const CUSTOM_SECTION = 0;
+/** Subsections of `dylink.0`. */
+const DYLINK_NEEDED = 2;
+const DYLINK_RUNTIME_PATH = 5;
+
+/** Changes an object's `dylink.0` and `rtld.dynamic` sections, and no other byte. */
+export function editObject(bytes: Uint8Array, edits: Edits, context: EditContext): Uint8Array {
+  const object = context.tools.describe(bytes, context.label);
+  check(object, edits);
+  const { sections } = object;
+  const payload = (section: Section | null) => bytes.subarray(section?.body ?? 0, section?.end ?? 0);
+  const dylink = new Records(payload(sections.dylink));
+  const versioned = payload(sections.dynamic);
+  const dynamic = new Records(versioned.subarray(readLeb(versioned, 0).end));
+
+  const oldNeeded = object.needed.map(({ name }) => name);
+  const needed = missingFrom(oldNeeded, [...(edits.needed ?? []), ...(edits.deferred ?? [])]);
+  const runpath = missingFrom(object.runpath, edits.runpath);
+  // Other loaders read dylink.0, so it gets all that it can say.
+  if (sections.dylink) {
+    dylink.extend(DYLINK_NEEDED, needed);
+    dylink.extend(DYLINK_RUNTIME_PATH, runpath);
+  } else {
+    dynamic.extend(DynamicRecord.Needed, needed);
+    dynamic.extend(DynamicRecord.Runpath, runpath);
+  }
+  if (edits.soname !== undefined) dynamic.set(DynamicRecord.Soname, text(edits.soname));
+  dynamic.extend(DynamicRecord.Filter, missingFrom(object.filter, edits.filter));
+  dynamic.extend(DynamicRecord.Auxiliary, missingFrom(object.auxiliary, edits.auxiliary));
+  for (const name of new Set(edits.deferred)) {
+    const functions = functionsOf(object, name, [...oldNeeded, ...needed], context);
+    dynamic.set(DynamicRecord.Deferred, Buffer.concat([text(name), texts(functions)]), text(name));
+  }
+
+  const replacements: Replacement[] = [];
+  if (sections.dylink && dylink.changed)
+    replacements.push({ ...sections.dylink, bytes: customSection("dylink.0", dylink.bytes) });
+  if (dynamic.changed) {
+    const place = sections.dynamic ?? { start: bytes.length, end: bytes.length };
+    replacements.push({
+      ...place,
+      bytes: customSection(DYNAMIC_SECTION, leb(DYNAMIC_VERSION), dynamic.bytes),
+    });
+  }
+  return replace(bytes, replacements);
+}
+
+function check(object: Description, edits: Edits): void {
+  for (const [field, names] of Object.entries(edits)) {
+    if ([names].flat().includes("")) throw badArgument(`${field}: the name is empty`);
+  }
+  const has = (kind: "filter" | "auxiliary") => object[kind].length + (edits[kind]?.length ?? 0) > 0;
+  if (has("filter") && has("auxiliary"))
+    throw badArgument("an object cannot be both a standard filter and an auxiliary one");
+}
+
+function missingFrom(present: string[], wanted: string[] = []): string[] {
+  return [...new Set(wanted)].filter((name) => !present.includes(name));
+}
+
+function functionsOf(object: Description, name: string, needed: string[], context: EditContext): string[] {
+  const describe = (dependency: string) => {
+    const file = context.dependency(dependency);
+    return file ? [context.tools.describe(file, dependency)] : [];
+  };
+  const [library] = describe(name);
+  const functions = deferredFunctions(
+    object,
+    name,
+    library,
+    needed.slice(0, needed.indexOf(name)).flatMap(describe),
+  );
+  if (functions.length === 0)
+    context.warn(
+      `${escapeName(name)} is deferred but none of its functions is called, so it will never be loaded`,
+    );
+  return functions;
+}
+
+function customSection(name: string, ...payload: Uint8Array[]): Uint8Array {
+  return Buffer.concat([Buffer.of(CUSTOM_SECTION), sized(text(name), ...payload)]);
+}
+
+interface Replacement {
+  start: number;
+  end: number;
+  bytes: Uint8Array;
+}
+
+function replace(file: Uint8Array, replacements: Replacement[]): Uint8Array {
+  const parts: Uint8Array[] = [];
+  let kept = 0;
+  for (const { start, end, bytes } of replacements.sort((a, b) => a.start - b.start)) {
+    parts.push(file.subarray(kept, start), bytes);
+    kept = end;
+  }
+  return Buffer.concat([...parts, file.subarray(kept)]);
 }

@@ -1,8 +1,8 @@
 import { readFileSync, statSync } from "node:fs";
 import { isAbsolute, sep } from "node:path";
 import { getSystemErrorMap } from "node:util";
-import { DlError, messageOf } from "../../errors.js";
-import { writeAtomically } from "../atomic-write.js";
+import { DlError, messageOf } from "../errors.js";
+import { writeAtomically } from "./atomic-write.js";
 
 /** Reads a file that the user named. `-` is standard input. */
 export function readInput(path: string): Uint8Array {

@@ -1,0 +1,79 @@
+import { readInput } from "./files.js";
+import { columns, escapeName, print, toJson } from "./terminal.js";
+import type { Description, Export, Extent, Import, Segment } from "./tools/description.js";
+import { Tools } from "./tools/tools.js";
+
+/** Runs `wasm-rtld info` and gives its exit status. */
+export async function info(path: string, { json }: { json?: boolean }): Promise<number> {
+  const object = (await Tools.load()).describe(readInput(path), path);
+  const { sections: _, ...facts } = object;
+  await print(json ? [toJson({ path, ...facts })] : render(path, object));
+  return 0;
+}
+
+function render(path: string, object: Description): string[] {
+  return [
+    `${escapeName(path)}: ${kindOf(object)}, ${count(object.fileSize, "byte")}`,
+    ...columns(metadata(object)),
+    ...table("Segments", object.segments.map(segmentRow)),
+    ...table("Imports", object.imports.map(importRow)),
+    ...table("Exports", object.exports.map(exportRow)),
+  ];
+}
+
+function kindOf({ kind, positionIndependent, format }: Description): string {
+  if (kind === "module") return "ordinary module";
+  const program = positionIndependent ? "position-independent program" : "fixed-address program";
+  return (kind === "library" ? "shared object" : program) + (format ? ` (${format})` : "");
+}
+
+function metadata(object: Description): string[][] {
+  const extent = (value: Extent | null, unit: string) =>
+    value ? [count(value.size, unit) + (value.alignment > 1 ? `, aligned to ${value.alignment}` : "")] : [];
+  const fields: Record<string, string[]> = {
+    soname: object.soname === null ? [] : [object.soname],
+    needed: object.needed.map(({ name, symbols }) =>
+      symbols ? `${name} (deferred: ${symbols.join(", ") || "no functions"})` : name,
+    ),
+    runpath: object.runpath,
+    filter: object.filter,
+    auxiliary: object.auxiliary,
+    data: extent(object.data, "byte"),
+    table: extent(object.slots, "slot"),
+    TLS: extent(object.tls, "byte"),
+    memory: memoryOf(object),
+    features: object.features.length > 0 ? [object.features.join(" ")] : [],
+  };
+  return Object.entries(fields).flatMap(([label, values]) => values.map((value) => [label, value]));
+}
+
+function memoryOf({ memory }: Description): string[] {
+  if (!memory) return [];
+  const { minimum, maximum, shared, imported } = memory;
+  const pages =
+    maximum === null ? `at least ${count(minimum, "page")}` : `${minimum} to ${count(maximum, "page")}`;
+  return [`${imported ? "imported" : "its own"}, ${shared ? "shared, " : ""}${pages}`];
+}
+
+function segmentRow({ address, size, fileOffset, passive, readOnly, threadLocal }: Segment): string[] {
+  const traits = [readOnly && "read-only", threadLocal && "thread-local", passive && "passive"];
+  const place = address === null ? "-" : hex(address);
+  return [place, count(size, "byte"), `at ${hex(fileOffset)} in the file`, words(traits)];
+}
+
+function importRow({ module, name, kind, type, weak }: Import): string[] {
+  return [kind, `${module}.${name}`, words([type, weak && "weak"])];
+}
+
+function exportRow({ name, kind, type, address, threadLocal, symbol }: Export): string[] {
+  const place = address !== undefined && hex(address);
+  return [kind, name, words([type, place, threadLocal && "thread-local", !symbol && "not a symbol"])];
+}
+
+function table(title: string, rows: string[][]): string[] {
+  return rows.length > 0 ? ["", `${title} (${rows.length})`, ...columns(rows)] : [];
+}
+
+const words = (items: unknown[]) => items.filter(Boolean).join(", ");
+const hex = (value: number) => `0x${value.toString(16)}`;
+const count = (number: number, unit: string) => `${number} ${unit}${number === 1 ? "" : "s"}`;

@@ -1,0 +1,52 @@
+import { DlError } from "../errors.js";
+import { writeOutput } from "./files.js";
+
+/** A longer cell, such as a C++ name, pushes its own row along and no other. */
+const WIDEST_COLUMN = 40;
+/** Control characters, and those that reorder or break a line. */
+const UNSAFE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
+
+const hex = (char: string, width: number) => char.charCodeAt(0).toString(16).padStart(width, "0");
+
+/** A name from an object, spelled so that it can neither drive a terminal nor start a line of its own. */
+export function escapeName(name: string): string {
+  return name.replace(UNSAFE, (char) => (char > "\xff" ? `\\u${hex(char, 4)}` : `\\x${hex(char, 2)}`));
+}
+
+/** JSON.stringify leaves most of the unsafe characters as they are. */
+export function toJson(value: unknown): string {
+  return JSON.stringify(value, null, 2).replace(UNSAFE, (char) =>
+    char === "\n" ? char : `\\u${hex(char, 4)}`,
+  );
+}
+
+/** Indented lines with their cells escaped and lined up. */
+export function columns(rows: string[][]): string[] {
+  const cells = rows.map((row) => row.map(escapeName));
+  const widths: number[] = [];
+  for (const row of cells) {
+    for (const [index, { length }] of row.entries())
+      widths[index] = Math.max(widths[index] ?? 0, length > WIDEST_COLUMN ? 0 : length);
+  }
+  return cells.map((row) => `  ${row.map((cell, index) => cell.padEnd(widths[index])).join("  ")}`.trimEnd());
+}
+
+export function print(lines: string[]): Promise<void> {
+  return writeOutput("-", Buffer.from(`${lines.join("\n")}\n`));
+}
+
+export function complain(command: string, severity: "error" | "warning", message: string): void {
+  const text = message.split("\n").map(escapeName).join("\n");
+  process.stderr.write(`wasm-rtld ${command}: ${severity}: ${text}\n`);
+}
+
+/** Runs a command and sets the exit status: the one it gives, or 1 once its failure has been shown. */
+export async function conclude(command: string, work: () => Promise<number>): Promise<void> {
+  try {
+    process.exitCode = await work();
+  } catch (error) {
+    if (!(error instanceof DlError)) throw error;
+    complain(command, "error", error.message);
+    process.exitCode = 1;
+  }
+}

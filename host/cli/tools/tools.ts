@@ -1,0 +1,54 @@
+import { readFileSync } from "node:fs";
+import { settingsOf } from "../../api/settings.js";
+import type { CoreExports } from "../../core/exports.js";
+import { DlError } from "../../errors.js";
+import { nodePlatform } from "../../platform/node/platform.js";
+import { servicesOf } from "../../runtime/services.js";
+import { createProcess } from "../../runtime/start.js";
+import type { Thread } from "../../runtime/thread.js";
+import { escapeName } from "../terminal.js";
+import type { Description } from "./description.js";
+
+/** Each is documented in assembly/tools/entry.ts. */
+interface ToolExports extends CoreExports {
+  describeFile(size: number): number;
+  candidates(size: number, realPath: number, name: number): number;
+}
+
+/** The linker's own parser, search and binding, in a process that never compiles an object. */
+export class Tools {
+  private constructor(private readonly thread: Thread) {}
+
+  static async load(libraryPath: string[] = []): Promise<Tools> {
+    const platform = nodePlatform();
+    const core = new WebAssembly.Module(readFileSync(new URL("../../../tools.wasm", import.meta.url)));
+    const options = { libraryPath, core };
+    return new Tools(
+      await createProcess(platform, settingsOf(options, platform), servicesOf(options, platform), options),
+    );
+  }
+
+  /** `label` is what an error calls the file. */
+  describe(bytes: Uint8Array, label: string): Description {
+    try {
+      return this.#ask(bytes, (tools) => tools.describeFile(bytes.length));
+    } catch (error) {
+      if (!(error instanceof DlError)) throw error;
+      throw new DlError(error.code, `${escapeName(label)}: ${error.message}`);
+    }
+  }
+
+  /** The paths at which an object would look for a dependency, in order. */
+  candidates(bytes: Uint8Array, realPath: string, name: string): string[] {
+    const { core, platform } = this.thread;
+    const paths = this.#ask<string[]>(bytes, (tools) =>
+      tools.candidates(bytes.length, core.string(realPath), core.string(name)),
+    );
+    return paths.map((path) => platform.locate("", path));
+  }
+
+  #ask<T>(file: Uint8Array, question: (tools: ToolExports) => number): T {
+    const { core, modules } = this.thread;
+    return modules.holding(file, () => core.enter((exports) => core.json(question(exports as ToolExports))));
+  }
+}
