@@ -4,7 +4,7 @@ import { Code } from "../../abi/protocol";
 import { fail } from "../support/failure";
 import { Image, Layout, TlsKind } from "./image";
 import { Reader } from "./reader";
-import { Definition, Kind } from "./symbols";
+import { Definition, Kind, TWIN } from "./symbols";
 
 /** Exports that are meant for the loader, or that each object has for itself. */
 const PROTOCOL =
@@ -13,7 +13,15 @@ const PROTOCOL =
   "__stack_pointer __memory_base __table_base __dso_handle";
 
 export function classify(image: Image, isProgram: bool): bool {
+  // The `linking` section is no proof: --emit-relocs leaves one in a finished module.
+  if (image.imported("__linear_memory")) {
+    return fail(
+      Code.BadObject,
+      "it is a relocatable object file (.o), not a shared object: link it with `wasm-rtld cc -shared`",
+    );
+  }
   hide(image, PROTOCOL);
+  preferOriginals(image);
   return chooseLayout(image, isProgram) && (image.layout == Layout.Isolated || chooseTls(image));
 }
 
@@ -22,6 +30,20 @@ function hide(image: Image, words: string): void {
   for (let i = 0; i < names.length; i++) {
     const definition = image.exported(names[i]);
     if (definition) definition.hidden = true;
+  }
+}
+
+/**
+ * Without -sWASM_BIGINT, Emscripten exports `f` as a wrapper that splits each i64 in two, and the
+ * function itself as `orig$f`. The two change places, since a pointer must lead to the real type.
+ */
+function preferOriginals(image: Image): void {
+  for (let i = 0; i < image.definitions.length; i++) {
+    const original = image.definitions.at(i);
+    const wrapper = original.startsWith(TWIN) ? image.exported(original.text.substring(TWIN.length)) : null;
+    if (!wrapper || wrapper.kind != Kind.Function || original.kind != Kind.Function) continue;
+    image.hasTwins = true;
+    wrapper.exchange(original, image.precompiled);
   }
 }
 
@@ -37,8 +59,8 @@ function chooseLayout(image: Image, isProgram: bool): bool {
   const ownMemory = memory !== null && !memory.imported;
   // A fixed-address program can have a dylink section too, but it has no use for a memory base.
   const based = image.imported("__memory_base") !== null || image.imported("memoryBase") !== null;
-  // An optimiser drops that import from an object that has no data.
-  const dataless = image.segments.length == 0 && (!isProgram || image.imported("__table_base") !== null);
+  // An optimiser drops that import from an object whose only data is thread-local, or that has none.
+  const dataless = dataEnd(image) == 0 && (!isProgram || image.imported("__table_base") !== null);
   if (image.format != "" && !ownMemory && (based || dataless)) return measureRelocatable(image);
   if (isProgram) {
     image.layout = Layout.Fixed;
@@ -56,6 +78,10 @@ function chooseLayout(image: Image, isProgram: bool): bool {
       Code.BadObject,
       "it is position-independent but has lost its dylink.0 section: do not strip that",
     );
+  }
+  // The host learns which memory is the module's own by supplying it.
+  if (ownMemory && image.precompiled) {
+    return fail(Code.Unsupported, "a precompiled module must import its memory");
   }
   image.layout = Layout.Isolated;
   // Another object that bound to these would be handed addresses in the wrong memory.

@@ -78,11 +78,7 @@ function findSections(image: Image): bool {
     }
     start = section.end;
   }
-  if (!image.custom.has("linking")) return true;
-  return fail(
-    Code.BadObject,
-    "it is a relocatable object file (.o), not a shared object: link it with `wasm-rtld cc -shared`",
-  );
+  return true;
 }
 
 function read(

@@ -58,6 +58,9 @@ export function nameOf(text: string): Name {
   return name;
 }
 
+/** Emscripten's prefix for the second export of a function that has an i64 in its type. */
+export const TWIN = "orig$";
+
 /** An export. */
 @unmanaged
 export class Definition extends Name {
@@ -76,6 +79,20 @@ export class Definition extends Name {
   /** The ring of one bucket of a link map's index. */
   next: Definition;
   previous: Definition;
+
+  /** Trades functions with another export. A module that is rewritten gets its ordinals from these records. */
+  exchange(other: Definition, ordinalsToo: bool): void {
+    const index = this.index;
+    const type = this.type;
+    const value = this.value;
+    this.index = other.index;
+    this.type = other.type;
+    other.index = index;
+    other.type = type;
+    if (!ordinalsToo) return;
+    this.value = other.value;
+    other.value = value;
+  }
 }
 
 /** The module that an import names. */

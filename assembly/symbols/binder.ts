@@ -1,6 +1,6 @@
 import { Code, Trace } from "../../abi/protocol";
 import { FUNCREF, isMemoryBase, isTableBase } from "../format/module";
-import { Binding, Definition, Kind, Origin, Reference } from "../format/symbols";
+import { Binding, Definition, Kind, Origin, Reference, TWIN } from "../format/symbols";
 import { builtins } from "../process/builtins";
 import { config } from "../process/config";
 import { ownerOf, Provider, SharedObject, typeOf } from "../process/object";
@@ -13,6 +13,10 @@ import { Resolver } from "./resolver";
 /** The functions of libc whose i32s are known to be numbers, which an isolated module may therefore call. */
 const POINTER_FREE =
   " abs labs toupper tolower towupper towlower putchar getchar rand srand ldexp ldexpf ilogb exit _Exit sleep usleep ";
+
+/** These take addresses whoever defines them: a program or a module may have its libc built in. */
+const POINTER_TAKING =
+  " malloc calloc realloc free memcpy memmove memset memcmp strlen strcmp strcpy puts printf snprintf getenv ";
 
 /** A lazy import of a loaded object, which RTLD_NOW binds if the load succeeds. */
 export class Promotion {
@@ -125,7 +129,8 @@ export class Binder {
   }
 
   accepts(object: SharedObject, reference: Reference, definition: Definition): bool {
-    if (!fits(object, reference, definition)) this.problems.add(mismatch(object, reference, definition));
+    if (!fits(object, reference, variantFor(object, reference, definition)))
+      this.problems.add(mismatch(object, reference, definition));
     else if (crossesMemories(object, reference, definition)) {
       const reason =
         "an address would be read in the wrong memory, since an ordinary module has one of its own; " +
@@ -140,7 +145,7 @@ export function bind(object: SharedObject, reference: Reference, definition: Def
   const owner = ownerOf(definition);
   if (reference.binding == Binding.Lazy && !isOptional(object, reference)) object.lazyImports--;
   reference.binding = Binding.Symbol;
-  reference.target = definition;
+  reference.target = variantFor(object, reference, definition);
   object.hold(owner);
   // A JavaScript function has no type of its own, so its address gets that of its importers.
   if (
@@ -228,6 +233,14 @@ function needsEval(object: SharedObject, reference: Reference): bool {
   );
 }
 
+/** A caller that splits its i64s needs the export that expects them so. */
+function variantFor(object: SharedObject, reference: Reference, definition: Definition): Definition {
+  const image = ownerOf(definition).image;
+  if (!image.hasTwins || fits(object, reference, definition)) return definition;
+  const twin = image.exported(TWIN + reference.text);
+  return twin ? twin : definition;
+}
+
 function fits(object: SharedObject, reference: Reference, definition: Definition): bool {
   if (definition.kind != Kind.Function) return reference.origin == Origin.GotMemory;
   if (reference.kind != Kind.Function) return reference.origin == Origin.GotFunction;
@@ -239,11 +252,9 @@ function fits(object: SharedObject, reference: Reference, definition: Definition
 function crossesMemories(object: SharedObject, reference: Reference, definition: Definition): bool {
   const owner = ownerOf(definition);
   if (definition.kind != Kind.Function) return owner.isolated || object.isolated;
-  if (!object.isolated) return false;
-  if (owner.provider == Provider.Linker) return true;
+  if (!(object.isolated || owner.isolated) || owner.provider == Provider.Host) return false;
+  const word = " " + reference.text + " ";
+  if (owner.provider == Provider.Linker || POINTER_TAKING.includes(word)) return true;
   if (owner.isolated || owner.name != "libc.so" || !typeOf(definition).includes("i")) return false;
-  return (
-    !POINTER_FREE.includes(" " + reference.text + " ") &&
-    !(reference.startsWith("is") && typeOf(definition) == "i>i")
-  );
+  return !POINTER_FREE.includes(word) && !(reference.startsWith("is") && typeOf(definition) == "i>i");
 }

@@ -4,7 +4,7 @@ import { readManagedString } from "../guest/assemblyscript.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
-import { type Signature, usesMemory } from "./signature.js";
+import { type ResultType, type Signature, usesMemory } from "./signature.js";
 
 /** The memory in which a function expects its strings and buffers, and the way to get some of it. */
 export interface Heap {
@@ -55,13 +55,22 @@ export function processHeap(thread: Thread): Heap {
   );
 }
 
-/** The heap for calls to or from an instance. Throws if an address in the signature would be misread. */
-export function heapFor(thread: Thread, instance: Instance | null, signature: Signature, name: string): Heap {
+/**
+ * The heap for calls to or from an instance. Throws if an address in the signature would be misread.
+ * `outputs` are the types of what comes out of wasm, where a buffer is no more than its address.
+ */
+export function heapFor(
+  thread: Thread,
+  instance: Instance | null,
+  signature: Signature,
+  name: string,
+  outputs: readonly ResultType[] = [signature.result],
+): Heap {
   if (!instance?.space || !usesMemory(signature, "pointer", "string", "buffer")) return processHeap(thread);
   const refuse = (fix: string) =>
     new DlError("UNSUPPORTED", `${name}: ${instance.path} has a memory of its own, so ${fix}`);
-  if (usesMemory(signature, "pointer"))
-    throw refuse("a pointer would lead into the wrong one: use string, buffer or u32");
+  if (usesMemory(signature, "pointer") || outputs.includes("buffer"))
+    throw refuse("an address would lead into the wrong one: use string or u32, or pass it a buffer to fill");
   const heap = ownHeap(thread, instance, instance.space);
   if (heap) return heap;
   throw refuse("strings and buffers need it to export malloc and free, or to be built with --exportRuntime");
