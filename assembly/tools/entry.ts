@@ -1,11 +1,13 @@
 // The exports that tools.wasm adds. host/cli/tools/tools.ts has the host's side.
 
+import { spawn } from "../load/task";
 import { applyEnvironment } from "../process/environment";
 import { baseList } from "../process/link-map";
 import { SharedObject } from "../process/object";
 import { expandOrigin, isPath, joinPath, searchPath } from "../search/paths";
 import { jsonStrings } from "../support/text";
 import { describeImage, parseAny } from "./describe";
+import { Survey } from "./survey";
 
 /** What the file that the host is holding says of itself. */
 export function describeFile(size: u32): string | null {
@@ -24,4 +26,22 @@ export function candidates(size: u32, realPath: string, written: string): string
   const paths: string[] = [];
   for (let i = 0; i < places.length; i++) paths.push(joinPath(places[i].directory, name));
   return jsonStrings(paths);
+}
+
+let survey: Survey | null = null;
+
+/** A process can make one survey. */
+export function beginSurvey(file: string, fileIsProgram: bool, program: string | null): void {
+  applyEnvironment();
+  survey = new Survey(file, fileIsProgram, program);
+}
+
+/** The id of the survey's next task, or 0 once it is ready to report. */
+export function nextDryLoad(): i32 {
+  const load = survey!.nextLoad();
+  return load ? spawn(load) : 0;
+}
+
+export function surveyReport(): string | null {
+  return survey!.report();
 }

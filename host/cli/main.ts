@@ -18,6 +18,15 @@ addRun(program);
 program.command("cc").description("compile C or C++ with the flags that dynamic linking needs");
 
 program
+  .command("ldd")
+  .description("show an object's dependencies, and the symbols that would not bind")
+  .argument("<file>")
+  .addOption(libraryPathOption())
+  .option("--program <file>", "the program that will open it")
+  .option("--json", "print JSON")
+  .action((file, options) => conclude("ldd", async () => (await import("./ldd.js")).ldd(file, options)));
+
+program
   .command("info")
   .description("show an object's metadata, segments, imports and exports")
   .argument("<file>")

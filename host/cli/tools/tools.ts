@@ -5,14 +5,20 @@ import { DlError } from "../../errors.js";
 import { nodePlatform } from "../../platform/node/platform.js";
 import { servicesOf } from "../../runtime/services.js";
 import { createProcess } from "../../runtime/start.js";
+import { settle } from "../../runtime/steps.js";
+import { runTask } from "../../runtime/task.js";
 import type { Thread } from "../../runtime/thread.js";
 import { escapeName } from "../terminal.js";
 import type { Description } from "./description.js";
+import type { Survey } from "./survey.js";
 
 /** Each is documented in assembly/tools/entry.ts. */
 interface ToolExports extends CoreExports {
   describeFile(size: number): number;
   candidates(size: number, realPath: number, name: number): number;
+  beginSurvey(file: number, fileIsProgram: boolean, program: number): void;
+  nextDryLoad(): number;
+  surveyReport(): number;
 }
 
 /** The linker's own parser, search and binding, in a process that never compiles an object. */
@@ -45,6 +51,17 @@ export class Tools {
       tools.candidates(bytes.length, core.string(realPath), core.string(name)),
     );
     return paths.map((path) => platform.locate("", path));
+  }
+
+  /** Searches and binds as loading the file would. It leaves the objects behind, so it can be done once. */
+  async survey(file: string, fileIsProgram: boolean, program: string | null): Promise<Survey> {
+    const { core } = this.thread;
+    const enter = <T>(work: (tools: ToolExports) => T) =>
+      core.enter((exports) => work(exports as ToolExports));
+    const next = () => enter((tools) => tools.nextDryLoad());
+    enter((tools) => tools.beginSurvey(core.string(file), fileIsProgram, core.string(program)));
+    for (let task = next(); task; task = next()) await settle(runTask(this.thread, task, { canWait: true }));
+    return enter((tools) => core.json(tools.surveyReport()));
   }
 
   #ask<T>(file: Uint8Array, question: (tools: ToolExports) => number): T {
