@@ -18,6 +18,7 @@ import {
 import { LinkMap } from "../process/link-map";
 import { write, writeWord } from "../process/memory";
 import { SharedObject } from "../process/object";
+import { joined } from "../support/text";
 import { Writer } from "../support/writer";
 
 export const LINK_MAP_SIZE: u32 = 24;
@@ -46,7 +47,7 @@ class Dynamic {
     }
     const soname = image.soname;
     if (soname !== null) this.named(DT_SONAME, soname);
-    if (image.runpath.length) this.named(DT_RUNPATH, image.runpath.join(":"));
+    if (image.runpath.length) this.named(DT_RUNPATH, joined(image.runpath, ":"));
     if (image.filtees.length) this.firstFiltee = this.strings.size;
     for (let i = 0; i < image.filtees.length; i++)
       this.named(image.auxiliary ? DT_AUXILIARY : DT_FILTER, image.filtees[i]);

@@ -9,7 +9,7 @@ import { trace } from "../process/trace";
 import { Finder, tooManyObjects } from "../search/finder";
 import { Author } from "../search/search";
 import { Failure, lastFailure } from "../support/failure";
-import { append, hex, show } from "../support/text";
+import { append, hex, joined, show } from "../support/text";
 import { Binder, bind } from "../symbols/binder";
 import { closureOf, Group, Membership, Walk } from "../symbols/group";
 import { catchUp, instantiate, prepareInstances } from "../threads/catch-up";
@@ -400,5 +400,5 @@ export abstract class Load extends FetchingTask {
 function combine(failures: Failure[]): Failure {
   const messages: string[] = [];
   for (let i = 0; i < failures.length; i++) messages.push(failures[i].message);
-  return new Failure(failures[0].code, messages.join("\n"));
+  return new Failure(failures[0].code, joined(messages, "\n"));
 }

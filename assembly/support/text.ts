@@ -1,3 +1,5 @@
+import { joinStringArray } from "util/string";
+
 const DIGITS = "0123456789abcdef";
 
 // The library's number formatting would add several kilobytes to the core.
@@ -35,8 +37,13 @@ export function quote(text: string | null): string {
   return text === null ? "null" : '"' + escaped(text, "\\u00", true) + '"';
 }
 
+/** In a build that is optimised for size, the library's `join` takes quadratic time and memory. */
+export function joined(items: string[], separator: string): string {
+  return joinStringArray(items.dataStart, items.length, separator);
+}
+
 export function jsonArray(items: string[]): string {
-  return "[" + items.join(",") + "]";
+  return "[" + joined(items, ",") + "]";
 }
 
 export function jsonStrings(items: string[]): string {
@@ -67,7 +74,7 @@ export class Json {
   }
 
   end(): string {
-    return "{" + this.fields.join(",") + "}";
+    return "{" + joined(this.fields, ",") + "}";
   }
 }
 

@@ -5,7 +5,7 @@ import { Definition, Kind, Origin, Reference } from "../format/symbols";
 import { ownerOf, SharedObject, State, typeOf } from "../process/object";
 import { Failure } from "../support/failure";
 import { Directory } from "../support/maps";
-import { decimal, show } from "../support/text";
+import { decimal, joined, show } from "../support/text";
 
 export class Problem {
   /** Of a mismatch: what the name was found to be. */
@@ -79,7 +79,7 @@ export class Problems {
       : this.has(Code.Unresolved)
         ? Code.Unresolved
         : Code.Mismatch;
-    return new Failure(code, lines.join("\n  "));
+    return new Failure(code, joined(lines, "\n  "));
   }
 }
 
@@ -90,7 +90,7 @@ function spellList(letters: string): string {
   const names = TYPE_NAMES.split(" ");
   const spelled: string[] = [];
   for (let i = 0; i < letters.length; i++) spelled.push(names[TYPE_LETTERS.indexOf(letters.charAt(i))]);
-  return spelled.join(", ");
+  return joined(spelled, ", ");
 }
 
 /** "ii>d" is spelled "(i32, i32) -> f64". */
