@@ -1,0 +1,102 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { install, pack, ROOT, shell } from "./support/package.js";
+import { workspace } from "./support/toolchain.js";
+
+const ws = workspace();
+const PAGES = [
+  "README.md",
+  ...readdirSync(join(ROOT, "docs"))
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`),
+];
+const read = (page) => readFileSync(join(ROOT, page), "utf8");
+
+let names;
+let project;
+
+beforeAll(async () => {
+  const packed = await pack(ws);
+  names = packed.names;
+  project = await install(ws, packed.tarball);
+});
+
+describe("the packed package", () => {
+  test("has types, source maps and a licence, and nothing that only its developers need", () => {
+    const wanted = ["LICENSE", "dist/core.wasm", "dist/lib/libc.so", "dist/lib/NOTICE", "include/dlfcn.h"];
+    expect(names).toEqual(
+      expect.arrayContaining([...wanted, "dist/host/node.d.ts", "dist/host/node.js.map"]),
+    );
+    expect(names.filter((name) => !/^(dist|include|docs)\//.test(name))).toEqual([
+      "LICENSE",
+      "README.md",
+      "package.json",
+    ]);
+  });
+
+  test("runs a program from the command line", async () => {
+    await ws.program(
+      "project/hello.wasm",
+      "#include <stdio.h>\nint main(int argc, char **argv) { puts(argv[1]); return 3; }",
+    );
+    await expect(shell("npx wasm-rtld run hello.wasm word", project)).rejects.toMatchObject({
+      code: 3,
+      stdout: "word\n",
+      stderr: "",
+    });
+  });
+
+  test("runs a plugin from strict TypeScript, in a sandbox too", async () => {
+    await ws.library("project/libadd.so", "int add(int a, int b) { return a + b; }");
+    ws.write(
+      "project/host.ts",
+      `import { createLinker, createSandbox, RTLD_DI_ORIGIN } from "wasm-rtld";
+       const ADD = { parameters: ["i32", "i32"], result: "i32" } as const;
+       const linker = await createLinker();
+       const plugin = await linker.dlopen("./libadd.so");
+       const origin: string = linker.dlinfo(plugin, RTLD_DI_ORIGIN);
+       const sandbox = await createSandbox({ fs: { "/a": "b" }, integrity: { other: "sha256-0" } });
+       const { add } = await sandbox.bind(await sandbox.dlopen("./libadd.so"), { add: ADD });
+       const sum: number = await add(linker.bind(plugin, { add: ADD }).add(1, 2), 4);
+       console.log(sum, origin);`,
+    );
+    await shell(
+      `"${join(ROOT, "node_modules/.bin/tsc")}" --strict --module nodenext --target es2022 host.ts`,
+      project,
+    );
+    expect((await shell("node host.js", project)).stdout).toBe(`7 ${project}\n`);
+  });
+
+  test("says how to get Clang, which it does not depend on", async () => {
+    ws.write("project/empty.c", "");
+    await expect(shell("npx wasm-rtld cc -shared empty.c", project)).rejects.toMatchObject({
+      stderr: expect.stringMatching(/npm install.*@yowasp\/clang/),
+    });
+  });
+});
+
+describe("the manual", () => {
+  beforeAll(() => {
+    mkdirSync(join(project, "node_modules/@yowasp"), { recursive: true });
+    symlinkSync(join(ROOT, "node_modules/@yowasp/clang"), join(project, "node_modules/@yowasp/clang"));
+  });
+
+  // A block that starts with a file's name in a comment is that file. A console block is commands and their output.
+  test.each(["README.md", "docs/api.md", "docs/sandbox.md", "docs/threads.md"])(
+    "has an example in %s that does what it shows",
+    async (page) => {
+      for (const [, name, source] of read(page).matchAll(/^```\w+\n\/\/ (\S+)\n(.*?)^```/gms))
+        writeFileSync(join(project, name), source);
+      const lines = /^```console\n(.*?)\n```/ms.exec(read(page))[1].split("\n");
+      const commands = lines.filter((line) => line.startsWith("$ "));
+      const output = await shell(commands.map((line) => line.slice(2)).join(" && "), project);
+      expect(output).toEqual({ stdout: `${lines.slice(commands.length).join("\n")}\n`, stderr: "" });
+    },
+  );
+
+  test.each(PAGES)("has no broken link in %s", (page) => {
+    const targets = [...read(page).matchAll(/\]\((?!https:)([^)#]+)/g)].map(([, target]) => target);
+    expect(targets.filter((target) => !existsSync(join(ROOT, dirname(page), target)))).toEqual([]);
+  });
+});

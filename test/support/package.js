@@ -1,0 +1,41 @@
+// Packs the built package and installs it as a user would, outside the checkout.
+import { execFile } from "node:child_process";
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
+/** `npm test` leaves settings in the environment that would send an install back to the checkout. */
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([key]) => !/^npm_(?!config_)|^npm_config_local_prefix$/.test(key)),
+);
+
+/** Runs a shell command, and gives its output. */
+export function shell(command, cwd) {
+  return promisify(execFile)(command, { cwd, env, shell: true });
+}
+
+/** Gives the tarball's path and the names in it. */
+export async function pack(ws) {
+  // From a copy with no scripts: npm 10 runs `prepare` whatever it is told, which would rebuild dist/ under other tests.
+  const copy = ws.path("checkout");
+  cpSync(ROOT, copy, {
+    recursive: true,
+    filter: (path) => !["node_modules", ".git", ".cache"].includes(basename(path)),
+  });
+  const manifest = JSON.parse(readFileSync(join(copy, "package.json"), "utf8"));
+  writeFileSync(join(copy, "package.json"), JSON.stringify({ ...manifest, scripts: {} }));
+  const [{ filename, files }] = JSON.parse((await shell("npm pack --json", copy)).stdout);
+  return { tarball: join(copy, filename), names: files.map((file) => file.path) };
+}
+
+/** Makes a project in the workspace that depends on the tarball alone, and gives its directory. */
+export async function install(ws, tarball, name = "project") {
+  const project = ws.path(name);
+  mkdirSync(project);
+  writeFileSync(join(project, "package.json"), JSON.stringify({ private: true, type: "module" }));
+  await shell(`npm install --prefer-offline --no-audit --no-fund "${tarball}"`, project);
+  return project;
+}
