@@ -112,6 +112,7 @@ export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32
   const name = object.publishedName
     ? object.publishedName
     : processMemory.publish(new Writer().cString(object.path), object.ranges);
+  if (!name) return false;
   object.publishedName = name;
   write(
     info,

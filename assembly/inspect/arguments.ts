@@ -4,11 +4,11 @@ import { AT_ENTRY, AT_NULL, AT_PAGESZ, AT_SUN_EXECNAME, AT_SUN_PLATFORM } from "
 import { PAGE_SIZE } from "../../abi/protocol";
 import { Definition, Kind } from "../format/symbols";
 import { readMemory, readString } from "../host";
+import { ownsAllMemory } from "../load/layout";
 import { Range } from "../process/allocator";
 import { config } from "../process/config";
-import { baseList } from "../process/link-map";
+import { baseList, LinkMap } from "../process/link-map";
 import { processMemory } from "../process/memory";
-import { SharedObject, State } from "../process/object";
 import { takeAddress } from "../process/table";
 import { Writer } from "../support/writer";
 import { Thread } from "../threads/thread";
@@ -93,21 +93,20 @@ export function readWord(address: u32): u32 {
   return load<u32>(word);
 }
 
-/** What `environ` holds in the first libc on the object's list; 0 if there is none, or it is not set up. */
-export function liveEnvironment(thread: Thread, object: SharedObject): u32 {
-  for (let each = object.list.first; each; each = each!.next) {
-    const environ = each.state != State.Linking && !each.isolated ? each.image.exported("environ") : null;
-    if (!environ || environ.kind != Kind.Global || environ.hidden) continue;
-    const address = readWord(thread.addressOfData(environ));
-    // `clearenv` leaves it null, which is an empty environment, not one that was never set up.
-    if (address == 0 && each.state == State.Ready && !each.isProgram) return emptyEnvironment();
+/** The environment of the list's libc, or else of the base list's; 0 if that has not been set up. */
+export function liveEnvironment(thread: Thread, list: LinkMap): u32 {
+  for (let each = list.firstPublished; each; each = each!.publishedNext) {
+    // wasi-libc links `environ` in only if it is used. Its own variable holds -1 until it is needed.
+    const lazy = each.image.exported("__wasilibc_environ");
+    const environ = lazy ? lazy : each.image.exported("environ");
+    if (!environ || environ.kind != Kind.Global || environ.hidden || each.isolated) continue;
+    const variable = thread.addressOfData(environ);
+    const address = readWord(variable);
+    // `clearenv` leaves the variable null, and so itself an empty array. Emscripten's only starts as null.
+    if (!address && !ownsAllMemory(each)) return variable;
     return processMemory.contains(address, 4) ? address : 0;
   }
-  return 0;
-}
-
-function emptyEnvironment(): u32 {
-  return vectors.publish() ? vectors.envp + 4 * config.environment.length : 0;
+  return list == baseList ? 0 : liveEnvironment(thread, baseList);
 }
 
 export function readEnvironment(address: u32): string[] {

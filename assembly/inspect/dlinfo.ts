@@ -88,7 +88,7 @@ function answer(thread: Thread, object: SharedObject, request: i32, client: Clie
     case RTLD_DI_ORIGIN:
       return client.text(object.origin);
     case RTLD_DI_ARGSINFO:
-      return client.arguments(liveEnvironment(thread, object));
+      return client.arguments(liveEnvironment(thread, object.list));
     case RTLD_DI_MMAPCNT:
       return client.number(mappingsOf(object.image).length);
     case RTLD_DI_MMAPS:
@@ -130,7 +130,7 @@ function exchange(object: SharedObject, bySymbol: bool, reference: string, name:
         show(object.path),
     );
   }
-  if (deferred.object) return refuse("the deferred dependency " + show(deferred.name) + " is already loaded");
+  if (deferred.loads) return refuse("the deferred dependency " + show(deferred.name) + " is already loaded");
   deferred.name = name;
   return true;
 }

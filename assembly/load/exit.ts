@@ -8,6 +8,7 @@ import { publishedObjects } from "../process/link-map";
 import { Provider, SharedObject, State } from "../process/object";
 import { trace } from "../process/trace";
 import { Failure } from "../support/failure";
+import { Walk } from "../symbols/group";
 import { catchUp } from "../threads/catch-up";
 import { newScript, Script } from "../threads/script";
 import { Thread } from "../threads/thread";
@@ -45,13 +46,32 @@ export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, d
     owner = home;
   if (owner.state == State.Unloaded) return false;
   const handler = new ExitHandler(owner, slot, argument);
-  const older = newest;
-  if (older) older.newer = handler;
-  handler.older = older;
-  newest = handler;
+  makeNewest(handler);
   count++;
   owner.exitHandlers.push(handler);
   return true;
+}
+
+function makeNewest(handler: ExitHandler): void {
+  const older = newest;
+  if (older) older.newer = handler;
+  handler.older = older;
+  handler.newer = null;
+  newest = handler;
+}
+
+/** Has the handlers of the objects from one `initOrder` on, and all newer ones, run before those of `last`. */
+export function hastenExitHandlers(first: u32, last: Walk): void {
+  const all: ExitHandler[] = [];
+  for (; newest; newest = newest!.older) all.push(newest!);
+  const hastened: ExitHandler[] = [];
+  while (all.length) {
+    const handler = all.pop();
+    if (!last.has(handler.owner) && (hastened.length || handler.owner.initOrder >= first))
+      hastened.push(handler);
+    else makeNewest(handler);
+  }
+  for (let i = 0; i < hastened.length; i++) makeNewest(hastened[i]);
 }
 
 /** Takes an object's newest handler, which is also its newest in the list of all. */

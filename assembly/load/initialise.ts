@@ -14,6 +14,12 @@ import { Task } from "./task";
 
 let lastInitOrder: u32 = 0;
 
+/** Makes an object the first to be finalised. */
+export function markInitialised(object: SharedObject): void {
+  object.state = State.Ready;
+  object.initOrder = ++lastInitOrder;
+}
+
 /** `_initialize` calls the constructors itself, and so does a command's `_start`. */
 export function initialiserOf(object: SharedObject): Definition | null {
   const image = object.image;
@@ -22,7 +28,8 @@ export function initialiserOf(object: SharedObject): Definition | null {
   let entry = image.entry("_initialize", ">");
   if (!entry) entry = image.entry("__wasm_call_ctors", ">");
   if (!entry) entry = image.entry("__post_instantiate", ">");
-  return entry;
+  // AssemblyScript's --exportStart gives that name to what sets up its heap and globals.
+  return entry ? entry : image.exported("__new") ? start : null;
 }
 
 /**
@@ -53,8 +60,7 @@ export class Initialiser {
       }
       if (object.state != State.Initialising) continue;
       if (object.task == task.id) {
-        object.state = State.Ready;
-        object.initOrder = ++lastInitOrder;
+        markInitialised(object);
       } else if (object.thread == task.thread.id) {
         // A constructor that opens its own object must not wait for itself.
         if (task.patient) return Step.WaitForTask;

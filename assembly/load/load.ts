@@ -20,7 +20,7 @@ import { Initialiser } from "./initialise";
 import { initialisationOrder } from "./order";
 import { place, takeAddresses } from "./place";
 import { FetchingTask } from "./task";
-import { Unload } from "./unload";
+import { Unload, withdraw } from "./unload";
 
 enum Phase {
   Gather,
@@ -208,15 +208,29 @@ export abstract class Load extends FetchingTask {
 
   private enterFiltees(filter: SharedObject, filtees: SharedObject[]): void {
     if (filter.filtees) return;
-    filter.filtees = filtees;
+    const usable: SharedObject[] = [];
+    filter.filtees = usable;
     this.filtersServed.push(filter);
     for (let i = 0; i < filtees.length; i++) {
       const closure = closureOf([filtees[i]]);
-      this.anchor(filtees[i]);
+      const before = this.created.length;
       this.enter(closure);
       const group = this.groupOf(filtees[i], closure);
       if (!group.parent) group.parent = filter.id;
+      usable.push(filtees[i]);
+      if (this.bindsFrom(before)) this.anchor(filtees[i]);
+      else usable.pop();
     }
+  }
+
+  /** Binds the newest objects, before anything is bound to them. If they cannot be, it takes them back. */
+  private bindsFrom(first: i32): bool {
+    const binder = new Binder(this.id);
+    for (let i = first; i < this.created.length; i++) binder.bindImports(this.created[i]);
+    if (!binder.problems.all.length) return true;
+    trace(Trace.Search, "search", this.created[first].path, ": " + binder.problems.all[0].describe(null));
+    while (this.created.length > first) withdraw(this.created.pop());
+    return false;
   }
 
   /** Keeps an object loaded for as long as this task lasts. */

@@ -2,17 +2,36 @@
 
 import { RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NOW, RTLD_WORLD } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
-import { Deferred, Provider, SharedObject } from "../process/object";
+import { Deferred, Provider, SharedObject, State } from "../process/object";
 import { Author } from "../search/search";
-import { Thread } from "../threads/thread";
+import { closureOf, Walk } from "../symbols/group";
+import { committed, Thread } from "../threads/thread";
+import { hastenExitHandlers } from "./exit";
+import { markInitialised } from "./initialise";
 import { Load } from "./load";
+import { sortDescending } from "./order";
 
 /** They load as the object that wants them was loaded. */
 function modeOf(object: SharedObject): i32 {
   return (object.bindsNow ? RTLD_NOW : RTLD_LAZY) | RTLD_GROUP | (object.seesWorld ? RTLD_WORLD : 0);
 }
 
+/** What was loaded late is finalised after its user all the same, since the user's destructors may call it. */
+function outlast(user: SharedObject, roots: SharedObject[]): void {
+  const closure = new Walk(closureOf(roots));
+  if (closure.has(user)) return;
+  const first = user.initOrder;
+  hastenExitHandlers(first, closure);
+  const all = sortDescending(committed.values(), (object: SharedObject): u32 => object.initOrder);
+  for (let i = all.length - 1; i >= 0; i--) {
+    if (all[i].state == State.Ready && all[i].initOrder >= first && !closure.has(all[i]))
+      markInitialised(all[i]);
+  }
+}
+
 export class DeferredLoad extends Load {
+  private joined: bool = false;
+
   constructor(
     thread: Thread,
     private object: SharedObject,
@@ -31,6 +50,8 @@ export class DeferredLoad extends Load {
 
   /** It joins every group that it would have been in had it not been deferred. */
   protected join(): void {
+    this.joined = true;
+    this.deferred.loads++;
     if (this.roots[0].provider != Provider.Wasm) return;
     const memberships = this.object.memberships.values();
     for (let i = 0; i < memberships.length; i++) memberships[i].group.admit(this.closure, this.memberships);
@@ -44,6 +65,11 @@ export class DeferredLoad extends Load {
     if (root.provider != Provider.Wasm) return;
     this.object.dependencies.push(root);
     this.object.hold(root);
+    outlast(this.object, this.roots);
+  }
+
+  protected onFailure(): void {
+    if (this.joined) this.deferred.loads--;
   }
 }
 
@@ -61,7 +87,12 @@ export class FilteeLoad extends Load {
 
   protected join(): void {}
 
-  /** Filtees that cannot be linked are not tried again, so an auxiliary filter falls back on itself. */
+  protected onSuccess(): void {
+    const filtees = this.filter.filtees;
+    if (filtees) outlast(this.filter, filtees);
+  }
+
+  /** Filtees that fail to start are not tried again, so an auxiliary filter falls back on itself. */
   protected onFailure(): void {
     if (this.failure!.code != Code.WouldBlock) this.filter.filtees = [];
   }

@@ -1,7 +1,8 @@
 import { Step, Trace } from "../../abi/protocol";
+import { Binding } from "../format/symbols";
 import { unpublish } from "../inspect/publish";
 import { processMemory } from "../process/memory";
-import { SharedObject, State } from "../process/object";
+import { objects, SharedObject, State } from "../process/object";
 import { trace } from "../process/trace";
 import { Failure } from "../support/failure";
 import { Boxed, Registry } from "../support/maps";
@@ -78,6 +79,25 @@ export class Unload extends Task {
     releaseTlsModule(object);
     retire(object);
   }
+}
+
+/** Puts an object that has been bound, but given nothing, back as it was when it was found. */
+export function withdraw(object: SharedObject): void {
+  const aliases = object.aliases.slice();
+  object.list.remove(object);
+  object.aliases = aliases;
+  object.state = State.Found;
+  objects.delete(object.id);
+  if (object.group) object.group!.dissolve();
+  leaveGroups(object);
+  const held = object.held.values();
+  for (let i = 0; i < held.length; i++) object.letGo(held[i]);
+  const references = object.image.references;
+  for (let i = 0; i < references.length; i++) {
+    references.at(i).binding = Binding.Unbound;
+    references.at(i).target = null;
+  }
+  object.lazyImports = 0;
 }
 
 function leaveGroups(object: SharedObject): void {

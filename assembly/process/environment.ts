@@ -30,7 +30,8 @@ function smallNumber(text: string): i32 {
   return value;
 }
 
-function debugKinds(tokens: string): i32 {
+function debugKinds(list: string): i32 {
+  const tokens = list.split(",");
   if (tokens.includes("all")) return -1;
   return (
     (tokens.includes("libs") ? Trace.Search : 0) |

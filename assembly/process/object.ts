@@ -35,6 +35,8 @@ export enum Provider {
 
 export class Deferred {
   object: SharedObject | null = null;
+  /** The loads that have found its file and not failed. They put an end to exchanging it. */
+  loads: i32 = 0;
   name: string;
 
   constructor(public originalName: string) {

@@ -38,7 +38,11 @@ export function expectText(value: unknown, name: string): string {
 }
 
 export function expectInteger(value: unknown, name: string): number {
-  expect(Number.isInteger(value) && Math.abs(value as number) < 2 ** 32, name, "a 32-bit integer");
+  expect(
+    Number.isInteger(value) && (value as number) >= -(2 ** 31) && (value as number) < 2 ** 32,
+    name,
+    "a 32-bit integer",
+  );
   return value as number;
 }
 

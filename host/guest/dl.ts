@@ -87,7 +87,9 @@ export function dlFunctions(thread: Thread, caller: number): GuestFunctions {
 }
 
 function iterateObjects(thread: Thread, callback: number, data: number): number {
-  const { core } = thread;
+  const { core, table } = thread;
+  const visit = callback >>> 0 < table.length ? table.get(callback) : null;
+  if (!visit) throw badArgument("dl_iterate_phdr: the callback is not a function");
   const unloads = () => core.enter((exports) => exports.unloadsBy(thread.id));
   const before = unloads();
   const info = thread.allocate(OBJECT_INFO_SIZE);
@@ -95,7 +97,7 @@ function iterateObjects(thread: Thread, callback: number, data: number): number 
     for (const id of core.enter((exports) => core.json<number[]>(exports.objectIds()))) {
       // Adding 1 turns the core's -1 into the zero that means failure.
       if (core.enter((exports) => core.check(exports.objectInfo(thread.id, id, info) + 1)) === 1) continue;
-      const result = thread.calls.call(thread.functionAt(callback), [info, OBJECT_INFO_SIZE, data]);
+      const result = thread.calls.call(visit, [info, OBJECT_INFO_SIZE, data]);
       if (result) return Number(result);
       if (unloads() !== before) throw badArgument("dl_iterate_phdr: the callback unloaded an object");
     }
