@@ -69,7 +69,11 @@ export class HostImports {
       // Made at the first call, when an isolated importer's own allocator is there to be asked.
       let call: WasmFunction | undefined;
       return (...args) => {
-        call ??= implement(signature, raw, heapFor(thread, importer, signature, name)).call;
+        call ??= implement(
+          signature,
+          raw,
+          heapFor(thread, importer, signature, name, signature.parameters),
+        ).call;
         return call(...args);
       };
     };

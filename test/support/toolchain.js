@@ -86,6 +86,12 @@ export function workspace() {
     library: (name, source, options = {}) => build("library", name, source, options),
     /** @param {BuildOptions} [options] */
     program: (name, source, options = {}) => build("program", name, source, options),
+    /** Clang with only the given flags, none of which need be for dynamic linking. */
+    plain: async (name, source, flags) =>
+      write(
+        name,
+        await compileCached("clang", ["a.c", "-O2", ...flags, "-o", "output"], { "a.c": source }, name),
+      ),
     /** `dylink.align` is the exponent that the section stores: 4 means 16 bytes. */
     wat: async (name, text, { dylink } = {}) => write(name, await assemble(name, text, dylink)),
   };
