@@ -148,6 +148,6 @@ export function usage(): string {
   return new Json()
     .number("objects", committed.size)
     .number("memory", processMemory.used)
-    .number("slots", processTable.size - 1 - processTable.allocator.available)
+    .number("slots", processTable.used)
     .end();
 }

@@ -274,16 +274,24 @@ export abstract class Load extends FetchingTask {
   private bind(): void {
     const binder = new Binder(this.id);
     this.binder = binder;
+    // To this load its dependencies are global already. To the others they are from the commit on.
+    this.lendVotes(1);
     for (let i = 0; i < this.created.length; i++) binder.bindImports(this.created[i]);
     for (let i = 0; this.mode & RTLD_NOW && i < this.closure.length; i++) {
       if (this.closure[i].state != State.Linking) binder.promote(this.closure[i]);
     }
+    this.lendVotes(-1);
     this.filters = binder.filters.reached;
     this.phase = this.filters.length
       ? Phase.Gather
       : binder.problems.all.length
         ? Phase.Explain
         : Phase.Instantiate;
+  }
+
+  private lendVotes(change: i32): void {
+    for (let i = 0; this.mode & RTLD_GLOBAL && i < this.closure.length; i++)
+      this.list.vote(this.closure[i], change);
   }
 
   /** The commonest undefined symbols are libc's, so the default libc is read for the sake of the hint. */

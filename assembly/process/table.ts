@@ -29,6 +29,11 @@ export class ProcessTable {
   /** Slot 0 is the null pointer. */
   size: u32 = 1;
   slots: Registry<Slot> = new Registry<Slot>();
+  private foreignSlots: u32 = 0;
+
+  get used(): u32 {
+    return this.size - 1 - this.foreignSlots - this.allocator.available;
+  }
 
   hasRoom(size: u64): bool {
     if (size <= <u64>config.tableLimit) return true;
@@ -51,6 +56,7 @@ export class ProcessTable {
     const from = start - this.allocator.tail(start);
     const needed = <u64>from + (-from & (alignment - 1)) + count;
     if (!this.hasRoom(needed)) return 0;
+    this.foreignSlots += start - this.size;
     // Growing costs the engine time for each instance, so a large table grows by more.
     this.size = max(<u32>needed, min(start + (start >> 7 ? start >> 2 : 0), config.tableLimit));
     this.allocator.give(start, this.size - start);

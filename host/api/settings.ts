@@ -94,6 +94,9 @@ export function settingsOf(options: LinkerOptions, platform: Platform): Settings
       'like "sha256-<base64>"',
     );
   }
+  const memory = limit(limits.memory, "limits.memory", 2 ** 31, MOST_MEMORY);
+  // The stack has a byte for each slot of the table, and neither default may use up a small memory.
+  const stackSize = limit(options.stackSize, "stackSize", Math.min(2 ** 20, memory / 4), 2 ** 30);
   return {
     program,
     libraryPath: list(options.libraryPath, "libraryPath", locate),
@@ -107,14 +110,13 @@ export function settingsOf(options: LinkerOptions, platform: Platform): Settings
         : list(options.allow, "allow", locate).map((place) => platform.locate("", place)),
     integrity: { ...integrity },
     limits: {
-      memory: limit(limits.memory, "limits.memory", 2 ** 31, MOST_MEMORY),
+      memory,
       fileSize: limit(limits.fileSize, "limits.fileSize", 2 ** 28, 2 ** 30 - PAGE_SIZE),
-      table: limit(limits.table, "limits.table", 1_000_000, MOST_SLOTS),
+      table: limit(limits.table, "limits.table", Math.min(1_000_000, memory / 4), MOST_SLOTS),
       objects: limit(limits.objects, "limits.objects", 16_384, 2 ** 24),
       threads: limit(limits.threads, "limits.threads", 64, 4096),
     },
-    stackSize:
-      Math.ceil(Math.max(limit(options.stackSize, "stackSize", 2 ** 20, 2 ** 30), 1) / PAGE_SIZE) * PAGE_SIZE,
+    stackSize: Math.ceil(Math.max(stackSize, 1) / PAGE_SIZE) * PAGE_SIZE,
     threads: Boolean(options.threads),
   };
 }

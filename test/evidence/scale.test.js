@@ -12,7 +12,7 @@ async function startWith(describe) {
   const files = Object.fromEntries(
     ids.map((id) => [`/lib/${id}.so`, generateObject({ id, ...describe(id) })]),
   );
-  const linker = await createLinker({ files, libraryPath: ["/lib"], imports: { env: { hook } } });
+  const linker = await createLinker({ files, libraryPath: ["/lib"], imports: { test: { hook } } });
   return { linker, stages, before: linker.usage() };
 }
 

@@ -1,6 +1,6 @@
 // Writes shared objects directly as bytes, where a compiler would be too slow: thousands of them, or huge ones.
 
-/** When an object with an `id` calls `env.hook(id, stage)`. */
+/** When an object with an `id` calls its import `test.hook(id, stage)`. */
 export const STAGES = ["start", "relocate", "tls", "init", "fini"];
 
 const [I32, FUNCREF] = [0x7f, 0x70];
@@ -71,7 +71,10 @@ function bodyOf(module, what) {
 }
 
 function stageBodies(module, id) {
-  const [hook, atexit] = [module.importFunction("hook", HOOK), module.importFunction("__cxa_atexit", ATEXIT)];
+  const [hook, atexit] = [
+    module.importFunction("hook", HOOK, "test"),
+    module.importFunction("__cxa_atexit", ATEXIT),
+  ];
   const report = (name, stage) => [name, [CONST, ...signed(id), CONST, stage, CALL, ...leb(hook)]];
   const bodies = Object.fromEntries(STAGES.map(report));
   bodies.init.push(GLOBAL_GET, TABLE_BASE, CONST, 0, GLOBAL_GET, MEMORY_BASE, CALL, ...leb(atexit), DROP);
@@ -98,8 +101,8 @@ class Module {
     this.importGlobal("env", "__table_base", false);
   }
 
-  importFunction(name, type) {
-    return this.#import(this.#importedFunctions, "env", name, [FUNCTION, type]);
+  importFunction(name, type, from = "env") {
+    return this.#import(this.#importedFunctions, from, name, [FUNCTION, type]);
   }
 
   importGlobal(from, name, mutable) {
