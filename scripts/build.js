@@ -1,9 +1,9 @@
 // Builds dist/. Name steps to run only those: core, tools, libraries, host, browser.
 
 import { execFileSync } from "node:child_process";
-import { chmodSync, mkdirSync, rmSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { installLibraries } from "./libraries.js";
 
@@ -28,6 +28,21 @@ function compileHost() {
   chmodSync("dist/host/cli/main.js", 0o755);
 }
 
+// esbuild makes a chunk for each set of entries that reach a module. With every entry reaching all
+// that `createLinker` needs, a page fetches that as one file instead of a dozen.
+const oneEagerChunk = {
+  name: "one-eager-chunk",
+  setup(build) {
+    const laterEntries = /[\\/](worker|start-worker|sandbox|threads|integrity|memory-fs)\.ts$/;
+    const eager = ["host/api/index.ts", "host/linker.ts", "host/platform/browser/platform.ts"];
+    const importFrom = (path) => (file) => `import ${JSON.stringify(`./${relative(dirname(path), file)}`)};`;
+    build.onLoad({ filter: laterEntries }, ({ path }) => ({
+      contents: readFileSync(path, "utf8") + eager.map(importFrom(path)).join(""),
+      loader: "ts",
+    }));
+  },
+};
+
 // One bundle with no bare imports, so that a page needs neither a bundler nor an import map.
 async function bundleForBrowsers() {
   const { build } = await import("esbuild");
@@ -41,6 +56,7 @@ async function bundleForBrowsers() {
     target: "es2022",
     minify: true,
     sourcemap: true,
+    plugins: [oneEagerChunk],
   });
 }
 

@@ -14,7 +14,7 @@ export abstract class Task {
   failure: Failure | null = null;
   /** For an open, the handle. */
   result: u32 = 0;
-  /** It was not started from inside guest code, so it can wait for the other tasks of its own thread. */
+  /** It can suspend and no constructor started it, so it can wait for the other tasks of its own thread. */
   patient: bool = false;
 
   constructor(public thread: Thread) {}

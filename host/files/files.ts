@@ -109,9 +109,11 @@ export class Files {
       return result;
     };
     const isRepeat = this.#seen.has(path);
-    const found = this.platform.read({ ...options, path, confinement, isRepeat, checkSize: this.#checkSize });
+    const limit = { fileSize: this.settings.limits.fileSize, checkSize: this.#checkSize };
+    const found = this.platform.read({ ...options, ...limit, path, confinement, isRepeat });
+    // A cache may keep a miss too.
+    if (this.platform.networked) this.#seen.add(path);
     const accept = (file: FoundFile): FoundFile => {
-      if (this.platform.networked) this.#seen.add(path);
       if (byHost) this.#trust(path, file.realPath);
       return file;
     };

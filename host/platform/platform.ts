@@ -12,6 +12,8 @@ export interface ReadRequest extends LoadOptions {
   canWait: boolean;
   /** It has been read before, so a cached copy must be checked: the file may have been replaced. */
   isRepeat: boolean;
+  /** The most bytes that it may have. */
+  fileSize: number;
   /** Throws if the file would be too large. */
   checkSize(size: number): void;
   /** The places that the file must be under, or null if it may be anywhere. */

@@ -13,6 +13,8 @@ const jspi = WebAssembly as Jspi;
 /** A call into guest code that can be suspended. */
 export interface Fiber {
   onMainStack: boolean;
+  /** It runs a constructor, which other loads may be waiting for. */
+  constructs: boolean;
   /** While it is suspended: the frames that it will return to. */
   frames: string;
 }
@@ -25,6 +27,8 @@ export class Calls {
   /** How many calls from guest code into JavaScript are under way. */
   callouts = 0;
   readonly fibers = new Set<Fiber>();
+  /** Whether the guest code that is calling out can wait for another load without waiting for itself. */
+  patient = false;
   /** What the stack pointer holds while no guest code is running. */
   #idle = 0;
   #top = 0;
@@ -50,6 +54,8 @@ export class Calls {
 
   call(target: WasmFunction, args: unknown[]): unknown {
     const { stackPointer, thread } = this;
+    // A fiber that has just ended leaves the pointer in its own stack until its promise settles.
+    if (this.fibers.size > 0 && this.callouts === 0) this.unwind();
     const [saved, fiber] = [stackPointer.value, this.#fiber];
     thread.peers?.setBusy(1);
     this.#fiber = null;
@@ -67,14 +73,14 @@ export class Calls {
    * Lets the call suspend where the engine has JSPI. Only one such call can use the thread's own
    * stack, because they may resume in any order; each of the others gets a stack to itself.
    */
-  async callAsync(target: WasmFunction, args: unknown[]): Promise<unknown> {
+  async callAsync(target: WasmFunction, args: unknown[], constructs = false): Promise<unknown> {
     const { stackPointer, thread } = this;
     const promising = suspendable(target);
     if (!promising) return this.call(target, args);
     const onMainStack = this.callouts === 0 && ![...this.fibers].some((other) => other.onMainStack);
     const { stackSize } = thread.settings;
     const stack = onMainStack ? 0 : thread.allocate(stackSize);
-    const fiber = { onMainStack, frames: "" };
+    const fiber = { onMainStack, constructs, frames: "" };
     this.fibers.add(fiber);
     this.obstacles++;
     thread.peers?.setBusy(1);
@@ -102,7 +108,9 @@ export class Calls {
   callout<A extends unknown[], R>(target: (...args: A) => R): (...args: A) => R {
     return (...args) => {
       const fiber = this.#fiber;
+      const { patient } = this;
       this.#fiber = null;
+      this.patient = fiber !== null && !fiber.constructs;
       this.callouts++;
       this.obstacles++;
       try {
@@ -114,6 +122,7 @@ export class Calls {
         this.callouts--;
         this.obstacles--;
         this.#fiber = fiber;
+        this.patient = patient;
       }
     };
   }

@@ -119,11 +119,11 @@ export function isTooLargeToBlock(error: unknown): boolean {
 export const TOO_LARGE_TO_BLOCK =
   "the browser will not load so large an object synchronously: await dlopen() on it first";
 
-function refusal(cause: unknown): DlError {
+export function refusal(cause: unknown): DlError {
   const reason = messageOf(cause).replace(/^WebAssembly\.\w+\(\): /, "");
   if (isTooLargeToBlock(cause)) return new DlError("WOULD_BLOCK", TOO_LARGE_TO_BLOCK);
   if (/embedder|Content.Security|CSP/i.test(reason)) {
-    const fix = "allow 'wasm-unsafe-eval', or give { bytes, module } in the `files` option";
+    const fix = "allow 'wasm-unsafe-eval', or give `core`, and { bytes, module } in the `files` option";
     return new DlError("UNSUPPORTED", `compiling is forbidden here: ${fix}`);
   }
   if (reason.includes("--experimental"))

@@ -84,7 +84,7 @@ function* construct(thread: Thread, script: Script, { canWait, silent }: Executi
   if (silent) return;
   try {
     // They may open other objects, and only where those come from a network is it worth suspending.
-    if (canWait && thread.platform.networked) yield* wait(thread.calls.callAsync(constructors, []));
+    if (canWait && thread.platform.networked) yield* wait(thread.calls.callAsync(constructors, [], true));
     else thread.calls.call(constructors, []);
   } catch (error) {
     throw asLoadFailure(error, instance);

@@ -3,6 +3,7 @@ import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import type { Settings } from "../api/settings.js";
 import type { Platform } from "../platform/platform.js";
 import { adoptProvider } from "../wasi/provider.js";
+import { refusal } from "./modules.js";
 import type { Services } from "./services.js";
 import { settle } from "./steps.js";
 import { perform } from "./task.js";
@@ -53,9 +54,17 @@ export async function pinFiles({ settings: { integrity }, files, platform }: Thr
 
 async function privateCore(options: Grants, platform: Platform) {
   return {
-    coreModule: options.core ?? new WebAssembly.Module(await platform.coreBytes()),
+    coreModule: options.core ?? compileCore(await platform.coreBytes()),
     coreMemory: new WebAssembly.Memory({ initial: CORE_PAGES }),
   };
+}
+
+function compileCore(bytes: Uint8Array<ArrayBuffer>): WebAssembly.Module {
+  try {
+    return new WebAssembly.Module(bytes);
+  } catch (error) {
+    throw refusal(error);
+  }
 }
 
 async function grantFiles(

@@ -11,7 +11,7 @@ import { attempt, delay, type Maybe, type Steps, then } from "./steps.js";
 import type { Thread } from "./thread.js";
 
 export interface TaskOptions extends FetchOptions {
-  /** No guest code is waiting for it, so it can itself wait for the other tasks of its thread. */
+  /** No constructor is waiting for it, so it can itself wait for the other tasks of its thread. */
   patient?: boolean;
 }
 
@@ -35,7 +35,8 @@ export function* perform(
 }
 
 export function runTask(thread: Thread, id: number, options: TaskOptions): Steps<number> {
-  return new Task(thread, id, options).run();
+  const patient = options.patient ?? (options.canWait && thread.calls.patient);
+  return new Task(thread, id, { ...options, patient }).run();
 }
 
 class Task {

@@ -1,91 +1,92 @@
 import { messageOf } from "../../errors.js";
 import { Miss, OUTSIDE } from "../../files/miss.js";
 import { concatenate } from "../../runtime/modules.js";
+import { type Maybe, then } from "../../runtime/steps.js";
 import type { FoundFile, ReadRequest } from "../platform.js";
 import { isAllowed } from "./urls.js";
 
-const REDIRECTED = new Miss("DENIED", "it redirects, and a page cannot see where to before following", true);
+/** One way to get a URL. It calls `check` with the URL that answered, before it looks at the answer. */
+export type Download = (request: ReadRequest, check: (url: string) => void) => Maybe<FoundFile>;
 
-/** Fetches `url`, which is where the request's path is served from. */
-export function read(
-  request: ReadRequest,
-  url: string,
-  base: string,
-  inWorker: boolean,
-): FoundFile | Promise<FoundFile> {
+export const NOT_FETCHED = new Miss("WOULD_BLOCK", "not fetched yet");
+
+/** `blocking` serves a request that cannot wait. A page has no such way. */
+export function read(request: ReadRequest, base: string, blocking?: Download): Maybe<FoundFile> {
   const { path, confinement } = request;
-  const check = (location: string) => {
-    if (confinement && !isAllowed(location, confinement, base)) throw OUTSIDE;
+  const check = (url: string) => {
+    if (confinement && !isAllowed(url, confinement, base)) throw OUTSIDE;
   };
-  const conclude = ([finalUrl, bytes]: [string, Uint8Array]): FoundFile => {
-    // Servers for single-page applications answer every unknown path with their page.
-    if (/^\s*</.test(new TextDecoder().decode(bytes.subarray(0, 256))))
-      throw new Miss("NOT_FOUND", "the server sent an HTML page");
-    return { realPath: url === path ? finalUrl || path : path, bytes };
-  };
-  check(url);
-  if (request.canWait) return download(request, url, check).then(conclude);
-  if (inWorker) return conclude(downloadBlocking(request, url, check));
-  throw new Miss("WOULD_BLOCK", "not fetched yet");
+  check(path);
+  const get = request.canWait ? download : blocking;
+  if (!get) throw NOT_FETCHED;
+  return then(get(request, check), ({ realPath, bytes }) => {
+    if (isHtml(bytes)) throw new Miss("NOT_FOUND", "the server sent an HTML page");
+    // The core takes all before the last slash for $ORIGIN.
+    return { realPath: realPath.replace(/\?.*/, (query) => query.replaceAll("/", "%2F")), bytes };
+  });
 }
 
-/** A server that fails may well have the file, and a later place's copy would be the wrong one. */
+/** Servers for single-page applications answer every unknown path with their page. */
+export function isHtml(bytes: Uint8Array): boolean {
+  return /^\s*</.test(new TextDecoder().decode(bytes.subarray(0, 256)));
+}
+
+/** A server that fails or is busy may well have the file, and a later place's copy would be the wrong one. */
 function checkStatus(status: number): void {
-  if (status < 200 || status > 299) throw new Miss("NOT_FOUND", `HTTP status ${status}`, status >= 500);
+  if (status < 200 || status > 299)
+    throw new Miss("NOT_FOUND", `HTTP status ${status}`, status >= 500 || status === 408 || status === 429);
 }
 
-function broken(error: unknown): Miss {
-  return error instanceof Miss
-    ? error
-    : new Miss("NOT_FOUND", `the request failed (${messageOf(error)})`, true);
+function fail(error: unknown): never {
+  throw new Miss("NOT_FOUND", `the request failed (${messageOf(error)})`, true);
 }
 
-async function download(
-  request: ReadRequest,
-  url: string,
+export async function download(
+  { path, signal, confinement, isRepeat, checkSize, onProgress }: ReadRequest,
   check: (url: string) => void,
-): Promise<[string, Uint8Array]> {
-  const { signal, confinement, isRepeat } = request;
-  const fail = (error: unknown) => Promise.reject(broken(error));
+): Promise<FoundFile> {
   const redirect = confinement?.strict ? "manual" : "follow";
-  const response = await fetch(url, { signal, redirect, cache: isRepeat ? "no-cache" : "default" }).catch(
+  const response = await fetch(path, { signal, redirect, cache: isRepeat ? "no-cache" : "default" }).catch(
     fail,
   );
-  if (response.type === "opaqueredirect") throw REDIRECTED;
-  check(response.url || url);
+  if (response.type === "opaqueredirect")
+    throw new Miss("DENIED", "it redirects, and a browser cannot see where to before following", true);
+  const realPath = response.url || path;
+  check(realPath);
   checkStatus(response.status);
   // The length of a compressed body is not that of the file.
-  const length = response.headers.has("content-encoding") ? null : response.headers.get("content-length");
-  const total = length === null ? null : Number(length);
-  request.checkSize(total ?? 0);
+  const { headers } = response;
+  let total = (!headers.has("content-encoding") && Number(headers.get("content-length"))) || null;
+  checkSize(total ?? 0);
   const reader = response.body?.getReader();
   const parts: Uint8Array[] = [];
   for (let loaded = 0; reader; ) {
     const { value } = await reader.read().catch(fail);
     if (!value) break;
     loaded += value.length;
-    request.checkSize(loaded);
+    checkSize(loaded);
     parts.push(value);
-    if (loaded !== total) request.onProgress?.({ location: request.path, loaded, total });
+    // Another origin shows its length but hides its encoding.
+    if (total && loaded > total) total = null;
+    if (loaded !== total) onProgress?.({ location: path, loaded, total });
   }
-  return [response.url, concatenate(parts)];
+  return { realPath, bytes: concatenate(parts) };
 }
 
-function downloadBlocking(
-  request: ReadRequest,
-  url: string,
-  check: (url: string) => void,
-): [string, Uint8Array] {
+/** Only a worker can do this. It has no way to refuse a redirect. */
+export const downloadBlocking: Download = ({ path, isRepeat, checkSize }, check) => {
   const xhr = new XMLHttpRequest();
   try {
-    xhr.open("GET", url, false);
+    xhr.open("GET", path, false);
     xhr.responseType = "arraybuffer";
+    // Another origin would have to allow the header first.
+    if (isRepeat && path.startsWith(`${origin}/`)) xhr.setRequestHeader("cache-control", "max-age=0");
     xhr.send();
   } catch (error) {
-    throw broken(error);
+    fail(error);
   }
   check(xhr.responseURL);
   checkStatus(xhr.status);
-  request.checkSize(xhr.response.byteLength);
-  return [xhr.responseURL, new Uint8Array(xhr.response)];
-}
+  checkSize(xhr.response.byteLength);
+  return { realPath: xhr.responseURL, bytes: new Uint8Array(xhr.response) };
+};

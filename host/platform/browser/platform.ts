@@ -1,25 +1,30 @@
+import type { Progress } from "../../api/options.js";
 import { DlError } from "../../errors.js";
 import { Miss } from "../../files/miss.js";
+import { then } from "../../runtime/steps.js";
 import type { Platform } from "../platform.js";
-import { read } from "./network.js";
-import { locate } from "./urls.js";
+import { downloadBlocking, isHtml, read } from "./network.js";
+import { directoryOf, locate } from "./urls.js";
 
 const SHARING_PROBLEM =
   "threads need a cross-origin isolated page: serve it with the headers " +
   "Cross-Origin-Opener-Policy: same-origin and Cross-Origin-Embedder-Policy: require-corp";
 
-/** Each is spelled out so that a bundler finds it. The paths are from dist/browser, where this runs. */
+/**
+ * Each is spelled out so that a bundler finds it. The paths are from dist/browser, where this runs.
+ * Without `no-inline`, Vite makes a small file into a data: URL, which a page's policy may forbid.
+ */
 function libraryUrls(): Record<string, URL | undefined> {
   return {
     "libc.so": new URL("../lib/libc.so", import.meta.url),
-    "libsetjmp.so": new URL("../lib/libsetjmp.so", import.meta.url),
-    "libwasi-emulated-getpid.so": new URL("../lib/libwasi-emulated-getpid.so", import.meta.url),
-    "libwasi-emulated-mman.so": new URL("../lib/libwasi-emulated-mman.so", import.meta.url),
+    "libsetjmp.so": new URL("../lib/libsetjmp.so?no-inline", import.meta.url),
+    "libwasi-emulated-getpid.so": new URL("../lib/libwasi-emulated-getpid.so?no-inline", import.meta.url),
+    "libwasi-emulated-mman.so": new URL("../lib/libwasi-emulated-mman.so?no-inline", import.meta.url),
     "libwasi-emulated-process-clocks.so": new URL(
-      "../lib/libwasi-emulated-process-clocks.so",
+      "../lib/libwasi-emulated-process-clocks.so?no-inline",
       import.meta.url,
     ),
-    "libwasi-emulated-signal.so": new URL("../lib/libwasi-emulated-signal.so", import.meta.url),
+    "libwasi-emulated-signal.so": new URL("../lib/libwasi-emulated-signal.so?no-inline", import.meta.url),
   };
 }
 
@@ -31,42 +36,46 @@ function ownDirectory(): string {
     : directoryOf(base);
 }
 
-function directoryOf(url: string): string {
-  return new URL(".", url).href.slice(0, -1);
+async function coreBytes(): Promise<Uint8Array<ArrayBuffer>> {
+  const url = new URL("../core.wasm", import.meta.url);
+  const body = await fetch(url)
+    .then((response) => (response.ok ? response.arrayBuffer() : null))
+    .catch(() => null);
+  if (body && !isHtml(new Uint8Array(body))) return new Uint8Array(body);
+  throw new DlError("NOT_FOUND", `cannot fetch ${url}: serve the package's whole dist folder`);
 }
 
-/** A worker of ours is given its page's directory. */
-export function browserPlatform(directory = ownDirectory()): Platform {
+/** A worker of ours is given its page's directory, and its own way to block. */
+export function browserPlatform(
+  newWorker: () => Worker,
+  directory = ownDirectory(),
+  blocking = "WorkerGlobalScope" in globalThis ? downloadBlocking : undefined,
+): Platform {
   const libraries = libraryUrls();
   // A bundler renames the libraries. The default directory is then only a name, that of libc's URL.
   const defaultDirectory = `${libraries["libc.so"]}`.replace(/(\/libc\.so)?(\?.*)?$/, "");
-  const inWorker = "WorkerGlobalScope" in globalThis;
   return {
     workingDirectory: () => directory,
     defaultDirectory,
-    canBlock: inWorker && globalThis.crossOriginIsolated,
+    canBlock: blocking !== undefined && globalThis.crossOriginIsolated,
     networked: true,
     sharingProblem: globalThis.crossOriginIsolated ? null : SHARING_PROBLEM,
-    async coreBytes() {
-      const url = new URL("../core.wasm", import.meta.url);
-      const response = await fetch(url).catch(() => null);
-      if (response?.ok && !response.headers.get("content-type")?.includes("html"))
-        return new Uint8Array(await response.arrayBuffer());
-      throw new DlError("NOT_FOUND", `cannot fetch ${url}: serve the package's whole dist folder`);
-    },
+    coreBytes,
     fromUrl: (url) => url.href.replace(/#.*/, ""),
     locate: (place, name) => locate(directory, place, name),
     directoryOf,
     read(request) {
       const { path } = request;
-      if (!path.startsWith(`${defaultDirectory}/`)) return read(request, path, directory, inWorker);
+      if (!path.startsWith(`${defaultDirectory}/`)) return read(request, directory, blocking);
       const url = libraries[path.slice(defaultDirectory.length + 1)];
       if (!(url instanceof URL)) throw new Miss("NOT_FOUND", "no such file");
-      return read({ ...request, confinement: null }, url.href, directory, inWorker);
+      const onProgress = (progress: Progress) => request.onProgress?.({ ...progress, location: path });
+      const found = read({ ...request, path: url.href, confinement: null, onProgress }, directory, blocking);
+      return then(found, ({ bytes }) => ({ realPath: path, bytes }));
     },
     readInput: () => new Uint8Array(),
     output: (fd) => lineWriter((line) => console[fd === 1 ? "log" : "error"]("%s", line)),
-    startWorker: async () => (await import("./start-worker.js")).startWorker(),
+    startWorker: async () => (await import("./start-worker.js")).startWorker(newWorker),
   };
 }
 

@@ -14,8 +14,13 @@ export function locate(base: string, directory: string, name: string): string {
   }
 }
 
+/** By text, because a URL parser can resolve nothing against a blob: or data: URL. */
+export function directoryOf(url: string): string {
+  return url.replace(/(\/[^/?#]*)?([?#].*)?$/, "");
+}
+
 /** What a server may take for a step to another directory, though a URL parser does not. */
-const DISGUISED_STEP = /%(25)*(2f|5c)|%25(25)*2e|\.\.(;|%3b)/i;
+const DISGUISED_STEP = /%(25)*(2f|5c)|%25(25)*2e|(\.|%2e){2}(;|%3b)/i;
 
 export function isAllowed(location: string, { directories, strict }: Confinement, base: string): boolean {
   const url = parse(location);

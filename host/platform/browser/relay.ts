@@ -1,0 +1,52 @@
+// A blocking request follows any redirect. So where `allow` forbids that, a worker of ours has the
+// thread that started it fetch the file, and waits for the answer.
+
+import { Miss } from "../../files/miss.js";
+import { Channel } from "../../workers/channel.js";
+import type { Port } from "../../workers/port.js";
+import type { ReadRequest } from "../platform.js";
+import { type Download, download, downloadBlocking, NOT_FETCHED } from "./network.js";
+
+type Order = Pick<ReadRequest, "path" | "confinement" | "isRepeat" | "fileSize">;
+/** The file, the size at which it became too large, or a `Miss` as JSON. */
+type Answer = Uint8Array | number | string;
+
+/** The worker's end. */
+export function relayedDownload(port: Port): Download {
+  const channel = new Channel(port, {});
+  return (request, check) => {
+    const { path, confinement, isRepeat, fileSize } = request;
+    if (!confinement?.strict) return downloadBlocking(request, check);
+    if (!crossOriginIsolated) throw NOT_FETCHED;
+    const answer = channel.block("download", { path, confinement, isRepeat, fileSize }) as Answer;
+    if (typeof answer === "string") {
+      const { code, reason, final } = JSON.parse(answer) as Miss;
+      throw new Miss(code, reason, final);
+    }
+    if (typeof answer === "number") request.checkSize(answer);
+    return { realPath: path, bytes: answer as Uint8Array };
+  };
+}
+
+/** The other end, which serves until `stopped`. */
+export function serveDownloads(port: Port, stopped: AbortSignal): void {
+  new Channel(port, { download: (order: Order) => answer(order, stopped) });
+}
+
+async function answer(order: Order, stopped: AbortSignal): Promise<Answer> {
+  const finished = new AbortController();
+  const signal = AbortSignal.any([stopped, finished.signal]);
+  const checkSize = (size: number) => {
+    if (size > order.fileSize) throw size;
+  };
+  try {
+    // The worker has checked the URL, and no redirect is followed.
+    return (await download({ ...order, canWait: true, signal, checkSize }, () => {})).bytes;
+  } catch (refusal) {
+    if (refusal instanceof Miss) return JSON.stringify(refusal);
+    if (typeof refusal === "number") return refusal;
+    throw refusal;
+  } finally {
+    finished.abort();
+  }
+}
