@@ -1,0 +1,37 @@
+import { readFileSync } from "node:fs";
+import { createLinker, RTLD_GLOBAL, RTLD_LAZY } from "wasm-rtld";
+import { bareImports } from "../loaders.js";
+import { repeatedly } from "../timing.js";
+
+const LOOP = { parameters: ["i32"], result: "i32" };
+const ADD = { parameters: ["i32", "i32"], result: "i32" };
+
+function bare(path, functions) {
+  const bytes = readFileSync(path);
+  return new WebAssembly.Instance(new WebAssembly.Module(bytes), bareImports(bytes, functions)).exports;
+}
+
+/** Nanoseconds for a call from one object to another. */
+export async function between(callee, caller) {
+  const direct = await createLinker({ preload: [callee] });
+  const lazy = await createLinker();
+  const early = await lazy.dlopen(caller, RTLD_LAZY);
+  await lazy.dlopen(callee, RTLD_GLOBAL);
+  return repeatedly(1_000_000, {
+    floor: bare(caller, bare(callee)).loop,
+    direct: direct.dlsym(await direct.dlopen(caller), "loop", LOOP),
+    stub: lazy.dlsym(early, "loop", LOOP),
+  });
+}
+
+/** Nanoseconds for a call from JavaScript. Each side has a process to itself, so they share no call site. */
+export async function fromHost(side, callee) {
+  const linker = await createLinker();
+  const add = side === "raw" ? bare(callee).add : linker.bind(await linker.dlopen(callee), { add: ADD }).add;
+  const loop = (n) => {
+    let sum = 0;
+    while (n--) sum = add(sum, 1);
+    return sum;
+  };
+  return repeatedly(100_000, { loop }).loop;
+}

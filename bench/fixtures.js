@@ -1,0 +1,55 @@
+// The objects that are measured. Clang builds them for the Emscripten target, so that both loaders take the same bytes.
+import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const CLI = fileURLToPath(new URL("../dist/host/cli/main.js", import.meta.url));
+const CACHE = fileURLToPath(new URL("../.cache/bench", import.meta.url));
+const SIDE_MODULE = ["-shared", "--target=wasm32-unknown-emscripten"];
+
+function build(name, source, flags) {
+  const directory = join(CACHE, createHash("sha256").update(`${flags}${source}`).digest("hex").slice(0, 16));
+  const [input, output] = [join(directory, "source.c"), join(directory, name)];
+  if (existsSync(output)) return output;
+  mkdirSync(directory, { recursive: true });
+  writeFileSync(input, source);
+  execFileSync(process.execPath, [CLI, "cc", ...flags, input, "-o", output], { stdio: "inherit" });
+  return output;
+}
+
+const lines = (count, line) => Array.from({ length: count }, (_, index) => line(index)).join("\n");
+
+/** `count` functions and as many data symbols. */
+export const provider = (count) =>
+  build(
+    "libprovider.so",
+    lines(count, (i) => `int data_${i} = ${i}; int function_${i}(int x) { return x + ${i}; }`),
+    SIDE_MODULE,
+  );
+
+/** Imports all of them. `check()` gives count × (count − 1). */
+export function consumer(count) {
+  const parts = Math.ceil(count / 100);
+  const part = (p) =>
+    `static __attribute__((noinline)) int part_${p}(void) { return 0 ${lines(100, (i) => `+ function_${p * 100 + i}(data_${p * 100 + i})`)}; }`;
+  const source = [
+    lines(count, (i) => `extern int data_${i}; int function_${i}(int);`),
+    lines(parts, part),
+    `int check(void) { return 0 ${lines(parts, (p) => `+ part_${p}()`)}; }`,
+  ];
+  return build("libconsumer.so", source.join("\n"), SIDE_MODULE);
+}
+
+export const callee = () => build("libcallee.so", "int add(int a, int b) { return a + b; }", SIDE_MODULE);
+
+export const caller = () =>
+  build(
+    "libcaller.so",
+    "int add(int, int); int loop(int n) { int sum = 0; while (n--) sum = add(sum, 1); return sum; }",
+    SIDE_MODULE,
+  );
+
+export const hello = () =>
+  build("hello.wasm", '#include <stdio.h>\nint main(void) { return puts("hello") < 0; }', []);

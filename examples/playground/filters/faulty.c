@@ -1,0 +1,14 @@
+/* Filters that fail, each in its own way. */
+#if defined(UNLINKABLE)
+/* libpixel.so, which it is not linked against, has a pixel_luma but no pixel_sharpen. */
+int pixel_luma(int);
+void pixel_sharpen(void *, int);
+
+void filter(void *pixels, int width, int height, float amount) { pixel_sharpen(pixels, pixel_luma(width)); }
+#elif defined(TRAP)
+void filter(void *pixels, int width, int height, float amount) { *(volatile char *)0xfffffff0 = 0; }
+#elif defined(ENDLESS)
+void filter(void *pixels, int width, int height, float amount) {
+  for (;;) *(volatile char *)pixels += 1;
+}
+#endif
