@@ -13,7 +13,7 @@ async function compileCore(entry, ...options) {
   const { main } = await import("assemblyscript/asc");
   const { default: transform } = await import("./core-transform.js");
   // With DEBUG_CORE set, a trap in the core has function names in its stack trace.
-  const debug = process.env.DEBUG_CORE ? ["--debug", "--optimizeLevel", "0", "--shrinkLevel", "0"] : [];
+  const debug = process.env.DEBUG_CORE ? ["--debug"] : [];
   const { error } = await main([entry, ...options, ...debug], {
     stderr: process.stderr,
     transforms: [transform],

@@ -1,8 +1,8 @@
 import * as fs from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { RTLD_DI_LINKMAP } from "wasm-rtld";
-import { call, cli, failure, listOf, start } from "./support/process.js";
-import { workspace } from "./support/toolchain.js";
+import { call, cli, failure, listOf, start } from "../support/process.js";
+import { workspace } from "../support/toolchain.js";
 
 const ws = workspace();
 const edit = (...args) => cli(["edit", ...args], { cwd: ws.dir });
