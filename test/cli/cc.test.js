@@ -62,7 +62,10 @@ test("-pthread gives each thread its own variables", async () => {
 });
 
 test("a C++ program carries libc++ for its plugins, and has the linker's headers", () => {
-  ws.write("name.cpp", '#include <string>\nextern "C" void name(std::string &to) { to += std::to_string(12); }');
+  ws.write(
+    "name.cpp",
+    '#include <string>\nextern "C" void name(std::string &to) { to += std::to_string(12); }',
+  );
   ws.write(
     "host.cpp",
     `#include <cstdio>
@@ -85,7 +88,10 @@ test("a C++ program carries libc++ for its plugins, and has the linker's headers
 });
 
 test("-lsetjmp lets a program jump", () => {
-  ws.write("jump.c", "#include <setjmp.h>\njmp_buf at; int main(void) { if (!setjmp(at)) longjmp(at, 1); return 7; }");
+  ws.write(
+    "jump.c",
+    "#include <setjmp.h>\njmp_buf at; int main(void) { if (!setjmp(at)) longjmp(at, 1); return 7; }",
+  );
   build("jump.c -lsetjmp -o jump.wasm");
   expect(command("run", "jump.wasm")).toMatchObject({ status: 7, stderr: "" });
 });

@@ -71,7 +71,8 @@ describe("ldd", () => {
   test("checks a plugin against a program that needs other glue", () => {
     const grammar = installed("tree-sitter-wasms/out/tree-sitter-python.wasm");
     const program = installed("web-tree-sitter/web-tree-sitter.wasm");
-    const wanted = (...args) => json("ldd", ...args, grammar).unresolved.filter(({ object }) => object === grammar);
+    const wanted = (...args) =>
+      json("ldd", ...args, grammar).unresolved.filter(({ object }) => object === grammar);
     expect(wanted().map(({ symbol }) => symbol)).toContain("calloc");
     expect(wanted("--program", program)).toEqual([]);
   });
@@ -88,7 +89,9 @@ describe("info", () => {
         expect.objectContaining({ name: "maybe", type: "() -> i32", weak: true }),
       ]),
     });
-    expect(shown("info", "lib/libbase.so")).toMatch(/Segments \(1\)\n +0x0 +4 bytes[^]*scale +\(f64\) -> f64/);
+    expect(shown("info", "lib/libbase.so")).toMatch(
+      /Segments \(1\)\n +0x0 +4 bytes[^]*scale +\(f64\) -> f64/,
+    );
   });
 
   test("gives TLS", async () => {
@@ -113,6 +116,10 @@ describe.each(["ldd", "info"])("%s", (name) => {
     ["elf.so", /elf\.so.*native ELF/],
   ])("explains %s", (file, reason) => {
     ws.write("elf.so", "\x7fELF\x02\x01\x01\0");
-    expect(command(name, file)).toMatchObject({ status: 1, stdout: "", stderr: expect.stringMatching(reason) });
+    expect(command(name, file)).toMatchObject({
+      status: 1,
+      stdout: "",
+      stderr: expect.stringMatching(reason),
+    });
   });
 });
