@@ -1,7 +1,7 @@
 // Builds dist/. Name steps to run only those: core, tools, libraries, host, browser.
 
 import { execFileSync } from "node:child_process";
-import { chmodSync, mkdirSync, readFileSync, rmSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -43,6 +43,16 @@ const oneEagerChunk = {
   },
 };
 
+// @wasmer/wasi has its wasm built in, but also names a file that does not exist. Bundlers would look for it.
+const noPhantomFile = {
+  name: "no-phantom-file",
+  setup(build) {
+    build.onLoad({ filter: /@wasmer[\\/]wasi[\\/]dist/ }, ({ path }) => ({
+      contents: readFileSync(path, "utf8").replace(/new URL\("\w+_bg.wasm",import.meta.url\)/, "null"),
+    }));
+  },
+};
+
 // One bundle with no bare imports, so that a page needs neither a bundler nor an import map.
 async function bundleForBrowsers() {
   const { build } = await import("esbuild");
@@ -56,8 +66,14 @@ async function bundleForBrowsers() {
     target: "es2022",
     minify: true,
     sourcemap: true,
-    plugins: [oneEagerChunk],
+    plugins: [oneEagerChunk, noPhantomFile],
   });
+  const licenceOf = (name) => {
+    const entry = createRequire(import.meta.url).resolve(name);
+    const root = entry.slice(0, entry.lastIndexOf(join(name)) + name.length);
+    return `These scripts include ${name}, under this licence:\n\n${readFileSync(join(root, "LICENSE"))}`;
+  };
+  writeFileSync("dist/browser/NOTICE", ["@noble/hashes", "@wasmer/wasi"].map(licenceOf).join("\n"));
 }
 
 const steps = {

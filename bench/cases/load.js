@@ -2,14 +2,15 @@ import { readFileSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
 import { LM_ID_NEWLM } from "wasm-rtld";
 import { installed, startTreeSitter } from "../../test/support/tree-sitter.js";
-import * as loaders from "../loaders.js";
+import { bareImports, emscripten, ours } from "../loaders.js";
 import { check, once, repeatedly } from "../timing.js";
 
+const LOADERS = { ours, emscripten };
 const GRAMMAR = installed("tree-sitter-javascript/tree-sitter-javascript.wasm");
 
 /** The first `dlopen` of a library, and then of one that imports all of it. */
 export async function pair(side, count, provider, consumer) {
-  const loader = await loaders[side]([provider, consumer]);
+  const loader = await LOADERS[side]([provider, consumer]);
   const [time, handle] = await once(() => [provider, consumer].map(loader.open)[1]);
   check(loader.call(handle, "check"), count * (count - 1));
   return time;
@@ -19,7 +20,7 @@ export async function pairFloor(provider, consumer) {
   setFlagsFromString("--experimental-wasm-extended-const");
   let [total, exports] = [0, {}];
   for (const bytes of [provider, consumer].map((path) => readFileSync(path))) {
-    const imports = loaders.bareImports(bytes, exports);
+    const imports = bareImports(bytes, exports);
     const [time, instance] = await once(
       () => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports),
     );
@@ -37,7 +38,7 @@ export async function grammar(side) {
     return time;
   }
   if (side === "floor") {
-    const imports = loaders.bareImports(bytes);
+    const imports = bareImports(bytes);
     return (await once(() => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports)))[0];
   }
   const { Language, Parser } = await import("web-tree-sitter");
@@ -52,7 +53,7 @@ export async function grammar(side) {
 
 /** Nanoseconds for a lookup, over names spread through the library, functions and data in turn. */
 export async function lookUp(side, count, provider, calls) {
-  const loader = await loaders[side]([provider]);
+  const loader = await LOADERS[side]([provider]);
   const names = Array.from(
     { length: 100 },
     (_, i) => `${i % 2 ? "data" : "function"}_${Math.floor((i * count) / 100)}`,
@@ -69,7 +70,7 @@ export async function lookUp(side, count, provider, calls) {
 
 /** The compiles and the milliseconds of opening an object again, and on another list. */
 export async function reopen(provider) {
-  const { linker, open } = await loaders.ours([provider]);
+  const { linker, open } = await ours([provider]);
   linker.dlclose(open(provider));
   let compiles = 0;
   const count =

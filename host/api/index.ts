@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 // What the entries for Node and for browsers both export.
 
 export * from "../../abi/constants.js";

@@ -98,7 +98,7 @@ test("-lsetjmp lets a program jump", () => {
 
 test.each([
   ["a syntax error", "src/bad.c", /src\/bad\.c:1:\d+: error/],
-  ["an undefined symbol", "main.c", /main\.c: undefined symbol: number[^]*--allow-undefined/],
+  ["an undefined symbol", "main.c", /main\.c: undefined symbol: number.*--allow-undefined/s],
   ["a program without main", "number.o", /undefined symbol: main.*-shared/],
   ["a missing source", "absent.c", /absent\.c/],
   ["-z deferred with nothing after it", "number.o -shared -z deferred", /-z deferred applies to/],

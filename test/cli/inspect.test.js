@@ -50,7 +50,7 @@ describe("ldd", () => {
     expect(mismatched).toMatchObject([{ symbol: "scale", expected: "(i32) -> i32", found: "(f64) -> f64" }]);
     expect(command("ldd", "-L", "lib", "bad.so")).toMatchObject({
       status: 1,
-      stdout: expect.stringMatching(/Unresolved in[^]*lost[^]*Mismatched in[^]*scale/),
+      stdout: expect.stringMatching(/Unresolved in.*lost.*Mismatched in.*scale/s),
     });
   });
 
@@ -89,9 +89,7 @@ describe("info", () => {
         expect.objectContaining({ name: "maybe", type: "() -> i32", weak: true }),
       ]),
     });
-    expect(shown("info", "lib/libbase.so")).toMatch(
-      /Segments \(1\)\n +0x0 +4 bytes[^]*scale +\(f64\) -> f64/,
-    );
+    expect(shown("info", "lib/libbase.so")).toMatch(/Segments \(1\)\n +0x0 +4 bytes.*scale +\(f64\) -> f64/s);
   });
 
   test("gives TLS", async () => {

@@ -11,7 +11,7 @@ beforeAll(async () => {
   await ws.library("libother.so", 'const char *word(void) { return "preloaded"; }');
   await ws.program(
     "main.wasm",
-    String.raw`
+    `
     #include <stdio.h>
     #include <stdlib.h>
     #include <string.h>
@@ -73,7 +73,7 @@ test("--dir grants a real directory, and nothing beside it", () => {
 test.each([
   ["the program's own", ["-L", "lib", "main.wasm", "42"], 42, /^$/],
   ["127 for a missing program", ["absent.wasm"], 127, /absent\.wasm: not found/],
-  ["127 for a missing library", ["main.wasm", "0"], 127, /libword\.so \(needed by .*main\.wasm\)[^]*\(-L\)/],
+  ["127 for a missing library", ["main.wasm", "0"], 127, /libword\.so \(needed by .*main\.wasm\).*\(-L\)/s],
   ["127 for an unbound call with --bind-now", ["-L", "lib", "--bind-now", "main.wasm", "0"], 127, /nowhere/],
   ["127 for a --dir that is none", ["--dir", "main.wasm", "main.wasm"], 127, /not a directory/],
   ["134 after a trap", ["-L", "lib", "main.wasm", "trap"], 134, /trap: unreachable\n.*main\.wasm/],

@@ -9,6 +9,8 @@ export class Trace {
 
   constructor(private readonly base: string) {
     byId("show-bindings", HTMLInputElement).addEventListener("change", () => this.#follow());
+    // The panel's height follows that of the others, and shrinking must not look like scrolling away.
+    new ResizeObserver(() => this.#follow()).observe(this.#scroller);
   }
 
   /** Lines come in bursts, and each burst is laid out once. */
