@@ -157,4 +157,9 @@ describe("`limits`", () => {
     });
     expect(state()).toEqual(before);
   });
+
+  test("table is checked for a fixed-address program too", async () => {
+    const program = await ws.wat("greedy.wasm", "(module (memory 1) (table 2000000000 funcref))");
+    expect((await failure(createLinker({ program }))).code).toBe("LIMIT");
+  });
 });

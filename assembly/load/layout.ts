@@ -38,8 +38,9 @@ export function layOutProcess(thread: Thread, program: SharedObject | null): boo
 function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
   const image = program.image;
   const table = image.table;
-  processTable.size = max(max(table ? table.minimum : 0, image.tableSize), 1);
-  if (!processTable.hasRoom(processTable.size) || processMemory.grow(pages) < 0) return false;
+  const slots = max(max(table ? table.minimum : 0, image.tableSize), 1);
+  if (!processTable.hasRoom(slots) || processMemory.grow(pages) < 0) return false;
+  processTable.size = slots;
   if (!image.stackTop || image.stackTop > processMemory.end) return thread.allocateStack();
   thread.stackLow = constantOf(image, "__stack_low");
   thread.stackHigh = image.stackTop;
