@@ -83,7 +83,7 @@ describe("the manual", () => {
   });
 
   // A block that starts with a file's name in a comment is that file. A console block is commands and their output.
-  test.each(["README.md", "docs/api.md", "docs/sandbox.md", "docs/threads.md"])(
+  test.each(["README.md", "docs/api.md", "docs/plugins.md", "docs/sandbox.md", "docs/threads.md"])(
     "has an example in %s that does what it shows",
     async (page) => {
       for (const [, name, source] of read(page).matchAll(/^```\w+\n\/\/ (\S+)\n(.*?)^```/gms))
