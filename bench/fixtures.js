@@ -5,7 +5,7 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
-export const CLI = fileURLToPath(new URL("../dist/host/cli/main.js", import.meta.url));
+export const CLI = fileURLToPath(new URL("../dist/node/cli.js", import.meta.url));
 const CACHE = fileURLToPath(new URL("../.cache/bench", import.meta.url));
 const SIDE_MODULE = ["-shared", "--target=wasm32-unknown-emscripten"];
 

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import * as constants from "../dist/abi/constants.js";
+import * as constants from "../abi/constants.ts";
 import { workspace } from "./support/toolchain.js";
 
 const FROM_LIBC = ["PATH_MAX", "SIGKILL"];

@@ -1,15 +1,13 @@
 #!/usr/bin/env node
-import { readFileSync } from "node:fs";
 import { Command } from "commander";
+import { manifest } from "../platform/node/package.js";
 import { libraryPathOption, repeatable } from "./options.js";
 import { addRun } from "./run.js";
 import { conclude } from "./terminal.js";
 
-const { version } = JSON.parse(readFileSync(new URL("../../../package.json", import.meta.url), "utf8"));
-
 const program = new Command("wasm-rtld")
   .description("A runtime linker for WebAssembly")
-  .version(version)
+  .version(manifest().version)
   .enablePositionalOptions()
   .showHelpAfterError();
 

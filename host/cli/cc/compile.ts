@@ -1,11 +1,11 @@
 import { basename, format, parse } from "node:path";
-import { fileURLToPath } from "node:url";
+import { packagePath } from "../../platform/node/package.js";
 import { clangPath, readInput, writeOutput } from "../files.js";
 import { isCxx, type Request, type Source } from "./request.js";
 import { OVERLAY, SourceTree } from "./source-tree.js";
 import { fileOf, OUTPUT, type Outcome, report, type Toolchain } from "./toolchain.js";
 
-const INCLUDE_DIRECTORY = fileURLToPath(new URL("../../../../include", import.meta.url));
+const INCLUDE_DIRECTORY = packagePath("include");
 /** Stands for the source while the driver plans, because the driver does not read the overlay. */
 const PLACEHOLDER = ".source";
 const DEPENDENCIES = "/.dependencies";

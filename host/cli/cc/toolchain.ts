@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Tree } from "@yowasp/clang";
 import { DlError, messageOf } from "../../errors.js";
+import { manifest } from "../../platform/node/package.js";
 import { splitWords } from "./words.js";
 
 type Package = typeof import("@yowasp/clang");
@@ -106,11 +107,10 @@ async function importPackage(): Promise<Package> {
     const path = locatePackage(base);
     if (path) return import(pathToFileURL(path).href);
   }
-  const manifest = createRequire(import.meta.url)("../../../../package.json");
   throw new DlError(
     "NOT_FOUND",
     `the compiler is a separate package of about 100 MB, and it is not installed. Install it with:
-  npm install --save-dev ${PACKAGE}@${manifest.peerDependencies[PACKAGE]}`,
+  npm install --save-dev ${PACKAGE}@${manifest().peerDependencies[PACKAGE]}`,
   );
 }
 

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { settingsOf } from "../../api/settings.js";
 import type { CoreExports } from "../../core/exports.js";
 import { DlError } from "../../errors.js";
+import { packagePath } from "../../platform/node/package.js";
 import { nodePlatform } from "../../platform/node/platform.js";
 import { servicesOf } from "../../runtime/services.js";
 import { createProcess } from "../../runtime/start.js";
@@ -27,7 +28,7 @@ export class Tools {
 
   static async load(libraryPath: string[] = []): Promise<Tools> {
     const platform = nodePlatform();
-    const core = new WebAssembly.Module(readFileSync(new URL("../../../tools.wasm", import.meta.url)));
+    const core = new WebAssembly.Module(readFileSync(packagePath("dist/tools.wasm")));
     const options = { libraryPath, core };
     return new Tools(
       await createProcess(platform, settingsOf(options, platform), servicesOf(options, platform), options),

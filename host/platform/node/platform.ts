@@ -5,6 +5,7 @@ import { setFlagsFromString } from "node:v8";
 import { badArgument } from "../../api/settings.js";
 import type { Platform } from "../platform.js";
 import { createReader, locate } from "./disk.js";
+import { packagePath } from "./package.js";
 import { output, readInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
 
@@ -14,11 +15,11 @@ const EXTENDED_CONSTANT = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, 6, 9, 1, 0x7f, 0, 0x
 export function nodePlatform(): Platform {
   return {
     workingDirectory: () => process.cwd(),
-    defaultDirectory: fileURLToPath(new URL("../../../lib", import.meta.url)),
+    defaultDirectory: packagePath("dist/lib"),
     canBlock: true,
     networked: false,
     sharingProblem: null,
-    coreBytes: async () => readFileSync(new URL("../../../core.wasm", import.meta.url)),
+    coreBytes: async () => readFileSync(packagePath("dist/core.wasm")),
     prepare() {
       // LLD uses extended constant expressions, which Node 20 has behind a flag.
       if (!WebAssembly.validate(new Uint8Array(EXTENDED_CONSTANT)))

@@ -1,5 +1,6 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
 import type { Port, WorkerHandle } from "../../workers/port.js";
+import { packagePath } from "./package.js";
 
 export function portOf(port: MessagePort): Port {
   return {
@@ -13,7 +14,7 @@ export function portOf(port: MessagePort): Port {
 export function startWorker(): WorkerHandle {
   const { port1, port2 } = new MessageChannel();
   // The host's own flags, such as --input-type or a loader, are not meant for this script.
-  const worker = new Worker(new URL("./worker.js", import.meta.url), {
+  const worker = new Worker(packagePath("dist/node/worker.js"), {
     workerData: port2,
     transferList: [port2],
     execArgv: [],
