@@ -23,7 +23,7 @@ export enum Setting {
   Preload,
   /** A function of `imports.env`. */
   HostFunction,
-  /** Any other entry of `imports`, as "module.name". */
+  /** Any other entry of `imports`, as its module, a NUL and its name. */
   HostValue,
   DefaultDirectory,
   /** The directory of a file that the host has named. */
@@ -67,7 +67,7 @@ export enum Op {
   Call,
   /** object, function: its constructors. It ends its script, so the host may let it suspend. */
   Construct,
-  /** slot, argument */
+  /** slot, argument: an exit handler. It too ends its script. */
   CallSlot,
   /** object, address */
   SetTlsBase,

@@ -52,6 +52,7 @@ export class ExitError extends Error {
 }
 
 export function messageOf(error: unknown): string {
+  if (error instanceof WebAssembly.Exception) return "a WebAssembly exception or a longjmp was not caught";
   return error instanceof Error ? error.message : String(error);
 }
 

@@ -3,7 +3,7 @@ import { reviveAnswer } from "./api/dlinfo.js";
 import { Handles } from "./api/handle.js";
 import type { Linker } from "./api/linker.js";
 import type { LinkerOptions, LoadOptions, Location } from "./api/options.js";
-import { badArgument, expectInteger, locationText, settingsOf } from "./api/settings.js";
+import { badArgument, expectInteger, loadOptionsOf, locationText, settingsOf } from "./api/settings.js";
 import { DlError } from "./errors.js";
 import { createCallback } from "./ffi/callback.js";
 import { readCString } from "./ffi/heap.js";
@@ -43,10 +43,10 @@ function linkerOf(thread: Thread): Linker {
     operations.open(lmid, nameOf(location), mode, options),
   );
   const dlmopen: Linker["dlmopen"] = async (lmid, location, mode = RTLD_NOW, options) =>
-    handles.issue(await open(lmid, location, mode, options ?? {}));
+    handles.issue(await open(lmid, location, mode, loadOptionsOf(options)));
   const dlclose = guarded((handle: unknown) => {
     const value = handles.numberOf(handle);
-    operations.close(value);
+    operations.close(value, false);
     if (!operations.isOpen(value)) handles.forget(value);
   });
 
@@ -55,8 +55,10 @@ function linkerOf(thread: Thread): Linker {
     dlmopen,
     dlopenSync: (location, mode = RTLD_NOW) =>
       handles.issue(open(LM_ID_BASE, location, mode, null) as number),
-    prefetch: async (target, options = {}) =>
-      operations.guard(() => operations.prefetch(handles.targetOf(target, thread.platform), options)),
+    prefetch: async (target, options) =>
+      operations.guard(() =>
+        operations.prefetch(handles.targetOf(target, thread.platform), loadOptionsOf(options)),
+      ),
     dlsym: guarded((handle: unknown, name: string, signature?: Signature) =>
       signature === undefined
         ? operations.address(handles.numberOf(handle), name, false)

@@ -66,9 +66,9 @@ export class Operations {
     await settle(perform(thread, begin, { signal, onProgress, canWait: true, prefetch: true }));
   }
 
-  close(handle: number): void {
+  close(handle: number, canWait: boolean): Maybe<unknown> {
     const { thread } = this;
-    settle(perform(thread, (core) => core.beginClose(thread.id, handle), { canWait: false }));
+    return settle(perform(thread, (core) => core.beginClose(thread.id, handle), { canWait }));
   }
 
   isOpen(handle: number): boolean {

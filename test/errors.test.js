@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { createLinker, RTLD_LAZY } from "wasm-rtld";
+import { createLinker, createSandbox, hostFunction, RTLD_LAZY } from "wasm-rtld";
 import { announce, call, failure, listOf, start } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
@@ -152,4 +152,15 @@ test("a handle of another linker is not taken for one of this", async () => {
   for (const bad of [handle, { value: handle.value }, undefined, 12345]) {
     expect((await failure(() => second.dlsym(bad, "x"))).code).toBe("BAD_HANDLE");
   }
+});
+
+test.each([
+  ["a Map for integrity", () => createLinker({ integrity: new Map([["a.so", "sha256-0"]]) })],
+  ["a list of hashes", () => createLinker({ integrity: { "a.so": ["sha256-0"] } })],
+  ["a core that is not compiled", () => createLinker({ core: new Uint8Array() })],
+  ["a signal that is none", async () => (await createLinker()).dlopen("a.so", undefined, { signal: {} })],
+  ["a function among a sandbox's files", () => createSandbox({ files: { "/a.so"() {} } })],
+  ["a host function that is none", () => hostFunction({ parameters: [], result: "void" }, 1)],
+])("%s is a bad argument", async (_, work) => {
+  expect((await failure(work)).code).toBe("BAD_ARGUMENT");
 });

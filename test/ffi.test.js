@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { hostFunction, RTLD_DEFAULT } from "wasm-rtld";
+import { createLinker, createSandbox, hostFunction, RTLD_DEFAULT } from "wasm-rtld";
 import { failure, INT, INT_OF_INT, start } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
@@ -181,4 +181,28 @@ test("malloc works without a libc, and is the guest's own with one", async () =>
   const block = hosted.malloc(100);
   hosted.dlsym(RTLD_DEFAULT, "free", { parameters: ["pointer"], result: "void" })(block);
   expect(hosted.malloc(100)).toBe(block);
+});
+
+test("a buffer that is passed twice is one buffer, also in a sandbox", async () => {
+  const path = await ws.library("next.so", "void next(char *to, const char *from) { *to = *from + 1; }");
+  for (const linker of [await createLinker(), await createSandbox()]) {
+    const signature = { parameters: ["buffer", "buffer"], result: "void" };
+    const bytes = Uint8Array.of(6);
+    await (await linker.dlsym(await linker.dlopen(path), "next", signature))(bytes, bytes);
+    expect([...bytes]).toEqual([7]);
+    linker[Symbol.dispose]();
+  }
+});
+
+test("a host function outside env has its type checked, and is known by both of its names", async () => {
+  await ws.wat("dots.wasm", '(module (func (export "f") (import "a.b" "c") (result i32)))');
+  const open = async (c) => {
+    const { linker } = await start(ws, { imports: { "a.b": { c }, a: { "b.c": () => 2 } } });
+    return linker.dlsym(await linker.dlopen("dots.wasm"), "f", INT);
+  };
+  expect((await open(hostFunction(INT, () => 1)))()).toBe(1);
+  expect(await failure(open(hostFunction(INT_OF_INT, () => 1)))).toMatchObject({
+    code: "MISMATCH",
+    message: expect.stringMatching(/\(\) -> i32.*\(i32\) -> i32/),
+  });
 });

@@ -3,7 +3,7 @@ import { symlinkSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { createLinker, createSandbox } from "wasm-rtld";
-import { call, failure, listOf, start } from "./support/process.js";
+import { call, failure, INT_OF_INT, listOf, start } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -20,6 +20,7 @@ beforeAll(async () => {
   await ws.library("secret/libsecret.so", "int get(void) { return 1; }");
   symlinkSync(ws.path("secret/lib.so"), ws.path("allowed/link.so"));
   symlinkSync(ws.path("secret"), ws.path("allowed/door"));
+  symlinkSync("../secret/absent.so", ws.path("allowed/dangling.so"));
   symlinkSync(ws.path("allowed"), ws.path("alias"));
 });
 
@@ -64,6 +65,8 @@ describe.each([
       "allowed/link.so",
       "allowed/door/lib.so",
       "secret/absent.so",
+      "allowed/door/absent.so",
+      "allowed/dangling.so",
     ];
     const urls = ["secret/lib.so", "allowed/%2e%2e/secret/lib.so"].map(
       (way) => `${pathToFileURL(ws.dir)}/${way}`,
@@ -117,6 +120,18 @@ describe("`integrity`", () => {
     expect(call(linker, linker.dlopenSync(ws.path("home/lib.so")), "get")).toBe(1);
   });
 
+  test("follows the links in a key, and takes a path literally", async () => {
+    const wrong = hashOf("home/opener.so");
+    const sibling = ws.write("a?b/other.so", ws.bytes("home/lib.so"));
+    const keys = ["alias/lib.so", "allowed/link.so", "a?b/lib.so"];
+    const linker = await createLinker({
+      integrity: Object.fromEntries(keys.map((key) => [ws.path(key), wrong])),
+    });
+    for (const name of ["allowed/lib.so", "secret/lib.so"])
+      expect((await failure(linker.dlopen(ws.path(name)))).code).toBe("DENIED");
+    expect(call(linker, await linker.dlopen(sibling), "get")).toBe(1);
+  });
+
   test("refuses any other, however it is reached", async () => {
     const wrong = hashOf("home/opener.so");
     const linker = await createLinker({ integrity: { "lib.so": wrong }, libraryPath: [ws.path("home")] });
@@ -138,6 +153,7 @@ describe("`limits`", () => {
     ["memory", "(module (memory 60000))", undefined, {}],
     ["table", "(module)", { table: 2 ** 31 }, {}],
     ["table", "(module)", { table: 100 }, { table: 50 }],
+    ["table", "(module (table 40 funcref) (table 40 funcref))", undefined, { table: 50 }],
     ["table", "(module (table 9000000 funcref))", undefined, {}],
     [
       "fileSize",
@@ -156,6 +172,19 @@ describe("`limits`", () => {
       message: expect.stringContaining(`raise limits.${name}`),
     });
     expect(state()).toEqual(before);
+  });
+
+  test.each([
+    ["its own", "(table 1 funcref)", undefined],
+    ["the second of its own", "(table 45 externref) (table 1 funcref)", undefined],
+    ["the process's", '(import "env" "__indirect_function_table" (table 0 funcref))', {}],
+  ])("a guest cannot grow %s table past the limit", async (name, tables, dylink) => {
+    const index = Number(name.includes("second"));
+    const grow = `(func (export "grow") (param i32) (result i32) (table.grow ${index} (ref.null func) (local.get 0)))`;
+    await ws.wat("growing.so", `(module ${tables} ${grow})`, { dylink });
+    const { linker } = await start(ws, { limits: { table: 50 } });
+    const growBy = linker.dlsym(await linker.dlopen("growing.so"), "grow", INT_OF_INT);
+    expect([growBy(index ? 5 : 50), growBy(2)]).toEqual([-1, 1]);
   });
 
   test("table is checked for a fixed-address program too", async () => {

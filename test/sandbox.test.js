@@ -168,3 +168,12 @@ test.each([
 ])("the options %j are refused", async (options) => {
   expect((await failure(createSandbox(options))).code).toBe("BAD_ARGUMENT");
 });
+
+test("a load that is aborted while it is queued never happens", async () => {
+  const box = await sandbox();
+  const controller = new AbortController();
+  const load = box.dlopen("plugin.so", undefined, { signal: controller.signal });
+  controller.abort();
+  await expect(load).rejects.toBe(controller.signal.reason);
+  expect((await box.usage()).objects).toBe(0);
+});

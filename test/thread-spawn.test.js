@@ -60,6 +60,16 @@ describe.each([
   });
 });
 
+test("a plugin on the first thread can wait for a thread that it starts", async () => {
+  const source = `static int twice(int n) { return 2 * n; }
+    int work(void) { thread child = { twice, 21 }; thread_spawn(&child); return join(&child); }`;
+  await ws.library("spawner.so", THREADS + source, { tls: true });
+  const main =
+    'int main(void) { return ((int (*)(void))dlsym(dlopen("./spawner.so", RTLD_NOW), "work"))(); }';
+  const program = await ws.program("opens.wasm", `#include <dlfcn.h>\n${main}`);
+  expect(cli(["run", "--threads", program], { cwd: ws.dir, timeout: 60_000 }).status).toBe(42);
+});
+
 test("four threads race through thousands of seeded steps with the right results and no growth", async () => {
   const PLUGINS = 4;
   await ws.library("libcommon.so", "int common(int n) { return 2 * n; }", { tls: true });

@@ -157,7 +157,7 @@ export function outputSize(): u32 {
 /** The edits for the file that the host is holding. `task` is 0 for an object that is already loaded. */
 export function edits(task: i32, id: i32): usize {
   const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
-  return output(rewrite(object.image, object.name, config.threaded));
+  return output(rewrite(object.image, object.name, config.threaded, config.tableLimit));
 }
 
 /** The file of an object in a threaded process. */

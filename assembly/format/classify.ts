@@ -62,6 +62,12 @@ function chooseLayout(image: Image, isProgram: bool): bool {
   // An optimiser drops that import from an object whose only data is thread-local, or that has none.
   const dataless = dataEnd(image) == 0 && (!isProgram || image.imported("__table_base") !== null);
   if (image.format != "" && !ownMemory && (based || dataless)) return measureRelocatable(image);
+  if (isProgram && isAssemblyScript(image)) {
+    return fail(
+      Code.Unsupported,
+      "it is an AssemblyScript module, which cannot share its memory as a program does: open it with dlopen",
+    );
+  }
   if (isProgram) {
     image.layout = Layout.Fixed;
     measureFixed(image);
@@ -87,6 +93,12 @@ function chooseLayout(image: Image, isProgram: bool): bool {
   // Another object that bound to these would be handed addresses in the wrong memory.
   hide(image, "malloc calloc realloc aligned_alloc free __new __pin __unpin __collect");
   return true;
+}
+
+function isAssemblyScript(image: Image): bool {
+  const abort = image.imported("abort");
+  if (abort && abort.kind == Kind.Function && image.types[abort.type] == "iiii>") return true;
+  return image.entry("__new", "ii>i") !== null;
 }
 
 function dataEnd(image: Image): i64 {
@@ -177,12 +189,13 @@ function chooseTls(image: Image): bool {
 function hasStrandedTlsBase(image: Image): bool {
   const first = image.firstGlobal;
   const features = image.custom.get("target_features");
-  if (image.layout != Layout.Relocatable || !features || !first || first.mutable || first.value != 0)
-    return false;
+  if (image.layout != Layout.Relocatable || !first || first.mutable || first.value != 0) return false;
   for (let i = 0; i < image.definitions.length; i++) {
     const definition = image.definitions.at(i);
     if (definition.kind == Kind.Global && definition.index == image.importedGlobals) return false;
   }
+  // Stripping removes the list of features, and nothing else makes LLD define such a global.
+  if (!features) return first.literal && image.memorySize > 0;
   const reader = Reader.of(features.body, features.end);
   for (let left = reader.count(2); left; left--) {
     const used = reader.byte() == 0x2b;

@@ -73,8 +73,8 @@ export class Limits {
   maximum: u32 = u32.MAX_VALUE;
   shared: bool = false;
   imported: bool = false;
-  /** Where a defined one ends in the file. */
-  end: u32 = 0;
+  /** Of a table. */
+  elementType: u32 = 0;
 }
 
 export class GlobalInfo {
@@ -129,9 +129,9 @@ export class Image {
   memory: Limits | null = null;
   table: Limits | null = null;
   importedTables: u32 = 0;
-  definedTables: u32 = 0;
-  /** The largest initial size of a table that the module defines. */
-  largestTable: u32 = 0;
+  definedTables: Limits[] = [];
+  /** The initial sizes of those, together. */
+  definedSlots: u64 = 0;
   importedGlobals: u32 = 0;
   /** For each imported global, whether it is the memory base or the table base. */
   baseGlobals: u32[] = [];

@@ -67,7 +67,6 @@ function readLimits(reader: Reader): Limits | null {
   limits.minimum = reader.leb();
   if (flags & 1) limits.maximum = reader.leb();
   limits.shared = (flags & 2) != 0;
-  limits.end = reader.position;
   if (limits.maximum < limits.minimum) reader.reject();
   return limits;
 }
@@ -87,11 +86,12 @@ function readTable(image: Image, reader: Reader, imported: bool): bool {
   const limits = readLimits(reader);
   if (!limits) return false;
   limits.imported = imported;
-  if (type == FUNCREF && image.importedTables + image.definedTables == 0) image.table = limits;
+  limits.elementType = type;
+  if (type == FUNCREF && image.importedTables + image.definedTables.length == 0) image.table = limits;
   if (imported) image.importedTables++;
   else {
-    image.definedTables++;
-    image.largestTable = max(image.largestTable, limits.minimum);
+    image.definedTables.push(limits);
+    image.definedSlots += limits.minimum;
   }
   return true;
 }

@@ -5,6 +5,7 @@
 //  - GOT entries become immutable, so they are passed as numbers and need no Global each.
 //  - The exports become one table "t", whose entries the engine makes on demand.
 //  - The memory's limits and shared flag become the process's.
+//  - Its own tables get a maximum, so that they cannot grow past the process's limit.
 //  - What the process must share is turned into an import: memory, table, stack pointer and tags.
 //  - Where threads will instantiate it again, it no longer writes to memory as it starts.
 //  - It gets its file's name, which stack traces show.
@@ -56,10 +57,10 @@ class Edit {
 }
 
 /** Gives the edits in file order, each as a start, an end, a size and that many bytes. */
-export function rewrite(image: Image, name: string, threaded: bool): Writer {
+export function rewrite(image: Image, name: string, threaded: bool, tableLimit: u32): Writer {
   const rewriter = new Rewriter(image, threaded);
   rewriter.imports();
-  rewriter.tables();
+  rewriter.tables(tableLimit);
   if (adoptsMemory(image)) rewriter.replace(SectionId.Memory, null);
   if (adoptsTags(image)) rewriter.replace(SectionId.Tag, null);
   if (adoptsStackPointer(image)) rewriter.globals();
@@ -157,15 +158,25 @@ class Rewriter {
   }
 
   private get exportTable(): u32 {
-    return this.image.importedTables + this.image.definedTables;
+    return this.image.importedTables + this.image.definedTables.length;
   }
 
-  tables(): void {
+  /** The tables that it keeps share out the limit, as room to grow. */
+  tables(limit: u32): void {
     const image = this.image;
-    const section = image.sections[SectionId.Table];
-    const adopted = adoptsTable(image);
-    const body = new Writer().leb(image.definedTables + (adopted ? 0 : 1));
-    if (section) copyFromFile(body, adopted ? image.table!.end : firstEntry(section), section.end);
+    const tables = image.definedTables;
+    const first = adoptsTable(image) ? 1 : 0;
+    const spare = image.definedSlots < limit ? limit - <u32>image.definedSlots : 0;
+    const body = new Writer().leb(tables.length - first + 1);
+    for (let i = first; i < tables.length; i++) {
+      const table = tables[i];
+      const room = min(table.maximum - table.minimum, spare / tables.length);
+      body
+        .byte(table.elementType)
+        .byte(1)
+        .leb(table.minimum)
+        .leb(table.minimum + room);
+    }
     this.replace(
       SectionId.Table,
       body.byte(FUNCREF).byte(1).leb(image.exportedFunctions).leb(image.exportedFunctions),

@@ -22,7 +22,7 @@ tlsModules.give(1, i32.MAX_VALUE);
 
 export function place(object: SharedObject): bool {
   const image = object.image;
-  if (!suitsProcess(object) || !processTable.hasRoom(image.largestTable)) return false;
+  if (!suitsProcess(object) || !processTable.hasRoom(image.definedSlots)) return false;
   if (image.tlsKind != TlsKind.None) object.tlsModule = tlsModules.take(1, 1);
   if (image.layout == Layout.Isolated) return placeIsolated(object) && placeLinkMap(object);
   return (

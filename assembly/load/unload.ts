@@ -1,6 +1,7 @@
 import { Step, Trace } from "../../abi/protocol";
 import { Binding } from "../format/symbols";
 import { unpublish } from "../inspect/publish";
+import { baseList } from "../process/link-map";
 import { processMemory } from "../process/memory";
 import { objects, SharedObject, State } from "../process/object";
 import { trace } from "../process/trace";
@@ -114,12 +115,14 @@ function leaveGroups(object: SharedObject): void {
   }
 }
 
-/** A libc that may have grown the memory stays, since those pages could never be given back. */
+/** Pages that a libc may have grown can never be given back, so the base list's stays, for its heap to be used again. */
 function isRoot(object: SharedObject): bool {
   const state = object.state;
   if (state == State.Failed) return object.opens > 0;
   if (object.pinned || object.opens > 0 || state == State.Linking || state >= State.Finalising) return true;
-  return object.ownsHeap && object.foreignPagesAtLoad != processMemory.foreignPages;
+  return (
+    object.ownsHeap && object.list == baseList && object.foreignPagesAtLoad != processMemory.foreignPages
+  );
 }
 
 /**

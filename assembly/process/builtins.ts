@@ -16,14 +16,14 @@ const LINKER_FUNCTIONS =
   "ii>i dlopen,iii>i dlmopen,ii>i dlsym,i>i dlclose,>i dlerror,ii>i dladdr,iiii>i dladdr1,iii>i dlinfo," +
   "ii>i dl_iterate_phdr,i>i atexit,iii>i __cxa_atexit,i> __rtld_exit";
 
-/** What Emscripten's JavaScript would provide. They are used only where nothing else defines the name. */
+/** What Emscripten's JavaScript or a threaded libc++abi would provide. They are used only where nothing else defines the name. */
 const FALLBACK_FUNCTIONS =
   "> abort,> _abort_js,> _abort,iiii> __assert_fail,>i getTempRet0,i> setTempRet0," +
   "ii> emscripten_longjmp,> _emscripten_throw_longjmp,iiii>i saveSetjmp,iii>i testSetjmp," +
   "iii> __wasm_setjmp,ii>i __wasm_setjmp_test,ii> __wasm_longjmp," +
   "i>i emscripten_resize_heap,>i emscripten_get_heap_max,i> emscripten_notify_memory_growth," +
   "iii> _emscripten_memcpy_js,iii>i emscripten_memcpy_big,>d emscripten_get_now,>d emscripten_date_now," +
-  "ii>i emscripten_builtin_memalign";
+  "ii>i emscripten_builtin_memalign,iii>i __cxa_thread_atexit";
 
 export class Builtins {
   host: SharedObject = synthesize(

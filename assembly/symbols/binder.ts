@@ -161,7 +161,7 @@ export function bind(object: SharedObject, reference: Reference, definition: Def
 }
 
 export function hostValueOf(reference: Reference): Boxed | null {
-  return config.hostValues.get(reference.module + "." + reference.text);
+  return config.hostValues.get(reference.module + "\0" + reference.text);
 }
 
 /** AssemblyScript names an import's module after the source file, so an ordinary module's may be anything. */

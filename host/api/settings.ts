@@ -1,7 +1,7 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
 import type { Platform } from "../platform/platform.js";
-import type { Limits, LinkerOptions } from "./options.js";
+import type { Limits, LinkerOptions, LoadOptions } from "./options.js";
 
 /** The options that are plain data, checked and with their defaults filled in. Workers get a copy. */
 export interface Settings {
@@ -65,19 +65,30 @@ function limit(value: number | undefined, name: string, standard: number, most: 
   return Math.floor(Math.min(value ?? standard, most));
 }
 
+export function loadOptionsOf(options: LoadOptions | null | undefined): LoadOptions {
+  const { signal, onProgress } = options ?? {};
+  expect(!signal || signal instanceof AbortSignal, "signal", "an AbortSignal");
+  expect(!onProgress || typeof onProgress === "function", "onProgress", "a function");
+  return { signal, onProgress };
+}
+
 function checkShapes(options: LinkerOptions): void {
   expect(typeof options === "object" && options, "the options", "an object");
   for (const name of ["files", "imports", "env", "integrity", "limits"] as const) {
     const value = options[name];
-    expect(
-      value === undefined || (typeof value === "object" && value && !Array.isArray(value)),
-      name,
-      "an object",
-    );
+    // The entries of a Map would be passed over in silence.
+    const isRecord = typeof value === "object" && value && !(Symbol.iterator in value);
+    expect(value === undefined || isRecord, name, "a plain object");
   }
   for (const name of ["stdout", "stderr", "trace"] as const) {
     expect(options[name] === undefined || typeof options[name] === "function", name, "a function");
   }
+  expect(
+    options.core === undefined || options.core instanceof WebAssembly.Module,
+    "core",
+    "a WebAssembly.Module",
+  );
+  loadOptionsOf(options);
   expect(!(options.fs && options.wasi), "fs", "left out when `wasi` is given");
 }
 
@@ -89,7 +100,7 @@ export function settingsOf(options: LinkerOptions, platform: Platform): Settings
   const variables = Object.entries(env).filter(([, value]) => value !== undefined);
   for (const hashes of Object.values(integrity)) {
     expect(
-      /^\s*(sha(256|384|512)-[\w+/=-]+\s*)+$/.test(hashes),
+      typeof hashes === "string" && /^\s*(sha(256|384|512)-[\w+/=-]+\s*)+$/.test(hashes),
       "each integrity value",
       'like "sha256-<base64>"',
     );

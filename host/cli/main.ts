@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command } from "commander";
 import { manifest } from "../platform/node/package.js";
-import { libraryPathOption, repeatable } from "./options.js";
+import { fileArgument, libraryPathOption, repeatable } from "./options.js";
 import { addRun } from "./run.js";
 import { conclude } from "./terminal.js";
 
@@ -18,7 +18,7 @@ program.command("cc").description("compile C or C++ with the flags that dynamic 
 program
   .command("ldd")
   .description("show an object's dependencies, and the symbols that would not bind")
-  .argument("<file>")
+  .addArgument(fileArgument())
   .addOption(libraryPathOption())
   .option("--program <file>", "the program that will open it")
   .option("--json", "print JSON")
@@ -27,14 +27,14 @@ program
 program
   .command("info")
   .description("show an object's metadata, segments, imports and exports")
-  .argument("<file>")
+  .addArgument(fileArgument())
   .option("--json", "print JSON")
   .action((file, options) => conclude("info", async () => (await import("./info.js")).info(file, options)));
 
 program
   .command("edit")
   .description("change an object's dependencies, search path or name")
-  .argument("<file>")
+  .addArgument(fileArgument())
   .option("-o, --output <file>", "write here, and leave the object as it is")
   .addOption(libraryPathOption())
   .addOption(repeatable("--deferred <dep>", "load this dependency at the first call of one of its functions"))

@@ -1,4 +1,10 @@
-import { Option } from "commander";
+import { Argument, Option } from "commander";
+import { locate } from "../platform/node/disk.js";
+
+/** A path or a file: URL. */
+export function fileArgument(): Argument {
+  return new Argument("<file>").argParser((file) => (file.startsWith("file:") ? locate("", file) : file));
+}
 
 /** An option that may be given many times. Its value is a list, empty if it was not given. */
 export function repeatable(flags: string, description: string): Option {

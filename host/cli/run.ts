@@ -57,7 +57,6 @@ async function run(program: string, args: string[], options: RunOptions): Promis
 
 /** The guest's own frames say where it trapped; the linker's would only be noise. */
 function describeTrap(error: unknown): string {
-  if (error instanceof WebAssembly.Exception) return "trap: a WebAssembly exception was not caught";
   const frames = String(Object(error).stack)
     .split("\n")
     .filter((line) => line.includes("wasm-function["));

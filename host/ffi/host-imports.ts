@@ -1,9 +1,10 @@
+import { expect } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
 import { heapFor } from "./heap.js";
 import { implement } from "./marshal.js";
-import { type Implementation, type Signature, wasmTypeOf } from "./signature.js";
+import { type Implementation, type Signature, spell, wasmTypeOf } from "./signature.js";
 
 /** An entry of `imports`, with what `hostFunction` or a worker has attached to it. */
 export interface HostFunction extends WasmFunction {
@@ -21,6 +22,7 @@ export function hostFunction<const S extends Signature>(
   target: Implementation<S>,
 ): (...args: never[]) => unknown {
   wasmTypeOf(signature, "a host function");
+  expect(typeof target === "function", "hostFunction's second argument", "a function");
   return Object.assign((...args: unknown[]) => (target as WasmFunction)(...args), { signature });
 }
 
@@ -36,7 +38,7 @@ export class HostImports {
       for (const [name, value] of Object.entries(entries ?? {})) {
         if (module === "env" && typeof value === "function") this.#addFunction(name, value as HostFunction);
         else {
-          this.valueNames.push(`${module}.${name}`);
+          this.valueNames.push(`${module}\0${name}`);
           this.#values.push([`${module}.${name}`, value]);
         }
       }
@@ -64,6 +66,12 @@ export class HostImports {
   #callable(name: string, target: HostFunction, type: string, importer: Instance | null): unknown {
     const { thread } = this;
     const { signature, waiting } = target;
+    const own = signature ? wasmTypeOf(signature, name) : type;
+    if (own !== type)
+      throw new DlError(
+        "MISMATCH",
+        `it expects ${name} to be ${spell(type)}, but the host's is ${spell(own)}`,
+      );
     const convert = (raw: WasmFunction): WasmFunction => {
       if (!signature) return raw;
       // Made at the first call, when an isolated importer's own allocator is there to be asked.

@@ -19,6 +19,10 @@ export function bytesOf(buffer: unknown): Uint8Array {
   return new Uint8Array(buffer);
 }
 
+export function isSameView(a: Uint8Array, b: Uint8Array): boolean {
+  return a.buffer === b.buffer && a.byteOffset === b.byteOffset && a.length === b.length;
+}
+
 /** The strings and buffers that have been copied into wasm memory for one call. */
 export class Loan {
   readonly #addresses: number[] = [];
@@ -47,6 +51,9 @@ export class Loan {
     const { heap } = this;
     // A view of the memory itself would be detached by an allocation that grows it, and needs no copy.
     if (bytes.buffer === heap.space.memory.buffer) return bytes.byteOffset;
+    // A function that works in place may be given one buffer twice.
+    const same = this.#buffers.find(([, other]) => isSameView(other, bytes));
+    if (same) return same[0];
     const address = this.#keep(heap.allocate(bytes.length));
     heap.space.bytes(address, bytes.length).set(bytes);
     this.#buffers.push([address, bytes]);

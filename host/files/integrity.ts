@@ -9,30 +9,36 @@ const ALGORITHMS: Record<string, (bytes: Uint8Array) => Uint8Array> = { sha256, 
 const normalised = (hash: string) =>
   hash.slice(7).replaceAll("-", "+").replaceAll("_", "/").replaceAll("=", "");
 
+const isLocation = (key: string) => /[/\\]/.test(key);
+
 /** A bare key pins every file of that name, however it is reached. Any other is a location. */
 export function createVerifier(integrity: Record<string, string>, platform: Platform): Verifier {
   const pins = Object.entries(integrity).map(([key, hashes]) => ({
-    key: /[/\\]/.test(key)
+    key: isLocation(key)
       ? platform.locate("", key.startsWith("file:") ? platform.fromUrl(new URL(key)) : key)
       : key,
     hashes: hashes.trim().split(/\s+/),
   }));
+  const spellingsOf = (location: string) =>
+    platform.networked ? [location, plainUrl(location)] : [location];
+  // Links are followed at each load, since they may be pointed elsewhere at any time.
+  const namesOf = (key: string) =>
+    platform.followLinks && isLocation(key) ? [key, platform.followLinks(key)] : spellingsOf(key);
   return (names, bytes) => {
     const spellings = new Set(
       names.flatMap(spellingsOf).flatMap((name) => [name, name.replace(/.*[/\\]/s, "")]),
     );
     for (const { key, hashes } of pins)
-      if (spellingsOf(key).some((name) => spellings.has(name))) check(hashes, bytes);
+      if (namesOf(key).some((name) => spellings.has(name))) check(hashes, bytes);
   };
 }
 
 /** A query or an escape in a URL must not get a file past its pin. */
-function spellingsOf(location: string): string[] {
-  const plain = location
+function plainUrl(location: string): string {
+  return location
     .replace(/\?.*/s, "")
     .replace(/(%[\da-f]{2})+/gi, unescapeUtf8)
     .replace(/\/+/g, "/");
-  return [location, plain];
 }
 
 function unescapeUtf8(escapes: string): string {

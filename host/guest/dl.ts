@@ -1,5 +1,6 @@
 // The dl* functions of C guests. A failure sets dlerror and gives the function's failure value.
 
+import { MAIN_THREAD } from "../../abi/protocol.js";
 import { badArgument } from "../api/settings.js";
 import type { CoreExports } from "../core/exports.js";
 import { DlError } from "../errors.js";
@@ -83,6 +84,8 @@ export function dlFunctions(thread: Thread, caller: number): GuestFunctions {
     dl_iterate_phdr: (callback, data) => reporting(thread, -1, () => iterateObjects(thread, callback, data)),
     atexit: atExit,
     __cxa_atexit: atExit,
+    // Another thread's block may be gone by the time that the handler would run.
+    __cxa_thread_atexit: (...args) => (thread.id === MAIN_THREAD ? atExit(args[0], args[1], args[2]) : 0),
   };
 }
 

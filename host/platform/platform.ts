@@ -50,6 +50,8 @@ export interface Platform {
   /** The absolute location of a name: a bare one in `directory`, any other with `directory` empty. */
   locate(directory: string, name: string): string;
   directoryOf(path: string): string;
+  /** Where a path leads, on a platform that has symbolic links. */
+  followLinks?(path: string): string;
   /** Throws or rejects with a `Miss` if the file cannot be had. Gives a promise only if it can wait. */
   read(request: ReadRequest): FoundFile | Promise<FoundFile>;
 
@@ -57,8 +59,9 @@ export interface Platform {
   /** Makes the default sink for standard output or standard error. */
   output(fd: 1 | 2): (bytes: Uint8Array) => void;
 
-  lendTables?(table: WebAssembly.Table): TableLender;
+  lendTables?(table: WebAssembly.Table, maximum: number): TableLender;
   /** Why threads cannot share memory here, if they cannot. */
   sharingProblem: string | null;
-  startWorker(): Promise<WorkerHandle>;
+  /** Loads the code that starts a worker. */
+  workerStarter(): Promise<() => WorkerHandle>;
 }

@@ -13,7 +13,7 @@ const jspi = WebAssembly as Jspi;
 /** A call into guest code that can be suspended. */
 export interface Fiber {
   onMainStack: boolean;
-  /** It runs a constructor, which other loads may be waiting for. */
+  /** It runs a constructor or a destructor, which other loads may be waiting for. */
   constructs: boolean;
   /** While it is suspended: the frames that it will return to. */
   frames: string;

@@ -54,8 +54,8 @@ export function* execute(thread: Thread, script: Script, execution: Execution): 
     const op: Op = script.word();
     if (op === Op.Instantiate) yield* link(thread, script, execution);
     else if (op === Op.Construct) yield* construct(thread, script, execution);
-    else if (op === Op.Call || op === Op.CallSlot || op === Op.AdoptTls)
-      callGuest(thread, op, script, execution);
+    else if (op === Op.CallSlot) yield* runExitHandler(thread, script, execution);
+    else if (op === Op.Call || op === Op.AdoptTls) callGuest(thread, op, script, execution);
     else if (op === Op.CopyData) copyData(thread, script, execution);
     else update(thread, op, script);
   }
@@ -77,36 +77,49 @@ function copyData(thread: Thread, script: Script, execution: Execution): void {
   thread.space.bytes(address, size).set(file.subarray(offset, offset + size));
 }
 
-function* construct(thread: Thread, script: Script, { canWait, silent }: Execution): Steps<void> {
+function* construct(thread: Thread, script: Script, execution: Execution): Steps<void> {
   const instance = thread.instance(script.word());
   const constructors = instance.function(script.word());
-  thread.tracer.flush();
-  if (silent) return;
   try {
-    // They may open other objects, and only where those come from a network is it worth suspending.
-    if (canWait && thread.platform.networked) yield* wait(thread.calls.callAsync(constructors, [], true));
-    else thread.calls.call(constructors, []);
+    yield* callLast(thread, () => constructors, [], execution);
   } catch (error) {
     throw asLoadFailure(error, instance);
   }
 }
 
+function runExitHandler(thread: Thread, script: Script, execution: Execution): Steps<void> {
+  const [slot, argument] = [script.word(), script.word()];
+  return callLast(thread, () => thread.functionAt(slot), [argument], execution);
+}
+
+/** A constructor or a destructor can do anything, so it ends its script. Only in a browser need it suspend. */
+function* callLast(
+  thread: Thread,
+  find: () => WasmFunction,
+  args: number[],
+  execution: Execution,
+): Steps<void> {
+  thread.tracer.flush();
+  if (execution.silent) return;
+  if (execution.canWait && thread.platform.networked) yield* wait(thread.calls.callAsync(find(), args, true));
+  else thread.calls.call(find(), args);
+}
+
 function callGuest(thread: Thread, op: Op, script: Script, { loadables, silent }: Execution): void {
-  const instance = op === Op.CallSlot ? null : thread.instance(script.word());
+  const instance = thread.instance(script.word());
   const index = script.word();
   const args = op === Op.AdoptTls ? [] : [script.word()];
-  // The last call of a script may be a destructor, which can do anything. The others only set objects up.
   const unfinished = Number(script.more);
   if (!unfinished) thread.tracer.flush();
   if (silent) return;
   thread.unfinishedScripts += unfinished;
   try {
-    const result = thread.calls.call(instance ? instance.function(index) : thread.functionAt(index), args);
-    if (op !== Op.AdoptTls || !instance) return;
+    const result = thread.calls.call(instance.function(index), args);
+    if (op !== Op.AdoptTls) return;
     instance.tlsBlock = Number(result) >>> 0;
     thread.core.enter((core) => core.adoptTls(thread.id, instance.id, instance.tlsBlock));
   } catch (error) {
-    throw instance && loadables?.has(instance.id) ? asLoadFailure(error, instance) : error;
+    throw loadables?.has(instance.id) ? asLoadFailure(error, instance) : error;
   } finally {
     thread.unfinishedScripts -= unfinished;
   }

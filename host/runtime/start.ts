@@ -35,7 +35,7 @@ export async function createProcess(
     services,
   );
   thread.core.exports._start();
-  threads?.enableThreads(thread);
+  await threads?.enableThreads(thread);
   await pinFiles(thread);
   configure(thread);
   return thread;

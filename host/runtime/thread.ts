@@ -37,7 +37,7 @@ export interface Process {
 export class Thread {
   readonly settings: Settings;
   readonly space: Space;
-  readonly table = new WebAssembly.Table({ element: "anyfunc", initial: 1 });
+  readonly table: WebAssembly.Table;
   readonly lender: TableLender | undefined;
   readonly instances = new Map<number, Instance>();
   readonly calls: Calls = new Calls(this);
@@ -69,7 +69,9 @@ export class Thread {
   ) {
     this.settings = process.settings;
     this.space = new Space(process.memory);
-    this.lender = platform.lendTables?.(this.table);
+    const maximum = Math.max(this.settings.limits.table, 1);
+    this.table = new WebAssembly.Table({ element: "anyfunc", initial: 1, maximum });
+    this.lender = platform.lendTables?.(this.table, maximum);
     const crashed = (cause: unknown) =>
       this.fatal ?? this.#die(SIGKILL, `the linker failed: ${messageOf(cause)}`, { cause });
     this.core = new Core(process.coreModule, process.coreMemory, coreImports(this), crashed);

@@ -1,3 +1,5 @@
+import { badArgument } from "../api/settings.js";
+import { messageOf } from "../errors.js";
 import { attempt, then } from "../runtime/steps.js";
 import type { Port } from "./port.js";
 import { decode, encode, type Outcome, resultOf, toWire } from "./wire.js";
@@ -43,7 +45,11 @@ export class Channel {
   async request<T>(method: string, ...args: unknown[]): Promise<T> {
     if (this.#closed) throw this.#closed.error;
     const id = ++this.#lastId;
-    this.port.post({ kind: "request", id, method, args });
+    try {
+      this.port.post({ kind: "request", id, method, args });
+    } catch (error) {
+      throw badArgument(`an argument cannot be sent to a worker: ${messageOf(error)}`);
+    }
     this.onActivity(true);
     try {
       return resultOf(

@@ -17,6 +17,7 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
   const functions = new Map<number, WasmFunction>();
   const loads = new Map<number, AbortController>();
   let lastFunction = 0;
+  let lastLoad = 0;
 
   const keep = (target: WasmFunction | null): number | null => {
     if (!target) return null;
@@ -27,7 +28,8 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
   const prepare = (signature: Signature): Signature =>
     Object(signature) === signature ? { ...signature, async: thread.platform.networked } : signature;
   const following = async <T>({ id, reports }: Load, work: (options: LoadOptions) => T): Promise<T> => {
-    const controller = new AbortController();
+    const controller = loads.get(id) ?? new AbortController();
+    lastLoad = id;
     loads.set(id, controller);
     try {
       const onProgress = reports
@@ -45,11 +47,11 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
       following(load, (options) => operations.open(lmid, name, mode, options)),
     prefetch: (load: Load, target: string | number) =>
       following(load, (options) => operations.prefetch(target, options)),
-    close(handle: number) {
-      operations.close(handle);
+    async close(handle: number) {
+      await operations.close(handle, true);
       return operations.isOpen(handle);
     },
-    closeIfOpen: (handle: number) => operations.isOpen(handle) && operations.close(handle),
+    closeIfOpen: (handle: number) => operations.isOpen(handle) && operations.close(handle, true),
     address: (handle: number, name: string) => operations.address(handle, name, true),
     function: async (handle: number, name: string, signature: Signature) =>
       keep(await operations.function(handle, name, prepare(signature), true)),
@@ -84,6 +86,10 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
       thread.error = message;
     },
     forget: (id: number) => void functions.delete(id),
-    cancel: (id: number) => loads.get(id)?.abort(),
+    cancel(id: number) {
+      // A sandbox's calls are queued, so this may come before its load does.
+      if (id > lastLoad) loads.set(id, new AbortController());
+      loads.get(id)?.abort();
+    },
   };
 }

@@ -67,7 +67,7 @@ export function standIns(
     if (platform.canBlock) return channel.block(method, ...args);
     throw new DlError(
       "WOULD_BLOCK",
-      "a worker can wait for its host only with JSPI, or on a cross-origin isolated page",
+      "this call cannot suspend, so the worker can wait for its host only on a cross-origin isolated page",
     );
   };
   const imports: WebAssembly.Imports = Object.create(null);

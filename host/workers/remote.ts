@@ -3,9 +3,9 @@ import { reviveAnswer } from "../api/dlinfo.js";
 import type { Handles } from "../api/handle.js";
 import type { RemoteLinker } from "../api/linker.js";
 import type { LoadOptions, Progress } from "../api/options.js";
-import { badArgument, locationText } from "../api/settings.js";
+import { loadOptionsOf, locationText } from "../api/settings.js";
 import { DlError } from "../errors.js";
-import { bytesOf } from "../ffi/marshal.js";
+import { bytesOf, isSameView } from "../ffi/marshal.js";
 import type { Callback, Signature } from "../ffi/signature.js";
 import type { Platform } from "../platform/platform.js";
 import type { Channel } from "./channel.js";
@@ -31,7 +31,8 @@ export class Loads {
       this.#listeners.get(id)?.(progress);
   }
 
-  async run({ signal, onProgress }: LoadOptions, method: string, ...args: unknown[]): Promise<unknown> {
+  async run(options: LoadOptions | undefined, method: string, ...args: unknown[]): Promise<unknown> {
+    const { signal, onProgress } = loadOptionsOf(options);
     signal?.throwIfAborted();
     const id = ++this.#lastId;
     const cancel = () => this.connection.channel.notify("cancel", id);
@@ -49,7 +50,7 @@ export class Loads {
 }
 
 export function remoteLinker(connection: Connection, loads = new Loads(connection)): RemoteLinker {
-  const { channel, platform, handles, terminate } = connection;
+  const { channel, platform, handles, request, terminate } = connection;
   const functions = new FinalizationRegistry<number>((id) => channel.notify("forget", id));
 
   /** A failure on this side must be the worker's `dlerror` too. */
@@ -65,19 +66,13 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
       }
       return (await result) as never;
     };
-  const request = (method: string, ...args: unknown[]) =>
-    connection.request(method, ...args).catch((error) => {
-      throw Object(error).name === "DataCloneError"
-        ? badArgument("an argument cannot be sent to a worker")
-        : error;
-    });
   const functionOf = (id: unknown, signature: Signature) => {
     if (id === null) return null;
     const call = remote((...args: unknown[]) => callRemote(request, id, signature, args));
     functions.register(call, id as number);
     return call;
   };
-  const dlmopen: RemoteLinker["dlmopen"] = remote((lmid, location, mode = RTLD_NOW, options = {}) => {
+  const dlmopen: RemoteLinker["dlmopen"] = remote((lmid, location, mode = RTLD_NOW, options) => {
     const name = location === null ? null : locationText(platform, location, "the location");
     return loads.run(options, "open", lmid, name, mode).then((value) => handles.issue(value as number));
   });
@@ -85,9 +80,7 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
   return {
     dlopen: (location, mode, options) => dlmopen(LM_ID_BASE, location, mode, options),
     dlmopen,
-    prefetch: remote((target, options = {}) =>
-      loads.run(options, "prefetch", handles.targetOf(target, platform)),
-    ),
+    prefetch: remote((target, options) => loads.run(options, "prefetch", handles.targetOf(target, platform))),
     dlsym: remote((handle: unknown, name: string, signature?: Signature) =>
       signature === undefined
         ? request("address", handles.numberOf(handle), name)
@@ -133,8 +126,14 @@ async function callRemote(
   args: unknown[],
 ): Promise<unknown> {
   const isBuffer = (index: number) => parameters[index] === "buffer" && args[index] !== null;
+  const copies: [original: Uint8Array, copy: Uint8Array][] = [];
+  const copyOf = (bytes: Uint8Array) => {
+    const copy = copies.find(([other]) => isSameView(other, bytes))?.[1] ?? bytes.slice();
+    copies.push([bytes, copy]);
+    return copy;
+  };
   const sent = parameters.map((type, index) => {
-    if (isBuffer(index)) return bytesOf(args[index]).slice();
+    if (isBuffer(index)) return copyOf(bytesOf(args[index]));
     return type === "pointer" ? ((args[index] as Callback | null)?.address ?? args[index]) : args[index];
   });
   const [result, returned] = (await request("call", id, sent)) as [unknown, Uint8Array[]];

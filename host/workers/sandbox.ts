@@ -51,7 +51,7 @@ async function connect(
   methods: Channel["methods"],
   timeout: number,
 ): Promise<Connection> {
-  const worker = await platform.startWorker();
+  const worker = (await platform.workerStarter())();
   const channel = new Channel(worker, methods);
   channel.onActivity = worker.keepAlive;
   const end = async (error: DlError): Promise<void> => {

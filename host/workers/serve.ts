@@ -7,6 +7,7 @@ import type { Compiled } from "../runtime/modules.js";
 import { reader } from "../runtime/services.js";
 import { createProcess, type Grants, pinFiles } from "../runtime/start.js";
 import { type Process, Thread } from "../runtime/thread.js";
+import { batching } from "./batching.js";
 import { Channel } from "./channel.js";
 import { Control } from "./control.js";
 import { linkerMethods } from "./methods.js";
@@ -25,6 +26,8 @@ export interface ThreadStart extends Start {
   process: Process;
   control: Int32Array;
   modules: Compiled[];
+  /** What it is to run at once, if guest code has asked for it. */
+  guest?: GuestThread;
 }
 
 export interface SandboxStart extends Start {
@@ -39,8 +42,9 @@ export function serve(port: Port, platformIn: (directory: string) => Platform): 
   const early: [string, unknown[]][] = [];
   const channel: Channel = new Channel(port, {
     async startThread(start: ThreadStart) {
-      await becomeThread(channel, platformIn(start.directory), start);
+      const thread = await becomeThread(channel, platformIn(start.directory), start);
       for (const [method, args] of early.splice(0)) channel.methods[method](...(args as never[]));
+      if (start.guest) runGuest(thread, start.guest);
     },
     startSandbox: (start: SandboxStart) => becomeSandbox(channel, platformIn(start.directory), start),
     module: (...args: unknown[]) => early.push(["module", args]),
@@ -48,7 +52,7 @@ export function serve(port: Port, platformIn: (directory: string) => Platform): 
   });
 }
 
-async function becomeThread(channel: Channel, platform: Platform, start: ThreadStart): Promise<void> {
+async function becomeThread(channel: Channel, platform: Platform, start: ThreadStart): Promise<Thread> {
   const control = new Control(start.control);
   const write = (fd: 1 | 2, bytes: Uint8Array) => channel.notify("output", control.countOutput(), fd, bytes);
   const thread = new Thread(
@@ -73,18 +77,22 @@ async function becomeThread(channel: Channel, platform: Platform, start: ThreadS
       channel.request("setFile", thread.files.set(path, file), file),
     readFile: async (path: string) =>
       (await channel.request("readFile", expectText(path, "the path"))) ?? null,
-    runGuest: ({ id, object, ordinal, argument }: GuestThread) =>
-      void thread.calls.call(() => {
-        thread.refresh();
-        thread.instance(object).function(ordinal)(id, argument);
-      }, []),
   });
+  return thread;
+}
+
+function runGuest(thread: Thread, { id, object, ordinal, argument }: GuestThread): void {
+  thread.calls.call(() => {
+    thread.refresh();
+    thread.instance(object).function(ordinal)(id, argument);
+  }, []);
 }
 
 async function becomeSandbox(channel: Channel, platform: Platform, start: SandboxStart): Promise<void> {
   // Waiting for each write keeps a plugin from filling the host's memory with output.
-  const write = (fd: 1 | 2, bytes: Uint8Array) =>
-    void channel[platform.canBlock ? "block" : "notify"]("write", fd, bytes);
+  const write = platform.canBlock
+    ? (fd: 1 | 2, bytes: Uint8Array) => void channel.block("write", fd, bytes)
+    : batching((fd, bytes) => channel.notify("write", fd, bytes));
   const services = standIns(start.services, channel, platform, write);
   if (start.input !== null) services.read = reader(start.input);
   const thread = await createProcess(platform, start.settings, services, start.grants);

@@ -32,12 +32,11 @@ export class Team implements Leader {
   readonly #output: OrderedOutput;
   /** Ends the `run` that is under way, as an exit or a trap on any of the program's threads does. */
   #endRun: ((error: unknown) => void) | null = null;
-  /** Counts the programs that have ended, so that a thread which was still starting can tell. */
-  #runsEnded = 0;
 
   constructor(
     private readonly thread: Thread,
     private readonly control: Control,
+    private readonly startWorker: () => WorkerHandle,
   ) {
     const { services } = thread;
     const { write } = services;
@@ -75,30 +74,24 @@ export class Team implements Leader {
       });
     } finally {
       this.#endRun = null;
-      this.#runsEnded++;
       await this.#output.drain();
       const ended = new DlError("BAD_HANDLE", "the program has ended");
       for (const member of this.#members) if (member.ofProgram) this.#stop(member, ended);
     }
   }
 
+  /** The worker is on its way before this returns, since the caller may go straight on to wait for it. */
   async startGuest(guest: GuestThread): Promise<void> {
-    const runsEnded = this.#runsEnded;
-    let member: Member | undefined;
     try {
-      member = await this.#start(guest.id, true);
-      if (runsEnded === this.#runsEnded) await member.channel.request("runGuest", guest);
-    } catch (error) {
-      if (member?.stopped || runsEnded !== this.#runsEnded || this.thread.fatal) return;
-      if (this.#endRun) this.#endRun(error);
-      else
-        this.thread.services.write(
-          2,
-          new TextEncoder().encode(printable(`thread ${guest.id}: ${messageOf(error)}\n`)),
-        );
-    } finally {
+      const member = await this.#start(guest.id, true, guest);
       await this.#output.drain();
-      if (member) this.#stop(member, null);
+      this.#stop(member, null);
+    } catch (error) {
+      const wasStopped = error instanceof DlError && error.code === "BAD_HANDLE";
+      if (wasStopped || this.thread.fatal) return;
+      const line = printable(`thread ${guest.id}: ${messageOf(error)}\n`);
+      if (this.#endRun) this.#endRun(error);
+      else this.thread.services.write(2, new TextEncoder().encode(line));
     }
   }
 
@@ -130,9 +123,9 @@ export class Team implements Leader {
     return core.enter((exports) => core.check(exports.createThread()));
   }
 
-  async #start(id: number, ofProgram: boolean): Promise<Member> {
+  async #start(id: number, ofProgram: boolean, guest?: GuestThread): Promise<Member> {
     const { thread, control } = this;
-    const worker = await thread.platform.startWorker();
+    const worker = this.startWorker();
     const channel: Channel = new Channel(worker, {
       ...serviceMethods(thread.services),
       output: (number: number, fd: 1 | 2, bytes: Uint8Array) => this.#output.add(number, fd, bytes),
@@ -164,11 +157,13 @@ export class Team implements Leader {
         services: outlineOf(thread.services),
         control: control.words,
         modules: [...thread.modules.cache.values()],
+        guest,
       };
       await channel.request("startThread", start);
       return member;
     } catch (error) {
-      await this.#stop(member, error);
+      await this.#output.drain();
+      this.#stop(member, error);
       throw error;
     }
   }

@@ -31,9 +31,9 @@ export async function sharedCore(
   };
 }
 
-export function enableThreads(thread: Thread): void {
+export async function enableThreads(thread: Thread): Promise<void> {
   const control = Control.create(thread.settings.limits.threads);
-  const team = new Team(thread, control);
+  const team = new Team(thread, control, await thread.platform.workerStarter());
   thread.core.exports.saveGlobals();
   thread.peers = new Peers(thread, control, team, team);
 }

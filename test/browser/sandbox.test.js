@@ -20,6 +20,7 @@ describeInBrowser("a sandbox", () => {
        int asks(void) { return ask("four") + 1; }
        int opens(const char *name) { return dlopen(name, RTLD_NOW) != 0; }
        int granted(void) { FILE *f = fopen("/note", "r"); return (f ? getc(f) : 0) + (getenv("A") ? 1000 : 0); }
+       int flood(void) { for (int i = 0; i < 20000; i++) printf("%d\\n", i); return 0; }
        int spin(void) { for (volatile int n;;) n++; }
        int scribble(void) { __builtin_memset((void *)16, 0xff, __builtin_wasm_memory_size(0) * 65536 - 16); return 1; }`,
       { libc: true },
@@ -27,6 +28,10 @@ describeInBrowser("a sandbox", () => {
     await ws.library(
       "plugins/stuck.so",
       "__attribute__((constructor)) static void init(void) { for (volatile int n;;) n++; }",
+    );
+    await ws.library(
+      "plugins/parting.so",
+      "void bye(void); __attribute__((destructor)) static void fini(void) { bye(); }",
     );
     for (const name of ["plugins/friend.so", "plugins-secret/x.so", "secret.so"])
       ws.write(name, generateObject({ functions: { value: 1 } }));
@@ -62,6 +67,27 @@ describeInBrowser("a sandbox", () => {
         return [await bare.call("asks"), await bare.call("granted"), await given.call("granted")];
       });
       expect(seen).toEqual([5, 0, 1007]);
+    });
+
+    test("lets a destructor call the host", async () => {
+      const { evaluate } = await prepare();
+      const calls = await evaluate(async () => {
+        let calls = 0;
+        const box = await rtld.createSandbox({ imports: { env: { bye: () => void calls++ } } });
+        await box.dlclose(await box.dlopen("/plugins/parting.so"));
+        return calls;
+      });
+      expect(calls).toBe(1);
+    });
+
+    test("delivers a flood of output whole, and before the call's result", async () => {
+      const { evaluate } = await prepare();
+      const text = await evaluate(async () => {
+        const parts = [];
+        await (await boxed({ stdout: (bytes) => parts.push(bytes) })).call("flood");
+        return new Blob(parts).text();
+      });
+      expect(text === Array.from({ length: 20_000 }, (_, line) => `${line}\n`).join("")).toBe(true);
     });
 
     test("asks the server for nothing outside the allowed places", async () => {

@@ -87,6 +87,20 @@ test("a C++ program carries libc++ for its plugins, and has the linker's headers
   expect(command("run", "host.wasm")).toMatchObject({ status: 0, stdout: "plugin 12\n", stderr: "" });
 });
 
+test("a library's exit runs the handlers of a fixed-address program", async () => {
+  await ws.library("libquit.so", "#include <stdlib.h>\nvoid quit(void) { exit(5); }", { libc: true });
+  ws.write(
+    "quits.c",
+    `#include <stdio.h>
+     #include <stdlib.h>
+     void quit(void);
+     static void last(void) { printf("last"); }
+     int main(void) { atexit(last); quit(); }`,
+  );
+  build("-no-pie quits.c libquit.so -o quits.wasm");
+  expect(command("run", "-L", ".", "quits.wasm")).toMatchObject({ status: 5, stdout: "last" });
+});
+
 test("-lsetjmp lets a program jump", () => {
   ws.write(
     "jump.c",

@@ -1,3 +1,4 @@
+import { pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, test } from "vitest";
 import { generateObject } from "../support/generate.js";
 import { cli } from "../support/process.js";
@@ -101,6 +102,10 @@ describe("info", () => {
 });
 
 describe.each(["ldd", "info"])("%s", (name) => {
+  test("takes a file: URL", () => {
+    expect(command(name, pathToFileURL(ws.path("lib/libbase.so")).href).status).toBe(0);
+  });
+
   test("escapes control characters", () => {
     const odd = "a\x1b[2J\n\x9b\u202e";
     ws.write("odd.so", generateObject({ needed: [odd], functions: { f: { call: odd } } }));

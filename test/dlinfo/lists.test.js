@@ -115,3 +115,12 @@ test.each([
   expect(c.c_dlerror()).toMatch(id === LM_ID_NEWLM ? "LM_ID_NEWLM" : "not the id of a link-map list");
   expect((await failure(linker.dlmopen(id, name, mode))).code).toBe("BAD_ARGUMENT");
 });
+
+test("a list ends even if its libc has grown the memory", async () => {
+  const { linker } = await start(ws);
+  const before = linker.usage();
+  const handle = await linker.dlmopen(LM_ID_NEWLM, "libheap.so");
+  linker.dlsym(handle, "fill", { parameters: ["i32", "i32"], result: "pointer" })(1, 4 << 20);
+  linker.dlclose(handle);
+  expect(linker.usage().objects).toBe(before.objects);
+});

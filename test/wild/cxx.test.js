@@ -89,3 +89,14 @@ test("TypeScript opens C++ plugins under a reactor that only carries libc++", as
   expect((await failure(named)).code).toBe("BAD_HANDLE");
   expect(linker.usage()).toEqual(before);
 });
+
+test("a thread-local's destructor runs when its plugin is closed", async () => {
+  const source = `extern "C" void note(const char *);
+    struct Local { int n = 3; ~Local() { note("gone"); } };
+    extern "C" int use() { thread_local Local local; return local.n; }`;
+  const { linker, notes } = await start(ws);
+  const handle = await linker.dlopen(await ws.library("local.so", source, { cxx: true, tls: true }));
+  expect([call(linker, handle, "use"), notes.length]).toEqual([3, 0]);
+  linker.dlclose(handle);
+  expect(notes).toEqual(["gone"]);
+});

@@ -77,6 +77,12 @@ describe("an AssemblyScript plugin", () => {
     expect(call(linker, handle, "pages")).toBeLessThan(64);
   });
 
+  test("is refused as a program, whose strings would be taken for C's", async () => {
+    expect((await failure(start(ws, { program: ws.path("as.wasm") }))).message).toContain(
+      "open it with dlopen",
+    );
+  });
+
   test("has its trace, abort and seed", async () => {
     const { linker, handle, stderr } = await open();
     const api = linker.bind(handle, { check: INT_OF_INT, random: { parameters: [], result: "f64" } });

@@ -15,7 +15,12 @@ const grammar = readFileSync(installed("tree-sitter-json/tree-sitter-json.wasm")
 const stripped = Buffer.concat([grammar.subarray(0, 8), grammar.subarray(10 + grammar[9])]);
 const memory64 = () => ws.library("object", SOURCE, { flags: ["--target=wasm64-unknown-emscripten"] });
 const fixed = () => ws.program("object", `${SOURCE} int main(void) {}`, { fixed: true });
-const tls = () => ws.library("object", `_Thread_local ${SOURCE}`, { flags: ["-matomics", "-mbulk-memory"] });
+const tls =
+  (...flags) =>
+  () =>
+    ws.library("object", `static _Thread_local ${SOURCE}`, {
+      flags: ["-matomics", "-mbulk-memory", ...flags],
+    });
 
 test.each([
   ["memory64", memory64, "UNSUPPORTED", /memory64: build it for wasm32/],
@@ -33,7 +38,8 @@ test.each([
   ["half a download", file(grammar.subarray(0, 3000)), "BAD_OBJECT", /truncated/],
   ["an object without its dylink.0", file(stripped), "BAD_OBJECT", /lost its dylink.0.*do not strip/],
   ["a fixed-address program", fixed, "BAD_OBJECT", /pass it as `program`/],
-  ["TLS that has no base", tls, "UNSUPPORTED", /thread-local.*cc -pthread/],
+  ["TLS that has no base", tls(), "UNSUPPORTED", /thread-local.*cc -pthread/],
+  ["the same, stripped", tls("-s"), "UNSUPPORTED", /thread-local.*cc -pthread/],
 ])("%s is named for what it is", async (_, make, code, advice) => {
   const { linker } = await start(ws);
   const path = await make();

@@ -14,7 +14,7 @@ const FIXED_ADDRESS = [
   "--growable-table",
   "--export=__stack_pointer",
   // The runtime linker uses these to share the program's heap, environment and exit handlers.
-  ...["environ", "__cxa_atexit", "fflush", "malloc", "free", "__data_end"].map(
+  ...["environ", "exit", "__cxa_atexit", "fflush", "malloc", "free", "__data_end"].map(
     (name) => `--export-if-defined=${name}`,
   ),
 ];

@@ -11,7 +11,7 @@ import { fileOf, OUTPUT, report, type Toolchain } from "./toolchain.js";
 /** The runtime linker supplies these to every object. The last two are exception tags. */
 const SUPPLIED_SYMBOLS = [
   ...["dlopen", "dlmopen", "dlsym", "dlclose", "dlerror", "dladdr", "dladdr1", "dlinfo", "dl_iterate_phdr"],
-  ...["__c_longjmp", "__cpp_exception"],
+  ...["__cxa_thread_atexit", "__c_longjmp", "__cpp_exception"],
 ];
 const ALLOWED_SYMBOLS = "/.allowed";
 const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";

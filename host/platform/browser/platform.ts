@@ -75,7 +75,7 @@ export function browserPlatform(
     },
     readInput: () => new Uint8Array(),
     output: (fd) => lineWriter((line) => console[fd === 1 ? "log" : "error"]("%s", line)),
-    startWorker: async () => (await import("./start-worker.js")).startWorker(newWorker),
+    workerStarter: async () => (await import("./start-worker.js")).startWorker.bind(null, newWorker),
   };
 }
 

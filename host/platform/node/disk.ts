@@ -1,5 +1,5 @@
-import { closeSync, constants, fstatSync, openSync, readSync, realpathSync } from "node:fs";
-import { join, posix, resolve, sep } from "node:path";
+import { closeSync, constants, fstatSync, openSync, readlinkSync, readSync, realpathSync } from "node:fs";
+import { basename, dirname, join, posix, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Miss, OUTSIDE } from "../../files/miss.js";
 import type { FoundFile, ReadRequest } from "../platform.js";
@@ -11,6 +11,9 @@ const REASONS: Record<string, string> = {
   ELOOP: "too many symbolic links",
   ENAMETOOLONG: "the name is too long",
 };
+
+const MOST_LINKS = 40;
+const LONGEST_PATH = 4096;
 
 /** Objects and options that were written on Windows mean the same everywhere. */
 export function locate(directory: string, name: string): string {
@@ -41,6 +44,22 @@ function realPathOf(path: string): string | Miss {
   }
 }
 
+/** Where a path leads through its links, whether or not something is there. */
+export function followLinks(path: string): string {
+  let rest = "";
+  for (let links = 0; links < MOST_LINKS && path.length < LONGEST_PATH && path !== dirname(path); ) {
+    const real = realPathOf(path);
+    if (typeof real === "string") return join(real, rest);
+    try {
+      path = resolve(realpathSync.native(dirname(path)), readlinkSync(path));
+      links++;
+    } catch {
+      [path, rest] = [dirname(path), join(basename(path), rest)];
+    }
+  }
+  return join(path, rest);
+}
+
 function missOf(error: unknown): Miss {
   const { code = "it cannot be read" } = error as NodeJS.ErrnoException;
   return new Miss("NOT_FOUND", REASONS[code] ?? code);
@@ -57,7 +76,10 @@ export function createReader(): (request: ReadRequest) => FoundFile {
   return ({ path, confinement, checkSize }) => {
     const realPath = realPathOf(path);
     // A path outside gets the same answer whether it exists or not.
-    if (confinement && !isAllowed(realPath instanceof Miss ? path : realPath, confinement.directories))
+    if (
+      confinement &&
+      !isAllowed(realPath instanceof Miss ? followLinks(path) : realPath, confinement.directories)
+    )
       throw OUTSIDE;
     if (realPath instanceof Miss) throw realPath;
     try {

@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { setFlagsFromString } from "node:v8";
 import { badArgument } from "../../api/settings.js";
 import type { Platform } from "../platform.js";
-import { createReader, locate } from "./disk.js";
+import { createReader, followLinks, locate } from "./disk.js";
 import { packagePath } from "./package.js";
 import { output, readInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
@@ -28,11 +28,12 @@ export function nodePlatform(): Platform {
     fromUrl,
     locate,
     directoryOf: dirname,
+    followLinks,
     read: createReader(),
     readInput,
     output,
-    lendTables: tablesRetainInstances() ? (table) => new MirroringLender(table) : undefined,
-    startWorker: async () => (await import("./start-worker.js")).startWorker(),
+    lendTables: tablesRetainInstances() ? (...args) => new MirroringLender(...args) : undefined,
+    workerStarter: async () => (await import("./start-worker.js")).startWorker,
   };
 }
 

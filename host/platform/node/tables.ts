@@ -18,7 +18,10 @@ export class MirroringLender implements TableLender {
   readonly #mirrors = new Map<number, WebAssembly.Table>();
   #stranded = 0;
 
-  constructor(private readonly table: WebAssembly.Table) {}
+  constructor(
+    private readonly table: WebAssembly.Table,
+    private readonly maximum: number,
+  ) {}
 
   lend(object: number): WebAssembly.Table {
     const { table } = this;
@@ -27,7 +30,11 @@ export class MirroringLender implements TableLender {
       return table;
     }
     if (!Object.hasOwn(table, "set")) this.#followChanges();
-    const mirror = new WebAssembly.Table({ element: "anyfunc", initial: table.length });
+    const mirror = new WebAssembly.Table({
+      element: "anyfunc",
+      initial: table.length,
+      maximum: this.maximum,
+    });
     for (let slot = 1; slot < mirror.length; slot++) {
       const entry = table.get(slot);
       if (entry) mirror.set(slot, entry);
