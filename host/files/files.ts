@@ -2,6 +2,7 @@ import { Setting } from "../../abi/protocol.js";
 import type { LoadOptions, ObjectFile } from "../api/options.js";
 import { expect, locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
+import { bytesOf } from "../ffi/marshal.js";
 import type { Confinement, FoundFile, Platform } from "../platform/platform.js";
 import { type Maybe, then } from "../runtime/steps.js";
 import { Miss } from "./miss.js";
@@ -90,11 +91,13 @@ export class Files {
       throw new Miss("LIMIT", `it is larger than ${fileSize} bytes: raise limits.fileSize`, true);
   };
 
-  /** It is copied, so that what was checked and parsed is what gets compiled. */
   #fromMemory(realPath: string, file: ObjectFile): FoundFile & { module?: WebAssembly.Module } {
     const source = "module" in file ? file.bytes : file;
     this.#checkSize(source.byteLength);
-    const bytes = ArrayBuffer.isView(source) ? new Uint8Array(source) : new Uint8Array(source.slice(0));
+    const view = ArrayBuffer.isView(source) ? bytesOf(source) : new Uint8Array(source);
+    // Rewriting makes the copy that is compiled. The caller's bytes could change after a check, though,
+    // or before a threaded load takes its data from them.
+    const bytes = this.verify || this.settings.threads ? view.slice() : view;
     return { realPath, bytes, module: "module" in file ? file.module : undefined };
   }
 

@@ -22,7 +22,7 @@ export interface Loadable {
 const MOST_ENTRIES = 256;
 const MOST_BYTES = 64 << 20;
 /** Below this size, handing a compile to another thread takes longer than doing it. */
-const WORTH_A_THREAD = 256 << 10;
+const WORTH_A_THREAD = 512 << 10;
 
 /** Rewrites and compiles objects, and remembers the latest so that none is compiled twice. */
 export class Modules {

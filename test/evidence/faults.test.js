@@ -92,7 +92,7 @@ describe.each([
   ["shared memory", { threads: true }],
 ])("with %s", async (_, options) => {
   const undisturbed = await layoutOf(await startProcess(options));
-  const padding = Uint8Array.from(section(0, text("padding").concat(Array(300_000).fill(0))));
+  const padding = Uint8Array.from(section(0, text("padding").concat(Array(1 << 19).fill(0))));
   const FILE_FAULTS = [
     ["is missing", "NOT_FOUND", () => null],
     ["cannot be parsed", "BAD_OBJECT", (id) => objectOf(id).subarray(0, 90)],

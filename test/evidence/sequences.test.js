@@ -12,7 +12,7 @@ const { createLinker, LM_ID_BASE, LM_ID_NEWLM, RTLD_DEFAULT, RTLD_DI_LMID } = rt
 const FILES = 6;
 const [FUNCTIONS, DATA] = [["f", "g", "h"], ["x"]];
 /** Makes a file large enough to be compiled in the background, so that two loads overlap. */
-const PADDING = Uint8Array.from(section(0, text("padding").concat(Array(270_000).fill(0))));
+const PADDING = Uint8Array.from(section(0, text("padding").concat(Array(1 << 19).fill(0))));
 
 const rarely = (value, otherwise, odds) =>
   fc.oneof({ weight: odds, arbitrary: fc.constant(otherwise) }, fc.constant(value));
