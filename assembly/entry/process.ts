@@ -12,8 +12,8 @@ import { processMemory } from "../process/memory";
 import { ownerOf, State, typeOf } from "../process/object";
 import { processTable } from "../process/table";
 import { searchPath } from "../search/paths";
+import { Boxed } from "../support/collections";
 import { fail, lastFailure } from "../support/failure";
-import { Boxed } from "../support/maps";
 import { Json, jsonStrings, show } from "../support/text";
 import { committed } from "../threads/thread";
 

@@ -1,6 +1,6 @@
 // The dynamic linking convention's own sections: `dylink.0` and its predecessor `dylink`.
 
-import { append } from "../support/text";
+import { append } from "../support/collections";
 import { Image, Needed } from "./image";
 import { Reader } from "./reader";
 

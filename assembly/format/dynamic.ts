@@ -1,8 +1,8 @@
 import { DYNAMIC_VERSION, DynamicRecord } from "../../abi/dynamic-section";
 import { Code } from "../../abi/protocol";
+import { append, Directory } from "../support/collections";
 import { fail } from "../support/failure";
-import { Directory } from "../support/maps";
-import { append, decimal } from "../support/text";
+import { decimal } from "../support/text";
 import { readNeeded } from "./dylink";
 import { Image, Needed } from "./image";
 import { Reader } from "./reader";

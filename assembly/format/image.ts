@@ -1,4 +1,4 @@
-import { Directory } from "../support/maps";
+import { Directory } from "../support/collections";
 import { Definition, Kind, Name, nameOf, Records, Reference, SymbolTable } from "./symbols";
 
 export enum SectionId {

@@ -7,8 +7,8 @@ import { publishedObjects } from "../process/link-map";
 import { processMemory, write, writeWord } from "../process/memory";
 import { ownerOf, SharedObject, State } from "../process/object";
 import { currentAddress, processTable } from "../process/table";
+import { Boxed } from "../support/collections";
 import { fail } from "../support/failure";
-import { Boxed } from "../support/maps";
 import { decimal, hex, Json } from "../support/text";
 import { Writer } from "../support/writer";
 

@@ -98,7 +98,7 @@ export class HostClient extends Client {
   }
 }
 
-export function mappingsAsJson(base: u32, mappings: Mapping[]): string {
+function mappingsAsJson(base: u32, mappings: Mapping[]): string {
   const entries: string[] = [];
   for (let i = 0; i < mappings.length; i++) {
     const mapping = mappings[i];

@@ -3,23 +3,23 @@ import { Code, Step, Trace } from "../../abi/protocol";
 import { publish } from "../inspect/publish";
 import { config } from "../process/config";
 import { LinkMap } from "../process/link-map";
-import { objects, Provider, SharedObject, State } from "../process/object";
+import { objects, SharedObject, State } from "../process/object";
 import { processTable, Slot } from "../process/table";
 import { trace } from "../process/trace";
 import { Finder, tooManyObjects } from "../search/finder";
-import { Author } from "../search/search";
+import { append } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
-import { append, hex, joined, show } from "../support/text";
+import { hex, show } from "../support/text";
 import { Binder, bind } from "../symbols/binder";
 import { closureOf, Group, Membership, Walk } from "../symbols/group";
 import { catchUp, instantiate, prepareInstances } from "../threads/catch-up";
 import { reclaim } from "../threads/retire";
 import { newScript } from "../threads/script";
 import { committed, share, Thread } from "../threads/thread";
+import { combine, GatheringTask } from "./gather";
 import { Initialiser } from "./initialise";
 import { initialisationOrder } from "./order";
 import { place, takeAddresses } from "./place";
-import { FetchingTask } from "./task";
 import { Unload, withdraw } from "./unload";
 
 enum Phase {
@@ -37,15 +37,13 @@ enum Phase {
  * other task can see its new objects. A failure at any point goes through `abort`.
  * Subclasses say what is loaded and which groups it joins.
  */
-export abstract class Load extends FetchingTask {
+export abstract class Load extends GatheringTask {
   protected roots: SharedObject[] = [];
   /** The roots and their dependencies, breadth-first. */
   protected closure: SharedObject[] = [];
   /** Those of the closure, and any filtees, that were not loaded before. */
   protected created: SharedObject[] = [];
   protected binder: Binder = new Binder(0);
-  /** Files that could not be had in the current pass. */
-  protected missing: Failure[] = [];
   /** Filters whose filtees are to be loaded in the next pass. */
   protected filters: SharedObject[] = [];
 
@@ -59,7 +57,6 @@ export abstract class Load extends FetchingTask {
 
   private phase: Phase = Phase.Gather;
   private rootsEntered: bool = false;
-  private obstacle: SharedObject | null = null;
   private order: SharedObject[] = [];
   private initialiser: Initialiser | null = null;
   private cleanup: Unload | null = null;
@@ -110,22 +107,6 @@ export abstract class Load extends FetchingTask {
     }
   }
 
-  protected require(
-    requester: SharedObject,
-    name: string,
-    author: Author,
-    neededBy: string | null,
-  ): SharedObject | null {
-    const object = this.finder.find(requester, name, author, neededBy);
-    this.noteMissing();
-    return object;
-  }
-
-  protected noteMissing(): void {
-    const failure = this.finder.failure;
-    if (failure) this.missing.push(failure);
-  }
-
   /** One pass over the graph. Gives an object that another task is busy with, if that stops it. */
   private gather(): SharedObject | null {
     this.missing = [];
@@ -152,50 +133,6 @@ export abstract class Load extends FetchingTask {
 
   protected toleratesMissing(): bool {
     return false;
-  }
-
-  private explore(roots: SharedObject[]): SharedObject[] {
-    const walk = new Walk(roots);
-    for (let i = 0; i < walk.reached.length; i++) {
-      const object = walk.reached[i];
-      const state = object.state;
-      if (state == State.Found) this.findDependencies(object);
-      else if (state == State.Linking ? object.task != this.id : state == State.Finalising)
-        this.obstacle = object;
-      walk.reach(object.dependencies);
-    }
-    return walk.reached;
-  }
-
-  private findDependencies(object: SharedObject): void {
-    const needed = object.image.needed;
-    object.dependencies = [];
-    for (let i = 0; i < needed.length; i++) {
-      if (needed[i].symbols) continue;
-      const dependency = this.require(object, needed[i].name, Author.Guest, object.path);
-      // The linker's functions are there for every object, so libdl.so joins no list.
-      if (dependency && dependency.provider == Provider.Wasm) object.dependencies.push(dependency);
-    }
-  }
-
-  /** A filtee that cannot be had is passed over, unless it is only out of reach for now. */
-  private findFiltees(filter: SharedObject): SharedObject[] {
-    const known = filter.filtees;
-    if (known) {
-      this.explore(known);
-      return known;
-    }
-    const filtees: SharedObject[] = [];
-    const names = filter.image.filtees;
-    for (let i = 0; i < names.length; i++) {
-      const before = this.missing.length;
-      const filtee = this.require(filter, names[i], Author.Guest, filter.path);
-      if (filtee) this.explore([filtee]);
-      if (this.missing.length == before) {
-        if (filtee && filtee != filter) filtees.push(filtee);
-      } else if (this.missing[before].code != Code.WouldBlock) this.missing.length = before;
-    }
-    return filtees;
   }
 
   private enterRoots(): void {
@@ -416,11 +353,4 @@ export abstract class Load extends FetchingTask {
     }
     return Step.Failed;
   }
-}
-
-/** Files that are missing are all named at once. The first decides the code. */
-function combine(failures: Failure[]): Failure {
-  const messages: string[] = [];
-  for (let i = 0; i < failures.length; i++) messages.push(failures[i].message);
-  return new Failure(failures[0].code, joined(messages, "\n"));
 }

@@ -1,5 +1,5 @@
 import { SharedObject } from "../process/object";
-import { Registry } from "../support/maps";
+import { Registry } from "../support/collections";
 
 class Node {
   /** When the search reached it, or 0; and the earliest such time that it leads back to. */

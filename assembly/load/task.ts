@@ -1,8 +1,8 @@
 import { Step } from "../../abi/protocol";
 import { newId } from "../process/object";
 import { Finder } from "../search/finder";
+import { Registry } from "../support/collections";
 import { Failure } from "../support/failure";
-import { Registry } from "../support/maps";
 import { Thread } from "../threads/thread";
 
 /**

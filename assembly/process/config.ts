@@ -1,5 +1,5 @@
 import { SIGKILL } from "../../abi/constants";
-import { Boxed, Directory } from "../support/maps";
+import { Boxed, Directory } from "../support/collections";
 
 const LAST_SIGNAL = 73;
 

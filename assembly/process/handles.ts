@@ -1,5 +1,5 @@
 import { HOST_CALLER } from "../../abi/protocol";
-import { Registry } from "../support/maps";
+import { Registry } from "../support/collections";
 import { hex } from "../support/text";
 import { baseList } from "./link-map";
 import { objects, SharedObject } from "./object";

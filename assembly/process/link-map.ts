@@ -1,5 +1,5 @@
 import { LM_ID_BASE, LM_ID_LDSO, LM_ID_NEWLM } from "../../abi/constants";
-import { Directory, Registry } from "../support/maps";
+import { Directory, Registry } from "../support/collections";
 import { SymbolIndex } from "../symbols/symbol-index";
 import { SharedObject, State } from "./object";
 

@@ -9,8 +9,8 @@
 
 import { Code, PAGE_SIZE } from "../../abi/protocol";
 import { callMalloc, growMemory, memoryPages, writeMemory, zeroMemory } from "../host";
+import { Registry } from "../support/collections";
 import { fail } from "../support/failure";
-import { Registry } from "../support/maps";
 import { decimal } from "../support/text";
 import { Writer } from "../support/writer";
 import { Allocator, Range } from "./allocator";

@@ -3,8 +3,8 @@
 import { Code } from "../../abi/protocol";
 import { Definition } from "../format/symbols";
 import { tableSize } from "../host";
+import { Registry } from "../support/collections";
 import { fail } from "../support/failure";
-import { Registry } from "../support/maps";
 import { decimal } from "../support/text";
 import { touchSlot } from "../threads/thread";
 import { Allocator } from "./allocator";

@@ -77,7 +77,3 @@ export class Json {
     return "{" + joined(this.fields, ",") + "}";
   }
 }
-
-export function append<T>(to: T[], items: T[]): void {
-  for (let i = 0; i < items.length; i++) to.push(items[i]);
-}

@@ -5,7 +5,7 @@ import { builtins } from "../process/builtins";
 import { config } from "../process/config";
 import { ownerOf, Provider, SharedObject, typeOf } from "../process/object";
 import { trace, tracing } from "../process/trace";
-import { Boxed } from "../support/maps";
+import { Boxed } from "../support/collections";
 import { Walk } from "./group";
 import { mismatch, Problem, Problems } from "./problems";
 import { Resolver } from "./resolver";

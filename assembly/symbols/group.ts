@@ -1,5 +1,5 @@
 import { newId, SharedObject } from "../process/object";
-import { Registry } from "../support/maps";
+import { Registry } from "../support/collections";
 
 export class Membership {
   constructor(

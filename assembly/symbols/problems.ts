@@ -3,8 +3,8 @@
 import { Code } from "../../abi/protocol";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";
 import { ownerOf, SharedObject, State, typeOf } from "../process/object";
+import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
-import { Directory } from "../support/maps";
 import { decimal, joined, show } from "../support/text";
 
 export class Problem {

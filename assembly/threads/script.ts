@@ -1,7 +1,7 @@
 import { Op, Supply } from "../../abi/protocol";
 import { Definition } from "../format/symbols";
 import { ownerOf } from "../process/object";
-import { Boxed, Directory } from "../support/maps";
+import { Boxed, Directory } from "../support/collections";
 import { Writer } from "../support/writer";
 
 /** What the core has decided, as commands for the host to carry out on one thread. See `Op`. */

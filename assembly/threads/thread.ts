@@ -6,8 +6,8 @@ import { config } from "../process/config";
 import { processMemory } from "../process/memory";
 import { ownerOf, SharedObject } from "../process/object";
 import { processTable } from "../process/table";
+import { Boxed, Registry } from "../support/collections";
 import { fail } from "../support/failure";
-import { Boxed, Registry } from "../support/maps";
 import { decimal } from "../support/text";
 
 /** One thread's instance of one object. */

@@ -13,6 +13,17 @@ export function readInput(path: string): Uint8Array {
   }
 }
 
+/** UTF-8, or the UTF-16 that PowerShell writes. */
+export function readText(path: string): string {
+  const bytes = readInput(path);
+  const encoding = bytes[0] === 0xff && bytes[1] === 0xfe ? "utf-16le" : "utf-8";
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw new DlError("BAD_ARGUMENT", `cannot read ${path}: save it as UTF-8`);
+  }
+}
+
 /** Writes a file that the user asked for. `-` is standard output. */
 export async function writeOutput(path: string, bytes: Uint8Array): Promise<void> {
   try {

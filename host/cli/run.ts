@@ -4,8 +4,7 @@ import type { LinkerOptions } from "../api/options.js";
 import { badArgument } from "../api/settings.js";
 import { DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
 import { createLinker } from "../node.js";
-import { FILES_ONLY } from "../runtime/start.js";
-import type { WasiProvider } from "../wasi/provider.js";
+import { FILES_ONLY, type WasiProvider } from "../wasi/provider.js";
 import { libraryPathOption, repeatable } from "./options.js";
 
 interface RunOptions {

@@ -37,10 +37,6 @@ export class Calls {
 
   constructor(private readonly thread: Thread) {}
 
-  get canSuspend(): boolean {
-    return jspi.promising !== undefined;
-  }
-
   setStack(top: number): void {
     this.#top = top;
     this.#idle = top;

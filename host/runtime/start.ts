@@ -73,15 +73,11 @@ async function grantFiles(
   services: Services,
   memory: WebAssembly.Memory,
 ) {
-  if (options.wasi)
-    services.backend = adoptProvider(options.wasi, memory, !(FILES_ONLY in Object(options.wasi)));
+  if (options.wasi) services.backend = adoptProvider(options.wasi, memory);
   if (!options.fs) return;
   const { createMemoryFs } = await import("../wasi/memory-fs.js");
   services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory);
 }
-
-/** Marks a provider that is to answer for files alone, as `run --dir` has it. */
-export const FILES_ONLY = Symbol("files only");
 
 function configure({ core, settings, services, platform, hostImports }: Thread): void {
   const { memory, table, objects, threads } = settings.limits;

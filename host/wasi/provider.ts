@@ -16,11 +16,10 @@ export interface WasiProvider {
   setMemory?(memory: WebAssembly.Memory): unknown;
 }
 
-export function adoptProvider(
-  provider: WasiProvider,
-  memory: WebAssembly.Memory,
-  complete: boolean,
-): WasiBackend {
+/** Marks a provider that is to answer for files alone, as `run --dir` has it. */
+export const FILES_ONLY = Symbol("files only");
+
+export function adoptProvider(provider: WasiProvider, memory: WebAssembly.Memory): WasiBackend {
   const functions = functionsOf(provider);
   try {
     if (provider.initialize) provider.initialize({ exports: { memory } });
@@ -31,7 +30,7 @@ export function adoptProvider(
   }
   let hasNoArguments = false;
   return {
-    complete,
+    complete: !(FILES_ONLY in provider),
     call(name, args) {
       const target: unknown = Reflect.get(functions, name);
       if (typeof target !== "function") return ERRNO_NOSYS;

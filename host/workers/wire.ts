@@ -23,7 +23,7 @@ export function toWire(error: unknown): WireError {
   };
 }
 
-export function fromWire({ name, message, detail, stack }: WireError): Error {
+function fromWire({ name, message, detail, stack }: WireError): Error {
   if (name === "DlError") return new DlError(detail as DlErrorCode, message);
   if (name === "FatalError") return new FatalError(detail as number, message);
   if (name === "ExitError") return new ExitError(detail as number);

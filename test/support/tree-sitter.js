@@ -5,7 +5,7 @@ import { createLinker } from "wasm-rtld";
 /** The path of a file in an installed package. */
 export const installed = (name) => fileURLToPath(new URL(`../../node_modules/${name}`, import.meta.url));
 
-export const RUNTIME = installed("web-tree-sitter/web-tree-sitter.wasm");
+const RUNTIME = installed("web-tree-sitter/web-tree-sitter.wasm");
 
 /** How many UTF-16 units are handed over at a time. The runtime's buffer holds 5,120. */
 const CHUNK = 4096;

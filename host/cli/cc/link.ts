@@ -1,6 +1,6 @@
 import { DlError } from "../../errors.js";
 import { editObject } from "../edit/edit-object.js";
-import { readInput } from "../files.js";
+import { readText } from "../files.js";
 import { complain } from "../terminal.js";
 import { Tools } from "../tools/tools.js";
 import { CXX_HOST, driverFlags, linkerFlags } from "./link-flags.js";
@@ -77,7 +77,7 @@ function passes(request: Request): [string[], string[]?] {
 }
 
 function allowedSymbols(request: Request): string {
-  const lists = request.allowedSymbolFiles.map((path) => new TextDecoder().decode(readInput(path)));
+  const lists = request.allowedSymbolFiles.map(readText);
   return [...SUPPLIED_SYMBOLS, ...lists].join("\n");
 }
 

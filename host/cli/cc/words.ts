@@ -1,5 +1,5 @@
 import { DlError } from "../../errors.js";
-import { readInput } from "../files.js";
+import { readText } from "../files.js";
 
 const MAX_RESPONSE_DEPTH = 16;
 
@@ -67,6 +67,6 @@ export function expandResponseFiles(args: string[], depth = 0): string[] {
   return args.flatMap((arg) => {
     if (!arg.startsWith("@")) return [arg];
     if (depth === MAX_RESPONSE_DEPTH) throw new DlError("BAD_ARGUMENT", `${arg} includes itself`);
-    return expandResponseFiles(splitWords(new TextDecoder().decode(readInput(arg.slice(1)))), depth + 1);
+    return expandResponseFiles(splitWords(readText(arg.slice(1))), depth + 1);
   });
 }

@@ -27,7 +27,7 @@ export interface Place {
   wantsDirectory: boolean;
 }
 
-export const parentOf = (path: string) => path.slice(0, path.lastIndexOf("/")) || "/";
+const parentOf = (path: string) => path.slice(0, path.lastIndexOf("/")) || "/";
 export const nameOf = (path: string) => path.slice(path.lastIndexOf("/") + 1);
 
 /** POSIX rules for names and space, which the store does not enforce. */

@@ -58,3 +58,7 @@ export class Directory<T> {
 export class Boxed {
   constructor(public value: u32) {}
 }
+
+export function append<T>(to: T[], items: T[]): void {
+  for (let i = 0; i < items.length; i++) to.push(items[i]);
+}
