@@ -100,7 +100,7 @@ describe("a load that fails", () => {
   test("does not disturb one that is under way beside it", async () => {
     await ws.library(
       "libbig.so",
-      "const char bulk[400000] = { 1, [399999] = 1 }; int big(void) { return 4; }",
+      "const char bulk[600000] = { 1, [599999] = 1 }; int big(void) { return 4; }",
     );
     await ws.library("good.so", "int big(void); int f(void) { return big(); }", { needs: ["libbig.so"] });
     await ws.library("bad.so", "int absent(void); int f(void) { return absent(); }", {
@@ -115,7 +115,7 @@ describe("a load that fails", () => {
   test("can be cancelled while it waits", async () => {
     await ws.library(
       "libbig.so",
-      "const char bulk[400000] = { 1, [399999] = 1 }; int big(void) { return 4; }",
+      "const char bulk[600000] = { 1, [599999] = 1 }; int big(void) { return 4; }",
     );
     const { linker } = await start(ws);
     const controller = new AbortController();

@@ -32,7 +32,7 @@ describe("local plugins that define the same names", () => {
 
   test("also when they are opened at the same time", async () => {
     // Large enough to be compiled off the thread, so that the loads really overlap.
-    const bulk = "const char bulk[400000] = { 1, [399999] = 1 };";
+    const bulk = "const char bulk[600000] = { 1, [599999] = 1 };";
     await ws.library("big1.so", twin(1) + bulk);
     await ws.library("big2.so", twin(2) + bulk);
     const { linker } = await start(ws);
