@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { RTLD_GLOBAL, RTLD_LAZY } from "wasm-rtld";
+import { liveBytes } from "./support/heap.js";
 import { announce, call, failure, INT, listOf, start } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
@@ -136,16 +137,13 @@ test.each([
         throw new Error(`wrong result in cycle ${i}`);
       linker.dlclose(handle);
     }
-    globalThis.gc();
-    globalThis.gc();
-    return [
-      [linker.memory.buffer.byteLength, linker.table.length, linker.usage()],
-      process.memoryUsage().heapUsed,
-    ];
+    return [[linker.memory.buffer.byteLength, linker.table.length, linker.usage()], await liveBytes()];
   };
-  const [before, heapBefore] = await cycle(300);
+  // Taking the first snapshot loads code of its own.
+  await cycle(100);
+  const [before, heapBefore] = await cycle(200);
   const [after, heapAfter] = await cycle(1000);
   expect(after).toEqual(before);
-  // One stranded instance is over a kilobyte. What is allowed here is the engine's compiled code.
-  expect(heapAfter - heapBefore).toBeLessThan(500_000);
+  // One stranded instance is over a kilobyte.
+  expect(heapAfter - heapBefore).toBeLessThan(200_000);
 });
