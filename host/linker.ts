@@ -86,10 +86,7 @@ function linkerOf(thread: Thread): Linker {
     free: guarded((address) => allocator.free(address)),
     usage: guarded(() => operations.usage()),
 
-    setFile: guarded((path, file) => {
-      const location = thread.files.set(path, file);
-      thread.peers?.team?.broadcast("setFile", location, file);
-    }),
+    setFile: guarded((path, file) => operations.setFile(path, file)),
     readFile: (path) => operations.readFile(path),
     spawnThread: async () =>
       operations.guard(() => {

@@ -188,18 +188,25 @@ function chooseTls(image: Image): bool {
 /** With atomics but without --shared-memory, LLD leaves the TLS base as an unexported constant zero. */
 function hasStrandedTlsBase(image: Image): bool {
   const first = image.firstGlobal;
-  const features = image.custom.get("target_features");
   if (image.layout != Layout.Relocatable || !first || first.mutable || first.value != 0) return false;
   for (let i = 0; i < image.definitions.length; i++) {
     const definition = image.definitions.at(i);
     if (definition.kind == Kind.Global && definition.index == image.importedGlobals) return false;
   }
+  if (!first.literal) return false;
   // Stripping removes the list of features, and nothing else makes LLD define such a global.
-  if (!features) return first.literal && image.memorySize > 0;
-  const reader = Reader.of(features.body, features.end);
+  return image.custom.has("target_features") ? featuresOf(image).includes("atomics") : image.memorySize > 0;
+}
+
+export function featuresOf(image: Image): string[] {
+  const features: string[] = [];
+  const section = image.custom.get("target_features");
+  if (!section) return features;
+  const reader = Reader.of(section.body, section.end);
   for (let left = reader.count(2); left; left--) {
     const used = reader.byte() == 0x2b;
-    if (reader.text() == "atomics") return used && first.literal;
+    const name = reader.text();
+    if (used && reader.ok) features.push(name);
   }
-  return false;
+  return features;
 }

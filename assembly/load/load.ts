@@ -50,7 +50,7 @@ export abstract class Load extends GatheringTask {
   // What an abort must take back.
   private anchors: SharedObject[] = [];
   private groups: Group[] = [];
-  protected memberships: Membership[] = [];
+  private memberships: Membership[] = [];
   private votes: SharedObject[] = [];
   private filtersServed: SharedObject[] = [];
   protected slots: Slot[] = [];
@@ -206,6 +206,11 @@ export abstract class Load extends GatheringTask {
     group.admit(closure, []);
     this.groups.push(group);
     return group;
+  }
+
+  protected joinGroupsOf(user: SharedObject): void {
+    const memberships = user.memberships.values();
+    for (let i = 0; i < memberships.length; i++) memberships[i].group.admit(this.closure, this.memberships);
   }
 
   private bind(): void {

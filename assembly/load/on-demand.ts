@@ -53,8 +53,7 @@ export class DeferredLoad extends Load {
     this.joined = true;
     this.deferred.loads++;
     if (this.roots[0].provider != Provider.Wasm) return;
-    const memberships = this.object.memberships.values();
-    for (let i = 0; i < memberships.length; i++) memberships[i].group.admit(this.closure, this.memberships);
+    this.joinGroupsOf(this.object);
   }
 
   /** Not before its constructors have run, so that another thread's first call waits for them too. */

@@ -1,9 +1,9 @@
 // One file as JSON. host/cli/tools/description.ts has its type.
 
 import { DYNAMIC_SECTION } from "../../abi/dynamic-section";
+import { featuresOf } from "../format/classify";
 import { Image, Layout, Limits, Section, TlsKind } from "../format/image";
 import { parse } from "../format/parse";
-import { Reader } from "../format/reader";
 import { Json, jsonArray, jsonStrings } from "../support/text";
 import { describeExports, describeImports } from "./describe-symbols";
 
@@ -71,19 +71,6 @@ function describeNeeded(image: Image): string {
     items.push((symbols ? item.raw("symbols", jsonStrings(symbols)) : item).end());
   }
   return jsonArray(items);
-}
-
-function featuresOf(image: Image): string[] {
-  const features: string[] = [];
-  const section = image.custom.get("target_features");
-  if (!section) return features;
-  const reader = Reader.of(section.body, section.end);
-  for (let left = reader.count(2); left; left--) {
-    const used = reader.byte() == 0x2b;
-    const name = reader.text();
-    if (used && reader.ok) features.push(name);
-  }
-  return features;
 }
 
 function describeMemory(memory: Limits | null): string {

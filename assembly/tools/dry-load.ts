@@ -92,12 +92,8 @@ export class DryLoad extends Load {
 
   protected join(): void {
     if (!this.roots.length) return;
-    if (this.role != Role.Deferred) {
-      this.groupOf(this.roots[0], this.closure);
-      return;
-    }
-    const memberships = this.requester.memberships.values();
-    for (let i = 0; i < memberships.length; i++) memberships[i].group.admit(this.closure, this.memberships);
+    if (this.role == Role.Deferred) this.joinGroupsOf(this.requester);
+    else this.groupOf(this.roots[0], this.closure);
   }
 
   protected explain(): void {

@@ -8,11 +8,6 @@ import { createWasi, type WasiFunction } from "../wasi/wasi.js";
 type Wasi = (name: string) => WasiFunction | undefined;
 type Arguments = Parameters<WasiFunction>;
 
-/** Timers can fire early. */
-async function sleepUntil(end: number): Promise<void> {
-  while (performance.now() < end) await delay(end - performance.now());
-}
-
 /** Gives guests their WASI imports. */
 export class System {
   /** An isolated module gets a WASI of its own, without files: those are tied to the process's memory. */
@@ -54,7 +49,7 @@ export class System {
   }
 
   #sleep(milliseconds: number): Maybe<void> {
-    if (this.#canWait) return sleepUntil(performance.now() + milliseconds);
+    if (this.#canWait) return delay(milliseconds);
     if (this.thread.platform.canBlock)
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
     else for (const end = performance.now() + milliseconds; performance.now() < end; );

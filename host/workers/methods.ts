@@ -1,4 +1,4 @@
-import type { LoadOptions } from "../api/options.js";
+import type { LoadOptions, ObjectFile } from "../api/options.js";
 import type { Signature, Signatures } from "../ffi/signature.js";
 import { Operations } from "../operations.js";
 import type { WasmFunction } from "../runtime/instance.js";
@@ -80,6 +80,7 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
         (...args: never[]) => operations.guard(() => method(...args)),
       ]),
     ),
+    putFile: (path: string, file: ObjectFile | null) => operations.setFile(path, file),
     readFile: (path: string) => operations.readFile(path),
     takeError: () => operations.takeError(),
     setError(message: string) {

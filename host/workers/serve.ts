@@ -96,10 +96,5 @@ async function becomeSandbox(channel: Channel, platform: Platform, start: Sandbo
   const services = standIns(start.services, channel, platform, write);
   if (start.input !== null) services.read = reader(start.input);
   const thread = await createProcess(platform, start.settings, services, start.grants);
-  Object.assign(channel.methods, linkerMethods(thread, channel), {
-    putFile(path: string, file: ObjectFile | null) {
-      const location = thread.files.set(path, file);
-      thread.peers?.team?.broadcast("setFile", location, file);
-    },
-  });
+  Object.assign(channel.methods, linkerMethods(thread, channel));
 }

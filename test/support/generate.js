@@ -151,7 +151,7 @@ class Module {
   }
 }
 
-function dylinkSection({ memory, align = 2, table, tableAlign = 0, needed = [] }) {
+export function dylinkSection({ memory, align = 2, table, tableAlign = 0, needed = [] }) {
   const memoryInfo = section(1, [memory, align, table, tableAlign].flatMap(leb));
   return section(0, [...text("dylink.0"), ...memoryInfo, ...section(2, vector(needed.map(text)))]);
 }

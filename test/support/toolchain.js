@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll } from "vitest";
+import { dylinkSection } from "./generate.js";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const CACHE = join(ROOT, ".cache/fixtures");
@@ -186,26 +187,12 @@ async function assemble(name, text, dylink) {
     module.resolveNames();
     const binary = module.toBinary({}).buffer;
     if (!dylink) return binary;
-    return Buffer.concat([binary.subarray(0, 8), Uint8Array.from(dylinkSection(dylink)), binary.subarray(8)]);
+    return Buffer.concat([
+      binary.subarray(0, 8),
+      Uint8Array.from(dylinkSection({ memory: 0, align: 0, table: 0, ...dylink })),
+      binary.subarray(8),
+    ]);
   } finally {
     module.destroy();
   }
-}
-
-function dylinkSection({ memory = 0, align = 0, table = 0, needed = [] }) {
-  const memoryInfo = [1, ...sized([memory, align, table, 0].flatMap(leb))];
-  const names = needed.length > 0 ? [2, ...sized([...leb(needed.length), ...needed.flatMap(string)])] : [];
-  return [0, ...sized([...string("dylink.0"), ...memoryInfo, ...names])];
-}
-
-function leb(value) {
-  return value < 128 ? [value] : [(value % 128) | 128, ...leb(Math.floor(value / 128))];
-}
-
-function sized(bytes) {
-  return [...leb(bytes.length), ...bytes];
-}
-
-function string(text) {
-  return sized(Buffer.from(text));
 }
