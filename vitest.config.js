@@ -6,7 +6,6 @@ export default defineConfig({
     // A cold fixture cache means real compiles.
     testTimeout: 180_000,
     hookTimeout: 300_000,
-    execArgv: ["--expose-gc"],
     // The built package is loaded by Node itself, as users load it.
     server: { deps: { external: [/\/dist\//] } },
   },
