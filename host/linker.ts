@@ -86,7 +86,7 @@ function linkerOf(thread: Thread): Linker {
     free: guarded((address) => allocator.free(address)),
     usage: guarded(() => operations.usage()),
 
-    setFile: guarded((path, file) => operations.setFile(path, file)),
+    setFile: guarded((path, file) => thread.setFile(path, file)),
     readFile: (path) => operations.readFile(path),
     spawnThread: async () =>
       operations.guard(() => {

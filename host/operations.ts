@@ -4,7 +4,7 @@ import { RTLD_DI_SETSIGNAL } from "../abi/constants.js";
 import { HOST_CALLER } from "../abi/protocol.js";
 import type { AddressInfo, DeferredInfo } from "./api/dlinfo.js";
 import type { Usage } from "./api/linker.js";
-import type { LoadOptions, ObjectFile } from "./api/options.js";
+import type { LoadOptions } from "./api/options.js";
 import { expect, expectInteger, expectText } from "./api/settings.js";
 import type { CoreExports } from "./core/exports.js";
 import { DlError } from "./errors.js";
@@ -128,11 +128,6 @@ export class Operations {
     const { core } = this.thread;
     this.thread.catchUp();
     return core.enter((exports) => core.json(exports.usage()));
-  }
-
-  setFile(path: unknown, file: ObjectFile | null): void {
-    const location = this.thread.files.set(path, file);
-    this.thread.peers?.team?.broadcast("setFile", location, file);
   }
 
   readFile(path: string): Uint8Array | null {

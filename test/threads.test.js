@@ -319,3 +319,15 @@ describe("on a worker", () => {
     }
   });
 });
+
+test.each(["the first thread", "a worker"])("a file set on %s is there for every thread", async (who) => {
+  const { linker } = await threaded();
+  const threads = [linker, await linker.spawnThread(), await linker.spawnThread()];
+  const setter = threads[who === "a worker" ? 1 : 0];
+  // One file each, since an object that is already loaded would be found without its file.
+  for (const [i, thread] of threads.entries()) {
+    await setter.setFile(`/late/${i}.so`, ws.bytes("plain.so"));
+    const add = await thread.dlsym(await thread.dlopen(`/late/${i}.so`), "add", INT_OF_INT);
+    expect(await add(2)).toBe(7);
+  }
+});

@@ -118,6 +118,11 @@ export class Thread {
     return this.core.enter((core) => core.release(address)) !== 0;
   }
 
+  setFile(path: unknown, file: ObjectFile | null): void {
+    const location = this.files.set(path, file);
+    this.peers?.team?.broadcast("setFile", location, file);
+  }
+
   announce(): void {
     if (this.peers) this.peers.announce();
     else this.#behind = true;

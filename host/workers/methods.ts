@@ -80,7 +80,7 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
         (...args: never[]) => operations.guard(() => method(...args)),
       ]),
     ),
-    putFile: (path: string, file: ObjectFile | null) => operations.setFile(path, file),
+    putFile: (path: string, file: ObjectFile | null) => thread.setFile(path, file),
     readFile: (path: string) => operations.readFile(path),
     takeError: () => operations.takeError(),
     setError(message: string) {

@@ -130,8 +130,7 @@ export class Team implements Leader {
       ...serviceMethods(thread.services),
       output: (number: number, fd: 1 | 2, bytes: Uint8Array) => this.#output.add(number, fd, bytes),
       module: (compiled: Compiled) => this.share(compiled, member),
-      setFile: (path: string, file: ObjectFile | null) =>
-        this.broadcast("setFile", thread.files.set(path, file), file),
+      setFile: (path: string, file: ObjectFile | null) => thread.setFile(path, file),
       readFile: (path: string) => thread.services.backend?.readFile?.(path),
       startGuest: (guest: GuestThread) => this.startGuest(guest),
       killed: () => this.killed(),
