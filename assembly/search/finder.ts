@@ -91,9 +91,9 @@ export class Finder {
     // A bare name is a key only if it is a soname.
     let object = this.known(name);
     if (!object) object = this.known(key);
-    return object
-      ? object
-      : this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
+    // A file that the engine rejected is known by its path too. Its search says why it cannot be had.
+    if (object && !object.failure) return object;
+    return this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
   }
 
   private searchFor(
@@ -213,7 +213,7 @@ export class Finder {
     const object = this.found.get(id)!;
     object.failure = failure;
     const soname = object.image.soname;
-    if (failure && soname !== null) this.byName.delete(soname);
+    if (failure && soname !== null && this.byName.get(soname) == object) this.byName.delete(soname);
   }
 }
 
