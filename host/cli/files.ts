@@ -27,11 +27,22 @@ export function readText(path: string): string {
 /** Writes a file that the user asked for. `-` is standard output. */
 export async function writeOutput(path: string, bytes: Uint8Array): Promise<void> {
   try {
-    if (path === "-") await new Promise((done) => process.stdout.write(bytes, done));
+    if (path === "-") await writeStandardOutput(bytes);
     else writeAtomically(path, bytes);
   } catch (error) {
     throw new DlError("BAD_ARGUMENT", `cannot write ${path}: ${reasonOf(error)}`, { cause: error });
   }
+}
+
+/** A reader that has gone, as `head` does, wants no more: that is no failure. */
+function writeStandardOutput(bytes: Uint8Array): Promise<void> {
+  // The callback gets each error too, but without a listener Node would end the process.
+  if (!process.stdout.listenerCount("error")) process.stdout.on("error", () => {});
+  return new Promise((resolve, reject) =>
+    process.stdout.write(bytes, (error?: NodeJS.ErrnoException | null) =>
+      error && error.code !== "EPIPE" ? reject(error) : resolve(),
+    ),
+  );
 }
 
 /** The same for every spelling of one regular file; undefined if there is no such file. */
