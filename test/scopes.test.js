@@ -111,7 +111,24 @@ describe("modes", () => {
     expect([call(linker, opener, "plain"), call(linker, opener, "parent")]).toEqual([-1, 9]);
   });
 
-  test.each([RTLD_LAZY | RTLD_NOW, 0x40000, 1.5, "2"])("the mode %j is refused", async (mode) => {
+  test("a reopen that fails leaves no parent behind", async () => {
+    await ws.library(
+      "orphan.so",
+      "int inherited(void), absent(void); int use(void) { return inherited(); } int other(void) { return absent(); }",
+    );
+    await ws.library(
+      "adopter.so",
+      `#include <dlfcn.h>
+       int inherited(void) { return 9; }
+       int adopt(void) { return dlopen("orphan.so", RTLD_NOW | RTLD_PARENT) != 0; }`,
+    );
+    const { linker } = await start(ws);
+    const orphan = await linker.dlopen("orphan.so", RTLD_LAZY);
+    expect(call(linker, await linker.dlopen("adopter.so"), "adopt")).toBe(0);
+    expect(() => call(linker, orphan, "use")).toThrow(/inherited/);
+  });
+
+  test.each([0x40000, 1.5, "2"])("the mode %j is refused", async (mode) => {
     const { linker } = await start(ws);
     expect((await failure(linker.dlopen("one.so", mode))).code).toBe("BAD_ARGUMENT");
   });

@@ -15,15 +15,18 @@ import { Code } from "../../abi/protocol";
 import { config } from "../process/config";
 import { ALL_GLOBALS, FIRST_ONLY, openHandle } from "../process/handles";
 import { LinkMap, lists, newList } from "../process/link-map";
-import { Provider, SharedObject } from "../process/object";
+import { Provider, SharedObject, State } from "../process/object";
 import { Author } from "../search/search";
 import { fail } from "../support/failure";
 import { decimal, hex } from "../support/text";
+import { Group } from "../symbols/group";
 import { Thread } from "../threads/thread";
 import { Load } from "./load";
 
 /** wasi-libc's header spells RTLD_LOCAL as 8. */
 const WASI_LOCAL = 8;
+/** With its terminator. The core keeps the names that an object was opened by, so they need a bound. */
+const PATH_MAX = 4096;
 const KNOWN_MODES =
   RTLD_LAZY |
   RTLD_NOW |
@@ -38,6 +41,9 @@ const KNOWN_MODES =
 
 /** dlopen and dlmopen. */
 export class Open extends Load {
+  /** A group that was there before, and that this open has given a parent. */
+  private adopted: Group | null = null;
+
   constructor(
     thread: Thread,
     list: LinkMap,
@@ -63,7 +69,14 @@ export class Open extends Load {
     const root = this.roots[0];
     if (root.provider != Provider.Wasm) return;
     const group = this.groupOf(root, this.closure);
-    if (this.mode & RTLD_PARENT && !group.parent) group.parent = this.caller.id;
+    if (!(this.mode & RTLD_PARENT) || group.parent) return;
+    group.parent = this.caller.id;
+    if (root.state != State.Linking) this.adopted = group;
+  }
+
+  protected onFailure(): void {
+    const group = this.adopted;
+    if (group) group.parent = 0;
   }
 
   protected onSuccess(): void {
@@ -89,7 +102,6 @@ export function newOpen(
   author: Author,
 ): Open | null {
   if (mode & ~KNOWN_MODES) return refuse("unknown bits in the mode " + hex(mode));
-  if (mode & RTLD_LAZY && mode & RTLD_NOW) return refuse("the mode cannot be both RTLD_LAZY and RTLD_NOW");
   if (!(mode & (RTLD_LAZY | RTLD_NOW))) {
     if (author == Author.Guest && !(mode & RTLD_NOLOAD))
       return refuse("the mode needs RTLD_LAZY, RTLD_NOW or RTLD_NOLOAD");
@@ -98,6 +110,9 @@ export function newOpen(
   if (config.bindNow) mode |= RTLD_NOW;
   if (!(mode & (RTLD_GROUP | RTLD_WORLD))) mode |= RTLD_GROUP | RTLD_WORLD;
   if (name !== null && name.length == 0) return refuse("the name is empty");
+  // The host may pass a whole file as a data: URL.
+  if (name !== null && author == Author.Guest && String.UTF8.byteLength(name) >= PATH_MAX)
+    return refuse("the name is longer than " + decimal(PATH_MAX - 1) + " bytes");
   if (lmid == LM_ID_NEWLM && (name === null || mode & RTLD_PARENT)) {
     return refuse("LM_ID_NEWLM needs a name, and cannot go with RTLD_PARENT");
   }
