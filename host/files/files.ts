@@ -7,6 +7,8 @@ import type { Confinement, FoundFile, Platform } from "../platform/platform.js";
 import { type Maybe, then } from "../runtime/steps.js";
 import { Miss } from "./miss.js";
 
+const WASM_MAGIC = [0x00, 0x61, 0x73, 0x6d];
+
 /** One candidate of one search, as the core asks for it. */
 export interface FileRequest {
   id: number;
@@ -34,6 +36,8 @@ export class Files {
   /** The key of `given` that each location stands for. */
   readonly #keys = new Map<string, string>();
   readonly #replaced = new Map<string, ObjectFile | null>();
+  /** By task: directories of files that the host named. They stay allowed only if the task succeeds. */
+  readonly #named = new Map<number, string[]>();
   readonly #seen = new Set<string>();
   readonly #prefetched = new Map<string, FoundFile | Miss>();
 
@@ -73,10 +77,12 @@ export class Files {
   }
 
   /** Throws or rejects with a `Miss`. */
-  fetch(request: FileRequest, options: FetchOptions): Maybe<Candidate> {
+  fetch(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
     const path = this.platform.locate(request.directory, request.name);
     const file = this.inMemory(path);
-    const found = file ? this.#fromMemory(path, file) : this.#fromPlatform(path, request.byHost, options);
+    const found = file
+      ? this.#fromMemory(path, file)
+      : this.#fromPlatform(task, path, request.byHost, options);
     return then(found, (result) => {
       this.verify?.([request.name, path, result.realPath], result.bytes);
       const size = result.bytes.length;
@@ -101,8 +107,10 @@ export class Files {
     return { realPath, bytes, module: "module" in file ? file.module : undefined };
   }
 
-  #fromPlatform(path: string, byHost: boolean, options: FetchOptions): Maybe<FoundFile> {
+  #fromPlatform(task: number, path: string, byHost: boolean, options: FetchOptions): Maybe<FoundFile> {
     const confinement = byHost ? null : this.#confinement();
+    const named = this.#named.get(task) ?? [];
+    this.#named.set(task, named);
     const kept = options.prefetch ? undefined : this.#prefetched.get(path);
     if (options.canWait) this.#prefetched.delete(path);
     if (kept instanceof Miss) throw kept;
@@ -117,7 +125,11 @@ export class Files {
     // A cache may keep a miss too.
     if (this.platform.networked) this.#seen.add(path);
     const accept = (file: FoundFile): FoundFile => {
-      if (byHost) this.#trust(path, file.realPath);
+      if (byHost && this.#confines)
+        named.push(this.platform.directoryOf(path), this.platform.directoryOf(file.realPath));
+      // The core would say what else the file is, which a confined guest has no right to learn.
+      if (confinement?.strict && !WASM_MAGIC.every((byte, index) => file.bytes[index] === byte))
+        throw new Miss("BAD_OBJECT", "it is not a WebAssembly module", true);
       return file;
     };
     if (!(found instanceof Promise)) return accept(found);
@@ -132,20 +144,23 @@ export class Files {
     return this.settings.allow !== null || this.platform.networked;
   }
 
-  #trust(...paths: string[]): void {
-    if (!this.#confines) return;
+  /** Keeps the directories that a task named, once it has succeeded. */
+  trust(task: number): void {
     const { core } = this;
-    for (const path of paths) {
-      const directory = this.platform.directoryOf(path);
+    for (const directory of this.#named.get(task) ?? [])
       core.enter((exports) => exports.addSetting(Setting.NamedDirectory, core.string(directory)));
-    }
+  }
+
+  forget(task: number): void {
+    this.#named.delete(task);
   }
 
   #confinement(): Confinement | null {
     if (!this.#confines) return null;
     const { allow } = this.settings;
     const trusted = this.core.enter((exports) => this.core.json<string[]>(exports.trustedDirectories()));
-    return { directories: [...(allow ?? []), ...trusted], strict: allow !== null };
+    const underWay = [...this.#named.values()].flat();
+    return { directories: [...(allow ?? []), ...trusted, ...underWay], strict: allow !== null };
   }
 }
 

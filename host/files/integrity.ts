@@ -16,7 +16,7 @@ const isLocation = (key: string) => /[/\\]/.test(key);
 export function createVerifier(integrity: Record<string, string>, platform: Platform): Verifier {
   const pins = Object.entries(integrity).map(([key, hashes]) => ({
     key: isLocation(key) ? platform.locate("", locationText(platform, key, "each key of integrity")) : key,
-    hashes: hashes.trim().split(/\s+/),
+    hashes: strongest(hashes.trim().split(/\s+/)),
   }));
   const spellingsOf = (location: string) =>
     platform.networked ? [location, plainUrl(location)] : [location];
@@ -30,6 +30,13 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
     for (const { key, hashes } of pins)
       if (namesOf(key).some((name) => spellings.has(name))) check(hashes, bytes);
   };
+}
+
+/** As in Subresource Integrity, a weaker hash cannot vouch for a file that a stronger one rejects. */
+function strongest(hashes: string[]): string[] {
+  const bitsOf = (hash: string) => Number(hash.slice(3, 6));
+  const most = Math.max(...hashes.map(bitsOf));
+  return hashes.filter((hash) => bitsOf(hash) === most);
 }
 
 /** A query or an escape in a URL must not get a file past its pin. */

@@ -18,7 +18,7 @@ const OWN_LIST = -1;
 function reporting(thread: Thread, failed: number, work: () => Maybe<number | DlError>): Maybe<number> {
   const report = (error: unknown): number => {
     if (!(error instanceof DlError)) throw error;
-    thread.error = error.message;
+    thread.error = thread.guestError = error.message;
     return failed;
   };
   return attempt(
@@ -70,8 +70,10 @@ export function dlFunctions(thread: Thread, caller: number): GuestFunctions {
         finish(perform(thread, (exports) => exports.beginClose(thread.id, handle), { canWait: false })),
       ),
     dlerror() {
-      const { error } = thread;
-      thread.error = null;
+      // The host's failures name the host's paths, so a confined guest sees only its own.
+      const error = thread.settings.allow ? thread.guestError : thread.error;
+      if (thread.error === error) thread.error = null;
+      thread.guestError = null;
       return error === null
         ? 0
         : core.enter((exports) => exports.publishError(thread.id, core.string(error)));

@@ -70,6 +70,7 @@ class Task {
       }
     } finally {
       thread.peers?.setBusy(-1);
+      thread.files.forget(this.id);
       this.#over = true;
       this.#fetches?.abort();
       options.signal?.removeEventListener("abort", cancel);
@@ -90,6 +91,7 @@ class Task {
     this.thread.tracer.flush();
     if (this.#error) throw this.#error.value;
     if (outcome instanceof DlError) throw outcome;
+    this.thread.files.trust(this.id);
     return outcome;
   }
 
@@ -148,7 +150,7 @@ class Task {
   #fetch(request: FileRequest): void {
     const { thread, options } = this;
     if (options.canWait && thread.platform.networked) this.#fetches ??= new AbortController();
-    const fetch = () => thread.files.fetch(request, { ...options, signal: this.#fetches?.signal });
+    const fetch = () => thread.files.fetch(this.id, request, { ...options, signal: this.#fetches?.signal });
     const done = attempt(
       () => then(fetch(), (file) => this.#found(request, file)),
       (error) => (error instanceof Miss ? this.#missed(request, error) : this.#abort(error)),

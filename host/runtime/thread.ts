@@ -54,6 +54,8 @@ export class Thread {
   fatal: Error | null = null;
   /** What `dlerror` will give. */
   error: string | null = null;
+  /** The latest failure of a call that a guest made itself. */
+  guestError: string | null = null;
   /** The high half of a result, in Emscripten's calling convention. */
   tempRet = 0;
   /** How many scripts are part-way through. The core takes them for done, so none may be overtaken. */

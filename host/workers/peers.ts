@@ -106,7 +106,7 @@ export class Peers implements CoreLock {
       return guest.id;
     } catch (error) {
       if (!(error instanceof DlError)) throw error;
-      this.thread.error = error.message;
+      this.thread.error = this.thread.guestError = error.message;
       return -1;
     }
   }
