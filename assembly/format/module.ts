@@ -109,12 +109,14 @@ function originOf(module: Name): Origin {
   return module.is("wasi_snapshot_preview1") ? Origin.Wasi : Origin.Other;
 }
 
+// The older spellings are ordinary C names too, which an object asks for through the GOT.
+
 export function isMemoryBase(reference: Reference): bool {
-  return reference.is("__memory_base") || reference.is("memoryBase");
+  return reference.is("__memory_base") || (reference.origin == Origin.Env && reference.is("memoryBase"));
 }
 
 export function isTableBase(reference: Reference): bool {
-  return reference.is("__table_base") || reference.is("tableBase");
+  return reference.is("__table_base") || (reference.origin == Origin.Env && reference.is("tableBase"));
 }
 
 function readImportedGlobal(image: Image, reader: Reader, reference: Reference): void {

@@ -1,5 +1,5 @@
 import { HOST_CALLER } from "../../abi/protocol.js";
-import { expectText } from "../api/settings.js";
+import { badArgument, expectText } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { lookUp } from "../runtime/lookup.js";
@@ -71,6 +71,11 @@ export function* bindAll(
     const result = yield* bindOne(thread, handle, name, signature, canWait);
     const failed = result instanceof DlError;
     if (failed && (result.code === "MISMATCH" || !signature.optional)) problems.push(result);
+    // A caller that can wait is answered through a promise, which would call this function itself.
+    if (canWait && name === "then" && !failed)
+      throw badArgument(
+        'bind: a promise cannot give an object with a function named "then": get that one with dlsym',
+      );
     bound.push([name, failed ? null : result]);
   }
   if (problems.length === 0) return Object.fromEntries(bound);
@@ -93,7 +98,7 @@ function checked(binding: Binding): WasmFunction {
     const loan = new Loan(heap);
     try {
       begin(binding);
-      const result = target(...signature.parameters.map((type, index) => loan.toWasm(type, args[index])));
+      const result = target(...loan.toArguments(signature.parameters, args));
       loan.copyBack();
       return fromWasm(signature.result, result, heap);
     } finally {
@@ -109,10 +114,7 @@ async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
   thread.peers?.setBusy(1);
   try {
     begin(binding);
-    const result = await thread.calls.callAsync(
-      target,
-      signature.parameters.map((type, index) => loan.toWasm(type, args[index])),
-    );
+    const result = await thread.calls.callAsync(target, loan.toArguments(signature.parameters, args));
     loan.copyBack();
     return fromWasm(signature.result, result, heap);
   } finally {

@@ -30,6 +30,18 @@ export class Loan {
 
   constructor(private readonly heap: Heap) {}
 
+  /** Views of the memory itself are noted first: a copy of another argument may grow it, which detaches them. */
+  toArguments(types: readonly ResultType[], values: unknown[]): unknown[] {
+    const inPlace = types.map((type, index) =>
+      type === "buffer" && values[index] !== null ? this.#addressOf(bytesOf(values[index])) : null,
+    );
+    return types.map((type, index) => inPlace[index] ?? this.toWasm(type, values[index]));
+  }
+
+  #addressOf(bytes: Uint8Array): number | null {
+    return bytes.buffer === this.heap.space.memory.buffer ? bytes.byteOffset : null;
+  }
+
   toWasm(type: ResultType, value: unknown): unknown {
     if (type === "i64" || type === "u64") return BigInt(value as number);
     if (type === "bool") return value ? 1 : 0;
@@ -50,7 +62,8 @@ export class Loan {
   #lendBuffer(bytes: Uint8Array): number {
     const { heap } = this;
     // A view of the memory itself would be detached by an allocation that grows it, and needs no copy.
-    if (bytes.buffer === heap.space.memory.buffer) return bytes.byteOffset;
+    const inPlace = this.#addressOf(bytes);
+    if (inPlace !== null) return inPlace;
     // A function that works in place may be given one buffer twice.
     const same = this.#buffers.find(([, other]) => isSameView(other, bytes));
     if (same) return same[0];

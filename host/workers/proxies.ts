@@ -3,9 +3,10 @@
 import { badArgument } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import type { HostFunction } from "../ffi/host-imports.js";
-import type { Signature } from "../ffi/signature.js";
+import type { Callback, Signature } from "../ffi/signature.js";
 import type { Platform } from "../platform/platform.js";
 import type { Services } from "../runtime/services.js";
+import { then } from "../runtime/steps.js";
 import type { Channel, Methods } from "./channel.js";
 
 type ImportOutline = { length: number; signature?: Signature } | { value: unknown };
@@ -47,8 +48,13 @@ function outlineImport(name: string, value: unknown): ImportOutline {
 /** What the stand-ins call. */
 export function serviceMethods(services: Services): Methods {
   return {
-    import: (module: string, name: string, args: unknown[]) =>
-      (services.imports[module][name] as HostFunction)(...args),
+    import(module: string, name: string, args: unknown[]) {
+      const target = services.imports[module][name] as HostFunction;
+      const result = target(...args);
+      if (target.signature?.result !== "pointer") return result;
+      // Only the address of a callback can cross to a worker.
+      return then(result, (value) => (value as Callback | null)?.address ?? value);
+    },
     read: (size: number) => services.read(size),
     write: (fd: 1 | 2, bytes: Uint8Array) => void services.write(fd, bytes),
     trace: (event: never) => void services.trace?.(event),
