@@ -1,7 +1,8 @@
 // Lookups. Each gives a result that is not negative, or a `Lookup`.
 
+import { HOST_CALLER } from "../../abi/protocol";
 import { Kind } from "../format/symbols";
-import { callerOf } from "../process/handles";
+import { callerOf, handles } from "../process/handles";
 import { objects, ownerOf, SharedObject, typeOf } from "../process/object";
 import { decimal, Json } from "../support/text";
 import { addressOf, bindCall, findSymbol, foundSymbol } from "../symbols/lookup";
@@ -12,7 +13,12 @@ import { threads } from "../threads/thread";
 export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
   const self = threads.get(thread)!;
   const status = findSymbol(self, callerOf(caller), handle, name, mayLoad);
-  return status < 0 ? <f64>status : <f64>addressOf(self, foundSymbol());
+  if (status < 0) return <f64>status;
+  const address = addressOf(self, foundSymbol());
+  // Through a special handle, a guest has no handle of its own that would keep the definer loaded.
+  if (address >= 0 && caller != HOST_CALLER && !handles.has(handle))
+    callerOf(caller).hold(ownerOf(foundSymbol()));
+  return <f64>address;
 }
 
 /** This takes no address, so it uses no slot. `describeFound` then says what was found. */

@@ -170,7 +170,8 @@ export class SharedObject {
   hold(other: SharedObject): void {
     if (other == this || other.provider != Provider.Wasm || this.held.has(other.id)) return;
     this.held.set(other.id, other);
-    other.holders++;
+    // Code that runs on after its own unload can still bind, but nothing would take that count back.
+    if (this.state != State.Unloaded) other.holders++;
   }
 
   letGo(other: SharedObject): void {
