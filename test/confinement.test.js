@@ -1,8 +1,9 @@
 // What a confined guest can learn, reach and make the host keep.
 import { createHash } from "node:crypto";
-import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { createLinker, createSandbox } from "wasm-rtld";
+import { beforeAll, describe, expect, test } from "vitest";
+import { createLinker } from "wasm-rtld";
 import { failure } from "./support/process.js";
+import { sandbox } from "./support/sandbox.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -18,12 +19,6 @@ beforeAll(async () => {
   await ws.library("other/unbound.so", "int absent(void); int get(void) { return absent(); }");
   ws.write("other/notes.txt", "not an object");
 });
-
-async function sandbox(options) {
-  const box = await createSandbox(options);
-  onTestFinished(() => box.terminate());
-  return box;
-}
 
 describe.each([
   ["a linker with `allow`", createLinker],

@@ -1,7 +1,8 @@
 // Ordinary C names and modes that also mean something to the linker or to JavaScript.
-import { expect, onTestFinished, test } from "vitest";
-import { createSandbox, RTLD_LAZY, RTLD_NOW } from "wasm-rtld";
+import { expect, test } from "vitest";
+import { RTLD_LAZY, RTLD_NOW } from "wasm-rtld";
 import { call, failure, INT, start } from "./support/process.js";
+import { sandbox } from "./support/sandbox.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -14,8 +15,7 @@ test.each(["memoryBase", "tableBase"])("a variable may be called %s", async (nam
 
 test("a sandbox's bind refuses `then`, which dlsym gives", async () => {
   await ws.library("then.so", "int then(void) { return 3; }");
-  const box = await createSandbox({ libraryPath: [ws.dir] });
-  onTestFinished(() => box.terminate());
+  const box = await sandbox({ libraryPath: [ws.dir] });
   const handle = await box.dlopen("then.so");
   // biome-ignore lint/suspicious/noThenProperty: that name is what is tested
   const error = await failure(box.bind(handle, { then: INT }));

@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { symlinkSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { createLinker, createSandbox } from "wasm-rtld";
+import { beforeAll, describe, expect, test } from "vitest";
+import { createLinker } from "wasm-rtld";
 import { call, failure, INT_OF_INT, listOf, start } from "./support/process.js";
+import { sandbox } from "./support/sandbox.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -23,12 +24,6 @@ beforeAll(async () => {
   symlinkSync("../secret/absent.so", ws.path("allowed/dangling.so"));
   symlinkSync(ws.path("allowed"), ws.path("alias"));
 });
-
-async function sandbox(options) {
-  const box = await createSandbox(options);
-  onTestFinished(() => box.terminate());
-  return box;
-}
 
 describe.each([
   ["a linker", createLinker],

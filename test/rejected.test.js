@@ -1,8 +1,9 @@
 // Objects that our parser accepts and the engine rejects, by each way of naming and asking.
 import { pathToFileURL } from "node:url";
-import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { createLinker, createSandbox } from "wasm-rtld";
+import { beforeAll, describe, expect, test } from "vitest";
+import { createLinker } from "wasm-rtld";
 import { call, failure, INT, start } from "./support/process.js";
+import { sandbox } from "./support/sandbox.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -39,8 +40,7 @@ describe.each([
   });
 
   test("is refused to a sandbox and its guest, and the sandbox lives", async () => {
-    const box = await createSandbox(options());
-    onTestFinished(() => box.terminate());
+    const box = await sandbox(options());
     expect((await failure(box.dlopen(name()))).code).toBe("BAD_OBJECT");
     const signature = { parameters: ["string"], result: "string" };
     const attempt = await box.dlsym(await box.dlopen("opener.so"), "attempt", signature);
