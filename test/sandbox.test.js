@@ -1,6 +1,7 @@
-import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { createSandbox, hostFunction, RTLD_DI_LINKMAP, RTLD_DI_ORIGIN } from "wasm-rtld";
 import { failure, INT, sink } from "./support/process.js";
+import { sandbox as plainSandbox } from "./support/sandbox.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -19,11 +20,7 @@ beforeAll(() =>
   ),
 );
 
-async function sandbox(options) {
-  const box = await createSandbox({ libraryPath: [ws.dir], ...options });
-  onTestFinished(() => box.terminate());
-  return box;
-}
+const sandbox = (options) => plainSandbox({ libraryPath: [ws.dir], ...options });
 
 async function withPlugin(options, name = "plugin.so") {
   const box = await sandbox(options);
