@@ -1,7 +1,7 @@
-import { readInput } from "./files.js";
-import { columns, escapeName, print, toJson } from "./terminal.js";
-import type { Description, Export, Extent, Import, Segment } from "./tools/description.js";
-import { Tools } from "./tools/tools.js";
+import { readInput } from "../toolchain/files.js";
+import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
+import type { Description, Export, Extent, Import, Segment } from "../toolchain/tools/description.js";
+import { Tools } from "../toolchain/tools/tools.js";
 
 /** Runs `wasm-rtld info` and gives its exit status. */
 export async function info(path: string, { json }: { json?: boolean }): Promise<number> {

@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
-import { readInput } from "./files.js";
-import { columns, escapeName, print, toJson } from "./terminal.js";
-import type { Dependency, Survey } from "./tools/survey.js";
-import { Tools } from "./tools/tools.js";
+import { readInput } from "../toolchain/files.js";
+import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
+import type { Dependency, Survey } from "../toolchain/tools/survey.js";
+import { Tools } from "../toolchain/tools/tools.js";
 
 interface LddOptions {
   libraryPath: string[];

@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { Command } from "commander";
 import { manifest } from "../platform/node/package.js";
+import { conclude } from "../toolchain/terminal.js";
 import { fileArgument, libraryPathOption, repeatable } from "./options.js";
 import { addRun } from "./run.js";
-import { conclude } from "./terminal.js";
 
 const program = new Command("wasm-rtld")
   .description("A runtime linker for WebAssembly")
@@ -43,10 +43,8 @@ program
   .addOption(repeatable("--filter <lib>", "take the object's symbols from this library"))
   .addOption(repeatable("--auxiliary <lib>", "take them from this library where it has them"))
   .option("--soname <name>", "set the name that the object answers to once it is loaded")
-  .action((file, options) =>
-    conclude("edit", async () => (await import("./edit/edit.js")).edit(file, options)),
-  );
+  .action((file, options) => conclude("edit", async () => (await import("./edit.js")).edit(file, options)));
 
 const [command, ...rest] = process.argv.slice(2);
-if (command === "cc") process.exitCode = await (await import("./cc/cc.js")).cc(rest);
+if (command === "cc") process.exitCode = await (await import("../toolchain/cc/cc.js")).cc(rest);
 else await program.parseAsync();

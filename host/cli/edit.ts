@@ -1,11 +1,11 @@
 import { realpathSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { badArgument } from "../../api/settings.js";
-import { DlError } from "../../errors.js";
-import { fileIdentity, readInput, within, writeOutput } from "../files.js";
-import { complain, escapeName } from "../terminal.js";
-import { Tools } from "../tools/tools.js";
-import { type EditContext, editObject } from "./edit-object.js";
+import { badArgument } from "../api/settings.js";
+import { DlError } from "../errors.js";
+import { type EditContext, editObject } from "../toolchain/edit/edit-object.js";
+import { fileIdentity, readInput, within, writeOutput } from "../toolchain/files.js";
+import { complain, escapeName } from "../toolchain/terminal.js";
+import { Tools } from "../toolchain/tools/tools.js";
 
 export interface EditOptions {
   output?: string;

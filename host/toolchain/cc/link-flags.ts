@@ -28,9 +28,6 @@ const TLS = [
   "--no-check-features",
 ];
 
-/** All of libc++, exported, because plugins cannot carry their own and may use any of it. */
-export const CXX_HOST = ["--whole-archive", "-lc++", "-lc++abi", "--no-whole-archive", "--export-all"];
-
 /** What Clang's driver must know to pick the start file and the default libraries. */
 export function driverFlags(request: Request, reactor: boolean): string[] {
   const flags = ["-O2", "-Qunused-arguments"];

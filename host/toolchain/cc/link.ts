@@ -1,18 +1,14 @@
 import { DlError } from "../../errors.js";
 import { editObject } from "../edit/edit-object.js";
 import { readText } from "../files.js";
+import { linkInputs, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
 import { complain } from "../terminal.js";
 import { Tools } from "../tools/tools.js";
-import { CXX_HOST, driverFlags, linkerFlags } from "./link-flags.js";
+import { driverFlags, linkerFlags } from "./link-flags.js";
 import { LinkInputs } from "./link-inputs.js";
 import type { Request, Source } from "./request.js";
 import { fileOf, OUTPUT, report, type Toolchain } from "./toolchain.js";
 
-/** The runtime linker supplies these to every object. The last two are exception tags. */
-const SUPPLIED_SYMBOLS = [
-  ...["dlopen", "dlmopen", "dlsym", "dlclose", "dlerror", "dladdr", "dladdr1", "dlinfo", "dl_iterate_phdr"],
-  ...["__cxa_thread_atexit", "__c_longjmp", "__cpp_exception"],
-];
 const ALLOWED_SYMBOLS = "/.allowed";
 const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";
 /** Clang renames `main` after its parameters. */
@@ -69,10 +65,11 @@ export async function link(
  */
 function passes(request: Request): [string[], string[]?] {
   const cxxHost = request.standalone && request.cxx && request.libc;
-  const open = cxxHost ? [...CXX_HOST, LEAVE_OPEN] : [LEAVE_OPEN];
+  const open = [...linkInputs(request), LEAVE_OPEN];
   if (request.allowUndefined ?? request.shared) return [open];
   const strict = ["--unresolved-symbols=report-all", `--allow-undefined-file=${ALLOWED_SYMBOLS}`];
   if (cxxHost) strict.push("-lc++", "-lc++abi");
+  else strict.unshift(...linkInputs(request));
   return request.standalone ? [strict, open] : [strict];
 }
 

@@ -1,11 +1,10 @@
 import { basename, format, parse } from "node:path";
-import { packagePath } from "../../platform/node/package.js";
 import { clangPath, readInput, writeOutput } from "../files.js";
+import { compileFlags, includeDirectories } from "../runtime/needs.js";
 import { isCxx, type Request, type Source } from "./request.js";
 import { OVERLAY, SourceTree } from "./source-tree.js";
 import { fileOf, OUTPUT, type Outcome, report, type Toolchain } from "./toolchain.js";
 
-const INCLUDE_DIRECTORY = packagePath("include");
 /** Stands for the source while the driver plans, because the driver does not read the overlay. */
 const PLACEHOLDER = ".source";
 const DEPENDENCIES = "/.dependencies";
@@ -13,7 +12,7 @@ const DEPENDENCIES = "/.dependencies";
 /** Takes one source to the request's stage, or to an object if the request goes on to link. */
 export async function compile(toolchain: Toolchain, request: Request, source: Source): Promise<Uint8Array> {
   const bytes = readInput(source.path);
-  const tree = new SourceTree([INCLUDE_DIRECTORY, ...request.includeDirectories]);
+  const tree = new SourceTree([...includeDirectories(request, isCxx(source)), ...request.includeDirectories]);
   tree.addSource(source.path, bytes);
   for (const header of request.forcedIncludes) tree.addHeader(header);
 
@@ -50,14 +49,10 @@ async function findingHeaders(tree: SourceTree, attempt: () => Promise<Outcome>)
 
 function driverCommand(request: Request, source: Source): string[] {
   const command = ["clang", "-O2", "-fPIC", "-fvisibility=default", "-Qunused-arguments"];
-  command.push("-isystem", clangPath(INCLUDE_DIRECTORY), `-ffile-compilation-dir=${process.cwd()}`);
-  // Callers of dlinfo include <sys/mman.h> for PROT_*, and wasi-libc refuses it without this.
-  command.push("-D_WASI_EMULATED_MMAN");
+  for (const directory of includeDirectories(request, isCxx(source)))
+    command.push("-isystem", clangPath(directory));
+  command.push(`-ffile-compilation-dir=${process.cwd()}`, ...compileFlags(request, isCxx(source)));
   if (process.stderr.isTTY && !process.env.NO_COLOR) command.push("-fcolor-diagnostics");
-  if (request.threads) command.push("-pthread");
-  if (request.setjmp) command.push("-mllvm", "-wasm-enable-sjlj");
-  // The toolchain's libc++abi cannot throw.
-  if (isCxx(source) && !request.has("-fwasm-exceptions")) command.push("-fno-exceptions");
   if (request.stage === "link") command.push("-c");
   command.push(...dependencyFlags(request, source), ...request.flags);
   return [...command, "-o", OUTPUT, "-x", source.language, PLACEHOLDER];

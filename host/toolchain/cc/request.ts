@@ -1,3 +1,5 @@
+import { isStandalone } from "../runtime/needs.js";
+
 /** The last step to take, in the order in which one flag overrides another. */
 export const STAGES = ["preprocess", "check", "assembly", "object", "link"] as const;
 export type Stage = (typeof STAGES)[number];
@@ -70,9 +72,8 @@ export class Request {
     return !this.emscripten && !this.has("-nostdlib");
   }
 
-  /** A fixed-address program. One in C++ has to be, because libc++ is not position-independent. */
   get standalone(): boolean {
-    return !this.shared && (this.fixedAddress || (this.cxx && this.libc));
+    return isStandalone(this);
   }
 
   has(...flags: string[]): boolean {

@@ -1,0 +1,54 @@
+// What the shipped runtime asks of a build. The driver takes these lists as they are.
+import { packagePath } from "../../platform/node/package.js";
+
+/** The facts about a build that decide which parts of the runtime it uses. */
+export interface Profile {
+  readonly shared: boolean;
+  readonly threads: boolean;
+  readonly setjmp: boolean;
+  /** Some source is C++, or the command line asks for the C++ library. */
+  readonly cxx: boolean;
+  /** False for `-nostdlib` and for the Emscripten target. */
+  readonly libc: boolean;
+  readonly emscripten: boolean;
+  /** The user asked for a fixed address, with `-no-pie` or `-static`. */
+  readonly fixedAddress: boolean;
+  /** Whether the user gave Clang one of these options. */
+  has(...flags: string[]): boolean;
+}
+
+/** A program with a fixed address and libc inside. One in C++ must be: libc++ is not position-independent. */
+export function isStandalone(profile: Profile): boolean {
+  return !profile.shared && (profile.fixedAddress || (profile.cxx && profile.libc));
+}
+
+/** Searched in order, after the user's directories and before the toolchain's. */
+export function includeDirectories(_profile: Profile, _cxxSource: boolean): string[] {
+  return [packagePath("include")];
+}
+
+/** Clang's options for one source. They precede the user's, which can override them. */
+export function compileFlags(profile: Profile, cxxSource: boolean): string[] {
+  // Callers of dlinfo include <sys/mman.h> for PROT_*, and wasi-libc refuses it without this.
+  const flags = ["-D_WASI_EMULATED_MMAN"];
+  if (profile.threads) flags.push("-pthread");
+  if (profile.setjmp) flags.push("-mllvm", "-wasm-enable-sjlj");
+  // The toolchain's libc++abi cannot throw.
+  if (cxxSource && !profile.has("-fwasm-exceptions")) flags.push("-fno-exceptions");
+  return flags;
+}
+
+/** LLD's options and inputs. They follow the user's inputs, and precede libc. */
+export function linkInputs(profile: Profile): string[] {
+  if (!isStandalone(profile) || !profile.cxx || !profile.libc) return [];
+  // All of libc++, exported, because plugins cannot carry their own and may use any of it.
+  return ["--whole-archive", "-lc++", "-lc++abi", "--no-whole-archive", "--export-all"];
+}
+
+/** Symbols that the runtime linker supplies, which a program may therefore leave undefined. */
+export const SUPPLIED_SYMBOLS = [
+  ...["dlopen", "dlmopen", "dlsym", "dlclose", "dlerror", "dladdr", "dladdr1", "dlinfo", "dl_iterate_phdr"],
+  "__cxa_thread_atexit",
+  // Exception tags.
+  ...["__c_longjmp", "__cpp_exception"],
+];
