@@ -1,8 +1,8 @@
-import type { Linker, LinkerOptions, RemoteLinker, SandboxOptions } from "./api/index.js";
-import { createLinkerOn } from "./linker.js";
+import type { Linker, LinkerOptions, RemoteLinker, SandboxOptions } from "./index.js";
+import { createLinkerOn } from "./linker/linker.js";
 import { browserPlatform } from "./platform/browser/platform.js";
 
-export * from "./api/index.js";
+export * from "./index.js";
 
 /** Spelled as bundlers expect it. The path is from dist/browser, where this runs. */
 const newWorker = () => new Worker(new URL("./worker.js", import.meta.url), { type: "module" });

@@ -1,8 +1,8 @@
-import type { Linker, LinkerOptions, RemoteLinker, SandboxOptions } from "./api/index.js";
-import { createLinkerOn } from "./linker.js";
+import type { Linker, LinkerOptions, RemoteLinker, SandboxOptions } from "./index.js";
+import { createLinkerOn } from "./linker/linker.js";
 import { nodePlatform } from "./platform/node/platform.js";
 
-export * from "./api/index.js";
+export * from "./index.js";
 
 /** Makes a wasm process, and loads, binds and initialises its program and preloads. */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {

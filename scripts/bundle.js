@@ -13,7 +13,7 @@ async function bundle(outdir, entryPoints, options) {
 
 /** Node takes about a millisecond to import each file, and the host has a hundred. */
 export async function bundleForNode() {
-  const entries = { index: "host/node.ts", cli: "host/cli/main.ts", worker: "host/platform/node/worker.ts" };
+  const entries = { index: "host/node.ts", cli: "host/cli/main.ts", worker: "host/node-worker.ts" };
   await bundle("dist/node", entries, { platform: "node", packages: "external" });
   chmodSync("dist/node/cli.js", 0o755);
 }
@@ -23,8 +23,8 @@ export async function bundleForNode() {
 const oneEagerChunk = {
   name: "one-eager-chunk",
   setup(build) {
-    const laterEntries = /[\\/](worker|start-worker|sandbox|threads|integrity|memory-fs)\.ts$/;
-    const eager = ["host/api/index.ts", "host/linker.ts", "host/platform/browser/platform.ts"];
+    const laterEntries = /[\\/](browser-worker|start-worker|sandbox|threads|integrity|memory-fs)\.ts$/;
+    const eager = ["host/index.ts", "host/linker/linker.ts", "host/platform/browser/platform.ts"];
     const importFrom = (path) => (file) => `import ${JSON.stringify(`./${relative(dirname(path), file)}`)};`;
     build.onLoad({ filter: laterEntries }, ({ path }) => ({
       contents: readFileSync(path, "utf8") + eager.map(importFrom(path)).join(""),
@@ -45,7 +45,7 @@ const noPhantomFile = {
 
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
-  const entries = { index: "host/browser.ts", worker: "host/platform/browser/worker.ts" };
+  const entries = { index: "host/browser.ts", worker: "host/browser-worker.ts" };
   await bundle("dist/browser", entries, { minify: true, plugins: [oneEagerChunk, noPhantomFile] });
   writeFileSync("dist/browser/NOTICE", ["@noble/hashes", "@wasmer/wasi"].map(licenceOf).join("\n"));
 }

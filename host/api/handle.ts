@@ -1,7 +1,6 @@
 import { RTLD_DI_GETSIGNAL, RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
 import { DlError } from "../errors.js";
-import type { Platform } from "../platform/platform.js";
-import { locationText } from "./settings.js";
+import { type Locator, locationText } from "./settings.js";
 
 /** An open object. Opening it again gives the same handle, and each open needs its own close. */
 export interface Handle extends Disposable {
@@ -48,7 +47,7 @@ export class Handles {
   }
 
   /** A location as text, or a handle as a number. */
-  targetOf(target: unknown, platform: Platform): string | number {
+  targetOf(target: unknown, platform: Locator): string | number {
     const isLocation = typeof target === "string" || target instanceof URL;
     return isLocation ? locationText(platform, target, "the location") : this.numberOf(target);
   }

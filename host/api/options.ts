@@ -1,5 +1,3 @@
-import type { WasiProvider } from "../wasi/provider.js";
-
 /** A file path in Node; a URL relative to the page in a browser. */
 export type Location = string | URL;
 
@@ -25,6 +23,18 @@ export interface TraceEvent {
   object: string;
   /** The text that `LD_DEBUG` prints after the type. */
   message: string;
+}
+
+/** Another implementation of WASI preview 1, such as an instance of `node:wasi`. */
+export interface WasiProvider {
+  /** The preview 1 functions by name. */
+  readonly wasiImport?: object;
+  /** The same under `wasi_snapshot_preview1`. */
+  getImportObject?(): object;
+  /** Called once, with `{ exports: { memory } }`. */
+  initialize?(instance: object): unknown;
+  /** Called once, if there is no `initialize`. */
+  setMemory?(memory: WebAssembly.Memory): unknown;
 }
 
 export interface LinkerOptions {

@@ -1,7 +1,13 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
-import { DlError } from "../errors.js";
-import type { Platform } from "../platform/platform.js";
+import { expect, expectText } from "../support/checks.js";
 import type { Limits, LinkerOptions, LoadOptions } from "./options.js";
+
+/** How a platform spells the places of files. */
+export interface Locator {
+  fromUrl(url: URL): string;
+  /** The absolute location of a name: a bare one in `directory`, any other with `directory` empty. */
+  locate(directory: string, name: string): string;
+}
 
 /** The options that are plain data, checked and with their defaults filled in. Workers get a copy. */
 export interface Settings {
@@ -24,29 +30,7 @@ const MOST_MEMORY = 2 ** 32 - PAGE_SIZE;
 /** Engines allow no larger table. */
 const MOST_SLOTS = 10_000_000;
 
-export function badArgument(message: string): DlError {
-  return new DlError("BAD_ARGUMENT", message);
-}
-
-export function expect(condition: unknown, name: string, wanted: string): asserts condition {
-  if (!condition) throw badArgument(`${name} must be ${wanted}`);
-}
-
-export function expectText(value: unknown, name: string): string {
-  expect(typeof value === "string" && !value.includes("\0"), name, "a string with no NUL in it");
-  return value;
-}
-
-export function expectInteger(value: unknown, name: string): number {
-  expect(
-    Number.isInteger(value) && (value as number) >= -(2 ** 31) && (value as number) < 2 ** 32,
-    name,
-    "a 32-bit integer",
-  );
-  return value as number;
-}
-
-export function locationText(platform: Platform, location: unknown, name: string): string {
+export function locationText(platform: Locator, location: unknown, name: string): string {
   const isUrl = location instanceof URL || (typeof location === "string" && location.startsWith("file:"));
   return expectText(isUrl ? platform.fromUrl(new URL(location)) : location, name);
 }
@@ -92,7 +76,7 @@ function checkShapes(options: LinkerOptions): void {
   expect(!(options.fs && options.wasi), "fs", "left out when `wasi` is given");
 }
 
-export function settingsOf(options: LinkerOptions, platform: Platform): Settings {
+export function settingsOf(options: LinkerOptions, platform: Locator): Settings {
   checkShapes(options);
   const { limits = {}, env = {}, integrity = {} } = options;
   const locate = (location: unknown, name: string) => locationText(platform, location, name);

@@ -1,10 +1,10 @@
 import { statSync } from "node:fs";
 import type { Command } from "commander";
-import type { LinkerOptions } from "../api/options.js";
-import { badArgument } from "../api/settings.js";
+import type { LinkerOptions, WasiProvider } from "../api/options.js";
 import { DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
 import { createLinker } from "../node.js";
-import { FILES_ONLY, type WasiProvider } from "../wasi/provider.js";
+import { badArgument } from "../support/checks.js";
+import { FILES_ONLY } from "../wasi/provider.js";
 import { libraryPathOption, repeatable } from "./options.js";
 
 interface RunOptions {

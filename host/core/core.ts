@@ -1,11 +1,10 @@
 import { DlError, ERROR_CODES } from "../errors.js";
+import { fromCharCodes } from "../support/bytes.js";
 import type { CoreExports } from "./exports.js";
 
 const STRING_CLASS = 2;
 /** Garbage below this size is not worth a collection. */
 const HEAP_SLACK = 1 << 20;
-/** Fewer characters than a call may have arguments. */
-const CHUNK = 8192;
 
 /** Serialises the threads that share one core. */
 export interface CoreLock {
@@ -105,12 +104,4 @@ export class Core {
   failure(): DlError {
     return new DlError(ERROR_CODES[this.exports.failureCode()], this.text(this.exports.failureMessage()));
   }
-}
-
-export function fromCharCodes(chars: Uint16Array): string {
-  let text = "";
-  for (let at = 0; at < chars.length; at += CHUNK) {
-    text += Reflect.apply(String.fromCharCode, null, chars.subarray(at, at + CHUNK));
-  }
-  return text;
 }

@@ -1,12 +1,12 @@
 import { HOST_CALLER } from "../../abi/protocol.js";
-import { badArgument, expectText } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { lookUp } from "../runtime/lookup.js";
 import { type Script, takeScript } from "../runtime/script.js";
-import type { Steps } from "../runtime/steps.js";
 import { supply } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
+import { badArgument, expectText } from "../support/checks.js";
+import type { Steps } from "../support/steps.js";
 import { type Heap, heapFor } from "./heap.js";
 import { fromWasm, Loan } from "./marshal.js";
 import { type Signature, type Signatures, spell, wasmTypeOf } from "./signature.js";

@@ -1,6 +1,6 @@
-import { expect } from "../api/settings.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
+import { expect } from "../support/checks.js";
 import { processHeap } from "./heap.js";
 import { implement } from "./marshal.js";
 import { type Callback, type Signature, wasmTypeOf } from "./signature.js";

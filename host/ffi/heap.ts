@@ -1,9 +1,9 @@
-import { badArgument } from "../api/settings.js";
 import { DlError } from "../errors.js";
-import { readManagedString } from "../guest/assemblyscript.js";
+import { readManagedString } from "../providers/assemblyscript.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
+import { badArgument } from "../support/checks.js";
 import { type ResultType, type Signature, usesMemory } from "./signature.js";
 
 /** The memory in which a function expects its strings and buffers, and the way to get some of it. */

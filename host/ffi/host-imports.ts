@@ -1,7 +1,7 @@
-import { expect } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
+import { expect } from "../support/checks.js";
 import { heapFor } from "./heap.js";
 import { implement } from "./marshal.js";
 import { type Implementation, type Signature, spell, wasmTypeOf } from "./signature.js";

@@ -1,7 +1,7 @@
-import { badArgument, expect, expectInteger } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
+import { badArgument, expect, expectInteger } from "../support/checks.js";
 
 /** `linker.malloc` and `linker.free`: the guest's own where the process has them, else the linker's. */
 export class GuestAllocator {

@@ -1,8 +1,9 @@
 // Converts values between TypeScript and wasm, as a signature says.
 
-import { expect } from "../api/settings.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import { then } from "../runtime/steps.js";
+import { bytesOf } from "../support/bytes.js";
+import { expect } from "../support/checks.js";
+import { then } from "../support/steps.js";
 import type { Heap } from "./heap.js";
 import type { Callback, ResultType, Signature } from "./signature.js";
 
@@ -11,12 +12,6 @@ export function fromWasm(type: ResultType, value: unknown, heap: Heap): unknown 
   if (type === "string") return value ? heap.getString(value as number) : null;
   if (type === "u64") return BigInt.asUintN(64, value as bigint);
   return type === "bool" ? value !== 0 : value;
-}
-
-export function bytesOf(buffer: unknown): Uint8Array {
-  if (ArrayBuffer.isView(buffer)) return new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.byteLength);
-  expect(buffer instanceof ArrayBuffer, "a buffer", "a typed array, an ArrayBuffer or null");
-  return new Uint8Array(buffer);
 }
 
 export function isSameView(a: Uint8Array, b: Uint8Array): boolean {

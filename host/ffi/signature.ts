@@ -1,4 +1,4 @@
-import { expect } from "../api/settings.js";
+import { expect } from "../support/checks.js";
 
 /** A function pointer that guest code can call. */
 export interface Callback extends Disposable {

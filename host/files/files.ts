@@ -1,11 +1,12 @@
 import { Setting } from "../../abi/protocol.js";
 import type { LoadOptions, ObjectFile } from "../api/options.js";
-import { expect, locationText, type Settings } from "../api/settings.js";
+import { locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
-import { bytesOf } from "../ffi/marshal.js";
+import { Miss } from "../platform/miss.js";
 import type { Confinement, FoundFile, Platform } from "../platform/platform.js";
-import { type Maybe, then } from "../runtime/steps.js";
-import { Miss } from "./miss.js";
+import { bytesOf } from "../support/bytes.js";
+import { expect } from "../support/checks.js";
+import { type Maybe, then } from "../support/steps.js";
 
 const WASM_MAGIC = [0x00, 0x61, 0x73, 0x6d];
 

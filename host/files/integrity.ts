@@ -1,9 +1,9 @@
 // Web Crypto cannot serve `dlopenSync` or a guest's `dlopen`, since it only works asynchronously.
 import { sha256, sha384, sha512 } from "@noble/hashes/sha2.js";
 import { locationText } from "../api/settings.js";
+import { Miss } from "../platform/miss.js";
 import type { Platform } from "../platform/platform.js";
 import type { Verifier } from "./files.js";
-import { Miss } from "./miss.js";
 
 const ALGORITHMS: Record<string, (bytes: Uint8Array) => Uint8Array> = { sha256, sha384, sha512 };
 

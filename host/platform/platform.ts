@@ -1,5 +1,6 @@
 import type { LoadOptions } from "../api/options.js";
-import type { WorkerHandle } from "../workers/port.js";
+import type { Locator } from "../api/settings.js";
+import type { WorkerHandle } from "../messages/port.js";
 
 export interface FoundFile {
   /** Where it is after links and redirects. */
@@ -35,7 +36,7 @@ export interface TableLender {
 }
 
 /** All that differs between Node and browsers. */
-export interface Platform {
+export interface Platform extends Locator {
   workingDirectory(): string;
   defaultDirectory: string;
   /** Whether this thread may wait on an atomic. */
@@ -46,9 +47,6 @@ export interface Platform {
   /** Makes the engine ready for the objects that real toolchains emit. */
   prepare?(): void;
 
-  fromUrl(url: URL): string;
-  /** The absolute location of a name: a bare one in `directory`, any other with `directory` empty. */
-  locate(directory: string, name: string): string;
   directoryOf(path: string): string;
   /** Where a path leads, on a platform that has symbolic links. */
   followLinks?(path: string): string;

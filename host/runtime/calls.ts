@@ -1,6 +1,6 @@
+import type { Maybe } from "../support/steps.js";
 import type { WasmFunction } from "./instance.js";
 import { captureStack } from "./stack-trace.js";
-import type { Maybe } from "./steps.js";
 import type { Thread } from "./thread.js";
 
 interface Jspi {

@@ -1,9 +1,9 @@
 import { Supply } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
+import { type Steps, wait } from "../support/steps.js";
 import type { Instance } from "./instance.js";
 import { isTooLargeToBlock, type Loadable, TOO_LARGE_TO_BLOCK } from "./modules.js";
 import type { Script } from "./script.js";
-import { type Steps, wait } from "./steps.js";
 import { Stubs } from "./stubs.js";
 import { supply } from "./supply.js";
 import type { Thread } from "./thread.js";

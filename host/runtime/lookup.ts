@@ -1,7 +1,7 @@
 import { Lookup } from "../../abi/protocol.js";
 import type { CoreExports } from "../core/exports.js";
 import { DlError } from "../errors.js";
-import type { Steps } from "./steps.js";
+import type { Steps } from "../support/steps.js";
 import { runTask } from "./task.js";
 import type { Thread } from "./thread.js";
 

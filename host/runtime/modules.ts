@@ -1,6 +1,7 @@
 import type { Core } from "../core/core.js";
 import { DlError, messageOf } from "../errors.js";
-import { attempt, type Maybe, then } from "./steps.js";
+import { concatenate } from "../support/bytes.js";
+import { attempt, type Maybe, then } from "../support/steps.js";
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -92,16 +93,6 @@ export class Modules {
     this.#size -= this.cache.get(path)?.bytes.length ?? 0;
     this.cache.delete(path);
   }
-}
-
-export function concatenate(parts: Uint8Array[]): Bytes {
-  const whole = new Uint8Array(parts.reduce((size, part) => size + part.length, 0));
-  let at = 0;
-  for (const part of parts) {
-    whole.set(part, at);
-    at += part.length;
-  }
-  return whole;
 }
 
 function equal(left: Bytes, right: Bytes): boolean {

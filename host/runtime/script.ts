@@ -2,10 +2,10 @@
 
 import { Op, Supply } from "../../abi/protocol.js";
 import { DlError, ExitError, FatalError, messageOf } from "../errors.js";
+import { type Steps, wait } from "../support/steps.js";
 import { Instance, type WasmFunction } from "./instance.js";
 import { instantiate } from "./instantiate.js";
 import type { Loadable } from "./modules.js";
-import { type Steps, wait } from "./steps.js";
 import { supply, supplyForTable } from "./supply.js";
 import type { Thread } from "./thread.js";
 

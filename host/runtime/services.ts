@@ -1,6 +1,6 @@
 import type { LinkerOptions, TraceEvent } from "../api/options.js";
-import { expect } from "../api/settings.js";
 import type { Platform } from "../platform/platform.js";
+import { expect } from "../support/checks.js";
 import type { WasiBackend } from "../wasi/wasi.js";
 import type { WasmFunction } from "./instance.js";
 

@@ -1,5 +1,5 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
-import { badArgument } from "../api/settings.js";
+import { badArgument } from "../support/checks.js";
 
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 

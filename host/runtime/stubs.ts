@@ -1,9 +1,9 @@
 import type { Lookup } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
+import { type Steps, settle } from "../support/steps.js";
 import type { Instance, WasmFunction } from "./instance.js";
 import { lookUp } from "./lookup.js";
 import { execute, takeScript } from "./script.js";
-import { type Steps, settle } from "./steps.js";
 import type { Thread } from "./thread.js";
 
 /** The calls of one instance that are bound when they are first made. */

@@ -2,7 +2,7 @@
 
 import { Supply } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
-import { builtin } from "../guest/builtins.js";
+import { builtin } from "../providers/registry.js";
 import type { Instance, WasmFunction } from "./instance.js";
 import type { Script } from "./script.js";
 import { Space } from "./space.js";

@@ -4,10 +4,10 @@ import { Code, Step } from "../../abi/protocol.js";
 import type { CoreExports } from "../core/exports.js";
 import { DlError, type DlErrorCode, ERROR_CODES, ExitError, FatalError, messageOf } from "../errors.js";
 import type { Candidate, FetchOptions, FileRequest } from "../files/files.js";
-import { Miss } from "../files/miss.js";
+import { Miss } from "../platform/miss.js";
+import { attempt, delay, type Maybe, type Steps, then } from "../support/steps.js";
 import type { Loadable } from "./modules.js";
 import { execute, type Script, takeScript } from "./script.js";
-import { attempt, delay, type Maybe, type Steps, then } from "./steps.js";
 import type { Thread } from "./thread.js";
 
 export interface TaskOptions extends FetchOptions {

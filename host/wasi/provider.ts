@@ -1,20 +1,9 @@
+import type { WasiProvider } from "../api/options.js";
 import { DlError, messageOf } from "../errors.js";
 import { ERRNO_NOSYS, ERRNO_SUCCESS } from "./abi.js";
 import { unsigned } from "./call.js";
 import { refresh, viewAt } from "./guest-memory.js";
 import type { WasiBackend } from "./wasi.js";
-
-/** Another implementation of WASI preview 1, such as an instance of `node:wasi`. */
-export interface WasiProvider {
-  /** The preview 1 functions by name. */
-  readonly wasiImport?: object;
-  /** The same under `wasi_snapshot_preview1`. */
-  getImportObject?(): object;
-  /** Called once, with `{ exports: { memory } }`. */
-  initialize?(instance: object): unknown;
-  /** Called once, if there is no `initialize`. */
-  setMemory?(memory: WebAssembly.Memory): unknown;
-}
 
 /** Marks a provider that is to answer for files alone, as `run --dir` has it. */
 export const FILES_ONLY = Symbol("files only");

@@ -1,5 +1,5 @@
-import { concatenate } from "../runtime/modules.js";
 import type { Services } from "../runtime/services.js";
+import { concatenate } from "../support/bytes.js";
 
 /** In milliseconds. */
 const INTERVAL = 20;

@@ -1,10 +1,10 @@
 import type { LoadOptions, ObjectFile } from "../api/options.js";
 import type { Signature, Signatures } from "../ffi/signature.js";
-import { Operations } from "../operations.js";
+import { Operations } from "../linker/operations.js";
+import { startUp } from "../linker/start.js";
+import type { Channel, Methods } from "../messages/channel.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import { startUp } from "../runtime/start.js";
 import type { Thread } from "../runtime/thread.js";
-import type { Channel, Methods } from "./channel.js";
 
 interface Load {
   id: number;

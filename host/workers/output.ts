@@ -1,5 +1,5 @@
 import type { Services } from "../runtime/services.js";
-import { delay } from "../runtime/steps.js";
+import { delay } from "../support/steps.js";
 import type { Control } from "./control.js";
 
 /** How often, at a millisecond each, to look for a write that a thread has numbered but not yet sent. */

@@ -1,13 +1,13 @@
 // The caller's own code stays on the thread that gave it. A worker gets stand-ins that call it there.
 
-import { badArgument } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import type { HostFunction } from "../ffi/host-imports.js";
 import type { Callback, Signature } from "../ffi/signature.js";
+import type { Channel, Methods } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
 import type { Services } from "../runtime/services.js";
-import { then } from "../runtime/steps.js";
-import type { Channel, Methods } from "./channel.js";
+import { badArgument } from "../support/checks.js";
+import { then } from "../support/steps.js";
 
 type ImportOutline = { length: number; signature?: Signature } | { value: unknown };
 

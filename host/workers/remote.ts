@@ -1,14 +1,15 @@
 import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
 import { reviveAnswer } from "../api/dlinfo.js";
 import type { Handles } from "../api/handle.js";
-import type { RemoteLinker } from "../api/linker.js";
 import type { LoadOptions, Progress } from "../api/options.js";
 import { loadOptionsOf, locationText } from "../api/settings.js";
 import { DlError } from "../errors.js";
-import { bytesOf, isSameView } from "../ffi/marshal.js";
+import { isSameView } from "../ffi/marshal.js";
 import type { Callback, Signature } from "../ffi/signature.js";
+import type { RemoteLinker } from "../linker/interface.js";
+import type { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
-import type { Channel } from "./channel.js";
+import { bytesOf } from "../support/bytes.js";
 
 export const TERMINATED = "the worker has been terminated";
 

@@ -1,11 +1,12 @@
 import { Handles } from "../api/handle.js";
-import type { RemoteLinker } from "../api/linker.js";
 import type { SandboxOptions } from "../api/options.js";
-import { expect, settingsOf } from "../api/settings.js";
+import { settingsOf } from "../api/settings.js";
 import { DlError } from "../errors.js";
+import type { RemoteLinker } from "../linker/interface.js";
+import { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
 import { servicesOf } from "../runtime/services.js";
-import { Channel } from "./channel.js";
+import { expect } from "../support/checks.js";
 import { outlineOf, serviceMethods } from "./proxies.js";
 import { type Connection, Loads, remoteLinker, TERMINATED } from "./remote.js";
 import type { SandboxStart } from "./serve.js";

@@ -1,18 +1,19 @@
 // What runs on a worker, which becomes either another thread of a process or a sandbox.
 
 import type { ObjectFile } from "../api/options.js";
-import { expectText, type Settings } from "../api/settings.js";
+import type { Settings } from "../api/settings.js";
+import { createProcess, type Grants, pinFiles } from "../linker/start.js";
+import { Channel } from "../messages/channel.js";
+import type { Port } from "../messages/port.js";
 import type { Platform } from "../platform/platform.js";
 import type { Compiled } from "../runtime/modules.js";
 import { reader } from "../runtime/services.js";
-import { createProcess, type Grants, pinFiles } from "../runtime/start.js";
 import { type Process, Thread } from "../runtime/thread.js";
+import { expectText } from "../support/checks.js";
 import { batching } from "./batching.js";
-import { Channel } from "./channel.js";
 import { Control } from "./control.js";
 import { linkerMethods } from "./methods.js";
 import { type GuestThread, type Leader, Peers } from "./peers.js";
-import type { Port } from "./port.js";
 import { type ServicesOutline, standIns } from "./proxies.js";
 
 interface Start {

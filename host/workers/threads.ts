@@ -1,11 +1,11 @@
 // Makes a process one that threads can share.
 
 import { DlError } from "../errors.js";
+import { CORE_PAGES } from "../linker/start.js";
 import type { Platform } from "../platform/platform.js";
 import { leb } from "../runtime/assemble.js";
-import { concatenate } from "../runtime/modules.js";
-import { CORE_PAGES } from "../runtime/start.js";
 import type { Process, Thread } from "../runtime/thread.js";
+import { concatenate } from "../support/bytes.js";
 import { Control } from "./control.js";
 import { Peers } from "./peers.js";
 import { Team } from "./team.js";

@@ -1,7 +1,7 @@
 import { messageOf } from "../../errors.js";
-import { Miss, OUTSIDE } from "../../files/miss.js";
-import { concatenate } from "../../runtime/modules.js";
-import { type Maybe, then } from "../../runtime/steps.js";
+import { concatenate } from "../../support/bytes.js";
+import { type Maybe, then } from "../../support/steps.js";
+import { Miss, OUTSIDE } from "../miss.js";
 import type { FoundFile, ReadRequest } from "../platform.js";
 import { isAllowed } from "./urls.js";
 

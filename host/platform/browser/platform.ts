@@ -1,7 +1,7 @@
 import type { Progress } from "../../api/options.js";
 import { DlError } from "../../errors.js";
-import { Miss } from "../../files/miss.js";
-import { then } from "../../runtime/steps.js";
+import { then } from "../../support/steps.js";
+import { Miss } from "../miss.js";
 import type { Platform } from "../platform.js";
 import { downloadBlocking, isHtml, read } from "./network.js";
 import { directoryOf, locate } from "./urls.js";

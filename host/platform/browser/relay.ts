@@ -1,9 +1,9 @@
 // A blocking request follows any redirect. So where `allow` forbids that, a worker of ours has the
 // thread that started it fetch the file, and waits for the answer.
 
-import { Miss } from "../../files/miss.js";
-import { Channel } from "../../workers/channel.js";
-import type { Port } from "../../workers/port.js";
+import { Channel } from "../../messages/channel.js";
+import type { Port } from "../../messages/port.js";
+import { Miss } from "../miss.js";
 import type { ReadRequest } from "../platform.js";
 import { type Download, download, downloadBlocking, NOT_FETCHED } from "./network.js";
 

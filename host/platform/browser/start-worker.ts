@@ -1,5 +1,5 @@
 import { DlError, messageOf } from "../../errors.js";
-import type { Port, WorkerHandle } from "../../workers/port.js";
+import type { Port, WorkerHandle } from "../../messages/port.js";
 import { serveDownloads } from "./relay.js";
 
 /** Two lines share one worker's messages. */

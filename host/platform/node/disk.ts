@@ -1,7 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readlinkSync, readSync, realpathSync } from "node:fs";
 import { basename, dirname, join, posix, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { Miss, OUTSIDE } from "../../files/miss.js";
+import { Miss, OUTSIDE } from "../miss.js";
 import type { FoundFile, ReadRequest } from "../platform.js";
 
 const REASONS: Record<string, string> = {

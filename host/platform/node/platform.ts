@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { setFlagsFromString } from "node:v8";
-import { badArgument } from "../../api/settings.js";
+import { badArgument } from "../../support/checks.js";
 import type { Platform } from "../platform.js";
 import { createReader, followLinks, locate } from "./disk.js";
 import { packagePath } from "./package.js";

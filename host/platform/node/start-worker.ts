@@ -1,5 +1,5 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
-import type { Port, WorkerHandle } from "../../workers/port.js";
+import type { Port, WorkerHandle } from "../../messages/port.js";
 import { packagePath } from "./package.js";
 
 export function portOf(port: MessagePort): Port {

@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import type { Tree } from "@yowasp/clang";
-import { badArgument } from "../../api/settings.js";
+import { badArgument } from "../../support/checks.js";
 import { fileIdentity, readInput, within } from "../files.js";
 import { complain } from "../terminal.js";
 import type { Library, Request, Source } from "./request.js";

@@ -1,5 +1,5 @@
 import { DYNAMIC_SECTION, DYNAMIC_VERSION, DynamicRecord } from "../../../abi/dynamic-section.js";
-import { badArgument } from "../../api/settings.js";
+import { badArgument } from "../../support/checks.js";
 import { escapeName } from "../terminal.js";
 import type { Description, Section } from "../tools/description.js";
 import type { Tools } from "../tools/tools.js";

@@ -1,4 +1,13 @@
 import type {
+  AddressInfo,
+  DlinfoArgument,
+  DlinfoHandle,
+  DlinfoRequest,
+  DlinfoResults,
+} from "../api/dlinfo.js";
+import type { Handle, HandleLike } from "../api/handle.js";
+import type { LoadOptions, Location, ObjectFile } from "../api/options.js";
+import type {
   AsyncFunctionOf,
   Bound,
   Callback,
@@ -8,9 +17,6 @@ import type {
   Signature,
   Signatures,
 } from "../ffi/signature.js";
-import type { AddressInfo, DlinfoArgument, DlinfoHandle, DlinfoRequest, DlinfoResults } from "./dlinfo.js";
-import type { Handle, HandleLike } from "./handle.js";
-import type { LoadOptions, Location, ObjectFile } from "./options.js";
 
 /** What the linker has handed out. */
 export interface Usage {

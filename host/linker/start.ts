@@ -2,12 +2,12 @@ import { MAIN_THREAD, PAGE_SIZE, Setting } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import type { Settings } from "../api/settings.js";
 import type { Platform } from "../platform/platform.js";
+import { refusal } from "../runtime/modules.js";
+import type { Services } from "../runtime/services.js";
+import { perform } from "../runtime/task.js";
+import { Thread } from "../runtime/thread.js";
+import { settle } from "../support/steps.js";
 import { adoptProvider } from "../wasi/provider.js";
-import { refusal } from "./modules.js";
-import type { Services } from "./services.js";
-import { settle } from "./steps.js";
-import { perform } from "./task.js";
-import { Thread } from "./thread.js";
 
 /** `initialMemory` in asconfig.json. */
 export const CORE_PAGES = 4;

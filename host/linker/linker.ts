@@ -1,20 +1,21 @@
-import { LM_ID_BASE, RTLD_NOW } from "../abi/constants.js";
-import { reviveAnswer } from "./api/dlinfo.js";
-import { Handles } from "./api/handle.js";
-import type { Linker } from "./api/linker.js";
-import type { LinkerOptions, LoadOptions, Location } from "./api/options.js";
-import { badArgument, expectInteger, loadOptionsOf, locationText, settingsOf } from "./api/settings.js";
-import { DlError } from "./errors.js";
-import { createCallback } from "./ffi/callback.js";
-import { readCString } from "./ffi/heap.js";
-import { GuestAllocator } from "./ffi/malloc.js";
-import type { Signature } from "./ffi/signature.js";
+import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
+import { reviveAnswer } from "../api/dlinfo.js";
+import { Handles } from "../api/handle.js";
+import type { LinkerOptions, LoadOptions, Location } from "../api/options.js";
+import { loadOptionsOf, locationText, settingsOf } from "../api/settings.js";
+import { DlError } from "../errors.js";
+import { createCallback } from "../ffi/callback.js";
+import { readCString } from "../ffi/heap.js";
+import { GuestAllocator } from "../ffi/malloc.js";
+import type { Signature } from "../ffi/signature.js";
+import type { Platform } from "../platform/platform.js";
+import type { WasmFunction } from "../runtime/instance.js";
+import { servicesOf } from "../runtime/services.js";
+import type { Thread } from "../runtime/thread.js";
+import { badArgument, expectInteger } from "../support/checks.js";
+import type { Linker } from "./interface.js";
 import { Operations } from "./operations.js";
-import type { Platform } from "./platform/platform.js";
-import type { WasmFunction } from "./runtime/instance.js";
-import { servicesOf } from "./runtime/services.js";
-import { createProcess, startUp } from "./runtime/start.js";
-import type { Thread } from "./runtime/thread.js";
+import { createProcess, startUp } from "./start.js";
 
 export async function createLinkerOn(platform: Platform, options: LinkerOptions): Promise<Linker> {
   const thread = await createProcess(

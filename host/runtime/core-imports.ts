@@ -1,7 +1,7 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import type { TraceEvent } from "../api/options.js";
-import { isOnStack } from "../runtime/stack-trace.js";
-import type { Thread } from "../runtime/thread.js";
+import { isOnStack } from "./stack-trace.js";
+import type { Thread } from "./thread.js";
 
 /** What assembly/host.ts declares. */
 export function coreImports(thread: Thread): WebAssembly.ModuleImports {

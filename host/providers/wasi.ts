@@ -1,7 +1,7 @@
 import type { Instance } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
-import { delay, type Maybe } from "../runtime/steps.js";
 import type { Thread } from "../runtime/thread.js";
+import { delay, type Maybe } from "../support/steps.js";
 import { ERRNO_NOSYS } from "../wasi/abi.js";
 import { createWasi, type WasiFunction } from "../wasi/wasi.js";
 

@@ -1,14 +1,14 @@
 // The dl* functions of C guests. A failure sets dlerror and gives the function's failure value.
 
 import { MAIN_THREAD } from "../../abi/protocol.js";
-import { badArgument } from "../api/settings.js";
 import type { CoreExports } from "../core/exports.js";
 import { DlError } from "../errors.js";
 import { findAddress } from "../runtime/lookup.js";
-import { attempt, finish, type Maybe, settle, then } from "../runtime/steps.js";
 import { perform } from "../runtime/task.js";
 import type { Thread } from "../runtime/thread.js";
-import type { GuestFunctions } from "./builtins.js";
+import { badArgument } from "../support/checks.js";
+import { attempt, finish, type Maybe, settle, then } from "../support/steps.js";
+import type { GuestFunctions } from "./registry.js";
 
 /** The size of `struct dl_phdr_info`. */
 const OBJECT_INFO_SIZE = 40;

@@ -1,6 +1,6 @@
-import { badArgument } from "../api/settings.js";
 import { messageOf } from "../errors.js";
-import { attempt, then } from "../runtime/steps.js";
+import { badArgument } from "../support/checks.js";
+import { attempt, then } from "../support/steps.js";
 import type { Port } from "./port.js";
 import { decode, encode, type Outcome, resultOf, toWire } from "./wire.js";
 

@@ -1,9 +1,9 @@
-import { fromCharCodes } from "../core/core.js";
 import { printable } from "../errors.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
-import type { GuestFunctions } from "./builtins.js";
+import { fromCharCodes } from "../support/bytes.js";
+import type { GuestFunctions } from "./registry.js";
 
 /** AssemblyScript keeps a string as UTF-16, with its size in bytes just before it. */
 export function readManagedString(space: Space, address: number): string {

@@ -1,7 +1,7 @@
-import { serve } from "../../workers/serve.js";
-import { browserPlatform } from "./platform.js";
-import { relayedDownload } from "./relay.js";
-import { portOf } from "./start-worker.js";
+import { browserPlatform } from "./platform/browser/platform.js";
+import { relayedDownload } from "./platform/browser/relay.js";
+import { portOf } from "./platform/browser/start-worker.js";
+import { serve } from "./workers/serve.js";
 
 const parent = globalThis as unknown as Worker;
 const blocking = relayedDownload(portOf(parent, "downloads"));

@@ -4,7 +4,7 @@ import { PAGE_SIZE } from "../../abi/protocol.js";
 import { printable } from "../errors.js";
 import { resultsOf } from "../runtime/assemble.js";
 import type { Thread } from "../runtime/thread.js";
-import type { GuestFunctions } from "./builtins.js";
+import type { GuestFunctions } from "./registry.js";
 
 /** A `jmp_buf` of the older ABI has one word for both its function's invocation and its label. */
 const LABEL_BITS = 10;

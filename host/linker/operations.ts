@@ -1,21 +1,21 @@
 // What a TypeScript caller can ask of one thread. Handles are numbers here, as they are between workers.
 
-import { RTLD_DI_SETSIGNAL } from "../abi/constants.js";
-import { HOST_CALLER } from "../abi/protocol.js";
-import type { AddressInfo, DeferredInfo } from "./api/dlinfo.js";
-import type { Usage } from "./api/linker.js";
-import type { LoadOptions } from "./api/options.js";
-import { expect, expectInteger, expectText } from "./api/settings.js";
-import type { CoreExports } from "./core/exports.js";
-import { DlError } from "./errors.js";
-import { bindAll, bindOne } from "./ffi/bind.js";
-import type { Signature, Signatures } from "./ffi/signature.js";
-import type { WasmFunction } from "./runtime/instance.js";
-import { findAddress } from "./runtime/lookup.js";
-import { runProgram } from "./runtime/run.js";
-import { attempt, type Maybe, settle, then } from "./runtime/steps.js";
-import { perform } from "./runtime/task.js";
-import type { Thread } from "./runtime/thread.js";
+import { RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
+import { HOST_CALLER } from "../../abi/protocol.js";
+import type { AddressInfo, DeferredInfo } from "../api/dlinfo.js";
+import type { LoadOptions } from "../api/options.js";
+import type { CoreExports } from "../core/exports.js";
+import { DlError } from "../errors.js";
+import { bindAll, bindOne } from "../ffi/bind.js";
+import type { Signature, Signatures } from "../ffi/signature.js";
+import type { WasmFunction } from "../runtime/instance.js";
+import { findAddress } from "../runtime/lookup.js";
+import { runProgram } from "../runtime/run.js";
+import { perform } from "../runtime/task.js";
+import type { Thread } from "../runtime/thread.js";
+import { expect, expectInteger, expectText } from "../support/checks.js";
+import { attempt, type Maybe, settle, then } from "../support/steps.js";
+import type { Usage } from "./interface.js";
 
 export class Operations {
   constructor(readonly thread: Thread) {}

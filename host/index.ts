@@ -1,0 +1,38 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+// What the entries for Node and for browsers both export.
+
+export * from "../abi/constants.js";
+export type {
+  AddressInfo,
+  ArgumentsInfo,
+  DeferredInfo,
+  DlinfoRequest,
+  DlinfoResults,
+  LinkMap,
+  Mapping,
+  SearchPath,
+} from "./api/dlinfo.js";
+export type { Handle, HandleLike } from "./api/handle.js";
+export type {
+  Limits,
+  LinkerOptions,
+  LoadOptions,
+  Location,
+  ObjectFile,
+  Progress,
+  SandboxOptions,
+  TraceEvent,
+  WasiProvider,
+} from "./api/options.js";
+export { DlError, type DlErrorCode, ExitError, FatalError } from "./errors.js";
+export { hostFunction } from "./ffi/host-imports.js";
+export type {
+  Bound,
+  Callback,
+  FunctionOf,
+  ResultType,
+  Signature,
+  Signatures,
+  ValueType,
+} from "./ffi/signature.js";
+export type { Linker, RemoteBound, RemoteLinker, Usage } from "./linker/interface.js";
