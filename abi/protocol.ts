@@ -29,6 +29,8 @@ export enum Setting {
   /** The directory of a file that the host has named. */
   NamedDirectory,
   WorkingDirectory,
+  /** A name, a NUL, and the file in the default directory that is tried in its place first. */
+  Substitute,
 }
 
 /** What a task needs from the host before it can go on. */

@@ -46,6 +46,7 @@ export function addSetting(setting: Setting, text: string): void {
   else if (setting == Setting.HostValue) config.hostValues.set(text, new Boxed(config.hostValues.size));
   else if (setting == Setting.DefaultDirectory) config.defaultDirectory = text;
   else if (setting == Setting.WorkingDirectory) config.workingDirectory = text;
+  else if (setting == Setting.Substitute) config.substitutes.push(text);
   else if (!config.namedDirectories.includes(text)) config.namedDirectories.push(text);
 }
 

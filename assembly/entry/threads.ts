@@ -2,6 +2,7 @@ import { Code, Step } from "../../abi/protocol";
 import { nameOf } from "../format/symbols";
 import { Exit } from "../load/exit";
 import { tasks } from "../load/task";
+import { config } from "../process/config";
 import { callerOf } from "../process/handles";
 import { processMemory } from "../process/memory";
 import { ownerOf } from "../process/object";
@@ -13,10 +14,18 @@ import { removeThread } from "../threads/retire";
 import { newScript } from "../threads/script";
 import { addThread, threads } from "../threads/thread";
 
-/** The id of a new thread, or 0 with a failure. */
-export function createThread(): i32 {
-  const thread = addThread();
+/** The id of a new thread, or 0 with a failure. A `stackSize` of 0 asks for the process's default. */
+export function createThread(stackSize: u32): i32 {
+  const thread = addThread(stackSize ? stackSize : config.stackSize);
   return thread ? thread.id : 0;
+}
+
+export function stackLow(thread: i32): u32 {
+  return threads.get(thread)!.stackLow;
+}
+
+export function stackHigh(thread: i32): u32 {
+  return threads.get(thread)!.stackHigh;
 }
 
 /** Ends what a stopped thread was in the middle of, without its guest code, and frees what it had. */

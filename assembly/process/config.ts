@@ -29,6 +29,15 @@ export class Config {
   namedDirectories: string[] = [];
   defaultDirectory: string = "";
   workingDirectory: string = "";
+  /** Each as a name, a NUL, and the file in the default directory that is tried in its place first. */
+  substitutes: string[] = [];
+
+  substituteFor(name: string): string | null {
+    for (let i = 0; i < this.substitutes.length; i++) {
+      if (this.substitutes[i].startsWith(name + "\0")) return this.substitutes[i].substring(name.length + 1);
+    }
+    return null;
+  }
 
   variable(name: string): string {
     for (let i = 0; i < this.environment.length; i++) {

@@ -10,7 +10,7 @@ import { trace } from "../process/trace";
 import { Directory, Registry } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
 import { decimal } from "../support/text";
-import { expandOrigin, isPath, Place, searchPath } from "./paths";
+import { expandOrigin, isPath, Place, searchPath, withSubstitute } from "./paths";
 import { Author, Search } from "./search";
 
 /** Far more than the dependencies of any real graph, for each object that the limit allows. */
@@ -85,7 +85,9 @@ export class Finder {
     this.failure = null;
     if (written == LIBDL) return builtins().linker;
     const name = expandOrigin(written, requester.origin);
-    const places: Place[] = isPath(name) ? [new Place("", 0)] : searchPath(requester, this.program);
+    const places: Place[] = isPath(name)
+      ? [new Place("", 0)]
+      : withSubstitute(searchPath(requester, this.program), name);
     let key = name;
     if (!isPath(name)) for (let i = 0; i < places.length; i++) key += "\n" + places[i].directory;
     // A bare name is a key only if it is a soname.

@@ -15,6 +15,8 @@ export class Place {
   constructor(
     public directory: string,
     public flag: i32,
+    /** The file to try, where it is not the name that was asked for. */
+    public file: string | null = null,
   ) {}
 }
 
@@ -107,5 +109,15 @@ export function searchPath(requester: SharedObject, program: SharedObject | null
     }
   }
   places.push(new Place(config.defaultDirectory, LA_SER_DEFAULT));
+  return places;
+}
+
+/** A search path for one name, with its substitute ahead of the default directory, which comes last. */
+export function withSubstitute(places: Place[], name: string): Place[] {
+  const file = config.substituteFor(name);
+  if (file === null) return places;
+  const last = places.pop();
+  places.push(new Place(last.directory, last.flag, file));
+  places.push(last);
   return places;
 }

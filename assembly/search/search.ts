@@ -37,7 +37,8 @@ export class Search {
   }
 
   get candidate(): string {
-    return joinPath(this.place.directory, this.name);
+    const file = this.place.file;
+    return joinPath(this.place.directory, file === null ? this.name : file);
   }
 
   get source(): string {

@@ -64,8 +64,8 @@ export class Thread {
     return instance ? instance.tlsBlock : 0;
   }
 
-  allocateStack(): bool {
-    const stack = processMemory.reserve(config.stackSize);
+  allocateStack(size: u32 = config.stackSize): bool {
+    const stack = processMemory.reserve(size);
     if (!stack) return false;
     this.ranges.push(stack);
     this.stackLow = stack.start;
@@ -89,7 +89,7 @@ export function mainThread(): Thread {
   return threads.get(MAIN_THREAD)!;
 }
 
-export function addThread(): Thread | null {
+export function addThread(stackSize: u32): Thread | null {
   let id = MAIN_THREAD + 1;
   while (threads.has(id)) id++;
   if (id > config.threadLimit) {
@@ -97,7 +97,7 @@ export function addThread(): Thread | null {
     return null;
   }
   const thread = new Thread(id);
-  if (!thread.allocateStack()) return null;
+  if (!thread.allocateStack(stackSize)) return null;
   const objects = committed.values();
   for (let i = 0; i < objects.length; i++) thread.unseen.set(objects[i].id, objects[i]);
   const slots = processTable.slots.values();

@@ -76,7 +76,9 @@ export interface CoreExports {
   unloadsBy(thread: number): number;
   publishError(thread: number, message: Text): number;
 
-  createThread(): number;
+  createThread(stackSize: number): number;
+  stackLow(thread: number): number;
+  stackHigh(thread: number): number;
   destroyThread(thread: number): void;
   pendingScript(thread: number): Flag;
   adoptTls(thread: number, object: number, address: number): void;

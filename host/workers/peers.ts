@@ -100,7 +100,7 @@ export class Peers implements CoreLock {
         const entry = exports.threadEntry(caller);
         if (!entry)
           throw new DlError("UNRESOLVED", "thread-spawn: no object in scope exports wasi_thread_start");
-        return { ...core.json<GuestThread>(entry), id: core.check(exports.createThread()), argument };
+        return { ...core.json<GuestThread>(entry), id: core.check(exports.createThread(0)), argument };
       });
       this.leader.startGuest(guest);
       return guest.id;

@@ -120,7 +120,7 @@ export class Team implements Leader {
 
   #newId(): number {
     const { core } = this.thread;
-    return core.enter((exports) => core.check(exports.createThread()));
+    return core.enter((exports) => core.check(exports.createThread(0)));
   }
 
   async #start(id: number, ofProgram: boolean, guest?: GuestThread): Promise<Member> {
