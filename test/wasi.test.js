@@ -175,6 +175,22 @@ describe("the standard streams", () => {
       FAILS(write(2, "x", 1), EBADF);
       FAILS(close(2), EBADF)`));
 
+  test("can move onto a file's number, and back", async () => {
+    const { linker } = await passes(
+      `char byte;
+       int fd = open("/file", O_RDWR);
+       CHECK(__wasi_fd_renumber(0, fd) == 0 && read(fd, &byte, 1) == 1 && byte == 'a');
+       FAILS(read(0, &byte, 1), EBADF);
+       int other = open("/file", O_RDWR);
+       CHECK(other != fd && __wasi_fd_renumber(fd, 2) == 0 && read(2, &byte, 1) == 1 && byte == 'b');
+       FAILS(close(fd), EBADF);
+       CHECK(open("/file", O_RDONLY) == fd && __wasi_fd_renumber(2, fd) == 0 && __wasi_fd_renumber(other, fd) == 0);
+       CHECK(write(fd, "F", 1) == 1 && close(fd) == 0)`,
+      { stdin: "ab", fs: { "/file": "file" } },
+    );
+    expect(decode(linker.readFile("/file"))).toBe("File");
+  });
+
   test("can be reopened on files", async () => {
     const { linker, stdout } = await run(
       `puts("before");
@@ -247,6 +263,26 @@ describe("granted files", () => {
        while (open("/d/f", O_RDONLY) >= 0);
        CHECK(errno == EMFILE)`,
       { fs: { "/d/f": "" } },
+    ));
+
+  test("have directories that do not seek, reopen as they are, and are not removed by a dot", () =>
+    passes(
+      `CHECK(mkdir("/d", 0777) == 0);
+       int fd = open("/d", O_RDONLY | O_DIRECTORY);
+       FAILS(lseek(fd, 0, SEEK_SET), EISDIR);
+       FAILS(lseek(fd, 0, SEEK_CUR), EISDIR);
+       __wasi_fdstat_t own;
+       CHECK(__wasi_fd_fdstat_get(3, &own) == 0 && !(own.fs_rights_base & __WASI_RIGHTS_FD_SEEK));
+       CHECK(__wasi_path_open(3, 0, ".", 0, own.fs_rights_base, own.fs_rights_inheriting, 0, &fd) == 0);
+       CHECK(__wasi_path_open(3, 0, ".", __WASI_OFLAGS_DIRECTORY, __WASI_RIGHTS_FD_WRITE, 0, 0, &fd) == EISDIR);
+       FAILS(rmdir("/d/."), EINVAL);
+       FAILS(rename("/d/.", "/e"), EBUSY);
+       CHECK(mkdir("/d/e", 0777) == 0);
+       FAILS(rmdir("/d/e/.."), ENOTEMPTY);
+       FAILS(rename("/d/e", "/d/e/."), EBUSY);
+       FAILS(open("/absent/../file", O_RDONLY), ENOENT);
+       FAILS(open("/file/../file", O_RDONLY), ENOTDIR)`,
+      { fs: { "/file": "" } },
     ));
 
   test("can be removed while their directory is listed", () =>

@@ -27,6 +27,14 @@ export interface Confinement {
   strict: boolean;
 }
 
+/** Standard input. */
+export interface Input {
+  /** At most `size` bytes, of which none means the end; or the name of an error, such as "EIO". */
+  read(size: number): Uint8Array | string;
+  /** How many bytes a read would give at once: 0 at the end, and null if it would have to wait. */
+  unread(): number | null;
+}
+
 /** Hands out the table that an instance imports as the process's. */
 export interface TableLender {
   lend(object: number): WebAssembly.Table;
@@ -53,9 +61,9 @@ export interface Platform extends Locator {
   /** Throws or rejects with a `Miss` if the file cannot be had. Gives a promise only if it can wait. */
   read(request: ReadRequest): FoundFile | Promise<FoundFile>;
 
-  readInput(size: number): Uint8Array;
-  /** Makes the default sink for standard output or standard error. */
-  output(fd: 1 | 2): (bytes: Uint8Array) => void;
+  input: Input;
+  /** Makes the default sink for standard output or standard error. It gives the name of an error, if any. */
+  output(fd: 1 | 2): (bytes: Uint8Array) => string | undefined;
 
   lendTables?(table: WebAssembly.Table, maximum: number): TableLender;
   /** Why threads cannot share memory here, if they cannot. */

@@ -38,7 +38,8 @@ export class System {
     const config = {
       args: settings.args,
       env: settings.env,
-      read: services.read,
+      read: services.input.read,
+      unread: services.input.unread,
       write: services.write,
       sleep,
       backend,

@@ -1,7 +1,7 @@
 import type { LinkerOptions, TraceEvent } from "../api/options.js";
-import type { Platform } from "../platform/platform.js";
+import type { Input, Platform } from "../platform/platform.js";
 import { expect } from "../support/checks.js";
-import type { WasiBackend } from "../wasi/wasi.js";
+import type { WasiBackend } from "../wasi/config.js";
 import type { WasmFunction } from "./instance.js";
 
 /** The caller's own code, as a thread reaches it: directly, or from a worker through messages. */
@@ -9,8 +9,9 @@ export interface Services {
   imports: WebAssembly.Imports;
   /** Whether descriptors 0, 1 and 2 are the caller's. Any thread can reach the platform's by itself. */
   redirected: boolean[];
-  read(size: number): Uint8Array;
-  write(fd: 1 | 2, bytes: Uint8Array): void;
+  input: Input;
+  /** Gives the name of an error, if any. */
+  write(fd: 1 | 2, bytes: Uint8Array): string | undefined;
   trace?: (event: TraceEvent) => void;
   /** The guest's files. */
   backend?: WasiBackend & { readFile?(path: string): Uint8Array | null };
@@ -20,13 +21,14 @@ export interface Services {
 }
 
 export function servicesOf(options: LinkerOptions, platform: Platform): Services {
-  const sinks = { 1: options.stdout ?? platform.output(1), 2: options.stderr ?? platform.output(2) };
+  const given = { 1: options.stdout, 2: options.stderr };
+  const own = { 1: platform.output(1), 2: platform.output(2) };
   const callbacks = new Map<number, WasmFunction>();
   return {
     imports: options.imports ?? {},
     redirected: [options.stdin, options.stdout, options.stderr].map((stream) => stream !== undefined),
-    read: reader(options.stdin ?? platform.readInput),
-    write: (fd, bytes) => sinks[fd](bytes),
+    input: options.stdin == null ? platform.input : inputOf(options.stdin),
+    write: (fd, bytes) => (given[fd] ? void given[fd](bytes) : own[fd](bytes)),
     trace: options.trace,
     callbacks,
     callback(slot, args) {
@@ -38,14 +40,18 @@ export function servicesOf(options: LinkerOptions, platform: Platform): Services
 }
 
 /** A reader may give more than was asked for. The rest is kept for the next read. */
-export function reader(input: NonNullable<LinkerOptions["stdin"]>): (size: number) => Uint8Array {
+export function inputOf(input: NonNullable<LinkerOptions["stdin"]>): Input {
   const given = typeof input === "string" ? new TextEncoder().encode(input) : input;
   expect(typeof given === "function" || ArrayBuffer.isView(given), "stdin", "bytes, text or a function");
   let rest = typeof given === "function" ? new Uint8Array() : given;
-  return (size) => {
-    if (rest.length === 0 && typeof given === "function") rest = given(size) ?? rest;
-    const part = rest.subarray(0, size);
-    rest = rest.subarray(part.length);
-    return part;
+  return {
+    read(size) {
+      if (rest.length === 0 && typeof given === "function") rest = given(size) ?? rest;
+      const part = rest.subarray(0, size);
+      rest = rest.subarray(part.length);
+      return part;
+    },
+    // A reader cannot be asked without waiting for it, so it counts as having something.
+    unread: () => rest.length || Number(typeof given === "function"),
   };
 }

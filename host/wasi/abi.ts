@@ -29,6 +29,20 @@ export const ERRNO_NOTSUP = 58;
 export const ERRNO_SPIPE = 70;
 export const ERRNO_NOTCAPABLE = 76;
 
+/** The failures of a read or a write, by the system's names. */
+export const SYSTEM_ERRNOS: Readonly<Partial<Record<string, number>>> = {
+  EACCES: 2,
+  EBADF: ERRNO_BADF,
+  ECONNRESET: 15,
+  EDQUOT: 19,
+  EFBIG: 22,
+  EINVAL: ERRNO_INVAL,
+  EISDIR: ERRNO_ISDIR,
+  ENOSPC: ERRNO_NOSPC,
+  ENXIO: 60,
+  EPERM: 63,
+};
+
 export const FD_STDIN = 0;
 export const FD_STDERR = 2;
 export const FD_FIRST_PREOPEN = 3;
@@ -38,7 +52,9 @@ export const CLOCKID_MONOTONIC = 1;
 export const CLOCKID_THREAD_CPUTIME_ID = 3;
 
 export const EVENTTYPE_CLOCK = 0;
+export const EVENTTYPE_FD_READ = 1;
 export const EVENTTYPE_FD_WRITE = 2;
+export const EVENTRWFLAGS_HANGUP = 1;
 export const SUBCLOCKFLAGS_ABSTIME = 1;
 
 export const FILETYPE_UNKNOWN = 0;
@@ -48,9 +64,12 @@ export const FILETYPE_REGULAR_FILE = 4;
 
 export const RIGHTS_FD_READ = 0x2n;
 export const RIGHTS_FD_WRITE = 0x40n;
+export const RIGHTS_PATH_OPEN = 0x2000n;
 export const RIGHTS_FD_FILESTAT_GET = 0x20_0000n;
 export const RIGHTS_POLL_FD_READWRITE = 0x800_0000n;
 export const RIGHTS_ALL = 0x3fff_ffffn;
+/** To read, seek, tell, write, allocate and set the size: what a directory does not have. */
+export const RIGHTS_OF_CONTENTS = 0x40_0166n;
 
 export const OFLAGS_CREAT = 1;
 export const OFLAGS_DIRECTORY = 2;

@@ -4,29 +4,56 @@ import {
   ERRNO_INVAL,
   ERRNO_SUCCESS,
   EVENT_SIZE,
+  EVENTRWFLAGS_HANGUP,
   EVENTTYPE_CLOCK,
+  EVENTTYPE_FD_READ,
   EVENTTYPE_FD_WRITE,
+  FD_STDIN,
   SUBCLOCKFLAGS_ABSTIME,
   SUBSCRIPTION_SIZE,
 } from "./abi.js";
 import { fail, type Handler } from "./call.js";
 import { now } from "./clocks.js";
+import { UNREAD, type WasiBackend, type WasiConfig } from "./config.js";
+import type { Descriptors } from "./descriptors.js";
 import { bytesAt, storeU32, storeU64, viewAt } from "./guest-memory.js";
-import type { WasiBackend, WasiConfig } from "./wasi.js";
+import { PIPE_SIZE } from "./streams.js";
 
 /** A timer set for longer than this many milliseconds fires at once. */
 const LONGEST_SLEEP = 2 ** 31 - 1;
+/** How many milliseconds pass between two looks at standard input. */
+const INPUT_INTERVAL = 2;
+
+interface Outcome {
+  errno?: number;
+  size?: number | bigint;
+  flags?: number;
+}
 
 /**
- * `poll_oneoff`. An open descriptor is always ready, since reads and writes block by themselves.
+ * `poll_oneoff`. Only standard input can be not ready, since other reads and writes block by themselves.
  * Subscriptions are read twice rather than collected, so their number costs no memory.
  */
 export function createPoll(
   config: WasiConfig,
   memory: WebAssembly.Memory,
-  isOpen: (fd: number) => boolean,
+  descriptors: Descriptors,
 ): Handler {
   const provider = config.backend?.complete ? config.backend : undefined;
+  const isForInput = (subscription: DataView) =>
+    subscription.getUint8(8) === EVENTTYPE_FD_READ &&
+    descriptors.streamOf(subscription.getUint32(16, true)) === FD_STDIN;
+
+  function outcomeOf(subscription: DataView, unread: number | null, scratch: number): Outcome {
+    const [type, id] = [subscription.getUint8(8), subscription.getUint32(16, true)];
+    if (type === EVENTTYPE_CLOCK) return id > CLOCKID_THREAD_CPUTIME_ID ? { errno: ERRNO_INVAL } : {};
+    if (!descriptors.isOpen(id)) return { errno: ERRNO_BADF };
+    if (type === EVENTTYPE_FD_WRITE) return { size: PIPE_SIZE };
+    if (isForInput(subscription)) return unread ? { size: unread } : { flags: EVENTRWFLAGS_HANGUP };
+    return descriptors.call(UNREAD, id, scratch)
+      ? {}
+      : { size: viewAt(memory, scratch, 8).getBigUint64(0, true) };
+  }
 
   return (input: number, output: number, count: number, result: number) => {
     if (!count) fail(ERRNO_INVAL);
@@ -50,33 +77,45 @@ export function createPoll(
     };
 
     let delay = Infinity;
+    let watchesInput = false;
     for (let index = 0; index < count; index++) {
       const view = subscription(index);
       const type = view.getUint8(8);
       if (type > EVENTTYPE_FD_WRITE) fail(ERRNO_INVAL);
       if (provider && type !== EVENTTYPE_CLOCK)
         return provider.call("poll_oneoff", [input, output, count, result]);
-      delay = Math.min(delay, delayOf(view));
+      if (isForInput(view)) watchesInput = true;
+      else delay = Math.min(delay, delayOf(view));
     }
 
-    return sleepUntil(config, performance.now() + delay, () => {
+    const start = performance.now();
+    const report = (unread: number | null) => {
+      const due = Math.min(performance.now() - start, delay);
       let events = 0;
       for (let index = 0; index < count; index++) {
         const view = subscription(index);
-        if (delayOf(view) > delay) continue;
-        const errorAndType = errorOf(view, isOpen) | (view.getUint8(8) << 16);
-        storeU64(memory, output + events++ * EVENT_SIZE, view.getBigUint64(0, true), errorAndType, 0, 0);
+        if (isForInput(view) ? unread === null : delayOf(view) > due) continue;
+        const event = output + events++ * EVENT_SIZE;
+        const [userdata, type] = [view.getBigUint64(0, true), view.getUint8(8)];
+        const { errno = ERRNO_SUCCESS, size = 0, flags = 0 } = outcomeOf(view, unread, event);
+        storeU64(memory, event, userdata, errno | (type << 16), size, flags);
       }
       storeU32(memory, result, events);
       return ERRNO_SUCCESS;
-    });
-  };
-}
+    };
 
-function errorOf(subscription: DataView, isOpen: (fd: number) => boolean): number {
-  const id = subscription.getUint32(16, true);
-  if (subscription.getUint8(8) !== EVENTTYPE_CLOCK) return isOpen(id) ? ERRNO_SUCCESS : ERRNO_BADF;
-  return id > CLOCKID_THREAD_CPUTIME_ID ? ERRNO_INVAL : ERRNO_SUCCESS;
+    // Timers can fire early, and a guest's sleep must not.
+    const wait = (): number | Promise<number> => {
+      for (;;) {
+        const unread = watchesInput ? config.unread() : null;
+        const left = delay - (performance.now() - start);
+        if (left <= 0 || unread !== null) return report(unread);
+        const pending = config.sleep(Math.min(left, watchesInput ? INPUT_INTERVAL : LONGEST_SLEEP));
+        if (pending) return pending.then(wait);
+      }
+    };
+    return wait();
+  };
 }
 
 /** The guest took its deadline from the provider's clock, which can only answer into guest memory. */
@@ -88,14 +127,4 @@ function providerTime(
 ): bigint {
   const errno = provider.call("clock_time_get", [clock, 0n, scratch]);
   return errno ? fail(errno) : viewAt(memory, scratch, 8).getBigUint64(0, true);
-}
-
-/** Timers can fire early, and a guest's sleep must not. */
-function sleepUntil(config: WasiConfig, deadline: number, finish: () => number): number | Promise<number> {
-  for (;;) {
-    const left = deadline - performance.now();
-    if (left <= 0) return finish();
-    const pending = config.sleep(Math.min(left, LONGEST_SLEEP));
-    if (pending) return pending.then(() => sleepUntil(config, deadline, finish));
-  }
 }

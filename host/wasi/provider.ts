@@ -1,9 +1,9 @@
 import type { WasiProvider } from "../api/options.js";
 import { DlError, messageOf } from "../errors.js";
-import { ERRNO_NOSYS, ERRNO_SUCCESS } from "./abi.js";
+import { ERRNO_NOSYS, ERRNO_SUCCESS, WHENCE_CUR, WHENCE_END, WHENCE_SET } from "./abi.js";
 import { unsigned } from "./call.js";
-import { refresh, viewAt } from "./guest-memory.js";
-import type { WasiBackend } from "./wasi.js";
+import { UNREAD, type WasiBackend } from "./config.js";
+import { refresh, storeU64, viewAt } from "./guest-memory.js";
 
 /** Marks a provider that is to answer for files alone, as `run --dir` has it. */
 export const FILES_ONLY = Symbol("files only");
@@ -18,9 +18,10 @@ export function adoptProvider(provider: WasiProvider, memory: WebAssembly.Memory
     throw new DlError("BAD_ARGUMENT", message, { cause });
   }
   let hasNoArguments = false;
-  return {
+  const backend: WasiBackend = {
     complete: !(FILES_ONLY in provider),
     call(name, args) {
+      if (name === UNREAD) return measureUnread(backend, memory, Number(args[0]), Number(args[1]));
       const target: unknown = Reflect.get(functions, name);
       if (typeof target !== "function") return ERRNO_NOSYS;
       // node:wasi fails to copy an empty argument list, and wasi-libc then exits without a word.
@@ -36,6 +37,20 @@ export function adoptProvider(provider: WasiProvider, memory: WebAssembly.Memory
       return errno;
     },
   };
+  return backend;
+}
+
+/** By seeking, since a provider can only answer into guest memory, and `result` has room for no more. */
+function measureUnread(backend: WasiBackend, memory: WebAssembly.Memory, fd: number, result: number): number {
+  const seek = (offset: bigint, whence: number) =>
+    backend.call("fd_seek", [fd, offset, whence, result])
+      ? 0n
+      : viewAt(memory, result, 8).getBigInt64(0, true);
+  const position = seek(0n, WHENCE_CUR);
+  const end = seek(0n, WHENCE_END);
+  seek(position, WHENCE_SET);
+  storeU64(memory, result, end > position ? end - position : 0);
+  return ERRNO_SUCCESS;
 }
 
 function functionsOf(provider: WasiProvider): object {

@@ -1,6 +1,7 @@
 import {
   ERRNO_BADF,
   ERRNO_INVAL,
+  ERRNO_IO,
   ERRNO_NOTDIR,
   ERRNO_NOTSUP,
   ERRNO_SPIPE,
@@ -12,13 +13,16 @@ import {
   RIGHTS_FD_READ,
   RIGHTS_FD_WRITE,
   RIGHTS_POLL_FD_READWRITE,
+  SYSTEM_ERRNOS,
 } from "./abi.js";
 import { fail, type Handlers } from "./call.js";
+import type { WasiConfig } from "./config.js";
 import { buffersAt, gather, scatter, sizeOf, storeU32, storeU64 } from "./guest-memory.js";
-import type { WasiConfig } from "./wasi.js";
 
 /** A pipe's worth: the reader may allocate whatever it is asked for. */
-const READ_LIMIT = 65536;
+export const PIPE_SIZE = 65536;
+
+const errnoOf = (code: string) => SYSTEM_ERRNOS[code] ?? ERRNO_IO;
 
 /** Calls whose first argument is one of the three standard streams. */
 export function streamCalls(config: WasiConfig, memory: WebAssembly.Memory): Handlers {
@@ -30,8 +34,9 @@ export function streamCalls(config: WasiConfig, memory: WebAssembly.Memory): Han
   return {
     fd_read(stream: number, iovs: number, count: number, result: number) {
       if (stream !== FD_STDIN) fail(ERRNO_BADF);
-      const size = Math.min(sizeOf(buffersAt(memory, iovs, count, result)), READ_LIMIT);
+      const size = Math.min(sizeOf(buffersAt(memory, iovs, count, result)), PIPE_SIZE);
       const input = size ? config.read(size) : new Uint8Array();
+      if (typeof input === "string") fail(errnoOf(input));
       // The reader may have grown the memory, so the views are taken again.
       storeU32(memory, result, scatter(input, buffersAt(memory, iovs, count, result)));
     },
@@ -40,7 +45,8 @@ export function streamCalls(config: WasiConfig, memory: WebAssembly.Memory): Han
       const buffers = buffersAt(memory, iovs, count, result);
       // Overlapping buffers can add up to far more than the guest has; that becomes a short write.
       const size = Math.min(sizeOf(buffers), memory.buffer.byteLength, 2 ** 30);
-      if (size) config.write(stream, gather(buffers, new Uint8Array(size)));
+      const problem = size ? config.write(stream, gather(buffers, new Uint8Array(size))) : undefined;
+      if (problem) fail(errnoOf(problem));
       storeU32(memory, result, size);
     },
     fd_fdstat_get(stream: number, result: number) {

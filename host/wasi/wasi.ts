@@ -2,32 +2,13 @@ import { ExitError } from "../errors.js";
 import { ERRNO_BADF, ERRNO_NOSYS, ERRNO_NOTSOCK, ERRNO_SUCCESS, FUNCTION_NAMES } from "./abi.js";
 import { type Arguments, type Handler, type Handlers, invoke } from "./call.js";
 import { clockCalls } from "./clocks.js";
+import type { WasiConfig } from "./config.js";
 import { createDescriptors } from "./descriptors.js";
 import { createPoll } from "./poll.js";
 import { processCalls } from "./process.js";
 import { streamCalls } from "./streams.js";
 
 export type WasiFunction = (...args: (number | bigint)[]) => number | Promise<number>;
-
-export interface WasiConfig {
-  args: readonly string[];
-  /** Each is "KEY=value". */
-  env: readonly string[];
-  /** Gives at most `size` bytes of standard input; none means its end. */
-  read(size: number): Uint8Array;
-  /** Called during each `fd_write` that has data, with an unshared copy to keep. */
-  write(fd: 1 | 2, bytes: Uint8Array): void;
-  /** If this gives a promise, so does `poll_oneoff`. No other function ever does. */
-  sleep(milliseconds: number): void | Promise<void>;
-  /** Answers calls on files and their descriptors; without it there is no file system. */
-  backend?: WasiBackend;
-}
-
-export interface WasiBackend {
-  call(name: string, args: (number | bigint)[]): number;
-  /** Whether it also answers for the standard streams, arguments, environment, clocks and entropy. */
-  complete: boolean;
-}
 
 /** Serves one memory on one thread. Gives the function for a name of `wasi_snapshot_preview1`, if there is one. */
 export function createWasi(
@@ -39,7 +20,7 @@ export function createWasi(
 
   // No backend gets these: it could block, signal or end the host rather than the guest.
   const reserved: Handlers = {
-    poll_oneoff: createPoll(config, memory, descriptors.isOpen),
+    poll_oneoff: createPoll(config, memory, descriptors),
     proc_exit(status: number) {
       throw new ExitError(status | 0);
     },
@@ -54,9 +35,8 @@ export function createWasi(
   };
 
   function route(name: string): Handler {
-    if (backend?.complete || name.startsWith("path_")) {
-      return (...args: Arguments) => backend?.call(name, args) ?? ERRNO_BADF;
-    }
+    if (backend?.complete) return (...args: Arguments) => backend.call(name, args);
+    if (name.startsWith("path_")) return (...args: Arguments) => descriptors.callOnPath(name, args);
     if (name.startsWith("sock_"))
       return (fd: number) => (descriptors.isOpen(fd) ? ERRNO_NOTSOCK : ERRNO_BADF);
     return builtIn[name] ?? ((fd: number, ...rest: Arguments) => descriptors.call(name, fd, ...rest));

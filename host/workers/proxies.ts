@@ -55,8 +55,9 @@ export function serviceMethods(services: Services): Methods {
       // Only the address of a callback can cross to a worker.
       return then(result, (value) => (value as Callback | null)?.address ?? value);
     },
-    read: (size: number) => services.read(size),
-    write: (fd: 1 | 2, bytes: Uint8Array) => void services.write(fd, bytes),
+    read: (size: number) => services.input.read(size),
+    unread: () => services.input.unread(),
+    write: (fd: 1 | 2, bytes: Uint8Array) => services.write(fd, bytes),
     trace: (event: never) => void services.trace?.(event),
     callback: (slot: number, args: unknown[]) => services.callback(slot, args),
     wasi: (name: string, args: (number | bigint)[]) => services.backend?.call(name, args),
@@ -98,7 +99,9 @@ export function standIns(
   return {
     imports,
     redirected,
-    read: redirected[0] ? (size) => ask("read", size) as Uint8Array : platform.readInput,
+    input: redirected[0]
+      ? { read: (size) => ask("read", size) as Uint8Array, unread: () => ask("unread") as number }
+      : platform.input,
     write: (fd, bytes) => (redirected[fd] ? write(fd, bytes) : own[fd](bytes)),
     trace: outline.traces ? (event) => channel.notify("trace", event) : undefined,
     backend:

@@ -7,7 +7,7 @@ import { Channel } from "../messages/channel.js";
 import type { Port } from "../messages/port.js";
 import type { Platform } from "../platform/platform.js";
 import type { Compiled } from "../runtime/modules.js";
-import { reader } from "../runtime/services.js";
+import { inputOf } from "../runtime/services.js";
 import { type Process, Thread } from "../runtime/thread.js";
 import { expectText } from "../support/checks.js";
 import { batching } from "./batching.js";
@@ -55,7 +55,8 @@ export function serve(port: Port, platformIn: (directory: string) => Platform): 
 
 async function becomeThread(channel: Channel, platform: Platform, start: ThreadStart): Promise<Thread> {
   const control = new Control(start.control);
-  const write = (fd: 1 | 2, bytes: Uint8Array) => channel.notify("output", control.countOutput(), fd, bytes);
+  const write = (fd: 1 | 2, bytes: Uint8Array) =>
+    void channel.notify("output", control.countOutput(), fd, bytes);
   const thread = new Thread(
     start.id,
     platform,
@@ -92,10 +93,10 @@ function runGuest(thread: Thread, { id, object, ordinal, argument }: GuestThread
 async function becomeSandbox(channel: Channel, platform: Platform, start: SandboxStart): Promise<void> {
   // Waiting for each write keeps a plugin from filling the host's memory with output.
   const write = platform.canBlock
-    ? (fd: 1 | 2, bytes: Uint8Array) => void channel.block("write", fd, bytes)
-    : batching((fd, bytes) => channel.notify("write", fd, bytes));
+    ? (fd: 1 | 2, bytes: Uint8Array) => (channel.block("write", fd, bytes) as string | null) ?? undefined
+    : batching((fd, bytes) => void channel.notify("write", fd, bytes));
   const services = standIns(start.services, channel, platform, write);
-  if (start.input !== null) services.read = reader(start.input);
+  if (start.input !== null) services.input = inputOf(start.input);
   const thread = await createProcess(platform, start.settings, services, start.grants);
   Object.assign(channel.methods, linkerMethods(thread, channel));
 }

@@ -73,14 +73,14 @@ export function browserPlatform(
       const found = read({ ...request, path: url.href, confinement: null, onProgress }, directory, blocking);
       return then(found, ({ bytes }) => ({ realPath: path, bytes }));
     },
-    readInput: () => new Uint8Array(),
+    input: { read: () => new Uint8Array(), unread: () => 0 },
     output: (fd) => lineWriter((line) => console[fd === 1 ? "log" : "error"]("%s", line)),
     workerStarter: async () => (await import("./start-worker.js")).startWorker.bind(null, newWorker),
   };
 }
 
 /** A console has no half lines, so one is held until the guest finishes it or gives way. */
-function lineWriter(print: (line: string) => void): (bytes: Uint8Array) => void {
+function lineWriter(print: (line: string) => void): (bytes: Uint8Array) => undefined {
   const decoder = new TextDecoder();
   let unfinished = "";
   const flush = () => {

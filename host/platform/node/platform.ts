@@ -6,7 +6,7 @@ import { badArgument } from "../../support/checks.js";
 import type { Platform } from "../platform.js";
 import { createReader, followLinks, locate } from "./disk.js";
 import { packagePath } from "./package.js";
-import { output, readInput } from "./stdio.js";
+import { output, standardInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
 
 /** `(global i32 (i32.add (i32.const 0) (i32.const 0)))` */
@@ -30,7 +30,7 @@ export function nodePlatform(): Platform {
     directoryOf: dirname,
     followLinks,
     read: createReader(),
-    readInput,
+    input: standardInput(),
     output,
     lendTables: tablesRetainInstances() ? (...args) => new MirroringLender(...args) : undefined,
     workerStarter: async () => (await import("./start-worker.js")).startWorker,

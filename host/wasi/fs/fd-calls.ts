@@ -15,6 +15,7 @@ import {
   WHENCE_SET,
 } from "../abi.js";
 import { fail, type Handlers } from "../call.js";
+import { UNREAD } from "../config.js";
 import { buffersAt, bytesAt, gather, scatter, sizeOf, storeU32, storeU64, viewAt } from "../guest-memory.js";
 import { setTimes, storeFilestat } from "./attributes.js";
 import type { Inode } from "./inode.js";
@@ -74,7 +75,7 @@ function dataCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory): Ha
       write(writable(fd).inode, iovs, count, offset, result);
     },
     fd_seek(fd: number, offset: bigint, whence: number, result: number) {
-      const file = files.get(fd);
+      const file = files.seekable(fd);
       const origins = {
         [WHENCE_SET]: 0n,
         [WHENCE_CUR]: file.position,
@@ -86,7 +87,11 @@ function dataCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory): Ha
       storeU64(memory, result, position);
       file.position = position;
     },
-    fd_tell: (fd: number, result: number) => storeU64(memory, result, files.get(fd).position),
+    fd_tell: (fd: number, result: number) => storeU64(memory, result, files.seekable(fd).position),
+    [UNREAD](fd: number, result: number) {
+      const { inode, position } = files.seekable(fd);
+      storeU64(memory, result, Math.max(inode.size - Number(position), 0));
+    },
     fd_filestat_set_size: (fd: number, size: bigint) => tree.resize(writable(fd).inode, offsetOf(size)),
     fd_allocate(fd: number, offset: bigint, size: bigint) {
       const { inode } = writable(fd);

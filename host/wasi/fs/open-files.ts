@@ -1,4 +1,11 @@
-import { ERRNO_BADF, ERRNO_ISDIR, ERRNO_MFILE, FD_FIRST_PREOPEN, RIGHTS_ALL } from "../abi.js";
+import {
+  ERRNO_BADF,
+  ERRNO_ISDIR,
+  ERRNO_MFILE,
+  FD_FIRST_PREOPEN,
+  RIGHTS_ALL,
+  RIGHTS_OF_CONTENTS,
+} from "../abi.js";
 import { fail } from "../call.js";
 import type { Inode } from "./inode.js";
 import type { Tree } from "./tree.js";
@@ -29,10 +36,15 @@ export class OpenFiles {
     return this.#files.get(fd) ?? fail(ERRNO_BADF);
   }
 
+  /** A directory has no position: it is listed by cookie. */
+  seekable(fd: number): OpenFile {
+    const file = this.get(fd);
+    return file.inode.isDirectory ? fail(ERRNO_ISDIR) : file;
+  }
+
   /** A regular file that was opened with `right`. */
   regular(fd: number, right: bigint): OpenFile {
-    const file = this.get(fd);
-    if (file.inode.isDirectory) fail(ERRNO_ISDIR);
+    const file = this.seekable(fd);
     return file.rights & right ? file : fail(ERRNO_BADF);
   }
 
@@ -43,6 +55,7 @@ export class OpenFiles {
   }
 
   add(fd: number, file: OpenFile): void {
+    if (file.inode.isDirectory) file.rights &= ~RIGHTS_OF_CONTENTS;
     file.inode.opens++;
     this.#files.set(fd, file);
   }

@@ -1,4 +1,5 @@
 import {
+  ERRNO_BUSY,
   ERRNO_EXIST,
   ERRNO_ILSEQ,
   ERRNO_INVAL,
@@ -7,6 +8,7 @@ import {
   ERRNO_NOENT,
   ERRNO_NOTCAPABLE,
   ERRNO_NOTDIR,
+  ERRNO_NOTEMPTY,
   ERRNO_NOTSUP,
   OFLAGS_CREAT,
   OFLAGS_DIRECTORY,
@@ -14,6 +16,7 @@ import {
   OFLAGS_TRUNC,
   PATH_MAX,
   RIGHTS_FD_WRITE,
+  RIGHTS_PATH_OPEN,
 } from "../abi.js";
 import { fail, type Handlers } from "../call.js";
 import { bytesAt, storeU32 } from "../guest-memory.js";
@@ -57,11 +60,17 @@ export function pathCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memo
     },
     path_create_directory: (fd: number, path: number, size: number) =>
       void tree.create(locate(fd, path, size), true),
-    path_remove_directory: (fd: number, path: number, size: number) =>
-      tree.remove(find(fd, path, size), true),
+    path_remove_directory(fd: number, path: number, size: number) {
+      const { inode, dots } = locate(fd, path, size);
+      if (dots && inode !== tree.root) fail(dots === "." ? ERRNO_INVAL : ERRNO_NOTEMPTY);
+      tree.remove(inode ?? fail(ERRNO_NOENT), true);
+    },
     path_unlink_file: (fd: number, path: number, size: number) => tree.remove(find(fd, path, size), false),
-    path_rename: (fd: number, path: number, size: number, toFd: number, toPath: number, toSize: number) =>
-      tree.rename(find(fd, path, size), locate(toFd, toPath, toSize)),
+    path_rename(fd: number, path: number, size: number, toFd: number, toPath: number, toSize: number) {
+      const [from, to] = [locate(fd, path, size), locate(toFd, toPath, toSize)];
+      if (from.dots || to.dots) fail(ERRNO_BUSY);
+      tree.rename(from.inode ?? fail(ERRNO_NOENT), to);
+    },
     path_filestat_get: (fd: number, _lookup: number, path: number, size: number, result: number) =>
       storeFilestat(memory, result, find(fd, path, size)),
     path_filestat_set_times: (
@@ -103,7 +112,7 @@ function prepare(tree: Tree, place: Place, oflags: number, rights: bigint): Inod
   if (oflags & OFLAGS_CREAT && oflags & OFLAGS_EXCL) fail(ERRNO_EXIST);
   if (inode.isDirectory) {
     // Some runtimes ask for every right along with OFLAGS_DIRECTORY, and mean no write by it.
-    const writes = rights & RIGHTS_FD_WRITE && !(oflags & OFLAGS_DIRECTORY);
+    const writes = rights & RIGHTS_FD_WRITE && !(oflags & OFLAGS_DIRECTORY && rights & RIGHTS_PATH_OPEN);
     if (writes || oflags & (OFLAGS_CREAT | OFLAGS_TRUNC)) fail(ERRNO_ISDIR);
   } else {
     if (oflags & OFLAGS_DIRECTORY) fail(ERRNO_NOTDIR);

@@ -25,8 +25,11 @@ export interface Place {
   inode: Inode | undefined;
   /** The path ended in a slash. */
   wantsDirectory: boolean;
+  /** The last name, if it was "." or "..", which are no entries that could be removed or renamed. */
+  dots?: string;
 }
 
+const encoder = new TextEncoder();
 const parentOf = (path: string) => path.slice(0, path.lastIndexOf("/")) || "/";
 export const nameOf = (path: string) => path.slice(path.lastIndexOf("/") + 1);
 
@@ -52,13 +55,15 @@ export class Tree {
     if (!base.linked || !relative) fail(ERRNO_NOENT);
     if (relative.includes("\0")) fail(ERRNO_INVAL);
     let { path } = base;
-    for (const name of relative.split("/").filter(Boolean)) {
+    const names = relative.split("/").filter(Boolean);
+    for (const name of names) {
       if (!this.#at(path).isDirectory) fail(ERRNO_NOTDIR);
-      if (name.length > NAME_MAX) fail(ERRNO_NAMETOOLONG);
+      if (encoder.encode(name).length > NAME_MAX) fail(ERRNO_NAMETOOLONG);
       if (name === "..") path = parentOf(path);
       else if (name !== ".") path = path === "/" ? `/${name}` : `${path}/${name}`;
     }
-    const place = { path, inode: this.#inodes.get(path), wantsDirectory: relative.endsWith("/") };
+    const dots = names.at(-1)?.match(/^\.\.?$/)?.[0];
+    const place = { path, inode: this.#inodes.get(path), wantsDirectory: relative.endsWith("/"), dots };
     if (place.wantsDirectory && place.inode?.isDirectory === false) fail(ERRNO_NOTDIR);
     return place;
   }
