@@ -3,8 +3,8 @@
 import { HOST_CALLER } from "../../abi/protocol";
 import { Kind } from "../format/symbols";
 import { callerOf, handles } from "../process/handles";
-import { objects, ownerOf, SharedObject, typeOf } from "../process/object";
-import { decimal, Json } from "../support/text";
+import { objects, ownerOf, typeOf } from "../process/object";
+import { Json } from "../support/text";
 import { addressOf, bindCall, findSymbol, foundSymbol } from "../symbols/lookup";
 import { newScript } from "../threads/script";
 import { globalValueOf, supplyFunction } from "../threads/supply";
@@ -40,21 +40,10 @@ export function describeFound(): string {
     .end();
 }
 
-/** The functions through which the host can put a value into an isolated module's memory. */
-export function ownAllocator(id: i32): string {
-  const object = callerOf(id);
-  return new Json()
-    .raw("malloc", ordinalOf(object, "malloc", "i>i"))
-    .raw("free", ordinalOf(object, "free", "i>"))
-    .raw("create", ordinalOf(object, "__new", "ii>i"))
-    .raw("pin", ordinalOf(object, "__pin", "i>i"))
-    .raw("unpin", ordinalOf(object, "__unpin", "i>"))
-    .end();
-}
-
-function ordinalOf(object: SharedObject, name: string, type: string): string {
-  const entry = object.image.entry(name, type);
-  return entry ? decimal(entry.value) : "null";
+/** The ordinal of a function of this name and type that an object itself exports, or -1. */
+export function ownFunction(id: i32, name: string, type: string): i32 {
+  const entry = callerOf(id).image.entry(name, type);
+  return entry ? i32(entry.value) : -1;
 }
 
 export function bindStub(thread: i32, object: i32, index: i32, mayLoad: bool): i32 {

@@ -63,7 +63,7 @@ export interface CoreExports {
   lookUpAddress(thread: number, caller: number, handle: number, name: Text, mayLoad: boolean): number;
   lookUp(thread: number, caller: number, handle: number, name: Text, mayLoad: boolean): number;
   describeFound(): Text;
-  ownAllocator(object: number): Text;
+  ownFunction(object: number, name: Text, type: Text): number;
   bindStub(thread: number, object: number, index: number, mayLoad: boolean): number;
   importedAddress(thread: number, object: number, name: Text): number;
 

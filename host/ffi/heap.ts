@@ -15,8 +15,6 @@ export interface Heap {
   getString(address: number): string;
 }
 
-type Ordinals = Record<"malloc" | "free" | "create" | "pin" | "unpin", number | null>;
-
 /** AssemblyScript's ids for `ArrayBuffer` and `String`. */
 enum ManagedClass {
   Buffer = 1,
@@ -77,9 +75,14 @@ export function heapFor(
 }
 
 function ownHeap({ core, calls }: Thread, instance: Instance, space: Space): Heap | null {
-  const { malloc, free, create, pin, unpin } = core.enter((exports) =>
-    core.json<Ordinals>(exports.ownAllocator(instance.id)),
-  );
+  const find = (name: string, type: string) => {
+    const ordinal = core.enter((exports) =>
+      exports.ownFunction(instance.id, core.string(name), core.string(type)),
+    );
+    return ordinal < 0 ? null : ordinal;
+  };
+  const [malloc, free] = [find("malloc", "i>i"), find("free", "i>")];
+  const [create, pin, unpin] = [find("__new", "ii>i"), find("__pin", "i>i"), find("__unpin", "i>")];
   const call = (ordinal: number, ...args: number[]) =>
     Number(calls.call(instance.function(ordinal), args)) >>> 0;
   const release = (ordinal: number) => (address: number) => instance.live && call(ordinal, address);
