@@ -1,50 +1,5 @@
 #!/usr/bin/env node
-import { Command } from "commander";
-import { manifest } from "../platform/node/package.js";
-import { conclude } from "../toolchain/terminal.js";
-import { fileArgument, libraryPathOption, repeatable } from "./options.js";
-import { addRun } from "./run.js";
-
-const program = new Command("wasm-rtld")
-  .description("A runtime linker for WebAssembly")
-  .version(manifest().version)
-  .enablePositionalOptions()
-  .showHelpAfterError();
-
-addRun(program);
-// Only listed here: its arguments are Clang's, which no other parser may touch.
-program.command("cc").description("compile C or C++ with the flags that dynamic linking needs");
-
-program
-  .command("ldd")
-  .description("show an object's dependencies, and the symbols that would not bind")
-  .addArgument(fileArgument())
-  .addOption(libraryPathOption())
-  .option("--program <file>", "the program that will open it")
-  .option("--json", "print JSON")
-  .action((file, options) => conclude("ldd", async () => (await import("./ldd.js")).ldd(file, options)));
-
-program
-  .command("info")
-  .description("show an object's metadata, segments, imports and exports")
-  .addArgument(fileArgument())
-  .option("--json", "print JSON")
-  .action((file, options) => conclude("info", async () => (await import("./info.js")).info(file, options)));
-
-program
-  .command("edit")
-  .description("change an object's dependencies, search path or name")
-  .addArgument(fileArgument())
-  .option("-o, --output <file>", "write here, and leave the object as it is")
-  .addOption(libraryPathOption())
-  .addOption(repeatable("--deferred <dep>", "load this dependency at the first call of one of its functions"))
-  .addOption(repeatable("--needed <name>", "add a dependency"))
-  .addOption(repeatable("--runpath <path>", "add a directory to search for dependencies"))
-  .addOption(repeatable("--filter <lib>", "take the object's symbols from this library"))
-  .addOption(repeatable("--auxiliary <lib>", "take them from this library where it has them"))
-  .option("--soname <name>", "set the name that the object answers to once it is loaded")
-  .action((file, options) => conclude("edit", async () => (await import("./edit.js")).edit(file, options)));
-
+// A build runs the compiler hundreds of times, so that loads nothing which only the other commands need.
 const [command, ...rest] = process.argv.slice(2);
 if (command === "cc") process.exitCode = await (await import("../toolchain/cc/cc.js")).cc(rest);
-else await program.parseAsync();
+else await import("./commands.js");

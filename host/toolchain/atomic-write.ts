@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, isAbsolute, join, sep } from "node:path";
 
@@ -11,7 +10,8 @@ export function writeAtomically(path: string, bytes: Uint8Array): void {
     return;
   }
   const target = followLinks(path);
-  const temporary = join(fs.realpathSync.native(dirname(target)), `.wasm-rtld-${randomUUID()}.tmp`);
+  const unique = `${process.pid}-${Math.random().toString(36).slice(2)}`;
+  const temporary = join(fs.realpathSync.native(dirname(target)), `.wasm-rtld-${unique}.tmp`);
   try {
     fs.writeFileSync(temporary, bytes, { flag: "wx", flush: true, mode: existing?.mode });
     // The umask may have cleared some of the old file's bits.

@@ -66,8 +66,13 @@ export function clangPath(path: string): string {
   return sep === "/" ? path : path.replaceAll(sep, "/").replace(/^[a-z]:/i, "/$&");
 }
 
+/** The reverse, for an absolute path. */
+export function hostPath(path: string): string {
+  return sep === "/" ? path : path.replace(/^.*\/([a-z]:)/i, "$1");
+}
+
 /** Node's own message would name the system call and any temporary file. */
-function reasonOf(error: unknown): string {
+export function reasonOf(error: unknown): string {
   const errno = (error as NodeJS.ErrnoException).errno ?? 0;
   return getSystemErrorMap().get(errno)?.[1] ?? messageOf(error);
 }

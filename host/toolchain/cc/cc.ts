@@ -1,11 +1,14 @@
+import { existsSync } from "node:fs";
 import { DlError } from "../../errors.js";
-import { fileIdentity, writeOutput } from "../files.js";
+import { fileIdentity, readInput, writeOutput } from "../files.js";
+import { ToolFailure } from "../llvm/outcome.js";
+import { report, Toolchain } from "../llvm/toolchain.js";
+import { Scratch } from "../scratch.js";
+import { expandResponseFiles } from "../words.js";
 import { compile, defaultOutput } from "./compile.js";
 import { link } from "./link.js";
 import { parseArguments } from "./parse.js";
-import type { Request, Source } from "./request.js";
-import { report, Toolchain, ToolFailure } from "./toolchain.js";
-import { expandResponseFiles } from "./words.js";
+import type { Build, Request, Source } from "./request.js";
 
 const USAGE = `Usage: wasm-rtld cc [options] file...
 
@@ -32,29 +35,34 @@ Other options go to Clang; --help-hidden lists them.
 /** Options that ask about the compiler and build nothing. */
 const QUERY = /^(--version|--help-hidden|-dumpversion|-dumpmachine|--?print-.*)$/;
 
+/** With these, Clang writes further files that it names after its output. */
+const SIDE_FILES = /^(-gsplit-dwarf|-ftime-trace|-fstack-usage|-fsave-optimization-record|-MJ)/;
+
 /** Runs `wasm-rtld cc` and gives its exit status. */
 export async function cc(args: string[]): Promise<number> {
+  const scratch = new Scratch();
   try {
-    await drive(parseArguments(expandResponseFiles(args)));
+    await drive(parseArguments(expandResponseFiles(args)), scratch);
     return 0;
   } catch (error) {
     if (error instanceof DlError) process.stderr.write(`wasm-rtld cc: error: ${error.message}\n`);
     else if (!(error instanceof ToolFailure)) throw error;
     return 1;
+  } finally {
+    scratch.remove();
   }
 }
 
-async function drive(request: Request): Promise<void> {
+async function drive(request: Request, scratch: Scratch): Promise<void> {
   if (request.has("--help", "-help", "-h")) return writeOutput("-", Buffer.from(USAGE));
-  const toolchain = await Toolchain.load(request.has("-v"));
+  const toolchain = new Toolchain(request.has("-v"));
   if (request.flags.some((flag) => QUERY.test(flag)) || (request.has("-v") && request.inputs.length === 0)) {
-    return report(await toolchain.run(["clang", ...request.flags]));
+    return report(toolchain.clang(request.flags));
   }
   check(request);
-  const results = await compileAll(toolchain, request);
-  if (request.stage === "link") {
-    await writeOutput(request.output ?? "a.out", await link(toolchain, request, results));
-  }
+  const build = { request, toolchain, scratch };
+  const objects = await compileAll(build);
+  if (request.stage === "link") await writeOutput(request.output ?? "a.out", await link(build, objects));
 }
 
 function check({ stage, sources, inputs, output }: Request): void {
@@ -72,20 +80,28 @@ function check({ stage, sources, inputs, output }: Request): void {
 }
 
 /** Goes on after a source fails, so that one run shows every error. */
-async function compileAll(toolchain: Toolchain, request: Request): Promise<Map<Source, Uint8Array>> {
-  const results = new Map<Source, Uint8Array>();
+async function compileAll(build: Build): Promise<Map<Source, string>> {
+  const { request } = build;
+  const results = new Map<Source, string>();
   for (const source of request.sources) {
     try {
-      const bytes = await compile(toolchain, request, source);
-      const path = outputOf(request, source);
-      if (path !== undefined) await writeOutput(path, bytes);
-      results.set(source, bytes);
+      results.set(source, await compileOne(build, source));
     } catch (error) {
       if (!(error instanceof ToolFailure)) throw error;
     }
   }
   if (results.size < request.sources.length) throw new ToolFailure();
   return results;
+}
+
+/** Gives the path of the result. Clang removes its output when it fails, so it is not given the user's. */
+async function compileOne(build: Build, source: Source): Promise<string> {
+  const output = outputOf(build.request, source);
+  const direct = output !== undefined && build.request.flags.some((flag) => SIDE_FILES.test(flag));
+  const path = direct ? output : build.scratch.path(defaultOutput(source, ".o"));
+  await compile(build, source, path);
+  if (output !== undefined && !direct && existsSync(path)) await writeOutput(output, readInput(path));
+  return path;
 }
 
 function outputOf(request: Request, source: Source): string | undefined {

@@ -1,29 +1,27 @@
 import { basename } from "node:path";
-import type { Tree } from "@yowasp/clang";
 import { badArgument } from "../../support/checks.js";
-import { fileIdentity, readInput, within } from "../files.js";
+import { clangPath, fileIdentity, readInput, within } from "../files.js";
 import { complain } from "../terminal.js";
 import type { Library, Request, Source } from "./request.js";
 
-/** The linker's inputs, laid out in its virtual file system. */
+/** The linker's inputs, with each `-l` looked up. */
 export class LinkInputs {
-  readonly files: Tree = {};
   /** The linker's arguments, in the user's order. */
   readonly words: string[] = [];
   /** The user's shared objects, by the name that the output will need them under. */
   readonly libraries = new Map<string, Uint8Array>();
   readonly deferred: string[] = [];
-  /** Virtual path to the path that the user knows. */
+  /** The path that the linker is given to the one that the user knows. */
   readonly paths = new Map<string, string>();
   readonly #request: Request;
 
-  constructor(request: Request, objects: Map<Source, Uint8Array>) {
+  constructor(request: Request, objects: Map<Source, string>) {
     this.#request = request;
     for (const input of request.inputs) {
       if (input.kind === "option") this.words.push(input.word);
       else if (input.kind === "library") this.#addLibrary(input);
       else if (input.kind === "file") this.#addFile(input.path, input.deferred);
-      else this.words.push(this.#mount(input.path, objects.get(input) ?? new Uint8Array()));
+      else this.words.push(this.#note(objects.get(input) ?? "", input.path));
     }
     if (request.defers && this.deferred.length === 0)
       throw badArgument("-z deferred applies to the shared objects that follow it, and there are none");
@@ -31,7 +29,7 @@ export class LinkInputs {
 
   /** Puts the user's own paths back into the linker's diagnostics. */
   translate(text: string): string {
-    return [...this.paths].reduce((result, [virtual, real]) => result.replaceAll(virtual, () => real), text);
+    return [...this.paths].reduce((result, [word, real]) => result.replaceAll(word, () => real), text);
   }
 
   #addLibrary({ name, deferred, archiveOnly }: Library): void {
@@ -53,25 +51,22 @@ export class LinkInputs {
 
   #addFile(path: string, deferred: boolean): void {
     const bytes = readInput(path);
-    const virtual = this.#mount(path, bytes);
+    const word = this.#note(path);
     if (!isSharedObject(bytes)) {
       if (deferred && path.endsWith(".a")) notDeferred(path, "it is a static archive");
-      this.words.push(virtual);
+      this.words.push(word);
       return;
     }
     // The rest of a fixed-address program, libc included, is linked statically.
-    this.words.push(...(this.#request.standalone ? ["-Bdynamic", virtual, "-Bstatic"] : [virtual]));
+    this.words.push(...(this.#request.standalone ? ["-Bdynamic", word, "-Bstatic"] : [word]));
     this.libraries.set(basename(path), bytes);
     if (deferred) this.deferred.push(basename(path));
   }
 
-  /** Each file has a folder to itself and keeps its base name, which LLD records as the needed name. */
-  #mount(path: string, bytes: Uint8Array): string {
-    const folder = `.input${this.paths.size}`;
-    const virtual = `/${folder}/${basename(path)}`;
-    this.files[folder] = { [basename(path)]: bytes };
-    this.paths.set(virtual, path);
-    return virtual;
+  /** `label` is what the user calls the file. */
+  #note(path: string, label = path): string {
+    this.paths.set(clangPath(path), label);
+    return clangPath(path);
   }
 }
 

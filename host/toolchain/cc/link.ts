@@ -1,15 +1,15 @@
+import { existsSync } from "node:fs";
 import { DlError } from "../../errors.js";
-import { editObject } from "../edit/edit-object.js";
-import { readText } from "../files.js";
+import { clangPath, readInput, readText } from "../files.js";
+import { report } from "../llvm/toolchain.js";
 import { linkInputs, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
 import { complain } from "../terminal.js";
-import { Tools } from "../tools/tools.js";
 import { driverFlags, linkerFlags } from "./link-flags.js";
 import { LinkInputs } from "./link-inputs.js";
-import type { Request, Source } from "./request.js";
-import { fileOf, OUTPUT, report, type Toolchain } from "./toolchain.js";
+import type { Build, Request, Source } from "./request.js";
 
-const ALLOWED_SYMBOLS = "/.allowed";
+/** Holds the place of the inputs in the command that Clang plans. */
+const INPUTS = "--inputs";
 const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";
 /** Clang renames `main` after its parameters. */
 const MAIN_SYMBOLS = ["__main_argc_argv", "__main_void", "main"];
@@ -22,52 +22,50 @@ const HINTS: [RegExp, string][] = [
 ];
 
 /** Links the request's inputs, with `objects` in the place of its sources. */
-export async function link(
-  toolchain: Toolchain,
-  request: Request,
-  objects: Map<Source, Uint8Array>,
-): Promise<Uint8Array> {
+export async function link(build: Build, objects: Map<Source, string>): Promise<Uint8Array> {
+  const { request, toolchain, scratch } = build;
   const inputs = new LinkInputs(request, objects);
-  const main = await findMain(toolchain, request, inputs);
+  const main = findMain(build, inputs);
   const reactor = request.reactor || (request.cxx && main === undefined);
   const words = [...linkerFlags(request, reactor), ...inputs.words];
   // Only libc.so refers to `main`, and that would not pull it out of an archive.
   if (main) words.unshift(`--undefined=${main}`);
 
-  const files = { ...inputs.files, [ALLOWED_SYMBOLS.slice(1)]: allowedSymbols(request) };
-  const run = async (flags: string[]) => {
-    const passed = [...words, ...flags].flatMap((word) => ["-Xlinker", word]);
-    const [command] = await toolchain.plan(
-      ["clang", ...driverFlags(request, reactor), ...passed, "-o", OUTPUT],
-      {},
-    );
-    return toolchain.run(command, files);
-  };
+  const output = scratch.path(request.output ?? "a.out");
+  const command = toolchain.linkCommand([
+    ...driverFlags(request, reactor),
+    "-Xlinker",
+    INPUTS,
+    "-o",
+    clangPath(output),
+  ]);
+  const run = (flags: string[]) =>
+    toolchain.link(command.flatMap((word) => (word === INPUTS ? [...words, ...flags] : word)));
 
-  const [first, second] = passes(request);
-  let outcome = await run(first);
-  if (outcome.ok && second) outcome = await run(second);
-  report({ ...outcome, stderr: withHint(inputs.translate(outcome.stderr)) });
+  const [first, second] = passes(build);
+  let outcome = run(first);
+  if (outcome.ok && second) outcome = run(second);
+  await report({ ...outcome, stderr: withHint(inputs.translate(outcome.stderr)) });
   if (needsMain(request) && !reactor && !main) {
     throw new DlError(
       "UNRESOLVED",
       "undefined symbol: main. Use -shared for a library, or -mexec-model=reactor for a program without main",
     );
   }
-  const output = fileOf(outcome, OUTPUT);
-  if (!output) throw new DlError("BAD_ARGUMENT", "the linker wrote no output with these options");
-  return applyEdits(output, request, inputs);
+  if (!existsSync(output)) throw new DlError("BAD_ARGUMENT", "the linker wrote no output with these options");
+  return applyEdits(readInput(output), request, inputs);
 }
 
 /**
  * The further flags of each run of LLD; the last run makes the output. A fixed-address program
  * imports a library's data only if all symbols are left open, so a run before that finds the undefined.
  */
-function passes(request: Request): [string[], string[]?] {
+function passes({ request, scratch }: Build): [string[], string[]?] {
   const cxxHost = request.standalone && request.cxx && request.libc;
   const open = [...linkInputs(request), LEAVE_OPEN];
   if (request.allowUndefined ?? request.shared) return [open];
-  const strict = ["--unresolved-symbols=report-all", `--allow-undefined-file=${ALLOWED_SYMBOLS}`];
+  const allowed = clangPath(scratch.write("allowed", allowedSymbols(request)));
+  const strict = ["--unresolved-symbols=report-all", `--allow-undefined-file=${allowed}`];
   if (cxxHost) strict.push("-lc++", "-lc++abi");
   else strict.unshift(...linkInputs(request));
   return request.standalone ? [strict, open] : [strict];
@@ -83,14 +81,10 @@ function needsMain(request: Request): boolean {
   return !request.shared && request.libc && !request.allowUndefined && !request.has("-nostartfiles");
 }
 
-async function findMain(
-  toolchain: Toolchain,
-  request: Request,
-  inputs: LinkInputs,
-): Promise<string | undefined> {
+function findMain({ request, toolchain }: Build, inputs: LinkInputs): string | undefined {
   if (request.shared || inputs.paths.size === 0) return undefined;
   const command = ["nm", "--defined-only", "--extern-only", "--just-symbol-name", ...inputs.paths.keys()];
-  const defined = (await toolchain.run(command, inputs.files)).stdout.toString().split("\n");
+  const defined = toolchain.tool(command).stdout.toString().split("\n");
   return MAIN_SYMBOLS.find((name) => defined.includes(name));
 }
 
@@ -104,6 +98,10 @@ async function applyEdits(bytes: Uint8Array, request: Request, inputs: LinkInput
   const { soname, filter, auxiliary } = request;
   const { deferred, libraries } = inputs;
   if (soname === undefined && deferred.length + filter.length + auxiliary.length === 0) return bytes;
+  const [{ editObject }, { Tools }] = await Promise.all([
+    import("../edit/edit-object.js"),
+    import("../tools/tools.js"),
+  ]);
   return editObject(
     bytes,
     { soname, filter, auxiliary, deferred },

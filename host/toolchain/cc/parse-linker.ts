@@ -1,8 +1,5 @@
+import { Words } from "../words.js";
 import type { Request, Source } from "./request.js";
-import { Words } from "./words.js";
-
-/** These write a second file, which would be lost in the linker's virtual file system. */
-const UNSUPPORTED = /^--?(Map|why-extract|reproduce)(=|$)/;
 
 /**
  * Reads the linker's part of a command line. Words are held back until the next input file,
@@ -35,7 +32,6 @@ export class LinkerOptions {
   flush(): void {
     const words = new Words(this.#pending.splice(0));
     while (!words.done) {
-      words.refuse(UNSUPPORTED);
       if (!this.#switch(words) && !this.#option(words)) this.#other(words.next());
     }
   }

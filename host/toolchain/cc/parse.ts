@@ -1,8 +1,8 @@
 import { extname } from "node:path";
 import { clangPath } from "../files.js";
+import { Words } from "../words.js";
 import { LinkerOptions } from "./parse-linker.js";
 import { isCxx, Request, STAGES, type Stage } from "./request.js";
-import { Words } from "./words.js";
 
 const LANGUAGES = new Map([
   [".c", "c"],
@@ -27,8 +27,9 @@ const STAGE_FLAGS = new Map<string, Stage>([
 
 /** Clang options whose value is the next word, which must not be taken for a file. */
 const TAKES_VALUE = /^(-[DUue]|-M[TQ]|-mllvm|-X(clang|preprocessor|assembler)|--param|-mthread-model)$/;
-/** These read or write further files, which would be missing from or lost in Clang's virtual file system. */
-const UNSUPPORTED = /^(--?save-temps|-gsplit-dwarf|-ftime-trace|-MJ|--sysroot|-isysroot|-include-pch|-###)/;
+const TAKES_PATH = ["-I", "-isystem", "-iquote", "-idirafter", "-include-pch", "-include", "-imacros", "-MJ"];
+/** The libraries come with the linker, and the steps of a build are this command's own. */
+const UNSUPPORTED = /^(--?save-temps|--sysroot|-isysroot|-###)/;
 
 export function parseArguments(args: string[]): Request {
   return new Parser(args).parse();
@@ -62,7 +63,6 @@ class Parser {
     else if (words.flag("-static")) request.fixedAddress = request.archivesOnly = true;
     else if (words.flag("-pie")) request.fixedAddress = false;
     else if (words.flag("-pthread")) request.threads = true;
-    else if (words.flag("-MD", "-MMD")) request.dependencies = true;
     else if (words.flag("-mexec-model=reactor")) request.reactor = true;
     // A program always exports its symbols.
     else return words.flag("-rdynamic");
@@ -72,17 +72,17 @@ class Parser {
   #option(): boolean {
     const words = this.#words;
     const request = this.#request;
-    const notePathIn = (paths: string[]) => (path: string, name: string) => {
-      paths.push(path);
-      request.flags.push(name, clangPath(path));
-    };
+    const passPath = (path: string, name: string) => request.flags.push(name, clangPath(path));
     return (
       words.joined(["-o"], (path) => (request.output = path)) ||
       words.joined(["-MF"], (path) => (request.dependencyFile = path)) ||
       words.joined(["-x"], (language) => (this.#language = language)) ||
       words.assigned(["-target", "--target"], (triple) => this.#target(triple)) ||
-      words.joined(["-I", "-isystem", "-iquote", "-idirafter"], notePathIn(request.includeDirectories)) ||
-      words.joined(["-include", "-imacros"], notePathIn(request.forcedIncludes)) ||
+      words.joined(["-Wp,-MD,", "-Wp,-MMD,"], (path, name) => {
+        request.flags.push(name.split(",")[1]);
+        request.dependencyFile = path;
+      }) ||
+      words.joined(TAKES_PATH, passPath) ||
       // Taken here, or it would pass for -R with a directory.
       words.joined(["-Rpass"], (rest, name) => request.flags.push(name + rest))
     );
@@ -111,8 +111,6 @@ class Parser {
 
     if (word === "-" || !word.startsWith("-")) this.#input(word);
     else if (TAKES_VALUE.test(word)) request.flags.push(word, this.#words.next());
-    // The system headers are not on disk, so `make` must not hear of them.
-    else if (word === "-M") request.flags.push("-MM");
     else request.flags.push(word);
   }
 

@@ -1,4 +1,6 @@
+import type { Toolchain } from "../llvm/toolchain.js";
 import { isStandalone } from "../runtime/needs.js";
+import type { Scratch } from "../scratch.js";
 
 /** The last step to take, in the order in which one flag overrides another. */
 export const STAGES = ["preprocess", "check", "assembly", "object", "link"] as const;
@@ -36,10 +38,6 @@ export class Request {
   /** Options that Clang gets as they are. */
   readonly flags: string[] = [];
 
-  readonly includeDirectories: string[] = [];
-  readonly forcedIncludes: string[] = [];
-  /** Set by `-MD` and `-MMD`: write a Makefile rule beside the output. */
-  dependencies = false;
   dependencyFile?: string;
 
   shared = false;
@@ -79,6 +77,13 @@ export class Request {
   has(...flags: string[]): boolean {
     return flags.some((flag) => this.flags.includes(flag));
   }
+}
+
+/** One run of the command. */
+export interface Build {
+  readonly request: Request;
+  readonly toolchain: Toolchain;
+  readonly scratch: Scratch;
 }
 
 export function isCxx(source: Source): boolean {

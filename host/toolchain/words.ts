@@ -1,5 +1,5 @@
-import { DlError } from "../../errors.js";
-import { readText } from "../files.js";
+import { DlError } from "../errors.js";
+import { readText } from "./files.js";
 
 const MAX_RESPONSE_DEPTH = 16;
 

@@ -1,0 +1,134 @@
+// Runs the package's LLVM as if it were a native program: on the real disk, in the current directory.
+import { readFileSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
+import { messageOf } from "../../errors.js";
+import * as wasi from "../../wasi/abi.js";
+import { bytesAt, storeU32, storeU64 } from "../../wasi/guest-memory.js";
+import { clangPath } from "../files.js";
+import { DiskCalls, type Streams } from "./disk-calls.js";
+import type { Outcome } from "./outcome.js";
+
+const PAGE = 65536;
+
+/**
+ * A small file runs a twentieth of LLVM, and most of that once. By default V8 validates all of it and
+ * optimises hundreds of functions too late to be of use, which costs four times what the work does.
+ */
+const V8_FLAGS = ["--wasm-lazy-validation", "--wasm-tiering-budget=400000000"];
+
+const ERRNOS: Partial<Record<string, number>> = {
+  ...wasi.SYSTEM_ERRNOS,
+  EEXIST: wasi.ERRNO_EXIST,
+  ELOOP: 32,
+  EMFILE: wasi.ERRNO_MFILE,
+  ENAMETOOLONG: wasi.ERRNO_NAMETOOLONG,
+  ENOENT: wasi.ERRNO_NOENT,
+  ENOTDIR: wasi.ERRNO_NOTDIR,
+  ENOTEMPTY: wasi.ERRNO_NOTEMPTY,
+  EROFS: 69,
+  ESPIPE: wasi.ERRNO_SPIPE,
+  EXDEV: 75,
+};
+
+type Call = (...args: never[]) => void;
+
+class Exit {
+  constructor(readonly status: number) {}
+}
+
+/** Sets flags for the whole process, so only a command may call it. */
+export function compileLlvm(path: string): WebAssembly.Module {
+  if (!process.versions.bun && !process.versions.deno) for (const flag of V8_FLAGS) setFlagsFromString(flag);
+  return new WebAssembly.Module(readFileSync(path));
+}
+
+/** `command` starts with the tool's name. */
+export function runPackaged(llvm: WebAssembly.Module, command: string[], stdin: Uint8Array): Outcome {
+  const streams: Streams = { stdin, stdout: [], stderr: [] };
+  let memory: WebAssembly.Memory;
+  const disk = new DiskCalls(() => memory, streams);
+  const others = processCalls(() => memory, ["llvm", ...command]);
+  const calls = wasi.FUNCTION_NAMES.map((name) => [
+    name,
+    withErrno(others[name] ?? (disk as unknown as Record<string, Call>)[name]?.bind(disk)),
+  ]);
+  let ok = true;
+  try {
+    const { exports } = new WebAssembly.Instance(llvm, { wasi_snapshot_preview1: Object.fromEntries(calls) });
+    memory = exports.memory as WebAssembly.Memory;
+    enterDirectory(memory, clangPath(process.cwd()));
+    (exports._start as Call)();
+  } catch (error) {
+    ok = error instanceof Exit && error.status === 0;
+    if (!(error instanceof Exit))
+      streams.stderr.push(Buffer.from(`${command[0]} crashed: ${messageOf(error)}\n`));
+  } finally {
+    disk.release();
+  }
+  return { ok, stdout: Buffer.concat(streams.stdout), stderr: Buffer.concat(streams.stderr).toString() };
+}
+
+function withErrno(call: Call | undefined): (...args: (number | bigint)[]) => number {
+  if (!call) return () => wasi.ERRNO_NOSYS;
+  return (...args) => {
+    try {
+      // Addresses arrive signed, and a large link uses more than 2 GB.
+      call(...(args.map((arg) => (typeof arg === "number" ? arg >>> 0 : arg)) as never[]));
+      return wasi.ERRNO_SUCCESS;
+    } catch (error) {
+      const { code } = error as NodeJS.ErrnoException;
+      if (code === undefined) throw error;
+      return ERRNOS[code] ?? wasi.ERRNO_IO;
+    }
+  };
+}
+
+function processCalls(memory: () => WebAssembly.Memory, args: string[]): Partial<Record<string, Call>> {
+  const list = (name: string, texts: string[]) => {
+    const items = texts.map((text) => Buffer.from(`${text}\0`));
+    return {
+      [`${name}_sizes_get`](count: number, size: number) {
+        storeU32(memory(), count, items.length);
+        storeU32(memory(), size, Buffer.concat(items).length);
+      },
+      [`${name}_get`](pointers: number, start: number) {
+        let address = start;
+        for (const [index, item] of items.entries()) {
+          storeU32(memory(), pointers + 4 * index, address);
+          bytesAt(memory(), address, item.length).set(item);
+          address += item.length;
+        }
+      },
+    };
+  };
+  const epoch = process.env.SOURCE_DATE_EPOCH;
+  return {
+    ...list("args", args),
+    ...list("environ", epoch ? [`SOURCE_DATE_EPOCH=${epoch}`] : []),
+    clock_time_get(clock: number, _precision: bigint, result: number) {
+      const real = clock === wasi.CLOCKID_REALTIME;
+      storeU64(memory(), result, real ? BigInt(Date.now()) * 1_000_000n : process.hrtime.bigint());
+    },
+    // Only for the names of temporary files, and `node:crypto` is slow to load.
+    random_get(address: number, size: number) {
+      bytesAt(memory(), address, size).set(Array.from({ length: size }, () => Math.random() * 256));
+    },
+    proc_exit(status: number) {
+      throw new Exit(status);
+    },
+  };
+}
+
+/**
+ * WASI has no current directory: libc keeps one in a variable, which starts as "/", and only Clang has an
+ * option to change it. libc is linked last, so that variable is the last one that points at such a text.
+ */
+function enterDirectory(memory: WebAssembly.Memory, directory: string): void {
+  const bytes = new Uint8Array(memory.buffer);
+  const words = new Uint32Array(memory.buffer);
+  const variable = words.findLastIndex((word) => bytes[word] === "/".charCodeAt(0) && bytes[word + 1] === 0);
+  const text = Buffer.from(`${directory}\0`);
+  const address = memory.grow(Math.ceil(text.length / PAGE)) * PAGE;
+  bytesAt(memory, address, text.length).set(text);
+  storeU32(memory, variable * 4, address);
+}

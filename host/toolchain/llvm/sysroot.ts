@@ -1,0 +1,71 @@
+// The compiler's headers and libraries, unpacked once, so that every tool and build system can read them.
+import * as fs from "node:fs";
+import { homedir, tmpdir } from "node:os";
+import { dirname, isAbsolute, join } from "node:path";
+import { DlError, messageOf } from "../../errors.js";
+import type { CompilerPackage } from "./package.js";
+
+const BLOCK = 512;
+const LANDMARK = "lib/wasm32-wasip1/libc.so";
+
+/** The directory that holds `include` and `lib`. */
+export function sysrootOf({ version, resources }: CompilerPackage): string {
+  const failures: string[] = [];
+  for (const cache of [userCache, temporaryCache]) {
+    try {
+      const sysroot = join(cache(), `sysroot-${version}`);
+      if (!fs.existsSync(join(sysroot, LANDMARK))) unpack(resources, sysroot);
+      return sysroot;
+    } catch (error) {
+      failures.push(messageOf(error));
+    }
+  }
+  const advice = "cannot unpack the compiler's headers; set XDG_CACHE_HOME to a directory that you can write";
+  throw new DlError("DENIED", [advice, ...failures].join("\n  "));
+}
+
+function userCache(): string {
+  const named = process.env.XDG_CACHE_HOME ?? process.env.LOCALAPPDATA ?? "";
+  return join(isAbsolute(named) ? named : join(homedir(), ".cache"), "wasm-rtld");
+}
+
+/** For a user with no home. Anyone can make this name first, and would then choose what gets compiled. */
+function temporaryCache(): string {
+  const user = process.getuid?.() ?? 0;
+  const cache = join(tmpdir(), `wasm-rtld-cache-${user}`);
+  fs.mkdirSync(cache, { recursive: true, mode: 0o700 });
+  if (fs.lstatSync(cache).uid !== user) throw new Error(`${cache} belongs to another user`);
+  return cache;
+}
+
+/** The directory appears whole or not at all, however many compilers start at once. */
+function unpack(archive: string, sysroot: string): void {
+  fs.mkdirSync(dirname(sysroot), { recursive: true });
+  const pending = fs.mkdtempSync(`${sysroot}.`);
+  const isWhole = () => fs.existsSync(join(sysroot, LANDMARK));
+  try {
+    for (const { path, bytes } of tarFiles(fs.readFileSync(archive))) {
+      fs.mkdirSync(dirname(join(pending, path)), { recursive: true });
+      fs.writeFileSync(join(pending, path), bytes);
+    }
+    fs.chmodSync(pending, 0o755);
+    // A cleaner of old files leaves the empty directories.
+    if (fs.existsSync(sysroot) && !isWhole()) fs.rmSync(sysroot, { recursive: true, force: true });
+    fs.renameSync(pending, sysroot);
+  } catch (error) {
+    fs.rmSync(pending, { recursive: true, force: true });
+    if (!isWhole()) throw error;
+  }
+}
+
+/** The archive has only short names, plain files and directories. */
+function* tarFiles(archive: Buffer): Generator<{ path: string; bytes: Buffer }> {
+  const field = (start: number, size: number) => archive.toString("utf8", start, start + size).split("\0")[0];
+  for (let header = 0; header < archive.length && archive[header] !== 0; ) {
+    const size = Number.parseInt(field(header + 124, 12), 8);
+    const start = header + BLOCK;
+    if (field(header + 156, 1) === "0")
+      yield { path: field(header, 100), bytes: archive.subarray(start, start + size) };
+    header = start + Math.ceil(size / BLOCK) * BLOCK;
+  }
+}

@@ -1,0 +1,100 @@
+import { clangPath, writeOutput } from "../files.js";
+import { splitWords } from "../words.js";
+import { checkClang, isUsableLinker, runNative } from "./native.js";
+import { type Outcome, ToolFailure } from "./outcome.js";
+import { findPackage } from "./package.js";
+import { compileLlvm, runPackaged } from "./packaged.js";
+import { sysrootOf } from "./sysroot.js";
+
+export const TARGET = "wasm32-wasip1";
+
+/** What `clang -###` prints besides commands and diagnostics. */
+const BANNER = /^(.*clang version |Target: |Thread model: |InstalledDir:|Build config: | \(in-process\)$|$)/;
+/** Clang runs a single step itself. For more it starts programs, which WASI cannot. */
+const CANNOT_START = /unable to execute command/;
+
+/**
+ * LLVM's tools, run on the real disk from the current directory. Paths go through `clangPath`.
+ *
+ * @example
+ * const { ok, stdout } = new Toolchain().clang(["-E", "a.c"]);
+ */
+export class Toolchain {
+  readonly #package = findPackage();
+  readonly #native = process.env.WASM_RTLD_CLANG || undefined;
+  readonly #verbose: boolean;
+  #llvm?: WebAssembly.Module;
+  #sysroot?: string;
+  #nativeChecked = false;
+  #nativeLinker?: boolean;
+
+  constructor(verbose = false) {
+    this.#verbose = verbose;
+  }
+
+  /** The directory of the toolchain's `include` and `lib`. */
+  get sysroot(): string {
+    this.#sysroot ??= sysrootOf(this.#package);
+    return this.#sysroot;
+  }
+
+  /** Runs Clang for WASI, up to an object file. */
+  clang(args: string[], stdin?: Uint8Array): Outcome {
+    const outcome = this.#driver(args, stdin);
+    if (this.#native || outcome.ok || !CANNOT_START.test(outcome.stderr)) return outcome;
+    const steps: Outcome[] = [];
+    for (const command of this.#plan(args))
+      if (steps.at(-1)?.ok ?? true) steps.push(this.tool(command, stdin));
+    return {
+      ok: steps.every((step) => step.ok),
+      stdout: Buffer.concat(steps.map((step) => step.stdout)),
+      stderr: steps.map((step) => step.stderr).join(""),
+    };
+  }
+
+  /** The command with which Clang would link, given these options. It is for `link` to run. */
+  linkCommand(args: string[]): string[] {
+    // A native Clang's own directory has no built-in functions for wasm.
+    return this.#plan(["-resource-dir", clangPath(this.sysroot), ...args])[0];
+  }
+
+  link([linker, ...args]: string[]): Outcome {
+    this.#nativeLinker ??= this.#native !== undefined && isUsableLinker(linker);
+    const command = [this.#nativeLinker ? linker : "wasm-ld", ...args];
+    if (this.#verbose)
+      process.stderr.write(`${command.map((word) => ` ${JSON.stringify(word)}`).join("")}\n`);
+    return this.#nativeLinker ? runNative(command) : this.tool(command);
+  }
+
+  /** Runs one of the package's tools, such as `ar`, `nm` or `c++filt`, which `command` names first. */
+  tool(command: string[], stdin: Uint8Array = new Uint8Array()): Outcome {
+    this.#llvm ??= compileLlvm(this.#package.module);
+    return runPackaged(this.#llvm, command, stdin);
+  }
+
+  #driver(args: string[], stdin?: Uint8Array): Outcome {
+    const sysroot = clangPath(this.sysroot);
+    const common = ["--no-default-config", `--target=${TARGET}`, `--sysroot=${sysroot}`];
+    if (!this.#native) return this.tool(["clang", ...common, "-resource-dir", sysroot, ...args], stdin);
+    if (!this.#nativeChecked) checkClang(this.#native);
+    this.#nativeChecked = true;
+    return runNative([this.#native, ...common, ...args], stdin);
+  }
+
+  /** The commands that Clang's driver would start. */
+  #plan(args: string[]): string[][] {
+    const { ok, stderr } = this.#driver([...args, "-###"]);
+    const lines = stderr.split(/\r?\n/).filter((line) => !BANNER.test(line));
+    const isCommand = (line: string) => line.startsWith(' "');
+    for (const line of lines) if (!isCommand(line)) process.stderr.write(`${line}\n`);
+    if (!ok) throw new ToolFailure();
+    return lines.filter(isCommand).map((line) => splitWords(line.replace(/^ ""/, "")));
+  }
+}
+
+/** Shows what a tool said, and throws if it failed. */
+export async function report(outcome: Outcome): Promise<void> {
+  if (outcome.stderr) process.stderr.write(outcome.stderr);
+  if (outcome.stdout.length > 0) await writeOutput("-", outcome.stdout);
+  if (!outcome.ok) throw new ToolFailure();
+}
