@@ -31,7 +31,7 @@ function declareTypes() {
 const steps = {
   core: () => compileCore("assembly/index.ts", "--target", "core"),
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
-  libraries: () => installLibraries("dist/lib"),
+  libraries: installLibraries,
   types: declareTypes,
   node: bundleForNode,
   browser: bundleForBrowsers,

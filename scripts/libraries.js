@@ -1,58 +1,35 @@
-// Fills the default library directory with the shared objects of wasi-libc that come with Clang.
-import { mkdir, readFile, writeFile } from "node:fs/promises";
-import { createRequire } from "node:module";
+// Fills the default library directory, and the folder of headers that `cc` puts before the toolchain's.
+import { cpSync, mkdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { writeWhole } from "./guest/cache.js";
+import { buildCxx, isCxxBuilt } from "./guest/cxx.js";
+import { notice } from "./guest/notice.js";
+import { toolchainLibraries } from "./guest/packages.js";
+import { buildThreads } from "./guest/threads.js";
 
-const BLOCK = 512;
+const LIBRARIES = "dist/lib";
 // libdl.so is left out: the linker itself answers to that name.
-const WANTED = /^lib\/wasm32-wasip1\/(lib(?:c|setjmp|wasi-emulated-[\w-]+)\.so)$/;
+const WANTED = /^lib(c|setjmp|wasi-emulated-[\w-]+)\.so$/;
 
-export async function installLibraries(outDir) {
-  const generated = dirname(createRequire(import.meta.url).resolve("@yowasp/clang"));
-  const archivePath = join(generated, "llvm-resources.tar");
-  const libraries = new Map();
-  for (const { path, bytes } of tarEntries(await readFile(archivePath))) {
-    const name = WANTED.exec(path)?.[1];
-    if (name) libraries.set(name, bytes);
-  }
-  if (!libraries.has("libc.so")) throw new Error(`${archivePath} holds no libc.so`);
-
-  const { version } = JSON.parse(await readFile(join(generated, "../package.json"), "utf8"));
-  const files = [...libraries, ["NOTICE", notice([...libraries.keys()].sort(), version)]];
-  await mkdir(outDir, { recursive: true });
-  await Promise.all(files.map(([name, data]) => writeFile(join(outDir, name), data)));
+/** libc++ takes too long to build here, so it is installed only if the cache has it. */
+export async function installLibraries() {
+  const copied = new Map([...toolchainLibraries()].filter(([name]) => WANTED.test(name)));
+  if (!copied.has("libc.so")) throw new Error("@yowasp/clang holds no libc.so");
+  install([...copied, ["NOTICE", notice([...copied.keys()].sort())]]);
+  install(await buildThreads(copied.get("libc.so")));
+  cpSync("guest/include", "dist/include", { recursive: true });
+  if (isCxxBuilt()) return installCxx();
+  for (const stale of ["libc++.so", "libc++.a"]) rmSync(join(LIBRARIES, stale), { force: true });
 }
 
-/** Reads only the short name of each entry, which is all that the wanted ones have. */
-function* tarEntries(archive) {
-  const field = (start, length) => archive.toString("utf8", start, start + length).split("\0")[0];
-  for (let offset = 0; offset < archive.length && archive[offset] !== 0; ) {
-    const size = Number.parseInt(field(offset + 124, 12), 8);
-    const start = offset + BLOCK;
-    yield { path: field(offset, 100), bytes: archive.subarray(start, start + size) };
-    offset = start + Math.ceil(size / BLOCK) * BLOCK;
-  }
+export async function installCxx() {
+  install(await buildCxx());
 }
 
-function notice(names, version) {
-  return `These files are builds of wasi-libc, taken unchanged from the npm package
-@yowasp/clang ${version}. The licence of wasm-rtld does not cover them.
-
-${names.map((name) => `  ${name}`).join("\n")}
-
-wasi-libc's authors offer it under three licences: Apache-2.0 WITH LLVM-exception,
-Apache-2.0 and MIT. It has parts from other projects, which keep their own terms:
-
-  musl        MIT           Rich Felker and the other musl contributors
-  cloudlibc   BSD-2-Clause  Nuxi and contributors
-  musl-fts    BSD-3-Clause  The Regents of the University of California
-  dlmalloc    CC0-1.0       Doug Lea
-  emmalloc    MIT           The Emscripten authors
-
-The builds may also hold routines from LLVM's compiler-rt, which is under
-Apache-2.0 WITH LLVM-exception.
-
-The source, the copyright notices and the full text of each licence are at
-https://github.com/WebAssembly/wasi-libc and https://github.com/llvm/llvm-project.
-`;
+function install(files) {
+  for (const [name, data] of files) {
+    const path = join(LIBRARIES, name);
+    mkdirSync(dirname(path), { recursive: true });
+    writeWhole(path, data);
+  }
 }

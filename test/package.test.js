@@ -35,6 +35,12 @@ describe("the packed package", () => {
     ]);
   });
 
+  test("has the text of each licence that covers its libraries", () => {
+    const notice = readFileSync(join(project, "node_modules/wasm-rtld/dist/lib/NOTICE"), "utf8");
+    for (const words of ["Rich Felker", "Nuxi", "Regents of the", "END OF TERMS", "LLVM Exceptions"])
+      expect(notice).toContain(words);
+  });
+
   test("runs a program from the command line", async () => {
     await ws.program(
       "project/hello.wasm",

@@ -1,7 +1,8 @@
 import { format, parse } from "node:path";
-import { clangPath, readInput } from "../files.js";
+import { clangPath, fileIdentity, readInput, writeOutput } from "../files.js";
 import { report } from "../llvm/toolchain.js";
-import { compileFlags, includeDirectories } from "../runtime/needs.js";
+import { compileFlags, includeDirectories, overridingFlags } from "../runtime/needs.js";
+import { shareThreadLocals } from "../runtime/thread-locals.js";
 import { type Build, isCxx, type Request, type Source } from "./request.js";
 
 /** Takes one source to the request's stage, or to an object if the request goes on to link. */
@@ -9,6 +10,8 @@ export async function compile({ toolchain, request }: Build, source: Source, out
   const stdin = source.path === "-" ? readInput("-") : undefined;
   const files = ["-o", clangPath(output), "-x", source.language, clangPath(source.path)];
   await report(toolchain.clang([...clangFlags(request, source), ...files], stdin));
+  const edited = fileIdentity(output) && shareThreadLocals(readInput(output));
+  if (edited) await writeOutput(output, edited);
 }
 
 /** The name that a compiler gives its output when there is no `-o`. */
@@ -23,7 +26,7 @@ function clangFlags(request: Request, source: Source): string[] {
   flags.push(...compileFlags(request, isCxx(source)), ...dependencyFlags(request, source), ...request.flags);
   for (const directory of includeDirectories(request, isCxx(source)))
     flags.push("-isystem", clangPath(directory));
-  return flags;
+  return [...flags, ...overridingFlags(request)];
 }
 
 /** Clang would name the rule and its file after the temporary output. */

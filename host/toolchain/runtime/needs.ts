@@ -23,8 +23,9 @@ export function isStandalone(profile: Profile): boolean {
 }
 
 /** Searched in order, after the user's directories and before the toolchain's. */
-export function includeDirectories(_profile: Profile, _cxxSource: boolean): string[] {
-  return [packagePath("include")];
+export function includeDirectories(profile: Profile, _cxxSource: boolean): string[] {
+  // The second has wrappers that mend the toolchain's headers.
+  return (profile.emscripten ? ["include"] : ["include", "dist/include"]).map((path) => packagePath(path));
 }
 
 /** Clang's options for one source. They precede the user's, which can override them. */
@@ -36,6 +37,12 @@ export function compileFlags(profile: Profile, cxxSource: boolean): string[] {
   // The toolchain's libc++abi cannot throw.
   if (cxxSource && !profile.has("-fwasm-exceptions")) flags.push("-fno-exceptions");
   return flags;
+}
+
+/** Clang's options that follow the user's. */
+export function overridingFlags(profile: Profile): string[] {
+  // Thread-locals are made to cross objects by an edit of the object file, which bitcode would escape.
+  return profile.threads && !profile.emscripten ? ["-fno-lto"] : [];
 }
 
 /** LLD's options and inputs. They follow the user's inputs, and precede libc. */

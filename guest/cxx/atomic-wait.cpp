@@ -1,0 +1,72 @@
+// `std::atomic::wait` and `notify`. The toolchain's headers are a version ahead of the library's sources
+// and call these, so this file alone is compiled with the toolchain's.
+
+#include <atomic>
+#include <cstring>
+#include <pthread.h>
+
+namespace {
+
+/** Shared by all addresses that hash alike. */
+struct Queue {
+  pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+  pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
+  std::atomic<std::__cxx_contention_t> notices = 0;
+  std::atomic<int> waiters = 0;
+};
+
+Queue &queue_of(const void *address) {
+  constexpr uintptr_t COUNT = 61;
+  static constinit Queue queues[COUNT];
+  return queues[reinterpret_cast<uintptr_t>(address) % COUNT];
+}
+
+} // namespace
+
+_LIBCPP_BEGIN_NAMESPACE_STD
+
+__cxx_contention_t __atomic_monitor_global(const void *address) noexcept { return queue_of(address).notices; }
+
+void __atomic_wait_global_table(const void *address, __cxx_contention_t seen) noexcept {
+  Queue &queue = queue_of(address);
+  // This is no cancellation point, and could not unwind.
+  int cancellation;
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
+  pthread_mutex_lock(&queue.mutex);
+  queue.waiters++;
+  if (queue.notices == seen) pthread_cond_wait(&queue.changed, &queue.mutex);
+  queue.waiters--;
+  pthread_mutex_unlock(&queue.mutex);
+  pthread_setcancelstate(cancellation, nullptr);
+}
+
+void __atomic_notify_all_global_table(const void *address) noexcept {
+  Queue &queue = queue_of(address);
+  queue.notices++;
+  if (queue.waiters == 0) return;
+  pthread_mutex_lock(&queue.mutex);
+  pthread_cond_broadcast(&queue.changed);
+  pthread_mutex_unlock(&queue.mutex);
+}
+
+void __atomic_notify_one_global_table(const void *address) noexcept { __atomic_notify_all_global_table(address); }
+
+template <size_t Size> void __atomic_wait_native(const void *address, const void *old) noexcept {
+  __cxx_contention_t seen = __atomic_monitor_global(address);
+  __cxx_contention_t now = __atomic_load_n(static_cast<const __cxx_contention_t *>(address), __ATOMIC_SEQ_CST);
+  if (memcmp(&now, old, Size) == 0) __atomic_wait_global_table(address, seen);
+}
+
+template <size_t> void __atomic_notify_one_native(const void *address) noexcept {
+  __atomic_notify_all_global_table(address);
+}
+
+template <size_t> void __atomic_notify_all_native(const void *address) noexcept {
+  __atomic_notify_all_global_table(address);
+}
+
+template void __atomic_wait_native<sizeof(__cxx_contention_t)>(const void *, const void *) noexcept;
+template void __atomic_notify_one_native<sizeof(__cxx_contention_t)>(const void *) noexcept;
+template void __atomic_notify_all_native<sizeof(__cxx_contention_t)>(const void *) noexcept;
+
+_LIBCPP_END_NAMESPACE_STD

@@ -1,0 +1,45 @@
+// libc's own locks. A trap or `terminate()` can take a thread away while it holds one, and the process
+// goes on, so a lock names its holder in a way that the linker can revoke.
+#include "internal.h"
+
+#define ID_BITS 16
+#define ID_MASK ((1u << ID_BITS) - 1)
+
+/** Nobody wakes the waiters of a holder that has gone, so they look again this often. */
+static const struct timespec PATIENCE = {.tv_nsec = 50000000};
+
+static unsigned token_of(unsigned id) { return local.info.board->generations[id] << ID_BITS | (id + 1); }
+
+bool try_lock(struct lock *lock) {
+  unsigned token = token_of(here()->info.id);
+  unsigned holder = lock->holder;
+  if (holder == token) {
+    lock->depth++;
+    return true;
+  }
+  bool held = holder && holder == token_of((holder & ID_MASK) - 1);
+  if (held || !swap_if(&lock->holder, holder, token)) return false;
+  lock->depth = 1;
+  catch_up();
+  return true;
+}
+
+static void await_release(struct lock *lock) {
+  for (int spins = 0; spins < 1000; spins++)
+    if (!lock->holder) return;
+  struct deadline deadline = deadline_in(PATIENCE);
+  lock->waiters++;
+  unsigned holder = lock->holder;
+  if (holder) await_change(&lock->holder, holder, &deadline);
+  lock->waiters--;
+}
+
+void lock(struct lock *lock) {
+  while (!try_lock(lock)) await_release(lock);
+}
+
+void unlock(struct lock *lock) {
+  if (--lock->depth) return;
+  lock->holder = 0;
+  if (lock->waiters) wake(&lock->holder, 1);
+}
