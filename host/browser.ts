@@ -1,6 +1,7 @@
 import type { Linker, LinkerOptions, RemoteLinker, SandboxOptions } from "./index.js";
 import { createLinkerOn } from "./linker/linker.js";
 import { browserPlatform } from "./platform/browser/platform.js";
+import { part } from "./support/parts.js";
 
 export * from "./index.js";
 
@@ -14,5 +15,8 @@ export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
 
 /** Makes a wasm process on a worker of its own, which has only what the options grant it. */
 export async function createSandbox(options: SandboxOptions = {}): Promise<RemoteLinker> {
-  return (await import("./workers/sandbox.js")).createSandboxOn(browserPlatform(newWorker), options);
+  return (await part("a sandbox", import("./workers/sandbox.js"))).createSandboxOn(
+    browserPlatform(newWorker),
+    options,
+  );
 }

@@ -1,5 +1,6 @@
 import { RTLD_DI_GETSIGNAL, RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
 import { DlError } from "../errors.js";
+import { disposable } from "../support/disposal.js";
 import { type Locator, locationText } from "./settings.js";
 
 /** An open object. Opening it again gives the same handle, and each open needs its own close. */
@@ -22,7 +23,7 @@ export class Handles {
   issue(value: number): Handle {
     let handle = this.#open.get(value);
     if (!handle) {
-      handle = Object.freeze({ value, valueOf: () => value, [Symbol.dispose]: () => this.dispose(value) });
+      handle = Object.freeze({ value, valueOf: () => value, ...disposable(() => this.dispose(value)) });
       this.#open.set(value, handle);
       this.#issued.add(handle);
     }

@@ -1,5 +1,5 @@
 import { Argument, Option } from "commander";
-import { locate } from "../platform/node/disk.js";
+import { locate } from "../platform/node/paths.js";
 
 /** A path or a file: URL. */
 export function fileArgument(): Argument {

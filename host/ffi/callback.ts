@@ -1,6 +1,7 @@
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
 import { expect } from "../support/checks.js";
+import { disposable } from "../support/disposal.js";
 import { processHeap } from "./heap.js";
 import { implement } from "./marshal.js";
 import { type Callback, type Signature, wasmTypeOf } from "./signature.js";
@@ -22,5 +23,5 @@ export function createCallback(thread: Thread, signature: Signature, target: Was
     core.enter((exports) => exports.removeCallback(address));
     thread.refresh();
   };
-  return { address, dispose, [Symbol.dispose]: dispose };
+  return { address, dispose, ...disposable(dispose) };
 }

@@ -39,8 +39,7 @@ export class Files {
   readonly #replaced = new Map<string, ObjectFile | null>();
   /** By task: directories of files that the host named. They stay allowed only if the task succeeds. */
   readonly #named = new Map<number, string[]>();
-  readonly #seen = new Set<string>();
-  readonly #prefetched = new Map<string, FoundFile | Miss>();
+  readonly #unproven = new Set<number>();
 
   constructor(
     private readonly platform: Platform,
@@ -79,12 +78,25 @@ export class Files {
 
   /** Throws or rejects with a `Miss`. */
   fetch(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
-    const path = this.platform.locate(request.directory, request.name);
+    const { byHost } = request;
+    const confinement = () => (byHost ? null : this.#confinement());
+    const path = this.platform.locate(request.directory, request.name, confinement);
     const file = this.inMemory(path);
+    const named = this.#named.get(task) ?? [];
+    this.#named.set(task, named);
+    const limit = { fileSize: this.settings.limits.fileSize, checkSize: this.#checkSize };
     const found = file
       ? this.#fromMemory(path, file)
-      : this.#fromPlatform(task, path, request.byHost, options);
+      : this.platform.read({ ...options, ...limit, path, confinement: confinement() });
     return then(found, (result) => {
+      // The core would say what else the file is, which a confined guest has no right to learn.
+      if (!byHost && this.settings.allow && !WASM_MAGIC.every((byte, index) => result.bytes[index] === byte))
+        throw new Miss("BAD_OBJECT", "it is not a WebAssembly module", true);
+      if (byHost && !file && this.#confines) {
+        named.push(this.platform.directoryOf(path), this.platform.directoryOf(result.realPath));
+        // A prefetch compiles nothing, so it can succeed with a file that will never load.
+        if (options.prefetch && !WebAssembly.validate(result.bytes as BufferSource)) this.#unproven.add(task);
+      }
       this.verify?.([request.name, path, result.realPath], result.bytes);
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
@@ -108,39 +120,6 @@ export class Files {
     return { realPath, bytes, module: "module" in file ? file.module : undefined };
   }
 
-  #fromPlatform(task: number, path: string, byHost: boolean, options: FetchOptions): Maybe<FoundFile> {
-    const confinement = byHost ? null : this.#confinement();
-    const named = this.#named.get(task) ?? [];
-    this.#named.set(task, named);
-    const kept = options.prefetch ? undefined : this.#prefetched.get(path);
-    if (options.canWait) this.#prefetched.delete(path);
-    if (kept instanceof Miss) throw kept;
-    if (kept) return kept;
-    const keep = <T extends FoundFile | Miss>(result: T): T => {
-      if (options.prefetch) this.#prefetched.set(path, result);
-      return result;
-    };
-    const isRepeat = this.#seen.has(path);
-    const limit = { fileSize: this.settings.limits.fileSize, checkSize: this.#checkSize };
-    const found = this.platform.read({ ...options, ...limit, path, confinement, isRepeat });
-    // A cache may keep a miss too.
-    if (this.platform.networked) this.#seen.add(path);
-    const accept = (file: FoundFile): FoundFile => {
-      if (byHost && this.#confines)
-        named.push(this.platform.directoryOf(path), this.platform.directoryOf(file.realPath));
-      // The core would say what else the file is, which a confined guest has no right to learn.
-      if (confinement?.strict && !WASM_MAGIC.every((byte, index) => file.bytes[index] === byte))
-        throw new Miss("BAD_OBJECT", "it is not a WebAssembly module", true);
-      return file;
-    };
-    if (!(found instanceof Promise)) return accept(found);
-    return found.then(
-      (file) => keep(accept(file)),
-      (miss) =>
-        Promise.reject(miss instanceof Miss && miss.code === "NOT_FOUND" && !miss.final ? keep(miss) : miss),
-    );
-  }
-
   get #confines(): boolean {
     return this.settings.allow !== null || this.platform.networked;
   }
@@ -148,12 +127,14 @@ export class Files {
   /** Keeps the directories that a task named, once it has succeeded. */
   trust(task: number): void {
     const { core } = this;
+    if (this.#unproven.has(task)) return;
     for (const directory of this.#named.get(task) ?? [])
       core.enter((exports) => exports.addSetting(Setting.NamedDirectory, core.string(directory)));
   }
 
   forget(task: number): void {
     this.#named.delete(task);
+    this.#unproven.delete(task);
   }
 
   #confinement(): Confinement | null {

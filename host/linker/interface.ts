@@ -77,6 +77,11 @@ export interface Linker extends Loader, Disposable {
   readFile(path: string): Uint8Array | null;
   /** Starts another thread of this process. It needs `threads: true`. */
   spawnThread(): Promise<RemoteLinker>;
+  /**
+   * What `using` does, for an engine that lacks it.
+   * @example try { await linker.run(); } finally { linker.dispose(); }
+   */
+  dispose(): void;
 }
 
 export type RemoteBound<T extends Signatures> = { [K in keyof T]: AsyncFunctionOf<T[K]> | IfOptional<T[K]> };

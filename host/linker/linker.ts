@@ -13,6 +13,7 @@ import type { WasmFunction } from "../runtime/instance.js";
 import { servicesOf } from "../runtime/services.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expectInteger } from "../support/checks.js";
+import { disposable } from "../support/disposal.js";
 import type { Linker } from "./interface.js";
 import { Operations } from "./operations.js";
 import { createProcess, startUp } from "./start.js";
@@ -94,7 +95,8 @@ function linkerOf(thread: Thread): Linker {
         if (!thread.peers?.team) throw badArgument("spawnThread needs the option `threads: true`");
         return thread.peers.team.spawnRemote(handles);
       }),
-    [Symbol.dispose]: () => dispose(thread),
+    dispose: () => dispose(thread),
+    ...disposable(() => dispose(thread)),
   };
 }
 

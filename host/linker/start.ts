@@ -6,6 +6,7 @@ import { refusal } from "../runtime/modules.js";
 import type { Services } from "../runtime/services.js";
 import { perform } from "../runtime/task.js";
 import { Thread } from "../runtime/thread.js";
+import { part } from "../support/parts.js";
 import { settle } from "../support/steps.js";
 import { adoptProvider } from "../wasi/provider.js";
 
@@ -23,7 +24,7 @@ export async function createProcess(
   options: Grants,
 ): Promise<Thread> {
   platform.prepare?.();
-  const threads = settings.threads ? await import("../workers/threads.js") : null;
+  const threads = settings.threads ? await part("`threads`", import("../workers/threads.js")) : null;
   const core = threads ? await threads.sharedCore(platform) : await privateCore(options, platform);
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
@@ -49,7 +50,10 @@ export async function startUp(thread: Thread, { signal, onProgress }: LoadOption
 
 export async function pinFiles({ settings: { integrity }, files, platform }: Thread): Promise<void> {
   if (Object.keys(integrity).length === 0) return;
-  files.verify = (await import("../files/integrity.js")).createVerifier(integrity, platform);
+  files.verify = (await part("`integrity`", import("../files/integrity.js"))).createVerifier(
+    integrity,
+    platform,
+  );
 }
 
 async function privateCore(options: Grants, platform: Platform) {
@@ -75,7 +79,7 @@ async function grantFiles(
 ) {
   if (options.wasi) services.backend = adoptProvider(options.wasi, memory);
   if (!options.fs) return;
-  const { createMemoryFs } = await import("../wasi/memory-fs.js");
+  const { createMemoryFs } = await part("`fs`", import("../wasi/memory-fs.js"));
   services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory);
 }
 

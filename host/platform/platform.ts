@@ -11,8 +11,10 @@ export interface FoundFile {
 export interface ReadRequest extends LoadOptions {
   path: string;
   canWait: boolean;
-  /** It has been read before, so a cached copy must be checked: the file may have been replaced. */
-  isRepeat: boolean;
+  /** Keeps what is found, and what is not, for a later read that cannot wait. */
+  prefetch?: boolean;
+  /** Where files come from the network, it is the same for all the reads of one load, and aborts at its end. */
+  signal?: AbortSignal;
   /** The most bytes that it may have. */
   fileSize: number;
   /** Throws if the file would be too large. */
@@ -55,6 +57,8 @@ export interface Platform extends Locator {
   /** Makes the engine ready for the objects that real toolchains emit. */
   prepare?(): void;
 
+  /** `confinement` gives the only places in which links may be looked at on the way. */
+  locate(directory: string, name: string, confinement?: () => Confinement | null): string;
   directoryOf(path: string): string;
   /** Where a path leads, on a platform that has symbolic links. */
   followLinks?(path: string): string;

@@ -10,6 +10,7 @@ import type { RemoteLinker } from "../linker/interface.js";
 import type { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
 import { bytesOf } from "../support/bytes.js";
+import { asyncDisposable, disposable } from "../support/disposal.js";
 
 export const TERMINATED = "the worker has been terminated";
 
@@ -114,8 +115,8 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
     ),
     readFile: remote((path) => request("readFile", path)),
     terminate,
-    [Symbol.asyncDispose]: terminate,
-    [Symbol.dispose]: () => void terminate(),
+    ...asyncDisposable(terminate),
+    ...disposable(() => void terminate()),
   };
 }
 

@@ -33,6 +33,7 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     services: { ...outlineOf(services), redirected: [true, true, true] },
     input: typeof stdin === "function" ? null : stdin,
     grants: { files, fs, core },
+    timeout: Math.min(timeout, LONGEST_TIMEOUT),
   };
   const connection = await connect(platform, serviceMethods(services), timeout);
   const loads = new Loads(connection);
@@ -61,15 +62,16 @@ async function connect(
   };
   worker.onFailure((reason) => end(new DlError("INIT_FAILED", `the sandbox's worker failed: ${reason}`)));
 
-  const expire = () =>
+  const expire = (what: string) =>
     end(
       new DlError(
         "TIMEOUT",
-        `a call took more than ${timeout} ms, so the sandbox was ended: raise \`timeout\` if it needs longer`,
+        `${what} took more than ${timeout} ms, so the sandbox was ended: raise \`timeout\` if it needs longer`,
       ),
     );
+  methods.overrun = () => expire("a thread that the guest started");
   const timed = (method: string, args: unknown[]) => {
-    const timer = setTimeout(expire, Math.min(timeout, LONGEST_TIMEOUT));
+    const timer = setTimeout(() => expire("a call"), Math.min(timeout, LONGEST_TIMEOUT));
     return channel.request(method, ...args).finally(() => clearTimeout(timer));
   };
   // One call at a time, so that none is timed while it waits for another.

@@ -34,6 +34,8 @@ export interface ThreadStart extends Start {
 export interface SandboxStart extends Start {
   settings: Settings;
   grants: Grants;
+  /** How many milliseconds a thread that guest code starts may live. */
+  timeout: number;
   /** All of standard input, unless it comes from a reader. */
   input: Uint8Array | string | null;
 }
@@ -98,5 +100,11 @@ async function becomeSandbox(channel: Channel, platform: Platform, start: Sandbo
   const services = standIns(start.services, channel, platform, write);
   if (start.input !== null) services.input = inputOf(start.input);
   const thread = await createProcess(platform, start.settings, services, start.grants);
+  const team = thread.peers?.team;
+  if (team)
+    team.watch = (since) => {
+      const timer = setTimeout(() => channel.notify("overrun"), since + start.timeout - performance.now());
+      return () => clearTimeout(timer);
+    };
   Object.assign(channel.methods, linkerMethods(thread, channel));
 }

@@ -28,6 +28,11 @@ interface Member {
 
 /** The workers of a threaded process, as its first thread manages them. */
 export class Team implements Leader {
+  /**
+   * Told of each thread that guest code starts, and of when it began, or the first of the threads that led
+   * to it. Gives what to call when that thread ends.
+   */
+  watch: ((since: number) => () => void) | null = null;
   readonly #members = new Set<Member>();
   readonly #output: OrderedOutput;
   /** Ends the `run` that is under way, as an exit or a trap on any of the program's threads does. */
@@ -81,9 +86,10 @@ export class Team implements Leader {
   }
 
   /** The worker is on its way before this returns, since the caller may go straight on to wait for it. */
-  async startGuest(guest: GuestThread): Promise<void> {
+  async startGuest(guest: GuestThread, since = performance.now()): Promise<void> {
+    const ended = this.watch?.(since);
     try {
-      const member = await this.#start(guest.id, true, guest);
+      const member = await this.#start(guest.id, true, guest, since);
       await this.#output.drain();
       this.#stop(member, null);
     } catch (error) {
@@ -92,6 +98,8 @@ export class Team implements Leader {
       const line = printable(`thread ${guest.id}: ${messageOf(error)}\n`);
       if (this.#endRun) this.#endRun(error);
       else this.thread.services.write(2, new TextEncoder().encode(line));
+    } finally {
+      ended?.();
     }
   }
 
@@ -123,7 +131,7 @@ export class Team implements Leader {
     return core.enter((exports) => core.check(exports.createThread(0)));
   }
 
-  async #start(id: number, ofProgram: boolean, guest?: GuestThread): Promise<Member> {
+  async #start(id: number, ofProgram: boolean, guest?: GuestThread, since?: number): Promise<Member> {
     const { thread, control } = this;
     const worker = this.startWorker();
     const channel: Channel = new Channel(worker, {
@@ -132,7 +140,7 @@ export class Team implements Leader {
       module: (compiled: Compiled) => this.share(compiled, member),
       setFile: (path: string, file: ObjectFile | null) => thread.setFile(path, file),
       readFile: (path: string) => thread.services.backend?.readFile?.(path),
-      startGuest: (guest: GuestThread) => this.startGuest(guest),
+      startGuest: (guest: GuestThread) => this.startGuest(guest, since),
       killed: () => this.killed(),
     });
     const member: Member = { id, worker, channel, ofProgram };

@@ -1,30 +1,18 @@
 import { messageOf } from "../../errors.js";
 import { concatenate } from "../../support/bytes.js";
-import { type Maybe, then } from "../../support/steps.js";
-import { Miss, OUTSIDE } from "../miss.js";
+import type { Maybe } from "../../support/steps.js";
+import { Miss } from "../miss.js";
 import type { FoundFile, ReadRequest } from "../platform.js";
-import { isAllowed } from "./urls.js";
+
+export interface DownloadRequest extends ReadRequest {
+  /** It may have been read before, so a cached copy must be checked: the file may have been replaced. */
+  isRepeat: boolean;
+}
 
 /** One way to get a URL. It calls `check` with the URL that answered, before it looks at the answer. */
-export type Download = (request: ReadRequest, check: (url: string) => void) => Maybe<FoundFile>;
+export type Download = (request: DownloadRequest, check: (url: string) => void) => Maybe<FoundFile>;
 
 export const NOT_FETCHED = new Miss("WOULD_BLOCK", "not fetched yet");
-
-/** `blocking` serves a request that cannot wait. A page has no such way. */
-export function read(request: ReadRequest, base: string, blocking?: Download): Maybe<FoundFile> {
-  const { path, confinement } = request;
-  const check = (url: string) => {
-    if (confinement && !isAllowed(url, confinement, base)) throw OUTSIDE;
-  };
-  check(path);
-  const get = request.canWait ? download : blocking;
-  if (!get) throw NOT_FETCHED;
-  return then(get(request, check), ({ realPath, bytes }) => {
-    if (isHtml(bytes)) throw new Miss("NOT_FOUND", "the server sent an HTML page");
-    // The core takes all before the last slash for $ORIGIN.
-    return { realPath: realPath.replace(/\?.*/, (query) => query.replaceAll("/", "%2F")), bytes };
-  });
-}
 
 /** Servers for single-page applications answer every unknown path with their page. */
 export function isHtml(bytes: Uint8Array): boolean {
@@ -42,7 +30,7 @@ function fail(error: unknown): never {
 }
 
 export async function download(
-  { path, signal, confinement, isRepeat, checkSize, onProgress }: ReadRequest,
+  { path, signal, confinement, isRepeat, checkSize, onProgress }: DownloadRequest,
   check: (url: string) => void,
 ): Promise<FoundFile> {
   const redirect = confinement?.strict ? "manual" : "follow";

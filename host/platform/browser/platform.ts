@@ -1,14 +1,19 @@
 import type { Progress } from "../../api/options.js";
 import { DlError } from "../../errors.js";
+import { part } from "../../support/parts.js";
 import { then } from "../../support/steps.js";
 import { Miss } from "../miss.js";
 import type { Platform } from "../platform.js";
-import { downloadBlocking, isHtml, read } from "./network.js";
+import { downloadBlocking, isHtml } from "./network.js";
+import { createReader } from "./reader.js";
 import { directoryOf, locate } from "./urls.js";
 
 const SHARING_PROBLEM =
   "threads need a cross-origin isolated page: serve it with the headers " +
   "Cross-Origin-Opener-Policy: same-origin and Cross-Origin-Embedder-Policy: require-corp";
+
+/** A service worker may no more block than a page may, and has no such request. */
+const MAY_BLOCK = "WorkerGlobalScope" in globalThis && "XMLHttpRequest" in globalThis;
 
 /**
  * Each is spelled out so that a bundler finds it. The paths are from dist/browser, where this runs.
@@ -49,9 +54,10 @@ async function coreBytes(): Promise<Uint8Array<ArrayBuffer>> {
 export function browserPlatform(
   newWorker: () => Worker,
   directory = ownDirectory(),
-  blocking = "WorkerGlobalScope" in globalThis ? downloadBlocking : undefined,
+  blocking = MAY_BLOCK ? downloadBlocking : undefined,
 ): Platform {
   const libraries = libraryUrls();
+  const read = createReader(directory, blocking);
   // A bundler renames the libraries. The default directory is then only a name, that of libc's URL.
   const defaultDirectory = `${libraries["libc.so"]}`.replace(/(\/libc\.so)?(\?.*)?$/, "");
   return {
@@ -66,16 +72,17 @@ export function browserPlatform(
     directoryOf,
     read(request) {
       const { path } = request;
-      if (!path.startsWith(`${defaultDirectory}/`)) return read(request, directory, blocking);
+      if (!path.startsWith(`${defaultDirectory}/`)) return read(request);
       const url = libraries[path.slice(defaultDirectory.length + 1)];
       if (!(url instanceof URL)) throw new Miss("NOT_FOUND", "no such file");
       const onProgress = (progress: Progress) => request.onProgress?.({ ...progress, location: path });
-      const found = read({ ...request, path: url.href, confinement: null, onProgress }, directory, blocking);
+      const found = read({ ...request, path: url.href, confinement: null, onProgress });
       return then(found, ({ bytes }) => ({ realPath: path, bytes }));
     },
     input: { read: () => new Uint8Array(), unread: () => 0 },
     output: (fd) => lineWriter((line) => console[fd === 1 ? "log" : "error"]("%s", line)),
-    workerStarter: async () => (await import("./start-worker.js")).startWorker.bind(null, newWorker),
+    workerStarter: async () =>
+      (await part("a worker", import("./start-worker.js"))).startWorker.bind(null, newWorker),
   };
 }
 

@@ -4,10 +4,9 @@
 import { Channel } from "../../messages/channel.js";
 import type { Port } from "../../messages/port.js";
 import { Miss } from "../miss.js";
-import type { ReadRequest } from "../platform.js";
-import { type Download, download, downloadBlocking, NOT_FETCHED } from "./network.js";
+import { type Download, type DownloadRequest, download, downloadBlocking, NOT_FETCHED } from "./network.js";
 
-type Order = Pick<ReadRequest, "path" | "confinement" | "isRepeat" | "fileSize">;
+type Order = Pick<DownloadRequest, "path" | "confinement" | "isRepeat" | "fileSize">;
 /** The file, the size at which it became too large, or a `Miss` as JSON. */
 type Answer = Uint8Array | number | string;
 

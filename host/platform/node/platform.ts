@@ -4,8 +4,9 @@ import { fileURLToPath } from "node:url";
 import { setFlagsFromString } from "node:v8";
 import { badArgument } from "../../support/checks.js";
 import type { Platform } from "../platform.js";
-import { createReader, followLinks, locate } from "./disk.js";
+import { read } from "./disk.js";
 import { packagePath } from "./package.js";
+import { followLinks, locate } from "./paths.js";
 import { output, standardInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
 
@@ -29,7 +30,7 @@ export function nodePlatform(): Platform {
     locate,
     directoryOf: dirname,
     followLinks,
-    read: createReader(),
+    read,
     input: standardInput(),
     output,
     lendTables: tablesRetainInstances() ? (...args) => new MirroringLender(...args) : undefined,

@@ -1,0 +1,48 @@
+import { type Maybe, then } from "../../support/steps.js";
+import { Miss, OUTSIDE } from "../miss.js";
+import type { FoundFile, ReadRequest } from "../platform.js";
+import { type Download, isHtml, NOT_FETCHED } from "./network.js";
+import { sharedDownloads } from "./sharing.js";
+import { isAllowed } from "./urls.js";
+
+/** A guest can ask for names without end. Past this many, every URL counts as one that was read before. */
+const MOST_REMEMBERED = 1024;
+
+/** Reads URLs for one thread. `blocking` serves a request that cannot wait; a page has no such way. */
+export function createReader(base: string, blocking?: Download): (request: ReadRequest) => Maybe<FoundFile> {
+  const download = sharedDownloads();
+  const seen = new Set<string>();
+  const prefetched = new Map<string, FoundFile | Miss>();
+
+  return (request) => {
+    const { path, confinement, canWait, prefetch } = request;
+    const check = (url: string) => {
+      if (confinement && !isAllowed(url, confinement, base)) throw OUTSIDE;
+    };
+    check(path);
+    const kept = prefetch ? undefined : prefetched.get(path);
+    if (kept && !(kept instanceof Miss)) check(kept.realPath);
+    if (canWait) prefetched.delete(path);
+    if (kept instanceof Miss) throw kept;
+    if (kept) return kept;
+
+    const get = canWait ? download : blocking;
+    if (!get) throw NOT_FETCHED;
+    const isRepeat = seen.has(path) || seen.size === MOST_REMEMBERED;
+    if (!isRepeat) seen.add(path);
+    const found = then(get({ ...request, isRepeat }, check), accept);
+    if (prefetch)
+      Promise.resolve(found).then(
+        (file) => prefetched.set(path, file),
+        (miss) =>
+          miss instanceof Miss && miss.code === "NOT_FOUND" && !miss.final && prefetched.set(path, miss),
+      );
+    return found;
+  };
+}
+
+function accept({ realPath, bytes }: FoundFile): FoundFile {
+  if (isHtml(bytes)) throw new Miss("NOT_FOUND", "the server sent an HTML page");
+  // The core takes all before the last slash for $ORIGIN.
+  return { realPath: realPath.replace(/\?.*/, (query) => query.replaceAll("/", "%2F")), bytes };
+}

@@ -1,0 +1,106 @@
+// Where a path leads. The system is asked nothing about a confined name that lies outside its places:
+// even a look can mount a volume, or on Windows reach another machine.
+
+import { lstatSync, readlinkSync, realpathSync } from "node:fs";
+import { basename, dirname, isAbsolute, join, parse, posix, resolve, sep } from "node:path";
+import { fileURLToPath } from "node:url";
+import type { Confinement } from "../platform.js";
+
+const MOST_LINKS = 40;
+const LONGEST_PATH = 4096;
+const ON_WINDOWS = sep === "\\";
+
+/** Objects and options that were written on Windows mean the same everywhere. */
+export function locate(directory: string, name: string, confinement?: () => Confinement | null): string {
+  let path = directory ? `${directory}/${name}` : name;
+  if (path.startsWith("file:") && URL.canParse(path)) path = fromFileUrl(path);
+  // Windows itself takes ".." away as text.
+  if (ON_WINDOWS) return resolve(path);
+  path = path.replaceAll("\\", "/");
+  if (/^[a-z]:\//i.test(path)) return posix.normalize(path);
+  const names = path.split("/");
+  if (!names.includes("..")) return resolve(path);
+  const confined = confinement?.();
+  const places = confined && new Places(confined.directories);
+  const parentOf = (child: string) => dirname(places ? places.throughLink(child) : throughLink(child));
+  return names.reduce(
+    (current, next) => (next === ".." ? parentOf(current) : join(current, next)),
+    isAbsolute(path) ? "/" : process.cwd(),
+  );
+}
+
+function fromFileUrl(url: string): string {
+  try {
+    return fileURLToPath(url);
+  } catch {
+    return url;
+  }
+}
+
+function orNull<T>(question: () => T): T | null {
+  try {
+    return question();
+  } catch {
+    return null;
+  }
+}
+
+const realPathOf = (path: string) => orNull(() => realpathSync.native(path));
+const entryAt = (path: string) => orNull(() => lstatSync(path, { throwIfNoEntry: false }));
+/** ".." after a link leads to the parent of its target. */
+const throughLink = (path: string) => (entryAt(path)?.isSymbolicLink() ? followLinks(path) : path);
+
+/** Where a path leads through its links, whether or not something is there. */
+export function followLinks(path: string): string {
+  let rest = "";
+  for (let links = 0; links < MOST_LINKS && path.length < LONGEST_PATH && path !== dirname(path); ) {
+    const real = realPathOf(path);
+    if (real !== null) return join(real, rest);
+    try {
+      path = resolve(realpathSync.native(dirname(path)), readlinkSync(path));
+      links++;
+    } catch {
+      [path, rest] = [dirname(path), join(basename(path), rest)];
+    }
+  }
+  return join(path, rest);
+}
+
+const comparable = (path: string) => (ON_WINDOWS ? join(path, sep).toLowerCase() : join(path, sep));
+
+/** The allowed directories, each as it was given and as it really is. */
+export class Places {
+  readonly #given: string[];
+  #real: string[] | null = null;
+
+  constructor(private readonly directories: string[]) {
+    this.#given = directories.map((directory) => comparable(resolve(directory)));
+  }
+
+  has(path: string): boolean {
+    const text = comparable(path);
+    const isAbove = (directory: string) => text.startsWith(directory);
+    if (this.#given.some(isAbove)) return true;
+    this.#real ??= this.directories.flatMap((directory) => realPathOf(directory) ?? []).map(comparable);
+    return this.#real.some(isAbove);
+  }
+
+  throughLink(path: string): string {
+    const target = this.follow(path);
+    return dirname(target) === this.follow(dirname(path)) ? path : target;
+  }
+
+  /** Follows the links that lie inside the places, which the host put there, and no others. */
+  follow(path: string): string {
+    let current = parse(path).root;
+    const names = path.slice(current.length).split(sep);
+    for (const [index, name] of names.entries()) {
+      current = join(current, name);
+      if (!this.has(current)) continue;
+      const entry = entryAt(current);
+      if (!entry) return join(current, ...names.slice(index + 1));
+      if (entry.isSymbolicLink()) current = followLinks(current);
+    }
+    return current;
+  }
+}
