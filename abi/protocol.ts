@@ -33,6 +33,37 @@ export enum Setting {
   Substitute,
 }
 
+/** The lists of names through which a provider tells the core of its functions and its toolchain's ways. */
+export enum Convention {
+  /** The four ranks of `Provider` in host/providers/provider.ts. Each entry is a type, a space and a name. */
+  Reserved,
+  Fallback,
+  ModuleReserved,
+  ModuleFallback,
+  /** An export that runs an object's constructors. */
+  Initialiser,
+  /** An export that allocates the object's TLS block for the calling thread, and returns its address. */
+  TlsAllocator,
+  /** A variable of which each thread gets a word, where no object defines it. */
+  ThreadWord,
+  /** An import which shows that a program takes all memory above its heap base for its own. */
+  OwnsAllMemory,
+  /** The prefix of a function's second export, where the first splits each i64 in two. */
+  UnsplitPrefix,
+  /** An import is JavaScript that the object carries if it starts so, or if an export is it with a marker. */
+  ScriptPrefix,
+  ScriptMarker,
+  /** What to tell the user of such an import. */
+  ScriptAdvice,
+  /** The allocator of a language whose runtime manages the module's memory, and is set up by `_start`. */
+  RuntimeAllocator,
+  /** What to call such a module. */
+  RuntimeName,
+  /** An export of an ordinary module that no other object may bind to. */
+  ModulePrivate,
+  Count,
+}
+
 /** What a task needs from the host before it can go on. */
 export enum Step {
   Done,
@@ -49,68 +80,41 @@ export enum Step {
   Run,
 }
 
-/** The commands of a script. Operands follow each; a `text` is an index into the script's strings. */
+/** The commands of a script. `Script` in assembly/threads/script.ts has a method for each, with its operands. */
 export enum Op {
-  /** top */
   SetStack,
-  /** size */
   GrowTable,
-  /** object, text path, its first slot, its number of slots, count, then a supply for each import */
   Instantiate,
-  /** object, offset in its file, address, size */
   CopyData,
-  /** slot, supply */
   SetSlot,
-  /** first slot, count */
   ClearSlots,
-  /** object, import, supply */
   FillStub,
-  /** object, function, first argument (any others are zero) */
   Call,
-  /** object, function: its constructors. It ends its script, so the host may let it suspend. */
   Construct,
-  /** slot, argument: an exit handler. It too ends its script. */
   CallSlot,
-  /** object, address */
   SetTlsBase,
-  /** object, function: it allocates the object's TLS block and returns the address */
   AdoptTls,
-  /** object, import, the object whose adopted block is meant, offset */
   SetTlsEntry,
-  /** object: it is unloaded, though this thread may still be inside it */
   Retire,
-  /** object */
   Drop,
 }
 
-/** Where the value of an import or a table slot comes from. Two operands follow, used or not. */
+/** Where the value of an import or a table slot comes from. `Script` has a method for each of these too. */
 export enum Supply {
-  /** value */
   Constant,
-  /** value of a mutable global */
   Variable,
   Memory,
   Table,
   StackPointer,
-  /** pages, most pages (negative if the memory is shared) */
   OwnMemory,
-  /** size, largest size */
   OwnTable,
-  /** text name (empty if it has none), text type */
   Tag,
-  /** object, function */
   Export,
-  /** unused, text type */
   Stub,
-  /** text name, text type */
   Builtin,
-  /** text name, text type */
   Wasi,
-  /** index among the host functions, text type */
   HostFunction,
-  /** index among the host values, text type (empty unless it is a function) */
   HostValue,
-  /** slot, text type */
   Callback,
 }
 
@@ -120,7 +124,7 @@ export enum Lookup {
   Failed = -2,
   /** Run the pending script, then ask again. */
   Behind = -3,
-  /** Finish the task that `spawnedTask` names, then ask again. */
+  /** Below this: finish the task whose id is `Load` minus the result, then ask again. */
   Load = -4,
 }
 

@@ -3,7 +3,7 @@
 /** Copies part of the file that is being parsed or rewritten into the core. */
 export declare function readFile(offset: u32, size: u32, to: usize): void;
 /** The absolute form of a directory that the host's own caller named. */
-export declare function anchorDirectory(directory: string): string;
+export declare function absoluteDirectory(directory: string): string;
 
 export declare function memoryPages(): u32;
 /** As `memory.grow` on the process memory: the old number of pages, or -1. */

@@ -1,4 +1,4 @@
-// The core's exports. host/core/exports.ts has the same list with the host's types.
+// The core's exports. scripts/protocol.js makes the host's types for them.
 
 export * from "./entry/process";
 export * from "./entry/queries";

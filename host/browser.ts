@@ -10,7 +10,7 @@ const newWorker = () => new Worker(new URL("./worker.js", import.meta.url), { ty
 
 /** Makes a wasm process, and loads, binds and initialises its program and preloads. */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
-  return createLinkerOn(browserPlatform(newWorker), options);
+  return createLinkerOn(browserPlatform(newWorker), options, () => import("./workers/threads.js"));
 }
 
 /** Makes a wasm process on a worker of its own, which has only what the options grant it. */

@@ -6,7 +6,7 @@ export * from "./index.js";
 
 /** Makes a wasm process, and loads, binds and initialises its program and preloads. */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
-  return createLinkerOn(nodePlatform(), options);
+  return createLinkerOn(nodePlatform(), options, () => import("./workers/threads.js"));
 }
 
 /** Makes a wasm process on a worker of its own, which has only what the options grant it. */

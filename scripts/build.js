@@ -1,4 +1,4 @@
-// Builds dist/. Name steps to run only those: core, tools, libraries, types, node, browser.
+// Builds dist/. Name steps to run only those: protocol, core, tools, libraries, types, node, browser.
 
 import { execFileSync } from "node:child_process";
 import { mkdirSync, rmSync } from "node:fs";
@@ -29,6 +29,7 @@ function declareTypes() {
 }
 
 const steps = {
+  protocol: async () => (await import("./protocol.js")).writeProtocol(),
   core: () => compileCore("assembly/index.ts", "--target", "core"),
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
   libraries: installLibraries,

@@ -1,6 +1,7 @@
 // Setting a process up, and the services that belong to no one object.
 
-import { Code, Setting } from "../../abi/protocol";
+import { Code, Convention, Setting } from "../../abi/protocol";
+import { addNames } from "../format/conventions";
 import { exit } from "../host";
 import { entryPoint, vectors } from "../inspect/arguments";
 import { addExitHandler, exitRegistrarOf } from "../load/exit";
@@ -48,6 +49,16 @@ export function addSetting(setting: Setting, text: string): void {
   else if (setting == Setting.WorkingDirectory) config.workingDirectory = text;
   else if (setting == Setting.Substitute) config.substitutes.push(text);
   else if (!config.namedDirectories.includes(text)) config.namedDirectories.push(text);
+}
+
+/** `names` has one on each line. */
+export function addConvention(convention: Convention, names: string): void {
+  addNames(convention, names.split("\n"));
+}
+
+/** Bytes of stack for a thread that asks for no other size. */
+export function stackSize(): u32 {
+  return config.stackSize;
 }
 
 /** The places that the host has named in one way or another, which `allow` need not repeat. */

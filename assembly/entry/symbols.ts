@@ -1,37 +1,37 @@
 // Lookups. Each gives a result that is not negative, or a `Lookup`.
 
 import { HOST_CALLER } from "../../abi/protocol";
-import { Kind } from "../format/symbols";
+import { Definition, Kind } from "../format/symbols";
+import { addressOf, bindCall, findSymbol } from "../load/lookup";
 import { callerOf, handles } from "../process/handles";
 import { objects, ownerOf, typeOf } from "../process/object";
 import { Json } from "../support/text";
-import { addressOf, bindCall, findSymbol, foundSymbol } from "../symbols/lookup";
-import { newScript } from "../threads/script";
 import { globalValueOf, supplyFunction } from "../threads/supply";
 import { threads } from "../threads/thread";
 
 export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
   const self = threads.get(thread)!;
-  const status = findSymbol(self, callerOf(caller), handle, name, mayLoad);
-  if (status < 0) return <f64>status;
-  const address = addressOf(self, foundSymbol());
+  const answer = findSymbol(self, callerOf(caller), handle, name, mayLoad);
+  const definition = answer.definition;
+  if (!definition) return <f64>answer.status;
+  const address = addressOf(self, definition);
   // Through a special handle, a guest has no handle of its own that would keep the definer loaded.
   if (address >= 0 && caller != HOST_CALLER && !handles.has(handle))
-    callerOf(caller).hold(ownerOf(foundSymbol()));
+    callerOf(caller).hold(ownerOf(definition));
   return <f64>address;
 }
 
-/** This takes no address, so it uses no slot. `describeFound` then says what was found. */
-export function lookUp(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): i32 {
-  return findSymbol(threads.get(thread)!, callerOf(caller), handle, name, mayLoad);
+/** Gives a symbol for `describeSymbol`. It takes no address, so it uses no slot. */
+export function lookUp(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
+  const answer = findSymbol(threads.get(thread)!, callerOf(caller), handle, name, mayLoad);
+  return answer.definition ? <f64>changetype<usize>(answer.definition) : <f64>answer.status;
 }
 
 /** For a function it also writes a script, which is the one supply that stands for it. */
-export function describeFound(): string {
-  const definition = foundSymbol();
+export function describeSymbol(thread: i32, definition: Definition): string {
   const owner = ownerOf(definition);
   const isFunction = definition.kind == Kind.Function;
-  const script = newScript();
+  const script = threads.get(thread)!.newScript();
   if (isFunction) supplyFunction(script, definition, null);
   return new Json()
     .number("object", owner.id)
@@ -40,10 +40,10 @@ export function describeFound(): string {
     .end();
 }
 
-/** The ordinal of a function of this name and type that an object itself exports, or -1. */
-export function ownFunction(id: i32, name: string, type: string): i32 {
-  const entry = callerOf(id).image.entry(name, type);
-  return entry ? i32(entry.value) : -1;
+/** The place of a function among an object's exports, hidden ones included, or -1. */
+export function ordinalOf(object: i32, name: string, type: string): i32 {
+  const entry = callerOf(object).image.entry(name, type);
+  return entry ? entry.value : -1;
 }
 
 export function bindStub(thread: i32, object: i32, index: i32, mayLoad: bool): i32 {

@@ -7,7 +7,7 @@ import { Exit } from "../load/exit";
 import { newOpen } from "../load/open";
 import { Prefetch } from "../load/prefetch";
 import { StartUp } from "../load/start-up";
-import { FetchingTask, latestTask, spawn, tasks } from "../load/task";
+import { FetchingTask, spawn, tasks } from "../load/task";
 import { Unload } from "../load/unload";
 import { config } from "../process/config";
 import { applyEnvironment } from "../process/environment";
@@ -18,7 +18,6 @@ import { Author } from "../search/search";
 import { Failure, fail } from "../support/failure";
 import { Json, jsonStrings } from "../support/text";
 import { Writer } from "../support/writer";
-import { latestScript } from "../threads/script";
 import { mainThread, threads } from "../threads/thread";
 
 // The functions that start a task give its id, or 0 with a failure.
@@ -71,31 +70,24 @@ export function beginExit(thread: i32): i32 {
   return spawn(new Exit(threads.get(thread)!));
 }
 
-export function spawnedTask(): i32 {
-  return latestTask();
-}
-
 export function isOpen(value: i32): bool {
   return handles.has(value);
 }
 
-let result: u32 = 0;
-
-/** After `Done` or `Failed` the task is gone, and `taskResult` or the failure says how it ended. */
-export function advance(id: i32, patient: bool): Step {
+/** `Done` and `Failed` are to be followed by `endTask`. */
+export function advance(id: i32, canYield: bool): Step {
   const task = tasks.get(id)!;
-  task.patient = patient;
-  const step = task.advance();
-  if (step != Step.Done && step != Step.Failed) return step;
-  tasks.delete(id);
-  result = task.result;
-  const failure = task.failure;
-  if (failure) fail(failure.code, failure.message);
-  return step;
+  task.canYield = canYield;
+  return task.advance();
 }
 
-export function taskResult(): u32 {
-  return result;
+/** Forgets a task, and gives its result or records its failure. */
+export function endTask(id: i32): u32 {
+  const task = tasks.get(id)!;
+  tasks.delete(id);
+  const failure = task.failure;
+  if (failure) fail(failure.code, failure.message);
+  return task.result;
 }
 
 /** The host keeps the reason, and throws it when the task has ended. */
@@ -141,37 +133,30 @@ export function compiled(task: i32, object: i32, code: Code, message: string | n
   finderOf(task).compiled(object, message !== null ? new Failure(code, message) : null);
 }
 
-// A run of bytes is handed over as an address, with its size in `outputSize`.
-
-let size: u32 = 0;
-
-function output(bytes: Writer): usize {
-  size = bytes.size;
+export function startOfBytes(bytes: Writer): usize {
   return bytes.start;
 }
 
-export function outputSize(): u32 {
-  return size;
+export function sizeOfBytes(bytes: Writer): u32 {
+  return bytes.size;
 }
 
 /** The edits for the file that the host is holding. `task` is 0 for an object that is already loaded. */
-export function edits(task: i32, id: i32): usize {
+export function edits(task: i32, id: i32): Writer {
   const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
-  return output(rewrite(object.image, object.name, config.threaded, config.tableLimit));
+  return rewrite(object.image, object.name, config.threaded, config.tableLimit);
 }
 
 /** The file of an object in a threaded process. */
-export function fileOf(id: i32): usize {
-  const bytes = objects.get(id)!.bytes!;
-  size = bytes.byteLength;
-  return changetype<usize>(bytes);
+export function fileOf(id: i32): Writer {
+  return objects.get(id)!.bytes!;
 }
 
-export function scriptWords(): usize {
-  return output(latestScript().words);
+export function scriptWords(thread: i32): Writer {
+  return threads.get(thread)!.script.words;
 }
 
-export function scriptStrings(): string | null {
-  const strings = latestScript().strings;
+export function scriptStrings(thread: i32): string | null {
+  const strings = threads.get(thread)!.script.strings;
   return strings.length ? jsonStrings(strings) : null;
 }

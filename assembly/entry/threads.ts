@@ -11,7 +11,6 @@ import { Json } from "../support/text";
 import { Resolver } from "../symbols/resolver";
 import { catchUp } from "../threads/catch-up";
 import { removeThread } from "../threads/retire";
-import { newScript } from "../threads/script";
 import { addThread, threads } from "../threads/thread";
 
 /** The id of a new thread, or 0 with a failure. A `stackSize` of 0 asks for the process's default. */
@@ -44,7 +43,8 @@ export function destroyThread(id: i32): void {
 
 /** Writes the thread's pending script. False, with a failure, if there is no memory for its TLS. */
 export function pendingScript(thread: i32): bool {
-  return catchUp(threads.get(thread)!, newScript());
+  const self = threads.get(thread)!;
+  return catchUp(self, self.newScript());
 }
 
 /** Notes where an object put its own TLS block. */

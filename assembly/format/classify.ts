@@ -1,15 +1,16 @@
 // Draws the conclusions from a parsed file: how it is laid out, and whether its TLS can work.
 
-import { Code } from "../../abi/protocol";
+import { Code, Convention } from "../../abi/protocol";
 import { fail } from "../support/failure";
+import { entryFor, isProvided, namesFor, prefixOf } from "./conventions";
 import { Image, Layout, TlsKind } from "./image";
 import { Reader } from "./reader";
-import { Definition, Kind, TWIN } from "./symbols";
+import { Kind } from "./symbols";
 
 /** Exports that are meant for the loader, or that each object has for itself. */
 const PROTOCOL =
-  "_start _initialize __wasm_call_ctors __post_instantiate __wasm_apply_data_relocs __wasm_apply_relocs " +
-  "__wasm_init_tls __tls_size __tls_align __tls_base _emscripten_tls_init emscripten_tls_init " +
+  "_start _initialize __wasm_call_ctors __wasm_apply_data_relocs __wasm_apply_relocs " +
+  "__wasm_init_tls __tls_size __tls_align __tls_base " +
   "__stack_pointer __memory_base __table_base __dso_handle";
 
 export function classify(image: Image, isProgram: bool): bool {
@@ -20,13 +21,14 @@ export function classify(image: Image, isProgram: bool): bool {
       "it is a relocatable object file (.o), not a shared object: link it with `wasm-rtld cc -shared`",
     );
   }
-  hide(image, PROTOCOL);
+  hide(image, PROTOCOL.split(" "));
+  hide(image, namesFor(Convention.Initialiser));
+  hide(image, namesFor(Convention.TlsAllocator));
   preferOriginals(image);
   return chooseLayout(image, isProgram) && (image.layout == Layout.Isolated || chooseTls(image));
 }
 
-function hide(image: Image, words: string): void {
-  const names = words.split(" ");
+function hide(image: Image, names: string[]): void {
   for (let i = 0; i < names.length; i++) {
     const definition = image.exported(names[i]);
     if (definition) definition.hidden = true;
@@ -34,13 +36,14 @@ function hide(image: Image, words: string): void {
 }
 
 /**
- * Without -sWASM_BIGINT, Emscripten exports `f` as a wrapper that splits each i64 in two, and the
- * function itself as `orig$f`. The two change places, since a pointer must lead to the real type.
+ * A toolchain may export `f` as a wrapper that splits each i64 in two, and the function itself under a
+ * prefix. The two change places, since a pointer must lead to the real type.
  */
 function preferOriginals(image: Image): void {
   for (let i = 0; i < image.definitions.length; i++) {
     const original = image.definitions.at(i);
-    const wrapper = original.startsWith(TWIN) ? image.exported(original.text.substring(TWIN.length)) : null;
+    const prefix = prefixOf(Convention.UnsplitPrefix, original);
+    const wrapper = prefix !== null ? image.exported(original.text.substring(prefix.length)) : null;
     if (!wrapper || wrapper.kind != Kind.Function || original.kind != Kind.Function) continue;
     image.hasTwins = true;
     wrapper.exchange(original, image.precompiled);
@@ -62,10 +65,12 @@ function chooseLayout(image: Image, isProgram: bool): bool {
   // An optimiser drops that import from an object whose only data is thread-local, or that has none.
   const dataless = dataEnd(image) == 0 && (!isProgram || image.imported("__table_base") !== null);
   if (image.format != "" && !ownMemory && (based || dataless)) return measureRelocatable(image);
-  if (isProgram && isAssemblyScript(image)) {
+  if (isProgram && hasOwnRuntime(image)) {
     return fail(
       Code.Unsupported,
-      "it is an AssemblyScript module, which cannot share its memory as a program does: open it with dlopen",
+      "it is " +
+        namesFor(Convention.RuntimeName)[0] +
+        ", which cannot share its memory as a program does: open it with dlopen",
     );
   }
   if (isProgram) {
@@ -91,14 +96,22 @@ function chooseLayout(image: Image, isProgram: bool): bool {
   }
   image.layout = Layout.Isolated;
   // Another object that bound to these would be handed addresses in the wrong memory.
-  hide(image, "malloc calloc realloc aligned_alloc free __new __pin __unpin __collect");
+  hide(image, "malloc calloc realloc aligned_alloc free".split(" "));
+  hide(image, namesFor(Convention.ModulePrivate));
   return true;
 }
 
-function isAssemblyScript(image: Image): bool {
-  const abort = image.imported("abort");
-  if (abort && abort.kind == Kind.Function && image.types[abort.type] == "iiii>") return true;
-  return image.entry("__new", "ii>i") !== null;
+/** Its language's runtime manages the module's memory, and imports or exports what shows that. */
+function hasOwnRuntime(image: Image): bool {
+  for (let i = 0; i < image.references.length; i++) {
+    const reference = image.references.at(i);
+    if (
+      reference.kind == Kind.Function &&
+      isProvided(Convention.ModuleReserved, reference, image.types[reference.type])
+    )
+      return true;
+  }
+  return entryFor(image, Convention.RuntimeAllocator, "ii>i") !== null;
 }
 
 function dataEnd(image: Image): i64 {
@@ -153,11 +166,6 @@ function findStackTop(image: Image): u32 {
   return proven ? <u32>first.value : 0;
 }
 
-export function selfAllocatingTlsInitialiser(image: Image): Definition | null {
-  const current = image.entry("_emscripten_tls_init", ">i");
-  return current ? current : image.entry("emscripten_tls_init", ">i");
-}
-
 function chooseTls(image: Image): bool {
   const segment = image.tlsSegment;
   const size = constantOf(image, "__tls_size");
@@ -171,7 +179,8 @@ function chooseTls(image: Image): bool {
   }
   if (!segment && !image.exportsThreadLocals && !hasStrandedTlsBase(image)) return true;
   image.tlsSize = segment ? segment.size : 0;
-  if (image.sharedMemory && selfAllocatingTlsInitialiser(image)) image.tlsKind = TlsKind.SelfAllocating;
+  if (image.sharedMemory && entryFor(image, Convention.TlsAllocator, ">i"))
+    image.tlsKind = TlsKind.SelfAllocating;
   else if (segment && image.layout == Layout.Fixed) {
     image.tlsKind = TlsKind.Copied;
     image.tlsAlignment = 1 << min<u32>(ctz(<u32>segment.address), 12);

@@ -42,7 +42,7 @@ export enum TlsKind {
   None,
   /** The linker allocates the block and calls `__wasm_init_tls`. */
   Initialiser,
-  /** Emscripten's initialiser allocates the block itself. */
+  /** A `Convention.TlsAllocator` of the object's does it all. */
   SelfAllocating,
   /** A fixed-address program needs no relocation: the linker copies the image and sets the base. */
   Copied,

@@ -38,6 +38,12 @@ export function adoptsTags(image: Image): bool {
   return !image.precompiled && image.layout != Layout.Isolated;
 }
 
+/** How many imports it has once it is rewritten. */
+export function importCount(image: Image): u32 {
+  const adopted = <u32>adoptsMemory(image) + <u32>adoptsTable(image) + <u32>adoptsStackPointer(image);
+  return image.references.length + adopted + (adoptsTags(image) ? image.definedTags.length : 0);
+}
+
 /** An object with a shared memory guards its own initialisation; any other needs the linker to do it. */
 export function needsDataCopied(image: Image, threaded: bool): bool {
   return threaded && image.layout != Layout.Isolated && !image.sharedMemory;

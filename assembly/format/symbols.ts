@@ -58,9 +58,6 @@ export function nameOf(text: string): Name {
   return name;
 }
 
-/** Emscripten's prefix for the second export of a function that has an i64 in its type. */
-export const TWIN = "orig$";
-
 /** An export. */
 @unmanaged
 export class Definition extends Name {
@@ -115,6 +112,8 @@ export enum Binding {
   Null,
   /** The linker provides it, and the import's own name says what it is. */
   Linker,
+  /** A function of WASI. */
+  System,
   /** An entry of the host's `imports` that is no global symbol. */
   HostValue,
 }

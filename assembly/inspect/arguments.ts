@@ -102,7 +102,7 @@ export function liveEnvironment(thread: Thread, list: LinkMap): u32 {
     if (!environ || environ.kind != Kind.Global || environ.hidden || each.isolated) continue;
     const variable = thread.addressOfData(environ);
     const address = readWord(variable);
-    // `clearenv` leaves the variable null, and so itself an empty array. Emscripten's only starts as null.
+    // `clearenv` leaves the variable null, and so itself an empty array. In a program that owns all memory, it only starts so.
     if (!address && !ownsAllMemory(each)) return variable;
     return processMemory.contains(address, 4) ? address : 0;
   }

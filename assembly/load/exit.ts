@@ -1,7 +1,7 @@
 // Destructors exist only as calls to `__cxa_atexit`. The linker keeps those registrations itself,
 // so that it can run one object's at dlclose and all the rest, newest first, at exit.
 
-import { Op, Step, Trace } from "../../abi/protocol";
+import { Step, Trace } from "../../abi/protocol";
 import { Definition } from "../format/symbols";
 import { objectAt, objectOfSlot } from "../inspect/address";
 import { publishedObjects } from "../process/link-map";
@@ -10,7 +10,8 @@ import { trace } from "../process/trace";
 import { Failure } from "../support/failure";
 import { Walk } from "../symbols/group";
 import { catchUp } from "../threads/catch-up";
-import { newScript, Script } from "../threads/script";
+import { Script } from "../threads/script";
+import { writeCall } from "../threads/supply";
 import { Thread } from "../threads/thread";
 import { Task } from "./task";
 
@@ -88,14 +89,14 @@ export function takeExitHandler(object: SharedObject): ExitHandler {
 
 /** A script that is up to date if memory allows. A destructor runs even if it does not. */
 export function finalisingScript(thread: Thread): Script {
-  const script = newScript();
+  const script = thread.newScript();
   catchUp(thread, script);
   return script;
 }
 
 export function runExitHandler(thread: Thread, object: SharedObject): Step {
   const handler = takeExitHandler(object);
-  finalisingScript(thread).op(Op.CallSlot).word(handler.slot).word(handler.argument);
+  finalisingScript(thread).callSlot(handler.slot, handler.argument);
   return Step.Run;
 }
 
@@ -121,7 +122,8 @@ export class Exit extends Task {
     this.flushed = true;
     const script = finalisingScript(this.thread);
     const all = publishedObjects();
-    for (let i = 0; i < all.length; i++) if (all[i].state == State.Ready) script.call(flusherOf(all[i]));
+    for (let i = 0; i < all.length; i++)
+      if (all[i].state == State.Ready) writeCall(script, flusherOf(all[i]));
     return Step.Run;
   }
 

@@ -1,4 +1,5 @@
-import { Code, Op, Step, Trace } from "../../abi/protocol";
+import { Code, Convention, Step, Trace } from "../../abi/protocol";
+import { entryFor } from "../format/conventions";
 import { Definition } from "../format/symbols";
 import { builtins, EXIT_HOOK } from "../process/builtins";
 import { SharedObject, State } from "../process/object";
@@ -7,7 +8,7 @@ import { trace } from "../process/trace";
 import { fail } from "../support/failure";
 import { show } from "../support/text";
 import { catchUp } from "../threads/catch-up";
-import { newScript } from "../threads/script";
+import { writeCall } from "../threads/supply";
 import { threads } from "../threads/thread";
 import { exitRegistrarOf } from "./exit";
 import { Task } from "./task";
@@ -27,9 +28,8 @@ export function initialiserOf(object: SharedObject): Definition | null {
   if (start && object.isProgram) return null;
   let entry = image.entry("_initialize", ">");
   if (!entry) entry = image.entry("__wasm_call_ctors", ">");
-  if (!entry) entry = image.entry("__post_instantiate", ">");
-  // AssemblyScript's --exportStart gives that name to what sets up its heap and globals.
-  return entry ? entry : image.exported("__new") ? start : null;
+  if (!entry) entry = entryFor(image, Convention.Initialiser, ">");
+  return entry ? entry : entryFor(image, Convention.RuntimeAllocator, "ii>i") ? start : null;
 }
 
 /**
@@ -63,7 +63,7 @@ export class Initialiser {
         markInitialised(object);
       } else if (object.thread == task.thread.id) {
         // A constructor that opens its own object must not wait for itself.
-        if (task.patient) return Step.WaitForTask;
+        if (task.canYield) return Step.WaitForTask;
       } else if (!this.wouldDeadlock(object.thread)) {
         task.thread.waitingFor = object.thread;
         return Step.WaitForThread;
@@ -83,7 +83,7 @@ export class Initialiser {
   }
 
   private begin(object: SharedObject): Step {
-    const script = newScript();
+    const script = this.task.thread.newScript();
     if (!catchUp(this.task.thread, script)) return Step.Failed;
     object.state = State.Initialising;
     object.task = this.task.id;
@@ -91,9 +91,9 @@ export class Initialiser {
     // Should the constructor fail, whatever it has registered is finalised first.
     object.initOrder = u32.MAX_VALUE;
     trace(Trace.Init, "init", object.path);
-    script.call(exitRegistrarOf(object), currentAddress(builtins().linker.image.exported(EXIT_HOOK)!));
+    writeCall(script, exitRegistrarOf(object), currentAddress(builtins().linker.image.exported(EXIT_HOOK)!));
     const initialiser = initialiserOf(object);
-    if (initialiser) script.op(Op.Construct).word(object.id).word(initialiser.value);
+    if (initialiser) script.construct(object.id, initialiser.value);
     return Step.Run;
   }
 }

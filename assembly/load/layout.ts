@@ -1,7 +1,8 @@
 // The layout of a new process, which depends on the kind of program that it has.
 
-import { PAGE_SIZE } from "../../abi/protocol";
+import { Convention, PAGE_SIZE } from "../../abi/protocol";
 import { constantOf } from "../format/classify";
+import { importsAny } from "../format/conventions";
 import { Layout } from "../format/image";
 import { Range } from "../process/allocator";
 import { config } from "../process/config";
@@ -10,15 +11,15 @@ import { SharedObject } from "../process/object";
 import { processTable } from "../process/table";
 import { Thread } from "../threads/thread";
 
-/** Kept for the linker below an Emscripten heap, with and without a `malloc` to get more from. */
+/** Kept for the linker below a heap that takes all memory, with and without a `malloc` to get more from. */
 const SMALL_RESERVE: u32 = 64 << 10;
 const LARGE_RESERVE: u32 = 8 << 20;
-/** Taken from the stack of a fixed-address Emscripten program, which leaves no other gap. */
+/** Taken from the stack of such a program at a fixed address, which leaves no other gap. */
 const STACK_RESERVE: u32 = 8 << 10;
 
-/** Emscripten's `sbrk` moves through memory without asking whose it is. */
+/** Such a program's `sbrk` moves through memory without asking whose it is. */
 export function ownsAllMemory(program: SharedObject): bool {
-  return program.isProgram && program.image.imported("emscripten_resize_heap") !== null;
+  return program.isProgram && importsAny(program.image, Convention.OwnsAllMemory);
 }
 
 export function layOutProcess(thread: Thread, program: SharedObject | null): bool {
@@ -52,7 +53,7 @@ function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
   return true;
 }
 
-/** Ends the linker's part of memory where an Emscripten program's heap is to begin. */
+/** Ends the linker's part of memory where a heap that takes all memory is to begin. */
 export function sealHeap(program: SharedObject): bool {
   if (program.image.layout == Layout.Fixed || !ownsAllMemory(program)) return true;
   const reserve = processMemory.reserve(program.image.entry("malloc", "i>i") ? SMALL_RESERVE : LARGE_RESERVE);

@@ -14,7 +14,6 @@ import { Binder, bind } from "../symbols/binder";
 import { closureOf, Group, Membership, Walk } from "../symbols/group";
 import { catchUp, instantiate, prepareInstances } from "../threads/catch-up";
 import { reclaim } from "../threads/retire";
-import { newScript } from "../threads/script";
 import { committed, share, Thread } from "../threads/thread";
 import { combine, GatheringTask } from "./gather";
 import { Initialiser } from "./initialise";
@@ -245,7 +244,7 @@ export abstract class Load extends GatheringTask {
 
   protected instantiate(): bool {
     const thread = this.thread;
-    const script = newScript();
+    const script = thread.newScript();
     // Promotions wait for the commit, and what they bind to must last until then.
     const promotions = this.binder.promotions;
     for (let i = 0; i < promotions.length; i++) this.anchor(promotions[i].provider);

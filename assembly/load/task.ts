@@ -15,7 +15,7 @@ export abstract class Task {
   /** For an open, the handle. */
   result: u32 = 0;
   /** It can suspend and no constructor started it, so it can wait for the other tasks of its own thread. */
-  patient: bool = false;
+  canYield: bool = false;
 
   constructor(public thread: Thread) {}
 
@@ -37,14 +37,7 @@ export abstract class FetchingTask extends Task {
 
 export const tasks = new Registry<Task>();
 
-let latest = 0;
-
 export function spawn(task: Task): i32 {
   tasks.set(task.id, task);
-  latest = task.id;
-  return latest;
-}
-
-export function latestTask(): i32 {
-  return latest;
+  return task.id;
 }

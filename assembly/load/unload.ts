@@ -9,6 +9,7 @@ import { append, Boxed, Registry } from "../support/collections";
 import { Failure } from "../support/failure";
 import { closureOf, Group, Walk } from "../symbols/group";
 import { retire } from "../threads/retire";
+import { writeCall } from "../threads/supply";
 import { Thread } from "../threads/thread";
 import { finalisingScript, flusherOf, runExitHandler, takeExitHandler } from "./exit";
 import { sortDescending } from "./order";
@@ -58,7 +59,7 @@ export class Unload extends Task {
     this.next++;
     this.begun = false;
     const flusher = object.initOrder ? flusherOf(object) : null;
-    if (flusher) finalisingScript(this.thread).call(flusher);
+    if (flusher) writeCall(finalisingScript(this.thread), flusher);
     return flusher !== null;
   }
 

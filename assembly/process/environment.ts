@@ -1,5 +1,5 @@
 import { Trace } from "../../abi/protocol";
-import { anchorDirectory } from "../host";
+import { absoluteDirectory } from "../host";
 import { splitPathList, trimSlashes } from "../search/paths";
 import { append } from "../support/collections";
 import { config } from "./config";
@@ -10,7 +10,7 @@ export function applyEnvironment(): void {
   append(directories, splitPathList(config.variable("LD_LIBRARY_PATH")));
   for (let i = 0; i < directories.length; i++) {
     const directory = directories[i];
-    directories[i] = trimSlashes(directory.startsWith("$") ? directory : anchorDirectory(directory));
+    directories[i] = trimSlashes(directory.startsWith("$") ? directory : absoluteDirectory(directory));
   }
   const preloads = config.variable("LD_PRELOAD").split(" ");
   for (let i = 0; i < preloads.length; i++) append(config.preloads, splitPathList(preloads[i]));

@@ -25,7 +25,7 @@ export class ProcessMemory {
   used: u32 = 0;
   /** Pages that isolated modules start with. They count against the limit too. */
   isolatedPages: u32 = 0;
-  /** Emscripten's `sbrk` takes every address above its heap base for its own. */
+  /** The program's `sbrk` takes every address above its heap base for its own. */
   sealed: bool = false;
   mallocObject: i32 = 0;
   mallocOrdinal: u32 = 0;

@@ -4,6 +4,7 @@ import { ExitHandler } from "../load/exit";
 import { baseName, directoryOf } from "../search/paths";
 import { Boxed, Directory, Registry } from "../support/collections";
 import { Failure } from "../support/failure";
+import { Writer } from "../support/writer";
 import { Group, Membership } from "../symbols/group";
 import { Range } from "./allocator";
 import { Handle } from "./handles";
@@ -56,7 +57,7 @@ export class SharedObject {
   neededBy: string | null = null;
   isProgram: bool = false;
   /** In a threaded process, the file: a busy thread cannot be sent the compiled module. */
-  bytes: ArrayBuffer | null = null;
+  bytes: Writer | null = null;
 
   next: SharedObject | null = null;
   previous: SharedObject | null = null;
@@ -72,6 +73,8 @@ export class SharedObject {
   bindsNow: bool = false;
   /** Its imports that are waiting for a first call, weak and deferred ones apart. */
   lazyImports: i32 = 0;
+  /** It is bound to a `Convention.ThreadWord`. */
+  usesThreadWords: bool = false;
   /** The group of which it is the root. */
   group: Group | null = null;
   memberships: Registry<Membership> = new Registry<Membership>();

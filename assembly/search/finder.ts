@@ -10,6 +10,7 @@ import { trace } from "../process/trace";
 import { Directory, Registry } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
 import { decimal } from "../support/text";
+import { Writer } from "../support/writer";
 import { expandOrigin, isPath, Place, searchPath, withSubstitute } from "./paths";
 import { Author, Search } from "./search";
 
@@ -194,8 +195,8 @@ export class Finder {
     object.isProgram = search.isProgram;
     if (search.isProgram) this.program = object;
     if (config.threaded) {
-      const bytes = new ArrayBuffer(image.fileSize);
-      readFile(0, image.fileSize, changetype<usize>(bytes));
+      const bytes = new Writer();
+      readFile(0, image.fileSize, bytes.extend(image.fileSize));
       object.bytes = bytes;
     }
     this.list.alias(realPath, object);

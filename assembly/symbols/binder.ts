@@ -1,6 +1,7 @@
-import { Code, Trace } from "../../abi/protocol";
+import { Code, Convention, Trace } from "../../abi/protocol";
+import { indexIn, isProvided, namesFor, prefixedExport, prefixOf } from "../format/conventions";
 import { FUNCREF, isMemoryBase, isTableBase } from "../format/module";
-import { Binding, Definition, Kind, Origin, Reference, TWIN } from "../format/symbols";
+import { Binding, Definition, Kind, Origin, Reference } from "../format/symbols";
 import { builtins } from "../process/builtins";
 import { config } from "../process/config";
 import { ownerOf, Provider, SharedObject, typeOf } from "../process/object";
@@ -73,7 +74,7 @@ export class Binder {
     if (!reference.isGot && (!isCall || reference.origin != Origin.Env)) {
       if (this.bindToHostValue(reference)) return;
       if (isProvidedByName(object, reference)) {
-        reference.binding = Binding.Linker;
+        reference.binding = isCall ? Binding.System : Binding.Linker;
         return;
       }
     }
@@ -97,7 +98,8 @@ export class Binder {
   private lookUp(object: SharedObject, reference: Reference): Definition | null {
     const own = builtins().linker.image.find(reference);
     if (own) return own;
-    if (isAssemblyScriptHook(object, reference)) return builtins().host.image.find(reference);
+    if (object.isolated && provides(Convention.ModuleReserved, object, reference))
+      return builtins().host.image.find(reference);
     return this.resolver.resolve(object, reference);
   }
 
@@ -114,7 +116,11 @@ export class Binder {
     if (fallback && fits(object, reference, fallback)) bind(object, reference, fallback);
     else if (isCall ? isBuiltinCall(object, reference) : isLayoutSymbol(reference))
       reference.binding = Binding.Linker;
-    else if (object.image.weak.has(reference.text)) reference.binding = isCall ? Binding.Lazy : Binding.Null;
+    else if (reference.origin == Origin.GotMemory && indexIn(Convention.ThreadWord, reference) >= 0) {
+      reference.binding = Binding.Linker;
+      object.usesThreadWords = true;
+    } else if (object.image.weak.has(reference.text))
+      reference.binding = isCall ? Binding.Lazy : Binding.Null;
     return reference.binding != Binding.Unbound;
   }
 
@@ -123,7 +129,7 @@ export class Binder {
     this.resolver.waitingFilter = null;
     if (filter) this.filters.reach([filter]);
     else if (needsEval(object, reference)) {
-      const reason = "EM_JS and EM_ASM need eval; supply the function by name in imports.env";
+      const reason = namesFor(Convention.ScriptAdvice)[0];
       this.problems.add(new Problem(Code.Unsupported, object, reference, reason));
     } else this.problems.add(new Problem(Code.Unresolved, object, reference, ""));
   }
@@ -164,7 +170,7 @@ export function hostValueOf(reference: Reference): Boxed | null {
   return config.hostValues.get(reference.module + "\0" + reference.text);
 }
 
-/** AssemblyScript names an import's module after the source file, so an ordinary module's may be anything. */
+/** Some compilers name an import's module after the source file, so an ordinary module's may be anything. */
 export function isSymbol(object: SharedObject, reference: Reference): bool {
   if (reference.kind != Kind.Function) return reference.isGot;
   return reference.origin == Origin.Env || (object.isolated && reference.origin == Origin.Other);
@@ -203,33 +209,27 @@ function isProvidedByName(object: SharedObject, reference: Reference): bool {
 
 function isLayoutSymbol(reference: Reference): bool {
   return (
-    reference.origin == Origin.GotMemory &&
-    (reference.is("__global_base") ||
-      reference.is("__data_end") ||
-      reference.is("__THREW__") ||
-      reference.is("__threwValue"))
+    reference.origin == Origin.GotMemory && (reference.is("__global_base") || reference.is("__data_end"))
   );
 }
 
-/** AssemblyScript's runtime imports these, and libc's `abort` is not the one it means. */
-function isAssemblyScriptHook(object: SharedObject, reference: Reference): bool {
-  if (!object.isolated || reference.kind != Kind.Function) return false;
-  const type = object.image.types[reference.type];
-  return (reference.is("abort") && type == "iiii>") || (reference.is("trace") && type == "iiddddd>");
+function provides(rank: Convention, object: SharedObject, reference: Reference): bool {
+  return reference.kind == Kind.Function && isProvided(rank, reference, object.image.types[reference.type]);
 }
 
+/** A provider's function that is no symbol: it is one of a pattern, or it is for ordinary modules. */
 function isBuiltinCall(object: SharedObject, reference: Reference): bool {
-  if (!object.isolated) return reference.startsWith("invoke_");
+  if (!object.isolated) return provides(Convention.Fallback, object, reference);
   return (
-    isAssemblyScriptHook(object, reference) ||
-    (reference.is("seed") && object.image.types[reference.type] == ">d")
+    provides(Convention.ModuleReserved, object, reference) ||
+    provides(Convention.ModuleFallback, object, reference)
   );
 }
 
 function needsEval(object: SharedObject, reference: Reference): bool {
   return (
-    reference.startsWith("emscripten_asm_const") ||
-    object.image.exported("__em_js__" + reference.text) !== null
+    prefixOf(Convention.ScriptPrefix, reference) !== null ||
+    prefixedExport(object.image, Convention.ScriptMarker, reference.text) !== null
   );
 }
 
@@ -237,7 +237,7 @@ function needsEval(object: SharedObject, reference: Reference): bool {
 function variantFor(object: SharedObject, reference: Reference, definition: Definition): Definition {
   const image = ownerOf(definition).image;
   if (!image.hasTwins || fits(object, reference, definition)) return definition;
-  const twin = image.exported(TWIN + reference.text);
+  const twin = prefixedExport(image, Convention.UnsplitPrefix, reference.text);
   return twin ? twin : definition;
 }
 

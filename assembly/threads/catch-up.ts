@@ -1,7 +1,7 @@
 // Writes the script that brings one thread's table and instances into line with the link maps.
 
-import { Op, Supply } from "../../abi/protocol";
-import { selfAllocatingTlsInitialiser } from "../format/classify";
+import { Convention } from "../../abi/protocol";
+import { entryFor, namesFor } from "../format/conventions";
 import { DataSegment, TlsKind } from "../format/image";
 import { needsDataCopied } from "../format/rewrite";
 import { Binding } from "../format/symbols";
@@ -12,7 +12,7 @@ import { ownerOf, Provider, SharedObject } from "../process/object";
 import { processTable } from "../process/table";
 import { reclaim } from "./retire";
 import { Script } from "./script";
-import { supplyFunction, supplyImports } from "./supply";
+import { writeCall, writeInstantiate, writeSlot } from "./supply";
 import { Instance, Thread } from "./thread";
 
 /** False if there is no memory for the thread's TLS blocks. */
@@ -20,9 +20,9 @@ export function catchUp(thread: Thread, script: Script): bool {
   reclaim(thread);
   const unseen = thread.unseen.values();
   if (!prepareInstances(thread, unseen)) return false;
-  if (!thread.hasStarted) script.op(Op.SetStack).word(thread.stackHigh);
+  if (!thread.hasStarted) script.setStack(thread.stackHigh);
   thread.hasStarted = true;
-  if (thread.tableSize < processTable.size) script.op(Op.GrowTable).word(processTable.size);
+  if (thread.tableSize < processTable.size) script.growTable(processTable.size);
   thread.tableSize = processTable.size;
   dropDeparted(thread, script);
   for (let i = 0; i < unseen.length; i++) thread.unseen.delete(unseen[i].id);
@@ -36,16 +36,16 @@ function dropDeparted(thread: Thread, script: Script): void {
   for (let i = 0; i < stale.length; i++) {
     const index = stale[i].value;
     if (processTable.slots.has(index)) continue;
-    script.op(Op.ClearSlots).word(index).word(1);
+    script.clearSlots(index, 1);
     thread.staleSlots.delete(index);
   }
   while (thread.departed.length) {
     const object = thread.departed.pop();
-    script.op(Op.Drop).word(object.id);
-    if (!object.isolated) script.op(Op.ClearSlots).word(object.tableBase).word(object.image.tableSize);
+    script.drop(object.id);
+    if (!object.isolated) script.clearSlots(object.tableBase, object.image.tableSize);
   }
   while (thread.toldLingering < thread.lingering.length) {
-    script.op(Op.Retire).word(thread.lingering[thread.toldLingering++].id);
+    script.retire(thread.lingering[thread.toldLingering++].id);
   }
 }
 
@@ -55,11 +55,11 @@ export function prepareInstances(thread: Thread, objects: SharedObject[]): bool 
     const object = objects[i];
     const image = object.image;
     if (thread.instances.has(object.id)) continue;
-    if (!thread.threw && image.imported("__THREW__")) {
-      const words = processMemory.allocate(8);
+    if (!thread.words && object.usesThreadWords) {
+      const words = processMemory.allocate(4 * namesFor(Convention.ThreadWord).length);
       if (!words) return false;
       thread.ranges.push(words);
-      thread.threw = words.start;
+      thread.words = words.start;
     }
     const instance = new Instance(object);
     if (image.tlsKind == TlsKind.Initialiser || image.tlsKind == TlsKind.Copied) {
@@ -81,9 +81,7 @@ export function instantiate(thread: Thread, script: Script, objects: SharedObjec
   for (let i = 0; i < objects.length; i++) {
     const object = objects[i];
     if (first && needsDataCopied(object.image, config.threaded)) copyStaticData(script, object);
-    script.op(Op.Instantiate).word(object.id).word(script.text(object.path));
-    script.word(object.tableBase).word(object.isolated ? 0 : object.image.tableSize);
-    supplyImports(thread, script, object);
+    writeInstantiate(thread, script, object);
     thread.instances.get(object.id)!.made = true;
   }
   refreshSlots(thread, script);
@@ -91,15 +89,15 @@ export function instantiate(thread: Thread, script: Script, objects: SharedObjec
     const image = objects[i].image;
     if (first) {
       const relocate = image.entry("__wasm_apply_data_relocs", ">");
-      script.call(relocate ? relocate : image.entry("__wasm_apply_relocs", ">"));
-    } else if (objects[i].isolated) script.call(initialiserOf(objects[i]));
+      writeCall(script, relocate ? relocate : image.entry("__wasm_apply_relocs", ">"));
+    } else if (objects[i].isolated) writeCall(script, initialiserOf(objects[i]));
   }
   for (let i = 0; i < objects.length; i++) initialiseTls(thread, script, objects[i]);
   for (let i = 0; i < objects.length; i++) fillLateTlsEntries(script, objects[i]);
 }
 
 function copyData(script: Script, object: SharedObject, segment: DataSegment, address: u32): void {
-  script.op(Op.CopyData).word(object.id).word(segment.fileOffset).word(address).word(segment.size);
+  script.copyData(object.id, segment.fileOffset, address, segment.size);
 }
 
 function copyStaticData(script: Script, object: SharedObject): void {
@@ -119,8 +117,11 @@ function refreshSlots(thread: Thread, script: Script): void {
     if (definition) {
       const instance = thread.instances.get(ownerOf(definition).id);
       if (ownerOf(definition).provider == Provider.Wasm && !(instance && instance.made)) continue;
-      supplyFunction(script.op(Op.SetSlot).word(index), definition, null);
-    } else script.op(Op.SetSlot).word(index).supply(Supply.Callback, index, script.text(slot.callbackType));
+      writeSlot(script, index, definition);
+    } else {
+      script.setSlot(index, slot.callbackType);
+      script.callback(index);
+    }
     thread.staleSlots.delete(index);
   }
 }
@@ -128,12 +129,12 @@ function refreshSlots(thread: Thread, script: Script): void {
 function initialiseTls(thread: Thread, script: Script, object: SharedObject): void {
   const image = object.image;
   const block = thread.tlsBlockOf(object);
-  if (image.tlsKind == TlsKind.Initialiser) script.call(image.entry("__wasm_init_tls", "i>"), block);
+  if (image.tlsKind == TlsKind.Initialiser) writeCall(script, image.entry("__wasm_init_tls", "i>"), block);
   else if (image.tlsKind == TlsKind.SelfAllocating) {
-    script.op(Op.AdoptTls).word(object.id).word(selfAllocatingTlsInitialiser(image)!.value);
+    script.adoptTls(object.id, entryFor(image, Convention.TlsAllocator, ">i")!.value);
   } else if (image.tlsKind == TlsKind.Copied) {
     copyData(script, object, image.tlsSegment!, block);
-    script.op(Op.SetTlsBase).word(object.id).word(block);
+    script.setTlsBase(object.id, block);
   }
 }
 
@@ -142,6 +143,6 @@ function fillLateTlsEntries(script: Script, object: SharedObject): void {
   for (let i = 0; object.image.sharedMemory && i < references.length; i++) {
     const target = references.at(i).binding == Binding.Symbol ? references.at(i).target : null;
     if (!target || !target.threadLocal || ownerOf(target).image.tlsKind != TlsKind.SelfAllocating) continue;
-    script.op(Op.SetTlsEntry).word(object.id).word(i).word(ownerOf(target).id).word(target.value);
+    script.setTlsEntry(object.id, i, ownerOf(target).id, target.value);
   }
 }

@@ -1,50 +1,164 @@
 import { Op, Supply } from "../../abi/protocol";
-import { Definition } from "../format/symbols";
-import { ownerOf } from "../process/object";
 import { Boxed, Directory } from "../support/collections";
 import { Writer } from "../support/writer";
 
-/** What the core has decided, as commands for the host to carry out on one thread. See `Op`. */
+/**
+ * What the core has decided, as commands for the host to carry out on one thread. A command is an `Op`
+ * and five operands; a supply is a `Supply` and two. The host's types are made from the methods below,
+ * so each passes only its parameters. An `object` is an id, and an `ordinal` counts its exported functions.
+ */
 export class Script {
   words: Writer = new Writer();
   strings: string[] = [];
   private indices: Directory<Boxed> = new Directory<Boxed>();
 
-  op(op: Op): Script {
-    return this.word(op);
+  setStack(top: u32): void {
+    this.command(Op.SetStack, top);
   }
 
-  word(value: u32): Script {
-    this.words.word(value);
-    return this;
+  growTable(size: u32): void {
+    this.command(Op.GrowTable, size);
+  }
+
+  /** A supply follows for each import. */
+  instantiate(object: i32, path: string, firstSlot: u32, slots: u32, imports: u32): void {
+    this.command(Op.Instantiate, object, this.text(path), firstSlot, slots, imports);
+  }
+
+  /** From the object's file to process memory. */
+  copyData(object: i32, offset: u32, address: u32, size: u32): void {
+    this.command(Op.CopyData, object, offset, address, size);
+  }
+
+  /** A supply follows. `type` is empty if that is a wasm function already. */
+  setSlot(slot: u32, type: string): void {
+    this.command(Op.SetSlot, slot, this.text(type));
+  }
+
+  clearSlots(first: u32, count: u32): void {
+    this.command(Op.ClearSlots, first, count);
+  }
+
+  /** A supply follows, for the stub of the import with this index. */
+  fillStub(object: i32, index: i32): void {
+    this.command(Op.FillStub, object, index);
+  }
+
+  /** Any arguments after the first are zero. */
+  call(object: i32, ordinal: u32, argument: u32): void {
+    this.command(Op.Call, object, ordinal, argument);
+  }
+
+  /** Runs constructors. It ends its script, so the host may let it suspend. */
+  construct(object: i32, ordinal: u32): void {
+    this.command(Op.Construct, object, ordinal);
+  }
+
+  /** Runs an exit handler. It too ends its script. */
+  callSlot(slot: u32, argument: u32): void {
+    this.command(Op.CallSlot, slot, argument);
+  }
+
+  setTlsBase(object: i32, address: u32): void {
+    this.command(Op.SetTlsBase, object, address);
+  }
+
+  /** The function allocates the object's TLS block, and returns its address. */
+  adoptTls(object: i32, ordinal: u32): void {
+    this.command(Op.AdoptTls, object, ordinal);
+  }
+
+  /** Points an import into the block that `owner` has allocated for itself. */
+  setTlsEntry(object: i32, index: i32, owner: i32, offset: u32): void {
+    this.command(Op.SetTlsEntry, object, index, owner, offset);
+  }
+
+  /** The object is unloaded, though this thread may still be running its code. */
+  retire(object: i32): void {
+    this.command(Op.Retire, object);
+  }
+
+  drop(object: i32): void {
+    this.command(Op.Drop, object);
+  }
+
+  constant(value: u32): void {
+    this.supply(Supply.Constant, value);
+  }
+
+  /** A mutable global. */
+  variable(value: u32): void {
+    this.supply(Supply.Variable, value);
+  }
+
+  memory(): void {
+    this.supply(Supply.Memory);
+  }
+
+  table(): void {
+    this.supply(Supply.Table);
+  }
+
+  stackPointer(): void {
+    this.supply(Supply.StackPointer);
+  }
+
+  /** `most` is negative if the memory is shared. */
+  ownMemory(pages: u32, most: i32): void {
+    this.supply(Supply.OwnMemory, pages, most);
+  }
+
+  ownTable(size: u32, most: u32): void {
+    this.supply(Supply.OwnTable, size, most);
+  }
+
+  /** `name` is empty for a tag that is not exported. */
+  tag(name: string, type: string): void {
+    this.supply(Supply.Tag, this.text(name), this.text(type));
+  }
+
+  exported(object: i32, ordinal: u32): void {
+    this.supply(Supply.Export, object, ordinal);
+  }
+
+  stub(type: string): void {
+    this.supply(Supply.Stub, this.text(type));
+  }
+
+  builtin(name: string, type: string): void {
+    this.supply(Supply.Builtin, this.text(name), this.text(type));
+  }
+
+  wasi(name: string, type: string): void {
+    this.supply(Supply.Wasi, this.text(name), this.text(type));
+  }
+
+  hostFunction(index: u32, type: string): void {
+    this.supply(Supply.HostFunction, index, this.text(type));
+  }
+
+  /** `type` is empty unless a function is wanted. */
+  hostValue(index: u32, type: string): void {
+    this.supply(Supply.HostValue, index, this.text(type));
+  }
+
+  callback(slot: u32): void {
+    this.supply(Supply.Callback, slot);
+  }
+
+  private command(op: Op, a: u32, b: u32 = 0, c: u32 = 0, d: u32 = 0, e: u32 = 0): void {
+    this.words.word(op).word(a).word(b).word(c).word(d).word(e);
+  }
+
+  private supply(supply: Supply, a: u32 = 0, b: u32 = 0): void {
+    this.words.word(supply).word(a).word(b);
   }
 
   /** The operand that stands for a string. */
-  text(text: string): u32 {
+  private text(text: string): u32 {
     const known = this.indices.get(text);
     if (known) return known.value;
     this.indices.set(text, new Boxed(this.strings.length));
     return this.strings.push(text) - 1;
   }
-
-  supply(supply: Supply, first: u32 = 0, second: u32 = 0): Script {
-    return this.word(supply).word(first).word(second);
-  }
-
-  /** Calls an export, if there is one. */
-  call(definition: Definition | null, argument: u32 = 0): void {
-    if (definition) this.op(Op.Call).word(ownerOf(definition).id).word(definition.value).word(argument);
-  }
-}
-
-let latest = new Script();
-
-export function newScript(): Script {
-  latest = new Script();
-  return latest;
-}
-
-/** The host reads it straight after the call that made it. */
-export function latestScript(): Script {
-  return latest;
 }

@@ -1,10 +1,19 @@
 // Turns an object's bindings into what one thread must pass to the engine as its imports.
 
-import { Supply } from "../../abi/protocol";
+import { Convention } from "../../abi/protocol";
+import { indexIn } from "../format/conventions";
 import { Image } from "../format/image";
 import { isMemoryBase, isTableBase } from "../format/module";
-import { adoptsMemory, adoptsStackPointer, adoptsTable, adoptsTags, staysMutable } from "../format/rewrite";
-import { Binding, Definition, Kind, Origin, Reference } from "../format/symbols";
+import {
+  adoptsMemory,
+  adoptsStackPointer,
+  adoptsTable,
+  adoptsTags,
+  importCount,
+  staysMutable,
+} from "../format/rewrite";
+import { Binding, Definition, Kind, Reference } from "../format/symbols";
+import { EXIT_HOOK } from "../process/builtins";
 import { config } from "../process/config";
 import { processMemory } from "../process/memory";
 import { ownerOf, Provider, SharedObject, typeOf } from "../process/object";
@@ -13,66 +22,67 @@ import { hostValueOf } from "../symbols/binder";
 import { Script } from "./script";
 import { Thread } from "./thread";
 
-/** In the order that format/rewrite.ts gives the imports. */
-export function supplyImports(thread: Thread, script: Script, object: SharedObject): void {
+/** Writes the command, with the imports in the order that format/rewrite.ts gives them. */
+export function writeInstantiate(thread: Thread, script: Script, object: SharedObject): void {
   const image = object.image;
-  const countAt = script.words.size;
-  script.word(0);
+  const slots = object.isolated ? 0 : image.tableSize;
+  script.instantiate(object.id, object.path, object.tableBase, slots, importCount(image));
   for (let i = 0; i < image.references.length; i++)
     supplyImport(thread, script, object, image.references.at(i));
   if (adoptsMemory(image)) supplyMemory(script, object);
-  if (adoptsTable(image)) script.supply(Supply.Table);
-  if (adoptsStackPointer(image)) script.supply(Supply.StackPointer);
-  for (let i = 0; adoptsTags(image) && i < image.definedTags.length; i++) {
-    const type = image.types[image.definedTags[i]];
-    script.supply(Supply.Tag, script.text(tagName(image, image.importedTags + i)), script.text(type));
-  }
-  store<u32>(script.words.start + countAt, (script.words.size - countAt - 4) / 12);
+  if (adoptsTable(image)) script.table();
+  if (adoptsStackPointer(image)) script.stackPointer();
+  for (let i = 0; adoptsTags(image) && i < image.definedTags.length; i++)
+    script.tag(tagName(image, image.importedTags + i), image.types[image.definedTags[i]]);
+}
+
+/** Calls an export, if there is one. */
+export function writeCall(script: Script, definition: Definition | null, argument: u32 = 0): void {
+  if (definition) script.call(ownerOf(definition).id, definition.value, argument);
+}
+
+export function writeSlot(script: Script, index: u32, definition: Definition): void {
+  const isWasm =
+    ownerOf(definition).provider == Provider.Wasm || (definition.is(EXIT_HOOK) && definition.hidden);
+  script.setSlot(index, isWasm ? "" : callTypeOf(definition));
+  supplyFunction(script, definition, null);
 }
 
 /** `type` is the importer's, which a JavaScript function takes on. */
 export function supplyFunction(script: Script, definition: Definition, type: string | null): void {
   const owner = ownerOf(definition);
-  if (owner.provider == Provider.Wasm) {
-    script.supply(Supply.Export, owner.id, definition.value);
-    return;
-  }
-  const own = typeOf(definition);
-  const text = script.text(type !== null ? type : own.startsWith("?") ? own.substring(1) : own);
-  if (owner.provider == Provider.Host) script.supply(Supply.HostFunction, definition.index, text);
-  else script.supply(Supply.Builtin, script.text(definition.text), text);
+  if (owner.provider == Provider.Wasm) script.exported(owner.id, definition.value);
+  else if (owner.provider == Provider.Linker) script.builtin(definition.text, typeOf(definition));
+  else script.hostFunction(definition.index, type !== null ? type : callTypeOf(definition));
+}
+
+function callTypeOf(definition: Definition): string {
+  const type = typeOf(definition);
+  return type.startsWith("?") ? type.substring(1) : type;
 }
 
 function supplyImport(thread: Thread, script: Script, object: SharedObject, reference: Reference): void {
   const image = object.image;
   if (reference.kind == Kind.Function) supplyCall(thread, script, reference, image.types[reference.type]);
-  else if (reference.binding == Binding.HostValue) {
-    script.supply(Supply.HostValue, hostValueOf(reference)!.value, script.text(""));
-  } else if (reference.kind == Kind.Memory) supplyMemory(script, object);
+  else if (reference.binding == Binding.HostValue) script.hostValue(hostValueOf(reference)!.value, "");
+  else if (reference.kind == Kind.Memory) supplyMemory(script, object);
   else if (reference.kind == Kind.Table) {
     const table = image.table!;
-    if (object.isolated) script.supply(Supply.OwnTable, table.minimum, min(table.maximum, config.tableLimit));
-    else script.supply(Supply.Table);
-  } else if (reference.kind == Kind.Tag) {
-    script.supply(Supply.Tag, script.text(reference.text), script.text(image.types[reference.type]));
-  } else if (reference.binding == Binding.Linker && reference.is("__stack_pointer"))
-    script.supply(Supply.StackPointer);
-  else {
-    const supply = staysMutable(image, reference) ? Supply.Variable : Supply.Constant;
-    script.supply(supply, globalValueOf(thread, object, reference));
-  }
+    if (object.isolated) script.ownTable(table.minimum, min(table.maximum, config.tableLimit));
+    else script.table();
+  } else if (reference.kind == Kind.Tag) script.tag(reference.text, image.types[reference.type]);
+  else if (reference.binding == Binding.Linker && reference.is("__stack_pointer")) script.stackPointer();
+  else if (staysMutable(image, reference)) script.variable(globalValueOf(thread, object, reference));
+  else script.constant(globalValueOf(thread, object, reference));
 }
 
 function supplyCall(thread: Thread, script: Script, reference: Reference, type: string): void {
   const target = reference.target;
   if (target && isCallable(thread, ownerOf(target))) supplyFunction(script, target, type);
-  else if (target || reference.binding == Binding.Lazy) script.supply(Supply.Stub, 0, script.text(type));
-  else if (reference.binding == Binding.HostValue) {
-    script.supply(Supply.HostValue, hostValueOf(reference)!.value, script.text(type));
-  } else {
-    const supply = reference.origin == Origin.Wasi ? Supply.Wasi : Supply.Builtin;
-    script.supply(supply, script.text(reference.text), script.text(type));
-  }
+  else if (target || reference.binding == Binding.Lazy) script.stub(type);
+  else if (reference.binding == Binding.HostValue) script.hostValue(hostValueOf(reference)!.value, type);
+  else if (reference.binding == Binding.System) script.wasi(reference.text, type);
+  else script.builtin(reference.text, type);
 }
 
 function isCallable(thread: Thread, object: SharedObject): bool {
@@ -83,11 +93,11 @@ function isCallable(thread: Thread, object: SharedObject): bool {
 function supplyMemory(script: Script, object: SharedObject): void {
   const limits = object.image.memory!;
   if (!object.isolated) {
-    script.supply(Supply.Memory);
+    script.memory();
     return;
   }
   const most = min(limits.maximum, config.memoryPages);
-  script.supply(Supply.OwnMemory, limits.minimum, limits.shared ? -most : most);
+  script.ownMemory(limits.minimum, limits.shared ? -most : most);
 }
 
 function tagName(image: Image, index: u32): string {
@@ -107,8 +117,8 @@ export function globalValueOf(thread: Thread, object: SharedObject, reference: R
   if (isTableBase(reference)) return object.tableBase;
   if (reference.is("__stack_low")) return thread.stackLow;
   if (reference.is("__stack_high")) return thread.stackHigh;
-  if (reference.is("__THREW__")) return thread.threw;
-  if (reference.is("__threwValue")) return thread.threw + 4;
+  const word = indexIn(Convention.ThreadWord, reference);
+  if (word >= 0) return thread.words + 4 * word;
   if (reference.is("__data_end")) return object.start + object.image.memorySize;
   const heap = object.heap;
   if (reference.is("__heap_base")) return heap ? heap.start : processMemory.end;

@@ -9,6 +9,7 @@ import { processTable } from "../process/table";
 import { Boxed, Registry } from "../support/collections";
 import { fail } from "../support/failure";
 import { decimal } from "../support/text";
+import { Script } from "./script";
 
 /** One thread's instance of one object. */
 export class Instance {
@@ -25,8 +26,10 @@ export class Instance {
 export class Thread {
   stackLow: u32 = 0;
   stackHigh: u32 = 0;
-  /** Two words for Emscripten's setjmp, where no program provides them. */
-  threw: u32 = 0;
+  /** The address of its `Convention.ThreadWord`s, once an object uses one. */
+  words: u32 = 0;
+  /** What the host is to do next on this thread. It reads it straight after the call that wrote it. */
+  script: Script = new Script();
   ranges: Range[] = [];
   /** The text that dlerror last returned. */
   errorText: Range[] = [];
@@ -50,6 +53,11 @@ export class Thread {
 
   get isBehind(): bool {
     return this.unseen.size > 0 || this.departed.length > 0 || this.toldLingering < this.lingering.length;
+  }
+
+  newScript(): Script {
+    this.script = new Script();
+    return this.script;
   }
 
   addressOfData(definition: Definition): u32 {

@@ -1,4 +1,4 @@
-// The exports that tools.wasm adds. host/cli/tools/tools.ts has the host's side.
+// The exports that tools.wasm adds.
 
 import { spawn } from "../load/task";
 import { applyEnvironment } from "../process/environment";

@@ -1,4 +1,4 @@
-// All that `ldd` says of one file. host/cli/tools/survey.ts has the type of its report.
+// All that `ldd` says of one file. host/toolchain/tools/survey.ts has the type of its report.
 
 import { RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NOW, RTLD_WORLD } from "../../abi/constants";
 import { Code } from "../../abi/protocol";

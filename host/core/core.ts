@@ -1,6 +1,6 @@
 import { DlError, ERROR_CODES } from "../errors.js";
 import { fromCharCodes } from "../support/bytes.js";
-import type { CoreExports } from "./exports.js";
+import type { CoreBytes, CoreExports, CoreImports, CoreText } from "./protocol.js";
 
 const STRING_CLASS = 2;
 /** Garbage below this size is not worth a collection. */
@@ -14,7 +14,7 @@ export interface CoreLock {
 
 /** One thread's instance of core.wasm, and the way that values cross into it. */
 export class Core {
-  readonly exports: CoreExports;
+  exports!: CoreExports;
   lock: CoreLock | null = null;
   /** How many calls of `enter` are under way. */
   depth = 0;
@@ -24,12 +24,13 @@ export class Core {
 
   /** `crashed` gives the error to throw when a call was cut short, and the core can no longer be trusted. */
   constructor(
-    module: WebAssembly.Module,
     readonly memory: WebAssembly.Memory,
-    host: WebAssembly.ModuleImports,
     private readonly crashed: (cause: unknown) => Error,
-  ) {
-    const { exports } = new WebAssembly.Instance(module, { env: { memory }, host });
+  ) {}
+
+  /** It comes after the constructor, because the imports need this object to read their arguments. */
+  instantiate(module: WebAssembly.Module, host: CoreImports): void {
+    const { exports } = new WebAssembly.Instance(module, { env: { memory: this.memory }, host: { ...host } });
     this.exports = exports as unknown as CoreExports;
   }
 
@@ -68,21 +69,21 @@ export class Core {
     return this.#bytes.subarray(address, address + size);
   }
 
-  /** The run of bytes that an export has just given the address of. */
-  output(address: number): Uint8Array {
-    return this.bytes(address, this.exports.outputSize());
+  /** A view of a run of bytes that an export has given. */
+  output(run: CoreBytes): Uint8Array {
+    return this.bytes(this.exports.startOfBytes(run), this.exports.sizeOfBytes(run));
   }
 
-  string(text: string | null): number {
-    if (text === null) return 0;
+  string(text: string | null): CoreText {
+    if (text === null) return 0 as CoreText;
     const address = this.exports.__new(text.length * 2, STRING_CLASS);
     this.#reach(address + text.length * 2);
     const chars = this.#chars;
     for (let i = 0, at = address / 2; i < text.length; i++) chars[at + i] = text.charCodeAt(i);
-    return address;
+    return address as CoreText;
   }
 
-  text(address: number): string {
+  text(address: CoreText): string {
     this.#reach(address);
     const start = address / 2;
     const end = start + (this.#chars[start - 2] + this.#chars[start - 1] * 0x10000) / 2;
@@ -91,14 +92,35 @@ export class Core {
   }
 
   /** A null string means that the call failed. */
-  json<T>(address: number): T {
+  json<T>(address: CoreText): T {
     return JSON.parse(this.text(this.check(address)));
   }
 
   /** Passes on a result, unless it is the zero that means failure. */
-  check(result: number): number {
+  check<T extends number>(result: T): T {
     if (result === 0) throw this.failure();
-    return result >>> 0;
+    return (result >>> 0) as T;
+  }
+
+  /** Process memory from the linker's own allocator, which needs no libc and is safe on any thread. */
+  allocate(size: number): number {
+    return this.enter((exports) => this.check(exports.allocate(size)));
+  }
+
+  /** False if the address is not one that `allocate` gave. */
+  release(address: number): boolean {
+    return this.enter((exports) => exports.release(address)) !== 0;
+  }
+
+  /** The ordinal of an object's export, if it has the name and the type. */
+  ordinalOf(object: number, type: string, name: string): number | null {
+    const ordinal = this.enter((exports) => exports.ordinalOf(object, this.string(name), this.string(type)));
+    return ordinal < 0 ? null : ordinal;
+  }
+
+  /** The signal that a fatal runtime error ends the process with. */
+  fatalSignal(): number {
+    return this.enter((exports) => exports.fatalSignal());
   }
 
   failure(): DlError {

@@ -1,13 +1,12 @@
 import { HOST_CALLER } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
+import type { Heap } from "../runtime/heap.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
-import { lookUp } from "../runtime/lookup.js";
-import { type Script, takeScript } from "../runtime/script.js";
-import { supply } from "../runtime/supply.js";
+import { Script } from "../runtime/script.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expectText } from "../support/checks.js";
 import type { Steps } from "../support/steps.js";
-import { type Heap, heapFor } from "./heap.js";
+import { heapFor } from "./heap.js";
 import { fromWasm, Loan } from "./marshal.js";
 import { type Signature, type Signatures, spell, wasmTypeOf } from "./signature.js";
 
@@ -38,9 +37,13 @@ export function* bindOne(
 ): Steps<WasmFunction | DlError> {
   const { core } = thread;
   const wanted = wasmTypeOf(signature, expectText(name, "a symbol's name"));
-  const answer = yield* lookUp<Found & { script: Script }>(thread, canWait, (exports, mayLoad) => {
-    const status = exports.lookUp(thread.id, HOST_CALLER, handle, core.string(name), mayLoad);
-    return status < 0 ? status : { ...core.json<Found>(exports.describeFound()), script: takeScript(thread) };
+  const answer = yield* thread.lookups.ask<Found & { script: Script }>(canWait, (exports, mayLoad) => {
+    const symbol = exports.lookUp(thread.id, HOST_CALLER, handle, core.string(name), mayLoad);
+    if (symbol < 0) return symbol;
+    return {
+      ...core.json<Found>(exports.describeSymbol(thread.id, symbol)),
+      script: new Script(core, thread.id),
+    };
   });
   if (answer instanceof DlError) return answer;
   const { object, path, type, script } = answer;
@@ -51,9 +54,9 @@ export function* bindOne(
       `mismatched symbol ${name}: the signature says ${spell(wanted)}, but ${path} defines ${actual}`,
     );
   }
-  const instance = thread.instances.get(object) ?? null;
+  const instance = thread.instances.byId.get(object) ?? null;
   const heap = heapFor(thread, instance, signature, name);
-  const target = supply(thread, script, null) as WasmFunction;
+  const target = thread.supplier.take({ script, importer: null }) as WasmFunction;
   const binding = { thread, name, signature, target, owner: instance ?? { live: true, path }, heap };
   return signature.async ? (...args) => callAsync(binding, args) : (direct(binding) ?? checked(binding));
 }
@@ -85,10 +88,10 @@ export function* bindAll(
 
 /** The thread is busy from before the check, so the object cannot be reclaimed between that and the call. */
 function begin({ thread, name, owner }: Binding): void {
-  thread.refresh();
+  thread.follower.refresh();
   if (owner.live) return;
   const error = new DlError("BAD_HANDLE", `${name} cannot be called: ${owner.path} has been unloaded`);
-  thread.error = error.message;
+  thread.status.error = error.message;
   throw error;
 }
 
@@ -111,7 +114,7 @@ function checked(binding: Binding): WasmFunction {
 async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
   const { thread, signature, target, heap } = binding;
   const loan = new Loan(heap);
-  thread.peers?.setBusy(1);
+  thread.status.peers.setBusy(1);
   try {
     begin(binding);
     const result = await thread.calls.callAsync(target, loan.toArguments(signature.parameters, args));
@@ -119,7 +122,7 @@ async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
     return fromWasm(signature.result, result, heap);
   } finally {
     loan.release();
-    thread.peers?.setBusy(-1);
+    thread.status.peers.setBusy(-1);
   }
 }
 
@@ -132,10 +135,10 @@ function direct(binding: Binding): WasmFunction | null {
   const unsigned = result === "u32" || result === "pointer";
   const plainResult = unsigned || result === "void" || PLAIN.includes(result);
   if (!plainResult || parameters.length > 6 || !parameters.every((type) => PLAIN.includes(type))) return null;
-  const { calls } = thread;
+  const { calls, status } = thread;
   const slow = checked(binding);
   return (a, b, c, d, e, f) => {
-    if (calls.obstacles !== 0 || !owner.live) return slow(a, b, c, d, e, f);
+    if (status.checks !== 0 || !owner.live) return slow(a, b, c, d, e, f);
     try {
       const value = target(a, b, c, d, e, f);
       return unsigned ? (value as number) >>> 0 : value;

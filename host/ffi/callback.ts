@@ -15,13 +15,13 @@ export function createCallback(thread: Thread, signature: Signature, target: Was
   const { call, release } = implement(signature, target, processHeap(thread));
   const address = core.enter((exports) => core.check(exports.addCallback(core.string(type))));
   services.callbacks.set(address, call);
-  thread.refresh();
+  thread.follower.refresh();
   const dispose = () => {
-    if (services.callbacks.get(address) !== call || thread.fatal) return;
+    if (services.callbacks.get(address) !== call || thread.status.fatal) return;
     services.callbacks.delete(address);
     release();
     core.enter((exports) => exports.removeCallback(address));
-    thread.refresh();
+    thread.follower.refresh();
   };
   return { address, dispose, ...disposable(dispose) };
 }

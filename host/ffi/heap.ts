@@ -1,25 +1,10 @@
 import { DlError } from "../errors.js";
-import { readManagedString } from "../providers/assemblyscript.js";
+import type { Heap } from "../runtime/heap.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument } from "../support/checks.js";
 import { type ResultType, type Signature, usesMemory } from "./signature.js";
-
-/** The memory in which a function expects its strings and buffers, and the way to get some of it. */
-export interface Heap {
-  space: Space;
-  allocate(size: number): number;
-  release(address: number): void;
-  putString(text: string): number;
-  getString(address: number): string;
-}
-
-/** AssemblyScript's ids for `ArrayBuffer` and `String`. */
-enum ManagedClass {
-  Buffer = 1,
-  String,
-}
 
 const encoder = new TextEncoder();
 
@@ -48,8 +33,8 @@ function cHeap(space: Space, allocate: Heap["allocate"], release: Heap["release"
 export function processHeap(thread: Thread): Heap {
   return cHeap(
     thread.space,
-    (size) => thread.allocate(size),
-    (address) => thread.release(address),
+    (size) => thread.core.allocate(size),
+    (address) => thread.core.release(address),
   );
 }
 
@@ -69,45 +54,22 @@ export function heapFor(
     new DlError("UNSUPPORTED", `${name}: ${instance.path} has a memory of its own, so ${fix}`);
   if (usesMemory(signature, "pointer") || outputs.includes("buffer"))
     throw refuse("an address would lead into the wrong one: use string or u32, or pass it a buffer to fill");
-  const heap = ownHeap(thread, instance, instance.space);
+  const heap =
+    thread.provided().heapOf(instance, instance.space) ?? mallocHeap(thread, instance, instance.space);
   if (heap) return heap;
   throw refuse("strings and buffers need it to export malloc and free, or to be built with --exportRuntime");
 }
 
-function ownHeap({ core, calls }: Thread, instance: Instance, space: Space): Heap | null {
-  const find = (name: string, type: string) => {
-    const ordinal = core.enter((exports) =>
-      exports.ownFunction(instance.id, core.string(name), core.string(type)),
-    );
-    return ordinal < 0 ? null : ordinal;
-  };
-  const [malloc, free] = [find("malloc", "i>i"), find("free", "i>")];
-  const [create, pin, unpin] = [find("__new", "ii>i"), find("__pin", "i>i"), find("__unpin", "i>")];
-  const call = (ordinal: number, ...args: number[]) =>
-    Number(calls.call(instance.function(ordinal), args)) >>> 0;
-  const release = (ordinal: number) => (address: number) => instance.live && call(ordinal, address);
-  if (create !== null && pin !== null && unpin !== null) {
-    const make = (size: number, id: ManagedClass) => call(pin, call(create, size, id));
-    const putString = (text: string) => {
-      const address = make(text.length * 2, ManagedClass.String);
-      const chars = Uint16Array.from({ length: text.length }, (_, index) => text.charCodeAt(index));
-      space.bytes(address, chars.byteLength).set(new Uint8Array(chars.buffer));
-      return address;
-    };
-    const getString = (address: number) => readManagedString(space, address);
-    return {
-      space,
-      allocate: (size) => make(size, ManagedClass.Buffer),
-      release: release(unpin),
-      putString,
-      getString,
-    };
-  }
+function mallocHeap({ core, calls }: Thread, instance: Instance, space: Space): Heap | null {
+  const malloc = core.ordinalOf(instance.id, "i>i", "malloc");
+  const free = core.ordinalOf(instance.id, "i>", "free");
+  const call = (ordinal: number, argument: number) =>
+    Number(calls.call(instance.function(ordinal), [argument])) >>> 0;
   if (malloc === null || free === null) return null;
   const allocate = (size: number) => {
     const address = call(malloc, size || 1);
     if (!address) throw new DlError("LIMIT", `the malloc of ${instance.path} has no room for ${size} bytes`);
     return address;
   };
-  return cHeap(space, allocate, release(free));
+  return cHeap(space, allocate, (address) => instance.live && call(free, address));
 }

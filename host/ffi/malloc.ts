@@ -17,21 +17,21 @@ export class GuestAllocator {
       return json ? core.json<{ object: number; malloc: number; free: number }>(json) : null;
     });
     if (!found) return;
-    const instance = this.thread.instance(found.object);
+    const instance = this.thread.instances.of(found.object);
     this.#libc = { malloc: instance.function(found.malloc), free: instance.function(found.free) };
   }
 
   malloc(size: number): number {
     expect(expectInteger(size, "the size") >= 0, "the size", "a number that is not negative");
     this.#findLibc();
-    if (!this.#libc) return this.thread.allocate(size);
+    if (!this.#libc) return this.thread.core.allocate(size);
     const address = Number(this.thread.calls.call(this.#libc.malloc, [size || 1])) >>> 0;
     if (!address) throw new DlError("LIMIT", `there is no room for ${size} bytes: raise limits.memory`);
     return address;
   }
 
   free(address: number): void {
-    if (!address || this.thread.release(expectInteger(address, "the address"))) return;
+    if (!address || this.thread.core.release(expectInteger(address, "the address"))) return;
     this.#findLibc();
     if (!this.#libc) throw badArgument(`free: 0x${address.toString(16)} is not a block that malloc gave`);
     this.thread.calls.call(this.#libc.free, [address]);

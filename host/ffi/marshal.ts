@@ -1,10 +1,10 @@
 // Converts values between TypeScript and wasm, as a signature says.
 
+import type { Heap } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { bytesOf } from "../support/bytes.js";
 import { expect } from "../support/checks.js";
 import { then } from "../support/steps.js";
-import type { Heap } from "./heap.js";
 import type { Callback, ResultType, Signature } from "./signature.js";
 
 export function fromWasm(type: ResultType, value: unknown, heap: Heap): unknown {

@@ -1,3 +1,4 @@
+import { WASM_TYPES } from "../runtime/assemble.js";
 import { expect } from "../support/checks.js";
 
 /** A function pointer that guest code can call. */
@@ -79,17 +80,6 @@ const LETTERS: Record<ResultType, string> = {
   string: "i",
   buffer: "i",
   void: "",
-};
-
-export const WASM_TYPES: Record<string, string> = {
-  i: "i32",
-  j: "i64",
-  f: "f32",
-  d: "f64",
-  v: "v128",
-  r: "anyfunc",
-  e: "externref",
-  x: "exnref",
 };
 
 /** Checks a signature, and gives its wasm type as the core spells it. */

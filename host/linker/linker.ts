@@ -11,27 +11,28 @@ import type { Signature } from "../ffi/signature.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { servicesOf } from "../runtime/services.js";
-import type { Thread } from "../runtime/thread.js";
 import { badArgument, expectInteger } from "../support/checks.js";
 import { disposable } from "../support/disposal.js";
 import type { Linker } from "./interface.js";
 import { Operations } from "./operations.js";
 import { createProcess, startUp } from "./start.js";
+import type { Started, ThreadingLoader } from "./threads.js";
 
-export async function createLinkerOn(platform: Platform, options: LinkerOptions): Promise<Linker> {
-  const thread = await createProcess(
-    platform,
-    settingsOf(options, platform),
-    servicesOf(options, platform),
-    options,
-  );
-  await startUp(thread, options);
-  return linkerOf(thread);
+export async function createLinkerOn(
+  platform: Platform,
+  options: LinkerOptions,
+  threading: ThreadingLoader,
+): Promise<Linker> {
+  const settings = settingsOf(options, platform);
+  const started = await createProcess(platform, settings, servicesOf(options, platform), options, threading);
+  await startUp(started.thread, options);
+  return linkerOf(started);
 }
 
 /** The public face of a process's first thread. Its members are closures, so they can be destructured. */
-function linkerOf(thread: Thread): Linker {
-  const operations = new Operations(thread);
+function linkerOf(started: Started): Linker {
+  const { thread, team } = started;
+  const operations = new Operations(started);
   const allocator = new GuestAllocator(thread);
   const handles = new Handles((value) => operations.isOpen(value) && dlclose(value));
   const guarded =
@@ -80,32 +81,32 @@ function linkerOf(thread: Thread): Linker {
 
     memory: thread.space.memory,
     get table() {
-      if (!thread.fatal) thread.refresh();
-      return thread.table;
+      if (!thread.status.fatal) thread.follower.refresh();
+      return thread.instances.table;
     },
     readString: (address) => readCString(thread.space, expectInteger(address, "the address")),
     malloc: guarded((size) => allocator.malloc(size)),
     free: guarded((address) => allocator.free(address)),
     usage: guarded(() => operations.usage()),
 
-    setFile: guarded((path, file) => thread.setFile(path, file)),
+    setFile: guarded((path, file) => operations.setFile(path, file)),
     readFile: (path) => operations.readFile(path),
     spawnThread: async () =>
       operations.guard(() => {
-        if (!thread.peers?.team) throw badArgument("spawnThread needs the option `threads: true`");
-        return thread.peers.team.spawnRemote(handles);
+        if (!team) throw badArgument("spawnThread needs the option `threads: true`");
+        return team.spawnRemote(handles);
       }),
-    dispose: () => dispose(thread),
-    ...disposable(() => dispose(thread)),
+    dispose: () => dispose(started),
+    ...disposable(() => dispose(started)),
   };
 }
 
-function dispose(thread: Thread): void {
+function dispose({ thread, team }: Started): void {
   const disposed = new DlError("BAD_HANDLE", "the linker has been disposed of");
   try {
-    if (!thread.fatal) thread.runExitHandlers();
+    if (!thread.status.fatal) thread.tasks.runExitHandlers();
   } finally {
-    thread.peers?.team?.end(disposed);
-    thread.end(disposed);
+    team?.end(disposed);
+    thread.status.end(disposed);
   }
 }

@@ -3,37 +3,42 @@
 import { RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
 import { HOST_CALLER } from "../../abi/protocol.js";
 import type { AddressInfo, DeferredInfo } from "../api/dlinfo.js";
-import type { LoadOptions } from "../api/options.js";
-import type { CoreExports } from "../core/exports.js";
+import type { LoadOptions, ObjectFile } from "../api/options.js";
+import type { CoreExports } from "../core/protocol.js";
 import { DlError } from "../errors.js";
 import { bindAll, bindOne } from "../ffi/bind.js";
 import type { Signature, Signatures } from "../ffi/signature.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import { findAddress } from "../runtime/lookup.js";
 import { runProgram } from "../runtime/run.js";
-import { perform } from "../runtime/task.js";
 import type { Thread } from "../runtime/thread.js";
 import { expect, expectInteger, expectText } from "../support/checks.js";
 import { attempt, type Maybe, settle, then } from "../support/steps.js";
 import type { Usage } from "./interface.js";
+import type { Started, Threads } from "./threads.js";
 
 export class Operations {
-  constructor(readonly thread: Thread) {}
+  readonly #team: Threads | null;
+  readonly thread: Thread;
+
+  constructor({ thread, team }: Started) {
+    this.thread = thread;
+    this.#team = team;
+  }
 
   /** Refuses a dead process, and makes a failure the next `dlerror` as well as throwing it. */
   guard<T>(work: () => T): T {
     const record = (error: unknown): never => {
-      if (error instanceof DlError) this.thread.error = error.message;
+      if (error instanceof DlError) this.thread.status.error = error.message;
       throw error;
     };
-    this.thread.check();
+    this.thread.status.check();
     return attempt(work, record) as T;
   }
 
   #orNull<T>(result: T | DlError): T | null {
     if (!(result instanceof DlError)) return result;
     if (result.code === "MISMATCH") throw result;
-    this.thread.error = result.message;
+    this.thread.status.error = result.message;
     return null;
   }
 
@@ -50,11 +55,11 @@ export class Operations {
       core.beginOpen(thread.id, HOST_CALLER, true, lmid, thread.core.string(name), mode);
     const canWait = options !== null;
     return settle(
-      perform(thread, begin, {
+      thread.tasks.perform(begin, {
         signal: options?.signal,
         onProgress: options?.onProgress,
         canWait,
-        patient: canWait,
+        canYield: canWait,
       }),
     );
   }
@@ -63,20 +68,25 @@ export class Operations {
     const { thread } = this;
     const [handle, name] = typeof target === "string" ? [0, target] : [target, null];
     const begin = (core: CoreExports) => core.beginPrefetch(thread.id, handle, thread.core.string(name));
-    await settle(perform(thread, begin, { signal, onProgress, canWait: true, prefetch: true }));
+    await settle(thread.tasks.perform(begin, { signal, onProgress, canWait: true, prefetch: true }));
   }
 
   close(handle: number, canWait: boolean): Maybe<unknown> {
     const { thread } = this;
-    return settle(perform(thread, (core) => core.beginClose(thread.id, handle), { canWait }));
+    return settle(thread.tasks.perform((core) => core.beginClose(thread.id, handle), { canWait }));
   }
 
   isOpen(handle: number): boolean {
-    return !this.thread.fatal && this.thread.core.enter((core) => core.isOpen(handle)) !== 0;
+    return !this.thread.status.fatal && this.thread.core.enter((core) => core.isOpen(handle)) !== 0;
   }
 
   address(handle: number, name: string, canWait: boolean): Maybe<number | null> {
-    const steps = findAddress(this.thread, HOST_CALLER, handle, expectText(name, "a symbol's name"), canWait);
+    const steps = this.thread.lookups.address(
+      HOST_CALLER,
+      handle,
+      expectText(name, "a symbol's name"),
+      canWait,
+    );
     return then(settle(steps), (result) => this.#orNull(result));
   }
 
@@ -104,7 +114,7 @@ export class Operations {
       core.json(exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to))),
     );
     // The entry point of the auxiliary vector may just have been given its slot.
-    if (!this.thread.peers) this.thread.refresh();
+    if (!this.thread.settings.threads) this.thread.follower.refresh();
     return answer;
   }
 
@@ -119,15 +129,20 @@ export class Operations {
   }
 
   takeError(): string | null {
-    const { error } = this.thread;
-    this.thread.error = null;
+    const { error } = this.thread.status;
+    this.thread.status.error = null;
     return error;
   }
 
   usage(): Usage {
     const { core } = this.thread;
-    this.thread.catchUp();
+    this.thread.follower.catchUp();
     return core.enter((exports) => core.json(exports.usage()));
+  }
+
+  setFile(path: unknown, file: ObjectFile | null): void {
+    const location = this.thread.files.set(path, file);
+    this.#team?.shareFile(location, file);
   }
 
   readFile(path: string): Uint8Array | null {
@@ -135,6 +150,6 @@ export class Operations {
   }
 
   run(): Promise<number> {
-    return this.thread.peers?.team?.run() ?? runProgram(this.thread);
+    return this.#team?.run() ?? runProgram(this.thread);
   }
 }

@@ -2,13 +2,14 @@ import { MAIN_THREAD, PAGE_SIZE, Setting } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import type { Settings } from "../api/settings.js";
 import type { Platform } from "../platform/platform.js";
+import { provide } from "../providers/registry.js";
 import { refusal } from "../runtime/modules.js";
 import type { Services } from "../runtime/services.js";
-import { perform } from "../runtime/task.js";
-import { Thread } from "../runtime/thread.js";
+import { createThread, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
 import { settle } from "../support/steps.js";
 import { adoptProvider } from "../wasi/provider.js";
+import type { Started, ThreadingLoader } from "./threads.js";
 
 /** `initialMemory` in asconfig.json. */
 export const CORE_PAGES = 4;
@@ -22,30 +23,28 @@ export async function createProcess(
   settings: Settings,
   services: Services,
   options: Grants,
-): Promise<Thread> {
+  threading?: ThreadingLoader,
+): Promise<Started> {
   platform.prepare?.();
-  const threads = settings.threads ? await part("`threads`", import("../workers/threads.js")) : null;
+  const threads = settings.threads && threading ? await part("`threads`", threading()) : null;
   const core = threads ? await threads.sharedCore(platform) : await privateCore(options, platform);
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   await grantFiles(options, settings, services, memory);
-  const thread = new Thread(
-    MAIN_THREAD,
-    platform,
-    { ...core, settings, memory, files: options.files ?? {} },
-    services,
-  );
+  const process = { ...core, settings, memory, files: options.files ?? {} };
+  const thread = createThread(MAIN_THREAD, platform, process, services, provide);
   thread.core.exports._start();
-  await threads?.enableThreads(thread);
+  const team = threads ? await threads.enableThreads(thread) : null;
   await pinFiles(thread);
   configure(thread);
-  return thread;
+  thread.provided().register();
+  return { thread, team };
 }
 
 /** Loads the program, the preloads and their dependencies. */
 export async function startUp(thread: Thread, { signal, onProgress }: LoadOptions): Promise<void> {
   const begin = () => thread.core.exports.beginStartUp(thread.core.string(thread.settings.program));
-  await settle(perform(thread, begin, { canWait: true, patient: true, signal, onProgress }));
+  await settle(thread.tasks.perform(begin, { canWait: true, canYield: true, signal, onProgress }));
 }
 
 export async function pinFiles({ settings: { integrity }, files, platform }: Thread): Promise<void> {
@@ -83,15 +82,13 @@ async function grantFiles(
   services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory);
 }
 
-function configure({ core, settings, services, platform, hostImports }: Thread): void {
+function configure({ core, settings, services, platform }: Thread): void {
   const { memory, table, objects, threads } = settings.limits;
   const lists: [Setting, string[]][] = [
     [Setting.Argument, settings.args],
     [Setting.Environment, settings.env],
     [Setting.LibraryPath, settings.libraryPath],
     [Setting.Preload, settings.preload],
-    [Setting.HostFunction, hostImports.functionNames],
-    [Setting.HostValue, hostImports.valueNames],
     [Setting.DefaultDirectory, [platform.defaultDirectory]],
     [Setting.WorkingDirectory, [platform.workingDirectory()]],
   ];

@@ -1,30 +1,71 @@
+// AssemblyScript's modules keep their own memory, with a garbage-collected heap in it.
+
+import { Convention } from "../../abi/protocol.js";
 import { printable } from "../errors.js";
+import type { Heap } from "../runtime/heap.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import { fromCharCodes } from "../support/bytes.js";
-import type { GuestFunctions } from "./registry.js";
+import type { Caller, Provider } from "./provider.js";
 
-/** AssemblyScript keeps a string as UTF-16, with its size in bytes just before it. */
-export function readManagedString(space: Space, address: number): string {
-  const size = space.words(address - 4, 1).getUint32(0, true);
+/** AssemblyScript's ids for `ArrayBuffer` and `String`. */
+enum ManagedClass {
+  Buffer = 1,
+  String,
+}
+
+export function assemblyScript(thread: Thread): Provider {
+  const text = ({ instance }: Caller, address: number) =>
+    address && instance?.space ? printable(readString(instance.space, address)) : "";
+  return {
+    conventions: {
+      [Convention.RuntimeAllocator]: ["__new"],
+      [Convention.RuntimeName]: ["an AssemblyScript module"],
+      [Convention.ModulePrivate]: ["__new", "__pin", "__unpin", "__collect"],
+    },
+    // libc's `abort` is not the one that it means.
+    moduleReserved: {
+      "iiii> abort"(caller, message, file, line, column) {
+        throw new WebAssembly.RuntimeError(
+          `abort: ${text(caller, message)} (${text(caller, file)}:${line}:${column})`,
+        );
+      },
+      "iiddddd> trace"(caller, message, count, ...values) {
+        const line = [text(caller, message), ...values.slice(0, count)].join(" ");
+        thread.services.write(2, new TextEncoder().encode(`${line}\n`));
+      },
+    },
+    moduleFallbacks: { ">d seed": () => Math.random() * 2 ** 53 },
+    heapOf: (instance, space) => managedHeap(thread, instance, space),
+  };
+}
+
+/** A string is UTF-16, with its size in bytes just before it. */
+function readString(space: Space, address: number): string {
+  const size = space.load(address - 4);
   return fromCharCodes(new Uint16Array(space.bytes(address, size & ~1).slice().buffer));
 }
 
-/** The three functions that AssemblyScript's runtime imports. */
-export function assemblyScriptFunctions(thread: Thread, importer: Instance): GuestFunctions {
-  const text = (address: number) =>
-    address && importer.space ? printable(readManagedString(importer.space, address)) : "";
+/** What the host puts there is pinned for as long as the call lasts. It needs --exportRuntime. */
+function managedHeap({ core, calls }: Thread, instance: Instance, space: Space): Heap | null {
+  const create = core.ordinalOf(instance.id, "ii>i", "__new");
+  const pin = core.ordinalOf(instance.id, "i>i", "__pin");
+  const unpin = core.ordinalOf(instance.id, "i>", "__unpin");
+  if (create === null || pin === null || unpin === null) return null;
+  const call = (ordinal: number, ...args: number[]) =>
+    Number(calls.call(instance.function(ordinal), args)) >>> 0;
+  const make = (size: number, id: ManagedClass) => call(pin, call(create, size, id));
   return {
-    abort(message, file, line, column) {
-      throw new WebAssembly.RuntimeError(`abort: ${text(message)} (${text(file)}:${line}:${column})`);
+    space,
+    allocate: (size) => make(size, ManagedClass.Buffer),
+    release: (address) => instance.live && call(unpin, address),
+    putString(text) {
+      const address = make(text.length * 2, ManagedClass.String);
+      const chars = Uint16Array.from({ length: text.length }, (_, index) => text.charCodeAt(index));
+      space.bytes(address, chars.byteLength).set(new Uint8Array(chars.buffer));
+      return address;
     },
-    trace(message, count, ...values) {
-      thread.services.write(
-        2,
-        new TextEncoder().encode(`${[text(message), ...values.slice(0, count)].join(" ")}\n`),
-      );
-    },
-    seed: () => Math.random() * 2 ** 53,
+    getString: (address) => readString(space, address),
   };
 }

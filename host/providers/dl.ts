@@ -1,113 +1,108 @@
 // The dl* functions of C guests. A failure sets dlerror and gives the function's failure value.
 
-import { MAIN_THREAD } from "../../abi/protocol.js";
-import type { CoreExports } from "../core/exports.js";
+import type { CoreExports } from "../core/protocol.js";
 import { DlError } from "../errors.js";
-import { findAddress } from "../runtime/lookup.js";
-import { perform } from "../runtime/task.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument } from "../support/checks.js";
 import { attempt, finish, type Maybe, settle, then } from "../support/steps.js";
-import type { GuestFunctions } from "./registry.js";
+import type { Provider } from "./provider.js";
 
 /** The size of `struct dl_phdr_info`. */
 const OBJECT_INFO_SIZE = 40;
 /** Stands for the caller's own list. */
 const OWN_LIST = -1;
+/** No list has this id. A negative one from a guest must not be taken for `OWN_LIST`. */
+const NO_LIST = 2 ** 31 - 1;
 
-function reporting(thread: Thread, failed: number, work: () => Maybe<number | DlError>): Maybe<number> {
-  const report = (error: unknown): number => {
-    if (!(error instanceof DlError)) throw error;
-    thread.error = thread.guestError = error.message;
-    return failed;
-  };
-  return attempt(
-    () => then(work(), (result) => (result instanceof DlError ? report(result) : result)),
-    report,
-  );
-}
+export function dl(thread: Thread): Provider {
+  const { id, core, status, space, tasks, lookups, settings } = thread;
 
-function nameAt(thread: Thread, address: number, caller: string): string {
-  const name = address ? thread.space.cString(address) : null;
-  if (name === null) throw badArgument(`${caller}: the name is null or leads outside memory`);
-  return name;
-}
-
-/** Those that may have to fetch a file. */
-export function waitingDlFunctions(
-  thread: Thread,
-  caller: number,
-): Partial<Record<string, (canWait: boolean, ...args: number[]) => Maybe<number>>> {
-  const open = (canWait: boolean, lmid: number, address: number, mode: number) =>
-    reporting(thread, 0, () => {
-      const name = address ? nameAt(thread, address, "dlopen") : null;
-      const begin = (core: CoreExports) =>
-        core.beginOpen(thread.id, caller, false, lmid, thread.core.string(name), mode);
-      return settle(perform(thread, begin, { canWait }));
-    });
-  return {
-    dlopen: (canWait, name, mode) => open(canWait, OWN_LIST, name, mode),
-    // No list has a negative id, and this one must not be taken for the caller's.
-    dlmopen: (canWait, lmid, name, mode) => open(canWait, lmid < 0 ? 2 ** 31 - 1 : lmid, name, mode),
-    dlsym: (canWait, handle, name) =>
-      reporting(thread, 0, () =>
-        settle(findAddress(thread, caller, handle, nameAt(thread, name, "dlsym"), canWait)),
-      ),
-  };
-}
-
-export function dlFunctions(thread: Thread, caller: number): GuestFunctions {
-  const { core } = thread;
-  const ask = (succeeded: number, failed: number, question: (core: CoreExports) => number) =>
-    reporting(thread, failed, () =>
-      core.enter((exports) => (question(exports) ? succeeded : core.failure())),
+  function reporting(failed: number, work: () => Maybe<number | DlError>): Maybe<number> {
+    const report = (error: unknown): number => {
+      if (!(error instanceof DlError)) throw error;
+      status.error = status.guestError = error.message;
+      return failed;
+    };
+    return attempt(
+      () => then(work(), (result) => (result instanceof DlError ? report(result) : result)),
+      report,
     );
-  const atExit = (slot: number, argument = 0, dsoHandle = 0) =>
-    core.enter((exports) => exports.atExit(caller, slot, argument, dsoHandle)) ? 0 : -1;
+  }
+
+  function nameAt(address: number, caller: string): string {
+    const name = address ? space.cString(address) : null;
+    if (name === null) throw badArgument(`${caller}: the name is null or leads outside memory`);
+    return name;
+  }
+
+  const ask = (succeeded: number, failed: number, question: (core: CoreExports) => number) =>
+    reporting(failed, () => core.enter((exports) => (question(exports) ? succeeded : core.failure())));
+
+  const open = (caller: number, canWait: boolean, lmid: number, address: number, mode: number) =>
+    reporting(0, () => {
+      const name = address ? nameAt(address, "dlopen") : null;
+      const begin = (exports: CoreExports) =>
+        exports.beginOpen(id, caller, false, lmid, core.string(name), mode);
+      return settle(tasks.perform(begin, { canWait }));
+    });
+
+  function takeError(): number {
+    // The host's failures name the host's paths, so a confined guest sees only its own.
+    const error = settings.allow ? status.guestError : status.error;
+    if (status.error === error) status.error = null;
+    status.guestError = null;
+    return error === null ? 0 : core.enter((exports) => exports.publishError(id, core.string(error)));
+  }
+
   return {
-    dlclose: (handle) =>
-      reporting(thread, -1, () =>
-        finish(perform(thread, (exports) => exports.beginClose(thread.id, handle), { canWait: false })),
-      ),
-    dlerror() {
-      // The host's failures name the host's paths, so a confined guest sees only its own.
-      const error = thread.settings.allow ? thread.guestError : thread.error;
-      if (thread.error === error) thread.error = null;
-      thread.guestError = null;
-      return error === null
-        ? 0
-        : core.enter((exports) => exports.publishError(thread.id, core.string(error)));
+    reserved: {
+      "ii>i dlopen": {
+        waits: (caller, canWait, name, mode) => open(caller.id, canWait, OWN_LIST, name, mode),
+      },
+      "iii>i dlmopen": {
+        waits: (caller, canWait, lmid, name, mode) =>
+          open(caller.id, canWait, lmid < 0 ? NO_LIST : lmid, name, mode),
+      },
+      "ii>i dlsym": {
+        waits: (caller, canWait, handle, name) =>
+          reporting(0, () => settle(lookups.address(caller.id, handle, nameAt(name, "dlsym"), canWait))),
+      },
+      "i>i dlclose": (_, handle) =>
+        reporting(-1, () =>
+          finish(tasks.perform((exports) => exports.beginClose(id, handle), { canWait: false })),
+        ),
+      ">i dlerror": takeError,
+      "ii>i dladdr": (_, address, info) => ask(1, 0, (exports) => exports.guestAddress(address, info, 0, 0)),
+      "iiii>i dladdr1": (_, address, info, extra, flags) =>
+        ask(1, 0, (exports) => exports.guestAddress(address, info, extra, flags)),
+      "iii>i dlinfo": (caller, handle, request, pointer) =>
+        ask(0, -1, (exports) => exports.guestInfo(id, caller.id, handle, request, pointer)),
+      "ii>i dl_iterate_phdr": (_, callback, data) =>
+        reporting(-1, () => iterateObjects(thread, callback, data)),
     },
-    dlinfo: (handle, request, pointer) =>
-      ask(0, -1, (exports) => exports.guestInfo(thread.id, caller, handle, request, pointer)),
-    dladdr: (address, info) => ask(1, 0, (exports) => exports.guestAddress(address, info, 0, 0)),
-    dladdr1: (address, info, extra, flags) =>
-      ask(1, 0, (exports) => exports.guestAddress(address, info, extra, flags)),
-    dl_iterate_phdr: (callback, data) => reporting(thread, -1, () => iterateObjects(thread, callback, data)),
-    atexit: atExit,
-    __cxa_atexit: atExit,
-    // Another thread's block may be gone by the time that the handler would run.
-    __cxa_thread_atexit: (...args) => (thread.id === MAIN_THREAD ? atExit(args[0], args[1], args[2]) : 0),
   };
 }
 
-function iterateObjects(thread: Thread, callback: number, data: number): number {
-  const { core, table } = thread;
-  const visit = callback >>> 0 < table.length ? table.get(callback) : null;
+function iterateObjects(
+  { id: thread, core, calls, instances }: Thread,
+  callback: number,
+  data: number,
+): number {
+  const visit = instances.find(callback);
   if (!visit) throw badArgument("dl_iterate_phdr: the callback is not a function");
-  const unloads = () => core.enter((exports) => exports.unloadsBy(thread.id));
+  const unloads = () => core.enter((exports) => exports.unloadsBy(thread));
   const before = unloads();
-  const info = thread.allocate(OBJECT_INFO_SIZE);
+  const info = core.allocate(OBJECT_INFO_SIZE);
   try {
     for (const id of core.enter((exports) => core.json<number[]>(exports.objectIds()))) {
       // Adding 1 turns the core's -1 into the zero that means failure.
-      if (core.enter((exports) => core.check(exports.objectInfo(thread.id, id, info) + 1)) === 1) continue;
-      const result = thread.calls.call(visit, [info, OBJECT_INFO_SIZE, data]);
+      if (core.enter((exports) => core.check(exports.objectInfo(thread, id, info) + 1)) === 1) continue;
+      const result = calls.call(visit, [info, OBJECT_INFO_SIZE, data]);
       if (result) return Number(result);
       if (unloads() !== before) throw badArgument("dl_iterate_phdr: the callback unloaded an object");
     }
     return 0;
   } finally {
-    thread.release(info);
+    core.release(info);
   }
 }

@@ -1,10 +1,23 @@
 // The loader's side of Emscripten's contract, for the names that no object and no host defines.
 
-import { PAGE_SIZE } from "../../abi/protocol.js";
+import { Convention, PAGE_SIZE } from "../../abi/protocol.js";
 import { printable } from "../errors.js";
 import { resultsOf } from "../runtime/assemble.js";
 import type { Thread } from "../runtime/thread.js";
-import type { GuestFunctions } from "./registry.js";
+import type { Caller, GuestFunctions, Provider } from "./provider.js";
+
+const CONVENTIONS = {
+  [Convention.Initialiser]: ["__post_instantiate"],
+  [Convention.TlsAllocator]: ["_emscripten_tls_init", "emscripten_tls_init"],
+  [Convention.ThreadWord]: ["__THREW__", "__threwValue"],
+  // Its `sbrk` moves through memory without asking whose it is.
+  [Convention.OwnsAllMemory]: ["emscripten_resize_heap"],
+  // Without -sWASM_BIGINT.
+  [Convention.UnsplitPrefix]: ["orig$"],
+  [Convention.ScriptPrefix]: ["emscripten_asm_const"],
+  [Convention.ScriptMarker]: ["__em_js__"],
+  [Convention.ScriptAdvice]: ["EM_JS and EM_ASM need eval; supply the function by name in imports.env"],
+};
 
 /** A `jmp_buf` of the older ABI has one word for both its function's invocation and its label. */
 const LABEL_BITS = 10;
@@ -21,88 +34,76 @@ function raise(thrown: unknown): never {
   throw thrown;
 }
 
-/** `invoke_<signature>(pointer, ...args)` calls a function, and turns a longjmp out of it into a flag. */
-export function invoker(
-  thread: Thread,
-  caller: number,
-  type: string,
-): (slot: number, ...args: unknown[]) => unknown {
-  const { core, space } = thread;
-  const variable = (name: string) =>
-    space.words(
-      core.enter((exports) => exports.importedAddress(thread.id, caller, core.string(name))),
-      1,
-    );
-  return (slot, ...args) => {
-    try {
-      return thread.calls.call(thread.functionAt(slot), args);
-    } catch (thrown) {
-      if (!(thrown instanceof Longjmp)) throw thrown;
-      // A libc's own longjmp has set both already.
-      if (variable("__THREW__").getUint32(0) === 0) {
-        variable("__THREW__").setUint32(0, thrown.buffer, true);
-        variable("__threwValue").setUint32(0, thrown.value, true);
-      }
-      return resultsOf(type) === "j" ? 0n : 0;
-    }
-  };
-}
-
-export function emscriptenFunctions(thread: Thread, caller: number): GuestFunctions {
-  const { space } = thread;
+export function emscripten(thread: Thread): Provider {
+  const { id, core, space, settings } = thread;
   const trap = (message: string) => raise(new WebAssembly.RuntimeError(printable(message)));
   const abort = () => trap("abort() was called");
   const text = (address: number) => (address && space.cString(address)) || "?";
-  const copy = (to: number, from: number, size: number) => {
+  const copy = (_: Caller, to: number, from: number, size: number) => {
     space.bytes(to, size).set(space.bytes(from, size));
     return to;
   };
   return {
-    ...setjmpFunctions(thread),
-    abort,
-    _abort: abort,
-    _abort_js: abort,
-    __assert_fail: (claim, file, line, name) =>
-      trap(`assertion failed: ${text(claim)} (${text(file)}:${line}, in ${text(name)})`),
-    emscripten_resize_heap: (size) => space.growTo(size >>> 0),
-    emscripten_get_heap_max: () => thread.settings.limits.memory & -PAGE_SIZE,
-    emscripten_notify_memory_growth() {},
-    _emscripten_memcpy_js: copy,
-    emscripten_memcpy_big: copy,
-    emscripten_get_now: () => performance.now(),
-    emscripten_date_now: Date.now,
-    emscripten_builtin_memalign: (alignment, size) =>
-      thread.core.enter((core) => core.allocateForInstance(thread.id, caller, size, alignment)),
+    conventions: CONVENTIONS,
+    fallbacks: {
+      ...setjmpFunctions(thread),
+      "> abort": abort,
+      "> _abort": abort,
+      "> _abort_js": abort,
+      "iiii> __assert_fail": (_, claim, file, line, name) =>
+        trap(`assertion failed: ${text(claim)} (${text(file)}:${line}, in ${text(name)})`),
+      "i>i emscripten_resize_heap": (_, size) => space.growTo(size >>> 0),
+      ">i emscripten_get_heap_max": () => settings.limits.memory & -PAGE_SIZE,
+      "i> emscripten_notify_memory_growth"() {},
+      "iii> _emscripten_memcpy_js": copy,
+      "iii>i emscripten_memcpy_big": copy,
+      ">d emscripten_get_now": () => performance.now(),
+      ">d emscripten_date_now": Date.now,
+      "ii>i emscripten_builtin_memalign": (caller, alignment, size) =>
+        core.enter((exports) => exports.allocateForInstance(id, caller.id, size, alignment)),
+    },
   };
 }
 
-function setjmpFunctions(thread: Thread): GuestFunctions {
-  const load = (address: number) => thread.space.words(address, 1).getUint32(0, true);
-  const store = (address: number, value: number) => thread.space.words(address, 1).setUint32(0, value, true);
+/** setjmp as it is built on JavaScript's exceptions. */
+function setjmpFunctions({ id, core, space, calls, instances }: Thread): GuestFunctions {
+  /** The high half of a result. */
+  let tempRet = 0;
+
+  /** `invoke_<signature>(pointer, ...args)` calls a function, and turns a longjmp out of it into a flag. */
+  function invoke(caller: Caller, slot: number, ...args: unknown[]): unknown {
+    try {
+      return calls.call(instances.functionAt(slot), args);
+    } catch (thrown) {
+      if (!(thrown instanceof Longjmp)) throw thrown;
+      const [threw, threwValue] = CONVENTIONS[Convention.ThreadWord].map((name) =>
+        core.enter((exports) => exports.importedAddress(id, caller.id, core.string(name))),
+      );
+      // A libc's own longjmp has set both already.
+      if (space.load(threw) === 0) {
+        space.store(threw, thrown.buffer);
+        space.store(threwValue, thrown.value);
+      }
+      return resultsOf(caller.type) === "j" ? 0n : 0;
+    }
+  }
+
   return {
-    getTempRet0: () => thread.tempRet,
-    setTempRet0(value) {
-      thread.tempRet = value;
+    "* invoke_*": invoke,
+    ">i getTempRet0": () => tempRet,
+    "i> setTempRet0"(_, value) {
+      tempRet = value;
     },
-    emscripten_longjmp: (buffer, value) => raise(new Longjmp(buffer, value || 1)),
-    _emscripten_throw_longjmp: () => raise(new Longjmp(1, 0)),
+    "ii> emscripten_longjmp": (_, buffer, value) => raise(new Longjmp(buffer, value || 1)),
+    "> _emscripten_throw_longjmp": () => raise(new Longjmp(1, 0)),
     // The table is the caller's own for as long as it runs, so its address tells invocations apart.
-    saveSetjmp(buffer, label, table, size) {
-      store(buffer, (invocationOf(table) << LABEL_BITS) | label);
-      thread.tempRet = size;
+    "iiii>i saveSetjmp"(_, buffer, label, table, size) {
+      space.store(buffer, (invocationOf(table) << LABEL_BITS) | label);
+      tempRet = size;
       return table;
     },
-    testSetjmp: (id, table) => (id >>> LABEL_BITS === invocationOf(table) ? id & ((1 << LABEL_BITS) - 1) : 0),
-    __wasm_setjmp(buffer, label, invocation) {
-      store(buffer, invocation);
-      store(buffer + 4, label);
-    },
-    __wasm_setjmp_test: (buffer, invocation) => (load(buffer) === invocation >>> 0 ? load(buffer + 4) : 0),
-    __wasm_longjmp(buffer, value) {
-      store(buffer + 8, buffer);
-      store(buffer + 12, value || 1);
-      raise(new WebAssembly.Exception(thread.tag("__c_longjmp", "i>") as WebAssembly.Tag, [buffer + 8]));
-    },
+    "iii>i testSetjmp": (_, word, table) =>
+      word >>> LABEL_BITS === invocationOf(table) ? word & ((1 << LABEL_BITS) - 1) : 0,
   };
 }
 

@@ -1,24 +1,79 @@
-import { HOST_CALLER } from "../../abi/protocol.js";
+import { Convention, HOST_CALLER, Setting } from "../../abi/protocol.js";
+import { HostImports } from "../ffi/host-imports.js";
 import type { Instance } from "../runtime/instance.js";
+import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
-import { assemblyScriptFunctions } from "./assemblyscript.js";
-import { dlFunctions, waitingDlFunctions } from "./dl.js";
-import { emscriptenFunctions, invoker } from "./emscripten.js";
+import { assemblyScript } from "./assemblyscript.js";
+import { dl } from "./dl.js";
+import { emscripten } from "./emscripten.js";
+import { exitHandlers } from "./exit.js";
+import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "./provider.js";
+import { setjmp } from "./setjmp.js";
+import { System } from "./wasi.js";
 
-/** Functions by the name that guests import them under. Their types are in assembly/process/builtins.ts. */
-export type GuestFunctions = Record<string, (...args: number[]) => unknown>;
+/** The providers that every process has. */
+const PROVIDERS: ProviderFactory[] = [dl, exitHandlers, setjmp, emscripten, assemblyScript];
 
-/** A function that the linker itself supplies. Each importer gets its own, which is how it knows its caller. */
-export function builtin(thread: Thread, name: string, type: string, importer: Instance | null): unknown {
-  const { calls } = thread;
-  const caller = importer?.id ?? HOST_CALLER;
-  if (name === "__rtld_exit") return thread.core.exports.exitHook;
-  if (name === "thread-spawn")
-    return calls.callout((argument: number) => thread.peers?.spawn(caller, argument) ?? -1);
-  if (name.startsWith("invoke_")) return calls.callout(invoker(thread, caller, type));
-  const waiting = waitingDlFunctions(thread, caller)[name];
-  if (waiting) return calls.waitingCallout(type, waiting);
-  const isHook = name === "trace" || name === "seed" || (name === "abort" && type !== ">");
-  const table = isHook ? assemblyScriptFunctions(thread, importer as Instance) : dlFunctions(thread, caller);
-  return calls.callout(table[name] ?? emscriptenFunctions(thread, caller)[name]);
+const RANKS = {
+  reserved: Convention.Reserved,
+  fallbacks: Convention.Fallback,
+  moduleReserved: Convention.ModuleReserved,
+  moduleFallbacks: Convention.ModuleFallback,
+} as const;
+
+const ranks = Object.keys(RANKS) as (keyof typeof RANKS)[];
+
+/** Gathers all that the guests of one thread can import. */
+export function provide(thread: Thread): Provided {
+  const { core, calls } = thread;
+  const providers = PROVIDERS.map((create) => create(thread));
+  const functions: GuestFunctions = Object.assign(
+    {},
+    ...providers.flatMap((each) => ranks.map((rank) => each[rank])),
+  );
+  const system = new System(thread);
+  const hostImports = new HostImports(thread);
+
+  function builtin(name: string, type: string, instance: Instance | null): unknown {
+    const caller = { id: instance?.id ?? HOST_CALLER, instance, type };
+    const target = functions[`${type} ${name}`] ?? byPattern(functions, name);
+    if ("wasm" in target) return target.wasm;
+    if ("waits" in target)
+      return calls.waitingCallout(type, (canWait, ...args: number[]) =>
+        target.waits(caller, canWait, ...args),
+      );
+    return calls.callout((...args: number[]) => target(caller, ...args));
+  }
+
+  function register(): void {
+    const { exports } = core;
+    for (const [convention, names] of providers.flatMap(conventionsOf))
+      if (names.length > 0) exports.addConvention(convention, core.string(names.join("\n")));
+    for (const name of hostImports.functionNames) exports.addSetting(Setting.HostFunction, core.string(name));
+    for (const name of hostImports.valueNames) exports.addSetting(Setting.HostValue, core.string(name));
+  }
+
+  return {
+    register: () => core.enter(register),
+    heapOf: (instance, space) =>
+      providers.map((each) => each.heapOf?.(instance, space)).find(Boolean) ?? null,
+    builtin,
+    wasi: (name, type, importer) => system.function(name, type, importer),
+    hostFunction: (index, type, importer) => hostImports.function(index, type, importer),
+    hostValue: (index, type, importer) => hostImports.value(index, type, importer),
+  };
+}
+
+function conventionsOf(provider: Provider): [Convention, string[]][] {
+  const named = Object.entries(provider.conventions ?? {});
+  return [
+    ...ranks.map((rank): [Convention, string[]] => [RANKS[rank], Object.keys(provider[rank] ?? {})]),
+    ...named.map(([convention, names]): [Convention, string[]] => [Number(convention), names]),
+  ];
+}
+
+/** The core asks only for what has been registered, so a name without a key of its own matches a pattern. */
+function byPattern(functions: GuestFunctions, name: string): GuestFunction {
+  const matches = (key: string) => key.endsWith("*") && name.startsWith(key.slice(2, -1));
+  return functions[Object.keys(functions).find(matches) as string];
 }

@@ -1,3 +1,4 @@
+import { HOST_CALLER } from "../../abi/protocol.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
@@ -14,10 +15,19 @@ export class System {
   readonly #bySpace = new WeakMap<Space, Wasi>();
   #canWait = false;
 
-  constructor(private readonly thread: Thread) {}
+  constructor(
+    private readonly thread: Pick<
+      Thread,
+      "platform" | "settings" | "services" | "status" | "space" | "calls"
+    >,
+  ) {}
 
   function(name: string, type: string, importer: Instance | null): unknown {
-    const { calls } = this.thread;
+    const { calls, status } = this.thread;
+    if (name === "thread-spawn" && type === "i>i")
+      return calls.callout((argument: number) =>
+        importer?.space ? -1 : status.peers.spawn(importer?.id ?? HOST_CALLER, argument),
+      );
     // Made at the first call: an isolated module's memory may come after this among its imports.
     let target: WasiFunction | undefined;
     const call = (...args: Arguments) => {

@@ -16,6 +16,18 @@ const VALUE_TYPES: Record<string, number> = {
   x: 0x69,
 };
 
+/** The engine's name for each letter. */
+export const WASM_TYPES: Record<string, string> = {
+  i: "i32",
+  j: "i64",
+  f: "f32",
+  d: "f64",
+  v: "v128",
+  r: "anyfunc",
+  e: "externref",
+  x: "exnref",
+};
+
 export enum Opcode {
   If = 0x04,
   Else = 0x05,

@@ -1,7 +1,17 @@
+import type { Core } from "../core/core.js";
 import type { Maybe } from "../support/steps.js";
+import type { Glue } from "./glue.js";
 import type { WasmFunction } from "./instance.js";
-import { captureStack } from "./stack-trace.js";
-import type { Thread } from "./thread.js";
+import { captureStack, mayHaveFrameOf } from "./stack-trace.js";
+import type { Status } from "./status.js";
+
+interface Parts {
+  core: Core;
+  status: Status;
+  glue: Glue;
+  /** Brings the thread up to date, which must come before guest code goes on. */
+  refresh(): void;
+}
 
 interface Jspi {
   Suspending?: new (wait: () => Promise<unknown>) => object;
@@ -22,20 +32,18 @@ export interface Fiber {
 /** The crossings between JavaScript and guest code on one thread, and the stack pointer across them. */
 export class Calls {
   readonly stackPointer = new WebAssembly.Global({ value: "i32", mutable: true }, 0);
-  /** Zero when a bound function may call straight in: nothing is running, pending, shared or dead. */
-  obstacles = 0;
   /** How many calls from guest code into JavaScript are under way. */
   callouts = 0;
   readonly fibers = new Set<Fiber>();
   /** Whether the guest code that is calling out can wait for another load without waiting for itself. */
-  patient = false;
+  canYield = false;
   /** What the stack pointer holds while no guest code is running. */
   #idle = 0;
   #top = 0;
   /** The running guest code's fiber, if no JavaScript frame stands between them. */
   #fiber: Fiber | null = null;
 
-  constructor(private readonly thread: Thread) {}
+  constructor(private readonly parts: Parts) {}
 
   setStack(top: number): void {
     this.#top = top;
@@ -43,25 +51,26 @@ export class Calls {
     this.unwind();
   }
 
-  /** After an exception has left a call that was made with no obstacles. */
+  /** After an exception has left a call that was made with no checks. */
   unwind(): void {
     this.stackPointer.value = this.#idle;
   }
 
   call(target: WasmFunction, args: unknown[]): unknown {
-    const { stackPointer, thread } = this;
+    const { stackPointer } = this;
+    const { status } = this.parts;
     // A fiber that has just ended leaves the pointer in its own stack until its promise settles.
     if (this.fibers.size > 0 && this.callouts === 0) this.unwind();
     const [saved, fiber] = [stackPointer.value, this.#fiber];
-    thread.peers?.setBusy(1);
+    status.peers.setBusy(1);
     this.#fiber = null;
     try {
-      if (thread.fatal) throw thread.fatal;
+      if (status.fatal) throw status.fatal;
       return target(...args);
     } finally {
       stackPointer.value = saved;
       this.#fiber = fiber;
-      thread.peers?.setBusy(-1);
+      status.peers.setBusy(-1);
     }
   }
 
@@ -70,16 +79,17 @@ export class Calls {
    * stack, because they may resume in any order; each of the others gets a stack to itself.
    */
   async callAsync(target: WasmFunction, args: unknown[], constructs = false): Promise<unknown> {
-    const { stackPointer, thread } = this;
+    const { stackPointer } = this;
+    const { core, status } = this.parts;
     const promising = suspendable(target);
     if (!promising) return this.call(target, args);
     const onMainStack = this.callouts === 0 && ![...this.fibers].some((other) => other.onMainStack);
-    const { stackSize } = thread.settings;
-    const stack = onMainStack ? 0 : thread.allocate(stackSize);
+    const stackSize = onMainStack ? 0 : core.enter((exports) => exports.stackSize());
+    const stack = onMainStack ? 0 : core.allocate(stackSize);
     const fiber = { onMainStack, constructs, frames: "" };
     this.fibers.add(fiber);
-    this.obstacles++;
-    thread.peers?.setBusy(1);
+    status.checks++;
+    status.peers.setBusy(1);
     try {
       const start = () => {
         if (stack) stackPointer.value = stack + stackSize;
@@ -91,34 +101,41 @@ export class Calls {
       return await result;
     } finally {
       this.fibers.delete(fiber);
-      this.obstacles--;
+      status.checks--;
       this.#fiber = null;
       if (onMainStack) this.#idle = this.#top;
       this.unwind();
-      thread.peers?.setBusy(-1);
-      if (stack) thread.release(stack);
+      status.peers.setBusy(-1);
+      if (stack) core.release(stack);
     }
+  }
+
+  /** Whether this thread may still have to return to the code of the module with this name. */
+  isOnStack(name: string): boolean {
+    const stacks = [...this.fibers].map((fiber) => fiber.frames);
+    if (this.callouts > 0) stacks.push(captureStack());
+    return stacks.some((stack) => mayHaveFrameOf(stack, name));
   }
 
   /** Wraps a function that guest code is to import. */
   callout<A extends unknown[], R>(target: (...args: A) => R): (...args: A) => R {
     return (...args) => {
       const fiber = this.#fiber;
-      const { patient } = this;
+      const { canYield } = this;
       this.#fiber = null;
-      this.patient = fiber !== null && !fiber.constructs;
+      this.canYield = fiber !== null && !fiber.constructs;
       this.callouts++;
-      this.obstacles++;
+      this.parts.status.checks++;
       try {
-        this.thread.refresh();
+        this.parts.refresh();
         const result = target(...args);
-        this.thread.refresh();
+        this.parts.refresh();
         return result;
       } finally {
         this.callouts--;
-        this.obstacles--;
+        this.parts.status.checks--;
         this.#fiber = fiber;
-        this.patient = patient;
+        this.canYield = canYield;
       }
     };
   }
@@ -142,7 +159,7 @@ export class Calls {
       return fiber !== null && result instanceof Promise;
     };
     const finish = (resume: (() => unknown) | null) => (resume ?? conclude)();
-    return this.thread.glue.suspender(type, start, new jspi.Suspending(() => pending), finish) ?? direct;
+    return this.parts.glue.suspender(type, start, new jspi.Suspending(() => pending), finish) ?? direct;
   }
 
   /** Gives the function that the fiber is to call first when it wakes. */

@@ -1,46 +1,58 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import type { TraceEvent } from "../api/options.js";
-import { isOnStack } from "./stack-trace.js";
-import type { Thread } from "./thread.js";
+import type { Locator } from "../api/settings.js";
+import type { Core } from "../core/core.js";
+import type { CoreImports } from "../core/protocol.js";
+import type { Calls } from "./calls.js";
+import type { Instances } from "./instances.js";
+import type { Modules } from "./modules.js";
+import type { Space } from "./space.js";
+import type { Status } from "./status.js";
+import type { Tracer } from "./tracer.js";
+
+interface Parts {
+  platform: Locator;
+  core: Core;
+  status: Status;
+  space: Space;
+  instances: Instances;
+  calls: Calls;
+  modules: Modules;
+  tracer: Tracer;
+  runExitHandlers(): void;
+}
 
 /** What assembly/host.ts declares. */
-export function coreImports(thread: Thread): WebAssembly.ModuleImports {
-  const { space } = thread;
-  const text = (address: number): string => thread.core.text(address);
+export function coreImports(parts: Parts): CoreImports {
+  const { platform, core, status, space, instances, calls, modules, tracer } = parts;
   return {
-    readFile(offset: number, size: number, to: number): void {
-      thread.core.bytes(to, size).set(thread.modules.file.subarray(offset, offset + size));
-    },
-    anchorDirectory: (directory: number) => thread.core.string(thread.platform.locate("", text(directory))),
+    readFile: (offset, size, to) => core.bytes(to, size).set(modules.file.subarray(offset, offset + size)),
+    absoluteDirectory: (directory) => core.string(platform.locate("", core.text(directory))),
 
     memoryPages: () => space.size / PAGE_SIZE,
-    growMemory: (pages: number) => space.grow(pages),
-    readMemory(address: number, size: number, to: number): void {
-      thread.core.bytes(to, size).set(space.bytes(address, size));
-    },
-    writeMemory(address: number, size: number, from: number): void {
-      space.bytes(address, size).set(thread.core.bytes(from, size));
-    },
-    zeroMemory: (address: number, size: number) => space.zero(address, size),
-    readString: (address: number) => thread.core.string(space.cString(address)),
-    callMalloc(object: number, ordinal: number, size: number): unknown {
+    growMemory: (pages) => space.grow(pages),
+    readMemory: (address, size, to) => core.bytes(to, size).set(space.bytes(address, size)),
+    writeMemory: (address, size, from) => space.bytes(address, size).set(core.bytes(from, size)),
+    zeroMemory: (address, size) => space.zero(address, size),
+    readString: (address) => core.string(space.cString(address)),
+    callMalloc(object, ordinal, size) {
       try {
-        return thread.calls.call(thread.instance(object).function(ordinal), [size]);
+        return Number(calls.call(instances.of(object).function(ordinal), [size]));
       } catch {
         // An exception must not unwind the core, which takes this for "no room".
         return 0;
       }
     },
-    tableSize: () => thread.table.length,
+    tableSize: () => instances.table.length,
 
-    announce: () => thread.announce(),
-    isBusy: (id: number) => thread.peers?.isBusy(id),
-    isOnStack: (name: number) => isOnStack(thread.calls, text(name)),
+    announce: () => status.peers.announce(),
+    isBusy: (thread) => status.peers.isBusy(thread),
+    isOnStack: (name) => calls.isOnStack(core.text(name)),
 
-    exit: thread.calls.callout(() => thread.runExitHandlers()),
-    trace(print: number, type: number, object: number, message: number): void {
-      const event = { type: text(type), object: text(object), message: text(message) } as TraceEvent;
-      thread.tracer.add(event, print !== 0);
+    exit: calls.callout(parts.runExitHandlers),
+    trace(print, type, object, message) {
+      const event = { type: core.text(type), object: core.text(object), message: core.text(message) };
+      tracer.add(event as TraceEvent, print !== 0);
     },
   };
 }

@@ -1,5 +1,4 @@
 import type { Space } from "./space.js";
-import type { Stubs } from "./stubs.js";
 
 /** A function as wasm imports or exports it. What it takes is known only from its wasm type. */
 export type WasmFunction = (...args: unknown[]) => unknown;
@@ -12,7 +11,8 @@ export class Instance {
   functions: Pick<WebAssembly.Table, "get"> | null = null;
   /** An isolated module's own memory. */
   space: Space | null = null;
-  stubs: Stubs | null = null;
+  /** Its calls that are bound when they are first made. */
+  stubs: { fill(index: number, target: WasmFunction, isWasm: boolean): void } | null = null;
   /** The mutable globals among its imports, by import index. */
   readonly variables = new Map<number, WebAssembly.Global>();
   tlsBase: WebAssembly.Global | null = null;

@@ -4,34 +4,53 @@ import { type Steps, wait } from "../support/steps.js";
 import type { Instance } from "./instance.js";
 import { isTooLargeToBlock, type Loadable, TOO_LARGE_TO_BLOCK } from "./modules.js";
 import type { Script } from "./script.js";
-import { Stubs } from "./stubs.js";
-import { supply } from "./supply.js";
-import type { Thread } from "./thread.js";
+import type { Stubs } from "./stubs.js";
+import type { Supplier } from "./supply.js";
 
-/** Reads the rest of an `Instantiate` command and carries it out. */
-export function* instantiate(
-  thread: Thread,
+/** Reads a supply for each of an instance's imports. */
+export function readImports(
+  supplier: Supplier,
   script: Script,
+  importer: Instance,
+  count: number,
+  newStubs: () => Stubs,
+): unknown[] {
+  const order = { script, importer };
+  const values: unknown[] = new Array(count).fill(null);
+  let stubs: Stubs | null = null;
+  for (let index = 0; index < count; index++) {
+    const kind: Supply = script.peek();
+    const value = supplier.take(order);
+    values[index] = value;
+    if (kind === Supply.Variable) importer.variables.set(index, value as WebAssembly.Global);
+    else if (kind === Supply.Stub) {
+      stubs ??= newStubs();
+      stubs.add(index, value as string);
+    }
+  }
+  stubs?.supply(values);
+  importer.stubs = stubs;
+  return values;
+}
+
+/** Has the engine make the instance. Its start function is guest code, so that goes through `asGuest`. */
+export function* instantiate(
   instance: Instance,
   { module, precompiled }: Loadable,
+  values: unknown[],
   canWait: boolean,
+  asGuest: (work: () => unknown) => unknown,
 ): Steps<void> {
-  const [firstSlot, slots] = [script.word(), script.word()];
-  // The engine checks the object's segments against the size that this thread last saw.
-  if (thread.space.shared) thread.space.refresh();
-  thread.instances.set(instance.id, instance);
-  const values = readImports(thread, script, instance);
   const imports = (precompiled ? byName(module, values) : { "": values }) as WebAssembly.Imports;
   let made: WebAssembly.Instance;
   try {
-    made = instantiateNow(thread, module, imports);
+    made = asGuest(() => new WebAssembly.Instance(module, imports)) as WebAssembly.Instance;
   } catch (error) {
     if (!isTooLargeToBlock(error)) throw error;
     if (!canWait) throw new DlError("WOULD_BLOCK", TOO_LARGE_TO_BLOCK);
     made = yield* wait(WebAssembly.instantiate(module, imports));
   }
   const { exports } = made;
-  thread.lender?.filled(instance.id, firstSlot, slots);
   if (precompiled) {
     const names = WebAssembly.Module.exports(module).filter(({ kind }) => kind === "function");
     instance.functions = { get: (ordinal) => exports[names[ordinal].name] };
@@ -39,36 +58,6 @@ export function* instantiate(
     instance.functions = exports.t as WebAssembly.Table;
     instance.tlsBase = exports.tls as WebAssembly.Global;
   }
-}
-
-/** A start function is guest code, and may call the host. */
-function instantiateNow(
-  thread: Thread,
-  module: WebAssembly.Module,
-  imports: WebAssembly.Imports,
-): WebAssembly.Instance {
-  thread.unfinishedScripts++;
-  try {
-    return thread.calls.call(() => new WebAssembly.Instance(module, imports), []) as WebAssembly.Instance;
-  } finally {
-    thread.unfinishedScripts--;
-  }
-}
-
-function readImports(thread: Thread, script: Script, instance: Instance): unknown[] {
-  const values: unknown[] = new Array(script.word()).fill(null);
-  for (let index = 0; index < values.length; index++) {
-    const kind: Supply = script.peek();
-    const value = supply(thread, script, instance);
-    values[index] = value;
-    if (kind === Supply.Variable) instance.variables.set(index, value as WebAssembly.Global);
-    else if (kind === Supply.Stub) {
-      instance.stubs ??= new Stubs(thread, instance);
-      instance.stubs.add(index, value as string);
-    }
-  }
-  instance.stubs?.supply(values);
-  return values;
 }
 
 function byName(module: WebAssembly.Module, values: unknown[]): object {

@@ -1,50 +1,81 @@
 import { Lookup } from "../../abi/protocol.js";
-import type { CoreExports } from "../core/exports.js";
+import type { Core } from "../core/core.js";
+import type { CoreExports } from "../core/protocol.js";
 import { DlError } from "../errors.js";
 import type { Steps } from "../support/steps.js";
-import { runTask } from "./task.js";
-import type { Thread } from "./thread.js";
+import type { Follower } from "./follower.js";
+import type { Instance } from "./instance.js";
+import type { Interpreter } from "./interpreter.js";
+import { Script } from "./script.js";
+import type { Status } from "./status.js";
+import type { Tasks } from "./task.js";
+
+interface Parts {
+  id: number;
+  core: Core;
+  status: Status;
+  interpreter: Interpreter;
+  follower: Follower;
+  tasks: Tasks;
+}
 
 /** Asks the core for a symbol. A negative number is a `Lookup`; anything else is the answer. */
 export type Question<T> = (core: CoreExports, mayLoad: boolean) => T | Lookup;
 
-/** Asks until the core has what it needs to answer. A symbol that is missing gives its error. */
-export function* lookUp<T>(thread: Thread, canWait: boolean, question: Question<T>): Steps<T | DlError> {
-  const { core } = thread;
-  let failedLoad: DlError | null = null;
-  while (true) {
-    let task = 0;
-    const answer = core.enter((exports): T | Lookup | DlError => {
-      const result = question(exports, !failedLoad);
-      if (result === Lookup.Failed) throw core.failure();
-      if (result === Lookup.Load) task = exports.spawnedTask();
-      return result === Lookup.Missing ? (failedLoad ?? core.failure()) : result;
-    });
-    if (answer === Lookup.Behind) thread.catchUp();
-    else if (answer !== Lookup.Load) return answer as T | DlError;
-    else {
-      try {
-        yield* runTask(thread, task, { canWait });
-      } catch (error) {
-        if (!(error instanceof DlError) || error.code === "WOULD_BLOCK") throw error;
-        failedLoad = error;
+/** The lookups that are made while the process runs, any of which may set off a load. */
+export class Lookups {
+  constructor(private readonly parts: Parts) {}
+
+  /** Asks until the core has what it needs to answer. A symbol that is missing gives its error. */
+  *ask<T>(canWait: boolean, question: Question<T>): Steps<T | DlError> {
+    const { core, follower, tasks } = this.parts;
+    let failedLoad: DlError | null = null;
+    while (true) {
+      let task = 0;
+      const answer = core.enter((exports): T | Lookup | DlError => {
+        const result = question(exports, !failedLoad);
+        if (result === Lookup.Failed) throw core.failure();
+        if (result === Lookup.Missing) return failedLoad ?? core.failure();
+        if (typeof result === "number" && result < Lookup.Load) task = Lookup.Load - result;
+        return result;
+      });
+      if (answer === Lookup.Behind) follower.catchUp();
+      else if (!task) return answer as T | DlError;
+      else {
+        try {
+          yield* tasks.run(task, { canWait });
+        } catch (error) {
+          if (!(error instanceof DlError) || error.code === "WOULD_BLOCK") throw error;
+          failedLoad = error;
+        }
       }
     }
   }
-}
 
-/** `dlsym`, on behalf of an object or of the host. */
-export function* findAddress(
-  thread: Thread,
-  caller: number,
-  handle: number,
-  name: string,
-  canWait: boolean,
-): Steps<number | DlError> {
-  const address = yield* lookUp<number>(thread, canWait, (core, mayLoad) =>
-    core.lookUpAddress(thread.id, caller, handle, thread.core.string(name), mayLoad),
-  );
-  // A function may just have been given its slot.
-  thread.refresh();
-  return address;
+  /** `dlsym`, on behalf of an object or of the host. */
+  *address(caller: number, handle: number, name: string, canWait: boolean): Steps<number | DlError> {
+    const { id, core, follower } = this.parts;
+    const address = yield* this.ask<number>(canWait, (exports, mayLoad) =>
+      exports.lookUpAddress(id, caller, handle, core.string(name), mayLoad),
+    );
+    // A function may just have been given its slot.
+    follower.refresh();
+    return address;
+  }
+
+  /** A first call that cannot bind has no way to fail but to end the process, unless it only came too early. */
+  *bindStub(importer: Instance, index: number, canWait: boolean): Steps<void> {
+    const { id, core, status, interpreter } = this.parts;
+    try {
+      const script = yield* this.ask(canWait, (exports, mayLoad) => {
+        const result: Lookup = exports.bindStub(id, importer.id, index, mayLoad);
+        return result < 0 ? result : new Script(core, id);
+      });
+      if (script instanceof DlError) throw script;
+      yield* interpreter.execute({ script, canWait });
+    } catch (error) {
+      if (!(error instanceof DlError) || error.code === "WOULD_BLOCK") throw error;
+      throw status.kill(core.fatalSignal(), `a call from ${importer.path} cannot be bound: ${error.message}`);
+    }
+  }
 }

@@ -11,21 +11,20 @@ interface EntryPoint {
 }
 
 /** Runs the program on this thread and gives its exit status. */
-export async function runProgram(thread: Thread): Promise<number> {
-  const { core, calls } = thread;
+export async function runProgram({ core, calls, instances, follower, tasks }: Thread): Promise<number> {
   const entry = core.enter((exports) => core.json<EntryPoint>(exports.claimEntryPoint()));
   let status = 0;
   let finalise = true;
   try {
-    thread.refresh();
-    const main = thread.instance(entry.object).function(entry.ordinal);
+    follower.refresh();
+    const main = instances.of(entry.object).function(entry.ordinal);
     status = Number((await calls.callAsync(main, [entry.argc, entry.argv])) ?? 0);
   } catch (error) {
     status = statusOf(error);
     finalise = entry.exitsUnannounced;
   }
   try {
-    if (finalise) thread.runExitHandlers();
+    if (finalise) tasks.runExitHandlers();
   } catch (error) {
     status = statusOf(error);
   }

@@ -58,9 +58,17 @@ export class Space {
     this.bytes(address, size).fill(0);
   }
 
-  words(address: number, count: number): DataView {
-    const bytes = this.bytes(address, count * 4);
-    return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  #word(address: number): DataView {
+    const bytes = this.bytes(address, 4);
+    return new DataView(bytes.buffer, bytes.byteOffset, 4);
+  }
+
+  load(address: number): number {
+    return this.#word(address).getUint32(0, true);
+  }
+
+  store(address: number, value: number): void {
+    this.#word(address).setUint32(0, value, true);
   }
 
   /** Null if the string does not end inside the memory. */

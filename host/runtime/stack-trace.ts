@@ -1,8 +1,6 @@
 // Code may unload its own object, or the object of a caller. Calls between objects pass through no
 // JavaScript, so only the engine's stack trace can say whose code is still to be returned to.
 
-import type { Calls } from "./calls.js";
-
 /** Firefox records no more frames than this. */
 const MOST_FRAMES = 128;
 /** Stands for frames that could not be seen. */
@@ -19,8 +17,6 @@ export function captureStack(): string {
 }
 
 /** Errs towards yes, which only puts off the reuse of some memory. An empty name is that of any module. */
-export function isOnStack(calls: Calls, name: string): boolean {
-  const stacks = [...calls.fibers].map((fiber) => fiber.frames);
-  if (calls.callouts > 0) stacks.push(captureStack());
-  return stacks.some((stack) => stack === ANY_FRAME || (stack !== "" && stack.includes(name)));
+export function mayHaveFrameOf(stack: string, name: string): boolean {
+  return stack === ANY_FRAME || (stack !== "" && stack.includes(name));
 }

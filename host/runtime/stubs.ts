@@ -1,10 +1,7 @@
-import type { Lookup } from "../../abi/protocol.js";
-import { DlError } from "../errors.js";
-import { type Steps, settle } from "../support/steps.js";
-import type { Instance, WasmFunction } from "./instance.js";
-import { lookUp } from "./lookup.js";
-import { execute, takeScript } from "./script.js";
-import type { Thread } from "./thread.js";
+import type { Maybe } from "../support/steps.js";
+import type { Calls } from "./calls.js";
+import type { Glue } from "./glue.js";
+import type { WasmFunction } from "./instance.js";
 
 /** The calls of one instance that are bound when they are first made. */
 export class Stubs {
@@ -16,9 +13,11 @@ export class Stubs {
   /** Takes the place of the table where the platform forbids compiling. */
   readonly #targets: WasmFunction[] = [];
 
+  /** `bind` looks an import up, and has `fill` called for it. */
   constructor(
-    private readonly thread: Thread,
-    private readonly instance: Instance,
+    private readonly calls: Calls,
+    private readonly glue: Glue,
+    private readonly bind: (index: number, canWait: boolean) => Maybe<void>,
   ) {}
 
   add(index: number, type: string): void {
@@ -28,8 +27,8 @@ export class Stubs {
 
   /** Makes the stubs, and puts each in its place among the imports. */
   supply(imports: unknown[]): void {
-    const { calls, glue } = this.thread;
-    const bind = (canWait: boolean, place: number) => settle(this.#bind(this.#imports[place], canWait));
+    const { calls, glue } = this;
+    const bind = (canWait: boolean, place: number) => this.bind(this.#imports[place], canWait);
     const resolve = calls.waitingCallout("i>", bind);
     const table = glue.stubs(this.#types, resolve);
     this.#table = table;
@@ -45,24 +44,7 @@ export class Stubs {
 
   fill(index: number, target: WasmFunction, isWasm: boolean): void {
     const place = this.#places.get(index) as number;
-    if (this.#table)
-      this.#table.set(place, isWasm ? target : this.thread.glue.wrap(this.#types[place], target));
+    if (this.#table) this.#table.set(place, isWasm ? target : this.glue.wrap(this.#types[place], target));
     else this.#targets[place] = target;
-  }
-
-  /** A call that cannot bind has no way to fail but to end the process, unless it only came too early. */
-  *#bind(index: number, canWait: boolean): Steps<void> {
-    const { thread, instance } = this;
-    try {
-      const script = yield* lookUp(thread, canWait, (core, mayLoad) => {
-        const status: Lookup = core.bindStub(thread.id, instance.id, index, mayLoad);
-        return status < 0 ? status : takeScript(thread);
-      });
-      if (script instanceof DlError) throw script;
-      yield* execute(thread, script, { canWait });
-    } catch (error) {
-      if (!(error instanceof DlError) || error.code === "WOULD_BLOCK") throw error;
-      throw thread.kill(`a call from ${instance.path} cannot be bound: ${error.message}`);
-    }
   }
 }

@@ -1,67 +1,85 @@
 // Makes the value that the core has chosen for an import, a slot or a stub.
 
 import { Supply } from "../../abi/protocol.js";
+import type { Supplies } from "../core/protocol.js";
 import { DlError } from "../errors.js";
-import { builtin } from "../providers/registry.js";
+import type { Calls } from "./calls.js";
+import type { Glue } from "./glue.js";
+import type { Heap } from "./heap.js";
 import type { Instance, WasmFunction } from "./instance.js";
+import type { Instances } from "./instances.js";
 import type { Script } from "./script.js";
+import type { Services } from "./services.js";
 import { Space } from "./space.js";
-import type { Thread } from "./thread.js";
 
-/** Reads one supply. `importer` is null for a slot. A stub gives only its type: `Stubs` makes them together. */
-export function supply(thread: Thread, script: Script, importer: Instance | null): unknown {
-  const kind: Supply = script.word();
-  const first = script.word();
-  const second = script.word();
-  if (kind === Supply.Constant) return first;
-  if (kind === Supply.Export) return thread.instance(first).function(second);
-  return supplyOther(thread, kind, first, second, script.strings, importer);
+/** What the layers above provide for guests. `importer` is null for a slot of the table. */
+export interface Provided {
+  /** Tells a new process's core what there is. */
+  register(): void;
+  /** The heap of an ordinary module whose toolchain has an allocator of its own kind. */
+  heapOf(instance: Instance, space: Space): Heap | null;
+  builtin(name: string, type: string, importer: Instance | null): unknown;
+  wasi(name: string, type: string, importer: Instance | null): unknown;
+  hostFunction(index: number, type: string, importer: Instance | null): unknown;
+  hostValue(index: number, type: string, importer: Instance | null): unknown;
 }
 
-/** Only a wasm function can go in a table. */
-export function supplyForTable(thread: Thread, script: Script): WasmFunction {
-  if (script.peek() === Supply.Export) return supply(thread, script, null) as WasmFunction;
-  const [kind, first, second] = [script.word(), script.word(), script.word()];
-  const target = supplyOther(thread, kind, first, second, script.strings, null) as WasmFunction;
-  return target === thread.core.exports.exitHook ? target : thread.glue.wrap(script.strings[second], target);
+interface Parts {
+  space: Space;
+  instances: Instances;
+  calls: Calls;
+  glue: Glue;
+  services: Services;
+  provided(): Provided;
 }
 
-function supplyOther(
-  thread: Thread,
-  kind: Supply,
-  first: number,
-  second: number,
-  strings: string[],
-  importer: Instance | null,
-): unknown {
-  const type = strings[second];
-  switch (kind) {
-    case Supply.Variable:
-      return new WebAssembly.Global({ value: "i32", mutable: true }, first);
-    case Supply.Memory:
-      return thread.space.memory;
-    case Supply.Table:
-      return (importer && thread.lender?.lend(importer.id)) ?? thread.table;
-    case Supply.StackPointer:
-      return thread.calls.stackPointer;
-    case Supply.OwnMemory:
-      return ownMemory(importer as Instance, first, second | 0);
-    case Supply.OwnTable:
-      return new WebAssembly.Table({ element: "anyfunc", initial: first, maximum: second });
-    case Supply.Tag:
-      return thread.tag(strings[first], type);
-    case Supply.Builtin:
-      return builtin(thread, strings[first], type, importer);
-    case Supply.Wasi:
-      return thread.system.function(strings[first], type, importer);
-    case Supply.HostFunction:
-      return thread.hostImports.function(first, type, importer);
-    case Supply.HostValue:
-      return thread.hostImports.value(first, type, importer);
-    case Supply.Callback:
-      return thread.calls.callout((...args: unknown[]) => thread.services.callback(first, args));
-    default:
-      return type;
+/** Who is being supplied, and from which script. */
+export interface Order {
+  script: Script;
+  importer: Instance | null;
+}
+
+export class Supplier {
+  readonly #supplies: Supplies<Order>;
+
+  constructor(private readonly parts: Parts) {
+    const { space, instances, calls, services, provided } = parts;
+    this.#supplies = {
+      [Supply.Constant]: (_, value) => value,
+      [Supply.Variable]: (_, value) => new WebAssembly.Global({ value: "i32", mutable: true }, value),
+      [Supply.Memory]: () => space.memory,
+      [Supply.Table]: ({ importer }) => (importer && instances.lender?.lend(importer.id)) ?? instances.table,
+      [Supply.StackPointer]: () => calls.stackPointer,
+      [Supply.OwnMemory]: ({ importer }, pages, most) => ownMemory(importer as Instance, pages, most | 0),
+      [Supply.OwnTable]: (_, initial, maximum) =>
+        new WebAssembly.Table({ element: "anyfunc", initial, maximum }),
+      [Supply.Tag]: ({ script }, name, type) => instances.tag(script.text(name), script.text(type)),
+      [Supply.Export]: (_, object, ordinal) => instances.of(object).function(ordinal),
+      // An instance's stubs are made together, from their types.
+      [Supply.Stub]: ({ script }, type) => script.text(type),
+      [Supply.Builtin]: ({ script, importer }, name, type) =>
+        provided().builtin(script.text(name), script.text(type), importer),
+      [Supply.Wasi]: ({ script, importer }, name, type) =>
+        provided().wasi(script.text(name), script.text(type), importer),
+      [Supply.HostFunction]: ({ script, importer }, index, type) =>
+        provided().hostFunction(index, script.text(type), importer),
+      [Supply.HostValue]: ({ script, importer }, index, type) =>
+        provided().hostValue(index, script.text(type), importer),
+      [Supply.Callback]: (_, slot) => calls.callout((...args: unknown[]) => services.callback(slot, args)),
+    };
+  }
+
+  /** Reads the script's next supply. */
+  take(order: Order): unknown {
+    const { script } = order;
+    const make = this.#supplies[script.word() as Supply] as (order: Order, ...operands: number[]) => unknown;
+    return make(order, script.word(), script.word());
+  }
+
+  /** The same, as a function that a table will take. `type` is empty for one that is wasm already. */
+  takeForTable(script: Script, type: string): WasmFunction {
+    const target = this.take({ script, importer: null }) as WasmFunction;
+    return type ? this.parts.glue.wrap(type, target) : target;
   }
 }
 

@@ -1,18 +1,37 @@
 // Drives one of the core's tasks: it does each step that the core asks for, and decides nothing.
 
 import { Code, Step } from "../../abi/protocol.js";
-import type { CoreExports } from "../core/exports.js";
+import type { Core } from "../core/core.js";
+import type { CoreExports } from "../core/protocol.js";
 import { DlError, type DlErrorCode, ERROR_CODES, ExitError, FatalError, messageOf } from "../errors.js";
-import type { Candidate, FetchOptions, FileRequest } from "../files/files.js";
+import type { Candidate, FetchOptions, FileRequest, Files } from "../files/files.js";
 import { Miss } from "../platform/miss.js";
-import { attempt, delay, type Maybe, type Steps, then } from "../support/steps.js";
-import type { Loadable } from "./modules.js";
-import { execute, type Script, takeScript } from "./script.js";
-import type { Thread } from "./thread.js";
+import type { Platform } from "../platform/platform.js";
+import { attempt, delay, finish, type Maybe, type Steps, then } from "../support/steps.js";
+import type { Calls } from "./calls.js";
+import type { Follower } from "./follower.js";
+import type { Interpreter } from "./interpreter.js";
+import type { Loadable, Modules } from "./modules.js";
+import { Script } from "./script.js";
+import type { Status } from "./status.js";
+import type { Tracer } from "./tracer.js";
+
+interface Parts {
+  id: number;
+  platform: Platform;
+  core: Core;
+  status: Status;
+  calls: Calls;
+  files: Files;
+  modules: Modules;
+  interpreter: Interpreter;
+  follower: Follower;
+  tracer: Tracer;
+}
 
 export interface TaskOptions extends FetchOptions {
-  /** No constructor is waiting for it, so it can itself wait for the other tasks of its thread. */
-  patient?: boolean;
+  /** It can wait for the other tasks of its thread, since it can suspend and no constructor started it. */
+  canYield?: boolean;
 }
 
 /** How long a page's main thread spins for another thread's load before it gives up. */
@@ -20,23 +39,25 @@ const LONGEST_SPIN = 1000;
 
 const codeOf = (code: DlErrorCode): Code => ERROR_CODES.indexOf(code);
 
-/** Starts a task and runs it to its end. */
-export function* perform(
-  thread: Thread,
-  begin: (core: CoreExports) => number,
-  options: TaskOptions,
-): Steps<number> {
-  options.signal?.throwIfAborted();
-  return yield* runTask(
-    thread,
-    thread.core.enter((core) => thread.core.check(begin(core))),
-    options,
-  );
-}
+export class Tasks {
+  constructor(private readonly parts: Parts) {}
 
-export function runTask(thread: Thread, id: number, options: TaskOptions): Steps<number> {
-  const patient = options.patient ?? (options.canWait && thread.calls.patient);
-  return new Task(thread, id, { ...options, patient }).run();
+  /** Starts a task and runs it to its end. */
+  *perform(begin: (core: CoreExports) => number, options: TaskOptions): Steps<number> {
+    const { core } = this.parts;
+    options.signal?.throwIfAborted();
+    const task = core.enter((exports) => core.check(begin(exports)));
+    return yield* this.run(task, options);
+  }
+
+  run(task: number, options: TaskOptions): Steps<number> {
+    const canYield = options.canYield ?? (options.canWait && this.parts.calls.canYield);
+    return new Task(this.parts, task, { ...options, canYield }).run();
+  }
+
+  runExitHandlers(): void {
+    finish(this.perform((core) => core.beginExit(this.parts.id), { canWait: false }));
+  }
 }
 
 class Task {
@@ -50,27 +71,27 @@ class Task {
   #fetches: AbortController | null = null;
 
   constructor(
-    private readonly thread: Thread,
+    private readonly parts: Parts,
     private readonly id: number,
     private readonly options: TaskOptions,
   ) {}
 
   *run(): Steps<number> {
-    const { thread, options } = this;
+    const { parts, options } = this;
     const cancel = () => this.#cancel();
     options.signal?.addEventListener("abort", cancel);
-    thread.peers?.setBusy(1);
+    parts.status.peers.setBusy(1);
     try {
       while (true) {
-        const [step, detail] = thread.core.enter((core) => this.#advance(core));
+        const [step, detail] = parts.core.enter((core) => this.#advance(core));
         if (step === Step.Done || step === Step.Failed) return this.#end(detail as number | DlError);
         if (step === Step.Fetch) this.#fetch(detail as FileRequest);
         else if (step === Step.Run) yield* this.#execute(detail as Script);
         else yield* this.#wait(step);
       }
     } finally {
-      thread.peers?.setBusy(-1);
-      thread.files.forget(this.id);
+      parts.status.peers.setBusy(-1);
+      parts.files.forget(this.id);
       this.#over = true;
       this.#fetches?.abort();
       options.signal?.removeEventListener("abort", cancel);
@@ -79,19 +100,21 @@ class Task {
 
   /** What goes with a step is taken in the same visit to the core, before another thread can replace it. */
   #advance(core: CoreExports): [Step, unknown] {
-    const { thread } = this;
-    const step = core.advance(this.id, Boolean(this.options.patient));
-    if (step === Step.Fetch) return [step, thread.core.json(core.takeRequest(this.id))];
-    if (step === Step.Run) return [step, takeScript(thread)];
-    return [step, step === Step.Failed ? thread.core.failure() : core.taskResult()];
+    const { parts } = this;
+    const step = core.advance(this.id, Boolean(this.options.canYield));
+    if (step === Step.Fetch) return [step, parts.core.json(core.takeRequest(this.id))];
+    if (step === Step.Run) return [step, new Script(parts.core, parts.id)];
+    if (step !== Step.Done && step !== Step.Failed) return [step, null];
+    const result = core.endTask(this.id);
+    return [step, step === Step.Done ? result : parts.core.failure()];
   }
 
   #end(outcome: number | DlError): number {
-    this.thread.refresh();
-    this.thread.tracer.flush();
+    this.parts.follower.refresh();
+    this.parts.tracer.flush();
     if (this.#error) throw this.#error.value;
     if (outcome instanceof DlError) throw outcome;
-    this.thread.files.trust(this.id);
+    this.parts.files.trust(this.id);
     return outcome;
   }
 
@@ -100,7 +123,7 @@ class Task {
     if (this.#over) return;
     this.#error ??= { value };
     const code = value instanceof DlError ? codeOf(value.code) : Code.InitFailed;
-    this.thread.core.enter((core) => core.abortTask(this.id, code));
+    this.parts.core.enter((core) => core.abortTask(this.id, code));
     this.#wake?.();
   }
 
@@ -110,8 +133,8 @@ class Task {
   }
 
   *#wait(step: Step): Steps<void> {
-    const { thread, options } = this;
-    thread.tracer.flush();
+    const { parts, options } = this;
+    parts.tracer.flush();
     if (options.signal?.aborted) this.#abort(options.signal.reason);
     else if (options.canWait) {
       yield new Promise<void>((resolve) => {
@@ -121,14 +144,14 @@ class Task {
       this.#wake = null;
     } else {
       this.#waitingSince ||= performance.now();
-      const mayGoOn = thread.platform.canBlock || performance.now() - this.#waitingSince < LONGEST_SPIN;
-      if (step === Step.WaitForThread && mayGoOn) thread.peers?.pause();
+      const mayGoOn = parts.platform.canBlock || performance.now() - this.#waitingSince < LONGEST_SPIN;
+      if (step === Step.WaitForThread && mayGoOn) parts.status.peers.pause();
       else
         this.#abort(
           new DlError("WOULD_BLOCK", "another load of the same object is under way: await dlopen() instead"),
         );
     }
-    thread.check();
+    parts.status.check();
   }
 
   *#execute(script: Script): Steps<void> {
@@ -136,7 +159,8 @@ class Task {
     // Once the process is on its way out, what is left is bookkeeping.
     const silent = error instanceof ExitError || error instanceof FatalError;
     try {
-      yield* execute(this.thread, script, {
+      yield* this.parts.interpreter.execute({
+        script,
         canWait: this.options.canWait,
         loadables: this.#loadables,
         silent,
@@ -148,9 +172,9 @@ class Task {
   }
 
   #fetch(request: FileRequest): void {
-    const { thread, options } = this;
-    if (options.canWait && thread.platform.networked) this.#fetches ??= new AbortController();
-    const fetch = () => thread.files.fetch(this.id, request, { ...options, signal: this.#fetches?.signal });
+    const { parts, options } = this;
+    if (options.canWait && parts.platform.networked) this.#fetches ??= new AbortController();
+    const fetch = () => parts.files.fetch(this.id, request, { ...options, signal: this.#fetches?.signal });
     const done = attempt(
       () => then(fetch(), (file) => this.#found(request, file)),
       (error) => (error instanceof Miss ? this.#missed(request, error) : this.#abort(error)),
@@ -159,13 +183,13 @@ class Task {
   }
 
   #missed(request: FileRequest, { code, reason, final }: Miss): void {
-    const { core } = this.thread;
+    const { core } = this.parts;
     if (this.#over) return;
     core.enter((exports) => exports.missed(this.id, request.id, codeOf(code), core.string(reason), final));
   }
 
   #found(request: FileRequest, { path, realPath, bytes: file, module }: Candidate): Maybe<void> {
-    const { core, modules } = this.thread;
+    const { core, modules } = this.parts;
     if (this.#over) return;
     const [object, bytes] = modules.holding(file, () =>
       core.enter((exports) => {
@@ -194,7 +218,7 @@ class Task {
   }
 
   #compiled(object: number, error: unknown): void {
-    const { core } = this.thread;
+    const { core } = this.parts;
     if (this.#over) return;
     const code = error instanceof DlError ? codeOf(error.code) : Code.BadObject;
     core.enter((exports) =>

@@ -2,9 +2,9 @@ import type { LoadOptions, ObjectFile } from "../api/options.js";
 import type { Signature, Signatures } from "../ffi/signature.js";
 import { Operations } from "../linker/operations.js";
 import { startUp } from "../linker/start.js";
+import type { Started } from "../linker/threads.js";
 import type { Channel, Methods } from "../messages/channel.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import type { Thread } from "../runtime/thread.js";
 
 interface Load {
   id: number;
@@ -12,8 +12,9 @@ interface Load {
 }
 
 /** The worker's side of a `RemoteLinker`. */
-export function linkerMethods(thread: Thread, channel: Channel): Methods {
-  const operations = new Operations(thread);
+export function linkerMethods(started: Started, channel: Channel): Methods {
+  const { thread } = started;
+  const operations = new Operations(started);
   const functions = new Map<number, WasmFunction>();
   const loads = new Map<number, AbortController>();
   let lastFunction = 0;
@@ -80,11 +81,11 @@ export function linkerMethods(thread: Thread, channel: Channel): Methods {
         (...args: never[]) => operations.guard(() => method(...args)),
       ]),
     ),
-    putFile: (path: string, file: ObjectFile | null) => thread.setFile(path, file),
+    putFile: (path: string, file: ObjectFile | null) => operations.setFile(path, file),
     readFile: (path: string) => operations.readFile(path),
     takeError: () => operations.takeError(),
     setError(message: string) {
-      thread.error = message;
+      thread.status.error = message;
     },
     forget: (id: number) => void functions.delete(id),
     cancel(id: number) {

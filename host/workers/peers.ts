@@ -1,9 +1,9 @@
 import type { CoreLock } from "../core/core.js";
 import { DlError, type FatalError } from "../errors.js";
 import type { Compiled } from "../runtime/modules.js";
+import type { Peers } from "../runtime/status.js";
 import type { Thread } from "../runtime/thread.js";
 import type { Control } from "./control.js";
-import type { Team } from "./team.js";
 
 /** A thread that guest code has asked for. */
 export interface GuestThread {
@@ -25,19 +25,17 @@ export interface Leader {
 }
 
 /** One thread's dealings with the others of its process. */
-export class Peers implements CoreLock {
+export class SharingPeers implements Peers, CoreLock {
   #version = -1;
   #busy = 0;
 
   constructor(
-    private readonly thread: Thread,
+    private readonly thread: Pick<Thread, "id" | "platform" | "core" | "status" | "space" | "modules">,
     private readonly control: Control,
     private readonly leader: Leader,
-    /** On the first thread, the workers that it has started. */
-    readonly team: Team | null,
   ) {
     thread.core.lock = this;
-    thread.calls.obstacles++;
+    thread.status.checks++;
     thread.modules.onCompile = (compiled) => leader.share(compiled);
   }
 
@@ -62,8 +60,8 @@ export class Peers implements CoreLock {
   /** It also learns here that the process is dead. */
   isBehind(): boolean {
     if (this.#version === this.control.version) return false;
-    const fatal = this.thread.fatal ? null : this.control.fatal;
-    if (fatal) this.thread.end(fatal);
+    const fatal = this.thread.status.fatal ? null : this.control.fatal;
+    if (fatal) this.thread.status.end(fatal);
     return true;
   }
 
@@ -72,7 +70,6 @@ export class Peers implements CoreLock {
     if (!this.control.fatal) this.#version = version;
   }
 
-  /** While a thread is busy, nothing that it may be running is reused. */
   setBusy(change: 1 | -1): void {
     this.#busy += change;
     if (this.#busy === (change > 0 ? 1 : 0)) this.control.setBusy(this.thread.id, change > 0);
@@ -86,13 +83,12 @@ export class Peers implements CoreLock {
     this.leader.receive();
   }
 
-  /** Lets another thread get on, which may need this one to answer a call. */
+  /** The other thread may need this one to answer a call. */
   pause(): void {
     this.receive();
     if (this.thread.platform.canBlock) this.control.pause();
   }
 
-  /** `thread-spawn` of wasi-threads: the new thread's id, or a negative number. */
   spawn(caller: number, argument: number): number {
     const { core } = this.thread;
     try {
@@ -106,7 +102,7 @@ export class Peers implements CoreLock {
       return guest.id;
     } catch (error) {
       if (!(error instanceof DlError)) throw error;
-      this.thread.error = this.thread.guestError = error.message;
+      this.thread.status.error = this.thread.status.guestError = error.message;
       return -1;
     }
   }

@@ -9,7 +9,7 @@ import { servicesOf } from "../runtime/services.js";
 import { expect } from "../support/checks.js";
 import { outlineOf, serviceMethods } from "./proxies.js";
 import { type Connection, Loads, remoteLinker, TERMINATED } from "./remote.js";
-import type { SandboxStart } from "./serve.js";
+import type { SandboxStart } from "./start.js";
 
 const DEFAULT_TIMEOUT = 30_000;
 /** The most that a timer can wait. */

@@ -2,6 +2,7 @@ import type { Handles } from "../api/handle.js";
 import type { ObjectFile } from "../api/options.js";
 import { DlError, ExitError, messageOf, printable } from "../errors.js";
 import type { RemoteLinker } from "../linker/interface.js";
+import type { Threads } from "../linker/threads.js";
 import { Channel } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
 import type { Compiled } from "../runtime/modules.js";
@@ -12,7 +13,7 @@ import { OrderedOutput } from "./output.js";
 import type { GuestThread, Leader } from "./peers.js";
 import { outlineOf, serviceMethods } from "./proxies.js";
 import { remoteLinker, TERMINATED } from "./remote.js";
-import type { ThreadStart } from "./serve.js";
+import type { ThreadStart } from "./start.js";
 
 /** A browser gives a busy worker about two seconds before it stops it by force, and does not say when. */
 const LONGEST_STOP = 3000;
@@ -27,12 +28,8 @@ interface Member {
 }
 
 /** The workers of a threaded process, as its first thread manages them. */
-export class Team implements Leader {
-  /**
-   * Told of each thread that guest code starts, and of when it began, or the first of the threads that led
-   * to it. Gives what to call when that thread ends.
-   */
-  watch: ((since: number) => () => void) | null = null;
+export class Team implements Leader, Threads {
+  watch: Threads["watch"] = null;
   readonly #members = new Set<Member>();
   readonly #output: OrderedOutput;
   /** Ends the `run` that is under way, as an exit or a trap on any of the program's threads does. */
@@ -94,7 +91,7 @@ export class Team implements Leader {
       this.#stop(member, null);
     } catch (error) {
       const wasStopped = error instanceof DlError && error.code === "BAD_HANDLE";
-      if (wasStopped || this.thread.fatal) return;
+      if (wasStopped || this.thread.status.fatal) return;
       const line = printable(`thread ${guest.id}: ${messageOf(error)}\n`);
       if (this.#endRun) this.#endRun(error);
       else this.thread.services.write(2, new TextEncoder().encode(line));
@@ -108,8 +105,8 @@ export class Team implements Leader {
     for (const member of this.#members) if (member !== from) member.channel.notify("module", compiled);
   }
 
-  broadcast(method: string, ...args: unknown[]): void {
-    for (const { channel } of this.#members) channel.notify(method, ...args);
+  shareFile(location: string, file: ObjectFile | null): void {
+    for (const { channel } of this.#members) channel.notify("setFile", location, file);
   }
 
   receive(): void {
@@ -118,8 +115,8 @@ export class Team implements Leader {
 
   killed(): void {
     const { fatal } = this.control;
-    if (fatal) this.thread.end(fatal);
-    this.end(this.thread.fatal);
+    if (fatal) this.thread.status.end(fatal);
+    this.end(this.thread.status.fatal);
   }
 
   end(error: unknown): void {
@@ -138,7 +135,7 @@ export class Team implements Leader {
       ...serviceMethods(thread.services),
       output: (number: number, fd: 1 | 2, bytes: Uint8Array) => this.#output.add(number, fd, bytes),
       module: (compiled: Compiled) => this.share(compiled, member),
-      setFile: (path: string, file: ObjectFile | null) => thread.setFile(path, file),
+      setFile: (path: string, file: ObjectFile | null) => this.shareFile(thread.files.set(path, file), file),
       readFile: (path: string) => thread.services.backend?.readFile?.(path),
       startGuest: (guest: GuestThread) => this.startGuest(guest, since),
       killed: () => this.killed(),
@@ -152,7 +149,7 @@ export class Team implements Leader {
       this.#stop(member, new DlError("INIT_FAILED", `the worker of thread ${id} failed: ${reason}`));
     });
     try {
-      thread.check();
+      thread.status.check();
       const start: ThreadStart = {
         id,
         directory: thread.platform.workingDirectory(),
@@ -198,6 +195,6 @@ export class Team implements Leader {
     control.setBusy(id, false);
     control.setDead(id, false);
     this.#output.skipGaps();
-    if (!thread.fatal) thread.core.enter((core) => core.destroyThread(id));
+    if (!thread.status.fatal) thread.core.enter((core) => core.destroyThread(id));
   }
 }

@@ -7,7 +7,7 @@ import { leb } from "../runtime/assemble.js";
 import type { Process, Thread } from "../runtime/thread.js";
 import { concatenate } from "../support/bytes.js";
 import { Control } from "./control.js";
-import { Peers } from "./peers.js";
+import { SharingPeers } from "./peers.js";
 import { Team } from "./team.js";
 
 /** 1 GiB. The core keeps a copy of each object's file in a threaded process. */
@@ -31,11 +31,12 @@ export async function sharedCore(
   };
 }
 
-export async function enableThreads(thread: Thread): Promise<void> {
+export async function enableThreads(thread: Thread): Promise<Team> {
   const control = Control.create(thread.settings.limits.threads);
   const team = new Team(thread, control, await thread.platform.workerStarter());
   thread.core.exports.saveGlobals();
-  thread.peers = new Peers(thread, control, team, team);
+  thread.status.peers = new SharingPeers(thread, control, team);
+  return team;
 }
 
 /** Patching the one import saves shipping the core twice. */

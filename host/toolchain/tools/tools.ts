@@ -1,26 +1,16 @@
 import { readFileSync } from "node:fs";
 import { settingsOf } from "../../api/settings.js";
-import type { CoreExports } from "../../core/exports.js";
+import type { CoreText, ToolExports } from "../../core/protocol.js";
 import { DlError } from "../../errors.js";
 import { createProcess } from "../../linker/start.js";
 import { packagePath } from "../../platform/node/package.js";
 import { nodePlatform } from "../../platform/node/platform.js";
 import { servicesOf } from "../../runtime/services.js";
-import { runTask } from "../../runtime/task.js";
 import type { Thread } from "../../runtime/thread.js";
 import { settle } from "../../support/steps.js";
 import { escapeName } from "../terminal.js";
 import type { Description } from "./description.js";
 import type { Survey } from "./survey.js";
-
-/** Each is documented in assembly/tools/entry.ts. */
-interface ToolExports extends CoreExports {
-  describeFile(size: number): number;
-  candidates(size: number, realPath: number, name: number): number;
-  beginSurvey(file: number, fileIsProgram: boolean, program: number): void;
-  nextDryLoad(): number;
-  surveyReport(): number;
-}
 
 /** The linker's own parser, search and binding, in a process that never compiles an object. */
 export class Tools {
@@ -30,8 +20,9 @@ export class Tools {
     const platform = nodePlatform();
     const core = new WebAssembly.Module(readFileSync(packagePath("dist/tools.wasm")));
     const options = { libraryPath, core };
+    const settings = settingsOf(options, platform);
     return new Tools(
-      await createProcess(platform, settingsOf(options, platform), servicesOf(options, platform), options),
+      (await createProcess(platform, settings, servicesOf(options, platform), options)).thread,
     );
   }
 
@@ -61,11 +52,11 @@ export class Tools {
       core.enter((exports) => work(exports as ToolExports));
     const next = () => enter((tools) => tools.nextDryLoad());
     enter((tools) => tools.beginSurvey(core.string(file), fileIsProgram, core.string(program)));
-    for (let task = next(); task; task = next()) await settle(runTask(this.thread, task, { canWait: true }));
+    for (let task = next(); task; task = next()) await settle(this.thread.tasks.run(task, { canWait: true }));
     return enter((tools) => core.json(tools.surveyReport()));
   }
 
-  #ask<T>(file: Uint8Array, question: (tools: ToolExports) => number): T {
+  #ask<T>(file: Uint8Array, question: (tools: ToolExports) => CoreText): T {
     const { core, modules } = this.thread;
     return modules.holding(file, () => core.enter((exports) => core.json(question(exports as ToolExports))));
   }

@@ -1,0 +1,69 @@
+// What the providers have said of their toolchains. The core knows the roles, and none of the names.
+
+import { Convention } from "../../abi/protocol";
+import { append } from "../support/collections";
+import { Image } from "./image";
+import { Definition, Name } from "./symbols";
+
+const lists = new StaticArray<string[]>(Convention.Count);
+for (let i = 0; i < lists.length; i++) lists[i] = [];
+
+export function namesFor(convention: Convention): string[] {
+  return lists[convention];
+}
+
+export function addNames(convention: Convention, names: string[]): void {
+  append(lists[convention], names);
+}
+
+/** The place of a name in a convention's list, or -1. */
+export function indexIn(convention: Convention, name: Name): i32 {
+  const names = lists[convention];
+  for (let i = 0; i < names.length; i++) if (name.is(names[i])) return i;
+  return -1;
+}
+
+/** The entry of a convention's list that a name starts with. */
+export function prefixOf(convention: Convention, name: Name): string | null {
+  const prefixes = lists[convention];
+  for (let i = 0; i < prefixes.length; i++) if (name.startsWith(prefixes[i])) return prefixes[i];
+  return null;
+}
+
+/** An export whose name is one of a convention's prefixes and then `name`. */
+export function prefixedExport(image: Image, convention: Convention, name: string): Definition | null {
+  const prefixes = lists[convention];
+  for (let i = 0; i < prefixes.length; i++) {
+    const definition = image.exported(prefixes[i] + name);
+    if (definition) return definition;
+  }
+  return null;
+}
+
+/** The first exported function that has one of a convention's names, and the type. */
+export function entryFor(image: Image, convention: Convention, type: string): Definition | null {
+  const names = lists[convention];
+  for (let i = 0; i < names.length; i++) {
+    const entry = image.entry(names[i], type);
+    if (entry) return entry;
+  }
+  return null;
+}
+
+export function importsAny(image: Image, convention: Convention): bool {
+  const names = lists[convention];
+  for (let i = 0; i < names.length; i++) if (image.imported(names[i])) return true;
+  return false;
+}
+
+/** Whether a rank has a function of this name and type, or a pattern that takes it. */
+export function isProvided(rank: Convention, name: Name, type: string): bool {
+  const keys = lists[rank];
+  for (let i = 0; i < keys.length; i++) {
+    const key = keys[i];
+    if (key.startsWith("*")) {
+      if (name.startsWith(key.substring(2, key.length - 1))) return true;
+    } else if (<u32>key.length == type.length + 1 + name.length && key == type + " " + name.text) return true;
+  }
+  return false;
+}

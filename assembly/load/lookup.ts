@@ -1,0 +1,132 @@
+// Lookups that are made while the process runs: dlsym, and the first call through a stub.
+
+import { RTLD_DEFAULT, RTLD_NEXT, RTLD_PROBE, RTLD_SELF } from "../../abi/constants";
+import { Code, Lookup } from "../../abi/protocol";
+import { Binding, Definition, Kind, Name, nameOf } from "../format/symbols";
+import { builtins } from "../process/builtins";
+import { ALL_GLOBALS, describeBadHandle, FIRST_ONLY, Handle, handles } from "../process/handles";
+import { ownerOf, SharedObject } from "../process/object";
+import { takeAddress } from "../process/table";
+import { fail } from "../support/failure";
+import { show } from "../support/text";
+import { Binder, bind, isSymbol } from "../symbols/binder";
+import { Resolver } from "../symbols/resolver";
+import { catchUp } from "../threads/catch-up";
+import { supplyFunction } from "../threads/supply";
+import { Thread } from "../threads/thread";
+import { DeferredLoad, FilteeLoad } from "./on-demand";
+import { spawn } from "./task";
+
+/** What a lookup came to: a definition, or the `Lookup` that says what the host is to do. */
+export class Answer {
+  constructor(
+    public definition: Definition | null,
+    public status: i32 = 0,
+  ) {}
+}
+
+/** Starts the load of the caller's deferred dependency that a name belongs to. Gives its `Lookup`, or 0. */
+function loadDeferred(thread: Thread, caller: SharedObject, name: string): i32 {
+  const deferred = caller.deferredSymbols.get(name);
+  return deferred && !deferred.object ? Lookup.Load - spawn(new DeferredLoad(thread, caller, deferred)) : 0;
+}
+
+/** The same for the filtees that a lookup has come up against. */
+function loadFiltees(thread: Thread, resolver: Resolver): i32 {
+  const filter = resolver.waitingFilter;
+  return filter ? Lookup.Load - spawn(new FilteeLoad(thread, filter)) : 0;
+}
+
+function isSpecial(value: i32): bool {
+  return (
+    value == 0 || value == RTLD_DEFAULT || value == RTLD_PROBE || value == RTLD_SELF || value == RTLD_NEXT
+  );
+}
+
+/** The linker's own functions come first in every scope but that of one object's handle. */
+function resolveFrom(resolver: Resolver, viewer: SharedObject, name: Name, order: u32): Definition | null {
+  const own = builtins().linker.image.find(name);
+  return own ? own : resolver.resolve(viewer, name, order);
+}
+
+function resolveThrough(resolver: Resolver, handle: Handle, name: Name): Definition | null {
+  resolver.globalsOnly = handle.kind == ALL_GLOBALS;
+  if (resolver.globalsOnly) return resolveFrom(resolver, handle.object, name, 0);
+  const group = handle.object.group;
+  return group
+    ? resolver.resolveIn(group, name, (handle.kind & FIRST_ONLY) != 0)
+    : handle.object.image.find(name);
+}
+
+/** `dlsym`. `mayLoad` is false once a load for this lookup has failed. */
+export function findSymbol(
+  thread: Thread,
+  caller: SharedObject,
+  value: i32,
+  text: string,
+  mayLoad: bool,
+): Answer {
+  const handle = handles.get(value);
+  if (!handle && !isSpecial(value)) {
+    fail(Code.BadHandle, "dlsym: " + describeBadHandle(value));
+    return new Answer(null, Lookup.Failed);
+  }
+  let load = !handle && mayLoad ? loadDeferred(thread, caller, text) : 0;
+  if (load) return new Answer(null, load);
+  const name = nameOf(text);
+  const resolver = new Resolver(0);
+  const order = value == RTLD_NEXT ? caller.loadOrder + 1 : value == RTLD_SELF ? caller.loadOrder : 0;
+  const found = handle ? resolveThrough(resolver, handle, name) : resolveFrom(resolver, caller, name, order);
+  if (found) return thread.isBehind ? new Answer(null, Lookup.Behind) : new Answer(found);
+  load = mayLoad ? loadFiltees(thread, resolver) : 0;
+  if (load) return new Answer(null, load);
+  const subject = handle ? handle.object : caller;
+  fail(Code.Unresolved, "undefined symbol " + show(text) + " in the scope of " + show(subject.path));
+  return new Answer(null, Lookup.Missing);
+}
+
+/** A definition's address as this thread sees it, or `Lookup.Failed`. */
+export function addressOf(thread: Thread, definition: Definition): i64 {
+  const owner = ownerOf(definition);
+  if (definition.kind == Kind.Function) {
+    const slot = takeAddress(definition);
+    return slot ? <i64>slot : <i64>Lookup.Failed;
+  }
+  if (!owner.isolated) return thread.addressOfData(definition);
+  fail(
+    Code.Unsupported,
+    show(definition.text) +
+      " has no address in process memory: " +
+      show(owner.path) +
+      " has a memory of its own",
+  );
+  return Lookup.Failed;
+}
+
+/** Binds an import at its first call. Gives 0, with a script that fills the stub, or a `Lookup`. */
+export function bindCall(thread: Thread, object: SharedObject, index: i32, mayLoad: bool): i32 {
+  const reference = object.image.references.at(index);
+  if (reference.binding == Binding.Lazy) {
+    let load = mayLoad ? loadDeferred(thread, object, reference.text) : 0;
+    if (load) return load;
+    const binder = new Binder(0);
+    const definition = isSymbol(object, reference) ? binder.resolver.resolve(object, reference) : null;
+    load = !definition && mayLoad ? loadFiltees(thread, binder.resolver) : 0;
+    if (load) return load;
+    if (!definition) {
+      binder.resolver.waitingFilter = null;
+      binder.report(object, reference);
+    }
+    if (!definition || !binder.accepts(object, reference, definition)) {
+      const problem = binder.problems.all[0];
+      fail(problem.code, problem.describe(null));
+      return Lookup.Missing;
+    }
+    bind(object, reference, definition);
+  }
+  const script = thread.newScript();
+  if (!catchUp(thread, script)) return Lookup.Failed;
+  script.fillStub(object.id, index);
+  supplyFunction(script, reference.target!, object.image.types[reference.type]);
+  return 0;
+}

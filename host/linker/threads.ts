@@ -1,0 +1,32 @@
+// What the linker needs of host/workers/, which lies above it and is fetched only for `threads: true`.
+
+import type { Handles } from "../api/handle.js";
+import type { ObjectFile } from "../api/options.js";
+import type { Platform } from "../platform/platform.js";
+import type { Process, Thread } from "../runtime/thread.js";
+import type { RemoteLinker } from "./interface.js";
+
+/** The other threads of a process, as its first thread manages them. */
+export interface Threads {
+  /**
+   * Told of each thread that guest code starts, and of when it began, or the first of the threads that led
+   * to it. Gives what to call when that thread ends.
+   */
+  watch: ((since: number) => () => void) | null;
+  spawnRemote(handles: Handles): Promise<RemoteLinker>;
+  /** Null if the program starts no threads, and can run where it is. */
+  run(): Promise<number> | null;
+  shareFile(location: string, file: ObjectFile | null): void;
+  end(error: unknown): void;
+}
+
+/** A thread, and with the first of a threaded process the others. */
+export interface Started {
+  thread: Thread;
+  team: Threads | null;
+}
+
+export type ThreadingLoader = () => Promise<{
+  sharedCore(platform: Platform): Promise<Pick<Process, "coreModule" | "coreMemory" | "workerModule">>;
+  enableThreads(thread: Thread): Promise<Threads>;
+}>;

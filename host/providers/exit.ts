@@ -1,0 +1,22 @@
+// wasi-libc cannot run one object's destructors alone, so the linker keeps the exit handlers itself.
+
+import { MAIN_THREAD } from "../../abi/protocol.js";
+import type { Thread } from "../runtime/thread.js";
+import type { Caller, Provider } from "./provider.js";
+
+export function exitHandlers({ id, core }: Thread): Provider {
+  const atExit = (caller: Caller, slot: number, argument = 0, dsoHandle = 0) =>
+    core.enter((exports) => exports.atExit(caller.id, slot, argument, dsoHandle)) ? 0 : -1;
+  return {
+    reserved: {
+      "i>i atexit": atExit,
+      "iii>i __cxa_atexit": atExit,
+      "i> __rtld_exit": { wasm: core.exports.exitHook },
+    },
+    fallbacks: {
+      // Another thread's block may be gone by the time that the handler would run.
+      "iii>i __cxa_thread_atexit": (caller, slot, argument, dsoHandle) =>
+        id === MAIN_THREAD ? atExit(caller, slot, argument, dsoHandle) : 0,
+    },
+  };
+}

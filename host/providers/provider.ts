@@ -1,0 +1,48 @@
+// A provider is what the linker supplies for one library or toolchain. It describes itself, and neither
+// the core nor the runtime knows it by name. To add one, list it in registry.ts.
+
+import type { Convention } from "../../abi/protocol.js";
+import type { Heap } from "../runtime/heap.js";
+import type { Instance } from "../runtime/instance.js";
+import type { Space } from "../runtime/space.js";
+import type { Thread } from "../runtime/thread.js";
+import type { Maybe } from "../support/steps.js";
+
+/** The object that has imported a function. Each importer gets a function of its own. */
+export interface Caller {
+  /** `HOST_CALLER` when the function is reached through a pointer. */
+  id: number;
+  instance: Instance | null;
+  /** The type that it is imported with. */
+  type: string;
+}
+
+export type GuestFunction =
+  | ((caller: Caller, ...args: number[]) => unknown)
+  /** It may give a promise when it is told that it can wait. */
+  | { waits(caller: Caller, canWait: boolean, ...args: number[]): Maybe<unknown> }
+  /** It is a wasm function already. */
+  | { wasm: unknown };
+
+/**
+ * Each key is a wasm type, a space and a name: `"ii>i dlopen"`. A letter stands for a type, as in
+ * runtime/assemble.ts. Among the fallbacks, `"* name_*"` takes every name with that start, at any type.
+ */
+export type GuestFunctions = Record<string, GuestFunction>;
+
+export interface Provider {
+  /** These outrank every object's definitions. */
+  reserved?: GuestFunctions;
+  /** These are used where no object and no host function defines the name. */
+  fallbacks?: GuestFunctions;
+  /** The same two ranks for ordinary modules, which have a memory of their own. */
+  moduleReserved?: GuestFunctions;
+  moduleFallbacks?: GuestFunctions;
+  /** The names by which the core recognises this toolchain's objects. */
+  conventions?: Partial<Record<Convention, string[]>>;
+  /** How strings and buffers get into an ordinary module of this toolchain; null for any other module. */
+  heapOf?(instance: Instance, space: Space): Heap | null;
+}
+
+/** Called once for each thread, so a provider's state is its thread's. */
+export type ProviderFactory = (thread: Thread) => Provider;

@@ -1,0 +1,55 @@
+import type { Platform, TableLender } from "../platform/platform.js";
+import { parametersOf, WASM_TYPES } from "./assemble.js";
+import type { Instance, WasmFunction } from "./instance.js";
+
+/** One thread's instances, and the table and tags that they share. */
+export class Instances {
+  readonly table: WebAssembly.Table;
+  readonly lender: TableLender | undefined;
+  readonly byId = new Map<number, Instance>();
+  readonly #tags = new Map<string, WebAssembly.Tag>();
+
+  constructor(platform: Platform, tableLimit: number) {
+    const maximum = Math.max(tableLimit, 1);
+    this.table = new WebAssembly.Table({ element: "anyfunc", initial: 1, maximum });
+    this.lender = platform.lendTables?.(this.table, maximum);
+  }
+
+  /** For an object that the core has named, which it does only once the instance is made. */
+  of(id: number): Instance {
+    return this.byId.get(id) as Instance;
+  }
+
+  /** The object is unloaded, though this thread may still be running its code. */
+  retire(id: number): void {
+    const instance = this.byId.get(id);
+    if (instance) instance.live = false;
+  }
+
+  drop(id: number): void {
+    this.retire(id);
+    this.byId.delete(id);
+    this.lender?.takeBack(id);
+  }
+
+  /** The function that a guest's pointer leads to, or null. */
+  find(slot: number): WasmFunction | null {
+    return slot >>> 0 < this.table.length ? this.table.get(slot) : null;
+  }
+
+  /** Like `call_indirect`, it traps if there is none. */
+  functionAt(slot: number): WasmFunction {
+    const target = this.find(slot);
+    if (!target) throw new WebAssembly.RuntimeError(`call through the bad function pointer ${slot}`);
+    return target;
+  }
+
+  /** Objects that use one name for a tag get one tag. */
+  tag(name: string, type: string): WebAssembly.Tag {
+    const key = `${type} ${name}`;
+    const parameters = [...parametersOf(type)].map((letter) => WASM_TYPES[letter] as WebAssembly.ValueType);
+    const tag = this.#tags.get(key) ?? new WebAssembly.Tag({ parameters });
+    if (name) this.#tags.set(key, tag);
+    return tag;
+  }
+}

@@ -1,0 +1,82 @@
+import { FatalError } from "../errors.js";
+
+/** What a thread needs of the other threads of its process. */
+export interface Peers {
+  /** Tells every thread, this one included, that it has something to catch up with. */
+  announce(): void;
+  isBehind(): boolean;
+  caughtUp(): void;
+  /** While a thread is busy, nothing that it may be running is reused. */
+  setBusy(change: 1 | -1): void;
+  isBusy(thread: number): boolean;
+  /** Handles the messages that have arrived. */
+  receive(): void;
+  /** Lets another thread get on. */
+  pause(): void;
+  /** `thread-spawn` of wasi-threads: the new thread's id, or a negative number. */
+  spawn(caller: number, argument: number): number;
+  endProcess(error: FatalError): void;
+}
+
+/** The peers of a process that has one thread. */
+class Alone implements Peers {
+  #behind = false;
+
+  announce(): void {
+    this.#behind = true;
+  }
+  isBehind(): boolean {
+    return this.#behind;
+  }
+  caughtUp(): void {
+    this.#behind = false;
+  }
+  isBusy(): boolean {
+    return true;
+  }
+  spawn(): number {
+    return -1;
+  }
+  setBusy(): void {}
+  receive(): void {}
+  pause(): void {}
+  endProcess(): void {}
+}
+
+/** How a thread stands with its process: alive or dead, up to date or behind, and its latest failure. */
+export class Status {
+  peers: Peers = new Alone();
+  /** What every call throws once the process is dead. */
+  fatal: Error | null = null;
+  /** What `dlerror` will give. */
+  error: string | null = null;
+  /** The latest failure of a call that a guest made itself. */
+  guestError: string | null = null;
+  /**
+   * The reasons why a call must take the checked path: the process is dead or has threads, or guest code
+   * is already running or suspended. At zero, a bound function calls straight in.
+   */
+  checks = 0;
+
+  /** Throws if the process is dead. Gives whether this thread is behind the link maps. */
+  check(): boolean {
+    const behind = this.peers.isBehind();
+    if (this.fatal) throw this.fatal;
+    return behind;
+  }
+
+  /** From now on, every call on this thread throws `error`. */
+  end(error: Error): void {
+    this.fatal ??= error;
+    this.checks++;
+  }
+
+  /** Ends the whole process, and gives the error to throw. */
+  kill(signal: number, reason: string, options?: ErrorOptions): Error {
+    if (this.fatal) return this.fatal;
+    const error = new FatalError(signal, `killed by signal ${signal}: ${reason}`, options);
+    this.end(error);
+    this.peers.endProcess(error);
+    return error;
+  }
+}
