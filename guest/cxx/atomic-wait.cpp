@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstring>
 #include <pthread.h>
+#include <semaphore>
 
 namespace {
 
@@ -21,23 +22,41 @@ Queue &queue_of(const void *address) {
   return queues[reinterpret_cast<uintptr_t>(address) % COUNT];
 }
 
+constexpr uint64_t SECOND = 1'000'000'000;
+
+void sleep_in(Queue &queue, uint64_t nanoseconds) {
+  if (!nanoseconds) return (void)pthread_cond_wait(&queue.changed, &queue.mutex);
+  timespec until;
+  clock_gettime(CLOCK_REALTIME, &until);
+  uint64_t fraction = until.tv_nsec + nanoseconds % SECOND;
+  until.tv_sec += nanoseconds / SECOND + fraction / SECOND;
+  until.tv_nsec = fraction % SECOND;
+  pthread_cond_timedwait(&queue.changed, &queue.mutex, &until);
+}
+
 } // namespace
 
 _LIBCPP_BEGIN_NAMESPACE_STD
 
 __cxx_contention_t __atomic_monitor_global(const void *address) noexcept { return queue_of(address).notices; }
 
-void __atomic_wait_global_table(const void *address, __cxx_contention_t seen) noexcept {
+/** A time of 0 has no end. */
+void __atomic_wait_global_table_with_timeout(const void *address, __cxx_contention_t seen,
+                                             uint64_t nanoseconds) noexcept {
   Queue &queue = queue_of(address);
   // This is no cancellation point, and could not unwind.
   int cancellation;
   pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
   pthread_mutex_lock(&queue.mutex);
   queue.waiters++;
-  if (queue.notices == seen) pthread_cond_wait(&queue.changed, &queue.mutex);
+  if (queue.notices == seen) sleep_in(queue, nanoseconds);
   queue.waiters--;
   pthread_mutex_unlock(&queue.mutex);
   pthread_setcancelstate(cancellation, nullptr);
+}
+
+void __atomic_wait_global_table(const void *address, __cxx_contention_t seen) noexcept {
+  __atomic_wait_global_table_with_timeout(address, seen, 0);
 }
 
 void __atomic_notify_all_global_table(const void *address) noexcept {
@@ -51,10 +70,15 @@ void __atomic_notify_all_global_table(const void *address) noexcept {
 
 void __atomic_notify_one_global_table(const void *address) noexcept { __atomic_notify_all_global_table(address); }
 
-template <size_t Size> void __atomic_wait_native(const void *address, const void *old) noexcept {
+template <size_t Size>
+void __atomic_wait_native_with_timeout(const void *address, const void *old, uint64_t nanoseconds) noexcept {
   __cxx_contention_t seen = __atomic_monitor_global(address);
   __cxx_contention_t now = __atomic_load_n(static_cast<const __cxx_contention_t *>(address), __ATOMIC_SEQ_CST);
-  if (memcmp(&now, old, Size) == 0) __atomic_wait_global_table(address, seen);
+  if (memcmp(&now, old, Size) == 0) __atomic_wait_global_table_with_timeout(address, seen, nanoseconds);
+}
+
+template <size_t Size> void __atomic_wait_native(const void *address, const void *old) noexcept {
+  __atomic_wait_native_with_timeout<Size>(address, old, 0);
 }
 
 template <size_t> void __atomic_notify_one_native(const void *address) noexcept {
@@ -66,6 +90,8 @@ template <size_t> void __atomic_notify_all_native(const void *address) noexcept 
 }
 
 template void __atomic_wait_native<sizeof(__cxx_contention_t)>(const void *, const void *) noexcept;
+template void __atomic_wait_native_with_timeout<sizeof(__cxx_contention_t)>(const void *, const void *,
+                                                                            uint64_t) noexcept;
 template void __atomic_notify_one_native<sizeof(__cxx_contention_t)>(const void *) noexcept;
 template void __atomic_notify_all_native<sizeof(__cxx_contention_t)>(const void *) noexcept;
 

@@ -1,9 +1,11 @@
 // Builds libc++, libc++abi and libunwind as one position-independent library, with exceptions and threads.
 
 import { join } from "node:path";
+import { buildSync } from "esbuild";
 import { cached, isCached, keyOf } from "./cache.js";
 import { llvm, SHARED_LIBRARY } from "./llvm.js";
 import { CLANG, ROOT, readTree, SOURCES, versionOf } from "./packages.js";
+import { FORWARDERS, FORWARDING } from "./replaceable.js";
 
 const COMMON = "-c -O2 -fPIC -pthread -fwasm-exceptions -fvisibility=hidden -DNDEBUG -w".split(" ");
 const OWN = [...COMMON, "-xc++", "-std=c++23", "-I/sysroot", "-I/libunwind/include", "-I/libcxxabi/include"];
@@ -51,14 +53,46 @@ const UNITS = [
   unit([...UNWIND, "-D_Unwind_RaiseException=__rtld_raise_exception"], "/libunwind/src", "c", "Unwind-wasm"),
 ];
 
+const LINK = [
+  ...[
+    "clang",
+    "-O2",
+    "-fvisibility=hidden",
+    "forwarders.c",
+    ...SHARED_LIBRARY,
+    ...FORWARDING,
+    "-Wl,--strip-all",
+  ],
+];
+
 function plan() {
   const { typeinfo } = readTree(join(ROOT, "guest/include"), "/sysroot");
   const sysroot = { typeinfo };
   const own = Object.values(readTree(join(ROOT, "guest/cxx"), "/")).map((source) => ({ flags: OWN, source }));
   const inputs = [versionOf(CLANG), versionOf(SOURCES), sysroot];
   const units = [...UNITS, ...own].map((each) => ({ ...each, key: keyOf(inputs, each) }));
-  const keys = units.map(({ key }) => key);
-  return { sysroot, units, sharedKey: keyOf(keys, SHARED_LIBRARY), archiveKey: keyOf(keys, "archive") };
+  const editor = threadLocalEditor();
+  const parts = [editor, ...units.map(({ key }) => key)];
+  return {
+    sysroot,
+    units,
+    editor,
+    sharedKey: keyOf(parts, LINK, FORWARDERS),
+    archiveKey: keyOf(parts, "ar"),
+  };
+}
+
+/** The edit that `cc` makes to each object, without which the library could not reach `errno`. */
+function threadLocalEditor() {
+  const entryPoints = [join(ROOT, "host/toolchain/runtime/thread-locals.ts")];
+  const [{ text }] = buildSync({
+    entryPoints,
+    bundle: true,
+    minify: true,
+    format: "esm",
+    write: false,
+  }).outputFiles;
+  return `data:text/javascript,${encodeURIComponent(text)}`;
 }
 
 export function isCxxBuilt() {
@@ -68,12 +102,16 @@ export function isCxxBuilt() {
 
 /** Gives libc++.so, and libc++.a for programs with a fixed address. */
 export async function buildCxx() {
-  const { sysroot, units, sharedKey, archiveKey } = plan();
-  const objects = await compileAll(units, sysroot);
+  const { sysroot, units, editor, sharedKey, archiveKey } = plan();
+  const { shareThreadLocals } = await import(editor);
+  const objects = (await compileAll(units, sysroot)).map((bytes) => shareThreadLocals(bytes) ?? bytes);
   const files = Object.fromEntries(objects.map((bytes, index) => [`part${index}.o`, bytes]));
   const names = Object.keys(files);
   return [
-    ["libc++.so", await cached(sharedKey, () => llvm(["clang", ...SHARED_LIBRARY, ...names], files))],
+    [
+      "libc++.so",
+      await cached(sharedKey, () => llvm([...LINK, ...names], { ...files, "forwarders.c": FORWARDERS })),
+    ],
     ["libc++.a", await cached(archiveKey, () => llvm(["ar", "rcsD", "output", ...names], files))],
   ];
 }

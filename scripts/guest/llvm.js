@@ -16,6 +16,9 @@ export const SHARED_LIBRARY = [
   ...["-shared", "-fPIC", "-o", "output"],
   "-Wl,--experimental-pic,--unresolved-symbols=import-dynamic,--shared-memory,--no-check-features",
   "-Wl,--export=__wasm_init_tls,--export=__tls_size,--export=__tls_align,--strip-debug",
+  // With extended constant expressions, LLD fails an assertion at a thread-local in the GOT.
+  "-Xlinker",
+  "--features=atomics,bulk-memory,exception-handling,mutable-globals,nontrapping-fptoint,sign-ext",
 ];
 
 const idle = [];

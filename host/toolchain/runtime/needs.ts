@@ -45,8 +45,20 @@ export function overridingFlags(profile: Profile): string[] {
   return profile.threads && !profile.emscripten ? ["-fno-lto"] : [];
 }
 
+/**
+ * Naming them keeps LLD from extended constant expressions, with which it fails an assertion when a
+ * thread-local of the output's own is reached through the GOT.
+ */
+const THREAD_FEATURES =
+  "atomics,bulk-memory,bulk-memory-opt,call-indirect-overlong,exception-handling,multivalue," +
+  "mutable-globals,nontrapping-fptoint,reference-types,sign-ext";
+
 /** LLD's options and inputs. They follow the user's inputs, and precede libc. */
 export function linkInputs(profile: Profile): string[] {
+  return [...(profile.threads ? [`--features=${THREAD_FEATURES}`] : []), ...carriedLibraries(profile)];
+}
+
+function carriedLibraries(profile: Profile): string[] {
   if (!isStandalone(profile) || !profile.cxx || !profile.libc) return [];
   // All of libc++, exported, because plugins cannot carry their own and may use any of it.
   return ["--whole-archive", "-lc++", "-lc++abi", "--no-whole-archive", "--export-all"];
