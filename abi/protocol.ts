@@ -31,6 +31,13 @@ export enum Setting {
   WorkingDirectory,
   /** A name, a NUL, and the file in the default directory that is tried in its place first. */
   Substitute,
+  /**
+   * What a bundle says of a file, as a key, a NUL and a value. A path has its hash. A path, a line
+   * break and a name have that dependency's path, or its bare name if it is in the default directory.
+   */
+  Pin,
+  /** What the message about an undefined symbol ends with. */
+  Advice,
 }
 
 /** The lists of names through which a provider tells the core of its functions and its toolchain's ways. */

@@ -3,4 +3,4 @@ import { nodePlatform } from "./platform/node/platform.js";
 import { portOf } from "./platform/node/start-worker.js";
 import { serve } from "./workers/serve.js";
 
-serve(portOf(workerData), nodePlatform);
+serve(portOf(workerData.port), () => nodePlatform(workerData.assets));

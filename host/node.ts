@@ -1,15 +1,19 @@
 import type { Linker, LinkerOptions, RemoteLinker, SandboxOptions } from "./index.js";
 import { createLinkerOn } from "./linker/linker.js";
+import { assetsFrom } from "./platform/assets.js";
+import locateAssets from "./platform/located.js";
 import { nodePlatform } from "./platform/node/platform.js";
 
 export * from "./index.js";
 
+const platform = () => nodePlatform(assetsFrom(locateAssets));
+
 /** Makes a wasm process, and loads, binds and initialises its program and preloads. */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
-  return createLinkerOn(nodePlatform(), options, () => import("./workers/threads.js"));
+  return createLinkerOn(platform(), options, () => import("./workers/threads.js"));
 }
 
 /** Makes a wasm process on a worker of its own, which has only what the options grant it. */
 export async function createSandbox(options: SandboxOptions = {}): Promise<RemoteLinker> {
-  return (await import("./workers/sandbox.js")).createSandboxOn(nodePlatform(), options);
+  return (await import("./workers/sandbox.js")).createSandboxOn(platform(), options);
 }

@@ -1,21 +1,52 @@
 // Bundles the host, once for Node and once for browsers.
 
-import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, relative } from "node:path";
 import { build } from "esbuild";
+import { assetsFunction } from "./assets.js";
 
-async function bundle(outdir, entryPoints, options) {
+const COMMON = { bundle: true, format: "esm", target: "es2022", sourcemap: true };
+
+const assetsModule = {
+  name: "assets-module",
+  setup(build) {
+    build.onResolve({ filter: /\/located\.js$/ }, () => ({ path: "./assets.js", external: true }));
+  },
+};
+
+async function bundle(outdir, entryPoints, { plugins = [], ...options }) {
   rmSync(outdir, { recursive: true, force: true });
-  const common = { bundle: true, splitting: true, format: "esm", target: "es2022", sourcemap: true };
-  await build({ outdir, entryPoints, ...common, ...options });
+  await build({
+    outdir,
+    entryPoints,
+    ...COMMON,
+    splitting: true,
+    plugins: [assetsModule, ...plugins],
+    ...options,
+  });
+}
+
+/** One file that imports no other, which any bundler can copy as it would a picture. */
+function bundleWorker(outfile, entry, options) {
+  return build({ outfile, entryPoints: [entry], ...COMMON, ...options });
 }
 
 /** Node takes about a millisecond to import each file, and the host has a hundred. */
 export async function bundleForNode() {
-  const entries = { index: "host/node.ts", cli: "host/cli/main.ts", worker: "host/node-worker.ts" };
+  const entries = { index: "host/node.ts", cli: "host/cli/main.ts" };
   await bundle("dist/node", entries, { platform: "node", packages: "external" });
   chmodSync("dist/node/cli.js", 0o755);
+  // A copy may land in a project whose .js files are CommonJS.
+  await bundleWorker("dist/node/worker.mjs", "host/node-worker.ts", {
+    platform: "node",
+    mainFields: ["module", "main"],
+  });
+  writeFileSync(
+    "dist/node/assets.js",
+    `export default${assetsFunction("dist/node", { "worker.js": "worker.mjs" })};\n`,
+  );
+  writeNotice("dist/node");
 }
 
 // esbuild makes a chunk for each set of entries that reach a module. With every entry reaching all
@@ -23,7 +54,7 @@ export async function bundleForNode() {
 const oneEagerChunk = {
   name: "one-eager-chunk",
   setup(build) {
-    const laterEntries = /[\\/](browser-worker|start-worker|sandbox|threads|integrity|memory-fs)\.ts$/;
+    const laterEntries = /[\\/](start-worker|sandbox|threads|integrity|memory-fs)\.ts$/;
     const eager = ["host/index.ts", "host/linker/linker.ts", "host/platform/browser/platform.ts"];
     const importFrom = (path) => (file) => `import ${JSON.stringify(`./${relative(dirname(path), file)}`)};`;
     build.onLoad({ filter: laterEntries }, ({ path }) => ({
@@ -33,21 +64,56 @@ const oneEagerChunk = {
   },
 };
 
-// @wasmer/wasi has its wasm built in, but also names a file that does not exist. Bundlers would look for it.
-const noPhantomFile = {
-  name: "no-phantom-file",
+// @wasmer/wasi has its wasm built in, which would be most of the worker's script, so it becomes a file.
+// The package also names a file that does not exist, which bundlers would look for.
+const separateStore = {
+  name: "separate-store",
   setup(build) {
-    build.onLoad({ filter: /@wasmer[\\/]wasi[\\/]dist/ }, ({ path }) => ({
-      contents: readFileSync(path, "utf8").replace(/new URL\("\w+_bg.wasm",import.meta.url\)/, "null"),
-    }));
+    build.onLoad({ filter: /@wasmer[\\/]wasi[\\/]dist/ }, ({ path }) => {
+      const source = readFileSync(path, "utf8").replace(/new URL\("\w+_bg.wasm",import.meta.url\)/, "null");
+      const [, base64] = /data:application\/wasm;base64,([^"]+)/.exec(source);
+      mkdirSync("dist/browser", { recursive: true });
+      writeFileSync("dist/browser/store.wasm", Buffer.from(base64, "base64"));
+      return { contents: source.replace(base64, "") };
+    });
   },
 };
 
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
-  const entries = { index: "host/browser.ts", worker: "host/browser-worker.ts" };
-  await bundle("dist/browser", entries, { minify: true, plugins: [oneEagerChunk, noPhantomFile] });
-  writeFileSync("dist/browser/NOTICE", ["@noble/hashes", "@wasmer/wasi"].map(licenceOf).join("\n"));
+  await bundle(
+    "dist/browser",
+    { index: "host/browser.ts" },
+    { minify: true, plugins: [oneEagerChunk, separateStore] },
+  );
+  await bundleWorker("dist/browser/worker.js", "host/browser-worker.ts", {
+    minify: true,
+    plugins: [separateStore],
+  });
+  writeEntries(assetsFunction("dist/browser", { "worker.js": "worker.js", "store.wasm": "store.wasm" }));
+  writeNotice("dist/browser");
+}
+
+/**
+ * index.js has the locations inside, which saves a page a request. modular.js imports them, so that the build
+ * plugin can replace them. It also serves the development servers of Vite 6 and 7, which move a package's
+ * scripts away from its other files but leave a .jsx module where it is.
+ */
+function writeEntries(assets) {
+  const entry = readFileSync("dist/browser/index.js", "utf8");
+  const [statement, name] = /import (\S+) from"\.\/assets\.js";/.exec(entry);
+  // Blanks in the import's place keep the source map true.
+  const inlined = entry.replace(statement, " ".repeat(statement.length));
+  writeFileSync(
+    "dist/browser/index.js",
+    inlined.replace("//#", () => `var ${name}=${assets};\n//#`),
+  );
+  writeFileSync("dist/browser/modular.js", entry.replace("./assets.js", "./assets.jsx"));
+  writeFileSync("dist/browser/assets.jsx", `export default${assets};\n`);
+}
+
+function writeNotice(directory) {
+  writeFileSync(join(directory, "NOTICE"), ["@noble/hashes", "@wasmer/wasi"].map(licenceOf).join("\n"));
 }
 
 function licenceOf(name) {

@@ -15,7 +15,7 @@ import { processTable } from "../process/table";
 import { searchPath } from "../search/paths";
 import { Boxed } from "../support/collections";
 import { fail, lastFailure } from "../support/failure";
-import { Json, jsonStrings, show } from "../support/text";
+import { Json, jsonStrings, quote, show } from "../support/text";
 import { committed } from "../threads/thread";
 
 export function configure(
@@ -48,7 +48,16 @@ export function addSetting(setting: Setting, text: string): void {
   else if (setting == Setting.DefaultDirectory) config.defaultDirectory = text;
   else if (setting == Setting.WorkingDirectory) config.workingDirectory = text;
   else if (setting == Setting.Substitute) config.substitutes.push(text);
-  else if (!config.namedDirectories.includes(text)) config.namedDirectories.push(text);
+  else if (setting == Setting.Advice) config.advice = "\n  " + text;
+  else if (setting == Setting.Pin) {
+    const end = text.indexOf("\0");
+    config.pins.set(text.substring(0, end), text.substring(end + 1));
+  } else if (!config.namedDirectories.includes(text)) config.namedDirectories.push(text);
+}
+
+/** The value of a `Setting.Pin`, as JSON. */
+export function pinned(key: string): string {
+  return quote(config.pins.get(key));
 }
 
 /** `names` has one on each line. */

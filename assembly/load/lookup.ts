@@ -4,6 +4,7 @@ import { RTLD_DEFAULT, RTLD_NEXT, RTLD_PROBE, RTLD_SELF } from "../../abi/consta
 import { Code, Lookup } from "../../abi/protocol";
 import { Binding, Definition, Kind, Name, nameOf } from "../format/symbols";
 import { builtins } from "../process/builtins";
+import { config } from "../process/config";
 import { ALL_GLOBALS, describeBadHandle, FIRST_ONLY, Handle, handles } from "../process/handles";
 import { ownerOf, SharedObject } from "../process/object";
 import { takeAddress } from "../process/table";
@@ -81,7 +82,10 @@ export function findSymbol(
   load = mayLoad ? loadFiltees(thread, resolver) : 0;
   if (load) return new Answer(null, load);
   const subject = handle ? handle.object : caller;
-  fail(Code.Unresolved, "undefined symbol " + show(text) + " in the scope of " + show(subject.path));
+  fail(
+    Code.Unresolved,
+    "undefined symbol " + show(text) + " in the scope of " + show(subject.path) + config.advice,
+  );
   return new Answer(null, Lookup.Missing);
 }
 

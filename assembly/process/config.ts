@@ -31,6 +31,9 @@ export class Config {
   workingDirectory: string = "";
   /** Each as a name, a NUL, and the file in the default directory that is tried in its place first. */
   substitutes: string[] = [];
+  /** See `Setting.Pin`. */
+  pins: Directory<string> = new Directory<string>();
+  advice: string = "";
 
   substituteFor(name: string): string | null {
     for (let i = 0; i < this.substitutes.length; i++) {

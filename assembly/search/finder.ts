@@ -85,10 +85,12 @@ export class Finder {
   ): SharedObject | null {
     this.failure = null;
     if (written == LIBDL) return builtins().linker;
-    const name = expandOrigin(written, requester.origin);
+    // A bundle has settled where its objects' dependencies are, so they are not searched for.
+    const pinned = config.pins.get(requester.path + "\n" + written);
+    const name = pinned !== null ? pinned : expandOrigin(written, requester.origin);
     const places: Place[] = isPath(name)
       ? [new Place("", 0)]
-      : withSubstitute(searchPath(requester, this.program), name);
+      : withSubstitute(searchPath(requester, this.program).slice(pinned !== null ? -1 : 0), name);
     let key = name;
     if (!isPath(name)) for (let i = 0; i < places.length; i++) key += "\n" + places[i].directory;
     // A bare name is a key only if it is a soname.

@@ -2,6 +2,7 @@
 
 import { Code } from "../../abi/protocol";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";
+import { config } from "../process/config";
 import { ownerOf, SharedObject, State, typeOf } from "../process/object";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
@@ -79,7 +80,7 @@ export class Problems {
       : this.has(Code.Unresolved)
         ? Code.Unresolved
         : Code.Mismatch;
-    return new Failure(code, joined(lines, "\n  "));
+    return new Failure(code, joined(lines, "\n  ") + (code == Code.Unresolved ? config.advice : ""));
   }
 }
 

@@ -1,5 +1,6 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import { expect, expectText } from "../support/checks.js";
+import { MANIFEST_MARK, plainLocation } from "./bundled.js";
 import type { Limits, LinkerOptions, LoadOptions } from "./options.js";
 
 /** How a platform spells the places of files. */
@@ -32,7 +33,10 @@ const MOST_SLOTS = 10_000_000;
 
 export function locationText(platform: Locator, location: unknown, name: string): string {
   const isUrl = location instanceof URL || (typeof location === "string" && location.startsWith("file:"));
-  return expectText(isUrl ? platform.fromUrl(new URL(location)) : location, name);
+  if (!isUrl) return expectText(location, name);
+  const url = new URL(location);
+  if (url.protocol === "data:") return url.href;
+  return expectText(platform.fromUrl(url) + (url.hash.startsWith(MANIFEST_MARK) ? url.hash : ""), name);
 }
 
 function list<T>(value: readonly T[] | undefined, name: string, read: (item: T, name: string) => string) {
@@ -97,7 +101,7 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
     libraryPath: list(options.libraryPath, "libraryPath", locate),
     preload: list(options.preload, "preload", locate),
     bindNow: Boolean(options.bindNow),
-    args: list(options.args ?? (program === null ? [] : [program]), "args", expectText),
+    args: list(options.args ?? (program === null ? [] : [plainLocation(program)]), "args", expectText),
     env: variables.map(([key, value]) => expectText(`${key}=${value}`, "each entry of env")),
     allow:
       options.allow === undefined

@@ -1,4 +1,5 @@
 import { Setting } from "../../abi/protocol.js";
+import { plainLocation } from "../api/bundled.js";
 import type { LoadOptions, ObjectFile } from "../api/options.js";
 import { locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
@@ -7,6 +8,7 @@ import type { Confinement, FoundFile, Platform } from "../platform/platform.js";
 import { bytesOf } from "../support/bytes.js";
 import { expect } from "../support/checks.js";
 import { type Maybe, then } from "../support/steps.js";
+import { Bundled, inlineFile } from "./bundled.js";
 
 const WASM_MAGIC = [0x00, 0x61, 0x73, 0x6d];
 
@@ -40,6 +42,7 @@ export class Files {
   /** By task: directories of files that the host named. They stay allowed only if the task succeeds. */
   readonly #named = new Map<number, string[]>();
   readonly #unproven = new Set<number>();
+  readonly #bundled: Bundled;
 
   constructor(
     private readonly platform: Platform,
@@ -47,6 +50,7 @@ export class Files {
     private readonly core: Core,
     private readonly given: Record<string, ObjectFile>,
   ) {
+    this.#bundled = new Bundled(platform, core, (path) => this.inMemory(path) !== null, settings.threads);
     for (const [key, file] of Object.entries(given)) {
       checkFile(file);
       this.#keys.set(this.#locate(key), key);
@@ -54,7 +58,18 @@ export class Files {
   }
 
   #locate(location: unknown): string {
-    return this.platform.locate("", locationText(this.platform, location, "the path of a file"));
+    return this.platform.locate(
+      "",
+      plainLocation(locationText(this.platform, location, "the path of a file")),
+    );
+  }
+
+  /** Takes in a location that the host has named, and gives the name for the core. */
+  admit(location: string): string {
+    const inline = inlineFile(location);
+    if (inline) this.set(...inline);
+    else this.#bundled.adopt(location);
+    return inline?.[0] ?? plainLocation(location);
   }
 
   set(location: unknown, file: ObjectFile | null): string {
@@ -87,7 +102,7 @@ export class Files {
     const limit = { fileSize: this.settings.limits.fileSize, checkSize: this.#checkSize };
     const found = file
       ? this.#fromMemory(path, file)
-      : this.platform.read({ ...options, ...limit, path, confinement: confinement() });
+      : this.#bundled.read({ ...options, ...limit, path, confinement: confinement() });
     return then(found, (result) => {
       // The core would say what else the file is, which a confined guest has no right to learn.
       if (!byHost && this.settings.allow && !WASM_MAGIC.every((byte, index) => result.bytes[index] === byte))

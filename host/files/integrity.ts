@@ -1,5 +1,6 @@
 // Web Crypto cannot serve `dlopenSync` or a guest's `dlopen`, since it only works asynchronously.
 import { sha256, sha384, sha512 } from "@noble/hashes/sha2.js";
+import { plainLocation } from "../api/bundled.js";
 import { locationText } from "../api/settings.js";
 import { Miss } from "../platform/miss.js";
 import type { Platform } from "../platform/platform.js";
@@ -15,7 +16,9 @@ const isLocation = (key: string) => /[/\\]/.test(key);
 /** A bare key pins every file of that name, however it is reached. Any other is a location. */
 export function createVerifier(integrity: Record<string, string>, platform: Platform): Verifier {
   const pins = Object.entries(integrity).map(([key, hashes]) => ({
-    key: isLocation(key) ? platform.locate("", locationText(platform, key, "each key of integrity")) : key,
+    key: isLocation(key)
+      ? platform.locate("", plainLocation(locationText(platform, key, "each key of integrity")))
+      : key,
     hashes: strongest(hashes.trim().split(/\s+/)),
   }));
   const spellingsOf = (location: string) =>

@@ -51,8 +51,9 @@ export class Operations {
       "that of a list",
     );
     expectInteger(mode, "the mode");
+    const path = name && thread.files.admit(name);
     const begin = (core: CoreExports) =>
-      core.beginOpen(thread.id, HOST_CALLER, true, lmid, thread.core.string(name), mode);
+      core.beginOpen(thread.id, HOST_CALLER, true, lmid, thread.core.string(path), mode);
     const canWait = options !== null;
     return settle(
       thread.tasks.perform(begin, {
@@ -66,7 +67,7 @@ export class Operations {
 
   async prefetch(target: string | number, { signal, onProgress }: LoadOptions): Promise<void> {
     const { thread } = this;
-    const [handle, name] = typeof target === "string" ? [0, target] : [target, null];
+    const [handle, name] = typeof target === "string" ? [0, thread.files.admit(target)] : [target, null];
     const begin = (core: CoreExports) => core.beginPrefetch(thread.id, handle, thread.core.string(name));
     await settle(thread.tasks.perform(begin, { signal, onProgress, canWait: true, prefetch: true }));
   }

@@ -30,7 +30,7 @@ export async function createProcess(
   const core = threads ? await threads.sharedCore(platform) : await privateCore(options, platform);
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
-  await grantFiles(options, settings, services, memory);
+  await grantFiles(platform, options, settings, services, memory);
   const process = { ...core, settings, memory, files: options.files ?? {} };
   const thread = createThread(MAIN_THREAD, platform, process, services, provide);
   thread.core.exports._start();
@@ -43,7 +43,12 @@ export async function createProcess(
 
 /** Loads the program, the preloads and their dependencies. */
 export async function startUp(thread: Thread, { signal, onProgress }: LoadOptions): Promise<void> {
-  const begin = () => thread.core.exports.beginStartUp(thread.core.string(thread.settings.program));
+  const { core, settings } = thread;
+  const admit = (location: string) => thread.files.admit(location);
+  const program = settings.program && admit(settings.program);
+  for (const name of settings.preload.map(admit))
+    core.enter((exports) => exports.addSetting(Setting.Preload, core.string(name)));
+  const begin = () => core.exports.beginStartUp(core.string(program));
   await settle(thread.tasks.perform(begin, { canWait: true, canYield: true, signal, onProgress }));
 }
 
@@ -71,6 +76,7 @@ function compileCore(bytes: Uint8Array<ArrayBuffer>): WebAssembly.Module {
 }
 
 async function grantFiles(
+  platform: Platform,
   options: Grants,
   settings: Settings,
   services: Services,
@@ -79,7 +85,7 @@ async function grantFiles(
   if (options.wasi) services.backend = adoptProvider(options.wasi, memory);
   if (!options.fs) return;
   const { createMemoryFs } = await part("`fs`", import("../wasi/memory-fs.js"));
-  services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory);
+  services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory, platform.storeBytes);
 }
 
 function configure({ core, settings, services, platform }: Thread): void {
@@ -88,8 +94,8 @@ function configure({ core, settings, services, platform }: Thread): void {
     [Setting.Argument, settings.args],
     [Setting.Environment, settings.env],
     [Setting.LibraryPath, settings.libraryPath],
-    [Setting.Preload, settings.preload],
     [Setting.DefaultDirectory, [platform.defaultDirectory]],
+    [Setting.Advice, platform.assets.advice ? [platform.assets.advice] : []],
     [Setting.WorkingDirectory, [platform.workingDirectory()]],
   ];
   core.enter((exports) => {

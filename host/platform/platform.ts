@@ -2,6 +2,16 @@ import type { LoadOptions } from "../api/options.js";
 import type { Locator } from "../api/settings.js";
 import type { WorkerHandle } from "../messages/port.js";
 
+/** Where the package's own files are. */
+export interface Assets {
+  /** By file name: core.wasm, worker.js, store.wasm and each library of the default directory. */
+  urls: Record<string, string>;
+  /** The hashes of the libraries, by file name. */
+  integrity?: Record<string, string>;
+  /** What the message about an undefined symbol is to end with. */
+  advice?: string;
+}
+
 export interface FoundFile {
   /** Where it is after links and redirects. */
   realPath: string;
@@ -53,7 +63,10 @@ export interface Platform extends Locator {
   canBlock: boolean;
   /** Files come from the network: a read must be waited for, and is confined even without `allow`. */
   networked: boolean;
+  assets: Assets;
   coreBytes(): Promise<Uint8Array<ArrayBuffer>>;
+  /** The module of the file store, where it is not part of the script. */
+  storeBytes?(): Promise<Uint8Array<ArrayBuffer>>;
   /** Makes the engine ready for the objects that real toolchains emit. */
   prepare?(): void;
 

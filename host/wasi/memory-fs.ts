@@ -21,13 +21,14 @@ export async function createMemoryFs(
   files: Record<string, Uint8Array | string>,
   memory: WebAssembly.Memory,
   limit: number,
+  storeBytes?: () => Promise<Uint8Array<ArrayBuffer>>,
 ): Promise<MemoryFs> {
   if (Object.prototype.toString.call(files) !== "[object Object]") {
     throw new DlError("BAD_ARGUMENT", 'fs: expected an object such as { "/path": bytes or text }');
   }
   if (!(limit >= 0))
     throw new DlError("BAD_ARGUMENT", `fs: the limit must be a number of bytes, not ${limit}`);
-  const tree = new Tree(await Store.create());
+  const tree = new Tree(await Store.create(storeBytes));
   for (const [path, contents] of Object.entries(files)) grant(tree, path, contents);
   tree.limit = limit;
 

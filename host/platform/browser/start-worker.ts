@@ -1,9 +1,11 @@
 import { DlError, messageOf } from "../../errors.js";
 import type { Port, WorkerHandle } from "../../messages/port.js";
+import { BUNDLER_FIX, urlOf } from "../assets.js";
+import type { Assets } from "../platform.js";
 import { serveDownloads } from "./relay.js";
 
-/** Two lines share one worker's messages. */
-export function portOf(target: Worker, line: "calls" | "downloads"): Port {
+/** Several lines share one worker's messages. */
+export function portOf(target: Worker, line: "assets" | "calls" | "downloads"): Port {
   return {
     post: (message) => target.postMessage([line, message]),
     listen: (listener) =>
@@ -11,8 +13,9 @@ export function portOf(target: Worker, line: "calls" | "downloads"): Port {
   };
 }
 
-export function startWorker(newWorker: () => Worker): WorkerHandle {
-  const worker = construct(newWorker);
+export function startWorker(assets: Assets): WorkerHandle {
+  const worker = construct(urlOf(assets, "worker.js"));
+  portOf(worker, "assets").post(assets);
   const stopped = new AbortController();
   serveDownloads(portOf(worker, "downloads"), stopped.signal);
   return {
@@ -22,7 +25,7 @@ export function startWorker(newWorker: () => Worker): WorkerHandle {
       worker.addEventListener("error", (event) => {
         // The listener reports it, so it is not also an uncaught error of the page.
         event.preventDefault();
-        listener(event.message || "its script could not be loaded");
+        listener(event.message || `its script could not be loaded: ${BUNDLER_FIX}`);
       }),
     terminate() {
       stopped.abort();
@@ -31,9 +34,9 @@ export function startWorker(newWorker: () => Worker): WorkerHandle {
   };
 }
 
-function construct(newWorker: () => Worker): Worker {
+function construct(url: string): Worker {
   try {
-    return newWorker();
+    return new Worker(url, { type: "module" });
   } catch (cause) {
     const fix = "serve the package from the page's own origin";
     throw new DlError("UNSUPPORTED", `cannot start a worker (${messageOf(cause)}): ${fix}`, { cause });

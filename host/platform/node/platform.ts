@@ -2,10 +2,11 @@ import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { setFlagsFromString } from "node:v8";
+import { DlError } from "../../errors.js";
 import { badArgument } from "../../support/checks.js";
-import type { Platform } from "../platform.js";
+import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
+import type { Assets, Platform } from "../platform.js";
 import { read } from "./disk.js";
-import { packagePath } from "./package.js";
 import { followLinks, locate } from "./paths.js";
 import { output, standardInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
@@ -13,14 +14,19 @@ import { MirroringLender, tablesRetainInstances } from "./tables.js";
 /** `(global i32 (i32.add (i32.const 0) (i32.const 0)))` */
 const EXTENDED_CONSTANT = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, 6, 9, 1, 0x7f, 0, 0x41, 0, 0x41, 0, 0x6a, 0x0b];
 
-export function nodePlatform(): Platform {
+export function nodePlatform(assets: Assets): Platform {
+  const libc = assets.urls["libc.so"];
+  const defaultDirectory = libc?.startsWith("file:")
+    ? defaultDirectoryOf(assets, fileURLToPath(libc))
+    : locate("", "/wasm-rtld");
   return {
     workingDirectory: () => process.cwd(),
-    defaultDirectory: packagePath("dist/lib"),
+    assets,
+    defaultDirectory,
     canBlock: true,
     networked: false,
     sharingProblem: null,
-    coreBytes: async () => readFileSync(packagePath("dist/core.wasm")),
+    coreBytes: async () => readAsset(urlOf(assets, "core.wasm")),
     prepare() {
       // LLD uses extended constant expressions, which Node 20 has behind a flag.
       if (!WebAssembly.validate(new Uint8Array(EXTENDED_CONSTANT)))
@@ -30,12 +36,23 @@ export function nodePlatform(): Platform {
     locate,
     directoryOf: dirname,
     followLinks,
-    read,
+    read:
+      libc?.endsWith("/libc.so") && !assets.integrity
+        ? read
+        : withLibraries(assets, defaultDirectory, fileURLToPath, read),
     input: standardInput(),
     output,
     lendTables: tablesRetainInstances() ? (...args) => new MirroringLender(...args) : undefined,
-    workerStarter: async () => (await import("./start-worker.js")).startWorker,
+    workerStarter: async () => (await import("./start-worker.js")).startWorker.bind(null, assets),
   };
+}
+
+function readAsset(url: string): Uint8Array<ArrayBuffer> {
+  try {
+    return readFileSync(new URL(url));
+  } catch (cause) {
+    throw new DlError("NOT_FOUND", `cannot read ${url}: ${BUNDLER_FIX}`, { cause });
+  }
 }
 
 function fromUrl(url: URL): string {

@@ -1,6 +1,8 @@
+import { fileURLToPath } from "node:url";
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
 import type { Port, WorkerHandle } from "../../messages/port.js";
-import { packagePath } from "./package.js";
+import { BUNDLER_FIX, urlOf } from "../assets.js";
+import type { Assets } from "../platform.js";
 
 export function portOf(port: MessagePort): Port {
   return {
@@ -11,11 +13,11 @@ export function portOf(port: MessagePort): Port {
 }
 
 /** It talks over a channel of its own, because only a `MessagePort` can be read without the event loop. */
-export function startWorker(): WorkerHandle {
+export function startWorker(assets: Assets): WorkerHandle {
   const { port1, port2 } = new MessageChannel();
   // The host's own flags, such as --input-type or a loader, are not meant for this script.
-  const worker = new Worker(packagePath("dist/node/worker.js"), {
-    workerData: port2,
+  const worker = new Worker(fileURLToPath(urlOf(assets, "worker.js")), {
+    workerData: { port: port2, assets },
     transferList: [port2],
     execArgv: [],
   });
@@ -24,7 +26,11 @@ export function startWorker(): WorkerHandle {
     ...portOf(port1),
     keepAlive: (wanted) => (wanted ? port1.ref() : port1.unref()),
     onFailure(listener) {
-      worker.on("error", (error) => listener(error.message));
+      worker.on("error", (error: NodeJS.ErrnoException) =>
+        listener(
+          error.code?.endsWith("MODULE_NOT_FOUND") ? `its script is missing: ${BUNDLER_FIX}` : error.message,
+        ),
+      );
       worker.on("exit", () => listener("it exited"));
     },
     async terminate() {

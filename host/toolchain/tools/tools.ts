@@ -3,6 +3,7 @@ import { settingsOf } from "../../api/settings.js";
 import type { CoreText, ToolExports } from "../../core/protocol.js";
 import { DlError } from "../../errors.js";
 import { createProcess } from "../../linker/start.js";
+import locateAssets from "../../platform/located.js";
 import { packagePath } from "../../platform/node/package.js";
 import { nodePlatform } from "../../platform/node/platform.js";
 import { servicesOf } from "../../runtime/services.js";
@@ -17,7 +18,7 @@ export class Tools {
   private constructor(private readonly thread: Thread) {}
 
   static async load(libraryPath: string[] = []): Promise<Tools> {
-    const platform = nodePlatform();
+    const platform = nodePlatform(locateAssets());
     const core = new WebAssembly.Module(readFileSync(packagePath("dist/tools.wasm")));
     const options = { libraryPath, core };
     const settings = settingsOf(options, platform);

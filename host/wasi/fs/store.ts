@@ -6,11 +6,13 @@ import { init, type JSVirtualFile, MemFS } from "@wasmer/wasi";
  */
 const CAPACITY = 2 ** 23;
 
-/**
- * The package has one instance per realm, and a second `init()` that overlaps the first replaces it under
- * the file systems that are in use. So it starts exactly once, when this module is imported.
- */
-const started = start();
+/** Left to compile its own module, a second `init()` that overlaps the first would replace the instance. */
+const builtIn = once(init);
+
+function once(start: () => Promise<void>): () => Promise<void> {
+  let started: Promise<void> | undefined;
+  return () => (started ??= start());
+}
 
 /** The package keeps files in its own linear memory, out of the garbage collector's sight. */
 const reclaimer = new FinalizationRegistry<MemFS>((fs) => {
@@ -21,18 +23,6 @@ const reclaimer = new FinalizationRegistry<MemFS>((fs) => {
   }
 });
 
-/** `init()` decodes its module with `Buffer.from` before it first waits, so a loan for that call is enough. */
-function start(): Promise<void> {
-  if ("Buffer" in globalThis) return init();
-  const from = (base64: string) => Uint8Array.from(atob(base64), (char) => char.charCodeAt(0));
-  Reflect.set(globalThis, "Buffer", { from });
-  try {
-    return init();
-  } finally {
-    Reflect.deleteProperty(globalThis, "Buffer");
-  }
-}
-
 /**
  * Directories and whole files in the `MemFS` of @wasmer/wasi. Its descriptors are not used: a write before
  * the end of a file inserts instead of overwriting, all descriptors of a file share one cursor, and reading
@@ -42,8 +32,10 @@ export class Store {
   readonly #fs = new MemFS();
   #held = 0;
 
-  static async create(): Promise<Store> {
-    await started;
+  /** The build for browsers takes the package's module out of its script, and `moduleBytes` fetches it. */
+  static async create(moduleBytes?: () => Promise<Uint8Array<ArrayBuffer>>): Promise<Store> {
+    // The package has one instance per realm. Given its module, `init` starts that only the first time.
+    await (moduleBytes ? init(await moduleBytes()) : builtIn());
     return new Store();
   }
 

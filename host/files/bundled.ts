@@ -1,0 +1,107 @@
+// Objects that come from a bundler: renamed, with a list of their dependencies, or as data: URLs.
+
+import { Setting } from "../../abi/protocol.js";
+import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
+import { locationText } from "../api/settings.js";
+import type { Core } from "../core/core.js";
+import { Miss } from "../platform/miss.js";
+import type { FoundFile, Platform, ReadRequest } from "../platform/platform.js";
+import { badArgument } from "../support/checks.js";
+import { sha256 } from "../support/sha256.js";
+import { type Maybe, then } from "../support/steps.js";
+
+/** The core keeps what is known of each file, so that every thread knows it. */
+export class Bundled {
+  /** By the path of an object: the other files that its load will want. */
+  readonly #followers = new Map<string, string[]>();
+  readonly #asked = new Set<string>();
+
+  constructor(
+    private readonly platform: Platform,
+    private readonly core: Core,
+    private readonly isInMemory: (path: string) => boolean,
+    /** The core may then ask for other builds of the default directory's libraries. */
+    private readonly hasThreads: boolean,
+  ) {}
+
+  /** Tells the core of the files that a location lists. */
+  adopt(location: string): void {
+    const [, list] = location.split(MANIFEST_MARK);
+    if (list === undefined) return;
+    const { platform, core } = this;
+    const pin = (key: string, value: string) =>
+      core.enter((exports) => exports.addSetting(Setting.Pin, core.string(`${key}\0${value}`)));
+    const files = parse(list);
+    const paths = files.map(({ url, integrity }) =>
+      platform.locate(
+        integrity ? "" : platform.defaultDirectory,
+        locationText(platform, url, "a bundled URL"),
+      ),
+    );
+    for (const [
+      index,
+      { url, integrity = platform.assets.integrity?.[url], needs = {} },
+    ] of files.entries()) {
+      if (integrity) pin(paths[index], integrity);
+      for (const [name, at] of Object.entries(needs))
+        pin(`${paths[index]}\n${name}`, files[at].integrity ? paths[at] : files[at].url);
+    }
+    const isWanted = ({ deferred, integrity }: BundledFile) => !deferred && (integrity || !this.hasThreads);
+    this.#followers.set(
+      paths[0],
+      paths.filter((_, index) => isWanted(files[index])),
+    );
+  }
+
+  /** The host has vouched for a listed file, so it may lie anywhere, but must be the one that was built. */
+  read(request: ReadRequest): Maybe<FoundFile> {
+    const { platform, core } = this;
+    const integrity = core.enter((exports) =>
+      core.json<string | null>(exports.pinned(core.string(request.path))),
+    );
+    if (!integrity) return platform.read(request);
+    const found = platform.read({ ...request, confinement: null });
+    this.#asked.add(request.path);
+    if (platform.networked && request.canWait) this.#readAhead(request);
+    return then(found, (file) => {
+      if (sha256(file.bytes) === integrity) return file;
+      throw new Miss("DENIED", `it fails its integrity check: the bundle was built with ${integrity}`, true);
+    });
+  }
+
+  /** The core would ask for one level at a time. When it does, it joins these downloads, and hears of any failure. */
+  #readAhead(request: ReadRequest): void {
+    for (const path of this.#followers.get(request.path) ?? []) {
+      if (this.#asked.has(path) || this.isInMemory(path)) continue;
+      this.#asked.add(path);
+      const read = async () =>
+        this.platform.read({ ...request, path, confinement: null, onProgress: undefined });
+      read().catch(() => {});
+    }
+  }
+}
+
+function parse(list: string): BundledFile[] {
+  try {
+    const files: BundledFile[] = JSON.parse(decodeURIComponent(list));
+    if (files.every(({ needs = {} }) => Object.values(needs).every((at) => files[at].url))) return files;
+  } catch {
+    // It is refused below.
+  }
+  throw badArgument(`the location's ${MANIFEST_MARK} fragment is not one that the build plugin wrote`);
+}
+
+/**
+ * The file in a base64 data: URL, which a page's policy may forbid it to fetch, and a name for it that
+ * does not fill a message.
+ */
+export function inlineFile(location: string): [name: string, bytes: Uint8Array] | null {
+  const base64 = /^data:[^,]*;base64,/.exec(location)?.[0];
+  if (!base64) return null;
+  try {
+    const bytes = Uint8Array.from(atob(location.slice(base64.length)), (char) => char.charCodeAt(0));
+    return [`./inline-${sha256(bytes).replace(/\W/g, "").slice(6, 22)}.so`, bytes];
+  } catch {
+    throw badArgument("the data: URL is not valid base64");
+  }
+}
