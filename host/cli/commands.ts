@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { manifest } from "../platform/node/package.js";
 import { conclude } from "../toolchain/terminal.js";
+import { BUILD_TOOLS } from "./build-tools.js";
 import { fileArgument, libraryPathOption, repeatable } from "./options.js";
 import { addRun } from "./run.js";
 
@@ -11,8 +12,8 @@ const program = new Command("wasm-rtld")
   .showHelpAfterError();
 
 addRun(program);
-// Only listed here: its arguments are Clang's, which no other parser may touch.
-program.command("cc").description("compile C or C++ with the flags that dynamic linking needs");
+// Only listed here: `main.ts` runs them.
+for (const [name, description] of BUILD_TOOLS) program.command(name).description(description);
 
 program
   .command("ldd")

@@ -1,5 +1,7 @@
 #!/usr/bin/env node
+import { BUILD_TOOLS, runBuildTool } from "./build-tools.js";
+
 // A build runs the compiler hundreds of times, so that loads nothing which only the other commands need.
 const [command, ...rest] = process.argv.slice(2);
-if (command === "cc") process.exitCode = await (await import("../toolchain/cc/cc.js")).cc(rest);
+if (BUILD_TOOLS.has(command)) await runBuildTool(command, rest);
 else await import("./commands.js");

@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { dirname, isAbsolute, join, sep } from "node:path";
 
 /** Replaces a file in one step, so that a reader or a crash sees the old bytes or the new ones. */
-export function writeAtomically(path: string, bytes: Uint8Array): void {
+export function writeAtomically(path: string, bytes: Uint8Array, executable = false): void {
   const existing = fs.statSync(path, { throwIfNoEntry: false });
   // A rename would put a plain file in the place of /dev/null or a pipe.
   if (existing && !existing.isFile()) {
@@ -13,7 +13,11 @@ export function writeAtomically(path: string, bytes: Uint8Array): void {
   const unique = `${process.pid}-${Math.random().toString(36).slice(2)}`;
   const temporary = join(fs.realpathSync.native(dirname(target)), `.wasm-rtld-${unique}.tmp`);
   try {
-    fs.writeFileSync(temporary, bytes, { flag: "wx", flush: true, mode: existing?.mode });
+    fs.writeFileSync(temporary, bytes, {
+      flag: "wx",
+      flush: true,
+      mode: existing?.mode ?? (executable ? 0o777 : 0o666),
+    });
     // The umask may have cleared some of the old file's bits.
     if (existing) fs.chmodSync(temporary, existing.mode);
     fs.renameSync(temporary, target);

@@ -5,7 +5,7 @@ import { DlError, messageOf } from "../errors.js";
 import { writeAtomically } from "./atomic-write.js";
 
 /** Reads a file that the user named. `-` is standard input. */
-export function readInput(path: string): Uint8Array {
+export function readInput(path: string): Buffer {
   try {
     return readFileSync(path === "-" ? 0 : path);
   } catch (error) {
@@ -14,21 +14,21 @@ export function readInput(path: string): Uint8Array {
 }
 
 /** UTF-8, or the UTF-16 that PowerShell writes. */
-export function readText(path: string): string {
+export function readText(path: string, { lossy = false } = {}): string {
   const bytes = readInput(path);
-  const encoding = bytes[0] === 0xff && bytes[1] === 0xfe ? "utf-16le" : "utf-8";
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return new TextDecoder(encoding, { fatal: !lossy }).decode(bytes);
   } catch {
     throw new DlError("BAD_ARGUMENT", `cannot read ${path}: save it as UTF-8`);
   }
 }
 
 /** Writes a file that the user asked for. `-` is standard output. */
-export async function writeOutput(path: string, bytes: Uint8Array): Promise<void> {
+export async function writeOutput(path: string, bytes: Uint8Array, executable = false): Promise<void> {
   try {
     if (path === "-") await writeStandardOutput(bytes);
-    else writeAtomically(path, bytes);
+    else writeAtomically(path, bytes, executable);
   } catch (error) {
     throw new DlError("BAD_ARGUMENT", `cannot write ${path}: ${reasonOf(error)}`, { cause: error });
   }

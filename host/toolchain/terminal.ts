@@ -1,5 +1,6 @@
 import { DlError } from "../errors.js";
 import { writeOutput } from "./files.js";
+import { ToolFailure } from "./llvm/outcome.js";
 
 /** A longer cell, such as a C++ name, pushes its own row along and no other. */
 const WIDEST_COLUMN = 40;
@@ -45,8 +46,8 @@ export async function conclude(command: string, work: () => Promise<number>): Pr
   try {
     process.exitCode = await work();
   } catch (error) {
-    if (!(error instanceof DlError)) throw error;
-    complain(command, "error", error.message);
+    if (error instanceof DlError) complain(command, "error", error.message);
+    else if (!(error instanceof ToolFailure)) throw error;
     process.exitCode = 1;
   }
 }

@@ -26,6 +26,13 @@ export class Words {
     if (pattern.test(word)) throw new DlError("UNSUPPORTED", `${word} is not supported`);
   }
 
+  /** Takes the next word if it matches. */
+  skip(pattern: RegExp): boolean {
+    const found = pattern.test(this.#words[this.#position]);
+    if (found) this.#position++;
+    return found;
+  }
+
   /** Takes the next word if it is one of `names`. */
   flag(...names: string[]): boolean {
     const found = names.includes(this.#words[this.#position]);

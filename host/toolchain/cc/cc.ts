@@ -4,6 +4,7 @@ import { fileIdentity, readInput, writeOutput } from "../files.js";
 import { ToolFailure } from "../llvm/outcome.js";
 import { report, Toolchain } from "../llvm/toolchain.js";
 import { Scratch } from "../scratch.js";
+import { conclude } from "../terminal.js";
 import { expandResponseFiles } from "../words.js";
 import { compile, defaultOutput } from "./compile.js";
 import { link } from "./link.js";
@@ -20,11 +21,11 @@ Clang, with the flags that dynamic linking needs. Builds a program unless told o
   -c, -S, -E              stop at an object, at assembly, or after preprocessing
   -o FILE                 write to FILE (default: a.out)
   -pthread                give each thread its own thread-local variables
-  -lsetjmp                enable setjmp and longjmp
   -R DIR, -rpath DIR      search DIR for dependencies at run time
   -z deferred             load the libraries that follow at their first use
   -z nodeferred           end -z deferred
   -Wl,-soname,NAME        name the library
+  -Wl,--version-script=F  choose what it exports
   -Wl,-F,LIB              make the library a standard filter on LIB
   -Wl,-f,LIB              make the library an auxiliary filter on LIB
   -Wl,--allow-undefined   leave a program's undefined symbols to run time
@@ -35,22 +36,22 @@ Other options go to Clang; --help-hidden lists them.
 /** Options that ask about the compiler and build nothing. */
 const QUERY = /^(--version|--help-hidden|-dumpversion|-dumpmachine|--?print-.*)$/;
 
+const LINKER_QUERY = /^(--version|--help|-v|-V)$/;
+
 /** With these, Clang writes further files that it names after its output. */
 const SIDE_FILES = /^(-gsplit-dwarf|-ftime-trace|-fstack-usage|-fsave-optimization-record|-MJ)/;
 
-/** Runs `wasm-rtld cc` and gives its exit status. */
-export async function cc(args: string[]): Promise<number> {
-  const scratch = new Scratch();
-  try {
-    await drive(parseArguments(expandResponseFiles(args)), scratch);
-    return 0;
-  } catch (error) {
-    if (error instanceof DlError) process.stderr.write(`wasm-rtld cc: error: ${error.message}\n`);
-    else if (!(error instanceof ToolFailure)) throw error;
-    return 1;
-  } finally {
-    scratch.remove();
-  }
+/** Runs `wasm-rtld cc` or `wasm-rtld c++`, and sets the exit status. */
+export function cc(name: "cc" | "c++", args: string[]): Promise<void> {
+  return conclude(name, async () => {
+    const scratch = new Scratch();
+    try {
+      await drive(parseArguments(expandResponseFiles(args), name === "c++"), scratch);
+      return 0;
+    } finally {
+      scratch.remove();
+    }
+  });
 }
 
 async function drive(request: Request, scratch: Scratch): Promise<void> {
@@ -59,10 +60,15 @@ async function drive(request: Request, scratch: Scratch): Promise<void> {
   if (request.flags.some((flag) => QUERY.test(flag)) || (request.has("-v") && request.inputs.length === 0)) {
     return report(toolchain.clang(request.flags));
   }
+  // Build systems ask this to tell one linker from another.
+  const question = request.inputs.find((input) => input.kind === "option" && LINKER_QUERY.test(input.word));
+  if (question?.kind === "option" && (question.word.startsWith("--") || request.inputs.length === 1))
+    return report(toolchain.tool(["wasm-ld", question.word]));
   check(request);
   const build = { request, toolchain, scratch };
   const objects = await compileAll(build);
-  if (request.stage === "link") await writeOutput(request.output ?? "a.out", await link(build, objects));
+  if (request.stage === "link")
+    await writeOutput(request.output ?? "a.out", await link(build, objects), !request.relocatable);
 }
 
 function check({ stage, sources, inputs, output }: Request): void {

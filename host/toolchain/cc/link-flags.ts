@@ -1,4 +1,13 @@
+import { existsSync, realpathSync } from "node:fs";
+import { dirname, relative } from "node:path";
+import { packagePath } from "../../platform/node/package.js";
+import { clangPath } from "../files.js";
+import { SETJMP_FLAGS } from "../runtime/posix.js";
+import type { LinkInputs } from "./link-inputs.js";
 import type { Request } from "./request.js";
+
+/** How LLD is to compile bitcode. */
+export const LTO_FLAGS = [...SETJMP_FLAGS, "-mllvm", "-exception-model=wasm"];
 
 const PIE = [
   "-pie",
@@ -38,8 +47,12 @@ export function driverFlags(request: Request, reactor: boolean): string[] {
 }
 
 /** LLD's options for the kind of output. They precede the user's, which can override them. */
-export function linkerFlags(request: Request, reactor: boolean): string[] {
-  const flags = ["--experimental-pic", ...request.runpath.map((path) => `-rpath=${path}`)];
+export function linkerFlags(request: Request, reactor: boolean, inputs: LinkInputs): string[] {
+  const runpath = new Set([
+    ...(request.runpathOfInputs ? directoriesOf(request, inputs) : []),
+    ...request.runpath,
+  ]);
+  const flags = ["--experimental-pic", ...LTO_FLAGS, ...[...runpath].map((path) => `-rpath=${path}`)];
   if (!request.shared) flags.push(...(request.standalone ? FIXED_ADDRESS : PIE));
   // Without a start file there is no `_initialize`, and an Emscripten program is entered at `main`.
   const startFile = request.libc && !request.has("-nostartfiles");
@@ -49,4 +62,14 @@ export function linkerFlags(request: Request, reactor: boolean): string[] {
   // A shared memory needs a maximum, and LLD's default leaves it no room to grow.
   if (request.threads && request.standalone) flags.push(`--max-memory=${2 ** 32}`);
   return flags;
+}
+
+/** Where the user's libraries lie, seen from the output. */
+function directoriesOf({ output = "a.out" }: Request, { libraries }: LinkInputs): string[] {
+  const real = (path: string) =>
+    existsSync(dirname(path)) ? realpathSync.native(dirname(path)) : dirname(path);
+  const routes = libraries
+    .filter(({ path }) => !path.startsWith(packagePath("dist")))
+    .map(({ path }) => relative(real(output), real(path)));
+  return routes.map((route) => (route ? `$ORIGIN/${clangPath(route)}` : "$ORIGIN"));
 }

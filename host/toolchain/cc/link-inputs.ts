@@ -1,35 +1,80 @@
 import { basename } from "node:path";
+import { DlError } from "../../errors.js";
 import { badArgument } from "../../support/checks.js";
 import { clangPath, fileIdentity, readInput, within } from "../files.js";
+import { type Definition, definitionsOf, isForeign } from "../objects/relocatable.js";
+import { isSharedObject, sonameOf } from "../objects/shared.js";
 import { complain } from "../terminal.js";
 import type { Library, Request, Source } from "./request.js";
 
+/** An object file, an archive or a shared object. */
+export interface LinkedFile {
+  /** What LLD reads, which may be a temporary file. */
+  path: string;
+  /** What the user calls it. */
+  label: string;
+  bytes: Buffer;
+  /** Of a shared object: the name under which the output will need it. */
+  neededName?: string;
+  /** Of any other file, if it can be read without LLVM. */
+  definitions?: Definition[];
+}
+
 /** The linker's inputs, with each `-l` looked up. */
 export class LinkInputs {
-  /** The linker's arguments, in the user's order. */
-  readonly words: string[] = [];
-  /** The user's shared objects, by the name that the output will need them under. */
-  readonly libraries = new Map<string, Uint8Array>();
+  /** Files and options, in the user's order. */
+  items: (LinkedFile | string)[] = [];
   readonly deferred: string[] = [];
-  /** The path that the linker is given to the one that the user knows. */
-  readonly paths = new Map<string, string>();
   readonly #request: Request;
 
   constructor(request: Request, objects: Map<Source, string>) {
     this.#request = request;
     for (const input of request.inputs) {
-      if (input.kind === "option") this.words.push(input.word);
+      if (input.kind === "option") this.items.push(input.word);
       else if (input.kind === "library") this.#addLibrary(input);
-      else if (input.kind === "file") this.#addFile(input.path, input.deferred);
-      else this.words.push(this.#note(objects.get(input) ?? "", input.path));
+      else if (input.kind === "file") this.add(input.path, input.deferred);
+      else this.items.push(readLinkedFile(objects.get(input) ?? "", input.path));
     }
     if (request.defers && this.deferred.length === 0)
       throw badArgument("-z deferred applies to the shared objects that follow it, and there are none");
   }
 
+  get files(): LinkedFile[] {
+    return this.items.filter((item) => typeof item !== "string");
+  }
+
+  get libraries(): LinkedFile[] {
+    return this.files.filter((file) => file.neededName !== undefined);
+  }
+
+  /** The files whose code goes into the output. */
+  get objects(): LinkedFile[] {
+    return this.files.filter((file) => file.neededName === undefined);
+  }
+
+  /** The linker's arguments. */
+  get words(): string[] {
+    return this.items.flatMap((item) => {
+      if (typeof item === "string") return item;
+      // The rest of a fixed-address program, libc included, is linked statically.
+      const bracketed = item.neededName !== undefined && this.#request.standalone;
+      return bracketed ? ["-Bdynamic", clangPath(item.path), "-Bstatic"] : clangPath(item.path);
+    });
+  }
+
   /** Puts the user's own paths back into the linker's diagnostics. */
   translate(text: string): string {
-    return [...this.paths].reduce((result, [word, real]) => result.replaceAll(word, () => real), text);
+    return this.files.reduce(
+      (result, file) => result.replaceAll(clangPath(file.path), () => file.label),
+      text,
+    );
+  }
+
+  add(path: string, deferred = false): void {
+    const file = readLinkedFile(path);
+    this.items.push(file);
+    if (deferred && file.neededName !== undefined) this.deferred.push(file.neededName);
+    else if (deferred && path.endsWith(".a")) notDeferred(path, "it is a static archive");
   }
 
   #addLibrary({ name, deferred, archiveOnly }: Library): void {
@@ -39,43 +84,27 @@ export class LinkInputs {
       : extensions.map((extension) => `lib${name}${extension}`);
     const path = this.#request.libraryDirectories
       .flatMap((directory) => names.map((file) => within(directory, file)))
-      .find((candidate) => fileIdentity(candidate) !== undefined);
+      .find((candidate) => fileIdentity(candidate) !== undefined && !isForeign(readInput(candidate)));
     if (path) {
-      this.#addFile(path, deferred);
+      this.add(path, deferred);
       return;
     }
     if (deferred) notDeferred(`-l${name}`, "no -L directory has it");
     // The toolchain may have it. Emscripten's setjmp is the loader's to supply.
-    if (name !== "setjmp" || !this.#request.emscripten) this.words.push(`-l${name}`);
+    if (name !== "setjmp" || !this.#request.emscripten) this.items.push(`-l${name}`);
   }
+}
 
-  #addFile(path: string, deferred: boolean): void {
-    const bytes = readInput(path);
-    const word = this.#note(path);
-    if (!isSharedObject(bytes)) {
-      if (deferred && path.endsWith(".a")) notDeferred(path, "it is a static archive");
-      this.words.push(word);
-      return;
-    }
-    // The rest of a fixed-address program, libc included, is linked statically.
-    this.words.push(...(this.#request.standalone ? ["-Bdynamic", word, "-Bstatic"] : [word]));
-    this.libraries.set(basename(path), bytes);
-    if (deferred) this.deferred.push(basename(path));
-  }
-
-  /** `label` is what the user calls the file. */
-  #note(path: string, label = path): string {
-    this.paths.set(clangPath(path), label);
-    return clangPath(path);
+export function readLinkedFile(path: string, label = path): LinkedFile {
+  const bytes = readInput(path);
+  try {
+    if (isSharedObject(bytes)) return { path, label, bytes, neededName: sonameOf(bytes) ?? basename(path) };
+    return { path, label, bytes, definitions: definitionsOf(bytes) };
+  } catch (error) {
+    throw error instanceof DlError ? new DlError(error.code, `${label}: ${error.message}`) : error;
   }
 }
 
 function notDeferred(library: string, reason: string): void {
   complain("cc", "warning", `-z deferred does not apply to ${library}: ${reason}`);
-}
-
-/** The dylink section comes first: after the header, a zero byte, its size and its name. */
-function isSharedObject(bytes: Uint8Array): boolean {
-  const start = Buffer.from(bytes.subarray(0, 24));
-  return start[0] === 0 && start[8] === 0 && start.includes("dylink");
 }

@@ -1,12 +1,16 @@
 import { existsSync } from "node:fs";
 import { DlError } from "../../errors.js";
 import { clangPath, readInput, readText } from "../files.js";
+import type { Outcome } from "../llvm/outcome.js";
 import { report } from "../llvm/toolchain.js";
-import { linkInputs, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
-import { complain } from "../terminal.js";
-import { driverFlags, linkerFlags } from "./link-flags.js";
-import { LinkInputs } from "./link-inputs.js";
+import { exportNames } from "../objects/shared.js";
+import { linkInputs, linkLibraries, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
+import { optionalLibraries } from "../runtime/posix.js";
+import { driverFlags, LTO_FLAGS, linkerFlags } from "./link-flags.js";
+import { LinkInputs, readLinkedFile } from "./link-inputs.js";
+import { finishOutput } from "./link-output.js";
 import type { Build, Request, Source } from "./request.js";
+import { applyVisibility, changesVisibility } from "./visibility.js";
 
 /** Holds the place of the inputs in the command that Clang plans. */
 const INPUTS = "--inputs";
@@ -14,23 +18,48 @@ const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";
 /** Clang renames `main` after its parameters. */
 const MAIN_SYMBOLS = ["__main_argc_argv", "__main_void", "main"];
 
+/** A call of a function that was declared as `char name(void)`, as build systems do to see if it exists. */
+const PROBE = /error(: function signature mismatch: .*\n(?:>>> .*\n)?>>> defined as \(\) -> )/g;
+
 const HINTS: [RegExp, string][] = [
-  [/undefined symbol: (mmap|munmap)$/m, "link with -lwasi-emulated-mman"],
-  [/undefined symbol: (__wasm_)?(setjmp|longjmp)$/m, "pass -lsetjmp, when compiling as well as when linking"],
-  [/undefined symbol: (std::|operator |vtable for __cxxabi)/, "C++ object files need -lc++"],
+  [/undefined symbol: (std::|operator |vtable for __cxxabi)/, "link C++ with `wasm-rtld c++`, or add -lc++"],
   [/undefined symbol/, "-Wl,--allow-undefined leaves undefined symbols to run time"],
 ];
 
 /** Links the request's inputs, with `objects` in the place of its sources. */
 export async function link(build: Build, objects: Map<Source, string>): Promise<Uint8Array> {
-  const { request, toolchain, scratch } = build;
+  const { request, toolchain } = build;
   const inputs = new LinkInputs(request, objects);
+  if (request.relocatable) return readInput(await combine(build, inputs, inputs.words));
   const main = findMain(build, inputs);
-  const reactor = request.reactor || (request.cxx && main === undefined);
-  const words = [...linkerFlags(request, reactor), ...inputs.words];
   // Only libc.so refers to `main`, and that would not pull it out of an archive.
-  if (main) words.unshift(`--undefined=${main}`);
+  if (main) inputs.items.unshift(`--undefined=${main}`);
+  if (changesVisibility(request) && inputs.objects.some((file) => !file.definitions))
+    await compileBitcode(build, inputs);
+  applyVisibility(build, inputs.objects);
+  for (const path of await linkLibraries(request)) inputs.add(path);
+  const optional = optionalLibraries(request, toolchain.sysroot);
 
+  const reactor = request.reactor || (request.cxx && main === undefined);
+  const output = await runLinker(build, inputs, reactor, optional);
+  if (needsMain(request) && !reactor && !main) {
+    throw new DlError(
+      "UNRESOLVED",
+      "undefined symbol: main. Use -shared for a library, or -mexec-model=reactor for a program without main",
+    );
+  }
+  if (!existsSync(output)) throw new DlError("BAD_ARGUMENT", "the linker wrote no output with these options");
+  return finishOutput(readInput(output), request, inputs, optional);
+}
+
+/** Gives the path of the output. */
+async function runLinker(
+  build: Build,
+  inputs: LinkInputs,
+  reactor: boolean,
+  last: string[],
+): Promise<string> {
+  const { request, toolchain, scratch } = build;
   const output = scratch.path(request.output ?? "a.out");
   const command = toolchain.linkCommand([
     ...driverFlags(request, reactor),
@@ -39,21 +68,55 @@ export async function link(build: Build, objects: Map<Source, string>): Promise<
     "-o",
     clangPath(output),
   ]);
-  const run = (flags: string[]) =>
-    toolchain.link(command.flatMap((word) => (word === INPUTS ? [...words, ...flags] : word)));
+  const words = [...linkerFlags(request, reactor, inputs), ...inputs.words];
+  const run = (...flags: string[]) =>
+    toolchain.link(
+      command.flatMap((word) => (word === INPUTS ? [...words, ...flags, ...last.map(clangPath)] : word)),
+    );
 
   const [first, second] = passes(build);
-  let outcome = run(first);
-  if (outcome.ok && second) outcome = run(second);
+  let outcome = allowingProbes(run, first);
+  if (outcome.ok && second) outcome = allowingProbes(run, second);
   await report({ ...outcome, stderr: withHint(inputs.translate(outcome.stderr)) });
-  if (needsMain(request) && !reactor && !main) {
-    throw new DlError(
-      "UNRESOLVED",
-      "undefined symbol: main. Use -shared for a library, or -mexec-model=reactor for a program without main",
-    );
-  }
-  if (!existsSync(output)) throw new DlError("BAD_ARGUMENT", "the linker wrote no output with these options");
-  return applyEdits(readInput(output), request, inputs);
+  return output;
+}
+
+/** LLD only warns of a wrong type where the definition is in an archive. A probe needs that of a library too. */
+function allowingProbes(run: (...flags: string[]) => Outcome, flags: string[]): Outcome {
+  const strict = run(...flags);
+  const warnings = strict.stderr.replace(PROBE, "warning$1");
+  if (strict.ok || warnings === strict.stderr || /: error: /.test(warnings)) return strict;
+  const lenient = run(...flags, "--no-shlib-sigcheck");
+  return lenient.ok ? { ...lenient, stderr: warnings } : lenient;
+}
+
+/** Makes one object file of many, and gives its path. */
+async function combine({ toolchain, scratch }: Build, inputs: LinkInputs, words: string[]): Promise<string> {
+  const output = scratch.path("combined.o");
+  const outcome = toolchain.tool([
+    "wasm-ld",
+    "--relocatable",
+    ...LTO_FLAGS,
+    ...words,
+    "-o",
+    clangPath(output),
+  ]);
+  await report({ ...outcome, stderr: inputs.translate(outcome.stderr) });
+  return output;
+}
+
+/** Puts one ordinary object in the place of all the static inputs, so that its symbols can be marked. */
+async function compileBitcode(build: Build, inputs: LinkInputs): Promise<void> {
+  const { objects } = inputs;
+  const words = inputs.items.flatMap((item) => {
+    if (typeof item === "string") return /^--?((no-)?whole-archive|undefined=.*)$/.test(item) ? item : [];
+    return objects.includes(item) ? clangPath(item.path) : [];
+  });
+  const combined = readLinkedFile(await combine(build, inputs, words), objects[0].label);
+  inputs.items = [
+    combined,
+    ...inputs.items.filter((item) => typeof item === "string" || !objects.includes(item)),
+  ];
 }
 
 /**
@@ -72,7 +135,7 @@ function passes({ request, scratch }: Build): [string[], string[]?] {
 }
 
 function allowedSymbols(request: Request): string {
-  const lists = request.allowedSymbolFiles.map(readText);
+  const lists = request.allowedSymbolFiles.map((path) => readText(path));
   return [...SUPPLIED_SYMBOLS, ...lists].join("\n");
 }
 
@@ -82,34 +145,16 @@ function needsMain(request: Request): boolean {
 }
 
 function findMain({ request, toolchain }: Build, inputs: LinkInputs): string | undefined {
-  if (request.shared || inputs.paths.size === 0) return undefined;
-  const command = ["nm", "--defined-only", "--extern-only", "--just-symbol-name", ...inputs.paths.keys()];
-  const defined = toolchain.tool(command).stdout.toString().split("\n");
-  return MAIN_SYMBOLS.find((name) => defined.includes(name));
+  if (request.shared) return undefined;
+  const defined = inputs.objects.flatMap((file) => file.definitions ?? []).map(({ name }) => name);
+  const opaque = inputs.objects.filter((file) => !file.definitions).map(({ path }) => clangPath(path));
+  const nm = ["nm", "--defined-only", "--extern-only", "--just-symbol-name", ...opaque];
+  const others = opaque.length > 0 ? toolchain.tool(nm).stdout.toString().split("\n") : [];
+  const exported = inputs.libraries.flatMap(({ bytes }) => exportNames(bytes));
+  return MAIN_SYMBOLS.find((name) => [defined, others, exported].some((names) => names.includes(name)));
 }
 
 function withHint(diagnostics: string): string {
   const hint = HINTS.find(([pattern]) => pattern.test(diagnostics))?.[1];
   return hint ? `${diagnostics}wasm-rtld cc: note: ${hint}\n` : diagnostics;
-}
-
-/** Records what LLD has no way to say. */
-async function applyEdits(bytes: Uint8Array, request: Request, inputs: LinkInputs): Promise<Uint8Array> {
-  const { soname, filter, auxiliary } = request;
-  const { deferred, libraries } = inputs;
-  if (soname === undefined && deferred.length + filter.length + auxiliary.length === 0) return bytes;
-  const [{ editObject }, { Tools }] = await Promise.all([
-    import("../edit/edit-object.js"),
-    import("../tools/tools.js"),
-  ]);
-  return editObject(
-    bytes,
-    { soname, filter, auxiliary, deferred },
-    {
-      tools: await Tools.load(),
-      label: request.output ?? "a.out",
-      dependency: (name) => libraries.get(name),
-      warn: (message) => complain("cc", "warning", message),
-    },
-  );
 }

@@ -1,5 +1,35 @@
-import { Words } from "../words.js";
+import { DlError } from "../../errors.js";
+import { expandResponseFiles, Words } from "../words.js";
 import type { Request, Source } from "./request.js";
+
+/** GNU ld takes a long option after one dash or two. */
+const long = (...names: string[]) => names.flatMap((name) => [`--${name}`, `-${name}`]);
+
+/** Options for ELF that tune its layout or its hardening, or ask for what LLD does anyway. */
+const IGNORED = [
+  ...["-(", "-)", "-x", "-X"],
+  ...long("start-group", "end-group", "as-needed", "no-as-needed", "discard-all", "discard-locals"),
+  ...long("enable-new-dtags", "disable-new-dtags", "eh-frame-hdr", "no-eh-frame-hdr", "relax", "no-relax"),
+  ...long("allow-shlib-undefined", "no-allow-shlib-undefined", "no-copy-dt-needed-entries", "no-add-needed"),
+  ...long("sort-common", "warn-common", "warn-once", "warn-shared-textrel", "no-keep-memory", "gdb-index"),
+  ...long("warn-execstack", "no-warn-execstack", "no-warn-rwx-segments", "default-symver"),
+];
+const IGNORED_WITH_VALUE = [
+  ...long("rpath-link", "hash-style", "sort-common", "sort-section", "icf", "compress-debug-sections"),
+  ...long("dynamic-list", "export-dynamic-symbol", "retain-symbols-file", "pack-dyn-relocs"),
+];
+const IGNORED_KEYWORDS =
+  /^((no)?(relro|execstack|text|separate-code|combreloc|pack-relative-relocs)|now|lazy|origin|nocopyreloc|ibt|shstk|(max|common)-page-size=.*)$/;
+
+/** Refused here, since LLD would blame their values or mistake them for options of its own. */
+const UNSUPPORTED = /^(-T|--?(script|defsym|init|fini|audit|out-implib|dependency-file|unique)(=|$))/;
+
+/** What applies to the inputs that follow. */
+interface State {
+  deferred: boolean;
+  archiveOnly: boolean;
+  wholeArchive: boolean;
+}
 
 /**
  * Reads the linker's part of a command line. Words are held back until the next input file,
@@ -8,8 +38,8 @@ import type { Request, Source } from "./request.js";
 export class LinkerOptions {
   readonly #request: Request;
   readonly #pending: string[] = [];
-  #deferred = false;
-  #archiveOnly = false;
+  readonly #saved: State[] = [];
+  #state: State = { deferred: false, archiveOnly: false, wholeArchive: false };
 
   constructor(request: Request) {
     this.#request = request;
@@ -19,6 +49,11 @@ export class LinkerOptions {
     this.#pending.push(...words.filter((word) => word !== ""));
   }
 
+  /** Takes the words of `-Wl,`, which may name a response file. */
+  addList(list: string): void {
+    for (const word of expandResponseFiles(list.split(","))) this.add(word);
+  }
+
   addSource(source: Source): void {
     this.flush();
     this.#request.inputs.push(source);
@@ -26,43 +61,81 @@ export class LinkerOptions {
 
   addFile(path: string): void {
     this.flush();
-    this.#request.inputs.push({ kind: "file", path, deferred: this.#deferred });
+    this.#request.inputs.push({ kind: "file", path, deferred: this.#state.deferred });
   }
 
   flush(): void {
     const words = new Words(this.#pending.splice(0));
     while (!words.done) {
-      if (!this.#switch(words) && !this.#option(words)) this.#other(words.next());
+      words.refuse(UNSUPPORTED);
+      const known =
+        words.flag(...IGNORED) ||
+        words.assigned(IGNORED_WITH_VALUE, () => {}) ||
+        this.#stateSwitch(words) ||
+        this.#switch(words) ||
+        this.#option(words);
+      if (!known) this.#other(words.next());
     }
   }
 
+  #stateSwitch(words: Words): boolean {
+    if (words.flag("-Bstatic", "-static", "-dn")) this.#state.archiveOnly = true;
+    else if (words.flag("-Bdynamic", "-dy")) this.#state.archiveOnly = false;
+    else if (words.flag(...long("whole-archive"))) this.#wholeArchive(true);
+    else if (words.flag(...long("no-whole-archive"))) this.#wholeArchive(false);
+    else if (words.flag(...long("push-state"))) this.#saved.push({ ...this.#state });
+    else if (words.flag(...long("pop-state"))) this.#popState();
+    else return false;
+    return true;
+  }
+
   #switch(words: Words): boolean {
-    if (words.flag("-Bstatic", "-static")) this.#archiveOnly = true;
-    else if (words.flag("-Bdynamic")) this.#archiveOnly = false;
-    else if (words.flag("--no-undefined", "--error-unresolved-symbols")) this.#request.allowUndefined = false;
-    else if (words.flag("--allow-undefined", "--import-undefined", "--warn-unresolved-symbols")) {
-      this.#request.allowUndefined = true;
-    } else return false;
+    const request = this.#request;
+    if (words.flag(...long("no-undefined", "error-unresolved-symbols"))) request.allowUndefined = false;
+    else if (words.flag(...long("allow-undefined", "import-undefined", "warn-unresolved-symbols")))
+      request.allowUndefined = true;
+    else if (words.flag(...long("Bsymbolic-functions"))) request.symbolicFunctions = true;
+    else if (words.flag(...long("undefined-version"))) request.undefinedVersion = true;
+    else if (words.flag(...long("no-undefined-version"))) request.undefinedVersion = false;
+    else if (words.flag("-r", ...long("relocatable"))) request.relocatable = true;
+    else if (words.flag("--rpath-inputs")) request.runpathOfInputs = true;
+    else return false;
     return true;
   }
 
   #option(words: Words): boolean {
     const request = this.#request;
     return (
-      words.assigned(["-soname", "--soname", "-h"], (name) => (request.soname = name)) ||
+      words.assigned([...long("soname"), "-h"], (name) => (request.soname = name)) ||
       words.assigned(["-F", "--filter"], (name) => request.filter.push(name)) ||
       words.assigned(["-f", "--auxiliary"], (name) => request.auxiliary.push(name)) ||
-      words.assigned(["-rpath", "--rpath"], (list) => this.#runpath(list)) ||
-      words.assigned(
-        ["--unresolved-symbols"],
-        (policy) => (request.allowUndefined = policy !== "report-all"),
-      ) ||
+      words.assigned(long("rpath"), (list) => this.#runpath(list)) ||
+      words.assigned(long("version-script"), (path) => request.versionScripts.push(path)) ||
+      words.assigned(long("exclude-libs"), (list) => request.excludedArchives.push(...list.split(/[,:]/))) ||
+      words.assigned(long("unresolved-symbols"), (policy) => {
+        request.allowUndefined = policy !== "report-all" && policy !== "ignore-in-shared-libs";
+      }) ||
       words.assigned(["--allow-undefined-file"], (path) => request.allowedSymbolFiles.push(path)) ||
+      words.assigned(["-u", ...long("undefined")], (name) => this.#pass(`--undefined=${name}`)) ||
+      words.assigned(["--library-path"], (path) => request.libraryDirectories.push(path)) ||
+      words.assigned(["--library"], (name) => this.#library(name)) ||
       words.joined(["-R"], (list) => this.#runpath(list)) ||
       words.joined(["-L"], (path) => request.libraryDirectories.push(path)) ||
       words.joined(["-l"], (name) => this.#library(name)) ||
       words.joined(["-z"], (keyword) => this.#keyword(keyword))
     );
+  }
+
+  #wholeArchive(whole: boolean): void {
+    this.#state.wholeArchive = whole;
+    this.#pass(whole ? "--whole-archive" : "--no-whole-archive");
+  }
+
+  #popState(): void {
+    const state = this.#saved.pop();
+    if (!state) throw new DlError("BAD_ARGUMENT", "--pop-state has no --push-state before it");
+    this.#state = state;
+    this.#wholeArchive(state.wholeArchive);
   }
 
   #runpath(list: string): void {
@@ -79,20 +152,28 @@ export class LinkerOptions {
       return;
     }
     if (name === "setjmp") request.setjmp = true;
-    request.inputs.push({ kind: "library", name, deferred: this.#deferred, archiveOnly: this.#archiveOnly });
+    const { deferred, archiveOnly } = this.#state;
+    request.inputs.push({ kind: "library", name, deferred, archiveOnly });
   }
 
   #keyword(keyword: string): void {
-    if (keyword === "deferred") this.#request.defers = true;
-    if (keyword === "deferred" || keyword === "nodeferred") this.#deferred = keyword === "deferred";
-    else if (["defs", "nodefs", "undefs"].includes(keyword))
-      this.#request.allowUndefined = keyword !== "defs";
-    else this.#request.inputs.push({ kind: "option", word: "-z" }, { kind: "option", word: keyword });
+    const request = this.#request;
+    if (keyword === "deferred") request.defers = this.#state.deferred = true;
+    else if (keyword === "nodeferred") this.#state.deferred = false;
+    else if (["defs", "nodefs", "undefs"].includes(keyword)) request.allowUndefined = keyword !== "defs";
+    else if (keyword === "muldefs") this.#pass("--allow-multiple-definition");
+    else if (keyword.startsWith("stack-size=")) this.#pass("-z", keyword);
+    else if (!IGNORED_KEYWORDS.test(keyword))
+      throw new DlError("UNSUPPORTED", `-z ${keyword} is not supported`);
   }
 
   #other(word: string): void {
     // Only its name tells the file in `-Wl,--whole-archive,libx.a` from an option's value.
-    if (/^[^-].*\.(o|a|wasm|so(\.\d+)*)$/.test(word)) this.addFile(word);
-    else this.#request.inputs.push({ kind: "option", word });
+    if (/^[^-].*\.(o|obj|a|wasm|so(\.\d+)*)$/.test(word)) this.addFile(word);
+    else this.#pass(word);
+  }
+
+  #pass(...words: string[]): void {
+    for (const word of words) this.#request.inputs.push({ kind: "option", word });
   }
 }

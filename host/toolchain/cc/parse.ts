@@ -7,6 +7,7 @@ import { isCxx, Request, STAGES, type Stage } from "./request.js";
 const LANGUAGES = new Map([
   [".c", "c"],
   [".h", "c-header"],
+  [".hpp", "c++-header"],
   [".i", "cpp-output"],
   [".ii", "c++-cpp-output"],
   [".s", "assembler"],
@@ -14,6 +15,11 @@ const LANGUAGES = new Map([
   [".ll", "ir"],
   [".bc", "ir"],
   ...[".cc", ".cpp", ".cxx", ".c++", ".C"].map((extension) => [extension, "c++"] as const),
+]);
+
+const AS_CXX = new Map<string | undefined, string>([
+  ["c", "c++"],
+  ["c-header", "c++-header"],
 ]);
 
 const STAGE_FLAGS = new Map<string, Stage>([
@@ -28,11 +34,15 @@ const STAGE_FLAGS = new Map<string, Stage>([
 /** Clang options whose value is the next word, which must not be taken for a file. */
 const TAKES_VALUE = /^(-[DUue]|-M[TQ]|-mllvm|-X(clang|preprocessor|assembler)|--param|-mthread-model)$/;
 const TAKES_PATH = ["-I", "-isystem", "-iquote", "-idirafter", "-include-pch", "-include", "-imacros", "-MJ"];
+/** A program always exports its symbols, and the engine chooses the instructions and guards control flow. */
+const IGNORED =
+  /^(-rdynamic|-fcf-protection(=.*)?|-mbranch-protection=.*|-mtune=.*|-march=native|-mcpu=native)$/;
 /** The libraries come with the linker, and the steps of a build are this command's own. */
-const UNSUPPORTED = /^(--?save-temps|--sysroot|-isysroot|-###)/;
+const UNSUPPORTED = /^(--?save-temps|--sysroot|-isysroot|-###|-m64$)/;
 
-export function parseArguments(args: string[]): Request {
-  return new Parser(args).parse();
+/** `cxx` is for the `c++` command, which links the C++ library and takes C sources for C++. */
+export function parseArguments(args: string[], cxx = false): Request {
+  return new Parser(args, cxx).parse();
 }
 
 class Parser {
@@ -41,7 +51,10 @@ class Parser {
   readonly #words: Words;
   #language = "none";
 
-  constructor(args: string[]) {
+  constructor(
+    args: string[],
+    private readonly cxx: boolean,
+  ) {
     this.#words = new Words(args);
   }
 
@@ -51,7 +64,7 @@ class Parser {
       if (!this.#switch() && !this.#option() && !this.#linkerOption()) this.#other(this.#words.next());
     }
     this.#linker.flush();
-    this.#request.cxx ||= this.#request.sources.some(isCxx);
+    this.#request.cxx ||= this.cxx || this.#request.sources.some(isCxx);
     return this.#request;
   }
 
@@ -61,11 +74,11 @@ class Parser {
     if (words.flag("-shared", "--shared")) request.shared = true;
     else if (words.flag("-no-pie", "-nopie")) request.fixedAddress = true;
     else if (words.flag("-static")) request.fixedAddress = request.archivesOnly = true;
+    else if (words.flag("-r")) request.relocatable = true;
     else if (words.flag("-pie")) request.fixedAddress = false;
     else if (words.flag("-pthread")) request.threads = true;
     else if (words.flag("-mexec-model=reactor")) request.reactor = true;
-    // A program always exports its symbols.
-    else return words.flag("-rdynamic");
+    else return words.skip(IGNORED);
     return true;
   }
 
@@ -92,7 +105,7 @@ class Parser {
     const words = this.#words;
     const linker = this.#linker;
     return (
-      words.joined(["-Wl,"], (list) => linker.add(...list.split(","))) ||
+      words.joined(["-Wl,"], (list) => linker.addList(list)) ||
       words.assigned(["-Xlinker"], (word) => linker.add(word)) ||
       words.assigned(["-rpath"], (path, name) => linker.add(name, path)) ||
       words.joined(["-L", "-l", "-z", "-R"], (value, name) => linker.add(name, value))
@@ -116,7 +129,8 @@ class Parser {
 
   #input(path: string): void {
     const byName = path === "-" ? "c" : LANGUAGES.get(extname(path));
-    const language = this.#language === "none" ? byName : this.#language;
+    const implied = this.cxx ? (AS_CXX.get(byName) ?? byName) : byName;
+    const language = this.#language === "none" ? implied : this.#language;
     if (language) this.#linker.addSource({ kind: "source", path, language });
     else this.#linker.addFile(path);
   }

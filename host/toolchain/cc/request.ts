@@ -41,6 +41,8 @@ export class Request {
   dependencyFile?: string;
 
   shared = false;
+  /** Set by `-r`: the output is one object file. */
+  relocatable = false;
   fixedAddress = false;
   reactor = false;
   threads = false;
@@ -55,9 +57,17 @@ export class Request {
   allowUndefined?: boolean;
   readonly allowedSymbolFiles: string[] = [];
   readonly runpath: string[] = [];
+  /** Set by `--rpath-inputs`: the runpath leads to where each library lies now. */
+  runpathOfInputs = false;
   readonly filter: string[] = [];
   readonly auxiliary: string[] = [];
   soname?: string;
+  readonly versionScripts: string[] = [];
+  /** Whether a version script may name what is not defined. */
+  undefinedVersion = true;
+  /** The values of `--exclude-libs`. */
+  readonly excludedArchives: string[] = [];
+  symbolicFunctions = false;
   /** Set by `-z deferred`. */
   defers = false;
 

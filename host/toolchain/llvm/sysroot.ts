@@ -1,7 +1,7 @@
 // The compiler's headers and libraries, unpacked once, so that every tool and build system can read them.
 import * as fs from "node:fs";
 import { homedir, tmpdir } from "node:os";
-import { dirname, isAbsolute, join } from "node:path";
+import { dirname, isAbsolute, join, resolve } from "node:path";
 import { DlError, messageOf } from "../../errors.js";
 import type { CompilerPackage } from "./package.js";
 
@@ -20,11 +20,13 @@ export function sysrootOf({ version, resources }: CompilerPackage): string {
       failures.push(messageOf(error));
     }
   }
-  const advice = "cannot unpack the compiler's headers; set XDG_CACHE_HOME to a directory that you can write";
+  const advice =
+    "cannot unpack the compiler's headers; set WASM_RTLD_CACHE to a directory that you can write";
   throw new DlError("DENIED", [advice, ...failures].join("\n  "));
 }
 
 function userCache(): string {
+  if (process.env.WASM_RTLD_CACHE) return resolve(process.env.WASM_RTLD_CACHE);
   const named = process.env.XDG_CACHE_HOME ?? process.env.LOCALAPPDATA ?? "";
   return join(isAbsolute(named) ? named : join(homedir(), ".cache"), "wasm-rtld");
 }

@@ -1,5 +1,6 @@
 // What the shipped runtime asks of a build. The driver takes these lists as they are.
 import { packagePath } from "../../platform/node/package.js";
+import { posixFlags } from "./posix.js";
 
 /** The facts about a build that decide which parts of the runtime it uses. */
 export interface Profile {
@@ -30,10 +31,8 @@ export function includeDirectories(profile: Profile, _cxxSource: boolean): strin
 
 /** Clang's options for one source. They precede the user's, which can override them. */
 export function compileFlags(profile: Profile, cxxSource: boolean): string[] {
-  // Callers of dlinfo include <sys/mman.h> for PROT_*, and wasi-libc refuses it without this.
-  const flags = ["-D_WASI_EMULATED_MMAN"];
+  const flags = posixFlags(profile);
   if (profile.threads) flags.push("-pthread");
-  if (profile.setjmp) flags.push("-mllvm", "-wasm-enable-sjlj");
   // The toolchain's libc++abi cannot throw.
   if (cxxSource && !profile.has("-fwasm-exceptions")) flags.push("-fno-exceptions");
   return flags;
@@ -62,6 +61,11 @@ function carriedLibraries(profile: Profile): string[] {
   if (!isStandalone(profile) || !profile.cxx || !profile.libc) return [];
   // All of libc++, exported, because plugins cannot carry their own and may use any of it.
   return ["--whole-archive", "-lc++", "-lc++abi", "--no-whole-archive", "--export-all"];
+}
+
+/** Paths of libraries that are linked after the user's inputs, as if the user had named them. */
+export async function linkLibraries(_profile: Profile): Promise<string[]> {
+  return [];
 }
 
 /** Symbols that the runtime linker supplies, which a program may therefore leave undefined. */

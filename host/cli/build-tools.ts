@@ -1,0 +1,14 @@
+/** The commands whose arguments are LLVM's, which no other parser may touch, and what each is for. */
+export const BUILD_TOOLS = new Map([
+  ["cc", "compile C or C++ with the flags that dynamic linking needs"],
+  ["c++", "the same, taking every source for C++ and linking its library"],
+  ["ar", "make or change a static library"],
+  ["ranlib", "index a static library"],
+  ["nm", "list the symbols of an object file"],
+  ["strip", "remove names and debugging information"],
+]);
+
+export async function runBuildTool(name: string, args: string[]): Promise<void> {
+  if (name === "cc" || name === "c++") await (await import("../toolchain/cc/cc.js")).cc(name, args);
+  else await (await import("../toolchain/binutils.js")).runBinutil(name, args);
+}

@@ -1,0 +1,38 @@
+import { badArgument } from "../support/checks.js";
+import { clangPath, readInput, writeOutput } from "./files.js";
+import { report, Toolchain } from "./llvm/toolchain.js";
+import { conclude } from "./terminal.js";
+import { expandResponseFiles, Words } from "./words.js";
+
+const STRIP_TAKES_VALUE = /^(-[KNR]|--(keep-section|keep-symbol|remove-section|strip-symbol))$/;
+
+/** Runs one of LLVM's tools for archives and objects. GNU's do not read wasm. */
+export function runBinutil(name: string, args: string[]): Promise<void> {
+  return conclude(name, async () => {
+    const toolchain = new Toolchain();
+    // `ar -M` takes a script there.
+    const stdin = args.includes("-") || (name === "ar" && args.includes("-M")) ? readInput("-") : undefined;
+    if (name === "strip") await strip(toolchain, new Words(expandResponseFiles(args)));
+    else await report(toolchain.tool([name, ...args.map(clangPath)], stdin));
+    return 0;
+  });
+}
+
+/** LLVM's own way to write the file ends by setting its mode, which WASI cannot do. */
+async function strip(toolchain: Toolchain, words: Words): Promise<void> {
+  const [command, files, outputs]: string[][] = [["strip"], [], []];
+  while (!words.done) {
+    if (words.joined(["-o"], (path) => outputs.push(path))) continue;
+    const word = words.next();
+    if (STRIP_TAKES_VALUE.test(word)) command.push(word, words.next());
+    else (word.startsWith("-") ? command : files).push(word);
+  }
+  if (files.length === 0) return report(toolchain.tool(command));
+  if (outputs.length > 0 && files.length > 1)
+    throw badArgument("-o names one file, but there are several inputs");
+  for (const file of files) {
+    const outcome = toolchain.tool([...command, clangPath(file), "-o", "-"]);
+    await report({ ...outcome, stdout: Buffer.of() });
+    await writeOutput(outputs.at(-1) ?? file, outcome.stdout, true);
+  }
+}

@@ -1,0 +1,51 @@
+// What LLD has no way to say, written into its output.
+import { basename } from "node:path";
+import { readInput } from "../files.js";
+import { exportNames, importNames, withNeeded } from "../objects/shared.js";
+import { complain } from "../terminal.js";
+import type { LinkInputs } from "./link-inputs.js";
+import type { Request } from "./request.js";
+
+/** `optional` are the paths of libraries that the output is to need only if it uses them. */
+export async function finishOutput(
+  linked: Buffer,
+  request: Request,
+  inputs: LinkInputs,
+  optional: string[],
+): Promise<Uint8Array> {
+  const bytes = withNeeded(linked, (files) => neededNames(files, unusedOf(optional, linked), inputs));
+  const { soname, filter, auxiliary } = request;
+  const { deferred, libraries } = inputs;
+  if (soname === undefined && deferred.length + filter.length + auxiliary.length === 0) return bytes;
+  const [{ editObject }, { Tools }] = await Promise.all([
+    import("../edit/edit-object.js"),
+    import("../tools/tools.js"),
+  ]);
+  return editObject(
+    bytes,
+    { soname, filter, auxiliary, deferred },
+    {
+      tools: await Tools.load(),
+      label: request.output ?? "a.out",
+      dependency: (name) => libraries.find((library) => library.neededName === name)?.bytes,
+      warn: (message) => complain("cc", "warning", message),
+    },
+  );
+}
+
+function unusedOf(optional: string[], output: Buffer): string[] {
+  const imported = new Set(importNames(output));
+  const isUsed = (path: string) => exportNames(readInput(path)).some((name) => imported.has(name));
+  return optional.filter((path) => path.endsWith(".so") && !isUsed(path)).map((path) => basename(path));
+}
+
+/** LLD lists the base name of each file that it was given, even twice. A soname takes its place. */
+function neededNames(files: string[], unused: string[], { libraries, items }: LinkInputs): string[] {
+  const isNamed = (file: string) => items.includes(file.replace(/^lib(.*)\.so$/, "-l$1"));
+  const names = files.flatMap((file) => {
+    const given = libraries.filter(({ path }) => basename(path) === file);
+    if (given.length > 0) return given.map(({ neededName }) => neededName ?? file);
+    return unused.includes(file) && !isNamed(file) ? [] : file;
+  });
+  return [...new Set(names)];
+}

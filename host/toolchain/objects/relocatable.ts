@@ -1,0 +1,102 @@
+// The symbol tables of object files and archives, as Linking.md in WebAssembly/tool-conventions has them.
+import { isWasm, type Reader, type Section, sectionsOf } from "./sections.js";
+
+const SYMBOL_TABLE = 8;
+const SYMBOL = { function: 0, data: 1, section: 3 };
+const FLAG = { local: 0x2, hidden: 0x4, undefined: 0x10, exported: 0x20, explicitName: 0x40 };
+
+/** A function's address, as an offset from the object's own slots. */
+const TABLE_INDEX_REL_SLEB = 12;
+const RELOCATIONS_WITH_ADDEND = new Set([3, 4, 5, 8, 9, 11, 14, 15, 16, 17, 21, 22, 23, 25]);
+
+const ARCHIVE = "!<arch>\n";
+const MEMBER_HEADER = 60;
+
+/** A symbol that an object defines for others. */
+export class Definition {
+  /** The code takes the function's address as though nothing could interpose on it. */
+  addressIsLocal = false;
+
+  constructor(
+    readonly name: string,
+    readonly isFunction: boolean,
+    /** The byte of the file that has the flags for visibility. */
+    private readonly flags: Buffer,
+  ) {}
+
+  get visible(): boolean {
+    return !(this.flags[0] & FLAG.hidden);
+  }
+
+  /** Changes the file's bytes, so that no other object sees the symbol. */
+  hide(): void {
+    this.flags[0] = (this.flags[0] | FLAG.hidden) & ~FLAG.exported;
+  }
+
+  /** Changes them so that others see the symbol, while the output's own uses of it stay its own. */
+  protect(): void {
+    this.flags[0] |= FLAG.hidden | FLAG.exported;
+  }
+}
+
+export function isArchive(bytes: Buffer): boolean {
+  return bytes.toString("latin1", 0, ARCHIVE.length) === ARCHIVE;
+}
+
+/** Whether the file is a library of the machine's own, which a search for `-l` must pass by. */
+export function isForeign(bytes: Buffer): boolean {
+  const [first] = isArchive(bytes) ? membersOf(bytes) : [bytes];
+  return first?.toString("latin1", 0, 4) === "\x7fELF";
+}
+
+/** Undefined where only LLVM can tell: for bitcode, and for a thin archive. */
+export function definitionsOf(bytes: Buffer): Definition[] | undefined {
+  const objects = isArchive(bytes) ? [...membersOf(bytes)] : [bytes];
+  if (objects.some((object) => /^(BC\xc0\xde|!<thin>)/.test(object.toString("latin1", 0, 8))))
+    return undefined;
+  return objects.filter(isWasm).flatMap((object) => definitionsIn(sectionsOf(object)));
+}
+
+/** Leaves out the archive's own tables. */
+function* membersOf(archive: Buffer): Generator<Buffer> {
+  for (let header = ARCHIVE.length; header + MEMBER_HEADER <= archive.length; ) {
+    const name = archive.toString("latin1", header, header + 16);
+    const size = Number(archive.toString("latin1", header + 48, header + 58));
+    if (!(size >= 0)) return;
+    const start = header + MEMBER_HEADER;
+    // BSD's `ar` puts a long name before the contents.
+    const nameSize = Number(/^#1\/(\d+)/.exec(name)?.[1] ?? 0);
+    if (!/^\/\D/.test(name)) yield archive.subarray(start + nameSize, start + size);
+    header = start + size + (size % 2);
+  }
+}
+
+function definitionsIn(sections: Section[]): Definition[] {
+  const linking = sections.find(({ id }) => id === "linking")?.body;
+  linking?.number();
+  const table = [...(linking?.records() ?? [])].find(({ type }) => type === SYMBOL_TABLE)?.body;
+  const symbols = table?.list(() => readSymbol(table)) ?? [];
+  const relocations = sections.find(({ id }) => id === "reloc.CODE")?.body;
+  relocations?.number();
+  relocations?.list(() => {
+    const [type, , index] = [relocations.byte(), relocations.number(), relocations.number()];
+    if (RELOCATIONS_WITH_ADDEND.has(type)) relocations.number();
+    const symbol = symbols[index];
+    if (symbol && type === TABLE_INDEX_REL_SLEB) symbol.addressIsLocal = true;
+  });
+  return symbols.filter((symbol) => symbol !== undefined);
+}
+
+function readSymbol(table: Reader): Definition | undefined {
+  const kind = table.byte();
+  const flagsAt = table.at;
+  const flags = table.number();
+  const defined = !(flags & FLAG.undefined);
+  if (kind !== SYMBOL.data) table.number();
+  const named = kind === SYMBOL.data || (kind !== SYMBOL.section && (defined || flags & FLAG.explicitName));
+  const name = named ? table.text() : "";
+  // Its segment, offset and size.
+  if (kind === SYMBOL.data && defined) for (let field = 0; field < 3; field++) table.number();
+  if (!defined || flags & FLAG.local || kind > SYMBOL.data) return undefined;
+  return new Definition(name, kind === SYMBOL.function, table.bytes.subarray(flagsAt, flagsAt + 1));
+}

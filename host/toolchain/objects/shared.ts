@@ -1,0 +1,43 @@
+// What linking needs to know of a shared object. Loading the core to ask would double the cost of a link.
+import { DYNAMIC_SECTION, DynamicRecord } from "../../../abi/dynamic-section.js";
+import { Records, sized, text, texts } from "../edit/records.js";
+import { EXPORT_SECTION, importsOf, isWasm, Reader, sectionsOf } from "./sections.js";
+
+const DYLINK_NEEDED = 2;
+
+/** The dylink section comes first: after the header, a zero byte, its size and its name. */
+export function isSharedObject(bytes: Buffer): boolean {
+  return isWasm(bytes) && bytes[8] === 0 && bytes.subarray(0, 24).includes("dylink");
+}
+
+export function sonameOf(bytes: Buffer): string | undefined {
+  const body = sectionsOf(bytes).find(({ id }) => id === DYNAMIC_SECTION)?.body;
+  body?.number();
+  return [...(body?.records() ?? [])].findLast(({ type }) => type === DynamicRecord.Soname)?.body.text();
+}
+
+export function importNames(bytes: Buffer): string[] {
+  return importsOf(sectionsOf(bytes)).map(({ name }) => name);
+}
+
+export function exportNames(bytes: Buffer): string[] {
+  const body = sectionsOf(bytes).find(({ id }) => id === EXPORT_SECTION)?.body;
+  return body?.list(() => [body.text(), body.byte(), body.number()] as const).map(([name]) => name) ?? [];
+}
+
+/** Gives the object with another list of dependencies. */
+export function withNeeded(bytes: Buffer, change: (needed: string[]) => string[]): Buffer {
+  const [{ id, start, body }] = sectionsOf(bytes);
+  if (id !== "dylink.0") return bytes;
+  const payload = bytes.subarray(body.at, body.end);
+  const list = [...new Reader(payload).records()].find(({ type }) => type === DYLINK_NEEDED)?.body;
+  if (!list) return bytes;
+  const records = new Records(payload);
+  records.set(DYLINK_NEEDED, texts(change(list.list(() => list.text()))));
+  // The byte at `start` is the section's number.
+  return Buffer.concat([
+    bytes.subarray(0, start + 1),
+    sized(text(id), records.bytes),
+    bytes.subarray(body.end),
+  ]);
+}
