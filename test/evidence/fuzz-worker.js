@@ -4,15 +4,17 @@ import { parentPort, workerData } from "node:worker_threads";
 import * as rtld from "wasm-rtld";
 import { mutate, sectionsOf } from "./mutate.js";
 import { randomFrom } from "./random.js";
+import { ASKERS, CARRIERS, REMOTE_ASKERS, Routes, SPELLINGS } from "./routes.js";
 
 const { createLinker, DlError, ExitError, FatalError } = rtld;
-const { corpus, files, first, end, progress } = workerData;
+const { corpus, directory, files, first, end, progress } = workerData;
 
 const limits = { memory: 8 << 20, table: 4096 };
 /** No file is over a few kilobytes, so the core can pass this only by believing a size that one claims. */
 const CORE_MEMORY = 8 << 20;
 /** Cases share a linker, so that damage which one leaves behind shows in the next. */
-const CASES_PER_LINKER = 100;
+const CASES_PER_LINKER = 250;
+const CRASHED = "guest crashed";
 const QUERIES = [
   rtld.RTLD_DI_LINKMAP,
   rtld.RTLD_DI_SERINFO,
@@ -44,44 +46,67 @@ function note() {
   if (++notes > 100) throw new WebAssembly.RuntimeError("enough");
 }
 
-function start(threads, options) {
+async function start(asker, threads) {
   const imports = { env: { note }, test: { hook: note } };
   const silent = { stdout() {}, stderr() {} };
-  return createLinker({
+  // A sandbox leaves it to the watchdog to tell whose fault a stall is.
+  const options = {
     files,
     libraryPath: ["/lib"],
     allow: [],
     limits,
     imports,
     threads,
+    timeout: Infinity,
     ...silent,
-    ...options,
-  });
+  };
+  const isRemote = REMOTE_ASKERS.includes(asker);
+  made = [];
+  const local = await Routes.start(isRemote ? "dlopen" : asker, directory, options);
+  return { local, remote: isRemote ? await Routes.start(asker, directory, options) : null, own: made };
 }
 
-function query(linker, handle, bytes) {
-  for (const request of QUERIES) linker.dlinfo(handle, request);
+async function discard() {
+  await shared?.remote?.end();
+  shared = null;
+}
+
+async function query(linker, handle, bytes) {
+  for (const request of QUERIES) await linker.dlinfo(handle, request);
   if (!WebAssembly.validate(bytes)) return;
   for (const { name } of WebAssembly.Module.exports(new WebAssembly.Module(bytes))) {
-    const address = name.includes("\0") ? null : linker.dlsym(handle, name);
-    if (address) linker.dladdr(address);
+    const address = name.includes("\0") ? null : await linker.dlsym(handle, name);
+    if (address) await linker.dladdr(address);
   }
 }
 
-async function openLibrary(file, bytes, mode) {
-  const { linker, before } = shared;
-  linker.setFile("/lib/case.so", file);
-  try {
-    const handle = await linker.dlopen("case.so", mode);
-    try {
-      query(linker, handle, bytes);
-    } finally {
-      linker.dlclose(handle);
-    }
-  } finally {
-    const { objects, slots } = linker.usage();
-    assert.deepEqual([objects, slots], [before.objects, before.slots]);
-  }
+async function loadLibrary(routes, route, file, bytes) {
+  notes = 0;
+  const outcome = await routes
+    .load(route, file, (linker, handle) => query(linker, handle, bytes))
+    .then(() => "loaded", outcomeOf);
+  if (outcome !== CRASHED) await routes.expectIdle();
+  return outcome;
+}
+
+async function loadProgram({ spelling }, file, bytes) {
+  const { name, files: placed } = shared.local.place(spelling, file);
+  const linker = await createLinker({
+    ...shared.local.options,
+    program: name,
+    files: { ...files, ...placed },
+  });
+  await query(linker, rtld.RTLD_SELF, bytes);
+  return "loaded";
+}
+
+/** Only on this thread can a stall be traced to the guest, so a case goes to a worker once it has ended here. */
+async function loadEverywhere(route, file, bytes) {
+  const outcome = await loadLibrary(shared.local, route, file, bytes);
+  if (!shared.remote || outcome === CRASHED) return outcome;
+  const remote = await loadLibrary(shared.remote, route, file, bytes);
+  if (outcome === "BAD_OBJECT") assert.equal(remote, outcome);
+  return remote;
 }
 
 /** Damaged code may trap, exit or call what is not there. That is the guest's doing. */
@@ -95,8 +120,7 @@ function outcomeOf(error) {
     (error instanceof RangeError && error.message.includes("call stack")) ||
     (error instanceof FatalError && !error.message.includes("the linker failed"));
   if (!isGuests || !Atomics.load(progress, 1)) throw error;
-  shared = null;
-  return "guest crashed";
+  return CRASHED;
 }
 
 async function runCase(number) {
@@ -107,24 +131,23 @@ async function runCase(number) {
   const bytes = mutate(original.sections, random.pick(originals).sections, random);
   const precompiled = random.oneIn(10) && WebAssembly.validate(bytes);
   const file = precompiled ? { bytes, module: new WebAssembly.Module(bytes) } : bytes;
-  const threads = Math.floor(number / CASES_PER_LINKER) % 4 === 3;
-  if (!shared || number % CASES_PER_LINKER === 0) {
-    made = [];
-    const linker = await start(threads);
-    shared = { linker, before: linker.usage(), own: made };
-  }
+  const route = {
+    spelling: random.pick(Object.keys(SPELLINGS)),
+    carrier: random.oneIn(2) ? "the caller" : random.pick(Object.keys(CARRIERS)),
+    mode: random.pick([rtld.RTLD_NOW, rtld.RTLD_LAZY]),
+  };
+  const batch = Math.floor(number / CASES_PER_LINKER);
+  if (number % CASES_PER_LINKER === 0) await discard();
+  shared ??= await start(ASKERS[batch % ASKERS.length], batch % 5 === 4);
   made = [...shared.own];
   notes = 0;
   Atomics.store(progress, 1, 0);
   try {
-    if (!isProgram) await openLibrary(file, bytes, random.pick([rtld.RTLD_NOW, rtld.RTLD_LAZY]));
-    else {
-      const options = { program: "/case", files: { ...files, "/case": file } };
-      query(await start(threads, options), rtld.RTLD_SELF, bytes);
-    }
-    return "loaded";
-  } catch (error) {
-    return outcomeOf(error);
+    const outcome = isProgram
+      ? await loadProgram(route, file, bytes).catch(outcomeOf)
+      : await loadEverywhere(route, file, bytes);
+    if (outcome === CRASHED) await discard();
+    return outcome;
   } finally {
     for (const thing of made) {
       if (thing instanceof WebAssembly.Table)
@@ -140,7 +163,8 @@ for (let number = first; number < end; number++) {
   try {
     parentPort.postMessage({ outcome: await runCase(number) });
   } catch (error) {
-    shared = null;
+    await discard();
     parentPort.postMessage({ outcome: "fault", fault: `case ${number}: ${error.stack}` });
   }
 }
+await discard();

@@ -1,9 +1,11 @@
 import { once } from "node:events";
+import { dirname } from "node:path";
 import { Worker } from "node:worker_threads";
 import { expect, test } from "vitest";
 import { generateObject, section, text, vector } from "../support/generate.js";
 import { workspace } from "../support/toolchain.js";
 import { caseRange } from "./random.js";
+import { routeFiles } from "./routes.js";
 
 const ws = workspace();
 /** A case takes about a millisecond. */
@@ -101,7 +103,8 @@ async function runUntilStall(workerData, record) {
 
 test("a damaged object loads or is refused, and never harms the linker", { timeout: 0 }, async () => {
   const corpus = await buildCorpus();
-  const files = { "/lib/libgive.so": ws.bytes("libgive.so") };
+  const directory = dirname(ws.write("cases/case.so", ""));
+  const files = { ...(await routeFiles(ws)), "/lib/libgive.so": ws.bytes("libgive.so") };
   const { first, count } = caseRange(4000);
   const [outcomes, faults] = [{}, []];
   const record = ({ outcome, fault }) => {
@@ -110,7 +113,7 @@ test("a damaged object loads or is refused, and never harms the linker", { timeo
     if (fault) faults.push(fault);
   };
   for (let next = first; next < first + count; )
-    next = await runUntilStall({ corpus, files, first: next, end: first + count }, record);
+    next = await runUntilStall({ corpus, directory, files, first: next, end: first + count }, record);
   if (process.env.CASES) console.log(outcomes);
   expect(faults.length).toBe(0);
   // Damage that was always fatal, or never, would show nothing.
