@@ -51,6 +51,20 @@ export class ExitError extends Error {
   }
 }
 
+/** A C++ exception left guest code. It has been destroyed and freed, and the process lives on. */
+export class CxxError extends Error {
+  override readonly name = "CxxError";
+
+  constructor(
+    /** As C++ spells it, such as `std::out_of_range`. */
+    readonly type: string,
+    /** The text of a `std::exception` or of a thrown string; otherwise empty. */
+    readonly what: string,
+  ) {
+    super(printable(what ? `${type}: ${what}` : type));
+  }
+}
+
 export function messageOf(error: unknown): string {
   if (error instanceof WebAssembly.Exception) return "a WebAssembly exception or a longjmp was not caught";
   return error instanceof Error ? error.message : String(error);

@@ -24,7 +24,7 @@ export type {
   TraceEvent,
   WasiProvider,
 } from "./api/options.js";
-export { DlError, type DlErrorCode, ExitError, FatalError } from "./errors.js";
+export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "./errors.js";
 export { hostFunction } from "./ffi/host-imports.js";
 export type {
   Bound,

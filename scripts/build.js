@@ -1,4 +1,4 @@
-// Builds dist/. Name steps to run only those: protocol, core, tools, libraries, types, node, browser.
+// Builds dist/. Name steps to run only those: protocol, core, tools, libraries, cxx, types, node, browser.
 
 import { execFileSync } from "node:child_process";
 import { mkdirSync, rmSync } from "node:fs";
@@ -6,7 +6,7 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { bundleForBrowsers, bundleForNode } from "./bundle.js";
-import { installLibraries } from "./libraries.js";
+import { installCxx, installLibraries } from "./libraries.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -33,6 +33,7 @@ const steps = {
   core: () => compileCore("assembly/index.ts", "--target", "core"),
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
   libraries: installLibraries,
+  cxx: installCxx,
   types: declareTypes,
   node: bundleForNode,
   browser: bundleForBrowsers,
@@ -40,4 +41,6 @@ const steps = {
 
 mkdirSync("dist", { recursive: true });
 const wanted = process.argv.slice(2);
-for (const name of wanted.length > 0 ? wanted : Object.keys(steps)) await steps[name]();
+// With --quick, libc++ is left for `cc` to ask for, unless the cache has it.
+const all = Object.keys(steps).filter((name) => name !== "cxx" || !wanted.includes("--quick"));
+for (const name of wanted.every((word) => word === "--quick") ? all : wanted) await steps[name]();

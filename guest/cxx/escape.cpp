@@ -1,6 +1,6 @@
 // Lets the host finish with an exception that no C++ code has caught. Each one that is thrown carries
 // the functions for that, so the host need not know which copy of this library threw it.
-// host/providers/cxx/exceptions.ts is the other half.
+// host/providers/cxx.ts is the other half.
 
 #include <cstdio>
 #include <cstdlib>

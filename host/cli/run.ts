@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import type { Command } from "commander";
 import type { LinkerOptions, WasiProvider } from "../api/options.js";
-import { DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
+import { CxxError, DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
 import { createLinker } from "../node.js";
 import { badArgument } from "../support/checks.js";
 import { FILES_ONLY } from "../wasi/provider.js";
@@ -59,7 +59,10 @@ function describeTrap(error: unknown): string {
   const frames = String(Object(error).stack)
     .split("\n")
     .filter((line) => line.includes("wasm-function["));
-  return [`trap: ${messageOf(error)}`, ...frames].join("\n");
+  return [
+    `${error instanceof CxxError ? "uncaught exception" : "trap"}: ${messageOf(error)}`,
+    ...frames,
+  ].join("\n");
 }
 
 async function linkerOptions(program: string, args: string[], options: RunOptions): Promise<LinkerOptions> {

@@ -143,8 +143,7 @@ function direct(binding: Binding): WasmFunction | null {
       const value = target(a, b, c, d, e, f);
       return unsigned ? (value as number) >>> 0 : value;
     } catch (error) {
-      calls.unwind();
-      throw error;
+      throw calls.recover(error);
     }
   };
 }

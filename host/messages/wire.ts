@@ -1,12 +1,12 @@
 // How errors and results cross between threads.
 
-import { DlError, type DlErrorCode, ExitError, FatalError, messageOf } from "../errors.js";
+import { CxxError, DlError, type DlErrorCode, ExitError, FatalError, messageOf } from "../errors.js";
 
 export interface WireError {
   name: string;
   message: string;
-  /** A `DlError`'s code, a signal or an exit status. */
-  detail?: string | number;
+  /** A `DlError`'s code, a signal, an exit status, or a C++ exception's type and text. */
+  detail?: string | number | [string, string];
   stack?: string;
 }
 
@@ -19,7 +19,8 @@ export function toWire(error: unknown): WireError {
     name: String(name),
     message: messageOf(error),
     stack,
-    detail: known ? (code ?? signal ?? status) : undefined,
+    detail:
+      error instanceof CxxError ? [error.type, error.what] : known ? (code ?? signal ?? status) : undefined,
   };
 }
 
@@ -27,6 +28,7 @@ function fromWire({ name, message, detail, stack }: WireError): Error {
   if (name === "DlError") return new DlError(detail as DlErrorCode, message);
   if (name === "FatalError") return new FatalError(detail as number, message);
   if (name === "ExitError") return new ExitError(detail as number);
+  if (name === "CxxError" && Array.isArray(detail)) return new CxxError(...detail);
   const { RuntimeError } = WebAssembly;
   const error = new ([RuntimeError, RangeError, TypeError].find((type) => type.name === name) ?? Error)(
     message,

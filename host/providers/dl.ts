@@ -97,7 +97,7 @@ function iterateObjects(
     for (const id of core.enter((exports) => core.json<number[]>(exports.objectIds()))) {
       // Adding 1 turns the core's -1 into the zero that means failure.
       if (core.enter((exports) => core.check(exports.objectInfo(thread, id, info) + 1)) === 1) continue;
-      const result = calls.call(visit, [info, OBJECT_INFO_SIZE, data]);
+      const result = calls.relay(visit, [info, OBJECT_INFO_SIZE, data]);
       if (result) return Number(result);
       if (unloads() !== before) throw badArgument("dl_iterate_phdr: the callback unloaded an object");
     }

@@ -73,7 +73,7 @@ function setjmpFunctions({ id, core, space, calls, instances }: Thread): GuestFu
   /** `invoke_<signature>(pointer, ...args)` calls a function, and turns a longjmp out of it into a flag. */
   function invoke(caller: Caller, slot: number, ...args: unknown[]): unknown {
     try {
-      return calls.call(instances.functionAt(slot), args);
+      return calls.relay(instances.functionAt(slot), args);
     } catch (thrown) {
       if (!(thrown instanceof Longjmp)) throw thrown;
       const [threw, threwValue] = CONVENTIONS[Convention.ThreadWord].map((name) =>

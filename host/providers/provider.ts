@@ -42,6 +42,8 @@ export interface Provider {
   conventions?: Partial<Record<Convention, string[]>>;
   /** How strings and buffers get into an ordinary module of this toolchain; null for any other module. */
   heapOf?(instance: Instance, space: Space): Heap | null;
+  /** Told of each error that leaves guest code for the host. It may give another to take its place. */
+  explain?(error: unknown): Error | undefined;
 }
 
 /** Called once for each thread, so a provider's state is its thread's. */

@@ -3,7 +3,9 @@ import { HostImports } from "../ffi/host-imports.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
+import { behindTrap } from "../runtime/trap.js";
 import { assemblyScript } from "./assemblyscript.js";
+import { cxx } from "./cxx.js";
 import { dl } from "./dl.js";
 import { emscripten } from "./emscripten.js";
 import { exitHandlers } from "./exit.js";
@@ -12,7 +14,7 @@ import { setjmp } from "./setjmp.js";
 import { System } from "./wasi.js";
 
 /** The providers that every process has. */
-const PROVIDERS: ProviderFactory[] = [dl, exitHandlers, setjmp, emscripten, assemblyScript];
+const PROVIDERS: ProviderFactory[] = [dl, exitHandlers, setjmp, cxx, emscripten, assemblyScript];
 
 const RANKS = {
   reserved: Convention.Reserved,
@@ -33,6 +35,9 @@ export function provide(thread: Thread): Provided {
   );
   const system = new System(thread);
   const hostImports = new HostImports(thread);
+
+  calls.explain = (thrown) =>
+    providers.reduce((error, each) => each.explain?.(error) ?? error, behindTrap(thrown));
 
   function builtin(name: string, type: string, instance: Instance | null): unknown {
     const caller = { id: instance?.id ?? HOST_CALLER, instance, type };

@@ -1,9 +1,11 @@
 import type { Core } from "../core/core.js";
+import { ExitError, FatalError } from "../errors.js";
 import type { Maybe } from "../support/steps.js";
 import type { Glue } from "./glue.js";
 import type { WasmFunction } from "./instance.js";
 import { captureStack, mayHaveFrameOf } from "./stack-trace.js";
 import type { Status } from "./status.js";
+import { asTrap } from "./trap.js";
 
 interface Parts {
   core: Core;
@@ -37,6 +39,8 @@ export class Calls {
   readonly fibers = new Set<Fiber>();
   /** Whether the guest code that is calling out can wait for another load without waiting for itself. */
   canYield = false;
+  /** Gives the error for the host to see, once one has left guest code. The providers have a say in it. */
+  explain: (error: unknown) => unknown = (error) => error;
   /** What the stack pointer holds while no guest code is running. */
   #idle = 0;
   #top = 0;
@@ -51,12 +55,26 @@ export class Calls {
     this.unwind();
   }
 
-  /** After an exception has left a call that was made with no checks. */
   unwind(): void {
     this.stackPointer.value = this.#idle;
   }
 
+  /** After an exception has left a call that was made with no checks. Gives what to throw. */
+  recover(error: unknown): unknown {
+    this.unwind();
+    return this.explain(error);
+  }
+
   call(target: WasmFunction, args: unknown[]): unknown {
+    try {
+      return this.relay(target, args);
+    } catch (error) {
+      throw this.explain(error);
+    }
+  }
+
+  /** A call that is made for guest code, which may catch what it throws. */
+  relay(target: WasmFunction, args: unknown[]): unknown {
     const { stackPointer } = this;
     const { status } = this.parts;
     // A fiber that has just ended leaves the pointer in its own stack until its promise settles.
@@ -96,9 +114,11 @@ export class Calls {
         this.#fiber = fiber;
         return promising(...args);
       };
-      const result = this.call(start, []);
+      const result = this.relay(start, []);
       if (onMainStack) this.unwind();
       return await result;
+    } catch (error) {
+      throw this.explain(error);
     } finally {
       this.fibers.delete(fiber);
       status.checks--;
@@ -131,6 +151,8 @@ export class Calls {
         const result = target(...args);
         this.parts.refresh();
         return result;
+      } catch (error) {
+        throw error instanceof ExitError || error instanceof FatalError ? asTrap(error) : error;
       } finally {
         this.callouts--;
         this.parts.status.checks--;

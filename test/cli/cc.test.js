@@ -61,7 +61,7 @@ test("-pthread gives each thread its own variables", async () => {
   linker[Symbol.dispose]();
 });
 
-test("a C++ program carries libc++ for its plugins, and has the linker's headers", () => {
+test("a C++ program shares libc++ with its plugins, and has the linker's headers", () => {
   ws.write(
     "name.cpp",
     '#include <string>\nextern "C" void name(std::string &to) { to += std::to_string(12); }',

@@ -111,6 +111,13 @@ describe("the grammars of tree-sitter-wasms", () => {
     expect(tree).toMatch(/\(heredoc_body \(simple_expansion \(variable_name\)\)/);
   });
 
+  test("with libc++.so preloaded, yaml parses, and elm opens but is too old to parse with", async () => {
+    const ts = await startTreeSitter({ preload: ["libc++.so"] });
+    expect(ts.parse(await ts.open(old("yaml"), "yaml"), "a:\n  - b\n")).toMatch(/\(block_sequence_item /);
+    const elm = await ts.open(old("elm"), "elm");
+    expect(new DataView(ts.linker.memory.buffer).getUint32(elm.language, true)).toBe(12);
+  });
+
   test("yaml parses once the host supplies new and delete", async () => {
     const env = { _Znwm: (size) => ts.linker.malloc(size), _ZdlPv: (block) => ts.linker.free(block) };
     const ts = await startTreeSitter({ imports: { env: { ...env, [CXX[2]]: expect.unreachable } } });

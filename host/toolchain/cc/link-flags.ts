@@ -2,12 +2,13 @@ import { existsSync, realpathSync } from "node:fs";
 import { dirname, relative } from "node:path";
 import { packagePath } from "../../platform/node/package.js";
 import { clangPath } from "../files.js";
+import { hasThreadLocals } from "../runtime/needs.js";
 import { SETJMP_FLAGS } from "../runtime/posix.js";
 import type { LinkInputs } from "./link-inputs.js";
 import type { Request } from "./request.js";
 
 /** How LLD is to compile bitcode. */
-export const LTO_FLAGS = [...SETJMP_FLAGS, "-mllvm", "-exception-model=wasm"];
+export const LTO_FLAGS = [...SETJMP_FLAGS, "-mllvm", "-wasm-enable-eh", "-mllvm", "-exception-model=wasm"];
 
 const PIE = [
   "-pie",
@@ -58,9 +59,9 @@ export function linkerFlags(request: Request, reactor: boolean, inputs: LinkInpu
   const startFile = request.libc && !request.has("-nostartfiles");
   if (!startFile && (request.shared || reactor || request.emscripten))
     flags.push("--no-entry", "--export=__wasm_call_ctors");
-  if (request.threads) flags.push(...TLS);
+  if (hasThreadLocals(request)) flags.push(...TLS);
   // A shared memory needs a maximum, and LLD's default leaves it no room to grow.
-  if (request.threads && request.standalone) flags.push(`--max-memory=${2 ** 32}`);
+  if (hasThreadLocals(request) && request.standalone) flags.push(`--max-memory=${2 ** 32}`);
   return flags;
 }
 

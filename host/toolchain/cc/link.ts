@@ -124,13 +124,14 @@ async function compileBitcode(build: Build, inputs: LinkInputs): Promise<void> {
  * imports a library's data only if all symbols are left open, so a run before that finds the undefined.
  */
 function passes({ request, scratch }: Build): [string[], string[]?] {
-  const cxxHost = request.standalone && request.cxx && request.libc;
   const open = [...linkInputs(request), LEAVE_OPEN];
   if (request.allowUndefined ?? request.shared) return [open];
   const allowed = clangPath(scratch.write("allowed", allowedSymbols(request)));
-  const strict = ["--unresolved-symbols=report-all", `--allow-undefined-file=${allowed}`];
-  if (cxxHost) strict.push("-lc++", "-lc++abi");
-  else strict.unshift(...linkInputs(request));
+  const strict = [
+    ...linkInputs(request),
+    "--unresolved-symbols=report-all",
+    `--allow-undefined-file=${allowed}`,
+  ];
   return request.standalone ? [strict, open] : [strict];
 }
 

@@ -2,8 +2,8 @@
 import { isWasm, type Reader, type Section, sectionsOf } from "./sections.js";
 
 const SYMBOL_TABLE = 8;
-const SYMBOL = { function: 0, data: 1, section: 3 };
-const FLAG = { local: 0x2, hidden: 0x4, undefined: 0x10, exported: 0x20, explicitName: 0x40 };
+export const SYMBOL = { function: 0, data: 1, global: 2, section: 3 };
+export const FLAG = { local: 0x2, hidden: 0x4, undefined: 0x10, exported: 0x20, explicitName: 0x40 };
 
 /** A function's address, as an offset from the object's own slots. */
 const TABLE_INDEX_REL_SLEB = 12;
@@ -11,6 +11,27 @@ const RELOCATIONS_WITH_ADDEND = new Set([3, 4, 5, 8, 9, 11, 14, 15, 16, 17, 21, 
 
 const ARCHIVE = "!<arch>\n";
 const MEMBER_HEADER = 60;
+
+export const CODE_RELOCATIONS = "reloc.CODE";
+
+export interface LinkSymbol {
+  kind: number;
+  flags: number;
+  /** The byte of the file that has the flags for visibility. */
+  flagsByte: Buffer;
+  /** Among the functions, globals and so on. */
+  index: number;
+  /** Empty for an import that has its import's name. */
+  name: string;
+}
+
+export interface Relocation {
+  type: number;
+  offset: number;
+  symbol: number;
+  /** As it is encoded; empty if the type has none. */
+  addend: Buffer;
+}
 
 /** A symbol that an object defines for others. */
 export class Definition {
@@ -20,7 +41,6 @@ export class Definition {
   constructor(
     readonly name: string,
     readonly isFunction: boolean,
-    /** The byte of the file that has the flags for visibility. */
     private readonly flags: Buffer,
   ) {}
 
@@ -72,31 +92,46 @@ function* membersOf(archive: Buffer): Generator<Buffer> {
 }
 
 function definitionsIn(sections: Section[]): Definition[] {
+  const definitions = symbolsOf(sections).map(({ kind, flags, name, flagsByte }) =>
+    flags & (FLAG.undefined | FLAG.local) || kind > SYMBOL.data
+      ? undefined
+      : new Definition(name, kind === SYMBOL.function, flagsByte),
+  );
+  const table = sections.find(({ id }) => id === CODE_RELOCATIONS)?.body;
+  table?.number();
+  for (const { type, symbol } of table ? readRelocations(table) : []) {
+    const definition = definitions[symbol];
+    if (definition && type === TABLE_INDEX_REL_SLEB) definition.addressIsLocal = true;
+  }
+  return definitions.filter((definition) => definition !== undefined);
+}
+
+export function symbolsOf(sections: Section[]): LinkSymbol[] {
   const linking = sections.find(({ id }) => id === "linking")?.body;
   linking?.number();
   const table = [...(linking?.records() ?? [])].find(({ type }) => type === SYMBOL_TABLE)?.body;
-  const symbols = table?.list(() => readSymbol(table)) ?? [];
-  const relocations = sections.find(({ id }) => id === "reloc.CODE")?.body;
-  relocations?.number();
-  relocations?.list(() => {
-    const [type, , index] = [relocations.byte(), relocations.number(), relocations.number()];
-    if (RELOCATIONS_WITH_ADDEND.has(type)) relocations.number();
-    const symbol = symbols[index];
-    if (symbol && type === TABLE_INDEX_REL_SLEB) symbol.addressIsLocal = true;
-  });
-  return symbols.filter((symbol) => symbol !== undefined);
+  return table?.list(() => readSymbol(table)) ?? [];
 }
 
-function readSymbol(table: Reader): Definition | undefined {
+function readSymbol(table: Reader): LinkSymbol {
   const kind = table.byte();
-  const flagsAt = table.at;
+  const flagsByte = table.bytes.subarray(table.at, table.at + 1);
   const flags = table.number();
   const defined = !(flags & FLAG.undefined);
-  if (kind !== SYMBOL.data) table.number();
+  const index = kind === SYMBOL.data ? 0 : table.number();
   const named = kind === SYMBOL.data || (kind !== SYMBOL.section && (defined || flags & FLAG.explicitName));
   const name = named ? table.text() : "";
   // Its segment, offset and size.
   if (kind === SYMBOL.data && defined) for (let field = 0; field < 3; field++) table.number();
-  if (!defined || flags & FLAG.local || kind > SYMBOL.data) return undefined;
-  return new Definition(name, kind === SYMBOL.function, table.bytes.subarray(flagsAt, flagsAt + 1));
+  return { kind, flags, flagsByte, index, name };
+}
+
+/** Reads on from after the number of the section that they apply to. */
+export function readRelocations(table: Reader): Relocation[] {
+  return table.list(() => {
+    const [type, offset, symbol] = [table.byte(), table.number(), table.number()];
+    const start = table.at;
+    if (RELOCATIONS_WITH_ADDEND.has(type)) table.number();
+    return { type, offset, symbol, addend: table.bytes.subarray(start, table.at) };
+  });
 }

@@ -1,5 +1,7 @@
 // What the shipped runtime asks of a build. The driver takes these lists as they are.
 import { packagePath } from "../../platform/node/package.js";
+import { clangPath } from "../files.js";
+import { ensureLibcxx, libraryPath } from "./libraries.js";
 import { posixFlags } from "./posix.js";
 
 /** The facts about a build that decide which parts of the runtime it uses. */
@@ -18,9 +20,18 @@ export interface Profile {
   has(...flags: string[]): boolean;
 }
 
-/** A program with a fixed address and libc inside. One in C++ must be: libc++ is not position-independent. */
+/** A program with a fixed address, and with libc and libc++ inside. */
 export function isStandalone(profile: Profile): boolean {
-  return !profile.shared && (profile.fixedAddress || (profile.cxx && profile.libc));
+  return !profile.shared && profile.fixedAddress;
+}
+
+function usesLibcxx(profile: Profile): boolean {
+  return profile.cxx && profile.libc && !profile.has("-nostdlib++", "-nodefaultlibs");
+}
+
+/** Whether the output has thread-local storage to set up. libc++ brings some wherever it is carried. */
+export function hasThreadLocals(profile: Profile): boolean {
+  return profile.threads || (isStandalone(profile) && usesLibcxx(profile));
 }
 
 /** Searched in order, after the user's directories and before the toolchain's. */
@@ -33,8 +44,9 @@ export function includeDirectories(profile: Profile, _cxxSource: boolean): strin
 export function compileFlags(profile: Profile, cxxSource: boolean): string[] {
   const flags = posixFlags(profile);
   if (profile.threads) flags.push("-pthread");
-  // The toolchain's libc++abi cannot throw.
-  if (cxxSource && !profile.has("-fwasm-exceptions")) flags.push("-fno-exceptions");
+  // Without the shipped libraries there is nothing to throw with.
+  if (cxxSource && profile.libc) flags.push("-fwasm-exceptions");
+  else if (cxxSource && !profile.has("-fwasm-exceptions")) flags.push("-fno-exceptions");
   return flags;
 }
 
@@ -54,18 +66,23 @@ const THREAD_FEATURES =
 
 /** LLD's options and inputs. They follow the user's inputs, and precede libc. */
 export function linkInputs(profile: Profile): string[] {
-  return [...(profile.threads ? [`--features=${THREAD_FEATURES}`] : []), ...carriedLibraries(profile)];
+  return [
+    ...(hasThreadLocals(profile) ? [`--features=${THREAD_FEATURES}`] : []),
+    ...carriedLibraries(profile),
+  ];
 }
 
 function carriedLibraries(profile: Profile): string[] {
-  if (!isStandalone(profile) || !profile.cxx || !profile.libc) return [];
-  // All of libc++, exported, because plugins cannot carry their own and may use any of it.
-  return ["--whole-archive", "-lc++", "-lc++abi", "--no-whole-archive", "--export-all"];
+  if (!isStandalone(profile) || !usesLibcxx(profile)) return [];
+  // All of libc++, exported, so that the program and its plugins have one `std::cout`.
+  return ["--whole-archive", clangPath(libraryPath("libc++.a")), "--no-whole-archive", "--export-all"];
 }
 
 /** Paths of libraries that are linked after the user's inputs, as if the user had named them. */
-export async function linkLibraries(_profile: Profile): Promise<string[]> {
-  return [];
+export async function linkLibraries(profile: Profile): Promise<string[]> {
+  if (!usesLibcxx(profile)) return [];
+  ensureLibcxx();
+  return isStandalone(profile) ? [] : [libraryPath("libc++.so")];
 }
 
 /** Symbols that the runtime linker supplies, which a program may therefore leave undefined. */

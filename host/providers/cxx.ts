@@ -1,0 +1,28 @@
+// Finishes with a C++ exception that nothing has caught. guest/cxx/escape.cpp is the other half.
+
+import { CxxError } from "../errors.js";
+import type { ProviderFactory } from "./provider.js";
+
+/** Offsets in `_Unwind_Exception`. */
+const [TAKE, RELEASE, MARK] = [12, 16, 20];
+/** "rtld": the exception is from our libc++, and not from another runtime that uses the tag. */
+const OURS = 0x646c7472;
+
+export const cxx: ProviderFactory = ({ space, calls, instances }) => ({
+  explain(error) {
+    if (!(error instanceof WebAssembly.Exception)) return;
+    const tag = instances.tag("__cpp_exception", "i>");
+    if (!error.is(tag)) return;
+    const exception = error.getArg(tag, 0) >>> 0;
+    try {
+      if (space.load(exception + MARK) !== OURS) return;
+      const [take, release] = [TAKE, RELEASE].map((at) => instances.functionAt(space.load(exception + at)));
+      const report = calls.relay(take, [exception]) as number;
+      const [type, ...lines] = ((report && space.cString(report)) || "std::bad_alloc").split("\n");
+      calls.relay(release, [report]);
+      return new CxxError(type, lines.join("\n"));
+    } catch {
+      // The exception is not what it seemed, or its `what()` has trapped. The host gets it as it is.
+    }
+  },
+});

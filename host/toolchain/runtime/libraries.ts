@@ -1,0 +1,20 @@
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { DlError } from "../../errors.js";
+import { packagePath } from "../../platform/node/package.js";
+
+export function libraryPath(name: string): string {
+  return packagePath(`dist/lib/${name}`);
+}
+
+/** The packed package has libc++. A checkout builds it when it is first needed, which takes minutes. */
+export function ensureLibcxx(): void {
+  const isBuilt = () => ["libc++.so", "libc++.a"].every((name) => existsSync(libraryPath(name)));
+  if (isBuilt()) return;
+  const script = packagePath("scripts/build.js");
+  // The script for browsers has a list of the libraries.
+  if (existsSync(script))
+    spawnSync(process.execPath, [script, "cxx", "browser"], { stdio: ["ignore", 2, 2] });
+  if (!isBuilt())
+    throw new DlError("NOT_FOUND", `${libraryPath("libc++.so")} is missing: install wasm-rtld again`);
+}
