@@ -4,15 +4,16 @@ import { Code, Convention, Setting } from "../../abi/protocol";
 import { addNames } from "../format/conventions";
 import { exit } from "../host";
 import { entryPoint, vectors } from "../inspect/arguments";
-import { addExitHandler, exitRegistrarOf } from "../load/exit";
-import { builtins } from "../process/builtins";
-import { config } from "../process/config";
-import { callerOf } from "../process/handles";
-import { baseList, publishedObjects } from "../process/link-map";
-import { processMemory } from "../process/memory";
-import { ownerOf, State, typeOf } from "../process/object";
-import { processTable } from "../process/table";
-import { searchPath } from "../search/paths";
+import { addExitHandler } from "../load/exit";
+import { builtins } from "../model/builtins";
+import { config } from "../model/config";
+import { exitRegistrarOf } from "../model/entry-points";
+import { callerOf } from "../model/handles";
+import { baseList, publishedObjects } from "../model/link-map";
+import { ownerOf, State, typeOf } from "../model/object";
+import { searchPath } from "../search/places";
+import { processMemory } from "../space/memory";
+import { processTable } from "../space/table";
 import { Boxed } from "../support/collections";
 import { fail, lastFailure } from "../support/failure";
 import { Json, jsonStrings, quote, show } from "../support/text";
@@ -111,10 +112,10 @@ export function release(address: u32): bool {
 export function guestAllocator(): string | null {
   for (let object = baseList.first; object && !config.threaded; object = object!.next) {
     if (object.state < State.Initialising || object.state > State.Ready) continue;
-    const malloc = object.isProgram || object.ownsHeap ? object.image.entry("malloc", "i>i") : null;
+    const malloc = object.isProgram || object.placement.ownsHeap ? object.image.entry("malloc", "i>i") : null;
     const free = object.image.entry("free", "i>");
     if (!malloc || !free) continue;
-    object.pinned = true;
+    object.lifetime.pinned = true;
     return new Json()
       .number("object", object.id)
       .number("malloc", malloc.value)

@@ -6,10 +6,10 @@ import { dlinfo } from "../inspect/dlinfo";
 import { GuestClient } from "../inspect/guest-client";
 import { HostClient } from "../inspect/host-client";
 import { writeObjectInfo } from "../inspect/program-headers";
-import { callerOf } from "../process/handles";
-import { publishedObjects } from "../process/link-map";
-import { processMemory } from "../process/memory";
-import { objects } from "../process/object";
+import { callerOf } from "../model/handles";
+import { publishedObjects } from "../model/link-map";
+import { objects } from "../model/object";
+import { processMemory } from "../space/memory";
 import { decimal, jsonArray } from "../support/text";
 import { Writer } from "../support/writer";
 import { threads } from "../threads/thread";
@@ -48,7 +48,7 @@ export function objectIds(): string {
 /** 1 if it wrote a `struct dl_phdr_info`, 0 if the object has gone, and -1 with a failure. */
 export function objectInfo(thread: i32, id: i32, address: u32): i32 {
   const object = objects.get(id);
-  if (!object || !object.published) return 0;
+  if (!object || !object.entry.published) return 0;
   return writeObjectInfo(threads.get(thread)!, object, address) ? 1 : -1;
 }
 

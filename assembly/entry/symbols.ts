@@ -3,8 +3,8 @@
 import { HOST_CALLER } from "../../abi/protocol";
 import { Definition, Kind } from "../format/symbols";
 import { addressOf, bindCall, findSymbol } from "../load/lookup";
-import { callerOf, handles } from "../process/handles";
-import { objects, ownerOf, typeOf } from "../process/object";
+import { callerOf, handles } from "../model/handles";
+import { objects, ownerOf, typeOf } from "../model/object";
 import { Json } from "../support/text";
 import { globalValueOf, supplyFunction } from "../threads/supply";
 import { threads } from "../threads/thread";

@@ -4,27 +4,26 @@ import { LA_SER_RUNPATH } from "../../abi/constants";
 import { Code, HOST_CALLER, Step } from "../../abi/protocol";
 import { rewrite } from "../format/rewrite";
 import { Exit } from "../load/exit";
-import { newOpen } from "../load/open";
-import { Prefetch } from "../load/prefetch";
-import { StartUp } from "../load/start-up";
-import { FetchingTask, spawn, tasks } from "../load/task";
+import { Load } from "../load/load";
+import { newOpen, newPrefetch, newStartUp } from "../load/requests";
+import { spawn, tasks } from "../load/task";
 import { Unload } from "../load/unload";
-import { config } from "../process/config";
-import { applyEnvironment } from "../process/environment";
-import { callerOf, closeHandle, describeBadHandle, handles } from "../process/handles";
-import { objects } from "../process/object";
+import { config } from "../model/config";
+import { applyEnvironment } from "../model/environment";
+import { callerOf, closeHandle, describeBadHandle, handles } from "../model/handles";
+import { objects } from "../model/object";
 import { Finder } from "../search/finder";
 import { Author } from "../search/search";
 import { Failure, fail } from "../support/failure";
 import { Json, jsonStrings } from "../support/text";
 import { Writer } from "../support/writer";
-import { mainThread, threads } from "../threads/thread";
+import { threads } from "../threads/thread";
 
 // The functions that start a task give its id, or 0 with a failure.
 
 export function beginStartUp(program: string | null): i32 {
   applyEnvironment();
-  return spawn(new StartUp(mainThread(), program));
+  return spawn(newStartUp(program));
 }
 
 export function beginOpen(
@@ -63,7 +62,7 @@ export function beginPrefetch(thread: i32, value: i32, name: string | null): i32
     fail(Code.BadHandle, "prefetch: " + describeBadHandle(value));
     return 0;
   }
-  return spawn(new Prefetch(threads.get(thread)!, handle ? handle.object : callerOf(HOST_CALLER), name));
+  return spawn(newPrefetch(threads.get(thread)!, handle ? handle.object : callerOf(HOST_CALLER), name));
 }
 
 export function beginExit(thread: i32): i32 {
@@ -96,7 +95,7 @@ export function abortTask(id: i32, code: Code): void {
 }
 
 function finderOf(task: i32): Finder {
-  return changetype<FetchingTask>(tasks.get(task)!).finder;
+  return changetype<Load>(tasks.get(task)!).finder;
 }
 
 export function takeRequest(task: i32): string {

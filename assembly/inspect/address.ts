@@ -3,10 +3,10 @@
 import { RTLD_DL_LINKMAP, RTLD_DL_SYMENT } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
 import { Definition, Kind } from "../format/symbols";
-import { publishedObjects } from "../process/link-map";
-import { processMemory, write, writeWord } from "../process/memory";
-import { ownerOf, SharedObject, State } from "../process/object";
-import { currentAddress, processTable } from "../process/table";
+import { publishedObjects } from "../model/link-map";
+import { ownerOf, SharedObject, State } from "../model/object";
+import { processMemory, write, writeWord } from "../space/memory";
+import { currentAddress, processTable } from "../space/table";
 import { Boxed } from "../support/collections";
 import { fail } from "../support/failure";
 import { decimal, hex, Json } from "../support/text";
@@ -47,7 +47,8 @@ function nearest(object: SharedObject, address: u32, kind: Kind): Whereabouts {
   for (let i = 0; i < definitions.length; i++) {
     const definition = definitions.at(i);
     if (definition.hidden || definition.kind != kind || definition.threadLocal) continue;
-    const start = kind == Kind.Function ? currentAddress(definition) : object.memoryBase + definition.value;
+    const start =
+      kind == Kind.Function ? currentAddress(definition) : object.placement.memoryBase + definition.value;
     const fits = kind == Kind.Function ? start == address : start <= address && start >= object.start;
     if (!fits || (place.symbol && start <= place.symbolAddress)) continue;
     place.symbol = definition;
@@ -82,7 +83,7 @@ export function describeAddress(address: u32): string | null {
 function publishSymbol(place: Whereabouts, symbol: Definition): u32 {
   const object = place.object;
   const key = <u32>changetype<usize>(symbol);
-  const known = object.publishedSymbols.get(key);
+  const known = object.entry.symbols.get(key);
   if (known) return known.value;
   const isFunction = symbol.kind == Kind.Function;
   const entry = new Writer()
@@ -90,8 +91,8 @@ function publishSymbol(place: Whereabouts, symbol: Definition): u32 {
     .word(isFunction ? place.symbolAddress : symbol.value)
     .word(0)
     .word((isFunction ? GLOBAL_FUNCTION : GLOBAL_OBJECT) | (1 << 16));
-  const address = processMemory.publish(entry.cString(symbol.text), object.ranges);
-  if (address) object.publishedSymbols.set(key, new Boxed(address));
+  const address = processMemory.publish(entry.cString(symbol.text), object.placement.ranges);
+  if (address) object.entry.symbols.set(key, new Boxed(address));
   return address;
 }
 
@@ -109,11 +110,11 @@ export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32
   const entry = symbol ? publishSymbol(place, symbol) : 0;
   if (symbol && !entry) return false;
   // The host has no entry of its own where there is a program.
-  const name = object.publishedName
-    ? object.publishedName
-    : processMemory.publish(new Writer().cString(object.path), object.ranges);
+  const name = object.entry.name
+    ? object.entry.name
+    : processMemory.publish(new Writer().cString(object.path), object.placement.ranges);
   if (!name) return false;
-  object.publishedName = name;
+  object.entry.name = name;
   write(
     info,
     new Writer()
@@ -122,6 +123,6 @@ export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32
       .word(entry ? entry + SYMBOL_SIZE : 0)
       .word(place.symbolAddress),
   );
-  if (flags) writeWord(extra, flags == RTLD_DL_SYMENT ? entry : object.linkMap);
+  if (flags) writeWord(extra, flags == RTLD_DL_SYMENT ? entry : object.entry.address);
   return true;
 }

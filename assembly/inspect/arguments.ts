@@ -4,12 +4,13 @@ import { AT_ENTRY, AT_NULL, AT_PAGESZ, AT_SUN_EXECNAME, AT_SUN_PLATFORM } from "
 import { PAGE_SIZE } from "../../abi/protocol";
 import { Definition, Kind } from "../format/symbols";
 import { readMemory, readString } from "../host";
-import { ownsAllMemory } from "../load/layout";
-import { Range } from "../process/allocator";
-import { config } from "../process/config";
-import { baseList, LinkMap } from "../process/link-map";
-import { processMemory } from "../process/memory";
-import { takeAddress } from "../process/table";
+import { config } from "../model/config";
+import { ownsAllMemory } from "../model/entry-points";
+import { baseList } from "../model/link-map";
+import { LinkMap } from "../model/object";
+import { Range } from "../model/placement";
+import { processMemory } from "../space/memory";
+import { takeAddress } from "../space/table";
 import { Writer } from "../support/writer";
 import { Thread } from "../threads/thread";
 

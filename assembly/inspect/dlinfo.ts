@@ -19,10 +19,10 @@ import {
   RTLD_SELF,
 } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
-import { config } from "../process/config";
-import { describeBadHandle, handles } from "../process/handles";
-import { Deferred, SharedObject } from "../process/object";
-import { Place, searchPath } from "../search/paths";
+import { config } from "../model/config";
+import { describeBadHandle, handles } from "../model/handles";
+import { Deferred, SharedObject } from "../model/object";
+import { Place, searchPath } from "../search/places";
 import { fail } from "../support/failure";
 import { decimal, show } from "../support/text";
 import { Thread } from "../threads/thread";
@@ -92,14 +92,14 @@ function answer(thread: Thread, object: SharedObject, request: i32, client: Clie
     case RTLD_DI_MMAPCNT:
       return client.number(mappingsOf(object.image).length);
     case RTLD_DI_MMAPS:
-      return client.mappings(object.memoryBase, mappingsOf(object.image));
+      return client.mappings(object.placement.memoryBase, mappingsOf(object.image));
     case RTLD_DI_DEFERRED:
     case RTLD_DI_DEFERRED_SYM: {
       const names = client.readNames();
       return names !== null && exchange(object, request == RTLD_DI_DEFERRED_SYM, names[0], names[1]);
     }
     case RTLD_DI_TLS_MODID:
-      return client.number(object.tlsModule);
+      return client.number(object.placement.tlsModule);
     default:
       return client.address(thread.tlsBlockOf(object));
   }
@@ -112,15 +112,15 @@ function searchInfoSize(places: Place[]): u32 {
 }
 
 function deferredNamed(object: SharedObject, name: string): Deferred | null {
-  for (let i = 0; i < object.deferred.length; i++)
-    if (object.deferred[i].name == name) return object.deferred[i];
-  for (let i = 0; i < object.deferred.length; i++)
-    if (object.deferred[i].originalName == name) return object.deferred[i];
+  for (let i = 0; i < object.scope.deferred.length; i++)
+    if (object.scope.deferred[i].name == name) return object.scope.deferred[i];
+  for (let i = 0; i < object.scope.deferred.length; i++)
+    if (object.scope.deferred[i].originalName == name) return object.scope.deferred[i];
   return null;
 }
 
 function exchange(object: SharedObject, bySymbol: bool, reference: string, name: string): bool {
-  const deferred = bySymbol ? object.deferredSymbols.get(reference) : deferredNamed(object, reference);
+  const deferred = bySymbol ? object.scope.deferredSymbols.get(reference) : deferredNamed(object, reference);
   if (!deferred) {
     return refuse(
       show(reference) +

@@ -1,9 +1,9 @@
 import { PATH_MAX } from "../../abi/constants";
 import { readString } from "../host";
-import { config } from "../process/config";
-import { processMemory, write, writeWord } from "../process/memory";
-import { SharedObject } from "../process/object";
-import { Place } from "../search/paths";
+import { config } from "../model/config";
+import { SharedObject } from "../model/object";
+import { Place } from "../search/places";
+import { processMemory, write, writeWord } from "../space/memory";
 import { hex } from "../support/text";
 import { Writer } from "../support/writer";
 import { readWord, vectors } from "./arguments";
@@ -68,7 +68,7 @@ export class GuestClient extends Client {
   }
 
   linkMap(object: SharedObject): bool {
-    return this.number(object.linkMap);
+    return this.number(object.entry.address);
   }
 
   searchPathSize(size: u32, count: u32): bool {

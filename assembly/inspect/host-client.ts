@@ -1,6 +1,6 @@
-import { config } from "../process/config";
-import { SharedObject } from "../process/object";
-import { Place } from "../search/paths";
+import { config } from "../model/config";
+import { SharedObject } from "../model/object";
+import { Place } from "../search/places";
 import { decimal, Json, jsonArray, jsonStrings, quote } from "../support/text";
 import { auxiliaryVector, readEnvironment } from "./arguments";
 import { Client, refuse } from "./dlinfo";
@@ -62,7 +62,7 @@ export class HostClient extends Client {
       const entry = new Json()
         .number("addr", each.start)
         .text("name", each.path)
-        .number("ld", each.linkMap + LINK_MAP_SIZE);
+        .number("ld", each.entry.address + LINK_MAP_SIZE);
       entries.push(entry.text("refname", filtees.length ? filtees[0] : null).end());
     }
     return this.put(new Json().number("index", index).raw("entries", jsonArray(entries)).end());

@@ -2,8 +2,8 @@
 
 import { PROT_WRITE, PT_DYNAMIC, PT_LOAD, PT_TLS } from "../../abi/constants";
 import { TlsKind } from "../format/image";
-import { processMemory, write } from "../process/memory";
-import { SharedObject } from "../process/object";
+import { SharedObject } from "../model/object";
+import { processMemory, write } from "../space/memory";
 import { Writer } from "../support/writer";
 import { Thread } from "../threads/thread";
 import { mappingsOf } from "./mappings";
@@ -27,8 +27,10 @@ function programHeaders(object: SharedObject): Writer {
       .word(mapping.protection & PROT_WRITE ? PF_R | PF_W : PF_R)
       .word(1);
   }
-  const dynamic = object.linkMap + LINK_MAP_SIZE - object.memoryBase;
-  header(headers, PT_DYNAMIC, 0, dynamic, object.dynamicSize, object.dynamicSize).word(PF_R).word(4);
+  const dynamic = object.entry.address + LINK_MAP_SIZE - object.placement.memoryBase;
+  header(headers, PT_DYNAMIC, 0, dynamic, object.entry.dynamicSize, object.entry.dynamicSize)
+    .word(PF_R)
+    .word(4);
   if (image.tlsKind == TlsKind.None) return headers;
   const segment = image.tlsSegment;
   if (segment) header(headers, PT_TLS, segment.fileOffset, <u32>segment.address, segment.size, image.tlsSize);
@@ -39,15 +41,19 @@ function programHeaders(object: SharedObject): Writer {
 /** Writes a `struct dl_phdr_info`. False if there is no room for the headers. */
 export function writeObjectInfo(thread: Thread, object: SharedObject, address: u32): bool {
   const headers = programHeaders(object);
-  if (!object.programHeaders) object.programHeaders = processMemory.publish(headers, object.ranges);
-  if (!object.programHeaders) return false;
-  const info = new Writer().word(object.memoryBase).word(object.publishedName).word(object.programHeaders);
+  if (!object.entry.programHeaders)
+    object.entry.programHeaders = processMemory.publish(headers, object.placement.ranges);
+  if (!object.entry.programHeaders) return false;
+  const info = new Writer()
+    .word(object.placement.memoryBase)
+    .word(object.entry.name)
+    .word(object.entry.programHeaders);
   info
     .word(headers.size / HEADER_SIZE)
     .word(changes.adds)
     .word(0)
     .word(changes.subs)
     .word(0);
-  write(address, info.word(object.tlsModule).word(thread.tlsBlockOf(object)));
+  write(address, info.word(object.placement.tlsModule).word(thread.tlsBlockOf(object)));
   return true;
 }

@@ -15,9 +15,8 @@ import {
   DT_STRSZ,
   DT_STRTAB,
 } from "../../abi/constants";
-import { LinkMap } from "../process/link-map";
-import { write, writeWord } from "../process/memory";
-import { SharedObject } from "../process/object";
+import { LinkMap, SharedObject } from "../model/object";
+import { write, writeWord } from "../space/memory";
 import { joined } from "../support/text";
 import { Writer } from "../support/writer";
 
@@ -51,7 +50,7 @@ class Dynamic {
     if (image.filtees.length) this.firstFiltee = this.strings.size;
     for (let i = 0; i < image.filtees.length; i++)
       this.named(image.auxiliary ? DT_AUXILIARY : DT_FILTER, image.filtees[i]);
-    const table = object.linkMap + LINK_MAP_SIZE + this.entries.size + 24;
+    const table = object.entry.address + LINK_MAP_SIZE + this.entries.size + 24;
     this.entries.word(DT_STRTAB).word(table).word(DT_STRSZ).word(this.strings.size).word(DT_NULL).word(0);
   }
 
@@ -69,47 +68,47 @@ export function linkMapSize(object: SharedObject): u32 {
 /** The nearest published object before this one. Those of an unfinished load may stand in between. */
 function publishedBefore(object: SharedObject): SharedObject | null {
   let other = object.previous;
-  while (other && !other.published) other = other.previous;
+  while (other && !other.entry.published) other = other.previous;
   return other;
 }
 
 function link(list: LinkMap, previous: SharedObject | null, next: SharedObject | null): void {
   if (previous) {
     previous.publishedNext = next;
-    writeWord(previous.linkMap + NEXT_OFFSET, addressOf(next));
+    writeWord(previous.entry.address + NEXT_OFFSET, addressOf(next));
   } else list.firstPublished = next;
-  if (next) writeWord(next.linkMap + PREVIOUS_OFFSET, addressOf(previous));
+  if (next) writeWord(next.entry.address + PREVIOUS_OFFSET, addressOf(previous));
 }
 
 function addressOf(object: SharedObject | null): u32 {
-  return object ? object.linkMap : 0;
+  return object ? object.entry.address : 0;
 }
 
 /** The entry is whole before anything points to it, for the sake of a thread that is walking the list. */
 export function publish(object: SharedObject): void {
   const dynamic = new Dynamic(object);
-  const strings = object.linkMap + LINK_MAP_SIZE + dynamic.entries.size;
+  const strings = object.entry.address + LINK_MAP_SIZE + dynamic.entries.size;
   const previous = publishedBefore(object);
   const next = previous ? previous.publishedNext : object.list.firstPublished;
   const entry = new Writer()
     .word(object.start)
     .word(strings + 1)
-    .word(object.linkMap + LINK_MAP_SIZE)
+    .word(object.entry.address + LINK_MAP_SIZE)
     .word(addressOf(next))
     .word(addressOf(previous))
     .word(dynamic.firstFiltee ? strings + dynamic.firstFiltee : 0);
-  write(object.linkMap, entry.add(dynamic.entries).add(dynamic.strings));
+  write(object.entry.address, entry.add(dynamic.entries).add(dynamic.strings));
   link(object.list, object, next);
   link(object.list, previous, object);
-  object.published = true;
-  object.publishedName = strings + 1;
-  object.dynamicSize = dynamic.entries.size;
+  object.entry.published = true;
+  object.entry.name = strings + 1;
+  object.entry.dynamicSize = dynamic.entries.size;
   changes.adds++;
 }
 
 export function unpublish(object: SharedObject): void {
   link(object.list, publishedBefore(object), object.publishedNext);
   object.publishedNext = null;
-  object.published = false;
+  object.entry.published = false;
   changes.subs++;
 }

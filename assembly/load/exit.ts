@@ -2,13 +2,13 @@
 // so that it can run one object's at dlclose and all the rest, newest first, at exit.
 
 import { Step, Trace } from "../../abi/protocol";
-import { Definition } from "../format/symbols";
 import { objectAt, objectOfSlot } from "../inspect/address";
-import { publishedObjects } from "../process/link-map";
-import { Provider, SharedObject, State } from "../process/object";
-import { trace } from "../process/trace";
+import { flusherOf } from "../model/entry-points";
+import { Walk } from "../model/group";
+import { publishedObjects } from "../model/link-map";
+import { ExitHandler, SharedObject, State } from "../model/object";
+import { trace } from "../model/trace";
 import { Failure } from "../support/failure";
-import { Walk } from "../symbols/group";
 import { catchUp } from "../threads/catch-up";
 import { Script } from "../threads/script";
 import { writeCall } from "../threads/supply";
@@ -18,24 +18,8 @@ import { Task } from "./task";
 /** A guest must not be able to fill the core's memory. */
 const MOST_HANDLERS = 1 << 18;
 
-export class ExitHandler {
-  older: ExitHandler | null = null;
-  newer: ExitHandler | null = null;
-
-  constructor(
-    public owner: SharedObject,
-    public slot: u32,
-    public argument: u32,
-  ) {}
-}
-
 let newest: ExitHandler | null = null;
 let count = 0;
-
-/** A libc's own `__cxa_atexit`, with which the linker registers a single hook. */
-export function exitRegistrarOf(object: SharedObject): Definition | null {
-  return !object.isolated ? object.image.entry("__cxa_atexit", "iii>i") : null;
-}
 
 export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, dsoHandle: u32): bool {
   if (count == MOST_HANDLERS) return false;
@@ -43,13 +27,18 @@ export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, d
   let owner = named ? named : caller;
   // A handler must run before its code goes, even if whoever registered it stays.
   const home = owner.containsSlot(slot) ? owner : objectOfSlot(slot);
-  if (home && home.provider == Provider.Wasm && !home.pinned && (owner.pinned || !owner.held.has(home.id)))
+  if (
+    home &&
+    home.hasFile &&
+    !home.lifetime.pinned &&
+    (owner.lifetime.pinned || !owner.lifetime.held.has(home.id))
+  )
     owner = home;
   if (owner.state == State.Unloaded) return false;
   const handler = new ExitHandler(owner, slot, argument);
   makeNewest(handler);
   count++;
-  owner.exitHandlers.push(handler);
+  owner.lifetime.exitHandlers.push(handler);
   return true;
 }
 
@@ -68,7 +57,7 @@ export function hastenExitHandlers(first: u32, last: Walk): void {
   const hastened: ExitHandler[] = [];
   while (all.length) {
     const handler = all.pop();
-    if (!last.has(handler.owner) && (hastened.length || handler.owner.initOrder >= first))
+    if (!last.has(handler.owner) && (hastened.length || handler.owner.lifetime.initOrder >= first))
       hastened.push(handler);
     else makeNewest(handler);
   }
@@ -77,7 +66,7 @@ export function hastenExitHandlers(first: u32, last: Walk): void {
 
 /** Takes an object's newest handler, which is also its newest in the list of all. */
 export function takeExitHandler(object: SharedObject): ExitHandler {
-  const handler = object.exitHandlers.pop();
+  const handler = object.lifetime.exitHandlers.pop();
   const older = handler.older;
   const newer = handler.newer;
   if (older) older.newer = newer;
@@ -98,13 +87,6 @@ export function runExitHandler(thread: Thread, object: SharedObject): Step {
   const handler = takeExitHandler(object);
   finalisingScript(thread).callSlot(handler.slot, handler.argument);
   return Step.Run;
-}
-
-/** The `fflush` of a copy of libc. Each has buffers of its own. */
-export function flusherOf(object: SharedObject): Definition | null {
-  return exitRegistrarOf(object) || (object.isProgram && !object.isolated)
-    ? object.image.entry("fflush", "i>i")
-    : null;
 }
 
 export class Exit extends Task {

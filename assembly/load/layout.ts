@@ -1,14 +1,14 @@
 // The layout of a new process, which depends on the kind of program that it has.
 
-import { Convention, PAGE_SIZE } from "../../abi/protocol";
+import { PAGE_SIZE } from "../../abi/protocol";
 import { constantOf } from "../format/classify";
-import { importsAny } from "../format/conventions";
 import { Layout } from "../format/image";
-import { Range } from "../process/allocator";
-import { config } from "../process/config";
-import { processMemory } from "../process/memory";
-import { SharedObject } from "../process/object";
-import { processTable } from "../process/table";
+import { config } from "../model/config";
+import { ownsAllMemory } from "../model/entry-points";
+import { SharedObject } from "../model/object";
+import { Range } from "../model/placement";
+import { processMemory } from "../space/memory";
+import { processTable } from "../space/table";
 import { Thread } from "../threads/thread";
 
 /** Kept for the linker below a heap that takes all memory, with and without a `malloc` to get more from. */
@@ -16,11 +16,6 @@ const SMALL_RESERVE: u32 = 64 << 10;
 const LARGE_RESERVE: u32 = 8 << 20;
 /** Taken from the stack of such a program at a fixed address, which leaves no other gap. */
 const STACK_RESERVE: u32 = 8 << 10;
-
-/** Such a program's `sbrk` moves through memory without asking whose it is. */
-export function ownsAllMemory(program: SharedObject): bool {
-  return program.isProgram && importsAny(program.image, Convention.OwnsAllMemory);
-}
 
 export function layOutProcess(thread: Thread, program: SharedObject | null): bool {
   const limits = program ? program.image.memory : null;
@@ -59,7 +54,7 @@ export function sealHeap(program: SharedObject): bool {
   const reserve = processMemory.reserve(program.image.entry("malloc", "i>i") ? SMALL_RESERVE : LARGE_RESERVE);
   if (!reserve) return false;
   const base = processMemory.allocator.dropTail(processMemory.end);
-  program.heap = new Range(base, processMemory.end - base);
+  program.placement.heap = new Range(base, processMemory.end - base);
   processMemory.release(reserve);
   processMemory.sealed = true;
   return true;

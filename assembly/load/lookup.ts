@@ -3,11 +3,11 @@
 import { RTLD_DEFAULT, RTLD_NEXT, RTLD_PROBE, RTLD_SELF } from "../../abi/constants";
 import { Code, Lookup } from "../../abi/protocol";
 import { Binding, Definition, Kind, Name, nameOf } from "../format/symbols";
-import { builtins } from "../process/builtins";
-import { config } from "../process/config";
-import { ALL_GLOBALS, describeBadHandle, FIRST_ONLY, Handle, handles } from "../process/handles";
-import { ownerOf, SharedObject } from "../process/object";
-import { takeAddress } from "../process/table";
+import { builtins } from "../model/builtins";
+import { config } from "../model/config";
+import { ALL_GLOBALS, describeBadHandle, FIRST_ONLY, Handle, handles } from "../model/handles";
+import { ownerOf, SharedObject } from "../model/object";
+import { takeAddress } from "../space/table";
 import { fail } from "../support/failure";
 import { show } from "../support/text";
 import { Binder, bind, isSymbol } from "../symbols/binder";
@@ -15,7 +15,7 @@ import { Resolver } from "../symbols/resolver";
 import { catchUp } from "../threads/catch-up";
 import { supplyFunction } from "../threads/supply";
 import { Thread } from "../threads/thread";
-import { DeferredLoad, FilteeLoad } from "./on-demand";
+import { newDeferredLoad, newFilteeLoad } from "./requests";
 import { spawn } from "./task";
 
 /** What a lookup came to: a definition, or the `Lookup` that says what the host is to do. */
@@ -28,14 +28,14 @@ export class Answer {
 
 /** Starts the load of the caller's deferred dependency that a name belongs to. Gives its `Lookup`, or 0. */
 function loadDeferred(thread: Thread, caller: SharedObject, name: string): i32 {
-  const deferred = caller.deferredSymbols.get(name);
-  return deferred && !deferred.object ? Lookup.Load - spawn(new DeferredLoad(thread, caller, deferred)) : 0;
+  const deferred = caller.scope.deferredSymbols.get(name);
+  return deferred && !deferred.object ? Lookup.Load - spawn(newDeferredLoad(thread, caller, deferred)) : 0;
 }
 
 /** The same for the filtees that a lookup has come up against. */
 function loadFiltees(thread: Thread, resolver: Resolver): i32 {
   const filter = resolver.waitingFilter;
-  return filter ? Lookup.Load - spawn(new FilteeLoad(thread, filter)) : 0;
+  return filter ? Lookup.Load - spawn(newFilteeLoad(thread, filter)) : 0;
 }
 
 function isSpecial(value: i32): bool {
@@ -53,7 +53,7 @@ function resolveFrom(resolver: Resolver, viewer: SharedObject, name: Name, order
 function resolveThrough(resolver: Resolver, handle: Handle, name: Name): Definition | null {
   resolver.globalsOnly = handle.kind == ALL_GLOBALS;
   if (resolver.globalsOnly) return resolveFrom(resolver, handle.object, name, 0);
-  const group = handle.object.group;
+  const group = handle.object.scope.group;
   return group
     ? resolver.resolveIn(group, name, (handle.kind & FIRST_ONLY) != 0)
     : handle.object.image.find(name);
@@ -76,7 +76,8 @@ export function findSymbol(
   if (load) return new Answer(null, load);
   const name = nameOf(text);
   const resolver = new Resolver(0);
-  const order = value == RTLD_NEXT ? caller.loadOrder + 1 : value == RTLD_SELF ? caller.loadOrder : 0;
+  const order =
+    value == RTLD_NEXT ? caller.scope.loadOrder + 1 : value == RTLD_SELF ? caller.scope.loadOrder : 0;
   const found = handle ? resolveThrough(resolver, handle, name) : resolveFrom(resolver, caller, name, order);
   if (found) return thread.isBehind ? new Answer(null, Lookup.Behind) : new Answer(found);
   load = mayLoad ? loadFiltees(thread, resolver) : 0;

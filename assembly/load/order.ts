@@ -1,4 +1,4 @@
-import { SharedObject } from "../process/object";
+import { SharedObject } from "../model/object";
 import { Registry } from "../support/collections";
 
 class Node {
@@ -27,7 +27,7 @@ export function sortDescending(objects: SharedObject[], key: (object: SharedObje
 }
 
 function loadOrderOf(object: SharedObject): u32 {
-  return object.loadOrder;
+  return object.scope.loadOrder;
 }
 
 /**
@@ -50,7 +50,7 @@ export function initialisationOrder(closure: SharedObject[]): SharedObject[] {
         node.lowest = clock;
         open.push(node);
       }
-      const dependencies = node.object.dependencies;
+      const dependencies = node.object.scope.dependencies;
       if (node.nextEdge < dependencies.length) {
         const next = nodes.get(dependencies[node.nextEdge++].id);
         if (!next || next.finished) continue;

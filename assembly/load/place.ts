@@ -1,29 +1,26 @@
-// Gives an object its memory, slots and TLS module id, and takes them back.
+// Gives an object its memory, slots and TLS module id.
 
 import { Code } from "../../abi/protocol";
 import { Layout, TlsKind } from "../format/image";
 import { Kind, Origin } from "../format/symbols";
 import { linkMapSize } from "../inspect/publish";
-import { Allocator } from "../process/allocator";
-import { builtins, EXIT_HOOK } from "../process/builtins";
-import { config } from "../process/config";
-import { processMemory } from "../process/memory";
-import { objects, SharedObject } from "../process/object";
-import { processTable, Slot, takeAddress } from "../process/table";
+import { builtins, EXIT_HOOK } from "../model/builtins";
+import { config } from "../model/config";
+import { exitRegistrarOf, ownsAllMemory } from "../model/entry-points";
+import { SharedObject } from "../model/object";
+import { Slot } from "../model/placement";
+import { processMemory } from "../space/memory";
+import { tlsModules } from "../space/resources";
+import { processTable, takeAddress } from "../space/table";
 import { fail } from "../support/failure";
-import { exitRegistrarOf } from "./exit";
-import { ownsAllMemory } from "./layout";
 
 /** What a libc gets to begin with. It grows the memory by itself after that. */
 const FIRST_HEAP: u32 = 256 << 10;
 
-const tlsModules = new Allocator();
-tlsModules.give(1, i32.MAX_VALUE);
-
 export function place(object: SharedObject): bool {
   const image = object.image;
   if (!suitsProcess(object) || !processTable.hasRoom(image.definedSlots)) return false;
-  if (image.tlsKind != TlsKind.None) object.tlsModule = tlsModules.take(1, 1);
+  if (image.tlsKind != TlsKind.None) object.placement.tlsModule = tlsModules.take(1, 1);
   if (image.layout == Layout.Isolated) return placeIsolated(object) && placeLinkMap(object);
   return (
     (image.layout == Layout.Fixed || placeRelocatable(object)) && placeHeap(object) && placeLinkMap(object)
@@ -50,7 +47,7 @@ function placeIsolated(object: SharedObject): bool {
   const table = object.image.table;
   const pages = memory ? memory.minimum : 0;
   if (!processMemory.hasRoom(pages) || !processTable.hasRoom(table ? table.minimum : 0)) return false;
-  object.isolatedPages = pages;
+  object.placement.isolatedPages = pages;
   processMemory.isolatedPages += pages;
   return true;
 }
@@ -58,33 +55,33 @@ function placeIsolated(object: SharedObject): bool {
 function placeRelocatable(object: SharedObject): bool {
   const image = object.image;
   if (image.tableSize) {
-    object.tableBase = processTable.allocate(image.tableSize, image.tableAlignment);
-    if (!object.tableBase) return false;
+    object.placement.tableBase = processTable.allocate(image.tableSize, image.tableAlignment);
+    if (!object.placement.tableBase) return false;
   }
   const data = processMemory.allocate(image.memorySize, image.memoryAlignment);
   if (!data) return false;
-  object.ranges.push(data);
-  object.memoryBase = data.start;
+  object.placement.ranges.push(data);
+  object.placement.memoryBase = data.start;
   return true;
 }
 
 /** Each copy of libc claims the range that it is told of, so each is told of its own. */
 function placeHeap(object: SharedObject): bool {
   if (!object.image.imported("__heap_base")) return true;
-  object.ownsHeap = true;
-  object.foreignPagesAtLoad = processMemory.foreignPages;
+  object.placement.ownsHeap = true;
+  object.placement.foreignPagesAtLoad = processMemory.foreignPages;
   if (ownsAllMemory(object)) return true;
   const heap = processMemory.reserve(FIRST_HEAP);
-  if (heap) object.ranges.push(heap);
-  object.heap = heap;
+  if (heap) object.placement.ranges.push(heap);
+  object.placement.heap = heap;
   return heap !== null;
 }
 
 export function placeLinkMap(object: SharedObject): bool {
   const range = processMemory.reserve(linkMapSize(object));
   if (!range) return false;
-  object.ranges.push(range);
-  object.linkMap = range.start;
+  object.placement.ranges.push(range);
+  object.entry.address = range.start;
   return true;
 }
 
@@ -102,18 +99,4 @@ export function takeAddresses(fresh: SharedObject[], task: i32, taken: Slot[]): 
       return false;
   }
   return true;
-}
-
-export function releaseResources(object: SharedObject): void {
-  const slots = object.slots.values();
-  for (let i = 0; i < slots.length; i++) processTable.remove(slots[i]);
-  if (object.tableBase) processTable.allocator.give(object.tableBase, object.image.tableSize);
-  processMemory.releaseAll(object.ranges);
-  processMemory.isolatedPages -= object.isolatedPages;
-  objects.delete(object.id);
-}
-
-/** An id is free as soon as its object is unloaded: nothing that runs depends on it. */
-export function releaseTlsModule(object: SharedObject): void {
-  if (object.tlsModule) tlsModules.give(object.tlsModule, 1);
 }

@@ -1,6 +1,5 @@
 import { Step } from "../../abi/protocol";
-import { newId } from "../process/object";
-import { Finder } from "../search/finder";
+import { newId } from "../model/object";
 import { Registry } from "../support/collections";
 import { Failure } from "../support/failure";
 import { Thread } from "../threads/thread";
@@ -23,16 +22,6 @@ export abstract class Task {
 
   /** The host could not do a step. The task must still be advanced to its end. */
   abstract abort(failure: Failure): void;
-}
-
-/** A task that asks the host for files. */
-export abstract class FetchingTask extends Task {
-  constructor(
-    thread: Thread,
-    public finder: Finder,
-  ) {
-    super(thread);
-  }
 }
 
 export const tasks = new Registry<Task>();

@@ -1,19 +1,20 @@
 import { Step, Trace } from "../../abi/protocol";
 import { Binding } from "../format/symbols";
 import { unpublish } from "../inspect/publish";
-import { baseList } from "../process/link-map";
-import { processMemory } from "../process/memory";
-import { objects, SharedObject, State } from "../process/object";
-import { trace } from "../process/trace";
+import { flusherOf } from "../model/entry-points";
+import { dissolve, endMemberships, regroup, Walk } from "../model/group";
+import { baseList, removeFromList } from "../model/link-map";
+import { objects, SharedObject, State } from "../model/object";
+import { trace } from "../model/trace";
+import { processMemory } from "../space/memory";
+import { releaseTlsModule } from "../space/resources";
 import { append, Boxed, Registry } from "../support/collections";
 import { Failure } from "../support/failure";
-import { closureOf, Group, Walk } from "../symbols/group";
 import { retire } from "../threads/retire";
 import { writeCall } from "../threads/supply";
 import { Thread } from "../threads/thread";
-import { finalisingScript, flusherOf, runExitHandler, takeExitHandler } from "./exit";
+import { finalisingScript, runExitHandler, takeExitHandler } from "./exit";
 import { sortDescending } from "./order";
-import { releaseTlsModule } from "./place";
 import { Task } from "./task";
 
 /** Finalises and removes whatever can no longer be reached, starting from some suspects. */
@@ -36,14 +37,14 @@ export class Unload extends Task {
       for (let i = 0; i < this.dying.length; i++) this.remove(this.dying[i]);
       this.dying = sortDescending(
         unreachable(this.suspects),
-        (object: SharedObject): u32 => object.initOrder,
+        (object: SharedObject): u32 => object.lifetime.initOrder,
       );
       this.suspects = [];
       this.next = 0;
       if (!this.dying.length) return Step.Done;
       for (let i = 0; i < this.dying.length; i++) {
         this.dying[i].state = State.Finalising;
-        this.dying[i].thread = this.thread.id;
+        this.dying[i].lifetime.thread = this.thread.id;
       }
     }
   }
@@ -53,29 +54,29 @@ export class Unload extends Task {
 
   /** True if it has written a script. */
   private finalise(object: SharedObject): bool {
-    if (!this.begun && object.initOrder) trace(Trace.Init, "fini", object.path);
+    if (!this.begun && object.lifetime.initOrder) trace(Trace.Init, "fini", object.path);
     this.begun = true;
-    if (object.exitHandlers.length) return runExitHandler(this.thread, object) == Step.Run;
+    if (object.lifetime.exitHandlers.length) return runExitHandler(this.thread, object) == Step.Run;
     this.next++;
     this.begun = false;
-    const flusher = object.initOrder ? flusherOf(object) : null;
+    const flusher = object.lifetime.initOrder ? flusherOf(object) : null;
     if (flusher) writeCall(finalisingScript(this.thread), flusher);
     return flusher !== null;
   }
 
   private remove(object: SharedObject): void {
-    if (object.published) {
+    if (object.entry.published) {
       trace(Trace.Files, "unload", object.path);
       unpublish(object);
       this.thread.unloads++;
     }
-    while (object.exitHandlers.length) takeExitHandler(object);
+    while (object.lifetime.exitHandlers.length) takeExitHandler(object);
     object.state = State.Unloaded;
-    object.list.remove(object);
+    removeFromList(object);
     leaveGroups(object);
     // `held` stays as it is: a thread that is still inside the object may use its bindings.
-    const held = object.held.values();
-    for (let i = 0; i < held.length; i++) held[i].holders--;
+    const held = object.lifetime.held.values();
+    for (let i = 0; i < held.length; i++) held[i].lifetime.holders--;
     append(this.suspects, held);
     releaseTlsModule(object);
     retire(object);
@@ -84,44 +85,44 @@ export class Unload extends Task {
 
 /** Puts an object that has been bound, but given nothing, back as it was when it was found. */
 export function withdraw(object: SharedObject): void {
-  const aliases = object.aliases.slice();
-  object.list.remove(object);
-  object.aliases = aliases;
+  const aliases = object.scope.aliases.slice();
+  removeFromList(object);
+  object.scope.aliases = aliases;
   object.state = State.Found;
   objects.delete(object.id);
-  if (object.group) object.group!.dissolve();
+  if (object.scope.group) dissolve(object.scope.group!);
   leaveGroups(object);
-  const held = object.held.values();
+  const held = object.lifetime.held.values();
   for (let i = 0; i < held.length; i++) object.letGo(held[i]);
   const references = object.image.references;
   for (let i = 0; i < references.length; i++) {
     references.at(i).binding = Binding.Unbound;
     references.at(i).target = null;
   }
-  object.lazyImports = 0;
+  object.scope.lazyImports = 0;
 }
 
 function leaveGroups(object: SharedObject): void {
-  const memberships = object.memberships.values();
-  for (let i = 0; i < memberships.length; i++) memberships[i].end();
-  const group = object.group;
-  if (!group) return;
-  // A member that a binding keeps alive must still see its own dependencies.
-  const former = group.dissolve();
-  for (let i = 0; i < former.length; i++) {
-    const member = former[i].object;
-    if (member.state < State.Failed && !member.memberships.size)
-      new Group(member).admit(closureOf([member]), []);
-  }
+  endMemberships(object.scope.memberships.values());
+  const group = object.scope.group;
+  if (group) regroup(dissolve(group));
 }
 
 /** Pages that a libc may have grown can never be given back, so the base list's stays, for its heap to be used again. */
 function isRoot(object: SharedObject): bool {
   const state = object.state;
-  if (state == State.Failed) return object.opens > 0;
-  if (object.pinned || object.opens > 0 || state == State.Linking || state >= State.Finalising) return true;
+  if (state == State.Failed) return object.lifetime.opens > 0;
+  if (
+    object.lifetime.pinned ||
+    object.lifetime.opens > 0 ||
+    state == State.Linking ||
+    state >= State.Finalising
+  )
+    return true;
   return (
-    object.ownsHeap && object.list == baseList && object.foreignPagesAtLoad != processMemory.foreignPages
+    object.placement.ownsHeap &&
+    object.list == baseList &&
+    object.placement.foreignPagesAtLoad != processMemory.foreignPages
   );
 }
 
@@ -134,7 +135,7 @@ function unreachable(suspects: SharedObject[]): SharedObject[] {
   const inside = new Registry<Boxed>();
   for (let i = 0; i < region.reached.length; i++) {
     if (isRoot(region.reached[i])) continue;
-    const held = region.reached[i].held.values();
+    const held = region.reached[i].lifetime.held.values();
     region.reach(held);
     for (let j = 0; j < held.length; j++) {
       const count = inside.get(held[j].id);
@@ -145,10 +146,10 @@ function unreachable(suspects: SharedObject[]): SharedObject[] {
   for (let i = 0; i < region.reached.length; i++) {
     const object = region.reached[i];
     const count = inside.get(object.id);
-    if (isRoot(object) || <u32>object.holders > (count ? count.value : 0)) alive.reach([object]);
+    if (isRoot(object) || <u32>object.lifetime.holders > (count ? count.value : 0)) alive.reach([object]);
   }
   for (let i = 0; i < alive.reached.length; i++)
-    if (!isRoot(alive.reached[i])) alive.reach(alive.reached[i].held.values());
+    if (!isRoot(alive.reached[i])) alive.reach(alive.reached[i].lifetime.held.values());
   const dead: SharedObject[] = [];
   for (let i = 0; i < region.reached.length; i++)
     if (!alive.has(region.reached[i])) dead.push(region.reached[i]);

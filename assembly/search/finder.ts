@@ -2,16 +2,17 @@ import { Code, Trace } from "../../abi/protocol";
 import { Image } from "../format/image";
 import { parse } from "../format/parse";
 import { readFile } from "../host";
-import { builtins, LIBDL } from "../process/builtins";
-import { config } from "../process/config";
-import { LinkMap } from "../process/link-map";
-import { newId, objects, SharedObject, State } from "../process/object";
-import { trace } from "../process/trace";
+import { builtins, LIBDL } from "../model/builtins";
+import { config } from "../model/config";
+import { addAlias } from "../model/link-map";
+import { LinkMap, newId, objects, SharedObject, State } from "../model/object";
+import { trace } from "../model/trace";
 import { Directory, Registry } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
+import { expandOrigin, isPath } from "../support/paths";
 import { decimal } from "../support/text";
 import { Writer } from "../support/writer";
-import { expandOrigin, isPath, Place, searchPath, withSubstitute } from "./paths";
+import { Place, searchPath, withSubstitute } from "./places";
 import { Author, Search } from "./search";
 
 /** Far more than the dependencies of any real graph, for each object that the limit allows. */
@@ -57,8 +58,8 @@ export class Finder {
 
   /** An object that this thread is finalising is past saving, so its file is loaded afresh. */
   private known(key: string): SharedObject | null {
-    const loaded = this.list.named(key);
-    if (loaded && (loaded.state != State.Finalising || loaded.thread != this.thread)) return loaded;
+    const loaded = this.list.names.get(key);
+    if (loaded && (loaded.state != State.Finalising || loaded.lifetime.thread != this.thread)) return loaded;
     return this.byName.get(key);
   }
 
@@ -135,7 +136,7 @@ export class Finder {
     if (object) {
       failure = object.failure;
       if (!failure) {
-        this.list.alias(key, object);
+        addAlias(object, key);
         return object;
       }
     } else if (realPath !== null && !failure) {
@@ -193,7 +194,6 @@ export class Finder {
 
   private adopt(image: Image, path: string, realPath: string, search: Search): SharedObject {
     const object = new SharedObject(newId(), path, realPath, image, this.list);
-    object.neededBy = search.neededBy;
     object.isProgram = search.isProgram;
     if (search.isProgram) this.program = object;
     if (config.threaded) {
@@ -201,12 +201,12 @@ export class Finder {
       readFile(0, image.fileSize, bytes.extend(image.fileSize));
       object.bytes = bytes;
     }
-    this.list.alias(realPath, object);
-    this.list.alias(path, object);
+    addAlias(object, realPath);
+    addAlias(object, path);
     this.byName.set(realPath, object);
     const soname = image.soname;
     if (soname !== null && !isPath(soname) && !this.known(soname)) {
-      this.list.alias(soname, object);
+      addAlias(object, soname);
       this.byName.set(soname, object);
     }
     this.found.set(object.id, object);

@@ -1,8 +1,9 @@
 import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
 import { Failure } from "../support/failure";
+import { isPath, joinPath } from "../support/paths";
 import { show } from "../support/text";
-import { isPath, joinPath, Place } from "./paths";
+import { Place } from "./places";
 
 /** Who gave a name. The host restricts where one from a guest or an object may lead. */
 export enum Author {

@@ -2,12 +2,12 @@ import { Code, Convention, Trace } from "../../abi/protocol";
 import { indexIn, isProvided, namesFor, prefixedExport, prefixOf } from "../format/conventions";
 import { FUNCREF, isMemoryBase, isTableBase } from "../format/module";
 import { Binding, Definition, Kind, Origin, Reference } from "../format/symbols";
-import { builtins } from "../process/builtins";
-import { config } from "../process/config";
-import { ownerOf, Provider, SharedObject, typeOf } from "../process/object";
-import { trace, tracing } from "../process/trace";
+import { builtins } from "../model/builtins";
+import { config } from "../model/config";
+import { Walk } from "../model/group";
+import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
+import { trace, tracing } from "../model/trace";
 import { Boxed } from "../support/collections";
-import { Walk } from "./group";
 import { mismatch, Problem, Problems } from "./problems";
 import { Resolver } from "./resolver";
 
@@ -26,10 +26,6 @@ export class Promotion {
     public reference: Reference,
     public definition: Definition,
   ) {}
-
-  get provider(): SharedObject {
-    return ownerOf(this.definition);
-  }
 }
 
 /** Decides what each import means. It carries on past a problem, so that one error can list them all. */
@@ -58,7 +54,7 @@ export class Binder {
   /** RTLD_NOW on an object that was loaded lazily. */
   promote(object: SharedObject): void {
     const references = object.image.references;
-    for (let i = 0; object.lazyImports && i < references.length; i++) {
+    for (let i = 0; object.scope.lazyImports && i < references.length; i++) {
       const reference = references.at(i);
       if (reference.binding != Binding.Lazy || isOptional(object, reference)) continue;
       const definition = isSymbol(object, reference) ? this.resolver.resolve(object, reference) : null;
@@ -87,10 +83,10 @@ export class Binder {
     if (definition) {
       if (this.accepts(object, reference, definition)) bind(object, reference, definition);
     } else if (this.resolver.waitingFilter || !this.bindToLastResort(object, reference)) {
-      if (!isCall || object.bindsNow || needsEval(object, reference)) this.report(object, reference);
+      if (!isCall || object.scope.bindsNow || needsEval(object, reference)) this.report(object, reference);
       else {
         reference.binding = Binding.Lazy;
-        object.lazyImports++;
+        object.scope.lazyImports++;
       }
     }
   }
@@ -118,7 +114,7 @@ export class Binder {
       reference.binding = Binding.Linker;
     else if (reference.origin == Origin.GotMemory && indexIn(Convention.ThreadWord, reference) >= 0) {
       reference.binding = Binding.Linker;
-      object.usesThreadWords = true;
+      object.placement.usesThreadWords = true;
     } else if (object.image.weak.has(reference.text))
       reference.binding = isCall ? Binding.Lazy : Binding.Null;
     return reference.binding != Binding.Unbound;
@@ -149,17 +145,13 @@ export class Binder {
 
 export function bind(object: SharedObject, reference: Reference, definition: Definition): void {
   const owner = ownerOf(definition);
-  if (reference.binding == Binding.Lazy && !isOptional(object, reference)) object.lazyImports--;
+  if (reference.binding == Binding.Lazy && !isOptional(object, reference)) object.scope.lazyImports--;
   reference.binding = Binding.Symbol;
   reference.target = variantFor(object, reference, definition);
   object.hold(owner);
   // A JavaScript function has no type of its own, so its address gets that of its importers.
-  if (
-    owner.provider == Provider.Host &&
-    reference.kind == Kind.Function &&
-    typeOf(definition).startsWith("?")
-  ) {
-    if (!owner.slots.has(definition.index))
+  if (owner.source == Source.Host && reference.kind == Kind.Function && typeOf(definition).startsWith("?")) {
+    if (!owner.placement.slots.has(definition.index))
       owner.image.types[definition.type] = "?" + object.image.types[reference.type];
   }
   if (tracing(Trace.Bindings))
@@ -177,7 +169,7 @@ export function isSymbol(object: SharedObject, reference: Reference): bool {
 }
 
 function isDeferred(object: SharedObject, reference: Reference): bool {
-  return object.deferred.length > 0 && object.deferredSymbols.has(reference.text);
+  return object.scope.deferred.length > 0 && object.scope.deferredSymbols.has(reference.text);
 }
 
 function isOptional(object: SharedObject, reference: Reference): bool {
@@ -252,9 +244,9 @@ function fits(object: SharedObject, reference: Reference, definition: Definition
 function crossesMemories(object: SharedObject, reference: Reference, definition: Definition): bool {
   const owner = ownerOf(definition);
   if (definition.kind != Kind.Function) return owner.isolated || object.isolated;
-  if (!(object.isolated || owner.isolated) || owner.provider == Provider.Host) return false;
+  if (!(object.isolated || owner.isolated) || owner.source == Source.Host) return false;
   const word = " " + reference.text + " ";
-  if (owner.provider == Provider.Linker || POINTER_TAKING.includes(word)) return true;
+  if (owner.source == Source.Linker || POINTER_TAKING.includes(word)) return true;
   if (owner.isolated || owner.name != "libc.so" || !typeOf(definition).includes("i")) return false;
   return !POINTER_FREE.includes(word) && !(reference.startsWith("is") && typeOf(definition) == "i>i");
 }

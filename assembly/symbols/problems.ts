@@ -2,8 +2,8 @@
 
 import { Code } from "../../abi/protocol";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";
-import { config } from "../process/config";
-import { ownerOf, SharedObject, State, typeOf } from "../process/object";
+import { config } from "../model/config";
+import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
 import { decimal, joined, show } from "../support/text";

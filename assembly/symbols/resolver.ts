@@ -1,8 +1,6 @@
 import { Definition, Name } from "../format/symbols";
-import { builtins } from "../process/builtins";
-import { HOST_ORDER } from "../process/link-map";
-import { objects, ownerOf, SharedObject, State } from "../process/object";
-import { Group } from "./group";
+import { builtins } from "../model/builtins";
+import { Group, HOST_ORDER, objects, ownerOf, SharedObject, State } from "../model/object";
 
 /** Up to here, a walk of a ring or a group is cheaper than deciding which of the two to walk. */
 const SHORT_WALK = 8;
@@ -27,7 +25,7 @@ export class Resolver {
       if (!definition) return null;
       const chosen = this.throughFilter(definition);
       if (chosen || this.waitingFilter) return chosen;
-      order = ownerOf(definition).loadOrder + 1;
+      order = ownerOf(definition).scope.loadOrder + 1;
     }
   }
 
@@ -45,7 +43,7 @@ export class Resolver {
   }
 
   private exists(object: SharedObject): bool {
-    return object.state == State.Linking ? object.task == this.task : object.state <= State.Ready;
+    return object.state == State.Linking ? object.lifetime.task == this.task : object.state <= State.Ready;
   }
 
   private sees(viewer: SharedObject, object: SharedObject): bool {
@@ -54,10 +52,10 @@ export class Resolver {
     // Objects that go together may call each other from their destructors.
     if (!this.exists(object) && !(object.state == State.Finalising && viewer.state >= State.Finalising))
       return false;
-    if (viewer.seesWorld && object.global) return true;
+    if (viewer.scope.seesWorld && object.global) return true;
     // Most of an object's imports come from the same few objects.
     if (viewer == this.lastViewer && object == this.lastSeen) return true;
-    if (!viewer.seesGroups || !sharesGroup(viewer, object)) return false;
+    if (!viewer.scope.seesGroups || !sharesGroup(viewer, object)) return false;
     this.lastViewer = viewer;
     this.lastSeen = object;
     return true;
@@ -65,7 +63,7 @@ export class Resolver {
 
   private firstVisible(viewer: SharedObject, name: Name, order: u32): Definition | null {
     const definition = this.firstOnList(viewer, name, order);
-    if (order > HOST_ORDER || !(viewer.seesWorld || this.globalsOnly)) return definition;
+    if (order > HOST_ORDER || !(viewer.scope.seesWorld || this.globalsOnly)) return definition;
     if (definition && ownerOf(definition).isProgram) return definition;
     const hosted = builtins().host.image.find(name);
     return hosted ? hosted : definition;
@@ -80,7 +78,7 @@ export class Resolver {
     for (let steps = 1; steps <= budget; steps++) {
       if (definition.equals(name)) {
         const owner = ownerOf(definition);
-        if (owner.loadOrder >= order && this.sees(viewer, owner)) return definition;
+        if (owner.scope.loadOrder >= order && this.sees(viewer, owner)) return definition;
       }
       definition = definition.next;
       if (definition == first) return null;
@@ -92,7 +90,7 @@ export class Resolver {
   private firstInScope(viewer: SharedObject, name: Name, order: u32): Definition | null {
     const scope = viewer.list.globals.values();
     scope.push(viewer);
-    const memberships = viewer.memberships.values();
+    const memberships = viewer.scope.memberships.values();
     for (let i = 0; i < memberships.length; i++) {
       const members = memberships[i].group.members.values();
       for (let j = 0; j < members.length; j++) scope.push(members[j].object);
@@ -102,7 +100,8 @@ export class Resolver {
     let best: Definition | null = null;
     for (let i = 0; i < scope.length; i++) {
       const object = scope[i];
-      if (object.loadOrder < order || (best && object.loadOrder >= ownerOf(best).loadOrder)) continue;
+      if (object.scope.loadOrder < order || (best && object.scope.loadOrder >= ownerOf(best).scope.loadOrder))
+        continue;
       const definition = object.image.find(name);
       if (definition && this.sees(viewer, object)) best = definition;
     }
@@ -137,11 +136,11 @@ export class Resolver {
   private throughFilter(definition: Definition, depth: i32 = 0): Definition | null {
     const filter = ownerOf(definition);
     if (!filter.image.filtees.length) return definition;
-    const filtees = filter.filtees;
+    const filtees = filter.scope.filtees;
     if (!filtees) this.waitingFilter = filter;
     for (let i = 0; filtees && i < filtees.length && depth < SHORT_WALK && !this.waitingFilter; i++) {
       const filtee = filtees[i];
-      if (filtee.state == State.Linking && filtee.task != this.task) this.waitingFilter = filter;
+      if (filtee.state == State.Linking && filtee.lifetime.task != this.task) this.waitingFilter = filter;
       else {
         const found = filtee.image.find(definition);
         const chosen = found ? this.throughFilter(found, depth + 1) : null;
@@ -153,7 +152,7 @@ export class Resolver {
 }
 
 function sharesGroup(viewer: SharedObject, object: SharedObject): bool {
-  const memberships = viewer.memberships.values();
+  const memberships = viewer.scope.memberships.values();
   for (let i = 0; i < memberships.length; i++) {
     const group = memberships[i].group;
     if (group.parent == object.id || group.members.has(object.id)) return true;
@@ -163,7 +162,7 @@ function sharesGroup(viewer: SharedObject, object: SharedObject): bool {
 
 function scopeSize(viewer: SharedObject): i32 {
   let size = viewer.list.globals.size;
-  const memberships = viewer.memberships.values();
+  const memberships = viewer.scope.memberships.values();
   for (let i = 0; i < memberships.length; i++) size += memberships[i].group.members.size;
   return size;
 }

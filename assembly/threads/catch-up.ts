@@ -5,11 +5,11 @@ import { entryFor, namesFor } from "../format/conventions";
 import { DataSegment, TlsKind } from "../format/image";
 import { needsDataCopied } from "../format/rewrite";
 import { Binding } from "../format/symbols";
-import { initialiserOf } from "../load/initialise";
-import { config } from "../process/config";
-import { processMemory } from "../process/memory";
-import { ownerOf, Provider, SharedObject } from "../process/object";
-import { processTable } from "../process/table";
+import { config } from "../model/config";
+import { initialiserOf } from "../model/entry-points";
+import { ownerOf, SharedObject } from "../model/object";
+import { processMemory } from "../space/memory";
+import { processTable } from "../space/table";
 import { reclaim } from "./retire";
 import { Script } from "./script";
 import { writeCall, writeInstantiate, writeSlot } from "./supply";
@@ -26,7 +26,7 @@ export function catchUp(thread: Thread, script: Script): bool {
   thread.tableSize = processTable.size;
   dropDeparted(thread, script);
   for (let i = 0; i < unseen.length; i++) thread.unseen.delete(unseen[i].id);
-  instantiate(thread, script, unseen, false);
+  writeInstances(thread, script, unseen, false);
   return true;
 }
 
@@ -42,10 +42,10 @@ function dropDeparted(thread: Thread, script: Script): void {
   while (thread.departed.length) {
     const object = thread.departed.pop();
     script.drop(object.id);
-    if (!object.isolated) script.clearSlots(object.tableBase, object.image.tableSize);
+    if (!object.isolated) script.clearSlots(object.placement.tableBase, object.image.tableSize);
   }
-  while (thread.toldLingering < thread.lingering.length) {
-    script.retire(thread.lingering[thread.toldLingering++].id);
+  while (thread.toldUnloaded < thread.unloaded.length) {
+    script.retire(thread.unloaded[thread.toldUnloaded++].id);
   }
 }
 
@@ -55,7 +55,7 @@ export function prepareInstances(thread: Thread, objects: SharedObject[]): bool 
     const object = objects[i];
     const image = object.image;
     if (thread.instances.has(object.id)) continue;
-    if (!thread.words && object.usesThreadWords) {
+    if (!thread.words && object.placement.usesThreadWords) {
       const words = processMemory.allocate(4 * namesFor(Convention.ThreadWord).length);
       if (!words) return false;
       thread.ranges.push(words);
@@ -77,7 +77,7 @@ export function prepareInstances(thread: Thread, objects: SharedObject[]): bool 
  * Every instance is made and every slot filled before any relocation runs. Static data is written
  * only with the `first` instance in the process.
  */
-export function instantiate(thread: Thread, script: Script, objects: SharedObject[], first: bool): void {
+export function writeInstances(thread: Thread, script: Script, objects: SharedObject[], first: bool): void {
   for (let i = 0; i < objects.length; i++) {
     const object = objects[i];
     if (first && needsDataCopied(object.image, config.threaded)) copyStaticData(script, object);
@@ -104,7 +104,7 @@ function copyStaticData(script: Script, object: SharedObject): void {
   const segments = object.image.segments;
   for (let i = 0; i < segments.length; i++) {
     const segment = segments[i];
-    if (segment.active) copyData(script, object, segment, object.memoryBase + <u32>segment.address);
+    if (segment.active) copyData(script, object, segment, object.placement.memoryBase + <u32>segment.address);
   }
 }
 
@@ -116,7 +116,7 @@ function refreshSlots(thread: Thread, script: Script): void {
     const definition = slot.definition;
     if (definition) {
       const instance = thread.instances.get(ownerOf(definition).id);
-      if (ownerOf(definition).provider == Provider.Wasm && !(instance && instance.made)) continue;
+      if (ownerOf(definition).hasFile && !(instance && instance.made)) continue;
       writeSlot(script, index, definition);
     } else {
       script.setSlot(index, slot.callbackType);

@@ -2,9 +2,10 @@
 // An idle thread cannot be. A busy one says so itself, the next time it asks for its script.
 
 import { announce, isBusy, isOnStack } from "../host";
-import { releaseResources } from "../load/place";
-import { processMemory } from "../process/memory";
-import { SharedObject } from "../process/object";
+import { SharedObject } from "../model/object";
+import { processMemory } from "../space/memory";
+import { releaseResources } from "../space/resources";
+import { processTable } from "../space/table";
 import { committed, Thread, threads } from "./thread";
 
 export function retire(object: SharedObject): void {
@@ -14,10 +15,10 @@ export function retire(object: SharedObject): void {
     const thread = all[i];
     thread.unseen.delete(object.id);
     if (!thread.instances.has(object.id)) continue;
-    thread.lingering.push(object);
-    object.lingerers++;
+    thread.unloaded.push(object);
+    object.lifetime.threadsInside++;
   }
-  if (!object.lingerers) releaseResources(object);
+  if (!object.lifetime.threadsInside) releaseResources(object);
   announce();
 }
 
@@ -26,8 +27,8 @@ export function reclaim(current: Thread): void {
   const all = threads.values();
   for (let i = 0; i < all.length; i++) {
     const thread = all[i];
-    if (!thread.lingering.length) continue;
-    if (thread == current ? !isInside(thread.lingering) : isIdle(thread)) letGo(thread);
+    if (!thread.unloaded.length) continue;
+    if (thread == current ? !isInside(thread.unloaded) : isIdle(thread)) letGo(thread);
   }
 }
 
@@ -45,13 +46,13 @@ function isInside(objects: SharedObject[]): bool {
 }
 
 function letGo(thread: Thread): void {
-  while (thread.lingering.length) {
-    const object = thread.lingering.pop();
+  while (thread.unloaded.length) {
+    const object = thread.unloaded.pop();
     thread.discard(object);
     thread.departed.push(object);
-    if (--object.lingerers == 0) releaseResources(object);
+    if (--object.lifetime.threadsInside == 0) releaseResources(object);
   }
-  thread.toldLingering = 0;
+  thread.toldUnloaded = 0;
 }
 
 /** The thread must have stopped. */
@@ -61,5 +62,6 @@ export function removeThread(thread: Thread): void {
   for (let i = 0; i < instances.length; i++) thread.discard(instances[i].object);
   processMemory.releaseAll(thread.ranges);
   processMemory.releaseAll(thread.errorText);
+  processTable.unwatch(thread.id);
   threads.delete(thread.id);
 }

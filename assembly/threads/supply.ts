@@ -13,11 +13,11 @@ import {
   staysMutable,
 } from "../format/rewrite";
 import { Binding, Definition, Kind, Reference } from "../format/symbols";
-import { EXIT_HOOK } from "../process/builtins";
-import { config } from "../process/config";
-import { processMemory } from "../process/memory";
-import { ownerOf, Provider, SharedObject, typeOf } from "../process/object";
-import { currentAddress } from "../process/table";
+import { EXIT_HOOK } from "../model/builtins";
+import { config } from "../model/config";
+import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
+import { processMemory } from "../space/memory";
+import { currentAddress } from "../space/table";
 import { hostValueOf } from "../symbols/binder";
 import { Script } from "./script";
 import { Thread } from "./thread";
@@ -26,7 +26,7 @@ import { Thread } from "./thread";
 export function writeInstantiate(thread: Thread, script: Script, object: SharedObject): void {
   const image = object.image;
   const slots = object.isolated ? 0 : image.tableSize;
-  script.instantiate(object.id, object.path, object.tableBase, slots, importCount(image));
+  script.instantiate(object.id, object.path, object.placement.tableBase, slots, importCount(image));
   for (let i = 0; i < image.references.length; i++)
     supplyImport(thread, script, object, image.references.at(i));
   if (adoptsMemory(image)) supplyMemory(script, object);
@@ -42,8 +42,7 @@ export function writeCall(script: Script, definition: Definition | null, argumen
 }
 
 export function writeSlot(script: Script, index: u32, definition: Definition): void {
-  const isWasm =
-    ownerOf(definition).provider == Provider.Wasm || (definition.is(EXIT_HOOK) && definition.hidden);
+  const isWasm = ownerOf(definition).hasFile || (definition.is(EXIT_HOOK) && definition.hidden);
   script.setSlot(index, isWasm ? "" : callTypeOf(definition));
   supplyFunction(script, definition, null);
 }
@@ -51,8 +50,8 @@ export function writeSlot(script: Script, index: u32, definition: Definition): v
 /** `type` is the importer's, which a JavaScript function takes on. */
 export function supplyFunction(script: Script, definition: Definition, type: string | null): void {
   const owner = ownerOf(definition);
-  if (owner.provider == Provider.Wasm) script.exported(owner.id, definition.value);
-  else if (owner.provider == Provider.Linker) script.builtin(definition.text, typeOf(definition));
+  if (owner.hasFile) script.exported(owner.id, definition.value);
+  else if (owner.source == Source.Linker) script.builtin(definition.text, typeOf(definition));
   else script.hostFunction(definition.index, type !== null ? type : callTypeOf(definition));
 }
 
@@ -87,7 +86,7 @@ function supplyCall(thread: Thread, script: Script, reference: Reference, type: 
 
 function isCallable(thread: Thread, object: SharedObject): bool {
   const instance = thread.instances.get(object.id);
-  return instance ? instance.made : object.provider != Provider.Wasm;
+  return instance ? instance.made : !object.hasFile;
 }
 
 function supplyMemory(script: Script, object: SharedObject): void {
@@ -113,14 +112,14 @@ export function globalValueOf(thread: Thread, object: SharedObject, reference: R
   const target = reference.target;
   if (target) return target.kind == Kind.Function ? currentAddress(target) : thread.addressOfData(target);
   if (reference.binding == Binding.Null) return 0;
-  if (isMemoryBase(reference)) return object.memoryBase;
-  if (isTableBase(reference)) return object.tableBase;
+  if (isMemoryBase(reference)) return object.placement.memoryBase;
+  if (isTableBase(reference)) return object.placement.tableBase;
   if (reference.is("__stack_low")) return thread.stackLow;
   if (reference.is("__stack_high")) return thread.stackHigh;
   const word = indexIn(Convention.ThreadWord, reference);
   if (word >= 0) return thread.words + 4 * word;
   if (reference.is("__data_end")) return object.start + object.image.memorySize;
-  const heap = object.heap;
+  const heap = object.placement.heap;
   if (reference.is("__heap_base")) return heap ? heap.start : processMemory.end;
   if (reference.is("__heap_end")) return heap ? heap.end : processMemory.end;
   return object.start;

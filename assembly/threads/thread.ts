@@ -1,11 +1,11 @@
 import { Code, MAIN_THREAD } from "../../abi/protocol";
 import { Definition } from "../format/symbols";
 import { announce } from "../host";
-import { Range } from "../process/allocator";
-import { config } from "../process/config";
-import { processMemory } from "../process/memory";
-import { ownerOf, SharedObject } from "../process/object";
-import { processTable } from "../process/table";
+import { config } from "../model/config";
+import { ownerOf, SharedObject } from "../model/object";
+import { Range } from "../model/placement";
+import { processMemory } from "../space/memory";
+import { processTable } from "../space/table";
 import { Boxed, Registry } from "../support/collections";
 import { fail } from "../support/failure";
 import { decimal } from "../support/text";
@@ -44,15 +44,15 @@ export class Thread {
   unseen: Registry<SharedObject> = new Registry<SharedObject>();
   staleSlots: Registry<Boxed> = new Registry<Boxed>();
   /** Unloaded objects that it may still be inside, and how many of them it has been told of. */
-  lingering: SharedObject[] = [];
-  toldLingering: i32 = 0;
+  unloaded: SharedObject[] = [];
+  toldUnloaded: i32 = 0;
   /** Unloaded objects whose instances it has still to drop. */
   departed: SharedObject[] = [];
 
   constructor(public id: i32) {}
 
   get isBehind(): bool {
-    return this.unseen.size > 0 || this.departed.length > 0 || this.toldLingering < this.lingering.length;
+    return this.unseen.size > 0 || this.departed.length > 0 || this.toldUnloaded < this.unloaded.length;
   }
 
   newScript(): Script {
@@ -62,7 +62,7 @@ export class Thread {
 
   addressOfData(definition: Definition): u32 {
     const owner = ownerOf(definition);
-    if (!definition.threadLocal) return owner.memoryBase + definition.value;
+    if (!definition.threadLocal) return owner.placement.memoryBase + definition.value;
     const instance = this.instances.get(owner.id);
     return (instance ? instance.tlsBlock : 0) + definition.value;
   }
@@ -92,8 +92,13 @@ export const threads = new Registry<Thread>();
 /** The objects that a new thread must instantiate, dependencies first. */
 export const committed = new Registry<SharedObject>();
 
+function enrol(thread: Thread): void {
+  thread.staleSlots = processTable.watch(thread.id);
+  threads.set(thread.id, thread);
+}
+
 export function mainThread(): Thread {
-  if (!threads.has(MAIN_THREAD)) threads.set(MAIN_THREAD, new Thread(MAIN_THREAD));
+  if (!threads.has(MAIN_THREAD)) enrol(new Thread(MAIN_THREAD));
   return threads.get(MAIN_THREAD)!;
 }
 
@@ -108,17 +113,8 @@ export function addThread(stackSize: u32): Thread | null {
   if (!thread.allocateStack(stackSize)) return null;
   const objects = committed.values();
   for (let i = 0; i < objects.length; i++) thread.unseen.set(objects[i].id, objects[i]);
-  const slots = processTable.slots.values();
-  for (let i = 0; i < slots.length; i++) thread.staleSlots.set(slots[i].index, new Boxed(slots[i].index));
-  threads.set(id, thread);
+  enrol(thread);
   return thread;
-}
-
-/** Tells every thread that a slot has been filled or emptied. */
-export function touchSlot(index: u32): void {
-  const all = threads.values();
-  for (let i = 0; i < all.length; i++) all[i].staleSlots.set(index, new Boxed(index));
-  announce();
 }
 
 /** Makes an object that `loader` has linked known to the other threads. */

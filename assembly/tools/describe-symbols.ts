@@ -1,9 +1,9 @@
 import { Image, Layout } from "../format/image";
 import { I32 } from "../format/module";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";
-import { builtins } from "../process/builtins";
-import { baseList } from "../process/link-map";
-import { SharedObject } from "../process/object";
+import { builtins } from "../model/builtins";
+import { baseList } from "../model/link-map";
+import { SharedObject } from "../model/object";
 import { Json, jsonArray } from "../support/text";
 import { isSymbol } from "../symbols/binder";
 import { spellType } from "../symbols/problems";

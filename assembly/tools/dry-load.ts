@@ -1,8 +1,9 @@
-import { Code, Step } from "../../abi/protocol";
-import { Load } from "../load/load";
-import { config } from "../process/config";
-import { baseList } from "../process/link-map";
-import { Provider, SharedObject, State } from "../process/object";
+import { Load, Pass, Then, Wanted } from "../load/load";
+import { bindImports, libcForHints } from "../load/passes/bind";
+import { enter, formGroup, joinCallersGroups } from "../load/passes/enter";
+import { gather } from "../load/passes/gather";
+import { baseList } from "../model/link-map";
+import { SharedObject, State } from "../model/object";
 import { Author } from "../search/search";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
@@ -34,6 +35,9 @@ export class Findings {
   }
 }
 
+/** A process makes one survey, so these are all of its findings. */
+export const findings = new Findings();
+
 export enum Role {
   Program,
   Opened,
@@ -42,77 +46,31 @@ export enum Role {
   Filtees,
 }
 
+const DRY_OPEN: StaticArray<Pass> = [gather, enter, formGroup, bindImports, takeNotes];
+const DRY_DEFERRED: StaticArray<Pass> = [gather, enter, joinCallersGroups, bindImports, takeNotes];
+
 /** A load that gathers and binds as any other does, then stops, and leaves its objects on the list. */
-export class DryLoad extends Load {
-  private finished: bool = false;
+export function newDryLoad(role: Role, requester: SharedObject, name: string, mode: i32): Load {
+  const passes = role == Role.Deferred ? DRY_DEFERRED : DRY_OPEN;
+  const load = new Load(mainThread(), passes, requester, baseList, mode, name);
+  const wanted = new Wanted(name, role == Role.Deferred ? Author.Guest : Author.Host, null);
+  wanted.isProgram = role == Role.Program;
+  if (role == Role.Filtees) load.filters.push(requester);
+  else load.wanted.push(wanted);
+  load.finder.compiles = false;
+  load.onSearch = noteOutcome;
+  return load;
+}
 
-  constructor(
-    private findings: Findings,
-    private role: Role,
-    private requester: SharedObject,
-    private name: string,
-    mode: i32,
-  ) {
-    super(mainThread(), baseList, mode, name);
-    this.finder.compiles = false;
-    if (role == Role.Filtees) this.filters.push(requester);
-  }
+function noteOutcome(load: Load, requester: SharedObject, name: string, found: SharedObject | null): void {
+  findings.note(requester, name, new Outcome(found, load.finder.failure));
+}
 
-  advance(): Step {
-    const step = super.advance();
-    return this.finished ? Step.Done : step;
-  }
-
-  protected require(
-    requester: SharedObject,
-    name: string,
-    author: Author,
-    _neededBy: string | null,
-  ): SharedObject | null {
-    // The tree shows who needed it.
-    const object = super.require(requester, name, author, null);
-    this.findings.note(requester, name, new Outcome(object, this.finder.failure));
-    return object;
-  }
-
-  protected toleratesMissing(): bool {
-    return true;
-  }
-
-  protected findRoots(): void {
-    if (this.role == Role.Filtees) return;
-    const author = this.role == Role.Deferred ? Author.Guest : Author.Host;
-    const root =
-      this.role == Role.Program
-        ? this.finder.findProgram(this.name)
-        : this.require(this.requester, this.name, author, null);
-    this.findings.note(this.requester, this.name, new Outcome(root, this.finder.failure));
-    if (root && root.provider == Provider.Wasm) this.roots.push(root);
-  }
-
-  protected join(): void {
-    if (!this.roots.length) return;
-    if (this.role == Role.Deferred) this.joinGroupsOf(this.requester);
-    else this.groupOf(this.roots[0], this.closure);
-  }
-
-  protected explain(): void {
-    if (!this.findings.libc && this.binder.problems.has(Code.Unresolved))
-      this.findings.libc = this.finder.peek(config.defaultDirectory, "libc.so");
-    if (!this.finder.hasRequest) this.finish();
-  }
-
-  protected instantiate(): bool {
-    this.finish();
-    return true;
-  }
-
-  private finish(): void {
-    const problems = this.binder.problems.all;
-    for (let i = 0; i < problems.length; i++) this.findings.problems.add(problems[i]);
-    for (let i = 0; i < this.created.length; i++) this.created[i].state = State.Ready;
-    this.finished = true;
-    // `Load.advance` returns only when it has something to wait for.
-    this.finder.outstanding++;
-  }
+function takeNotes(load: Load): Then {
+  if (!findings.libc) findings.libc = libcForHints(load);
+  if (load.finder.hasRequest) return Then.Again;
+  const problems = load.binder.problems.all;
+  for (let i = 0; i < problems.length; i++) findings.problems.add(problems[i]);
+  for (let i = 0; i < load.created.length; i++) load.created[i].state = State.Ready;
+  return Then.Next;
 }

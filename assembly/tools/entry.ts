@@ -1,10 +1,11 @@
 // The exports that tools.wasm adds.
 
 import { spawn } from "../load/task";
-import { applyEnvironment } from "../process/environment";
-import { baseList } from "../process/link-map";
-import { SharedObject } from "../process/object";
-import { expandOrigin, isPath, joinPath, searchPath } from "../search/paths";
+import { applyEnvironment } from "../model/environment";
+import { baseList } from "../model/link-map";
+import { SharedObject } from "../model/object";
+import { searchPath } from "../search/places";
+import { expandOrigin, isPath, joinPath } from "../support/paths";
 import { jsonStrings } from "../support/text";
 import { describeImage, parseAny } from "./describe";
 import { Survey } from "./survey";

@@ -3,14 +3,15 @@
 import { RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NOW, RTLD_WORLD } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
 import { Binding } from "../format/symbols";
-import { builtins } from "../process/builtins";
-import { ownerOf, Provider, SharedObject } from "../process/object";
+import { Load } from "../load/load";
+import { builtins } from "../model/builtins";
+import { Walk } from "../model/group";
+import { ownerOf, SharedObject } from "../model/object";
 import { fail } from "../support/failure";
 import { Json, jsonArray } from "../support/text";
 import { Binder } from "../symbols/binder";
-import { Walk } from "../symbols/group";
 import { Problem, spellDefinition, spellReference } from "../symbols/problems";
-import { DryLoad, Findings, Outcome, Role } from "./dry-load";
+import { findings, newDryLoad, Outcome, Role } from "./dry-load";
 
 const SCOPE = RTLD_GROUP | RTLD_WORLD;
 
@@ -33,7 +34,6 @@ function dependenciesOf(object: SharedObject): Dependency[] {
 
 /** The loads that using the file could set off, one after another: the program, the file, then what waits for a call. */
 export class Survey {
-  private findings: Findings = new Findings();
   private host: SharedObject = builtins().host;
   /** The file, and what it leads to. */
   private tree: Walk = new Walk([]);
@@ -46,11 +46,11 @@ export class Survey {
   ) {}
 
   /** Null when there are no more. */
-  nextLoad(): DryLoad | null {
+  nextLoad(): Load | null {
     const program = this.program;
-    if (program !== null && !this.findings.outcomeOf(this.host, program))
+    if (program !== null && !findings.outcomeOf(this.host, program))
       return this.load(Role.Program, this.host, program, RTLD_LAZY | RTLD_GLOBAL);
-    const root = this.findings.outcomeOf(this.host, this.file);
+    const root = findings.outcomeOf(this.host, this.file);
     if (!root && this.fileIsProgram)
       return this.load(Role.Program, this.host, this.file, RTLD_NOW | RTLD_GLOBAL);
     if (!root) return this.load(Role.Opened, this.host, this.file, RTLD_NOW);
@@ -62,15 +62,15 @@ export class Survey {
     return null;
   }
 
-  private load(role: Role, requester: SharedObject, name: string, mode: i32): DryLoad {
-    return new DryLoad(this.findings, role, requester, name, mode | SCOPE);
+  private load(role: Role, requester: SharedObject, name: string, mode: i32): Load {
+    return newDryLoad(role, requester, name, mode | SCOPE);
   }
 
-  private visit(object: SharedObject): DryLoad | null {
+  private visit(object: SharedObject): Load | null {
     const dependencies = dependenciesOf(object);
     for (let i = 0; i < dependencies.length; i++) {
       const name = dependencies[i].name;
-      const outcome = this.findings.outcomeOf(object, name);
+      const outcome = findings.outcomeOf(object, name);
       if (outcome) this.reach(outcome);
       else if (dependencies[i].kind != "deferred") return this.load(Role.Filtees, object, name, RTLD_NOW);
       else return this.load(Role.Deferred, object, name, RTLD_NOW | (object.global ? RTLD_GLOBAL : 0));
@@ -80,14 +80,14 @@ export class Survey {
 
   private reach(outcome: Outcome): void {
     const object = outcome.object;
-    if (object && object.provider == Provider.Wasm) this.tree.reach([object]);
+    if (object && object.hasFile) this.tree.reach([object]);
   }
 
   /** Null, with a failure, if the file or the program cannot be had at all. */
   report(): string | null {
     const program = this.program;
-    let failure = program !== null ? this.findings.outcomeOf(this.host, program)!.failure : null;
-    if (!failure) failure = this.findings.outcomeOf(this.host, this.file)!.failure;
+    let failure = program !== null ? findings.outcomeOf(this.host, program)!.failure : null;
+    if (!failure) failure = findings.outcomeOf(this.host, this.file)!.failure;
     if (failure) {
       fail(failure.code, failure.message);
       return null;
@@ -107,13 +107,13 @@ export class Survey {
   /** A deferred dependency may be absent, but one that is there must have what is called in it. */
   private bindDeferredCalls(object: SharedObject): void {
     const binder = new Binder(0);
-    binder.problems = this.findings.problems;
+    binder.problems = findings.problems;
     const references = object.image.references;
-    for (let i = 0; object.deferred.length && i < references.length; i++) {
+    for (let i = 0; object.scope.deferred.length && i < references.length; i++) {
       const reference = references.at(i);
-      const deferred = object.deferredSymbols.get(reference.text);
+      const deferred = object.scope.deferredSymbols.get(reference.text);
       if (reference.binding != Binding.Lazy || !deferred) continue;
-      if (!this.findings.outcomeOf(object, deferred.name)!.object) continue;
+      if (!findings.outcomeOf(object, deferred.name)!.object) continue;
       const definition = binder.resolver.resolve(object, reference);
       if (definition) binder.accepts(object, reference, definition);
       else if (!object.image.weak.has(reference.text)) binder.report(object, reference);
@@ -124,11 +124,11 @@ export class Survey {
     const dependencies = dependenciesOf(object);
     const items: string[] = [];
     for (let i = 0; i < dependencies.length; i++) {
-      const outcome = this.findings.outcomeOf(object, dependencies[i].name)!;
+      const outcome = findings.outcomeOf(object, dependencies[i].name)!;
       const found = outcome.object;
       const json = new Json().text("name", dependencies[i].name).text("kind", dependencies[i].kind);
       if (!found) json.raw("path", "null").text("error", outcome.failure!.message);
-      else if (found.provider == Provider.Wasm) json.text("path", found.path);
+      else if (found.hasFile) json.text("path", found.path);
       else json.raw("path", "null").flag("builtIn", true);
       items.push(json.end());
     }
@@ -137,7 +137,7 @@ export class Survey {
 
   /** What only the program lacks is not the file's problem. */
   private describeProblems(mismatches: bool): string {
-    const problems = this.findings.problems.all;
+    const problems = findings.problems.all;
     const items: string[] = [];
     for (let i = 0; i < problems.length; i++) {
       const problem = problems[i];
@@ -155,8 +155,7 @@ export class Survey {
       return json.text("found", spellDefinition(found)).text("definedBy", ownerOf(found).path).end();
     }
     // A hint starts with the colon that joins it to a message.
-    const hint =
-      problem.code == Code.Unresolved ? problem.hint(this.findings.libc).substring(2) : problem.reason;
+    const hint = problem.code == Code.Unresolved ? problem.hint(findings.libc).substring(2) : problem.reason;
     return (hint == "" ? json : json.text("hint", hint)).end();
   }
 }

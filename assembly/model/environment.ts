@@ -1,7 +1,7 @@
 import { Trace } from "../../abi/protocol";
 import { absoluteDirectory } from "../host";
-import { splitPathList, trimSlashes } from "../search/paths";
 import { append } from "../support/collections";
+import { splitPathList, trimSlashes } from "../support/paths";
 import { config } from "./config";
 
 /** Adds what the LD_ variables of the guest's environment say to what the options said. */

@@ -1,13 +1,4 @@
-export class Range {
-  constructor(
-    public start: u32,
-    public size: u32,
-  ) {}
-
-  get end(): u32 {
-    return this.start + this.size;
-  }
-}
+import { Range } from "../model/placement";
 
 /**
  * Hands out ranges of numbers: addresses, table slots or ids. It is a first-fit list of the free

@@ -34,11 +34,11 @@ function newValue(): u32 {
 }
 
 export function openHandle(object: SharedObject, kind: i32): Handle {
-  let handle = object.handles[kind];
+  let handle = handles.get(object.lifetime.handles[kind]);
   if (!handle) {
     handle = new Handle(newValue(), object, kind);
-    object.handles[kind] = handle;
-    object.opens++;
+    object.lifetime.handles[kind] = handle.value;
+    object.lifetime.opens++;
     handles.set(handle.value, handle);
   }
   handle.count++;
@@ -47,8 +47,8 @@ export function openHandle(object: SharedObject, kind: i32): Handle {
 
 export function closeHandle(handle: Handle): void {
   if (--handle.count) return;
-  handle.object.handles[handle.kind] = null;
-  handle.object.opens--;
+  handle.object.lifetime.handles[handle.kind] = 0;
+  handle.object.lifetime.opens--;
   handles.delete(handle.value);
 }
 

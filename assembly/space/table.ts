@@ -2,33 +2,22 @@
 
 import { Code } from "../../abi/protocol";
 import { Definition } from "../format/symbols";
-import { tableSize } from "../host";
-import { Registry } from "../support/collections";
+import { announce, tableSize } from "../host";
+import { config } from "../model/config";
+import { ownerOf, SharedObject } from "../model/object";
+import { Slot } from "../model/placement";
+import { Boxed, Registry } from "../support/collections";
 import { fail } from "../support/failure";
 import { decimal } from "../support/text";
-import { touchSlot } from "../threads/thread";
 import { Allocator } from "./allocator";
-import { config } from "./config";
-import { ownerOf, SharedObject } from "./object";
-
-/** A slot that the linker fills, as opposed to those that an object's own element segment does. */
-export class Slot {
-  /** The load that alone has asked for it, and gives it back on failure; otherwise 0. */
-  task: i32 = 0;
-
-  constructor(
-    public index: u32,
-    /** Null for a callback. */
-    public definition: Definition | null,
-    public callbackType: string,
-  ) {}
-}
 
 export class ProcessTable {
   allocator: Allocator = new Allocator();
   /** Slot 0 is the null pointer. */
   size: u32 = 1;
   slots: Registry<Slot> = new Registry<Slot>();
+  /** For each thread, the slots that have been filled or emptied since it last caught up. */
+  private stale: Registry<Registry<Boxed>> = new Registry<Registry<Boxed>>();
   private foreignSlots: u32 = 0;
 
   get used(): u32 {
@@ -68,16 +57,35 @@ export class ProcessTable {
     if (!index) return null;
     const slot = new Slot(index, definition, callbackType);
     this.slots.set(index, slot);
-    touchSlot(index);
+    this.changed(index);
     return slot;
+  }
+
+  /** Starts to keep a thread's stale slots, which at first are all of them. */
+  watch(thread: i32): Registry<Boxed> {
+    const stale = new Registry<Boxed>();
+    const slots = this.slots.values();
+    for (let i = 0; i < slots.length; i++) stale.set(slots[i].index, new Boxed(slots[i].index));
+    this.stale.set(thread, stale);
+    return stale;
+  }
+
+  unwatch(thread: i32): void {
+    this.stale.delete(thread);
+  }
+
+  private changed(index: u32): void {
+    const all = this.stale.values();
+    for (let i = 0; i < all.length; i++) all[i].set(index, new Boxed(index));
+    announce();
   }
 
   remove(slot: Slot): void {
     const definition = slot.definition;
-    if (definition) ownerOf(definition).slots.delete(definition.index);
+    if (definition) ownerOf(definition).placement.slots.delete(definition.index);
     this.slots.delete(slot.index);
     this.allocator.give(slot.index, 1);
-    touchSlot(slot.index);
+    this.changed(slot.index);
   }
 }
 
@@ -88,15 +96,15 @@ export function currentAddress(definition: Definition): u32 {
   const object: SharedObject = ownerOf(definition);
   const offsets = object.image.elementOffsets;
   if (!object.isolated && definition.index < <u32>offsets.length && offsets[definition.index]) {
-    return object.tableBase + offsets[definition.index] - 1;
+    return object.placement.tableBase + offsets[definition.index] - 1;
   }
-  const slot = object.slots.get(definition.index);
+  const slot = object.placement.slots.get(definition.index);
   return slot ? slot.index : 0;
 }
 
 /** The one address of a function, or 0 if the table is full. A load passes its id, and collects in `taken`. */
 export function takeAddress(definition: Definition, task: i32 = 0, taken: Slot[] | null = null): u32 {
-  const slots = ownerOf(definition).slots;
+  const slots = ownerOf(definition).placement.slots;
   const known = slots.get(definition.index);
   if (known && known.task != task) known.task = 0;
   const address = currentAddress(definition);

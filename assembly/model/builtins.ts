@@ -6,8 +6,8 @@ import { namesFor } from "../format/conventions";
 import { Image } from "../format/image";
 import { Definition, Kind, Records, SymbolTable } from "../format/symbols";
 import { config } from "./config";
-import { baseList, HOST_ORDER, LinkMap } from "./link-map";
-import { newId, Provider, SharedObject, State } from "./object";
+import { baseList } from "./link-map";
+import { HOST_ORDER, LinkMap, newId, SharedObject, Source, State } from "./object";
 
 export const LIBDL = "libdl.so";
 /** What a libc is asked to call at exit. */
@@ -18,21 +18,21 @@ export class Builtins {
     "[host]",
     config.workingDirectory,
     config.hostFunctions,
-    Provider.Host,
+    Source.Host,
     baseList,
   );
   linker: SharedObject = synthesize(
     LIBDL,
     config.defaultDirectory,
     namesFor(Convention.Reserved),
-    Provider.Linker,
+    Source.Linker,
     new LinkMap(LM_ID_LDSO),
   );
   fallbacks: SharedObject = synthesize(
     LIBDL,
     "",
     namesFor(Convention.Fallback),
-    Provider.Linker,
+    Source.Linker,
     this.linker.list,
   );
 }
@@ -49,7 +49,7 @@ function synthesize(
   name: string,
   directory: string,
   functions: string[],
-  provider: Provider,
+  source: Source,
   list: LinkMap,
 ): SharedObject {
   const image = new Image(0);
@@ -69,10 +69,10 @@ function synthesize(
     image.symbols.add(definition);
   }
   const object = new SharedObject(newId(), name, directory + "/" + name, image, list);
-  object.provider = provider;
+  object.source = source;
   object.state = State.Ready;
-  object.pinned = true;
-  object.globalVotes = 1;
-  object.loadOrder = HOST_ORDER;
+  object.lifetime.pinned = true;
+  object.scope.globalRequests = 1;
+  object.scope.loadOrder = HOST_ORDER;
   return object;
 }

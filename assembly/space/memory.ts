@@ -9,12 +9,13 @@
 
 import { Code, PAGE_SIZE } from "../../abi/protocol";
 import { callMalloc, growMemory, memoryPages, writeMemory, zeroMemory } from "../host";
+import { config } from "../model/config";
+import { Range } from "../model/placement";
 import { Registry } from "../support/collections";
 import { fail } from "../support/failure";
 import { decimal } from "../support/text";
 import { Writer } from "../support/writer";
-import { Allocator, Range } from "./allocator";
-import { config } from "./config";
+import { Allocator } from "./allocator";
 
 const GRANULE: u32 = 16;
 const MALLOC_CHUNK: u64 = 1 << 20;

@@ -1,0 +1,116 @@
+// Binds the imports of a load's objects. A filter's filtees are loaded only once a lookup comes to it.
+
+import { RTLD_GLOBAL, RTLD_NOW } from "../../../abi/constants";
+import { Code, Trace } from "../../../abi/protocol";
+import { config } from "../../model/config";
+import { closureOf } from "../../model/group";
+import { requestGlobal } from "../../model/link-map";
+import { SharedObject, State } from "../../model/object";
+import { trace } from "../../model/trace";
+import { tooManyObjects } from "../../search/finder";
+import { fail } from "../../support/failure";
+import { Binder, bind } from "../../symbols/binder";
+import { committed } from "../../threads/thread";
+import { Journal, When } from "../journal";
+import { Load, Then } from "../load";
+import { withdraw } from "../unload";
+import { enterObjects, groupOf } from "./enter";
+import { Round } from "./gather";
+
+export function bindImports(load: Load): Then {
+  const then = gatherFiltees(load);
+  if (then != Then.Next) return then;
+  if (committed.size + load.created.length > config.objectLimit) {
+    fail(Code.Limit, tooManyObjects().message);
+    return load.giveUp();
+  }
+  const binder = new Binder(load.id);
+  load.binder = binder;
+  const closure = load.closure;
+  // To this load its dependencies are global already. To the others they are from the commit on.
+  if (load.mode & RTLD_GLOBAL) requestGlobal(closure, 1);
+  for (let i = 0; i < load.created.length; i++) binder.bindImports(load.created[i]);
+  if (load.mode & RTLD_NOW) {
+    for (let i = 0; i < closure.length; i++)
+      if (closure[i].state != State.Linking) binder.promote(closure[i]);
+  }
+  if (load.mode & RTLD_GLOBAL) requestGlobal(closure, -1);
+  load.filters = binder.filters.reached;
+  return load.filters.length ? Then.Again : Then.Next;
+}
+
+/** Fails the load with all of its problems in one error. */
+export function requireBound(load: Load): Then {
+  const problems = load.binder.problems;
+  if (!problems.all.length) return Then.Next;
+  const libc = libcForHints(load);
+  if (!load.finder.hasRequest) load.abort(problems.toFailure(load.subject, libc));
+  return Then.Again;
+}
+
+/** The commonest undefined symbols are libc's, so the default libc is read to say so. It may take a fetch. */
+export function libcForHints(load: Load): SharedObject | null {
+  return load.binder.problems.has(Code.Unresolved)
+    ? load.finder.peek(config.defaultDirectory, "libc.so")
+    : null;
+}
+
+/** RTLD_NOW changes the bindings of objects that were loaded before only once nothing can fail. */
+export function bindPromoted(load: Load): Then {
+  const promotions = load.binder.promotions;
+  for (let i = 0; i < promotions.length; i++) {
+    const promotion = promotions[i];
+    if (!promotion.reference.target) bind(promotion.object, promotion.reference, promotion.definition);
+  }
+  return Then.Next;
+}
+
+function gatherFiltees(load: Load): Then {
+  const filters = load.filters;
+  const round = new Round(load);
+  const filtees: SharedObject[][] = [];
+  for (let i = 0; i < filters.length; i++) filtees.push(round.findFiltees(filters[i]));
+  const then = round.conclude();
+  if (then != Then.Next) return then;
+  for (let i = 0; i < filters.length; i++) if (!filters[i].scope.filtees) serve(load, filters[i], filtees[i]);
+  return then;
+}
+
+/** Gives a filter those of its filtees that can be bound. Each is the root of a group, with the filter as its parent. */
+function serve(load: Load, filter: SharedObject, filtees: SharedObject[]): void {
+  const usable: SharedObject[] = [];
+  filter.scope.filtees = usable;
+  load.served.push(filter);
+  load.journal.note(When.Failed, filter, takeFilteesBack);
+  for (let i = 0; i < filtees.length; i++) {
+    const closure = closureOf([filtees[i]]);
+    const before = load.created.length;
+    enterObjects(load, closure);
+    const group = groupOf(load, filtees[i], closure);
+    if (!group.parent) group.parent = filter.id;
+    usable.push(filtees[i]);
+    if (bindsFrom(load, before)) load.journal.keep(filtees[i]);
+    else usable.pop();
+  }
+}
+
+function takeFilteesBack(filter: SharedObject, journal: Journal): void {
+  const filtees = filter.scope.filtees!;
+  for (let i = 0; i < filtees.length; i++) {
+    const filtee = filtees[i];
+    if (filtee.lifetime.task == journal.task && !filter.scope.dependencies.includes(filtee))
+      filter.letGo(filtee);
+  }
+  filter.scope.filtees = null;
+}
+
+/** Binds the newest objects, before anything is bound to them. If they cannot be, it takes them back. */
+function bindsFrom(load: Load, first: i32): bool {
+  const created = load.created;
+  const binder = new Binder(load.id);
+  for (let i = first; i < created.length; i++) binder.bindImports(created[i]);
+  if (!binder.problems.all.length) return true;
+  trace(Trace.Search, "search", created[first].path, ": " + binder.problems.all[0].describe(null));
+  while (created.length > first) withdraw(created.pop());
+  return false;
+}

@@ -1,0 +1,76 @@
+// Puts the objects that a load has found on their list and into groups.
+
+import { RTLD_GLOBAL, RTLD_GROUP, RTLD_NOW, RTLD_WORLD } from "../../../abi/constants";
+import { admit, dissolve, endMemberships, newGroup, regroup } from "../../model/group";
+import { appendToList } from "../../model/link-map";
+import { Group, Membership, SharedObject, State } from "../../model/object";
+import { Journal, When } from "../journal";
+import { Load, Then } from "../load";
+
+export function enter(load: Load): Then {
+  for (let i = 0; i < load.roots.length; i++) load.journal.keep(load.roots[i]);
+  enterObjects(load, load.closure);
+  if (load.mode & RTLD_GLOBAL) load.journal.makeGlobal(load.created.slice());
+  return Then.Next;
+}
+
+export function enterObjects(load: Load, closure: SharedObject[]): void {
+  for (let i = 0; i < closure.length; i++) {
+    const object = closure[i];
+    if (object.state != State.Found) continue;
+    object.state = State.Linking;
+    object.lifetime.task = load.id;
+    object.lifetime.thread = load.thread.id;
+    const scope = object.scope;
+    scope.bindsNow = (load.mode & RTLD_NOW) != 0;
+    scope.seesWorld = (load.mode & RTLD_WORLD) != 0;
+    scope.seesGroups = (load.mode & RTLD_GROUP) != 0;
+    for (let j = 0; j < scope.dependencies.length; j++) object.hold(scope.dependencies[j]);
+    appendToList(object);
+    load.list.index.add(object.image);
+    load.created.push(object);
+  }
+}
+
+/** The first root, unless there is none or it is one of the linker's own objects. */
+function rootFile(load: Load): SharedObject | null {
+  return load.roots.length && load.roots[0].hasFile ? load.roots[0] : null;
+}
+
+export function formGroup(load: Load): Then {
+  const root = rootFile(load);
+  if (root) groupOf(load, root, load.closure);
+  return Then.Next;
+}
+
+/** A deferred dependency joins every group that it would have been in had it not been deferred. */
+export function joinCallersGroups(load: Load): Then {
+  const memberships = load.caller.scope.memberships.values();
+  if (!rootFile(load)) return Then.Next;
+  for (let i = 0; i < memberships.length; i++) {
+    load.journal.note(
+      When.Finalised,
+      admit(memberships[i].group, load.closure),
+      (added: Membership[]): void => {
+        endMemberships(added);
+        regroup(added);
+      },
+    );
+  }
+  return Then.Next;
+}
+
+/** The group that has an object as its root, made of `members` if there was none. */
+export function groupOf(load: Load, root: SharedObject, members: SharedObject[]): Group {
+  const known = root.scope.group;
+  if (known) return known;
+  const group = newGroup(root, members);
+  load.journal.note(When.Finalised, group, dissolveIfUnused);
+  return group;
+}
+
+/** A root that was loaded before stays loaded, and keeps the group only if it has been opened since or has no other. */
+function dissolveIfUnused(group: Group, _: Journal): void {
+  const root = group.root;
+  if (root.scope.group == group && !root.lifetime.opens && root.scope.memberships.size > 1) dissolve(group);
+}

@@ -1,0 +1,75 @@
+import { Code, Trace } from "../../../abi/protocol";
+import { builtins, EXIT_HOOK } from "../../model/builtins";
+import { exitRegistrarOf, initialiserOf } from "../../model/entry-points";
+import { SharedObject, State } from "../../model/object";
+import { trace } from "../../model/trace";
+import { currentAddress } from "../../space/table";
+import { fail } from "../../support/failure";
+import { show } from "../../support/text";
+import { catchUp } from "../../threads/catch-up";
+import { writeCall } from "../../threads/supply";
+import { Thread, threads } from "../../threads/thread";
+import { Load, Then } from "../load";
+
+let lastInitOrder: u32 = 0;
+
+/** Makes an object the first to be finalised. */
+export function markInitialised(object: SharedObject): void {
+  object.state = State.Ready;
+  object.lifetime.initOrder = ++lastInitOrder;
+}
+
+/**
+ * Runs constructors in order. No lock is held while one runs, so a thread that is stuck in a
+ * constructor holds up only those who need that very object.
+ */
+export function initialise(load: Load): Then {
+  const thread = load.thread;
+  thread.waitingFor = -1;
+  for (; load.initialised < load.order.length; load.initialised++) {
+    const object = load.order[load.initialised];
+    if (object.state == State.Linked) return construct(load, object);
+    if (object.state == State.Failed) {
+      fail(Code.InitFailed, show(object.path) + " failed to initialise");
+      return load.giveUp();
+    }
+    if (object.state != State.Initialising) continue;
+    const lifetime = object.lifetime;
+    if (lifetime.task == load.id) markInitialised(object);
+    else if (lifetime.thread == thread.id) {
+      // A constructor that opens its own object must not wait for itself.
+      if (load.canYield) return Then.WaitForTask;
+    } else if (!wouldDeadlock(thread, lifetime.thread)) {
+      thread.waitingFor = lifetime.thread;
+      return Then.WaitForThread;
+    }
+  }
+  return Then.Next;
+}
+
+/** Whether the awaited thread is itself waiting, through any others, for this one. */
+function wouldDeadlock(waiter: Thread, awaited: i32): bool {
+  for (let left = threads.size; left; left--) {
+    const thread = threads.get(awaited);
+    if (!thread) return false;
+    awaited = thread.waitingFor;
+    if (awaited == waiter.id) return true;
+  }
+  return false;
+}
+
+function construct(load: Load, object: SharedObject): Then {
+  const script = load.thread.newScript();
+  if (!catchUp(load.thread, script)) return load.giveUp();
+  object.state = State.Initialising;
+  const lifetime = object.lifetime;
+  lifetime.task = load.id;
+  lifetime.thread = load.thread.id;
+  // Should the constructor fail, whatever it has registered is finalised first.
+  lifetime.initOrder = u32.MAX_VALUE;
+  trace(Trace.Init, "init", object.path);
+  writeCall(script, exitRegistrarOf(object), currentAddress(builtins().linker.image.exported(EXIT_HOOK)!));
+  const initialiser = initialiserOf(object);
+  if (initialiser) script.construct(object.id, initialiser.value);
+  return Then.RunAndAgain;
+}

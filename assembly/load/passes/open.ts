@@ -1,0 +1,29 @@
+// The passes that only dlopen has.
+
+import { RTLD_FIRST, RTLD_NODELETE, RTLD_PARENT } from "../../../abi/constants";
+import { ALL_GLOBALS, FIRST_ONLY, openHandle } from "../../model/handles";
+import { Group, State } from "../../model/object";
+import { When } from "../journal";
+import { Load, Then } from "../load";
+
+/** RTLD_PARENT lets the group bind to the caller. The first open that asks for it decides who that is. */
+export function adoptParent(load: Load): Then {
+  const group = load.roots[0].scope.group;
+  if (!(load.mode & RTLD_PARENT) || !group || group.parent) return Then.Next;
+  group.parent = load.caller.id;
+  // A new group keeps its parent for its destructors, and then goes.
+  if (load.roots[0].state != State.Linking) {
+    load.journal.note<Group>(When.Failed, group, (adopted: Group): void => {
+      adopted.parent = 0;
+    });
+  }
+  return Then.Next;
+}
+
+export function issueHandle(load: Load): Then {
+  const root = load.roots[0];
+  if (load.mode & RTLD_NODELETE) root.lifetime.pinned = true;
+  const kind = (load.mode & RTLD_FIRST ? FIRST_ONLY : 0) | (load.wanted[0].name === null ? ALL_GLOBALS : 0);
+  load.result = openHandle(root, kind).value;
+  return Then.Next;
+}

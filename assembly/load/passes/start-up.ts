@@ -1,0 +1,37 @@
+// The passes that only start-up has.
+
+import { publish } from "../../inspect/publish";
+import { builtins } from "../../model/builtins";
+import { layOutProcess, sealHeap, useProgramMalloc } from "../layout";
+import { Load, Then } from "../load";
+import { placeLinkMap } from "../place";
+import { formGroup } from "./enter";
+
+/** The program's group has the preloads in it too. Without a program there is none. */
+export function groupProgram(load: Load): Then {
+  return load.finder.program ? formGroup(load) : Then.Next;
+}
+
+/** Makes room for the stack or a fixed-address program, and for the link maps of the objects that have no file. */
+export function layOut(load: Load): Then {
+  const program = load.finder.program;
+  const fits =
+    layOutProcess(load.thread, program) &&
+    (program !== null || placeLinkMap(builtins().host)) &&
+    placeLinkMap(builtins().linker);
+  return fits ? Then.Next : load.giveUp();
+}
+
+export function makeRoomForHeap(load: Load): Then {
+  const program = load.finder.program;
+  return !program || sealHeap(program) ? Then.Next : load.giveUp();
+}
+
+export function publishBuiltins(load: Load): Then {
+  const program = load.finder.program;
+  if (program) useProgramMalloc(program);
+  else publish(builtins().host);
+  publish(builtins().linker);
+  for (let i = 0; i < load.closure.length; i++) load.closure[i].lifetime.pinned = true;
+  return Then.Next;
+}

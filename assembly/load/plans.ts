@@ -1,0 +1,57 @@
+// Every kind of load, as the passes that it goes through. Each pass is a function in passes/.
+
+import { Pass } from "./load";
+import { bindImports, bindPromoted, requireBound } from "./passes/bind";
+import { enter, formGroup, joinCallersGroups } from "./passes/enter";
+import { gather } from "./passes/gather";
+import { initialise } from "./passes/initialise";
+import { allocate, commit, instantiate, sortForInitialising } from "./passes/link";
+import { attachDeferred, claimDeferred, outlastFilter } from "./passes/on-demand";
+import { adoptParent, issueHandle } from "./passes/open";
+import { fetchAhead } from "./passes/prefetch";
+import { groupProgram, layOut, makeRoomForHeap, publishBuiltins } from "./passes/start-up";
+
+export const OPEN: StaticArray<Pass> = [
+  gather, // Finds and parses the files.
+  enter, // Puts the new objects on the list, where only this load can see them.
+  formGroup,
+  adoptParent,
+  bindImports, // Decides what each import means, and loads the filtees that this comes to.
+  requireBound,
+  sortForInitialising,
+  allocate, // Memory, table slots and TLS module ids.
+  instantiate, // Has the host make the instances and apply their relocations.
+  commit, // Shows the new objects to other tasks, other threads and guests.
+  initialise, // Runs constructors, which may themselves open and close objects.
+  bindPromoted,
+  issueHandle,
+];
+
+/** The program, the preloads and their dependencies, which are all global and never unloaded. */
+// biome-ignore format: a line for each stage
+export const START_UP: StaticArray<Pass> = [
+  gather, enter, groupProgram,
+  bindImports, requireBound,
+  sortForInitialising, layOut, allocate, makeRoomForHeap, instantiate,
+  commit, publishBuiltins,
+  initialise,
+];
+
+// biome-ignore format: a line for each stage
+export const DEFERRED: StaticArray<Pass> = [
+  gather, enter, claimDeferred, joinCallersGroups,
+  bindImports, requireBound,
+  sortForInitialising, allocate, instantiate,
+  commit,
+  initialise, bindPromoted, attachDeferred,
+];
+
+// biome-ignore format: a line for each stage
+export const FILTEES: StaticArray<Pass> = [
+  bindImports, requireBound,
+  sortForInitialising, allocate, instantiate,
+  commit,
+  initialise, outlastFilter,
+];
+
+export const PREFETCH: StaticArray<Pass> = [fetchAhead];

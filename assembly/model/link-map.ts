@@ -1,0 +1,84 @@
+import { LM_ID_BASE, LM_ID_LDSO, LM_ID_NEWLM } from "../../abi/constants";
+import { Registry } from "../support/collections";
+import { LinkMap, objects, SharedObject, State } from "./object";
+
+/** Spellings beyond these are searched for again, so that a guest cannot fill the core with them. */
+const MOST_ALIASES = 64;
+
+export function addAlias(object: SharedObject, key: string): void {
+  const aliases = object.scope.aliases;
+  if (aliases.length >= MOST_ALIASES || aliases.includes(key)) return;
+  aliases.push(key);
+  if (object.state != State.Found) object.list.names.set(key, object);
+}
+
+/** After this, opening the same file loads it afresh. */
+export function forgetAliases(object: SharedObject): void {
+  const names = object.list.names;
+  for (const aliases = object.scope.aliases; aliases.length; ) {
+    const key = aliases.pop();
+    if (names.get(key) == object) names.delete(key);
+  }
+}
+
+export function appendToList(object: SharedObject): void {
+  const list = object.list;
+  const last = list.last;
+  if (last) last.next = object;
+  else list.first = object;
+  object.previous = last;
+  list.last = object;
+  const scope = object.scope;
+  scope.loadOrder = object.isProgram ? 0 : ++list.lastOrder;
+  for (let i = 0; i < scope.aliases.length; i++) list.names.set(scope.aliases[i], object);
+  objects.set(object.id, object);
+  lists.set(list.id, list);
+}
+
+export function removeFromList(object: SharedObject): void {
+  const list = object.list;
+  const next = object.next;
+  const previous = object.previous;
+  if (next) next.previous = previous;
+  else list.last = previous;
+  if (previous) previous.next = next;
+  else list.first = next;
+  object.next = null;
+  object.previous = null;
+  list.globals.delete(object.id);
+  list.index.remove(object.image);
+  forgetAliases(object);
+  if (!list.first && list.id != LM_ID_BASE) lists.delete(list.id);
+}
+
+/** Adds a request for RTLD_GLOBAL to each of some objects, or with -1 takes one back. */
+export function requestGlobal(some: SharedObject[], change: i32): void {
+  for (let i = 0; i < some.length; i++) {
+    const object = some[i];
+    object.scope.globalRequests += change;
+    if (object.global && object.state != State.Unloaded) object.list.globals.set(object.id, object);
+    else object.list.globals.delete(object.id);
+  }
+}
+
+export const lists = new Registry<LinkMap>();
+export const baseList = new LinkMap(LM_ID_BASE);
+
+let lastListId = LM_ID_LDSO;
+
+/** A list exists from its first object to its last. */
+export function newList(): LinkMap {
+  if (++lastListId == LM_ID_NEWLM) lastListId++;
+  return new LinkMap(lastListId);
+}
+
+/** The objects that a walk of the published lists would meet, the linker itself apart. */
+export function publishedObjects(): SharedObject[] {
+  const found: SharedObject[] = [];
+  const all = lists.values();
+  for (let i = 0; i < all.length; i++) {
+    if (all[i].id == LM_ID_LDSO) continue;
+    for (let object = all[i].firstPublished; object; object = object!.publishedNext) found.push(object);
+  }
+  return found;
+}

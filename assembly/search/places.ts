@@ -1,0 +1,47 @@
+import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH } from "../../abi/constants";
+import { config } from "../model/config";
+import { baseList } from "../model/link-map";
+import { SharedObject } from "../model/object";
+import { expandOrigin, splitPathList, trimSlashes } from "../support/paths";
+
+/** A directory to search, and the LA_SER_ flag that says why. */
+export class Place {
+  constructor(
+    public directory: string,
+    public flag: i32,
+    /** The file to try, where it is not the name that was asked for. */
+    public file: string | null = null,
+  ) {}
+}
+
+/** Where a name that `requester` asks for is looked for, in order. A runpath is not inherited. */
+export function searchPath(requester: SharedObject, program: SharedObject | null = null): Place[] {
+  const places: Place[] = [];
+  const head = program ? program : baseList.first;
+  const headOrigin = head ? head.origin : config.workingDirectory;
+  for (let i = 0; i < config.libraryPath.length; i++) {
+    const directory = config.libraryPath[i];
+    places.push(
+      new Place(directory.startsWith("$") ? expandOrigin(directory, headOrigin) : directory, LA_SER_LIBPATH),
+    );
+  }
+  const runpath = requester.image.runpath;
+  for (let i = 0; i < runpath.length; i++) {
+    const entries = splitPathList(runpath[i]);
+    for (let j = 0; j < entries.length; j++) {
+      places.push(new Place(trimSlashes(expandOrigin(entries[j], requester.origin)), LA_SER_RUNPATH));
+    }
+  }
+  places.push(new Place(config.defaultDirectory, LA_SER_DEFAULT));
+  return places;
+}
+
+/** A search path for one name, with its substitute ahead of the default directory, which comes last. */
+export function withSubstitute(places: Place[], name: string): Place[] {
+  const file = config.substituteFor(name);
+  if (file === null) return places;
+  const last = places.pop();
+  places.push(new Place(last.directory, last.flag, file));
+  places.push(last);
+  return places;
+}

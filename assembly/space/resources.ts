@@ -1,0 +1,24 @@
+// What an object has been given, and the giving back.
+
+import { objects, SharedObject } from "../model/object";
+import { Allocator } from "./allocator";
+import { processMemory } from "./memory";
+import { processTable } from "./table";
+
+export const tlsModules = new Allocator();
+tlsModules.give(1, i32.MAX_VALUE);
+
+export function releaseResources(object: SharedObject): void {
+  const slots = object.placement.slots.values();
+  for (let i = 0; i < slots.length; i++) processTable.remove(slots[i]);
+  if (object.placement.tableBase)
+    processTable.allocator.give(object.placement.tableBase, object.image.tableSize);
+  processMemory.releaseAll(object.placement.ranges);
+  processMemory.isolatedPages -= object.placement.isolatedPages;
+  objects.delete(object.id);
+}
+
+/** An id is free as soon as its object is unloaded: nothing that runs depends on it. */
+export function releaseTlsModule(object: SharedObject): void {
+  if (object.placement.tlsModule) tlsModules.give(object.placement.tlsModule, 1);
+}
