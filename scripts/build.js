@@ -1,4 +1,4 @@
-// Builds dist/. Name steps to run only those: protocol, core, tools, libraries, cxx, types, node, browser.
+// Builds dist/. Name some of the steps below to run only those.
 
 import { execFileSync } from "node:child_process";
 import { mkdirSync, rmSync } from "node:fs";
@@ -6,6 +6,7 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { bundleForBrowsers, bundleForNode } from "./bundle.js";
+import { writeLaunchers } from "./launchers.js";
 import { installCxx, installLibraries } from "./libraries.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
@@ -36,6 +37,7 @@ const steps = {
   cxx: installCxx,
   types: declareTypes,
   node: bundleForNode,
+  launchers: writeLaunchers,
   browser: bundleForBrowsers,
 };
 

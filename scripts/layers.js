@@ -6,7 +6,21 @@ import { dirname, join } from "node:path/posix";
 
 /** From the top. "." is the files that are in no folder and not named here: the entries. */
 const LAYERS = {
-  assembly: ["tools", ".", "entry", "load", "inspect", "threads", "symbols", "search", "space", "model", "format", "support", "host"],
+  assembly: [
+    "tools",
+    ".",
+    "entry",
+    "load",
+    "inspect",
+    "threads",
+    "symbols",
+    "search",
+    "space",
+    "model",
+    "format",
+    "support",
+    "host",
+  ],
   host: [
     "cli",
     "bundlers",

@@ -5,6 +5,7 @@ import { writeWhole } from "./guest/cache.js";
 import { buildCxx, isCxxBuilt } from "./guest/cxx.js";
 import { notice } from "./guest/notice.js";
 import { toolchainLibraries } from "./guest/packages.js";
+import { buildPosix } from "./guest/posix.js";
 import { buildThreads } from "./guest/threads.js";
 
 const LIBRARIES = "dist/lib";
@@ -17,6 +18,7 @@ export async function installLibraries() {
   if (!copied.has("libc.so")) throw new Error("@yowasp/clang holds no libc.so");
   install([...copied, ["NOTICE", notice([...copied.keys()].sort())]]);
   install(await buildThreads(copied.get("libc.so")));
+  install(await buildPosix());
   cpSync("guest/include", "dist/include", { recursive: true });
   if (isCxxBuilt()) return installCxx();
   for (const stale of ["libc++.so", "libc++.a"]) rmSync(join(LIBRARIES, stale), { force: true });

@@ -1,9 +1,11 @@
 import { statSync } from "node:fs";
+import { parse } from "node:path";
 import type { Command } from "commander";
 import type { LinkerOptions, WasiProvider } from "../api/options.js";
 import { CxxError, DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
-import { createLinker } from "../node.js";
+import { createLinker, type Linker, RTLD_DEFAULT } from "../node.js";
 import { badArgument } from "../support/checks.js";
+import { clangPath } from "../toolchain/files.js";
 import { FILES_ONLY } from "../wasi/provider.js";
 import { libraryPathOption, repeatable } from "./options.js";
 
@@ -12,6 +14,7 @@ interface RunOptions {
   env: string[];
   dir: string[];
   preload: string[];
+  inherit?: boolean;
   bindNow?: boolean;
   threads?: boolean;
   debug?: string;
@@ -31,6 +34,7 @@ export function addRun(program: Command): void {
     .addOption(libraryPathOption())
     .addOption(repeatable("--env <K=V>", "set a variable of the guest's; K alone passes on the host's"))
     .addOption(repeatable("--dir <HOST[::GUEST]>", "let the guest read and write a directory"))
+    .option("--inherit", "give the guest the host's files, current directory and environment")
     .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
     .option("--bind-now", "bind every call before the program starts")
     .option("--threads", "share the memory, so that the program can start threads")
@@ -45,6 +49,7 @@ export function addRun(program: Command): void {
 async function run(program: string, args: string[], options: RunOptions): Promise<number> {
   try {
     const linker = await createLinker(await linkerOptions(program, args, options));
+    if (options.inherit) enterCurrentDirectory(linker);
     return await linker.run();
   } catch (error) {
     if (error instanceof ExitError) return error.status;
@@ -52,6 +57,16 @@ async function run(program: string, args: string[], options: RunOptions): Promis
     process.stderr.write(`wasm-rtld: ${printable(known ? error.message : describeTrap(error))}\n`);
     return error instanceof FatalError ? KILLED + error.signal : known ? CANNOT_LOAD : TRAPPED;
   }
+}
+
+/** WASI has no current directory: libc keeps one, which starts as the root. */
+function enterCurrentDirectory(linker: Linker): void {
+  const chdir = linker.dlsym(RTLD_DEFAULT, "chdir", { parameters: ["string"], result: "i32" });
+  if (!chdir)
+    throw badArgument(
+      "--inherit: the program must export chdir; link it with -Wl,--export=chdir, or use --dir",
+    );
+  if (chdir(clangPath(process.cwd())) !== 0) throw badArgument(`--inherit: cannot enter ${process.cwd()}`);
 }
 
 /** The guest's own frames say where it trapped; the linker's would only be noise. */
@@ -71,8 +86,16 @@ async function linkerOptions(program: string, args: string[], options: RunOption
     const equals = entry.indexOf("=");
     return equals < 0 ? [entry, process.env[entry]] : [entry.slice(0, equals), entry.slice(equals + 1)];
   });
-  const env = { ...Object.fromEntries(variables), ...(debug === undefined ? {} : { LD_DEBUG: debug }) };
-  const wasi = options.dir.length > 0 ? await directories(options.dir) : undefined;
+  // What the host preloads is native code.
+  const inherited = options.inherit ? { ...process.env, LD_PRELOAD: undefined } : {};
+  const env = {
+    ...inherited,
+    ...Object.fromEntries(variables),
+    ...(debug === undefined ? {} : { LD_DEBUG: debug }),
+  };
+  const root = parse(process.cwd()).root;
+  const grants = [...(options.inherit ? [`${root}::${clangPath(root)}`] : []), ...options.dir];
+  const wasi = grants.length > 0 ? await directories(grants) : undefined;
   return { program, args: [program, ...args], env, libraryPath, preload, bindNow, threads, wasi };
 }
 

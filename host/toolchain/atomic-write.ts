@@ -2,7 +2,7 @@ import * as fs from "node:fs";
 import { dirname, isAbsolute, join, sep } from "node:path";
 
 /** Replaces a file in one step, so that a reader or a crash sees the old bytes or the new ones. */
-export function writeAtomically(path: string, bytes: Uint8Array, executable = false): void {
+export function writeAtomically(path: string, bytes: Uint8Array): void {
   const existing = fs.statSync(path, { throwIfNoEntry: false });
   // A rename would put a plain file in the place of /dev/null or a pipe.
   if (existing && !existing.isFile()) {
@@ -16,7 +16,7 @@ export function writeAtomically(path: string, bytes: Uint8Array, executable = fa
     fs.writeFileSync(temporary, bytes, {
       flag: "wx",
       flush: true,
-      mode: existing?.mode ?? (executable ? 0o777 : 0o666),
+      mode: existing?.mode,
     });
     // The umask may have cleared some of the old file's bits.
     if (existing) fs.chmodSync(temporary, existing.mode);

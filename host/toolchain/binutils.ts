@@ -33,6 +33,6 @@ async function strip(toolchain: Toolchain, words: Words): Promise<void> {
   for (const file of files) {
     const outcome = toolchain.tool([...command, clangPath(file), "-o", "-"]);
     await report({ ...outcome, stdout: Buffer.of() });
-    await writeOutput(outputs.at(-1) ?? file, outcome.stdout, true);
+    await writeOutput(outputs.at(-1) ?? file, outcome.stdout);
   }
 }

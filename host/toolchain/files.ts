@@ -25,10 +25,10 @@ export function readText(path: string, { lossy = false } = {}): string {
 }
 
 /** Writes a file that the user asked for. `-` is standard output. */
-export async function writeOutput(path: string, bytes: Uint8Array, executable = false): Promise<void> {
+export async function writeOutput(path: string, bytes: Uint8Array): Promise<void> {
   try {
     if (path === "-") await writeStandardOutput(bytes);
-    else writeAtomically(path, bytes, executable);
+    else writeAtomically(path, bytes);
   } catch (error) {
     throw new DlError("BAD_ARGUMENT", `cannot write ${path}: ${reasonOf(error)}`, { cause: error });
   }

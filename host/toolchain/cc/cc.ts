@@ -4,7 +4,7 @@ import { fileIdentity, readInput, writeOutput } from "../files.js";
 import { ToolFailure } from "../llvm/outcome.js";
 import { report, Toolchain } from "../llvm/toolchain.js";
 import { Scratch } from "../scratch.js";
-import { conclude } from "../terminal.js";
+import { conclude, print } from "../terminal.js";
 import { expandResponseFiles } from "../words.js";
 import { compile, defaultOutput } from "./compile.js";
 import { link } from "./link.js";
@@ -57,6 +57,7 @@ export function cc(name: "cc" | "c++", args: string[]): Promise<void> {
 async function drive(request: Request, scratch: Scratch): Promise<void> {
   if (request.has("--help", "-help", "-h")) return writeOutput("-", Buffer.from(USAGE));
   const toolchain = new Toolchain(request.has("-v"));
+  if (request.has("-print-sysroot", "--print-sysroot")) return print([toolchain.sysroot]);
   if (request.flags.some((flag) => QUERY.test(flag)) || (request.has("-v") && request.inputs.length === 0)) {
     return report(toolchain.clang(request.flags));
   }
@@ -67,8 +68,7 @@ async function drive(request: Request, scratch: Scratch): Promise<void> {
   check(request);
   const build = { request, toolchain, scratch };
   const objects = await compileAll(build);
-  if (request.stage === "link")
-    await writeOutput(request.output ?? "a.out", await link(build, objects), !request.relocatable);
+  if (request.stage === "link") await writeOutput(request.output ?? "a.out", await link(build, objects));
 }
 
 function check({ stage, sources, inputs, output }: Request): void {

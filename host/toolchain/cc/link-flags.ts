@@ -23,10 +23,18 @@ const FIXED_ADDRESS = [
   "--export-table",
   "--growable-table",
   "--export=__stack_pointer",
-  // The runtime linker uses these to share the program's heap, environment and exit handlers.
-  ...["environ", "exit", "__cxa_atexit", "fflush", "malloc", "free", "__data_end"].map(
-    (name) => `--export-if-defined=${name}`,
-  ),
+  // The runtime linker uses these to share the program's heap, environment, exit handlers and current directory.
+  ...[
+    "environ",
+    "exit",
+    "__cxa_atexit",
+    "fflush",
+    "malloc",
+    "free",
+    "__data_end",
+    "chdir",
+    "__wasilibc_cwd",
+  ].map((name) => `--export-if-defined=${name}`),
 ];
 
 const TLS = [

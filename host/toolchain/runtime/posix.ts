@@ -1,5 +1,6 @@
 // wasi-libc keeps setjmp, signals, `mmap`, `clock` and `getpid` behind flags. Unchanged sources pass none.
 import { join } from "node:path";
+import { packagePath } from "../../platform/node/package.js";
 
 const EMULATED = ["getpid", "mman", "process-clocks", "signal"];
 
@@ -22,8 +23,10 @@ export function posixFlags({ emscripten, setjmp }: Target): string[] {
 /** Paths of the libraries that follow all others. The output needs only those that it uses. */
 export function optionalLibraries(target: Target & { standalone: boolean }, sysroot: string): string[] {
   if (!target.libc || target.has("-nodefaultlibs", "-nolibc")) return [];
+  const extension = target.standalone ? "a" : "so";
   const names = ["setjmp", ...EMULATED.map((name) => `wasi-emulated-${name}`)];
-  return names.map((name) =>
-    join(sysroot, "lib/wasm32-wasip1", `lib${name}.${target.standalone ? "a" : "so"}`),
-  );
+  return [
+    ...names.map((name) => join(sysroot, "lib/wasm32-wasip1", `lib${name}.${extension}`)),
+    packagePath(`dist/lib/libwasi-posix.${extension}`),
+  ];
 }

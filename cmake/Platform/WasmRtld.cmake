@@ -1,0 +1,37 @@
+# CMake's own platform for WASI has no shared libraries. Ours are named and linked as on Linux.
+set(WASI 1)
+set(UNIX 1)
+set(WASM_RTLD 1)
+set_property(GLOBAL PROPERTY TARGET_SUPPORTS_SHARED_LIBS TRUE)
+
+set(CMAKE_DL_LIBS "")
+set(CMAKE_SHARED_LIBRARY_SONAME_C_FLAG "-Wl,-soname,")
+set(CMAKE_SHARED_LIBRARY_RUNTIME_C_FLAG "-Wl,-rpath,")
+set(CMAKE_SHARED_LIBRARY_RUNTIME_C_FLAG_SEP ":")
+set(CMAKE_PLATFORM_USES_PATH_WHEN_NO_SONAME 1)
+set(CMAKE_LINK_LIBRARY_USING_WHOLE_ARCHIVE "LINKER:--whole-archive" "<LINK_ITEM>" "LINKER:--no-whole-archive")
+set(CMAKE_LINK_LIBRARY_USING_WHOLE_ARCHIVE_SUPPORTED TRUE)
+set(CMAKE_LINK_GROUP_USING_RESCAN "LINKER:--start-group" "LINKER:--end-group")
+set(CMAKE_LINK_GROUP_USING_RESCAN_SUPPORTED TRUE)
+
+# CMake can change a runpath at installation only in ELF. With Makefiles it links again; with Ninja it
+# refuses. There, each object gets the runpath for its installation at once, and the relative ways to its libraries.
+if(NOT CMAKE_GENERATOR MATCHES "Makefiles" AND NOT DEFINED CMAKE_BUILD_WITH_INSTALL_RPATH)
+  set(CMAKE_BUILD_WITH_INSTALL_RPATH ON)
+  foreach(_wasm_rtld_language C CXX)
+    set(CMAKE_${_wasm_rtld_language}_STANDARD_LIBRARIES_INIT "-Wl,--rpath-inputs")
+  endforeach()
+endif()
+
+# The machine's own headers and libraries are of no use, so none of its directories is searched for them.
+set(CMAKE_SYSTEM_PREFIX_PATH "")
+if(CMAKE_INSTALL_PREFIX AND NOT CMAKE_INSTALL_PREFIX MATCHES "^/usr(/local)?/?$")
+  list(APPEND CMAKE_SYSTEM_PREFIX_PATH "${CMAKE_INSTALL_PREFIX}")
+endif()
+execute_process(COMMAND "${CMAKE_C_COMPILER}" -print-sysroot
+  OUTPUT_VARIABLE _wasm_rtld_sysroot OUTPUT_STRIP_TRAILING_WHITESPACE)
+set(CMAKE_SYSTEM_INCLUDE_PATH "${_wasm_rtld_sysroot}/include/wasm32-wasip1")
+set(CMAKE_SYSTEM_LIBRARY_PATH "${_wasm_rtld_sysroot}/lib/wasm32-wasip1")
+list(APPEND CMAKE_PLATFORM_IMPLICIT_LINK_DIRECTORIES ${CMAKE_SYSTEM_LIBRARY_PATH})
+
+include("${CMAKE_CURRENT_LIST_DIR}/../add-test.cmake")
