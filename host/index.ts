@@ -12,6 +12,7 @@ export type {
   Mapping,
   SearchPath,
 } from "./api/dlinfo.js";
+export type { Frame } from "./api/frame.js";
 export type { Handle, HandleLike } from "./api/handle.js";
 export type {
   Limits,
@@ -26,13 +27,16 @@ export type {
 } from "./api/options.js";
 export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "./errors.js";
 export { hostFunction } from "./ffi/host-imports.js";
+export { sizeOf } from "./ffi/layout.js";
 export type {
   Bound,
   Callback,
   FunctionOf,
+  Input,
+  Output,
   ResultType,
   Signature,
   Signatures,
   ValueType,
-} from "./ffi/signature.js";
+} from "./ffi/types.js";
 export type { Linker, RemoteBound, RemoteLinker, Usage } from "./linker/interface.js";

@@ -45,4 +45,18 @@ program
   .option("--soname <name>", "set the name that the object answers to once it is loaded")
   .action((file, options) => conclude("edit", async () => (await import("./edit.js")).edit(file, options)));
 
+program
+  .command("bindgen")
+  .description("turn a C header into a module of signatures, types and constants")
+  .argument("<header>")
+  .requiredOption("-o, --output <file>", "write this .ts or .js file")
+  .addOption(repeatable("-I, --include-directory <dir>", "search this directory for headers"))
+  .addOption(repeatable("-D, --define <macro[=value]>", "define a macro"))
+  .option("--library <lib>", "list only the functions that this object defines")
+  .action((header, options) =>
+    conclude("bindgen", async () =>
+      (await import("../toolchain/bindgen/bindgen.js")).bindgen(header, options),
+    ),
+  );
+
 await program.parseAsync();

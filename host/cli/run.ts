@@ -8,6 +8,7 @@ import { badArgument } from "../support/checks.js";
 import { clangPath } from "../toolchain/files.js";
 import { FILES_ONLY } from "../wasi/provider.js";
 import { libraryPathOption, repeatable } from "./options.js";
+import { describeFrames, MOST_FRAMES } from "./trap.js";
 
 interface RunOptions {
   libraryPath: string[];
@@ -47,14 +48,18 @@ export function addRun(program: Command): void {
 }
 
 async function run(program: string, args: string[], options: RunOptions): Promise<number> {
+  Error.stackTraceLimit = MOST_FRAMES;
+  let linker: Linker | undefined;
   try {
-    const linker = await createLinker(await linkerOptions(program, args, options));
+    linker = await createLinker(await linkerOptions(program, args, options));
     if (options.inherit) enterCurrentDirectory(linker);
     return await linker.run();
   } catch (error) {
     if (error instanceof ExitError) return error.status;
+    const kind = error instanceof CxxError ? "uncaught exception" : "trap";
     const known = error instanceof DlError || error instanceof FatalError;
-    process.stderr.write(`wasm-rtld: ${printable(known ? error.message : describeTrap(error))}\n`);
+    process.stderr.write(`wasm-rtld: ${printable(known ? error.message : `${kind}: ${messageOf(error)}`)}\n`);
+    process.stderr.write(await describeFrames(error, linker));
     return error instanceof FatalError ? KILLED + error.signal : known ? CANNOT_LOAD : TRAPPED;
   }
 }
@@ -67,17 +72,6 @@ function enterCurrentDirectory(linker: Linker): void {
       "--inherit: the program must export chdir; link it with -Wl,--export=chdir, or use --dir",
     );
   if (chdir(clangPath(process.cwd())) !== 0) throw badArgument(`--inherit: cannot enter ${process.cwd()}`);
-}
-
-/** The guest's own frames say where it trapped; the linker's would only be noise. */
-function describeTrap(error: unknown): string {
-  const frames = String(Object(error).stack)
-    .split("\n")
-    .filter((line) => line.includes("wasm-function["));
-  return [
-    `${error instanceof CxxError ? "uncaught exception" : "trap"}: ${messageOf(error)}`,
-    ...frames,
-  ].join("\n");
 }
 
 async function linkerOptions(program: string, args: string[], options: RunOptions): Promise<LinkerOptions> {

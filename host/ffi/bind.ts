@@ -1,14 +1,16 @@
+import { RTLD_DEFAULT } from "../../abi/constants.js";
 import { HOST_CALLER } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
-import type { Heap } from "../runtime/heap.js";
+import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { Script } from "../runtime/script.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expectText } from "../support/checks.js";
 import type { Steps } from "../support/steps.js";
-import { heapFor } from "./heap.js";
-import { fromWasm, Loan } from "./marshal.js";
-import { type Signature, type Signatures, spell, wasmTypeOf } from "./signature.js";
+import { typedFunction } from "./call.js";
+import { heapFor, ownFunction } from "./heap.js";
+import { prototypeOf } from "./layout.js";
+import type { Signature, Signatures } from "./types.js";
 
 interface Found {
   object: number;
@@ -17,28 +19,27 @@ interface Found {
   type: string | null;
 }
 
-/** A function that has been found, and all that a call of it needs. */
-interface Binding {
+interface Search {
   thread: Thread;
-  name: string;
-  signature: Signature;
-  target: WasmFunction;
-  owner: Pick<Instance, "live" | "path">;
-  heap: Heap;
+  caller: number;
+  handle: number;
+  canWait: boolean;
 }
 
-/** A typed function, or the error that says why there is none. */
-export function* bindOne(
-  thread: Thread,
-  handle: number,
+interface Definition {
+  target: WasmFunction;
+  instance: Instance | null;
+  owner: Pick<Instance, "live" | "path">;
+}
+
+function* find(
+  { thread, caller, handle, canWait }: Search,
   name: string,
-  signature: Signature,
-  canWait: boolean,
-): Steps<WasmFunction | DlError> {
+  wanted: string,
+): Steps<Definition | DlError> {
   const { core } = thread;
-  const wanted = wasmTypeOf(signature, expectText(name, "a symbol's name"));
   const answer = yield* thread.lookups.ask<Found & { script: Script }>(canWait, (exports, mayLoad) => {
-    const symbol = exports.lookUp(thread.id, HOST_CALLER, handle, core.string(name), mayLoad);
+    const symbol = exports.lookUp(thread.id, caller, handle, core.string(name), mayLoad);
     if (symbol < 0) return symbol;
     return {
       ...core.json<Found>(exports.describeSymbol(thread.id, symbol)),
@@ -55,10 +56,51 @@ export function* bindOne(
     );
   }
   const instance = thread.instances.byId.get(object) ?? null;
-  const heap = heapFor(thread, instance, signature, name);
-  const target = thread.supplier.take({ script, importer: null }) as WasmFunction;
-  const binding = { thread, name, signature, target, owner: instance ?? { live: true, path }, heap };
-  return signature.async ? (...args) => callAsync(binding, args) : (direct(binding) ?? checked(binding));
+  return {
+    target: thread.supplier.take({ script, importer: null }) as WasmFunction,
+    instance,
+    owner: instance ?? { live: true, path },
+  };
+}
+
+/** The function that frees a result: the definer's own, or else the one that a call in the definer would reach. */
+function* findFree(
+  search: Search,
+  definer: Instance | null,
+  name: string,
+  of: string,
+): Steps<(address: number) => void> {
+  const { thread } = search;
+  const own = definer && ownFunction(thread, definer, expectText(name, `${of}: free`), ["i>", "i>i"]);
+  if (own) return own;
+  // Another object's function would free the address in another memory.
+  if (definer?.space)
+    throw new DlError("UNRESOLVED", `${of}: free: ${definer.path} exports no function ${name}(address)`);
+  const found = yield* find(
+    { ...search, caller: definer?.id ?? HOST_CALLER, handle: RTLD_DEFAULT },
+    name,
+    "i>",
+  );
+  if (found instanceof DlError) throw new DlError(found.code, `${of}: free: ${found.message}`);
+  return (address) => found.owner.live && thread.calls.call(found.target, [address]);
+}
+
+/** A typed function, or the error that says why there is none. */
+export function* bindOne(
+  thread: Thread,
+  handle: number,
+  name: string,
+  signature: Signature,
+  canWait: boolean,
+): Steps<WasmFunction | DlError> {
+  const prototype = prototypeOf(signature, expectText(name, "a symbol's name"));
+  const search = { thread, caller: HOST_CALLER, handle, canWait };
+  const found = yield* find(search, name, prototype.type);
+  if (found instanceof DlError) return found;
+  const { target, instance, owner } = found;
+  const heap = heapFor(thread, instance, prototype);
+  const free = signature.free === undefined ? null : yield* findFree(search, instance, signature.free, name);
+  return typedFunction({ thread, prototype, target, owner, heap, free });
 }
 
 /** Throws once, naming every function that is missing or mismatched. */
@@ -84,66 +126,4 @@ export function* bindAll(
   if (problems.length === 0) return Object.fromEntries(bound);
   const { code } = problems.find((problem) => problem.code !== "MISMATCH") ?? problems[0];
   throw new DlError(code, ["cannot bind:", ...problems.map((problem) => problem.message)].join("\n  "));
-}
-
-/** The thread is busy from before the check, so the object cannot be reclaimed between that and the call. */
-function begin({ thread, name, owner }: Binding): void {
-  thread.follower.refresh();
-  if (owner.live) return;
-  const error = new DlError("BAD_HANDLE", `${name} cannot be called: ${owner.path} has been unloaded`);
-  thread.status.error = error.message;
-  throw error;
-}
-
-function checked(binding: Binding): WasmFunction {
-  const { thread, signature, target, heap } = binding;
-  const call = (...args: unknown[]) => {
-    const loan = new Loan(heap);
-    try {
-      begin(binding);
-      const result = target(...loan.toArguments(signature.parameters, args));
-      loan.copyBack();
-      return fromWasm(signature.result, result, heap);
-    } finally {
-      loan.release();
-    }
-  };
-  return (...args) => thread.calls.call(call, args);
-}
-
-async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
-  const { thread, signature, target, heap } = binding;
-  const loan = new Loan(heap);
-  thread.status.peers.setBusy(1);
-  try {
-    begin(binding);
-    const result = await thread.calls.callAsync(target, loan.toArguments(signature.parameters, args));
-    loan.copyBack();
-    return fromWasm(signature.result, result, heap);
-  } finally {
-    loan.release();
-    thread.status.peers.setBusy(-1);
-  }
-}
-
-const PLAIN = ["i32", "u32", "f32", "f64"];
-
-/** A numeric function needs no conversion, so while nothing is in the way it is called as it is. */
-function direct(binding: Binding): WasmFunction | null {
-  const { thread, signature, target, owner } = binding;
-  const { parameters, result } = signature;
-  const unsigned = result === "u32" || result === "pointer";
-  const plainResult = unsigned || result === "void" || PLAIN.includes(result);
-  if (!plainResult || parameters.length > 6 || !parameters.every((type) => PLAIN.includes(type))) return null;
-  const { calls, status } = thread;
-  const slow = checked(binding);
-  return (a, b, c, d, e, f) => {
-    if (status.checks !== 0 || !owner.live) return slow(a, b, c, d, e, f);
-    try {
-      const value = target(a, b, c, d, e, f);
-      return unsigned ? (value as number) >>> 0 : value;
-    } catch (error) {
-      throw calls.recover(error);
-    }
-  };
 }

@@ -1,20 +1,38 @@
-import type { WasmFunction } from "../runtime/instance.js";
-import type { Thread } from "../runtime/thread.js";
-import { expect } from "../support/checks.js";
-import { disposable } from "../support/disposal.js";
-import { processHeap } from "./heap.js";
-import { implement } from "./marshal.js";
-import { type Callback, type Signature, wasmTypeOf } from "./signature.js";
+// Function pointers, in both directions.
 
-export function createCallback(thread: Thread, signature: Signature, target: WasmFunction): Callback {
-  const { core, services } = thread;
-  const type = wasmTypeOf(signature, "a callback");
+import type { WasmFunction } from "../runtime/instance.js";
+import type { Space } from "../runtime/space.js";
+import type { Thread } from "../runtime/thread.js";
+import { badArgument, expect } from "../support/checks.js";
+import { disposable } from "../support/disposal.js";
+import { typedFunction } from "./call.js";
+import { implement } from "./implement.js";
+import type { Prototype } from "./layout.js";
+import type { CallHeap } from "./load.js";
+import type { Callback } from "./types.js";
+
+export function createCallback(
+  thread: Thread,
+  prototype: Prototype,
+  target: WasmFunction & { waiting?: WasmFunction },
+): Callback {
+  const { core, calls, services } = thread;
+  const { type, signature } = prototype;
   expect(typeof target === "function" && !signature.async, "a callback", "a function that is not async");
   // Fails here, before there is a slot to fill, where the platform forbids compiling.
   thread.glue.wrap(type, target);
-  const { call, release } = implement(signature, target, processHeap(thread));
+  const { waiting } = target;
+  let suspends = false;
+  const either: WasmFunction = (...args) => (suspends && waiting ? waiting : target)(...args);
+  const { call, release } = implement(prototype, either, processHeap(thread));
+  const suspending =
+    waiting &&
+    calls.waitingCallout(type, (canWait, ...args: unknown[]) => {
+      suspends = canWait;
+      return call(...args);
+    });
   const address = core.enter((exports) => core.check(exports.addCallback(core.string(type))));
-  services.callbacks.set(address, call);
+  services.callbacks.set(address, Object.assign(call, { suspending }));
   thread.follower.refresh();
   const dispose = () => {
     if (services.callbacks.get(address) !== call || thread.status.fatal) return;
@@ -24,4 +42,32 @@ export function createCallback(thread: Thread, signature: Signature, target: Was
     thread.follower.refresh();
   };
   return { address, dispose, ...disposable(dispose) };
+}
+
+/** Like C, this calls whatever the slot holds at the time. */
+export function functionAt(thread: Thread, prototype: Prototype, address: number): WasmFunction {
+  const target: WasmFunction = (...args) => thread.instances.functionAt(address)(...args);
+  const owner = { live: true, path: "" };
+  const call = typedFunction({ thread, prototype, target, owner, heap: processHeap(thread), free: null });
+  return Object.assign(call, { address });
+}
+
+export function readCString(space: Space, address: number): string {
+  const text = space.cString(address);
+  if (text === null)
+    throw badArgument(`the string at 0x${(address >>> 0).toString(16)} leads outside memory`);
+  return text;
+}
+
+export function processHeap(thread: Thread): CallHeap {
+  return {
+    space: thread.space,
+    scratch: thread.calls.scratch,
+    allocate: (size) => thread.core.allocate(size),
+    release: (address) => void (thread.status.fatal || thread.core.release(address)),
+    putString: null,
+    getString: (address) => readCString(thread.space, address),
+    putFunction: (prototype, target) => createCallback(thread, prototype, target),
+    getFunction: (prototype, address) => functionAt(thread, prototype, address),
+  };
 }

@@ -1,75 +1,95 @@
+// Chooses the memory and the allocator for the calls to or from an object.
+
 import { DlError } from "../errors.js";
-import type { Heap } from "../runtime/heap.js";
 import type { Instance } from "../runtime/instance.js";
-import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
-import { badArgument } from "../support/checks.js";
-import { type ResultType, type Signature, usesMemory } from "./signature.js";
+import { processHeap, readCString } from "./callback.js";
+import { hasKind, Kind, kindsOf, type Layout, type Prototype } from "./layout.js";
+import type { CallHeap } from "./load.js";
 
-const encoder = new TextEncoder();
+type OwnFunction = (...args: number[]) => number;
 
-export function readCString(space: Space, address: number): string {
-  const text = space.cString(address);
-  if (text === null)
-    throw badArgument(`the string at 0x${(address >>> 0).toString(16)} leads outside memory`);
-  return text;
-}
+/** Rust's allocators are also told the size and the alignment. Wasm drops what a function does not take. */
+const MALLOC_TYPES = ["i>i", "ii>i"];
+const FREE_TYPES = ["i>", "ii>", "iii>"];
+const ALIGNMENT = 8;
 
-function cHeap(space: Space, allocate: Heap["allocate"], release: Heap["release"]): Heap {
-  return {
-    space,
-    allocate,
-    release,
-    putString(text) {
-      const bytes = encoder.encode(`${text}\0`);
-      const address = allocate(bytes.length);
-      space.bytes(address, bytes.length).set(bytes);
-      return address;
-    },
-    getString: (address) => readCString(space, address),
-  };
-}
-
-export function processHeap(thread: Thread): Heap {
-  return cHeap(
-    thread.space,
-    (size) => thread.core.allocate(size),
-    (address) => thread.core.release(address),
-  );
+/** An export of the object itself that has one of these types. Once the object has gone, it does nothing. */
+export function ownFunction(
+  thread: Thread,
+  instance: Instance,
+  name: string,
+  types: string[],
+): OwnFunction | null {
+  const { core, calls } = thread;
+  const ordinal = Math.max(...types.map((type) => core.ordinalOf(instance.id, type, name) ?? -1));
+  if (ordinal < 0) return null;
+  return (...args) =>
+    instance.live && !thread.status.fatal ? Number(calls.call(instance.function(ordinal), args)) >>> 0 : 0;
 }
 
 /**
- * The heap for calls to or from an instance. Throws if an address in the signature would be misread.
- * `outputs` are the types of what comes out of wasm, where a buffer is no more than its address.
+ * Throws if an address in the signature would be misread. `outputs` are the types of what comes
+ * out of wasm, where a buffer is no more than its address.
  */
 export function heapFor(
   thread: Thread,
   instance: Instance | null,
-  signature: Signature,
-  name: string,
-  outputs: readonly ResultType[] = [signature.result],
-): Heap {
-  if (!instance?.space || !usesMemory(signature, "pointer", "string", "buffer")) return processHeap(thread);
+  prototype: Prototype,
+  outputs: (Layout | null)[] = [prototype.result],
+): CallHeap {
+  const { name, parameters, result, slots, signature } = prototype;
+  const heap = processHeap(thread);
+  const all = [...parameters, result];
+  const inMemory = (layout: Layout | null) =>
+    layout && (layout.indirect || kindsOf(layout) % (1 << Kind.Struct) >= 1 << Kind.Pointer);
+  if (!instance || !(instance.space || signature.allocator) || !(slots || all.some(inMemory))) return heap;
+
   const refuse = (fix: string) =>
     new DlError("UNSUPPORTED", `${name}: ${instance.path} has a memory of its own, so ${fix}`);
-  if (usesMemory(signature, "pointer") || outputs.includes("buffer"))
-    throw refuse("an address would lead into the wrong one: use string or u32, or pass it a buffer to fill");
-  const heap =
-    thread.provided().heapOf(instance, instance.space) ?? mallocHeap(thread, instance, instance.space);
-  if (heap) return heap;
-  throw refuse("strings and buffers need it to export malloc and free, or to be built with --exportRuntime");
+  const { space } = instance;
+  if (space) {
+    if (hasKind(prototype.kinds, Kind.Function))
+      throw refuse("it cannot call a function pointer of the process");
+    if (
+      hasKind(prototype.kinds, Kind.Pointer) ||
+      outputs.some((each) => each && hasKind(kindsOf(each), Kind.Buffer))
+    )
+      throw refuse(
+        "an address would lead into the wrong one: use string or u32, or pass it a buffer to fill",
+      );
+    Object.assign(heap, { space, getString: (address: number) => readCString(space, address) });
+  }
+  const own =
+    (space && !signature.allocator && thread.provided().heapOf(instance, space)) ||
+    cHeap(thread, instance, prototype);
+  if (own) return { ...heap, scratch: null, ...own };
+  throw refuse(
+    "this signature needs its allocator. In C, export malloc and free; in AssemblyScript, build with " +
+      '--exportRuntime; in Rust, export two functions that wrap std::alloc, and name them in the signature: allocator: { malloc: "alloc", free: "dealloc" }',
+  );
 }
 
-function mallocHeap({ core, calls }: Thread, instance: Instance, space: Space): Heap | null {
-  const malloc = core.ordinalOf(instance.id, "i>i", "malloc");
-  const free = core.ordinalOf(instance.id, "i>", "free");
-  const call = (ordinal: number, argument: number) =>
-    Number(calls.call(instance.function(ordinal), [argument])) >>> 0;
-  if (malloc === null || free === null) return null;
-  const allocate = (size: number) => {
-    const address = call(malloc, size || 1);
-    if (!address) throw new DlError("LIMIT", `the malloc of ${instance.path} has no room for ${size} bytes`);
-    return address;
+function cHeap(thread: Thread, instance: Instance, { name, signature }: Prototype): Partial<CallHeap> | null {
+  const { allocator } = signature;
+  const find = (role: "malloc" | "free", types: string[], wanted: string) => {
+    const found = ownFunction(thread, instance, allocator?.[role] ?? role, allocator ? types : [types[0]]);
+    if (found || !allocator) return found;
+    throw new DlError(
+      "UNRESOLVED",
+      `${name}: allocator: ${instance.path} exports no function ${allocator[role]}${wanted}`,
+    );
   };
-  return cHeap(space, allocate, (address) => instance.live && call(free, address));
+  const malloc = find("malloc", MALLOC_TYPES, "(size[, alignment]) that gives an address");
+  const free = find("free", FREE_TYPES, "(address[, size[, alignment]]) that gives nothing");
+  if (!malloc || !free) return null;
+  return {
+    allocate(size) {
+      const address = malloc(size || 1, ALIGNMENT);
+      if (!address)
+        throw new DlError("LIMIT", `the malloc of ${instance.path} has no room for ${size} bytes`);
+      return address;
+    },
+    release: (address, size) => free(address, size || 1, ALIGNMENT),
+  };
 }

@@ -1,10 +1,12 @@
 import { DlError } from "../errors.js";
+import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
 import { expect } from "../support/checks.js";
 import { heapFor } from "./heap.js";
-import { implement } from "./marshal.js";
-import { type Implementation, type Signature, spell, wasmTypeOf } from "./signature.js";
+import { type Implemented, implement } from "./implement.js";
+import { type Prototype, prototypeOf } from "./layout.js";
+import type { Implementation, Signature } from "./types.js";
 
 /** An entry of `imports`, with what `hostFunction` or a worker has attached to it. */
 export interface HostFunction extends WasmFunction {
@@ -16,12 +18,16 @@ export interface HostFunction extends WasmFunction {
 /**
  * Gives a function of `imports` a signature, so that it takes and returns strings and the like,
  * and its wasm type is checked. In a sandbox, this is the only way to be passed a string.
+ *
+ * @example
+ * const log = hostFunction({ parameters: ["string"], result: "void" }, console.log);
+ * const linker = await createLinker({ imports: { env: { log } } });
  */
 export function hostFunction<const S extends Signature>(
   signature: S,
   target: Implementation<S>,
 ): (...args: never[]) => unknown {
-  wasmTypeOf(signature, "a host function");
+  prototypeOf(signature, "a host function");
   expect(typeof target === "function", "hostFunction's second argument", "a function");
   return Object.assign((...args: unknown[]) => (target as WasmFunction)(...args), { signature });
 }
@@ -32,6 +38,8 @@ export class HostImports {
   readonly valueNames: string[] = [];
   readonly #functions: [name: string, target: HostFunction][] = [];
   readonly #values: [name: string, value: unknown][] = [];
+  /** What serves the callers that are no importers: the host, and whoever calls through a slot. */
+  readonly #shared = new Map<WasmFunction, Implemented>();
 
   constructor(private readonly thread: Thread) {
     for (const [module, entries] of Object.entries(thread.services.imports)) {
@@ -47,7 +55,9 @@ export class HostImports {
 
   /** The type of a plain function is a guess, which counts only if it has an address and no importer. */
   #addFunction(name: string, target: HostFunction): void {
-    const type = target.signature ? wasmTypeOf(target.signature, name) : `?${"i".repeat(target.length)}>i`;
+    const type = target.signature
+      ? prototypeOf(target.signature, name).type
+      : `?${"i".repeat(target.length)}>i`;
     this.functionNames.push(`${type} ${name}`);
     this.#functions.push([name, target]);
   }
@@ -63,26 +73,32 @@ export class HostImports {
       : value;
   }
 
+  #implement(prototype: Prototype, target: WasmFunction, importer: Instance | null): Implemented {
+    const known = !importer && this.#shared.get(target);
+    const made =
+      known || implement(prototype, target, heapFor(this.thread, importer, prototype, prototype.parameters));
+    if (importer) importer.cleanUps.push(made.release);
+    else this.#shared.set(target, made);
+    return made;
+  }
+
   #callable(name: string, target: HostFunction, type: string, importer: Instance | null): unknown {
     const { thread } = this;
     const { signature, waiting } = target;
-    const own = signature ? wasmTypeOf(signature, name) : type;
+    const prototype = signature && prototypeOf(signature, name);
+    const own = prototype?.type ?? type;
     if (own !== type)
       throw new DlError(
         "MISMATCH",
         `it expects ${name} to be ${spell(type)}, but the host's is ${spell(own)}`,
       );
     const convert = (raw: WasmFunction): WasmFunction => {
-      if (!signature) return raw;
+      if (!prototype) return raw;
       // Made at the first call, when an isolated importer's own allocator is there to be asked.
-      let call: WasmFunction | undefined;
+      let made: Implemented | undefined;
       return (...args) => {
-        call ??= implement(
-          signature,
-          raw,
-          heapFor(thread, importer, signature, name, signature.parameters),
-        ).call;
-        return call(...args);
+        made ??= this.#implement(prototype, raw, importer);
+        return made.call(...args);
       };
     };
     const now = convert(target);

@@ -5,6 +5,7 @@ import type {
   DlinfoRequest,
   DlinfoResults,
 } from "../api/dlinfo.js";
+import type { Frame } from "../api/frame.js";
 import type { Handle, HandleLike } from "../api/handle.js";
 import type { LoadOptions, Location, ObjectFile } from "../api/options.js";
 import type {
@@ -14,9 +15,12 @@ import type {
   FunctionOf,
   IfOptional,
   Implementation,
+  Input,
+  Output,
   Signature,
   Signatures,
-} from "../ffi/signature.js";
+  ValueType,
+} from "../ffi/types.js";
 
 /** What the linker has handed out. */
 export interface Usage {
@@ -40,6 +44,11 @@ interface Loader {
   prefetch(target: Location | HandleLike, options?: LoadOptions): Promise<void>;
   /** Runs the program and gives its exit status. */
   run(): Promise<number>;
+  /**
+   * Where in the guest's source an error was thrown, innermost call first.
+   * @example for (const { file, line } of await linker.backtrace(error)) console.error(`${file}:${line}`);
+   */
+  backtrace(error: unknown): Promise<Frame[]>;
 }
 
 /** One wasm process. Disposing of it runs the destructors that are left and ends its threads. */
@@ -65,7 +74,31 @@ export interface Linker extends Loader, Disposable {
 
   readonly memory: WebAssembly.Memory;
   readonly table: WebAssembly.Table;
+  /**
+   * The UTF-8 text at an address, up to its NUL.
+   * @example linker.readString(linker.read(argv, "pointer"));
+   */
   readString(address: number): string;
+  /**
+   * A copy of the value at an address.
+   * @example const { x, y } = linker.read(address, { struct: { x: "f64", y: "f64" } });
+   */
+  read<const T extends ValueType>(address: number, type: T): Output<T>;
+  /**
+   * Stores a value, or nothing if any of it is refused. A pointer of any kind is given as an address.
+   * @example linker.write(address, { array: "i16", length: 2 }, [1, 2]);
+   */
+  write<const T extends ValueType>(address: number, type: T, value: Input<T, "stored">): void;
+  /**
+   * A copy of some bytes of memory.
+   * @example const header = linker.readBytes(address, 16);
+   */
+  readBytes(address: number, size: number): Uint8Array;
+  /**
+   * Copies bytes into memory.
+   * @example linker.writeBytes(linker.malloc(bytes.length), bytes);
+   */
+  writeBytes(address: number, bytes: ArrayBufferView | ArrayBuffer): void;
   /** Uses the process's libc if it has one, so that guest code may `free` the block. */
   malloc(size: number): number;
   free(address: number): void;
@@ -103,6 +136,25 @@ export interface RemoteLinker extends Loader, AsyncDisposable, Disposable {
   dladdr(address: number): Promise<AddressInfo | null>;
   dlclose(handle: HandleLike): Promise<void>;
   dlerror(): Promise<string | null>;
+  /**
+   * A function pointer for guest code to call. The function runs on this thread, and may give a promise.
+   * @example using twice = await box.callback({ parameters: ["i32"], result: "i32" }, (x) => 2 * x);
+   */
+  callback<const S extends Signature>(signature: S, target: Implementation<S, "remote">): Promise<Callback>;
+  /** @example await box.readString(await box.read(argv, "pointer")); */
+  readString(address: number): Promise<string>;
+  /** @example const count = await box.read(address, "i32"); */
+  read<const T extends ValueType>(address: number, type: T): Promise<Output<T, "remote">>;
+  /** @example await box.write(address, "i32", 7); */
+  write<const T extends ValueType>(address: number, type: T, value: Input<T, "stored">): Promise<void>;
+  /** @example const header = await box.readBytes(address, 16); */
+  readBytes(address: number, size: number): Promise<Uint8Array>;
+  /** @example await box.writeBytes(await box.malloc(bytes.length), bytes); */
+  writeBytes(address: number, bytes: ArrayBufferView | ArrayBuffer): Promise<void>;
+  /** @example const address = await box.malloc(sizeOf(type)); */
+  malloc(size: number): Promise<number>;
+  /** @example await box.free(address); */
+  free(address: number): Promise<void>;
   usage(): Promise<Usage>;
   setFile(path: Location, file: ObjectFile | null): Promise<void>;
   readFile(path: string): Promise<Uint8Array | null>;

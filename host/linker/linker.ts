@@ -1,18 +1,21 @@
 import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
 import { reviveAnswer } from "../api/dlinfo.js";
+import { stackOf } from "../api/frame.js";
 import { Handles } from "../api/handle.js";
 import type { LinkerOptions, LoadOptions, Location } from "../api/options.js";
 import { loadOptionsOf, locationText, settingsOf } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import { createCallback } from "../ffi/callback.js";
-import { readCString } from "../ffi/heap.js";
+import { prototypeOf } from "../ffi/layout.js";
 import { GuestAllocator } from "../ffi/malloc.js";
-import type { Signature } from "../ffi/signature.js";
+import { Memory } from "../ffi/memory.js";
+import type { Signature } from "../ffi/types.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { servicesOf } from "../runtime/services.js";
-import { badArgument, expectInteger } from "../support/checks.js";
+import { badArgument } from "../support/checks.js";
 import { disposable } from "../support/disposal.js";
+import { BACKTRACE, backtraceOf } from "./backtrace.js";
 import type { Linker } from "./interface.js";
 import { Operations } from "./operations.js";
 import { createProcess, startUp } from "./start.js";
@@ -25,7 +28,11 @@ export async function createLinkerOn(
 ): Promise<Linker> {
   const settings = settingsOf(options, platform);
   const started = await createProcess(platform, settings, servicesOf(options, platform), options, threading);
-  await startUp(started.thread, options);
+  await startUp(started.thread, options).catch((error) => {
+    const stack = stackOf(error);
+    if (stack) Reflect.defineProperty(error, BACKTRACE, { value: () => backtraceOf(started.thread, stack) });
+    throw error;
+  });
   return linkerOf(started);
 }
 
@@ -34,6 +41,7 @@ function linkerOf(started: Started): Linker {
   const { thread, team } = started;
   const operations = new Operations(started);
   const allocator = new GuestAllocator(thread);
+  const memory = new Memory(thread);
   const handles = new Handles((value) => operations.isOpen(value) && dlclose(value));
   const guarded =
     <A extends unknown[], R>(work: (...args: A) => R) =>
@@ -76,7 +84,9 @@ function linkerOf(started: Started): Linker {
     dladdr: guarded((address) => operations.describe(address)),
     dlclose,
     dlerror: () => operations.takeError(),
-    callback: guarded((signature, target) => createCallback(thread, signature, target as WasmFunction)),
+    callback: guarded((signature, target) =>
+      createCallback(thread, prototypeOf(signature, "a callback"), target as WasmFunction),
+    ),
     run: async () => operations.guard(() => operations.run()),
 
     memory: thread.space.memory,
@@ -84,7 +94,12 @@ function linkerOf(started: Started): Linker {
       if (!thread.status.fatal) thread.follower.refresh();
       return thread.instances.table;
     },
-    readString: (address) => readCString(thread.space, expectInteger(address, "the address")),
+    readString: (address) => memory.readString(address),
+    read: (address, type) => memory.read(address, type) as never,
+    write: (address, type, value) => memory.write(address, type, value),
+    readBytes: (address, size) => memory.readBytes(address, size),
+    writeBytes: (address, bytes) => memory.writeBytes(address, bytes),
+    backtrace: (error) => backtraceOf(thread, stackOf(error)),
     malloc: guarded((size) => allocator.malloc(size)),
     free: guarded((address) => allocator.free(address)),
     usage: guarded(() => operations.usage()),

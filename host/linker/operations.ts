@@ -7,7 +7,7 @@ import type { LoadOptions, ObjectFile } from "../api/options.js";
 import type { CoreExports } from "../core/protocol.js";
 import { DlError } from "../errors.js";
 import { bindAll, bindOne } from "../ffi/bind.js";
-import type { Signature, Signatures } from "../ffi/signature.js";
+import type { Signature, Signatures } from "../ffi/types.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { runProgram } from "../runtime/run.js";
 import type { Thread } from "../runtime/thread.js";

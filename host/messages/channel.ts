@@ -24,6 +24,7 @@ const newMailbox = (size: number) => new Int32Array(new SharedArrayBuffer(HEADER
 export class Channel {
   /** Told whether any request of this end's is waiting for its reply. */
   onActivity: (pending: boolean) => void = () => {};
+  onClose: (error: unknown) => void = () => {};
   readonly #pending = new Map<number, { resolve(outcome: Outcome): void; reject(error: unknown): void }>();
   #lastId = 0;
   #closed: { error: unknown } | null = null;
@@ -90,6 +91,7 @@ export class Channel {
   /** Rejects the requests that are waiting, and all later ones. */
   close(error: unknown): void {
     this.#closed ??= { error };
+    this.onClose(error);
     for (const { reject } of this.#pending.values()) reject(error);
   }
 

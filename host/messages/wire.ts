@@ -1,5 +1,6 @@
 // How errors and results cross between threads.
 
+import { stackOf } from "../api/frame.js";
 import { CxxError, DlError, type DlErrorCode, ExitError, FatalError, messageOf } from "../errors.js";
 
 export interface WireError {
@@ -8,23 +9,33 @@ export interface WireError {
   /** A `DlError`'s code, a signal, an exit status, or a C++ exception's type and text. */
   detail?: string | number | [string, string];
   stack?: string;
+  /** An error that this one reports, if that has been through wasm. */
+  cause?: WireError;
 }
 
 export type Outcome = { value: unknown } | { error: WireError };
 
-export function toWire(error: unknown): WireError {
-  const { name = "Error", stack, code, signal, status } = Object(error);
+export function toWire(error: unknown, isCause = false): WireError {
+  const { name = "Error", stack, code, signal, status, cause } = Object(error);
   const known = error instanceof DlError || error instanceof FatalError || error instanceof ExitError;
   return {
     name: String(name),
     message: messageOf(error),
     stack,
+    cause: !isCause && stackOf(cause) ? toWire(cause, true) : undefined,
     detail:
       error instanceof CxxError ? [error.type, error.what] : known ? (code ?? signal ?? status) : undefined,
   };
 }
 
-function fromWire({ name, message, detail, stack }: WireError): Error {
+function fromWire(wire: WireError): Error {
+  const error = recreate(wire);
+  if (wire.stack) error.stack = wire.stack;
+  if (wire.cause) error.cause = fromWire(wire.cause);
+  return error;
+}
+
+function recreate({ name, message, detail }: WireError): Error {
   if (name === "DlError") return new DlError(detail as DlErrorCode, message);
   if (name === "FatalError") return new FatalError(detail as number, message);
   if (name === "ExitError") return new ExitError(detail as number);
@@ -34,7 +45,6 @@ function fromWire({ name, message, detail, stack }: WireError): Error {
     message,
   );
   if (error.name !== name) error.name = name;
-  if (stack) error.stack = stack;
   return error;
 }
 

@@ -85,3 +85,11 @@ export function assemble(
     header.concat(...sections.map(([id, entries]) => [id].concat(sized(vector(entries))))),
   );
 }
+
+/** "ii>d" is spelled "(i32, i32) -> f64". */
+export function spell(type: string): string {
+  const [parameters, results] = type
+    .split(">")
+    .map((letters) => [...letters].map((each) => WASM_TYPES[each]).join(", "));
+  return `(${parameters}) -> ${results || "void"}`;
+}

@@ -2,6 +2,7 @@ import type { Core } from "../core/core.js";
 import { ExitError, FatalError } from "../errors.js";
 import type { Maybe } from "../support/steps.js";
 import type { Glue } from "./glue.js";
+import type { Scratch } from "./heap.js";
 import type { WasmFunction } from "./instance.js";
 import { captureStack, mayHaveFrameOf } from "./stack-trace.js";
 import type { Status } from "./status.js";
@@ -20,6 +21,8 @@ interface Jspi {
   promising?(target: WasmFunction): (...args: unknown[]) => Promise<unknown>;
 }
 
+const MOST_SCRATCH = 2048;
+
 const jspi = WebAssembly as Jspi;
 
 /** A call into guest code that can be suspended. */
@@ -36,6 +39,8 @@ export class Calls {
   readonly stackPointer = new WebAssembly.Global({ value: "i32", mutable: true }, 0);
   /** How many calls from guest code into JavaScript are under way. */
   callouts = 0;
+  /** The top of the stack, which guest code never has: getting memory there costs no call. */
+  readonly scratch: Scratch = { next: 0, end: 0 };
   readonly fibers = new Set<Fiber>();
   /** Whether the guest code that is calling out can wait for another load without waiting for itself. */
   canYield = false;
@@ -50,8 +55,10 @@ export class Calls {
   constructor(private readonly parts: Parts) {}
 
   setStack(top: number): void {
-    this.#top = top;
-    this.#idle = top;
+    const size = this.parts.core.enter((exports) => exports.stackSize());
+    this.#top = top - (Math.min(MOST_SCRATCH, size / 32, top / 32) & ~15);
+    this.#idle = this.#top;
+    Object.assign(this.scratch, { next: this.#top, end: top });
     this.unwind();
   }
 

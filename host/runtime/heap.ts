@@ -4,7 +4,14 @@ import type { Space } from "./space.js";
 export interface Heap {
   space: Space;
   allocate(size: number): number;
-  release(address: number): void;
-  putString(text: string): number;
+  release(address: number, size: number): void;
+  /** Null where strings are C's. */
+  putString: ((text: string) => number) | null;
   getString(address: number): string;
+}
+
+/** Memory for the arguments of calls that end in the order opposite to that in which they began. */
+export interface Scratch {
+  next: number;
+  end: number;
 }

@@ -1,3 +1,4 @@
+import type { Loadable } from "./modules.js";
 import type { Space } from "./space.js";
 
 /** A function as wasm imports or exports it. What it takes is known only from its wasm type. */
@@ -18,6 +19,10 @@ export class Instance {
   tlsBase: WebAssembly.Global | null = null;
   /** Where it has put the TLS block that it allocated itself. */
   tlsBlock = 0;
+  /** What it was made from, for a backtrace. */
+  code: Loadable | null = null;
+  /** What to do once none of its code can run any more. */
+  readonly cleanUps: (() => void)[] = [];
 
   constructor(
     readonly id: number,

@@ -28,6 +28,7 @@ export class Instances {
 
   drop(id: number): void {
     this.retire(id);
+    for (const cleanUp of this.byId.get(id)?.cleanUps ?? []) cleanUp();
     this.byId.delete(id);
     this.lender?.takeBack(id);
   }

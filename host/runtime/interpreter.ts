@@ -117,6 +117,7 @@ export class Interpreter {
       const loadable = run.loadables?.get(instance.id) ?? this.#compileShared(instance);
       // The engine checks the object's segments against the size that this thread last saw.
       if (space.shared) space.refresh();
+      instance.code = loadable;
       instances.byId.set(instance.id, instance);
       const values = readImports(supplier, run.script, instance, imports, () => stubsFor(instance));
       yield* instantiate(instance, loadable, values, run.canWait, (work) => this.#callMidway(work, []));

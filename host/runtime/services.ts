@@ -15,8 +15,8 @@ export interface Services {
   trace?: (event: TraceEvent) => void;
   /** The guest's files. */
   backend?: WasiBackend & { readFile?(path: string): Uint8Array | null };
-  /** The functions behind the slots that `linker.callback` has handed out. */
-  callbacks: Map<number, WasmFunction>;
+  /** The functions behind the slots that `linker.callback` has handed out. Where one must be awaited, the slot holds `suspending`. */
+  callbacks: Map<number, WasmFunction & { suspending?: unknown }>;
   callback(slot: number, args: unknown[]): unknown;
 }
 

@@ -12,6 +12,7 @@ export class Space {
   /** Whether another thread may have grown the memory since this one last looked. */
   stale = false;
   #view = new Uint8Array();
+  #data = new DataView(this.#view.buffer);
 
   constructor(readonly memory: WebAssembly.Memory) {
     this.shared = !(memory.buffer instanceof ArrayBuffer);
@@ -26,6 +27,7 @@ export class Space {
     // Only growing tells a thread the true size of a shared memory.
     if (this.shared) this.memory.grow(0);
     this.#view = new Uint8Array(this.memory.buffer);
+    this.#data = new DataView(this.#view.buffer);
     this.stale = false;
   }
 
@@ -48,27 +50,29 @@ export class Space {
   /** A view that is good until the memory next grows. Both numbers may be as wasm passes them, signed. */
   bytes(address: number, size: number): Uint8Array {
     const start = address >>> 0;
-    const end = start + (size >>> 0);
-    if (end >= this.#view.length) this.refresh();
-    if (end > this.#view.length) throw badArgument(`the address 0x${start.toString(16)} is outside memory`);
-    return this.#view.subarray(start, end);
+    this.data(start, size >>> 0);
+    return this.#view.subarray(start, start + (size >>> 0));
+  }
+
+  /** All of the memory, once it is known to have these bytes. The view is good until the memory next grows. */
+  data(start: number, size: number): DataView {
+    if (start + size < this.#view.length) return this.#data;
+    this.refresh();
+    if (start + size > this.#view.length)
+      throw badArgument(`the address 0x${start.toString(16)} is outside memory`);
+    return this.#data;
   }
 
   zero(address: number, size: number): void {
     this.bytes(address, size).fill(0);
   }
 
-  #word(address: number): DataView {
-    const bytes = this.bytes(address, 4);
-    return new DataView(bytes.buffer, bytes.byteOffset, 4);
-  }
-
   load(address: number): number {
-    return this.#word(address).getUint32(0, true);
+    return this.data(address >>> 0, 4).getUint32(address >>> 0, true);
   }
 
   store(address: number, value: number): void {
-    this.#word(address).setUint32(0, value, true);
+    this.data(address >>> 0, 4).setUint32(address >>> 0, value, true);
   }
 
   /** Null if the string does not end inside the memory. */

@@ -65,7 +65,9 @@ export class Supplier {
         provided().hostFunction(index, script.text(type), importer),
       [Supply.HostValue]: ({ script, importer }, index, type) =>
         provided().hostValue(index, script.text(type), importer),
-      [Supply.Callback]: (_, slot) => calls.callout((...args: unknown[]) => services.callback(slot, args)),
+      [Supply.Callback]: (_, slot) =>
+        services.callbacks.get(slot)?.suspending ??
+        calls.callout((...args: unknown[]) => services.callback(slot, args)),
     };
   }
 

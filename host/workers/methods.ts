@@ -1,10 +1,20 @@
 import type { LoadOptions, ObjectFile } from "../api/options.js";
-import type { Signature, Signatures } from "../ffi/signature.js";
+import { WITHOUT_WAITING } from "../ffi/call.js";
+import { createCallback, functionAt } from "../ffi/callback.js";
+import { layoutOf, type Prototype, prototypeOf } from "../ffi/layout.js";
+import { GuestAllocator } from "../ffi/malloc.js";
+import { Memory } from "../ffi/memory.js";
+import type { Callback, Signature, Signatures, ValueType } from "../ffi/types.js";
+import { backtraceOf } from "../linker/backtrace.js";
 import { Operations } from "../linker/operations.js";
 import { startUp } from "../linker/start.js";
 import type { Started } from "../linker/threads.js";
 import type { Channel, Methods } from "../messages/channel.js";
 import type { WasmFunction } from "../runtime/instance.js";
+import type { Thread } from "../runtime/thread.js";
+import { addressOf, withFunctions } from "./transfer.js";
+import type { Callee } from "./typed-host.js";
+import { TypedWorker } from "./typed-worker.js";
 
 interface Load {
   id: number;
@@ -15,14 +25,15 @@ interface Load {
 export function linkerMethods(started: Started, channel: Channel): Methods {
   const { thread } = started;
   const operations = new Operations(started);
-  const functions = new Map<number, WasmFunction>();
+  const typed = new TypedWorker(channel, thread.platform);
+  const functions = new Map<number, [WasmFunction, Prototype]>();
   const loads = new Map<number, AbortController>();
   let lastFunction = 0;
   let lastLoad = 0;
 
-  const keep = (target: WasmFunction | null): number | null => {
+  const keep = (target: WasmFunction | null, name: string, signature: Signature): number | null => {
     if (!target) return null;
-    functions.set(++lastFunction, target);
+    functions.set(++lastFunction, [target, prototypeOf(signature, name)]);
     return lastFunction;
   };
   // The caller gets a promise in any case, so guest code may as well be able to wait for the network.
@@ -42,7 +53,14 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
     }
   };
 
+  const find = (callee: Callee): [WasmFunction, Prototype] => {
+    if (typeof callee === "number") return functions.get(callee) as [WasmFunction, Prototype];
+    const prototype = prototypeOf(callee.signature, callee.name);
+    return [functionAt(thread, prototype, callee.address), prototype];
+  };
+
   const guarded: Methods = {
+    ...memoryMethods(thread, typed),
     startUp: (load: Load) => following(load, (options) => startUp(thread, options)),
     open: (load: Load, lmid: number, name: string | null, mode: number) =>
       following(load, (options) => operations.open(lmid, name, mode, options)),
@@ -55,20 +73,21 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
     closeIfOpen: (handle: number) => operations.isOpen(handle) && operations.close(handle, true),
     address: (handle: number, name: string) => operations.address(handle, name, true),
     function: async (handle: number, name: string, signature: Signature) =>
-      keep(await operations.function(handle, name, prepare(signature), true)),
+      keep(await operations.function(handle, name, prepare(signature), true), name, signature),
     async bind(handle: number, signatures: Signatures) {
       const prepared =
         signatures &&
         Object.fromEntries(Object.entries(signatures).map(([name, each]) => [name, prepare(each)]));
       return Object.entries(await operations.bind(handle, prepared, true)).map(([name, target]) => [
         name,
-        keep(target),
+        keep(target, name, signatures[name]),
       ]);
     },
-    call: async (id: number, args: unknown[]) => [
-      await functions.get(id)?.(...args),
-      args.map((arg) => (arg instanceof Uint8Array ? arg : null)),
-    ],
+    call: (callee: Callee, args: unknown[]) => typed.call(...find(callee), args),
+    callNow(callee: Callee, args: unknown[]) {
+      const [target, prototype] = find(callee);
+      return typed.call(Reflect.get(target, WITHOUT_WAITING) ?? target, prototype, args);
+    },
     info: (handle: number, request: number, argument: unknown) => operations.info(handle, request, argument),
     describe: (address: number) => operations.describe(address),
     usage: () => operations.usage(),
@@ -83,6 +102,7 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
     ),
     putFile: (path: string, file: ObjectFile | null) => operations.setFile(path, file),
     readFile: (path: string) => operations.readFile(path),
+    backtrace: (stack: string) => backtraceOf(thread, stack),
     takeError: () => operations.takeError(),
     setError(message: string) {
       thread.status.error = message;
@@ -92,6 +112,33 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
       // A sandbox's calls are queued, so this may come before its load does.
       if (id > lastLoad) loads.set(id, new AbortController());
       loads.get(id)?.abort();
+    },
+  };
+}
+
+/** None of these gives a promise, so a worker can do them while it waits for its host. */
+function memoryMethods(thread: Thread, typed: TypedWorker): Methods {
+  const memory = new Memory(thread);
+  const allocator = new GuestAllocator(thread);
+  const callbacks = new Map<number, Callback>();
+  return {
+    read: (address: number, type: ValueType) =>
+      withFunctions(layoutOf(type, "read: the type"), memory.read(address, type), addressOf),
+    write: (address: number, type: ValueType, value: unknown) => memory.write(address, type, value),
+    readBytes: (address: number, size: number) => memory.readBytes(address, size),
+    writeBytes: (address: number, bytes: Uint8Array) => memory.writeBytes(address, bytes),
+    readString: (address: number) => memory.readString(address),
+    malloc: (size: number) => allocator.malloc(size),
+    free: (address: number) => allocator.free(address),
+    addCallback(lent: number, signature: Signature) {
+      const prototype = prototypeOf(signature, "a callback");
+      const callback = createCallback(thread, prototype, typed.standIn(prototype, "lent", lent));
+      callbacks.set(lent, callback);
+      return callback.address;
+    },
+    removeCallback(lent: number) {
+      callbacks.get(lent)?.dispose();
+      callbacks.delete(lent);
     },
   };
 }

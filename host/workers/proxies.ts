@@ -1,13 +1,15 @@
 // The caller's own code stays on the thread that gave it. A worker gets stand-ins that call it there.
 
-import { DlError } from "../errors.js";
 import type { HostFunction } from "../ffi/host-imports.js";
-import type { Callback, Signature } from "../ffi/signature.js";
+import { prototypeOf } from "../ffi/layout.js";
+import type { Signature } from "../ffi/types.js";
 import type { Channel, Methods } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
 import type { Services } from "../runtime/services.js";
 import { badArgument } from "../support/checks.js";
-import { then } from "../support/steps.js";
+import type { Served, TypedHost } from "./typed-host.js";
+import { TypedWorker } from "./typed-worker.js";
+import { blocking } from "./visits.js";
 
 type ImportOutline = { length: number; signature?: Signature } | { value: unknown };
 
@@ -46,20 +48,24 @@ function outlineImport(name: string, value: unknown): ImportOutline {
 }
 
 /** What the stand-ins call. */
-export function serviceMethods(services: Services): Methods {
+export function serviceMethods(services: Services, typed: TypedHost): Methods {
+  const served = new Map<HostFunction, Pick<Served, "call">>();
   return {
-    import(module: string, name: string, args: unknown[]) {
-      const target = services.imports[module][name] as HostFunction;
-      const result = target(...args);
-      if (target.signature?.result !== "pointer") return result;
-      // Only the address of a callback can cross to a worker.
-      return then(result, (value) => (value as Callback | null)?.address ?? value);
+    ...typed.methods,
+    import: (module: string, name: string, args: unknown[]) =>
+      (services.imports[module][name] as HostFunction)(...args),
+    typedImport(module: string, name: string, args: unknown[]) {
+      const target = services.imports[module][name] as HostFunction & { signature: Signature };
+      const { call } = served.get(target) ?? typed.serve(prototypeOf(target.signature, name), target);
+      served.set(target, { call });
+      return typed.visits.receive(() => call(args), false);
     },
     read: (size: number) => services.input.read(size),
     unread: () => services.input.unread(),
     write: (fd: 1 | 2, bytes: Uint8Array) => services.write(fd, bytes),
     trace: (event: never) => void services.trace?.(event),
-    callback: (slot: number, args: unknown[]) => services.callback(slot, args),
+    callback: (slot: number, args: unknown[]) =>
+      typed.visits.receive(() => services.callback(slot, args), true),
     wasi: (name: string, args: (number | bigint)[]) => services.backend?.call(name, args),
   };
 }
@@ -70,13 +76,8 @@ export function standIns(
   platform: Platform,
   write: Services["write"],
 ): Services {
-  const ask = (method: string, ...args: unknown[]): unknown => {
-    if (platform.canBlock) return channel.block(method, ...args);
-    throw new DlError(
-      "WOULD_BLOCK",
-      "this call cannot suspend, so the worker can wait for its host only on a cross-origin isolated page",
-    );
-  };
+  const ask = blocking(channel, platform);
+  const typed = new TypedWorker(channel, platform);
   const imports: WebAssembly.Imports = Object.create(null);
   for (const [module, name, entry] of outline.imports) {
     imports[module] ??= Object.create(null);
@@ -87,13 +88,15 @@ export function standIns(
     name: string,
     { length, signature }: { length: number; signature?: Signature },
   ) {
-    const call: HostFunction = (...args) =>
-      ask("import", module, name, args) ?? (signature ? null : undefined);
+    const call: HostFunction = signature
+      ? typed.standIn(prototypeOf(signature, name), "typedImport", module, name)
+      : (...args) => ask("import", module, name, args) ?? undefined;
     const waiting = platform.canBlock
       ? undefined
-      : (...args: unknown[]) => channel.request("import", module, name, args);
+      : (call.waiting ?? ((...args: unknown[]) => channel.request("import", module, name, args)));
     return Object.assign(Object.defineProperty(call, "length", { value: length }), { signature, waiting });
   }
+  const callbacks: Services["callbacks"] = new Map();
   const { redirected, completeBackend } = outline;
   const own = { 1: platform.output(1), 2: platform.output(2) };
   return {
@@ -108,7 +111,11 @@ export function standIns(
       completeBackend === null
         ? undefined
         : { complete: completeBackend, call: (name, args) => ask("wasi", name, args) as number },
-    callbacks: new Map(),
-    callback: (slot, args) => ask("callback", slot, args),
+    callbacks,
+    // A sandbox has its own callbacks. Those of a thread are the first thread's.
+    callback(slot, args) {
+      const target = callbacks.get(slot);
+      return target ? target(...args) : typed.visit(false, "callback", slot, args);
+    },
   };
 }

@@ -1,16 +1,21 @@
 import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
 import { reviveAnswer } from "../api/dlinfo.js";
+import { stackOf } from "../api/frame.js";
 import type { Handles } from "../api/handle.js";
 import type { LoadOptions, Progress } from "../api/options.js";
 import { loadOptionsOf, locationText } from "../api/settings.js";
 import { DlError } from "../errors.js";
-import { isSameView } from "../ffi/marshal.js";
-import type { Callback, Signature } from "../ffi/signature.js";
+import { layoutOf, prototypeOf } from "../ffi/layout.js";
+import { bytesToWrite } from "../ffi/memory.js";
+import type { Callback, Signature, ValueType } from "../ffi/types.js";
 import type { RemoteLinker } from "../linker/interface.js";
 import type { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
-import { bytesOf } from "../support/bytes.js";
+import type { WasmFunction } from "../runtime/instance.js";
+import { expect } from "../support/checks.js";
 import { asyncDisposable, disposable } from "../support/disposal.js";
+import { storable } from "./transfer.js";
+import type { TypedHost } from "./typed-host.js";
 
 export const TERMINATED = "the worker has been terminated";
 
@@ -19,6 +24,7 @@ export interface Connection {
   channel: Channel;
   platform: Platform;
   handles: Handles;
+  typed: TypedHost;
   request(method: string, ...args: unknown[]): Promise<unknown>;
   terminate(): Promise<void>;
 }
@@ -52,7 +58,9 @@ export class Loads {
 }
 
 export function remoteLinker(connection: Connection, loads = new Loads(connection)): RemoteLinker {
-  const { channel, platform, handles, request, terminate } = connection;
+  const { channel, platform, handles, typed, request, terminate } = connection;
+  typed.request = request;
+  channel.onClose = (error) => typed.visits.abandon(error);
   const functions = new FinalizationRegistry<number>((id) => channel.notify("forget", id));
 
   /** A failure on this side must be the worker's `dlerror` too. */
@@ -68,9 +76,10 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
       }
       return (await result) as never;
     };
-  const functionOf = (id: unknown, signature: Signature) => {
+  const functionOf = (id: unknown, name: string, signature: Signature) => {
     if (id === null) return null;
-    const call = remote((...args: unknown[]) => callRemote(request, id, signature, args));
+    const prototype = prototypeOf(signature, name);
+    const call = remote((...args: unknown[]) => typed.call(id as number, prototype, args));
     functions.register(call, id as number);
     return call;
   };
@@ -87,13 +96,13 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
       signature === undefined
         ? request("address", handles.numberOf(handle), name)
         : request("function", handles.numberOf(handle), name, signature).then((id) =>
-            functionOf(id, signature),
+            functionOf(id, name, signature),
           ),
     ),
     bind: remote((handle, signatures) =>
       request("bind", handles.numberOf(handle), signatures).then((ids) =>
         Object.fromEntries(
-          (ids as [string, unknown][]).map(([name, id]) => [name, functionOf(id, signatures[name])]),
+          (ids as [string, unknown][]).map(([name, id]) => [name, functionOf(id, name, signatures[name])]),
         ),
       ),
     ),
@@ -109,6 +118,22 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
     }),
     dlerror: remote(() => request("takeError")),
     run: remote(() => request("run")),
+    callback: remote((signature: Signature, target: unknown) =>
+      remoteCallback(connection, signature, target as WasmFunction),
+    ),
+    read: remote((address: number, type: ValueType) => {
+      const layout = layoutOf(type, "read: the type");
+      return typed.access("read", address, type).then((value) => typed.revive(layout, value));
+    }),
+    write: remote((address: number, type: ValueType, value: unknown) =>
+      typed.access("write", address, type, storable(layoutOf(type, "write: the type"), value)),
+    ),
+    readBytes: remote((address, size) => typed.access("readBytes", address, size)),
+    writeBytes: remote((address, bytes) => typed.access("writeBytes", address, bytesToWrite(bytes).slice())),
+    readString: remote((address) => typed.access("readString", address)),
+    malloc: remote((size) => typed.access("malloc", size)),
+    free: remote((address) => typed.access("free", address)),
+    backtrace: remote((error) => request("backtrace", stackOf(error))),
     usage: remote(() => request("usage")),
     setFile: remote((path, file) =>
       request("putFile", locationText(platform, path, "the path of a file"), file),
@@ -120,25 +145,29 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
   };
 }
 
-/** Only a buffer's own bytes are sent, not the whole `ArrayBuffer` that it may be a view of. */
-async function callRemote(
-  request: Connection["request"],
-  id: unknown,
-  { parameters }: Signature,
-  args: unknown[],
-): Promise<unknown> {
-  const isBuffer = (index: number) => parameters[index] === "buffer" && args[index] !== null;
-  const copies: [original: Uint8Array, copy: Uint8Array][] = [];
-  const copyOf = (bytes: Uint8Array) => {
-    const copy = copies.find(([other]) => isSameView(other, bytes))?.[1] ?? bytes.slice();
-    copies.push([bytes, copy]);
-    return copy;
+/** The slot lives on the worker, unless the memory is this thread's too. */
+async function remoteCallback(
+  { typed, request }: Connection,
+  signature: Signature,
+  target: WasmFunction,
+): Promise<Callback> {
+  const prototype = prototypeOf(signature, "a callback");
+  expect(typeof target === "function", "a callback", "a function");
+  const releases: (() => void)[] = [];
+  const release = () => {
+    for (const each of releases.splice(0)) each();
   };
-  const sent = parameters.map((type, index) => {
-    if (isBuffer(index)) return copyOf(bytesOf(args[index]));
-    return type === "pointer" ? ((args[index] as Callback | null)?.address ?? args[index]) : args[index];
-  });
-  const [result, returned] = (await request("call", id, sent)) as [unknown, Uint8Array[]];
-  for (const [index, bytes] of returned.entries()) if (isBuffer(index)) bytesOf(args[index]).set(bytes);
-  return result;
+  // The worker waits for the answer in any case, so to the guest the function is not async.
+  prototype.signature = { ...signature, async: false };
+  const given = typed.lend(prototype, target, releases);
+  if (typeof given === "number") return { address: given, dispose: release, ...disposable(release) };
+  try {
+    const address = (await typed.access("addCallback", given.lent, prototype.signature)) as number;
+    // Calls that are still queued may use it.
+    const dispose = () => void request("removeCallback", given.lent).then(release, release);
+    return { address, dispose, ...disposable(dispose) };
+  } catch (error) {
+    release();
+    throw error;
+  }
 }

@@ -5,11 +5,12 @@ import { DlError } from "../errors.js";
 import type { RemoteLinker } from "../linker/interface.js";
 import { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
-import { servicesOf } from "../runtime/services.js";
+import { type Services, servicesOf } from "../runtime/services.js";
 import { expect } from "../support/checks.js";
 import { outlineOf, serviceMethods } from "./proxies.js";
 import { type Connection, Loads, remoteLinker, TERMINATED } from "./remote.js";
 import type { SandboxStart } from "./start.js";
+import { TypedHost } from "./typed-host.js";
 
 const DEFAULT_TIMEOUT = 30_000;
 /** The most that a timer can wait. */
@@ -35,7 +36,7 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     grants: { files, fs, core },
     timeout: Math.min(timeout, LONGEST_TIMEOUT),
   };
-  const connection = await connect(platform, serviceMethods(services), timeout);
+  const connection = await connect(platform, services, timeout);
   const loads = new Loads(connection);
   try {
     // No guest code has run yet, so the time that a worker takes to start is not held against it.
@@ -48,12 +49,10 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   return remoteLinker(connection, loads);
 }
 
-async function connect(
-  platform: Platform,
-  methods: Channel["methods"],
-  timeout: number,
-): Promise<Connection> {
+async function connect(platform: Platform, services: Services, timeout: number): Promise<Connection> {
   const worker = (await platform.workerStarter())();
+  const typed = new TypedHost();
+  const methods = serviceMethods(services, typed);
   const channel = new Channel(worker, methods);
   channel.onActivity = worker.keepAlive;
   const end = async (error: DlError): Promise<void> => {
@@ -84,6 +83,7 @@ async function connect(
   return {
     channel,
     platform,
+    typed,
     handles: new Handles((value) => request("closeIfOpen", value).catch(() => {})),
     request,
     terminate: () => end(new DlError("BAD_HANDLE", TERMINATED)),

@@ -1,6 +1,7 @@
 import type { Handles } from "../api/handle.js";
 import type { ObjectFile } from "../api/options.js";
 import { DlError, ExitError, messageOf, printable } from "../errors.js";
+import { createCallback } from "../ffi/callback.js";
 import type { RemoteLinker } from "../linker/interface.js";
 import type { Threads } from "../linker/threads.js";
 import { Channel } from "../messages/channel.js";
@@ -14,6 +15,7 @@ import type { GuestThread, Leader } from "./peers.js";
 import { outlineOf, serviceMethods } from "./proxies.js";
 import { remoteLinker, TERMINATED } from "./remote.js";
 import type { ThreadStart } from "./start.js";
+import { TypedHost } from "./typed-host.js";
 
 /** A browser gives a busy worker about two seconds before it stops it by force, and does not say when. */
 const LONGEST_STOP = 3000;
@@ -22,6 +24,7 @@ interface Member {
   id: number;
   worker: WorkerHandle;
   channel: Channel;
+  typed: TypedHost;
   /** Started by guest code or for `run`, and so ended with the program. */
   ofProgram: boolean;
   stopped?: Promise<void>;
@@ -56,6 +59,7 @@ export class Team implements Leader, Threads {
       channel: member.channel,
       platform: this.thread.platform,
       handles,
+      typed: member.typed,
       request: (method, ...args) =>
         member.channel.request(method, ...args).finally(() => this.#output.drain()),
       terminate: () => this.#stop(member, new DlError("BAD_HANDLE", TERMINATED)),
@@ -131,8 +135,9 @@ export class Team implements Leader, Threads {
   async #start(id: number, ofProgram: boolean, guest?: GuestThread, since?: number): Promise<Member> {
     const { thread, control } = this;
     const worker = this.startWorker();
+    const typed = new TypedHost((prototype, target) => createCallback(thread, prototype, target));
     const channel: Channel = new Channel(worker, {
-      ...serviceMethods(thread.services),
+      ...serviceMethods(thread.services, typed),
       output: (number: number, fd: 1 | 2, bytes: Uint8Array) => this.#output.add(number, fd, bytes),
       module: (compiled: Compiled) => this.share(compiled, member),
       setFile: (path: string, file: ObjectFile | null) => this.shareFile(thread.files.set(path, file), file),
@@ -140,7 +145,7 @@ export class Team implements Leader, Threads {
       startGuest: (guest: GuestThread) => this.startGuest(guest, since),
       killed: () => this.killed(),
     });
-    const member: Member = { id, worker, channel, ofProgram };
+    const member: Member = { id, worker, channel, typed, ofProgram };
     this.#members.add(member);
     channel.onActivity = worker.keepAlive;
     worker.onFailure((reason) => {

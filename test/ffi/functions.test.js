@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { createLinker, createSandbox, hostFunction, RTLD_DEFAULT } from "wasm-rtld";
-import { failure, INT, INT_OF_INT, start } from "./support/process.js";
-import { workspace } from "./support/toolchain.js";
+import { failure, INT, INT_OF_INT, start } from "../support/process.js";
+import { workspace } from "../support/toolchain.js";
 
 const ws = workspace();
 

@@ -1,0 +1,159 @@
+// One unit of .debug_info: a tree of entries, each with a tag and attributes.
+
+import { Cursor } from "./cursor.js";
+import { cursorIn, Form, isAddress, readValue, type Sections, textOf, type Value } from "./forms.js";
+import { isDropped } from "./lines.js";
+
+export enum Attribute {
+  Name = 0x03,
+  LineTable = 0x10,
+  LowPc,
+  HighPc,
+  Directory = 0x1b,
+  AbstractOrigin = 0x31,
+  Specification = 0x47,
+  Ranges = 0x55,
+  CallFile = 0x58,
+  CallLine,
+  LinkageName = 0x6e,
+  StringBase = 0x72,
+  AddressBase,
+  RangeBase,
+}
+
+/** The kinds of entry in a version 5 list of ranges. An `X` is an index into the table of addresses. */
+enum Range {
+  End,
+  BaseX,
+  StartXEndX,
+  StartXLength,
+  OffsetPair,
+  Base,
+  StartEnd,
+  StartLength,
+}
+
+export interface Entry {
+  tag: number;
+  values: Map<Attribute, Value>;
+}
+
+interface Abbreviation {
+  tag: number;
+  attributes: [name: Attribute, form: Form, constant: number][];
+}
+
+const NEW_BASE = 2 ** 32 - 1;
+
+export class Unit {
+  readonly root: Entry;
+  readonly #version: number;
+  readonly #abbreviations = new Map<number, Abbreviation>();
+
+  /** `start` is the offset of its length, and `body` what follows that. */
+  constructor(
+    private readonly sections: Sections,
+    readonly start: number,
+    readonly body: Cursor,
+  ) {
+    this.#version = body.unsigned(2);
+    if (this.#version < 2 || this.#version > 5) throw new RangeError("unknown DWARF version");
+    if (this.#version === 5) body.skip(2);
+    this.#readAbbreviations(cursorIn(sections, "abbrev", body.unsigned(4)));
+    if (this.#version < 5) body.skip(1);
+    this.root = this.#read(body);
+  }
+
+  #readAbbreviations(table: Cursor): void {
+    for (let code = table.leb(); code !== 0; code = table.leb()) {
+      const abbreviation: Abbreviation = { tag: table.leb(), attributes: [] };
+      table.skip(1);
+      for (let name = table.leb(), form = table.leb(); name !== 0; name = table.leb(), form = table.leb())
+        abbreviation.attributes.push([name, form, form === Form.ImplicitConst ? table.leb(true) : 0]);
+      this.#abbreviations.set(code, abbreviation);
+    }
+  }
+
+  /** The end of a list of children reads as an entry with a tag of 0. */
+  #read(cursor: Cursor): Entry {
+    const code = cursor.leb();
+    const abbreviation = code === 0 ? { tag: 0, attributes: [] } : this.#abbreviations.get(code);
+    if (!abbreviation) throw new RangeError("unknown abbreviation");
+    const values = new Map<Attribute, Value>();
+    for (const [name, form, constant] of abbreviation.attributes)
+      values.set(name, form === Form.ImplicitConst ? { form, raw: constant } : readValue(cursor, form));
+    return { tag: abbreviation.tag, values };
+  }
+
+  entryAt(offset: number): Entry {
+    return this.#read(new Cursor(this.body.bytes, offset, this.body.end));
+  }
+
+  /** All but the root, each before its children. */
+  *entries(): Generator<Entry> {
+    for (const cursor = new Cursor(this.body.bytes, this.body.at, this.body.end); cursor.more; )
+      yield this.#read(cursor);
+  }
+
+  text(entry: Entry, name: Attribute): string | null {
+    const value = entry.values.get(name);
+    return value ? textOf(this.sections, value, "info", this.#base(Attribute.StringBase)) : null;
+  }
+
+  #base(name: Attribute): number {
+    return this.root.values.get(name)?.raw ?? 0;
+  }
+
+  #indexed(index: number): number {
+    return cursorIn(this.sections, "addr", this.#base(Attribute.AddressBase) + index * 4).unsigned(4);
+  }
+
+  #address(value: Value | undefined): number {
+    return !value ? 0 : value.form === Form.Addr ? value.raw : this.#indexed(value.raw);
+  }
+
+  covers(entry: Entry, address: number): boolean {
+    for (const [start, end] of this.#rangesOf(entry))
+      if (!isDropped(start) && start <= address && address < end) return true;
+    return false;
+  }
+
+  #rangesOf({ values }: Entry): Iterable<number[]> {
+    const [high, list] = [values.get(Attribute.HighPc), values.get(Attribute.Ranges)];
+    if (high) {
+      const low = this.#address(values.get(Attribute.LowPc));
+      return [[low, isAddress(high) ? this.#address(high) : low + high.raw]];
+    }
+    if (!list) return [];
+    const base = this.#address(this.root.values.get(Attribute.LowPc));
+    return this.#version < 5 ? this.#pairs(list.raw, base) : this.#taggedRanges(list, base);
+  }
+
+  *#pairs(offset: number, base: number): Generator<number[]> {
+    for (const list = cursorIn(this.sections, "ranges", offset); ; ) {
+      const [start, end] = [list.unsigned(4), list.unsigned(4)];
+      if (start === 0 && end === 0) return;
+      if (start === NEW_BASE) base = end;
+      else yield [base + start, base + end];
+    }
+  }
+
+  *#taggedRanges({ form, raw }: Value, base: number): Generator<number[]> {
+    const table = this.#base(Attribute.RangeBase);
+    const offset =
+      form === Form.Rnglistx ? table + cursorIn(this.sections, "rnglists", table + raw * 4).unsigned(4) : raw;
+    const list = cursorIn(this.sections, "rnglists", offset);
+    for (let kind = list.byte(); kind !== Range.End; kind = list.byte()) {
+      if (kind > Range.StartLength) throw new RangeError("unknown kind of range");
+      if (kind === Range.OffsetPair) {
+        yield [base + list.leb(), base + list.leb()];
+        continue;
+      }
+      const address = () => (kind < Range.OffsetPair ? this.#indexed(list.leb()) : list.unsigned(4));
+      const start = address();
+      if (kind === Range.BaseX || kind === Range.Base) base = start;
+      else
+        yield [start, kind === Range.StartXEndX || kind === Range.StartEnd ? address() : start + list.leb()];
+    }
+  }
+}

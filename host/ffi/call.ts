@@ -1,0 +1,160 @@
+// TypeScript calls wasm.
+
+import { DlError } from "../errors.js";
+import type { Instance, WasmFunction } from "../runtime/instance.js";
+import type { Thread } from "../runtime/thread.js";
+import { badArgument } from "../support/checks.js";
+import { blame } from "./checks.js";
+import { Kind, type Prototype, slotOf } from "./layout.js";
+import { type CallHeap, fromWasm } from "./load.js";
+import { Loan } from "./loan.js";
+
+/** A function that has been found, and all that a call of it needs. */
+export interface Binding {
+  thread: Thread;
+  prototype: Prototype;
+  target: WasmFunction;
+  owner: Pick<Instance, "live" | "path">;
+  heap: CallHeap;
+  /** Takes back the result once it has been copied. */
+  free: ((address: number) => void) | null;
+}
+
+/** The key under which an async function has its other form, for a worker that cannot reach its event loop. */
+export const WITHOUT_WAITING = Symbol();
+
+export function typedFunction(binding: Binding): WasmFunction {
+  const now = direct(binding) ?? converting(binding);
+  if (!binding.prototype.signature.async) return now;
+  return Object.assign((...args: unknown[]) => callAsync(binding, args), { [WITHOUT_WAITING]: now });
+}
+
+/** The thread is busy from before the check, so the object cannot be reclaimed between that and the call. */
+function begin({ thread, prototype, owner }: Binding): void {
+  thread.follower.refresh();
+  if (owner.live) return;
+  const error = new DlError(
+    "BAD_HANDLE",
+    `${prototype.name} cannot be called: ${owner.path} has been unloaded`,
+  );
+  thread.status.error = error.message;
+  throw error;
+}
+
+/** Other functions ignore what is left over, as a callback of `map` must. Here C would read on regardless. */
+export function checkCount({ name, parameters, slots }: Prototype, args: unknown[]): void {
+  if (slots && args.length > parameters.length)
+    throw badArgument(
+      `${name}: parameter ${parameters.length + 1} has no type: add it to the signature's variadic`,
+    );
+}
+
+/** Wasm's arguments. Room for a struct that is returned comes first, and the block of variadic ones last. */
+function lend(prototype: Prototype, args: unknown[], loan: Loan): unknown[] {
+  const { parameters, result, slots } = prototype;
+  const raw: unknown[] = result?.indirect ? [loan.allocate(result.size)] : [];
+  let index = 0;
+  try {
+    for (; index < parameters.length; index++) raw.push(loan.toWasm(parameters[index], args[index]));
+  } catch (error) {
+    throw blame(error, `${prototype.name}: parameter ${index + 1}`);
+  }
+  if (slots === null) return raw;
+  checkCount(prototype, args);
+  const count = slots.length - 1;
+  const block = loan.allocate(slots[count]);
+  for (const [slot, value] of raw.splice(raw.length - count).entries()) {
+    const layout = parameters[parameters.length - count + slot];
+    loan.put(
+      slotOf(layout).kind,
+      block + slots[slot],
+      layout.kind === Kind.F32 ? Math.fround(value as number) : value,
+    );
+  }
+  return [...raw, block];
+}
+
+function conclude(
+  { prototype, heap, free }: Binding,
+  loan: Loan,
+  raw: unknown[],
+  returned: unknown,
+): unknown {
+  const { result } = prototype;
+  try {
+    loan.copyBack();
+    return result === null ? undefined : fromWasm(result, result.indirect ? raw[0] : returned, heap);
+  } finally {
+    if (free !== null && returned) free(returned as number);
+  }
+}
+
+function converting(binding: Binding): WasmFunction {
+  const { thread, prototype, target, owner, heap } = binding;
+  const { calls, status } = thread;
+  const call = (args: unknown[]) => {
+    const loan = new Loan(heap, heap.scratch, prototype.parameters, args);
+    try {
+      const raw = lend(prototype, args, loan);
+      return conclude(binding, loan, raw, target(...raw));
+    } finally {
+      loan.release();
+    }
+  };
+  const checked = (args: unknown) => {
+    begin(binding);
+    return call(args as unknown[]);
+  };
+  return (...args) => {
+    if (status.checks !== 0 || !owner.live) return calls.call(checked, [args]);
+    try {
+      return call(args);
+    } catch (error) {
+      throw calls.recover(error);
+    }
+  };
+}
+
+async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
+  const { thread, prototype, target, heap } = binding;
+  const loan = new Loan(heap, null, prototype.parameters, args);
+  thread.status.peers.setBusy(1);
+  try {
+    begin(binding);
+    const raw = lend(prototype, args, loan);
+    return conclude(binding, loan, raw, await thread.calls.callAsync(target, raw));
+  } finally {
+    loan.release();
+    thread.status.peers.setBusy(-1);
+  }
+}
+
+const PLAIN = [Kind.I32, Kind.U32, Kind.F32, Kind.F64, Kind.Pointer];
+
+/** Numbers need no conversion, so while nothing is in the way such a function is called as it is. */
+function direct(binding: Binding): WasmFunction | null {
+  const { thread, prototype, target, owner } = binding;
+  const { parameters, result, slots } = prototype;
+  const count = parameters.length;
+  const plain = parameters.every(({ kind, lax }) => lax && PLAIN.includes(kind));
+  if (!plain || slots || count > 6 || (result && !PLAIN.includes(result.kind))) return null;
+  const unsigned = result?.kind === Kind.U32 || result?.kind === Kind.Pointer;
+  const { calls, status } = thread;
+  const slow = converting(binding);
+  return (a, b, c, d, e, f) => {
+    const numbers =
+      (count < 1 || typeof a === "number") &&
+      (count < 2 || typeof b === "number") &&
+      (count < 3 || typeof c === "number") &&
+      (count < 4 || typeof d === "number") &&
+      (count < 5 || typeof e === "number") &&
+      (count < 6 || typeof f === "number");
+    if (!numbers || status.checks !== 0 || !owner.live) return slow(a, b, c, d, e, f);
+    try {
+      const value = target(a, b, c, d, e, f);
+      return unsigned ? (value as number) >>> 0 : value;
+    } catch (error) {
+      throw calls.recover(error);
+    }
+  };
+}

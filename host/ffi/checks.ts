@@ -1,0 +1,120 @@
+// What each type takes from TypeScript.
+
+import { badArgument } from "../support/checks.js";
+import { Kind, type Layout, layoutOf } from "./layout.js";
+
+/** A value that does not fit its type. On its way out it learns where in the argument it was. */
+export class Misfit {
+  path = "";
+
+  constructor(
+    readonly wanted: string,
+    readonly value: unknown,
+  ) {}
+}
+
+export function inside(error: unknown, step: string): unknown {
+  if (error instanceof Misfit) error.path = step + error.path;
+  return error;
+}
+
+/** Makes a misfit into the error that the caller gets. */
+export function blame(error: unknown, subject: string): unknown {
+  if (!(error instanceof Misfit)) return error;
+  const { path, wanted, value } = error;
+  const field = path && `, field ${path.replace(/^\./, "")},`;
+  return badArgument(`${subject}${field} must be ${wanted}, not ${describe(value)}`);
+}
+
+function describe(value: unknown): string {
+  if (typeof value === "string") return "a string";
+  if (Object(value) !== value) return String(value) + (typeof value === "bigint" ? "n" : "");
+  const { constructor: made, length } = value as unknown[];
+  if (typeof value === "function") return "a function";
+  return `${made?.name ?? "Object"}${typeof length === "number" ? `(${length})` : ""}`;
+}
+
+export const ADDRESS = layoutOf("pointer", "");
+const BYTES = layoutOf("buffer", "");
+
+export const isBytes = (value: unknown): boolean => ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
+
+/** The type as which a value goes in. Only a `{ pointer }` and a `{ function }` have a choice. */
+export function formOf(layout: Layout, value: unknown): Layout {
+  const { kind, item } = layout;
+  if (kind === Kind.Function) return typeof value === "function" && !("address" in value) ? layout : ADDRESS;
+  if (kind !== Kind.Pointer || !item || typeof value === "number" || value === undefined) return layout;
+  if (isBytes(value)) return BYTES;
+  return item.kind === Kind.Buffer && typeof Object(value).address === "number" ? ADDRESS : item;
+}
+
+/** A number, a truth value or an address, as wasm takes it. */
+export function scalar(layout: Layout, value: unknown): number | bigint {
+  const { kind } = layout;
+  if (typeof value !== "number") return otherScalar(layout, value);
+  if (kind === Kind.I64 || kind === Kind.U64 || kind === Kind.Bool) return otherScalar(layout, value);
+  if (layout.lax || (value >= layout.least && value <= layout.most && Number.isInteger(value))) return value;
+  throw misfit(layout, value);
+}
+
+function otherScalar(layout: Layout, value: unknown): number | bigint {
+  const { kind, lax } = layout;
+  if (kind === Kind.I64 || kind === Kind.U64) {
+    const whole = Number.isInteger(value) || typeof value === "boolean" ? BigInt(value as number) : value;
+    if (typeof whole === "bigint" && (lax || (whole >= layout.least && whole < 2 ** 64))) return whole;
+  } else if (kind === Kind.Bool) {
+    if (typeof value === "boolean" || value === 0 || value === 1) return +value;
+    if (lax && (typeof value === "number" || value === null || value === undefined)) return +!!value;
+  } else if (kind >= Kind.Pointer) {
+    // What is left out is null, but a field that is missing is more likely misspelt.
+    if (value === null || (value === undefined && (lax || layout.item))) return 0;
+    // A callback has an address, and a handle a value.
+    const address = Object(value).address ?? Object(value).valueOf?.();
+    if (typeof address === "number") return scalar(layout, address);
+  } else if (typeof value === "boolean" && kind < Kind.F32) return +value;
+  throw misfit(layout, value);
+}
+
+function misfit({ kind, lax, least, most }: Layout, value: unknown): Misfit {
+  if (kind >= Kind.Pointer)
+    return new Misfit(
+      `an address, a Callback or null${isBytes(value) ? ' (bytes need "buffer")' : ""}`,
+      value,
+    );
+  if (kind === Kind.Bool) return new Misfit("a boolean", value);
+  if (kind === Kind.I64 || kind === Kind.U64) return new Misfit("an integer of 64 bits", value);
+  return new Misfit(lax ? "a number" : `an integer from ${least} to ${most}`, value);
+}
+
+export type Members = Record<string | number, unknown>;
+
+/** A struct's fields, an array's items or a box's value, to be read by key. */
+export function membersOf({ kind, length }: Layout, value: unknown): Members {
+  const isObject = typeof value === "object" && value !== null;
+  if (kind === Kind.Array) {
+    if (isObject && (value as unknown[]).length === length) return value as Members;
+    throw new Misfit(`an array of ${length}`, value);
+  }
+  if (kind === Kind.Struct) {
+    if (isObject) return value as Members;
+    throw new Misfit("an object with the struct's fields", value);
+  }
+  // An object with other keys is most likely the value, without its box.
+  const isBox = isObject && !("length" in value) && ("value" in value || Object.keys(value).length === 0);
+  if (isBox && !isBytes(value) && !Object.isFrozen(value)) return value as Members;
+  throw new Misfit("a box, { value }, or null", value);
+}
+
+/** Calls `found` for a value and for all that it holds, but numbers. It passes over what does not fit. */
+export function visit(type: Layout, value: unknown, found: (layout: Layout, value: object) => void): void {
+  const layout = formOf(type, value);
+  const { kind, item, fields } = layout;
+  if (kind === Kind.In) visit(item as Layout, value, found);
+  if (kind <= Kind.String || kind === Kind.In || Object(value) !== value) return;
+  const members = value as Members;
+  found(layout, members);
+  for (const field of fields) visit(field.layout, members[field.name], found);
+  if (!item || item.kind < Kind.Pointer) return;
+  if (kind === Kind.InOut) visit(item, members.value, found);
+  for (let index = 0; index < layout.length; index++) visit(item, members[index], found);
+}

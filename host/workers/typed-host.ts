@@ -1,0 +1,144 @@
+// Typed calls between the host and a worker, as the host makes and answers them.
+
+import { checkCount } from "../ffi/call.js";
+import { blame } from "../ffi/checks.js";
+import { orNothing } from "../ffi/implement.js";
+import { hasKind, Kind, type Layout, type Prototype } from "../ffi/layout.js";
+import type { Callback } from "../ffi/types.js";
+import type { Methods } from "../messages/channel.js";
+import type { WasmFunction } from "../runtime/instance.js";
+import { bytesOf } from "../support/bytes.js";
+import { type Maybe, then } from "../support/steps.js";
+import { changeable, packer, withFunctions } from "./transfer.js";
+import { Visits } from "./visits.js";
+
+/** A function that the worker has been given, by its number, or a function pointer. */
+export type Callee = number | { address: number; name: string; signature: Prototype["signature"] };
+
+/** What stands for one of the host's functions on the worker. */
+export interface Lent {
+  lent: number;
+}
+
+/** What a function of the host's gave, and its arguments again if there are boxes among them. */
+export interface Reply {
+  result: unknown;
+  args: unknown[] | null;
+}
+
+export interface Served {
+  call(args: unknown[]): Maybe<Reply>;
+  release(): void;
+}
+
+export class TypedHost {
+  readonly visits = new Visits();
+  readonly #lent = new Map<number, Served>();
+  #lastLent = 0;
+
+  readonly methods: Methods = {
+    ...this.visits.methods,
+    lent: (id: number, args: unknown[]) => {
+      const served = this.#lent.get(id);
+      if (!served) throw new WebAssembly.RuntimeError("call of a callback that has been disposed");
+      return this.visits.receive(() => served.call(args), true);
+    },
+  };
+
+  /** Set once there is a connection to the worker. */
+  request!: (method: string, ...args: unknown[]) => Promise<unknown>;
+
+  /** `createCallback` is given where the memory is the host's too. Every thread can call what it makes. */
+  constructor(readonly createCallback?: (prototype: Prototype, target: WasmFunction) => Callback) {}
+
+  /** For what touches only memory, which a worker can do while its guest waits for the host. */
+  access(method: string, ...args: unknown[]): Promise<unknown> {
+    return this.visits.request(false, method, args) ?? this.request(method, ...args);
+  }
+
+  /** Gives what stands for the function until `releases` have run. */
+  lend(prototype: Prototype, target: WasmFunction, releases: (() => void)[]): Lent | number {
+    const callback = this.createCallback?.(prototype, target);
+    if (callback) {
+      releases.push(callback.dispose);
+      return callback.address;
+    }
+    const [lent, served] = [++this.#lastLent, this.serve(prototype, target)];
+    this.#lent.set(lent, served);
+    releases.push(() => this.#lent.delete(lent), served.release);
+    return { lent };
+  }
+
+  /** Makes the function pointers in a value that has come from the worker into functions. */
+  revive(layout: Layout | null, value: unknown): unknown {
+    return withFunctions(layout, value, (prototype, address: number) => {
+      const { name, signature } = prototype;
+      const call = (...args: unknown[]) => this.call({ address, name, signature }, prototype, args);
+      return Object.assign(call, { address });
+    });
+  }
+
+  async call(callee: Callee, prototype: Prototype, args: unknown[]): Promise<unknown> {
+    const releases: (() => void)[] = [];
+    try {
+      checkCount(prototype, args);
+      const sent = this.#packArguments(prototype, args, releases, false);
+      const targets = changeable(prototype.parameters, args);
+      // A function pointer that the guest has passed is there to be called while the guest waits.
+      const reply =
+        this.visits.request(typeof callee === "number", "callNow", [callee, sent]) ??
+        this.request("call", callee, sent);
+      const [result, changes] = (await reply) as [unknown, unknown[]];
+      for (const [index, [{ item }, target]] of targets.entries()) {
+        if (item) target.value = this.revive(item, changes[index]);
+        else bytesOf(target).set(changes[index] as Uint8Array);
+      }
+      return this.revive(prototype.result, result);
+    } finally {
+      for (const release of releases) release();
+    }
+  }
+
+  #packArguments(
+    { name, parameters }: Prototype,
+    args: unknown[],
+    releases: (() => void)[],
+    keepsOut: boolean,
+  ): unknown[] {
+    const pack = packer((prototype, target) => this.lend(prototype, target, releases), keepsOut);
+    return parameters.map((layout, index) => {
+      try {
+        return pack(layout, args[index]);
+      } catch (error) {
+        throw blame(error, `${name}: parameter ${index + 1}`);
+      }
+    });
+  }
+
+  /** Readies a function for the worker's calls. A function that it returns lasts until its next call. */
+  serve(prototype: Prototype, target: WasmFunction): Served {
+    const { name, parameters, result } = prototype;
+    const hasBoxes = hasKind(prototype.kinds, Kind.Out, Kind.InOut);
+    const releases: (() => void)[] = [];
+    const release = () => {
+      for (const each of releases.splice(0)) each();
+    };
+    const conclude = (args: unknown[], value: unknown) => {
+      release();
+      const pack = packer((inner, returned) => this.lend(inner, returned, releases));
+      try {
+        return {
+          result: result && pack(result, orNothing(result, value)),
+          args: hasBoxes ? this.#packArguments(prototype, args, releases, true) : null,
+        };
+      } catch (error) {
+        throw blame(error, `${name}: the result`);
+      }
+    };
+    const call = (received: unknown[]) => {
+      const args = parameters.map((layout, index) => this.revive(layout, received[index]));
+      return then(target(...args), (value) => conclude(args, value));
+    };
+    return { call, release };
+  }
+}

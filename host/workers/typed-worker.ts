@@ -1,0 +1,65 @@
+// Typed calls between the host and a worker, as the worker answers and makes them.
+
+import type { HostFunction } from "../ffi/host-imports.js";
+import { hasKind, Kind, type Layout, type Prototype } from "../ffi/layout.js";
+import type { Channel } from "../messages/channel.js";
+import type { Platform } from "../platform/platform.js";
+import type { WasmFunction } from "../runtime/instance.js";
+import { type Maybe, settle, then } from "../support/steps.js";
+import { addressOf, changeable, withFunctions } from "./transfer.js";
+import type { Lent, Reply } from "./typed-host.js";
+import { blocking, visit } from "./visits.js";
+
+export class TypedWorker {
+  constructor(
+    private readonly channel: Channel,
+    private readonly platform: Platform,
+  ) {}
+
+  /** Calls a method of the host's that answers through `Visits`. Unless it `waits`, it blocks. */
+  visit(waits: boolean, method: string, ...args: unknown[]): Maybe<unknown> {
+    const { channel, platform } = this;
+    const ask = waits ? channel.request.bind(channel) : blocking(channel, platform);
+    return settle(visit(ask, channel.methods, method, ...args));
+  }
+
+  /** Stands for a function of the host's, which `method` and `key` lead to. */
+  standIn(prototype: Prototype, method: string, ...key: unknown[]): HostFunction {
+    const { parameters } = prototype;
+    const form =
+      (waits: boolean): WasmFunction =>
+      (...args) => {
+        const sent = parameters.map((layout, index) => withFunctions(layout, args[index], addressOf));
+        return then(this.visit(waits, method, ...key, sent), (answer) =>
+          this.#accept(prototype, args, answer as Reply),
+        );
+      };
+    return Object.assign(form(false), { waiting: this.platform.canBlock ? undefined : form(true) });
+  }
+
+  /** Of the arguments only the boxes are read again, and they are read through these objects. */
+  #accept({ parameters, result }: Prototype, args: unknown[], reply: Reply): unknown {
+    for (const [index, changed] of reply.args?.entries() ?? [])
+      if (typeof args[index] === "object" && args[index] !== null)
+        Object.assign(args[index], this.#revive(parameters[index], changed));
+    return this.#revive(result, reply.result);
+  }
+
+  #revive(layout: Layout | null, value: unknown): unknown {
+    return withFunctions(layout, value, (prototype, given: Lent | number) =>
+      typeof given === "number" ? given : this.standIn(prototype, "lent", given.lent),
+    );
+  }
+
+  /** Gives the result, and what has become of each box and buffer. */
+  call(target: WasmFunction, { parameters, result, kinds }: Prototype, received: unknown[]): Maybe<unknown> {
+    const args = hasKind(kinds, Kind.Function)
+      ? parameters.map((layout, index) => this.#revive(layout, received[index]))
+      : received;
+    const targets = changeable(parameters, args);
+    return then(target(...args), (value) => [
+      withFunctions(result, value, addressOf),
+      targets.map(([{ item }, each]) => (item ? withFunctions(item, each.value, addressOf) : each)),
+    ]);
+  }
+}
