@@ -15,6 +15,9 @@ export enum Code {
   WouldBlock,
 }
 
+/** Starts the real path of a file that only the guest has. No path of the host's starts so. */
+export const GUEST_KEY = "\t";
+
 /** The lists of strings that configure a process. */
 export enum Setting {
   Argument,
@@ -29,6 +32,8 @@ export enum Setting {
   /** The directory of a file that the host has named. */
   NamedDirectory,
   WorkingDirectory,
+  /** Given if names from guests and objects may lead to the guest's own files. */
+  GuestFiles,
   /** A name, a NUL, and the file in the default directory that is tried in its place first. */
   Substitute,
   /**

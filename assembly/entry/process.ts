@@ -48,6 +48,7 @@ export function addSetting(setting: Setting, text: string): void {
   else if (setting == Setting.HostValue) config.hostValues.set(text, new Boxed(config.hostValues.size));
   else if (setting == Setting.DefaultDirectory) config.defaultDirectory = text;
   else if (setting == Setting.WorkingDirectory) config.workingDirectory = text;
+  else if (setting == Setting.GuestFiles) config.guestFiles = true;
   else if (setting == Setting.Substitute) config.substitutes.push(text);
   else if (setting == Setting.Advice) config.advice = "\n  " + text;
   else if (setting == Setting.Pin) {

@@ -104,7 +104,8 @@ export function takeRequest(task: i32): string {
     new Json()
       .number("id", search.id)
       .text("directory", search.place.directory)
-      .text("name", search.name)
+      .text("name", search.file)
+      .flag("isGuests", search.place.isGuests)
       // A runpath is an object's word, whoever asked for the name.
       .flag("byHost", search.author == Author.Host && search.place.flag != LA_SER_RUNPATH)
       .end()
@@ -121,10 +122,11 @@ export function found(
   request: i32,
   path: string,
   realPath: string,
+  guestPath: string | null,
   size: u32,
   precompiled: bool,
 ): i32 {
-  const object = finderOf(task).located(request, path, realPath, size, precompiled);
+  const object = finderOf(task).located(request, path, realPath, guestPath, size, precompiled);
   return object ? object.id : 0;
 }
 

@@ -112,7 +112,7 @@ export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32
   // The host has no entry of its own where there is a program.
   const name = object.entry.name
     ? object.entry.name
-    : processMemory.publish(new Writer().cString(object.path), object.placement.ranges);
+    : processMemory.publish(new Writer().cString(object.shownPath), object.placement.ranges);
   if (!name) return false;
   object.entry.name = name;
   write(

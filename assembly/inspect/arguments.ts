@@ -82,7 +82,7 @@ export function auxiliaryVector(): Auxiliary[] {
   const entry = entryPoint();
   if (entry) entries.push(new Auxiliary(AT_ENTRY, takeAddress(entry), null));
   entries.push(new Auxiliary(AT_SUN_PLATFORM, 0, PLATFORM));
-  entries.push(new Auxiliary(AT_SUN_EXECNAME, 0, baseList.first!.path));
+  entries.push(new Auxiliary(AT_SUN_EXECNAME, 0, baseList.first!.shownPath));
   entries.push(new Auxiliary(AT_NULL, 0, null));
   return entries;
 }

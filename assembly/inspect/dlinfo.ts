@@ -22,6 +22,7 @@ import { Code } from "../../abi/protocol";
 import { config } from "../model/config";
 import { describeBadHandle, handles } from "../model/handles";
 import { Deferred, SharedObject } from "../model/object";
+import { withGuestPlaces } from "../search/guest-places";
 import { Place, searchPath } from "../search/places";
 import { fail } from "../support/failure";
 import { decimal, show } from "../support/text";
@@ -79,14 +80,15 @@ function answer(thread: Thread, object: SharedObject, request: i32, client: Clie
       return client.linkMap(object);
     case RTLD_DI_SERINFOSIZE:
     case RTLD_DI_SERINFO: {
-      const places = searchPath(object);
+      const hosts = searchPath(object);
+      const places = object.isFoundByGuest ? withGuestPlaces(hosts, object, "") : hosts;
       const size = searchInfoSize(places);
       return request == RTLD_DI_SERINFO
         ? client.searchPath(places, size)
         : client.searchPathSize(size, places.length);
     }
     case RTLD_DI_ORIGIN:
-      return client.text(object.origin);
+      return client.text(object.shownOrigin);
     case RTLD_DI_ARGSINFO:
       return client.arguments(liveEnvironment(thread, object.list));
     case RTLD_DI_MMAPCNT:

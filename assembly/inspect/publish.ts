@@ -39,7 +39,7 @@ class Dynamic {
 
   constructor(object: SharedObject) {
     const image = object.image;
-    this.strings.cString(object.path);
+    this.strings.cString(object.shownPath);
     for (let i = 0; i < image.needed.length; i++) {
       if (image.needed[i].symbols) this.entries.word(DT_POSFLAG_1).word(DF_P1_LAZYLOAD | DF_P1_DEFERRED);
       this.named(DT_NEEDED, image.needed[i].name);

@@ -7,6 +7,7 @@ const LAST_SIGNAL = 73;
 export class Config {
   threaded: bool = false;
   bindNow: bool = false;
+  guestFiles: bool = false;
   signal: i32 = SIGKILL;
   /** The kinds of `Trace` event that someone is listening to. */
   tracing: i32 = 0;

@@ -1,5 +1,6 @@
 // An object, and the lists and groups that it is in. They point to each other, so they share a file.
 
+import { GUEST_KEY } from "../../abi/protocol";
 import { Image, Layout } from "../format/image";
 import { Definition } from "../format/symbols";
 import { Directory, Registry } from "../support/collections";
@@ -48,6 +49,11 @@ export class SharedObject {
   /** The next on the list as guests see it, which leaves out the objects of unfinished loads. */
   publishedNext: SharedObject | null = null;
 
+  /** Its real path among the guest's files, if it has one. */
+  guestPath: string | null = null;
+  /** It was found there, so `path` is the guest's too. */
+  isFoundByGuest: bool = false;
+
   scope: Scope = new Scope();
   lifetime: Lifetime = new Lifetime();
   placement: Placement = new Placement();
@@ -78,7 +84,23 @@ export class SharedObject {
   }
 
   get origin(): string {
-    return directoryOf(this.realPath);
+    return directoryOf(this.isOnHost ? this.realPath : this.realPath.substring(GUEST_KEY.length));
+  }
+
+  /** False for a file of `fs`, whose `origin` means nothing to the host. */
+  get isOnHost(): bool {
+    return !this.realPath.startsWith(GUEST_KEY);
+  }
+
+  /** Guests are told paths that they can open, where there are any. */
+  get shownPath(): string {
+    const guestPath = this.guestPath;
+    return guestPath === null || this.isFoundByGuest || guestPath == this.realPath ? this.path : guestPath;
+  }
+
+  get shownOrigin(): string {
+    const guestPath = this.guestPath;
+    return guestPath === null ? this.origin : directoryOf(guestPath);
   }
 
   get global(): bool {

@@ -1,4 +1,4 @@
-import { Code, Trace } from "../../abi/protocol";
+import { Code, GUEST_KEY, Trace } from "../../abi/protocol";
 import { Image } from "../format/image";
 import { parse } from "../format/parse";
 import { readFile } from "../host";
@@ -12,6 +12,7 @@ import { Failure, lastFailure } from "../support/failure";
 import { expandOrigin, isPath } from "../support/paths";
 import { decimal } from "../support/text";
 import { Writer } from "../support/writer";
+import { withGuestPlaces } from "./guest-places";
 import { Place, searchPath, withSubstitute } from "./places";
 import { Author, Search } from "./search";
 
@@ -89,13 +90,14 @@ export class Finder {
     // A bundle has settled where its objects' dependencies are, so they are not searched for.
     const pinned = config.pins.get(requester.path + "\n" + written);
     const name = pinned !== null ? pinned : expandOrigin(written, requester.origin);
-    const places: Place[] = isPath(name)
+    let places: Place[] = isPath(name)
       ? [new Place("", 0)]
       : withSubstitute(searchPath(requester, this.program).slice(pinned !== null ? -1 : 0), name);
-    let key = name;
-    if (!isPath(name)) for (let i = 0; i < places.length; i++) key += "\n" + places[i].directory;
+    if (config.guestFiles && author == Author.Guest && pinned === null)
+      places = withGuestPlaces(places, requester, written);
+    const key = keyOf(name, places);
     // A bare name is a key only if it is a soname.
-    let object = this.known(name);
+    let object: SharedObject | null = isPath(name) ? null : this.known(name);
     if (!object) object = this.known(key);
     // A file that the engine rejected is known by its path too. Its search says why it cannot be had.
     if (object && !object.failure) return object;
@@ -123,7 +125,7 @@ export class Finder {
   }
 
   private tryCandidate(search: Search): void {
-    const object = this.known(search.candidate);
+    const object = this.known(search.place.isGuests ? GUEST_KEY + search.candidate : search.candidate);
     if (object) search.realPath = object.realPath;
     else this.queue.push(search);
   }
@@ -168,7 +170,14 @@ export class Finder {
   }
 
   /** Takes the file that the host is holding. Gives the new object if the host is to compile it. */
-  located(id: i32, path: string, realPath: string, size: u32, precompiled: bool): SharedObject | null {
+  located(
+    id: i32,
+    path: string,
+    realPath: string,
+    guestPath: string | null,
+    size: u32,
+    precompiled: bool,
+  ): SharedObject | null {
     const search = this.byId.get(id)!;
     this.outstanding--;
     search.realPath = realPath;
@@ -183,6 +192,7 @@ export class Finder {
       return null;
     }
     const object = this.adopt(image, path, realPath, search);
+    object.guestPath = guestPath;
     if (search.isPeek) return null;
     for (let i = 0; i < image.needed.length; i++) {
       if (!image.needed[i].symbols) this.find(object, image.needed[i].name, Author.Guest, path);
@@ -202,7 +212,8 @@ export class Finder {
       object.bytes = bytes;
     }
     addAlias(object, realPath);
-    addAlias(object, path);
+    object.isFoundByGuest = search.place.isGuests;
+    if (!object.isFoundByGuest) addAlias(object, path);
     this.byName.set(realPath, object);
     const soname = image.soname;
     if (soname !== null && !isPath(soname) && !this.known(soname)) {
@@ -220,6 +231,16 @@ export class Finder {
     const soname = object.image.soname;
     if (failure && soname !== null && this.byName.get(soname) == object) this.byName.delete(soname);
   }
+}
+
+/** Two requests with one key mean one file. */
+function keyOf(name: string, places: Place[]): string {
+  const first = places[0];
+  if (isPath(name)) return first.isGuests ? name + GUEST_KEY + first.file! : name;
+  let key = name;
+  for (let i = 0; i < places.length; i++)
+    key += (places[i].isGuests ? GUEST_KEY : "\n") + places[i].directory;
+  return key;
 }
 
 export function tooManyObjects(): Failure {

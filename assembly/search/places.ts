@@ -2,7 +2,8 @@ import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH } from "../../abi/consta
 import { config } from "../model/config";
 import { baseList } from "../model/link-map";
 import { SharedObject } from "../model/object";
-import { expandOrigin, splitPathList, trimSlashes } from "../support/paths";
+import { append } from "../support/collections";
+import { expandOrigin, splitPathList, trimSlashes, usesOrigin } from "../support/paths";
 
 /** A directory to search, and the LA_SER_ flag that says why. */
 export class Place {
@@ -11,6 +12,8 @@ export class Place {
     public flag: i32,
     /** The file to try, where it is not the name that was asked for. */
     public file: string | null = null,
+    /** It is among the guest's files, not the host's. */
+    public isGuests: bool = false,
   ) {}
 }
 
@@ -25,15 +28,20 @@ export function searchPath(requester: SharedObject, program: SharedObject | null
       new Place(directory.startsWith("$") ? expandOrigin(directory, headOrigin) : directory, LA_SER_LIBPATH),
     );
   }
-  const runpath = requester.image.runpath;
+  const runpath = runpathOf(requester);
   for (let i = 0; i < runpath.length; i++) {
-    const entries = splitPathList(runpath[i]);
-    for (let j = 0; j < entries.length; j++) {
-      places.push(new Place(trimSlashes(expandOrigin(entries[j], requester.origin)), LA_SER_RUNPATH));
-    }
+    if (!requester.isOnHost && usesOrigin(runpath[i])) continue;
+    places.push(new Place(trimSlashes(expandOrigin(runpath[i], requester.origin)), LA_SER_RUNPATH));
   }
   places.push(new Place(config.defaultDirectory, LA_SER_DEFAULT));
   return places;
+}
+
+export function runpathOf(object: SharedObject): string[] {
+  const entries: string[] = [];
+  for (let i = 0; i < object.image.runpath.length; i++)
+    append(entries, splitPathList(object.image.runpath[i]));
+  return entries;
 }
 
 /** A search path for one name, with its substitute ahead of the default directory, which comes last. */

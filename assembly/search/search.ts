@@ -37,12 +37,17 @@ export class Search {
     return this.places[this.next];
   }
 
-  get candidate(): string {
+  get file(): string {
     const file = this.place.file;
-    return joinPath(this.place.directory, file === null ? this.name : file);
+    return file === null ? this.name : file;
+  }
+
+  get candidate(): string {
+    return joinPath(this.place.directory, this.file);
   }
 
   get source(): string {
+    if (this.place.isGuests) return " (the guest's files)";
     const flag = this.place.flag;
     if (flag == LA_SER_LIBPATH) return " (library path)";
     return flag == LA_SER_RUNPATH ? " (runpath)" : flag == LA_SER_DEFAULT ? " (default directory)" : "";
@@ -87,6 +92,7 @@ function verdict(code: Code, name: string): string {
   if (code == Code.WouldBlock) {
     return "this call cannot wait for the network\n  fix: await linker.prefetch() first, or bind with `async: true`";
   }
+  if (code == Code.BadObject) return "cannot be loaded";
   if (isPath(name)) return "not found";
   return "not found\n  fix: add its directory to libraryPath (-L), give a path with a slash, or link with -Wl,-rpath,$ORIGIN";
 }

@@ -62,6 +62,10 @@ export function splitPathList(list: string): string[] {
   return entries;
 }
 
+export function usesOrigin(text: string): bool {
+  return expandOrigin(text, "") != text;
+}
+
 export function expandOrigin(text: string, origin: string): string {
   const parts = text.split("$");
   let expanded = parts[0];

@@ -64,6 +64,8 @@ export interface LinkerOptions {
   wasi?: WasiProvider;
   /** The directories or URL prefixes that a name from guest code or from an object may lead to. */
   allow?: readonly Location[];
+  /** Under `allow`, lets a guest load objects from its `fs`, even those that it has written. Default: false. */
+  allowGuestFiles?: boolean;
   /** Subresource-integrity hashes, by file name or location. */
   integrity?: Readonly<Record<string, string>>;
   limits?: Limits;

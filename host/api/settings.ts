@@ -10,6 +10,15 @@ export interface Locator {
   locate(directory: string, name: string): string;
 }
 
+/** A directory of the host's, by its real path, and the name under which the guest sees it. */
+export interface Mount {
+  guest: string;
+  host: string;
+}
+
+/** On the provider of `run --dir`: its list of `Mount`s. */
+export const MOUNTS = Symbol("mounts");
+
 /** The options that are plain data, checked and with their defaults filled in. Workers get a copy. */
 export interface Settings {
   program: string | null;
@@ -20,6 +29,8 @@ export interface Settings {
   /** Each is "KEY=value". */
   env: string[];
   allow: string[] | null;
+  allowGuestFiles: boolean;
+  guestFiles: Mount[] | null;
   integrity: Record<string, string>;
   limits: Required<Limits>;
   stackSize: number;
@@ -76,8 +87,14 @@ function checkShapes(options: LinkerOptions): void {
     "core",
     "a WebAssembly.Module",
   );
+  expect(typeof (options.allowGuestFiles ?? false) === "boolean", "allowGuestFiles", "true or false");
   loadOptionsOf(options);
   expect(!(options.fs && options.wasi), "fs", "left out when `wasi` is given");
+}
+
+/** The guest's files that objects may be loaded from, or null for none. Those of `fs` need no mounts. */
+export function loadableGuestFiles({ allow, allowGuestFiles, guestFiles }: Settings): Mount[] | null {
+  return allow && !allowGuestFiles ? null : guestFiles;
 }
 
 export function settingsOf(options: LinkerOptions, platform: Locator): Settings {
@@ -107,6 +124,8 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
       options.allow === undefined
         ? null
         : list(options.allow, "allow", locate).map((place) => platform.locate("", place)),
+    allowGuestFiles: options.allowGuestFiles === true,
+    guestFiles: options.fs ? [] : (Object(options.wasi)[MOUNTS] ?? null),
     integrity: { ...integrity },
     limits: {
       memory,

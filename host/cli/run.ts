@@ -1,7 +1,8 @@
-import { statSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { parse } from "node:path";
 import type { Command } from "commander";
 import type { LinkerOptions, WasiProvider } from "../api/options.js";
+import { MOUNTS } from "../api/settings.js";
 import { CxxError, DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
 import { createLinker, type Linker, RTLD_DEFAULT } from "../node.js";
 import { badArgument } from "../support/checks.js";
@@ -99,11 +100,16 @@ async function directories(grants: string[]): Promise<WasiProvider> {
       const [host, guest = host] = grant.split("::");
       if (!statSync(host, { throwIfNoEntry: false })?.isDirectory())
         throw badArgument(`--dir: ${host} is not a directory`);
-      return [guest, host];
+      // With a slash at its end, wasi-libc would not find the directory itself.
+      return [guest.replace(/(?<=.)\/+$/, ""), host];
     }),
   );
+  const mounts = Object.entries(preopens).map(([guest, host]) => ({
+    guest,
+    host: realpathSync.native(host),
+  }));
   // Node calls its WASI experimental on standard error, which belongs to the guest.
   process.removeAllListeners("warning");
   const { WASI } = await import("node:wasi");
-  return Object.assign(new WASI({ version: "preview1", preopens }), { [FILES_ONLY]: true });
+  return Object.assign(new WASI({ version: "preview1", preopens }), { [FILES_ONLY]: true, [MOUNTS]: mounts });
 }

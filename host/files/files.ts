@@ -9,6 +9,7 @@ import { bytesOf } from "../support/bytes.js";
 import { expect } from "../support/checks.js";
 import { type Maybe, then } from "../support/steps.js";
 import { Bundled, inlineFile } from "./bundled.js";
+import type { GuestFiles } from "./guest-files.js";
 
 const WASM_MAGIC = [0x00, 0x61, 0x73, 0x6d];
 
@@ -18,10 +19,14 @@ export interface FileRequest {
   directory: string;
   name: string;
   byHost: boolean;
+  /** The place is among the guest's files. */
+  isGuests: boolean;
 }
 
 export interface Candidate extends FoundFile {
   path: string;
+  /** Its real path among the guest's files, if it has one. */
+  guestPath?: string | null;
   module?: WebAssembly.Module;
 }
 
@@ -36,6 +41,7 @@ export type Verifier = (names: string[], bytes: Uint8Array) => void;
 /** Answers the core's requests for files: from memory, or from the platform as far as the policy allows. */
 export class Files {
   verify: Verifier | null = null;
+  guest: GuestFiles | null = null;
   /** The key of `given` that each location stands for. */
   readonly #keys = new Map<string, string>();
   readonly #replaced = new Map<string, ObjectFile | null>();
@@ -93,6 +99,7 @@ export class Files {
 
   /** Throws or rejects with a `Miss`. */
   fetch(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
+    if (request.isGuests && this.guest) return this.#fromGuest(this.guest, request, options);
     const { byHost } = request;
     const confinement = () => (byHost ? null : this.#confinement());
     const path = this.platform.locate(request.directory, request.name, confinement);
@@ -105,7 +112,7 @@ export class Files {
       : this.#bundled.read({ ...options, ...limit, path, confinement: confinement() });
     return then(found, (result) => {
       // The core would say what else the file is, which a confined guest has no right to learn.
-      if (!byHost && this.settings.allow && !WASM_MAGIC.every((byte, index) => result.bytes[index] === byte))
+      if (!byHost && this.settings.allow && !isWasm(result.bytes))
         throw new Miss("BAD_OBJECT", "it is not a WebAssembly module", true);
       if (byHost && !file && this.#confines) {
         named.push(this.platform.directoryOf(path), this.platform.directoryOf(result.realPath));
@@ -115,7 +122,17 @@ export class Files {
       this.verify?.([request.name, path, result.realPath], result.bytes);
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
-      return { ...result, path };
+      return { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
+    });
+  }
+
+  #fromGuest(guest: GuestFiles, { directory, name }: FileRequest, options: FetchOptions): Maybe<Candidate> {
+    const limit = { fileSize: this.settings.limits.fileSize, checkSize: this.#checkSize };
+    return then(guest.read(`${directory}/${name}`, { ...options, ...limit }), (file) => {
+      // The host may have an object of that name.
+      if (!isWasm(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
+      this.verify?.([name, file.path, file.realPath], file.bytes);
+      return file;
     });
   }
 
@@ -159,6 +176,10 @@ export class Files {
     const underWay = [...this.#named.values()].flat();
     return { directories: [...(allow ?? []), ...trusted, ...underWay], strict: allow !== null };
   }
+}
+
+function isWasm(bytes: Uint8Array): boolean {
+  return WASM_MAGIC.every((byte, index) => bytes[index] === byte);
 }
 
 function checkFile(file: ObjectFile): void {

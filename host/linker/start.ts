@@ -1,6 +1,6 @@
 import { MAIN_THREAD, PAGE_SIZE, Setting } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
-import type { Settings } from "../api/settings.js";
+import { loadableGuestFiles, type Settings } from "../api/settings.js";
 import type { Platform } from "../platform/platform.js";
 import { provide } from "../providers/registry.js";
 import { refusal } from "../runtime/modules.js";
@@ -35,7 +35,7 @@ export async function createProcess(
   const thread = createThread(MAIN_THREAD, platform, process, services, provide);
   thread.core.exports._start();
   const team = threads ? await threads.enableThreads(thread) : null;
-  await pinFiles(thread);
+  await completeFiles(thread);
   configure(thread);
   thread.provided().register();
   return { thread, team };
@@ -52,12 +52,17 @@ export async function startUp(thread: Thread, { signal, onProgress }: LoadOption
   await settle(thread.tasks.perform(begin, { canWait: true, canYield: true, signal, onProgress }));
 }
 
-export async function pinFiles({ settings: { integrity }, files, platform }: Thread): Promise<void> {
+/** Loads the parts of `Files` that only some options need. */
+export async function completeFiles({ settings, services, files, platform }: Thread): Promise<void> {
+  const { integrity } = settings;
+  const guestFiles = loadableGuestFiles(settings);
+  if (guestFiles) {
+    const { GuestFiles } = await part("`fs`", import("../files/guest-files.js"));
+    files.guest = new GuestFiles(platform, guestFiles, (path) => services.backend?.readFile?.(path));
+  }
   if (Object.keys(integrity).length === 0) return;
-  files.verify = (await part("`integrity`", import("../files/integrity.js"))).createVerifier(
-    integrity,
-    platform,
-  );
+  const { createVerifier } = await part("`integrity`", import("../files/integrity.js"));
+  files.verify = createVerifier(integrity, platform);
 }
 
 async function privateCore(options: Grants, platform: Platform) {
@@ -96,6 +101,7 @@ function configure({ core, settings, services, platform }: Thread): void {
     [Setting.LibraryPath, settings.libraryPath],
     [Setting.DefaultDirectory, [platform.defaultDirectory]],
     [Setting.Advice, platform.assets.advice ? [platform.assets.advice] : []],
+    [Setting.GuestFiles, loadableGuestFiles(settings) ? [""] : []],
     [Setting.WorkingDirectory, [platform.workingDirectory()]],
   ];
   core.enter((exports) => {

@@ -188,8 +188,9 @@ class Task {
     core.enter((exports) => exports.missed(this.id, request.id, codeOf(code), core.string(reason), final));
   }
 
-  #found(request: FileRequest, { path, realPath, bytes: file, module }: Candidate): Maybe<void> {
+  #found(request: FileRequest, found: Candidate): Maybe<void> {
     const { core, modules } = this.parts;
+    const { path, realPath, guestPath = null, bytes: file, module } = found;
     if (this.#over) return;
     const [object, bytes] = modules.holding(file, () =>
       core.enter((exports) => {
@@ -198,6 +199,7 @@ class Task {
           request.id,
           core.string(path),
           core.string(realPath),
+          core.string(guestPath),
           file.length,
           !!module,
         );

@@ -66,6 +66,7 @@ export function serviceMethods(services: Services, typed: TypedHost): Methods {
     trace: (event: never) => void services.trace?.(event),
     callback: (slot: number, args: unknown[]) =>
       typed.visits.receive(() => services.callback(slot, args), true),
+    guestFile: (path: string) => services.backend?.readFile?.(path) ?? null,
     wasi: (name: string, args: (number | bigint)[]) => services.backend?.call(name, args),
   };
 }
@@ -110,7 +111,11 @@ export function standIns(
     backend:
       completeBackend === null
         ? undefined
-        : { complete: completeBackend, call: (name, args) => ask("wasi", name, args) as number },
+        : {
+            complete: completeBackend,
+            call: (name, args) => ask("wasi", name, args) as number,
+            readFile: (path) => ask("guestFile", path) as Uint8Array | null,
+          },
     callbacks,
     // A sandbox has its own callbacks. Those of a thread are the first thread's.
     callback(slot, args) {

@@ -1,7 +1,7 @@
 // What runs on a worker, which becomes either another thread of a process or a sandbox.
 
 import type { ObjectFile } from "../api/options.js";
-import { createProcess, pinFiles } from "../linker/start.js";
+import { completeFiles, createProcess } from "../linker/start.js";
 import { Channel } from "../messages/channel.js";
 import type { Port } from "../messages/port.js";
 import type { Platform } from "../platform/platform.js";
@@ -45,7 +45,7 @@ async function becomeThread(channel: Channel, platform: Platform, start: ThreadS
     receive: () => channel.receive(),
   };
   thread.status.peers = new SharingPeers(thread, control, leader);
-  await pinFiles(thread);
+  await completeFiles(thread);
   for (const compiled of start.modules) thread.modules.add(compiled);
   Object.assign(channel.methods, linkerMethods({ thread, team: null }, channel), {
     module: (compiled: Compiled) => thread.modules.add(compiled),

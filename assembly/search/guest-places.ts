@@ -1,0 +1,64 @@
+// A guest that has files of its own finds objects among them too. The host's files stay behind them.
+
+import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH, PATH_MAX } from "../../abi/constants";
+import { nameOf } from "../format/symbols";
+import { readMemory } from "../host";
+import { config } from "../model/config";
+import { SharedObject, State } from "../model/object";
+import { processMemory } from "../space/memory";
+import { expandOrigin, isPath, joinPath, splitPathList, usesOrigin } from "../support/paths";
+import { Place, runpathOf } from "./places";
+
+/** Where wasi-libc keeps the current directory, of which WASI knows nothing. */
+const CURRENT_DIRECTORY = "__wasilibc_cwd";
+const SLASH = 0x2f;
+const BUFFER = memory.data(PATH_MAX);
+
+/** Adds the guest's places for a name to the host's. */
+export function withGuestPlaces(hosts: Place[], requester: SharedObject, written: string): Place[] {
+  const current = currentDirectory(requester);
+  const places: Place[] = [];
+  if (isPath(written)) {
+    const path = guestPath(written, requester, current);
+    if (path !== null) places.push(new Place("", 0, path, true));
+    return requester.isOnHost || !usesOrigin(written) ? places.concat(hosts) : places;
+  }
+  // An object of the host's gets the dependencies that it would get if the guest had no files.
+  let at = 0;
+  while (requester.isFoundByGuest ? hosts[at].flag == LA_SER_LIBPATH : hosts[at].flag != LA_SER_DEFAULT) at++;
+  const libraryPath = splitPathList(config.variable("LD_LIBRARY_PATH"));
+  const entries = libraryPath.concat(runpathOf(requester));
+  for (let i = 0; i < entries.length; i++) {
+    const inLibraryPath = i < libraryPath.length;
+    const head = requester.list.first;
+    const directory = guestPath(entries[i], inLibraryPath && head ? head : requester, current);
+    if (directory !== null)
+      places.push(new Place(directory, inLibraryPath ? LA_SER_LIBPATH : LA_SER_RUNPATH, null, true));
+  }
+  return hosts.slice(0, at).concat(places).concat(hosts.slice(at));
+}
+
+/** Null if it starts from the origin of an object that is not among the guest's files. */
+function guestPath(written: string, object: SharedObject, current: string): string | null {
+  if (usesOrigin(written) && object.guestPath === null) return null;
+  const path = expandOrigin(written, object.shownOrigin);
+  return path.startsWith("/") ? path : joinPath(current, path);
+}
+
+/** A program with libc inside has a current directory of its own. Otherwise the first on the list counts. */
+function currentDirectory(requester: SharedObject): string {
+  const name = nameOf(CURRENT_DIRECTORY);
+  for (let object = requester.list.first; object; object = object!.next) {
+    const definition = object.image.find(name);
+    if (!definition || object.state < State.Linked) continue;
+    const address = object.placement.memoryBase + definition.value;
+    if (!processMemory.contains(address, 4)) break;
+    readMemory(address, 4, BUFFER);
+    const start = load<u32>(BUFFER);
+    if (!processMemory.contains(start, 1)) break;
+    const size = min<u32>(PATH_MAX, processMemory.end - start);
+    readMemory(start, size, BUFFER);
+    if (load<u8>(BUFFER) == SLASH) return String.UTF8.decodeUnsafe(BUFFER, size, true);
+  }
+  return "/";
+}
