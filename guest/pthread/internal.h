@@ -13,6 +13,12 @@
 #include <stdlib.h>
 #include <time.h>
 
+#ifdef ONE_THREAD
+int *__errno_location(void);
+#undef errno
+#define errno (*__errno_location())
+#endif
+
 #define REPLACEMENT(name) __threaded_##name
 #define ORIGINAL(name) __original_##name
 #define DECLARE_ORIGINAL(name) __typeof__(name) ORIGINAL(name)

@@ -171,12 +171,15 @@ int REPLACEMENT(pthread_getattr_np)(pthread_t thread, pthread_attr_t *attributes
 /** Nothing forks. */
 int pthread_atfork(void (*)(void), void (*)(void), void (*)(void)) { return 0; }
 
+/** Plain libc.so's `pthread_self` gives a record of its own kind. */
+static char *name_of(pthread_t thread) { return (thread == pthread_self() ? here()->self : thread)->name; }
+
 int pthread_setname_np(pthread_t thread, const char *name) {
   if (strlen(name) >= sizeof thread->name) return ERANGE;
-  strcpy(thread->name, name);
+  strcpy(name_of(thread), name);
   return 0;
 }
 
 int pthread_getname_np(pthread_t thread, char *name, size_t size) {
-  return strlcpy(name, thread->name, size) < size ? 0 : ERANGE;
+  return strlcpy(name, name_of(thread), size) < size ? 0 : ERANGE;
 }

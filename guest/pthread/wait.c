@@ -9,8 +9,11 @@
 #define SPINS_BEFORE_SLEEP 200
 
 _Thread_local struct local local;
+
+#ifndef ONE_THREAD
 /** The threaded libc.so has none of its own. */
 _Thread_local int errno;
+#endif
 
 void introduce(void) {
   static _Thread_local struct __pthread adopted;

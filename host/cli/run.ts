@@ -10,6 +10,7 @@ import { clangPath } from "../toolchain/files.js";
 import { FILES_ONLY } from "../wasi/provider.js";
 import { libraryPathOption, repeatable } from "./options.js";
 import { describeFrames, MOST_FRAMES } from "./trap.js";
+import { wantsThreads } from "./wants-threads.js";
 
 interface RunOptions {
   libraryPath: string[];
@@ -26,6 +27,8 @@ const CANNOT_LOAD = 127;
 const KILLED = 128;
 /** As after SIGABRT. */
 const TRAPPED = 134;
+/** The command has no option for it, and the program is the user's own. */
+const MOST_THREADS = 1024;
 
 export function addRun(program: Command): void {
   program
@@ -39,7 +42,7 @@ export function addRun(program: Command): void {
     .option("--inherit", "give the guest the host's files, current directory and environment")
     .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
     .option("--bind-now", "bind every call before the program starts")
-    .option("--threads", "share the memory, so that the program can start threads")
+    .option("--threads", "allow threads, even if the program was not built with -pthread")
     .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all")
     .passThroughOptions()
     .action(async (path: string, args: string[], options: RunOptions) => {
@@ -76,7 +79,8 @@ function enterCurrentDirectory(linker: Linker): void {
 }
 
 async function linkerOptions(program: string, args: string[], options: RunOptions): Promise<LinkerOptions> {
-  const { libraryPath, preload, bindNow, threads, debug } = options;
+  const { libraryPath, preload, bindNow, debug } = options;
+  const threads = options.threads ?? wantsThreads(program);
   const variables = options.env.map((entry) => {
     const equals = entry.indexOf("=");
     return equals < 0 ? [entry, process.env[entry]] : [entry.slice(0, equals), entry.slice(equals + 1)];
@@ -91,7 +95,17 @@ async function linkerOptions(program: string, args: string[], options: RunOption
   const root = parse(process.cwd()).root;
   const grants = [...(options.inherit ? [`${root}::${clangPath(root)}`] : []), ...options.dir];
   const wasi = grants.length > 0 ? await directories(grants) : undefined;
-  return { program, args: [program, ...args], env, libraryPath, preload, bindNow, threads, wasi };
+  return {
+    program,
+    args: [program, ...args],
+    env,
+    libraryPath,
+    preload,
+    bindNow,
+    threads,
+    wasi,
+    limits: { threads: MOST_THREADS },
+  };
 }
 
 async function directories(grants: string[]): Promise<WasiProvider> {

@@ -32,7 +32,9 @@ export async function createProcess(
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   await grantFiles(platform, options, settings, services, memory);
   const process = { ...core, settings, memory, files: options.files ?? {} };
-  const thread = createThread(MAIN_THREAD, platform, process, services, provide);
+  const thread = createThread(MAIN_THREAD, platform, process, services, (made) =>
+    provide(made, threads?.providers),
+  );
   thread.core.exports._start();
   const team = threads ? await threads.enableThreads(thread) : null;
   await completeFiles(thread);

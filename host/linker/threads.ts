@@ -3,6 +3,7 @@
 import type { Handles } from "../api/handle.js";
 import type { ObjectFile } from "../api/options.js";
 import type { Platform } from "../platform/platform.js";
+import type { ProviderFactory } from "../providers/provider.js";
 import type { Process, Thread } from "../runtime/thread.js";
 import type { RemoteLinker } from "./interface.js";
 
@@ -14,8 +15,8 @@ export interface Threads {
    */
   watch: ((since: number) => () => void) | null;
   spawnRemote(handles: Handles): Promise<RemoteLinker>;
-  /** Null if the program starts no threads, and can run where it is. */
-  run(): Promise<number> | null;
+  /** Runs the program, and ends its threads with it. */
+  run(): Promise<number>;
   shareFile(location: string, file: ObjectFile | null): void;
   end(error: unknown): void;
 }
@@ -28,5 +29,6 @@ export interface Started {
 
 export type ThreadingLoader = () => Promise<{
   sharedCore(platform: Platform): Promise<Pick<Process, "coreModule" | "coreMemory" | "workerModule">>;
+  providers: ProviderFactory[];
   enableThreads(thread: Thread): Promise<Threads>;
 }>;

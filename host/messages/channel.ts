@@ -25,6 +25,8 @@ export class Channel {
   /** Told whether any request of this end's is waiting for its reply. */
   onActivity: (pending: boolean) => void = () => {};
   onClose: (error: unknown) => void = () => {};
+  /** Told when this thread stops for an answer, and when it goes on. */
+  onBlock: (blocked: boolean) => void = () => {};
   readonly #pending = new Map<number, { resolve(outcome: Outcome): void; reject(error: unknown): void }>();
   #lastId = 0;
   #closed: { error: unknown } | null = null;
@@ -78,7 +80,9 @@ export class Channel {
     const { mailbox } = message;
     Atomics.store(mailbox, 0, 0);
     this.port.post(message);
+    this.onBlock(true);
     while (Atomics.load(mailbox, 0) === 0) Atomics.wait(mailbox, 0, 0);
+    this.onBlock(false);
     return Atomics.load(mailbox, 0);
   }
 

@@ -85,6 +85,7 @@ export interface Platform extends Locator {
   lendTables?(table: WebAssembly.Table, maximum: number): TableLender;
   /** Why threads cannot share memory here, if they cannot. */
   sharingProblem: string | null;
+  processors(): number;
   /** Loads the code that starts a worker. */
   workerStarter(): Promise<() => WorkerHandle>;
 }

@@ -26,9 +26,9 @@ const RANKS = {
 const ranks = Object.keys(RANKS) as (keyof typeof RANKS)[];
 
 /** Gathers all that the guests of one thread can import. */
-export function provide(thread: Thread): Provided {
+export function provide(thread: Thread, further: ProviderFactory[] = []): Provided {
   const { core, calls } = thread;
-  const providers = PROVIDERS.map((create) => create(thread));
+  const providers = [...PROVIDERS, ...further].map((create) => create(thread));
   const functions: GuestFunctions = Object.assign(
     {},
     ...providers.flatMap((each) => ranks.map((rank) => each[rank])),

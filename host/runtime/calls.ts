@@ -25,6 +25,9 @@ const MOST_SCRATCH = 2048;
 
 const jspi = WebAssembly as Jspi;
 
+/** Whether the engine has JSPI. */
+export const canSuspend = jspi.Suspending !== undefined;
+
 /** A call into guest code that can be suspended. */
 export interface Fiber {
   onMainStack: boolean;

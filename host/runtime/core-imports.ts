@@ -30,7 +30,12 @@ export function coreImports(parts: Parts): CoreImports {
     absoluteDirectory: (directory) => core.string(platform.locate("", core.text(directory))),
 
     memoryPages: () => space.size / PAGE_SIZE,
-    growMemory: (pages) => space.grow(pages),
+    growMemory(pages) {
+      const old = space.grow(pages);
+      // Another thread must see the new size before it copies to those pages.
+      if (space.shared) status.peers.announce();
+      return old;
+    },
     readMemory: (address, size, to) => core.bytes(to, size).set(space.bytes(address, size)),
     writeMemory: (address, size, from) => space.bytes(address, size).set(core.bytes(from, size)),
     zeroMemory: (address, size) => space.zero(address, size),

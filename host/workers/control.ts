@@ -1,6 +1,6 @@
 // The words through which the threads of a process coordinate. Guests cannot reach them.
 //
-//   lock │ last owner │ version │ output count │ fatal signal │ message size │ message │ busy, dead │ busy, dead │ …
+//   the words of `Word` │ message │ the words of `Own` for thread 0 │ for thread 1 │ …
 
 import { FatalError } from "../errors.js";
 
@@ -11,19 +11,40 @@ enum Word {
   /** Changes whenever some thread has something to catch up with. */
   Version,
   Outputs,
+  /** The address of the board that libpthread.so reads, or 0. */
+  Board,
+  /** The address in process memory that the first thread last waited on, and how many messages it has been sent. */
+  FirstWaitsOn,
+  Posts,
   Signal,
   MessageSize,
   Message,
 }
 
+enum Own {
+  Busy,
+  Dead,
+  Need,
+  Count,
+}
+
+/** Why a thread cannot go on without the first. */
+export enum Need {
+  Nothing,
+  Start,
+  Answer,
+}
+
 const MESSAGE_WORDS = 2048;
 const THREADS = Word.Message + MESSAGE_WORDS;
+
+const own = (thread: number, word: Own) => THREADS + Own.Count * thread + word;
 
 export class Control {
   constructor(readonly words: Int32Array) {}
 
   static create(threads: number): Control {
-    return new Control(new Int32Array(new SharedArrayBuffer(4 * (THREADS + 2 * (threads + 1)))));
+    return new Control(new Int32Array(new SharedArrayBuffer(4 * own(threads, Own.Count))));
   }
 
   /**
@@ -41,7 +62,7 @@ export class Control {
     }
     if (this.isDead(thread)) {
       this.unlock(thread);
-      while (true) Atomics.wait(words, THREADS + 2 * thread + 1, 1);
+      while (true) Atomics.wait(words, own(thread, Own.Dead), 1);
     }
     return Atomics.exchange(words, Word.LastOwner, thread + 1) !== thread + 1;
   }
@@ -70,19 +91,55 @@ export class Control {
   }
 
   isBusy(thread: number): boolean {
-    return Atomics.load(this.words, THREADS + 2 * thread) !== 0;
+    return Atomics.load(this.words, own(thread, Own.Busy)) !== 0;
   }
 
   setBusy(thread: number, busy: boolean): void {
-    Atomics.store(this.words, THREADS + 2 * thread, Number(busy));
+    Atomics.store(this.words, own(thread, Own.Busy), Number(busy));
   }
 
   isDead(thread: number): boolean {
-    return Atomics.load(this.words, THREADS + 2 * thread + 1) !== 0;
+    return Atomics.load(this.words, own(thread, Own.Dead)) !== 0;
   }
 
   setDead(thread: number, dead: boolean): void {
-    Atomics.store(this.words, THREADS + 2 * thread + 1, Number(dead));
+    Atomics.store(this.words, own(thread, Own.Dead), Number(dead));
+  }
+
+  needOf(thread: number): Need {
+    return Atomics.load(this.words, own(thread, Own.Need));
+  }
+
+  setNeed(thread: number, need: Need): void {
+    Atomics.store(this.words, own(thread, Own.Need), need);
+  }
+
+  isFirstNeeded(): boolean {
+    for (let thread = 1; own(thread, Own.Need) < this.words.length; thread++)
+      if (this.needOf(thread) !== Need.Nothing) return true;
+    return false;
+  }
+
+  get board(): number {
+    return Atomics.load(this.words, Word.Board) >>> 0;
+  }
+
+  set board(address: number) {
+    Atomics.store(this.words, Word.Board, address);
+  }
+
+  set firstWaitsOn(address: number) {
+    Atomics.store(this.words, Word.FirstWaitsOn, address);
+  }
+
+  get posts(): number {
+    return Atomics.load(this.words, Word.Posts);
+  }
+
+  /** Counts a message to the first thread, and gives the address at which to wake it, or 0. */
+  countPost(): number {
+    Atomics.add(this.words, Word.Posts, 1);
+    return Atomics.load(this.words, Word.FirstWaitsOn);
   }
 
   get fatal(): FatalError | null {

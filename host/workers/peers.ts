@@ -1,9 +1,13 @@
 import type { CoreLock } from "../core/core.js";
 import { DlError, type FatalError } from "../errors.js";
+import type { ProviderFactory } from "../providers/provider.js";
+import { type Pthread, type PthreadPeers, pthread } from "../providers/pthread.js";
 import type { Compiled } from "../runtime/modules.js";
 import type { Peers } from "../runtime/status.js";
 import type { Thread } from "../runtime/thread.js";
-import type { Control } from "./control.js";
+import type { Maybe } from "../support/steps.js";
+import { Board } from "./board.js";
+import { type Control, Need } from "./control.js";
 
 /** A thread that guest code has asked for. */
 export interface GuestThread {
@@ -16,6 +20,9 @@ export interface GuestThread {
 /** What only the first thread can do. The others ask it by message. */
 export interface Leader {
   startGuest(guest: GuestThread): void;
+  startPthread(pthread: Pthread): void;
+  /** Only the first thread waits in the host. */
+  wait?: PthreadPeers["wait"];
   /** Passes a module on, so that no other thread compiles it. */
   share(compiled: Compiled): void;
   /** The process is dead, and threads that are busy would never notice. */
@@ -24,16 +31,27 @@ export interface Leader {
   receive(): void;
 }
 
+/** The providers that a thread has because its process has threads. */
+export const THREAD_PROVIDERS: ProviderFactory[] = [
+  (thread) => pthread(thread, () => thread.status.peers as SharingPeers),
+];
+
 /** One thread's dealings with the others of its process. */
-export class SharingPeers implements Peers, CoreLock {
+export class SharingPeers implements Peers, PthreadPeers, CoreLock {
+  readonly #board: Board;
   #version = -1;
   #busy = 0;
 
   constructor(
-    private readonly thread: Pick<Thread, "id" | "platform" | "core" | "status" | "space" | "modules">,
+    private readonly thread: Pick<
+      Thread,
+      "id" | "platform" | "core" | "status" | "space" | "modules" | "settings"
+    >,
     private readonly control: Control,
     private readonly leader: Leader,
+    readonly lasts: boolean,
   ) {
+    this.#board = new Board(thread, control);
     thread.core.lock = this;
     thread.status.checks++;
     thread.modules.onCompile = (compiled) => leader.share(compiled);
@@ -55,6 +73,7 @@ export class SharingPeers implements Peers, CoreLock {
 
   announce(): void {
     this.control.announce();
+    this.#board.advance();
   }
 
   /** It also learns here that the process is dead. */
@@ -105,6 +124,26 @@ export class SharingPeers implements Peers, CoreLock {
       this.thread.status.error = this.thread.status.guestError = error.message;
       return -1;
     }
+  }
+
+  startPthread(describe: () => Pthread): void {
+    // A thread that has just been joined gives up its id and its worker by message.
+    if (this.leader.wait) this.receive();
+    const pthread = describe();
+    this.control.setNeed(pthread.id, Need.Start);
+    this.leader.startPthread(pthread);
+  }
+
+  wait(...args: Parameters<PthreadPeers["wait"]>): Maybe<void> {
+    return this.leader.wait?.(...args);
+  }
+
+  board(): number {
+    return this.#board.address();
+  }
+
+  dropLocks(): void {
+    this.#board.revoke(this.thread.id);
   }
 
   endProcess(error: FatalError): void {

@@ -2,49 +2,98 @@
 
 import type { ObjectFile } from "../api/options.js";
 import { completeFiles, createProcess } from "../linker/start.js";
-import { Channel } from "../messages/channel.js";
+import { Channel, type Methods } from "../messages/channel.js";
 import type { Port } from "../messages/port.js";
+import { toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
+import { type Pthread, runPthread } from "../providers/pthread.js";
 import { provide } from "../providers/registry.js";
 import type { Compiled } from "../runtime/modules.js";
 import { inputOf } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { expectText } from "../support/checks.js";
 import { batching } from "./batching.js";
-import { Control } from "./control.js";
+import { wordAt } from "./board.js";
+import { Control, Need } from "./control.js";
 import { linkerMethods } from "./methods.js";
-import { type GuestThread, type Leader, SharingPeers } from "./peers.js";
+import { type GuestThread, type Leader, SharingPeers, THREAD_PROVIDERS } from "./peers.js";
 import { standIns } from "./proxies.js";
 import type { SandboxStart, ThreadStart } from "./start.js";
 
 export function serve(port: Port, platformIn: (directory: string) => Platform): void {
   // What the first thread broadcasts while this one is starting.
   const early: [string, unknown[]][] = [];
-  const channel: Channel = new Channel(port, {
-    async startThread(start: ThreadStart) {
-      const thread = await becomeThread(channel, platformIn(start.directory), start);
-      for (const [method, args] of early.splice(0)) channel.methods[method](...(args as never[]));
-      if (start.guest) runGuest(thread, start.guest);
-    },
-    startSandbox: (start: SandboxStart) => becomeSandbox(channel, platformIn(start.directory), start),
+  const queueing: Methods = {
     module: (...args: unknown[]) => early.push(["module", args]),
     setFile: (...args: unknown[]) => early.push(["setFile", args]),
-  });
+  };
+  let wakeFirst = () => {};
+
+  async function begin(start: ThreadStart): Promise<Thread> {
+    Object.assign(channel.methods, queueing);
+    const control = new Control(start.control);
+    const thread = await becomeThread(channel, platformIn(start.directory), control, start);
+    wakeFirst = () => {
+      const address = control.countPost();
+      if (address) Atomics.notify(wordAt(thread.space, address), 0);
+    };
+    channel.onBlock = (blocked) => control.setNeed(start.id, blocked ? Need.Answer : Need.Nothing);
+    control.setNeed(start.id, Need.Nothing);
+    for (const [method, args] of early.splice(0)) channel.methods[method](...(args as never[]));
+    return thread;
+  }
+
+  function post(message: unknown): void {
+    port.post(message);
+    wakeFirst();
+  }
+
+  const channel: Channel = new Channel(
+    { ...port, post },
+    {
+      ...queueing,
+      async startThread(start: ThreadStart) {
+        const thread = await begin(start);
+        if (start.guest) runGuest(thread, start.guest);
+      },
+      async startPthread(start: ThreadStart) {
+        try {
+          const thread = await begin(start);
+          const gone = runPthread(thread, start.pthread as Pthread);
+          const word = gone ? wordAt(thread.space, gone) : new Int32Array(1);
+          // In this order, so that its joiner finds the worker free.
+          channel.notify("pthreadEnded", { value: null });
+          Atomics.store(word, 0, 1);
+          Atomics.notify(word, 0);
+        } catch (error) {
+          channel.notify("pthreadEnded", { error: toWire(error) });
+        }
+      },
+      startSandbox: (start: SandboxStart) => becomeSandbox(channel, platformIn(start.directory), start),
+    },
+  );
 }
 
-async function becomeThread(channel: Channel, platform: Platform, start: ThreadStart): Promise<Thread> {
-  const control = new Control(start.control);
+async function becomeThread(
+  channel: Channel,
+  platform: Platform,
+  control: Control,
+  start: ThreadStart,
+): Promise<Thread> {
   const write = (fd: 1 | 2, bytes: Uint8Array) =>
     void channel.notify("output", control.countOutput(), fd, bytes);
   const services = standIns(start.services, channel, platform, write);
-  const thread = createThread(start.id, platform, start.process, services, provide);
+  const thread = createThread(start.id, platform, start.process, services, (made) =>
+    provide(made, THREAD_PROVIDERS),
+  );
   const leader: Leader = {
     startGuest: (guest) => channel.notify("startGuest", guest),
+    startPthread: (pthread) => channel.notify("startPthread", pthread),
     share: (compiled) => channel.notify("module", compiled),
     killed: () => channel.notify("killed"),
     receive: () => channel.receive(),
   };
-  thread.status.peers = new SharingPeers(thread, control, leader);
+  thread.status.peers = new SharingPeers(thread, control, leader, start.runsMain === true);
   await completeFiles(thread);
   for (const compiled of start.modules) thread.modules.add(compiled);
   Object.assign(channel.methods, linkerMethods({ thread, team: null }, channel), {

@@ -2,6 +2,7 @@
 
 import type { Settings } from "../api/settings.js";
 import type { Grants } from "../linker/start.js";
+import type { Pthread } from "../providers/pthread.js";
 import type { Compiled } from "../runtime/modules.js";
 import type { Process } from "../runtime/thread.js";
 import type { GuestThread } from "./peers.js";
@@ -20,6 +21,8 @@ export interface ThreadStart extends Start {
   modules: Compiled[];
   /** What it is to run at once, if guest code has asked for it. */
   guest?: GuestThread;
+  pthread?: Pthread;
+  runsMain?: boolean;
 }
 
 export interface SandboxStart extends Start {

@@ -6,19 +6,31 @@ import type { RemoteLinker } from "../linker/interface.js";
 import type { Threads } from "../linker/threads.js";
 import { Channel } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
+import { type Outcome, resultOf } from "../messages/wire.js";
+import type { Pthread, PthreadPeers } from "../providers/pthread.js";
+import { canSuspend } from "../runtime/calls.js";
 import type { Compiled } from "../runtime/modules.js";
+import { runProgram } from "../runtime/run.js";
 import type { Thread } from "../runtime/thread.js";
 import { delay } from "../support/steps.js";
-import type { Control } from "./control.js";
+import { Board } from "./board.js";
+import { type Control, Need } from "./control.js";
 import { OrderedOutput } from "./output.js";
 import type { GuestThread, Leader } from "./peers.js";
 import { outlineOf, serviceMethods } from "./proxies.js";
 import { remoteLinker, TERMINATED } from "./remote.js";
+import { type Served, Serving } from "./serving.js";
 import type { ThreadStart } from "./start.js";
 import { TypedHost } from "./typed-host.js";
 
 /** A browser gives a busy worker about two seconds before it stops it by force, and does not say when. */
 const LONGEST_STOP = 3000;
+/** A new worker takes tens of milliseconds, so this many are kept for the next `pthread_create`. */
+const MOST_IDLE = 16;
+const SIGABRT = 6;
+
+/** What a worker is to do. */
+type Job = Pick<ThreadStart, "id" | "guest" | "pthread" | "runsMain">;
 
 interface Member {
   id: number;
@@ -27,13 +39,21 @@ interface Member {
   typed: TypedHost;
   /** Started by guest code or for `run`, and so ended with the program. */
   ofProgram: boolean;
+  isPthread?: boolean;
+  /** When the guest's thread began, or the first of the threads that led to it. */
+  since?: number;
+  /** Tells the watcher that a POSIX thread has ended. */
+  ended?: () => void;
   stopped?: Promise<void>;
 }
 
 /** The workers of a threaded process, as its first thread manages them. */
-export class Team implements Leader, Threads {
+export class Team implements Leader, Threads, Served {
+  interruption: Error | null = null;
+  readonly wait: PthreadPeers["wait"];
   watch: Threads["watch"] = null;
   readonly #members = new Set<Member>();
+  readonly #idle: Member[] = [];
   readonly #output: OrderedOutput;
   /** Ends the `run` that is under way, as an exit or a trap on any of the program's threads does. */
   #endRun: ((error: unknown) => void) | null = null;
@@ -45,6 +65,8 @@ export class Team implements Leader, Threads {
   ) {
     const { services } = thread;
     const { write } = services;
+    const serving = new Serving(thread, control, this);
+    this.wait = (...args) => serving.wait(...args);
     this.#output = new OrderedOutput(control, write);
     services.write = (fd, bytes) => {
       if (!services.redirected[fd]) return write(fd, bytes);
@@ -54,7 +76,7 @@ export class Team implements Leader, Threads {
   }
 
   async spawnRemote(handles: Handles): Promise<RemoteLinker> {
-    const member = await this.#start(this.#newId(), false);
+    const member = await this.#start({ id: this.#newId() });
     return remoteLinker({
       channel: member.channel,
       platform: this.thread.platform,
@@ -66,31 +88,56 @@ export class Team implements Leader, Threads {
     });
   }
 
-  /** A program that starts threads will also wait for them, which this thread must stay free to serve. */
-  run(): Promise<number> | null {
-    return this.thread.core.enter((core) => core.spawnsThreads()) ? this.#runOnWorker() : null;
-  }
-
-  async #runOnWorker(): Promise<number> {
-    const { channel } = await this.#start(this.#newId(), true);
+  async run(): Promise<number> {
+    const { thread } = this;
+    // These are refused, and must leave the threads alone.
+    if (this.#endRun || !thread.settings.program) return runProgram(thread);
     try {
-      return await new Promise<number>((resolve, reject) => {
-        this.#endRun = (error) => (error instanceof ExitError ? resolve(error.status) : reject(error));
-        channel.request<number>("run").then(resolve, reject);
-      });
+      return await (this.#needsWorker() ? this.#runOnWorker() : this.#runHere());
+    } catch (error) {
+      if (error instanceof ExitError) return error.status;
+      throw error;
     } finally {
-      this.#endRun = null;
+      this.#endRun = this.interruption = null;
       await this.#output.drain();
       const ended = new DlError("BAD_HANDLE", "the program has ended");
       for (const member of this.#members) if (member.ofProgram) this.#stop(member, ended);
     }
   }
 
+  /**
+   * A program that waits for its threads must leave this one free to serve them. libpthread.so does, but
+   * in a browser only where the call can be suspended.
+   */
+  #needsWorker(): boolean {
+    const { core, platform, instances } = this.thread;
+    const hasPthreads = [...instances.byId.values()].some(({ path }) => path.endsWith("/libpthread.so"));
+    if (hasPthreads && platform.networked && !canSuspend) return true;
+    return core.enter((exports) => exports.spawnsThreads()) !== 0;
+  }
+
+  async #runHere(): Promise<number> {
+    this.#endRun = (error) => (this.interruption ??= error as Error);
+    const status = await runProgram(this.thread);
+    this.receive();
+    if (this.interruption) throw this.interruption;
+    return status;
+  }
+
+  #runOnWorker(): Promise<number> {
+    return new Promise<number>((resolve, reject) => {
+      this.#endRun = reject;
+      this.#start({ id: this.#newId(), runsMain: true })
+        .then(({ channel }) => channel.request<number>("run"))
+        .then(resolve, reject);
+    });
+  }
+
   /** The worker is on its way before this returns, since the caller may go straight on to wait for it. */
   async startGuest(guest: GuestThread, since = performance.now()): Promise<void> {
     const ended = this.watch?.(since);
     try {
-      const member = await this.#start(guest.id, true, guest, since);
+      const member = await this.#start({ id: guest.id, guest }, since);
       await this.#output.drain();
       this.#stop(member, null);
     } catch (error) {
@@ -102,6 +149,52 @@ export class Team implements Leader, Threads {
     } finally {
       ended?.();
     }
+  }
+
+  /** This thread may be waiting in guest code all the while, so nothing here is left to a promise. */
+  startPthread(pthread: Pthread, since = performance.now()): void {
+    const { id } = pthread;
+    try {
+      this.thread.status.check();
+      const member = Object.assign(this.#idle.pop() ?? this.#hire(), {
+        id,
+        since,
+        ofProgram: true,
+        isPthread: true,
+      });
+      this.#members.add(member);
+      member.ended = this.watch?.(since);
+      member.worker.keepAlive(true);
+      member.channel.notify("startPthread", this.#briefing({ id, pthread }));
+    } catch (error) {
+      this.#pthreadFailed(id, error);
+    }
+  }
+
+  cancelStarts(): void {
+    for (const member of this.#members)
+      if (this.control.needOf(member.id) === Need.Start) this.#stop(member, null);
+  }
+
+  #pthreadEnded(member: Member, outcome: Outcome): void {
+    try {
+      resultOf(outcome);
+    } catch (error) {
+      this.#pthreadFailed(member.id, error);
+      return void this.#stop(member, error);
+    }
+    if (this.#idle.length === MOST_IDLE) return void this.#stop(member, null);
+    member.ended?.();
+    member.worker.keepAlive(false);
+    this.#members.delete(member);
+    this.#idle.push(member);
+    this.#free(member.id);
+  }
+
+  /** The others may be waiting for it, or for a mutex that it held, so as on any system they end too. */
+  #pthreadFailed(id: number, cause: unknown): void {
+    if (this.#endRun) this.#endRun(cause);
+    else this.thread.status.kill(SIGABRT, `thread ${id}: ${messageOf(cause)}`, { cause });
   }
 
   share(compiled: Compiled, from?: Member): void {
@@ -124,7 +217,7 @@ export class Team implements Leader, Threads {
   }
 
   end(error: unknown): void {
-    for (const member of this.#members) this.#stop(member, error);
+    for (const member of [...this.#members, ...this.#idle]) this.#stop(member, error);
   }
 
   #newId(): number {
@@ -132,7 +225,22 @@ export class Team implements Leader, Threads {
     return core.enter((exports) => core.check(exports.createThread(0)));
   }
 
-  async #start(id: number, ofProgram: boolean, guest?: GuestThread, since?: number): Promise<Member> {
+  async #start(job: Job, since?: number): Promise<Member> {
+    const ofProgram = Boolean(job.guest ?? job.runsMain);
+    const member = Object.assign(this.#hire(), { id: job.id, since, ofProgram });
+    this.#members.add(member);
+    try {
+      this.thread.status.check();
+      await member.channel.request("startThread", this.#briefing(job));
+      return member;
+    } catch (error) {
+      await this.#output.drain();
+      this.#stop(member, error);
+      throw error;
+    }
+  }
+
+  #hire(): Member {
     const { thread, control } = this;
     const worker = this.startWorker();
     const typed = new TypedHost((prototype, target) => createCallback(thread, prototype, target));
@@ -142,39 +250,39 @@ export class Team implements Leader, Threads {
       module: (compiled: Compiled) => this.share(compiled, member),
       setFile: (path: string, file: ObjectFile | null) => this.shareFile(thread.files.set(path, file), file),
       readFile: (path: string) => thread.services.backend?.readFile?.(path),
-      startGuest: (guest: GuestThread) => this.startGuest(guest, since),
+      startGuest: (guest: GuestThread) => this.startGuest(guest, member.since),
+      startPthread: (pthread: Pthread) => this.startPthread(pthread, member.since),
+      pthreadEnded: (outcome: Outcome) => this.#pthreadEnded(member, outcome),
       killed: () => this.killed(),
     });
-    const member: Member = { id, worker, channel, typed, ofProgram };
-    this.#members.add(member);
+    const member: Member = { id: 0, worker, channel, typed, ofProgram: false };
     channel.onActivity = worker.keepAlive;
     worker.onFailure((reason) => {
+      if (!this.#members.has(member)) return void this.#stop(member, null);
+      const { id } = member;
+      const error = new DlError("INIT_FAILED", `the worker of thread ${id} failed: ${reason}`);
       // It may have died holding the lock, which can be taken only from a thread that is marked so.
-      if (!member.stopped) control.setDead(id, true);
-      this.#stop(member, new DlError("INIT_FAILED", `the worker of thread ${id} failed: ${reason}`));
-    });
-    try {
-      thread.status.check();
-      const start: ThreadStart = {
-        id,
-        directory: thread.platform.workingDirectory(),
-        process: {
-          ...thread.process,
-          coreModule: thread.process.workerModule as WebAssembly.Module,
-          files: thread.files.snapshot(),
-        },
-        services: outlineOf(thread.services),
-        control: control.words,
-        modules: [...thread.modules.cache.values()],
-        guest,
-      };
-      await channel.request("startThread", start);
-      return member;
-    } catch (error) {
-      await this.#output.drain();
+      control.setDead(id, true);
       this.#stop(member, error);
-      throw error;
-    }
+      if (member.isPthread) this.#pthreadFailed(id, error);
+    });
+    return member;
+  }
+
+  #briefing(job: Job): ThreadStart {
+    const { platform, process, files, services, modules } = this.thread;
+    return {
+      ...job,
+      directory: platform.workingDirectory(),
+      process: {
+        ...process,
+        coreModule: process.workerModule as WebAssembly.Module,
+        files: files.snapshot(),
+      },
+      services: outlineOf(services),
+      control: this.control.words,
+      modules: [...modules.cache.values()],
+    };
   }
 
   #stop(member: Member, error: unknown): Promise<void> {
@@ -185,6 +293,12 @@ export class Team implements Leader, Threads {
   async #halt(member: Member, error: unknown): Promise<void> {
     const { control, thread } = this;
     const { id, worker, channel } = member;
+    if (this.#idle.includes(member)) {
+      this.#idle.splice(this.#idle.indexOf(member), 1);
+      return worker.terminate();
+    }
+    member.ended?.();
+    control.setNeed(id, Need.Nothing);
     // Under the lock, so that it is not stopped part-way through a change to the link maps.
     thread.core.enter(() => control.setDead(id, true));
     control.announce();
@@ -200,6 +314,14 @@ export class Team implements Leader, Threads {
     control.setBusy(id, false);
     control.setDead(id, false);
     this.#output.skipGaps();
-    if (!thread.status.fatal) thread.core.enter((core) => core.destroyThread(id));
+    this.#free(id);
+  }
+
+  #free(id: number): void {
+    const { thread, control } = this;
+    if (thread.status.fatal) return;
+    control.setNeed(id, Need.Nothing);
+    new Board(thread, control).revoke(id);
+    thread.core.enter((core) => core.destroyThread(id));
   }
 }

@@ -1,5 +1,6 @@
 // Makes a process one that threads can share.
 
+import { Setting } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
 import { CORE_PAGES } from "../linker/start.js";
 import type { Platform } from "../platform/platform.js";
@@ -9,6 +10,8 @@ import { concatenate } from "../support/bytes.js";
 import { Control } from "./control.js";
 import { SharingPeers } from "./peers.js";
 import { Team } from "./team.js";
+
+export { THREAD_PROVIDERS as providers } from "./peers.js";
 
 /** 1 GiB. The core keeps a copy of each object's file in a threaded process. */
 const MOST_CORE_PAGES = 16384;
@@ -35,8 +38,17 @@ export async function enableThreads(thread: Thread): Promise<Team> {
   const control = Control.create(thread.settings.limits.threads);
   const team = new Team(thread, control, await thread.platform.workerStarter());
   thread.core.exports.saveGlobals();
-  thread.status.peers = new SharingPeers(thread, control, team);
+  thread.status.peers = new SharingPeers(thread, control, team, true);
+  useThreadedLibraries(thread);
   return team;
+}
+
+function useThreadedLibraries({ core, settings }: Thread): void {
+  // A pin of libc.so alone is a pin of the plain one.
+  const isPinned = (name: string) => Object.keys(settings.integrity).some((key) => key.endsWith(name));
+  if (isPinned("libc.so") && !isPinned("libpthread.so")) return;
+  for (const name of ["libc.so", "libpthread.so"])
+    core.enter((exports) => exports.addSetting(Setting.Substitute, core.string(`${name}\0threads/${name}`)));
 }
 
 /** Patching the one import saves shipping the core twice. */

@@ -23,7 +23,7 @@ export function notice(copied) {
   const texts = LICENCES.map(
     ([title, path]) => `${rule}\n${title}\n${rule}\n\n${readFileSync(join(SOURCES, path))}`,
   );
-  return `The licence of wasm-rtld covers threads/libpthread.so and libwasi-posix, but not
+  return `The licence of wasm-rtld covers each libpthread.so and libwasi-posix, but not
 the other libraries here.
 
 These are builds of wasi-libc, taken unchanged from the npm package

@@ -45,6 +45,7 @@ export function browserPlatform(
     defaultDirectory,
     canBlock: blocking !== undefined && globalThis.crossOriginIsolated,
     networked: true,
+    processors: () => navigator.hardwareConcurrency || 1,
     sharingProblem: globalThis.crossOriginIsolated ? null : SHARING_PROBLEM,
     assets,
     coreBytes: () => assetBytes(assets, "core.wasm"),

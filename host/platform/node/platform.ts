@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { setFlagsFromString } from "node:v8";
@@ -25,6 +26,7 @@ export function nodePlatform(assets: Assets): Platform {
     defaultDirectory,
     canBlock: true,
     networked: false,
+    processors: availableParallelism,
     sharingProblem: null,
     coreBytes: async () => readAsset(urlOf(assets, "core.wasm")),
     prepare() {

@@ -4,7 +4,7 @@ import { clangPath, readInput, readText } from "../files.js";
 import type { Outcome } from "../llvm/outcome.js";
 import { report } from "../llvm/toolchain.js";
 import { exportNames } from "../objects/shared.js";
-import { linkInputs, linkLibraries, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
+import { linkInputs, linkLibraries, optionalRuntime, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
 import { optionalLibraries } from "../runtime/posix.js";
 import { driverFlags, LTO_FLAGS, linkerFlags } from "./link-flags.js";
 import { LinkInputs, readLinkedFile } from "./link-inputs.js";
@@ -38,7 +38,7 @@ export async function link(build: Build, objects: Map<Source, string>): Promise<
     await compileBitcode(build, inputs);
   applyVisibility(build, inputs.objects);
   for (const path of await linkLibraries(request)) inputs.add(path);
-  const optional = optionalLibraries(request, toolchain.sysroot);
+  const optional = [...optionalRuntime(request), ...optionalLibraries(request, toolchain.sysroot)];
 
   const reactor = request.reactor || (request.cxx && main === undefined);
   const output = await runLinker(build, inputs, reactor, optional);

@@ -85,6 +85,12 @@ export async function linkLibraries(profile: Profile): Promise<string[]> {
   return isStandalone(profile) ? [] : [libraryPath("libc++.so")];
 }
 
+/** The same for libraries that the output is to need only if it uses them. */
+export function optionalRuntime(profile: Profile): string[] {
+  const isDynamic = profile.libc && !isStandalone(profile) && !profile.has("-nodefaultlibs", "-nolibc");
+  return isDynamic ? [libraryPath("libpthread.so")] : [];
+}
+
 /** Symbols that the runtime linker supplies, which a program may therefore leave undefined. */
 export const SUPPLIED_SYMBOLS = [
   ...["dlopen", "dlmopen", "dlsym", "dlclose", "dlerror", "dladdr", "dladdr1", "dlinfo", "dl_iterate_phdr"],

@@ -1,0 +1,92 @@
+// What libpthread.so imports; guest/pthread/internal.h declares it. Only a threaded process has this provider.
+
+import { MAIN_THREAD } from "../../abi/protocol.js";
+import { DlError } from "../errors.js";
+import type { Thread } from "../runtime/thread.js";
+import type { Maybe } from "../support/steps.js";
+import type { Provider } from "./provider.js";
+
+const EAGAIN = 6;
+/** Unwinds a thread's start routine. Unlike a trap, it runs C++ destructors on its way, as glibc does. */
+const THREAD_EXIT = new Error("pthread_exit was called");
+
+/** A thread that `pthread_create` has asked for. `run` and `finish` are function pointers. */
+export interface Pthread {
+  id: number;
+  run: number;
+  finish: number;
+  argument: number;
+}
+
+/** What the provider needs of host/workers/, which lies above it. */
+export interface PthreadPeers {
+  /** It lasts as long as the process. */
+  readonly lasts: boolean;
+  /** The address of `struct board`. */
+  board(): number;
+  /** Frees the locks of libc that this thread holds. */
+  dropLocks(): void;
+  startPthread(describe: () => Pthread): void;
+  /** On the first thread. It may return early. */
+  wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void>;
+}
+
+export function pthread(thread: Thread, peers: () => PthreadPeers): Provider {
+  const { id, core, space, calls, status, settings, platform } = thread;
+
+  function create(run: number, finish: number, argument: number, stackSize: number): number {
+    const newId = () => core.enter((exports) => core.check(exports.createThread(stackSize)));
+    try {
+      peers().startPthread(() => ({ id: newId(), run, finish, argument }));
+      return 0;
+    } catch (error) {
+      if (!(error instanceof DlError)) throw error;
+      status.error = status.guestError = error.message;
+      return EAGAIN;
+    }
+  }
+
+  function describe(info: number): void {
+    const stack = core.enter((exports) => [exports.stackLow(id), exports.stackHigh(id)]);
+    const flags = [id === MAIN_THREAD, peers().lasts].map(Number);
+    const fields = [peers().board(), id, ...flags, ...stack, settings.stackSize, platform.processors()];
+    for (const [index, value] of fields.entries()) space.store(info + 4 * index, value);
+  }
+
+  return {
+    reserved: {
+      "iiii>i __rtld_thread_create": (_, ...args) => create(args[0], args[1], args[2], args[3]),
+      "i> __rtld_thread_info": (_, info) => describe(info),
+      // Every call out of guest code catches up.
+      "> __rtld_thread_sync": () => {},
+      "iid> __rtld_thread_wait": {
+        waits: (_, canWait, address, value, milliseconds) =>
+          id === MAIN_THREAD ? peers().wait(address, value, milliseconds, canWait) : undefined,
+      },
+      "> __rtld_thread_exit": () => {
+        throw THREAD_EXIT;
+      },
+    },
+    explain(error) {
+      if (calls.callouts === 0 && error !== THREAD_EXIT) peers().dropLocks();
+      return undefined;
+    },
+  };
+}
+
+/** Runs a thread to its end. Gives the address of the word that tells its joiner so, or 0. */
+export function runPthread(
+  { calls, follower, instances }: Thread,
+  { run, finish, argument }: Pthread,
+): number {
+  const call = (slot: number) => {
+    follower.refresh();
+    return calls.call(instances.functionAt(slot), [argument]);
+  };
+  try {
+    call(run);
+  } catch (error) {
+    if (error !== THREAD_EXIT) throw error;
+  }
+  return Number(call(finish));
+}

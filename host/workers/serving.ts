@@ -1,0 +1,89 @@
+// How the first thread waits in guest code. The others depend on it for files, host functions and new
+// workers, so it can never simply block; and a page's main thread may not block at all.
+
+import { DlError } from "../errors.js";
+import type { Thread } from "../runtime/thread.js";
+import { asTrap } from "../runtime/trap.js";
+import { delay, type Maybe } from "../support/steps.js";
+import { wordAt } from "./board.js";
+import type { Control } from "./control.js";
+
+/** In milliseconds. A worker wakes this thread when it sends anything, so the first is only a safeguard. */
+const LONGEST_SLEEP = 20;
+/** Most waits for a lock are over sooner than a call could be suspended. */
+const BEFORE_SUSPENDING = 1;
+/** How long a worker may need this thread in vain, before a wait with or without an end is given up. */
+const PATIENCE = { endless: 1000, timed: 10_000 };
+
+const STUCK =
+  "the first thread is waiting for a thread that cannot start or go on until the first returns to the " +
+  "browser's event loop: make this call on a thread from spawnThread(), or with `async: true` where the " +
+  "browser has JSPI";
+
+interface AsyncAtomics {
+  waitAsync?(word: Int32Array, index: number, value: number, timeout: number): { value: unknown };
+}
+
+export interface Served {
+  /** Handles the messages that have arrived. */
+  receive(): void;
+  /** Why the program that this thread is running must end, if another thread has ended it. */
+  readonly interruption: Error | null;
+  /** Stops the threads that have not begun, whose arguments may lie in frames that are about to go. */
+  cancelStarts(): void;
+}
+
+export class Serving {
+  #stuckSince: number | null = null;
+
+  constructor(
+    private readonly thread: Pick<Thread, "platform" | "space">,
+    private readonly control: Control,
+    private readonly team: Served,
+  ) {}
+
+  wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void> {
+    const { control, team } = this;
+    const word = wordAt(this.thread.space, address);
+    const time = milliseconds >= 0 ? Math.min(milliseconds, LONGEST_SLEEP) : LONGEST_SLEEP;
+    control.firstWaitsOn = address;
+    const { posts } = control;
+    team.receive();
+    if (team.interruption) throw asTrap(team.interruption);
+    // A browser hands over messages only from its event loop.
+    const isNeeded = this.thread.platform.networked && control.isFirstNeeded();
+    if (isNeeded && canSuspend) return delay(0);
+    if (isNeeded) this.#loseHope(milliseconds < 0 ? PATIENCE.endless : PATIENCE.timed);
+    else this.#stuckSince = null;
+    if (posts !== control.posts) return;
+    const changed = this.#hold(word, value, canSuspend ? Math.min(time, BEFORE_SUSPENDING) : time);
+    if (canSuspend && !changed && time > BEFORE_SUSPENDING)
+      return suspend(word, value, time - BEFORE_SUSPENDING);
+  }
+
+  /** False if the time ran out. */
+  #hold(word: Int32Array, value: number, time: number): boolean {
+    if (this.thread.platform.canBlock) return Atomics.wait(word, 0, value, time) !== "timed-out";
+    for (const end = performance.now() + time; Atomics.load(word, 0) === value; )
+      if (performance.now() >= end) return false;
+    return true;
+  }
+
+  #loseHope(patience: number): void {
+    if (this.#stuckSince === null) {
+      this.#stuckSince = performance.now();
+      queueMicrotask(() => (this.#stuckSince = null));
+    }
+    if (performance.now() - this.#stuckSince < patience) return;
+    this.#stuckSince = null;
+    this.team.cancelStarts();
+    throw asTrap(new DlError("WOULD_BLOCK", STUCK));
+  }
+}
+
+async function suspend(word: Int32Array, value: number, time: number): Promise<void> {
+  // An atomic wait does not keep Node alive.
+  const keepAlive = setInterval(() => {}, 2 * LONGEST_SLEEP);
+  await ((Atomics as AsyncAtomics).waitAsync?.(word, 0, value, time).value ?? delay(1));
+  clearInterval(keepAlive);
+}
