@@ -53,3 +53,13 @@ export const caller = () =>
 
 export const hello = () =>
   build("hello.wasm", '#include <stdio.h>\nint main(void) { return puts("hello") < 0; }', []);
+
+export const typed = () =>
+  build(
+    "libtyped.so",
+    `#include <string.h>
+     typedef struct { int id; float weight; double x, y; } body;
+     int length(const char *text) { return strlen(text); }
+     body step(body b) { b.id++; b.x += b.weight; return b; }`,
+    ["-shared"],
+  );

@@ -100,8 +100,9 @@ const sections = {
       between: ["calls", "between", callee, caller],
       raw: ["calls", "fromHost", "raw", callee],
       bound: ["calls", "fromHost", "bound", callee],
+      typed: ["typed", "marshalling", fixtures.typed()],
     };
-    const { between, raw, bound } = measure(cases, FEW_ROUNDS);
+    const { between, raw, bound, typed } = measure(cases, FEW_ROUNDS);
     const against = (work, time, floor, goal, most) =>
       row(
         work,
@@ -112,7 +113,9 @@ const sections = {
       );
     against("A call between objects", between.direct, between.floor, "the same", 1.15);
     against("The same through a stub", between.stub, between.floor, "2.5×", 2.5);
-    against("A numeric call through `bind`", bound, raw, "2×", 2);
+    against("A numeric call through `bind`", bound, raw, "1.2×", 1.2);
+    against("A string through `bind`; the floor is by hand", typed.string, typed.stringByHand, "1.5×", 1.5);
+    against("A struct in and out; the floor is by hand", typed.struct, typed.structByHand, "1.5×", 1.5);
   },
   scale() {
     const cases = {

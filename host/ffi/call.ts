@@ -2,20 +2,16 @@
 
 import { DlError } from "../errors.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
-import type { Thread } from "../runtime/thread.js";
 import { badArgument } from "../support/checks.js";
 import { blame } from "./checks.js";
 import { Kind, type Prototype, slotOf } from "./layout.js";
-import { type CallHeap, fromWasm } from "./load.js";
+import { fromWasm } from "./load.js";
 import { Loan } from "./loan.js";
+import { type Callee, quickly } from "./quick.js";
 
 /** A function that has been found, and all that a call of it needs. */
-export interface Binding {
-  thread: Thread;
-  prototype: Prototype;
-  target: WasmFunction;
+export interface Binding extends Callee {
   owner: Pick<Instance, "live" | "path">;
-  heap: CallHeap;
   /** Takes back the result once it has been copied. */
   free: ((address: number) => void) | null;
 }
@@ -24,7 +20,7 @@ export interface Binding {
 export const WITHOUT_WAITING = Symbol();
 
 export function typedFunction(binding: Binding): WasmFunction {
-  const now = direct(binding) ?? converting(binding);
+  const now = binding.free ? converting(binding) : quickly(binding, converting(binding));
   if (!binding.prototype.signature.async) return now;
   return Object.assign((...args: unknown[]) => callAsync(binding, args), { [WITHOUT_WAITING]: now });
 }
@@ -66,7 +62,7 @@ function lend(prototype: Prototype, args: unknown[], loan: Loan): unknown[] {
   for (const [slot, value] of raw.splice(raw.length - count).entries()) {
     const layout = parameters[parameters.length - count + slot];
     loan.put(
-      slotOf(layout).kind,
+      slotOf(layout),
       block + slots[slot],
       layout.kind === Kind.F32 ? Math.fround(value as number) : value,
     );
@@ -127,34 +123,4 @@ async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
     loan.release();
     thread.status.peers.setBusy(-1);
   }
-}
-
-const PLAIN = [Kind.I32, Kind.U32, Kind.F32, Kind.F64, Kind.Pointer];
-
-/** Numbers need no conversion, so while nothing is in the way such a function is called as it is. */
-function direct(binding: Binding): WasmFunction | null {
-  const { thread, prototype, target, owner } = binding;
-  const { parameters, result, slots } = prototype;
-  const count = parameters.length;
-  const plain = parameters.every(({ kind, lax }) => lax && PLAIN.includes(kind));
-  if (!plain || slots || count > 6 || (result && !PLAIN.includes(result.kind))) return null;
-  const unsigned = result?.kind === Kind.U32 || result?.kind === Kind.Pointer;
-  const { calls, status } = thread;
-  const slow = converting(binding);
-  return (a, b, c, d, e, f) => {
-    const numbers =
-      (count < 1 || typeof a === "number") &&
-      (count < 2 || typeof b === "number") &&
-      (count < 3 || typeof c === "number") &&
-      (count < 4 || typeof d === "number") &&
-      (count < 5 || typeof e === "number") &&
-      (count < 6 || typeof f === "number");
-    if (!numbers || status.checks !== 0 || !owner.live) return slow(a, b, c, d, e, f);
-    try {
-      const value = target(a, b, c, d, e, f);
-      return unsigned ? (value as number) >>> 0 : value;
-    } catch (error) {
-      throw calls.recover(error);
-    }
-  };
 }

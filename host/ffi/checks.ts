@@ -48,16 +48,16 @@ export function formOf(layout: Layout, value: unknown): Layout {
   return item.kind === Kind.Buffer && typeof Object(value).address === "number" ? ADDRESS : item;
 }
 
-/** A number, a truth value or an address, as wasm takes it. */
-export function scalar(layout: Layout, value: unknown): number | bigint {
-  const { kind } = layout;
-  if (typeof value !== "number") return otherScalar(layout, value);
-  if (kind === Kind.I64 || kind === Kind.U64 || kind === Kind.Bool) return otherScalar(layout, value);
-  if (layout.lax || (value >= layout.least && value <= layout.most && Number.isInteger(value))) return value;
-  throw misfit(layout, value);
+/** Whether a value is a number that a type of up to 32 bits, or a float, takes. */
+export function fits(layout: Layout, value: unknown): value is number {
+  return (
+    typeof value === "number" &&
+    (layout.lax || (value >= layout.least && value <= layout.most && Number.isInteger(value)))
+  );
 }
 
-function otherScalar(layout: Layout, value: unknown): number | bigint {
+/** A number, a truth value or an address, as wasm takes it. */
+export function scalar(layout: Layout, value: unknown): number | bigint {
   const { kind, lax } = layout;
   if (kind === Kind.I64 || kind === Kind.U64) {
     const whole = Number.isInteger(value) || typeof value === "boolean" ? BigInt(value as number) : value;
@@ -65,7 +65,8 @@ function otherScalar(layout: Layout, value: unknown): number | bigint {
   } else if (kind === Kind.Bool) {
     if (typeof value === "boolean" || value === 0 || value === 1) return +value;
     if (lax && (typeof value === "number" || value === null || value === undefined)) return +!!value;
-  } else if (kind >= Kind.Pointer) {
+  } else if (fits(layout, value)) return value;
+  else if (kind >= Kind.Pointer && typeof value !== "number") {
     // What is left out is null, but a field that is missing is more likely misspelt.
     if (value === null || (value === undefined && (lax || layout.item))) return 0;
     // A callback has an address, and a handle a value.

@@ -13,6 +13,22 @@ export interface CallHeap extends Heap {
   getFunction(prototype: Prototype, address: number): WasmFunction;
 }
 
+/** By kind, up to `Pointer`. */
+export const GETTERS: ((view: DataView, at: number) => unknown)[] = [
+  (view, at) => view.getInt8(at),
+  (view, at) => view.getUint8(at),
+  (view, at) => view.getInt16(at, true),
+  (view, at) => view.getUint16(at, true),
+  (view, at) => view.getInt32(at, true),
+  (view, at) => view.getUint32(at, true),
+  (view, at) => view.getBigInt64(at, true),
+  (view, at) => view.getBigUint64(at, true),
+  (view, at) => view.getFloat32(at, true),
+  (view, at) => view.getFloat64(at, true),
+  (view, at) => view.getUint8(at) !== 0,
+  (view, at) => view.getUint32(at, true),
+];
+
 /** Converts an argument or a result as wasm passes it. */
 export function fromWasm(layout: Layout, raw: unknown, heap: CallHeap): unknown {
   const number = raw as number;
@@ -59,43 +75,12 @@ export function load(layout: Layout, address: number, heap: CallHeap, follows = 
 
 /** No guest code runs meanwhile, so the view stays good. */
 function read(layout: Layout, view: DataView, at: number, heap: CallHeap, follows: boolean): unknown {
-  switch (layout.kind) {
-    case Kind.I8:
-      return view.getInt8(at);
-    case Kind.U8:
-      return view.getUint8(at);
-    case Kind.I16:
-      return view.getInt16(at, true);
-    case Kind.U16:
-      return view.getUint16(at, true);
-    case Kind.I32:
-      return view.getInt32(at, true);
-    case Kind.U32:
-    case Kind.Pointer:
-    case Kind.Buffer:
-      return view.getUint32(at, true);
-    case Kind.I64:
-      return view.getBigInt64(at, true);
-    case Kind.U64:
-      return view.getBigUint64(at, true);
-    case Kind.F32:
-      return view.getFloat32(at, true);
-    case Kind.F64:
-      return view.getFloat64(at, true);
-    case Kind.Bool:
-      return view.getUint8(at) !== 0;
-    case Kind.Struct: {
-      const struct: Members = { ...layout.blank };
-      for (const field of layout.fields)
-        struct[field.name] = read(field.layout, view, at + field.offset, heap, follows);
-      return struct;
-    }
-    case Kind.Array: {
-      const [item, items] = [layout.item as Layout, [] as unknown[]];
-      for (let i = 0; i < layout.length; i++) items.push(read(item, view, at + i * item.size, heap, follows));
-      return items;
-    }
-    default:
-      return follows ? fromWasm(layout, view.getUint32(at, true), heap) : null;
-  }
+  const { kind, item, fields, length } = layout;
+  if (kind <= Kind.Pointer) return GETTERS[kind](view, at);
+  if (kind < Kind.Struct)
+    return follows || kind === Kind.Buffer ? fromWasm(layout, view.getUint32(at, true), heap) : null;
+  if (item) return Array.from({ length }, (_, i) => read(item, view, at + i * item.size, heap, follows));
+  const struct: Members = { ...layout.blank };
+  for (const field of fields) struct[field.name] = read(field.layout, view, at + field.offset, heap, follows);
+  return struct;
 }

@@ -2,6 +2,7 @@
 
 import type { Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
+import type { Space } from "../runtime/space.js";
 import { bytesOf } from "../support/bytes.js";
 import {
   ADDRESS,
@@ -19,15 +20,56 @@ import { type CallHeap, load } from "./load.js";
 
 const encoder = new TextEncoder();
 /** Up to this length, a loop copies text sooner than the encoder can be called. */
-const SHORT_TEXT = 48;
+const SHORT_TEXT = 24;
 
 export function isSameView(a: Uint8Array, b: Uint8Array): boolean {
   return a.buffer === b.buffer && a.byteOffset === b.byteOffset && a.length === b.length;
 }
 
+type Setter = (view: DataView, at: number, raw: unknown) => unknown;
+
+const set8: Setter = (view, at, raw) => view.setUint8(at, raw as number);
+const set16: Setter = (view, at, raw) => view.setUint16(at, raw as number, true);
+const set32: Setter = (view, at, raw) => view.setUint32(at, raw as number, true);
+const set64: Setter = (view, at, raw) => view.setBigUint64(at, raw as bigint, true);
+const setF32: Setter = (view, at, raw) => view.setFloat32(at, raw as number, true);
+const setF64: Setter = (view, at, raw) => view.setFloat64(at, raw as number, true);
+
+/** By kind, up to `Pointer`. */
+export const SETTERS = [set8, set8, set16, set16, set32, set32, set64, set64, setF32, setF64, set8, set32];
+
+/** The address of a block with at least one byte to spare, or undefined if there is no room. */
+export function take(scratch: Scratch, size: number): number | undefined {
+  const address = scratch.next;
+  if (size >= scratch.end - address) return undefined;
+  scratch.next = address + (size | 15) + 1;
+  return address;
+}
+
+/** The address of a C string in the scratch memory, or undefined. */
+export function putText(space: Space, scratch: Scratch, text: string): number | undefined {
+  const { next, end } = scratch;
+  if (text.length >= end - next) return undefined;
+  const view = space.data(next, end - next);
+  let size = 0;
+  for (const most = text.length <= SHORT_TEXT ? text.length : 0; size < most; size++) {
+    const char = text.charCodeAt(size);
+    if (char > 0x7f) break;
+    view.setUint8(next + size, char);
+  }
+  if (size < text.length) {
+    // Browsers will not encode into shared memory.
+    const done = space.shared ? null : encoder.encodeInto(text, space.bytes(next, end - next - 1));
+    if (done?.read !== text.length) return undefined;
+    size = done.written;
+  }
+  view.setUint8(next + size, 0);
+  return take(scratch, size);
+}
+
 /** Puts values into memory. It has nothing to lend, so every kind of pointer must be an address. */
 export class Writer {
-  constructor(protected readonly space: Pick<CallHeap["space"], "data">) {}
+  constructor(protected readonly space: Pick<Space, "data">) {}
 
   /** A value as wasm passes it. */
   toWasm(layout: Layout, value: unknown): unknown {
@@ -41,7 +83,7 @@ export class Writer {
   store(layout: Layout, at: number, value: unknown): void {
     const { kind } = layout;
     if (kind < Kind.Struct)
-      this.put(kind, at, kind < Kind.Pointer ? scalar(layout, value) : this.toWasm(layout, value));
+      this.put(layout, at, kind < Kind.Pointer ? scalar(layout, value) : this.toWasm(layout, value));
     else if (kind === Kind.Struct) this.#storeStruct(layout, at, membersOf(layout, value));
     else this.#storeArray(layout, at, this.members(layout, value));
   }
@@ -65,7 +107,7 @@ export class Writer {
     let index = 0;
     try {
       for (; index < layout.length; index++) {
-        if (isText) this.put(Kind.U8, at + index, items[index]);
+        if (isText) this.put(item, at + index, items[index]);
         else this.store(item, at + index * item.size, items[index]);
       }
     } catch (error) {
@@ -74,14 +116,8 @@ export class Writer {
   }
 
   /** Stores what `toWasm` gave. */
-  put(kind: Kind, at: number, raw: unknown): void {
-    const { space } = this;
-    if (kind === Kind.F64) space.data(at, 8).setFloat64(at, raw as number, true);
-    else if (kind === Kind.F32) space.data(at, 4).setFloat32(at, raw as number, true);
-    else if (kind <= Kind.U8 || kind === Kind.Bool) space.data(at, 1).setUint8(at, raw as number);
-    else if (kind <= Kind.U16) space.data(at, 2).setUint16(at, raw as number, true);
-    else if (kind === Kind.I64 || kind === Kind.U64) space.data(at, 8).setBigUint64(at, raw as bigint, true);
-    else space.data(at, 4).setUint32(at, raw as number, true);
+  put({ kind, size }: Layout, at: number, raw: unknown): void {
+    (SETTERS[kind] ?? set32)(this.space.data(at, size), at, raw);
   }
 }
 
@@ -148,11 +184,8 @@ export class Loan extends Writer {
 
   allocate(size: number): number {
     const { scratch, heap } = this;
-    if (scratch !== null && size < scratch.end - scratch.next) {
-      const address = scratch.next;
-      scratch.next += size + 16 - (size & 15);
-      return address;
-    }
+    const near = scratch && take(scratch, size);
+    if (near) return near;
     const { releases } = this.#noteViews();
     const address = heap.allocate(size);
     releases.push(() => heap.release(address, size));
@@ -207,10 +240,8 @@ export class Loan extends Writer {
   #lendString(text: unknown): number {
     if (typeof text !== "string") throw new Misfit("a string or null", text);
     const { heap, scratch } = this;
-    if (scratch !== null && text.length < scratch.end - scratch.next) {
-      const size = this.#encodeInPlace(text, scratch.next, scratch.end - 1);
-      if (size >= 0) return this.allocate(size);
-    }
+    const near = scratch && putText(heap.space, scratch, text);
+    if (near) return near;
     if (heap.putString) {
       const { releases } = this.#noteViews();
       const address = heap.putString(text);
@@ -221,26 +252,6 @@ export class Loan extends Writer {
     const address = this.allocate(bytes.length);
     heap.space.bytes(address, bytes.length).set(bytes);
     return address;
-  }
-
-  /** Gives the size without the NUL, which is within what `allocate` rounds that up to; or -1 if it cannot. */
-  #encodeInPlace(text: string, start: number, end: number): number {
-    const { space } = this.heap;
-    const view = space.data(start, end + 1 - start);
-    let size = 0;
-    for (let char = 0; size < text.length && text.length <= SHORT_TEXT; size++) {
-      char = text.charCodeAt(size);
-      if (char > 0x7f) break;
-      view.setUint8(start + size, char);
-    }
-    if (size < text.length) {
-      // Browsers will not encode into shared memory.
-      const done = space.shared ? null : encoder.encodeInto(text, space.bytes(start, end - start));
-      if (done?.read !== text.length) return -1;
-      size = done.written;
-    }
-    view.setUint8(start + size, 0);
-    return size;
   }
 
   #lendBuffer(value: unknown): number {
