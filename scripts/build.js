@@ -1,11 +1,11 @@
 // Builds dist/. Name some of the steps below to run only those.
 
 import { execFileSync } from "node:child_process";
-import { mkdirSync, rmSync } from "node:fs";
+import { copyFileSync, mkdirSync, rmSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { bundleForBrowsers, bundleForNode } from "./bundle.js";
+import { bundleForBrowsers, bundleForNode, bundlePlugins } from "./bundle.js";
 import { writeLaunchers } from "./launchers.js";
 import { installCxx, installLibraries } from "./libraries.js";
 
@@ -27,6 +27,7 @@ function declareTypes() {
   rmSync("dist/types", { recursive: true, force: true });
   const typescript = dirname(createRequire(import.meta.url).resolve("typescript/package.json"));
   execFileSync(process.execPath, [join(typescript, "bin", "tsc")], { stdio: "inherit" });
+  copyFileSync("host/imports.d.ts", "dist/types/host/imports.d.ts");
 }
 
 const steps = {
@@ -39,6 +40,7 @@ const steps = {
   node: bundleForNode,
   launchers: writeLaunchers,
   browser: bundleForBrowsers,
+  bundlers: bundlePlugins,
 };
 
 mkdirSync("dist", { recursive: true });

@@ -11,7 +11,10 @@ const COMMON = { bundle: true, format: "esm", target: "es2022", sourcemap: true 
 const assetsModule = {
   name: "assets-module",
   setup(build) {
-    build.onResolve({ filter: /\/located\.js$/ }, () => ({ path: "./assets.js", external: true }));
+    build.onResolve({ filter: /\/located\.js$/ }, () => ({
+      path: build.initialOptions.platform === "node" ? "../node/assets.js" : "./assets.js",
+      external: true,
+    }));
   },
 };
 
@@ -47,6 +50,18 @@ export async function bundleForNode() {
     `export default${assetsFunction("dist/node", { "worker.js": "worker.mjs" })};\n`,
   );
   writeNotice("dist/node");
+}
+
+/** Apart from the rest, which would otherwise be cut into more files. */
+export async function bundlePlugins() {
+  const names = ["vite", "rollup", "webpack", "webpack-loader", "esbuild"];
+  const entries = Object.fromEntries(names.map((name) => [name, `host/bundlers/${name}.ts`]));
+  await bundle("dist/bundlers", entries, { platform: "node", packages: "external" });
+  // A CommonJS configuration gets the function from `require`, and an interop helper gets it from `default`.
+  for (const name of names.filter((each) => each !== "webpack-loader")) {
+    const code = `const { default: rtld } = require("./${name}.js");\nmodule.exports = Object.assign(rtld, { default: rtld });\n`;
+    writeFileSync(`dist/bundlers/${name}.cjs`, code);
+  }
 }
 
 // esbuild makes a chunk for each set of entries that reach a module. With every entry reaching all

@@ -1,0 +1,145 @@
+// Turns a source into an object with `wasm-rtld cc`, unless nothing that it was built from has changed.
+
+import { execFile } from "node:child_process";
+import { readFileSync, writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { parse, relative, resolve } from "node:path";
+import { manifest, packagePath } from "../platform/node/package.js";
+import type { Description } from "../toolchain/tools/description.js";
+import { type Cache, digest, isFile } from "./cache.js";
+import { compilerFailure } from "./failure.js";
+
+/** Whoever wants a build hears of the files that it depends on even if it fails, so that a fix is noticed. */
+export interface Listener {
+  watch(file: string): void;
+  warn(message: string): void;
+}
+
+/** What is kept of a build beside its output. */
+interface Receipt {
+  /** By path: the digest of each input, or null for a file whose absence mattered. */
+  inputs: Record<string, string | null>;
+  warnings: string;
+  failure?: string;
+}
+
+const MAIN = /^(main|__main_argc_argv|__main_void)$/;
+const digestOf = (file: string) => (isFile(file) ? digest(readFileSync(file)) : null);
+
+export class Compiler {
+  /** By output, so that two builds never write one file. */
+  readonly #latest = new Map<string, Promise<unknown>>();
+  /** Each compiler takes hundreds of megabytes, so only so many run at once. */
+  readonly #lanes: Promise<unknown>[] = Array.from({ length: availableParallelism() }, async () => {});
+
+  constructor(
+    private readonly root: string,
+    private readonly cache: Cache,
+  ) {}
+
+  /** Gives the object's path. A source that defines `main` becomes a program, unless `flags` say otherwise. */
+  async build(
+    source: string,
+    flags: string[],
+    listener: Listener,
+    describe: (path: string) => Description,
+  ): Promise<string> {
+    const { name } = parse(source);
+    const libraryName = `${name.replace(/^(lib)?/, "lib")}.so`;
+    const kindIsGiven = flags.some((flag) => /^-(shared|no-pie|static|mexec-model=.*)$/.test(flag));
+    if (kindIsGiven)
+      return this.#cached(source, flags, flags.includes("-shared") ? libraryName : `${name}.wasm`, listener);
+    const library = await this.#cached(source, ["-shared", ...flags], libraryName, listener);
+    if (!describe(library).exports.some((each) => MAIN.test(each.name))) return library;
+    // Its warnings have been given.
+    const quiet = { watch: listener.watch, warn() {} };
+    return this.#cached(source, ["-Wl,--allow-undefined", ...flags], `${name}.wasm`, quiet);
+  }
+
+  async #cached(source: string, flags: string[], name: string, listener: Listener): Promise<string> {
+    const args = [`./${relative(this.root, source)}`.replace(/^\.\/(?!-)/, ""), ...flags];
+    const key = digest(JSON.stringify([manifest().version, process.env.WASM_RTLD_CLANG, args]));
+    const output = this.cache.path(key, name);
+    const update = () => this.#update(source, args, output);
+    const pending = (this.#latest.get(output) ?? Promise.resolve()).then(update, update);
+    this.#latest.set(output, pending);
+    const { inputs, warnings, failure } = await pending;
+    for (const [file, contents] of Object.entries(inputs)) if (contents || failure) listener.watch(file);
+    if (failure) throw compilerFailure(failure, this.root);
+    if (warnings) listener.warn(warnings);
+    return output;
+  }
+
+  async #update(source: string, args: string[], output: string): Promise<Receipt> {
+    const known = readReceipt(`${output}.json`);
+    const isCurrent = known && Object.entries(known.inputs).every(([file, was]) => digestOf(file) === was);
+    if (isCurrent && !known.failure && isFile(output)) return known;
+    // What is known is read first: a file that is saved during the build then counts as changed.
+    const files = [source, ...linkedFiles(args, this.root)];
+    const before = new Map(
+      [...files, ...Object.keys(known?.inputs ?? {})].map((file) => [file, digestOf(file)]),
+    );
+    const { ok, stdout, stderr } = await this.#run([...args, "-MMD", "-MF", "-", "-o", output]);
+    files.push(...prerequisites(stdout).map((file) => resolve(this.root, file)));
+    if (!ok) files.push(...before.keys(), ...suspects(stderr, this.root));
+    const inputs = Object.fromEntries(files.map((file) => [file, before.get(file) ?? digestOf(file)]));
+    const receipt = ok ? { inputs, warnings: stderr.trimEnd() } : { inputs, warnings: "", failure: stderr };
+    writeFileSync(`${output}.json`, JSON.stringify(receipt));
+    return receipt;
+  }
+
+  /** In a process of its own, since the compiler is synchronous and sets flags of the engine. */
+  #run(args: string[]): Promise<{ ok: boolean; stdout: string; stderr: string }> {
+    const command = [packagePath("dist/node/cli.js"), "cc", ...args];
+    const start = () =>
+      new Promise<{ ok: boolean; stdout: string; stderr: string }>((done) =>
+        execFile(process.execPath, command, { cwd: this.root, maxBuffer: 2 ** 28 }, (error, stdout, stderr) =>
+          done({ ok: !error, stdout, stderr: stderr || (error?.message ?? "") }),
+        ),
+      );
+    const outcome = (this.#lanes.shift() as Promise<unknown>).then(start);
+    this.#lanes.push(outcome);
+    return outcome;
+  }
+}
+
+function readReceipt(path: string): Receipt | null {
+  try {
+    return JSON.parse(readFileSync(path, "utf8"));
+  } catch {
+    return null;
+  }
+}
+
+/** The values of an option that may be joined to its value or come before it. */
+export function valuesOf(option: string, args: readonly string[]): string[] {
+  return args.flatMap((arg, index) =>
+    arg.startsWith(option) ? [arg.slice(option.length) || args[index + 1]] : [],
+  );
+}
+
+/** The files that the arguments name, and each place where `-l` may look. */
+function linkedFiles(args: string[], root: string): string[] {
+  const names = valuesOf("-l", args).flatMap((name) =>
+    name[0] === ":" ? name.slice(1) : [`lib${name}.so`, `lib${name}.a`],
+  );
+  const candidates = valuesOf("-L", args).flatMap((directory) =>
+    names.map((name) => resolve(root, directory, name)),
+  );
+  return [...args.map((arg) => resolve(root, arg)).filter(isFile), ...candidates];
+}
+
+/** Of Makefile rules. */
+function prerequisites(rules: string): string[] {
+  const words = rules.replace(/\\\r?\n/g, " ").match(/(\\[ #]|\S)+/g) ?? [];
+  return words.filter((word) => !word.endsWith(":")).map((word) => word.replace(/\\([ #])|\$(\$)/g, "$1$2"));
+}
+
+/** The files that diagnostics point into, and the headers that they miss. */
+function suspects(diagnostics: string, root: string): string[] {
+  const lines = diagnostics.matchAll(/^(?:In file included from )?(.+?):\d+:(?:.* '(.+)' file not found)?/gm);
+  return [...lines].flatMap(([, file, missing]) => {
+    const path = resolve(root, file);
+    return isFile(path) ? [path, ...(missing ? [resolve(path, "..", missing)] : [])] : [];
+  });
+}

@@ -1,0 +1,116 @@
+import { readFileSync } from "node:fs";
+import { dirname, extname, relative, resolve } from "node:path";
+import type { BuildOptions, Loader, OnLoadArgs, OnLoadResult, Plugin, PluginBuild } from "esbuild";
+import { BuildFailure } from "./failure.js";
+import { importUrls, OBJECT_IMPORT } from "./imports.js";
+import type { Demand } from "./libraries.js";
+import { checkOptions, type PluginOptions } from "./options.js";
+import { ASSETS_MODULES, BROWSER_ENTRY, modularEntry, Project, type UrlWriter } from "./project.js";
+
+export type { PluginOptions, SourceOptions } from "./options.js";
+
+const NAME = "wasm-rtld";
+/** The namespaces of a module that gives a file's URL, and of the file itself. */
+const [URL_OF, FILE] = ["wasm-rtld-url", "wasm-rtld-file"];
+
+const writeUrl: UrlWriter = (file, variable) =>
+  `import ${variable} from ${JSON.stringify(`${URL_OF}:${file}`)};`;
+
+/**
+ * Makes the plugin for esbuild.
+ *
+ * @example
+ * await esbuild.build({ entryPoints: ["main.js"], bundle: true, outdir: "dist", plugins: [rtld()] });
+ */
+export default function rtld(options: PluginOptions = {}): { name: string; setup(build: unknown): void } {
+  checkOptions(options);
+  return {
+    name: NAME,
+    setup(build: PluginBuild) {
+      const project = new Project(build.initialOptions.absWorkingDir ?? process.cwd(), options);
+      loadPackage(build, project);
+      loadObjects(build, project, []);
+    },
+  };
+}
+
+function loadPackage(build: PluginBuild, project: Project): void {
+  build.onLoad({ filter: /[\\/]dist[\\/](browser|node)[\\/](index|assets)\.jsx?$/ }, async ({ path }) => {
+    if (path === BROWSER_ENTRY) return { contents: modularEntry() };
+    if (!ASSETS_MODULES.includes(path)) return null;
+    const trimmed = project.options.trimLibc ? await project.trim(await findDemands(build, project)) : null;
+    return { contents: project.assetsModule(path, writeUrl, trimmed) };
+  });
+}
+
+/** No hook comes between loading and hashing, so a first build, which writes nothing, finds the objects. */
+async function findDemands({ esbuild, initialOptions }: PluginBuild, project: Project): Promise<Demand[]> {
+  const demands: Demand[] = [];
+  const rehearse = ({ name, setup }: Plugin): Plugin => ({
+    name,
+    setup: (build) =>
+      name === NAME ? loadObjects(build, project, demands) : setup({ ...build, onEnd() {}, onDispose() {} }),
+  });
+  const plugins = initialOptions.plugins?.map(rehearse);
+  // The real build meets the same errors, and reports them.
+  await esbuild.build({ ...initialOptions, plugins, write: false, logLevel: "silent" }).catch(() => {});
+  return demands;
+}
+
+function loadObjects(build: PluginBuild, project: Project, demands: Demand[]): void {
+  const root = project.root;
+  build.onResolve({ filter: new RegExp(`^(${URL_OF}|${FILE}):`) }, ({ path }) => {
+    const namespace = path.slice(0, path.indexOf(":"));
+    // A path from the root, since esbuild puts it in comments and in hashes.
+    return { namespace, path: relative(root, resolve(root, path.slice(namespace.length + 1))) };
+  });
+  build.onLoad({ filter: /^/, namespace: FILE }, ({ path }) => ({
+    contents: readFileSync(resolve(root, path)),
+    loader: "file",
+  }));
+  // The file's path is from the chunk that it lands in, so it is made absolute in a module that lands there too.
+  build.onLoad({ filter: /^/, namespace: URL_OF }, ({ path }) => ({
+    contents: `import path from ${JSON.stringify(`${FILE}:${path}`)}; export default new URL(path, ${scriptUrl(build.initialOptions)}).href;`,
+  }));
+  build.onLoad({ filter: /\.[cm]?[jt]sx?$/, namespace: "file" }, (args) =>
+    loadScript(args, build.initialOptions),
+  );
+  build.onLoad({ filter: /^/, namespace: "file" }, ({ path, suffix }) =>
+    OBJECT_IMPORT.test(path + suffix) ? loadObject(path, project, demands) : null,
+  );
+}
+
+/** esbuild itself places a failure that has no position at the import. */
+async function loadObject(path: string, project: Project, demands: Demand[]): Promise<OnLoadResult> {
+  const [watchFiles, warnings]: [string[], { text: string }[]] = [[], []];
+  const listener = {
+    watch: (file: string) => void watchFiles.push(file),
+    warn: (text: string) => void warnings.push({ text }),
+  };
+  try {
+    const { code, demand } = await project.objectModule(path, undefined, listener, writeUrl);
+    demands.push(demand);
+    return { contents: `${code}\nexport default object;`, watchFiles, warnings };
+  } catch (error) {
+    if (!(error instanceof BuildFailure)) throw error;
+    return { errors: [{ text: error.message, location: error.loc }], watchFiles };
+  }
+}
+
+function loadScript({ path }: OnLoadArgs, { loader }: BuildOptions): OnLoadResult | null {
+  const contents = importUrls(readFileSync(path, "utf8"), path);
+  if (!contents) return null;
+  const extension = extname(path);
+  return {
+    contents,
+    resolveDir: dirname(path),
+    loader: loader?.[extension] ?? (extension.replace(/^\.[cm]?/, "") as Loader),
+  };
+}
+
+/** An expression for the URL of the script that it is in. */
+function scriptUrl({ platform = "browser", format }: BuildOptions): string {
+  if (format === "esm" || (!format && platform === "neutral")) return "import.meta.url";
+  if (platform === "node") return 'require("node:url").pathToFileURL(__filename)';
+  return "globalThis.document?.currentScript?.src || location.href";
+}

@@ -1,0 +1,148 @@
+// Finds all the files of one imported object, as the linker's search would, and builds those that are sources.
+
+import { readFileSync, realpathSync } from "node:fs";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { DlError } from "../errors.js";
+import { escapeName } from "../toolchain/terminal.js";
+import type { Description } from "../toolchain/tools/description.js";
+import type { Tools } from "../toolchain/tools/tools.js";
+import { isFile } from "./cache.js";
+import { type Compiler, type Listener, valuesOf } from "./compiler.js";
+import { LIBRARIES } from "./libraries.js";
+import { checkSourceOptions, type PluginOptions } from "./options.js";
+
+export const SOURCE = /\.(c|cc|cpp|cxx)$/;
+/** The linker itself answers to it. */
+const LIBDL = "libdl.so";
+
+export interface GatheredObject {
+  /** The user's file: the object itself, or its source. */
+  origin: string;
+  /** The object's file. */
+  path: string;
+  bytes: Uint8Array;
+  description: Description;
+  /** A string stands for the default directory's library of that name. */
+  needs: { name: string; object: GatheredObject | string; deferred: boolean }[];
+}
+
+/** Where an object's dependencies may be, beyond its own search path. */
+interface Hints {
+  objects: GatheredObject[];
+  directories: string[];
+}
+
+export class Gathering {
+  readonly #objects = new Map<string, GatheredObject>();
+
+  constructor(
+    private readonly root: string,
+    private readonly options: PluginOptions,
+    private readonly compiler: Compiler,
+    private readonly tools: Tools,
+    private readonly listener: Listener,
+  ) {}
+
+  /** `waiting` are the sources that cannot be built until this is. */
+  async object(file: string, waiting: string[] = []): Promise<GatheredObject> {
+    this.listener.watch(file);
+    if (!isFile(file)) throw new DlError("NOT_FOUND", `${this.#label(file)}: no such file`);
+    const origin = realpathSync(file);
+    const known = this.#objects.get(origin);
+    if (known) return known;
+    if (waiting.includes(origin))
+      throw new DlError(
+        "BAD_ARGUMENT",
+        `compile.needed goes in a circle: ${[...waiting, origin].map(this.#label).join(" → ")}`,
+      );
+    const hints: Hints = { objects: [], directories: [dirname(origin)] };
+    const path = SOURCE.test(origin) ? await this.#build(origin, hints, [...waiting, origin]) : origin;
+    const bytes = readFileSync(path);
+    const object: GatheredObject = {
+      origin,
+      path,
+      bytes,
+      description: this.tools.describe(bytes, this.#label(origin)),
+      needs: [],
+    };
+    this.#objects.set(origin, object);
+    await this.#findNeeds(object, hints);
+    return object;
+  }
+
+  #label = (file: string): string => relative(this.root, file).replaceAll("\\", "/");
+
+  async #build(source: string, hints: Hints, waiting: string[]): Promise<string> {
+    const { compile } = this.options;
+    const options = checkSourceOptions(
+      typeof compile === "function" ? compile(this.#label(source)) : compile,
+    );
+    const flags = [...(options.flags ?? [])];
+    for (const [files, mode] of [[options.needed], [options.deferred, ["-z", "deferred"]]]) {
+      // Options for all sources name a common dependency to itself too.
+      const others = (files ?? [])
+        .map((file) => resolve(this.root, file))
+        .filter((file) => !isFile(file) || realpathSync(file) !== source);
+      if (others.length > 0) flags.push(...(mode ?? []));
+      for (const file of others) {
+        const dependency = await this.object(file, waiting);
+        hints.objects.push(dependency);
+        flags.push(dependency.path);
+      }
+    }
+    const named = flags
+      .map((flag) => resolve(this.root, flag))
+      .filter(isFile)
+      .map(dirname);
+    hints.directories.push(...valuesOf("-L", flags).map((each) => resolve(this.root, each)), ...named);
+    return this.compiler.build(source, flags, this.listener, (path) =>
+      this.tools.describe(readFileSync(path), path),
+    );
+  }
+
+  async #findNeeds(object: GatheredObject, hints: Hints): Promise<void> {
+    const { needed, filter, auxiliary } = object.description;
+    const filtees = [...filter, ...auxiliary].map((name) => ({ name, deferred: true }));
+    for (const { name, deferred } of [...needed, ...filtees]) {
+      if (name === LIBDL || this.options.external?.includes(name)) continue;
+      const given = hints.objects.find(
+        ({ path, description }) => name === (description.soname ?? basename(path)),
+      );
+      const places = this.#candidates(object, name, hints);
+      const found = given?.origin ?? places.find(isFile);
+      if (found) {
+        object.needs.push({
+          name,
+          deferred,
+          object: dirname(found) === LIBRARIES ? name : await this.object(found),
+        });
+        continue;
+      }
+      if (auxiliary.includes(name)) continue;
+      for (const place of places) this.listener.watch(place);
+      const lines = [
+        `${name} (needed by ${this.#label(object.origin)}): not found`,
+        ...places.map((place) => `tried ${place}`),
+        "fix: add its directory to the plugin's libraryPath option, or its name to external if it comes at run time",
+      ];
+      throw new DlError("NOT_FOUND", lines.map(escapeName).join("\n  "));
+    }
+  }
+
+  /** After the places that the linker would try come those where a build is likely to have put it. */
+  #candidates({ bytes, origin }: GatheredObject, name: string, { directories }: Hints): string[] {
+    const likely = /[/\\]/.test(name) ? [] : directories.map((directory) => join(directory, name));
+    return [...new Set([...this.tools.candidates(bytes, origin, name), ...likely])];
+  }
+}
+
+/** The object first, then all that it leads to, breadth-first. */
+export function closureOf(
+  root: GatheredObject,
+  follows = (_: { deferred: boolean }) => true,
+): (GatheredObject | string)[] {
+  const all = new Set<GatheredObject | string>([root]);
+  for (const each of all)
+    if (typeof each !== "string") for (const need of each.needs.filter(follows)) all.add(need.object);
+  return [...all];
+}

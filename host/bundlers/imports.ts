@@ -1,0 +1,57 @@
+// What in a user's JavaScript refers to an object.
+
+import { closeSync, openSync, readSync } from "node:fs";
+import { dirname, relative, resolve } from "node:path";
+import { isFile } from "./cache.js";
+import type { UrlWriter } from "./project.js";
+
+/** Bundlers have their own meaning for a .wasm file, so that needs `?rtld`. Any other query is theirs too. */
+export const OBJECT_IMPORT = /\.(so(\.\d+)*|c|cc|cpp|cxx)$|\?rtld$/;
+export const fileOf = (id: string) => id.replace(/\?rtld$/, "");
+
+const URL_OF_OBJECT =
+  /\bnew\s+URL\s*\(\s*(["'`])([^"'`\n$]+\.so(?:\.\d+)*)\1\s*,\s*import\.meta\.url\s*,?\s*\)/g;
+
+/**
+ * Turns each `new URL("./x.so", import.meta.url)` into an import, which brings the object's dependencies along.
+ * All other code keeps its line and column, so source maps hold. Gives null if there is none.
+ */
+export function importUrls(code: string, importer: string): string | null {
+  const imports: string[] = [];
+  const rewritten = code.replace(URL_OF_OBJECT, (whole, _quote, path: string) => {
+    const file = resolve(dirname(importer), path);
+    if (!isWasm(file)) return whole;
+    const variable = `__rtld${imports.length}`;
+    imports.push(`import ${variable} from ${JSON.stringify(specifierOf(file, importer))};`);
+    const blank = whole.replace(/./g, " ");
+    const replacement = `new URL(${variable})`;
+    const firstLine = blank.split(/\r?\n/)[0];
+    // A line break inside the parentheses cannot end the statement.
+    return `${replacement.slice(0, -1).padEnd(firstLine.length)}${blank.slice(firstLine.length)}`.replace(
+      / ?$/,
+      ")",
+    );
+  });
+  return imports.length > 0 ? `${rewritten}\n${imports.join("")}\n` : null;
+}
+
+/** A Node program may name a native library in the same way. */
+function isWasm(file: string): boolean {
+  if (!isFile(file)) return false;
+  const [fd, start] = [openSync(file, "r"), Buffer.alloc(4)];
+  readSync(fd, start);
+  closeSync(fd);
+  return start.toString() === "\0asm";
+}
+
+export function specifierOf(file: string, importer: string): string {
+  return relative(dirname(importer), file)
+    .replaceAll("\\", "/")
+    .replace(/^(?!\.\.\/)/, "./");
+}
+
+/** For a bundler that ships what `new URL` names. Vite must be told not to make a data: URL of a small file. */
+export function throughNewUrl(importer: string, query = ""): UrlWriter {
+  return (file, variable) =>
+    `const ${variable} = new URL(${JSON.stringify(specifierOf(file, importer) + query)}, import.meta.url).href${query && `.replace("${query}", "")`};`;
+}

@@ -1,0 +1,179 @@
+// All that the plugins have in common. Each adds only its bundler's hooks, and its way to refer to a file.
+
+import { readFileSync } from "node:fs";
+import { basename, relative, resolve } from "node:path";
+import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
+import { DlError } from "../errors.js";
+import { packagePath } from "../platform/node/package.js";
+import { Tools } from "../toolchain/tools/tools.js";
+import { Cache, digest, integrityOf } from "./cache.js";
+import { Compiler, type Listener } from "./compiler.js";
+import { failureAtImport } from "./failure.js";
+import { closureOf, type GatheredObject, Gathering } from "./gather.js";
+import {
+  type Demand,
+  importsOf,
+  isTrimmed,
+  libraryNames,
+  neededBy,
+  readLibrary,
+  TRIMMED_ADVICE,
+  trimLibraries,
+} from "./libraries.js";
+import type { PluginOptions } from "./options.js";
+import { join, name as nameOf, sized } from "./trim/binary.js";
+
+/** Gives statements that have the bundler ship a file, and make `variable` its absolute URL as a string. */
+export type UrlWriter = (file: string, variable: string) => string;
+
+export interface ObjectModule {
+  /** Statements that end by making `object` the URL to export. */
+  code: string;
+  demand: Demand;
+}
+
+export interface Library {
+  name: string;
+  file: string;
+  integrity: string;
+}
+
+/** `wasm-rtld`'s own files that a plugin replaces. See scripts/bundle.js. */
+export const ASSETS_MODULES = [packagePath("dist/browser/assets.jsx"), packagePath("dist/node/assets.js")];
+export const BROWSER_ENTRY = packagePath("dist/browser/index.js");
+export const modularEntry = () =>
+  readFileSync(packagePath("dist/browser/modular.js"), "utf8").replace(/\/\/# .*/, "");
+
+export class Project {
+  readonly cache: Cache;
+  readonly #compiler: Compiler;
+  /** By the digest of an object: the user's file that it first came from. */
+  readonly #origins = new Map<string, string>();
+
+  /** In a `live` project an object keeps its URL when it changes, so that it can be reloaded. */
+  constructor(
+    readonly root: string,
+    readonly options: PluginOptions,
+    private readonly live = false,
+  ) {
+    this.cache = new Cache(root);
+    this.#compiler = new Compiler(root, this.cache);
+  }
+
+  #tools(): Promise<Tools> {
+    return Tools.load(this.options.libraryPath?.map((directory) => resolve(this.root, directory)));
+  }
+
+  /** The module for an import of an object or a source. */
+  async objectModule(
+    file: string,
+    importer: string | undefined,
+    listener: Listener,
+    write: UrlWriter,
+  ): Promise<ObjectModule> {
+    const tools = await this.#tools();
+    const root = await new Gathering(this.root, this.options, this.#compiler, tools, listener)
+      .object(file)
+      .catch((error) => {
+        throw error instanceof DlError ? failureAtImport(error.message, file, importer) : error;
+      });
+    const withTheirs = (objects: (GatheredObject | string)[]) => [
+      ...new Set(
+        objects.flatMap(
+          (each) => (typeof each === "string" ? [each, ...neededBy(each, tools)] : [each]) as typeof objects,
+        ),
+      ),
+    ];
+    const all = withTheirs(closureOf(root));
+    const eager = withTheirs(closureOf(root, ({ deferred }) => !deferred));
+    const statements: string[] = [];
+    const entries = all.map((object, index) => {
+      const deferred = !eager.includes(object) || undefined;
+      if (typeof object === "string") return JSON.stringify({ url: object, deferred } satisfies BundledFile);
+      const { path, bytes } = this.#ship(object);
+      const needs = Object.fromEntries(object.needs.map((need) => [need.name, all.indexOf(need.object)]));
+      const rest: Omit<BundledFile, "url"> = { integrity: integrityOf(bytes), needs, deferred };
+      statements.push(write(path, `url${index}`));
+      return `{ url: url${index}, ${JSON.stringify(rest).slice(1)}`;
+    });
+    statements.push(
+      `const object = new URL(url0 + "${MANIFEST_MARK}" + encodeURIComponent(JSON.stringify([${entries}])));`,
+    );
+    const symbols = all.flatMap((each) => (typeof each === "string" ? [] : importsOf(each.description)));
+    return {
+      code: statements.join("\n"),
+      demand: { symbols, libraries: all.filter((each) => typeof each === "string") },
+    };
+  }
+
+  /** A copy, so that what is shipped is what was hashed, whatever becomes of the original. */
+  #ship({ origin, path, bytes: original }: GatheredObject): { path: string; bytes: Uint8Array } {
+    const name = basename(path);
+    if (this.live) return { path: this.cache.put(`live-${digest(origin)}`, name, original), bytes: original };
+    // Bundlers make one file of two that are alike, but each is an object with its own data and dependencies.
+    const first = this.#origins.get(digest(original)) ?? origin;
+    this.#origins.set(digest(original), first);
+    const bytes =
+      first === origin
+        ? original
+        : join(original, 0, sized(nameOf("rtld.origin"), nameOf(digest(relative(this.root, origin)))));
+    return { path: this.cache.put(digest(bytes), name, bytes), bytes };
+  }
+
+  get corePath(): string {
+    return packagePath("dist/core.wasm");
+  }
+
+  #library(name: string, bytes: Uint8Array): Library {
+    return {
+      name,
+      file: this.cache.put(digest(bytes), basename(name), bytes),
+      integrity: integrityOf(bytes),
+    };
+  }
+
+  /** What `trim` would replace. */
+  untrimmed(): Library[] {
+    return libraryNames()
+      .filter(isTrimmed)
+      .map((name) => this.#library(name, readLibrary(name)));
+  }
+
+  async trim(demands: Demand[]): Promise<Library[]> {
+    const { trimLibc } = this.options;
+    const kept = { symbols: typeof trimLibc === "object" ? [...trimLibc.keep] : [], libraries: [] };
+    const libraries = trimLibraries([...demands, kept], await this.#tools());
+    return [...libraries].map(([name, bytes]) => this.#library(name, bytes));
+  }
+
+  /**
+   * The module that replaces one of `ASSETS_MODULES`. `trimmed` are the trimmed libraries or, for a bundler that
+   * has them only later, an expression for their names, their paths from core.wasm and their hashes.
+   */
+  assetsModule(replaced: string, write: UrlWriter, trimmed: Library[] | string | null): string {
+    const own =
+      replaced === ASSETS_MODULES[0]
+        ? { "worker.js": "dist/browser/worker.js", "store.wasm": "dist/browser/store.wasm" }
+        : { "worker.js": "dist/node/worker.mjs" };
+    const libraries = libraryNames()
+      .filter((name) => trimmed === null || !isTrimmed(name))
+      .map((name) => this.#library(name, readLibrary(name)));
+    if (Array.isArray(trimmed)) libraries.push(...trimmed);
+    const files = [
+      ...Object.entries({ "core.wasm": "dist/core.wasm", ...own }).map(([name, path]) => ({
+        name,
+        file: packagePath(path),
+      })),
+      ...libraries,
+    ];
+    const hashes = Object.fromEntries(libraries.map(({ name, integrity }) => [name, integrity]));
+    const late = `for (const [name, path, hash] of\n${trimmed}\n) { urls[name] = new URL(path, url0).href; integrity[name] = hash; }`;
+    return [
+      ...files.map(({ file }, index) => write(file, `url${index}`)),
+      `const urls = { ${files.map(({ name }, index) => `${JSON.stringify(name)}: url${index}`)} };`,
+      `const integrity = ${JSON.stringify(hashes)};`,
+      typeof trimmed === "string" ? late : "",
+      `export default () => ({ urls, integrity, advice: ${JSON.stringify(trimmed === null ? undefined : TRIMMED_ADVICE)} });`,
+    ].join("\n");
+  }
+}

@@ -1,0 +1,97 @@
+// The hooks that Rollup and Vite share.
+
+import { readFileSync } from "node:fs";
+import { basename, normalize, posix } from "node:path";
+import type { Plugin, Rollup } from "vite";
+import { fileOf, importUrls, OBJECT_IMPORT } from "./imports.js";
+import type { Demand } from "./libraries.js";
+import { ASSETS_MODULES, BROWSER_ENTRY, modularEntry, type Project, type UrlWriter } from "./project.js";
+
+type Context = Rollup.PluginContext;
+
+/** Stands for the trimmed libraries until all of the bundle's objects are known. */
+const TRIMMED = "__WASM_RTLD_TRIMMED__";
+
+/** What differs between the two. */
+export interface Host {
+  project(): Project;
+  urlWriter(context: Context, id: string): UrlWriter;
+  /** Whether the package's own files need the plugin's help. */
+  bundlesPackage(context: Context): boolean;
+  /** What follows an object's code in its module. */
+  ending(context: Context): string;
+  /** The demands of objects that another build of the same application has found. */
+  shared: Map<string, Demand>;
+  /** Whether this builds a worker of the application's. */
+  isWorker: boolean;
+}
+
+export function emitted(context: Pick<Context, "emitFile">, file: string): string {
+  return context.emitFile({ type: "asset", name: basename(file), source: readFileSync(file) });
+}
+
+export function throughEmit(context: Context): UrlWriter {
+  return (file, variable) => `const ${variable} = import.meta.ROLLUP_FILE_URL_${emitted(context, file)};`;
+}
+
+export function rollupHooks(host: Host) {
+  /** By file name, which is all that is known of an import before it is resolved. */
+  const importers = new Map<string, string>();
+  return {
+    resolveId(source, importer) {
+      if (importer && OBJECT_IMPORT.test(source))
+        importers.set(basename(source), importer.replace(/\?.*/, ""));
+      if (!importer || !source.endsWith("?rtld")) return null;
+      return this.resolve(fileOf(source), importer).then((found) => found && `${found.id}?rtld`);
+    },
+
+    async load(id) {
+      const path = normalize(id);
+      if (host.bundlesPackage(this) && path === BROWSER_ENTRY) return modularEntry();
+      if (host.bundlesPackage(this) && ASSETS_MODULES.includes(path)) {
+        const project = host.project();
+        return project.assetsModule(
+          path,
+          host.urlWriter(this, id),
+          project.options.trimLibc ? TRIMMED : null,
+        );
+      }
+      if (id.startsWith("\0") || !OBJECT_IMPORT.test(id) || fileOf(id).includes("?")) return null;
+      const listener = {
+        watch: (file: string) => this.addWatchFile(file),
+        warn: (text: string) => this.warn(text),
+      };
+      const { code, demand } = await host
+        .project()
+        .objectModule(fileOf(path), importers.get(basename(id)), listener, host.urlWriter(this, fileOf(id)));
+      host.shared.set(id, demand);
+      return { code: `${code}\n${host.ending(this)}`, map: { mappings: "" } };
+    },
+
+    transform(code, id) {
+      const rewritten =
+        id.startsWith("\0") || OBJECT_IMPORT.test(id) ? null : importUrls(code, id.replace(/\?.*/, ""));
+      return rewritten && { code: rewritten, map: null };
+    },
+
+    async renderChunk(code) {
+      if (!code.includes(TRIMMED)) return null;
+      const project = host.project();
+      const own = [...this.getModuleIds()].flatMap((id) => host.shared.get(id) ?? []);
+      // A worker is finished before the page's objects are known. One that has none of its own is sent some.
+      const libraries =
+        host.isWorker && own.length === 0
+          ? project.untrimmed()
+          : await project.trim(host.isWorker ? own : [...host.shared.values()]);
+      const nameOf = (file: string) => this.getFileName(emitted(this, file));
+      const directory = posix.dirname(nameOf(project.corePath));
+      const list = libraries.map(({ name, file, integrity }) => [
+        name,
+        posix.relative(directory, nameOf(file)),
+        integrity,
+      ]);
+      // It has a line to itself, so the source map holds.
+      return { code: code.replace(TRIMMED, () => JSON.stringify(list)), map: null };
+    },
+  } satisfies Partial<Plugin>;
+}

@@ -1,0 +1,27 @@
+import { checkOptions, type PluginOptions } from "./options.js";
+import { Project } from "./project.js";
+import { rollupHooks, throughEmit } from "./rollup-hooks.js";
+
+export type { PluginOptions, SourceOptions } from "./options.js";
+
+/**
+ * Makes the plugin for Rollup.
+ *
+ * @example
+ * export default { input: "main.js", output: { dir: "dist" }, plugins: [rtld(), nodeResolve()] };
+ */
+export default function rtld(options: PluginOptions = {}): { name: string } {
+  checkOptions(options);
+  const project = new Project(process.cwd(), options);
+  const hooks = rollupHooks({
+    project: () => project,
+    urlWriter: throughEmit,
+    bundlesPackage: () => true,
+    ending: () => "export default object;",
+    shared: new Map(),
+    isWorker: false,
+  });
+  // Whatever the order of the plugins, none resolves an import before this one has seen it.
+  const plugin = { name: "wasm-rtld", ...hooks, resolveId: { order: "pre", handler: hooks.resolveId } };
+  return plugin;
+}

@@ -1,0 +1,123 @@
+// A library as LLD writes it, taken apart as far as trimming needs.
+
+import { Reader } from "./binary.js";
+import { type Code, readCode } from "./code.js";
+
+export const Section = {
+  custom: 0,
+  import: 2,
+  function: 3,
+  global: 6,
+  export: 7,
+  start: 8,
+  element: 9,
+  code: 10,
+  data: 11,
+  dataCount: 12,
+} as const;
+
+export const Kind = { function: 0, table: 1, memory: 2, global: 3, tag: 4 } as const;
+
+export interface Import {
+  module: string;
+  name: string;
+  kind: number;
+  /** The whole entry. */
+  bytes: Uint8Array;
+}
+
+export interface Body {
+  type: number;
+  locals: Uint8Array;
+  code: Code;
+}
+
+export interface Global {
+  /** The value's type, then whether it is mutable. */
+  type: Uint8Array;
+  code: Code;
+}
+
+export interface Export {
+  name: string;
+  kind: number;
+  index: number;
+}
+
+export interface Module {
+  sections: { id: number; name: string; body: Uint8Array }[];
+  imports: Import[];
+  /** By index, imports first. */
+  functions: (Import | Body)[];
+  globals: (Import | Global)[];
+  exports: Export[];
+  start: number | null;
+  /** The functions that fill the library's part of the table, and the code that says where it is. */
+  elements: { offset: Code; functions: number[] } | null;
+}
+
+export const isImport = (entity: Import | Body | Global): entity is Import => "module" in entity;
+
+const HEADER_SIZE = 8;
+const HAS_MAXIMUM = 1;
+
+export function readModule(bytes: Uint8Array): Module {
+  const sections = readSections(bytes);
+  const read = <T>(id: number, parse: (reader: Reader) => T): T | null => {
+    const section = sections.find((each) => each.id === id);
+    return section ? parse(new Reader(section.body)) : null;
+  };
+  const list = <T>(id: number, item: (reader: Reader) => T): T[] =>
+    read(id, (reader) => reader.vector(() => item(reader))) ?? [];
+
+  const imports = list(Section.import, readImport);
+  const types = list(Section.function, (reader) => reader.unsigned());
+  const bodies = list(Section.code, (reader) => new Reader(reader.sized())).map((reader, index) => ({
+    type: types[index],
+    locals: reader.span(() => reader.vector(() => [reader.unsigned(), reader.byte()])),
+    code: readCode(reader),
+  }));
+  const globals = list(Section.global, (reader) => ({ type: reader.take(2), code: readCode(reader, true) }));
+  const [elements = null, ...more] = list(Section.element, readElements);
+  if (more.length > 0) throw new RangeError("it has several element segments");
+  return {
+    sections,
+    imports,
+    functions: [...imports.filter(({ kind }) => kind === Kind.function), ...bodies],
+    globals: [...imports.filter(({ kind }) => kind === Kind.global), ...globals],
+    exports: list(Section.export, (reader) => ({
+      name: reader.name(),
+      kind: reader.byte(),
+      index: reader.unsigned(),
+    })),
+    start: read(Section.start, (reader) => reader.unsigned()),
+    elements,
+  };
+}
+
+function readSections(bytes: Uint8Array): Module["sections"] {
+  const reader = new Reader(bytes.subarray(HEADER_SIZE));
+  const sections: Module["sections"] = [];
+  while (!reader.done) {
+    const [id, body] = [reader.byte(), reader.sized()];
+    sections.push({ id, body, name: id === Section.custom ? new Reader(body).name() : "" });
+  }
+  return sections;
+}
+
+function readImport(reader: Reader): Import {
+  const start = reader.at;
+  const [module, name, kind] = [reader.name(), reader.name(), reader.byte()];
+  if (kind === Kind.table || kind === Kind.global || kind === Kind.tag) reader.byte();
+  const first = reader.unsigned();
+  if (kind === Kind.table || kind === Kind.memory) {
+    reader.unsigned();
+    if (first & HAS_MAXIMUM) reader.unsigned();
+  }
+  return { module, name, kind, bytes: reader.bytes.subarray(start, reader.at) };
+}
+
+function readElements(reader: Reader): Module["elements"] {
+  if (reader.unsigned() !== 0) throw new RangeError("its element segment is not a plain one");
+  return { offset: readCode(reader, true), functions: reader.vector(() => reader.unsigned()) };
+}

@@ -1,0 +1,177 @@
+// Writes a library with only its live parts. Data keeps its addresses, and functions their table slots.
+
+import { join, name, type Piece, signed, sized, unsigned, vector } from "./binary.js";
+import { type Code, namesFunction, namesGlobal, Op } from "./code.js";
+import type { Graph, Part } from "./graph.js";
+import { type Body, type Global, isImport, Kind, Section } from "./module.js";
+
+const HEADER = Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0);
+const DATA_NAMES = 9;
+const PASSIVE = 1;
+/** A shorter run of zeros costs less than another segment. */
+const SHORTEST_GAP = 512;
+
+interface Run {
+  address: number;
+  bytes: Uint8Array;
+  readOnly: boolean;
+}
+
+export class Writer {
+  /** From the old index to the new. */
+  readonly #functions: Map<number, number>;
+  readonly #globals: Map<number, number>;
+
+  constructor(
+    private readonly file: Uint8Array,
+    private readonly graph: Graph,
+    private readonly live: Set<Part>,
+  ) {
+    const renumber = (parts: Part[]) =>
+      new Map([...parts.keys()].filter((index) => live.has(parts[index])).map((old, index) => [old, index]));
+    this.#functions = renumber(graph.functions);
+    this.#globals = renumber(graph.globals);
+  }
+
+  write(): Uint8Array {
+    const { sections, start } = this.graph.module;
+    const bodies = this.#bodies();
+    // Code names passive segments by their numbers, so those stay as they are.
+    const runs = sections.some(({ id }) => id === Section.dataCount) ? null : this.#runs();
+    const contents: Record<number, () => Piece> = {
+      [Section.import]: () => this.#imports(),
+      [Section.function]: () => vector(bodies.map(({ type }) => unsigned(type))),
+      [Section.global]: () => vector(this.#ownGlobals().map(({ type, code }) => [type, this.#code(code)])),
+      [Section.export]: () => this.#exports(),
+      [Section.start]: () => unsigned(this.#function(start ?? 0)),
+      [Section.element]: () => this.#elements(),
+      [Section.code]: () => vector(bodies.map(({ body }) => sized(body))),
+      [Section.data]: () => vector(runs ? runs.map((run) => this.#active(run)) : this.#segments()),
+    };
+    const kept = sections.filter((section) => section.name !== "name" && section.name !== "producers");
+    const names = (runs ?? this.graph.description.segments).flatMap(({ readOnly }, index) =>
+      readOnly ? [[unsigned(index), name(".rodata")]] : [],
+    );
+    return join(
+      HEADER,
+      kept.map(({ id, body }) => [id, sized(contents[id]?.() ?? body)]),
+      [Section.custom, sized(name("name"), DATA_NAMES, sized(vector(names)))],
+    );
+  }
+
+  #function(index: number): number {
+    // The last function is a trap, which stands in the slots of those that are gone.
+    return this.#functions.get(index) ?? this.#functions.size;
+  }
+
+  #global(index: number): number {
+    return this.#globals.get(index) as number;
+  }
+
+  #code({ bytes, sites }: Code): Piece {
+    let at = 0;
+    const pieces = sites.flatMap((site) => {
+      if (site.op === Op.i32Store) return [];
+      const before = bytes.subarray(at, site.start + 1);
+      at = site.end;
+      if (namesFunction(site)) return [before, unsigned(this.#function(site.value))];
+      return [before, namesGlobal(site) ? unsigned(this.#global(site.value)) : signed(site.value)];
+    });
+    return [pieces, bytes.subarray(at)];
+  }
+
+  #imports(): Piece {
+    const { imports, functions, globals } = this.graph.module;
+    const isLive = (entry: (typeof imports)[number]) => {
+      if (entry.kind === Kind.function) return this.#functions.has(functions.indexOf(entry));
+      return entry.kind !== Kind.global || this.#globals.has(globals.indexOf(entry));
+    };
+    return vector(imports.filter(isLive).map(({ bytes }) => bytes));
+  }
+
+  #ownGlobals(): Global[] {
+    const all = [...this.#globals.keys()].map((index) => this.graph.module.globals[index]);
+    return all.flatMap((global) => (isImport(global) ? [] : [global]));
+  }
+
+  #bodies(): { type: number; body: Piece }[] {
+    const write = (index: number, { type, locals, code }: Body) => {
+      const statements = this.graph.statements.get(index)?.filter(({ part }) => this.live.has(part));
+      const body = statements ? [statements.map((each) => this.#code(each.code)), Op.end] : this.#code(code);
+      return { type, body: [locals, body] };
+    };
+    const own = [...this.#functions.keys()].flatMap((index) => {
+      const entity = this.graph.module.functions[index];
+      return isImport(entity) ? [] : [write(index, entity)];
+    });
+    return [...own, { type: 0, body: [0, Op.unreachable, Op.end] }];
+  }
+
+  #exports(): Piece {
+    const indexOf = (kind: number, index: number) =>
+      kind === Kind.function ? this.#function(index) : kind === Kind.global ? this.#global(index) : index;
+    const kept = this.graph.module.exports.filter((each) =>
+      this.live.has(this.graph.exports.get(each.name) as Part),
+    );
+    return vector(kept.map((each) => [name(each.name), each.kind, unsigned(indexOf(each.kind, each.index))]));
+  }
+
+  #elements(): Piece {
+    const { elements } = this.graph.module;
+    if (!elements) return vector([]);
+    const functions = elements.functions.map((index) => unsigned(this.#function(index)));
+    return vector([[0, this.#code(elements.offset), vector(functions)]]);
+  }
+
+  /** Each segment's bytes, with zeros for the atoms that nothing reaches. */
+  #liveBytes(): Uint8Array[] {
+    const { atoms, description } = this.graph;
+    return description.segments.map(({ address, size, fileOffset, threadLocal }) => {
+      const original = this.file.subarray(fileOffset, fileOffset + size);
+      if (address === null || threadLocal) return original;
+      const bytes = new Uint8Array(size);
+      for (const [index, atom] of atoms.entries()) {
+        const start = atom.start - address;
+        if (start < 0 || start >= size || !this.live.has(atom.part)) continue;
+        // LLD lets a string be the tail of another, which then runs on into the next atom.
+        const next = (atoms[index + 1]?.start ?? Infinity) - address;
+        const end = original.indexOf(0, next - 1) + 1 || size;
+        bytes.set(original.subarray(start, end), start);
+      }
+      return bytes;
+    });
+  }
+
+  #segments(): Piece[] {
+    return this.#liveBytes().map((bytes, index) => {
+      const { passive, address, readOnly } = this.graph.description.segments[index];
+      return passive ? [PASSIVE, sized(bytes)] : this.#active({ address: address ?? 0, bytes, readOnly });
+    });
+  }
+
+  /** A library's memory starts as zeros, so long runs of them are left out. */
+  #runs(): Run[] {
+    return this.#liveBytes().flatMap((bytes, index) => {
+      const { address, readOnly, threadLocal } = this.graph.description.segments[index];
+      const run = (start: number, end: number) => ({
+        address: (address ?? 0) + start,
+        bytes: bytes.subarray(start, end),
+        readOnly,
+      });
+      if (threadLocal) return [run(0, bytes.length)];
+      const spans: [number, number][] = [];
+      for (const [at, byte] of bytes.entries()) {
+        if (byte === 0) continue;
+        const last = spans.at(-1);
+        if (last && at - last[1] < SHORTEST_GAP) last[1] = at + 1;
+        else spans.push([at, at + 1]);
+      }
+      return spans.map(([start, end]) => run(start, end));
+    });
+  }
+
+  #active({ address, bytes }: Run): Piece {
+    const base = [Op.globalGet, unsigned(this.#global(this.graph.memoryBase))];
+    return [0, base, address ? [Op.i32Const, signed(address), Op.i32Add] : [], Op.end, sized(bytes)];
+  }
+}

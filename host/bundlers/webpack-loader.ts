@@ -1,0 +1,43 @@
+import { isFile } from "./cache.js";
+import { BuildFailure } from "./failure.js";
+import { importUrls, OBJECT_IMPORT, throughNewUrl } from "./imports.js";
+import { ASSETS_MODULES, BROWSER_ENTRY, modularEntry } from "./project.js";
+import type { LoaderContext } from "./webpack-types.js";
+
+export default function loader(this: LoaderContext, source: string, map: unknown): void {
+  const done = this.async();
+  const path = this.resourcePath;
+  if (OBJECT_IMPORT.test(path + this.resourceQuery)) loadObject(this).then((code) => done(null, code), done);
+  else if (ASSETS_MODULES.includes(path)) done(null, loadAssets(this));
+  else if (path === BROWSER_ENTRY) done(null, modularEntry());
+  else done(null, importUrls(source, path) ?? source, map);
+}
+
+/** Neither this module nor the next is kept by webpack, since the files that they name may be deleted. */
+async function loadObject(context: LoaderContext): Promise<string> {
+  const { resourcePath, _module, _compilation } = context;
+  context.cacheable(false);
+  const listener = {
+    watch: (file: string) =>
+      isFile(file) ? context.addDependency(file) : context.addMissingDependency(file),
+    warn: (text: string) => context.emitWarning(new BuildFailure(text)),
+  };
+  const importer = _compilation.moduleGraph.getIssuer(_module)?.resource;
+  const { project } = context.getOptions();
+  const { code, demand } = await project.objectModule(
+    resourcePath,
+    importer,
+    listener,
+    throughNewUrl(resourcePath),
+  );
+  _module.buildInfo.demand = demand;
+  return `${code}\nexport default object;`;
+}
+
+/** With `trimLibc` it is loaded twice, first without the libraries. */
+function loadAssets(context: LoaderContext): string {
+  const { project, trimmed } = context.getOptions();
+  context.cacheable(false);
+  const libraries = project.options.trimLibc ? (trimmed.get(context._compilation) ?? []) : null;
+  return project.assetsModule(context.resourcePath, throughNewUrl(context.resourcePath), libraries);
+}

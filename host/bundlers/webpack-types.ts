@@ -1,0 +1,42 @@
+// As much of webpack 5's interface as the plugin uses.
+
+import type { Demand } from "./libraries.js";
+import type { Library, Project } from "./project.js";
+
+export interface Module {
+  resource?: string;
+  buildInfo: { demand?: Demand };
+}
+
+export interface Compilation {
+  modules: Iterable<Module>;
+  moduleGraph: { getIssuer(module: Module): Module | null };
+  rebuildModule(module: Module, done: (error?: Error | null) => void): void;
+}
+
+export interface Compiler {
+  context: string;
+  options: { module: { rules: unknown[] } };
+  hooks: {
+    finishMake: { tapPromise(name: string, work: (compilation: Compilation) => Promise<void>): void };
+  };
+}
+
+/** What the plugin shares with its loader. */
+export interface LoaderOptions {
+  project: Project;
+  trimmed: WeakMap<Compilation, Library[]>;
+}
+
+export interface LoaderContext {
+  resourcePath: string;
+  resourceQuery: string;
+  _module: Module;
+  _compilation: Compilation;
+  getOptions(): LoaderOptions;
+  cacheable(isCacheable: boolean): void;
+  addDependency(file: string): void;
+  addMissingDependency(file: string): void;
+  emitWarning(warning: Error): void;
+  async(): (error: unknown, code?: string | Buffer, map?: unknown) => void;
+}

@@ -1,0 +1,56 @@
+import { promisify } from "node:util";
+import { packagePath } from "../platform/node/package.js";
+import { OBJECT_IMPORT } from "./imports.js";
+import { checkOptions, type PluginOptions } from "./options.js";
+import { ASSETS_MODULES, Project } from "./project.js";
+import type { Compiler, LoaderOptions } from "./webpack-types.js";
+
+export type { PluginOptions, SourceOptions } from "./options.js";
+
+/**
+ * Makes the plugin for webpack.
+ *
+ * @example
+ * export default { entry: "./main.js", plugins: [rtld({ trimLibc: true })] };
+ */
+export default function rtld(options: PluginOptions = {}): { apply(compiler: unknown): void } {
+  checkOptions(options);
+  return {
+    apply(compiler: Compiler) {
+      const shared: LoaderOptions = {
+        project: new Project(compiler.context, options),
+        trimmed: new WeakMap(),
+      };
+      compiler.options.module.rules.push(...rules(shared));
+      if (options.trimLibc) trimWhenAllIsKnown(compiler, shared);
+    },
+  };
+}
+
+function rules(options: LoaderOptions): unknown[] {
+  const use = [{ loader: packagePath("dist/bundlers/webpack-loader.js"), options, ident: "wasm-rtld" }];
+  // The same files are also what the generated `new URL` expressions name.
+  const imported = { dependency: { not: ["url"] }, use };
+  return [
+    { ...imported, test: OBJECT_IMPORT, resourceQuery: /^$/, type: "javascript/esm" },
+    { ...imported, resourceQuery: /^\?rtld$/, type: "javascript/esm" },
+    // After the user's own loaders, which make JavaScript of their scripts.
+    { ...imported, test: /\.m?[jt]sx?$/, resourceQuery: /^$/, enforce: "post" },
+    {
+      dependency: "url",
+      include: [options.project.cache.directory, packagePath("dist")],
+      type: "asset/resource",
+      generator: { filename: "[name]-[contenthash:8][ext]" },
+    },
+  ];
+}
+
+function trimWhenAllIsKnown(compiler: Compiler, { project, trimmed }: LoaderOptions): void {
+  compiler.hooks.finishMake.tapPromise("wasm-rtld", async (compilation) => {
+    const modules = [...compilation.modules];
+    const waiting = modules.filter(({ resource }) => ASSETS_MODULES.includes(resource ?? ""));
+    if (waiting.length === 0) return;
+    trimmed.set(compilation, await project.trim(modules.flatMap(({ buildInfo }) => buildInfo.demand ?? [])));
+    for (const module of waiting) await promisify(compilation.rebuildModule).call(compilation, module);
+  });
+}
