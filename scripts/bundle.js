@@ -57,10 +57,15 @@ export async function bundlePlugins() {
   const names = ["vite", "rollup", "webpack", "webpack-loader", "esbuild"];
   const entries = Object.fromEntries(names.map((name) => [name, `host/bundlers/${name}.ts`]));
   await bundle("dist/bundlers", entries, { platform: "node", packages: "external" });
-  // A CommonJS configuration gets the function from `require`, and an interop helper gets it from `default`.
   for (const name of names.filter((each) => each !== "webpack-loader")) {
-    const code = `const { default: rtld } = require("./${name}.js");\nmodule.exports = Object.assign(rtld, { default: rtld });\n`;
-    writeFileSync(`dist/bundlers/${name}.cjs`, code);
+    const types = `../types/host/bundlers/${name}.js`;
+    const files = {
+      "d.ts": `export * from "${types}";\nexport { default } from "${types}";\n`,
+      // A CommonJS configuration gets the function from `require`, and an interop helper from `default`.
+      cjs: `const { default: rtld } = require("./${name}.js");\nmodule.exports = Object.assign(rtld, { default: rtld });\n`,
+      "d.cts": `declare const rtld: typeof import("${types}", { with: { "resolution-mode": "import" } }).default;\nexport = rtld;\n`,
+    };
+    for (const [extension, text] of Object.entries(files)) writeFileSync(`dist/bundlers/${name}.${extension}`, text);
   }
 }
 

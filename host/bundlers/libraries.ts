@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { packagePath } from "../platform/node/package.js";
 import type { Description } from "../toolchain/tools/description.js";
 import type { Tools } from "../toolchain/tools/tools.js";
-import { Trimmer } from "./trim/trim.js";
+import { trim } from "./trim/trim.js";
 
 export const LIBRARIES = packagePath("dist/lib");
 /** Each comes before those that it imports from. */
@@ -53,7 +53,7 @@ export function trimLibraries(demands: Demand[], tools: Tools): Map<string, Uint
   for (const name of TRIMMED.filter((each) => libraryNames().includes(each))) {
     const file = readLibrary(name);
     const description = tools.describe(file, name);
-    const { bytes, imports } = new Trimmer(file, description).trim(symbols);
+    const { bytes, imports } = trim(file, description, symbols);
     trimmed.set(name, bytes);
     // A library that nothing uses must not make the next one larger.
     const isUsed =

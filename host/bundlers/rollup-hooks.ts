@@ -34,6 +34,12 @@ export function throughEmit(context: Context): UrlWriter {
   return (file, variable) => `const ${variable} = import.meta.ROLLUP_FILE_URL_${emitted(context, file)};`;
 }
 
+/** In a build for a server, Vite would answer `throughEmit` with the path that a page fetches. */
+export function besideChunk(context: Context): UrlWriter {
+  return (file, variable) =>
+    `const ${variable} = new URL(\n"__WASM_RTLD_FILE_${emitted(context, file)}__"\n, import.meta.url).href;`;
+}
+
 export function rollupHooks(host: Host) {
   /** By file name, which is all that is known of an import before it is resolved. */
   const importers = new Map<string, string>();
@@ -74,24 +80,29 @@ export function rollupHooks(host: Host) {
       return rewritten && { code: rewritten, map: null };
     },
 
-    async renderChunk(code) {
-      if (!code.includes(TRIMMED)) return null;
-      const project = host.project();
-      const own = [...this.getModuleIds()].flatMap((id) => host.shared.get(id) ?? []);
-      // A worker is finished before the page's objects are known. One that has none of its own is sent some.
-      const libraries =
-        host.isWorker && own.length === 0
-          ? project.untrimmed()
-          : await project.trim(host.isWorker ? own : [...host.shared.values()]);
-      const nameOf = (file: string) => this.getFileName(emitted(this, file));
-      const directory = posix.dirname(nameOf(project.corePath));
-      const list = libraries.map(({ name, file, integrity }) => [
-        name,
-        posix.relative(directory, nameOf(file)),
-        integrity,
-      ]);
-      // It has a line to itself, so the source map holds.
-      return { code: code.replace(TRIMMED, () => JSON.stringify(list)), map: null };
+    // Each placeholder has a line to itself, so the source map holds.
+    async renderChunk(original, { fileName }) {
+      const pathTo = (reference: string) =>
+        posix.relative(posix.dirname(fileName), this.getFileName(reference));
+      const code = original.replace(/__WASM_RTLD_FILE_([\w$-]+)__/g, (_, reference) => pathTo(reference));
+      const trimmed = code.includes(TRIMMED) ? JSON.stringify(await trimmedFiles(this, host)) : "";
+      return code === original && !trimmed ? null : { code: code.replace(TRIMMED, () => trimmed), map: null };
     },
   } satisfies Partial<Plugin>;
+}
+
+/** Emits the trimmed libraries. Gives the name of each, its path from core.wasm and its hash. */
+async function trimmedFiles(context: Context, { project, shared, isWorker }: Host): Promise<string[][]> {
+  // A worker is finished before the page's objects are known. One that imports none must be sent some.
+  const demands = isWorker
+    ? [...context.getModuleIds()].flatMap((id) => shared.get(id) ?? [])
+    : [...shared.values()];
+  const libraries = isWorker && demands.length === 0 ? project().untrimmed() : await project().trim(demands);
+  const nameOf = (file: string) => context.getFileName(emitted(context, file));
+  const directory = posix.dirname(nameOf(project().corePath));
+  return libraries.map(({ name, file, integrity }) => [
+    name,
+    posix.relative(directory, nameOf(file)),
+    integrity,
+  ]);
 }

@@ -4,7 +4,7 @@ import { throughNewUrl } from "./imports.js";
 import type { Demand } from "./libraries.js";
 import { checkOptions, type PluginOptions } from "./options.js";
 import { Project } from "./project.js";
-import { rollupHooks, throughEmit } from "./rollup-hooks.js";
+import { besideChunk, rollupHooks } from "./rollup-hooks.js";
 
 export type { PluginOptions, SourceOptions } from "./options.js";
 
@@ -25,7 +25,7 @@ export default function rtld(options: PluginOptions = {}): { name: string } {
       urlWriter(context, id) {
         const { config, mode } = context.environment;
         if (config.consumer === "client") return throughNewUrl(id, "?no-inline");
-        if (mode === "build") return throughEmit(context);
+        if (mode === "build") return besideChunk(context);
         return (file, variable) => `const ${variable} = ${JSON.stringify(pathToFileURL(file))};`;
       },
       bundlesPackage: ({ environment }) => environment.mode === "build",

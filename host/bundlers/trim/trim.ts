@@ -3,11 +3,17 @@ import { Graph, type Part, reach } from "./graph.js";
 import { Kind, readModule } from "./module.js";
 import { Writer } from "./write.js";
 
-/** What the linker itself looks up in a library. */
-const LINKER_SYMBOLS =
-  /^(_initialize|__wasm_(apply|call_ctors|init)\w*|__tls_\w+|malloc|free|fflush|errno|environ|__rtld_\w+|__wasilibc_environ)$/;
+/** What the linker needs of any library, and what the start-up code of every object calls. */
+const LINKER_SYMBOLS = /^(_initialize|__wasm_(apply|call_ctors|init)\w*|__tls_\w+|__rtld_\w+|__wasi_init_tp|errno)$/;
 
-/** Setting these up takes most of the locale code, so it is left out if nothing else uses them. */
+/** What it uses of libc if that has it. Each is kept only with the state that it works on. */
+const ALLOCATOR = /^(malloc|free)$/;
+const SERVICES = /^(fflush|__wasilibc_environ)$/;
+
+/** State that much code touches, and that no constructor sets up. */
+const COMMON_STATE = /^(malloc|calloc|free|errno)$/;
+
+/** Setting these up takes most of the locale code, whose state other code uses too. */
 const STANDARD_STREAM = /^_ZNSt\w+?\dw?(cin|cout|cerr|clog)E$/;
 
 export interface Trimmed {
@@ -16,43 +22,59 @@ export interface Trimmed {
   imports: string[];
 }
 
-/** A library that can be cut down to some of its symbols. */
-export class Trimmer {
-  readonly #graph: Graph;
+/** A part that nothing refers to, and the variables whose use is a reason to keep it. */
+interface Dependent {
+  part: Part;
+  state: Part[];
+}
 
-  constructor(
-    private readonly file: Uint8Array,
-    description: Description,
-  ) {
-    this.#graph = new Graph(readModule(file), description);
+/** Cuts a library down to some of its symbols. */
+export function trim(file: Uint8Array, description: Description, symbols: Set<string>): Trimmed {
+  const graph = new Graph(readModule(file), description);
+  const wanted = [...graph.exports].filter(([name]) => symbols.has(name) || LINKER_SYMBOLS.test(name));
+  const live = reach([...wanted.map(([, part]) => part), ...fixedParts(graph)]);
+  const dependents = dependentsOf(graph);
+  for (let size = 0; size < live.size; ) {
+    size = live.size;
+    for (const { part, state } of dependents) if (state.some((each) => live.has(each))) reach([part], live);
   }
+  return {
+    bytes: new Writer(file, graph, live).write(),
+    imports: [...live].flatMap(({ symbol }) => symbol ?? []),
+  };
+}
 
-  trim(symbols: Set<string>): Trimmed {
-    const { exports, constructors } = this.#graph;
-    const named = (wanted: (name: string) => boolean) =>
-      [...exports].flatMap(([name, part]) => (wanted(name) ? [part] : []));
-    const live = reach([
-      ...named((name) => symbols.has(name) || LINKER_SYMBOLS.test(name)),
-      ...this.#fixedParts(),
-    ]);
-    const streams = named((name) => STANDARD_STREAM.test(name));
-    const hasStreams = (parts: Set<Part>) => streams.some((stream) => parts.has(stream));
-    reach(hasStreams(live) ? constructors : constructors.filter((call) => !hasStreams(reach([call]))), live);
-    return {
-      bytes: new Writer(this.file, this.#graph, live).write(),
-      imports: [...live].flatMap(({ symbol }) => symbol ?? []),
-    };
-  }
+function dependentsOf({ exports, constructors, atoms, description }: Graph): Dependent[] {
+  const named = (pattern: RegExp) => [...exports].flatMap(([name, part]) => (pattern.test(name) ? [part] : []));
+  const constants = description.segments.filter(({ readOnly }) => readOnly);
+  const variables = atoms
+    .filter(({ start }) => !constants.some(({ address, size }) => start >= (address ?? 0) && start < (address ?? 0) + size))
+    .map(({ part }) => part);
+  const stateOf = (parts: Part[], except: Part[]) => {
+    const [reached, others] = [reach(parts), reach(except)];
+    return variables.filter((each) => reached.has(each) && !others.has(each));
+  };
+  const streams = stateOf(named(STANDARD_STREAM), []);
+  const ofConstructor = (part: Part) => {
+    const state = stateOf([part], named(COMMON_STATE));
+    if (state.some((each) => streams.includes(each))) return streams;
+    // One that sets no variable of its own is there for some other effect.
+    return state.length > 0 ? state : named(LINKER_SYMBOLS);
+  };
+  return [
+    ...named(ALLOCATOR).map((part) => ({ part, state: stateOf([part], named(/^errno$/)) })),
+    ...named(SERVICES).map((part) => ({ part, state: stateOf([part], named(COMMON_STATE)) })),
+    ...constructors.map((part) => ({ part, state: ofConstructor(part) })),
+  ];
+}
 
-  /** What the module's own structure refers to. */
-  #fixedParts(): Part[] {
-    const { module, functions, globals, exports, memoryBase } = this.#graph;
-    const others = module.exports.filter(({ kind }) => kind !== Kind.function && kind !== Kind.global);
-    return [
-      globals[memoryBase],
-      ...(module.start === null ? [] : [functions[module.start]]),
-      ...(module.elements ? [globals[module.elements.offset.sites[0].value]] : []),
-      ...others.map(({ name }) => exports.get(name) as Part),
-    ];
-  }
+/** What the module's own structure refers to. */
+function fixedParts({ module, functions, globals, exports, memoryBase }: Graph): Part[] {
+  const others = module.exports.filter(({ kind }) => kind !== Kind.function && kind !== Kind.global);
+  return [
+    globals[memoryBase],
+    ...(module.start === null ? [] : [functions[module.start]]),
+    ...(module.elements ? [globals[module.elements.offset.sites[0].value]] : []),
+    ...others.map(({ name }) => exports.get(name) as Part),
+  ];
 }

@@ -1,0 +1,148 @@
+import { readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { reply } from "../../test/support/server.js";
+import { workspace } from "../../test/support/toolchain.js";
+import { EXPECTED, OPTIONS, TRIMMED, writeApplication } from "./application.js";
+import { BUNDLERS, bundle, createProject, node, VITES } from "./bundlers.js";
+import { visit } from "./site.js";
+
+const ws = workspace();
+let project;
+
+beforeAll(async () => {
+  project = await createProject(ws);
+  await writeApplication(ws);
+  ws.write("project/src/bad.h", "\n\nint broken = ;\n");
+  ws.write("project/src/bad.c", '#include "bad.h"');
+  ws.write("project/src/bad.js", 'import bad from "./bad.c"; console.log(bad);');
+  ws.write("project/lost/libtop.so", ws.bytes("project/first/libtop.so"));
+  ws.write("project/src/lost.js", '// One\n// Two\nimport lost from "../lost/libtop.so"; console.log(lost);');
+});
+
+async function run(out, type = "module") {
+  writeFileSync(join(out, "package.json"), JSON.stringify({ type }));
+  return JSON.parse((await node(ws.dir, join(out, "main.js"))).stdout);
+}
+
+const outputOf = (build) =>
+  build.then(
+    () => "it succeeded",
+    ({ stdout, stderr }) => stdout + stderr,
+  );
+
+describe.each(Object.keys(BUNDLERS))("%s", (name) => {
+  test("builds a page that fetches each file under a hashed name, and misses none", async () => {
+    const out = await bundle(name, project, { entry: "src/all.js", options: TRIMMED });
+    const { result, paths, missing } = await visit(out);
+    expect(result).toEqual(EXPECTED);
+    expect(missing).toEqual([]);
+    expect(paths.filter((path) => /\.(so|wasm)/.test(path) && !/-[\w-]{8}\.(so|wasm)$/.test(path))).toEqual(
+      [],
+    );
+  });
+
+  test("builds a program for Node, which needs no package", async () => {
+    const out = await bundle(name, project, { entry: "src/all.js", options: OPTIONS, target: "node" });
+    const moved = ws.path(`moved ${name}`);
+    renameSync(out, moved);
+    expect(await run(moved, name === "webpack" ? "commonjs" : "module")).toEqual(EXPECTED);
+  });
+
+  // Rollup leaves minifying to another plugin.
+  test.skipIf(name === "Rollup")("keeps a page that calls snprintf within 80 KB", async () => {
+    const { result, gzipped } = await visit(
+      await bundle(name, project, { entry: "src/hello.js", options: TRIMMED }),
+    );
+    expect(result).toBe(EXPECTED.hello);
+    console.log(`${name}: ${gzipped()} bytes`);
+    expect(gzipped()).toBeLessThanOrEqual(80_000);
+  });
+
+  test("fails with the file and line of a compiler's error", async () => {
+    expect(await outputOf(bundle(name, project, { entry: "src/bad.js" }))).toMatch(
+      /src\/bad\.h:3:14: error: expected expression/,
+    );
+  });
+
+  test("fails with the file and line of an import that lacks a dependency", async () => {
+    const output = await outputOf(bundle(name, project, { entry: "src/lost.js" }));
+    expect(output).toContain("libmiddle.so (needed by lost/libtop.so): not found");
+    expect(output).toMatch(/src\/lost\.js:3:/);
+  });
+});
+
+describe("a bundled object's files", () => {
+  let out;
+  const pathOf = (stem) => `/app/${readdirSync(out).find((name) => name.startsWith(stem))}`;
+  beforeAll(async () => {
+    out = await bundle("esbuild", project, { entry: "src/chain.js" });
+  });
+
+  test("are all asked for before any has come", async () => {
+    const held = [];
+    const hold = (_, proceed) => held.push(proceed) === 3 && held.map((each) => each());
+    const routes = Object.fromEntries(["libtop", "libmiddle", "libbase"].map((stem) => [pathOf(stem), hold]));
+    const { result, paths } = await visit(out, { routes });
+    expect(result).toBe(111);
+    expect(paths).toEqual([...new Set(paths)]);
+  });
+
+  test("are refused if a server changes one", async () => {
+    const other = reply(200, {}, readFileSync(ws.path("project/second/deps/libbase.so")));
+    const { result } = await visit(out, { routes: { [pathOf("libbase")]: other } });
+    expect(result).toMatchObject({ code: "DENIED", message: expect.stringMatching(/libbase.*integrity/) });
+  });
+});
+
+describe("other formats", () => {
+  test("esbuild's IIFE", async () => {
+    const out = await bundle("esbuild", project, { entry: "src/all.js", options: TRIMMED, format: "iife" });
+    expect((await visit(out, { type: "text/javascript" })).result).toEqual(EXPECTED);
+  });
+
+  test.each(["esbuild", "Rollup"])("%s's CommonJS", async (name) => {
+    const out = await bundle(name, project, {
+      entry: "src/all.js",
+      options: TRIMMED,
+      target: "node",
+      format: "cjs",
+    });
+    expect(await run(out, "commonjs")).toEqual(EXPECTED);
+  });
+});
+
+describe("without the plugin", () => {
+  const plain = { entry: "src/plain.js", options: null };
+  const FIX = { name: "DlError", code: "NOT_FOUND", message: expect.stringContaining("wasm-rtld/esbuild") };
+
+  test.each([...Object.keys(VITES), "webpack"])("%s builds a page that works", async (name) => {
+    const { result, missing } = await visit(await bundle(name, project, plain));
+    expect(result).toEqual([42, 42, 42]);
+    expect(missing).toEqual([]);
+  });
+
+  test("webpack builds a program for Node that works", async () => {
+    expect(await run(await bundle("webpack", project, { ...plain, target: "node" }), "commonjs")).toEqual([
+      42, 42, 42,
+    ]);
+  });
+
+  test.each([
+    ["esm", "module"],
+    ["iife", "text/javascript"],
+  ])("esbuild's %s page is told the fix", async (format, type) => {
+    expect((await visit(await bundle("esbuild", project, { ...plain, format }), { type })).result).toEqual(
+      FIX,
+    );
+  });
+
+  test.each([
+    ["esm", "module"],
+    ["cjs", "commonjs"],
+  ])("esbuild's %s program is told the fix", async (format, type) => {
+    expect(await run(await bundle("esbuild", project, { ...plain, format, target: "node" }), type)).toEqual(
+      FIX,
+    );
+  });
+});

@@ -1,0 +1,29 @@
+// The main job, for every runtime: load, call, dlinfo, unload, and the same in a sandbox.
+
+const GREET = { parameters: ["string"], result: "string" };
+const fileName = (path) => path.replace(/.*\//, "");
+
+export async function use({ RTLD_DI_LINKMAP }, linker, location) {
+  const before = (await linker.usage()).objects;
+  const handle = await linker.dlopen(location);
+  const { greet } = await linker.bind(handle, { greet: GREET });
+  const greetings = [await greet("one"), await greet("two")];
+  const map = await linker.dlinfo(handle, RTLD_DI_LINKMAP);
+  const loaded = (await linker.usage()).objects - before;
+  await linker.dlclose(handle);
+  const afterwards = await (async () => greet("three"))().catch((error) => error.code);
+  const again = await linker.dlsym(await linker.dlopen(location), "greet", GREET);
+  return { greetings, names: [map.name, map.next.name].map(fileName), loaded, afterwards, again: await again("four") };
+}
+
+export async function job(rtld, location) {
+  const linker = await use(rtld, await rtld.createLinker(), location);
+  const sandbox = await rtld.createSandbox({ fs: { "/a": "b" } });
+  const sandboxed = await use(rtld, sandbox, location);
+  await sandbox.terminate();
+  const limited = await rtld.createSandbox({ callTimeout: 200 });
+  const spin = await limited.dlsym(await limited.dlopen(location), "spin", { parameters: [], result: "void" });
+  const runaway = await spin().catch((error) => error.code);
+  await limited.terminate();
+  return { linker, sandboxed, runaway };
+}

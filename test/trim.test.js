@@ -1,0 +1,87 @@
+// The whole libraries are the reference: a trimmed bundle must print what the same source prints with them.
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, statSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { build } from "esbuild";
+import { beforeAll, describe, expect, test } from "vitest";
+import rtld from "wasm-rtld/esbuild";
+import { ROOT } from "./support/package.js";
+import { workspace } from "./support/toolchain.js";
+
+const ws = workspace();
+
+beforeAll(() => {
+  mkdirSync(ws.path("node_modules"));
+  symlinkSync(ROOT, ws.path("node_modules/wasm-rtld"), "junction");
+});
+
+async function bundled(name, main, trimLibc) {
+  const outdir = ws.path(`out-${name}-${Boolean(trimLibc)}`);
+  await build({
+    entryPoints: { main: ws.write(`${name}.js`, `import { createLinker } from "wasm-rtld";${main}`) },
+    ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
+    ...{ bundle: true, platform: "node", format: "esm", plugins: [rtld({ trimLibc })] },
+  });
+  const sizes = (stem) => readdirSync(outdir).filter((file) => file.startsWith(stem)).map((file) => statSync(join(outdir, file)).size);
+  return {
+    output: execFileSync(process.execPath, [join(outdir, "main.mjs")], { encoding: "utf8", input: "12 apples\n" }),
+    sizeOf: (stem) => Math.min(...sizes(stem)),
+  };
+}
+
+const C = {
+  formats: `char a[200]; snprintf(a, 200, "%5d|%-6s|%#x|%e|%g|%Lf|%lld|%ls", 42, "ab", 255, 1e-7, 0.1, 2.5L, 1LL << 40, L"w"); puts(a);
+    double d; sscanf("3.25 abc", "%lf %s", &d, a); printf("%f %s %f", d, a, strtod("0x1p-3", 0));`,
+  input: `int n; char word[9]; scanf("%d %8s", &n, word); printf("%d %s", n, word);`,
+  environment: `printf("%s ", getenv("A")); setenv("B", "c", 1); printf("%s", getenv("B"));`,
+  files: `FILE *f = fopen("/in", "r"); char a[9] = ""; fgets(a, 9, f); printf("%s %d %s", a, !fopen("/no", "r"), strerror(errno));`,
+  tables: `volatile double x = 2.5; printf("%.9f %.9f %.9f %.9f %d %d", pow(x, x), sin(x * 1e9), log(x), erf(x), (int)towupper(x * 0 + 0xe9), !!iswalpha(x * 0 + 0x4e00));
+    time_t t = 1e9; char a[80]; strftime(a, 80, "%A %c", gmtime(&t)); printf("%s %ld", a, random());`,
+  patterns: `regex_t r; regmatch_t m[2]; regcomp(&r, "a([[:digit:]]+)b", REG_EXTENDED); regexec(&r, "xa123b", 2, m, 0);
+    printf("%d %d %d", (int)m[1].rm_so, (int)m[1].rm_eo, fnmatch("*.[ch]", "x.c", 0));`,
+};
+const HEADERS = "errno fnmatch math regex stdio stdlib string time wchar wctype".split(" ");
+const CXX = {
+  exceptions: `#include <cstdio>
+    #include <stdexcept>
+    #include <string>
+    #include <vector>
+    extern "C" void work() {
+      try { std::vector<int>().at(3); } catch (const std::logic_error &e) { printf("%s %s", e.what(), std::to_string(1.5).c_str()); }
+    }`,
+  streams: `#include <iomanip>
+    #include <iostream>
+    extern "C" void work() { int n; std::cin >> n; std::cout << std::setw(6) << n << ' ' << 2.5 << std::endl; }`,
+};
+
+async function compare(name, file) {
+  const main = `import plugin from "./${file}";
+    const linker = await createLinker({ env: { A: "b" }, fs: { "/in": "text" } });
+    linker.dlsym(await linker.dlopen(plugin), "work", { parameters: [], result: "void" })();
+    linker[Symbol.dispose]();`;
+  const [whole, trimmed] = [await bundled(name, main, false), await bundled(name, main, true)];
+  expect(whole.output).toMatch(/\w/);
+  expect(trimmed.output).toBe(whole.output);
+  return (stem) => trimmed.sizeOf(stem) / whole.sizeOf(stem);
+}
+
+describe("trimLibc", () => {
+  test.each(Object.keys(C))("keeps what C needs for %s", async (name) => {
+    ws.write(`${name}.c`, `${HEADERS.map((each) => `#include <${each}.h>\n`).join("")} void work(void) { ${C[name]} }`);
+    expect((await compare(name, `${name}.c`))("libc-")).toBeLessThan(0.25);
+  });
+
+  test.skipIf(!process.env.CI && !existsSync(join(ROOT, "dist/lib/libc++.so"))).each(Object.keys(CXX))("keeps what C++ needs for %s", async (name) => {
+    ws.write(`${name}.cpp`, CXX[name]);
+    expect((await compare(name, `${name}.cpp`))("libcxx-")).toBeLessThan(0.75);
+  });
+
+  test("names itself to a later plugin that wants more, and keeps what it is told to", async () => {
+    await ws.library("liblater.so", "int atoi(const char *); int parse(const char *text) { return atoi(text); }", { libc: true });
+    const main = `const linker = await createLinker();
+      const parse = (handle) => linker.dlsym(handle, "parse", { parameters: ["string"], result: "i32" })("42");
+      console.log(await linker.dlopen(${JSON.stringify(ws.path("liblater.so"))}).then(parse, (error) => error.code + error.message));`;
+    expect((await bundled("later", main, true)).output).toMatch(/^UNRESOLVED.*undefined symbol atoi.*trimLibc\.keep/s);
+    expect((await bundled("kept", main, { keep: ["atoi"] })).output).toBe("42\n");
+  });
+});
