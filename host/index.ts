@@ -1,5 +1,4 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-/// <reference path="./imports.d.ts" preserve="true" />
 // What the entries for Node and for browsers both export.
 
 export * from "../abi/constants.js";

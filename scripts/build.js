@@ -1,7 +1,7 @@
 // Builds dist/. Name some of the steps below to run only those.
 
 import { execFileSync } from "node:child_process";
-import { copyFileSync, mkdirSync, rmSync } from "node:fs";
+import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -27,7 +27,10 @@ function declareTypes() {
   rmSync("dist/types", { recursive: true, force: true });
   const typescript = dirname(createRequire(import.meta.url).resolve("typescript/package.json"));
   execFileSync(process.execPath, [join(typescript, "bin", "tsc")], { stdio: "inherit" });
+  // tsc does not copy a declaration file, and would point a reference to one out of dist/.
   copyFileSync("host/imports.d.ts", "dist/types/host/imports.d.ts");
+  const index = "dist/types/host/index.d.ts";
+  writeFileSync(index, `/// <reference path="./imports.d.ts" />\n${readFileSync(index)}`);
 }
 
 const steps = {

@@ -1,8 +1,8 @@
 // Bundles the host, once for Node and once for browsers.
 
-import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, relative } from "node:path";
+import { dirname, join, relative, resolve } from "node:path";
 import { build } from "esbuild";
 import { assetsFunction } from "./assets.js";
 
@@ -35,15 +35,31 @@ function bundleWorker(outfile, entry, options) {
   return build({ outfile, entryPoints: [entry], ...COMMON, ...options });
 }
 
+// @wasmer/wasi has its wasm built in, but also names a file that does not exist. Bundlers would look for it.
+const STORE = "node_modules/@wasmer/wasi/dist/Library.esm.min.js";
+const storeSource = () =>
+  readFileSync(STORE, "utf8").replace(/new URL\("\w+_bg.wasm",import.meta.url\)/, "null");
+
+function storeAs(source) {
+  return {
+    name: "store",
+    setup(build) {
+      build.onResolve({ filter: /^@wasmer\/wasi$/ }, () => ({ path: resolve(STORE) }));
+      build.onLoad({ filter: /@wasmer[\\/]wasi[\\/]dist/ }, () => ({ contents: source }));
+    },
+  };
+}
+
 /** Node takes about a millisecond to import each file, and the host has a hundred. */
 export async function bundleForNode() {
+  const builtInStore = storeAs(storeSource());
   const entries = { index: "host/node.ts", cli: "host/cli/main.ts" };
-  await bundle("dist/node", entries, { platform: "node", packages: "external" });
+  await bundle("dist/node", entries, { platform: "node", packages: "external", plugins: [builtInStore] });
   chmodSync("dist/node/cli.js", 0o755);
   // A copy may land in a project whose .js files are CommonJS.
   await bundleWorker("dist/node/worker.mjs", "host/node-worker.ts", {
     platform: "node",
-    mainFields: ["module", "main"],
+    plugins: [builtInStore],
   });
   writeFileSync(
     "dist/node/assets.js",
@@ -65,7 +81,8 @@ export async function bundlePlugins() {
       cjs: `const { default: rtld } = require("./${name}.js");\nmodule.exports = Object.assign(rtld, { default: rtld });\n`,
       "d.cts": `declare const rtld: typeof import("${types}", { with: { "resolution-mode": "import" } }).default;\nexport = rtld;\n`,
     };
-    for (const [extension, text] of Object.entries(files)) writeFileSync(`dist/bundlers/${name}.${extension}`, text);
+    for (const [extension, text] of Object.entries(files))
+      writeFileSync(`dist/bundlers/${name}.${extension}`, text);
   }
 }
 
@@ -84,23 +101,11 @@ const oneEagerChunk = {
   },
 };
 
-// @wasmer/wasi has its wasm built in, which would be most of the worker's script, so it becomes a file.
-// The package also names a file that does not exist, which bundlers would look for.
-const separateStore = {
-  name: "separate-store",
-  setup(build) {
-    build.onLoad({ filter: /@wasmer[\\/]wasi[\\/]dist/ }, ({ path }) => {
-      const source = readFileSync(path, "utf8").replace(/new URL\("\w+_bg.wasm",import.meta.url\)/, "null");
-      const [, base64] = /data:application\/wasm;base64,([^"]+)/.exec(source);
-      mkdirSync("dist/browser", { recursive: true });
-      writeFileSync("dist/browser/store.wasm", Buffer.from(base64, "base64"));
-      return { contents: source.replace(base64, "") };
-    });
-  },
-};
-
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
+  // The store's wasm would be most of the worker's script, so it becomes a file.
+  const [, store] = /data:application\/wasm;base64,([^"]+)/.exec(storeSource());
+  const separateStore = storeAs(storeSource().replace(store, ""));
   await bundle(
     "dist/browser",
     { index: "host/browser.ts" },
@@ -110,6 +115,7 @@ export async function bundleForBrowsers() {
     minify: true,
     plugins: [separateStore],
   });
+  writeFileSync("dist/browser/store.wasm", Buffer.from(store, "base64"));
   writeEntries(assetsFunction("dist/browser", { "worker.js": "worker.js", "store.wasm": "store.wasm" }));
   writeNotice("dist/browser");
 }

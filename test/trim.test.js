@@ -22,9 +22,15 @@ async function bundled(name, main, trimLibc) {
     ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
     ...{ bundle: true, platform: "node", format: "esm", plugins: [rtld({ trimLibc })] },
   });
-  const sizes = (stem) => readdirSync(outdir).filter((file) => file.startsWith(stem)).map((file) => statSync(join(outdir, file)).size);
+  const sizes = (stem) =>
+    readdirSync(outdir)
+      .filter((file) => file.startsWith(stem))
+      .map((file) => statSync(join(outdir, file)).size);
   return {
-    output: execFileSync(process.execPath, [join(outdir, "main.mjs")], { encoding: "utf8", input: "12 apples\n" }),
+    output: execFileSync(process.execPath, [join(outdir, "main.mjs")], {
+      encoding: "utf8",
+      input: "12 apples\n",
+    }),
     sizeOf: (stem) => Math.min(...sizes(stem)),
   };
 }
@@ -67,21 +73,33 @@ async function compare(name, file) {
 
 describe("trimLibc", () => {
   test.each(Object.keys(C))("keeps what C needs for %s", async (name) => {
-    ws.write(`${name}.c`, `${HEADERS.map((each) => `#include <${each}.h>\n`).join("")} void work(void) { ${C[name]} }`);
+    ws.write(
+      `${name}.c`,
+      `${HEADERS.map((each) => `#include <${each}.h>\n`).join("")} void work(void) { ${C[name]} }`,
+    );
     expect((await compare(name, `${name}.c`))("libc-")).toBeLessThan(0.25);
   });
 
-  test.skipIf(!process.env.CI && !existsSync(join(ROOT, "dist/lib/libc++.so"))).each(Object.keys(CXX))("keeps what C++ needs for %s", async (name) => {
-    ws.write(`${name}.cpp`, CXX[name]);
-    expect((await compare(name, `${name}.cpp`))("libcxx-")).toBeLessThan(0.75);
-  });
+  test.skipIf(!process.env.CI && !existsSync(join(ROOT, "dist/lib/libc++.so"))).each(Object.keys(CXX))(
+    "keeps what C++ needs for %s",
+    async (name) => {
+      ws.write(`${name}.cpp`, CXX[name]);
+      expect((await compare(name, `${name}.cpp`))("libcxx-")).toBeLessThan(0.75);
+    },
+  );
 
   test("names itself to a later plugin that wants more, and keeps what it is told to", async () => {
-    await ws.library("liblater.so", "int atoi(const char *); int parse(const char *text) { return atoi(text); }", { libc: true });
+    await ws.library(
+      "liblater.so",
+      "int atoi(const char *); int parse(const char *text) { return atoi(text); }",
+      { libc: true },
+    );
     const main = `const linker = await createLinker();
       const parse = (handle) => linker.dlsym(handle, "parse", { parameters: ["string"], result: "i32" })("42");
       console.log(await linker.dlopen(${JSON.stringify(ws.path("liblater.so"))}).then(parse, (error) => error.code + error.message));`;
-    expect((await bundled("later", main, true)).output).toMatch(/^UNRESOLVED.*undefined symbol atoi.*trimLibc\.keep/s);
+    expect((await bundled("later", main, true)).output).toMatch(
+      /^UNRESOLVED.*undefined symbol atoi.*trimLibc\.keep/s,
+    );
     expect((await bundled("kept", main, { keep: ["atoi"] })).output).toBe("42\n");
   });
 });

@@ -98,7 +98,7 @@ describe("a bundled object's files", () => {
 describe("other formats", () => {
   test("esbuild's IIFE", async () => {
     const out = await bundle("esbuild", project, { entry: "src/all.js", options: TRIMMED, format: "iife" });
-    expect((await visit(out, { type: "text/javascript" })).result).toEqual(EXPECTED);
+    expect((await visit(out)).result).toEqual(EXPECTED);
   });
 
   test.each(["esbuild", "Rollup"])("%s's CommonJS", async (name) => {
@@ -128,13 +128,8 @@ describe("without the plugin", () => {
     ]);
   });
 
-  test.each([
-    ["esm", "module"],
-    ["iife", "text/javascript"],
-  ])("esbuild's %s page is told the fix", async (format, type) => {
-    expect((await visit(await bundle("esbuild", project, { ...plain, format }), { type })).result).toEqual(
-      FIX,
-    );
+  test.each(["esm", "iife"])("esbuild's %s page is told the fix", async (format) => {
+    expect((await visit(await bundle("esbuild", project, { ...plain, format }))).result).toEqual(FIX);
   });
 
   test.each([

@@ -15,14 +15,22 @@ beforeAll(async () => {
 });
 
 /** Empty unless the command fails. */
-const complaintOf = (command, cwd = ws.dir) => shell(command, cwd).then(() => "", ({ stdout, stderr }) => `failed: ${stdout}${stderr}`);
+const complaintOf = (command, cwd = ws.dir) =>
+  shell(command, cwd).then(
+    () => "",
+    ({ stdout, stderr }) => `failed: ${stdout}${stderr}`,
+  );
 
 test("publint finds nothing", async () => {
   expect(await complaintOf(`"${here(".bin/publint")}" run --strict "${tarball}"`)).toBe("");
 });
 
 test("@arethetypeswrong/cli finds nothing", async () => {
-  expect(await complaintOf(`"${here(".bin/attw")}" --profile esm-only --no-definitely-typed --exclude-entrypoints core.wasm -- "${tarball}"`)).toBe("");
+  expect(
+    await complaintOf(
+      `"${here(".bin/attw")}" --profile esm-only --no-definitely-typed --exclude-entrypoints core.wasm toolchain.cmake -- "${tarball}"`,
+    ),
+  ).toBe("");
 });
 
 test("TypeScript knows the imports, and each bundler's types take its plugin", async () => {
@@ -53,8 +61,13 @@ test("TypeScript knows the imports, and each bundler's types take its plugin", a
      // @ts-expect-error
      vite({ trim: true });`,
   );
-  ws.write("project/config.cts", 'import rtld = require("wasm-rtld/webpack");\nexport = { plugins: [rtld({ trimLibc: true })] };');
+  ws.write(
+    "project/config.cts",
+    'import rtld = require("wasm-rtld/webpack");\nexport = { plugins: [rtld({ trimLibc: true })] };',
+  );
   const tsc = `"${join(ROOT, "node_modules/.bin/tsc")}" --strict --noEmit --target es2022`;
   expect(await complaintOf(`${tsc} --module preserve page.ts`, project)).toBe("");
-  expect(await complaintOf(`${tsc} --module nodenext --skipLibCheck page.ts configs.ts config.cts`, project)).toBe("");
+  expect(
+    await complaintOf(`${tsc} --module nodenext --skipLibCheck page.ts configs.ts config.cts`, project),
+  ).toBe("");
 });

@@ -10,7 +10,9 @@ export const reportOf = async (page) =>
   JSON.parse(await page.locator("output").textContent({ timeout: 120_000 }));
 
 /** Serves a build under /app/, to a page that is somewhere else, and gives what the page reports. */
-export async function visit(out, { routes, type = "module" } = {}) {
+export async function visit(out, { routes } = {}) {
+  const isModule = /\bimport\.meta\b|\bimport ?[{"]/.test(readFileSync(join(out, "main.js"), "utf8"));
+  const type = isModule ? "module" : "text/javascript";
   const page = html(`<body><script type="${type}" src="/app/main.js"></script>`);
   const { origin, requests } = await serve({
     mounts: { "/app/": out },

@@ -10,6 +10,8 @@ const SPECS = ["nodejs=26", "firefox"];
 export function engine(name) {
   const path = join(PREFIX, "bin", name);
   if (!existsSync(path))
-    execFileSync("micromamba", ["create", "-qy", "-p", PREFIX, "-c", "conda-forge", ...SPECS], { stdio: "inherit" });
+    execFileSync("micromamba", ["create", "-qy", "-p", PREFIX, "-c", "conda-forge", ...SPECS], {
+      stdio: "inherit",
+    });
   return path;
 }

@@ -13,7 +13,13 @@ export async function use({ RTLD_DI_LINKMAP }, linker, location) {
   await linker.dlclose(handle);
   const afterwards = await (async () => greet("three"))().catch((error) => error.code);
   const again = await linker.dlsym(await linker.dlopen(location), "greet", GREET);
-  return { greetings, names: [map.name, map.next.name].map(fileName), loaded, afterwards, again: await again("four") };
+  return {
+    greetings,
+    names: [map.name, map.next.name].map(fileName),
+    loaded,
+    afterwards,
+    again: await again("four"),
+  };
 }
 
 export async function job(rtld, location) {
@@ -22,7 +28,10 @@ export async function job(rtld, location) {
   const sandboxed = await use(rtld, sandbox, location);
   await sandbox.terminate();
   const limited = await rtld.createSandbox({ callTimeout: 200 });
-  const spin = await limited.dlsym(await limited.dlopen(location), "spin", { parameters: [], result: "void" });
+  const spin = await limited.dlsym(await limited.dlopen(location), "spin", {
+    parameters: [],
+    result: "void",
+  });
   const runaway = await spin().catch((error) => error.code);
   await limited.terminate();
   return { linker, sandboxed, runaway };

@@ -99,11 +99,16 @@ test("Firefox does the main job", async () => {
     ...{ "network.proxy.http": "127.0.0.1", "network.proxy.http_port": proxy },
     ...{ "network.proxy.ssl": "127.0.0.1", "network.proxy.ssl_port": proxy },
   };
-  const lines = Object.entries(preferences).map((pair) => `user_pref(${JSON.stringify(pair).slice(1, -1)});\n`);
+  const lines = Object.entries(preferences).map(
+    (pair) => `user_pref(${JSON.stringify(pair).slice(1, -1)});\n`,
+  );
   ws.write("profile/user.js", lines.join(""));
   const open = async (url) => {
     const args = ["--headless", "--no-remote", "--profile", ws.path("profile"), url];
-    const firefox = spawn(engine("firefox"), args, { stdio: "ignore", env: { ...process.env, HOME: ws.dir } });
+    const firefox = spawn(engine("firefox"), args, {
+      stdio: "ignore",
+      env: { ...process.env, HOME: ws.dir },
+    });
     const closed = once(firefox, "close");
     onTestFinished(() => firefox.kill() && closed);
     await once(firefox, "spawn");
@@ -132,7 +137,14 @@ test("workerd does the main job, with modules that were compiled ahead", async (
   );
   const conditions = ["workerd", "worker", "browser"];
   const outfile = join(project, "bundle.js");
-  await build({ entryPoints: [entry], outfile, bundle: true, format: "esm", conditions, external: ["*.wasm", "*.bin"] });
+  await build({
+    entryPoints: [entry],
+    outfile,
+    bundle: true,
+    format: "esm",
+    conditions,
+    external: ["*.wasm", "*.bin"],
+  });
   const modules = Object.entries(objects).map(
     ([name, folder]) =>
       `(name = "${name}.bin", data = embed "${folder}/${name}"), (name = "${name}.wasm", wasm = embed "${folder}/${name}")`,

@@ -4,11 +4,14 @@ import { Kind, readModule } from "./module.js";
 import { Writer } from "./write.js";
 
 /** What the linker needs of any library, and what the start-up code of every object calls. */
-const LINKER_SYMBOLS = /^(_initialize|__wasm_(apply|call_ctors|init)\w*|__tls_\w+|__rtld_\w+|__wasi_init_tp|errno)$/;
+const LINKER_SYMBOLS =
+  /^(_initialize|__wasm_(apply|call_ctors|init)\w*|__tls_\w+|__rtld_\w+|__wasi_init_tp|errno)$/;
 
 /** What it uses of libc if that has it. Each is kept only with the state that it works on. */
 const ALLOCATOR = /^(malloc|free)$/;
-const SERVICES = /^(fflush|__wasilibc_environ)$/;
+const ENVIRONMENT = /^__wasilibc_environ$/;
+/** It flushes only a libc that takes exit handlers, so these two go together. */
+const EXIT = /^(fflush|__cxa_atexit)$/;
 
 /** State that much code touches, and that no constructor sets up. */
 const COMMON_STATE = /^(malloc|calloc|free|errno)$/;
@@ -45,10 +48,14 @@ export function trim(file: Uint8Array, description: Description, symbols: Set<st
 }
 
 function dependentsOf({ exports, constructors, atoms, description }: Graph): Dependent[] {
-  const named = (pattern: RegExp) => [...exports].flatMap(([name, part]) => (pattern.test(name) ? [part] : []));
+  const named = (pattern: RegExp) =>
+    [...exports].flatMap(([name, part]) => (pattern.test(name) ? [part] : []));
   const constants = description.segments.filter(({ readOnly }) => readOnly);
   const variables = atoms
-    .filter(({ start }) => !constants.some(({ address, size }) => start >= (address ?? 0) && start < (address ?? 0) + size))
+    .filter(
+      ({ start }) =>
+        !constants.some(({ address, size }) => start >= (address ?? 0) && start < (address ?? 0) + size),
+    )
     .map(({ part }) => part);
   const stateOf = (parts: Part[], except: Part[]) => {
     const [reached, others] = [reach(parts), reach(except)];
@@ -63,7 +70,8 @@ function dependentsOf({ exports, constructors, atoms, description }: Graph): Dep
   };
   return [
     ...named(ALLOCATOR).map((part) => ({ part, state: stateOf([part], named(/^errno$/)) })),
-    ...named(SERVICES).map((part) => ({ part, state: stateOf([part], named(COMMON_STATE)) })),
+    ...named(EXIT).map((part) => ({ part, state: stateOf(named(EXIT), named(COMMON_STATE)) })),
+    ...named(ENVIRONMENT).map((part) => ({ part, state: stateOf([part], named(COMMON_STATE)) })),
     ...constructors.map((part) => ({ part, state: ofConstructor(part) })),
   ];
 }
