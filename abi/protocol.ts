@@ -43,6 +43,9 @@ export enum Setting {
   Pin,
   /** What the message about an undefined symbol ends with. */
   Advice,
+  /** These two have no text. */
+  Confined,
+  Restorable,
 }
 
 /** The lists of names through which a provider tells the core of its functions and its toolchain's ways. */

@@ -51,6 +51,8 @@ export function addSetting(setting: Setting, text: string): void {
   else if (setting == Setting.GuestFiles) config.guestFiles = true;
   else if (setting == Setting.Substitute) config.substitutes.push(text);
   else if (setting == Setting.Advice) config.advice = "\n  " + text;
+  else if (setting == Setting.Confined) config.confined = true;
+  else if (setting == Setting.Restorable) config.restorable = true;
   else if (setting == Setting.Pin) {
     const end = text.indexOf("\0");
     config.pins.set(text.substring(0, end), text.substring(end + 1));

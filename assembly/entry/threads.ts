@@ -11,7 +11,7 @@ import { Json } from "../support/text";
 import { Resolver } from "../symbols/resolver";
 import { catchUp } from "../threads/catch-up";
 import { removeThread } from "../threads/retire";
-import { addThread, threads } from "../threads/thread";
+import { addThread, startOver, threads } from "../threads/thread";
 
 /** The id of a new thread, or 0 with a failure. A `stackSize` of 0 asks for the process's default. */
 export function createThread(stackSize: u32): i32 {
@@ -45,6 +45,10 @@ export function destroyThread(id: i32): void {
 export function pendingScript(thread: i32): bool {
   const self = threads.get(thread)!;
   return catchUp(self, self.newScript());
+}
+
+export function forgetInstances(thread: i32): void {
+  startOver(threads.get(thread)!);
 }
 
 /** Notes where an object put its own TLS block. */

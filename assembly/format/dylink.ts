@@ -1,6 +1,8 @@
 // The dynamic linking convention's own sections: `dylink.0` and its predecessor `dylink`.
 
+import { Code } from "../../abi/protocol";
 import { append } from "../support/collections";
+import { fail } from "../support/failure";
 import { Image, Needed } from "./image";
 import { Reader } from "./reader";
 
@@ -12,6 +14,7 @@ enum Subsection {
   RuntimePath,
 }
 
+const MOST_BYTES: u32 = 8 << 20;
 const BINDING_MASK: u32 = 3;
 const BINDING_WEAK: u32 = 1;
 const SYMBOL_TLS: u32 = 0x100;
@@ -52,7 +55,15 @@ function readImportInfo(image: Image, reader: Reader): void {
   }
 }
 
+/** A list of short names takes many times its size once it is read. */
+export function isModest(reader: Reader): bool {
+  return (
+    reader.end - reader.position <= MOST_BYTES || fail(Code.Limit, "a linking section is larger than 8 MiB")
+  );
+}
+
 export function readDylink(image: Image, reader: Reader): bool {
+  if (!isModest(reader)) return false;
   while (reader.more) {
     const type = reader.byte();
     const part = reader.part();
@@ -67,6 +78,7 @@ export function readDylink(image: Image, reader: Reader): bool {
 }
 
 export function readOldDylink(image: Image, reader: Reader): bool {
+  if (!isModest(reader)) return false;
   readMemoryInfo(image, reader);
   if (reader.more) readNeeded(image, reader);
   // Its last versions had more after this, which no loader needs.

@@ -121,6 +121,8 @@ function deferredNamed(object: SharedObject, name: string): Deferred | null {
   return null;
 }
 
+const LONGEST_NAME = 4096;
+
 function exchange(object: SharedObject, bySymbol: bool, reference: string, name: string): bool {
   const deferred = bySymbol ? object.scope.deferredSymbols.get(reference) : deferredNamed(object, reference);
   if (!deferred) {
@@ -133,6 +135,7 @@ function exchange(object: SharedObject, bySymbol: bool, reference: string, name:
     );
   }
   if (deferred.loads) return refuse("the deferred dependency " + show(deferred.name) + " is already loaded");
+  if (name.length >= LONGEST_NAME) return refuse("dld_depname is too long");
   deferred.name = name;
   return true;
 }

@@ -4,7 +4,7 @@ import { unpublish } from "../inspect/publish";
 import { flusherOf } from "../model/entry-points";
 import { dissolve, endMemberships, regroup, Walk } from "../model/group";
 import { baseList, removeFromList } from "../model/link-map";
-import { objects, SharedObject, State } from "../model/object";
+import { delist, SharedObject, State } from "../model/object";
 import { trace } from "../model/trace";
 import { processMemory } from "../space/memory";
 import { releaseTlsModule } from "../space/resources";
@@ -89,7 +89,7 @@ export function withdraw(object: SharedObject): void {
   removeFromList(object);
   object.scope.aliases = aliases;
   object.state = State.Found;
-  objects.delete(object.id);
+  delist(object);
   if (object.scope.group) dissolve(object.scope.group!);
   leaveGroups(object);
   const held = object.lifetime.held.values();

@@ -8,6 +8,10 @@ export class Config {
   threaded: bool = false;
   bindNow: bool = false;
   guestFiles: bool = false;
+  /** Guests are not trusted, as under `allow`. */
+  confined: bool = false;
+  /** Each instance must be one whose state the host can save. */
+  restorable: bool = false;
   signal: i32 = SIGKILL;
   /** The kinds of `Trace` event that someone is listening to. */
   tracing: i32 = 0;
@@ -19,6 +23,8 @@ export class Config {
   objectLimit: i32 = 0;
   threadLimit: i32 = 0;
   stackSize: u32 = 0;
+  /** The charges of the loaded objects, together. */
+  charged: u64 = 0;
 
   args: string[] = [];
   environment: string[] = [];

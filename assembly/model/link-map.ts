@@ -1,6 +1,6 @@
 import { LM_ID_BASE, LM_ID_LDSO, LM_ID_NEWLM } from "../../abi/constants";
 import { Registry } from "../support/collections";
-import { LinkMap, objects, SharedObject, State } from "./object";
+import { enlist, LinkMap, SharedObject, State } from "./object";
 
 /** Spellings beyond these are searched for again, so that a guest cannot fill the core with them. */
 const MOST_ALIASES = 64;
@@ -31,7 +31,7 @@ export function appendToList(object: SharedObject): void {
   const scope = object.scope;
   scope.loadOrder = object.isProgram ? 0 : ++list.lastOrder;
   for (let i = 0; i < scope.aliases.length; i++) list.names.set(scope.aliases[i], object);
-  objects.set(object.id, object);
+  enlist(object);
   lists.set(list.id, list);
 }
 

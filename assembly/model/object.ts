@@ -7,6 +7,7 @@ import { Directory, Registry } from "../support/collections";
 import { Failure } from "../support/failure";
 import { baseName, directoryOf } from "../support/paths";
 import { Writer } from "../support/writer";
+import { config } from "./config";
 import { LinkMapEntry, Placement } from "./placement";
 import { SymbolIndex } from "./symbol-index";
 
@@ -183,6 +184,8 @@ export class Lifetime {
   handles: StaticArray<u32> = new StaticArray<u32>(4);
   /** Once it is unloaded, how many threads may still be running its code. */
   threadsInside: i32 = 0;
+  /** What it costs the host, if a confined guest named it. */
+  charge: u64 = 0;
   exitHandlers: ExitHandler[] = [];
 }
 
@@ -257,6 +260,15 @@ export function typeOf(definition: Definition): string {
 
 /** Every object from the time it joins a list until its memory is given back. */
 export const objects = new Registry<SharedObject>();
+
+export function enlist(object: SharedObject): void {
+  objects.set(object.id, object);
+  config.charged += object.lifetime.charge;
+}
+
+export function delist(object: SharedObject): void {
+  if (objects.delete(object.id)) config.charged -= object.lifetime.charge;
+}
 
 let lastId = 0;
 

@@ -10,8 +10,9 @@ import { trace } from "../model/trace";
 import { Directory, Registry } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
 import { expandOrigin, isPath } from "../support/paths";
-import { decimal } from "../support/text";
+import { decimal, joined } from "../support/text";
 import { Writer } from "../support/writer";
+import { Account } from "./cost";
 import { withGuestPlaces } from "./guest-places";
 import { Place, searchPath, withSubstitute } from "./places";
 import { Author, Search } from "./search";
@@ -35,6 +36,7 @@ export class Finder {
   compiles: bool = true;
   program: SharedObject | null = null;
   found: Registry<SharedObject> = new Registry<SharedObject>();
+  private account: Account = new Account();
   private queue: Search[] = [];
   private served: i32 = 0;
   private searches: Directory<Search> = new Directory<Search>();
@@ -191,8 +193,11 @@ export class Finder {
       search.failure = lastFailure();
       return null;
     }
+    search.failure = this.account.admit(image, realPath, search.author == Author.Host);
+    if (search.failure) return null;
     const object = this.adopt(image, path, realPath, search);
     object.guestPath = guestPath;
+    object.lifetime.charge = this.account.charge;
     if (search.isPeek) return null;
     for (let i = 0; i < image.needed.length; i++) {
       if (!image.needed[i].symbols) this.find(object, image.needed[i].name, Author.Guest, path);
@@ -237,10 +242,10 @@ export class Finder {
 function keyOf(name: string, places: Place[]): string {
   const first = places[0];
   if (isPath(name)) return first.isGuests ? name + GUEST_KEY + first.file! : name;
-  let key = name;
+  const parts = [name];
   for (let i = 0; i < places.length; i++)
-    key += (places[i].isGuests ? GUEST_KEY : "\n") + places[i].directory;
-  return key;
+    parts.push((places[i].isGuests ? GUEST_KEY : "\n") + places[i].directory);
+  return joined(parts, "");
 }
 
 export function tooManyObjects(): Failure {

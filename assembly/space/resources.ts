@@ -1,6 +1,6 @@
 // What an object has been given, and the giving back.
 
-import { objects, SharedObject } from "../model/object";
+import { delist, SharedObject } from "../model/object";
 import { Allocator } from "./allocator";
 import { processMemory } from "./memory";
 import { processTable } from "./table";
@@ -15,7 +15,7 @@ export function releaseResources(object: SharedObject): void {
     processTable.allocator.give(object.placement.tableBase, object.image.tableSize);
   processMemory.releaseAll(object.placement.ranges);
   processMemory.isolatedPages -= object.placement.isolatedPages;
-  objects.delete(object.id);
+  delist(object);
 }
 
 /** An id is free as soon as its object is unloaded: nothing that runs depends on it. */

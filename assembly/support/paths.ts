@@ -1,5 +1,7 @@
 // Paths as text. They may be POSIX paths, Windows paths or URLs; only the host knows what they name.
 
+import { joined } from "./text";
+
 const SLASH = 0x2f;
 const BACKSLASH = 0x5c;
 const COLON = 0x3a;
@@ -42,20 +44,23 @@ export function joinPath(directory: string, name: string): string {
 export function splitPathList(list: string): string[] {
   const entries: string[] = [];
   let inAuthority = false;
+  let hasSlash = false;
   for (let start = 0, i = 0; i <= list.length; i++) {
     const char = i < list.length ? list.charCodeAt(i) : SEMICOLON;
     if (char == SLASH) inAuthority = false;
+    if (isSlash(char)) hasSlash = true;
     if (char != COLON && char != SEMICOLON) continue;
-    const entry = list.substring(start, i);
-    if (char == COLON && !isPath(entry) && list.startsWith("//", i + 1)) {
+    if (char == COLON && !hasSlash && list.startsWith("//", i + 1)) {
       inAuthority = true;
+      hasSlash = true;
       i += 2;
       continue;
     }
-    const isDrive = entry.length == 1 && <u32>((entry.charCodeAt(0) | 0x20) - 0x61) < 26;
+    const isDrive = i == start + 1 && <u32>((list.charCodeAt(start) | 0x20) - 0x61) < 26;
     if (char == COLON && isDrive && isSlash(list.charCodeAt(i + 1))) continue;
     if (char == COLON && inAuthority && <u32>(list.charCodeAt(i + 1) - 0x30) < 10) continue;
-    if (entry != "") entries.push(entry);
+    if (i > start) entries.push(list.substring(start, i));
+    hasSlash = false;
     start = i + 1;
     inAuthority = false;
   }
@@ -68,13 +73,12 @@ export function usesOrigin(text: string): bool {
 
 export function expandOrigin(text: string, origin: string): string {
   const parts = text.split("$");
-  let expanded = parts[0];
   for (let i = 1; i < parts.length; i++) {
     const part = parts[i];
-    if (part.startsWith("{ORIGIN}")) expanded += origin + part.substring(8);
+    if (part.startsWith("{ORIGIN}")) parts[i] = origin + part.substring(8);
     else if (part.startsWith("ORIGIN") && (part.length == 6 || isSlash(part.charCodeAt(6)))) {
-      expanded += origin + part.substring(6);
-    } else expanded += "$" + part;
+      parts[i] = origin + part.substring(6);
+    } else parts[i] = "$" + part;
   }
-  return expanded;
+  return joined(parts, "");
 }

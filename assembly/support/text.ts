@@ -1,6 +1,7 @@
 import { joinStringArray } from "util/string";
 
 const DIGITS = "0123456789abcdef";
+const LONGEST_SHOWN = 4096;
 
 // The library's number formatting would add several kilobytes to the core.
 function digits(value: u64, radix: u64): string {
@@ -17,20 +18,20 @@ export function hex(value: u32): string {
 }
 
 function escaped(text: string, prefix: string, json: bool): string {
-  let result = "";
+  const parts: string[] = [];
   let start = 0;
   for (let i = 0; i < text.length; i++) {
     const char = text.charCodeAt(i);
     if (char >= 0x20 && !(json && (char == 0x22 || char == 0x5c))) continue;
-    result += text.substring(start, i) + prefix + DIGITS.charAt(char >> 4) + DIGITS.charAt(char & 15);
+    parts.push(text.substring(start, i) + prefix + DIGITS.charAt(char >> 4) + DIGITS.charAt(char & 15));
     start = i + 1;
   }
-  return start ? result + text.substring(start) : text;
+  return start ? joined(parts, "") + text.substring(start) : text;
 }
 
 /** A name from an object or a guest, made safe to put in a message: it cannot start a line of its own. */
 export function show(name: string): string {
-  return escaped(name, "\\x", false);
+  return escaped(name.length > LONGEST_SHOWN ? name.substring(0, LONGEST_SHOWN) + "..." : name, "\\x", false);
 }
 
 export function quote(text: string | null): string {

@@ -117,6 +117,18 @@ export function addThread(stackSize: u32): Thread | null {
   return thread;
 }
 
+/** The host has lost the thread's instances and table, so its next script makes them again. */
+export function startOver(thread: Thread): void {
+  const objects = committed.values();
+  for (let i = 0; i < objects.length; i++) {
+    thread.unseen.set(objects[i].id, objects[i]);
+    thread.instances.get(objects[i].id)!.made = false;
+  }
+  thread.hasStarted = false;
+  thread.tableSize = 1;
+  enrol(thread);
+}
+
 /** Makes an object that `loader` has linked known to the other threads. */
 export function share(object: SharedObject, loader: Thread): void {
   committed.set(object.id, object);

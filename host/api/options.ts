@@ -15,6 +15,8 @@ export interface Limits {
   objects?: number;
   /** Threads beside the first. Default: 64. */
   threads?: number;
+  /** Bytes of standard output and error together. Default: no limit. */
+  output?: number;
 }
 
 export interface TraceEvent {

@@ -35,6 +35,8 @@ export interface Settings {
   limits: Required<Limits>;
   stackSize: number;
   threads: boolean;
+  /** The process may be saved, and made again from that. */
+  restorable?: boolean;
 }
 
 /** The last page is left out, so that the end of memory fits in 32 bits. */
@@ -133,6 +135,7 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
       table: limit(limits.table, "limits.table", Math.min(1_000_000, memory / 4), MOST_SLOTS),
       objects: limit(limits.objects, "limits.objects", 16_384, 2 ** 24),
       threads: limit(limits.threads, "limits.threads", 64, 4096),
+      output: limit(limits.output, "limits.output", Infinity, Infinity),
     },
     stackSize: Math.ceil(Math.max(stackSize, 1) / PAGE_SIZE) * PAGE_SIZE,
     threads: Boolean(options.threads),

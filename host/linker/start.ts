@@ -4,6 +4,7 @@ import { loadableGuestFiles, type Settings } from "../api/settings.js";
 import type { Platform } from "../platform/platform.js";
 import { provide } from "../providers/registry.js";
 import { refusal } from "../runtime/modules.js";
+import { newCount } from "../runtime/output.js";
 import type { Services } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
@@ -31,7 +32,7 @@ export async function createProcess(
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   await grantFiles(platform, options, settings, services, memory);
-  const process = { ...core, settings, memory, files: options.files ?? {} };
+  const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };
   const thread = createThread(MAIN_THREAD, platform, process, services, (made) =>
     provide(made, threads?.providers),
   );
@@ -101,6 +102,8 @@ function configure({ core, settings, services, platform }: Thread): void {
     [Setting.Argument, settings.args],
     [Setting.Environment, settings.env],
     [Setting.LibraryPath, settings.libraryPath],
+    [Setting.Confined, settings.allow ? [""] : []],
+    [Setting.Restorable, settings.restorable ? [""] : []],
     [Setting.DefaultDirectory, [platform.defaultDirectory]],
     [Setting.Advice, platform.assets.advice ? [platform.assets.advice] : []],
     [Setting.GuestFiles, loadableGuestFiles(settings) ? [""] : []],

@@ -9,6 +9,8 @@ import type { Provider } from "./provider.js";
 
 /** The size of `struct dl_phdr_info`. */
 const OBJECT_INFO_SIZE = 40;
+/** The core would make several copies of it. */
+const LONGEST_NAME = 1 << 20;
 /** Stands for the caller's own list. */
 const OWN_LIST = -1;
 /** No list has this id. A negative one from a guest must not be taken for `OWN_LIST`. */
@@ -32,6 +34,7 @@ export function dl(thread: Thread): Provider {
   function nameAt(address: number, caller: string): string {
     const name = address ? space.cString(address) : null;
     if (name === null) throw badArgument(`${caller}: the name is null or leads outside memory`);
+    if (name.length > LONGEST_NAME) throw badArgument(`${caller}: the name is longer than 1 MiB`);
     return name;
   }
 

@@ -1,5 +1,6 @@
 import { HOST_CALLER } from "../../abi/protocol.js";
 import type { Instance } from "../runtime/instance.js";
+import { limitedWrite } from "../runtime/output.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import { delay, type Maybe } from "../support/steps.js";
@@ -18,7 +19,7 @@ export class System {
   constructor(
     private readonly thread: Pick<
       Thread,
-      "platform" | "settings" | "services" | "status" | "space" | "calls"
+      "platform" | "process" | "settings" | "services" | "status" | "space" | "calls"
     >,
   ) {}
 
@@ -50,7 +51,7 @@ export class System {
       env: settings.env,
       read: services.input.read,
       unread: services.input.unread,
-      write: services.write,
+      write: limitedWrite(this.thread),
       sleep,
       backend,
     };

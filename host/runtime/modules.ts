@@ -33,6 +33,8 @@ export class Modules {
   /** The least recently used comes first. */
   readonly cache = new Map<string, Compiled>();
   #size = 0;
+  /** Compiles that are under way, which an overlapping load of the same file waits for. */
+  readonly #pending = new Map<string, { bytes: Bytes; module: Promise<WebAssembly.Module> }>();
 
   /** Lets the core read a file while `work` lasts. */
   holding<T>(file: Uint8Array, work: () => T): T {
@@ -66,7 +68,7 @@ export class Modules {
     if (known && equal(known.bytes, bytes)) return this.add(known);
     const inParallel = canWait && bytes.length >= WORTH_A_THREAD;
     const module = attempt(
-      () => (inParallel ? WebAssembly.compile(bytes) : new WebAssembly.Module(bytes)),
+      () => (inParallel ? this.#compileOnce(path, bytes) : new WebAssembly.Module(bytes)),
       (error) => {
         throw refusal(error);
       },
@@ -76,6 +78,14 @@ export class Modules {
       this.onCompile?.(compiled);
       return this.add(compiled);
     });
+  }
+
+  #compileOnce(path: string, bytes: Bytes): Promise<WebAssembly.Module> {
+    const pending = this.#pending.get(path);
+    if (pending && equal(pending.bytes, bytes)) return pending.module;
+    const module = WebAssembly.compile(bytes).finally(() => this.#pending.delete(path));
+    this.#pending.set(path, { bytes, module });
+    return module;
   }
 
   add(compiled: Compiled): WebAssembly.Module {

@@ -31,6 +31,8 @@ export interface Process {
   workerModule?: WebAssembly.Module;
   coreMemory: WebAssembly.Memory;
   memory: WebAssembly.Memory;
+  /** How many bytes guests have tried to write, if there is a limit. */
+  written: BigInt64Array;
   files: Record<string, ObjectFile>;
 }
 

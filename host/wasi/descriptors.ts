@@ -21,6 +21,21 @@ export interface Descriptors {
   renumber(from: number, to: number): number;
 }
 
+/** What descriptors 0, 1 and 2 stand for, and the standard streams that have moved to other numbers. */
+export interface Numbering {
+  standard: number[];
+  movedStreams: Map<number, number>;
+}
+
+const numberings = new WeakMap<WebAssembly.Memory, Numbering>();
+
+/** The numbering of the guests that use a memory. */
+export function numberingOf(memory: WebAssembly.Memory): Numbering {
+  const numbering = numberings.get(memory) ?? { standard: [0, 1, 2], movedStreams: new Map() };
+  numberings.set(memory, numbering);
+  return numbering;
+}
+
 const isStream = (target: number) => target !== CLOSED && target <= FD_STDERR;
 
 /**
@@ -29,9 +44,11 @@ const isStream = (target: number) => target !== CLOSED && target <= FD_STDERR;
  * `freopen` moves there keeps its number in the backend, and that number is hidden from the guest.
  * A stream that moves onto a file's number leaves the file open, so that the number stays taken.
  */
-export function createDescriptors(streams: Handlers, backend: WasiBackend | undefined): Descriptors {
-  const standard = [0, 1, 2];
-  const movedStreams = new Map<number, number>();
+export function createDescriptors(
+  streams: Handlers,
+  backend: WasiBackend | undefined,
+  { standard, movedStreams }: Numbering,
+): Descriptors {
   const targetOf = (fd: number) =>
     standard[fd] ?? movedStreams.get(fd) ?? (standard.includes(fd) ? CLOSED : fd);
   const callBackend = (name: string, ...args: Arguments) => backend?.call(name, args) ?? ERRNO_BADF;

@@ -3,7 +3,7 @@ import { ERRNO_EXIST, ERRNO_IO, ERRNO_ISDIR, ERRNO_NOSPC, ERRNO_NOSYS, ERRNO_NOT
 import { Failure, type Handlers, invoke } from "./call.js";
 import type { WasiBackend } from "./config.js";
 import { fdCalls } from "./fs/fd-calls.js";
-import { OpenFiles } from "./fs/open-files.js";
+import { OpenFiles, type SavedFiles } from "./fs/open-files.js";
 import { pathCalls } from "./fs/path-calls.js";
 import { Store } from "./fs/store.js";
 import { Tree } from "./fs/tree.js";
@@ -11,6 +11,12 @@ import { Tree } from "./fs/tree.js";
 export interface MemoryFs extends WasiBackend {
   /** A copy of what the file holds now, or null if the path names no regular file. */
   readFile(path: string): Uint8Array | null;
+  /** Its files and descriptors, as plain data. */
+  save(): SavedFiles;
+  /** Another file system, as one was saved. */
+  restored(saved: SavedFiles, memory: WebAssembly.Memory): MemoryFs;
+  /** It must not be used after this. */
+  free(): void;
 }
 
 /**
@@ -28,11 +34,14 @@ export async function createMemoryFs(
   }
   if (!(limit >= 0))
     throw new DlError("BAD_ARGUMENT", `fs: the limit must be a number of bytes, not ${limit}`);
-  const tree = new Tree(await Store.create(storeBytes));
+  const store = await Store.create(storeBytes);
+  const tree = new Tree(store);
   for (const [path, contents] of Object.entries(files)) grant(tree, path, contents);
   tree.limit = limit;
+  return serve(store, tree, new OpenFiles(tree), memory);
+}
 
-  const open = new OpenFiles(tree);
+function serve(store: Store, tree: Tree, open: OpenFiles, memory: WebAssembly.Memory): MemoryFs {
   const handlers: Handlers = { ...fdCalls(tree, open, memory), ...pathCalls(tree, open, memory) };
   return {
     complete: false,
@@ -46,6 +55,13 @@ export async function createMemoryFs(
       }
     },
     readFile: (path) => readFile(tree, path),
+    save: () => open.save(),
+    restored(saved, otherMemory) {
+      const otherStore = store.another();
+      const otherTree = Object.assign(new Tree(otherStore), { limit: tree.limit });
+      return serve(otherStore, otherTree, new OpenFiles(otherTree, saved), otherMemory);
+    },
+    free: () => store.free(),
   };
 }
 

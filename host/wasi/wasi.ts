@@ -3,7 +3,7 @@ import { ERRNO_BADF, ERRNO_NOSYS, ERRNO_NOTSOCK, ERRNO_SUCCESS, FUNCTION_NAMES }
 import { type Arguments, type Handler, type Handlers, invoke } from "./call.js";
 import { clockCalls } from "./clocks.js";
 import type { WasiConfig } from "./config.js";
-import { createDescriptors } from "./descriptors.js";
+import { createDescriptors, numberingOf } from "./descriptors.js";
 import { createPoll } from "./poll.js";
 import { processCalls } from "./process.js";
 import { streamCalls } from "./streams.js";
@@ -16,7 +16,7 @@ export function createWasi(
   memory: WebAssembly.Memory,
 ): (name: string) => WasiFunction | undefined {
   const { backend } = config;
-  const descriptors = createDescriptors(streamCalls(config, memory), backend);
+  const descriptors = createDescriptors(streamCalls(config, memory), backend, numberingOf(memory));
 
   // No backend gets these: it could block, signal or end the host rather than the guest.
   const reserved: Handlers = {

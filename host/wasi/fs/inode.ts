@@ -2,6 +2,11 @@ import { CLOCKID_REALTIME, FILETYPE_DIRECTORY, FILETYPE_REGULAR_FILE } from "../
 import { now } from "../clocks.js";
 import type { Store } from "./store.js";
 
+export interface SavedInode
+  extends Pick<Inode, "number" | "path" | "isDirectory" | "linked" | "modified" | "accessed"> {
+  bytes: Uint8Array;
+}
+
 /** A file or directory: its attributes, and a working copy of a file's bytes while they are in use. */
 export class Inode {
   size = 0;
@@ -17,6 +22,16 @@ export class Inode {
   /** Zero from `size` on. */
   #copy: Uint8Array | undefined;
   #dirty = false;
+  /** The bytes that it was restored with, which stand in for the store's until they are changed. */
+  #saved: Uint8Array | undefined;
+
+  static restore(store: Store, { number, path, isDirectory, bytes, ...attributes }: SavedInode): Inode {
+    const inode = Object.assign(new Inode(store, number, path, isDirectory), attributes, {
+      size: bytes.length,
+    });
+    inode.#saved = bytes;
+    return inode;
+  }
 
   constructor(
     store: Store,
@@ -33,7 +48,7 @@ export class Inode {
 
   /** A view of the file's bytes, good until it is resized or flushed. */
   contents(): Uint8Array {
-    this.#copy ??= this.size ? this.#store.load(this.path) : new Uint8Array();
+    this.#copy ??= this.size ? (this.#saved?.slice() ?? this.#store.load(this.path)) : new Uint8Array();
     return this.#copy.subarray(0, this.size);
   }
 
@@ -61,7 +76,15 @@ export class Inode {
   /** Hands the bytes back to the store. If it has no room for them, the working copy stays. */
   flush(): void {
     if (this.#dirty && this.linked && !this.#store.save(this.path, this.contents())) return;
+    if (this.#dirty) this.#saved = undefined;
     this.#dirty = false;
     this.#copy = undefined;
+  }
+
+  save(): SavedInode {
+    const { number, path, isDirectory, linked, modified, accessed } = this;
+    const bytes = this.contents().slice();
+    if (!this.opens) this.flush();
+    return { number, path, isDirectory, linked, modified, accessed, bytes };
   }
 }

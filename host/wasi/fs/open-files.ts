@@ -8,7 +8,7 @@ import {
 } from "../abi.js";
 import { fail } from "../call.js";
 import type { Inode } from "./inode.js";
-import type { Tree } from "./tree.js";
+import type { SavedTree, Tree } from "./tree.js";
 
 const OPEN_MAX = 1024;
 
@@ -21,15 +21,34 @@ export interface OpenFile {
   inheriting: bigint;
 }
 
+export interface SavedFiles {
+  tree: SavedTree;
+  open: [fd: number, inode: number, file: Omit<OpenFile, "inode">][];
+}
+
 /** The descriptor table, which starts with the root directory preopened. */
 export class OpenFiles {
   readonly #tree: Tree;
   readonly #files = new Map<number, OpenFile>();
 
-  constructor(tree: Tree) {
+  constructor(tree: Tree, saved?: SavedFiles) {
     this.#tree = tree;
+    if (saved) {
+      const inodes = tree.restore(saved.tree);
+      for (const [fd, number, file] of saved.open)
+        this.add(fd, { ...file, inode: inodes.get(number) as Inode });
+      return;
+    }
     const access = { flags: 0, rights: RIGHTS_ALL, inheriting: RIGHTS_ALL };
     this.add(FD_FIRST_PREOPEN, { inode: tree.root, isPreopen: true, position: 0n, ...access });
+  }
+
+  save(): SavedFiles {
+    const files = [...this.#files];
+    return {
+      tree: this.#tree.save(files.map(([, { inode }]) => inode)),
+      open: files.map(([fd, { inode, ...file }]) => [fd, inode.number, file]),
+    };
   }
 
   get(fd: number): OpenFile {

@@ -15,13 +15,15 @@ function once(start: () => Promise<void>): () => Promise<void> {
 }
 
 /** The package keeps files in its own linear memory, out of the garbage collector's sight. */
-const reclaimer = new FinalizationRegistry<MemFS>((fs) => {
+const reclaimer = new FinalizationRegistry<MemFS>(free);
+
+function free(fs: MemFS): void {
   try {
     fs.free();
   } catch {
     // After a panic the package refuses to free it, and nobody is left to tell.
   }
-});
+}
 
 /**
  * Directories and whole files in the `MemFS` of @wasmer/wasi. Its descriptors are not used: a write before
@@ -40,7 +42,18 @@ export class Store {
   }
 
   private constructor() {
-    reclaimer.register(this, this.#fs);
+    reclaimer.register(this, this.#fs, this);
+  }
+
+  /** An empty store, without the wait. */
+  another(): Store {
+    return new Store();
+  }
+
+  /** Gives its memory back now, not when the garbage collector gets to it. */
+  free(): void {
+    reclaimer.unregister(this);
+    free(this.#fs);
   }
 
   /** The paths of a directory's entries. */

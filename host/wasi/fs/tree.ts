@@ -11,7 +11,7 @@ import {
   NAME_MAX,
 } from "../abi.js";
 import { fail } from "../call.js";
-import { Inode } from "./inode.js";
+import { Inode, type SavedInode } from "./inode.js";
 import type { Store } from "./store.js";
 
 /** What an entry counts for besides its path and bytes, so that empty files are not free. */
@@ -27,6 +27,13 @@ export interface Place {
   wantsDirectory: boolean;
   /** The last name, if it was "." or "..", which are no entries that could be removed or renamed. */
   dots?: string;
+}
+
+export interface SavedTree {
+  /** Each directory comes before its entries. */
+  inodes: SavedInode[];
+  lastNumber: number;
+  used: number;
 }
 
 const encoder = new TextEncoder();
@@ -47,6 +54,25 @@ export class Tree {
     this.#store = store;
     this.root = new Inode(store, this.#lastNumber, "/", true);
     this.#inodes.set("/", this.root);
+  }
+
+  /** `open` may include inodes that have been removed. */
+  save(open: Inode[]): SavedTree {
+    const inodes = [...new Set([...this.#inodes.values(), ...open])].map((inode) => inode.save());
+    return { inodes, lastNumber: this.#lastNumber, used: this.#used };
+  }
+
+  /** Fills an empty tree. Gives its inodes by number. */
+  restore({ inodes: [root, ...rest], lastNumber, used }: SavedTree): Map<number, Inode> {
+    Object.assign(this.root, { modified: root.modified, accessed: root.accessed });
+    const inodes = rest.map((saved) => Inode.restore(this.#store, saved));
+    for (const inode of inodes.filter(({ linked }) => linked)) {
+      this.#store.create(inode.path, inode.isDirectory);
+      this.#inodes.set(inode.path, inode);
+    }
+    this.#lastNumber = lastNumber;
+    this.#used = used;
+    return new Map([this.root, ...inodes].map((inode) => [inode.number, inode]));
   }
 
   /** The whole tree is granted, so `..` may leave `base`; at the root it stays there. */

@@ -1,0 +1,26 @@
+// Holds what the guests of all threads write to `limits.output`.
+
+import type { Settings } from "../api/settings.js";
+import { DlError } from "../errors.js";
+import type { Services } from "./services.js";
+import type { Thread } from "./thread.js";
+
+export function newCount({ threads }: Settings): BigInt64Array {
+  return new BigInt64Array(new (threads ? SharedArrayBuffer : ArrayBuffer)(8));
+}
+
+export function tooMuchOutput({ limits }: Settings): DlError {
+  return new DlError("LIMIT", `the guest wrote more than ${limits.output} bytes: raise limits.output`);
+}
+
+/** The write that passes the limit is delivered as far as it fits. An errno would leave the guest running. */
+export function limitedWrite({ process, services }: Pick<Thread, "process" | "services">): Services["write"] {
+  const { settings, written } = process;
+  if (settings.limits.output === Infinity) return services.write;
+  return (fd, bytes) => {
+    const room = settings.limits.output - Number(Atomics.add(written, 0, BigInt(bytes.length)));
+    if (bytes.length <= room) return services.write(fd, bytes);
+    if (room > 0) services.write(fd, bytes.slice(0, room));
+    throw tooMuchOutput(settings);
+  };
+}
