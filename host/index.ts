@@ -26,7 +26,7 @@ export type {
   WasiProvider,
 } from "./api/options.js";
 export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "./errors.js";
-export { hostFunction } from "./ffi/host-imports.js";
+export { hostFunction } from "./ffi/host-function.js";
 export { sizeOf } from "./ffi/layout.js";
 export type {
   Bound,

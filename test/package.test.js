@@ -89,17 +89,21 @@ describe("the manual", () => {
   });
 
   // A block that starts with a file's name in a comment is that file. A console block is commands and their output.
-  test.each(["README.md", "docs/api.md", "docs/plugins.md", "docs/sandbox.md", "docs/threads.md"])(
-    "has an example in %s that does what it shows",
-    async (page) => {
-      for (const [, name, source] of read(page).matchAll(/^```\w+\n\/\/ (\S+)\n(.*?)^```/gms))
-        writeFileSync(join(project, name), source);
-      const lines = /^```console\n(.*?)\n```/ms.exec(read(page))[1].split("\n");
-      const commands = lines.filter((line) => line.startsWith("$ "));
-      const output = await shell(commands.map((line) => line.slice(2)).join(" && "), project);
-      expect(output).toEqual({ stdout: `${lines.slice(commands.length).join("\n")}\n`, stderr: "" });
-    },
-  );
+  test.each([
+    "README.md",
+    "docs/api.md",
+    "docs/calls.md",
+    "docs/plugins.md",
+    "docs/sandbox.md",
+    "docs/threads.md",
+  ])("has an example in %s that does what it shows", async (page) => {
+    for (const [, name, source] of read(page).matchAll(/^```\w+\n\/\/ (\S+)\n(.*?)^```/gms))
+      writeFileSync(join(project, name), source);
+    const lines = /^```console\n(.*?)\n```/ms.exec(read(page))[1].split("\n");
+    const commands = lines.filter((line) => line.startsWith("$ "));
+    const output = await shell(commands.map((line) => line.slice(2)).join(" && "), project);
+    expect(output).toEqual({ stdout: `${lines.slice(commands.length).join("\n")}\n`, stderr: "" });
+  });
 
   test.each(PAGES)("has no broken link in %s", (page) => {
     const targets = [...read(page).matchAll(/\]\((?!https:)([^)#]+)/g)].map(([, target]) => target);

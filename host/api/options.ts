@@ -1,8 +1,10 @@
+import type { WasmImports, WasmMemory, WasmModule } from "./wasm.js";
+
 /** A file path in Node; a URL relative to the page in a browser. */
 export type Location = string | URL;
 
 /** An object in memory. With its compiled `module` too, nothing of it is compiled at run time. */
-export type ObjectFile = Uint8Array | ArrayBuffer | { bytes: Uint8Array; module: WebAssembly.Module };
+export type ObjectFile = Uint8Array | ArrayBuffer | { bytes: Uint8Array; module: WasmModule };
 
 export interface Limits {
   /** Bytes of process memory. Default: 2 GiB. */
@@ -36,7 +38,7 @@ export interface WasiProvider {
   /** Called once, with `{ exports: { memory } }`. */
   initialize?(instance: object): unknown;
   /** Called once, if there is no `initialize`. */
-  setMemory?(memory: WebAssembly.Memory): unknown;
+  setMemory?(memory: WasmMemory): unknown;
 }
 
 export interface LinkerOptions {
@@ -51,7 +53,7 @@ export interface LinkerOptions {
   /** Objects by absolute path, found before the disk or the network. */
   files?: Record<string, ObjectFile>;
   /** As for `WebAssembly.instantiate`. Functions under `env` are global symbols. */
-  imports?: WebAssembly.Imports;
+  imports?: WasmImports;
   /** The guest's whole `argv`. Default: the program's location alone. */
   args?: readonly string[];
   /** The guest's environment, from which the `LD_` variables are read. Default: empty. */
@@ -77,7 +79,7 @@ export interface LinkerOptions {
   threads?: boolean;
   trace?: (event: TraceEvent) => void;
   /** The compiled `wasm-rtld/core.wasm`, for a platform that forbids compiling. */
-  core?: WebAssembly.Module;
+  core?: WasmModule;
   /** Cancels the loading of the program and the preloads. */
   signal?: AbortSignal;
   /** Follows the loading of the program and the preloads. */

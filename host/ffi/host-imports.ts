@@ -2,34 +2,16 @@ import { DlError } from "../errors.js";
 import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
-import { expect } from "../support/checks.js";
 import { heapFor } from "./heap.js";
 import { type Implemented, implement } from "./implement.js";
 import { type Prototype, prototypeOf } from "./layout.js";
-import type { Implementation, Signature } from "./types.js";
+import type { Signature } from "./types.js";
 
 /** An entry of `imports`, with what `hostFunction` or a worker has attached to it. */
 export interface HostFunction extends WasmFunction {
   signature?: Signature;
   /** Gives a promise, for use where the caller can be suspended. */
   waiting?: WasmFunction;
-}
-
-/**
- * Gives a function of `imports` a signature, so that it takes and returns strings and the like,
- * and its wasm type is checked. In a sandbox, this is the only way to be passed a string.
- *
- * @example
- * const log = hostFunction({ parameters: ["string"], result: "void" }, console.log);
- * const linker = await createLinker({ imports: { env: { log } } });
- */
-export function hostFunction<const S extends Signature>(
-  signature: S,
-  target: Implementation<S>,
-): (...args: never[]) => unknown {
-  prototypeOf(signature, "a host function");
-  expect(typeof target === "function", "hostFunction's second argument", "a function");
-  return Object.assign((...args: unknown[]) => (target as WasmFunction)(...args), { signature });
 }
 
 /** The `imports` option, in the order in which the core is told of it. */

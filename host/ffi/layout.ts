@@ -181,10 +181,12 @@ function setAggregate(layout: Layout, size: number, align: number, count: number
   if (!layout.indirect) layout.letter = first.letter;
 }
 
+/** A `{ pointer }` counts as a buffer: it takes bytes, and comes out as an address. */
 export function kindsOf({ kind, item, fields }: Layout): number {
+  const own = kind === Kind.Pointer && item ? Kind.Buffer : kind;
   return fields.reduce(
     (kinds, field) => kinds | kindsOf(field.layout),
-    (1 << kind) | (item ? kindsOf(item) : 0),
+    (1 << own) | (item ? kindsOf(item) : 0),
   );
 }
 

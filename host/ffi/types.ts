@@ -89,7 +89,7 @@ type Lent<T, R extends Route> = T extends { in: infer Item }
       : T extends { function: infer S extends Signature }
         ? Implementation<S, R> | Address
         : T extends { pointer: infer Inner }
-          ? Input<Inner, R> | Address | Bytes
+          ? Input<Inner extends { inout: infer Item } ? Inner | { out: Item } : Inner, R> | Address | Bytes
           : never;
 
 /** What TypeScript gets for a type. */

@@ -8,6 +8,7 @@ import type {
 import type { Frame } from "../api/frame.js";
 import type { Handle, HandleLike } from "../api/handle.js";
 import type { LoadOptions, Location, ObjectFile } from "../api/options.js";
+import type { WasmMemory, WasmTable } from "../api/wasm.js";
 import type {
   AsyncFunctionOf,
   Bound,
@@ -72,8 +73,8 @@ export interface Linker extends Loader, Disposable {
   /** A function pointer for guest code to call. */
   callback<const S extends Signature>(signature: S, target: Implementation<S>): Callback;
 
-  readonly memory: WebAssembly.Memory;
-  readonly table: WebAssembly.Table;
+  readonly memory: WasmMemory;
+  readonly table: WasmTable;
   /**
    * The UTF-8 text at an address, up to its NUL.
    * @example linker.readString(linker.read(argv, "pointer"));

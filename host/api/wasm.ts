@@ -1,0 +1,27 @@
+// The engine's own types where a project declares them, as the DOM library does; otherwise what stands in.
+
+type Declared<Name extends string, Otherwise> = typeof globalThis extends {
+  WebAssembly: Record<Name, { prototype: infer T }>;
+}
+  ? T
+  : Otherwise;
+
+export type WasmModule = Declared<"Module", object>;
+
+export type WasmMemory = Declared<"Memory", { readonly buffer: ArrayBuffer; grow(pages: number): number }>;
+
+export type WasmTable = Declared<
+  "Table",
+  {
+    readonly length: number;
+    get(index: number): unknown;
+    set(index: number, value?: unknown): void;
+    grow(count: number, value?: unknown): number;
+  }
+>;
+
+export type WasmImports = typeof globalThis extends {
+  WebAssembly: { Instance: new (module: never, imports?: infer Imports) => unknown };
+}
+  ? NonNullable<Imports>
+  : Record<string, Record<string, unknown>>;
