@@ -14,9 +14,9 @@ set(CMAKE_LINK_LIBRARY_USING_WHOLE_ARCHIVE_SUPPORTED TRUE)
 set(CMAKE_LINK_GROUP_USING_RESCAN "LINKER:--start-group" "LINKER:--end-group")
 set(CMAKE_LINK_GROUP_USING_RESCAN_SUPPORTED TRUE)
 
-# CMake can change a runpath at installation only in ELF. With Makefiles it links again; with Ninja it
-# refuses. There, each object gets the runpath for its installation at once, and the relative ways to its libraries.
-if(NOT CMAKE_GENERATOR MATCHES "Makefiles" AND NOT DEFINED CMAKE_BUILD_WITH_INSTALL_RPATH)
+# CMake can change a runpath at installation only in ELF. So each object gets the runpath for its installation
+# at once, and with it the relative ways to its libraries in the build tree.
+if(NOT DEFINED CMAKE_BUILD_WITH_INSTALL_RPATH AND NOT CMAKE_SKIP_RPATH)
   set(CMAKE_BUILD_WITH_INSTALL_RPATH ON)
   foreach(_wasm_rtld_language C CXX)
     set(CMAKE_${_wasm_rtld_language}_STANDARD_LIBRARIES_INIT "-Wl,--rpath-inputs")

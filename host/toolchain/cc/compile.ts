@@ -1,17 +1,60 @@
+import { devNull } from "node:os";
 import { format, parse } from "node:path";
+import { DlError } from "../../errors.js";
 import { clangPath, fileIdentity, readInput, writeOutput } from "../files.js";
 import { report } from "../llvm/toolchain.js";
+import { definitionsOf } from "../objects/relocatable.js";
 import { compileFlags, includeDirectories, overridingFlags } from "../runtime/needs.js";
 import { shareThreadLocals } from "../runtime/thread-locals.js";
 import { type Build, isCxx, type Request, type Source } from "./request.js";
 
+const PROTECTED = "-fvisibility=protected";
+
 /** Takes one source to the request's stage, or to an object if the request goes on to link. */
-export async function compile({ toolchain, request }: Build, source: Source, output: string): Promise<void> {
+export async function compile(
+  { toolchain, request, scratch }: Build,
+  source: Source,
+  output: string,
+): Promise<void> {
   const stdin = source.path === "-" ? readInput("-") : undefined;
-  const files = ["-o", clangPath(output), "-x", source.language, clangPath(source.path)];
-  await report(toolchain.clang([...clangFlags(request, source), ...files], stdin));
-  const edited = fileIdentity(output) && shareThreadLocals(readInput(output));
+  const run = (flags: string[], path: string) =>
+    toolchain.clang(
+      [
+        ...clangFlags(request, source),
+        ...flags,
+        "-o",
+        clangPath(path),
+        "-x",
+        source.language,
+        clangPath(source.path),
+      ],
+      stdin,
+    );
+  const makesObject = request.stage === "object" || request.stage === "link";
+  const protects =
+    makesObject && request.flags.findLast((flag) => flag.startsWith("-fvisibility=")) === PROTECTED;
+  const twin = protects ? scratch.path("hidden.o") : undefined;
+  if (twin) run(["-fvisibility=hidden", "-fno-lto"], twin);
+  await report(run(twin ? ["-fvisibility=default", "-fno-lto"] : [], output));
+  if (!fileIdentity(output)) {
+    if (makesObject && output !== devNull)
+      throw new DlError("UNSUPPORTED", `Clang wrote no object for ${source.path} with these options`);
+    return;
+  }
+  const bytes = readInput(output);
+  const edited = shareThreadLocals(twin ? protect(bytes, readInput(twin)) : bytes) ?? (twin && bytes);
   if (edited) await writeOutput(output, edited);
+}
+
+/**
+ * An object file for wasm cannot say that a symbol is protected, and Clang only drops the word. The
+ * symbols that the option applies to are those that are hidden in a twin compiled with `hidden` instead.
+ */
+function protect(object: Buffer, twin: Buffer): Buffer {
+  const hidden = new Set(definitionsOf(twin)?.flatMap(({ name, visible }) => (visible ? [] : name)));
+  for (const symbol of definitionsOf(object) ?? [])
+    if (symbol.visible && hidden.has(symbol.name)) symbol.protect();
+  return object;
 }
 
 /** The name that a compiler gives its output when there is no `-o`. */

@@ -95,6 +95,7 @@ export class LinkerOptions {
     else if (words.flag(...long("allow-undefined", "import-undefined", "warn-unresolved-symbols")))
       request.allowUndefined = true;
     else if (words.flag(...long("Bsymbolic-functions"))) request.symbolicFunctions = true;
+    else if (words.flag(...long("Bsymbolic"))) this.#symbolic();
     else if (words.flag(...long("undefined-version"))) request.undefinedVersion = true;
     else if (words.flag(...long("no-undefined-version"))) request.undefinedVersion = false;
     else if (words.flag("-r", ...long("relocatable"))) request.relocatable = true;
@@ -129,6 +130,12 @@ export class LinkerOptions {
   #wholeArchive(whole: boolean): void {
     this.#state.wholeArchive = whole;
     this.#pass(whole ? "--whole-archive" : "--no-whole-archive");
+  }
+
+  /** LLD's own option leaves calls of weak functions open to others. */
+  #symbolic(): void {
+    this.#request.symbolicFunctions = true;
+    this.#pass("-Bsymbolic");
   }
 
   #popState(): void {

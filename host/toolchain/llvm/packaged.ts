@@ -1,5 +1,6 @@
 // Runs the package's LLVM as if it were a native program: on the real disk, in the current directory.
 import { readFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { setFlagsFromString } from "node:v8";
 import { messageOf } from "../../errors.js";
 import * as wasi from "../../wasi/abi.js";
@@ -104,7 +105,7 @@ function processCalls(memory: () => WebAssembly.Memory, args: string[]): Partial
   const epoch = process.env.SOURCE_DATE_EPOCH;
   return {
     ...list("args", args),
-    ...list("environ", epoch ? [`SOURCE_DATE_EPOCH=${epoch}`] : []),
+    ...list("environ", [`TMPDIR=${clangPath(tmpdir())}`, ...(epoch ? [`SOURCE_DATE_EPOCH=${epoch}`] : [])]),
     clock_time_get(clock: number, _precision: bigint, result: number) {
       const real = clock === wasi.CLOCKID_REALTIME;
       storeU64(memory(), result, real ? BigInt(Date.now()) * 1_000_000n : process.hrtime.bigint());

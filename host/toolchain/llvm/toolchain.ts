@@ -1,4 +1,5 @@
-import { clangPath, writeOutput } from "../files.js";
+import { rmSync } from "node:fs";
+import { clangPath, hostPath, writeOutput } from "../files.js";
 import { splitWords } from "../words.js";
 import { checkClang, isUsableLinker, runNative } from "./native.js";
 import { type Outcome, ToolFailure } from "./outcome.js";
@@ -9,9 +10,11 @@ import { sysrootOf } from "./sysroot.js";
 export const TARGET = "wasm32-wasip1";
 
 /** What `clang -###` prints besides commands and diagnostics. */
-const BANNER = /^(.*clang version |Target: |Thread model: |InstalledDir:|Build config: | \(in-process\)$|$)/;
-/** Clang runs a single step itself. For more it starts programs, which WASI cannot. */
-const CANNOT_START = /unable to execute command/;
+const BANNER =
+  /^([^"]*clang version |Target: |Thread model: |InstalledDir:|Build config: | \(in-process\)$|$)/;
+/** Clang runs a single step itself. For more it starts programs, and under WASI succeeds without them. */
+const MANY_STEPS =
+  /^(assembler-with-cpp$|-no-integrated-|-fno-integrated-|-traditional-cpp$|-fembed-bitcode|-fmodule-output|c\+\+-module$)/;
 
 /**
  * LLVM's tools, run on the real disk from the current directory. Paths go through `clangPath`.
@@ -40,11 +43,14 @@ export class Toolchain {
 
   /** Runs Clang for WASI, up to an object file. */
   clang(args: string[], stdin?: Uint8Array): Outcome {
-    const outcome = this.#driver(args, stdin);
-    if (this.#native || outcome.ok || !CANNOT_START.test(outcome.stderr)) return outcome;
+    if (this.#native || !args.some((word) => MANY_STEPS.test(word))) return this.#driver(args, stdin);
     const steps: Outcome[] = [];
-    for (const command of this.#plan(args))
-      if (steps.at(-1)?.ok ?? true) steps.push(this.tool(command, stdin));
+    const commands = this.#plan(args);
+    for (const command of commands) if (steps.at(-1)?.ok ?? true) steps.push(this.tool(command, stdin));
+    // What one step wrote for the next.
+    const written = commands.flatMap((command) => command.filter((_, index) => command[index - 1] === "-o"));
+    for (const path of written.slice(0, -1))
+      if (!args.includes(path)) rmSync(hostPath(path), { force: true });
     return {
       ok: steps.every((step) => step.ok),
       stdout: Buffer.concat(steps.map((step) => step.stdout)),
@@ -54,8 +60,7 @@ export class Toolchain {
 
   /** The command with which Clang would link, given these options. It is for `link` to run. */
   linkCommand(args: string[]): string[] {
-    // A native Clang's own directory has no built-in functions for wasm.
-    return this.#plan(["-resource-dir", clangPath(this.sysroot), ...args])[0];
+    return this.#plan(args)[0];
   }
 
   link([linker, ...args]: string[]): Outcome {
@@ -74,8 +79,14 @@ export class Toolchain {
 
   #driver(args: string[], stdin?: Uint8Array): Outcome {
     const sysroot = clangPath(this.sysroot);
-    const common = ["--no-default-config", `--target=${TARGET}`, `--sysroot=${sysroot}`];
-    if (!this.#native) return this.tool(["clang", ...common, "-resource-dir", sysroot, ...args], stdin);
+    const common = [
+      "--no-default-config",
+      `--target=${TARGET}`,
+      `--sysroot=${sysroot}`,
+      "-resource-dir",
+      sysroot,
+    ];
+    if (!this.#native) return this.tool(["clang", ...common, ...args], stdin);
     if (!this.#nativeChecked) checkClang(this.#native);
     this.#nativeChecked = true;
     return runNative([this.#native, ...common, ...args], stdin);
