@@ -67,7 +67,9 @@ class Reader {
     this.#dwarf ??= new Dwarf(this.#outline.custom);
     const places = this.#dwarf.placesAt(offset === null ? -1 : offset - this.#outline.codeStart);
     const name = this.#outline.nameOf(found);
-    if (name) places[places.length - 1].function = demangle(name);
+    const [outermost, readable] = [places[places.length - 1], name && demangle(name)];
+    // DWARF's bare name is better than one that is still mangled.
+    if (readable && !(outermost.function && /^_[RZ]/.test(readable))) outermost.function = readable;
     return places.map((place) => ({ object: path, ...place }));
   }
 }

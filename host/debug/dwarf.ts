@@ -2,7 +2,7 @@ import { orNull } from "./cursor.js";
 import { demangle } from "./demangle.js";
 import { cursorIn, Form, type Sections } from "./forms.js";
 import { LineTable } from "./lines.js";
-import { Attribute, type Entry, Unit } from "./unit.js";
+import { AbbreviationTables, Attribute, type Entry, Unit } from "./unit.js";
 
 export interface Place {
   function: string | null;
@@ -14,16 +14,18 @@ const INLINED_SUBROUTINE = 0x1d;
 const SUBPROGRAM = 0x2e;
 /** An inlined copy refers to a definition, and that to a declaration. A longer chain is a circle. */
 const MOST_REFERENCES = 8;
+const MOST_INLINED = 200;
 
 /** Answers where in the source an address of one module's code is. */
 export class Dwarf {
   readonly #units: Unit[] = [];
 
   constructor(private readonly sections: Sections) {
+    const tables = new AbbreviationTables(sections);
     orNull(() => {
       for (const info = cursorIn(sections, "info"); info.more; ) {
         const [start, body] = [info.at, info.part(info.unsigned(4))];
-        orNull(() => this.#units.push(new Unit(sections, start, body)));
+        orNull(() => this.#units.push(new Unit(sections, tables, start, body)));
       }
     });
   }
@@ -70,6 +72,7 @@ function functionsAt(unit: Unit, address: number): Entry[] {
   for (const entry of unit.entries()) {
     const wanted = found.length === 0 ? SUBPROGRAM : INLINED_SUBROUTINE;
     if (entry.tag === wanted && unit.covers(entry, address)) found.push(entry);
+    if (found.length > MOST_INLINED) throw new RangeError("inlined too deeply");
   }
   return found;
 }

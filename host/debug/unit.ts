@@ -44,34 +44,62 @@ interface Abbreviation {
 }
 
 const NEW_BASE = 2 ** 32 - 1;
+/** An attribute can take no bytes, so the size of the data does not bound their number. */
+const MOST_ATTRIBUTES = 64;
+
+/** The shapes that entries can have. Units may share a table. */
+export class AbbreviationTables {
+  readonly #tables = new Map<number, Map<number, Abbreviation>>();
+  /** Only damaged tables overlap, and many that did could fill the memory. */
+  #bytesLeft: number;
+
+  constructor(private readonly sections: Sections) {
+    this.#bytesLeft = 2 * cursorIn(sections, "abbrev").end;
+  }
+
+  at(offset: number): Map<number, Abbreviation> {
+    const known = this.#tables.get(offset);
+    if (known) return known;
+    if (this.#bytesLeft < 0) throw new RangeError("overlapping tables");
+    const [cursor, table] = [cursorIn(this.sections, "abbrev", offset), new Map<number, Abbreviation>()];
+    try {
+      for (let code = cursor.leb(); code !== 0; code = cursor.leb())
+        table.set(code, readAbbreviation(cursor));
+    } finally {
+      this.#bytesLeft -= cursor.at - offset;
+    }
+    this.#tables.set(offset, table);
+    return table;
+  }
+}
+
+function readAbbreviation(cursor: Cursor): Abbreviation {
+  const abbreviation: Abbreviation = { tag: cursor.leb(), attributes: [] };
+  cursor.skip(1);
+  for (let name = cursor.leb(), form = cursor.leb(); name !== 0; name = cursor.leb(), form = cursor.leb())
+    abbreviation.attributes.push([name, form, form === Form.ImplicitConst ? cursor.leb(true) : 0]);
+  if (abbreviation.attributes.length > MOST_ATTRIBUTES) throw new RangeError("too many attributes");
+  return abbreviation;
+}
 
 export class Unit {
   readonly root: Entry;
   readonly #version: number;
-  readonly #abbreviations = new Map<number, Abbreviation>();
+  readonly #abbreviations: Map<number, Abbreviation>;
 
   /** `start` is the offset of its length, and `body` what follows that. */
   constructor(
     private readonly sections: Sections,
+    tables: AbbreviationTables,
     readonly start: number,
     readonly body: Cursor,
   ) {
     this.#version = body.unsigned(2);
     if (this.#version < 2 || this.#version > 5) throw new RangeError("unknown DWARF version");
     if (this.#version === 5) body.skip(2);
-    this.#readAbbreviations(cursorIn(sections, "abbrev", body.unsigned(4)));
+    this.#abbreviations = tables.at(body.unsigned(4));
     if (this.#version < 5) body.skip(1);
     this.root = this.#read(body);
-  }
-
-  #readAbbreviations(table: Cursor): void {
-    for (let code = table.leb(); code !== 0; code = table.leb()) {
-      const abbreviation: Abbreviation = { tag: table.leb(), attributes: [] };
-      table.skip(1);
-      for (let name = table.leb(), form = table.leb(); name !== 0; name = table.leb(), form = table.leb())
-        abbreviation.attributes.push([name, form, form === Form.ImplicitConst ? table.leb(true) : 0]);
-      this.#abbreviations.set(code, abbreviation);
-    }
   }
 
   /** The end of a list of children reads as an entry with a tag of 0. */

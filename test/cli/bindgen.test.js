@@ -122,7 +122,10 @@ let api;
 
 beforeAll(async () => {
   ws.write("api.h", API);
-  ws.write("my include/parts.h", structs.map(({ declaration }) => declaration).join("\n"));
+  ws.write(
+    "my include/parts.h",
+    ["#pragma GCC system_header", ...structs.map(({ declaration }) => declaration)].join("\n"),
+  );
   api = await generate("api.mjs", "api.h", "-I", "my include", "-DEXTRA");
 });
 

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { createLinker } from "wasm-rtld";
@@ -144,6 +145,28 @@ test("damaged debug data costs fields, and never the frames", async () => {
     if (frames[0].line === null) unknown++;
   }
   expect(unknown).toBeGreaterThan(20);
+});
+
+test("a mangled name reads as LLD would have spelled it", async () => {
+  const library = readFileSync(new URL("../../dist/lib/libc++.so", import.meta.url), "latin1");
+  const mangled = [...new Set(library.match(/_ZN\w+/g))].filter((_, index) => index % 8 === 0);
+  const source = mangled.map(
+    (name, i) => `void f${i}(void) __asm__("${name}"); void f${i}(void) { __builtin_trap(); }`,
+  );
+  const linker = await createLinker();
+  const namesIn = async (name, flags) => {
+    const handle = await linker.dlopen(await ws.library(name, source.join("\n"), { flags }));
+    const traps = mangled.map((each) =>
+      thrown(linker.dlsym(handle, each, { parameters: [], result: "void" })),
+    );
+    return Promise.all(traps.map(async (error) => (await linker.backtrace(await error))[0].function));
+  };
+  const [ours, theirs] = [await namesIn("ours.so", ["-Wl,--no-demangle"]), await namesIn("theirs.so", [])];
+  const readable = ours.flatMap((name, index) => (name === mangled[index] ? [] : [[name, theirs[index]]]));
+  for (const [name, wanted] of readable) expect(name).toBe(wanted);
+  expect(readable.length).toBeGreaterThan(
+    Math.max(100, 0.95 * theirs.filter((name) => !name.startsWith("_Z")).length),
+  );
 });
 
 describe("run prints the backtrace", () => {

@@ -10,11 +10,16 @@ import type { Node } from "./ast.js";
 /** Clang, set up as `wasm-rtld cc` would be for a source that includes the header. */
 export class Clang {
   readonly #toolchain = new Toolchain();
+  readonly #profile = parseArguments(["-shared"]);
 
   constructor(
     private readonly header: string,
     private readonly flags: string[],
   ) {}
+
+  get systemDirectories(): string[] {
+    return [this.#toolchain.sysroot, ...includeDirectories(this.#profile, false)].map(clangPath);
+  }
 
   #check({ ok, stderr }: Outcome): void {
     if (!ok) throw badArgument(`${this.header} does not compile as C:\n${stderr.trimEnd()}`);
@@ -23,9 +28,9 @@ export class Clang {
   /** The header and then `rest`, preprocessed, with one character for each byte. Only the header must be right. */
   preprocess(rest: string, { withDefinitions }: { withDefinitions: boolean }): string {
     const input = ["-include", clangPath(resolve(this.header)), "-x", "c", "-"];
-    const profile = parseArguments(["-shared"]);
-    const flags = ["-E", "-w", "-fPIC", ...compileFlags(profile, false), ...this.flags];
-    for (const directory of includeDirectories(profile, false)) flags.push("-isystem", clangPath(directory));
+    const flags = ["-E", "-w", "-fPIC", ...compileFlags(this.#profile, false), ...this.flags];
+    for (const directory of includeDirectories(this.#profile, false))
+      flags.push("-isystem", clangPath(directory));
     if (withDefinitions) flags.push("-dD");
     const outcome = this.#toolchain.clang([...flags, ...input], Buffer.from(rest));
     if (!rest) this.#check(outcome);

@@ -2,6 +2,7 @@
 // which is the wrong one in a header that, like zlib's, explains each function below its prototype.
 
 import { readFileSync } from "node:fs";
+import { fileIdentity } from "../files.js";
 import type { Place } from "./preprocess.js";
 
 interface Comment {
@@ -87,8 +88,9 @@ export class Comments {
   }
 }
 
-/** A `#line` may name a file that is not there. */
+/** A `#line` may name a device, or a file that is not there. */
 function read(path: string): string {
+  if (!fileIdentity(path)) return "";
   try {
     const bytes = readFileSync(path);
     const text = new TextDecoder().decode(bytes);

@@ -26,14 +26,21 @@ export class Preprocessed {
   readonly #lines: { start: number; text: string; place: Place | null }[] = [];
 
   /** `text` has one character for each byte, so that Clang's offsets index it. */
-  constructor(readonly text: string) {
+  constructor(
+    readonly text: string,
+    systemDirectories: string[],
+  ) {
     let [start, line] = [0, 0];
     let file: string | null = null;
     for (const each of text.split("\n")) {
       const marker = MARKER.exec(each);
       if (marker) {
-        const isUsers = !marker[3].includes(SYSTEM_FLAG) && !marker[2].startsWith('"<');
-        [line, file] = [Number(marker[1]), isUsers ? unquote(marker[2]) : null];
+        const path = unquote(marker[2]) ?? "";
+        // A pragma can give any header the flag.
+        const isSystem =
+          marker[3].includes(SYSTEM_FLAG) &&
+          systemDirectories.some((directory) => path.startsWith(directory));
+        [line, file] = [Number(marker[1]), isSystem || path.startsWith("<") ? null : path];
       } else this.#lines.push({ start, text: each, place: file === null ? null : { file, line: line++ } });
       start += each.length + 1;
     }
@@ -65,7 +72,8 @@ export class Preprocessed {
 export const fromBytes = (text: string): string => Buffer.from(text, "latin1").toString();
 
 export function preprocess(clang: Clang): { source: Preprocessed; macros: Macro[] } {
-  const macros = new Preprocessed(clang.preprocess("", { withDefinitions: true })).definitions();
+  const read = (text: string) => new Preprocessed(text, clang.systemDirectories);
+  const macros = read(clang.preprocess("", { withDefinitions: true })).definitions();
   const plain = macros.filter(({ expansion }) => expansion !== null);
   // A macro may leave a call of another one open, which would swallow the lines after it.
   const questions = plain.map(({ name }, index) => `${FENCE} ${index} ${name} ${FENCE} )))))`);
@@ -74,7 +82,7 @@ export function preprocess(clang: Clang): { source: Preprocessed; macros: Macro[
   for (const macro of plain) macro.expansion = "(";
   for (const [, index, expansion] of text.matchAll(new RegExp(`^${FENCE} (\\d+) (.*?) ?${FENCE}`, "gm")))
     plain[Number(index)].expansion = fromBytes(expansion).trim();
-  return { source: new Preprocessed(text.slice(0, text.indexOf(FENCE))), macros };
+  return { source: read(text.slice(0, text.indexOf(FENCE))), macros };
 }
 
 /** Whether an expansion can stand inside parentheses, as one value, without upsetting what follows. */
