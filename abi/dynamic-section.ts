@@ -11,4 +11,5 @@ export enum DynamicRecord {
   Auxiliary,
   Needed,
   Runpath,
+  StackSize,
 }

@@ -57,6 +57,8 @@ export enum Convention {
   ModuleFallback,
   /** An export that runs an object's constructors. */
   Initialiser,
+  /** An export of a program that sets up a library which it carries. It may be called twice, and is given 0. */
+  EarlyInitialiser,
   /** An export that allocates the object's TLS block for the calling thread, and returns its address. */
   TlsAllocator,
   /** A variable of which each thread gets a word, where no object defines it. */

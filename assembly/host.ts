@@ -24,7 +24,7 @@ export declare function isBusy(thread: i32): bool;
 export declare function isOnStack(name: string): bool;
 
 /** Runs the exit handlers. It is the one import that is called from outside the lock. */
-export declare function exit(): void;
+export declare function exit(quick: bool): void;
 
 /** `print` says that LD_DEBUG asked for the event. */
 export declare function trace(print: bool, type: string, object: string, message: string): void;

@@ -91,7 +91,8 @@ export async function bundlePlugins() {
 const oneEagerChunk = {
   name: "one-eager-chunk",
   setup(build) {
-    const laterEntries = /[\\/](start-worker|sandbox|threads|integrity|guest-files|memory-fs)\.ts$/;
+    const laterEntries =
+      /[\\/](start-worker|sandbox|threads|integrity|stack-guard|guest-files|memory-fs)\.ts$/;
     const eager = ["host/index.ts", "host/linker/linker.ts", "host/platform/browser/platform.ts"];
     const importFrom = (path) => (file) => `import ${JSON.stringify(`./${relative(dirname(path), file)}`)};`;
     build.onLoad({ filter: laterEntries }, ({ path }) => ({

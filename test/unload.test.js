@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { RTLD_GLOBAL, RTLD_LAZY } from "wasm-rtld";
 import { liveBytes } from "./support/heap.js";
 import { announce, call, failure, INT, listOf, start } from "./support/process.js";
@@ -69,11 +69,19 @@ describe("dlclose", () => {
     expect((await failure(next)).code).toBe("BAD_HANDLE");
   });
 
-  test("does not reuse the memory of an object that closes itself until it has returned", async () => {
-    await ws.library("filler.so", "char filler[64] = { [0 ... 63] = 9 };");
-    await ws.library(
-      "self.so",
-      `#include <dlfcn.h>
+  // JavaScriptCore's traces name no module.
+  class Nameless extends Error {
+    stack = this.stack.replace(/^.*wasm-function.*$/gm, "    at unknown");
+  }
+  test.each([Error, Nameless])(
+    "does not reuse the memory of an object that closes itself until it has returned, with traces of $name",
+    async (Kind) => {
+      vi.stubGlobal("Error", Kind);
+      onTestFinished(() => vi.unstubAllGlobals());
+      await ws.library("filler.so", "char filler[64] = { [0 ... 63] = 9 };");
+      await ws.library(
+        "self.so",
+        `#include <dlfcn.h>
        static volatile int kept = 5;
        int leave(void) {
          void *self = dlopen("self.so", RTLD_NOLOAD);
@@ -81,12 +89,13 @@ describe("dlclose", () => {
          dlclose(dlopen("filler.so", RTLD_NOW));
          return kept;
        }`,
-    );
-    const { linker } = await start(ws);
-    const before = linker.usage();
-    expect(call(linker, await linker.dlopen("self.so"), "leave")).toBe(5);
-    expect(linker.usage()).toEqual(before);
-  });
+      );
+      const { linker } = await start(ws);
+      const before = linker.usage();
+      expect(call(linker, await linker.dlopen("self.so"), "leave")).toBe(5);
+      expect(linker.usage()).toEqual(before);
+    },
+  );
 
   test("passes on a destructor's trap, and unloads all the same", async () => {
     await ws.library("libdep.so", announce("dep"));

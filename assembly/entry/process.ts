@@ -4,7 +4,7 @@ import { Code, Convention, Setting } from "../../abi/protocol";
 import { addNames } from "../format/conventions";
 import { exit } from "../host";
 import { entryPoint, vectors } from "../inspect/arguments";
-import { addExitHandler } from "../load/exit";
+import { addExitHandler, addQuickExitHandler } from "../load/exit";
 import { builtins } from "../model/builtins";
 import { config } from "../model/config";
 import { exitRegistrarOf } from "../model/entry-points";
@@ -17,6 +17,7 @@ import { processTable } from "../space/table";
 import { Boxed } from "../support/collections";
 import { fail, lastFailure } from "../support/failure";
 import { Json, jsonStrings, quote, show } from "../support/text";
+import { missingMain } from "../symbols/main";
 import { committed } from "../threads/thread";
 
 export function configure(
@@ -28,6 +29,7 @@ export function configure(
   objectLimit: i32,
   threadLimit: i32,
   stackSize: u32,
+  stackSizeGiven: bool,
 ): void {
   config.threaded = threaded;
   config.bindNow = bindNow;
@@ -37,6 +39,7 @@ export function configure(
   config.objectLimit = objectLimit;
   config.threadLimit = threadLimit;
   config.stackSize = stackSize;
+  config.stackSizeGiven = stackSizeGiven;
 }
 
 export function addSetting(setting: Setting, text: string): void {
@@ -84,7 +87,11 @@ export function trustedDirectories(): string {
 
 /** Only a wasm function can go in a table. This is one for libc's exit hook that needs no compile. */
 export function exitHook(_argument: i32): void {
-  exit();
+  exit(false);
+}
+
+export function quickExitHook(): void {
+  exit(true);
 }
 
 export function failureCode(): Code {
@@ -141,6 +148,10 @@ export function atExit(caller: i32, slot: u32, argument: u32, dsoHandle: u32): b
   return addExitHandler(callerOf(caller), slot, argument, dsoHandle);
 }
 
+export function atQuickExit(caller: i32, slot: u32): bool {
+  return addQuickExitHandler(callerOf(caller), slot);
+}
+
 /** Whether any object can start threads of its own. */
 export function spawnsThreads(): bool {
   const all = publishedObjects();
@@ -158,7 +169,9 @@ export function claimEntryPoint(): string | null {
   else if (!entry)
     fail(Code.BadArgument, show(head.path) + " exports neither _start nor main, so it cannot be run");
   else if (hasRun) fail(Code.BadArgument, show(head.path) + " has been run already: create a new linker");
-  if (!entry || hasRun || (typeOf(entry) == "ii>i" && !vectors.publish())) return null;
+  const problem = entry && !hasRun ? missingMain(head) : null;
+  if (problem) fail(problem.code, problem.describe(null));
+  if (!entry || hasRun || problem || (typeOf(entry) == "ii>i" && !vectors.publish())) return null;
   hasRun = true;
   return new Json()
     .number("object", ownerOf(entry).id)

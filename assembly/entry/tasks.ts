@@ -2,8 +2,9 @@
 
 import { LA_SER_RUNPATH } from "../../abi/constants";
 import { Code, HOST_CALLER, Step } from "../../abi/protocol";
-import { rewrite } from "../format/rewrite";
+import { rewrite, Target } from "../format/rewrite";
 import { Exit } from "../load/exit";
+import { replacesOwnStack } from "../load/layout";
 import { Load } from "../load/load";
 import { newOpen, newPrefetch, newStartUp } from "../load/requests";
 import { spawn, tasks } from "../load/task";
@@ -11,6 +12,7 @@ import { Unload } from "../load/unload";
 import { config } from "../model/config";
 import { applyEnvironment } from "../model/environment";
 import { callerOf, closeHandle, describeBadHandle, handles } from "../model/handles";
+import { baseList } from "../model/link-map";
 import { objects } from "../model/object";
 import { Finder } from "../search/finder";
 import { Author } from "../search/search";
@@ -65,8 +67,8 @@ export function beginPrefetch(thread: i32, value: i32, name: string | null): i32
   return spawn(newPrefetch(threads.get(thread)!, handle ? handle.object : callerOf(HOST_CALLER), name));
 }
 
-export function beginExit(thread: i32): i32 {
-  return spawn(new Exit(threads.get(thread)!));
+export function beginExit(thread: i32, quick: bool): i32 {
+  return spawn(new Exit(threads.get(thread)!, quick));
 }
 
 export function isOpen(value: i32): bool {
@@ -145,7 +147,10 @@ export function sizeOfBytes(bytes: Writer): u32 {
 /** The edits for the file that the host is holding. `task` is 0 for an object that is already loaded. */
 export function edits(task: i32, id: i32): Writer {
   const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
-  return rewrite(object.image, object.name, config.threaded, config.tableLimit);
+  const found = task ? finderOf(task).program : null;
+  const program = found ? found : baseList.first!;
+  const guarded = config.threaded || replacesOwnStack(program);
+  return rewrite(object.image, object.name, new Target(config.threaded, guarded, config.tableLimit));
 }
 
 /** The file of an object in a threaded process. */

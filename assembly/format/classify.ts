@@ -73,6 +73,8 @@ function chooseLayout(image: Image, isProgram: bool): bool {
         ", which cannot share its memory as a program does: open it with dlopen",
     );
   }
+  if (isProgram && !image.table && image.definedTables.length && image.novelty != "")
+    return fail(Code.Unsupported, "its function table cannot be shared, since it uses " + image.novelty);
   if (isProgram) {
     image.layout = Layout.Fixed;
     measureFixed(image);

@@ -34,6 +34,7 @@ export function readDynamic(image: Image, reader: Reader): bool {
       image.auxiliary = type == DynamicRecord.Auxiliary;
     } else if (type == DynamicRecord.Needed) readNeeded(image, part);
     else if (type == DynamicRecord.Runpath) append(image.runpath, part.texts());
+    else if (type == DynamicRecord.StackSize) image.stackSize = part.leb();
     if (!part.ok) reader.reject();
   }
   for (let i = 0; i < image.needed.length; i++) {

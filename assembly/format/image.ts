@@ -1,4 +1,5 @@
 import { Directory } from "../support/collections";
+import { Writer } from "../support/writer";
 import { Definition, Kind, Name, nameOf, Records, Reference, SymbolTable } from "./symbols";
 
 export enum SectionId {
@@ -73,8 +74,9 @@ export class Limits {
   maximum: u32 = u32.MAX_VALUE;
   shared: bool = false;
   imported: bool = false;
-  /** Of a table. */
-  elementType: u32 = 0;
+  /** Of a table: its element type and, if it has one, the expression that it is filled with. */
+  elementType: Writer = new Writer();
+  initialiser: Writer | null = null;
 }
 
 export class GlobalInfo {
@@ -154,6 +156,10 @@ export class Image {
 
   /** The initial stack pointer of a fixed-address program, if it can be shared; otherwise 0. */
   stackTop: u32 = 0;
+  /** The least stack that a position-independent program asks for. */
+  stackSize: u32 = 0;
+  /** Something that it uses and older engines lack, for the message if the engine rejects it. */
+  novelty: string = "";
 
   constructor(public fileSize: u32) {}
 

@@ -2,29 +2,50 @@
 
 import { Code } from "../../abi/protocol";
 import { fail } from "../support/failure";
+import { joined } from "../support/text";
+import { Writer } from "../support/writer";
 import { DataSegment, GlobalInfo, Image, Limits, Section } from "./image";
+import {
+  COMPACT_IMPORTS,
+  COMPACT_IMPORTS_OF_ONE_TYPE,
+  EXTERNREF,
+  FUNCREF,
+  HAS_MAXIMUM,
+  HAS_PAGE_SIZE,
+  I32,
+  IS_64_BIT,
+  IS_SHARED,
+  NULLABLE_REFERENCE,
+  Opcode,
+  REFERENCE,
+  TABLE_WITH_INITIALISER,
+  V128,
+} from "./opcodes";
 import { newWindow, Reader } from "./reader";
 import { Definition, Kind, Name, Origin, Records, Reference, SymbolTable } from "./symbols";
 
-export const I32: u32 = 0x7f;
-export const FUNCREF: u32 = 0x70;
-
 /** More imports or exports than any engine accepts. */
 const MOST_SYMBOLS: u32 = 1_000_000;
+
+const NUMBER_LETTERS: StaticArray<string> = ["v", "d", "f", "j", "i"];
 
 function unsupported(what: string): bool {
   return fail(Code.Unsupported, "it uses " + what);
 }
 
 function typeLetter(type: u32): string {
-  if (type >= 0x7b && type <= I32) return "vdfji".charAt(type - 0x7b);
-  return type == FUNCREF ? "r" : type == 0x6f ? "e" : type == 0x69 ? "x" : "";
+  if (type >= V128 && type <= I32) return NUMBER_LETTERS[type - V128];
+  return type == FUNCREF ? "r" : type == EXTERNREF ? "e" : type == 0x69 ? "x" : "";
 }
 
-function readValueType(reader: Reader): u32 {
+/** The long spellings of funcref and externref give the short ones. Any other typed reference gives its first byte. */
+function readValueType(image: Image, reader: Reader): u32 {
   const type = reader.byte();
-  if (type == 0x63 || type == 0x64) reader.signed();
-  return type;
+  if (type != NULLABLE_REFERENCE && type != REFERENCE) return type;
+  image.novelty = "typed references";
+  // An abstract type is a negative number of one byte.
+  const short = reader.signed() + 0x80;
+  return type == NULLABLE_REFERENCE && (short == FUNCREF || short == EXTERNREF) ? short : type;
 }
 
 export function readTypes(image: Image, reader: Reader): bool {
@@ -33,20 +54,20 @@ export function readTypes(image: Image, reader: Reader): bool {
     const form = reader.byte();
     if (form >= 0x4e && form < 0x60) return unsupported(garbageCollected);
     if (form != 0x60) reader.reject();
-    let type = "";
+    const letters: string[] = [];
     for (let side = 0; side < 2; side++) {
-      if (side) type += ">";
+      if (side) letters.push(">");
       const count = reader.count();
       if (count > 1000) reader.reject();
       for (let i: u32 = 0; i < count && reader.ok; i++) {
-        const code = reader.byte();
+        const code = readValueType(image, reader);
         const letter = typeLetter(code);
         if (letter == "" && code >= 0x63 && code <= 0x74) return unsupported(garbageCollected);
         if (letter == "") reader.reject();
-        type += letter;
+        letters.push(letter);
       }
     }
-    image.types.push(type);
+    image.types.push(joined(letters, ""));
   }
   return true;
 }
@@ -58,16 +79,23 @@ function readTypeIndex(image: Image, reader: Reader): u32 {
 
 function readLimits(reader: Reader): Limits | null {
   const flags = reader.byte();
-  if (flags > 7) reader.reject();
-  else if (flags & 4) {
+  if (flags > 15) reader.reject();
+  else if (flags & IS_64_BIT) {
     unsupported("memory64: build it for wasm32");
     return null;
   }
   const limits = new Limits();
   limits.minimum = reader.leb();
-  if (flags & 1) limits.maximum = reader.leb();
-  limits.shared = (flags & 2) != 0;
+  if (flags & HAS_MAXIMUM) limits.maximum = reader.leb();
+  limits.shared = (flags & IS_SHARED) != 0;
   if (limits.maximum < limits.minimum) reader.reject();
+  const pageBits = flags & HAS_PAGE_SIZE ? reader.leb() : 16;
+  // JavaScript has no way to make such a memory.
+  if (pageBits == 0 && reader.ok) {
+    unsupported("custom page sizes: link it without --page-size");
+    return null;
+  }
+  if (pageBits != 16) reader.reject();
   return limits;
 }
 
@@ -82,12 +110,22 @@ function readMemory(image: Image, reader: Reader, imported: bool): bool {
 }
 
 function readTable(image: Image, reader: Reader, imported: bool): bool {
-  const type = readValueType(reader);
+  const isInitialised = !imported && reader.more && <u32>load<u8>(reader.pointer) == TABLE_WITH_INITIALISER;
+  if (isInitialised && (!reader.byte() || reader.byte())) reader.reject();
+  const typeStart = reader.pointer;
+  const type = readValueType(image, reader);
+  const typeSize = <u32>(reader.pointer - typeStart);
   const limits = readLimits(reader);
   if (!limits) return false;
   limits.imported = imported;
-  limits.elementType = type;
-  if (type == FUNCREF && image.importedTables + image.definedTables.length == 0) image.table = limits;
+  if (type == FUNCREF || type == EXTERNREF) limits.elementType.byte(type);
+  else limits.elementType.copy(typeStart, typeSize);
+  if (isInitialised) {
+    const start = reader.pointer;
+    readConstant(image, reader);
+    limits.initialiser = new Writer().copy(start, <u32>(reader.pointer - start));
+    image.novelty = "a table with an initialiser";
+  } else if (type == FUNCREF && image.importedTables + image.definedTables.length == 0) image.table = limits;
   if (imported) image.importedTables++;
   else {
     image.definedTables.push(limits);
@@ -120,7 +158,7 @@ export function isTableBase(reference: Reference): bool {
 }
 
 function readImportedGlobal(image: Image, reader: Reader, reference: Reference): void {
-  reference.type = readValueType(reader);
+  reference.type = readValueType(image, reader);
   reference.mutable = reader.byte() == 1;
   if (reference.isGot && reference.type != I32) reader.reject();
   if (reference.origin == Origin.Env && (isMemoryBase(reference) || isTableBase(reference))) {
@@ -138,35 +176,74 @@ export function readImports(image: Image, reader: Reader): bool {
   image.retained.push(reader.buffer);
   const references = new Records<Reference>(symbolCount(reader));
   image.references = references;
-  for (let i = 0; i < references.length && reader.ok; i++) {
-    const reference = references.at(i);
-    readName(reader, reference);
-    reference.origin = originOf(reference);
-    reference.modulePointer = reference.pointer;
-    reference.moduleLength = reference.length;
-    readName(reader, reference);
-    reference.description = reader.pointer;
-    reference.kind = reader.byte();
-    if (reference.kind == Kind.Function) {
-      reference.type = readTypeIndex(image, reader);
-      image.functionTypes.push(reference.type);
-      image.importedFunctions++;
-    } else if (reference.kind == Kind.Global) {
-      readImportedGlobal(image, reader, reference);
-    } else if (reference.kind == Kind.Table) {
-      const first = image.importedTables == 0;
-      if (!readTable(image, reader, true)) return false;
-      // Only table 0 can be the function table.
-      reference.type = first && image.table ? FUNCREF : 0;
-    } else if (reference.kind == Kind.Memory) {
-      if (!readMemory(image, reader, true)) return false;
-    } else if (reference.kind == Kind.Tag) {
-      reader.byte();
-      reference.type = readTypeIndex(image, reader);
-      image.importedTags++;
-    } else reader.reject();
-    reference.descriptionSize = <u32>(reader.pointer - reference.description);
+  for (let i = 0; i < references.length && reader.ok; ) {
+    const first = references.at(i);
+    readName(reader, first);
+    first.origin = originOf(first);
+    first.modulePointer = first.pointer;
+    first.moduleLength = first.length;
+    readName(reader, first);
+    const form: u32 = !first.length && reader.more ? load<u8>(reader.pointer) : 0;
+    if (form == COMPACT_IMPORTS || form == COMPACT_IMPORTS_OF_ONE_TYPE)
+      i = readCompactImports(image, reader, i);
+    else i = readDescription(image, reader, first) ? i + 1 : -1;
+    if (i < 0) return false;
   }
+  return true;
+}
+
+/** Reads the run that stands in the place of one import. Gives the index after it, or -1. */
+function readCompactImports(image: Image, reader: Reader, index: i32): i32 {
+  const references = image.references;
+  const head = changetype<Reference>(new ArrayBuffer(offsetof<Reference>()));
+  memory.copy(changetype<usize>(head), changetype<usize>(references.at(index)), offsetof<Reference>());
+  const shareType = reader.byte() == COMPACT_IMPORTS_OF_ONE_TYPE;
+  const type = reader.position;
+  // This reading is only to find the end of the description, so what it records is thrown away.
+  if (shareType && !readDescription(imageWithTypesOf(image), reader, head)) return -1;
+  const count = reader.count();
+  if (<u32>references.length + count > MOST_SYMBOLS) return index + reader.reject();
+  references.resize(references.length - 1 + count);
+  for (let left = count; left && reader.ok; left--) {
+    const reference = references.at(index++);
+    memory.copy(changetype<usize>(reference), changetype<usize>(head), offsetof<Reference>());
+    readName(reader, reference);
+    const next = reader.position;
+    if (shareType && reader.ok) reader.position = type;
+    if (!readDescription(image, reader, reference)) return -1;
+    if (shareType && reader.ok) reader.position = next;
+  }
+  return index;
+}
+
+function imageWithTypesOf(image: Image): Image {
+  const other = new Image(0);
+  other.types = image.types;
+  return other;
+}
+
+function readDescription(image: Image, reader: Reader, reference: Reference): bool {
+  reference.description = reader.pointer;
+  reference.kind = reader.byte();
+  if (reference.kind == Kind.Function) {
+    reference.type = readTypeIndex(image, reader);
+    image.functionTypes.push(reference.type);
+    image.importedFunctions++;
+  } else if (reference.kind == Kind.Global) {
+    readImportedGlobal(image, reader, reference);
+  } else if (reference.kind == Kind.Table) {
+    const first = image.importedTables == 0;
+    if (!readTable(image, reader, true)) return false;
+    // Only table 0 can be the function table.
+    reference.type = first && image.table ? FUNCREF : 0;
+  } else if (reference.kind == Kind.Memory) {
+    if (!readMemory(image, reader, true)) return false;
+  } else if (reference.kind == Kind.Tag) {
+    reader.byte();
+    reference.type = readTypeIndex(image, reader);
+    image.importedTags++;
+  } else reader.reject();
+  reference.descriptionSize = <u32>(reader.pointer - reference.description);
   return true;
 }
 
@@ -206,19 +283,24 @@ export function globalValue(image: Image, index: u32): i64 {
 function readConstant(image: Image, reader: Reader): i64 {
   let sum: u32 = 0;
   let known = true;
-  for (let opcode = reader.byte(); opcode != 0x0b && reader.ok; opcode = reader.byte()) {
-    if (opcode == 0x41) sum += reader.signed();
-    else if (opcode == 0x23) {
+  for (let opcode: i32 = reader.byte(); opcode != Opcode.End && reader.ok; opcode = reader.byte()) {
+    if (opcode == Opcode.I32Const) sum += reader.signed();
+    else if (opcode == Opcode.GlobalGet) {
       const value = globalValue(image, reader.leb());
       known = known && value >= 0;
       sum += <u32>value;
-    } else if (opcode != 0x6a) {
+    } else if (opcode != Opcode.I32Add) {
       known = false;
-      if (opcode == 0x42 || opcode == 0xd0 || opcode == 0xd2) reader.signed();
-      else if (opcode == 0x43) reader.skip(4);
-      else if (opcode == 0x44) reader.skip(8);
-      else if (opcode == 0xfd) reader.skip(17);
-      else if (opcode != 0x6b && opcode != 0x6c && (opcode < 0x7c || opcode > 0x7e)) reader.reject();
+      if (opcode == Opcode.I64Const || opcode == Opcode.RefNull || opcode == Opcode.RefFunc) reader.signed();
+      else if (opcode == Opcode.F32Const) reader.skip(4);
+      else if (opcode == Opcode.F64Const) reader.skip(8);
+      else if (opcode == Opcode.VectorPrefix) reader.skip(17);
+      else if (
+        opcode != Opcode.I32Sub &&
+        opcode != Opcode.I32Mul &&
+        (opcode < Opcode.I64Add || opcode > Opcode.I64Mul)
+      )
+        reader.reject();
     }
   }
   return known ? <i64>sum : -1;
@@ -228,9 +310,9 @@ export function readGlobals(image: Image, reader: Reader): bool {
   const values = new StaticArray<i64>(reader.count(4));
   image.globalValues = values;
   for (let i = 0; i < values.length && reader.ok; i++) {
-    readValueType(reader);
+    readValueType(image, reader);
     const mutable = reader.byte() == 1;
-    const literal = reader.more && load<u8>(reader.pointer) == 0x41;
+    const literal = reader.more && load<u8>(reader.pointer) == Opcode.I32Const;
     const value = readConstant(image, reader);
     values[i] = mutable ? -1 : value;
     if (i > 0) continue;
@@ -279,7 +361,7 @@ export function readElements(image: Image, reader: Reader): bool {
     if (flags > 7) reader.reject();
     const table = (flags & 3) == 2 ? reader.leb() : 0;
     const start = flags & 1 ? -1 : readConstant(image, reader);
-    if (flags & 3) readValueType(reader);
+    if (flags & 3) readValueType(image, reader);
     const count = reader.count();
     const placed = table == 0 && start >= 0 && image.table !== null;
     if (placed && count)
@@ -294,10 +376,10 @@ export function readElements(image: Image, reader: Reader): bool {
 }
 
 function readElementExpression(reader: Reader): u32 {
-  const opcode = reader.byte();
+  const opcode: i32 = reader.byte();
   const operand = reader.leb();
-  if (reader.byte() != 0x0b) reader.reject();
-  return opcode == 0xd2 ? operand : u32.MAX_VALUE;
+  if (reader.byte() != Opcode.End) reader.reject();
+  return opcode == Opcode.RefFunc ? operand : u32.MAX_VALUE;
 }
 
 /** Reads the headers of the data segments and leaves their bytes in the file. */

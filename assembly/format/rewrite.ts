@@ -8,51 +8,27 @@
 //  - Its own tables get a maximum, so that they cannot grow past the process's limit.
 //  - What the process must share is turned into an import: memory, table, stack pointer and tags.
 //  - Where threads will instantiate it again, it no longer writes to memory as it starts.
+//  - Where its stack needs checks, it exports its stack pointer as "s", for the host to add them.
 //  - It gets its file's name, which stack traces show.
 
 import { readFile } from "../host";
 import { Writer } from "../support/writer";
+import {
+  adoptsMemory,
+  adoptsStackPointer,
+  adoptsTable,
+  adoptsTags,
+  needsDataCopied,
+  staysMutable,
+} from "./adoption";
 import { Image, Layout, Section, SectionId, TlsKind } from "./image";
-import { FUNCREF, I32 } from "./module";
+import { FUNCREF, HAS_MAXIMUM, I32, Opcode, TABLE_WITH_INITIALISER } from "./opcodes";
 import { rankOf } from "./parse";
 import { newWindow } from "./reader";
-import { Kind, Reference } from "./symbols";
+import { Kind, Origin } from "./symbols";
 
-const DROP: u32 = 0x1a;
-
-export function adoptsMemory(image: Image): bool {
-  const memory = image.memory;
-  return !image.precompiled && memory !== null && !memory.imported;
-}
-
-export function adoptsTable(image: Image): bool {
-  const table = image.table;
-  return !image.precompiled && image.layout != Layout.Isolated && table !== null && !table.imported;
-}
-
-export function adoptsStackPointer(image: Image): bool {
-  return !image.precompiled && image.stackTop != 0;
-}
-
-export function adoptsTags(image: Image): bool {
-  return !image.precompiled && image.layout != Layout.Isolated;
-}
-
-/** How many imports it has once it is rewritten. */
-export function importCount(image: Image): u32 {
-  const adopted = <u32>adoptsMemory(image) + <u32>adoptsTable(image) + <u32>adoptsStackPointer(image);
-  return image.references.length + adopted + (adoptsTags(image) ? image.definedTags.length : 0);
-}
-
-/** An object with a shared memory guards its own initialisation; any other needs the linker to do it. */
-export function needsDataCopied(image: Image, threaded: bool): bool {
-  return threaded && image.layout != Layout.Isolated && !image.sharedMemory;
-}
-
-/** Only an object built for threads can refer to a TLS block whose address is not known in advance. */
-export function staysMutable(image: Image, reference: Reference): bool {
-  return reference.mutable && (!reference.isGot || image.precompiled || image.sharedMemory);
-}
+/** An id, a size and an empty name. */
+const SMALLEST_SECTION = 3;
 
 class Edit {
   constructor(
@@ -62,20 +38,67 @@ class Edit {
   ) {}
 }
 
+/** The process that a module is rewritten for. */
+export class Target {
+  constructor(
+    public threaded: bool,
+    /** Some stack of the process does not end at address 0. */
+    public guarded: bool,
+    public tableLimit: u32,
+  ) {}
+}
+
 /** Gives the edits in file order, each as a start, an end, a size and that many bytes. */
-export function rewrite(image: Image, name: string, threaded: bool, tableLimit: u32): Writer {
-  const rewriter = new Rewriter(image, threaded);
+export function rewrite(image: Image, name: string, target: Target): Writer {
+  let rewriter = rewriteHead(image, target, true);
+  // In a very small module the table takes more room than the names did, which would move the code.
+  if (rewriter.saved < 0) rewriter = rewriteHead(image, target, false);
+  rewriter.keepCodeOffset();
+  if (needsDataCopied(image, target.threaded)) rewriter.silenceStart();
+  rewriter.moduleName(name);
+  return rewriter.finish();
+}
+
+/** The edits that come before the code. Without a table, the exports are named "0", "1", … */
+function rewriteHead(image: Image, target: Target, withTable: bool): Rewriter {
+  const rewriter = new Rewriter(image, target.threaded, withTable);
+  rewriter.dropConventionSection();
   rewriter.imports();
-  rewriter.tables(tableLimit);
+  rewriter.tables(target.tableLimit);
   if (adoptsMemory(image)) rewriter.replace(SectionId.Memory, null);
   if (adoptsTags(image)) rewriter.replace(SectionId.Tag, null);
   if (adoptsStackPointer(image)) rewriter.globals();
-  rewriter.exports();
-  rewriter.elements();
-  rewriter.keepCodeOffset();
-  if (needsDataCopied(image, threaded)) rewriter.silenceStart();
-  rewriter.moduleName(name);
-  return rewriter.finish();
+  rewriter.exports(target.guarded ? stackPointerOf(image) : -1);
+  if (withTable) rewriter.elements();
+  return rewriter;
+}
+
+/** The index of the global that is the process's stack pointer, or -1. */
+function stackPointerOf(image: Image): i32 {
+  if (adoptsStackPointer(image)) return image.importedGlobals;
+  for (let i = 0, index = 0; image.layout != Layout.Isolated && i < image.references.length; i++) {
+    const reference = image.references.at(i);
+    if (reference.kind != Kind.Global) continue;
+    if (reference.origin == Origin.Env && reference.is("__stack_pointer"))
+      return reference.mutable && reference.type == I32 ? index : -1;
+    index++;
+  }
+  return -1;
+}
+
+/** A LEB128 of exactly so many bytes. */
+function paddedNumber(to: Writer, value: u32, width: i32): Writer {
+  for (; width; value >>= 7) to.byte((value & 0x7f) | (--width ? 0x80 : 0));
+  return to;
+}
+
+/** A name that is a number in decimal. */
+function numeral(to: Writer, number: u32): Writer {
+  let digits: u32 = 1;
+  for (let rest = number; rest > 9; rest /= 10) digits++;
+  const text = to.byte(digits).extend(digits);
+  for (let rest = number; digits; rest /= 10) store<u8>(text + --digits, 0x30 + (rest % 10));
+  return to;
 }
 
 function copyFromFile(to: Writer, start: u32, end: u32): Writer {
@@ -90,6 +113,11 @@ function firstEntry(section: Section): u32 {
   return window.position;
 }
 
+/** What is only added at a place goes before what is replaced from there on. */
+function isAfter(one: Edit, other: Edit): bool {
+  return one.start > other.start || (one.start == other.start && one.end > other.end);
+}
+
 class Rewriter {
   private edits: Edit[] = [];
   private importCount: u32 = 0;
@@ -97,13 +125,30 @@ class Rewriter {
   constructor(
     private image: Image,
     private threaded: bool,
+    private withTable: bool,
   ) {}
+
+  /** How many bytes fewer the file has after the edits so far. */
+  get saved(): i32 {
+    let saved: i32 = 0;
+    for (let i = 0; i < this.edits.length; i++) {
+      saved += this.edits[i].end - this.edits[i].start - this.edits[i].bytes.size;
+    }
+    return saved;
+  }
+
+  /** The engine has no use for it, and its bytes make room for the rest. */
+  dropConventionSection(): void {
+    const section = this.image.format != "" ? this.image.custom.get(this.image.format) : null;
+    const code = this.image.sections[SectionId.Code];
+    if (section && code && section.start < code.start) this.edit(section.start, section.end, new Writer());
+  }
 
   private edit(start: u32, end: u32, bytes: Writer): void {
     const edits = this.edits;
     const edit = new Edit(start, end, bytes);
     let index = edits.push(edit) - 1;
-    for (; index > 0 && edits[index - 1].start > start; index--) edits[index] = edits[index - 1];
+    for (; index > 0 && isAfter(edits[index - 1], edit); index--) edits[index] = edits[index - 1];
     edits[index] = edit;
   }
 
@@ -122,12 +167,7 @@ class Rewriter {
   }
 
   private nextImport(to: Writer): Writer {
-    const index = this.importCount++;
-    let digits: u32 = 1;
-    for (let rest = index; rest > 9; rest /= 10) digits++;
-    const text = to.byte(0).byte(digits).extend(digits);
-    for (let rest = index; digits; rest /= 10) store<u8>(text + --digits, 0x30 + (rest % 10));
-    return to;
+    return numeral(to.byte(0), this.importCount++);
   }
 
   private anyMemory(to: Writer): void {
@@ -160,7 +200,7 @@ class Rewriter {
     for (let i = 0; adoptsTags(image) && i < image.definedTags.length; i++) {
       this.nextImport(entries).byte(Kind.Tag).byte(0).leb(image.definedTags[i]);
     }
-    this.replace(SectionId.Import, new Writer().leb(this.importCount).add(entries));
+    if (this.importCount) this.replace(SectionId.Import, new Writer().leb(this.importCount).add(entries));
   }
 
   private get exportTable(): u32 {
@@ -173,20 +213,23 @@ class Rewriter {
     const tables = image.definedTables;
     const first = adoptsTable(image) ? 1 : 0;
     const spare = image.definedSlots < limit ? limit - <u32>image.definedSlots : 0;
-    const body = new Writer().leb(tables.length - first + 1);
+    const count = tables.length - first + <i32>this.withTable;
+    const body = new Writer().leb(count);
     for (let i = first; i < tables.length; i++) {
       const table = tables[i];
       const room = min(table.maximum - table.minimum, spare / tables.length);
+      const initialiser = table.initialiser;
+      if (initialiser) body.byte(TABLE_WITH_INITIALISER).byte(0);
       body
-        .byte(table.elementType)
-        .byte(1)
+        .add(table.elementType)
+        .byte(HAS_MAXIMUM)
         .leb(table.minimum)
         .leb(table.minimum + room);
+      if (initialiser) body.add(initialiser);
     }
-    this.replace(
-      SectionId.Table,
-      body.byte(FUNCREF).byte(1).leb(image.exportedFunctions).leb(image.exportedFunctions),
-    );
+    if (this.withTable)
+      body.byte(FUNCREF).byte(HAS_MAXIMUM).leb(image.exportedFunctions).leb(image.exportedFunctions);
+    this.replace(SectionId.Table, count ? body : null);
   }
 
   globals(): void {
@@ -198,11 +241,19 @@ class Rewriter {
     );
   }
 
-  exports(): void {
-    const exportsTlsBase = this.image.tlsKind == TlsKind.Copied;
-    const body = new Writer().leb(exportsTlsBase ? 2 : 1);
-    body.name("t").byte(Kind.Table).leb(this.exportTable);
-    if (exportsTlsBase) body.name("tls").byte(Kind.Global).leb(this.image.tlsGlobal);
+  exports(stackPointer: i32): void {
+    const image = this.image;
+    const exportsTlsBase = image.tlsKind == TlsKind.Copied;
+    const functions = this.withTable ? 1 : image.exportedFunctions;
+    const body = new Writer().leb(functions + <u32>exportsTlsBase + <u32>(stackPointer >= 0));
+    if (this.withTable) body.name("t").byte(Kind.Table).leb(this.exportTable);
+    for (let i = 0; !this.withTable && i < image.definitions.length; i++) {
+      const definition = image.definitions.at(i);
+      if (definition.kind == Kind.Function)
+        numeral(body, definition.value).byte(Kind.Function).leb(definition.index);
+    }
+    if (exportsTlsBase) body.name("tls").byte(Kind.Global).leb(image.tlsGlobal);
+    if (stackPointer >= 0) body.name("s").byte(Kind.Global).leb(stackPointer);
     this.replace(SectionId.Export, body);
   }
 
@@ -215,7 +266,14 @@ class Rewriter {
       copyFromFile(body, firstEntry(section), section.end);
     } else body.leb(1);
     // An active segment with a table index, at `i32.const 0`, of function indices.
-    body.byte(2).leb(this.exportTable).byte(0x41).byte(0).byte(0x0b).byte(0).leb(image.exportedFunctions);
+    body
+      .byte(2)
+      .leb(this.exportTable)
+      .byte(Opcode.I32Const)
+      .byte(0)
+      .byte(Opcode.End)
+      .byte(0)
+      .leb(image.exportedFunctions);
     for (let i = 0; i < image.definitions.length; i++) {
       const definition = image.definitions.at(i);
       if (definition.kind == Kind.Function) body.leb(definition.index);
@@ -226,24 +284,30 @@ class Rewriter {
   /** Pads what was saved, so that the offsets in stack traces and source maps are those of the file. */
   keepCodeOffset(): void {
     const code = this.image.sections[SectionId.Code];
-    let saved: i32 = 0;
-    for (let i = 0; i < this.edits.length; i++) {
-      saved += this.edits[i].end - this.edits[i].start - this.edits[i].bytes.size;
+    const saved = this.saved;
+    if (!code || saved <= 0) return;
+    if (saved >= SMALLEST_SECTION) {
+      // A nameless custom section.
+      const width = min(saved - 2, 5);
+      const padding = paddedNumber(new Writer().byte(SectionId.Custom), saved - 1 - width, width);
+      padding.extend(saved - 1 - width);
+      this.edit(code.start, code.start, padding);
+      return;
     }
-    if (!code || saved < 7) return;
-    // A nameless custom section, whose size is spelled in five bytes.
-    const padding = new Writer().byte(SectionId.Custom);
-    for (let shift = 0; shift < 35; shift += 7)
-      padding.byte((((saved - 6) >> shift) & 0x7f) | (shift < 28 ? 0x80 : 0));
-    padding.extend(saved - 6);
-    this.edit(code.start, code.start, padding);
+    const width = <i32>(code.body - code.start) - 1 + saved;
+    if (width <= 5)
+      this.edit(code.start + 1, code.body, paddedNumber(new Writer(), code.end - code.body, width));
   }
 
   /** The linker zeroes the memory and copies the data once, so the module itself must do neither. */
   silenceStart(): void {
     const image = this.image;
     for (let i = 0; i < image.fills.length; i++) {
-      this.edit(image.fills[i], image.fills[i] + 3, new Writer().byte(DROP).byte(DROP).byte(DROP));
+      this.edit(
+        image.fills[i],
+        image.fills[i] + 3,
+        new Writer().byte(Opcode.Drop).byte(Opcode.Drop).byte(Opcode.Drop),
+      );
     }
     if (!image.segments.length) return;
     const body = new Writer().leb(image.segments.length);

@@ -4,6 +4,7 @@
 
 import { Image, SectionId } from "./image";
 import { globalValue } from "./module";
+import { BulkOpcode, Opcode } from "./opcodes";
 import { newWindow, Reader } from "./reader";
 
 const UNKNOWN: i64 = -1;
@@ -59,36 +60,42 @@ class Scan {
 
   step(): bool {
     const code = this.code;
-    const opcode = code.byte();
-    if (opcode == 0x41) this.stack.push(code.signed());
-    else if (opcode == 0x23) this.stack.push(globalValue(this.image, code.leb()));
-    else if (opcode == 0x24) {
+    const opcode = <i32>code.byte();
+    if (opcode == Opcode.I32Const) this.stack.push(code.signed());
+    else if (opcode == Opcode.GlobalGet) this.stack.push(globalValue(this.image, code.leb()));
+    else if (opcode == Opcode.GlobalSet) {
       this.setGlobal = code.leb();
       this.setValue = this.pop();
-    } else if (opcode == 0x6a) {
+    } else if (opcode == Opcode.I32Add) {
       const right = this.pop();
       const left = this.pop();
       this.stack.push(left < 0 || right < 0 ? UNKNOWN : <i64>(<u32>(left + right)));
-    } else if (opcode >= 0x20 && opcode <= 0x22) {
+    } else if (opcode >= Opcode.LocalGet && opcode <= Opcode.LocalTee) {
       const local = code.leb();
       if (local >= <u32>this.locals.length) return false;
-      if (opcode != 0x20) this.locals[local] = this.pop();
-      if (opcode != 0x21) this.stack.push(this.locals[local]);
-    } else if (opcode == 0xfc) return this.bulkMemory();
+      if (opcode != Opcode.LocalGet) this.locals[local] = this.pop();
+      if (opcode != Opcode.LocalSet) this.stack.push(this.locals[local]);
+    } else if (opcode == Opcode.BulkPrefix) return this.bulkMemory();
     else return this.passOver(opcode);
     return true;
   }
 
   /** Control flow and the atomics of the run-once guard: only their length matters. */
-  private passOver(opcode: u32): bool {
+  private passOver(opcode: i32): bool {
     const code = this.code;
     let operands: u32 = 0;
-    if (opcode == 0x10) this.calls.push(code.leb());
-    else if (opcode == 0x02 || opcode == 0x04 || opcode == 0x0c || opcode == 0x0d || opcode == 0x42)
+    if (opcode == Opcode.Call) this.calls.push(code.leb());
+    else if (
+      opcode == Opcode.Block ||
+      opcode == Opcode.If ||
+      opcode == Opcode.Branch ||
+      opcode == Opcode.BranchIf ||
+      opcode == Opcode.I64Const
+    )
       operands = 1;
-    else if (opcode == 0x0e) operands = code.count() + 1;
-    else if (opcode == 0xfe) operands = 3;
-    else if (opcode != 0x05 && opcode != 0x0b && opcode != 0x1a) return false;
+    else if (opcode == Opcode.BranchTable) operands = code.count() + 1;
+    else if (opcode == Opcode.AtomicPrefix) operands = 3;
+    else if (opcode != Opcode.Else && opcode != Opcode.End && opcode != Opcode.Drop) return false;
     for (; operands; operands--) code.signed();
     this.stack.length = 0;
     return true;
@@ -98,19 +105,19 @@ class Scan {
     const image = this.image;
     const code = this.code;
     const position = code.position - 1;
-    const opcode = code.leb();
+    const opcode = <i32>code.leb();
     const operand = code.leb();
-    if (opcode == 9) return true;
+    if (opcode == BulkOpcode.DataDrop) return true;
     const size = this.pop();
     const source = this.pop();
     const address = this.pop();
     if (size < 0 || source != 0 || address < 0) return false;
-    if (opcode == 11 && code.position == position + 3) {
+    if (opcode == BulkOpcode.MemoryFill && code.position == position + 3) {
       image.fills.push(position);
       image.filledEnd = <u32>min<i64>(max<i64>(image.filledEnd, address + size), u32.MAX_VALUE);
       return true;
     }
-    if (opcode != 8 || operand >= <u32>image.segments.length) return false;
+    if (opcode != BulkOpcode.MemoryInit || operand >= <u32>image.segments.length) return false;
     code.leb();
     const segment = image.segments[operand];
     if (!segment.active) segment.address = address;

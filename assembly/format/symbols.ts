@@ -156,6 +156,16 @@ export class Records<T> {
     return this.at(this.length - 1);
   }
 
+  /** It may move the records. The block doubles, so that many small changes take linear time. */
+  resize(length: i32): void {
+    const size = (length + 1) * Records.stride<T>();
+    this.length = length;
+    if (size <= this.block.byteLength) return;
+    const larger = new ArrayBuffer(2 * size);
+    memory.copy(changetype<usize>(larger), changetype<usize>(this.block), this.block.byteLength);
+    this.block = larger;
+  }
+
   private static stride<T>(): i32 {
     return (offsetof<T>() + 3) & ~3;
   }

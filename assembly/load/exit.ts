@@ -18,6 +18,9 @@ import { Task } from "./task";
 /** A guest must not be able to fill the core's memory. */
 const MOST_HANDLERS = 1 << 18;
 
+/** C asks for 32. */
+const MOST_QUICK_HANDLERS = 1024;
+
 let newest: ExitHandler | null = null;
 let count = 0;
 
@@ -39,6 +42,20 @@ export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, d
   makeNewest(handler);
   count++;
   owner.lifetime.exitHandlers.push(handler);
+  return true;
+}
+
+/** Those of an object that is unloaded are dropped, not run. */
+let quickHandlers: ExitHandler[] = [];
+
+export function addQuickExitHandler(caller: SharedObject, slot: u32): bool {
+  const live: ExitHandler[] = [];
+  for (let i = 0; i < quickHandlers.length; i++)
+    if (quickHandlers[i].owner.state != State.Unloaded) live.push(quickHandlers[i]);
+  quickHandlers = live;
+  if (live.length == MOST_QUICK_HANDLERS) return false;
+  const home = objectOfSlot(slot);
+  live.push(new ExitHandler(home && home.hasFile ? home : caller, slot, 0));
   return true;
 }
 
@@ -93,7 +110,22 @@ export class Exit extends Task {
   private last: SharedObject | null = null;
   private flushed: bool = false;
 
+  constructor(
+    thread: Thread,
+    /** `quick_exit` runs its own handlers, and flushes nothing. */
+    private quick: bool,
+  ) {
+    super(thread);
+  }
+
   advance(): Step {
+    while (this.quick && quickHandlers.length) {
+      const handler = quickHandlers.pop();
+      if (handler.owner.state == State.Unloaded) continue;
+      finalisingScript(this.thread).callSlot(handler.slot, 0);
+      return Step.Run;
+    }
+    if (this.quick) return Step.Done;
     const handler = newest;
     if (handler) {
       if (handler.owner != this.last) trace(Trace.Init, "fini", handler.owner.path);

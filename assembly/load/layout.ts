@@ -1,19 +1,23 @@
 // The layout of a new process, which depends on the kind of program that it has.
 
-import { PAGE_SIZE } from "../../abi/protocol";
+import { Code, PAGE_SIZE } from "../../abi/protocol";
+import { adoptsStackPointer } from "../format/adoption";
 import { constantOf } from "../format/classify";
-import { Layout } from "../format/image";
+import { Image, Layout } from "../format/image";
 import { config } from "../model/config";
 import { ownsAllMemory } from "../model/entry-points";
 import { SharedObject } from "../model/object";
 import { Range } from "../model/placement";
 import { processMemory } from "../space/memory";
 import { processTable } from "../space/table";
+import { fail } from "../support/failure";
+import { decimal } from "../support/text";
 import { Thread } from "../threads/thread";
 
 /** Kept for the linker below a heap that takes all memory, with and without a `malloc` to get more from. */
 const SMALL_RESERVE: u32 = 64 << 10;
 const LARGE_RESERVE: u32 = 8 << 20;
+const THREADED_RESERVE_PAGES: u32 = 4096;
 /** Taken from the stack of such a program at a fixed address, which leaves no other gap. */
 const STACK_RESERVE: u32 = 8 << 10;
 
@@ -21,13 +25,27 @@ export function layOutProcess(thread: Thread, program: SharedObject | null): boo
   const limits = program ? program.image.memory : null;
   const wanted = limits ? limits.minimum : 0;
   if (program && program.image.layout == Layout.Fixed) return layOutAround(thread, program, max(wanted, 1));
-  const stackPages = (max(config.stackSize, config.tableLimit) + PAGE_SIZE - 1) / PAGE_SIZE;
+  const asked = max(config.stackSize, program ? program.image.stackSize : 0);
+  const stackPages = (max(asked, config.tableLimit) - 1) / PAGE_SIZE + 1;
   const pages = max(wanted, stackPages + 1);
   if (processMemory.grow(pages) < 0) return false;
   thread.stackLow = 16;
   thread.stackHigh = stackPages * PAGE_SIZE;
   processMemory.allocator.give(thread.stackHigh, (pages - stackPages) * PAGE_SIZE);
   return true;
+}
+
+/** Whether the stack that a fixed-address program was linked with is smaller than the caller has asked for. */
+function wantsMoreStack(image: Image): bool {
+  const pointer = image.firstGlobal;
+  if (!config.stackSizeGiven || image.layout != Layout.Fixed || !pointer || !pointer.mutable) return false;
+  const dataIsBelow = <i64>image.dataStart < pointer.value;
+  return pointer.value - (dataIsBelow ? image.dataStart + image.memorySize : 0) < <i64>config.stackSize;
+}
+
+/** The new stack lies above the program's memory, so an overflow does not trap by itself. */
+export function replacesOwnStack(program: SharedObject): bool {
+  return wantsMoreStack(program.image) && adoptsStackPointer(program.image) && !ownsAllMemory(program);
 }
 
 /** The program has its initial memory and table to itself, and the linker uses what it grows beyond them. */
@@ -37,8 +55,18 @@ function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
   const slots = max(max(table ? table.minimum : 0, image.tableSize), 1);
   if (!processTable.hasRoom(slots) || processMemory.grow(pages) < 0) return false;
   processTable.size = slots;
+  if (replacesOwnStack(program)) return thread.allocateStack();
+  if (wantsMoreStack(image) && !config.threaded) {
+    return fail(
+      Code.Unsupported,
+      "its own stack is smaller than `stackSize` and cannot be replaced: link it with -Wl,-z,stack-size=" +
+        decimal(config.stackSize),
+    );
+  }
   if (!image.stackTop || image.stackTop > processMemory.end) return thread.allocateStack();
   thread.stackLow = constantOf(image, "__stack_low");
+  const dataEnd = constantOf(image, "__data_end");
+  if (!thread.stackLow && dataEnd < image.stackTop) thread.stackLow = dataEnd;
   thread.stackHigh = image.stackTop;
   if (ownsAllMemory(program) && thread.stackHigh > 2 * STACK_RESERVE) {
     thread.stackHigh -= STACK_RESERVE;
@@ -67,4 +95,10 @@ export function useProgramMalloc(program: SharedObject): void {
   processMemory.sealed = true;
   processMemory.mallocObject = program.id;
   processMemory.mallocOrdinal = malloc.value;
+  if (!config.threaded) return;
+  // Guest code must not run while other threads wait for the core, so all is borrowed before there are any.
+  processMemory.release(
+    processMemory.reserve(min(config.memoryPages / 4, THREADED_RESERVE_PAGES) * PAGE_SIZE),
+  );
+  processMemory.mallocObject = 0;
 }

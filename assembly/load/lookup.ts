@@ -11,6 +11,7 @@ import { takeAddress } from "../space/table";
 import { fail } from "../support/failure";
 import { show } from "../support/text";
 import { Binder, bind, isSymbol } from "../symbols/binder";
+import { MAIN, MAIN_WITH_ARGUMENTS } from "../symbols/main";
 import { Resolver } from "../symbols/resolver";
 import { catchUp } from "../threads/catch-up";
 import { supplyFunction } from "../threads/supply";
@@ -79,6 +80,10 @@ export function findSymbol(
   const order =
     value == RTLD_NEXT ? caller.scope.loadOrder + 1 : value == RTLD_SELF ? caller.scope.loadOrder : 0;
   const found = handle ? resolveThrough(resolver, handle, name) : resolveFrom(resolver, caller, name, order);
+  if (!found && text == MAIN && !resolver.waitingFilter) {
+    const other = findSymbol(thread, caller, value, MAIN_WITH_ARGUMENTS, mayLoad);
+    if (other.status != Lookup.Missing) return other;
+  }
   if (found) return thread.isBehind ? new Answer(null, Lookup.Behind) : new Answer(found);
   load = mayLoad ? loadFiltees(thread, resolver) : 0;
   if (load) return new Answer(null, load);
@@ -115,7 +120,9 @@ export function bindCall(thread: Thread, object: SharedObject, index: i32, mayLo
     let load = mayLoad ? loadDeferred(thread, object, reference.text) : 0;
     if (load) return load;
     const binder = new Binder(0);
-    const definition = isSymbol(object, reference) ? binder.resolver.resolve(object, reference) : null;
+    let definition = isSymbol(object, reference) ? binder.resolver.resolve(object, reference) : null;
+    if (!definition && !binder.resolver.waitingFilter && reference.is(MAIN_WITH_ARGUMENTS))
+      definition = binder.resolver.resolve(object, nameOf(MAIN));
     load = !definition && mayLoad ? loadFiltees(thread, binder.resolver) : 0;
     if (load) return load;
     if (!definition) {

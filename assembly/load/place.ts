@@ -4,9 +4,9 @@ import { Code } from "../../abi/protocol";
 import { Layout, TlsKind } from "../format/image";
 import { Kind, Origin } from "../format/symbols";
 import { linkMapSize } from "../inspect/publish";
-import { builtins, EXIT_HOOK } from "../model/builtins";
+import { EXIT_HOOK, hookNamed, QUICK_EXIT_HOOK } from "../model/builtins";
 import { config } from "../model/config";
-import { exitRegistrarOf, ownsAllMemory } from "../model/entry-points";
+import { exitRegistrarOf, ownsAllMemory, quickExitRegistrarOf } from "../model/entry-points";
 import { SharedObject } from "../model/object";
 import { Slot } from "../model/placement";
 import { processMemory } from "../space/memory";
@@ -95,8 +95,8 @@ export function takeAddresses(fresh: SharedObject[], task: i32, taken: Slot[]): 
       if (!target || reference.kind != Kind.Global || reference.origin != Origin.GotFunction) continue;
       if (!takeAddress(target, task, taken)) return false;
     }
-    if (exitRegistrarOf(fresh[i]) && !takeAddress(builtins().linker.image.exported(EXIT_HOOK)!, task, taken))
-      return false;
+    if (exitRegistrarOf(fresh[i]) && !takeAddress(hookNamed(EXIT_HOOK), task, taken)) return false;
+    if (quickExitRegistrarOf(fresh[i]) && !takeAddress(hookNamed(QUICK_EXIT_HOOK), task, taken)) return false;
   }
   return true;
 }

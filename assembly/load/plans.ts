@@ -9,7 +9,7 @@ import { allocate, commit, instantiate, sortForInitialising } from "./passes/lin
 import { attachDeferred, claimDeferred, outlastFilter } from "./passes/on-demand";
 import { adoptParent, issueHandle } from "./passes/open";
 import { fetchAhead } from "./passes/prefetch";
-import { groupProgram, layOut, makeRoomForHeap, publishBuiltins } from "./passes/start-up";
+import { groupProgram, layOut, makeRoomForHeap, prepareCarried, publishBuiltins } from "./passes/start-up";
 
 export const OPEN: StaticArray<Pass> = [
   gather, // Finds and parses the files.
@@ -34,7 +34,7 @@ export const START_UP: StaticArray<Pass> = [
   bindImports, requireBound,
   sortForInitialising, layOut, allocate, makeRoomForHeap, instantiate,
   commit, publishBuiltins,
-  initialise,
+  prepareCarried, initialise,
 ];
 
 // biome-ignore format: a line for each stage

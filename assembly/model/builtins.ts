@@ -9,9 +9,20 @@ import { config } from "./config";
 import { baseList } from "./link-map";
 import { HOST_ORDER, LinkMap, newId, SharedObject, Source, State } from "./object";
 
+export const LIBC = "libc.so";
 export const LIBDL = "libdl.so";
 /** What a libc is asked to call at exit. */
 export const EXIT_HOOK = "__rtld_exit";
+export const QUICK_EXIT_HOOK = "__rtld_quick_exit";
+
+/** They are wasm functions, which no object can import. */
+export function isHook(definition: Definition): bool {
+  return definition.is(EXIT_HOOK) || definition.is(QUICK_EXIT_HOOK);
+}
+
+export function hookNamed(name: string): Definition {
+  return builtins().linker.image.exported(name)!;
+}
 
 export class Builtins {
   host: SharedObject = synthesize(
@@ -63,7 +74,7 @@ function synthesize(
     definition.kind = Kind.Function;
     definition.index = i;
     definition.type = i;
-    definition.hidden = definition.is(EXIT_HOOK) || functions[i].startsWith("*");
+    definition.hidden = (source == Source.Linker && isHook(definition)) || functions[i].startsWith("*");
     image.retained.push(bytes);
     image.types.push(functions[i].substring(0, space));
     image.symbols.add(definition);

@@ -25,6 +25,8 @@ export class Config {
   stackSize: u32 = 0;
   /** The charges of the loaded objects, together. */
   charged: u64 = 0;
+  /** The caller chose it, so it holds for a program that has a stack of its own too. */
+  stackSizeGiven: bool = false;
 
   args: string[] = [];
   environment: string[] = [];

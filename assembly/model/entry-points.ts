@@ -21,6 +21,10 @@ export function exitRegistrarOf(object: SharedObject): Definition | null {
   return !object.isolated ? object.image.entry("__cxa_atexit", "iii>i") : null;
 }
 
+export function quickExitRegistrarOf(object: SharedObject): Definition | null {
+  return !object.isolated ? object.image.entry("at_quick_exit", "i>i") : null;
+}
+
 /** The `fflush` of a copy of libc. Each has buffers of its own. */
 export function flusherOf(object: SharedObject): Definition | null {
   return exitRegistrarOf(object) || (object.isProgram && !object.isolated)

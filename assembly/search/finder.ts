@@ -2,7 +2,7 @@ import { Code, GUEST_KEY, Trace } from "../../abi/protocol";
 import { Image } from "../format/image";
 import { parse } from "../format/parse";
 import { readFile } from "../host";
-import { builtins, LIBDL } from "../model/builtins";
+import { builtins, LIBC, LIBDL } from "../model/builtins";
 import { config } from "../model/config";
 import { addAlias } from "../model/link-map";
 import { LinkMap, newId, objects, SharedObject, State } from "../model/object";
@@ -103,7 +103,10 @@ export class Finder {
     if (!object) object = this.known(key);
     // A file that the engine rejected is known by its path too. Its search says why it cannot be had.
     if (object && !object.failure) return object;
-    return this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
+    object = this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
+    const failure = this.failure;
+    const standIn = failure && failure.code == Code.NotFound ? standInFor(name) : null;
+    return standIn !== null ? this.find(requester, standIn, author, neededBy) : object;
   }
 
   private searchFor(
@@ -232,7 +235,11 @@ export class Finder {
   compiled(id: i32, failure: Failure | null): void {
     this.outstanding--;
     const object = this.found.get(id)!;
-    object.failure = failure;
+    const novelty = object.image.novelty;
+    const mayLack = failure !== null && novelty != "" && failure.code <= Code.Unsupported;
+    object.failure = mayLack
+      ? new Failure(Code.Unsupported, "it uses " + novelty + ", and " + failure!.message)
+      : failure;
     const soname = object.image.soname;
     if (failure && soname !== null && this.byName.get(soname) == object) this.byName.delete(soname);
   }
@@ -246,6 +253,21 @@ function keyOf(name: string, places: Place[]): string {
   for (let i = 0; i < places.length; i++)
     parts.push((places[i].isGuests ? GUEST_KEY : "\n") + places[i].directory);
   return joined(parts, "");
+}
+
+/** The parts of the C library that other systems keep in files of their own, with or without a version. */
+function standInFor(name: string): string | null {
+  const end = name.indexOf(".so");
+  if (
+    end < 0 ||
+    name == LIBC ||
+    !name.startsWith("lib") ||
+    (name.length > end + 3 && !name.startsWith(".", end + 3))
+  )
+    return null;
+  const stem = " " + name.substring(3, end) + " ";
+  if (isPath(name) || !" c m dl pthread rt util xnet crypt resolv ".includes(stem)) return null;
+  return stem == " dl " ? LIBDL : LIBC;
 }
 
 export function tooManyObjects(): Failure {

@@ -132,7 +132,7 @@ export class ProcessMemory {
     if (!this.mallocObject) {
       return fail(
         Code.Limit,
-        "the program's own heap takes the rest of memory: export its malloc, and open libraries after start-up",
+        "the program's own heap takes the rest of memory: export its malloc, open libraries after start-up, and leave `threads` off",
       );
     }
     const chunk = max(size + GRANULE, MALLOC_CHUNK);

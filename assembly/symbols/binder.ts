@@ -1,8 +1,9 @@
 import { Code, Convention, Trace } from "../../abi/protocol";
 import { indexIn, isProvided, namesFor, prefixedExport, prefixOf } from "../format/conventions";
-import { FUNCREF, isMemoryBase, isTableBase } from "../format/module";
+import { isMemoryBase, isTableBase } from "../format/module";
+import { FUNCREF } from "../format/opcodes";
 import { Binding, Definition, Kind, Origin, Reference } from "../format/symbols";
-import { builtins } from "../model/builtins";
+import { builtins, LIBC } from "../model/builtins";
 import { config } from "../model/config";
 import { Walk } from "../model/group";
 import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
@@ -247,6 +248,6 @@ function crossesMemories(object: SharedObject, reference: Reference, definition:
   if (!(object.isolated || owner.isolated) || owner.source == Source.Host) return false;
   const word = " " + reference.text + " ";
   if (owner.source == Source.Linker || POINTER_TAKING.includes(word)) return true;
-  if (owner.isolated || owner.name != "libc.so" || !typeOf(definition).includes("i")) return false;
+  if (owner.isolated || owner.name != LIBC || !typeOf(definition).includes("i")) return false;
   return !POINTER_FREE.includes(word) && !(reference.startsWith("is") && typeOf(definition) == "i>i");
 }

@@ -2,6 +2,7 @@
 
 import { Code } from "../../abi/protocol";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";
+import { LIBC } from "../model/builtins";
 import { config } from "../model/config";
 import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Directory } from "../support/collections";
@@ -36,12 +37,13 @@ export class Problem {
 
   hint(libc: SharedObject | null): string {
     const reference = this.reference;
+    if (this.reason != "") return ": " + this.reason;
     if (reference.origin != Origin.Env && !reference.isGot) return ": supply it in the `imports` option";
     const inLibc = ": libc.so defines this: preload it, or link against it";
     if (libc && libc.image.find(reference)) return inLibc;
     for (let other = this.object.list.first; other; other = other!.next) {
       if (other.state > State.Ready || other.state == State.Linking || !other.image.find(reference)) continue;
-      if (other.name == "libc.so") return inLibc;
+      if (other.name == LIBC) return inLibc;
       return (
         ": " +
         show(other.path) +

@@ -1,9 +1,9 @@
 // Writes the script that brings one thread's table and instances into line with the link maps.
 
 import { Convention } from "../../abi/protocol";
+import { needsDataCopied } from "../format/adoption";
 import { entryFor, namesFor } from "../format/conventions";
 import { DataSegment, TlsKind } from "../format/image";
-import { needsDataCopied } from "../format/rewrite";
 import { Binding } from "../format/symbols";
 import { config } from "../model/config";
 import { initialiserOf } from "../model/entry-points";
@@ -15,12 +15,15 @@ import { Script } from "./script";
 import { writeCall, writeInstantiate, writeSlot } from "./supply";
 import { Instance, Thread } from "./thread";
 
+/** A function that calls nothing may use this much below the stack pointer without moving it. */
+const RED_ZONE: u32 = 128;
+
 /** False if there is no memory for the thread's TLS blocks. */
 export function catchUp(thread: Thread, script: Script): bool {
   reclaim(thread);
   const unseen = thread.unseen.values();
   if (!prepareInstances(thread, unseen)) return false;
-  if (!thread.hasStarted) script.setStack(thread.stackHigh);
+  if (!thread.hasStarted) script.setStack(thread.stackHigh, thread.stackLow + RED_ZONE);
   thread.hasStarted = true;
   if (thread.tableSize < processTable.size) script.growTable(processTable.size);
   thread.tableSize = processTable.size;

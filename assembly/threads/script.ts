@@ -12,8 +12,9 @@ export class Script {
   strings: string[] = [];
   private indices: Directory<Boxed> = new Directory<Boxed>();
 
-  setStack(top: u32): void {
-    this.command(Op.SetStack, top);
+  /** Code that has been given checks traps before it takes the pointer below `limit`. */
+  setStack(top: u32, limit: u32): void {
+    this.command(Op.SetStack, top, limit);
   }
 
   growTable(size: u32): void {

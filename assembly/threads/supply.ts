@@ -1,9 +1,6 @@
 // Turns an object's bindings into what one thread must pass to the engine as its imports.
 
 import { Convention } from "../../abi/protocol";
-import { indexIn } from "../format/conventions";
-import { Image } from "../format/image";
-import { isMemoryBase, isTableBase } from "../format/module";
 import {
   adoptsMemory,
   adoptsStackPointer,
@@ -11,9 +8,12 @@ import {
   adoptsTags,
   importCount,
   staysMutable,
-} from "../format/rewrite";
+} from "../format/adoption";
+import { indexIn } from "../format/conventions";
+import { Image } from "../format/image";
+import { isMemoryBase, isTableBase } from "../format/module";
 import { Binding, Definition, Kind, Reference } from "../format/symbols";
-import { EXIT_HOOK } from "../model/builtins";
+import { isHook } from "../model/builtins";
 import { config } from "../model/config";
 import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
 import { processMemory } from "../space/memory";
@@ -42,7 +42,7 @@ export function writeCall(script: Script, definition: Definition | null, argumen
 }
 
 export function writeSlot(script: Script, index: u32, definition: Definition): void {
-  const isWasm = ownerOf(definition).hasFile || (definition.is(EXIT_HOOK) && definition.hidden);
+  const isWasm = ownerOf(definition).hasFile || (isHook(definition) && definition.hidden);
   script.setSlot(index, isWasm ? "" : callTypeOf(definition));
   supplyFunction(script, definition, null);
 }

@@ -1,5 +1,5 @@
 import { Image, Layout } from "../format/image";
-import { I32 } from "../format/module";
+import { I32 } from "../format/opcodes";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";
 import { builtins } from "../model/builtins";
 import { baseList } from "../model/link-map";

@@ -10,6 +10,7 @@ import { ownerOf, SharedObject } from "../model/object";
 import { fail } from "../support/failure";
 import { Json, jsonArray } from "../support/text";
 import { Binder } from "../symbols/binder";
+import { missingMain } from "../symbols/main";
 import { Problem, spellDefinition, spellReference } from "../symbols/problems";
 import { findings, newDryLoad, Outcome, Role } from "./dry-load";
 
@@ -92,6 +93,8 @@ export class Survey {
       fail(failure.code, failure.message);
       return null;
     }
+    const problem = this.fileIsProgram ? missingMain(this.tree.reached[0]) : null;
+    if (problem) findings.problems.add(problem);
     const objects: string[] = [];
     for (let i = 0; i < this.tree.reached.length; i++) {
       this.bindDeferredCalls(this.tree.reached[i]);

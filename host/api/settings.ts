@@ -34,6 +34,7 @@ export interface Settings {
   integrity: Record<string, string>;
   limits: Required<Limits>;
   stackSize: number;
+  stackSizeGiven: boolean;
   threads: boolean;
   /** The process may be saved, and made again from that. */
   restorable?: boolean;
@@ -115,6 +116,7 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
   const memory = limit(limits.memory, "limits.memory", 2 ** 31, MOST_MEMORY);
   // The stack has a byte for each slot of the table, and neither default may use up a small memory.
   const stackSize = limit(options.stackSize, "stackSize", Math.min(2 ** 20, memory / 4), 2 ** 30);
+  expect(!((options.stackSize ?? 0) > stackSize + 1), "stackSize", "1 GiB at most");
   return {
     program,
     libraryPath: list(options.libraryPath, "libraryPath", locate),
@@ -138,6 +140,7 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
       output: limit(limits.output, "limits.output", Infinity, Infinity),
     },
     stackSize: Math.ceil(Math.max(stackSize, 1) / PAGE_SIZE) * PAGE_SIZE,
+    stackSizeGiven: options.stackSize !== undefined,
     threads: Boolean(options.threads),
   };
 }

@@ -1,4 +1,4 @@
-import { Argument, Option } from "commander";
+import { Argument, InvalidArgumentError, Option } from "commander";
 import { locate } from "../platform/node/paths.js";
 
 /** A path or a file: URL. */
@@ -15,4 +15,11 @@ export function repeatable(flags: string, description: string): Option {
 
 export function libraryPathOption(): Option {
   return repeatable("-L, --library-path <dir>", "search this directory for libraries");
+}
+
+export function parseSize(text: string): number {
+  const [, number, unit] = /^\s*(\d+|0x[\da-f]+)\s*(?:([kmg])i?)?b?\s*$/i.exec(text) ?? [];
+  const size = Number(number) * 1024 ** (unit ? "kmg".indexOf(unit.toLowerCase()) + 1 : 0);
+  if (!(size > 0)) throw new InvalidArgumentError("Give a number of bytes, such as 8388608 or 8M.");
+  return size;
 }

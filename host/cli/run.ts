@@ -1,4 +1,4 @@
-import { realpathSync, statSync } from "node:fs";
+import { existsSync, realpathSync, statSync } from "node:fs";
 import { parse } from "node:path";
 import type { Command } from "commander";
 import type { LinkerOptions, WasiProvider } from "../api/options.js";
@@ -6,9 +6,10 @@ import { MOUNTS } from "../api/settings.js";
 import { CxxError, DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
 import { createLinker, type Linker, RTLD_DEFAULT } from "../node.js";
 import { badArgument } from "../support/checks.js";
-import { clangPath } from "../toolchain/files.js";
+import { clangPath, readInput } from "../toolchain/files.js";
 import { FILES_ONLY } from "../wasi/provider.js";
-import { libraryPathOption, repeatable } from "./options.js";
+import { libraryPathOption, parseSize, repeatable } from "./options.js";
+import { warnOfStubDlopen } from "./stub-dlopen.js";
 import { describeFrames, MOST_FRAMES } from "./trap.js";
 import { wantsThreads } from "./wants-threads.js";
 
@@ -21,6 +22,7 @@ interface RunOptions {
   bindNow?: boolean;
   threads?: boolean;
   debug?: string;
+  stackSize?: number;
 }
 
 const CANNOT_LOAD = 127;
@@ -43,6 +45,7 @@ export function addRun(program: Command): void {
     .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
     .option("--bind-now", "bind every call before the program starts")
     .option("--threads", "allow threads, even if the program was not built with -pthread")
+    .option("--stack-size <bytes>", "the stack of each thread; K, M or G may follow the number", parseSize)
     .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all")
     .passThroughOptions()
     .action(async (path: string, args: string[], options: RunOptions) => {
@@ -56,6 +59,7 @@ async function run(program: string, args: string[], options: RunOptions): Promis
   let linker: Linker | undefined;
   try {
     linker = await createLinker(await linkerOptions(program, args, options));
+    if (existsSync(program)) warnOfStubDlopen("run", program, readInput(program));
     if (options.inherit) enterCurrentDirectory(linker);
     return await linker.run();
   } catch (error) {
@@ -79,7 +83,7 @@ function enterCurrentDirectory(linker: Linker): void {
 }
 
 async function linkerOptions(program: string, args: string[], options: RunOptions): Promise<LinkerOptions> {
-  const { libraryPath, preload, bindNow, debug } = options;
+  const { libraryPath, preload, bindNow, debug, stackSize } = options;
   const threads = options.threads ?? wantsThreads(program);
   const variables = options.env.map((entry) => {
     const equals = entry.indexOf("=");
@@ -103,6 +107,7 @@ async function linkerOptions(program: string, args: string[], options: RunOption
     preload,
     bindNow,
     threads,
+    stackSize,
     wasi,
     limits: { threads: MOST_THREADS },
   };

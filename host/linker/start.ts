@@ -39,6 +39,7 @@ export async function createProcess(
   thread.core.exports._start();
   const team = threads ? await threads.enableThreads(thread) : null;
   await completeFiles(thread);
+  await guardStacks(thread);
   configure(thread);
   thread.provided().register();
   return { thread, team };
@@ -68,6 +69,12 @@ export async function completeFiles({ settings, services, files, platform }: Thr
   files.verify = createVerifier(integrity, platform);
 }
 
+/** Only a stack that does not end at address 0 needs checks: a thread's, or one that replaces a program's own. */
+export async function guardStacks({ settings, modules }: Thread): Promise<void> {
+  if (!settings.threads && !(settings.stackSizeGiven && settings.program)) return;
+  modules.guard = (await part("`stackSize`", import("../runtime/stack-guard.js"))).guardStack;
+}
+
 async function privateCore(options: Grants, platform: Platform) {
   return {
     coreModule: options.core ?? compileCore(await platform.coreBytes()),
@@ -75,7 +82,7 @@ async function privateCore(options: Grants, platform: Platform) {
   };
 }
 
-function compileCore(bytes: Uint8Array<ArrayBuffer>): WebAssembly.Module {
+export function compileCore(bytes: Uint8Array<ArrayBuffer>): WebAssembly.Module {
   try {
     return new WebAssembly.Module(bytes);
   } catch (error) {
@@ -121,6 +128,7 @@ function configure({ core, settings, services, platform }: Thread): void {
       objects,
       threads,
       settings.stackSize,
+      settings.stackSizeGiven,
     );
     for (const [setting, texts] of lists)
       for (const text of texts) exports.addSetting(setting, core.string(text));

@@ -1,5 +1,6 @@
 // Finishes with a C++ exception that nothing has caught. guest/cxx/escape.cpp is the other half.
 
+import { Convention } from "../../abi/protocol.js";
 import { CxxError } from "../errors.js";
 import type { ProviderFactory } from "./provider.js";
 
@@ -9,6 +10,10 @@ const [TAKE, RELEASE, MARK] = [12, 16, 20];
 const OURS = 0x646c7472;
 
 export const cxx: ProviderFactory = ({ space, calls, instances }) => ({
+  // `std::ios_base::Init`, which makes the standard streams, in each of libc++'s two name spaces.
+  conventions: {
+    [Convention.EarlyInitialiser]: ["_ZNSt3__28ios_base4InitC1Ev", "_ZNSt3__18ios_base4InitC1Ev"],
+  },
   explain(error) {
     if (!(error instanceof WebAssembly.Exception)) return;
     const tag = instances.tag("__cpp_exception", "i>");

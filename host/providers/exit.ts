@@ -11,6 +11,9 @@ export function exitHandlers({ id, core }: Thread): Provider {
     reserved: {
       "i>i atexit": atExit,
       "iii>i __cxa_atexit": atExit,
+      "i>i at_quick_exit": (caller, slot) =>
+        core.enter((exports) => exports.atQuickExit(caller.id, slot)) - 1,
+      "> __rtld_quick_exit": { wasm: core.exports.quickExitHook },
       "i> __rtld_exit": { wasm: core.exports.exitHook },
     },
     fallbacks: {

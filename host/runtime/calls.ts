@@ -40,6 +40,7 @@ export interface Fiber {
 /** The crossings between JavaScript and guest code on one thread, and the stack pointer across them. */
 export class Calls {
   readonly stackPointer = new WebAssembly.Global({ value: "i32", mutable: true }, 0);
+  stackLimit = 0;
   /** How many calls from guest code into JavaScript are under way. */
   callouts = 0;
   /** The top of the stack, which guest code never has: getting memory there costs no call. */
@@ -57,7 +58,8 @@ export class Calls {
 
   constructor(private readonly parts: Parts) {}
 
-  setStack(top: number): void {
+  setStack(top: number, limit: number): void {
+    this.stackLimit = limit;
     const size = this.parts.core.enter((exports) => exports.stackSize());
     this.#top = top - (Math.min(MOST_SCRATCH, size / 32, top / 32) & ~15);
     this.#idle = this.#top;
@@ -71,8 +73,20 @@ export class Calls {
 
   /** After an exception has left a call that was made with no checks. Gives what to throw. */
   recover(error: unknown): unknown {
+    this.#noteOverflow(error);
     this.unwind();
     return this.explain(error);
+  }
+
+  /** An overflow leaves the pointer below zero. The engine's own words for the trap do not say so. */
+  #noteOverflow(error: unknown): void {
+    const hint = ": the stack overflowed: raise `stackSize` (--stack-size)";
+    if (
+      error instanceof WebAssembly.RuntimeError &&
+      this.stackPointer.value < 0 &&
+      !error.message.endsWith(hint)
+    )
+      error.message += hint;
   }
 
   call(target: WasmFunction, args: unknown[]): unknown {
@@ -95,6 +109,9 @@ export class Calls {
     try {
       if (status.fatal) throw status.fatal;
       return target(...args);
+    } catch (error) {
+      this.#noteOverflow(error);
+      throw error;
     } finally {
       stackPointer.value = saved;
       this.#fiber = fiber;
@@ -142,9 +159,8 @@ export class Calls {
 
   /** Whether this thread may still have to return to the code of the module with this name. */
   isOnStack(name: string): boolean {
-    const stacks = [...this.fibers].map((fiber) => fiber.frames);
-    if (this.callouts > 0) stacks.push(captureStack());
-    return stacks.some((stack) => mayHaveFrameOf(stack, name));
+    const suspended = [...this.fibers].map((fiber) => fiber.frames).filter(Boolean);
+    return mayHaveFrameOf(name, this.callouts > 0, suspended);
   }
 
   /** Wraps a function that guest code is to import. */

@@ -19,7 +19,7 @@ interface Parts {
   calls: Calls;
   modules: Modules;
   tracer: Tracer;
-  runExitHandlers(): void;
+  runExitHandlers(quick: boolean): void;
 }
 
 /** What assembly/host.ts declares. */
@@ -54,7 +54,7 @@ export function coreImports(parts: Parts): CoreImports {
     isBusy: (thread) => status.peers.isBusy(thread),
     isOnStack: (name) => calls.isOnStack(core.text(name)),
 
-    exit: calls.callout(parts.runExitHandlers),
+    exit: calls.callout((quick) => parts.runExitHandlers(quick !== 0)),
     trace(print, type, object, message) {
       const event = { type: core.text(type), object: core.text(object), message: core.text(message) };
       tracer.add(event as TraceEvent, print !== 0);

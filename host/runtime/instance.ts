@@ -16,6 +16,8 @@ export class Instance {
   stubs: { fill(index: number, target: WasmFunction, isWasm: boolean): void } | null = null;
   /** The mutable globals among its imports, by import index. */
   readonly variables = new Map<number, WebAssembly.Global>();
+  /** The lowest that its code may take the stack pointer, if it has been given checks. */
+  stackLimit: WebAssembly.Global | undefined;
   tlsBase: WebAssembly.Global | null = null;
   /** Where it has put the TLS block that it allocated itself. */
   tlsBlock = 0;

@@ -55,7 +55,8 @@ export function* instantiate(
     const names = WebAssembly.Module.exports(module).filter(({ kind }) => kind === "function");
     instance.functions = { get: (ordinal) => exports[names[ordinal].name] };
   } else {
-    instance.functions = exports.t as WebAssembly.Table;
+    instance.functions = (exports.t as WebAssembly.Table) ?? { get: (ordinal) => exports[ordinal] };
+    instance.stackLimit = exports.s as WebAssembly.Global;
     instance.tlsBase = exports.tls as WebAssembly.Global;
   }
 }

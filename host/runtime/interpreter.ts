@@ -58,7 +58,7 @@ export class Interpreter {
       (variable as WebAssembly.Global).value = value;
     };
     this.#commands = {
-      [Op.SetStack]: (_, top) => calls.setStack(top),
+      [Op.SetStack]: (_, top, limit) => calls.setStack(top, limit),
       [Op.GrowTable](_, size) {
         if (size > table.length) table.grow(size - table.length);
       },
@@ -112,7 +112,7 @@ export class Interpreter {
     slots: number,
     imports: number,
   ): Steps<void> {
-    const { space, instances, supplier, stubsFor } = this.parts;
+    const { space, instances, calls, supplier, stubsFor } = this.parts;
     try {
       const loadable = run.loadables?.get(instance.id) ?? this.#compileShared(instance);
       // The engine checks the object's segments against the size that this thread last saw.
@@ -121,6 +121,7 @@ export class Interpreter {
       instances.byId.set(instance.id, instance);
       const values = readImports(supplier, run.script, instance, imports, () => stubsFor(instance));
       yield* instantiate(instance, loadable, values, run.canWait, (work) => this.#callMidway(work, []));
+      if (instance.stackLimit) instance.stackLimit.value = calls.stackLimit;
       instances.lender?.filled(instance.id, firstSlot, slots);
     } catch (error) {
       throw asLoadFailure(error, instance);

@@ -7,7 +7,7 @@ type Bytes = Uint8Array<ArrayBuffer>;
 
 export interface Compiled {
   path: string;
-  /** As it was compiled, which is after the core's edits. */
+  /** The file with the core's edits made. */
   bytes: Bytes;
   module: WebAssembly.Module;
 }
@@ -30,6 +30,8 @@ export class Modules {
   /** The file that the core is reading. */
   file: Uint8Array = new Uint8Array();
   onCompile: ((compiled: Compiled) => void) | null = null;
+  /** Adds the stack checks to a module that the core has marked as needing them. */
+  guard: ((bytes: Bytes) => Bytes) | null = null;
   /** The least recently used comes first. */
   readonly cache = new Map<string, Compiled>();
   #size = 0;
@@ -68,9 +70,12 @@ export class Modules {
     if (known && equal(known.bytes, bytes)) return this.add(known);
     const inParallel = canWait && bytes.length >= WORTH_A_THREAD;
     const module = attempt(
-      () => (inParallel ? this.#compileOnce(path, bytes) : new WebAssembly.Module(bytes)),
+      () => {
+        const final = this.guard?.(bytes) ?? bytes;
+        return inParallel ? this.#compileOnce(path, final) : new WebAssembly.Module(final);
+      },
       (error) => {
-        throw refusal(error);
+        throw error instanceof DlError ? error : refusal(error);
       },
     );
     return then(module, (result) => {

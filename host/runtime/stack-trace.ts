@@ -6,6 +6,9 @@ const MOST_FRAMES = 128;
 /** Stands for frames that could not be seen. */
 const ANY_FRAME = "*";
 
+/** The name that scripts/core-transform.js gives core.wasm. */
+const CORE_NAME = "rtld-core";
+
 export function captureStack(): string {
   const { stackTraceLimit, prepareStackTrace } = Error;
   const adjust = (limit: unknown, prepare: unknown) =>
@@ -16,7 +19,16 @@ export function captureStack(): string {
   return adjusted && stack.split("\n").length < MOST_FRAMES ? stack : ANY_FRAME;
 }
 
-/** Errs towards yes, which only puts off the reuse of some memory. An empty name is that of any module. */
-export function mayHaveFrameOf(stack: string, name: string): boolean {
-  return stack === ANY_FRAME || (stack !== "" && stack.includes(name));
+/**
+ * Whether the running or suspended guest code may have a frame of a module. An empty name is that of any. It
+ * errs towards yes, which only puts off the reuse of some memory. The core is the caller, so an engine that
+ * names modules in its traces shows the core's name; from one that does not, as JavaScriptCore, nothing is learnt.
+ */
+export function mayHaveFrameOf(name: string, isRunning: boolean, suspended: string[]): boolean {
+  if (!isRunning && suspended.length === 0) return false;
+  const current = captureStack();
+  if (!current.includes(CORE_NAME)) return true;
+  return [...suspended, ...(isRunning ? [current] : [])].some(
+    (stack) => stack === ANY_FRAME || stack.includes(name),
+  );
 }

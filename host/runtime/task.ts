@@ -55,8 +55,8 @@ export class Tasks {
     return new Task(this.parts, task, { ...options, canYield }).run();
   }
 
-  runExitHandlers(): void {
-    finish(this.perform((core) => core.beginExit(this.parts.id), { canWait: false }));
+  runExitHandlers(quick = false): void {
+    finish(this.perform((core) => core.beginExit(this.parts.id, quick), { canWait: false }));
   }
 }
 

@@ -91,7 +91,7 @@ export function createThread(
   const lookups = new Lookups({ id, core, status, interpreter, follower, tasks });
   core.instantiate(
     process.coreModule,
-    coreImports({ ...shared, runExitHandlers: () => tasks.runExitHandlers() }),
+    coreImports({ ...shared, runExitHandlers: (quick) => tasks.runExitHandlers(quick) }),
   );
   const rest = { process, settings, services, glue, supplier, follower, tasks, lookups };
   const thread: Thread = { ...shared, ...rest, provided: () => provided };

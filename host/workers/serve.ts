@@ -1,7 +1,7 @@
 // What runs on a worker, which becomes either another thread of a process or a sandbox.
 
 import type { ObjectFile } from "../api/options.js";
-import { completeFiles, createProcess } from "../linker/start.js";
+import { completeFiles, createProcess, guardStacks } from "../linker/start.js";
 import { Channel, type Methods } from "../messages/channel.js";
 import type { Port } from "../messages/port.js";
 import { toWire } from "../messages/wire.js";
@@ -95,6 +95,7 @@ async function becomeThread(
   };
   thread.status.peers = new SharingPeers(thread, control, leader, start.runsMain === true);
   await completeFiles(thread);
+  await guardStacks(thread);
   for (const compiled of start.modules) thread.modules.add(compiled);
   Object.assign(channel.methods, linkerMethods({ thread, team: null }, channel), {
     module: (compiled: Compiled) => thread.modules.add(compiled),

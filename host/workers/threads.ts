@@ -2,7 +2,7 @@
 
 import { Setting } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
-import { CORE_PAGES } from "../linker/start.js";
+import { CORE_PAGES, compileCore } from "../linker/start.js";
 import type { Platform } from "../platform/platform.js";
 import { leb } from "../runtime/assemble.js";
 import type { Process, Thread } from "../runtime/thread.js";
@@ -27,9 +27,9 @@ export async function sharedCore(
   if (platform.sharingProblem) throw new DlError("UNSUPPORTED", platform.sharingProblem);
   const bytes = await platform.coreBytes();
   return {
-    coreModule: new WebAssembly.Module(withSharedMemory(bytes, [])),
+    coreModule: compileCore(withSharedMemory(bytes, [])),
     // A later instance must not put the core's static data back as it was at the start.
-    workerModule: new WebAssembly.Module(withSharedMemory(bytes, DATA_SECTIONS)),
+    workerModule: compileCore(withSharedMemory(bytes, DATA_SECTIONS)),
     coreMemory: new WebAssembly.Memory({ initial: CORE_PAGES, maximum: MOST_CORE_PAGES, shared: true }),
   };
 }

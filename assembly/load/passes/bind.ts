@@ -2,6 +2,7 @@
 
 import { RTLD_GLOBAL, RTLD_NOW } from "../../../abi/constants";
 import { Code, Trace } from "../../../abi/protocol";
+import { LIBC } from "../../model/builtins";
 import { config } from "../../model/config";
 import { closureOf } from "../../model/group";
 import { requestGlobal } from "../../model/link-map";
@@ -50,9 +51,7 @@ export function requireBound(load: Load): Then {
 
 /** The commonest undefined symbols are libc's, so the default libc is read to say so. It may take a fetch. */
 export function libcForHints(load: Load): SharedObject | null {
-  return load.binder.problems.has(Code.Unresolved)
-    ? load.finder.peek(config.defaultDirectory, "libc.so")
-    : null;
+  return load.binder.problems.has(Code.Unresolved) ? load.finder.peek(config.defaultDirectory, LIBC) : null;
 }
 
 /** RTLD_NOW changes the bindings of objects that were loaded before only once nothing can fail. */

@@ -1,6 +1,6 @@
 import { Code, Trace } from "../../../abi/protocol";
-import { builtins, EXIT_HOOK } from "../../model/builtins";
-import { exitRegistrarOf, initialiserOf } from "../../model/entry-points";
+import { EXIT_HOOK, hookNamed, QUICK_EXIT_HOOK } from "../../model/builtins";
+import { exitRegistrarOf, initialiserOf, quickExitRegistrarOf } from "../../model/entry-points";
 import { SharedObject, State } from "../../model/object";
 import { trace } from "../../model/trace";
 import { currentAddress } from "../../space/table";
@@ -68,7 +68,8 @@ function construct(load: Load, object: SharedObject): Then {
   // Should the constructor fail, whatever it has registered is finalised first.
   lifetime.initOrder = u32.MAX_VALUE;
   trace(Trace.Init, "init", object.path);
-  writeCall(script, exitRegistrarOf(object), currentAddress(builtins().linker.image.exported(EXIT_HOOK)!));
+  writeCall(script, exitRegistrarOf(object), currentAddress(hookNamed(EXIT_HOOK)));
+  writeCall(script, quickExitRegistrarOf(object), currentAddress(hookNamed(QUICK_EXIT_HOOK)));
   const initialiser = initialiserOf(object);
   if (initialiser) script.construct(object.id, initialiser.value);
   return Then.RunAndAgain;

@@ -1,7 +1,10 @@
 // The passes that only start-up has.
 
+import { Convention } from "../../../abi/protocol";
+import { entryFor } from "../../format/conventions";
 import { publish } from "../../inspect/publish";
 import { builtins } from "../../model/builtins";
+import { writeCall } from "../../threads/supply";
 import { layOutProcess, sealHeap, useProgramMalloc } from "../layout";
 import { Load, Then } from "../load";
 import { placeLinkMap } from "../place";
@@ -25,6 +28,16 @@ export function layOut(load: Load): Then {
 export function makeRoomForHeap(load: Load): Then {
   const program = load.finder.program;
   return !program || sealHeap(program) ? Then.Next : load.giveUp();
+}
+
+/** A program's constructors run last, but its dependencies' may already use a library that it carries. */
+export function prepareCarried(load: Load): Then {
+  const program = load.finder.program;
+  const entry =
+    program && load.order.length > 1 ? entryFor(program.image, Convention.EarlyInitialiser, "i>i") : null;
+  if (!entry) return Then.Next;
+  writeCall(load.thread.newScript(), entry);
+  return Then.RunAndNext;
 }
 
 export function publishBuiltins(load: Load): Then {

@@ -28,6 +28,7 @@ const FIXED_ADDRESS = [
     "environ",
     "exit",
     "__cxa_atexit",
+    "at_quick_exit",
     "fflush",
     "malloc",
     "free",
@@ -63,6 +64,8 @@ export function linkerFlags(request: Request, reactor: boolean, inputs: LinkInpu
   ]);
   const flags = ["--experimental-pic", ...LTO_FLAGS, ...[...runpath].map((path) => `-rpath=${path}`)];
   if (!request.shared) flags.push(...(request.standalone ? FIXED_ADDRESS : PIE));
+  // Its plugins run on its stack, and get as much as under any other program.
+  if (request.standalone && request.cxx) flags.push("-z", `stack-size=${2 ** 20}`);
   // Without a start file there is no `_initialize`, and an Emscripten program is entered at `main`.
   const startFile = request.libc && !request.has("-nostartfiles");
   if (!startFile && (request.shared || reactor || request.emscripten))

@@ -16,14 +16,17 @@ export async function finishOutput(
   const bytes = withNeeded(linked, (files) => neededNames(files, unusedOf(optional, linked), inputs));
   const { soname, filter, auxiliary } = request;
   const { deferred, libraries } = inputs;
-  if (soname === undefined && deferred.length + filter.length + auxiliary.length === 0) return bytes;
+  // LLD gives a stack only to a fixed-address program, and a library has none to give.
+  const stackSize = request.shared || request.standalone ? undefined : request.stackSize;
+  if (soname === undefined && !stackSize && deferred.length + filter.length + auxiliary.length === 0)
+    return bytes;
   const [{ editObject }, { Tools }] = await Promise.all([
     import("../edit/edit-object.js"),
     import("../tools/tools.js"),
   ]);
   return editObject(
     bytes,
-    { soname, filter, auxiliary, deferred },
+    { soname, filter, auxiliary, deferred, stackSize },
     {
       tools: await Tools.load(),
       label: request.output ?? "a.out",

@@ -169,8 +169,11 @@ export class LinkerOptions {
     else if (keyword === "nodeferred") this.#state.deferred = false;
     else if (["defs", "nodefs", "undefs"].includes(keyword)) request.allowUndefined = keyword !== "defs";
     else if (keyword === "muldefs") this.#pass("--allow-multiple-definition");
-    else if (keyword.startsWith("stack-size=")) this.#pass("-z", keyword);
-    else if (!IGNORED_KEYWORDS.test(keyword))
+    else if (keyword.startsWith("stack-size=")) {
+      // LLD refuses what is not a number.
+      request.stackSize = Number(keyword.slice("stack-size=".length));
+      this.#pass("-z", keyword);
+    } else if (!IGNORED_KEYWORDS.test(keyword))
       throw new DlError("UNSUPPORTED", `-z ${keyword} is not supported`);
   }
 

@@ -62,6 +62,7 @@ export class Request {
   readonly filter: string[] = [];
   readonly auxiliary: string[] = [];
   soname?: string;
+  stackSize?: number;
   readonly versionScripts: string[] = [];
   /** Whether a version script may name what is not defined. */
   undefinedVersion = true;

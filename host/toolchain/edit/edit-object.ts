@@ -13,6 +13,7 @@ export interface Edits {
   filter?: string[];
   auxiliary?: string[];
   soname?: string;
+  stackSize?: number;
   /** Each is also made a dependency, if it is not one yet. */
   deferred?: string[];
 }
@@ -53,6 +54,7 @@ export function editObject(bytes: Uint8Array, edits: Edits, context: EditContext
     dynamic.extend(DynamicRecord.Runpath, runpath);
   }
   if (edits.soname !== undefined) dynamic.set(DynamicRecord.Soname, text(edits.soname));
+  if (edits.stackSize) dynamic.set(DynamicRecord.StackSize, leb(Math.min(edits.stackSize, 2 ** 32 - 1)));
   dynamic.extend(DynamicRecord.Filter, missingFrom(object.filter, edits.filter));
   dynamic.extend(DynamicRecord.Auxiliary, missingFrom(object.auxiliary, edits.auxiliary));
   for (const name of new Set(edits.deferred)) {

@@ -1,0 +1,230 @@
+// Only the first thread's stack can end at address 0, where an overflow traps by itself. For the others, each
+// instruction that makes room on the stack becomes a call of a function that checks first. The core marks a
+// module that needs this by exporting its stack pointer as "s"; afterwards "s" is the limit, for the host to set.
+
+import { DlError, messageOf } from "../errors.js";
+import { concatenate } from "../support/bytes.js";
+import { Decoder } from "../support/instructions.js";
+import { leb } from "./assemble.js";
+import { findSites, type Site, SiteKind } from "./stack-sites.js";
+
+type Bytes = Uint8Array<ArrayBuffer>;
+
+enum Id {
+  Custom,
+  Type,
+  Import,
+  Function,
+  Global = 6,
+  Export,
+  Code = 10,
+}
+
+interface Section {
+  id: number;
+  /** With its id and its size, which may be padded. */
+  whole: Uint8Array;
+  body: Uint8Array;
+}
+
+const [CALL, NOP, I32] = [0x10, 0x01, 0x7f];
+const [KIND_FUNCTION, KIND_TABLE, KIND_MEMORY, KIND_GLOBAL] = [0, 1, 2, 3];
+/** "s", as a name in the export section. The core puts it last. */
+const MARK = [1, 0x73, KIND_GLOBAL];
+
+export function guardStack(module: Bytes): Bytes {
+  try {
+    return guard(module);
+  } catch (cause) {
+    // The engine says better what is wrong with a module that is not valid.
+    if (!WebAssembly.validate(module)) return module;
+    throw new DlError("UNSUPPORTED", `its stack cannot be guarded: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function guard(module: Bytes): Bytes {
+  const sections = sectionsOf(module);
+  const find = (id: Id) => sections.find((section) => section.id === id);
+  const [exports, code] = [find(Id.Export), find(Id.Code)];
+  const mark = exports && markIn(exports.body);
+  if (!exports || !code || !mark) return module;
+
+  const countOf = (id: Id) => new Decoder(find(id)?.body ?? Uint8Array.of(0)).unsigned();
+  const imported = countImports(find(Id.Import) as Section);
+  const [type, limit] = [countOf(Id.Type), imported[KIND_GLOBAL] + countOf(Id.Global)];
+  const first = imported[KIND_FUNCTION] + countOf(Id.Function);
+  if (!find(Id.Global))
+    sections.splice(sections.indexOf(exports), 0, sectionOf(Id.Global, [Uint8Array.of(0)]));
+
+  const extend = (id: Id, entries: number[][]) => {
+    const section = find(id) as Section;
+    const decoder = new Decoder(section.body);
+    const count = Uint8Array.from(leb(decoder.unsigned() + entries.length));
+    Object.assign(
+      section,
+      sectionOf(id, [count, section.body.subarray(decoder.at), Uint8Array.from(entries.flat())]),
+    );
+  };
+  const startOfCode = () => {
+    const count = new Decoder(code.body);
+    count.unsigned();
+    const before = sections
+      .slice(0, sections.indexOf(code) + 1)
+      .reduce((sum, { whole }) => sum + whole.length, 0);
+    return before - code.body.length + count.at;
+  };
+  const start = startOfCode();
+  code.body = guardBodies(code.body, mark.global, first);
+  extend(Id.Type, [
+    [0x60, 1, I32, 0],
+    [0x60, 2, I32, I32, 1, I32],
+  ]);
+  extend(Id.Function, [leb(type), leb(type + 1)]);
+  extend(Id.Global, [[I32, 1, 0x41, 0, 0x0b]]);
+  Object.assign(
+    exports,
+    sectionOf(Id.Export, [exports.body.subarray(0, mark.at), Uint8Array.from(leb(limit))]),
+  );
+  extend(Id.Code, checkers(mark.global, limit));
+  shrinkPadding(sections[sections.indexOf(code) - 1], startOfCode() - start);
+  return concatenate([module.subarray(0, 8), ...sections.map(({ whole }) => whole)]);
+}
+
+/** The bodies of `setChecked(pointer)` and `subtractChecked(pointer, size)`, with their sizes. */
+function checkers(stackPointer: number, limit: number): number[][] {
+  const [get, set] = [0x23, 0x24].map((opcode) => [opcode, ...leb(stackPointer)]);
+  const [local, subtract] = [[0x20, 0], 0x6b];
+  const needed = [...get, ...local, subtract];
+  // A guest that has moved to a stack of its own has room that is huge or lies beyond this one, so it passes.
+  // biome-ignore format: a line for each step
+  const check = [
+    ...needed, ...get, 0x23, ...leb(limit), subtract, 0x4b, 0x04, 0x40, // if (needed >u room)
+    ...needed, 0x41, 0, 0x4a, 0x04, 0x40, // if (needed >s 0)
+    0x41, 0x70, ...set, 0x00, // Leave the pointer at -16, which tells the host why, and trap.
+    0x0b, 0x0b,
+  ];
+  const bodies = [
+    [0, ...check, ...local, ...set, 0x0b],
+    [0, ...local, 0x20, 1, subtract, 0x21, 0, ...check, ...local, 0x0b],
+  ];
+  return bodies.map((body) => [...leb(body.length), ...body]);
+}
+
+/** Functions keep their sizes wherever their numbers are padded, as LLD leaves them, so debug data holds. */
+function guardBodies(section: Uint8Array, stackPointer: number, setChecked: number): Uint8Array {
+  const decoder = new Decoder(section);
+  const copy = section.slice();
+  const parts: Uint8Array[] = [];
+  let kept = 0;
+  for (let left = decoder.unsigned(); left > 0; left--) {
+    const header = decoder.at;
+    const size = decoder.unsigned();
+    const start = decoder.at;
+    decoder.at += size;
+    const body = copy.subarray(start, decoder.at);
+    const sites = findSites(body, stackPointer);
+    if (sites.length === 0 || patchInPlace(body, sites, setChecked)) continue;
+    const rebuilt = rebuild(body, sites, stackPointer, setChecked);
+    if (rebuilt.length === size) body.set(rebuilt);
+    else {
+      parts.push(copy.subarray(kept, header), Uint8Array.from(leb(rebuilt.length)), rebuilt);
+      kept = decoder.at;
+    }
+  }
+  return parts.length > 0 ? concatenate([...parts, copy.subarray(kept)]) : copy;
+}
+
+function patchInPlace(body: Uint8Array, sites: Site[], setChecked: number): boolean {
+  const call = [CALL, ...leb(setChecked)];
+  if (!sites.every(({ kind, start, end }) => kind === SiteKind.Set && end - start >= call.length))
+    return false;
+  for (const { start, end } of sites) body.fill(NOP, start, end).set(call, start);
+  return true;
+}
+
+/** The padding of each read of the pointer goes to make room. */
+function rebuild(body: Uint8Array, sites: Site[], stackPointer: number, setChecked: number): Uint8Array {
+  const replacements = {
+    [SiteKind.Get]: [0x23, ...leb(stackPointer)],
+    [SiteKind.Set]: [CALL, ...leb(setChecked)],
+    [SiteKind.Subtract]: [CALL, ...leb(setChecked + 1)],
+  };
+  const parts: Uint8Array[] = [];
+  let kept = 0;
+  for (const { kind, start, end } of sites) {
+    parts.push(body.subarray(kept, start), Uint8Array.from(replacements[kind]));
+    kept = end;
+  }
+  const size = parts.reduce((sum, part) => sum + part.length, body.length - kept);
+  const padding = new Uint8Array(Math.max(body.length - size, 0)).fill(NOP);
+  return concatenate([...parts, padding, body.subarray(kept)]);
+}
+
+function sectionsOf(module: Uint8Array): Section[] {
+  const sections: Section[] = [];
+  for (const decoder = new Decoder(module, 8); decoder.at < module.length; ) {
+    const start = decoder.at;
+    const id = decoder.byte();
+    const size = decoder.unsigned();
+    decoder.at += size;
+    sections.push({
+      id,
+      whole: module.subarray(start, decoder.at),
+      body: module.subarray(decoder.at - size, decoder.at),
+    });
+  }
+  return sections;
+}
+
+function sectionOf(id: number, parts: Uint8Array[]): Section {
+  const size = parts.reduce((sum, part) => sum + part.length, 0);
+  const whole = concatenate([Uint8Array.of(id, ...leb(size)), ...parts]);
+  return { id, whole, body: whole.subarray(whole.length - size) };
+}
+
+/** Takes what was added ahead of the code out of the core's padding, a nameless section, as far as that goes. */
+function shrinkPadding(section: Section, excess: number): void {
+  if (section.id !== Id.Custom || section.body[0] !== 0) return;
+  const size = section.whole.length - excess;
+  if (size < 3) {
+    section.whole = new Uint8Array();
+    return;
+  }
+  // Its own size is spelled in as many bytes as fit, up to five.
+  const width = Math.min(size - 2, 5);
+  section.whole = new Uint8Array(size);
+  for (let index = 0; index < width; index++)
+    section.whole[1 + index] = (((size - 1 - width) >> (7 * index)) & 0x7f) | (index < width - 1 ? 0x80 : 0);
+}
+
+/** The index of the marked global, and where in the section that index is. */
+function markIn(exports: Uint8Array): { global: number; at: number } | null {
+  const decoder = new Decoder(exports);
+  for (let left = decoder.unsigned(); left > 0; left--) {
+    const marked = MARK.every((byte, index) => exports[decoder.at + index] === byte);
+    const nameSize = decoder.unsigned();
+    const at = decoder.at + nameSize + 1;
+    decoder.at = at;
+    const global = decoder.unsigned();
+    if (marked) return { global, at };
+  }
+  return null;
+}
+
+/** By kind. */
+function countImports({ body }: Section): number[] {
+  const counts = [0, 0, 0, 0, 0];
+  const decoder = new Decoder(body);
+  for (let left = decoder.unsigned(); left > 0; left--) {
+    for (let names = 0; names < 2; names++) decoder.at = decoder.unsigned() + decoder.at;
+    const kind = decoder.byte();
+    counts[kind]++;
+    if (kind === KIND_TABLE || kind === KIND_GLOBAL) decoder.skipType();
+    // Limits have flags and one or two numbers; a tag has an attribute and a type.
+    const first = decoder.unsigned();
+    const hasLimits = kind === KIND_TABLE || kind === KIND_MEMORY;
+    for (let more = hasLimits ? 1 + (first & 1) : Number(kind > KIND_GLOBAL); more > 0; more--)
+      decoder.unsigned();
+  }
+  return counts;
+}
