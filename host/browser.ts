@@ -9,12 +9,18 @@ export * from "./index.js";
 
 const platform = () => browserPlatform(assetsFrom(locateAssets));
 
-/** Makes a wasm process, and loads, binds and initialises its program and preloads. */
+/**
+ * Makes a wasm process, and loads, binds and initialises its program and preloads.
+ * @example const linker = await createLinker({ libraryPath: ["./plugins"] });
+ */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   return createLinkerOn(platform(), options, () => import("./workers/threads.js"));
 }
 
-/** Makes a wasm process on a worker of its own, which has only what the options grant it. */
+/**
+ * Makes a wasm process on a worker of its own, which has only what the options grant it.
+ * @example await using box = await createSandbox({ timeout: 1000, limits: { memory: 16 << 20 } });
+ */
 export async function createSandbox(options: SandboxOptions = {}): Promise<RemoteLinker> {
   return (await part("a sandbox", import("./workers/sandbox.js"))).createSandboxOn(platform(), options);
 }

@@ -34,16 +34,26 @@ export interface Usage {
 
 /** What a linker offers in the same form whether it is on this thread or on another. */
 interface Loader {
-  /** Loads an object and its dependencies. `null` gives a live view of the global objects. */
+  /**
+   * Loads an object and its dependencies. `null` gives a live view of the global objects.
+   * @example const handle = await linker.dlopen("./libgreet.so");
+   */
   dlopen(location: Location | null, mode?: number, options?: LoadOptions): Promise<Handle>;
-  /** The same on another link-map list, or with `LM_ID_NEWLM` on a new one. */
+  /**
+   * The same on another link-map list, or with `LM_ID_NEWLM` on a new one.
+   * @example const copy = await linker.dlmopen(LM_ID_NEWLM, "./libgreet.so");
+   */
   dlmopen(lmid: number, location: Location | null, mode?: number, options?: LoadOptions): Promise<Handle>;
   /**
    * Fetches an object and its dependencies without loading them, for a later load that cannot wait.
    * Given a handle, it fetches that object's deferred dependencies and filtees.
+   * @example await linker.prefetch("./libcodec.so");
    */
   prefetch(target: Location | HandleLike, options?: LoadOptions): Promise<void>;
-  /** Runs the program and gives its exit status. */
+  /**
+   * Runs the program and gives its exit status.
+   * @example const status = await (await createLinker({ program: "./main.wasm" })).run();
+   */
   run(): Promise<number>;
   /**
    * Where in the guest's source an error was thrown, innermost call first.
@@ -54,23 +64,54 @@ interface Loader {
 
 /** One wasm process. Disposing of it runs the destructors that are left and ends its threads. */
 export interface Linker extends Loader, Disposable {
+  /**
+   * `dlopen` without waiting. In a browser, the files must have been prefetched or be in `files`.
+   * @example const handle = linker.dlopenSync("./libcodec.so", RTLD_LAZY);
+   */
   dlopenSync(location: Location | null, mode?: number): Handle;
-  /** The address as C has it, which for a function is a table index; or null. */
+  /**
+   * The address as C has it, which for a function is a table index; or null.
+   * @example const address = linker.dlsym(handle, "counter");
+   */
   dlsym(handle: HandleLike, name: string): number | null;
-  /** A typed function, or null. */
+  /**
+   * A typed function, or null.
+   * @example const cos = linker.dlsym(libc, "cos", { parameters: ["f64"], result: "f64" });
+   */
   dlsym<const S extends Signature>(handle: HandleLike, name: string, signature: S): FunctionOf<S> | null;
-  /** Typed functions. Throws once, naming all that are missing or mismatched. */
+  /**
+   * Typed functions. Throws once, naming all that are missing or mismatched.
+   * @example const { greet } = linker.bind(handle, { greet: { parameters: ["string"], result: "void" } });
+   */
   bind<const T extends Signatures>(handle: HandleLike, signatures: T): Bound<T>;
+  /**
+   * Asks about an object. The request decides the type of the result.
+   * @example const directory = linker.dlinfo(handle, RTLD_DI_ORIGIN);
+   */
   dlinfo<R extends DlinfoRequest>(
     handle: DlinfoHandle<R, HandleLike>,
     request: R,
     ...argument: DlinfoArgument<R>
   ): DlinfoResults[R];
+  /**
+   * The object that an address or a function pointer belongs to, and the nearest symbol; or null.
+   * @example const name = linker.dladdr(pointer)?.sname;
+   */
   dladdr(address: number): AddressInfo | null;
+  /**
+   * Undoes one open. An object that nothing keeps any more is finalised and freed.
+   * @example linker.dlclose(handle);
+   */
   dlclose(handle: HandleLike): void;
-  /** The latest failure's message once, then null. */
+  /**
+   * The latest failure's message once, then null.
+   * @example if (linker.dlsym(handle, "init") === null) console.warn(linker.dlerror());
+   */
   dlerror(): string | null;
-  /** A function pointer for guest code to call. */
+  /**
+   * A function pointer for guest code to call.
+   * @example using twice = linker.callback({ parameters: ["i32"], result: "i32" }, (x) => 2 * x);
+   */
   callback<const S extends Signature>(signature: S, target: Implementation<S>): Callback;
 
   readonly memory: WasmMemory;
@@ -100,16 +141,36 @@ export interface Linker extends Loader, Disposable {
    * @example linker.writeBytes(linker.malloc(bytes.length), bytes);
    */
   writeBytes(address: number, bytes: ArrayBufferView | ArrayBuffer): void;
-  /** Uses the process's libc if it has one, so that guest code may `free` the block. */
+  /**
+   * Uses the process's libc if it has one, so that guest code may `free` the block.
+   * @example const address = linker.malloc(64);
+   */
   malloc(size: number): number;
+  /**
+   * Gives back a block from `malloc`.
+   * @example linker.free(address);
+   */
   free(address: number): void;
+  /**
+   * What is in use now. It returns to the same figures after an open and its close.
+   * @example const { objects, memory } = linker.usage();
+   */
   usage(): Usage;
 
-  /** Adds, replaces or with null removes an entry of `files`. */
+  /**
+   * Adds, replaces or with null removes an entry of `files`.
+   * @example linker.setFile("/plugins/libnew.so", bytes);
+   */
   setFile(path: Location, file: ObjectFile | null): void;
-  /** A copy of a file of the guest's `fs`, or null. */
+  /**
+   * A copy of a file of the guest's `fs`, or null.
+   * @example const report = linker.readFile("/out/report.txt");
+   */
   readFile(path: string): Uint8Array | null;
-  /** Starts another thread of this process. It needs `threads: true`. */
+  /**
+   * Starts another thread of this process. It needs `threads: true`.
+   * @example await using thread = await linker.spawnThread();
+   */
   spawnThread(): Promise<RemoteLinker>;
   /**
    * What `using` does, for an engine that lacks it.
@@ -122,20 +183,27 @@ export type RemoteBound<T extends Signatures> = { [K in keyof T]: AsyncFunctionO
 
 /** A linker on a worker: another thread of a process, or a sandbox. */
 export interface RemoteLinker extends Loader, AsyncDisposable, Disposable {
+  /** @example const address = await box.dlsym(handle, "counter"); */
   dlsym(handle: HandleLike, name: string): Promise<number | null>;
+  /** @example const cos = await box.dlsym(libc, "cos", { parameters: ["f64"], result: "f64" }); */
   dlsym<const S extends Signature>(
     handle: HandleLike,
     name: string,
     signature: S,
   ): Promise<AsyncFunctionOf<S> | null>;
+  /** @example const { greet } = await box.bind(handle, { greet: { parameters: ["string"], result: "void" } }); */
   bind<const T extends Signatures>(handle: HandleLike, signatures: T): Promise<RemoteBound<T>>;
+  /** @example const directory = await box.dlinfo(handle, RTLD_DI_ORIGIN); */
   dlinfo<R extends DlinfoRequest>(
     handle: DlinfoHandle<R, HandleLike>,
     request: R,
     ...argument: DlinfoArgument<R>
   ): Promise<DlinfoResults[R]>;
+  /** @example const name = (await box.dladdr(pointer))?.sname; */
   dladdr(address: number): Promise<AddressInfo | null>;
+  /** @example await box.dlclose(handle); */
   dlclose(handle: HandleLike): Promise<void>;
+  /** @example if ((await box.dlsym(handle, "init")) === null) console.warn(await box.dlerror()); */
   dlerror(): Promise<string | null>;
   /**
    * A function pointer for guest code to call. The function runs on this thread, and may give a promise.
@@ -156,9 +224,15 @@ export interface RemoteLinker extends Loader, AsyncDisposable, Disposable {
   malloc(size: number): Promise<number>;
   /** @example await box.free(address); */
   free(address: number): Promise<void>;
+  /** @example const { objects, memory } = await box.usage(); */
   usage(): Promise<Usage>;
+  /** @example await box.setFile("/plugins/libnew.so", bytes); */
   setFile(path: Location, file: ObjectFile | null): Promise<void>;
+  /** @example const report = await box.readFile("/out/report.txt"); */
   readFile(path: string): Promise<Uint8Array | null>;
-  /** Stops the worker, whatever it is doing. Calls that are under way reject, as do later ones. */
+  /**
+   * Stops the worker, whatever it is doing. Calls that are under way reject, as do later ones.
+   * @example await box.terminate();
+   */
   terminate(): Promise<void>;
 }
