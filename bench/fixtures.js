@@ -63,3 +63,31 @@ export const typed = () =>
      body step(body b) { b.id++; b.x += b.weight; return b; }`,
     ["-shared"],
   );
+
+/** `churn(threads, steps)` has each thread, the caller included, replace blocks of 1 to 256 bytes. */
+export const churner = () =>
+  build(
+    "libchurn.so",
+    `#include <pthread.h>
+     #include <stdlib.h>
+     static void *work(void *steps) {
+       void *volatile blocks[64] = {0};
+       int done = 0;
+       for (unsigned random = 1; done < (int)steps; done++) {
+         random = random * 1664525 + 1013904223;
+         free(blocks[random >> 26]);
+         if (!(blocks[random >> 26] = malloc(1 + (random >> 8) % 256))) break;
+       }
+       for (int index = 0; index < 64; index++) free(blocks[index]);
+       return (void *)done;
+     }
+     int churn(int count, int steps) {
+       pthread_t threads[count];
+       for (int index = 1; index < count; index++)
+         if (pthread_create(&threads[index], 0, work, (void *)steps)) return -1;
+       int done = (int)work((void *)steps);
+       for (void *part; --count && !pthread_join(threads[count], &part);) done += (int)part;
+       return done;
+     }`,
+    ["-shared", "-pthread"],
+  );

@@ -117,6 +117,20 @@ const sections = {
     against("A string through `bind`; the floor is by hand", typed.string, typed.stringByHand, "1.5×", 1.5);
     against("A struct in and out; the floor is by hand", typed.struct, typed.structByHand, "1.5×", 1.5);
   },
+  threads() {
+    const library = fixtures.churner();
+    const malloc = (threads, count) => ["threads", "malloc", library, threads, count];
+    const cases = {
+      plain: malloc(false, 1),
+      one: malloc(true, 1),
+      four: malloc(true, 4),
+      create: ["threads", "create", library],
+    };
+    const { plain, one, four, create } = measure(cases, FEW_ROUNDS);
+    row("`malloc` and `free` with `threads`, on one thread", ns(one), "", ns(plain), "");
+    row("The same on four at once", ns(four), "", ns(plain), "");
+    row("`pthread_create` and `pthread_join`", ms(create / 1e6), "", "", "");
+  },
   scale() {
     const cases = {
       "symbols: 2,000 to 20,000": [1000, 10_000].map((count) => [

@@ -1,10 +1,11 @@
 import { Code, Step } from "../../abi/protocol";
 import { nameOf } from "../format/symbols";
+import { objectAt } from "../inspect/address";
 import { Exit } from "../load/exit";
 import { tasks } from "../load/task";
 import { config } from "../model/config";
-import { callerOf } from "../model/handles";
-import { ownerOf } from "../model/object";
+import { callerOf, openHandle } from "../model/handles";
+import { ownerOf, State } from "../model/object";
 import { processMemory } from "../space/memory";
 import { Failure } from "../support/failure";
 import { Json } from "../support/text";
@@ -25,6 +26,15 @@ export function stackLow(thread: i32): u32 {
 
 export function stackHigh(thread: i32): u32 {
   return threads.get(thread)!.stackHigh;
+}
+
+/**
+ * A handle that keeps the object at an address loaded, or 0 if nothing need or can. Unlike `dlopen`, it
+ * does not wait for a constructor, which may itself be waiting for the thread that asks.
+ */
+export function keepObjectAt(address: u32): u32 {
+  const object = objectAt(address);
+  return object && !object.lifetime.pinned && object.state <= State.Ready ? openHandle(object, 0).value : 0;
 }
 
 /** Ends what a stopped thread was in the middle of, without its guest code, and frees what it had. */

@@ -56,10 +56,12 @@ WEAK int chown(const char *, uid_t, gid_t) { return missing(); }
 WEAK int fchown(int, uid_t, gid_t) { return missing(); }
 WEAK int lchown(const char *, uid_t, gid_t) { return missing(); }
 
-// With one thread there is nothing to lock. Otherwise libpthread.so comes first, and has these.
+// A program with a fixed address has one thread. For any other, libpthread.so has these.
+#ifdef ARCHIVE
 WEAK void flockfile(FILE *) {}
 WEAK int ftrylockfile(FILE *) { return 0; }
 WEAK void funlockfile(FILE *) {}
+#endif
 
 WEAK int mkstemp(char *pattern) {
   static const char blank[] = "XXXXXX";

@@ -11,31 +11,58 @@ struct destructor {
   struct destructor *older;
 };
 
-static _Thread_local struct destructor *newest;
+/** Of a thread that pthread_create made. */
+static _Thread_local struct destructor *own_destructors;
+/** Of the threads that last. They run when their object is unloaded, or before all other exit handlers. */
+static struct destructor *lasting_destructors;
+static struct lock lasting;
 
 int __cxa_atexit(void (*function)(void *), void *argument, void *object);
 
+/** Takes a destructor off its list and runs it, unless that has been done. */
+static void destroy(struct destructor **list, struct destructor *wanted) {
+  while (*list && *list != wanted) list = &(*list)->older;
+  if (!*list) return;
+  *list = wanted->older;
+  wanted->function(wanted->variable);
+}
+
+static void destroy_lasting(void *destructor) {
+  HOLD(&lasting);
+  destroy(&lasting_destructors, destructor);
+  free(destructor);
+}
+
 int __cxa_thread_atexit(void (*function)(void *), void *variable, void *object) {
-  if (here()->info.lasts) return __cxa_atexit(function, variable, object);
   // The host's other threads are only ever stopped.
-  if (!local.self->created) return 0;
+  if (!here()->info.lasts && !local.self->created) return 0;
   struct destructor *destructor = malloc(sizeof *destructor);
   if (!destructor) return -1;
-  Dl_info place;
-  void *library = dladdr(object, &place) ? dlopen(place.dli_fname, RTLD_LAZY | RTLD_NOLOAD) : NULL;
-  // The program has no such handle, and needs none.
-  if (!library) dlerror();
-  *destructor = (struct destructor){function, variable, library, newest};
-  newest = destructor;
-  return 0;
+  if (local.self->created) {
+    *destructor = (struct destructor){function, variable, __rtld_keep_loaded(object), own_destructors};
+    own_destructors = destructor;
+    return 0;
+  }
+  HOLD(&lasting);
+  *destructor = (struct destructor){function, variable, NULL, lasting_destructors};
+  lasting_destructors = destructor;
+  return __cxa_atexit(destroy_lasting, destructor, object);
 }
 
 void destroy_thread_locals(void) {
-  while (newest) {
-    struct destructor next = *newest;
-    free(newest);
-    newest = next.older;
-    next.function(next.variable);
-    if (next.library) dlclose(next.library);
+  for (struct destructor *next; (next = own_destructors); free(next)) {
+    destroy(&own_destructors, next);
+    if (next->library) dlclose(next->library);
   }
+}
+
+void __funcs_on_exit(void);
+DECLARE_ORIGINAL(__funcs_on_exit);
+
+void REPLACEMENT(__funcs_on_exit)(void) {
+  destroy_thread_locals();
+  lock(&lasting);
+  while (lasting_destructors) destroy(&lasting_destructors, lasting_destructors);
+  unlock(&lasting);
+  ORIGINAL(__funcs_on_exit)();
 }

@@ -55,6 +55,8 @@ void __rtld_thread_info(struct thread_info *info);
 void __rtld_thread_sync(void);
 /** Returns when the word differs from `value` or the time is up, or sooner. A negative time has no end. */
 void __rtld_thread_wait(atomic_uint *word, unsigned value, double milliseconds);
+/** A handle to the object at an address, or null if none is needed to keep it loaded. */
+void *__rtld_keep_loaded(void *address);
 /** Unwinds `run`. */
 _Noreturn void __rtld_thread_exit(void);
 

@@ -75,7 +75,7 @@ export interface LinkerOptions {
   limits?: Limits;
   /** Bytes of stack for each thread. Default: 1 MiB. */
   stackSize?: number;
-  /** Makes the memory shared and enables `spawnThread`. */
+  /** Makes the memory shared, and enables `spawnThread` and `pthread_create`. */
   threads?: boolean;
   trace?: (event: TraceEvent) => void;
   /** The compiled `wasm-rtld/core.wasm`, for a platform that forbids compiling. */

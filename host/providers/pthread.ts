@@ -7,6 +7,10 @@ import type { Maybe } from "../support/steps.js";
 import type { Provider } from "./provider.js";
 
 const EAGAIN = 6;
+/** The linker keeps the top of a stack for itself. */
+const STACK_SLACK = 4096;
+/** More than can ever be had, and far enough from 4 GiB to be rounded up. */
+const LARGEST_STACK = 0xff000000;
 /** Unwinds a thread's start routine. Unlike a trap, it runs C++ destructors on its way, as glibc does. */
 const THREAD_EXIT = new Error("pthread_exit was called");
 
@@ -35,7 +39,8 @@ export function pthread(thread: Thread, peers: () => PthreadPeers): Provider {
   const { id, core, space, calls, status, settings, platform } = thread;
 
   function create(run: number, finish: number, argument: number, stackSize: number): number {
-    const newId = () => core.enter((exports) => core.check(exports.createThread(stackSize)));
+    const size = stackSize && Math.min((stackSize >>> 0) + STACK_SLACK, LARGEST_STACK);
+    const newId = () => core.enter((exports) => core.check(exports.createThread(size)));
     try {
       peers().startPthread(() => ({ id: newId(), run, finish, argument }));
       return 0;
@@ -57,6 +62,7 @@ export function pthread(thread: Thread, peers: () => PthreadPeers): Provider {
     reserved: {
       "iiii>i __rtld_thread_create": (_, ...args) => create(args[0], args[1], args[2], args[3]),
       "i> __rtld_thread_info": (_, info) => describe(info),
+      "i>i __rtld_keep_loaded": (_, address) => core.enter((exports) => exports.keepObjectAt(address)),
       // Every call out of guest code catches up.
       "> __rtld_thread_sync": () => {},
       "iid> __rtld_thread_wait": {

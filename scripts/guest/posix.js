@@ -15,9 +15,10 @@ const ARCHIVE = ["ar", "rcsD", "output", "posix.o"];
 export async function buildPosix() {
   const run = (command, files) => cached(keyOf(versionOf(CLANG), command, files), () => llvm(command, files));
   const wrappers = readTree(join(ROOT, "guest/include"), "/wrappers");
-  const object = { "posix.o": await run(COMPILE, { ...readTree(join(ROOT, "guest/posix"), "/"), wrappers }) };
+  const files = { ...readTree(join(ROOT, "guest/posix"), "/"), wrappers };
+  const object = async (...flags) => ({ "posix.o": await run([...COMPILE, ...flags], files) });
   return [
-    ["libwasi-posix.so", await run(LINK, object)],
-    ["libwasi-posix.a", await run(ARCHIVE, object)],
+    ["libwasi-posix.so", await run(LINK, await object())],
+    ["libwasi-posix.a", await run(ARCHIVE, await object("-DARCHIVE"))],
   ];
 }

@@ -130,6 +130,25 @@ test("a thousand cycles of opening, throwing and closing grow nothing", async ()
   expect(await cycle()).toEqual(held);
 });
 
+test("a constructor and a destructor may join a thread that has a thread-local of theirs", async () => {
+  const source = `
+    #include <pthread.h>
+    extern "C" void note(const char *);
+    struct Local { const char *name; ~Local() { note(name); } };
+    static void *use(void *name) { thread_local Local local; return local.name = (char *)name, nullptr; }
+    static void on_thread(const char *name) {
+      pthread_t thread;
+      pthread_create(&thread, nullptr, use, (void *)name);
+      pthread_join(thread, nullptr);
+    }
+    static struct Global { Global() { on_thread("first"); } ~Global() { on_thread("last"); } } global;`;
+  const { linker, notes } = await start(ws, { threads: true });
+  linker.dlclose(await linker.dlopen(cxx("libjoins.so", source, "-pthread")));
+  expect(notes).toEqual(["first", "last"]);
+  expect(listOf(linker)).not.toContain("libjoins.so");
+  linker.dispose();
+});
+
 describe("a program", () => {
   const SHARED = `
     #include <exception>

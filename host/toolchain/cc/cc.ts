@@ -20,7 +20,7 @@ Clang, with the flags that dynamic linking needs. Builds a program unless told o
   -mexec-model=reactor    build a program without main
   -c, -S, -E              stop at an object, at assembly, or after preprocessing
   -o FILE                 write to FILE (default: a.out)
-  -pthread                give each thread its own thread-local variables
+  -pthread                build for POSIX threads
   -R DIR, -rpath DIR      search DIR for dependencies at run time
   -z deferred             load the libraries that follow at their first use
   -z nodeferred           end -z deferred

@@ -1,0 +1,98 @@
+import { readFileSync } from "node:fs";
+import { beforeAll, expect, test } from "vitest";
+import { compilers } from "../runtime/support.js";
+import { describeInBrowser } from "../support/browser.js";
+import { ISOLATED } from "../support/server.js";
+import { workspace } from "../support/toolchain.js";
+import { site } from "./site.js";
+
+const ws = workspace();
+const { cc, cxx } = compilers(ws);
+const programFile = (name) => readFileSync(new URL(`../runtime/programs/${name}`, import.meta.url), "utf8");
+
+const PLUGIN = `
+  #include <pthread.h>
+  #include <stdlib.h>
+  static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+  static int total;
+  static void *adds(void *unused) {
+    for (int step = 0; step < 200000; step++) {
+      pthread_mutex_lock(&mutex);
+      total++;
+      pthread_mutex_unlock(&mutex);
+    }
+    return 0;
+  }
+  extern "C" int add() { return adds(0), total; }
+  extern "C" int add_on_thread() {
+    pthread_t thread;
+    return pthread_create(&thread, 0, adds, 0) + pthread_join(thread, 0) + total;
+  }
+  extern "C" int fail() { throw "no"; }
+  extern "C" int leave() noexcept { void (*volatile quit)(int) = exit; return quit(4), 0; }`;
+
+describeInBrowser("POSIX threads and C++", () => {
+  beforeAll(() => {
+    for (const name of ["posix", "stress"]) cc(`${name}.wasm`, programFile(`${name}.c`), "-pthread");
+    cxx("libplugin.so", PLUGIN, "-pthread");
+  });
+
+  async function withPlugin(threads) {
+    const page = await site(ws, { headers: ISOLATED });
+    await page.evaluate(async (threads) => {
+      globalThis.linker = await rtld.createLinker({ threads });
+      globalThis.plugin = await linker.dlopen("/libplugin.so");
+    }, threads);
+    return page;
+  }
+
+  test.each([
+    ["posix", true],
+    ["posix", false],
+    ["stress", true],
+    ["stress", false],
+  ])("%s.c prints what it does natively; JSPI: %s", async (name, jspi) => {
+    const { evaluate } = await site(ws, { headers: ISOLATED, jspi });
+    const seen = await evaluate(async (program) => {
+      let text = "";
+      const stdout = (bytes) => void (text += new TextDecoder().decode(bytes));
+      const linker = await rtld.createLinker({ threads: true, program, stdout });
+      return { status: await linker.run(), text };
+    }, `/${name}.wasm`);
+    expect(seen).toEqual({ status: 0, text: programFile(`${name}.txt`) });
+  });
+
+  test("the main thread spins for a mutex", async () => {
+    const { evaluate } = await withPlugin(true);
+    const total = await evaluate(async () => {
+      const there = (await (await linker.spawnThread()).dlsym(plugin, "add", INT))();
+      const totals = [1, 2, 3, 4].map(() => call(linker, plugin, "add"));
+      return Math.max(...totals, await there);
+    });
+    expect(total).toBe(1_000_000);
+  });
+
+  test("the main thread is told why it cannot wait for a new thread, and the ways that it names work", async () => {
+    const { evaluate } = await withPlugin(true);
+    expect(await evaluate(() => failure(() => call(linker, plugin, "add_on_thread")))).toMatchObject({
+      code: "WOULD_BLOCK",
+      message: expect.stringContaining("spawnThread()"),
+    });
+    expect(await evaluate(() => callAsync(linker, plugin, "add_on_thread"))).toBe(200_000);
+    expect(await evaluate(async () => callRemote(await linker.spawnThread(), plugin, "add_on_thread"))).toBe(
+      400_000,
+    );
+  });
+
+  test("an exception and an exit reach the page, which fetches nothing for threads", async () => {
+    const { evaluate, requests } = await withPlugin(false);
+    const outcome = (name) => evaluate((name) => failure(() => callAsync(linker, plugin, name)), name);
+    expect(await outcome("fail")).toMatchObject({ name: "CxxError", message: "char const*: no" });
+    expect(await outcome("leave")).toMatchObject({ name: "ExitError" });
+    expect(requests.filter((path) => path.endsWith(".so")).sort()).toEqual([
+      "/libplugin.so",
+      "/pkg/lib/libc++.so",
+      "/pkg/lib/libc.so",
+    ]);
+  });
+});
