@@ -48,6 +48,8 @@ const steps = {
 
 mkdirSync("dist", { recursive: true });
 const wanted = process.argv.slice(2);
-// With --quick, libc++ is left for `cc` to ask for, unless the cache has it.
-const all = Object.keys(steps).filter((name) => name !== "cxx" || !wanted.includes("--quick"));
+// With --quick, libc++ is left for `cc` to ask for, unless the cache has it. But an install from a git URL,
+// which npm marks with this variable, runs no other script and keeps none.
+const quick = wanted.includes("--quick") && !process.env._PACOTE_NO_PREPARE_;
+const all = Object.keys(steps).filter((name) => name !== "cxx" || !quick);
 for (const name of wanted.every((word) => word === "--quick") ? all : wanted) await steps[name]();

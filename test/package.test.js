@@ -35,6 +35,11 @@ describe("the packed package", () => {
     ]);
   });
 
+  test("has libc++ and the libraries for threads, built", () => {
+    const libraries = ["libc++.so", "libc++.a", "libpthread.so", "threads/libc.so", "threads/libpthread.so"];
+    expect(names).toEqual(expect.arrayContaining(libraries.map((name) => `dist/lib/${name}`)));
+  });
+
   test("has the text of each licence that covers its libraries", () => {
     const notice = readFileSync(join(project, "node_modules/wasm-rtld/dist/lib/NOTICE"), "utf8");
     for (const words of ["Rich Felker", "Nuxi", "Regents of the", "END OF TERMS", "LLVM Exceptions"])
@@ -93,7 +98,9 @@ describe("the manual", () => {
     "README.md",
     "docs/api.md",
     "docs/calls.md",
+    "docs/cxx.md",
     "docs/plugins.md",
+    "docs/pthreads.md",
     "docs/sandbox.md",
     "docs/threads.md",
   ])("has an example in %s that does what it shows", async (page) => {

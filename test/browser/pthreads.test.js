@@ -54,10 +54,10 @@ describeInBrowser("POSIX threads and C++", () => {
   ])("%s.c prints what it does natively; JSPI: %s", async (name, jspi) => {
     const { evaluate } = await site(ws, { headers: ISOLATED, jspi });
     const seen = await evaluate(async (program) => {
-      let text = "";
-      const stdout = (bytes) => void (text += new TextDecoder().decode(bytes));
+      const parts = [];
+      const stdout = (bytes) => void parts.push(new TextDecoder().decode(bytes));
       const linker = await rtld.createLinker({ threads: true, program, stdout });
-      return { status: await linker.run(), text };
+      return { status: await linker.run(), text: parts.join("") };
     }, `/${name}.wasm`);
     expect(seen).toEqual({ status: 0, text: programFile(`${name}.txt`) });
   });
