@@ -73,6 +73,12 @@ export async function bundlePlugins() {
   const names = ["vite", "rollup", "webpack", "webpack-loader", "esbuild"];
   const entries = Object.fromEntries(names.map((name) => [name, `host/bundlers/${name}.ts`]));
   await bundle("dist/bundlers", entries, { platform: "node", packages: "external" });
+  await build({
+    ...COMMON,
+    entryPoints: ["host/bundlers/hot.ts"],
+    outdir: "dist/bundlers",
+    sourcemap: false,
+  });
   for (const name of names.filter((each) => each !== "webpack-loader")) {
     const types = `../types/host/bundlers/${name}.js`;
     const files = {

@@ -4,7 +4,7 @@ import { HOST_CALLER } from "../../abi/protocol";
 import { Definition, Kind } from "../format/symbols";
 import { addressOf, bindCall, findSymbol } from "../load/lookup";
 import { callerOf, handles } from "../model/handles";
-import { objects, ownerOf, typeOf } from "../model/object";
+import { objects, ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Json } from "../support/text";
 import { globalValueOf, supplyFunction } from "../threads/supply";
 import { threads } from "../threads/thread";
@@ -16,9 +16,19 @@ export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: strin
   if (!definition) return <f64>answer.status;
   const address = addressOf(self, definition);
   // Through a special handle, a guest has no handle of its own that would keep the definer loaded.
-  if (address >= 0 && caller != HOST_CALLER && !handles.has(handle))
-    callerOf(caller).hold(ownerOf(definition));
+  if (address >= 0 && caller != HOST_CALLER) {
+    if (handles.has(handle)) lend(ownerOf(definition), callerOf(caller));
+    else callerOf(caller).hold(ownerOf(definition));
+  }
   return <f64>address;
+}
+
+function lend(owner: SharedObject, borrower: SharedObject): void {
+  const borrowers = owner.lifetime.borrowers;
+  if (borrowers.has(borrower.id)) return;
+  const known = borrowers.values();
+  for (let i = 0; i < known.length; i++) if (known[i].state == State.Unloaded) borrowers.delete(known[i].id);
+  borrowers.set(borrower.id, borrower);
 }
 
 /** Gives a symbol for `describeSymbol`. It takes no address, so it uses no slot. */
@@ -35,6 +45,7 @@ export function describeSymbol(thread: i32, definition: Definition): string {
   if (isFunction) supplyFunction(script, definition, null);
   return new Json()
     .number("object", owner.id)
+    .number("lineage", owner.lineage)
     .text("path", owner.path)
     .text("type", isFunction ? typeOf(definition) : null)
     .end();

@@ -6,7 +6,7 @@ import { rewrite, Target } from "../format/rewrite";
 import { Exit } from "../load/exit";
 import { replacesOwnStack } from "../load/layout";
 import { Load } from "../load/load";
-import { newOpen, newPrefetch, newStartUp } from "../load/requests";
+import { newOpen, newPrefetch, newReload, newStartUp } from "../load/requests";
 import { spawn, tasks } from "../load/task";
 import { Unload } from "../load/unload";
 import { config } from "../model/config";
@@ -55,6 +55,13 @@ export function beginClose(thread: i32, value: i32): i32 {
   }
   closeHandle(handle);
   return spawn(new Unload(threads.get(thread)!, [handle.object]));
+}
+
+export function beginReload(thread: i32, value: i32): i32 {
+  const handle = handles.get(value);
+  if (handle) return spawn(newReload(threads.get(thread)!, handle));
+  fail(Code.BadHandle, "reload: " + describeBadHandle(value));
+  return 0;
 }
 
 /** Fetches a name, or with a null name what the object of a handle may load later. */

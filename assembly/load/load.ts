@@ -69,6 +69,7 @@ export class Load extends Task {
 
   journal: Journal = new Journal(0);
   private next: i32 = 0;
+  /** Removes the load's own objects if it fails, and those that it has replaced if it succeeds. */
   private cleanup: Unload | null = null;
 
   constructor(
@@ -92,7 +93,9 @@ export class Load extends Task {
       if (this.finder.outstanding) return Step.Await;
       if (this.next == this.passes.length) {
         this.journal.carryOut(When.Succeeded);
-        return Step.Done;
+        if (!this.finder.outgoing.reached.length) return Step.Done;
+        this.cleanup = new Unload(this.thread, this.journal.suspects);
+        break;
       }
       const then = this.passes[this.next](this);
       if (this.cleanup) break;
@@ -102,13 +105,14 @@ export class Load extends Task {
       if (then == Then.WaitForThread) return Step.WaitForThread;
     }
     if (this.cleanup!.advance() == Step.Run) return Step.Run;
+    if (!this.failure) return Step.Done;
     this.journal.carryOut(When.Finalised);
     return Step.Failed;
   }
 
   /** Takes back what the load did to other objects. Its own are then unreachable, and go as any others do. */
   abort(failure: Failure): void {
-    if (this.failure) return;
+    if (this.cleanup) return;
     this.failure = failure;
     this.thread.waitingFor = -1;
     this.journal.carryOut(When.Failed);

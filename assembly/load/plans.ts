@@ -9,6 +9,7 @@ import { allocate, commit, instantiate, sortForInitialising } from "./passes/lin
 import { attachDeferred, claimDeferred, outlastFilter } from "./passes/on-demand";
 import { adoptParent, issueHandle } from "./passes/open";
 import { fetchAhead } from "./passes/prefetch";
+import { gatherHeirs, handOver, inherit } from "./passes/reload";
 import { groupProgram, layOut, makeRoomForHeap, prepareCarried, publishBuiltins } from "./passes/start-up";
 
 export const OPEN: StaticArray<Pass> = [
@@ -52,6 +53,15 @@ export const FILTEES: StaticArray<Pass> = [
   sortForInitialising, allocate, instantiate,
   commit,
   initialise, outlastFilter,
+];
+
+// biome-ignore format: a line for each stage
+export const RELOAD: StaticArray<Pass> = [
+  gatherHeirs, enter, inherit,
+  bindImports, requireBound,
+  sortForInitialising, allocate, instantiate,
+  commit,
+  initialise, bindPromoted, handOver,
 ];
 
 export const PREFETCH: StaticArray<Pass> = [fetchAhead];

@@ -16,6 +16,7 @@ import {
 import { Code } from "../../abi/protocol";
 import { builtins, LIBDL } from "../model/builtins";
 import { config } from "../model/config";
+import { Handle } from "../model/handles";
 import { appendToList, baseList, lists, newList } from "../model/link-map";
 import { Deferred, HOST_ORDER, SharedObject } from "../model/object";
 import { Author } from "../search/search";
@@ -24,7 +25,7 @@ import { decimal, hex } from "../support/text";
 import { mainThread, Thread } from "../threads/thread";
 import { When } from "./journal";
 import { Load, Pass, Wanted } from "./load";
-import { DEFERRED, FILTEES, OPEN, PREFETCH, START_UP } from "./plans";
+import { DEFERRED, FILTEES, OPEN, PREFETCH, RELOAD, START_UP } from "./plans";
 
 /** wasi-libc's header spells RTLD_LOCAL as 8. */
 const WASI_LOCAL = 8;
@@ -135,6 +136,15 @@ export function newFilteeLoad(thread: Thread, filter: SharedObject): Load {
   load.journal.note(When.Failed, load, (failed: Load): void => {
     if (failed.failure!.code != Code.WouldBlock) failed.caller.scope.filtees = [];
   });
+  return load;
+}
+
+/** The load's result is the handle from the start, since that says which object it is about. */
+export function newReload(thread: Thread, handle: Handle): Load {
+  const old = handle.object;
+  const mode = (old.scope.bindsNow ? RTLD_NOW : RTLD_LAZY) | RTLD_GROUP | RTLD_WORLD;
+  const load = new Load(thread, RELOAD, old, old.list, mode, old.path);
+  load.result = handle.value;
   return load;
 }
 

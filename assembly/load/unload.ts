@@ -109,20 +109,21 @@ function leaveGroups(object: SharedObject): void {
 }
 
 /** Pages that a libc may have grown can never be given back, so the base list's stays, for its heap to be used again. */
+export function isPermanent(object: SharedObject): bool {
+  const placement = object.placement;
+  return (
+    object.lifetime.pinned ||
+    (placement.ownsHeap &&
+      object.list == baseList &&
+      placement.foreignPagesAtLoad != processMemory.foreignPages)
+  );
+}
+
 function isRoot(object: SharedObject): bool {
   const state = object.state;
-  if (state == State.Failed) return object.lifetime.opens > 0;
-  if (
-    object.lifetime.pinned ||
-    object.lifetime.opens > 0 ||
-    state == State.Linking ||
-    state >= State.Finalising
-  )
-    return true;
+  if (object.lifetime.opens > 0) return true;
   return (
-    object.placement.ownsHeap &&
-    object.list == baseList &&
-    object.placement.foreignPagesAtLoad != processMemory.foreignPages
+    state != State.Failed && (state == State.Linking || state >= State.Finalising || isPermanent(object))
   );
 }
 

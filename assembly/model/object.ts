@@ -55,6 +55,9 @@ export class SharedObject {
   /** It was found there, so `path` is the guest's too. */
   isFoundByGuest: bool = false;
 
+  /** The id of the first object that it has replaced through reloads, or its own. */
+  lineage: i32 = 0;
+
   scope: Scope = new Scope();
   lifetime: Lifetime = new Lifetime();
   placement: Placement = new Placement();
@@ -67,6 +70,7 @@ export class SharedObject {
     public image: Image,
     public list: LinkMap,
   ) {
+    this.lineage = id;
     for (let i = 0; i < image.definitions.length; i++)
       image.definitions.at(i).owner = changetype<usize>(this);
     for (let i = 0; i < image.needed.length; i++) {
@@ -187,6 +191,10 @@ export class Lifetime {
   /** What it costs the host, if a confined guest named it. */
   charge: u64 = 0;
   exitHandlers: ExitHandler[] = [];
+  /** The guests that have taken its addresses through a handle. They do not keep it, but they rule out a reload. */
+  borrowers: Registry<SharedObject> = new Registry<SharedObject>();
+  /** The reload that is replacing it, whose own objects cannot see it. */
+  replacer: i32 = 0;
 }
 
 /** A dependency that is loaded at the first call of one of its functions. */

@@ -4,6 +4,7 @@ import { parse } from "../format/parse";
 import { readFile } from "../host";
 import { builtins, LIBC, LIBDL } from "../model/builtins";
 import { config } from "../model/config";
+import { Walk } from "../model/group";
 import { addAlias } from "../model/link-map";
 import { LinkMap, newId, objects, SharedObject, State } from "../model/object";
 import { trace } from "../model/trace";
@@ -37,6 +38,8 @@ export class Finder {
   program: SharedObject | null = null;
   found: Registry<SharedObject> = new Registry<SharedObject>();
   private account: Account = new Account();
+  /** What a reload is replacing, and whose files are therefore read again. */
+  outgoing: Walk = new Walk([]);
   private queue: Search[] = [];
   private served: i32 = 0;
   private searches: Directory<Search> = new Directory<Search>();
@@ -62,8 +65,10 @@ export class Finder {
   /** An object that this thread is finalising is past saving, so its file is loaded afresh. */
   private known(key: string): SharedObject | null {
     const loaded = this.list.names.get(key);
-    if (loaded && (loaded.state != State.Finalising || loaded.lifetime.thread != this.thread)) return loaded;
-    return this.byName.get(key);
+    if (!loaded || this.outgoing.has(loaded)) return this.byName.get(key);
+    return loaded.state != State.Finalising || loaded.lifetime.thread != this.thread
+      ? loaded
+      : this.byName.get(key);
   }
 
   findProgram(path: string): SharedObject | null {

@@ -47,6 +47,7 @@ export class Resolver {
   }
 
   private sees(viewer: SharedObject, object: SharedObject): bool {
+    if (object.lifetime.replacer && object.lifetime.replacer == viewer.lifetime.task) return false;
     if (this.globalsOnly) return object.global && this.exists(object);
     if (viewer == object) return true;
     // Objects that go together may call each other from their destructors.

@@ -18,3 +18,9 @@ export interface BundledFile {
 export function plainLocation(location: string): string {
   return location.split(MANIFEST_MARK)[0];
 }
+
+/** Under a development server an import hears who loads it, so that it can have them reload it. */
+export function noteUse<H>(location: unknown, linker?: unknown, handle?: H): H {
+  Object(location).onUse?.(linker, handle);
+  return handle as H;
+}

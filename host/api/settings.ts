@@ -1,6 +1,6 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import { expect, expectText } from "../support/checks.js";
-import { MANIFEST_MARK, plainLocation } from "./bundled.js";
+import { MANIFEST_MARK, noteUse, plainLocation } from "./bundled.js";
 import type { Limits, LinkerOptions, LoadOptions } from "./options.js";
 
 /** How a platform spells the places of files. */
@@ -105,6 +105,7 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
   const { limits = {}, env = {}, integrity = {} } = options;
   const locate = (location: unknown, name: string) => locationText(platform, location, name);
   const program = options.program === undefined ? null : locate(options.program, "program");
+  for (const location of [options.program, options.preload].flat()) noteUse(location);
   const variables = Object.entries(env).filter(([, value]) => value !== undefined);
   for (const hashes of Object.values(integrity)) {
     expect(

@@ -26,7 +26,7 @@ export function importUrls(code: string, importer: string): string | null {
     const variable = `__rtld${imports.length}`;
     imports.push(`import ${variable} from ${JSON.stringify(specifierOf(file, importer))};`);
     const blank = whole.replace(/./g, " ");
-    const replacement = `new URL(${variable})`;
+    const replacement = `Object(${variable})`;
     const firstLine = blank.split(/\r?\n/)[0];
     // A line break inside the parentheses cannot end the statement.
     return `${replacement.slice(0, -1).padEnd(firstLine.length)}${blank.slice(firstLine.length)}`.replace(

@@ -1,5 +1,7 @@
+import { readFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import type { Plugin } from "vite";
+import { packagePath } from "../platform/node/package.js";
 import { throughNewUrl } from "./imports.js";
 import type { Demand } from "./libraries.js";
 import { checkOptions, type PluginOptions } from "./options.js";
@@ -8,13 +10,25 @@ import { besideChunk, rollupHooks } from "./rollup-hooks.js";
 
 export type { PluginOptions, SourceOptions } from "./options.js";
 
+const HOT_CLIENT = "\0wasm-rtld/hot";
+const HOT_ENDING = `import { follow } from "virtual:wasm-rtld/hot";
+if (import.meta.hot) import.meta.hot.accept();
+export default import.meta.hot ? follow(object, import.meta.hot) : object;`;
+
+const hotClient: Plugin = {
+  name: "wasm-rtld:hot",
+  apply: "serve",
+  resolveId: (source) => (source === "virtual:wasm-rtld/hot" ? HOT_CLIENT : null),
+  load: (id) => (id === HOT_CLIENT ? readFileSync(packagePath("dist/bundlers/hot.js"), "utf8") : null),
+};
+
 /**
  * Makes the plugin for Vite.
  *
  * @example
  * export default defineConfig({ plugins: [rtld({ trimLibc: true })] });
  */
-export default function rtld(options: PluginOptions = {}): { name: string } {
+export default function rtld(options: PluginOptions = {}): { name: string }[] {
   checkOptions(options);
   const shared = new Map<string, Demand>();
   let project: Project;
@@ -29,7 +43,8 @@ export default function rtld(options: PluginOptions = {}): { name: string } {
         return (file, variable) => `const ${variable} = ${JSON.stringify(pathToFileURL(file))};`;
       },
       bundlesPackage: ({ environment }) => environment.mode === "build",
-      ending: () => "export default object;",
+      ending: ({ environment: { mode, config } }) =>
+        mode === "dev" && config.consumer === "client" ? HOT_ENDING : "export default object;",
       shared,
       isWorker,
     });
@@ -52,5 +67,5 @@ export default function rtld(options: PluginOptions = {}): { name: string } {
       project = new Project(root, options, command === "serve");
     },
   };
-  return main;
+  return [main, hotClient];
 }

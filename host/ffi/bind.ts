@@ -6,14 +6,16 @@ import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { Script } from "../runtime/script.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expectText } from "../support/checks.js";
-import type { Steps } from "../support/steps.js";
-import { typedFunction } from "./call.js";
+import { finish, type Steps } from "../support/steps.js";
+import { type Binding, typedFunction } from "./call.js";
 import { heapFor, ownFunction } from "./heap.js";
-import { prototypeOf } from "./layout.js";
+import { type Prototype, prototypeOf } from "./layout.js";
 import type { Signature, Signatures } from "./types.js";
 
 interface Found {
   object: number;
+  /** It stays the same through reloads. */
+  lineage: number;
   path: string;
   /** Null for data. One that starts with "?" is a JavaScript function's, which takes anything. */
   type: string | null;
@@ -28,6 +30,7 @@ interface Search {
 
 interface Definition {
   target: WasmFunction;
+  lineage: number;
   instance: Instance | null;
   owner: Pick<Instance, "live" | "path">;
 }
@@ -47,7 +50,7 @@ function* find(
     };
   });
   if (answer instanceof DlError) return answer;
-  const { object, path, type, script } = answer;
+  const { object, lineage, path, type, script } = answer;
   if (type !== wanted && !type?.startsWith("?")) {
     const actual = type === null ? "data" : spell(type);
     return new DlError(
@@ -58,6 +61,7 @@ function* find(
   const instance = thread.instances.byId.get(object) ?? null;
   return {
     target: thread.supplier.take({ script, importer: null }) as WasmFunction,
+    lineage,
     instance,
     owner: instance ?? { live: true, path },
   };
@@ -95,12 +99,32 @@ export function* bindOne(
 ): Steps<WasmFunction | DlError> {
   const prototype = prototypeOf(signature, expectText(name, "a symbol's name"));
   const search = { thread, caller: HOST_CALLER, handle, canWait };
-  const found = yield* find(search, name, prototype.type);
-  if (found instanceof DlError) return found;
-  const { target, instance, owner } = found;
+  const first = yield* find(search, name, prototype.type);
+  if (first instanceof DlError) return first;
+  let latest = { owner: first.owner, call: null as WasmFunction | null };
+  const successor = () => {
+    if (latest.call && latest.owner.live) return latest.call;
+    const now = { ...search, canWait: false };
+    const found = finish(find(now, name, prototype.type));
+    if (found instanceof DlError) return found;
+    if (found.lineage !== first.lineage) return null;
+    latest = { owner: found.owner, call: finish(functionOf(now, prototype, found, successor)) };
+    return latest.call;
+  };
+  return yield* functionOf(search, prototype, first, successor);
+}
+
+function* functionOf(
+  search: Search,
+  prototype: Prototype,
+  { target, instance, owner }: Definition,
+  successor: Binding["successor"],
+): Steps<WasmFunction> {
+  const { thread } = search;
+  const { name, signature } = prototype;
   const heap = heapFor(thread, instance, prototype);
   const free = signature.free === undefined ? null : yield* findFree(search, instance, signature.free, name);
-  return typedFunction({ thread, prototype, target, owner, heap, free });
+  return typedFunction({ thread, prototype, target, owner, heap, free, successor });
 }
 
 /** Throws once, naming every function that is missing or mismatched. */

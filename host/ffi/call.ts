@@ -14,6 +14,8 @@ export interface Binding extends Callee {
   owner: Pick<Instance, "live" | "path">;
   /** Takes back the result once it has been copied. */
   free: ((address: number) => void) | null;
+  /** Once the owner has gone: the same function of the object that a reload put in its place, or why there is none. */
+  successor?(): WasmFunction | DlError | null;
 }
 
 /** The key under which an async function has its other form, for a worker that cannot reach its event loop. */
@@ -25,13 +27,19 @@ export function typedFunction(binding: Binding): WasmFunction {
   return Object.assign((...args: unknown[]) => callAsync(binding, args), { [WITHOUT_WAITING]: now });
 }
 
-/** The thread is busy from before the check, so the object cannot be reclaimed between that and the call. */
-function begin({ thread, prototype, owner }: Binding): void {
+/**
+ * Gives the function to call instead, if the owner has been replaced. The thread is busy from before
+ * the check, so the object cannot be reclaimed between that and the call.
+ */
+function begin({ thread, prototype, owner, successor }: Binding): WasmFunction | null {
   thread.follower.refresh();
-  if (owner.live) return;
+  if (owner.live) return null;
+  const next = successor?.();
+  if (typeof next === "function") return next;
+  const detail = next && next.code !== "BAD_HANDLE" ? `\n  ${next.message}` : "";
   const error = new DlError(
-    "BAD_HANDLE",
-    `${prototype.name} cannot be called: ${owner.path} has been unloaded`,
+    next?.code === "MISMATCH" ? next.code : "BAD_HANDLE",
+    `${prototype.name} cannot be called: ${owner.path} has been unloaded${detail}`,
   );
   thread.status.error = error.message;
   throw error;
@@ -98,8 +106,10 @@ function converting(binding: Binding): WasmFunction {
     }
   };
   const checked = (args: unknown) => {
-    begin(binding);
-    return call(args as unknown[]);
+    const next = begin(binding);
+    return next
+      ? (Reflect.get(next, WITHOUT_WAITING) ?? next)(...(args as unknown[]))
+      : call(args as unknown[]);
   };
   return (...args) => {
     if (status.checks !== 0 || !owner.live) return calls.call(checked, [args]);
@@ -116,7 +126,8 @@ async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
   const loan = new Loan(heap, null, prototype.parameters, args);
   thread.status.peers.setBusy(1);
   try {
-    begin(binding);
+    const next = begin(binding);
+    if (next) return await next(...args);
     const raw = lend(prototype, args, loan);
     return conclude(binding, loan, raw, await thread.calls.callAsync(target, raw));
   } finally {

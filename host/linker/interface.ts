@@ -51,6 +51,12 @@ interface Loader {
    */
   prefetch(target: Location | HandleLike, options?: LoadOptions): Promise<void>;
   /**
+   * Replaces an object with what its file holds now. The handle and its bound functions follow, and objects
+   * that are bound to it are loaded again with it. If any of them does not load, all stay as they were.
+   * @example await linker.reload(plugin);
+   */
+  reload(handle: HandleLike, options?: LoadOptions): Promise<void>;
+  /**
    * Runs the program and gives its exit status.
    * @example const status = await (await createLinker({ program: "./main.wasm" })).run();
    */

@@ -1,4 +1,5 @@
 import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
+import { noteUse } from "../api/bundled.js";
 import { reviveAnswer } from "../api/dlinfo.js";
 import { stackOf } from "../api/frame.js";
 import { Handles } from "../api/handle.js";
@@ -54,18 +55,20 @@ function linkerOf(started: Started): Linker {
     operations.open(lmid, nameOf(location), mode, options),
   );
   const dlmopen: Linker["dlmopen"] = async (lmid, location, mode = RTLD_NOW, options) =>
-    handles.issue(await open(lmid, location, mode, loadOptionsOf(options)));
+    noteUse(location, linker, handles.issue(await open(lmid, location, mode, loadOptionsOf(options))));
   const dlclose = guarded((handle: unknown) => {
     const value = handles.numberOf(handle);
     operations.close(value, false);
     if (!operations.isOpen(value)) handles.forget(value);
   });
 
-  return {
+  const linker: Linker = {
     dlopen: (location, mode, options) => dlmopen(LM_ID_BASE, location, mode, options),
     dlmopen,
     dlopenSync: (location, mode = RTLD_NOW) =>
-      handles.issue(open(LM_ID_BASE, location, mode, null) as number),
+      noteUse(location, linker, handles.issue(open(LM_ID_BASE, location, mode, null) as number)),
+    reload: async (handle, options) =>
+      operations.guard(() => operations.reload(handles.numberOf(handle), loadOptionsOf(options))),
     prefetch: async (target, options) =>
       operations.guard(() =>
         operations.prefetch(handles.targetOf(target, thread.platform), loadOptionsOf(options)),
@@ -114,6 +117,7 @@ function linkerOf(started: Started): Linker {
     dispose: () => dispose(started),
     ...disposable(() => dispose(started)),
   };
+  return linker;
 }
 
 function dispose({ thread, team }: Started): void {

@@ -72,6 +72,12 @@ export class Operations {
     await settle(thread.tasks.perform(begin, { signal, onProgress, canWait: true, prefetch: true }));
   }
 
+  async reload(handle: number, { signal, onProgress }: LoadOptions): Promise<void> {
+    const { id, tasks } = this.thread;
+    const begin = (core: CoreExports) => core.beginReload(id, handle);
+    await settle(tasks.perform(begin, { signal, onProgress, canWait: true, canYield: true }));
+  }
+
   close(handle: number, canWait: boolean): Maybe<unknown> {
     const { thread } = this;
     return settle(thread.tasks.perform((core) => core.beginClose(thread.id, handle), { canWait }));

@@ -66,6 +66,7 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
       following(load, (options) => operations.open(lmid, name, mode, options)),
     prefetch: (load: Load, target: string | number) =>
       following(load, (options) => operations.prefetch(target, options)),
+    reload: (load: Load, handle: number) => following(load, (options) => operations.reload(handle, options)),
     async close(handle: number) {
       await operations.close(handle, true);
       return operations.isOpen(handle);

@@ -1,4 +1,5 @@
 import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
+import { noteUse } from "../api/bundled.js";
 import { reviveAnswer } from "../api/dlinfo.js";
 import { stackOf } from "../api/frame.js";
 import type { Handles } from "../api/handle.js";
@@ -85,13 +86,16 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
   };
   const dlmopen: RemoteLinker["dlmopen"] = remote((lmid, location, mode = RTLD_NOW, options) => {
     const name = location === null ? null : locationText(platform, location, "the location");
-    return loads.run(options, "open", lmid, name, mode).then((value) => handles.issue(value as number));
+    return loads
+      .run(options, "open", lmid, name, mode)
+      .then((value) => noteUse(location, linker, handles.issue(value as number)));
   });
 
-  return {
+  const linker: RemoteLinker = {
     dlopen: (location, mode, options) => dlmopen(LM_ID_BASE, location, mode, options),
     dlmopen,
     prefetch: remote((target, options) => loads.run(options, "prefetch", handles.targetOf(target, platform))),
+    reload: remote((handle, options) => loads.run(options, "reload", handles.numberOf(handle))),
     dlsym: remote((handle: unknown, name: string, signature?: Signature) =>
       signature === undefined
         ? request("address", handles.numberOf(handle), name)
@@ -143,6 +147,7 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
     ...asyncDisposable(terminate),
     ...disposable(() => void terminate()),
   };
+  return linker;
 }
 
 /** The slot lives on the worker, unless the memory is this thread's too. */

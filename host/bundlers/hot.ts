@@ -1,0 +1,106 @@
+// Runs in the page under Vite's development server, and reloads the objects whose files are saved.
+
+import { RTLD_LAZY, RTLD_NOLOAD } from "../../abi/constants.js";
+import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
+import type { Handle } from "../api/handle.js";
+import type { Linker, RemoteLinker } from "../linker/interface.js";
+
+type Opener = Linker | RemoteLinker;
+
+/** As much of `import.meta.hot` as is used. */
+interface Hot {
+  data: { entry?: Entry };
+  on(event: string, listener: () => void): void;
+  invalidate(message: string): void;
+}
+
+/** One import. It outlives the module, which is evaluated again at each change. */
+interface Entry {
+  object: URL;
+  /** The handles that it has been opened with, and the files as each was last loaded. */
+  uses: Map<Handle, { linker: Opener; files: BundledFile[] }>;
+  /** It is a program or a preload, which a process keeps for life. */
+  isPermanent: boolean;
+}
+
+const changed = new Set<Entry>();
+let queue = Promise.resolve();
+
+const filesOf = ({ href }: URL): BundledFile[] =>
+  JSON.parse(decodeURIComponent(href.split(MANIFEST_MARK)[1]));
+
+/** Gives the one URL object that stands for all versions of an import. */
+export function follow(object: URL, hot: Hot): URL {
+  // One header may change several objects, and all of their hashes must be known before any is fetched.
+  hot.on("vite:afterUpdate", () => {
+    queue = queue.then(reloadChanged);
+  });
+  const known = hot.data.entry;
+  if (!known) {
+    const entry: Entry = { object, uses: new Map(), isPermanent: false };
+    hot.data.entry = entry;
+    // `noteUse` calls it, with no arguments for a program or a preload.
+    const onUse = (linker?: Opener, handle?: Handle) => {
+      if (!linker || !handle) entry.isPermanent = true;
+      else if (!entry.uses.has(handle)) entry.uses.set(handle, { linker, files: filesOf(object) });
+    };
+    return Object.assign(object, { onUse });
+  }
+  if (known.object.href !== object.href) {
+    known.object.href = object.href;
+    if (known.isPermanent) hot.invalidate("a program or a preload cannot be reloaded");
+    else changed.add(known);
+  }
+  return known.object;
+}
+
+async function reloadChanged(): Promise<void> {
+  const entries = [...changed];
+  changed.clear();
+  for (const { object, uses } of entries) {
+    // A linker that has ended refuses.
+    for (const [handle, { linker }] of uses)
+      await linker.prefetch(object).catch((error) => isGone(error) && uses.delete(handle));
+  }
+  const done = new Map<Opener, Set<string>>();
+  for (const { object, uses } of entries) {
+    for (const [handle, use] of uses) {
+      const reloaded = done.get(use.linker) ?? new Set();
+      done.set(use.linker, reloaded);
+      try {
+        await reloadFiles(use.linker, handle, use.files, filesOf(object), reloaded);
+        use.files = filesOf(object);
+      } catch (error) {
+        if (isGone(error)) uses.delete(handle);
+        else console.error("[wasm-rtld] the old build goes on running:", error);
+      }
+    }
+    globalThis.dispatchEvent(new CustomEvent("wasm-rtld:reload", { detail: object }));
+  }
+}
+
+const isGone = (error: unknown) => Object(error).code === "BAD_HANDLE" || Object(error).name === "FatalError";
+
+/** What is bound to a dependency is reloaded with it, so the object itself may need no turn of its own. */
+async function reloadFiles(
+  linker: Opener,
+  handle: Handle,
+  before: BundledFile[],
+  [own, ...others]: BundledFile[],
+  reloaded: Set<string>,
+): Promise<void> {
+  const isNew = ({ url, integrity }: BundledFile) =>
+    before.some((file) => file.url === url && file.integrity !== integrity);
+  let hasFollowed = false;
+  for (const { url, deferred } of others.filter(isNew).reverse()) {
+    if (!reloaded.has(url)) {
+      const dependency = await linker.dlopen(url, RTLD_LAZY | RTLD_NOLOAD).catch(() => null);
+      if (!dependency) continue;
+      await linker.reload(dependency).finally(() => linker.dlclose(dependency));
+      reloaded.add(url);
+    }
+    hasFollowed ||= !deferred;
+  }
+  if (!hasFollowed && isNew(own) && !reloaded.has(own.url)) await linker.reload(handle);
+  reloaded.add(own.url);
+}
