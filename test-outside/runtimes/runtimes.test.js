@@ -45,7 +45,9 @@ beforeAll(async () => {
     "project/main.js",
     `import * as rtld from "wasm-rtld";
      import { job } from "./job.js";
-     console.log(JSON.stringify(await job(rtld, "./libgreet.so")));`,
+     console.log(JSON.stringify(await job(rtld, "./libgreet.so")));
+     // Bun cannot stop the worker that is still in its loop, and would wait for it.
+     if (globalThis.Bun) process.exit();`,
   );
   ws.write(
     "project/page.js",

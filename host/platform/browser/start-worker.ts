@@ -14,6 +14,8 @@ export function portOf(target: Worker, line: "assets" | "calls" | "downloads"): 
 }
 
 export function startWorker(assets: Assets): WorkerHandle {
+  if (!globalThis.Worker)
+    throw new DlError("UNSUPPORTED", "a sandbox or a thread needs workers, and there are none here");
   const worker = construct(urlOf(assets, "worker.js"));
   portOf(worker, "assets").post(assets);
   const stopped = new AbortController();

@@ -1,8 +1,12 @@
+import { setTimeout } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
 import type { Port, WorkerHandle } from "../../messages/port.js";
 import { BUNDLER_FIX, urlOf } from "../assets.js";
 import type { Assets } from "../platform.js";
+
+/** Milliseconds. Bun cannot stop a worker that is in a wasm loop, and its caller must not wait for ever. */
+const LONGEST_STOP = 5000;
 
 export function portOf(port: MessagePort): Port {
   return {
@@ -36,7 +40,8 @@ export function startWorker(assets: Assets): WorkerHandle {
     async terminate() {
       port1.close();
       worker.ref();
-      await worker.terminate();
+      await Promise.race([worker.terminate(), setTimeout(LONGEST_STOP, null, { ref: false })]);
+      worker.unref();
     },
   };
 }
