@@ -26,7 +26,9 @@ interface Site {
 
 function siteOf(text: string): Site | null {
   const [, index, offset] = /wasm-function\[(\d+)\](?::(0x[\da-f]+))?/.exec(text) ?? [];
-  if (index) return { text, index: Number(index), offset: offset ? Number(offset) : null };
+  // Deno calls every function number 0.
+  if (offset) return { text, index: Number(index) || null, offset: Number(offset) };
+  if (index) return { text, index: Number(index), offset: null };
   const column = /wasm:\/\/.*:\d+:(\d+)\)?$/.exec(text)?.[1];
   return column ? { text, index: null, offset: Number(column) - 1 } : null;
 }

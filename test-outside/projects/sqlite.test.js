@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { workspace } from "../../test/support/toolchain.js";
 import { buildSqlite } from "./builds.js";
 import { lacks, sh } from "./tools.js";
+import { runTyped } from "./typed.js";
 
 const ws = workspace();
 
@@ -31,5 +32,41 @@ describe.skipIf(lacks("apt-get", "make", "gcc", "tclsh"))("SQLite, by Autoconf a
       sh('$RUN --dir data::/data sqlite3 -vfs unix-dotfile /data/a.db "$SQL"', ws.dir, { SQL });
     await sqlite("create table t(a); insert into t values (40), (2)");
     expect(await sqlite("select sum(a) from t")).toBe("42\n");
+  });
+
+  test("runs queries through the bindings of its header, in a sandbox", async () => {
+    const program = `
+      import { createSandbox, RTLD_DEFAULT } from "wasm-rtld";
+      import { constants, signatures } from "./bindings.js";
+
+      const box = await createSandbox({ program: "./sqlite3" });
+      const quote = { ...signatures.sqlite3_mprintf, variadic: ["string"], result: "string", free: "sqlite3_free" } as const;
+      const sql = await box.bind(RTLD_DEFAULT, { ...signatures, sqlite3_mprintf: quote });
+      const [db, statement] = [{ value: 0 }, { value: 0 }];
+      await sql.sqlite3_open(":memory:", db);
+
+      const twice = await box.callback(signatures.sqlite3_create_function.parameters[5].function, async (context, _, values) => {
+        await sql.sqlite3_result_int64(context, 2n * (await sql.sqlite3_value_int64(await box.read(values, "pointer"))));
+      });
+      await sql.sqlite3_create_function(db.value, "twice", 1, constants.SQLITE_UTF8, null, twice, null, null);
+      const script = await sql.sqlite3_mprintf("create table t(a, b); insert into t values (%Q, 21); select a, twice(b) from t", "it's");
+      await sql.sqlite3_exec(db.value, script, async (_, length, row) => {
+        console.log(...(await box.read(row, { array: "string", length })));
+        return constants.SQLITE_OK;
+      }, null, null);
+
+      await sql.sqlite3_prepare_v2(db.value, "select upper(?), b / 2.0 from t", -1, statement, null);
+      await sql.sqlite3_bind_text(statement.value, 1, "text", -1, constants.SQLITE_TRANSIENT);
+      while ((await sql.sqlite3_step(statement.value)) === constants.SQLITE_ROW) {
+        const text = await box.readString(await sql.sqlite3_column_text(statement.value, 0));
+        console.log(text, await sql.sqlite3_column_double(statement.value, 1));
+      }
+      await sql.sqlite3_finalize(statement.value);
+      await sql.sqlite3_exec(db.value, "select * from gone", null, null, null);
+      console.log(await sql.sqlite3_errmsg(db.value), await sql.sqlite3_close(db.value));
+      await box.terminate();`;
+    expect(await runTyped(ws, "sqlite3.h --library sqlite3", program)).toBe(
+      "it's 42\nTEXT 10.5\nno such table: gone 0\n",
+    );
   });
 });

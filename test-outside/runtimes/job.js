@@ -22,10 +22,24 @@ export async function use({ RTLD_DI_LINKMAP }, linker, location) {
   };
 }
 
+/** A struct and a box, and then where a trap was. */
+async function useTyped(linker, location) {
+  const pair = { struct: { a: "i16", b: "f64" } };
+  const scale = await linker.dlsym(await linker.dlopen(location), "scale", {
+    parameters: [pair, { inout: "i32" }],
+    result: pair,
+  });
+  const by = { value: 2 };
+  const scaled = await scale({ a: 8, b: 0.5 }, by);
+  const [frame] = await linker.backtrace(await (async () => scale(scaled, by))().catch((error) => error));
+  return { scaled, at: frame ? [fileName(frame.object), frame.function, frame.line] : null };
+}
+
 export async function job(rtld, location) {
   const linker = await use(rtld, await rtld.createLinker(), location);
   const sandbox = await rtld.createSandbox({ fs: { "/a": "b" } });
   const sandboxed = await use(rtld, sandbox, location);
+  const typed = [await useTyped(await rtld.createLinker(), location), await useTyped(sandbox, location)];
   await sandbox.terminate();
   const limited = await rtld.createSandbox({ callTimeout: 200 });
   const spin = await limited.dlsym(await limited.dlopen(location), "spin", {
@@ -34,5 +48,5 @@ export async function job(rtld, location) {
   });
   const runaway = await spin().catch((error) => error.code);
   await limited.terminate();
-  return { linker, sandboxed, runaway };
+  return { linker, sandboxed, typed, runaway };
 }

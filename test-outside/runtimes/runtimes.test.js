@@ -23,7 +23,8 @@ const USED = {
   afterwards: "BAD_HANDLE",
   again: "1: hello, four",
 };
-const DONE = { linker: USED, sandboxed: USED, runaway: "TIMEOUT" };
+const TYPED = { scaled: { a: 4, b: 1 }, at: ["libgreet.so", "scale", 10] };
+const DONE = { linker: USED, sandboxed: USED, typed: [TYPED, TYPED], runaway: "TIMEOUT" };
 
 beforeAll(async () => {
   project = await install(ws, (await pack(ws)).tarball);
@@ -38,8 +39,10 @@ beforeAll(async () => {
        snprintf(text, sizeof text, "%d: hello, %s", count(), name);
        return text;
      }
-     void spin(void) { for (volatile int i = 0;; i++); }`,
-    { libc: true, needs: ["project/libcount.so"], runpath: "$ORIGIN" },
+     void spin(void) { for (volatile int i = 0;; i++); }
+     typedef struct { short a; double b; } pair;
+     pair scale(pair p, int *by) { p.a /= *by; p.b *= *by; *by = 0; return p; }`,
+    { libc: true, flags: ["-g"], needs: ["project/libcount.so"], runpath: "$ORIGIN" },
   );
   ws.write(
     "project/main.js",
@@ -67,8 +70,10 @@ test.each([
   ["current Node", () => engine("node"), []],
   ["Bun", () => here("node_modules/.bin/bun"), ["--no-install"]],
   ["Deno", () => here("node_modules/.bin/deno"), ["run", "--allow-read", "--cached-only"]],
-])("%s does the main job", async (_, command, args) => {
-  expect(JSON.parse(await outputOf(command(), [...args, "main.js"]))).toEqual(DONE);
+])("%s does the main job", async (name, command, args) => {
+  // Bun's stack traces say nothing of wasm frames.
+  const typed = DONE.typed.map((each) => (name === "Bun" ? { ...each, at: null } : each));
+  expect(JSON.parse(await outputOf(command(), [...args, "main.js"]))).toEqual({ ...DONE, typed });
 });
 
 /** Gives what the page reports, once `open` has sent a browser to it. */

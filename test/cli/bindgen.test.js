@@ -50,6 +50,7 @@ const char *label(enum color c, level l, bool loud);
 int renamed(void) __asm__("actual");
 __attribute__((export_name("exported"))) int internal(void);
 token first_token(engine *e);
+const char *contents(size_t *length);
 #ifdef EXTRA
 uint64_t extra(int64_t);
 #endif
@@ -131,11 +132,12 @@ beforeAll(async () => {
 
 test("the module has the header's functions, and none of the system's", () => {
   expect(Object.keys(api.signatures).join(" ")).toBe(
-    "add measure visit total label actual exported first_token extra by_union_pointer",
+    "add measure visit total label actual exported first_token contents extra by_union_pointer",
   );
   expect(api.signatures.extra).toEqual({ parameters: ["i64"], result: "u64" });
   expect(api.signatures.first_token).toEqual({ parameters: ["pointer"], result: "pointer" });
   expect(api.signatures.by_union_pointer.parameters).toEqual(["pointer", "pointer"]);
+  expect(api.signatures.contents.result).toBe("pointer");
   expect(api.signatures.total.variadic).toEqual([]);
 });
 
@@ -169,7 +171,7 @@ test.each([
   ["function imaginary", "_Complex"],
   ["function old", "no prototype"],
   ["function quick", "static"],
-  ["type number", "a union"],
+  ["type number", "a union .its size is 4"],
   ["type flags", "a bit-field"],
   ["type tight", "packed"],
   ["type wide", "aligned"],

@@ -2,11 +2,12 @@ import { spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 
 const TYPE_ROOTS = fileURLToPath(new URL("../../node_modules/@types", import.meta.url));
+const NO_TYPES = fileURLToPath(new URL(".", import.meta.url));
 
 /** A strict project for Node, and one for pages. */
 export const PROJECTS = {
   "without the DOM library": ["--lib", "es2022", "--types", "node", "--typeRoots", TYPE_ROOTS],
-  "without Node's types": ["--lib", "es2022,dom", "--types", "", "--exactOptionalPropertyTypes"],
+  "without Node's types": ["--lib", "es2022,dom", "--typeRoots", NO_TYPES, "--exactOptionalPropertyTypes"],
 };
 
 /** What a compiler has to say of some files, our declarations included. */

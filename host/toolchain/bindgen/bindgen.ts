@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import { badArgument } from "../../support/checks.js";
-import { clangPath, fileIdentity, readInput, writeOutput } from "../files.js";
+import { fileIdentity, readInput, writeOutput } from "../files.js";
 import { complain } from "../terminal.js";
 import { Tools } from "../tools/tools.js";
 import { Clang } from "./clang.js";
@@ -31,11 +31,7 @@ export async function bindgen(header: string, options: BindgenOptions): Promise<
     throw badArgument(`${output} is both the header and the output`);
   const library = options.library === undefined ? null : await functionsOf(options.library);
 
-  const flags = [
-    ...includeDirectory.flatMap((each) => ["-I", clangPath(each)]),
-    ...define.flatMap((each) => ["-D", each]),
-  ];
-  const clang = new Clang(header, flags);
+  const clang = new Clang(header, includeDirectory, define);
   const { source, macros } = preprocess(clang);
   const survey = Survey.of(clang, source.text);
   const comments = new Comments();

@@ -1,7 +1,7 @@
-import { resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { badArgument } from "../../support/checks.js";
 import { parseArguments } from "../cc/parse.js";
-import { clangPath } from "../files.js";
+import { clangPath, within } from "../files.js";
 import type { Outcome } from "../llvm/outcome.js";
 import { Toolchain } from "../llvm/toolchain.js";
 import { compileFlags, includeDirectories } from "../runtime/needs.js";
@@ -14,11 +14,15 @@ export class Clang {
 
   constructor(
     private readonly header: string,
-    private readonly flags: string[],
+    private readonly directories: string[],
+    private readonly definitions: string[],
   ) {}
 
-  get systemDirectories(): string[] {
-    return [this.#toolchain.sysroot, ...includeDirectories(this.#profile, false)].map(clangPath);
+  /** Whether a header that is marked as the system's is so only by a pragma of its own. */
+  isUsers(path: string): boolean {
+    const isIn = (directory: string) => path.startsWith(clangPath(within(directory, "")));
+    const system = [this.#toolchain.sysroot, ...includeDirectories(this.#profile, false)];
+    return !system.some(isIn) && [dirname(resolve(this.header)), ...this.directories].some(isIn);
   }
 
   #check({ ok, stderr }: Outcome): void {
@@ -28,7 +32,9 @@ export class Clang {
   /** The header and then `rest`, preprocessed, with one character for each byte. Only the header must be right. */
   preprocess(rest: string, { withDefinitions }: { withDefinitions: boolean }): string {
     const input = ["-include", clangPath(resolve(this.header)), "-x", "c", "-"];
-    const flags = ["-E", "-w", "-fPIC", ...compileFlags(this.#profile, false), ...this.flags];
+    const flags = ["-E", "-w", "-fPIC", ...compileFlags(this.#profile, false)];
+    for (const definition of this.definitions) flags.push("-D", definition);
+    for (const directory of this.directories) flags.push("-I", clangPath(directory));
     for (const directory of includeDirectories(this.#profile, false))
       flags.push("-isystem", clangPath(directory));
     if (withDefinitions) flags.push("-dD");

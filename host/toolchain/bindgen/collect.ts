@@ -85,13 +85,28 @@ class Collector {
     return parent && ends(parent).some((place) => place?.line === start?.line) ? "" : comments.at(start, end);
   }
 
+  /** One that is left out can still be allocated, and passed by its address. */
+  #type(name: string, comment: string, tag: Node | undefined, make: () => ValueType): void {
+    const { survey } = this.header;
+    const definition = tag && survey.definitionOf(tag);
+    const size = definition && survey.measure(definition)?.size;
+    this.#add(this.#bindings.types, "type", name, comment, make, size ? ` (its size is ${size})` : "");
+  }
+
   #omit(kind: Omission["kind"], name: string, reason: string): void {
     this.#bindings.omissions.push({ kind, name, reason });
   }
 
-  #add<T>(entries: Entries<T>, kind: Omission["kind"], name: string, comment: string, make: () => T): void {
+  #add<T>(
+    entries: Entries<T>,
+    kind: Omission["kind"],
+    name: string,
+    comment: string,
+    make: () => T,
+    remark = "",
+  ): void {
     const value = orReason(make);
-    if (value instanceof Inexpressible) this.#omit(kind, name, `it has ${value.message}`);
+    if (value instanceof Inexpressible) this.#omit(kind, name, `it has ${value.message}${remark}`);
     else entries.set(name, { value, comment: comment || (entries.get(name)?.comment ?? "") });
   }
 
@@ -131,13 +146,11 @@ class Collector {
     const { node } = bare(type);
     // What is only ever behind a pointer needs no type.
     if (node.type?.qualType === "void" || (node.decl && !this.header.survey.definitionOf(node.decl))) return;
-    this.#add(this.#bindings.types, "type", name, this.#commentOn(typedef), () =>
-      this.#translator.named(type),
-    );
+    this.#type(name, this.#commentOn(typedef), node.decl, () => this.#translator.named(type));
   }
 
   #tag(tag: Node): void {
-    const { types, omissions } = this.#bindings;
+    const { omissions } = this.#bindings;
     if (this.header.survey.definitionOf(tag) !== tag) return;
     for (const each of children(tag, /^EnumConstantDecl$/))
       this.#constant("constant", each.name as string, each.name as string, this.#commentOn(each, tag));
@@ -148,7 +161,7 @@ class Collector {
     const isSame = meaning && this.header.survey.definitionOf(meaning) === tag;
     if (isSame && omissions.some(({ kind, name }) => kind === "type" && name === tag.name)) return;
     const name = typedef && !isSame ? `${tag.tagUsed ?? "enum"} ${tag.name}` : tag.name;
-    this.#add(types, "type", name, this.#commentOn(tag), () => this.#translator.tag(tag));
+    this.#type(name, this.#commentOn(tag), tag, () => this.#translator.tag(tag));
   }
 
   #variable(name: string, variable: Node): void {

@@ -28,7 +28,7 @@ export class Preprocessed {
   /** `text` has one character for each byte, so that Clang's offsets index it. */
   constructor(
     readonly text: string,
-    systemDirectories: string[],
+    isUsers: (path: string) => boolean,
   ) {
     let [start, line] = [0, 0];
     let file: string | null = null;
@@ -36,10 +36,7 @@ export class Preprocessed {
       const marker = MARKER.exec(each);
       if (marker) {
         const path = unquote(marker[2]) ?? "";
-        // A pragma can give any header the flag.
-        const isSystem =
-          marker[3].includes(SYSTEM_FLAG) &&
-          systemDirectories.some((directory) => path.startsWith(directory));
+        const isSystem = marker[3].includes(SYSTEM_FLAG) && !isUsers(path);
         [line, file] = [Number(marker[1]), isSystem || path.startsWith("<") ? null : path];
       } else this.#lines.push({ start, text: each, place: file === null ? null : { file, line: line++ } });
       start += each.length + 1;
@@ -72,7 +69,7 @@ export class Preprocessed {
 export const fromBytes = (text: string): string => Buffer.from(text, "latin1").toString();
 
 export function preprocess(clang: Clang): { source: Preprocessed; macros: Macro[] } {
-  const read = (text: string) => new Preprocessed(text, clang.systemDirectories);
+  const read = (text: string) => new Preprocessed(text, (path) => clang.isUsers(path));
   const macros = read(clang.preprocess("", { withDefinitions: true })).definitions();
   const plain = macros.filter(({ expansion }) => expansion !== null);
   // A macro may leave a call of another one open, which would swallow the lines after it.

@@ -42,6 +42,12 @@ const isText = ({ node, isConst }: Bare) =>
   isConst && node.kind === "BuiltinType" && spelling(node) === "char";
 const isInteger = (type: Node) => /^[iu]/.test(BUILTINS.get(spelling(bare(type).node)) ?? "");
 
+/** A `size_t *`, through which a function most likely tells the length of its result. */
+function givesSize(type: Node): boolean {
+  const target = targetOf(type);
+  return target !== null && !target.isConst && target.names.includes("size_t");
+}
+
 export function orReason<T>(work: () => T): T | Inexpressible {
   try {
     return work();
@@ -183,7 +189,7 @@ export class Translator {
     );
     const result = within("the result", () => {
       if (isVoid(bare(returned).node)) return "void";
-      return isCallback ? this.#given(returned, false) : this.#taken(returned, false);
+      return isCallback ? this.#given(returned, false) : this.#taken(returned, taken.some(givesSize));
     });
     return node.variadic ? { parameters, result, variadic: [] } : { parameters, result };
   }
