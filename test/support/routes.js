@@ -12,6 +12,8 @@ export async function openOn(route, path, options = {}) {
   onTestFinished(() => first[Symbol.dispose]());
   const linker = route === "thread" ? await first.spawnThread() : first;
   const handle = await linker.dlopen(path);
+  // The first thread takes its own thread-local blocks now, and not in the middle of a test of leaks.
+  await first.usage();
   const as = (name, parameters, result, rest) => linker.dlsym(handle, name, { parameters, result, ...rest });
   return { linker, handle, as };
 }
