@@ -68,6 +68,7 @@ export function createThread(
   process: Process,
   services: Services,
   provide: (thread: Thread) => Provided,
+  glue = new Glue(),
 ): Thread {
   const { settings } = process;
   const status = new Status();
@@ -76,7 +77,6 @@ export function createThread(
   );
   const space = new Space(process.memory);
   const instances = new Instances(platform, settings.limits.table);
-  const glue = new Glue();
   const modules = new Modules();
   const tracer = new Tracer(services);
   const files = new Files(platform, settings, core, process.files);

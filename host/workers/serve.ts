@@ -8,6 +8,7 @@ import { toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
 import { type Pthread, runPthread } from "../providers/pthread.js";
 import { provide } from "../providers/registry.js";
+import { Glue } from "../runtime/glue.js";
 import type { Compiled } from "../runtime/modules.js";
 import { inputOf } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
@@ -19,6 +20,9 @@ import { linkerMethods } from "./methods.js";
 import { type GuestThread, type Leader, SharingPeers, THREAD_PROVIDERS } from "./peers.js";
 import { standIns } from "./proxies.js";
 import type { SandboxStart, ThreadStart } from "./start.js";
+
+/** A worker runs one POSIX thread after another, and generating their stubs would be half of the cost. */
+const glue = new Glue();
 
 export function serve(port: Port, platformIn: (directory: string) => Platform): void {
   // What the first thread broadcasts while this one is starting.
@@ -83,8 +87,13 @@ async function becomeThread(
   const write = (fd: 1 | 2, bytes: Uint8Array) =>
     void channel.notify("output", control.countOutput(), fd, bytes);
   const services = standIns(start.services, channel, platform, write);
-  const thread = createThread(start.id, platform, start.process, services, (made) =>
-    provide(made, THREAD_PROVIDERS),
+  const thread = createThread(
+    start.id,
+    platform,
+    start.process,
+    services,
+    (made) => provide(made, THREAD_PROVIDERS),
+    glue,
   );
   const leader: Leader = {
     startGuest: (guest) => channel.notify("startGuest", guest),
