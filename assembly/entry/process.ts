@@ -155,7 +155,13 @@ export function atQuickExit(caller: i32, slot: u32): bool {
 /** Whether any object can start threads of its own. */
 export function spawnsThreads(): bool {
   const all = publishedObjects();
-  for (let i = 0; i < all.length; i++) if (all[i].image.imported("thread-spawn")) return true;
+  for (let i = 0; i < all.length; i++) {
+    const image = all[i].image;
+    if (image.imported("thread-spawn")) return true;
+    // libc and libpthread define one of these, and import the other only to pass a call on.
+    if (image.exported("pthread_create") || image.exported("thrd_create")) continue;
+    if (image.imported("pthread_create") || image.imported("thrd_create")) return true;
+  }
   return false;
 }
 

@@ -1,3 +1,4 @@
+import { MAIN_THREAD } from "../../abi/protocol.js";
 import type { Handles } from "../api/handle.js";
 import type { ObjectFile } from "../api/options.js";
 import { DlError, ExitError, messageOf, printable } from "../errors.js";
@@ -106,8 +107,8 @@ export class Team implements Leader, Threads, Served {
   }
 
   /**
-   * A program that waits for its threads must leave this one free to serve them. libpthread.so does, but
-   * in a browser only where the call can be suspended.
+   * A program that waits for its threads must leave this one free to serve them. Where only a later plugin
+   * starts them, libpthread.so's waits see to that, but in a browser only if the call can be suspended.
    */
   #needsWorker(): boolean {
     const { core, platform, instances } = this.thread;
@@ -127,7 +128,12 @@ export class Team implements Leader, Threads, Served {
   #runOnWorker(): Promise<number> {
     return new Promise<number>((resolve, reject) => {
       this.#endRun = reject;
-      this.#start({ id: this.#newId(), runsMain: true })
+      this.#start({
+        id: this.#newId(
+          this.thread.core.enter((core) => core.stackHigh(MAIN_THREAD) - core.stackLow(MAIN_THREAD)),
+        ),
+        runsMain: true,
+      })
         .then(({ channel }) => channel.request<number>("run"))
         .then(resolve, reject);
     });
@@ -220,9 +226,9 @@ export class Team implements Leader, Threads, Served {
     for (const member of [...this.#members, ...this.#idle]) this.#stop(member, error);
   }
 
-  #newId(): number {
+  #newId(stackSize = 0): number {
     const { core } = this.thread;
-    return core.enter((exports) => core.check(exports.createThread(0)));
+    return core.enter((exports) => core.check(exports.createThread(stackSize)));
   }
 
   async #start(job: Job, since?: number): Promise<Member> {

@@ -1,7 +1,9 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { FatalError, hostFunction, RTLD_NOW } from "wasm-rtld";
-import { call, cli, INT, INT_OF_INT, listOf, start } from "../support/process.js";
+import { CLI, call, cli, INT, INT_OF_INT, listOf, start } from "../support/process.js";
 import { sandbox } from "../support/sandbox.js";
 import { workspace } from "../support/toolchain.js";
 import { compilers } from "./support.js";
@@ -160,12 +162,67 @@ test("a call that traps gives up libc's locks", async () => {
   expect(stdout()).toBe("printed\nprinted\n");
 });
 
-test("an exit or a trap on any thread ends a program", async () => {
-  const source = "int end(int); int main(int argc, char **argv) { end(argc > 1 ? 3 : 0); return 1; }";
-  const program = cc("ends", source, "-pthread libplugin.so -Wl,--allow-undefined");
-  const run = async (args) => (await open({ program, args })).linker.run();
+test.each([
+  ["that it starts with", "libplugin.so -Wl,--allow-undefined"],
+  ["that it opens", ""],
+])("an exit or a trap on a thread of a library %s ends a program", async (_, flags) => {
+  const source = `#include <dlfcn.h>
+    int main(int argc, char **argv) {
+      return ((int (*)(int))dlsym(dlopen("libplugin.so", RTLD_NOW), "end"))(argc > 1 ? 3 : 0), 1;
+    }`;
+  const program = cc("ends", source, `-pthread ${flags}`);
+  const run = async (args) => (await start(ws, { threads: true, imports, program, args })).linker.run();
   expect(await run(["ends", "well"])).toBe(3);
   await expect(run(["ends"])).rejects.toThrow("unreachable");
+});
+
+describe("the command", () => {
+  const SOURCE = `
+    #include <pthread.h>
+    #include <stdio.h>
+    static _Atomic int reading;
+    static void *reads(void *unused) { return reading = 1, (void *)getchar(); }
+    static void *nests(void *unused) { return (void *)pthread_create(&(pthread_t){0}, 0, reads, 0); }
+    static int recurse(int depth) {
+      volatile char frame[1024];
+      frame[depth % 1024] = 1;
+      return depth ? recurse(depth - 1) + frame[depth % 1024] : 0;
+    }
+    static void *descends(void *depth) { return (void *)recurse((int)depth); }
+    int main(int argc, char **argv) {
+      pthread_t thread;
+      if (argc == 1) {
+        pthread_create(&thread, 0, nests, 0);
+        while (!reading) {}
+        // Its own frames have the stack that it was linked for.
+        return recurse(3000) / 1000;
+      }
+      pthread_attr_t small;
+      pthread_attr_init(&small);
+      pthread_attr_setstacksize(&small, 16 << 10);
+      for (int depth = 14; depth < 1000; depth *= 10) {
+        pthread_create(&thread, &small, descends, (void *)depth);
+        pthread_join(thread, 0);
+        fprintf(stderr, "%d fit\\n", depth);
+      }
+    }`;
+  let program;
+  beforeAll(() => {
+    program = cc("command", SOURCE, "-pthread -Wl,-z,stack-size=4194304");
+  });
+
+  test("serves threads while main spins, and exits while one is reading", async () => {
+    const child = spawn(process.execPath, [CLI, "run", program], { stdio: ["pipe", "ignore", "inherit"] });
+    onTestFinished(() => child.kill());
+    expect(await once(child, "exit")).toEqual([3, null]);
+  });
+
+  test("gives a thread the stack that it asks for, and reports an overflow", () => {
+    expect(cli(["run", program, "small"])).toMatchObject({
+      status: 134,
+      stderr: expect.stringMatching(/^14 fit\nwasm-rtld: trap: .*stack/),
+    });
+  });
 });
 
 test("without threads, creating one fails, and the rest works", async () => {

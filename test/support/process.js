@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { createLinker, DlError, hostFunction, RTLD_DI_LINKMAP, RTLD_SELF } from "wasm-rtld";
 
-const CLI = fileURLToPath(new URL("../../dist/node/cli.js", import.meta.url));
+export const CLI = fileURLToPath(new URL("../../dist/node/cli.js", import.meta.url));
 
 export const INT = { parameters: [], result: "i32" };
 export const INT_OF_INT = { parameters: ["i32"], result: "i32" };

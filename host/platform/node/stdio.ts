@@ -9,6 +9,8 @@ import type { Input } from "../platform.js";
 const BROKEN_PIPE_STATUS = 141;
 const READ_AHEAD = 65536;
 
+let blocks = true;
+
 /** Gives the name of the error if the transfer fails. */
 function attempt<T>(transfer: () => T): T | string {
   try {
@@ -39,9 +41,11 @@ function readOnce(size: number): Uint8Array | string {
 
 /**
  * Node has no `poll`, but a stream that is opened on a descriptor makes it non-blocking until the process
- * ends. The stream itself never reads. Only a guest that polls pays for loading these modules.
+ * ends. The stream itself never reads. Only a guest that polls, or reads on a worker, pays for loading these modules.
  */
 function stopBlocking(): void {
+  if (!blocks) return;
+  blocks = false;
   attempt(() => {
     const tty = process.getBuiltinModule("node:tty");
     const { Socket } = process.getBuiltinModule("node:net");
@@ -53,9 +57,11 @@ function stopBlocking(): void {
 /** To learn whether there is input, it reads ahead. */
 export function standardInput(): Input {
   let ahead: Uint8Array | string | null = null;
-  let blocks = true;
   return {
     read(size) {
+      // A worker that is inside a read cannot be stopped, and the process could not exit.
+      if (process.platform !== "win32" && !process.getBuiltinModule("node:worker_threads").isMainThread)
+        stopBlocking();
       const result = ahead ?? blocking(() => readOnce(size));
       ahead = typeof result !== "string" && result.length > size ? result.subarray(size) : null;
       return typeof result === "string" ? result : result.subarray(0, size);
@@ -63,8 +69,7 @@ export function standardInput(): Input {
     unread() {
       // Windows cannot be asked, so there a read may have to wait after all.
       if (process.platform === "win32") return 1;
-      if (blocks) stopBlocking();
-      blocks = false;
+      stopBlocking();
       ahead ??= readOnce(READ_AHEAD);
       if (ahead === "EAGAIN") ahead = null;
       // An error is ready too: the next read reports it.
