@@ -35,7 +35,11 @@ function declareTypes() {
 
 const steps = {
   protocol: async () => (await import("./protocol.js")).writeProtocol(),
-  core: () => compileCore("assembly/index.ts", "--target", "core"),
+  async core() {
+    await compileCore("assembly/index.ts", "--target", "core");
+    const { packCore } = await import("./pack-core.js");
+    writeFileSync("dist/core.wasm", packCore(readFileSync("dist/core.wasm")));
+  },
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
   libraries: installLibraries,
   cxx: installCxx,

@@ -1,0 +1,74 @@
+// Stores the core's static data in the form that assembly/support/unpack.ts reads, which has the layout.
+
+const PACKED_AT = 0x20000;
+const [END, BYTES, TEXT] = [0, 1, 2];
+const HEADER = 20;
+const STRING_CLASS = 2;
+const [DATA_SECTION, DATA_COUNT_SECTION] = [11, 12];
+/** A run of zeros that is longer than this costs more than a new record. */
+const LONGEST_ZEROS = 24;
+
+const leb = (value) => (value < 0x40 ? [value] : [(value & 0x7f) | 0x80, ...leb(value >>> 7)]);
+const halves = (...values) => values.flatMap((value) => [value & 0xff, value >> 8]);
+
+export function packCore(wasm) {
+  const packed = pack(imageOf(wasm));
+  const bodies = {
+    [DATA_COUNT_SECTION]: [1],
+    [DATA_SECTION]: [1, 0, 0x41, ...leb(PACKED_AT), 0x0b, ...leb(packed.length), ...packed],
+  };
+  const parts = [wasm.subarray(0, 8)];
+  for (let at = 8; at < wasm.length; ) {
+    const start = at++;
+    let size = 0;
+    for (let shift = 0; shift === 0 || wasm[at - 1] > 0x7f; shift += 7) size |= (wasm[at++] & 0x7f) << shift;
+    at += size;
+    const body = bodies[wasm[start]];
+    parts.push(body ? Buffer.from([wasm[start], ...leb(body.length), ...body]) : wasm.subarray(start, at));
+  }
+  return Buffer.concat(parts);
+}
+
+/** The memory as the data segments leave it. Nothing of the core runs until its `_start` is called. */
+function imageOf(wasm) {
+  const memory = new WebAssembly.Memory({ initial: 4 });
+  const host = new Proxy({}, { get: () => () => {} });
+  new WebAssembly.Instance(new WebAssembly.Module(wasm), { env: { memory }, host });
+  return Buffer.from(memory.buffer, 0, PACKED_AT);
+}
+
+/** The characters of the string object at an aligned address, if it is one that a record can hold. */
+function textAt(image, address) {
+  const size = image.readUInt32LE(address - 4);
+  if (image.readUInt32LE(address - 8) !== STRING_CLASS || address + size > image.length) return null;
+  // The block's size, which shows that this is a header and not some other object's contents.
+  if (image.readUInt32LE(address - HEADER) !== ((HEADER + size + 15) & ~15) - 4) return null;
+  const chars = [...new Uint16Array(image.buffer, image.byteOffset + address, size / 2)];
+  return chars.every((char) => char > TEXT && char < 0x100) ? chars : null;
+}
+
+function pack(image) {
+  const records = [];
+  let cursor = 0;
+  const copyUpTo = (end) => {
+    for (let start = cursor; start < end; start++) {
+      if (image[start] === 0) continue;
+      let last = start;
+      for (let at = start; at < end && at - last <= LONGEST_ZEROS; at++) if (image[at] !== 0) last = at;
+      records.push(BYTES, ...halves(start - cursor, last + 1 - start), ...image.subarray(start, last + 1));
+      [start, cursor] = [last, last + 1];
+    }
+  };
+  for (let address = 32; address < image.length; address += 16) {
+    const chars = address - HEADER >= cursor && textAt(image, address);
+    if (!chars) continue;
+    copyUpTo(address - HEADER);
+    if (((cursor + HEADER + 15) & ~15) !== address)
+      records.push(BYTES, ...halves(address - HEADER - cursor, 0));
+    records.push(TEXT, ...chars);
+    cursor = address + 2 * chars.length;
+  }
+  copyUpTo(image.length);
+  if (cursor > 0xffff) throw new Error("the core's static data has outgrown the 16 bits of a packed gap");
+  return [...records, END];
+}
