@@ -37,6 +37,7 @@ const steps = {
   protocol: async () => (await import("./protocol.js")).writeProtocol(),
   async core() {
     await compileCore("assembly/index.ts", "--target", "core");
+    if (process.env.DEBUG_CORE) return;
     const { packCore } = await import("./pack-core.js");
     writeFileSync("dist/core.wasm", packCore(readFileSync("dist/core.wasm")));
   },

@@ -3,7 +3,6 @@ import { Transform } from "assemblyscript/transform";
 
 // Below `memoryBase` in asconfig.json, where the compiler puts nothing.
 const SAVE_AREA = 16;
-const CORE_NAME = "rtld-core";
 
 /**
  * Threads share the core's memory, but wasm globals belong to one instance. This adds the two
@@ -25,9 +24,6 @@ export default class extends Transform {
       module.addFunction(name, binaryen.none, result, [], body);
       module.addFunctionExport(name, name);
     };
-    // host/runtime/stack-trace.ts learns from this name whether an engine's traces show modules.
-    const name = [CORE_NAME.length, ...Buffer.from(CORE_NAME)];
-    if (!process.env.DEBUG_CORE) module.addCustomSection("name", Uint8Array.of(0, name.length, ...name));
     add("saveGlobals", binaryen.none, module.block(null, saves));
     add("restoreGlobals", binaryen.none, module.block(null, restores));
     add("heapSize", binaryen.i32, module.global.get("~lib/rt/tcms/total", binaryen.i32));

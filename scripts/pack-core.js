@@ -1,5 +1,9 @@
-// Stores the core's static data in the form that assembly/support/unpack.ts reads, which has the layout.
+// Makes core.wasm as small as it will go. Its static data takes the form that assembly/support/unpack.ts reads.
 
+import binaryen from "assemblyscript/binaryen";
+
+/** host/runtime/stack-trace.ts learns from this name whether an engine's traces show modules. */
+const NAME = "rtld-core";
 const PACKED_AT = 0x20000;
 const [END, BYTES, TEXT] = [0, 1, 2];
 const HEADER = 20;
@@ -11,7 +15,10 @@ const LONGEST_ZEROS = 24;
 const leb = (value) => (value < 0x40 ? [value] : [(value & 0x7f) | 0x80, ...leb(value >>> 7)]);
 const halves = (...values) => values.flatMap((value) => [value & 0xff, value >> 8]);
 
-export function packCore(wasm) {
+const sized = (...bytes) => [bytes.length, ...bytes];
+
+export function packCore(compiled) {
+  const wasm = optimise(compiled);
   const packed = pack(imageOf(wasm));
   const bodies = {
     [DATA_COUNT_SECTION]: [1],
@@ -26,7 +33,20 @@ export function packCore(wasm) {
     const body = bodies[wasm[start]];
     parts.push(body ? Buffer.from([wasm[start], ...leb(body.length), ...body]) : wasm.subarray(start, at));
   }
-  return Buffer.concat(parts);
+  const names = [...sized(...Buffer.from("name")), 0, ...sized(...sized(...Buffer.from(NAME)))];
+  return Buffer.concat([...parts, Buffer.of(0, ...sized(...names))]);
+}
+
+/** Binaryen's own list of passes finds half a gzipped kilobyte that the compiler's list leaves. */
+function optimise(wasm) {
+  const module = binaryen.readBinary(wasm);
+  const { BulkMemory, BulkMemoryOpt, MutableGlobals, NontrappingFPToInt, SignExt } = binaryen.Features;
+  module.setFeatures(BulkMemory | BulkMemoryOpt | MutableGlobals | NontrappingFPToInt | SignExt);
+  binaryen.setOptimizeLevel(2);
+  binaryen.setShrinkLevel(2);
+  binaryen.setDebugInfo(false);
+  module.optimize();
+  return module.emitBinary();
 }
 
 /** The memory as the data segments leave it. Nothing of the core runs until its `_start` is called. */

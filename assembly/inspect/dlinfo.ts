@@ -30,7 +30,7 @@ import { Thread } from "../threads/thread";
 import { liveEnvironment } from "./arguments";
 import { Mapping, mappingsOf } from "./mappings";
 
-/** A method that gives false has recorded a failure and written nothing. */
+/** Whoever has asked: a C guest or the host. A method that gives false has recorded a failure and written nothing. */
 export abstract class Client {
   /** Checks the argument as far as it can be before the handle is. */
   abstract accepts(): bool;
@@ -39,6 +39,7 @@ export abstract class Client {
   abstract readNames(): string[] | null;
   abstract number(value: u32): bool;
   abstract address(value: u32): bool;
+  /** A guest must have given room for PATH_MAX bytes. */
   abstract text(value: string): bool;
   abstract linkMap(object: SharedObject): bool;
   abstract searchPathSize(size: u32, count: u32): bool;
@@ -102,8 +103,10 @@ function answer(thread: Thread, object: SharedObject, request: i32, client: Clie
     }
     case RTLD_DI_TLS_MODID:
       return client.number(object.placement.tlsModule);
-    default:
+    case RTLD_DI_TLS_DATA:
       return client.address(thread.tlsBlockOf(object));
+    default:
+      return refuse("unknown request " + decimal(request));
   }
 }
 

@@ -64,7 +64,7 @@ export class GuestClient extends Client {
 
   text(value: string): bool {
     const bytes = new Writer().cString(value);
-    return bytes.size > <u32>PATH_MAX ? refuse("the origin is longer than PATH_MAX") : this.put(bytes);
+    return bytes.size > <u32>PATH_MAX ? refuse("the answer is longer than PATH_MAX") : this.put(bytes);
   }
 
   linkMap(object: SharedObject): bool {

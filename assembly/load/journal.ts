@@ -1,13 +1,13 @@
 import { requestGlobal } from "../model/link-map";
 import { SharedObject } from "../model/object";
 
-/** When an entry of the journal is carried out. The first two can be combined. */
+/** When an entry of the journal is carried out. `Succeeded | Failed` means as soon as the load ends, either way. */
 export enum When {
   Succeeded = 1,
   /** At once, before the load's objects are finalised. */
   Failed = 2,
   /** After a failure and the destructors that it sets off, which need their scopes as they were. */
-  Finalised = 4,
+  FailedAndFinalised = 4,
 }
 
 class Entry {
@@ -20,8 +20,8 @@ class Entry {
 
 /** What one load has done to the process, each change noted with the way to take it back or make it last. */
 export class Journal {
-  /** The objects that may have nothing to keep them once the load has failed. */
-  suspects: SharedObject[] = [];
+  /** What `keep` has kept. If the load fails, each is unloaded unless something else still needs it. */
+  kept: SharedObject[] = [];
   private entries: Entry[] = [];
 
   constructor(public task: i32) {}
@@ -47,7 +47,7 @@ export class Journal {
   /** Keeps an object loaded for as long as the load lasts. */
   keep(object: SharedObject): void {
     object.lifetime.opens++;
-    this.suspects.push(object);
+    this.kept.push(object);
     this.note(When.Succeeded | When.Failed, object, (kept: SharedObject): void => {
       kept.lifetime.opens--;
     });
@@ -55,6 +55,6 @@ export class Journal {
 
   makeGlobal(some: SharedObject[]): void {
     requestGlobal(some, 1);
-    this.note(When.Finalised, some, (made: SharedObject[]): void => requestGlobal(made, -1));
+    this.note(When.FailedAndFinalised, some, (made: SharedObject[]): void => requestGlobal(made, -1));
   }
 }

@@ -12,7 +12,7 @@ import { Journal, When } from "./journal";
 import { Task } from "./task";
 import { Unload } from "./unload";
 
-/** What a pass says is to happen next. After `load.abort`, it makes no difference. */
+/** What a pass says is to happen next. */
 export enum Then {
   Next,
   /** The same pass again, once the files that it has asked for have come. */
@@ -20,9 +20,11 @@ export enum Then {
   /** The host runs the thread's script, and then the next pass or the same one follows. */
   RunAndNext,
   RunAndAgain,
-  /** The same pass again, once another task of this thread, or another thread, has got on. */
+  /** The same pass again, once another task of this thread, or another thread, has made progress. */
   WaitForTask,
   WaitForThread,
+  /** The pass has called `load.abort`. */
+  Stop,
 }
 
 export type Pass = (load: Load) => Then;
@@ -32,8 +34,9 @@ export class Wanted {
   isProgram: bool = false;
 
   constructor(
-    /** Null for the head of the list. */
+    /** Null for `dlopen(NULL)`, which opens the first object of the link-map list. */
     public name: string | null,
+    /** Who wrote the name, which decides whether `allow` limits where it may lead. */
     public author: Author,
     /** Whom an error says it was needed by. */
     public neededBy: string | null,
@@ -41,8 +44,8 @@ export class Wanted {
 }
 
 /**
- * The context of one load, which plans.ts lists the passes for. A load is a transaction: until its
- * commit no other task can see its new objects, and a failure at any point goes through `abort`.
+ * The context of one load, which plans.ts lists the passes for. Until its commit, no other task can see
+ * its new objects. A failure at any point, even in a constructor, goes through `abort` and removes them.
  */
 export class Load extends Task {
   // What is asked for.
@@ -61,10 +64,11 @@ export class Load extends Task {
   /** Those of the closure, and any filtees, that were not loaded before. */
   created: SharedObject[] = [];
   /** The filters that this load has given their filtees. */
-  served: SharedObject[] = [];
+  servedFilters: SharedObject[] = [];
   binder: Binder = new Binder(0);
-  /** All that is to be initialised, dependencies first, and how many of them are. */
+  /** All that is to be initialised, dependencies first. */
   order: SharedObject[] = [];
+  /** How far through `order` the constructors have got. */
   initialised: i32 = 0;
 
   journal: Journal = new Journal(0);
@@ -106,11 +110,11 @@ export class Load extends Task {
     }
     if (this.cleanup!.advance() == Step.Run) return Step.Run;
     if (!this.failure) return Step.Done;
-    this.journal.carryOut(When.Finalised);
+    this.journal.carryOut(When.FailedAndFinalised);
     return Step.Failed;
   }
 
-  /** Takes back what the load did to other objects. Its own are then unreachable, and go as any others do. */
+  /** Takes back what the load did to other objects. Nothing then keeps its new ones, so an `Unload` removes them. */
   abort(failure: Failure): void {
     if (this.cleanup) return;
     this.failure = failure;
@@ -132,6 +136,6 @@ export class Load extends Task {
   giveUp(): Then {
     const cause = lastFailure();
     this.abort(new Failure(cause.code, "cannot load " + show(this.subject) + ": " + cause.message));
-    return Then.Next;
+    return Then.Stop;
   }
 }

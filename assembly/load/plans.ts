@@ -1,30 +1,36 @@
 // Every kind of load, as the passes that it goes through. Each pass is a function in passes/.
 
 import { Pass } from "./load";
-import { bindImports, bindPromoted, requireBound } from "./passes/bind";
+import { bindImports, bindLazyCalls, requireBound } from "./passes/bind";
 import { enter, formGroup, joinCallersGroups } from "./passes/enter";
 import { gather } from "./passes/gather";
 import { initialise } from "./passes/initialise";
 import { allocate, commit, instantiate, sortForInitialising } from "./passes/link";
-import { attachDeferred, claimDeferred, outlastFilter } from "./passes/on-demand";
+import { attachDeferred, finaliseFilteesLast, forbidExchange } from "./passes/on-demand";
 import { adoptParent, issueHandle } from "./passes/open";
 import { fetchAhead } from "./passes/prefetch";
 import { gatherHeirs, handOver, inherit } from "./passes/reload";
-import { groupProgram, layOut, makeRoomForHeap, prepareCarried, publishBuiltins } from "./passes/start-up";
+import {
+  groupProgram,
+  layOut,
+  makeRoomForHeap,
+  publishBuiltins,
+  setUpProgramsLibraries,
+} from "./passes/start-up";
 
 export const OPEN: StaticArray<Pass> = [
   gather, // Finds and parses the files.
   enter, // Puts the new objects on the list, where only this load can see them.
   formGroup,
   adoptParent,
-  bindImports, // Decides what each import means, and loads the filtees that this comes to.
+  bindImports, // Decides what each import means, loading filtees where it meets a filter.
   requireBound,
   sortForInitialising,
   allocate, // Memory, table slots and TLS module ids.
   instantiate, // Has the host make the instances and apply their relocations.
   commit, // Shows the new objects to other tasks, other threads and guests.
   initialise, // Runs constructors, which may themselves open and close objects.
-  bindPromoted,
+  bindLazyCalls,
   issueHandle,
 ];
 
@@ -35,16 +41,16 @@ export const START_UP: StaticArray<Pass> = [
   bindImports, requireBound,
   sortForInitialising, layOut, allocate, makeRoomForHeap, instantiate,
   commit, publishBuiltins,
-  prepareCarried, initialise,
+  setUpProgramsLibraries, initialise,
 ];
 
 // biome-ignore format: a line for each stage
 export const DEFERRED: StaticArray<Pass> = [
-  gather, enter, claimDeferred, joinCallersGroups,
+  gather, enter, forbidExchange, joinCallersGroups,
   bindImports, requireBound,
   sortForInitialising, allocate, instantiate,
   commit,
-  initialise, bindPromoted, attachDeferred,
+  initialise, bindLazyCalls, attachDeferred,
 ];
 
 // biome-ignore format: a line for each stage
@@ -52,7 +58,7 @@ export const FILTEES: StaticArray<Pass> = [
   bindImports, requireBound,
   sortForInitialising, allocate, instantiate,
   commit,
-  initialise, outlastFilter,
+  initialise, finaliseFilteesLast,
 ];
 
 // biome-ignore format: a line for each stage
@@ -61,7 +67,7 @@ export const RELOAD: StaticArray<Pass> = [
   bindImports, requireBound,
   sortForInitialising, allocate, instantiate,
   commit,
-  initialise, bindPromoted, handOver,
+  initialise, bindLazyCalls, handOver,
 ];
 
 export const PREFETCH: StaticArray<Pass> = [fetchAhead];

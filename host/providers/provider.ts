@@ -1,5 +1,5 @@
 // A provider is what the linker supplies for one library or toolchain. It describes itself, and neither
-// the core nor the runtime knows it by name. To add one, list it in registry.ts.
+// the core nor the runtime knows it by name. docs/architecture.md says how to add one.
 
 import type { Convention } from "../../abi/protocol.js";
 import type { Heap } from "../runtime/heap.js";
@@ -19,14 +19,15 @@ export interface Caller {
 
 export type GuestFunction =
   | ((caller: Caller, ...args: number[]) => unknown)
-  /** It may give a promise when it is told that it can wait. */
+  /** A function that may return a promise if `canWait` is true; the guest is then suspended. */
   | { waits(caller: Caller, canWait: boolean, ...args: number[]): Maybe<unknown> }
   /** It is a wasm function already. */
   | { wasm: unknown };
 
 /**
- * Each key is a wasm type, a space and a name: `"ii>i dlopen"`. A letter stands for a type, as in
- * runtime/assemble.ts. Among the fallbacks, `"* name_*"` takes every name with that start, at any type.
+ * Each key is a wasm type, a space and a name: `"ii>i dlopen"` takes two i32s and returns one. The letters are
+ * i for i32, j for i64, f for f32 and d for f64. A fallback may also be a pattern: `"* invoke_*"` is any type,
+ * and any name that starts with `invoke_`.
  */
 export type GuestFunctions = Record<string, GuestFunction>;
 
@@ -35,7 +36,7 @@ export interface Provider {
   reserved?: GuestFunctions;
   /** These are used where no object and no host function defines the name. */
   fallbacks?: GuestFunctions;
-  /** The same two ranks for ordinary modules, which have a memory of their own. */
+  /** `reserved` and `fallbacks` serve shared objects. These serve ordinary modules, which have their own memory. */
   moduleReserved?: GuestFunctions;
   moduleFallbacks?: GuestFunctions;
   /** The names by which the core recognises this toolchain's objects. */

@@ -6,7 +6,7 @@ const MOST_FRAMES = 128;
 /** Stands for frames that could not be seen. */
 const ANY_FRAME = "*";
 
-/** The name that scripts/core-transform.js gives core.wasm. */
+/** The name that scripts/pack-core.js gives core.wasm. */
 const CORE_NAME = "rtld-core";
 
 export function captureStack(): string {

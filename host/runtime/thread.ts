@@ -42,25 +42,33 @@ export interface Thread {
   readonly platform: Platform;
   readonly process: Process;
   readonly settings: Settings;
+  /** The caller's own code: its imports, streams and callbacks. */
   readonly services: Services;
+  /** Whether the process is alive, and the other threads. */
   readonly status: Status;
   readonly core: Core;
+  /** Process memory. */
   readonly space: Space;
   readonly instances: Instances;
+  /** Makes the small wasm modules that stand between objects and JavaScript. */
   readonly glue: Glue;
+  /** Every entry into guest code and every call out of it. */
   readonly calls: Calls;
   readonly modules: Modules;
   readonly files: Files;
+  /** Makes the values of imports. */
   readonly supplier: Supplier;
+  /** Keeps this thread's instances and table up to date. */
   readonly follower: Follower;
   readonly tasks: Tasks;
   readonly lookups: Lookups;
+  /** What the providers supply. */
   provided(): Provided;
 }
 
 /**
- * Puts a thread together, each part from those before it. The arrows that point forward are the ways in
- * which guest code re-enters the linker: an import, a first call through a stub, and `exit`.
+ * Puts a thread together, each part from those before it. A few are also given a function that uses a later
+ * part, because guest code re-enters the linker: through an import, the first call of a stub, or `exit`.
  */
 export function createThread(
   id: number,

@@ -1,4 +1,4 @@
-// Binds the imports of a load's objects. A filter's filtees are loaded only once a lookup comes to it.
+// Binds the imports of a load's objects. A filter's filtees are loaded only when a lookup finds a name in the filter.
 
 import { RTLD_GLOBAL, RTLD_NOW } from "../../../abi/constants";
 import { Code, Trace } from "../../../abi/protocol";
@@ -28,7 +28,7 @@ export function bindImports(load: Load): Then {
   const binder = new Binder(load.id);
   load.binder = binder;
   const closure = load.closure;
-  // To this load its dependencies are global already. To the others they are from the commit on.
+  // Older dependencies become global only at the commit, but this load must bind as if they were already.
   if (load.mode & RTLD_GLOBAL) requestGlobal(closure, 1);
   for (let i = 0; i < load.created.length; i++) binder.bindImports(load.created[i]);
   if (load.mode & RTLD_NOW) {
@@ -45,8 +45,9 @@ export function requireBound(load: Load): Then {
   const problems = load.binder.problems;
   if (!problems.all.length) return Then.Next;
   const libc = libcForHints(load);
-  if (!load.finder.hasRequest) load.abort(problems.toFailure(load.subject, libc));
-  return Then.Again;
+  if (load.finder.hasRequest) return Then.Again;
+  load.abort(problems.toFailure(load.subject, libc));
+  return Then.Stop;
 }
 
 /** The commonest undefined symbols are libc's, so the default libc is read to say so. It may take a fetch. */
@@ -54,8 +55,8 @@ export function libcForHints(load: Load): SharedObject | null {
   return load.binder.problems.has(Code.Unresolved) ? load.finder.peek(config.defaultDirectory, LIBC) : null;
 }
 
-/** RTLD_NOW changes the bindings of objects that were loaded before only once nothing can fail. */
-export function bindPromoted(load: Load): Then {
+/** RTLD_NOW also binds the lazy calls of objects that were loaded before. That comes last, as it cannot be undone. */
+export function bindLazyCalls(load: Load): Then {
   const promotions = load.binder.promotions;
   for (let i = 0; i < promotions.length; i++) {
     const promotion = promotions[i];
@@ -71,15 +72,16 @@ function gatherFiltees(load: Load): Then {
   for (let i = 0; i < filters.length; i++) filtees.push(round.findFiltees(filters[i]));
   const then = round.conclude();
   if (then != Then.Next) return then;
-  for (let i = 0; i < filters.length; i++) if (!filters[i].scope.filtees) serve(load, filters[i], filtees[i]);
+  for (let i = 0; i < filters.length; i++)
+    if (!filters[i].scope.filtees) attachFiltees(load, filters[i], filtees[i]);
   return then;
 }
 
 /** Gives a filter those of its filtees that can be bound. Each is the root of a group, with the filter as its parent. */
-function serve(load: Load, filter: SharedObject, filtees: SharedObject[]): void {
+function attachFiltees(load: Load, filter: SharedObject, filtees: SharedObject[]): void {
   const usable: SharedObject[] = [];
   filter.scope.filtees = usable;
-  load.served.push(filter);
+  load.servedFilters.push(filter);
   load.journal.note(When.Failed, filter, takeFilteesBack);
   for (let i = 0; i < filtees.length; i++) {
     const closure = closureOf([filtees[i]]);
@@ -88,7 +90,7 @@ function serve(load: Load, filter: SharedObject, filtees: SharedObject[]): void 
     const group = groupOf(load, filtees[i], closure);
     if (!group.parent) group.parent = filter.id;
     usable.push(filtees[i]);
-    if (bindsFrom(load, before)) load.journal.keep(filtees[i]);
+    if (bindOrWithdraw(load, before)) load.journal.keep(filtees[i]);
     else usable.pop();
   }
 }
@@ -104,7 +106,7 @@ function takeFilteesBack(filter: SharedObject, journal: Journal): void {
 }
 
 /** Binds the newest objects, before anything is bound to them. If they cannot be, it takes them back. */
-function bindsFrom(load: Load, first: i32): bool {
+function bindOrWithdraw(load: Load, first: i32): bool {
   const created = load.created;
   const binder = new Binder(load.id);
   for (let i = first; i < created.length; i++) binder.bindImports(created[i]);

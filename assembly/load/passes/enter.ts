@@ -49,7 +49,7 @@ export function joinCallersGroups(load: Load): Then {
   if (!rootFile(load)) return Then.Next;
   for (let i = 0; i < memberships.length; i++) {
     load.journal.note(
-      When.Finalised,
+      When.FailedAndFinalised,
       admit(memberships[i].group, load.closure),
       (added: Membership[]): void => {
         endMemberships(added);
@@ -65,7 +65,7 @@ export function groupOf(load: Load, root: SharedObject, members: SharedObject[])
   const known = root.scope.group;
   if (known) return known;
   const group = newGroup(root, members);
-  load.journal.note(When.Finalised, group, dissolveIfUnused);
+  load.journal.note(When.FailedAndFinalised, group, dissolveIfUnused);
   return group;
 }
 

@@ -33,7 +33,7 @@ export class Round {
     const messages: string[] = [];
     for (let i = 0; i < this.missing.length; i++) messages.push(this.missing[i].message);
     load.abort(new Failure(this.missing[0].code, joined(messages, "\n")));
-    return Then.Again;
+    return Then.Stop;
   }
 
   findRoots(): SharedObject[] {

@@ -13,7 +13,7 @@ import { Load, Then } from "../load";
 
 let lastInitOrder: u32 = 0;
 
-/** Makes an object the first to be finalised. */
+/** Makes an object ready, and the newest to be so, which means that it will be finalised first. */
 export function markInitialised(object: SharedObject): void {
   object.state = State.Ready;
   object.lifetime.initOrder = ++lastInitOrder;
@@ -37,7 +37,8 @@ export function initialise(load: Load): Then {
     const lifetime = object.lifetime;
     if (lifetime.task == load.id) markInitialised(object);
     else if (lifetime.thread == thread.id) {
-      // A constructor that opens its own object must not wait for itself.
+      // Another task of this thread is running its constructor. If that constructor is what started this
+      // load, `canYield` is false, and the load goes on rather than wait for itself.
       if (load.canYield) return Then.WaitForTask;
     } else if (!wouldDeadlock(thread, lifetime.thread)) {
       thread.waitingFor = lifetime.thread;

@@ -20,7 +20,8 @@ import { place, takeAddresses } from "../place";
 /** Filtees count as part of the load, and come before the objects that may call them. */
 export function sortForInitialising(load: Load): Then {
   const all = new Walk(load.closure);
-  for (let i = 0; i < load.served.length; i++) all.reach(closureOf(load.served[i].scope.filtees!));
+  for (let i = 0; i < load.servedFilters.length; i++)
+    all.reach(closureOf(load.servedFilters[i].scope.filtees!));
   load.order = initialisationOrder(all.reached);
   return Then.Next;
 }
@@ -41,7 +42,7 @@ export function instantiate(load: Load): Then {
     if (load.order[i].state == State.Linking) fresh.push(load.order[i]);
   const slots: Slot[] = [];
   load.journal.note(When.Succeeded, slots, keepSlots);
-  load.journal.note(When.Finalised, slots, giveSlotsBack);
+  load.journal.note(When.FailedAndFinalised, slots, giveSlotsBack);
   const script = thread.newScript();
   if (!takeAddresses(fresh, load.id, slots) || !prepareInstances(thread, fresh) || !catchUp(thread, script))
     return load.giveUp();
@@ -74,9 +75,9 @@ export function commit(load: Load): Then {
     object.state = State.Linked;
     share(object, load.thread);
   }
-  for (let i = 0; i < load.served.length; i++) {
-    const filtees = load.served[i].scope.filtees!;
-    for (let j = 0; j < filtees.length; j++) load.served[i].hold(filtees[j]);
+  for (let i = 0; i < load.servedFilters.length; i++) {
+    const filtees = load.servedFilters[i].scope.filtees!;
+    for (let j = 0; j < filtees.length; j++) load.servedFilters[i].hold(filtees[j]);
   }
   return Then.Next;
 }

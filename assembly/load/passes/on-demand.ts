@@ -10,7 +10,7 @@ import { sortDescending } from "../order";
 import { markInitialised } from "./initialise";
 
 /** From here on, `dlinfo` cannot exchange the dependency for another. */
-export function claimDeferred(load: Load): Then {
+export function forbidExchange(load: Load): Then {
   load.deferred!.loads++;
   load.journal.note(When.Failed, load.deferred!, (deferred: Deferred): void => {
     deferred.loads--;
@@ -27,18 +27,18 @@ export function attachDeferred(load: Load): Then {
   if (!root.hasFile) return Then.Next;
   load.caller.scope.dependencies.push(root);
   load.caller.hold(root);
-  outlast(load.caller, load.roots);
+  finaliseAfter(load.caller, load.roots);
   return Then.Next;
 }
 
-export function outlastFilter(load: Load): Then {
+export function finaliseFilteesLast(load: Load): Then {
   const filtees = load.caller.scope.filtees;
-  if (filtees) outlast(load.caller, filtees);
+  if (filtees) finaliseAfter(load.caller, filtees);
   return Then.Next;
 }
 
 /** What was loaded late is finalised after its user all the same, since the user's destructors may call it. */
-function outlast(user: SharedObject, roots: SharedObject[]): void {
+function finaliseAfter(user: SharedObject, roots: SharedObject[]): void {
   const closure = new Walk(closureOf(roots));
   if (closure.has(user)) return;
   const first = user.lifetime.initOrder;

@@ -70,7 +70,7 @@ export function inherit(load: Load): Then {
     load.journal.keep(old);
     old.lifetime.replacer = load.id;
     old.lifetime.thread = load.thread.id;
-    load.journal.note(When.Finalised, old, reinstate);
+    load.journal.note(When.FailedAndFinalised, old, reinstate);
     const heir = heirOf(load, old);
     if (!heir && (!i || old.lifetime.opens > 1))
       return refuse(load, Code.Unsupported, old, " now leads to another object that is loaded");

@@ -31,7 +31,7 @@ export function makeRoomForHeap(load: Load): Then {
 }
 
 /** A program's constructors run last, but its dependencies' may already use a library that it carries. */
-export function prepareCarried(load: Load): Then {
+export function setUpProgramsLibraries(load: Load): Then {
   const program = load.finder.program;
   const entry =
     program && load.order.length > 1 ? entryFor(program.image, Convention.EarlyInitialiser, "i>i") : null;
