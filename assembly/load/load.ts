@@ -98,7 +98,7 @@ export class Load extends Task {
       if (this.next == this.passes.length) {
         this.journal.carryOut(When.Succeeded);
         if (!this.finder.outgoing.reached.length) return Step.Done;
-        this.cleanup = new Unload(this.thread, this.journal.suspects);
+        this.cleanup = new Unload(this.thread, this.journal.kept);
         break;
       }
       const then = this.passes[this.next](this);
@@ -128,7 +128,7 @@ export class Load extends Task {
       object.state = State.Failed;
       forgetAliases(object);
     }
-    append(suspects, this.journal.suspects);
+    append(suspects, this.journal.kept);
     this.cleanup = new Unload(this.thread, suspects);
   }
 

@@ -52,11 +52,11 @@ export class Finder {
   ) {}
 
   get hasRequest(): bool {
-    return this.servedFilters < this.queue.length;
+    return this.served < this.queue.length;
   }
 
   takeRequest(): Search {
-    const search = this.queue[this.servedFilters++];
+    const search = this.queue[this.served++];
     this.outstanding++;
     trace(Trace.Search, "search", search.name, ": trying " + search.candidate + search.source);
     return search;
