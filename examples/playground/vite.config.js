@@ -1,17 +1,31 @@
+import { basename } from "node:path";
 import { defineConfig } from "vite";
-import { buildFilters } from "./build-filters.js";
+import rtld from "wasm-rtld/vite";
 
-// The default library directory is then lib/, which reads well among the search paths.
-const output = {
-  assetFileNames: ({ names }) =>
-    names[0]?.endsWith(".so") ? "lib/[name].so" : "assets/[name]-[hash][extname]",
-};
+const NO_LIBC = ["-nostdlib"];
+const PIXEL = ["filters/pixel.c"];
 
-export default defineConfig(async () => ({
+function compile(source) {
+  const name = basename(source);
+  if (name === "glow.c" || name === "poster.cpp") return { needed: PIXEL };
+  if (name === "tint.c") return { flags: NO_LIBC, needed: PIXEL, deferred: ["filters/palettes/ember.c"] };
+  if (name === "dither.c") return { flags: [...NO_LIBC, "-pthread"] };
+  return { flags: NO_LIBC, needed: /\/(palettes|mosaics)\//.test(source) ? PIXEL : [] };
+}
+
+// The page shows its objects' names, so they get no hashes.
+function assetFileNames({ names: [name = ""] }) {
+  if (!name.endsWith(".so")) return "assets/[name]-[hash][extname]";
+  if (/^lib(ember|glacier|moss)\./.test(name)) return "filters/palettes/[name].so";
+  return /^lib(c|cxx|pthread|setjmp|wasi-.*)\./.test(name) ? "lib/[name].so" : "filters/[name].so";
+}
+
+// There is no `trimLibc`, since a visitor's own filter may want any part of libc.
+export default defineConfig({
   base: "./",
-  publicDir: await buildFilters(),
-  build: { assetsInlineLimit: 0, rolldownOptions: { output } },
-  worker: { format: "es", rolldownOptions: { output } },
+  plugins: [rtld({ compile })],
+  build: { rolldownOptions: { output: { assetFileNames } } },
+  worker: { format: "es", rolldownOptions: { output: { assetFileNames } } },
   server: { host: "127.0.0.1" },
   preview: { host: "127.0.0.1" },
-}));
+});

@@ -63,7 +63,7 @@ beforeAll(async () => {
 
 async function outputOf(command, args) {
   const env = { ...process.env, DENO_NO_UPDATE_CHECK: "1", DENO_DIR: ws.path("deno"), DO_NOT_TRACK: "1" };
-  return (await promisify(execFile)(command, args, { cwd: project, env, timeout: 150_000 })).stdout;
+  return (await promisify(execFile)(command, args, { cwd: project, env, timeout: 60_000 })).stdout;
 }
 
 test.each([

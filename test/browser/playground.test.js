@@ -57,6 +57,17 @@ describeInBrowser("the playground", () => {
     expect(palettes()).toEqual(["/demo/filters/palettes/libmoss.so"]);
   });
 
+  test("brings in libc++.so only for the filter in C++", async () => {
+    const { page, requests, act, first } = await visit();
+    expect(requests).not.toContain("/demo/lib/libcxx.so");
+    const { loaded, picture, problems } = await act(() =>
+      page.getByRole("switch", { name: "libposter.so" }).check(),
+    );
+    expect(problems).toEqual([]);
+    expect(loaded).toContain("libc++.so");
+    expect(picture === first.picture).toBe(false);
+  });
+
   test("takes a visitor's object, and shows its name as text", async () => {
     await ws.library(
       "black.so",

@@ -26,7 +26,7 @@ export function stockFilters(): Filter[] {
         label: "Build",
         options: ["dots", "tiles", "lines"],
         chosen: "dots",
-        apply: (build) => ({ file: { version: build, source: `builds/${build}.so` } }),
+        apply: (build) => ({ file: { version: build, source: `lib${build}.so` } }),
       },
     },
     {
@@ -39,6 +39,11 @@ export function stockFilters(): Filter[] {
         chosen: "ember",
         apply: (palette) => ({ exchange: { refname: "libember.so", depname: `lib${palette}.so` } }),
       },
+    },
+    {
+      summary: "C++. Brings in libc++.so.",
+      loaded: false,
+      stage: { location: "libposter.so", amount: 0.7 },
     },
     {
       summary: "Works in thread-local storage.",

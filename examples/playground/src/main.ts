@@ -26,7 +26,7 @@ const list = new FilterList(update);
 const inspection = new Inspection(base);
 const trace = new Trace(base);
 const problems = new Problems();
-const supervisor = new Supervisor({ log: (line) => trace.add(line), problem: recover });
+const supervisor = new Supervisor({ log: (line) => trace.add(line), problem: recover, edited: update });
 
 /** Changes that come while the worker is busy are gathered into one further job. */
 async function update(): Promise<void> {

@@ -4,10 +4,10 @@ import type { Mapping, SearchPath, TraceEvent } from "wasm-rtld";
 
 /** One filter of the chain, as the visitor wants it. */
 export interface Stage {
-  /** What `dlopen` is given. */
+  /** The name of one of the page's objects or, with `file`, any path. */
   location: string;
   amount: number;
-  /** Stands in for the file at `location`: a URL or the visitor's own. Another version is a hot swap. */
+  /** Stands in for the file at `location`: one of the page's objects, or the visitor's own. Another version is a hot swap. */
   file?: { version: string; source: string | Blob };
   /** The library that is to take the place of a deferred dependency. */
   exchange?: { refname: string; depname: string };
@@ -64,4 +64,5 @@ export type Report =
   | { type: "busy"; location: string | null; seconds: number }
   | { type: "log"; line: LogLine }
   | { type: "problem"; problem: Problem }
+  | { type: "edited" }
   | { type: "done"; outcome: Outcome };

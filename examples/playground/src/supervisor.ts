@@ -5,6 +5,7 @@ import type { Job, LogLine, Outcome, Problem, Report } from "./protocol.js";
 interface Listener {
   log(line: LogLine): void;
   problem(problem: Problem): void;
+  edited(): void;
 }
 
 export class Supervisor {
@@ -48,7 +49,7 @@ export class Supervisor {
         if (data.type === "busy") watch(data.location, data.seconds);
         else if (data.type === "log") this.listener.log(data.line);
         else if (data.type === "problem") fail(data.problem);
-        else finish(data.outcome);
+        else if (data.type === "done") finish(data.outcome);
       };
       worker.postMessage(job);
     });
@@ -56,6 +57,11 @@ export class Supervisor {
 
   #start(): Worker {
     this.listener.log({ type: "start", message: "a new process" });
-    return new Worker(new URL("./worker/main.ts", import.meta.url), { type: "module" });
+    const worker = new Worker(new URL("./worker/main.ts", import.meta.url), { type: "module" });
+    // This one may come between jobs.
+    worker.addEventListener("message", ({ data }: MessageEvent<Report>) => {
+      if (data.type === "edited") this.listener.edited();
+    });
+    return worker;
   }
 }

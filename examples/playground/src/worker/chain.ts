@@ -12,6 +12,7 @@ import {
   RTLD_NOW,
 } from "wasm-rtld";
 import type { LogLine, Stage } from "../protocol.js";
+import { objectNamed } from "./objects.js";
 
 const FILTER = { parameters: ["buffer", "i32", "i32", "f32"], result: "void" } as const;
 /** How long the page should wait for a sign of life. A load may be waiting for the network. */
@@ -34,8 +35,14 @@ interface Observer {
 /** What has been exchanged, by the path of the object whose dependency it is. */
 export type Exchanges = Map<string, NonNullable<Stage["exchange"]>>;
 
+/** The URL of one of the page's objects has its hash, so an edit makes another version too. */
+function versionOf({ file }: Stage): string | undefined {
+  return typeof file?.source === "string" ? objectNamed(file.source).href : file?.version;
+}
+
 export class Chain {
   readonly #plugins = new Map<string, Plugin>();
+  #isEdited = false;
 
   constructor(
     private readonly linker: Linker,
@@ -54,12 +61,18 @@ export class Chain {
     return exchanges;
   }
 
+  /** The development server has rebuilt an object. */
+  noteEdit(): void {
+    this.#isEdited = true;
+  }
+
   async run(stages: Stage[], picture: ImageData): Promise<ImageData> {
-    for (const [location, { version }] of this.#plugins) {
-      const stage = stages.find((each) => each.location === location);
-      if (!stage || stage.file?.version !== version)
+    for (const [location, { exchange }] of this.#plugins) {
+      // An edit may have been to the library that it has taken in exchange.
+      if (!stages.some((each) => each.location === location) || (this.#isEdited && exchange))
         await this.#attempt(location, () => this.#close(location));
     }
+    this.#isEdited = false;
     const { width, height } = picture;
     let pixels = picture.data;
     for (const stage of stages) {
@@ -90,10 +103,12 @@ export class Chain {
 
   async #prepare(stage: Stage): Promise<Plugin> {
     const plugin = this.#plugins.get(stage.location) ?? (await this.#open(stage));
+    if (plugin.version !== versionOf(stage)) await this.#swap(stage, plugin);
     const { exchange } = stage;
     if (!exchange || exchange.depname === plugin.exchange?.depname) return plugin;
     try {
-      this.linker.dlinfo(plugin.handle, RTLD_DI_DEFERRED, exchange);
+      const depname = objectNamed(exchange.depname).href.replace(/#.*/, "");
+      this.linker.dlinfo(plugin.handle, RTLD_DI_DEFERRED, { ...exchange, depname });
     } catch (error) {
       // A dependency can be exchanged only until it is loaded. Loading the filter again defers it again.
       if (!(error instanceof DlError && plugin.exchange)) throw error;
@@ -109,14 +124,25 @@ export class Chain {
     return plugin;
   }
 
-  async #open({ location, file }: Stage): Promise<Plugin> {
+  async #swap(stage: Stage, plugin: Plugin): Promise<void> {
+    const { location, file } = stage;
+    this.observer.busy(location, LOAD_SECONDS);
+    if (file) this.linker.setFile(new URL(location, this.base), await this.#read(file.source));
+    await this.linker.reload(plugin.handle);
+    plugin.version = versionOf(stage);
+    // The old build may have had no such function to follow.
+    plugin.filter = this.linker.dlsym(plugin.handle, "filter", FILTER);
+  }
+
+  async #open(stage: Stage): Promise<Plugin> {
+    const { location, file } = stage;
     const onProgress = () => this.observer.busy(location, LOAD_SECONDS);
     onProgress();
-    const name = file ? new URL(location, this.base) : location;
+    const name = file ? new URL(location, this.base) : objectNamed(location);
     if (file) this.linker.setFile(name, await this.#read(file.source));
     const handle = await this.linker.dlopen(name, RTLD_NOW, { onProgress });
     // It is on record before `dlsym` can fail, so that it gets closed.
-    const plugin: Plugin = { handle, filter: null, version: file?.version };
+    const plugin: Plugin = { handle, filter: null, version: versionOf(stage) };
     this.#plugins.set(location, plugin);
     plugin.filter = this.linker.dlsym(handle, "filter", FILTER);
     return plugin;
@@ -124,7 +150,7 @@ export class Chain {
 
   async #read(source: string | Blob): Promise<ArrayBuffer> {
     if (source instanceof Blob) return source.arrayBuffer();
-    const response = await fetch(new URL(source, this.base));
+    const response = await fetch(objectNamed(source), { cache: "no-cache" });
     if (!response.ok) throw new Error(`cannot fetch ${response.url}: HTTP status ${response.status}`);
     return response.arrayBuffer();
   }

@@ -21,13 +21,14 @@ import {
 } from "wasm-rtld";
 import type { Dependency, LoadedObject, Snapshot } from "../protocol.js";
 import type { Exchanges } from "./chain.js";
+import { objectNamed } from "./objects.js";
 
 const DYNAMIC_ENTRY_SIZE = 8;
 
 export class Inspector {
   /** The probe goes on a link-map list of its own, out of the picture. */
   static async attach(linker: Linker): Promise<Inspector> {
-    const probe = await linker.dlmopen(LM_ID_NEWLM, "libprobe.so");
+    const probe = await linker.dlmopen(LM_ID_NEWLM, objectNamed("libprobe.so"));
     const { tls_size } = linker.bind(probe, { tls_size: { parameters: ["u32"], result: "u32" } });
     return new Inspector(linker, tls_size);
   }

@@ -4,6 +4,7 @@ import { createLinker, DlError, FatalError } from "wasm-rtld";
 import type { Job, LogLine, Problem, Report } from "../protocol.js";
 import { Chain } from "./chain.js";
 import { Inspector } from "./inspector.js";
+import { objectNamed } from "./objects.js";
 
 /** Of each type, for each job. A filter that prints without end must not flood the page. */
 const LINE_LIMIT = 400;
@@ -35,7 +36,8 @@ async function start(base: string) {
   const print = (bytes: Uint8Array) =>
     log({ type: "output", message: new TextDecoder().decode(bytes.subarray(0, 1000)).trimEnd() });
   const linker = await createLinker({
-    libraryPath: [new URL("filters", base)],
+    // For the files that are not opened as imports, such as a visitor's.
+    libraryPath: [new URL(".", objectNamed("libpixel.so"))],
     limits: { memory: 256 << 20, fileSize: 32 << 20 },
     trace: log,
     stdout: print,
@@ -59,6 +61,12 @@ async function unlogged<T>(work: () => T | Promise<T>): Promise<T> {
     isInspecting = false;
   }
 }
+
+// Under `vite dev`, the plugin has by now reloaded whatever a saved file changed.
+addEventListener("wasm-rtld:reload", async () => {
+  (await process)?.chain.noteEdit();
+  report({ type: "edited" });
+});
 
 addEventListener("message", async ({ data: job }: MessageEvent<Job>) => {
   lineCounts.clear();

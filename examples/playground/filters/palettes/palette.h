@@ -1,5 +1,5 @@
-/* Each palette is this file with STOPS defined as its colours, from dark to light. */
-#include "filter.h"
+/* Each palette defines STOPS as its colours, from dark to light, and includes this file. */
+#include "../filter.h"
 
 static const unsigned stops[] = {STOPS};
 static Pixel ramp[256];

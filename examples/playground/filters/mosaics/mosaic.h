@@ -1,5 +1,5 @@
-/* Three builds of libmosaic.so come from this file, with SHAPE defined as dots, tiles or lines. */
-#include "filter.h"
+/* Each build of libmosaic.so defines SHAPE as dots, tiles or lines, and includes this file. */
+#include "../filter.h"
 
 /* Each gives how far outside its shape a point is, in a cell that runs from -1 to 1. */
 static inline float dots(float x, float y, float light) {

@@ -1,0 +1,1 @@
+void filter(void *pixels, int width, int height, float amount) { *(volatile char *)0xfffffff0 = 0; }

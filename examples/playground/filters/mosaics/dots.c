@@ -1,0 +1,2 @@
+#define SHAPE dots
+#include "mosaic.h"

@@ -1,0 +1,2 @@
+#define SHAPE lines
+#include "mosaic.h"

@@ -1,0 +1,2 @@
+#define SHAPE tiles
+#include "mosaic.h"

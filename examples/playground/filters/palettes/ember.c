@@ -1,0 +1,2 @@
+#define STOPS 0x12030a, 0x6b0f1a, 0xd9481c, 0xffb347, 0xfff6dc
+#include "palette.h"

@@ -1,0 +1,2 @@
+#define STOPS 0x030a1c, 0x0b3c6e, 0x1c8fb5, 0x8fe3e0, 0xf4ffff
+#include "palette.h"

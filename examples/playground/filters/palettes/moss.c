@@ -1,0 +1,2 @@
+#define STOPS 0x04120c, 0x14452f, 0x4f8f3a, 0xc5d86d, 0xfdffe3
+#include "palette.h"
