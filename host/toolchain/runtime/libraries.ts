@@ -14,7 +14,10 @@ export function ensureLibcxx(): void {
   const script = packagePath("scripts/build.js");
   // The script for browsers has a list of the libraries.
   if (existsSync(script))
-    spawnSync(process.execPath, [script, "cxx", "browser"], { stdio: ["ignore", 2, 2] });
+    spawnSync(process.execPath, [script, "cxx", "browser"], {
+      cwd: packagePath(""),
+      stdio: ["ignore", 2, 2],
+    });
   if (!isBuilt())
     throw new DlError("NOT_FOUND", `${libraryPath("libc++.so")} is missing: install wasm-rtld again`);
 }
