@@ -5,9 +5,9 @@ import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { badArgument } from "../support/checks.js";
 import { blame } from "./checks.js";
 import { Kind, type Prototype, slotOf } from "./layout.js";
-import { fromWasm } from "./load.js";
+import { type Callee, fromWasm } from "./load.js";
 import { Loan } from "./loan.js";
-import { type Callee, quickly } from "./quick.js";
+import { quickly } from "./quick.js";
 
 /** A function that has been found, and all that a call of it needs. */
 export interface Binding extends Callee {

@@ -1,7 +1,7 @@
 // What each type takes from TypeScript.
 
 import { badArgument } from "../support/checks.js";
-import { Kind, type Layout, layoutOf } from "./layout.js";
+import { type Field, Kind, type Layout, layoutOf } from "./layout.js";
 
 /** A value that does not fit its type. On its way out it learns where in the argument it was. */
 export class Misfit {
@@ -13,11 +13,6 @@ export class Misfit {
   ) {}
 }
 
-export function inside(error: unknown, step: string): unknown {
-  if (error instanceof Misfit) error.path = step + error.path;
-  return error;
-}
-
 /** Makes a misfit into the error that the caller gets. */
 export function blame(error: unknown, subject: string): unknown {
   if (!(error instanceof Misfit)) return error;
@@ -27,10 +22,9 @@ export function blame(error: unknown, subject: string): unknown {
 }
 
 function describe(value: unknown): string {
-  if (typeof value === "string") return "a string";
+  if (typeof value === "string" || typeof value === "function") return `a ${typeof value}`;
   if (Object(value) !== value) return String(value) + (typeof value === "bigint" ? "n" : "");
   const { constructor: made, length } = value as unknown[];
-  if (typeof value === "function") return "a function";
   return `${made?.name ?? "Object"}${typeof length === "number" ? `(${length})` : ""}`;
 }
 
@@ -47,6 +41,10 @@ export function formOf(layout: Layout, value: unknown): Layout {
   if (isBytes(value)) return BYTES;
   return item.kind === Kind.Buffer && typeof Object(value).address === "number" ? ADDRESS : item;
 }
+
+/** Whether wasm has it as a JavaScript number, with no more to it. */
+export const isNumber = ({ kind }: Layout) =>
+  kind <= Kind.F64 ? kind !== Kind.I64 && kind !== Kind.U64 : kind === Kind.Pointer;
 
 /** Whether a value is a number that a type of up to 32 bits, or a float, takes. */
 export function fits(layout: Layout, value: unknown): value is number {
@@ -91,31 +89,49 @@ export type Members = Record<string | number, unknown>;
 
 /** A struct's fields, an array's items or a box's value, to be read by key. */
 export function membersOf({ kind, length }: Layout, value: unknown): Members {
-  const isObject = typeof value === "object" && value !== null;
-  if (kind === Kind.Array) {
-    if (isObject && (value as unknown[]).length === length) return value as Members;
-    throw new Misfit(`an array of ${length}`, value);
+  const members = value as Members;
+  if (typeof value === "object" && value !== null) {
+    if (kind === Kind.Struct || (length > 0 && members.length === length)) return members;
+    // An object with other keys is most likely the value, without its box.
+    const isBox = kind < Kind.Struct && !isBytes(value) && !Array.isArray(value) && !Object.isFrozen(value);
+    if (isBox && ("value" in value || Object.keys(value).length === 0)) return members;
   }
-  if (kind === Kind.Struct) {
-    if (isObject) return value as Members;
-    throw new Misfit("an object with the struct's fields", value);
+  const wanted = kind === Kind.Struct ? "an object with the struct's fields" : "a box, { value }, or null";
+  throw new Misfit(length > 0 ? `an array of ${length}` : wanted, value);
+}
+
+/** Works on each member of a struct, an array or a box, and gives the last result. A misfit learns the way there. */
+export function eachMember<T>(
+  { item, fields, length }: Layout,
+  members: Members,
+  work: (layout: Layout, value: unknown, offset: number, key: string | number) => T,
+): T {
+  for (let index = 0; ; index++) {
+    const field: Field | undefined = fields[index];
+    const [key, layout] = [field?.name ?? (length > 0 ? index : "value"), field?.layout ?? item];
+    try {
+      const result = work(
+        layout as Layout,
+        members[key],
+        field?.offset ?? index * (item as Layout).size,
+        key,
+      );
+      if (index + 1 >= length + fields.length) return result;
+    } catch (error) {
+      if (error instanceof Misfit) error.path = (length > 0 ? `[${key}]` : `.${key}`) + error.path;
+      throw error;
+    }
   }
-  // An object with other keys is most likely the value, without its box.
-  const isBox = isObject && !("length" in value) && ("value" in value || Object.keys(value).length === 0);
-  if (isBox && !isBytes(value) && !Object.isFrozen(value)) return value as Members;
-  throw new Misfit("a box, { value }, or null", value);
 }
 
 /** Calls `found` for a value and for all that it holds, but numbers. It passes over what does not fit. */
 export function visit(type: Layout, value: unknown, found: (layout: Layout, value: object) => void): void {
   const layout = formOf(type, value);
-  const { kind, item, fields } = layout;
+  const { kind, item } = layout;
   if (kind === Kind.In) visit(item as Layout, value, found);
-  if (kind <= Kind.String || kind === Kind.In || Object(value) !== value) return;
-  const members = value as Members;
-  found(layout, members);
-  for (const field of fields) visit(field.layout, members[field.name], found);
-  if (!item || item.kind < Kind.Pointer) return;
-  if (kind === Kind.InOut) visit(item, members.value, found);
-  for (let index = 0; index < layout.length; index++) visit(item, members[index], found);
+  else if (kind > Kind.String && Object(value) === value) {
+    found(layout, value as object);
+    if (kind === Kind.Struct || (kind !== Kind.Out && item && item.kind >= Kind.Pointer))
+      eachMember(layout, value as Members, (member, part) => visit(member, part, found));
+  }
 }

@@ -2,7 +2,7 @@
 
 import type { WasmFunction } from "../runtime/instance.js";
 import { then } from "../support/steps.js";
-import { blame, inside, type Members, membersOf } from "./checks.js";
+import { blame, eachMember, type Members, membersOf } from "./checks.js";
 import { hasKind, Kind, type Layout, type Prototype, slotOf } from "./layout.js";
 import { type CallHeap, fromWasm, load } from "./load.js";
 import { Loan } from "./loan.js";
@@ -26,7 +26,7 @@ export function implement(prototype: Prototype, target: WasmFunction, heap: Call
     let index = 0;
     try {
       for (; hasBoxes && index < args.length; index++)
-        updateArgument(parameters[index], raw[index], args[index], loan, heap);
+        updateBoxes(parameters[index], raw[index], args[index], loan, heap);
       index = -1;
       if (result?.indirect) return loan.store(result, room >>> 0, value);
       return result ? loan.toWasm(result, orNothing(result, value)) : undefined;
@@ -57,51 +57,28 @@ function variadicOf({ parameters }: Prototype, slots: number[], block: number, h
   return layouts.map((layout, index) => load(slotOf(layout), block + slots[index], heap));
 }
 
-/** Writes back the boxes that an argument is or holds. */
-function updateArgument(layout: Layout, raw: unknown, value: unknown, loan: Loan, heap: CallHeap): void {
-  const { kind, item, fields } = layout;
+/** Writes back the boxes that a value is or holds. `raw` is that value as wasm passed it. */
+function updateBoxes(layout: Layout, raw: unknown, value: unknown, loan: Loan, heap: CallHeap): void {
+  const { kind, item } = layout;
   if (kind < Kind.In || kind === Kind.Function || value === null || !raw) return;
-  const address = () => (raw as number) >>> 0;
-  if (layout.indirect) update(layout, address(), value, false, loan, heap);
-  else if (kind === Kind.In) update(item as Layout, address(), value, false, loan, heap);
-  else if (kind >= Kind.Struct)
-    updateArgument(fields[0]?.layout ?? item, raw, Object(value)[fields[0]?.name ?? 0], loan, heap);
-  else {
-    const contents = membersOf(layout, value).value;
-    try {
-      if (kind === Kind.Out) loan.store(item as Layout, address(), contents);
-      else update(item as Layout, address(), contents, true, loan, heap);
-    } catch (error) {
-      throw inside(error, ".value");
-    }
-  }
-}
-
-/** A pointer of C's stays as it is unless what it led to has been replaced. */
-function update(
-  layout: Layout,
-  at: number,
-  value: unknown,
-  writable: boolean,
-  loan: Loan,
-  heap: CallHeap,
-): void {
-  const { kind, item, fields } = layout;
-  if (kind >= Kind.Struct) {
-    const members: Members = writable ? membersOf(layout, value) : Object(value);
-    for (let index = 0; index < (layout.length || fields.length); index++) {
-      const field = fields[index] ?? { name: index, layout: item, offset: index * (item as Layout).size };
-      try {
-        update(field.layout, at + field.offset, members[field.name], writable, loan, heap);
-      } catch (error) {
-        throw inside(error, item ? `[${index}]` : `.${field.name}`);
-      }
-    }
+  if (kind >= Kind.Struct && !layout.indirect) {
+    eachMember(layout, Object(value), (sole, part) => updateBoxes(sole, raw, part, loan, heap));
     return;
   }
-  const pointer = kind > Kind.Pointer ? heap.space.data(at, 4).getUint32(at, true) : 0;
-  if (pointer && value !== null && kind >= Kind.In && kind <= Kind.InOut)
-    updateArgument(layout, pointer, value, loan, heap);
-  else if (writable && !((kind === Kind.String || kind === Kind.Buffer) && value === load(layout, at, heap)))
-    loan.store(layout, at, value);
+  const address = (raw as number) >>> 0;
+  const isBox = kind === Kind.Out || kind === Kind.InOut;
+  // A pointer of C's stays as it is unless what it led to has been replaced.
+  const update = (each: Layout, part: unknown, at: number): void => {
+    const isAddress = each.kind > Kind.Pointer && each.kind < Kind.Function;
+    const pointer = isAddress ? heap.space.load(at) : 0;
+    if (kind === Kind.Out) loan.store(each, at, part);
+    else if (each.kind >= Kind.Struct)
+      eachMember(each, isBox ? membersOf(each, part) : Object(part), (member, inner, offset) =>
+        update(member, inner, at + offset),
+      );
+    else if (pointer && each.item && part !== null) updateBoxes(each, pointer, part, loan, heap);
+    else if (isBox && !(pointer && part === load(each, at, heap))) loan.store(each, at, part);
+  };
+  if (isBox) eachMember(layout, value as Members, (_, part) => update(item as Layout, part, address));
+  else update(kind === Kind.In ? (item as Layout) : layout, value, address);
 }

@@ -2,6 +2,7 @@
 
 import type { Heap, Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
+import type { Thread } from "../runtime/thread.js";
 import type { Members } from "./checks.js";
 import { Kind, type Layout, type Prototype } from "./layout.js";
 import type { Callback } from "./types.js";
@@ -11,6 +12,15 @@ export interface CallHeap extends Heap {
   scratch: Scratch | null;
   putFunction(prototype: Prototype, target: WasmFunction): Callback;
   getFunction(prototype: Prototype, address: number): WasmFunction;
+}
+
+/** A function of wasm, and what a call of it needs. */
+export interface Callee {
+  thread: Thread;
+  prototype: Prototype;
+  target: WasmFunction;
+  owner: { live: boolean };
+  heap: CallHeap;
 }
 
 /** By kind, up to `Pointer`. */

@@ -4,18 +4,8 @@ import type { Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import { bytesOf } from "../support/bytes.js";
-import {
-  ADDRESS,
-  formOf,
-  inside,
-  isBytes,
-  type Members,
-  Misfit,
-  membersOf,
-  scalar,
-  visit,
-} from "./checks.js";
-import { Kind, type Layout, type Prototype } from "./layout.js";
+import { eachMember, formOf, isBytes, type Members, Misfit, membersOf, scalar, visit } from "./checks.js";
+import { Kind, type Layout } from "./layout.js";
 import { type CallHeap, load } from "./load.js";
 
 const encoder = new TextEncoder();
@@ -67,73 +57,14 @@ export function putText(space: Space, scratch: Scratch, text: string): number | 
   return take(scratch, size);
 }
 
-/** Puts values into memory. It has nothing to lend, so every kind of pointer must be an address. */
-export class Writer {
-  constructor(protected readonly space: Pick<Space, "data">) {}
-
-  /** A value as wasm passes it. */
-  toWasm(layout: Layout, value: unknown): unknown {
-    return scalar(layout.kind >= Kind.Pointer ? ADDRESS : layout, value);
-  }
-
-  protected members(layout: Layout, value: unknown): Members {
-    return membersOf(layout, value);
-  }
-
-  store(layout: Layout, at: number, value: unknown): void {
-    const { kind } = layout;
-    if (kind < Kind.Struct)
-      this.put(layout, at, kind < Kind.Pointer ? scalar(layout, value) : this.toWasm(layout, value));
-    else if (kind === Kind.Struct) this.#storeStruct(layout, at, membersOf(layout, value));
-    else this.#storeArray(layout, at, this.members(layout, value));
-  }
-
-  #storeStruct({ fields }: Layout, at: number, struct: Members): void {
-    let index = 0;
-    try {
-      for (; index < fields.length; index++) {
-        const field = fields[index];
-        this.store(field.layout, at + field.offset, struct[field.name]);
-      }
-    } catch (error) {
-      throw inside(error, `.${fields[index].name}`);
-    }
-  }
-
-  #storeArray(layout: Layout, at: number, items: Members): void {
-    // Text is encoded as unsigned bytes, and `char` is signed.
-    const isText = layout.item?.kind === Kind.I8 && items instanceof Uint8Array;
-    const item = layout.item as Layout;
-    let index = 0;
-    try {
-      for (; index < layout.length; index++) {
-        if (isText) this.put(item, at + index, items[index]);
-        else this.store(item, at + index * item.size, items[index]);
-      }
-    } catch (error) {
-      throw inside(error, `[${index}]`);
-    }
-  }
-
-  /** Stores what `toWasm` gave. */
-  put({ kind, size }: Layout, at: number, raw: unknown): void {
-    (SETTERS[kind] ?? set32)(this.space.data(at, size), at, raw);
-  }
-}
-
-/** What a call has to do afterwards. Most have nothing. */
-class Debts {
-  readonly buffers: [address: number, bytes: Uint8Array][] = [];
-  readonly boxes: [address: number, layout: Layout, box: Members][] = [];
-  readonly releases: (() => void)[] = [];
-  /** The views of the memory itself among the values, as they were before it could grow and detach them. */
-  views: Map<unknown, { address: number; items: Members | null }> | null = null;
-}
-
 /** The memory and the slots that hold some values while wasm uses them. */
-export class Loan extends Writer {
+export class Loan {
   readonly #mark: number;
-  #debts: Debts | null = null;
+  /** The buffers and boxes that have been copied in, to be copied back. */
+  readonly #copies: [address: number, original: Uint8Array | Members, item: Layout | null][] = [];
+  readonly #releases: (() => void)[] = [];
+  /** The views of the memory itself among the values, as they were before it could grow and detach them. */
+  #views: Map<unknown, { address: number; items: unknown }> | undefined;
 
   /** `scratch` is only for a loan that ends before any earlier one does. */
   constructor(
@@ -142,75 +73,68 @@ export class Loan extends Writer {
     private readonly layouts: Layout[],
     private readonly values: unknown[],
   ) {
-    super(heap.space);
-    this.#mark = scratch === null ? 0 : scratch.next;
+    this.#mark = scratch?.next ?? 0;
   }
 
-  #owed(): Debts {
-    this.#debts ??= new Debts();
-    return this.#debts;
-  }
-
-  override toWasm(type: Layout, value: unknown): unknown {
-    if (type.kind < Kind.Pointer) return scalar(type, value);
-    if (type.indirect) return this.#copy(type, value);
+  /** A value as wasm passes it. */
+  toWasm(type: Layout, value: unknown): unknown {
     const layout = formOf(type, value);
-    const { kind } = layout;
-    if (kind === Kind.Pointer) return scalar(layout, value);
-    if (kind >= Kind.Struct) return this.#soleMember(layout, value);
+    const { kind, item, prototype } = layout;
+    if (kind <= Kind.Pointer) return scalar(layout, value);
+    if (layout.indirect) return this.#copy(layout, value);
+    if (kind >= Kind.Struct)
+      return eachMember(layout, this.#members(layout, value), (sole, part) => this.toWasm(sole, part));
     if (value === null) return 0;
     if (kind === Kind.String) return this.#lendString(value);
     if (kind === Kind.Buffer) return this.#lendBuffer(value);
-    if (kind === Kind.In) return this.#copy(layout.item as Layout, value);
-    if (kind !== Kind.Function) return this.#lendBox(layout, membersOf(layout, value), type !== layout);
-    const callback = this.heap.putFunction(layout.prototype as Prototype, value as WasmFunction);
-    this.#owed().releases.push(callback.dispose);
+    if (kind === Kind.In) return this.#copy(item as Layout, value);
+    if (!prototype) return this.#lendBox(layout, membersOf(layout, value), type !== layout);
+    const callback = this.heap.putFunction(prototype, value as WasmFunction);
+    this.#releases.push(callback.dispose);
     return callback.address;
   }
 
-  #soleMember(layout: Layout, value: unknown): unknown {
-    const [field] = layout.fields;
-    const member = this.members(layout, value)[field?.name ?? 0];
-    try {
-      return this.toWasm(field?.layout ?? layout.item, member);
-    } catch (error) {
-      throw inside(error, field ? `.${field.name}` : "[0]");
-    }
+  store(layout: Layout, at: number, value: unknown): void {
+    // Text is encoded as unsigned bytes, and `char` is signed.
+    const isText = layout.item?.kind === Kind.I8 && value instanceof Uint8Array;
+    if (layout.kind < Kind.Struct) this.put(layout, at, this.toWasm(layout, value));
+    else
+      eachMember(layout, this.#members(layout, value), (member, part, offset) =>
+        isText ? this.put(member, at + offset, part) : this.store(member, at + offset, part),
+      );
   }
 
-  protected override members(layout: Layout, value: unknown): Members {
-    return membersOf(layout, this.#debts?.views?.get(value)?.items ?? value);
+  /** Stores what `toWasm` gave. */
+  put({ kind, size }: Layout, at: number, raw: unknown): void {
+    (SETTERS[kind] ?? set32)(this.heap.space.data(at, size), at, raw);
   }
 
-  allocate(size: number): number {
-    const { scratch, heap } = this;
-    const near = scratch && take(scratch, size);
+  #members(layout: Layout, value: unknown): Members {
+    return membersOf(layout, this.#views?.get(value)?.items ?? value);
+  }
+
+  /** `make` gives the block where the scratch memory cannot. */
+  allocate(size: number, make = this.heap.allocate): number {
+    const near = this.scratch && take(this.scratch, size);
     if (near) return near;
-    const { releases } = this.#noteViews();
-    const address = heap.allocate(size);
-    releases.push(() => heap.release(address, size));
+    if (!this.#views) this.#noteViews();
+    const address = make(size);
+    this.#releases.push(() => this.heap.release(address, size));
     return address;
   }
 
-  #noteViews(): Debts {
-    const debts = this.#owed();
-    if (debts.views) return debts;
-    const views: Debts["views"] = new Map();
-    const note = ({ kind }: Layout, value: object) => {
-      if (!isBytes(value) || !this.#isInPlace(bytesOf(value))) return;
-      const items = kind === Kind.Array ? (Array.from(value as Uint8Array) as unknown as Members) : null;
-      views.set(value, {
-        address: bytesOf(value).byteOffset,
-        items: items ?? views.get(value)?.items ?? null,
-      });
+  #noteViews(): void {
+    const views = new Map();
+    const note = ({ length }: Layout, value: object) => {
+      const { buffer, byteOffset: address = 0 } = value as Uint8Array;
+      if ((buffer ?? value) === this.heap.space.memory.buffer)
+        views.set(value, {
+          address,
+          items: length > 0 ? Array.from(value as Uint8Array) : views.get(value)?.items,
+        });
     };
     for (const [index, layout] of this.layouts.entries()) visit(layout, this.values[index], note);
-    debts.views = views;
-    return debts;
-  }
-
-  #isInPlace(bytes: Uint8Array): boolean {
-    return bytes.buffer === this.heap.space.memory.buffer;
+    this.#views = views;
   }
 
   #copy(layout: Layout, value: unknown): number {
@@ -219,71 +143,62 @@ export class Loan extends Writer {
     return address;
   }
 
+  #copyBytes(bytes: Uint8Array): number {
+    const address = this.allocate(bytes.length);
+    this.heap.space.bytes(address, bytes.length).set(bytes);
+    return address;
+  }
+
   /** Where C leaves a pointer's use open, an empty box is an `out`. */
   #lendBox(layout: Layout, box: Members, mayBeEmpty: boolean): number {
     const item = layout.item as Layout;
     // A function that works in place may be given one box twice.
-    const same = this.#owed().boxes.find((each) => each[2] === box && each[1].size === item.size);
+    const same = this.#copies.find(([, other, type]) => other === box && type?.size === item.size);
     const address = same?.[0] ?? this.allocate(item.size);
     if (!same) this.heap.space.zero(address, item.size);
-    if (layout.kind === Kind.InOut && !(mayBeEmpty && box.value === undefined)) {
-      try {
-        this.store(item, address, box.value);
-      } catch (error) {
-        throw inside(error, ".value");
-      }
-    }
-    if (!same) this.#owed().boxes.push([address, item, box]);
+    if (layout.kind === Kind.InOut && !(mayBeEmpty && box.value === undefined))
+      eachMember(layout, box, (_, value) => this.store(item, address, value));
+    this.#copies.push([address, box, item]);
     return address;
   }
 
   #lendString(text: unknown): number {
     if (typeof text !== "string") throw new Misfit("a string or null", text);
-    const { heap, scratch } = this;
-    const near = scratch && putText(heap.space, scratch, text);
-    if (near) return near;
-    if (heap.putString) {
-      const { releases } = this.#noteViews();
-      const address = heap.putString(text);
-      releases.push(() => heap.release(address, 0));
-      return address;
-    }
-    const bytes = encoder.encode(`${text}\0`);
-    const address = this.allocate(bytes.length);
-    heap.space.bytes(address, bytes.length).set(bytes);
-    return address;
+    const { space, putString } = this.heap;
+    if (putString) return this.allocate(0, () => putString(text));
+    return (
+      (this.scratch && putText(space, this.scratch, text)) ?? this.#copyBytes(encoder.encode(`${text}\0`))
+    );
   }
 
   #lendBuffer(value: unknown): number {
-    const noted = this.#debts?.views?.get(value);
+    const noted = this.#views?.get(value);
     if (noted) return noted.address;
     const bytes = usableBytes(value);
-    if (this.#isInPlace(bytes)) return bytes.byteOffset;
-    const { buffers } = this.#owed();
+    if (bytes.buffer === this.heap.space.memory.buffer) return bytes.byteOffset;
     // A function that works in place may be given one buffer twice.
-    const same = buffers.find(([, other]) => isSameView(other, bytes));
+    const same = this.#copies.find(([, other]) => isSameView(other as Uint8Array, bytes));
     if (same) return same[0];
-    const address = this.allocate(bytes.length);
-    this.heap.space.bytes(address, bytes.length).set(bytes);
-    buffers.push([address, bytes]);
+    const address = this.#copyBytes(bytes);
+    this.#copies.push([address, bytes, null]);
     return address;
   }
 
   copyBack(): void {
-    if (this.#debts === null) return;
-    const { heap } = this;
-    for (const [address, bytes] of this.#debts.buffers) bytes.set(heap.space.bytes(address, bytes.length));
-    for (const [address, layout, box] of this.#debts.boxes) box.value = load(layout, address, heap);
+    for (const [address, original, item] of this.#copies) {
+      if (item) (original as Members).value = load(item, address, this.heap);
+      else (original as Uint8Array).set(this.heap.space.bytes(address, original.length as number));
+    }
   }
 
   release(): void {
-    if (this.scratch !== null) this.scratch.next = this.#mark;
-    if (this.#debts !== null) for (const release of this.#debts.releases.splice(0)) release();
+    if (this.scratch) this.scratch.next = this.#mark;
+    while (this.#releases.length > 0) this.#releases.pop()?.();
   }
 }
 
 export function usableBytes(value: unknown): Uint8Array {
-  if (!isBytes(value)) throw new Misfit("a typed array, an ArrayBuffer or null", value);
+  if (!isBytes(value)) throw new Misfit("a typed array or an ArrayBuffer", value);
   try {
     return bytesOf(value);
   } catch {

@@ -3,10 +3,10 @@
 import type { Thread } from "../runtime/thread.js";
 import { expect, expectInteger } from "../support/checks.js";
 import { processHeap, readCString } from "./callback.js";
-import { blame, isBytes } from "./checks.js";
-import { layoutOf } from "./layout.js";
+import { ADDRESS, blame } from "./checks.js";
+import { Kind, Layout, layoutOf } from "./layout.js";
 import { type CallHeap, load } from "./load.js";
-import { usableBytes, Writer } from "./loan.js";
+import { Loan, usableBytes } from "./loan.js";
 import type { ValueType } from "./types.js";
 
 export class Memory {
@@ -32,17 +32,16 @@ export class Memory {
     return load(layout, address >>> 0, this.#heap);
   }
 
-  /** Works on a copy, so that a value which is refused changes nothing. */
+  /** A value that is refused leaves the memory as it was. */
   write(address: number, type: ValueType, value: unknown): void {
     const layout = layoutOf(type, "write: the type");
-    const copy = this.#bytes("write", address, layout.size).slice();
-    const view = new DataView(copy.buffer);
+    const before = this.#bytes("write", address, layout.size).slice();
     try {
-      new Writer({ data: () => view }).store(layout, 0, value);
+      new Loan(this.#heap, null, [], []).store(withAddresses(layout), address >>> 0, value);
     } catch (error) {
+      this.writeBytes(address, before);
       throw blame(error, "write: the value");
     }
-    this.writeBytes(address, copy);
   }
 
   readBytes(address: number, size: number): Uint8Array {
@@ -60,8 +59,15 @@ export class Memory {
   }
 }
 
+/** There is no call to lend memory for, so every kind of pointer must be given as an address. */
+export function withAddresses(layout: Layout): Layout {
+  const { kind, item, fields } = layout;
+  if (kind < Kind.Struct) return kind < Kind.Pointer ? layout : ADDRESS;
+  const changed = fields.map((field) => ({ ...field, layout: withAddresses(field.layout) }));
+  return Object.assign(new Layout(kind), layout, { fields: changed, item: item && withAddresses(item) });
+}
+
 export function bytesToWrite(source: unknown): Uint8Array {
-  expect(isBytes(source), "writeBytes: the bytes", "a typed array or an ArrayBuffer");
   try {
     return usableBytes(source);
   } catch (error) {

@@ -1,32 +1,13 @@
 // Short cuts for the commonest signatures. Each leaves whatever is unusual, a wrong argument included,
 // to the general path, and so does nothing that it would have to undo.
 
-import type { Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import type { Space } from "../runtime/space.js";
-import type { Thread } from "../runtime/thread.js";
-import { fits, type Members } from "./checks.js";
-import { type Field, Kind, type Layout, type Prototype } from "./layout.js";
-import { type CallHeap, fromWasm, GETTERS } from "./load.js";
-import { putText, SETTERS, take } from "./loan.js";
-
-export interface Callee {
-  thread: Thread;
-  prototype: Prototype;
-  target: WasmFunction;
-  owner: { live: boolean };
-  heap: CallHeap;
-}
-
-/** Gives an argument as wasm takes it, or undefined. */
-type Encoder = (value: unknown) => number | undefined;
+import { isNumber } from "./checks.js";
+import { encoding } from "./encoding.js";
+import { Kind } from "./layout.js";
+import type { Callee } from "./load.js";
 
 const MOST_PARAMETERS = 6;
-
-const isNumber = ({ kind }: Layout) =>
-  kind <= Kind.F64 ? kind !== Kind.I64 && kind !== Kind.U64 : kind === Kind.Pointer;
-const isFlat = ({ fields }: Layout) =>
-  fields.length > 1 && fields.every(({ layout, name }) => isNumber(layout) && name !== "__proto__");
 
 export function quickly(callee: Callee, general: WasmFunction): WasmFunction {
   const { parameters, result, slots } = callee.prototype;
@@ -57,96 +38,5 @@ function numeric({ thread, prototype, target, owner }: Callee, general: WasmFunc
     } catch (error) {
       throw calls.recover(error);
     }
-  };
-}
-
-/** For numbers, strings and structs of numbers, while they fit in the scratch memory. */
-function encoding({ thread, prototype, target, owner, heap }: Callee, general: WasmFunction): WasmFunction {
-  const { calls, status } = thread;
-  const { parameters, result } = prototype;
-  const { space, scratch } = heap;
-  const encoders = parameters.map((layout) => scratch && encoderOf(layout, space, scratch));
-  if (!scratch || encoders.includes(null) || (result?.indirect && !isFlat(result))) return general;
-  const [e0, e1, e2, e3, e4, e5] = encoders as Encoder[];
-  const [count, size] = [parameters.length, result?.indirect ? result.size : 0];
-  const read = readerOf(result?.fields ?? []);
-  return (a, b, c, d, e, f) => {
-    if (status.checks !== 0 || !owner.live) return general(a, b, c, d, e, f);
-    const mark = scratch.next;
-    try {
-      const room = size > 0 ? take(scratch, size) : 0;
-      const u = count > 0 ? e0(a) : 0;
-      const v = count > 1 ? e1(b) : 0;
-      const w = count > 2 ? e2(c) : 0;
-      const x = count > 3 ? e3(d) : 0;
-      const y = count > 4 ? e4(e) : 0;
-      const z = count > 5 ? e5(f) : 0;
-      const encoded = u !== undefined && v !== undefined && w !== undefined && x !== undefined;
-      if (encoded && y !== undefined && z !== undefined && room !== undefined) {
-        if (size === 0) {
-          const value = target(u, v, w, x, y, z);
-          return result === null ? undefined : fromWasm(result, value, heap);
-        }
-        target(room, u, v, w, x, y, z);
-        return read(space.data(room, size), room, {});
-      }
-    } catch (error) {
-      throw calls.recover(error);
-    } finally {
-      scratch.next = mark;
-    }
-    return general(a, b, c, d, e, f);
-  };
-}
-
-function encoderOf(layout: Layout, space: Space, scratch: Scratch): Encoder | null {
-  const takesNumber = isNumber(layout);
-  const form = layout.kind === Kind.Pointer ? (layout.item ?? layout) : layout;
-  const struct = form.kind === Kind.In ? (form.item as Layout) : form;
-  const asNumber: Encoder = (value) => (takesNumber && fits(layout, value) ? value : undefined);
-  if (form.kind === Kind.String)
-    return (value) => (typeof value === "string" ? putText(space, scratch, value) : asNumber(value));
-  if (!isFlat(struct)) return takesNumber ? asNumber : null;
-  const [put, size] = [writerOf(struct.fields), struct.size];
-  return (value) => {
-    if (typeof value !== "object" || value === null) return asNumber(value);
-    const address = take(scratch, size);
-    return address !== undefined && put(space.data(address, size), address, value as Members)
-      ? address
-      : undefined;
-  };
-}
-
-// An engine makes a property access fast only for the one name that it has met at that place in the
-// source. So these take four fields at a time, each at a place of its own, where a loop would have one.
-
-type Put<T> = (view: DataView, address: number, value: T) => boolean;
-
-function writerOf(fields: Field[]): Put<Members> {
-  const [a, b, c, d] = fields.map(({ name }) => name);
-  const [putA, putB, putC, putD] = fields.map(({ offset, layout }): Put<unknown> => {
-    const set = SETTERS[layout.kind];
-    return (view, address, value) => fits(layout, value) && !set(view, address + offset, value);
-  });
-  const rest = fields.length > 4 && writerOf(fields.slice(4));
-  return (view, address, struct) =>
-    putA(view, address, struct[a]) &&
-    (!putB || putB(view, address, struct[b])) &&
-    (!putC || putC(view, address, struct[c])) &&
-    (!putD || putD(view, address, struct[d])) &&
-    (!rest || rest(view, address, struct));
-}
-
-function readerOf(fields: Field[]): (view: DataView, address: number, struct: Members) => Members {
-  const [a, b, c, d] = fields.map(({ name }) => name);
-  const [atA, atB, atC, atD] = fields.map(({ offset }) => offset);
-  const [getA, getB, getC, getD] = fields.map(({ layout }) => GETTERS[layout.kind]);
-  const rest = fields.length > 4 && readerOf(fields.slice(4));
-  return (view, address, struct) => {
-    struct[a] = getA(view, address + atA);
-    if (getB) struct[b] = getB(view, address + atB);
-    if (getC) struct[c] = getC(view, address + atC);
-    if (getD) struct[d] = getD(view, address + atD);
-    return rest ? rest(view, address, struct) : struct;
   };
 }

@@ -1,19 +1,10 @@
 // Typed values as they cross between threads. Each side copies only what the type names, so that a
 // class instance, a callback or a view of a large buffer can be an argument.
 
-import {
-  ADDRESS,
-  blame,
-  formOf,
-  inside,
-  type Members,
-  Misfit,
-  membersOf,
-  scalar,
-  visit,
-} from "../ffi/checks.js";
+import { blame, eachMember, formOf, type Members, Misfit, membersOf, scalar, visit } from "../ffi/checks.js";
 import { hasKind, Kind, kindsOf, type Layout, type Prototype } from "../ffi/layout.js";
 import { isSameView, usableBytes } from "../ffi/loan.js";
+import { withAddresses } from "../ffi/memory.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { fromCharCodes } from "../support/bytes.js";
 
@@ -31,34 +22,28 @@ class Copier {
 
   copy(type: Layout, value: unknown): unknown {
     const layout = type.kind === Kind.Function ? type : formOf(type, value);
-    const { kind, item, fields, length } = layout;
+    const { kind, item, length } = layout;
     if (kind < Kind.In || kind === Kind.Function) return this.leaf(layout, value);
     if (kind < Kind.Struct && value === null) return null;
     if (kind === Kind.In) return this.copy(item as Layout, value);
     const members = membersOf(layout, value);
-    if (kind === Kind.Struct)
-      return Object.fromEntries(
-        fields.map((each) => [each.name, this.#part(each.layout, members, each.name)]),
-      );
-    if (kind !== Kind.Array) return this.#box(layout, members, type !== layout);
-    if (members instanceof Uint8Array) return new Uint8Array(members);
-    return Array.from({ length }, (_, index) => this.#part(item as Layout, members, index));
+    if (kind < Kind.Struct) return this.#box(layout, members, type !== layout);
+    if (members instanceof Uint8Array && length > 0) return new Uint8Array(members);
+    const copy = length > 0 ? [] : { ...layout.blank };
+    this.#fill(copy, layout, members);
+    return copy;
   }
 
-  #box({ kind, item }: Layout, members: Members, mayBeEmpty: boolean): Members {
+  #box(layout: Layout, members: Members, mayBeEmpty: boolean): Members {
     const box = this.#boxes.get(members) ?? {};
     this.#boxes.set(members, box);
-    const isEmpty = kind === Kind.Out ? !this.keepsOut : mayBeEmpty && members.value === undefined;
-    if (!isEmpty) box.value = this.#part(item as Layout, members, "value");
+    const isEmpty = layout.kind === Kind.Out ? !this.keepsOut : mayBeEmpty && members.value === undefined;
+    if (!isEmpty) this.#fill(box, layout, members);
     return box;
   }
 
-  #part(layout: Layout, members: Members, key: string | number): unknown {
-    try {
-      return this.copy(layout, members[key]);
-    } catch (error) {
-      throw inside(error, typeof key === "number" ? `[${key}]` : `.${key}`);
-    }
+  #fill(copy: object, layout: Layout, members: Members): void {
+    eachMember(layout, members, (member, part, _, key) => Reflect.set(copy, key, this.copy(member, part)));
   }
 }
 
@@ -87,13 +72,8 @@ export function packer(
 
 /** A copy of a value for `write`, in which every kind of pointer is an address. */
 export function storable(layout: Layout, value: unknown): unknown {
-  const flatten = (each: Layout): Layout => {
-    if (each.kind < Kind.Struct) return each.kind < Kind.Pointer ? each : ADDRESS;
-    const fields = each.fields.map((field) => ({ ...field, layout: flatten(field.layout) }));
-    return { ...each, fields, item: each.item && flatten(each.item) };
-  };
   try {
-    return new Copier(scalar, false).copy(flatten(layout), value);
+    return new Copier(scalar, false).copy(withAddresses(layout), value);
   } catch (error) {
     throw blame(error, "write: the value");
   }
