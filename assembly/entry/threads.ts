@@ -85,3 +85,21 @@ export function threadEntry(id: i32): string | null {
   }
   return entry ? new Json().number("object", ownerOf(entry).id).number("ordinal", entry.value).end() : null;
 }
+
+/** Memory for the values of a thread's calls. What has not been taken back goes with the thread. */
+export function lendTo(thread: i32, size: u32): u32 {
+  const range = processMemory.reserve(size);
+  if (range) threads.get(thread)!.ranges.push(range);
+  return range ? range.start : 0;
+}
+
+export function takeBackFrom(thread: i32, address: u32): void {
+  const ranges = threads.get(thread)!.ranges;
+  for (let i = ranges.length - 1; i >= 0; i--) {
+    if (ranges[i].start != address) continue;
+    processMemory.release(ranges[i]);
+    ranges[i] = ranges[ranges.length - 1];
+    ranges.pop();
+    return;
+  }
+}

@@ -60,11 +60,12 @@ export function readCString(space: Space, address: number): string {
 }
 
 export function processHeap(thread: Thread): CallHeap {
+  const { id, core } = thread;
   return {
     space: thread.space,
     scratch: thread.calls.scratch,
-    allocate: (size) => thread.core.allocate(size),
-    release: (address) => void (thread.status.fatal || thread.core.release(address)),
+    allocate: (size) => core.enter((exports) => core.check(exports.lendTo(id, size))),
+    release: (address) => thread.status.fatal ?? core.enter((exports) => exports.takeBackFrom(id, address)),
     putString: null,
     getString: (address) => readCString(thread.space, address),
     putFunction: (prototype, target) => createCallback(thread, prototype, target),

@@ -25,6 +25,20 @@ describe("a string that a host function returns", () => {
     expect(await linker.usage()).toEqual(before);
   });
 
+  test("goes with the thread that got it", async () => {
+    const path = await ws.library(
+      "importer.so",
+      "const char *name(void); int first(void) { return *name(); }",
+    );
+    const name = hostFunction({ parameters: [], result: "string" }, () => "n".repeat(100));
+    const { linker, handle } = await openOn("linker", path, { imports: { env: { name } }, threads: true });
+    const before = linker.usage();
+    const thread = await linker.spawnThread();
+    expect(await (await thread.dlsym(handle, "first", { parameters: [], result: "i32" }))()).toBe(110);
+    await thread.terminate();
+    expect(linker.usage()).toEqual(before);
+  });
+
   test("is kept once for all who call it through its address", async () => {
     const path = await ws.library(
       "pointer.so",

@@ -7,7 +7,7 @@ export const ROUTES = ["linker", "thread", "sandbox"];
 /** Opens an object by one route, for as long as the test lasts. */
 export async function openOn(route, path, options = {}) {
   const made =
-    route === "sandbox" ? createSandbox(options) : createLinker({ ...options, threads: route === "thread" });
+    route === "sandbox" ? createSandbox(options) : createLinker({ threads: route === "thread", ...options });
   const first = await made;
   onTestFinished(() => first[Symbol.dispose]());
   const linker = route === "thread" ? await first.spawnThread() : first;
