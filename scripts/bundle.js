@@ -2,9 +2,10 @@
 
 import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, relative, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { build } from "esbuild";
 import { assetsFunction } from "./assets.js";
+import { oneEagerChunk } from "./one-chunk.js";
 
 const COMMON = { bundle: true, format: "esm", target: "es2022", sourcemap: true };
 
@@ -54,7 +55,11 @@ function storeAs(source) {
 export async function bundleForNode() {
   const builtInStore = storeAs(storeSource());
   const entries = { index: "host/node.ts", cli: "host/cli/main.ts" };
-  await bundle("dist/node", entries, { platform: "node", packages: "external", plugins: [builtInStore] });
+  await bundle("dist/node", entries, {
+    platform: "node",
+    packages: "external",
+    plugins: [oneEagerChunk("node"), builtInStore],
+  });
   chmodSync("dist/node/cli.js", 0o755);
   // A copy may land in a project whose .js files are CommonJS.
   await bundleWorker("dist/node/worker.mjs", "host/node-worker.ts", {
@@ -92,22 +97,6 @@ export async function bundlePlugins() {
   }
 }
 
-// esbuild makes a chunk for each set of entries that reach a module. With every entry reaching all
-// that `createLinker` needs, a page fetches that as one file instead of a dozen.
-const oneEagerChunk = {
-  name: "one-eager-chunk",
-  setup(build) {
-    const laterEntries =
-      /[\\/](start-worker|sandbox|threads|integrity|stack-guard|guest-files|memory-fs)\.ts$/;
-    const eager = ["host/index.ts", "host/linker/linker.ts", "host/platform/browser/platform.ts"];
-    const importFrom = (path) => (file) => `import ${JSON.stringify(`./${relative(dirname(path), file)}`)};`;
-    build.onLoad({ filter: laterEntries }, ({ path }) => ({
-      contents: readFileSync(path, "utf8") + eager.map(importFrom(path)).join(""),
-      loader: "ts",
-    }));
-  },
-};
-
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
   // The store's wasm would be most of the worker's script, so it becomes a file.
@@ -116,7 +105,7 @@ export async function bundleForBrowsers() {
   await bundle(
     "dist/browser",
     { index: "host/browser.ts" },
-    { minify: true, plugins: [oneEagerChunk, separateStore] },
+    { minify: true, plugins: [oneEagerChunk("browser"), separateStore] },
   );
   await bundleWorker("dist/browser/worker.js", "host/browser-worker.ts", {
     minify: true,
