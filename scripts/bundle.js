@@ -118,8 +118,8 @@ export async function bundleForBrowsers() {
 
 /**
  * index.js has the locations inside, which saves a page a request. modular.js imports them, so that the build
- * plugin can replace them. It also serves the development servers of Vite 6 and 7, which move a package's
- * scripts away from its other files but leave a .jsx module where it is.
+ * plugin can replace them. development.jsx is for the development servers of Vite 6 and 7, which move a package's
+ * scripts away from its other files unless its entry is something other than plain JavaScript.
  */
 function writeEntries(assets) {
   const entry = readFileSync("dist/browser/index.js", "utf8");
@@ -130,8 +130,9 @@ function writeEntries(assets) {
     "dist/browser/index.js",
     inlined.replace("//#", () => `var ${name}=${assets};\n//#`),
   );
-  writeFileSync("dist/browser/modular.js", entry.replace("./assets.js", "./assets.jsx"));
-  writeFileSync("dist/browser/assets.jsx", `export default${assets};\n`);
+  writeFileSync("dist/browser/modular.js", entry);
+  writeFileSync("dist/browser/development.jsx", 'export * from "./index.js";\n');
+  writeFileSync("dist/browser/assets.js", `export default${assets};\n`);
 }
 
 function writeNotice(directory) {

@@ -35,7 +35,7 @@ export default function rtld(options: PluginOptions = {}): { name: string; setup
 }
 
 function loadPackage(build: PluginBuild, project: Project): void {
-  build.onLoad({ filter: /[\\/]dist[\\/](browser|node)[\\/](index|assets)\.jsx?$/ }, async ({ path }) => {
+  build.onLoad({ filter: /[\\/]dist[\\/](browser|node)[\\/](index|assets)\.js$/ }, async ({ path }) => {
     if (path === BROWSER_ENTRY) return { contents: modularEntry() };
     if (!ASSETS_MODULES.includes(path)) return null;
     const trimmed = project.options.trimLibc ? await project.trim(await findDemands(build, project)) : null;

@@ -1,7 +1,7 @@
 // What in a user's JavaScript refers to an object.
 
 import { closeSync, openSync, readSync } from "node:fs";
-import { dirname, normalize, relative, resolve } from "node:path";
+import { dirname, relative, resolve } from "node:path";
 import { packagePath } from "../platform/node/package.js";
 import { isFile } from "./cache.js";
 import type { UrlWriter } from "./project.js";
@@ -18,11 +18,10 @@ const URL_OF_OBJECT =
  * All other code keeps its line and column, so source maps hold. Gives null if there is none.
  */
 export function importUrls(code: string, importer: string): string | null {
-  if (normalize(importer).startsWith(packagePath("dist/"))) return null;
   const imports: string[] = [];
   const rewritten = code.replace(URL_OF_OBJECT, (whole, _quote, path: string) => {
     const file = resolve(dirname(importer), path);
-    if (!isWasm(file)) return whole;
+    if (file.startsWith(packagePath("dist/")) || !isWasm(file)) return whole;
     const variable = `__rtld${imports.length}`;
     imports.push(`import ${variable} from ${JSON.stringify(specifierOf(file, importer))};`);
     const blank = whole.replace(/./g, " ");

@@ -39,7 +39,7 @@ export interface Library {
 }
 
 /** `wasm-rtld`'s own files that a plugin replaces. See scripts/bundle.js. */
-export const ASSETS_MODULES = [packagePath("dist/browser/assets.jsx"), packagePath("dist/node/assets.js")];
+export const ASSETS_MODULES = [packagePath("dist/browser/assets.js"), packagePath("dist/node/assets.js")];
 export const BROWSER_ENTRY = packagePath("dist/browser/index.js");
 export const modularEntry = () =>
   readFileSync(packagePath("dist/browser/modular.js"), "utf8").replace(/\/\/# .*/, "");

@@ -59,6 +59,8 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
   const main: Plugin = {
     ...plugin(false),
     config: ({ build }) => ({
+      // Otherwise it would be moved as part of any other package that imports it.
+      optimizeDeps: { exclude: ["wasm-rtld"] },
       worker: { plugins: () => [plugin(true)] },
       // A build for a server leaves assets to the page's build, but it reads these itself.
       build: { ssrEmitAssets: build?.ssrEmitAssets ?? true },
