@@ -59,6 +59,12 @@ export enum Convention {
   Initialiser,
   /** An export of a program that sets up a library which it carries. It may be called twice, and is given 0. */
   EarlyInitialiser,
+  /** An export of a program that runs the exit handlers which its own libc has kept. */
+  Finaliser,
+  /** One that writes out its streams, where it has no `fflush`. */
+  Flusher,
+  /** Exports that are to be told the top and the bottom of the thread's stack. */
+  StackLimits,
   /** An export that allocates the object's TLS block for the calling thread, and returns its address. */
   TlsAllocator,
   /** A variable of which each thread gets a word, where no object defines it. */
@@ -67,6 +73,20 @@ export enum Convention {
   OwnsAllMemory,
   /** The prefix of a function's second export, where the first splits each i64 in two. */
   UnsplitPrefix,
+  /** An import by which an object that splits its i64s passes the high half of a result. */
+  SplitMark,
+  /** Each entry of these three is a key, a space and a text. A name, and the one that serves if it is undefined. */
+  Alias,
+  /** A type that shows an object to be unusable, and why. */
+  RefusedType,
+  /** The start of a name, and what to do if it is undefined. */
+  Advice,
+  /** What to do about a C++ symbol that is undefined under a program that owns all memory. */
+  ProgramAdvice,
+  /** Each of these two has names between spaces, and then a reason. What would use a heap beside that program's. */
+  Allocating,
+  /** What means something else in libc.so than in the libc that a foreign object was built for. */
+  LibcSpecific,
   /** An import is JavaScript that the object carries if it starts so, or if an export is it with a marker. */
   ScriptPrefix,
   ScriptMarker,
@@ -133,6 +153,7 @@ export enum Supply {
   HostFunction,
   HostValue,
   Callback,
+  Split,
 }
 
 /** A lookup gives an address, or one of these. */

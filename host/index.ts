@@ -20,6 +20,7 @@ export type {
   LoadOptions,
   Location,
   ObjectFile,
+  OptionalProvider,
   Progress,
   SandboxOptions,
   TraceEvent,

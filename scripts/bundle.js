@@ -31,6 +31,10 @@ async function bundle(outdir, entryPoints, { plugins = [], ...options }) {
   });
 }
 
+const WORKERS = ["worker", "emscripten-worker"];
+const workerFiles = (extension) =>
+  Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `${name}.${extension}`]));
+
 /** One file that imports no other, which any bundler can copy as it would a picture. */
 function bundleWorker(outfile, entry, options) {
   return build({ outfile, entryPoints: [entry], ...COMMON, ...options });
@@ -54,7 +58,7 @@ function storeAs(source) {
 /** Node takes about a millisecond to import each file, and the host has a hundred. */
 export async function bundleForNode() {
   const builtInStore = storeAs(storeSource());
-  const entries = { index: "host/node.ts", cli: "host/cli/main.ts" };
+  const entries = { index: "host/node.ts", cli: "host/cli/main.ts", emscripten: "host/emscripten.ts" };
   await bundle("dist/node", entries, {
     platform: "node",
     packages: "external",
@@ -62,14 +66,12 @@ export async function bundleForNode() {
   });
   chmodSync("dist/node/cli.js", 0o755);
   // A copy may land in a project whose .js files are CommonJS.
-  await bundleWorker("dist/node/worker.mjs", "host/node-worker.ts", {
-    platform: "node",
-    plugins: [builtInStore],
-  });
-  writeFileSync(
-    "dist/node/assets.js",
-    `export default${assetsFunction("dist/node", { "worker.js": "worker.mjs" })};\n`,
-  );
+  for (const name of WORKERS)
+    await bundleWorker(`dist/node/${name}.mjs`, `host/node-${name}.ts`, {
+      platform: "node",
+      plugins: [builtInStore],
+    });
+  writeFileSync("dist/node/assets.js", `export default${assetsFunction("dist/node", workerFiles("mjs"))};\n`);
   writeNotice("dist/node");
 }
 
@@ -104,15 +106,16 @@ export async function bundleForBrowsers() {
   const separateStore = storeAs(storeSource().replace(store, ""));
   await bundle(
     "dist/browser",
-    { index: "host/browser.ts" },
+    { index: "host/browser.ts", emscripten: "host/emscripten.ts" },
     { minify: true, plugins: [oneEagerChunk("browser"), separateStore] },
   );
-  await bundleWorker("dist/browser/worker.js", "host/browser-worker.ts", {
-    minify: true,
-    plugins: [separateStore],
-  });
+  for (const name of WORKERS)
+    await bundleWorker(`dist/browser/${name}.js`, `host/browser-${name}.ts`, {
+      minify: true,
+      plugins: [separateStore],
+    });
   writeFileSync("dist/browser/store.wasm", Buffer.from(store, "base64"));
-  writeEntries(assetsFunction("dist/browser", { "worker.js": "worker.js", "store.wasm": "store.wasm" }));
+  writeEntries(assetsFunction("dist/browser", { ...workerFiles("js"), "store.wasm": "store.wasm" }));
   writeNotice("dist/browser");
 }
 

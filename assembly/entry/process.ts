@@ -122,7 +122,10 @@ export function release(address: u32): bool {
 export function guestAllocator(): string | null {
   for (let object = baseList.first; object && !config.threaded; object = object!.next) {
     if (object.state < State.Initialising || object.state > State.Ready) continue;
-    const malloc = object.isProgram || object.placement.ownsHeap ? object.image.entry("malloc", "i>i") : null;
+    const malloc =
+      object.isProgram || (object.placement.ownsHeap && !processMemory.sealed)
+        ? object.image.entry("malloc", "i>i")
+        : null;
     const free = object.image.entry("free", "i>");
     if (!malloc || !free) continue;
     object.lifetime.pinned = true;

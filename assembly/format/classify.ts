@@ -2,7 +2,7 @@
 
 import { Code, Convention } from "../../abi/protocol";
 import { fail } from "../support/failure";
-import { entryFor, isProvided, namesFor, prefixOf } from "./conventions";
+import { entryFor, isProvided, namesFor, prefixOf, textAt } from "./conventions";
 import { Image, Layout, TlsKind } from "./image";
 import { Reader } from "./reader";
 import { Kind } from "./symbols";
@@ -20,6 +20,10 @@ export function classify(image: Image, isProgram: bool): bool {
       Code.BadObject,
       "it is a relocatable object file (.o), not a shared object: link it with `wasm-rtld cc -shared`",
     );
+  }
+  for (let i = 0; image.format != "" && !image.custom.has("producers") && i < image.types.length; i++) {
+    const reason = textAt(Convention.RefusedType, image.types[i]);
+    if (reason !== null) return fail(Code.Unsupported, "its functions' types have been changed: " + reason);
   }
   hide(image, PROTOCOL.split(" "));
   hide(image, namesFor(Convention.Initialiser));

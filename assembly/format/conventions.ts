@@ -30,6 +30,24 @@ export function prefixOf(convention: Convention, name: Name): string | null {
   return null;
 }
 
+/** The text of the first entry whose key a name starts with. */
+export function textFor(convention: Convention, name: Name): string | null {
+  const entries = lists[convention];
+  for (let i = 0; i < entries.length; i++) {
+    const space = entries[i].indexOf(" ");
+    if (name.startsWith(entries[i].substring(0, space))) return entries[i].substring(space + 1);
+  }
+  return null;
+}
+
+/** The text of the entry with this key. */
+export function textAt(convention: Convention, key: string): string | null {
+  const entries = lists[convention];
+  for (let i = 0; i < entries.length; i++)
+    if (entries[i].startsWith(key + " ")) return entries[i].substring(key.length + 1);
+  return null;
+}
+
 /** An export whose name is one of a convention's prefixes and then `name`. */
 export function prefixedExport(image: Image, convention: Convention, name: string): Definition | null {
   const prefixes = lists[convention];

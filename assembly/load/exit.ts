@@ -1,11 +1,12 @@
 // Destructors exist only as calls to `__cxa_atexit`. The linker keeps those registrations itself,
 // so that it can run one object's at dlclose and all the rest, newest first, at exit.
 
-import { Step, Trace } from "../../abi/protocol";
+import { Convention, Step, Trace } from "../../abi/protocol";
+import { entryFor } from "../format/conventions";
 import { objectAt, objectOfSlot } from "../inspect/address";
 import { flusherOf } from "../model/entry-points";
 import { Walk } from "../model/group";
-import { publishedObjects } from "../model/link-map";
+import { baseList, publishedObjects } from "../model/link-map";
 import { ExitHandler, SharedObject, State } from "../model/object";
 import { trace } from "../model/trace";
 import { Failure } from "../support/failure";
@@ -23,6 +24,7 @@ const MOST_QUICK_HANDLERS = 1024;
 
 let newest: ExitHandler | null = null;
 let count = 0;
+let hasFinalisedProgram = false;
 
 export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, dsoHandle: u32): bool {
   if (count == MOST_HANDLERS) return false;
@@ -126,6 +128,14 @@ export class Exit extends Task {
       return Step.Run;
     }
     if (this.quick) return Step.Done;
+    const program = baseList.first;
+    const finaliser =
+      program && program.isProgram ? entryFor(program.image, Convention.Finaliser, ">") : null;
+    if (finaliser && !hasFinalisedProgram && program!.state == State.Ready) {
+      hasFinalisedProgram = true;
+      writeCall(finalisingScript(this.thread), finaliser);
+      return Step.Run;
+    }
     const handler = newest;
     if (handler) {
       if (handler.owner != this.last) trace(Trace.Init, "fini", handler.owner.path);

@@ -27,9 +27,9 @@ export function quickExitRegistrarOf(object: SharedObject): Definition | null {
 
 /** The `fflush` of a copy of libc. Each has buffers of its own. */
 export function flusherOf(object: SharedObject): Definition | null {
-  return exitRegistrarOf(object) || (object.isProgram && !object.isolated)
-    ? object.image.entry("fflush", "i>i")
-    : null;
+  if (!exitRegistrarOf(object) && !(object.isProgram && !object.isolated)) return null;
+  const flush = object.image.entry("fflush", "i>i");
+  return flush ? flush : entryFor(object.image, Convention.Flusher, ">");
 }
 
 /** Whether it is a program whose `sbrk` moves through memory without asking whose it is. */

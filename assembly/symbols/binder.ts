@@ -1,14 +1,15 @@
 import { Code, Convention, Trace } from "../../abi/protocol";
-import { indexIn, isProvided, namesFor, prefixedExport, prefixOf } from "../format/conventions";
+import { indexIn, isProvided, namesFor, prefixedExport, prefixOf, textAt } from "../format/conventions";
 import { isMemoryBase, isTableBase } from "../format/module";
 import { FUNCREF } from "../format/opcodes";
-import { Binding, Definition, Kind, Origin, Reference } from "../format/symbols";
+import { Binding, Definition, Kind, nameOf, Origin, Reference } from "../format/symbols";
 import { builtins, LIBC } from "../model/builtins";
 import { config } from "../model/config";
 import { Walk } from "../model/group";
 import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
 import { trace, tracing } from "../model/trace";
 import { Boxed } from "../support/collections";
+import { canBridge, conflictOf } from "./foreign";
 import { mismatch, Problem, Problems } from "./problems";
 import { Resolver } from "./resolver";
 
@@ -81,14 +82,14 @@ export class Binder {
     }
     this.resolver.waitingFilter = null;
     const definition = isSymbol(object, reference) ? this.lookUp(object, reference) : null;
+    const mayWait = isCall && !object.scope.bindsNow;
     if (definition) {
-      if (this.accepts(object, reference, definition)) bind(object, reference, definition);
+      // Like a missing function, one that must not be called does no harm until it is.
+      if (mayWait && conflictOf(object, reference, definition) !== null) leaveLazy(object, reference);
+      else if (this.accepts(object, reference, definition)) bind(object, reference, definition);
     } else if (this.resolver.waitingFilter || !this.bindToLastResort(object, reference)) {
-      if (!isCall || object.scope.bindsNow || needsEval(object, reference)) this.report(object, reference);
-      else {
-        reference.binding = Binding.Lazy;
-        object.scope.lazyImports++;
-      }
+      if (mayWait && !needsEval(object, reference)) leaveLazy(object, reference);
+      else this.report(object, reference);
     }
   }
 
@@ -97,7 +98,10 @@ export class Binder {
     if (own) return own;
     if (object.isolated && provides(Convention.ModuleReserved, object, reference))
       return builtins().host.image.find(reference);
-    return this.resolver.resolve(object, reference);
+    const found = this.resolver.resolve(object, reference);
+    if (found || this.resolver.waitingFilter) return found;
+    const alias = textAt(Convention.Alias, reference.text);
+    return alias !== null ? this.resolver.resolve(object, nameOf(alias)) : null;
   }
 
   private bindToHostValue(reference: Reference): bool {
@@ -132,7 +136,9 @@ export class Binder {
   }
 
   accepts(object: SharedObject, reference: Reference, definition: Definition): bool {
-    if (!fits(object, reference, variantFor(object, reference, definition)))
+    const conflict = conflictOf(object, reference, definition);
+    if (conflict !== null) this.problems.add(new Problem(Code.Unsupported, object, reference, conflict));
+    else if (!fits(object, reference, variantFor(object, reference, definition)))
       this.problems.add(mismatch(object, reference, definition));
     else if (crossesMemories(object, reference, definition)) {
       const reason =
@@ -157,6 +163,11 @@ export function bind(object: SharedObject, reference: Reference, definition: Def
   }
   if (tracing(Trace.Bindings))
     trace(Trace.Bindings, "bind", object.path, ": " + reference.text + " to " + owner.path);
+}
+
+function leaveLazy(object: SharedObject, reference: Reference): void {
+  reference.binding = Binding.Lazy;
+  object.scope.lazyImports++;
 }
 
 export function hostValueOf(reference: Reference): Boxed | null {
@@ -229,12 +240,18 @@ function needsEval(object: SharedObject, reference: Reference): bool {
 /** A caller that splits its i64s needs the export that expects them so. */
 function variantFor(object: SharedObject, reference: Reference, definition: Definition): Definition {
   const image = ownerOf(definition).image;
-  if (!image.hasTwins || fits(object, reference, definition)) return definition;
+  if (!image.hasTwins || matches(object, reference, definition)) return definition;
   const twin = prefixedExport(image, Convention.UnsplitPrefix, reference.text);
   return twin ? twin : definition;
 }
 
 function fits(object: SharedObject, reference: Reference, definition: Definition): bool {
+  if (matches(object, reference, definition)) return true;
+  const areCalls = reference.kind == Kind.Function && definition.kind == Kind.Function;
+  return areCalls && canBridge(object.image, object.image.types[reference.type], definition);
+}
+
+function matches(object: SharedObject, reference: Reference, definition: Definition): bool {
   if (definition.kind != Kind.Function) return reference.origin == Origin.GotMemory;
   if (reference.kind != Kind.Function) return reference.origin == Origin.GotFunction;
   const type = typeOf(definition);

@@ -8,6 +8,7 @@ import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
 import { decimal, joined, show } from "../support/text";
+import { adviceFor } from "./foreign";
 
 export class Problem {
   /** Of a mismatch: what the name was found to be. */
@@ -39,6 +40,8 @@ export class Problem {
     const reference = this.reference;
     if (this.reason != "") return ": " + this.reason;
     if (reference.origin != Origin.Env && !reference.isGot) return ": supply it in the `imports` option";
+    const advice = adviceFor(this.object, reference);
+    if (advice !== null) return ": " + advice;
     const inLibc = ": libc.so defines this: preload it, or link against it";
     if (libc && libc.image.find(reference)) return inLibc;
     for (let other = this.object.list.first; other; other = other!.next) {

@@ -90,6 +90,7 @@ export function writeInstances(thread: Thread, script: Script, objects: SharedOb
   refreshSlots(thread, script);
   for (let i = 0; i < objects.length; i++) {
     const image = objects[i].image;
+    if (!objects[i].isolated) tellStackLimits(thread, script, objects[i]);
     if (first) {
       const relocate = image.entry("__wasm_apply_data_relocs", ">");
       writeCall(script, relocate ? relocate : image.entry("__wasm_apply_relocs", ">"));
@@ -97,6 +98,14 @@ export function writeInstances(thread: Thread, script: Script, objects: SharedOb
   }
   for (let i = 0; i < objects.length; i++) initialiseTls(thread, script, objects[i]);
   for (let i = 0; i < objects.length; i++) fillLateTlsEntries(script, objects[i]);
+}
+
+function tellStackLimits(thread: Thread, script: Script, object: SharedObject): void {
+  const names = namesFor(Convention.StackLimits);
+  for (let i = 0; i < names.length; i++) {
+    const setter = object.image.entry(names[i], "ii>");
+    if (setter) script.call(object.id, setter.value, thread.stackHigh, thread.stackLow);
+  }
 }
 
 function copyData(script: Script, object: SharedObject, segment: DataSegment, address: u32): void {

@@ -45,9 +45,9 @@ export class Script {
     this.command(Op.FillStub, object, index);
   }
 
-  /** Any arguments after the first are zero. */
-  call(object: i32, ordinal: u32, argument: u32): void {
-    this.command(Op.Call, object, ordinal, argument);
+  /** Any arguments after the second are zero. */
+  call(object: i32, ordinal: u32, first: u32, second: u32 = 0): void {
+    this.command(Op.Call, object, ordinal, first, second);
   }
 
   /** Runs constructors. It ends its script, so the host may let it suspend. */
@@ -145,6 +145,11 @@ export class Script {
 
   callback(slot: u32): void {
     this.supply(Supply.Callback, slot);
+  }
+
+  /** A supply of this type follows, which is to be called with each i64 as two i32s. */
+  split(type: string): void {
+    this.supply(Supply.Split, this.text(type));
   }
 
   private command(op: Op, a: u32, b: u32 = 0, c: u32 = 0, d: u32 = 0, e: u32 = 0): void {

@@ -19,6 +19,7 @@ import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
 import { processMemory } from "../space/memory";
 import { currentAddress } from "../space/table";
 import { hostValueOf } from "../symbols/binder";
+import { isSplit } from "../symbols/foreign";
 import { Script } from "./script";
 import { Thread } from "./thread";
 
@@ -50,6 +51,7 @@ export function writeSlot(script: Script, index: u32, definition: Definition): v
 /** `type` is the importer's, which a JavaScript function takes on. */
 export function supplyFunction(script: Script, definition: Definition, type: string | null): void {
   const owner = ownerOf(definition);
+  if (type !== null && isSplit(type, definition)) script.split(typeOf(definition));
   if (owner.hasFile) script.exported(owner.id, definition.value);
   else if (owner.source == Source.Linker) script.builtin(definition.text, typeOf(definition));
   else script.hostFunction(definition.index, type !== null ? type : callTypeOf(definition));

@@ -41,6 +41,12 @@ export interface WasiProvider {
   setMemory?(memory: WasmMemory): unknown;
 }
 
+/** What an entry such as `wasm-rtld/emscripten` makes for the `providers` option. Its members are not public. */
+export interface OptionalProvider {
+  readonly name: string;
+  readonly options: Record<string, unknown>;
+}
+
 export interface LinkerOptions {
   /** The executable. Without one, the host heads the link map. */
   program?: Location;
@@ -66,6 +72,8 @@ export interface LinkerOptions {
   fs?: Record<string, Uint8Array | string>;
   /** Another WASI preview 1 provider, such as `node:wasi`. */
   wasi?: WasiProvider;
+  /** A toolchain's system layer: `[emscripten()]`. A sandbox gets its own copy; `threads` cannot have one. */
+  providers?: readonly OptionalProvider[];
   /** The directories or URL prefixes that a name from guest code or from an object may lead to. */
   allow?: readonly Location[];
   /** Under `allow`, lets a guest load objects from its `fs`, even those that it has written. Default: false. */

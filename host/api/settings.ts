@@ -1,7 +1,7 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import { expect, expectText } from "../support/checks.js";
 import { MANIFEST_MARK, noteUse, plainLocation } from "./bundled.js";
-import type { Limits, LinkerOptions, LoadOptions } from "./options.js";
+import type { Limits, LinkerOptions, LoadOptions, OptionalProvider } from "./options.js";
 
 /** How a platform spells the places of files. */
 export interface Locator {
@@ -38,6 +38,7 @@ export interface Settings {
   threads: boolean;
   /** The process may be saved, and made again from that. */
   restorable?: boolean;
+  providers: OptionalProvider[];
 }
 
 /** The last page is left out, so that the end of memory fits in 32 bits. */
@@ -53,9 +54,14 @@ export function locationText(platform: Locator, location: unknown, name: string)
   return expectText(platform.fromUrl(url) + (url.hash.startsWith(MANIFEST_MARK) ? url.hash : ""), name);
 }
 
-function list<T>(value: readonly T[] | undefined, name: string, read: (item: T, name: string) => string) {
+function list<T, R>(value: readonly T[] | undefined, name: string, read: (item: T, name: string) => R) {
   expect(value === undefined || Array.isArray(value), name, "an array");
   return (value ?? []).map((item) => read(item, `each entry of ${name}`));
+}
+
+function providerOf(provider: OptionalProvider, name: string): OptionalProvider {
+  expect(typeof provider?.options === "object", name, "the result of a call such as emscripten()");
+  return { name: provider.name, options: { ...provider.options } };
 }
 
 function limit(value: number | undefined, name: string, standard: number, most: number): number {
@@ -143,5 +149,6 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
     stackSize: Math.ceil(Math.max(stackSize, 1) / PAGE_SIZE) * PAGE_SIZE,
     stackSizeGiven: options.stackSize !== undefined,
     threads: Boolean(options.threads),
+    providers: list(options.providers, "providers", providerOf),
   };
 }

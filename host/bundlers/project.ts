@@ -153,8 +153,12 @@ export class Project {
   assetsModule(replaced: string, write: UrlWriter, trimmed: Library[] | string | null): string {
     const own =
       replaced === ASSETS_MODULES[0]
-        ? { "worker.js": "dist/browser/worker.js", "store.wasm": "dist/browser/store.wasm" }
-        : { "worker.js": "dist/node/worker.mjs" };
+        ? {
+            "worker.js": "dist/browser/worker.js",
+            "emscripten-worker.js": "dist/browser/emscripten-worker.js",
+            "store.wasm": "dist/browser/store.wasm",
+          }
+        : { "worker.js": "dist/node/worker.mjs", "emscripten-worker.js": "dist/node/emscripten-worker.mjs" };
     const libraries = libraryNames()
       .filter((name) => trimmed === null || !isTrimmed(name))
       .map((name) => this.#library(name, readLibrary(name)));

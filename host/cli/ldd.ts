@@ -3,6 +3,7 @@ import { readInput } from "../toolchain/files.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
 import type { Dependency, Survey } from "../toolchain/tools/survey.js";
 import { Tools } from "../toolchain/tools/tools.js";
+import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
 
 interface LddOptions {
@@ -21,7 +22,8 @@ const LABELS = { needed: "", deferred: " (deferred)", filter: " (filtee)", auxil
 
 /** Runs `wasm-rtld ldd` and gives its exit status. */
 export async function ldd(path: string, { libraryPath, program, json }: LddOptions): Promise<number> {
-  const tools = await Tools.load(libraryPath);
+  const head = resolve(program ?? path);
+  const tools = await Tools.load(libraryPath, { program: head, providers: await providersFor(head) });
   const file = readInput(path);
   warnOfStubDlopen("ldd", path, file);
   const isProgram = tools.describe(file, path).kind === "program" && program === undefined;

@@ -9,6 +9,7 @@ import { badArgument } from "../support/checks.js";
 import { clangPath, readInput } from "../toolchain/files.js";
 import { FILES_ONLY } from "../wasi/provider.js";
 import { libraryPathOption, parseSize, repeatable } from "./options.js";
+import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
 import { describeFrames, MOST_FRAMES } from "./trap.js";
 import { wantsThreads } from "./wants-threads.js";
@@ -19,6 +20,7 @@ interface RunOptions {
   dir: string[];
   preload: string[];
   inherit?: boolean;
+  eval?: boolean;
   bindNow?: boolean;
   threads?: boolean;
   debug?: string;
@@ -46,6 +48,7 @@ export function addRun(program: Command): void {
     .option("--bind-now", "bind every call before the program starts")
     .option("--threads", "allow threads, even if the program was not built with -pthread")
     .option("--stack-size <bytes>", "the stack of each thread; K, M or G may follow the number", parseSize)
+    .option("--eval", "let an Emscripten program run its EM_JS and EM_ASM, with all of the host's rights")
     .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all")
     .passThroughOptions()
     .action(async (path: string, args: string[], options: RunOptions) => {
@@ -109,6 +112,7 @@ async function linkerOptions(program: string, args: string[], options: RunOption
     threads,
     stackSize,
     wasi,
+    providers: await providersFor(program, options),
     limits: { threads: MOST_THREADS },
   };
 }

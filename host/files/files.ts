@@ -41,7 +41,11 @@ export type Verifier = (names: string[], bytes: Uint8Array) => void;
 /** Answers the core's requests for files: from memory, or from the platform as far as the policy allows. */
 export class Files {
   verify: Verifier | null = null;
+  /** A provider may edit a file once it has been verified, or refuse it with a `Miss`. */
+  adapt = (file: Candidate): Candidate => file;
   guest: GuestFiles | null = null;
+  /** Set by a provider that can read the guest's files where the linker cannot. */
+  readGuestFile?: (path: string) => Uint8Array | null;
   /** The key of `given` that each location stands for. */
   readonly #keys = new Map<string, string>();
   readonly #replaced = new Map<string, ObjectFile | null>();
@@ -122,7 +126,7 @@ export class Files {
       this.verify?.([request.name, path, result.realPath], result.bytes);
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
-      return { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
+      return this.adapt({ ...result, path, guestPath: this.guest?.pathOf(result.realPath) });
     });
   }
 
@@ -132,7 +136,7 @@ export class Files {
       // The host may have an object of that name.
       if (!isWasm(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
       this.verify?.([name, file.path, file.realPath], file.bytes);
-      return file;
+      return this.adapt(file);
     });
   }
 

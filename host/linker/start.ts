@@ -62,7 +62,9 @@ export async function completeFiles({ settings, services, files, platform }: Thr
   const guestFiles = loadableGuestFiles(settings);
   if (guestFiles) {
     const { GuestFiles } = await part("`fs`", import("../files/guest-files.js"));
-    files.guest = new GuestFiles(platform, guestFiles, (path) => services.backend?.readFile?.(path));
+    files.guest = new GuestFiles(platform, guestFiles, (path) =>
+      (files.readGuestFile ?? services.backend?.readFile)?.(path),
+    );
   }
   if (Object.keys(integrity).length === 0) return;
   const { createVerifier } = await part("`integrity`", import("../files/integrity.js"));

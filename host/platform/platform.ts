@@ -87,5 +87,5 @@ export interface Platform extends Locator {
   sharingProblem: string | null;
   processors(): number;
   /** Loads the code that starts a worker. */
-  workerStarter(): Promise<() => WorkerHandle>;
+  workerStarter(): Promise<(script?: string) => WorkerHandle>;
 }

@@ -3,7 +3,7 @@
 
 import type { Convention } from "../../abi/protocol.js";
 import type { Heap } from "../runtime/heap.js";
-import type { Instance } from "../runtime/instance.js";
+import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import type { Maybe } from "../support/steps.js";
@@ -13,7 +13,8 @@ export interface Caller {
   /** `HOST_CALLER` when the function is reached through a pointer. */
   id: number;
   instance: Instance | null;
-  /** The type that it is imported with. */
+  /** The name and the type that it is imported with. */
+  name: string;
   type: string;
 }
 
@@ -43,6 +44,11 @@ export interface Provider {
   conventions?: Partial<Record<Convention, string[]>>;
   /** How strings and buffers get into an ordinary module of this toolchain; null for any other module. */
   heapOf?(instance: Instance, space: Space): Heap | null;
+  /** A function of `type`, for a caller that passes each i64 as two i32s. */
+  split?(type: string, target: WasmFunction): WasmFunction;
+  /** For a checkpoint: a copy of its state that can be cloned, and the way to give that to a new provider. */
+  save?(): unknown;
+  restore?(saved: unknown): void;
   /** Told of each error that leaves guest code for the host. It may give another to take its place. */
   explain?(error: unknown): Error | undefined;
 }

@@ -1,20 +1,39 @@
 import { Convention, HOST_CALLER, Setting } from "../../abi/protocol.js";
 import { HostImports } from "../ffi/host-imports.js";
-import type { Instance } from "../runtime/instance.js";
+import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
+import { expect } from "../support/checks.js";
 import { assemblyScript } from "./assemblyscript.js";
 import { cxx } from "./cxx.js";
 import { dl } from "./dl.js";
-import { emscripten } from "./emscripten.js";
+import { emscriptenBase } from "./emscripten/base.js";
 import { exitHandlers } from "./exit.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "./provider.js";
 import { setjmp } from "./setjmp.js";
+import { splitType } from "./split.js";
 import { System } from "./wasi.js";
 
 /** The providers that every process has. */
-const PROVIDERS: ProviderFactory[] = [dl, exitHandlers, setjmp, cxx, emscripten, assemblyScript];
+const PROVIDERS: ProviderFactory[] = [dl, exitHandlers, setjmp, cxx, emscriptenBase, assemblyScript];
+
+type OptionalFactory = (thread: Thread, options: Record<string, unknown>) => Provider;
+
+/** Those that an entry of their own has brought. The `providers` option names them, and so can go to a worker. */
+const offered = new Map<string, OptionalFactory>();
+
+export function offer(name: string, create: OptionalFactory): void {
+  offered.set(name, create);
+}
+
+/** The functions of WASI that have been seen imported with their i64s split. */
+const WIDE: Record<string, string> = {
+  clock_time_get: "iji>i",
+  fd_seek: "ijii>i",
+  fd_pread: "iiiji>i",
+  fd_pwrite: "iiiji>i",
+};
 
 const RANKS = {
   reserved: Convention.Reserved,
@@ -29,6 +48,11 @@ const ranks = Object.keys(RANKS) as (keyof typeof RANKS)[];
 export function provide(thread: Thread, further: ProviderFactory[] = []): Provided {
   const { core, calls } = thread;
   const providers = [...PROVIDERS, ...further].map((create) => create(thread));
+  for (const { name, options } of thread.settings.providers) {
+    const create = offered.get(name);
+    expect(create, "each entry of providers", "what a provider's entry makes, such as emscripten()");
+    providers.push(create(thread, options));
+  }
   const functions: GuestFunctions = Object.assign(
     {},
     ...providers.flatMap((each) => ranks.map((rank) => each[rank])),
@@ -40,7 +64,7 @@ export function provide(thread: Thread, further: ProviderFactory[] = []): Provid
     providers.reduce((error, each) => each.explain?.(error) ?? error, behindTrap(thrown));
 
   function builtin(name: string, type: string, instance: Instance | null): unknown {
-    const caller = { id: instance?.id ?? HOST_CALLER, instance, type };
+    const caller = { id: instance?.id ?? HOST_CALLER, instance, name, type };
     const target = functions[`${type} ${name}`] ?? byPattern(functions, name);
     if ("wasm" in target) return target.wasm;
     if ("waits" in target)
@@ -50,10 +74,23 @@ export function provide(thread: Thread, further: ProviderFactory[] = []): Provid
     return calls.callout((...args: number[]) => target(caller, ...args));
   }
 
+  const split = (type: string, target: unknown) =>
+    providers.find((each) => each.split)?.split?.(type, target as WasmFunction);
+
+  function wasi(name: string, type: string, importer: Instance | null): unknown {
+    const whole = Object.hasOwn(WIDE, name) && splitType(WIDE[name]) === type && WIDE[name];
+    return whole
+      ? split(whole, system.function(name, whole, importer))
+      : system.function(name, type, importer);
+  }
+
   function register(): void {
     const { exports } = core;
+    const lists = new Map<Convention, Set<string>>();
     for (const [convention, names] of providers.flatMap(conventionsOf))
-      if (names.length > 0) exports.addConvention(convention, core.string(names.join("\n")));
+      lists.set(convention, new Set([...(lists.get(convention) ?? []), ...names]));
+    for (const [convention, names] of lists)
+      if (names.size > 0) exports.addConvention(convention, core.string([...names].join("\n")));
     for (const name of hostImports.functionNames) exports.addSetting(Setting.HostFunction, core.string(name));
     for (const name of hostImports.valueNames) exports.addSetting(Setting.HostValue, core.string(name));
   }
@@ -63,7 +100,8 @@ export function provide(thread: Thread, further: ProviderFactory[] = []): Provid
     heapOf: (instance, space) =>
       providers.map((each) => each.heapOf?.(instance, space)).find(Boolean) ?? null,
     builtin,
-    wasi: (name, type, importer) => system.function(name, type, importer),
+    wasi,
+    split,
     hostFunction: (index, type, importer) => hostImports.function(index, type, importer),
     hostValue: (index, type, importer) => hostImports.value(index, type, importer),
   };

@@ -78,7 +78,8 @@ export class Interpreter {
         const isWasm = script.peek() === Supply.Export;
         importer.stubs?.fill(index, supplier.take({ script, importer }) as WasmFunction, isWasm);
       },
-      [Op.Call]: (run, object, ordinal, argument) => void this.#call(run, object, ordinal, [argument]),
+      [Op.Call]: (run, object, ordinal, first, second) =>
+        void this.#call(run, object, ordinal, [first, second]),
       [Op.Construct]: (run, object, ordinal) => this.#construct(run, instances.of(object), ordinal),
       [Op.CallSlot]: (run, slot, argument) =>
         this.#callLast(run, () => instances.functionAt(slot), [argument]),

@@ -20,6 +20,8 @@ export interface Provided {
   heapOf(instance: Instance, space: Space): Heap | null;
   builtin(name: string, type: string, importer: Instance | null): unknown;
   wasi(name: string, type: string, importer: Instance | null): unknown;
+  /** A function of `type`, for an importer that passes each i64 as two i32s. */
+  split(type: string, target: unknown): unknown;
   hostFunction(index: number, type: string, importer: Instance | null): unknown;
   hostValue(index: number, type: string, importer: Instance | null): unknown;
 }
@@ -65,6 +67,7 @@ export class Supplier {
         provided().hostFunction(index, script.text(type), importer),
       [Supply.HostValue]: ({ script, importer }, index, type) =>
         provided().hostValue(index, script.text(type), importer),
+      [Supply.Split]: (order, type) => provided().split(order.script.text(type), this.take(order)),
       [Supply.Callback]: (_, slot) =>
         services.callbacks.get(slot)?.suspending ??
         calls.callout((...args: unknown[]) => services.callback(slot, args)),

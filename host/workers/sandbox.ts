@@ -1,6 +1,6 @@
 import { Handles } from "../api/handle.js";
 import type { SandboxOptions } from "../api/options.js";
-import { settingsOf } from "../api/settings.js";
+import { type Settings, settingsOf } from "../api/settings.js";
 import { DlError } from "../errors.js";
 import type { RemoteLinker } from "../linker/interface.js";
 import { Channel } from "../messages/channel.js";
@@ -25,6 +25,11 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     "wasi",
     "left out of a sandbox, whose memory a provider cannot reach: use `fs`",
   );
+  expect(
+    !settings.providers.some((provider) => provider.options.eval),
+    "eval",
+    "left out of a sandbox, which a guest's JavaScript would escape",
+  );
   settings.allow ??= [];
   const services = servicesOf(options, platform);
   const start: SandboxStart = {
@@ -36,7 +41,7 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     grants: { files, fs, core },
     timeout: Math.min(timeout, LONGEST_TIMEOUT),
   };
-  const connection = await connect(platform, services, timeout);
+  const connection = await connect(platform, settings, services, timeout);
   const loads = new Loads(connection);
   try {
     // No guest code has run yet, so the time that a worker takes to start is not held against it.
@@ -49,8 +54,14 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   return remoteLinker(connection, loads);
 }
 
-async function connect(platform: Platform, services: Services, timeout: number): Promise<Connection> {
-  const worker = (await platform.workerStarter())();
+async function connect(
+  platform: Platform,
+  { providers }: Settings,
+  services: Services,
+  timeout: number,
+): Promise<Connection> {
+  // A provider's functions cannot be sent, so it has a script of its own for the worker.
+  const worker = (await platform.workerStarter())(providers[0] && `${providers[0].name}-worker.js`);
   const typed = new TypedHost();
   const methods = serviceMethods(services, typed);
   const channel = new Channel(worker, methods);

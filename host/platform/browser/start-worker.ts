@@ -13,10 +13,10 @@ export function portOf(target: Worker, line: "assets" | "calls" | "downloads"): 
   };
 }
 
-export function startWorker(assets: Assets): WorkerHandle {
+export function startWorker(assets: Assets, script = "worker.js"): WorkerHandle {
   if (!globalThis.Worker)
     throw new DlError("UNSUPPORTED", "a sandbox or a thread needs workers, and there are none here");
-  const worker = construct(urlOf(assets, "worker.js"));
+  const worker = construct(urlOf(assets, script));
   portOf(worker, "assets").post(assets);
   const stopped = new AbortController();
   serveDownloads(portOf(worker, "downloads"), stopped.signal);

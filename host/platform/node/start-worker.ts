@@ -17,10 +17,10 @@ export function portOf(port: MessagePort): Port {
 }
 
 /** It talks over a channel of its own, because only a `MessagePort` can be read without the event loop. */
-export function startWorker(assets: Assets): WorkerHandle {
+export function startWorker(assets: Assets, script = "worker.js"): WorkerHandle {
   const { port1, port2 } = new MessageChannel();
   // The host's own flags, such as --input-type or a loader, are not meant for this script.
-  const worker = new Worker(fileURLToPath(urlOf(assets, "worker.js")), {
+  const worker = new Worker(fileURLToPath(urlOf(assets, script)), {
     workerData: { port: port2, assets },
     transferList: [port2],
     execArgv: [],

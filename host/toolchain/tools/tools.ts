@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import type { LinkerOptions } from "../../api/options.js";
 import { settingsOf } from "../../api/settings.js";
 import type { CoreText, ToolExports } from "../../core/protocol.js";
 import { DlError } from "../../errors.js";
@@ -17,10 +18,13 @@ import type { Survey } from "./survey.js";
 export class Tools {
   private constructor(private readonly thread: Thread) {}
 
-  static async load(libraryPath: string[] = []): Promise<Tools> {
+  static async load(
+    libraryPath: string[] = [],
+    more: Pick<LinkerOptions, "program" | "providers"> = {},
+  ): Promise<Tools> {
     const platform = nodePlatform(locateAssets());
     const core = new WebAssembly.Module(readFileSync(packagePath("dist/tools.wasm")));
-    const options = { libraryPath, core };
+    const options = { libraryPath, core, ...more };
     const settings = settingsOf(options, platform);
     return new Tools(
       (await createProcess(platform, settings, servicesOf(options, platform), options)).thread,

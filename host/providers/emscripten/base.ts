@@ -1,29 +1,20 @@
-// The loader's side of Emscripten's contract, for the names that no object and no host defines.
+// What every process has of Emscripten's contract: enough for side modules, and for a main module that
+// makes no system calls. The rest of this folder is fetched only with `wasm-rtld/emscripten`.
 
-import { Convention, PAGE_SIZE } from "../../abi/protocol.js";
-import { printable } from "../errors.js";
-import { resultsOf } from "../runtime/assemble.js";
-import type { Thread } from "../runtime/thread.js";
-import type { Caller, GuestFunctions, Provider } from "./provider.js";
-
-const CONVENTIONS = {
-  [Convention.Initialiser]: ["__post_instantiate"],
-  [Convention.TlsAllocator]: ["_emscripten_tls_init", "emscripten_tls_init"],
-  [Convention.ThreadWord]: ["__THREW__", "__threwValue"],
-  // Its `sbrk` moves through memory without asking whose it is.
-  [Convention.OwnsAllMemory]: ["emscripten_resize_heap"],
-  // Without -sWASM_BIGINT.
-  [Convention.UnsplitPrefix]: ["orig$"],
-  [Convention.ScriptPrefix]: ["emscripten_asm_const"],
-  [Convention.ScriptMarker]: ["__em_js__"],
-  [Convention.ScriptAdvice]: ["EM_JS and EM_ASM need eval; supply the function by name in imports.env"],
-};
+import { Convention, PAGE_SIZE } from "../../../abi/protocol.js";
+import { printable } from "../../errors.js";
+import { resultsOf } from "../../runtime/assemble.js";
+import type { Thread } from "../../runtime/thread.js";
+import type { Caller, GuestFunctions, Provider } from "../provider.js";
+import { compilerCalls } from "./compiler-calls.js";
+import { CONVENTIONS } from "./conventions.js";
+import { fromProgram, highWordOf } from "./high-word.js";
 
 /** A `jmp_buf` of the older ABI has one word for both its function's invocation and its label. */
 const LABEL_BITS = 10;
 
-/** A longjmp on its way to the `invoke_*` that will catch it. */
-class Longjmp {
+/** A longjmp or an exception, on its way to the `invoke_*` that will catch it. */
+export class Unwinding {
   constructor(
     readonly buffer: number,
     readonly value: number,
@@ -34,10 +25,14 @@ function raise(thrown: unknown): never {
   throw thrown;
 }
 
-export function emscripten(thread: Thread): Provider {
+export function trap(message: string): never {
+  throw new WebAssembly.RuntimeError(printable(message));
+}
+
+export function emscriptenBase(thread: Thread): Provider {
   const { id, core, space, settings } = thread;
-  const trap = (message: string) => raise(new WebAssembly.RuntimeError(printable(message)));
   const abort = () => trap("abort() was called");
+  const overflow = () => trap("stack overflow: raise `stackSize`, or `run --stack-size`");
   const text = (address: number) => (address && space.cString(address)) || "?";
   const copy = (_: Caller, to: number, from: number, size: number) => {
     space.bytes(to, size).set(space.bytes(from, size));
@@ -45,8 +40,15 @@ export function emscripten(thread: Thread): Provider {
   };
   return {
     conventions: CONVENTIONS,
+    split:
+      (type, target) =>
+      (...halves) =>
+        highWordOf(thread).call(type, target, halves),
     fallbacks: {
       ...setjmpFunctions(thread),
+      ...compilerCalls(thread),
+      "i> __handle_stack_overflow": overflow,
+      "> __handle_stack_overflow": overflow,
       "> abort": abort,
       "> _abort": abort,
       "> _abort_js": abort,
@@ -66,40 +68,44 @@ export function emscripten(thread: Thread): Provider {
 }
 
 /** setjmp as it is built on JavaScript's exceptions. */
-function setjmpFunctions({ id, core, space, calls, instances }: Thread): GuestFunctions {
-  /** The high half of a result. */
-  let tempRet = 0;
+function setjmpFunctions(thread: Thread): GuestFunctions {
+  const { id, core, space, calls, instances } = thread;
+  const highWord = highWordOf(thread);
+  const setThrew = fromProgram(thread, "ii>", "setThrew");
 
-  /** `invoke_<signature>(pointer, ...args)` calls a function, and turns a longjmp out of it into a flag. */
+  /** `invoke_<signature>(pointer, ...args)` calls a function, and turns what unwinds out of it into a flag. */
   function invoke(caller: Caller, slot: number, ...args: unknown[]): unknown {
+    const { name, type } = caller;
     try {
-      return calls.relay(instances.functionAt(slot), args);
+      const target = instances.functionAt(slot);
+      if (type.includes("j") || !name.includes("j")) return calls.relay(target, args);
+      // Its name has the result and then the parameters, with the i64s that its type has split.
+      return highWord.call(`${name.slice(8)}>`, (...whole) => calls.relay(target, whole), args);
     } catch (thrown) {
-      if (!(thrown instanceof Longjmp)) throw thrown;
+      if (!(thrown instanceof Unwinding)) throw thrown;
       const [threw, threwValue] = CONVENTIONS[Convention.ThreadWord].map((name) =>
         core.enter((exports) => exports.importedAddress(id, caller.id, core.string(name))),
       );
       // A libc's own longjmp has set both already.
-      if (space.load(threw) === 0) {
+      setThrew()?.(thrown.buffer, thrown.value);
+      if (threw && space.load(threw) === 0) {
         space.store(threw, thrown.buffer);
         space.store(threwValue, thrown.value);
       }
-      return resultsOf(caller.type) === "j" ? 0n : 0;
+      return resultsOf(type) === "j" ? 0n : 0;
     }
   }
 
   return {
     "* invoke_*": invoke,
-    ">i getTempRet0": () => tempRet,
-    "i> setTempRet0"(_, value) {
-      tempRet = value;
-    },
-    "ii> emscripten_longjmp": (_, buffer, value) => raise(new Longjmp(buffer, value || 1)),
-    "> _emscripten_throw_longjmp": () => raise(new Longjmp(1, 0)),
+    ">i getTempRet0": () => highWord.get(),
+    "i> setTempRet0": (_, value) => highWord.set(value),
+    "ii> emscripten_longjmp": (_, buffer, value) => raise(new Unwinding(buffer, value || 1)),
+    "> _emscripten_throw_longjmp": () => raise(new Unwinding(1, 0)),
     // The table is the caller's own for as long as it runs, so its address tells invocations apart.
     "iiii>i saveSetjmp"(_, buffer, label, table, size) {
       space.store(buffer, (invocationOf(table) << LABEL_BITS) | label);
-      tempRet = size;
+      highWord.set(size);
       return table;
     },
     "iii>i testSetjmp": (_, word, table) =>

@@ -1,0 +1,71 @@
+// An object from another toolchain was built for a libc of its own, and may find ours in its place.
+
+import { Convention } from "../../abi/protocol";
+import { importsAny, namesFor, textFor } from "../format/conventions";
+import { Image } from "../format/image";
+import { Definition, Kind, Reference } from "../format/symbols";
+import { LIBC } from "../model/builtins";
+import { ownsAllMemory } from "../model/entry-points";
+import { baseList } from "../model/link-map";
+import { ownerOf, SharedObject, typeOf } from "../model/object";
+
+/** Nothing in a file says who built it. But ours name their libc, or at least their producer. */
+export function isForeign(image: Image): bool {
+  for (let i = 0; i < image.needed.length; i++) if (image.needed[i].name == LIBC) return false;
+  if (importsAny(image, Convention.SplitMark)) return true;
+  return image.format != "" && !image.custom.has("producers") && !image.exported("_initialize");
+}
+
+/** Whether `wanted` is the definition's type with each i64 as two i32s. A result's high half travels apart. */
+export function isSplit(wanted: string, definition: Definition): bool {
+  const whole = typeOf(definition);
+  let split = "";
+  for (let i = 0; i < whole.length; i++) {
+    const letter = whole.charAt(i);
+    split += letter != "j" ? letter : i == whole.length - 1 ? "i" : "ii";
+  }
+  return wanted != whole && wanted == split;
+}
+
+export function canBridge(image: Image, wanted: string, definition: Definition): bool {
+  return (
+    isSplit(wanted, definition) &&
+    (typeOf(definition).endsWith("j") ? importsAny(image, Convention.SplitMark) : isForeign(image))
+  );
+}
+
+export function isUnderOwningProgram(): bool {
+  const head = baseList.first;
+  return head !== null && ownsAllMemory(head);
+}
+
+/** A list of this kind has the names, and then the reason. A name may have the only type that counts. */
+export function reasonIn(convention: Convention, object: SharedObject, reference: Reference): string | null {
+  const list = namesFor(convention);
+  const name = " " + reference.text;
+  const typed = reference.kind == Kind.Function ? name + ":" + object.image.types[reference.type] : name;
+  return list.length && (list[0].includes(name + " ") || list[0].includes(typed + " ")) ? list[1] : null;
+}
+
+/** Why a call would go wrong in silence although its type fits, if it would. */
+export function conflictOf(
+  object: SharedObject,
+  reference: Reference,
+  definition: Definition,
+): string | null {
+  const owner = ownerOf(definition);
+  if (owner == object || owner.isProgram || !owner.image.imported("__heap_base")) return null;
+  const heap = isUnderOwningProgram() ? reasonIn(Convention.Allocating, object, reference) : null;
+  if (heap !== null || owner.name != LIBC || !isForeign(object.image)) return heap;
+  return reasonIn(Convention.LibcSpecific, object, reference);
+}
+
+/** What a provider has to say of a name that nothing defines. */
+export function adviceFor(object: SharedObject, reference: Reference): string | null {
+  const advice = textFor(Convention.Advice, reference);
+  if (advice !== null || !isUnderOwningProgram()) return advice;
+  const heap = reasonIn(Convention.Allocating, object, reference);
+  return heap !== null || !(reference.startsWith("_Z") || reference.startsWith("__cxa_"))
+    ? heap
+    : namesFor(Convention.ProgramAdvice)[0];
+}

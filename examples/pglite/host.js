@@ -1,0 +1,34 @@
+// PostgreSQL, as PGlite publishes it, makes a database and loads an extension, with none of PGlite's JavaScript.
+import { mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { RTLD_DI_LINKMAP, RTLD_SELF } from "wasm-rtld";
+import { install, installExtension } from "./files.js";
+import { startInitdb, startPostgres } from "./programs.js";
+
+const SQL = `CREATE EXTENSION pg_trgm;
+SELECT similarity('linker', 'linking');
+`;
+
+async function finish(linker, name) {
+  const status = await linker.run();
+  if (status !== 0) throw new Error(`${name} exited with status ${status}`);
+}
+
+const root = mkdtempSync(join(tmpdir(), "pglite-"));
+try {
+  install(root);
+  installExtension(root, "pg_trgm");
+  const settings = ["--encoding=UTF8", "--locale=C.UTF-8", "--auth=trust", "--no-sync", "--no-instructions"];
+  await finish(await startInitdb(root, settings), "initdb");
+
+  writeFileSync(join(root, "script.sql"), SQL);
+  const stdin = openSync(join(root, "script.sql"), "r");
+  const server = await startPostgres(root, ["--single", "-F", "-c", "io_method=sync", "postgres"], { stdin });
+  await finish(server, "postgres");
+
+  console.log("\nThe link map:");
+  for (let map = server.dlinfo(RTLD_SELF, RTLD_DI_LINKMAP); map; map = map.next) console.log(`  ${map.name}`);
+} finally {
+  rmSync(root, { recursive: true });
+}

@@ -1,0 +1,25 @@
+// The entry `wasm-rtld/emscripten`.
+
+import type { OptionalProvider } from "./api/options.js";
+import { emscriptenSystem, NAME } from "./providers/emscripten/system.js";
+import { offer } from "./providers/registry.js";
+import { expect } from "./support/checks.js";
+
+export interface EmscriptenOptions {
+  /** Runs the JavaScript of `EM_JS` and `EM_ASM`, which can do all that the host can. A sandbox refuses it. */
+  eval?: boolean;
+}
+
+/**
+ * Emscripten's system layer, so that its main modules run without their JavaScript.
+ *
+ * @example
+ * const linker = await createLinker({ program: "main.wasm", fs: {}, providers: [emscripten()] });
+ * const status = await linker.run();
+ */
+export function emscripten(options: EmscriptenOptions = {}): OptionalProvider {
+  expect(typeof options === "object" && options, "the options", "an object");
+  expect(typeof (options.eval ?? false) === "boolean", "eval", "true or false");
+  offer(NAME, emscriptenSystem);
+  return { name: NAME, options: { eval: options.eval ?? false } };
+}

@@ -1,0 +1,93 @@
+// Fits an object to this provider before the core reads it.
+
+import type { Candidate } from "../../files/files.js";
+import { Miss } from "../../platform/miss.js";
+import type { Thread } from "../../runtime/thread.js";
+import { edited, extendDylink, renameImports } from "./binary/edits.js";
+import { type Import, type Outline, outlineOf } from "./binary/outline.js";
+import { redirect } from "./binary/redirect.js";
+import { factsOf, type Program } from "./program.js";
+import { SCRIPT_EXPORT, SCRIPT_IMPORT } from "./scripts.js";
+
+/** The functions of WASI that take one of the provider's descriptors are imported under this prefix instead. */
+export const WASI_IMPORT = "emscripten:";
+
+/** Every main module has one of these, for its JavaScript to pass strings with. */
+const PROGRAM_EXPORTS = ["_emscripten_stack_alloc", "stackAlloc", "emscripten_stack_get_current"];
+const PROGRAM_IMPORTS = /^(__syscall_|emscripten_resize_heap$)/;
+const THREAD_IMPORTS =
+  /^(__pthread_create_js|_*emscripten_init_main_thread_js|_emscripten_thread_mailbox_await)$/;
+
+/** The libraries that Emscripten writes in JavaScript. An object may import them and never call them. */
+const JAVASCRIPT_LIBRARIES = [
+  /^_*emscripten_|^_\w+_js$|^_emval_|^_embind_|^_Unwind_(Backtrace|Get|Find)/,
+  /^(gl|glu|glut|glfw|glew|egl|al|alc|wgpu)[A-Z]|^(SDL|IMG|Mix|TTF|uuid)_/,
+  /^(gethostby\w+|getproto\w+|[se]\w\wprotoent|getloadavg|strptime(_l)?|alarm|ftime|dysize)$/,
+];
+
+export function isMainModule(bytes: Uint8Array): boolean {
+  const outline = outlineOf(bytes);
+  return outline !== null && isProgram(outline);
+}
+
+function isProgram({ functions, calls }: Outline): boolean {
+  return (
+    PROGRAM_EXPORTS.some((name) => functions.has(name)) ||
+    calls.some(({ name }) => PROGRAM_IMPORTS.test(name))
+  );
+}
+
+interface Offer {
+  /** The names of the WASI functions that the provider answers itself. */
+  wasi: Set<string>;
+  evaluates: boolean;
+}
+
+export function adapter(thread: Thread, program: Program, offer: Offer): (file: Candidate) => Candidate {
+  const { settings, platform, services } = thread;
+  const isNamed = (path: string) =>
+    settings.program !== null && path === platform.locate("", thread.files.admit(settings.program));
+  const isHosted = (name: string) => Object.hasOwn(services.imports.env ?? {}, name);
+
+  return (file) => {
+    const outline = outlineOf(file.bytes);
+    if (!outline) return file;
+    const isMain = !program.facts && isNamed(file.path) && isProgram(outline);
+    if (isMain && outline.calls.some(({ name }) => THREAD_IMPORTS.test(name)))
+      throw new Miss(
+        "UNSUPPORTED",
+        "Emscripten's threads need its JavaScript: build it without -pthread",
+        true,
+      );
+    // The code of a precompiled module cannot change. Its imports are supplied by their places, so those can.
+    const bodies = isMain && !file.module ? redirect(outline) : [];
+    if (isMain) program.facts = factsOf(file.path, outline, bodies.length > 0);
+    // An ordinary module has a memory of its own, where the provider cannot serve it.
+    else if (!outline.dylink) return file;
+
+    const isScript = (name: string) => outline.globals.has(SCRIPT_EXPORT + name);
+    const nameOf = ({ module, name, type }: Import) => {
+      if (module === "env")
+        return offer.evaluates && type && isScript(name) && !isHosted(name) ? SCRIPT_IMPORT + name : null;
+      // Only a libc has system calls, and wasi-libc's descriptors are WASI's own.
+      const isOurs = isMain && module === "wasi_snapshot_preview1" && offer.wasi.has(name);
+      return isOurs && !Object.hasOwn(services.imports[module] ?? {}, name) ? WASI_IMPORT + name : null;
+    };
+    // A library's scripts are there to be run, but a program has all of libc's.
+    const mayBeMissing = (name: string) =>
+      isScript(name) || name.startsWith("emscripten_asm_const")
+        ? isMain
+        : JAVASCRIPT_LIBRARIES.some((pattern) => pattern.test(name));
+    const weak = outline.imports.filter(({ module, name }) => module !== "GOT.mem" && mayBeMissing(name));
+    const edits = [
+      ...extendDylink(
+        outline,
+        weak.map(({ name }) => name),
+        isMain ? ["$ORIGIN"] : [],
+      ),
+      ...renameImports(outline, nameOf),
+      ...bodies,
+    ];
+    return edits.length > 0 ? { ...file, bytes: edited(outline, edits) } : file;
+  };
+}

@@ -1,0 +1,92 @@
+// Changes to a module that move no index, so that the rest of it stays as it is.
+
+import { leb } from "../../../runtime/assemble.js";
+import { concatenate } from "../../../support/bytes.js";
+import { type Import, listIn, type Outline, Reader, SectionId, type Span } from "./outline.js";
+
+export interface Edit {
+  span: Pick<Span, "start" | "end">;
+  bytes: Uint8Array;
+}
+
+type Part = Uint8Array | number[];
+
+const [IMPORT_INFO, RUNTIME_PATH] = [4, 5];
+const BINDING_WEAK = 1;
+const encoder = new TextEncoder();
+
+const join = (parts: Part[]) =>
+  concatenate(parts.map((part) => (Array.isArray(part) ? Uint8Array.from(part) : part)));
+const sized = (bytes: Uint8Array) => join([leb(bytes.length), bytes]);
+const text = (value: string) => sized(encoder.encode(value));
+const list = (items: Part[]) => join([leb(items.length), ...items]);
+const section = (id: number, body: Uint8Array) => join([[id], sized(body)]);
+
+export function edited({ bytes }: Outline, edits: Edit[]): Uint8Array {
+  const parts: Uint8Array[] = [];
+  let kept = 0;
+  for (const edit of edits.toSorted((a, b) => a.span.start - b.span.start)) {
+    parts.push(bytes.subarray(kept, edit.span.start), edit.bytes);
+    kept = edit.span.end;
+  }
+  return concatenate([...parts, bytes.subarray(kept)]);
+}
+
+/** Moves to `env` each import for which `nameOf` gives a name. */
+export function renameImports(outline: Outline, nameOf: (entry: Import) => string | null): Edit[] {
+  const span = outline.sections.get(SectionId.Import);
+  if (!span || !outline.imports.some(nameOf)) return [];
+  const entries = outline.imports.map((entry) => {
+    const name = nameOf(entry);
+    return join([text(name ? "env" : entry.module), text(name ?? entry.name), entry.description]);
+  });
+  return [{ span, bytes: section(SectionId.Import, list(entries)) }];
+}
+
+/** Declares some imports weak, and adds to the runpath. */
+export function extendDylink({ bytes, dylink }: Outline, weak: string[], runpath: string[]): Edit[] {
+  if (!dylink || weak.length + runpath.length === 0) return [];
+  const flagged = weak.map((name) => join([text("env"), text(name), [BINDING_WEAK]]));
+  const body = join([
+    bytes.subarray(dylink.body, dylink.end),
+    section(IMPORT_INFO, list(flagged)),
+    section(RUNTIME_PATH, list(runpath.map(text))),
+  ]);
+  return [{ span: dylink, bytes: section(SectionId.Custom, body) }];
+}
+
+/** The bodies of a module's own functions, by their index among all functions. */
+export class Code {
+  readonly #spans: Span[];
+  readonly #replaced = new Map<number, Uint8Array>();
+
+  constructor(private readonly outline: Outline) {
+    this.#spans = listIn(outline, SectionId.Code, (reader) => reader.span());
+  }
+
+  reader(index: number): Reader | null {
+    const span = this.#spans[index - this.outline.calls.length];
+    return span ? new Reader(this.outline.bytes.subarray(0, span.end), span.body) : null;
+  }
+
+  /** The old body's size is kept where it can be, since debugging information goes by offsets. */
+  replace(index: number, instructions: number[]): void {
+    const place = index - this.outline.calls.length;
+    const { start, body, end } = this.#spans[place];
+    const [NOP, END] = [0x01, 0x0b];
+    const code = new Uint8Array(Math.max(end - body, instructions.length + 2)).fill(NOP);
+    code.set([0, ...instructions]);
+    code[code.length - 1] = END;
+    const fits = code.length === end - body;
+    this.#replaced.set(place, fits ? join([this.outline.bytes.subarray(start, body), code]) : sized(code));
+  }
+
+  edits(): Edit[] {
+    const span = this.outline.sections.get(SectionId.Code);
+    if (!span || this.#replaced.size === 0) return [];
+    const changes = [...this.#replaced].map(([place, bytes]) => ({ span: this.#spans[place], bytes }));
+    const growth = changes.reduce((sum, { span, bytes }) => sum + bytes.length - span.end + span.start, 0);
+    const header = join([[SectionId.Code], leb(span.end - span.body + growth)]);
+    return [{ span: { start: span.start, end: span.body }, bytes: header }, ...changes];
+  }
+}

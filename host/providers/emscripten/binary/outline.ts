@@ -1,0 +1,163 @@
+// As much of a module's structure as the provider reads or edits. The core does the checking.
+
+export enum SectionId {
+  Custom = 0,
+  Type = 1,
+  Import = 2,
+  Function = 3,
+  Export = 7,
+  Code = 10,
+}
+
+export enum Kind {
+  Function,
+  Table,
+  Memory,
+  Global,
+  Tag,
+}
+
+/** A range of the file. `body` is what follows its size. */
+export interface Span {
+  start: number;
+  body: number;
+  end: number;
+}
+
+export interface Import {
+  module: string;
+  name: string;
+  /** Empty for anything but a function. */
+  type: string;
+  /** Its bytes after the two names. */
+  description: Uint8Array;
+}
+
+export interface Export {
+  /** Among all functions. */
+  index: number;
+  /** Among the exported ones, which is how an instance gives it. */
+  ordinal: number;
+}
+
+export interface Outline {
+  bytes: Uint8Array;
+  sections: Map<SectionId, Span>;
+  dylink: Span | null;
+  imports: Import[];
+  /** The imported functions, which come first among the indices. */
+  calls: Import[];
+  functionTypes: string[];
+  functions: Map<string, Export>;
+  globals: Set<string>;
+}
+
+const LETTERS: Record<number, string> = { 127: "i", 126: "j", 125: "f", 124: "d" };
+const HEADER_SIZE = 8;
+const decoder = new TextDecoder();
+
+export class Reader {
+  constructor(
+    private readonly bytes: Uint8Array,
+    public at: number,
+  ) {}
+
+  byte(): number {
+    if (this.at >= this.bytes.length) throw new RangeError("the module is cut short");
+    return this.bytes[this.at++];
+  }
+
+  number(): number {
+    let value = 0;
+    for (let scale = 1, byte = 0x80; byte & 0x80; scale *= 0x80) {
+      byte = this.byte();
+      value += (byte & 0x7f) * scale;
+    }
+    return value;
+  }
+
+  /** Steps over something that starts with its size. */
+  span(start = this.at): Span {
+    const size = this.number();
+    const body = this.at;
+    this.at += size;
+    if (!(this.at <= this.bytes.length)) throw new RangeError("the module is cut short");
+    return { start, body, end: this.at };
+  }
+
+  text(): string {
+    const { body, end } = this.span();
+    return decoder.decode(this.bytes.slice(body, end));
+  }
+
+  list<T>(read: () => T): T[] {
+    const items: T[] = [];
+    for (let left = this.number(); left > 0; left--) items.push(read());
+    return items;
+  }
+}
+
+/** Null for what cannot be read, which the core will refuse in better words. */
+export function outlineOf(bytes: Uint8Array): Outline | null {
+  try {
+    return decoder.decode(bytes.slice(0, 4)) === "\0asm" ? read(bytes) : null;
+  } catch (error) {
+    if (error instanceof RangeError) return null;
+    throw error;
+  }
+}
+
+/** The items of a section that is a list. */
+export function listIn<T>(
+  { bytes, sections }: Pick<Outline, "bytes" | "sections">,
+  id: SectionId,
+  readItem: (reader: Reader) => T,
+): T[] {
+  const section = sections.get(id);
+  if (!section) return [];
+  const reader = new Reader(bytes.subarray(0, section.end), section.body);
+  return reader.list(() => readItem(reader));
+}
+
+function read(bytes: Uint8Array): Outline {
+  const sections = new Map<SectionId, Span>();
+  let dylink: Span | null = null;
+  for (const reader = new Reader(bytes, HEADER_SIZE); reader.at < bytes.length; ) {
+    const id = reader.byte();
+    const span = reader.span(reader.at - 1);
+    if (id !== SectionId.Custom) sections.set(id, span);
+    else if (new Reader(bytes, span.body).text() === "dylink.0") dylink ??= span;
+  }
+  const file = { bytes, sections };
+  const types = listIn(file, SectionId.Type, readType);
+  const imports = listIn(file, SectionId.Import, (reader) => readImport(bytes, reader, types));
+  const calls = imports.filter(({ type }) => type);
+  const defined = listIn(file, SectionId.Function, (reader) => types[reader.number()]);
+  const functions = new Map<string, Export>();
+  const globals = new Set<string>();
+  listIn(file, SectionId.Export, (reader) => {
+    const [name, kind, index] = [reader.text(), reader.byte(), reader.number()];
+    if (kind === Kind.Function) functions.set(name, { index, ordinal: functions.size });
+    else if (kind === Kind.Global) globals.add(name);
+  });
+  const functionTypes = calls.map(({ type }) => type).concat(defined);
+  return { ...file, dylink, imports, calls, functionTypes, functions, globals };
+}
+
+function readType(reader: Reader): string {
+  const letters = () => reader.list(() => LETTERS[reader.byte()] ?? "?").join("");
+  if (reader.byte() !== 0x60) throw new RangeError("not the type of a function");
+  return `${letters()}>${letters()}`;
+}
+
+function readImport(bytes: Uint8Array, reader: Reader, types: string[]): Import {
+  const [module, name, start] = [reader.text(), reader.text(), reader.at];
+  const kind = reader.byte();
+  if (kind === Kind.Table || kind === Kind.Global || kind === Kind.Tag) reader.byte();
+  const first = reader.number();
+  // Limits: flags, a minimum, and a maximum if the flags say so.
+  if (kind === Kind.Table || kind === Kind.Memory)
+    for (let left = first & 1; left >= 0; left--) reader.number();
+  const type = kind === Kind.Function ? (types[first] ?? "?>") : "";
+  return { module, name, type, description: bytes.subarray(start, reader.at) };
+}

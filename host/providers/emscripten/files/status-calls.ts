@@ -1,0 +1,151 @@
+// The system calls that read or set a file's attributes.
+
+import {
+  FSTFLAGS_ATIM,
+  FSTFLAGS_ATIM_NOW,
+  FSTFLAGS_MTIM,
+  FSTFLAGS_MTIM_NOW,
+  NAME_MAX,
+} from "../../../wasi/abi.js";
+import { fail } from "../../../wasi/call.js";
+import type { Calls } from "../guest.js";
+import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Errno } from "../numbers.js";
+import type { Files } from "./files.js";
+import type { Status } from "./volumes.js";
+
+const BLOCK_SIZE = 4096;
+const SECOND = 1_000_000_000n;
+const [UTIME_NOW, UTIME_OMIT] = [2 ** 30 - 1, 2 ** 30 - 2];
+
+/** `capacity` is what `statfs` gives as the size, since WASI cannot say. */
+export function statusCalls(files: Files, capacity: number): Calls {
+  const { guest, state, volumes, descriptors, program } = files;
+  const ofDescriptor = (fd: number) => files.statusOf(descriptors.get(fd));
+
+  function statusAt(directory: number, name: number, flags = 0): Status {
+    if (flags & AT_EMPTY_PATH && !guest.string(name))
+      return directory === AT_FDCWD ? volumes.status(state.directory) : ofDescriptor(directory);
+    return volumes.status(files.pathAt(directory, name), !(flags & AT_SYMLINK_NOFOLLOW));
+  }
+
+  function storeStatus(address: number, status: Status): void {
+    const { inode, links, size } = status;
+    const [device, mode] = [Number(status.device & 0x7fff_ffffn), (status.type << 12) | files.modeOf(status)];
+    const sizes = [size, BLOCK_SIZE, Math.ceil(Number(size) / 512)];
+    const times = status.times.map((time) => [time / SECOND, time % SECOND]);
+    // The zeros are the owner, the group, the device that it is, and padding.
+    const fields = program.isOld("stat")
+      ? [
+          device,
+          0,
+          Number(inode & 0xffff_ffffn),
+          mode,
+          links,
+          0,
+          0,
+          0,
+          0,
+          0,
+          ...sizes,
+          ...times.flat().map(Number),
+        ]
+      : [device, mode, links, 0, 0, 0, ...sizes, ...times.flat()];
+    guest.store(address, ...fields, inode);
+  }
+
+  function storeVolume(address: number): void {
+    const blocks = Math.floor(capacity / BLOCK_SIZE);
+    guest.store(
+      address,
+      0,
+      BLOCK_SIZE,
+      blocks,
+      blocks,
+      blocks,
+      blocks,
+      blocks,
+      0,
+      0,
+      NAME_MAX,
+      BLOCK_SIZE,
+      0,
+    );
+  }
+
+  /** One of the two times of `utimensat`, with WASI's flag for it. */
+  function timeAt(times: number, index: number, given: number, now: number): [bigint, number] {
+    if (!times) return [0n, now];
+    const isOld = program.isOld("utimensat");
+    const address = times + index * (isOld ? 8 : 16);
+    const nanoseconds = guest.int(address + (isOld ? 4 : 8));
+    if (nanoseconds === UTIME_NOW || nanoseconds === UTIME_OMIT)
+      return [0n, nanoseconds === UTIME_NOW ? now : 0];
+    const seconds = isOld ? BigInt(guest.int(address)) : guest.long(address);
+    if (seconds < 0n || nanoseconds < 0 || nanoseconds >= SECOND) fail(Errno.Invalid);
+    return [seconds * SECOND + BigInt(nanoseconds), given];
+  }
+
+  function setTimes(directory: number, name: number, times: number, flags: number) {
+    const [accessed, first] = timeAt(times, 0, FSTFLAGS_ATIM, FSTFLAGS_ATIM_NOW);
+    const [modified, second] = timeAt(times, 1, FSTFLAGS_MTIM, FSTFLAGS_MTIM_NOW);
+    const values = [accessed, modified, first | second];
+    const own = name ? null : descriptors.get(directory);
+    if (own?.kind === "file") return guest.wasi("fd_filestat_set_times", own.fd, ...values);
+    const place = volumes.locate(own ? files.directoryOf(directory) : files.pathAt(directory, name));
+    guest.wasi(
+      "path_filestat_set_times",
+      place.fd,
+      Number(!(flags & AT_SYMLINK_NOFOLLOW)),
+      ...place.name,
+      ...values,
+    );
+  }
+
+  const statAt = (directory: number, name: number, buffer: number, flags: number) =>
+    storeStatus(buffer, statusAt(directory, name, flags));
+  const accessAt = (directory: number, name: number, wanted: number) =>
+    wanted & ~7 ? fail(Errno.Invalid) : files.checkAccess(statusAt(directory, name), wanted);
+  const changeModeAt = (directory: number, name: number, mode: number) =>
+    files.setMode(statusAt(directory, name), mode);
+  // There is one user, who owns everything.
+  const changeOwner = (name: number) => void statusAt(AT_FDCWD, name);
+
+  return {
+    "ii>i __syscall_stat64": (name: number, buffer: number) => statAt(AT_FDCWD, name, buffer, 0),
+    "ii>i __syscall_lstat64": (name: number, buffer: number) =>
+      statAt(AT_FDCWD, name, buffer, AT_SYMLINK_NOFOLLOW),
+    "ii>i __syscall_fstat64": (fd: number, buffer: number) => storeStatus(buffer, ofDescriptor(fd)),
+    "iiii>i __syscall_newfstatat": statAt,
+    "iiii>i __syscall_fstatat64": statAt,
+    "iii>i __syscall_statfs64"(name: number, _size: number, buffer: number) {
+      statusAt(AT_FDCWD, name);
+      storeVolume(buffer);
+    },
+    "iii>i __syscall_fstatfs64"(fd: number, _size: number, buffer: number) {
+      descriptors.get(fd);
+      storeVolume(buffer);
+    },
+    "iiii>i __syscall_faccessat": accessAt,
+    "ii>i __syscall_access": (name: number, wanted: number) => accessAt(AT_FDCWD, name, wanted),
+    "ii>i __syscall_chmod": (name: number, mode: number) => changeModeAt(AT_FDCWD, name, mode),
+    "ii>i __syscall_fchmod": (fd: number, mode: number) => files.setMode(ofDescriptor(fd), mode),
+    "iiii>i __syscall_fchmodat": changeModeAt,
+    "iiii>i __syscall_fchmodat2": changeModeAt,
+    "i>i __syscall_umask"(mask: number) {
+      const old = files.umask;
+      state.umask = mask & 0o777;
+      return old;
+    },
+    "iiiii>i __syscall_fchownat": (
+      directory: number,
+      name: number,
+      _user: number,
+      _group: number,
+      flags: number,
+    ) => void statusAt(directory, name, flags),
+    "iii>i __syscall_fchown32": (fd: number) => void descriptors.get(fd),
+    "iii>i __syscall_chown32": changeOwner,
+    "iii>i __syscall_lchown32": changeOwner,
+    "iiii>i __syscall_utimensat": setTimes,
+  };
+}

@@ -1,0 +1,61 @@
+import type { WasmFunction } from "../../runtime/instance.js";
+import type { Thread } from "../../runtime/thread.js";
+import { joinHalves } from "../split.js";
+
+/** Looks for a function of the program's once, at the first use. */
+export function fromProgram(
+  { core, instances }: Thread,
+  type: string,
+  name: string,
+): () => WasmFunction | null {
+  let found: WasmFunction | null | undefined;
+  const find = () =>
+    core.enter((exports) => {
+      const [head] = core.json<number[]>(exports.objectIds());
+      const ordinal = instances.byId.has(head)
+        ? exports.ordinalOf(head, core.string(name), core.string(type))
+        : -1;
+      return ordinal < 0 ? null : instances.of(head).function(ordinal);
+    });
+  return () => {
+    if (found === undefined) found = find();
+    return found;
+  };
+}
+
+/** A second result, such as the high half of an i64. A newer program keeps it itself. */
+class HighWord {
+  #value = 0;
+  readonly #getter;
+  readonly #setter;
+
+  constructor(thread: Thread) {
+    this.#getter = fromProgram(thread, ">i", "_emscripten_tempret_get");
+    this.#setter = fromProgram(thread, "i>", "_emscripten_tempret_set");
+  }
+
+  get(): unknown {
+    return this.#getter()?.() ?? this.#value;
+  }
+
+  set(value: number): void {
+    this.#value = value;
+    this.#setter()?.(value);
+  }
+
+  /** Calls a function of `type` for one that has split its i64s. */
+  call(type: string, target: WasmFunction, halves: unknown[]): unknown {
+    const result = target(...joinHalves(type, halves));
+    if (typeof result !== "bigint") return result;
+    this.set(Number(BigInt.asIntN(32, result >> 32n)));
+    return Number(BigInt.asIntN(32, result));
+  }
+}
+
+const byThread = new WeakMap<Thread, HighWord>();
+
+export function highWordOf(thread: Thread): HighWord {
+  const word = byThread.get(thread) ?? new HighWord(thread);
+  byThread.set(thread, word);
+  return word;
+}

@@ -1,0 +1,154 @@
+// Leads the `dl*` functions of Emscripten's libc to the linker's.
+
+import { RTLD_DEFAULT } from "../../../abi/constants.js";
+import { parametersOf } from "../../runtime/assemble.js";
+import type { Thread } from "../../runtime/thread.js";
+import { type Maybe, then } from "../../support/steps.js";
+import { RIGHTS_FD_READ } from "../../wasi/abi.js";
+import { dl } from "../dl.js";
+import { exitHandlers } from "../exit.js";
+import type { Caller, GuestFunction, GuestFunctions } from "../provider.js";
+import { REDIRECTED } from "./binary/redirect.js";
+import type { Files } from "./files/files.js";
+import { orNull } from "./guest.js";
+import { FileType } from "./numbers.js";
+
+/** The offsets of the mode and the name in libc's record of a library. */
+const RECORD = { old: [20, 44], current: [4, 36] };
+/** What 3.1.6 calls the program. */
+const PROGRAM = "__main__";
+const CHUNK_SIZE = 32768;
+
+function call(target: GuestFunction, caller: Caller, canWait: boolean, ...args: number[]): Maybe<number> {
+  if (typeof target === "function") return target(caller, ...args) as number;
+  return "waits" in target ? (target.waits(caller, canWait, ...args) as Maybe<number>) : 0;
+}
+
+export class Loading {
+  /** Where libc keeps its own `dlopen`: the linker's handle for each of its records. */
+  handles = new Map<number, number>();
+  /** The call that a replaced body is sending: see binary/redirect.ts. */
+  #sent: number[] = [];
+  readonly #linker: GuestFunctions;
+
+  constructor(
+    private readonly thread: Thread,
+    private readonly files: Files,
+  ) {
+    this.#linker = { ...dl(thread).reserved, ...exitHandlers(thread).reserved };
+    // The files of the `wasi` option can be reached only through its calls.
+    if (!thread.services.backend || thread.settings.guestFiles) return;
+    thread.settings.guestFiles = [];
+    thread.files.readGuestFile = (path) => (files.program.id ? orNull(() => this.#read(path)) : null);
+  }
+
+  /** The linker's functions, as an object of Emscripten's means them. */
+  readonly reserved: GuestFunctions = {
+    "ii>i dlopen": { waits: (caller, canWait, name, mode) => this.#open(caller, canWait, name, mode) },
+    "ii>i dlsym": {
+      waits: (caller, canWait, handle, name) =>
+        call(this.#linker["ii>i dlsym"], caller, canWait, this.#handleOf(handle), name),
+    },
+  };
+
+  get fallbacks(): GuestFunctions {
+    const lookUp = {
+      waits: (caller: Caller, canWait: boolean, record: number, name: number) =>
+        then(call(this.reserved["ii>i dlsym"], caller, canWait, record, name), (found) =>
+          this.#report(caller, found),
+        ),
+    };
+    return {
+      "i>i _dlopen_js": {
+        waits: (caller, canWait, value) =>
+          this.#sent.length > 0 || value >>> 0 < REDIRECTED.length
+            ? this.#receive(caller, canWait, value)
+            : this.#openRecord(caller, canWait, value),
+      },
+      "ii>i _dlsym_js": lookUp,
+      "iii>i _dlsym_js": lookUp,
+      // The callbacks of `emscripten_dlopen` are made before it returns.
+      "iiii> _emscripten_dlopen_js": { waits: (...args) => this.#openThenCall(...args) },
+      "iii> _emscripten_dlopen_js": { waits: (...args) => this.#openThenCall(...args) },
+    };
+  }
+
+  #read(written: string): Uint8Array | null {
+    const { guest, volumes } = this.files;
+    const path = volumes.resolve("/", written);
+    const { type, size } = volumes.status(path);
+    if (type !== FileType.Regular) return null;
+    // One byte beyond the limit is enough to have it refused.
+    const bytes = new Uint8Array(Math.min(Number(size), this.thread.settings.limits.fileSize + 1));
+    const block = guest.scratch(16 + CHUNK_SIZE);
+    const fd = volumes.open(path, 0, RIGHTS_FD_READ);
+    try {
+      for (let done = 0, count = 1; count > 0 && done < bytes.length; done += count) {
+        guest.store(block, block + 16, Math.min(CHUNK_SIZE, bytes.length - done));
+        guest.wasi("fd_read", fd, block, 1, block + 8);
+        count = guest.int(block + 8);
+        bytes.set(guest.bytes(block + 16, count), done);
+      }
+    } finally {
+      guest.wasi("fd_close", fd);
+    }
+    return bytes;
+  }
+
+  #receive(caller: Caller, canWait: boolean, value: number): Maybe<number> {
+    const count = this.#sent.push(value) - 1;
+    const key = REDIRECTED[this.#sent[0]];
+    if (count < parametersOf(key).length) return 0;
+    const args = this.#sent.splice(0).slice(1);
+    if (key === "i>i dlclose") args[0] = this.#handleOf(args[0]);
+    return call(this.reserved[key] ?? this.#linker[key], caller, canWait, ...args);
+  }
+
+  /** Emscripten's `RTLD_DEFAULT` is null. */
+  #handleOf(value: number): number {
+    return value === 0 && this.files.program.facts ? RTLD_DEFAULT : (this.handles.get(value) ?? value);
+  }
+
+  /** A name that leads to a file from the guest's working directory means that file. */
+  #open(caller: Caller, canWait: boolean, name: number, mode: number): Maybe<number> {
+    const { guest, volumes, state, program } = this.files;
+    const own = (text: string) => {
+      const path = volumes.resolve(state.directory, text);
+      return volumes.status(path).type === FileType.Regular ? path : null;
+    };
+    const path = name && program.facts ? orNull(() => own(guest.string(name))) : null;
+    return call(this.#linker["ii>i dlopen"], caller, canWait, path ? guest.lend(0, path)[1] : name, mode);
+  }
+
+  #openRecord(caller: Caller, canWait: boolean, record: number): Maybe<number> {
+    const { guest, program } = this.files;
+    const [mode, name] = RECORD[program.isOld("dlopen") ? "old" : "current"].map((offset) => record + offset);
+    const opened = this.#open(caller, canWait, guest.string(name) === PROGRAM ? 0 : name, guest.int(mode));
+    return then(opened, (handle) => {
+      if (handle) this.handles.set(record, handle);
+      return this.#report(caller, handle);
+    });
+  }
+
+  #openThenCall(
+    caller: Caller,
+    canWait: boolean,
+    ...[record, succeed, fail, data]: number[]
+  ): Maybe<unknown> {
+    const { calls, instances } = this.thread;
+    return then(this.#openRecord(caller, canWait, record), (handle) =>
+      calls.relay(instances.functionAt(handle ? succeed : fail), [record, data]),
+    );
+  }
+
+  /** Hands the message of a failure to libc's own `dlerror`, unless that has been replaced. */
+  #report(caller: Caller, result: number): number {
+    const { guest, program } = this.files;
+    if (result || program.facts?.isRedirected || !program.has("__dl_seterr")) return result;
+    const message = call(this.#linker[">i dlerror"], caller, false) as number;
+    const [rest, format] = guest.lend(4, "%s");
+    guest.store(rest, message);
+    if (message) program.call("__dl_seterr", format, rest);
+    return 0;
+  }
+}

@@ -1,0 +1,15 @@
+import { spawnSync } from "node:child_process";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { ROOT } from "../../test/support/package.js";
+
+test("PGlite runs initdb, creates an extension and uses it", () => {
+  const { stdout, stderr, status } = spawnSync(process.execPath, [join(ROOT, "examples/pglite/host.js")], {
+    encoding: "utf8",
+  });
+  expect(status, stderr).toBe(0);
+  expect(stdout).toContain("performing post-bootstrap initialization ... ok");
+  // The two words have four of their eleven trigrams in common.
+  expect(stdout).toContain('similarity = "0.36363637"');
+  expect(stdout).toMatch(/The link map:\n.*pglite.wasm\n(.*\n)*.*lib\/postgresql\/pg_trgm.so\n/);
+});
