@@ -3,6 +3,8 @@
 import { Image, Layout } from "./image";
 import { Reference } from "./symbols";
 
+const BULKY_DATA: u32 = 32 << 10;
+
 export function adoptsMemory(image: Image): bool {
   const memory = image.memory;
   return !image.precompiled && memory !== null && !memory.imported;
@@ -27,9 +29,24 @@ export function importCount(image: Image): u32 {
   return image.references.length + adopted + (adoptsTags(image) ? image.definedTags.length : 0);
 }
 
-/** An object with a shared memory guards its own initialisation; any other needs the linker to do it. */
+/**
+ * Whether the host copies the static data from the file, and the engine is given none. Under threads it must,
+ * or each new instance would write it again; an object with a shared memory guards against that itself.
+ */
 export function needsDataCopied(image: Image, threaded: bool): bool {
-  return threaded && image.layout != Layout.Isolated && !image.sharedMemory;
+  return image.layout != Layout.Isolated && !image.sharedMemory && (threaded || hasBulkyData(image));
+}
+
+/** Through the engine, data is copied three times: for the rewrite, for the compile and into memory. */
+function hasBulkyData(image: Image): bool {
+  if (image.precompiled || image.layout != Layout.Relocatable) return false;
+  let size: u32 = 0;
+  for (let i = 0; i < image.segments.length; i++) {
+    const segment = image.segments[i];
+    if (segment.active && segment.address < 0) return false;
+    if (segment.active) size += segment.size;
+  }
+  return size >= BULKY_DATA;
 }
 
 /** Only an object built for threads can refer to a TLS block whose address is not known in advance. */

@@ -7,7 +7,7 @@
 //  - The memory's limits and shared flag become the process's.
 //  - Its own tables get a maximum, so that they cannot grow past the process's limit.
 //  - What the process must share is turned into an import: memory, table, stack pointer and tags.
-//  - Where threads will instantiate it again, it no longer writes to memory as it starts.
+//  - Where threads will instantiate it again, or its data is large, it no longer writes to memory as it starts.
 //  - Where its stack needs checks, it exports its stack pointer as "s", for the host to add them.
 //  - It gets its file's name, which stack traces show.
 

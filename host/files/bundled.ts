@@ -96,7 +96,7 @@ function parse(list: string): BundledFile[] {
  * does not fill a message.
  */
 export function inlineFile(location: string): [name: string, bytes: Uint8Array] | null {
-  const base64 = /^data:[^,]*;base64,/.exec(location)?.[0];
+  const base64 = location.startsWith("data:") && /^data:[^,]*;base64,/.exec(location)?.[0];
   if (!base64) return null;
   try {
     const bytes = Uint8Array.from(atob(location.slice(base64.length)), (char) => char.charCodeAt(0));
