@@ -9,9 +9,9 @@ export const CLI = fileURLToPath(new URL("../dist/node/cli.js", import.meta.url)
 const CACHE = fileURLToPath(new URL("../.cache/bench", import.meta.url));
 const SIDE_MODULE = ["-shared", "--target=wasm32-unknown-emscripten"];
 
-function build(name, source, flags) {
+function build(name, source, flags, extension = "c") {
   const directory = join(CACHE, createHash("sha256").update(`${flags}${source}`).digest("hex").slice(0, 16));
-  const [input, output] = [join(directory, "source.c"), join(directory, name)];
+  const [input, output] = [join(directory, `source.${extension}`), join(directory, name)];
   if (existsSync(output)) return output;
   mkdirSync(directory, { recursive: true });
   writeFileSync(input, source);
@@ -49,6 +49,27 @@ export const caller = () =>
     "libcaller.so",
     "int add(int, int); int loop(int n) { int sum = 0; while (n--) sum = add(sum, 1); return sum; }",
     SIDE_MODULE,
+  );
+
+/** `descend(n)` makes n nested calls, each with a frame on the stack and next to no work. */
+export const recursive = () =>
+  build(
+    "librecursive.so",
+    `static __attribute__((noinline)) int step(int n, volatile int *above) {
+       volatile int depth = *above + 1;
+       return n > 1 ? step(n - 1, &depth) : depth;
+     }
+     int descend(int n) { int sum = 0; for (volatile int zero = 0; n; n -= 100) sum += step(100, &zero); return sum; }`,
+    SIDE_MODULE,
+  );
+
+export const cxxPlugin = () =>
+  build(
+    "libdigits.so",
+    `#include <sstream>
+     extern "C" int digits(int n) { std::ostringstream out; out << n; return out.str().size(); }`,
+    ["-shared"],
+    "cpp",
   );
 
 export const hello = () =>

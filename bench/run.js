@@ -1,100 +1,63 @@
-// Measures the linker beside Emscripten's loader and the engine's floor. Name sections to run only those.
+// Measures the linker beside its peers and the engine's floor. Name sections to run only those.
 import { execFileSync } from "node:child_process";
 import { cpus } from "node:os";
-import { fileURLToPath } from "node:url";
 import * as fixtures from "./fixtures.js";
+import { FEW_ROUNDS, heading, kilobytes, measure, megabytes, ms, ns, number, ratio, row } from "./measure.js";
 import { browserSize } from "./size.js";
-import { median, once } from "./timing.js";
+import { once } from "./timing.js";
 
-const SAMPLE = fileURLToPath(new URL("sample.js", import.meta.url));
-const ROUNDS = Number(process.env.ROUNDS ?? 9);
-/** For samples that are themselves medians of many calls. */
-const FEW_ROUNDS = 3;
-
-/** The median of each case over fresh processes. The cases take turns, so that drift treats them alike. */
-function measure(cases, rounds = ROUNDS) {
-  const samples = Object.entries(cases).map(([name, sample]) => [name, sample, []]);
-  for (let round = 0; round < rounds; round++) {
-    for (const [, [file, name, ...args], values] of samples) {
-      const command = ["--expose-gc", SAMPLE, file, name, ...args.map((arg) => JSON.stringify(arg))];
-      values.push(JSON.parse(execFileSync(process.execPath, command, { encoding: "utf8" })));
-    }
-  }
-  const summarise = (values) =>
-    typeof values[0] === "number"
-      ? median(values)
-      : Object.fromEntries(
-          Object.keys(values[0]).map((key) => [key, median(values.map((value) => value[key]))]),
-        );
-  return Object.fromEntries(samples.map(([name, , values]) => [name, summarise(values)]));
-}
-
-const number = (value) => Number(value.toPrecision(3)).toLocaleString("en");
-const [ms, ns, times] = [" ms", " ns", "×"].map((unit) => (value) => number(value) + unit);
-const row = (...cells) => console.log(`| ${cells.join(" | ")} |`);
-const verdict = (text, met) => `${text}: ${met ? "met" : "**missed**"}`;
 const pairOf = (count) => [fixtures.provider(count), fixtures.consumer(count)];
-
-function loadRow(work, { ours, emscripten, floor }, target) {
-  const ratio = emscripten / ours;
-  row(
-    work,
-    ms(ours),
-    ms(emscripten),
-    ms(floor),
-    verdict(`${times(ratio)} as fast, for ${target > 1 ? `${target}×` : "more than 1×"}`, ratio >= target),
-  );
-}
+const eachSide = (caseOf) =>
+  Object.fromEntries(["ours", "peer", "floor"].map((side) => [side, caseOf(side)]));
+const field = (sides, key) =>
+  Object.fromEntries(Object.entries(sides).map(([side, samples]) => [side, samples[key]]));
 
 const sections = {
-  load() {
-    for (const [count, target] of [
-      [10_000, 3],
-      [100, 1],
-    ]) {
+  async load() {
+    for (const count of [10_000, 100]) {
       const side = (name) => ["load", "pair", name, count, ...pairOf(count)];
       const cases = {
         ours: side("ours"),
-        emscripten: side("emscripten"),
+        peer: side("emscripten"),
         floor: ["load", "pairFloor", ...pairOf(count)],
       };
-      loadRow(
+      row(
         `First load: ${number(count)} functions and data symbols, then their importer`,
-        measure(cases),
-        target,
+        ms,
+        await measure(cases),
       );
     }
+    const { ours } = await measure({ ours: ["load", "reopen", fixtures.provider(10_000)] });
+    row(`Reopening the large library, with ${Math.max(...ours.compiles)} compiles`, ms, { ours: ours.time });
   },
-  grammar() {
-    const cases = Object.fromEntries(
-      ["ours", "emscripten", "floor"].map((side) => [side, ["load", "grammar", side]]),
+  async real() {
+    row("Four grammars, from bytes", ms, await measure(eachSide((side) => ["load", "grammars", side])));
+    row(
+      "A C++ plugin with `libc++.so` and `libc.so`",
+      ms,
+      await measure({ ours: ["load", "cxx", fixtures.cxxPlugin()] }),
     );
-    loadRow("First load: tree-sitter's JavaScript grammar", measure(cases, 2 * ROUNDS + 1), 1);
   },
-  dlsym() {
+  async browsers() {
+    const { BROWSERS, sampleIn } = await import("./browser/driver.js");
+    for (const browser of Object.keys(BROWSERS)) {
+      const sides = await measure(eachSide((side) => () => sampleIn(browser, side)));
+      for (const cache of ["cold", "warm"])
+        row(`Four grammars in ${browser}, ${cache} HTTP cache`, ms, field(sides, cache));
+    }
+  },
+  async dlsym() {
     const side = (name, count, calls) => ["load", "lookUp", name, count, fixtures.provider(count), calls];
     const cases = {
-      large: side("ours", 10_000, 1000),
-      small: side("ours", 100, 1000),
-      emscripten: side("emscripten", 10_000, 10),
+      ours: side("ours", 10_000, 1000),
+      peer: side("emscripten", 10_000, 10),
+      few: side("ours", 100, 1000),
     };
-    const { large, small, emscripten } = measure(cases, FEW_ROUNDS);
-    row(
-      "`dlsym` among 20,000 symbols",
-      ns(large),
-      ns(emscripten),
-      "",
-      verdict(`${times(emscripten / large)} as fast, for 100×`, emscripten / large >= 100),
-    );
-    row(
-      "`dlsym` among 200 symbols",
-      ns(small),
-      "",
-      "",
-      verdict(`the large takes ${times(large / small)}, for flat`, large / small < 1.25),
-    );
+    const { ours, peer, few } = await measure(cases, FEW_ROUNDS);
+    row("`dlsym` among 20,000 symbols", ns, { ours, peer });
+    row("`dlsym` among 200 symbols", ns, { ours: few });
   },
-  calls() {
+  async calls() {
     const [callee, caller] = [fixtures.callee(), fixtures.caller()];
     const cases = {
       between: ["calls", "between", callee, caller],
@@ -102,105 +65,96 @@ const sections = {
       bound: ["calls", "fromHost", "bound", callee],
       typed: ["typed", "marshalling", fixtures.typed()],
     };
-    const { between, raw, bound, typed } = measure(cases, FEW_ROUNDS);
-    const against = (work, time, floor, goal, most) =>
-      row(
-        work,
-        ns(time),
-        "",
-        ns(floor),
-        verdict(`${times(time / floor)} the floor, for ${goal}`, time / floor <= most),
-      );
-    against("A call between objects", between.direct, between.floor, "the same", 1.15);
-    against("The same through a stub", between.stub, between.floor, "2.5×", 2.5);
-    against("A numeric call through `bind`", bound, raw, "1.2×", 1.2);
-    against("A string through `bind`; the floor is by hand", typed.string, typed.stringByHand, "1.5×", 1.5);
-    against("A struct in and out; the floor is by hand", typed.struct, typed.structByHand, "1.5×", 1.5);
+    const { between, raw, bound, typed } = await measure(cases, FEW_ROUNDS);
+    row("A call between objects", ns, { ours: between.direct, floor: between.floor });
+    row("The same through a stub", ns, { ours: between.stub, floor: between.floor });
+    row("A numeric call through `bind`", ns, { ours: bound, floor: raw });
+    row("A string through `bind`", ns, { ours: typed.string, floor: typed.stringByHand });
+    row("A struct in and out", ns, { ours: typed.struct, floor: typed.structByHand });
   },
-  threads() {
+  async threads() {
     const library = fixtures.churner();
     const malloc = (threads, count) => ["threads", "malloc", library, threads, count];
+    const frames = (threads) => ["calls", "frames", fixtures.recursive(), threads];
     const cases = {
       plain: malloc(false, 1),
       one: malloc(true, 1),
       four: malloc(true, 4),
       create: ["threads", "create", library],
+      checked: frames(true),
+      unchecked: frames(false),
     };
-    const { plain, one, four, create } = measure(cases, FEW_ROUNDS);
-    row("`malloc` and `free` with `threads`, on one thread", ns(one), "", ns(plain), "");
-    row("The same on four at once", ns(four), "", ns(plain), "");
-    row("`pthread_create` and `pthread_join`", ms(create / 1e6), "", "", "");
+    const { plain, one, four, create, checked, unchecked } = await measure(cases, FEW_ROUNDS);
+    row("`malloc` and `free` with `threads`, on one thread", ns, { ours: one, floor: plain });
+    row("The same on four at once", ns, { ours: four, floor: plain });
+    row("`pthread_create` and `pthread_join`", ms, { ours: create.map((time) => time / 1e6) });
+    row("A call that has a stack frame, with the check of `threads`", ns, {
+      ours: checked,
+      floor: unchecked,
+    });
   },
-  scale() {
+  async scale() {
     const cases = {
-      "symbols: 2,000 to 20,000": [1000, 10_000].map((count) => [
+      "symbols, 2,000 to 20,000": [1000, 10_000].map((count) => [
         "scale",
         "symbols",
         count,
         ...pairOf(count),
       ]),
-      "objects: 100 to 1,000": [100, 1000].map((count) => ["scale", "objects", count]),
+      "objects, 100 to 1,000": [100, 1000].map((count) => ["scale", "objects", count]),
     };
     for (const [name, [few, many]] of Object.entries(cases)) {
-      const { small, large } = measure({ small: few, large: many });
-      const [time, memory] = [large.time / small.time, large.memory / small.memory];
-      const result = verdict(
-        `${times(time)} the time and ${times(memory)} the memory, for 12×`,
-        Math.max(time, memory) <= 12,
-      );
-      row(`Ten times the ${name}`, `${ms(small.time)} to ${ms(large.time)}`, "", "", result);
+      const { small, large } = await measure({ small: few, large: many }, FEW_ROUNDS);
+      const growth = `${ratio(large.time, small.time)} the time, ${ratio(large.memory, small.memory)} the memory`;
+      row(`Ten times the ${name}: ${growth}`, ms, { ours: large.time });
     }
   },
-  reopen() {
-    const { time, compiles } = measure({ only: ["load", "reopen", fixtures.provider(10_000)] }).only;
-    row(
-      "Reopening the large library",
-      ms(time),
-      "",
-      "",
-      verdict(`${compiles} compiles with another list too, for none`, compiles === 0),
-    );
-  },
-  size() {
-    const { script, core } = browserSize();
-    const kilobytes = (bytes) => `${number(bytes / 1000)} KB`;
-    row(
-      "Browser entry and core, gzipped",
-      `${kilobytes(script)} + ${kilobytes(core)}`,
-      "",
-      "",
-      verdict(`${kilobytes(script + core)}, for 50 KB`, script + core <= 50_000),
-    );
+  async sandbox() {
+    const sides = await measure({
+      ours: ["sandbox", "twenty", "ours", fixtures.shout()],
+      peer: ["sandbox", "twenty", "extism", fixtures.shoutForExtism()],
+    });
+    row("Sandbox: the first start, to its first result", ms, field(sides, "first"));
+    row("Sandbox: a later start", ms, field(sides, "later"));
+    row("Sandbox: memory of twenty", megabytes, field(sides, "memory"));
+    row("Sandbox: one call", ms, field(sides, "call"));
+    const { only } = await measure({ only: ["sandbox", "resets", fixtures.shout()] }, 1);
+    row("Sandbox: a reset", ms, { ours: only.reset });
+    row("Sandbox: a reset after a timeout", ms, { ours: only.revival });
+    row("Sandbox: a fork", ms, { ours: only.fork });
+    row("Sandbox: growth over a thousand resets", megabytes, { ours: only.resetGrowth });
+    row(`Sandbox: growth over a hundred timeouts, with ${only.workers} more threads`, megabytes, {
+      ours: only.timeoutGrowth,
+    });
   },
   async start() {
     const hello = fixtures.hello();
-    const { empty, program } = measure({
+    const node =
+      (...args) =>
+      async () =>
+        (await once(() => execFileSync(process.execPath, args)))[0];
+    const { empty, program, ours, floor } = await measure({
       empty: ["start", "startUp", null],
       program: ["start", "startUp", hello],
+      ours: node(fixtures.CLI, "run", hello),
+      floor: node("-e", "0"),
     });
-    row("Importing the package", ms(empty.importing), "", "", "");
-    row("The first `createLinker()`", ms(empty.time), "", "", "");
-    row("`createLinker` and `run` of a C program with libc", ms(program.time), "", "", "");
-    const commands = [
-      [fixtures.CLI, "run", hello],
-      ["-e", "0"],
-    ].map((args) => ({ args, times: [] }));
-    for (let round = 0; round < ROUNDS; round++) {
-      for (const { args, times } of commands)
-        times.push((await once(() => execFileSync(process.execPath, args)))[0]);
-    }
-    row(
-      "`wasm-rtld run` of the same, beside `node -e 0`",
-      ms(median(commands[0].times)),
-      "",
-      ms(median(commands[1].times)),
-      "",
-    );
+    row("Importing the package", ms, { ours: empty.importing });
+    row("The first `createLinker()`", ms, { ours: empty.time });
+    row("`createLinker` and `run` of a C program with libc", ms, { ours: program.time });
+    row("`wasm-rtld run` of the same", ms, { ours, floor });
+  },
+  size() {
+    const { script, core } = browserSize();
+    row(`What \`createLinker()\` fetches, gzipped; the core is ${kilobytes(core)}`, kilobytes, {
+      ours: script + core,
+    });
   },
 };
 
 console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
-row("Work", "wasm-rtld", "Emscripten", "Floor", "Against the target");
-row(...Array(5).fill("---"));
+heading();
 const wanted = process.argv.slice(2);
-for (const name of wanted.length > 0 ? wanted : Object.keys(sections)) await sections[name]();
+// The browsers are not npm's to install, so they are measured only when asked for.
+const usual = Object.keys(sections).filter((name) => name !== "browsers");
+for (const name of wanted.length > 0 ? wanted : usual) await sections[name]();

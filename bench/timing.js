@@ -1,8 +1,10 @@
 import { Bench } from "tinybench";
 
-export function median(values) {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
+export function quantile(values, share) {
+  return values.toSorted((a, b) => a - b)[Math.round(share * (values.length - 1))];
 }
+
+export const median = (values) => quantile(values, 0.5);
 
 /** Milliseconds for something that can happen only once, and its result. */
 export async function once(work) {

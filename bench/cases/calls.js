@@ -35,3 +35,10 @@ export async function fromHost(side, callee) {
   };
   return repeatedly(100_000, { loop }).loop;
 }
+
+/** Nanoseconds for a call that makes room on the stack, which a threaded process checks. */
+export async function frames(library, threads) {
+  const linker = await createLinker({ threads });
+  const descend = linker.table.get(linker.dlsym(await linker.dlopen(library), "descend"));
+  return repeatedly(100_000, { descend }).descend;
+}

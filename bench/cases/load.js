@@ -1,12 +1,12 @@
 import { readFileSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
-import { LM_ID_NEWLM } from "wasm-rtld";
+import { createLinker, LM_ID_NEWLM } from "wasm-rtld";
 import { installed, startTreeSitter } from "../../test/support/tree-sitter.js";
+import { GRAMMARS } from "../grammars.js";
 import { bareImports, emscripten, ours } from "../loaders.js";
 import { check, once, repeatedly } from "../timing.js";
 
 const LOADERS = { ours, emscripten };
-const GRAMMAR = installed("tree-sitter-javascript/tree-sitter-javascript.wasm");
 
 /** The first `dlopen` of a library, and then of one that imports all of it. */
 export async function pair(side, count, provider, consumer) {
@@ -29,25 +29,42 @@ export async function pairFloor(provider, consumer) {
   return total;
 }
 
-export async function grammar(side) {
-  const bytes = readFileSync(GRAMMAR);
+/** The first load of each of the published grammars, from bytes, one after another. */
+export async function grammars(side) {
+  const all = GRAMMARS.map(({ name, path }) => ({ name, bytes: readFileSync(installed(path)) }));
+  const loadAll = (load) =>
+    once(async () => {
+      const languages = [];
+      for (const grammar of all) languages.push(await load(grammar));
+      return languages;
+    });
+  if (side === "floor") return (await loadAll(floorOf(all)))[0];
   if (side === "ours") {
-    const runtime = await startTreeSitter({ files: { "/grammar.wasm": bytes } });
-    const [time, language] = await once(() => runtime.open("/grammar.wasm", "javascript"));
-    check(runtime.parse(language, "1"), "(program (expression_statement (number)))");
+    const runtime = await startTreeSitter({
+      files: Object.fromEntries(all.map(({ name, bytes }) => [`/${name}`, bytes])),
+    });
+    const [time, languages] = await loadAll(({ name }) => runtime.open(`/${name}`, name));
+    for (const language of languages) check(/number|integer/.test(runtime.parse(language, "1")), true);
     return time;
-  }
-  if (side === "floor") {
-    const imports = bareImports(bytes);
-    return (await once(() => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports)))[0];
   }
   const { Language, Parser } = await import("web-tree-sitter");
   await Parser.init();
-  const [time, language] = await once(() => Language.load(bytes));
-  check(
-    new Parser().setLanguage(language).parse("1").rootNode.toString(),
-    "(program (expression_statement (number)))",
-  );
+  const [time, languages] = await loadAll(({ bytes }) => Language.load(bytes));
+  for (const language of languages)
+    check(/number|integer/.test(new Parser().setLanguage(language).parse("1").rootNode.toString()), true);
+  return time;
+}
+
+function floorOf(files) {
+  const imports = new Map(files.map(({ bytes }) => [bytes, bareImports(bytes)]));
+  return ({ bytes }) => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports.get(bytes));
+}
+
+/** The first `dlopen` of a C++ plugin, with the `libc++.so` and `libc.so` that it needs, from disk. */
+export async function cxx(plugin) {
+  const linker = await createLinker();
+  const [time, handle] = await once(() => linker.dlopen(plugin));
+  check(linker.dlsym(handle, "digits", { parameters: ["i32"], result: "i32" })(12345), 5);
   return time;
 }
 

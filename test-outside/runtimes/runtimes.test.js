@@ -7,6 +7,7 @@ import { promisify } from "node:util";
 import { build } from "esbuild";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { openPage } from "../../test/support/browser.js";
+import { firefoxArguments } from "../../test/support/firefox.js";
 import { install, pack } from "../../test/support/package.js";
 import { CSP, html, serve } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
@@ -94,24 +95,8 @@ test("Chromium does the main job", async () => {
 test("Firefox does the main job", async () => {
   // What Firefox would fetch for itself goes to a server that has nothing.
   const proxy = Number(new URL((await serve({})).origin).port);
-  const preferences = {
-    "network.proxy.type": 1,
-    "network.proxy.failover_direct": false,
-    "network.proxy.allow_bypass": false,
-    "network.dns.disabled": true,
-    "network.trr.mode": 5,
-    "network.captive-portal-service.enabled": false,
-    "network.connectivity-service.enabled": false,
-    "datareporting.policy.dataSubmissionEnabled": false,
-    ...{ "network.proxy.http": "127.0.0.1", "network.proxy.http_port": proxy },
-    ...{ "network.proxy.ssl": "127.0.0.1", "network.proxy.ssl_port": proxy },
-  };
-  const lines = Object.entries(preferences).map(
-    (pair) => `user_pref(${JSON.stringify(pair).slice(1, -1)});\n`,
-  );
-  ws.write("profile/user.js", lines.join(""));
   const open = async (url) => {
-    const args = ["--headless", "--no-remote", "--profile", ws.path("profile"), url];
+    const args = [...firefoxArguments(ws.path("profile"), proxy), url];
     const firefox = spawn(engine("firefox"), args, {
       stdio: "ignore",
       env: { ...process.env, HOME: ws.dir },

@@ -1,24 +1,9 @@
-// Drives the Chromium that is on PATH or in CHROME_BIN.
-import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
+// Drives Chromium for a test.
 import { chromium } from "playwright-core";
 import { afterAll, describe, onTestFinished } from "vitest";
+import { chromiumPath as executablePath, QUIET_CHROMIUM } from "./chromium.js";
 
-const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome.exe"];
-const FLAGS = [
-  "--disable-gpu",
-  "--disable-quic",
-  "--no-first-run",
-  "--disable-background-networking",
-  "--disable-component-update",
-  "--disable-sync",
-];
-
-const { CHROME_BIN, CI, PATH = "" } = process.env;
-const candidates = CHROME_BIN
-  ? [CHROME_BIN]
-  : NAMES.flatMap((name) => PATH.split(delimiter).map((directory) => join(directory, name)));
-const executablePath = candidates.find((path) => existsSync(path));
+const { CI } = process.env;
 
 if (!executablePath) {
   const problem = "no Chromium was found: put one on PATH, or its path in CHROME_BIN";
@@ -37,7 +22,7 @@ afterAll(async () => (await browser)?.close());
  * the page catches fails that test. `options` are those of Playwright's `newPage`, such as `viewport`.
  */
 export async function openPage(url, options = {}) {
-  browser ??= chromium.launch({ executablePath, args: FLAGS });
+  browser ??= chromium.launch({ executablePath, args: QUIET_CHROMIUM });
   const page = await (await browser).newPage(options);
   const uncaught = [];
   page.on("pageerror", (error) => uncaught.push(error));

@@ -1,0 +1,71 @@
+// Takes one sample in a browser that is started for it, with an empty profile.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
+import { tmpdir } from "node:os";
+import { extname, join } from "node:path";
+import { json } from "node:stream/consumers";
+import { fileURLToPath } from "node:url";
+import { chromiumPath, QUIET_CHROMIUM } from "../../test/support/chromium.js";
+import { firefoxArguments } from "../../test/support/firefox.js";
+import { engine } from "../../test-outside/runtimes/engines.js";
+
+const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+const TYPES = { ".js": "text/javascript", ".wasm": "application/wasm" };
+const HEADERS = {
+  "cache-control": "max-age=3600",
+  // An isolated page has a finer clock.
+  "cross-origin-opener-policy": "same-origin",
+  "cross-origin-embedder-policy": "require-corp",
+};
+
+export const BROWSERS = {
+  Chromium: (profile) => [
+    chromiumPath,
+    [
+      "--headless",
+      ...QUIET_CHROMIUM,
+      `--user-data-dir=${profile}`,
+      ...(process.getuid?.() === 0 ? ["--no-sandbox"] : []),
+    ],
+  ],
+  Firefox: (profile, port) => [engine("firefox"), firefoxArguments(profile, port)],
+};
+
+/** Gives the milliseconds with a cold and with a warm HTTP cache. */
+export async function sampleIn(browser, side) {
+  const server = createServer(answer).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address();
+  const profile = mkdtempSync(join(tmpdir(), "wasm-rtld-bench-"));
+  const [path, args] = BROWSERS[browser](profile, port);
+  const options = { stdio: "ignore", env: { ...process.env, HOME: profile } };
+  const child = spawn(path, [...args, `http://127.0.0.1:${port}/?side=${side}`], options);
+  const closed = once(child, "close");
+  try {
+    const [result] = await once(server, "result", { signal: AbortSignal.timeout(60_000) });
+    if (result.error) throw new Error(`${browser}, ${side}: ${result.error}`);
+    return result;
+  } finally {
+    child.kill();
+    await closed;
+    server.close().closeAllConnections();
+    rmSync(profile, { recursive: true, force: true, maxRetries: 10 });
+  }
+}
+
+async function answer(request, response) {
+  const [path] = request.url.split("?");
+  if (path === "/result") this.emit("result", await json(request));
+  if (path === "/") {
+    const page = '<!doctype html><script type="module" src="/bench/browser/page.js"></script>';
+    return response.writeHead(200, { ...HEADERS, "content-type": "text/html" }).end(page);
+  }
+  try {
+    const body = readFileSync(join(ROOT, join("/", path)));
+    response.writeHead(200, { ...HEADERS, "content-type": TYPES[extname(path)] }).end(body);
+  } catch {
+    response.writeHead(404).end();
+  }
+}
