@@ -43,7 +43,7 @@ export function withLibraries(
       ...request,
       path: toPath(urls[name]),
       confinement: null,
-      onProgress: (progress) => onProgress?.({ ...progress, location: path }),
+      onProgress: onProgress && ((progress) => onProgress({ ...progress, location: path })),
     });
     return then(found, ({ bytes }) => ({ realPath: path, bytes }));
   };

@@ -32,6 +32,7 @@ function fail(error: unknown): never {
 export async function download(
   { path, signal, confinement, isRepeat, checkSize, onProgress }: DownloadRequest,
   check: (url: string) => void,
+  wantsProgress = onProgress !== undefined,
 ): Promise<FoundFile> {
   const redirect = confinement?.strict ? "manual" : "follow";
   const response = await fetch(path, { signal, redirect, cache: isRepeat ? "no-cache" : "default" }).catch(
@@ -46,6 +47,9 @@ export async function download(
   const { headers } = response;
   let total = (!headers.has("content-encoding") && Number(headers.get("content-length"))) || null;
   checkSize(total ?? 0);
+  // Only on its own origin can a page trust the length. Reading the body in one piece is then safe, and quicker.
+  if (total && response.type === "basic" && !wantsProgress)
+    return { realPath, bytes: new Uint8Array(await response.arrayBuffer().catch(fail)) };
   const reader = response.body?.getReader();
   const parts: Uint8Array[] = [];
   for (let loaded = 0; reader; ) {

@@ -23,10 +23,12 @@ class Transfer {
   constructor(request: DownloadRequest) {
     const onProgress: DownloadRequest["onProgress"] = (progress) =>
       this.#tell((reader) => reader.request.onProgress?.(progress));
-    this.result = download({ ...request, signal: this.controller.signal, onProgress }, (url) => {
+    const answered = (url: string) => {
       this.url = url;
       this.#tell((reader) => reader.check(url));
-    });
+    };
+    const { signal } = this.controller;
+    this.result = download({ ...request, signal, onProgress }, answered, request.onProgress !== undefined);
   }
 
   #tell(news: (reader: Reader) => void): void {
