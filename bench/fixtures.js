@@ -112,3 +112,41 @@ export const churner = () =>
      }`,
     ["-shared", "-pthread"],
   );
+
+const SHOUT = `
+  static char text[256];
+  static void upper(char *to, const char *from) {
+    do *to++ = *from >= 'a' && *from <= 'z' ? *from - 32 : *from; while (*from++);
+  }`;
+
+export const shout = () =>
+  build(
+    "shout.so",
+    `${SHOUT}
+     const char *shout(const char *input) { return upper(text, input), text; }
+     void hang(void) { for (volatile int i = 0;; i++) {} }`,
+    ["-shared", "-nostdlib"],
+  );
+
+/** The same function behind Extism's imports, which move a string a byte at a time. */
+export const shoutForExtism = () =>
+  build(
+    "shout.wasm",
+    `${SHOUT}
+     #define HOST(name) __attribute__((import_module("extism:host/env"), import_name(#name)))
+     HOST(input_length) long long input_length(void);
+     HOST(input_load_u8) int input_load_u8(long long);
+     HOST(alloc) long long alloc(long long);
+     HOST(store_u8) void store_u8(long long, int);
+     HOST(output_set) void output_set(long long, long long);
+     __attribute__((export_name("shout"))) int shout(void) {
+       int size = input_length();
+       for (int i = 0; i < size; i++) text[i] = input_load_u8(i);
+       text[size] = 0;
+       upper(text, text);
+       long long output = alloc(size);
+       for (int i = 0; i < size; i++) store_u8(output + i, text[i]);
+       return output_set(output, size), 0;
+     }`,
+    ["-static", "-nostdlib", "-Wl,--no-entry"],
+  );

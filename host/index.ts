@@ -40,4 +40,4 @@ export type {
   Signatures,
   ValueType,
 } from "./ffi/types.js";
-export type { Linker, RemoteBound, RemoteLinker, Usage } from "./linker/interface.js";
+export type { Linker, RemoteBound, RemoteLinker, Sandbox, Usage } from "./linker/interface.js";

@@ -1,4 +1,4 @@
-import type { Linker, LinkerOptions, RemoteLinker, SandboxOptions } from "./index.js";
+import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
 import { createLinkerOn } from "./linker/linker.js";
 import { assetsFrom } from "./platform/assets.js";
 import locateAssets from "./platform/located.js";
@@ -20,6 +20,6 @@ export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
  * Makes a wasm process on a worker of its own, which has only what the options grant it.
  * @example await using box = await createSandbox({ timeout: 1000, limits: { memory: 16 << 20 } });
  */
-export async function createSandbox(options: SandboxOptions = {}): Promise<RemoteLinker> {
+export async function createSandbox(options: SandboxOptions = {}): Promise<Sandbox> {
   return (await import("./workers/sandbox.js")).createSandboxOn(platform(), options);
 }

@@ -55,4 +55,20 @@ describe("limits.output", () => {
       expect(text()).toBe("01201201");
     });
   });
+
+  test("fails a sandbox's call even if the guest catches the error", async () => {
+    const { hush } = await writer(sandbox, 2);
+    expect((await failure(hush(3))).code).toBe("LIMIT");
+  });
+
+  test("goes back to the checkpoint's count", async () => {
+    const { box, text, out, flood } = await writer(sandbox, 5);
+    await out(2);
+    await box.checkpoint();
+    for (let round = 0; round < 2; round++) {
+      await failure(flood(10));
+      await box.reset();
+    }
+    expect(text()).toBe("01012012");
+  });
 });

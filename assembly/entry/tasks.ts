@@ -157,7 +157,11 @@ export function edits(task: i32, id: i32): Writer {
   const found = task ? finderOf(task).program : null;
   const program = found ? found : baseList.first!;
   const guarded = config.threaded || replacesOwnStack(program);
-  return rewrite(object.image, object.name, new Target(config.threaded, guarded, config.tableLimit));
+  return rewrite(
+    object.image,
+    object.name,
+    new Target(config.threaded, guarded, config.tableLimit, config.restorable),
+  );
 }
 
 /** The file of an object in a threaded process. */

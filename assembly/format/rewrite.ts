@@ -9,6 +9,7 @@
 //  - What the process must share is turned into an import: memory, table, stack pointer and tags.
 //  - Where threads will instantiate it again, or its data is large, it no longer writes to memory as it starts.
 //  - Where its stack needs checks, it exports its stack pointer as "s", for the host to add them.
+//  - In a sandbox, it exports its own state, and leaves its start function for the host to call.
 //  - It gets its file's name, which stack traces show.
 
 import { readFile } from "../host";
@@ -25,6 +26,7 @@ import { Image, Layout, Section, SectionId, TlsKind } from "./image";
 import { FUNCREF, HAS_MAXIMUM, I32, Opcode, TABLE_WITH_INITIALISER } from "./opcodes";
 import { rankOf } from "./parse";
 import { newWindow } from "./reader";
+import { exportState, startOf } from "./state";
 import { Kind, Origin } from "./symbols";
 
 /** An id, a size and an empty name. */
@@ -45,6 +47,8 @@ export class Target {
     /** Some stack of the process does not end at address 0. */
     public guarded: bool,
     public tableLimit: u32,
+    /** The host may have to save each instance, and make it again. */
+    public restorable: bool,
   ) {}
 }
 
@@ -68,7 +72,8 @@ function rewriteHead(image: Image, target: Target, withTable: bool): Rewriter {
   if (adoptsMemory(image)) rewriter.replace(SectionId.Memory, null);
   if (adoptsTags(image)) rewriter.replace(SectionId.Tag, null);
   if (adoptsStackPointer(image)) rewriter.globals();
-  rewriter.exports(target.guarded ? stackPointerOf(image) : -1);
+  rewriter.exports(target.guarded ? stackPointerOf(image) : -1, target.restorable);
+  if (target.restorable && startOf(image) >= 0) rewriter.replace(SectionId.Start, null);
   if (withTable) rewriter.elements();
   return rewriter;
 }
@@ -241,11 +246,14 @@ class Rewriter {
     );
   }
 
-  exports(stackPointer: i32): void {
+  exports(stackPointer: i32, restorable: bool): void {
     const image = this.image;
     const exportsTlsBase = image.tlsKind == TlsKind.Copied;
     const functions = this.withTable ? 1 : image.exportedFunctions;
-    const body = new Writer().leb(functions + <u32>exportsTlsBase + <u32>(stackPointer >= 0));
+    const state = new Writer();
+    const others =
+      (restorable ? exportState(image, state) : 0) + <u32>exportsTlsBase + <u32>(stackPointer >= 0);
+    const body = new Writer().leb(functions + others).add(state);
     if (this.withTable) body.name("t").byte(Kind.Table).leb(this.exportTable);
     for (let i = 0; !this.withTable && i < image.definitions.length; i++) {
       const definition = image.definitions.at(i);

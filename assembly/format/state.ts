@@ -6,23 +6,32 @@ import { Image, Layout, SectionId } from "./image";
 import { newWindow } from "./reader";
 import { Kind } from "./symbols";
 
-/**
- * Writes an export for each global that may change and each table of its own, and "s" for the start function,
- * whose section the caller removes. Gives how many.
- */
+/** The index of the start function, or -1. One of the wrong type is left for the engine to refuse. */
+export function startOf(image: Image): i32 {
+  const section = image.sections[SectionId.Start];
+  if (!section) return -1;
+  const index = newWindow().load(section.body, section.end).leb();
+  return index < <u32>image.functionTypes.length && image.types[image.functionTypes[index]] == ">"
+    ? index
+    : -1;
+}
+
+/** Writes an export for each global that may change, each table of its own, and the start function. Gives how many. */
 export function exportState(image: Image, to: Writer): u32 {
   let count: u32 = 0;
   for (let i = 0; i < image.globalValues.length; i++) {
     if (image.globalValues[i] < 0)
-      to.name(decimal(count++))
+      to.name("_" + decimal(count++))
         .byte(Kind.Global)
         .leb(image.importedGlobals + i);
   }
   const firstOwn: u32 = image.layout != Layout.Isolated && image.table ? 1 : 0;
   for (let table = firstOwn; table < image.importedTables + image.definedTables.length; table++)
-    to.name(decimal(count++)).byte(Kind.Table).leb(table);
-  const start = image.sections[SectionId.Start];
-  if (!start) return count;
-  to.name("s").byte(Kind.Function).leb(newWindow().load(start.body, start.end).leb());
+    to.name("_" + decimal(count++))
+      .byte(Kind.Table)
+      .leb(table);
+  const start = startOf(image);
+  if (start < 0) return count;
+  to.name("start").byte(Kind.Function).leb(start);
   return count + 1;
 }

@@ -12,10 +12,15 @@ export interface Handle extends Disposable {
 /** A handle, its C value, or a special handle such as `RTLD_DEFAULT`. */
 export type HandleLike = Handle | number;
 
+export interface SavedHandles {
+  owner: Handles;
+  open: Handle[];
+}
+
 /** The handles of one process, so that another process's is never taken for one of them. */
 export class Handles {
-  readonly #open = new Map<number, Handle>();
-  readonly #issued = new WeakSet<object>();
+  #open = new Map<number, Handle>();
+  #issued = new WeakSet<object>();
 
   /** `dispose` closes a handle if it is still open. */
   constructor(private readonly dispose: (value: number) => void) {}
@@ -23,7 +28,8 @@ export class Handles {
   issue(value: number): Handle {
     let handle = this.#open.get(value);
     if (!handle) {
-      handle = Object.freeze({ value, valueOf: () => value, ...disposable(() => this.dispose(value)) });
+      const dispose = () => this.#issued.has(handle as Handle) && this.dispose(value);
+      handle = Object.freeze({ value, valueOf: () => value, ...disposable(dispose) });
       this.#open.set(value, handle);
       this.#issued.add(handle);
     }
@@ -32,6 +38,17 @@ export class Handles {
 
   forget(value: number): void {
     this.#open.delete(value);
+  }
+
+  save(): SavedHandles {
+    return { owner: this, open: [...this.#open.values()] };
+  }
+
+  /** Later handles stop being this process's, since their values will recur. Another's were never that. */
+  restore({ owner, open }: SavedHandles): void {
+    const own = owner === this ? open : [];
+    this.#open = new Map(own.map((handle) => [handle.value, handle]));
+    this.#issued = new WeakSet(own);
   }
 
   /** The core decides whether the value is still open. */

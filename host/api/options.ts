@@ -97,6 +97,8 @@ export interface LinkerOptions {
 export interface SandboxOptions extends Omit<LinkerOptions, "wasi"> {
   /** Milliseconds that one call may take before it ends the sandbox. Default: 30,000. */
   timeout?: number;
+  /** The same for one call of a guest function, in place of `timeout`. */
+  callTimeout?: number;
 }
 
 export interface Progress {

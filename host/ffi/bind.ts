@@ -3,7 +3,7 @@ import { HOST_CALLER } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
 import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
-import { Script } from "../runtime/script.js";
+import { readScript, Script, type ScriptData } from "../runtime/script.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expectText } from "../support/checks.js";
 import { finish, type Steps } from "../support/steps.js";
@@ -21,11 +21,23 @@ interface Found {
   type: string | null;
 }
 
+/** What the core said of one symbol. */
+export interface Answer extends Found {
+  script: ScriptData;
+  hadInstance: boolean;
+}
+
+/** In a process that can be restored: how each function was found. A new lookup might find another. */
+export const ANSWERS = new WeakMap<WasmFunction, Answer[]>();
+
 interface Search {
   thread: Thread;
   caller: number;
   handle: number;
   canWait: boolean;
+  /** With `replays`, these stand in for the core's answers; without it, those are added here. */
+  answers: Answer[];
+  replays: boolean;
 }
 
 interface Definition {
@@ -35,22 +47,34 @@ interface Definition {
   owner: Pick<Instance, "live" | "path">;
 }
 
-function* find(
-  { thread, caller, handle, canWait }: Search,
-  name: string,
-  wanted: string,
-): Steps<Definition | DlError> {
+function ask({ thread, caller, handle, canWait }: Search, name: string): Steps<Answer | DlError> {
   const { core } = thread;
-  const answer = yield* thread.lookups.ask<Found & { script: Script }>(canWait, (exports, mayLoad) => {
+  return thread.lookups.ask<Answer>(canWait, (exports, mayLoad) => {
     const symbol = exports.lookUp(thread.id, caller, handle, core.string(name), mayLoad);
     if (symbol < 0) return symbol;
+    const found = core.json<Found>(exports.describeSymbol(thread.id, symbol));
     return {
-      ...core.json<Found>(exports.describeSymbol(thread.id, symbol)),
-      script: new Script(core, thread.id),
+      ...found,
+      script: readScript(core, thread.id),
+      hadInstance: thread.instances.byId.has(found.object),
     };
   });
+}
+
+function* find(search: Search, name: string, wanted: string): Steps<Definition | DlError> {
+  const { thread, answers, replays } = search;
+  const answer = replays ? answers.shift() : yield* ask(search, name);
   if (answer instanceof DlError) return answer;
-  const { object, lineage, path, type, script } = answer;
+  if (!answer || (answer.hadInstance && !thread.instances.byId.has(answer.object)))
+    return {
+      target() {},
+      lineage: answer?.lineage ?? 0,
+      instance: null,
+      owner: { live: false, path: answer?.path ?? "" },
+    };
+  if (!replays) answers.push(answer);
+  const { object, lineage, path, type } = answer;
+  const script = new Script(thread.core, thread.id, answer.script);
   if (type !== wanted && !type?.startsWith("?")) {
     const actual = type === null ? "data" : spell(type);
     return new DlError(
@@ -96,22 +120,32 @@ export function* bindOne(
   name: string,
   signature: Signature,
   canWait: boolean,
+  earlier?: Answer[],
 ): Steps<WasmFunction | DlError> {
   const prototype = prototypeOf(signature, expectText(name, "a symbol's name"));
-  const search = { thread, caller: HOST_CALLER, handle, canWait };
+  const search = {
+    thread,
+    caller: HOST_CALLER,
+    handle,
+    canWait,
+    answers: [...(earlier ?? [])],
+    replays: !!earlier,
+  };
   const first = yield* find(search, name, prototype.type);
   if (first instanceof DlError) return first;
   let latest = { owner: first.owner, call: null as WasmFunction | null };
   const successor = () => {
     if (latest.call && latest.owner.live) return latest.call;
-    const now = { ...search, canWait: false };
+    const now = { ...search, canWait: false, answers: [], replays: false };
     const found = finish(find(now, name, prototype.type));
     if (found instanceof DlError) return found;
     if (found.lineage !== first.lineage) return null;
     latest = { owner: found.owner, call: finish(functionOf(now, prototype, found, successor)) };
     return latest.call;
   };
-  return yield* functionOf(search, prototype, first, successor);
+  const typed = yield* functionOf(search, prototype, first, successor);
+  if (thread.settings.restorable) ANSWERS.set(typed, search.answers);
+  return typed;
 }
 
 function* functionOf(

@@ -15,6 +15,8 @@ export function createCallback(
   thread: Thread,
   prototype: Prototype,
   target: WasmFunction & { waiting?: WasmFunction },
+  /** In a process that is being restored, the slot that the core has given it already. */
+  slot?: number,
 ): Callback {
   const { core, calls, services } = thread;
   const { type, signature } = prototype;
@@ -31,9 +33,9 @@ export function createCallback(
       suspends = canWait;
       return call(...args);
     });
-  const address = core.enter((exports) => core.check(exports.addCallback(core.string(type))));
+  const address = slot ?? core.enter((exports) => core.check(exports.addCallback(core.string(type))));
   services.callbacks.set(address, Object.assign(call, { suspending }));
-  thread.follower.refresh();
+  if (!slot) thread.follower.refresh();
   const dispose = () => {
     if (services.callbacks.get(address) !== call || thread.status.fatal) return;
     services.callbacks.delete(address);

@@ -242,3 +242,22 @@ export interface RemoteLinker extends Loader, AsyncDisposable, Disposable {
    */
   terminate(): Promise<void>;
 }
+
+/** A process on a worker of its own, which can be put back as it was. */
+export interface Sandbox extends RemoteLinker {
+  /**
+   * Remembers the whole process, in place of any earlier checkpoint.
+   * @example await sandbox.dlopen("./plugin.so"); await sandbox.checkpoint();
+   */
+  checkpoint(): Promise<void>;
+  /**
+   * Returns to the checkpoint, also after a timeout or a fatal error.
+   * @example try { return await render(request); } finally { await sandbox.reset(); }
+   */
+  reset(): Promise<void>;
+  /**
+   * A new sandbox in the checkpoint's state, with the same options.
+   * @example const { render } = await (await sandbox.fork()).bind(plugin.value, signatures);
+   */
+  fork(): Promise<Sandbox>;
+}

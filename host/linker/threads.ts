@@ -18,6 +18,10 @@ export interface Threads {
   /** Runs the program, and ends its threads with it. */
   run(): Promise<number>;
   shareFile(location: string, file: ObjectFile | null): void;
+  /** Waits a moment for the threads to end, and gives whether all have. */
+  settle(): Promise<boolean>;
+  /** The address of what libpthread.so reads, or 0. */
+  board: number;
   end(error: unknown): void;
 }
 

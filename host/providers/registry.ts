@@ -97,6 +97,10 @@ export function provide(thread: Thread, further: ProviderFactory[] = []): Provid
 
   return {
     register: () => core.enter(register),
+    save: () => providers.map((each) => each.save?.()),
+    restore(saved) {
+      for (const [index, each] of providers.entries()) each.restore?.(saved[index]);
+    },
     heapOf: (instance, space) =>
       providers.map((each) => each.heapOf?.(instance, space)).find(Boolean) ?? null,
     builtin,

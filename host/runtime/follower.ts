@@ -1,7 +1,8 @@
 import type { Core } from "../core/core.js";
 import { messageOf } from "../errors.js";
 import { finish } from "../support/steps.js";
-import type { Interpreter } from "./interpreter.js";
+import type { Interpreter, Run } from "./interpreter.js";
+import type { Loadable } from "./modules.js";
 import { Script } from "./script.js";
 import type { Status } from "./status.js";
 
@@ -22,7 +23,8 @@ export class Follower {
     if (status.check() && core.depth === 0 && interpreter.unfinished === 0) this.catchUp();
   }
 
-  catchUp(): void {
+  /** With the code of a process that is being restored, no guest code runs. */
+  catchUp(restored?: Map<number, Loadable>): void {
     const { id, core, status } = this.parts;
     status.peers.setBusy(1);
     try {
@@ -31,17 +33,17 @@ export class Follower {
         status.peers.caughtUp();
         return new Script(core, id);
       });
-      this.#carryOut(script);
+      this.#carryOut({ script, canWait: false, loadables: restored, silent: !!restored });
     } finally {
       status.peers.setBusy(-1);
     }
   }
 
   /** The core takes the script for done, so a thread that cannot do it cannot go on. */
-  #carryOut(script: Script): void {
+  #carryOut(run: Run): void {
     const { id, core, status, interpreter } = this.parts;
     try {
-      finish(interpreter.execute({ script, canWait: false }));
+      finish(interpreter.execute(run));
     } catch (error) {
       throw status.kill(core.fatalSignal(), `thread ${id} cannot follow the others: ${messageOf(error)}`);
     }

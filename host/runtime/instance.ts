@@ -18,6 +18,8 @@ export class Instance {
   readonly variables = new Map<number, WebAssembly.Global>();
   /** The lowest that its code may take the stack pointer, if it has been given checks. */
   stackLimit: WebAssembly.Global | undefined;
+  /** In a process that can be restored, these include its globals and tables. */
+  exports: WebAssembly.Exports = {};
   tlsBase: WebAssembly.Global | null = null;
   /** Where it has put the TLS block that it allocated itself. */
   tlsBlock = 0;

@@ -57,6 +57,7 @@ export function* instantiate(
   } else {
     instance.functions = (exports.t as WebAssembly.Table) ?? { get: (ordinal) => exports[ordinal] };
     instance.stackLimit = exports.s as WebAssembly.Global;
+    instance.exports = exports;
     instance.tlsBase = exports.tls as WebAssembly.Global;
   }
 }

@@ -123,6 +123,8 @@ export class Interpreter {
       const values = readImports(supplier, run.script, instance, imports, () => stubsFor(instance));
       yield* instantiate(instance, loadable, values, run.canWait, (work) => this.#callMidway(work, []));
       if (instance.stackLimit) instance.stackLimit.value = calls.stackLimit;
+      // The core exports the start function where an instance may have to be made again without it.
+      if (instance.exports.start && !run.silent) this.#callMidway(instance.exports.start as WasmFunction, []);
       instances.lender?.filled(instance.id, firstSlot, slots);
     } catch (error) {
       throw asLoadFailure(error, instance);

@@ -1,16 +1,26 @@
 import type { Core } from "../core/core.js";
 import type { ScriptText } from "../core/protocol.js";
 
+export interface ScriptData {
+  words: Uint32Array;
+  strings: string[];
+}
+
+export function readScript(core: Core, thread: number): ScriptData {
+  const words = new Uint32Array(core.output(core.exports.scriptWords(thread)).slice().buffer);
+  const strings = core.exports.scriptStrings(thread);
+  return { words, strings: strings ? core.json(strings) : [] };
+}
+
 /** The commands that the core has just written for a thread. assembly/threads/script.ts describes them. */
 export class Script {
   readonly #words: Uint32Array;
   readonly #strings: string[];
   #at = 0;
 
-  constructor(core: Core, thread: number) {
-    this.#words = new Uint32Array(core.output(core.exports.scriptWords(thread)).slice().buffer);
-    const strings = core.exports.scriptStrings(thread);
-    this.#strings = strings ? core.json(strings) : [];
+  constructor(core: Core, thread: number, { words, strings } = readScript(core, thread)) {
+    this.#words = words;
+    this.#strings = strings;
   }
 
   get more(): boolean {

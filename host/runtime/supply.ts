@@ -16,6 +16,9 @@ import { Space } from "./space.js";
 export interface Provided {
   /** Tells a new process's core what there is. */
   register(): void;
+  /** The state that providers keep outside the process's memory. */
+  save(): unknown[];
+  restore(saved: unknown[]): void;
   /** The heap of an ordinary module whose toolchain has an allocator of its own kind. */
   heapOf(instance: Instance, space: Space): Heap | null;
   builtin(name: string, type: string, importer: Instance | null): unknown;

@@ -25,6 +25,8 @@ enum Own {
   Busy,
   Dead,
   Need,
+  /** Output that it has sent and the first thread has not yet taken, in KiB. */
+  Backlog,
   Count,
 }
 
@@ -35,6 +37,7 @@ export enum Need {
   Answer,
 }
 
+const MOST_BACKLOG = 4096;
 const MESSAGE_WORDS = 2048;
 const THREADS = Word.Message + MESSAGE_WORDS;
 
@@ -88,6 +91,26 @@ export class Control {
   /** Numbers writes to the standard streams, so that those of different threads keep their order. */
   countOutput(count = 1): number {
     return Atomics.add(this.words, Word.Outputs, count);
+  }
+
+  /** Counts a write as sent, or with -1 as taken. */
+  addBacklog(thread: number, size: number, sign: 1 | -1): void {
+    Atomics.add(this.words, own(thread, Own.Backlog), sign * Math.ceil(size / 1024));
+    if (sign < 0) Atomics.notify(this.words, own(thread, Own.Backlog));
+  }
+
+  dropBacklog(thread: number): void {
+    Atomics.store(this.words, own(thread, Own.Backlog), 0);
+  }
+
+  awaitRoom(thread: number): void {
+    const word = own(thread, Own.Backlog);
+    for (let backlog = Atomics.load(this.words, word); backlog > MOST_BACKLOG; ) {
+      this.setNeed(thread, Need.Answer);
+      Atomics.wait(this.words, word, backlog);
+      this.setNeed(thread, Need.Nothing);
+      backlog = Atomics.load(this.words, word);
+    }
   }
 
   isBusy(thread: number): boolean {

@@ -1,4 +1,6 @@
 import type { LoadOptions, ObjectFile } from "../api/options.js";
+import { DlError } from "../errors.js";
+import { ANSWERS, type Answer, bindOne } from "../ffi/bind.js";
 import { WITHOUT_WAITING } from "../ffi/call.js";
 import { createCallback, functionAt } from "../ffi/callback.js";
 import { layoutOf, type Prototype, prototypeOf } from "../ffi/layout.js";
@@ -12,6 +14,7 @@ import type { Started } from "../linker/threads.js";
 import type { Channel, Methods } from "../messages/channel.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
+import { finish } from "../support/steps.js";
 import { addressOf, withFunctions } from "./transfer.js";
 import type { Callee } from "./typed-host.js";
 import { TypedWorker } from "./typed-worker.js";
@@ -21,20 +24,51 @@ interface Load {
   reports: boolean;
 }
 
+/** The functions and callbacks that the host holds, as the plain data from which each can be made again. */
+export interface Kept {
+  functions: Map<
+    number,
+    { handle: number; name: string; signature: Signature; answers: Answer[] | undefined }
+  >;
+  callbacks: Map<number, { signature: Signature; address: number }>;
+  lastFunction: number;
+}
+
+export const nothingKept = (): Kept => ({ functions: new Map(), callbacks: new Map(), lastFunction: 0 });
+
+export function copyOfKept({ functions, callbacks, lastFunction }: Kept): Kept {
+  return { functions: new Map(functions), callbacks: new Map(callbacks), lastFunction };
+}
+
 /** The worker's side of a `RemoteLinker`. */
-export function linkerMethods(started: Started, channel: Channel): Methods {
+export function linkerMethods(started: Started, channel: Channel, kept = nothingKept()): Methods {
   const { thread } = started;
   const operations = new Operations(started);
   const typed = new TypedWorker(channel, thread.platform);
   const functions = new Map<number, [WasmFunction, Prototype]>();
   const loads = new Map<number, AbortController>();
-  let lastFunction = 0;
   let lastLoad = 0;
 
-  const keep = (target: WasmFunction | null, name: string, signature: Signature): number | null => {
+  const keep = (
+    target: WasmFunction | null,
+    handle: number,
+    name: string,
+    signature: Signature,
+  ): number | null => {
     if (!target) return null;
-    functions.set(++lastFunction, [target, prototypeOf(signature, name)]);
-    return lastFunction;
+    const id = ++kept.lastFunction;
+    functions.set(id, [target, prototypeOf(signature, name)]);
+    kept.functions.set(id, { handle, name, signature, answers: ANSWERS.get(target) });
+    return id;
+  };
+  const rebind = (id: number): [WasmFunction, Prototype] => {
+    const earlier = kept.functions.get(id);
+    if (!earlier) throw new DlError("BAD_HANDLE", "the function was bound after the checkpoint");
+    const { handle, name, signature, answers = [] } = earlier;
+    const target = finish(bindOne(thread, handle, name, prepare(signature), false, answers)) as WasmFunction;
+    const bound: [WasmFunction, Prototype] = [target, prototypeOf(signature, name)];
+    functions.set(id, bound);
+    return bound;
   };
   // The caller gets a promise in any case, so guest code may as well be able to wait for the network.
   const prepare = (signature: Signature): Signature =>
@@ -54,13 +88,13 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
   };
 
   const find = (callee: Callee): [WasmFunction, Prototype] => {
-    if (typeof callee === "number") return functions.get(callee) as [WasmFunction, Prototype];
+    if (typeof callee === "number") return functions.get(callee) ?? rebind(callee);
     const prototype = prototypeOf(callee.signature, callee.name);
     return [functionAt(thread, prototype, callee.address), prototype];
   };
 
   const guarded: Methods = {
-    ...memoryMethods(thread, typed),
+    ...memoryMethods(thread, typed, kept),
     startUp: (load: Load) => following(load, (options) => startUp(thread, options)),
     open: (load: Load, lmid: number, name: string | null, mode: number) =>
       following(load, (options) => operations.open(lmid, name, mode, options)),
@@ -74,14 +108,14 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
     closeIfOpen: (handle: number) => operations.isOpen(handle) && operations.close(handle, true),
     address: (handle: number, name: string) => operations.address(handle, name, true),
     function: async (handle: number, name: string, signature: Signature) =>
-      keep(await operations.function(handle, name, prepare(signature), true), name, signature),
+      keep(await operations.function(handle, name, prepare(signature), true), handle, name, signature),
     async bind(handle: number, signatures: Signatures) {
       const prepared =
         signatures &&
         Object.fromEntries(Object.entries(signatures).map(([name, each]) => [name, prepare(each)]));
       return Object.entries(await operations.bind(handle, prepared, true)).map(([name, target]) => [
         name,
-        keep(target, name, signatures[name]),
+        keep(target, handle, name, signatures[name]),
       ]);
     },
     call: (callee: Callee, args: unknown[]) => typed.call(...find(callee), args),
@@ -108,7 +142,10 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
     setError(message: string) {
       thread.status.error = message;
     },
-    forget: (id: number) => void functions.delete(id),
+    forget(id: number) {
+      functions.delete(id);
+      kept.functions.delete(id);
+    },
     cancel(id: number) {
       // A sandbox's calls are queued, so this may come before its load does.
       if (id > lastLoad) loads.set(id, new AbortController());
@@ -118,10 +155,18 @@ export function linkerMethods(started: Started, channel: Channel): Methods {
 }
 
 /** None of these gives a promise, so a worker can do them while it waits for its host. */
-function memoryMethods(thread: Thread, typed: TypedWorker): Methods {
+function memoryMethods(thread: Thread, typed: TypedWorker, kept: Kept): Methods {
   const memory = new Memory(thread);
   const allocator = new GuestAllocator(thread);
   const callbacks = new Map<number, Callback>();
+  function addCallback(lent: number, signature: Signature, slot?: number): number {
+    const prototype = prototypeOf(signature, "a callback");
+    const callback = createCallback(thread, prototype, typed.standIn(prototype, "lent", lent), slot);
+    callbacks.set(lent, callback);
+    kept.callbacks.set(lent, { signature, address: callback.address });
+    return callback.address;
+  }
+  for (const [lent, { signature, address }] of kept.callbacks) addCallback(lent, signature, address);
   return {
     read: (address: number, type: ValueType) =>
       withFunctions(layoutOf(type, "read: the type"), memory.read(address, type), addressOf),
@@ -131,15 +176,11 @@ function memoryMethods(thread: Thread, typed: TypedWorker): Methods {
     readString: (address: number) => memory.readString(address),
     malloc: (size: number) => allocator.malloc(size),
     free: (address: number) => allocator.free(address),
-    addCallback(lent: number, signature: Signature) {
-      const prototype = prototypeOf(signature, "a callback");
-      const callback = createCallback(thread, prototype, typed.standIn(prototype, "lent", lent));
-      callbacks.set(lent, callback);
-      return callback.address;
-    },
+    addCallback: (lent: number, signature: Signature) => addCallback(lent, signature),
     removeCallback(lent: number) {
       callbacks.get(lent)?.dispose();
       callbacks.delete(lent);
+      kept.callbacks.delete(lent);
     },
   };
 }

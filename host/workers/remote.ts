@@ -26,6 +26,8 @@ export interface Connection {
   platform: Platform;
   handles: Handles;
   typed: TypedHost;
+  /** The number of the latest function that the worker has bound. */
+  lastFunction?: number;
   request(method: string, ...args: unknown[]): Promise<unknown>;
   terminate(): Promise<void>;
 }
@@ -59,10 +61,10 @@ export class Loads {
 }
 
 export function remoteLinker(connection: Connection, loads = new Loads(connection)): RemoteLinker {
-  const { channel, platform, handles, typed, request, terminate } = connection;
+  const { platform, handles, typed, request, terminate } = connection;
   typed.request = request;
-  channel.onClose = (error) => typed.visits.abandon(error);
-  const functions = new FinalizationRegistry<number>((id) => channel.notify("forget", id));
+  connection.channel.onClose = (error) => typed.visits.abandon(error);
+  const functions = new FinalizationRegistry<number>((id) => connection.channel.notify("forget", id));
 
   /** A failure on this side must be the worker's `dlerror` too. */
   const remote =
@@ -72,13 +74,14 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
       try {
         result = work(...args);
       } catch (error) {
-        if (error instanceof DlError) channel.notify("setError", error.message);
+        if (error instanceof DlError) connection.channel.notify("setError", error.message);
         throw error;
       }
       return (await result) as never;
     };
   const functionOf = (id: unknown, name: string, signature: Signature) => {
     if (id === null) return null;
+    connection.lastFunction = id as number;
     const prototype = prototypeOf(signature, name);
     const call = remote((...args: unknown[]) => typed.call(id as number, prototype, args));
     functions.register(call, id as number);

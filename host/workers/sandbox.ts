@@ -1,25 +1,48 @@
-import { Handles } from "../api/handle.js";
+import type { SavedHandles } from "../api/handle.js";
 import type { SandboxOptions } from "../api/options.js";
-import { type Settings, settingsOf } from "../api/settings.js";
-import { DlError } from "../errors.js";
-import type { RemoteLinker } from "../linker/interface.js";
-import { Channel } from "../messages/channel.js";
+import { settingsOf } from "../api/settings.js";
+import { DlError, messageOf } from "../errors.js";
+import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
-import { type Services, servicesOf } from "../runtime/services.js";
-import { expect } from "../support/checks.js";
-import { outlineOf, serviceMethods } from "./proxies.js";
-import { type Connection, Loads, remoteLinker, TERMINATED } from "./remote.js";
+import { servicesOf } from "../runtime/services.js";
+import { badArgument, expect } from "../support/checks.js";
+import type { SavedSandbox } from "./checkpoint/guest.js";
+import { SandboxConnection } from "./connection.js";
+import { outlineOf } from "./proxies.js";
+import { Loads, remoteLinker } from "./remote.js";
 import type { SandboxStart } from "./start.js";
-import { TypedHost } from "./typed-host.js";
+import type { SavedLoans } from "./typed-host.js";
 
 const DEFAULT_TIMEOUT = 30_000;
 /** The most that a timer can wait. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
-export async function createSandboxOn(platform: Platform, options: SandboxOptions): Promise<RemoteLinker> {
+/** What a sandbox and its forks have in common. */
+interface Family {
+  connect(): SandboxConnection;
+  /** For a worker that is to take its files from a checkpoint. */
+  start: SandboxStart;
+}
+
+/** The host keeps it, since a worker that has to be ended takes its own copy with it. */
+interface Checkpoint {
+  guest: SavedSandbox;
+  handles: SavedHandles;
+  loans: SavedLoans;
+}
+
+function millisecondsOf(value: unknown, name: string): number {
+  expect(typeof value === "number" && value > 0, name, "a positive number of milliseconds");
+  return Math.min(value, LONGEST_TIMEOUT);
+}
+
+export async function createSandboxOn(platform: Platform, options: SandboxOptions): Promise<Sandbox> {
   const settings = settingsOf(options, platform);
-  const { timeout = DEFAULT_TIMEOUT, stdin = "", files, fs, core } = options;
-  expect(typeof timeout === "number" && timeout > 0, "timeout", "a positive number of milliseconds");
+  const { timeout = DEFAULT_TIMEOUT, callTimeout, stdin = "", files, fs, core } = options;
+  const timeouts = {
+    timeout: millisecondsOf(timeout, "timeout"),
+    callTimeout: callTimeout === undefined ? undefined : millisecondsOf(callTimeout, "callTimeout"),
+  };
   expect(
     !Reflect.get(options, "wasi"),
     "wasi",
@@ -31,6 +54,7 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     "left out of a sandbox, which a guest's JavaScript would escape",
   );
   settings.allow ??= [];
+  settings.restorable = true;
   const services = servicesOf(options, platform);
   const start: SandboxStart = {
     directory: platform.workingDirectory(),
@@ -39,64 +63,78 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     services: { ...outlineOf(services), redirected: [true, true, true] },
     input: typeof stdin === "function" ? null : stdin,
     grants: { files, fs, core },
-    timeout: Math.min(timeout, LONGEST_TIMEOUT),
+    timeout: timeouts.timeout,
   };
-  const connection = await connect(platform, settings, services, timeout);
-  const loads = new Loads(connection);
-  try {
+  const starter = await platform.workerStarter();
+  // A provider's functions cannot be sent, so it has a script of its own for the worker.
+  const [provider] = settings.providers;
+  const startWorker = () => starter(provider && `${provider.name}-worker.js`);
+  const family: Family = {
+    connect: () => new SandboxConnection(platform, startWorker, services, timeouts),
+    start: { ...start, input: start.input === null ? null : "", grants: { fs: fs && {}, core } },
+  };
+  return begin(family, null, async (connection, loads) => {
     // No guest code has run yet, so the time that a worker takes to start is not held against it.
     await connection.channel.request("startSandbox", start);
     await loads.run(options, "startUp");
+  });
+}
+
+async function begin(
+  family: Family,
+  first: Checkpoint | null,
+  prepare: (connection: SandboxConnection, loads: Loads) => Promise<void>,
+): Promise<Sandbox> {
+  const connection = family.connect();
+  const loads = new Loads(connection);
+  try {
+    await prepare(connection, loads);
   } catch (error) {
     await connection.terminate();
     throw error;
   }
-  return remoteLinker(connection, loads);
-}
-
-async function connect(
-  platform: Platform,
-  { providers }: Settings,
-  services: Services,
-  timeout: number,
-): Promise<Connection> {
-  // A provider's functions cannot be sent, so it has a script of its own for the worker.
-  const worker = (await platform.workerStarter())(providers[0] && `${providers[0].name}-worker.js`);
-  const typed = new TypedHost();
-  const methods = serviceMethods(services, typed);
-  const channel = new Channel(worker, methods);
-  channel.onActivity = worker.keepAlive;
-  const end = async (error: DlError): Promise<void> => {
-    channel.close(error);
-    await worker.terminate();
-  };
-  worker.onFailure((reason) => end(new DlError("INIT_FAILED", `the sandbox's worker failed: ${reason}`)));
-
-  const expire = (what: string) =>
-    end(
-      new DlError(
-        "TIMEOUT",
-        `${what} took more than ${timeout} ms, so the sandbox was ended: raise \`timeout\` if it needs longer`,
-      ),
-    );
-  methods.overrun = () => expire("a thread that the guest started");
-  const timed = (method: string, args: unknown[]) => {
-    const timer = setTimeout(() => expire("a call"), Math.min(timeout, LONGEST_TIMEOUT));
-    return channel.request(method, ...args).finally(() => clearTimeout(timer));
-  };
-  // One call at a time, so that none is timed while it waits for another.
-  let queue: Promise<unknown> = Promise.resolve();
-  const request = (method: string, ...args: unknown[]) => {
-    const result = queue.then(() => timed(method, args));
-    queue = result.catch(() => {});
-    return result;
+  let latest = first;
+  const required = (method: string): Checkpoint => {
+    connection.expectAlive();
+    if (latest) return latest;
+    throw badArgument(`${method}: the sandbox has no checkpoint: call checkpoint() first`);
   };
   return {
-    channel,
-    platform,
-    typed,
-    handles: new Handles((value) => request("closeIfOpen", value).catch(() => {})),
-    request,
-    terminate: () => end(new DlError("BAD_HANDLE", TERMINATED)),
+    ...remoteLinker(connection, loads),
+    checkpoint: () =>
+      connection.inTurn(async () => {
+        const guest = await connection.timed<SavedSandbox>("checkpoint");
+        latest = { guest, handles: connection.handles.save(), loans: connection.typed.save() };
+      }),
+    reset: () => connection.inTurn(() => reset(family, connection, required("reset"))),
+    async fork() {
+      const checkpoint = await connection.inTurn(async () => required("fork"));
+      return begin(family, checkpoint, (fork) => restore(fork, checkpoint, family.start));
+    },
   };
+}
+
+async function reset(family: Family, connection: SandboxConnection, checkpoint: Checkpoint): Promise<void> {
+  const isNew = connection.ended !== null;
+  if (isNew) await connection.reopen();
+  await restore(connection, checkpoint, isNew ? family.start : null);
+}
+
+/**
+ * `start` is for a new worker. No guest code runs, so this is not timed. A worker that fails half-way is ended,
+ * for the next reset to replace.
+ */
+async function restore(connection: SandboxConnection, checkpoint: Checkpoint, start: SandboxStart | null) {
+  const { channel, handles, typed } = connection;
+  try {
+    if (start) await channel.request("startSandbox", start);
+    await channel.request("reset", connection.lastFunction, start && checkpoint.guest);
+  } catch (cause) {
+    connection.end(
+      new DlError("INIT_FAILED", `the sandbox could not be reset: ${messageOf(cause)}`, { cause }),
+    );
+    throw connection.ended;
+  }
+  handles.restore(checkpoint.handles);
+  typed.restore(checkpoint.loans);
 }

@@ -1,7 +1,7 @@
 // What runs on a worker, which becomes either another thread of a process or a sandbox.
 
 import type { ObjectFile } from "../api/options.js";
-import { completeFiles, createProcess, guardStacks } from "../linker/start.js";
+import { completeFiles, guardStacks } from "../linker/start.js";
 import { Channel, type Methods } from "../messages/channel.js";
 import type { Port } from "../messages/port.js";
 import { toWire } from "../messages/wire.js";
@@ -10,11 +10,10 @@ import { type Pthread, runPthread } from "../providers/pthread.js";
 import { provide } from "../providers/registry.js";
 import { Glue } from "../runtime/glue.js";
 import type { Compiled } from "../runtime/modules.js";
-import { inputOf } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { expectText } from "../support/checks.js";
-import { batching } from "./batching.js";
 import { wordAt } from "./board.js";
+import { becomeSandbox } from "./checkpoint/guest.js";
 import { Control, Need } from "./control.js";
 import { linkerMethods } from "./methods.js";
 import { type GuestThread, type Leader, SharingPeers, THREAD_PROVIDERS } from "./peers.js";
@@ -84,8 +83,12 @@ async function becomeThread(
   control: Control,
   start: ThreadStart,
 ): Promise<Thread> {
-  const write = (fd: 1 | 2, bytes: Uint8Array) =>
-    void channel.notify("output", control.countOutput(), fd, bytes);
+  const write = (fd: 1 | 2, bytes: Uint8Array): undefined => {
+    // A confined guest must not fill the first thread's queue faster than that thread empties it.
+    if (start.process.settings.allow) control.awaitRoom(start.id);
+    control.addBacklog(start.id, bytes.length, 1);
+    channel.notify("output", control.countOutput(), fd, bytes);
+  };
   const services = standIns(start.services, channel, platform, write);
   const thread = createThread(
     start.id,
@@ -122,21 +125,4 @@ function runGuest(thread: Thread, { id, object, ordinal, argument }: GuestThread
     thread.follower.refresh();
     thread.instances.of(object).function(ordinal)(id, argument);
   }, []);
-}
-
-async function becomeSandbox(channel: Channel, platform: Platform, start: SandboxStart): Promise<void> {
-  // Waiting for each write keeps a plugin from filling the host's memory with output.
-  const write = platform.canBlock
-    ? (fd: 1 | 2, bytes: Uint8Array) => (channel.block("write", fd, bytes) as string | null) ?? undefined
-    : batching((fd, bytes) => void channel.notify("write", fd, bytes));
-  const services = standIns(start.services, channel, platform, write);
-  if (start.input !== null) services.input = inputOf(start.input);
-  const threading = () => import("./threads.js");
-  const started = await createProcess(platform, start.settings, services, start.grants, threading);
-  if (started.team)
-    started.team.watch = (since) => {
-      const timer = setTimeout(() => channel.notify("overrun"), since + start.timeout - performance.now());
-      return () => clearTimeout(timer);
-    };
-  Object.assign(channel.methods, linkerMethods(started, channel));
 }

@@ -28,6 +28,8 @@ import { TypedHost } from "./typed-host.js";
 const LONGEST_STOP = 3000;
 /** A new worker takes tens of milliseconds, so this many are kept for the next `pthread_create`. */
 const MOST_IDLE = 16;
+/** A thread that has been joined may still be on its way out. */
+const LONGEST_SETTLING = 500;
 const SIGABRT = 6;
 
 /** What a worker is to do. */
@@ -54,6 +56,8 @@ export class Team implements Leader, Threads, Served {
   readonly wait: PthreadPeers["wait"];
   watch: Threads["watch"] = null;
   readonly #members = new Set<Member>();
+  /** The ids of the threads that the core still knows. */
+  readonly #known = new Set<number>();
   readonly #idle: Member[] = [];
   readonly #output: OrderedOutput;
   /** Ends the `run` that is under way, as an exit or a trap on any of the program's threads does. */
@@ -226,6 +230,20 @@ export class Team implements Leader, Threads, Served {
     for (const member of [...this.#members, ...this.#idle]) this.#stop(member, error);
   }
 
+  async settle(): Promise<boolean> {
+    for (const end = performance.now() + LONGEST_SETTLING; this.#known.size > 0 && performance.now() < end; )
+      await delay(2);
+    return this.#known.size === 0;
+  }
+
+  get board(): number {
+    return this.control.board;
+  }
+
+  set board(address: number) {
+    this.control.board = address;
+  }
+
   #newId(stackSize = 0): number {
     const { core } = this.thread;
     return core.enter((exports) => core.check(exports.createThread(stackSize)));
@@ -252,7 +270,10 @@ export class Team implements Leader, Threads, Served {
     const typed = new TypedHost((prototype, target) => createCallback(thread, prototype, target));
     const channel: Channel = new Channel(worker, {
       ...serviceMethods(thread.services, typed),
-      output: (number: number, fd: 1 | 2, bytes: Uint8Array) => this.#output.add(number, fd, bytes),
+      output: (number: number, fd: 1 | 2, bytes: Uint8Array) => {
+        control.addBacklog(member.id, bytes.length, -1);
+        this.#output.add(number, fd, bytes);
+      },
       module: (compiled: Compiled) => this.share(compiled, member),
       setFile: (path: string, file: ObjectFile | null) => this.shareFile(thread.files.set(path, file), file),
       readFile: (path: string) => thread.services.backend?.readFile?.(path),
@@ -277,6 +298,7 @@ export class Team implements Leader, Threads, Served {
 
   #briefing(job: Job): ThreadStart {
     const { platform, process, files, services, modules } = this.thread;
+    this.#known.add(job.id);
     return {
       ...job,
       directory: platform.workingDirectory(),
@@ -325,7 +347,9 @@ export class Team implements Leader, Threads, Served {
 
   #free(id: number): void {
     const { thread, control } = this;
+    this.#known.delete(id);
     if (thread.status.fatal) return;
+    control.dropBacklog(id);
     control.setNeed(id, Need.Nothing);
     new Board(thread, control).revoke(id);
     thread.core.enter((core) => core.destroyThread(id));

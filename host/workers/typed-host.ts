@@ -31,9 +31,13 @@ export interface Served {
   release(): void;
 }
 
+/** The functions that the worker can call, by their numbers. */
+export type SavedLoans = Map<number, [Prototype, WasmFunction]>;
+
 export class TypedHost {
   readonly visits = new Visits();
   readonly #lent = new Map<number, Served>();
+  #loans: SavedLoans = new Map();
   #lastLent = 0;
 
   readonly methods: Methods = {
@@ -65,8 +69,23 @@ export class TypedHost {
     }
     const [lent, served] = [++this.#lastLent, this.serve(prototype, target)];
     this.#lent.set(lent, served);
-    releases.push(() => this.#lent.delete(lent), served.release);
+    this.#loans.set(lent, [prototype, target]);
+    releases.push(() => this.#lent.delete(lent) && this.#loans.delete(lent), served.release);
     return { lent };
+  }
+
+  save(): SavedLoans {
+    return new Map(this.#loans);
+  }
+
+  /** They may be another sandbox's. */
+  restore(loans: SavedLoans): void {
+    this.#loans = new Map(loans);
+    this.#lent.clear();
+    for (const [lent, [prototype, target]] of loans) {
+      this.#lent.set(lent, this.serve(prototype, target));
+      this.#lastLent = Math.max(this.#lastLent, lent);
+    }
   }
 
   /** Makes the function pointers in a value that has come from the worker into functions. */

@@ -115,16 +115,16 @@ describe("a guest that only wants the host's memory", () => {
         }
         return changed;
       }
-      static int writes;
+      static int writes; static volatile int over;
       void wasi_thread_start(int id, int unused) {
-        for (int count, list[] = { (int)text, 4 << 20 }; !put(1, list, 1, &count);) __atomic_add_fetch(&writes, 1, __ATOMIC_SEQ_CST);
+        for (int count, list[] = { (int)text, 4 << 20 }; !over && !put(1, list, 1, &count);) __atomic_add_fetch(&writes, 1, __ATOMIC_SEQ_CST);
       }
       static void nap(void) { __builtin_wasm_memory_atomic_wait32(&writes, writes, 50000000); }
       int flood(void) {
         start(0);
         for (int i = 0; i < 600 && !__atomic_load_n(&writes, __ATOMIC_SEQ_CST); i++) nap();
         for (int i = 0; i < 30 && __atomic_load_n(&writes, __ATOMIC_SEQ_CST) < 100; i++) nap();
-        return writes > 0;
+        return over = writes > 0;
       }`,
       { tls: true },
     );
@@ -161,6 +161,7 @@ describe("a guest that only wants the host's memory", () => {
     ["does so with a module that has a large table", "hoard", "table.wasm", some],
     ["loads an object that seeks many names in many places", "hoard", "searches.so", 0],
     ["loads one whose runpath swells", "hoard", "origins.so", 0],
+    ["writes on a thread while the first is busy", "flood", null, 1],
   ])("%s", async (_, name, file, result) => {
     const order = { guest: ws.path("home/greedy.so"), name, args: file ? [ws.path(`home/${file}`)] : [] };
     expect(await measure({ ...order, options: { threads: true } })).toMatchObject({ result, lives: true });

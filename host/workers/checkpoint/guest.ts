@@ -1,0 +1,166 @@
+// The worker's end of a sandbox: its process, and the checkpoint that it can go back to.
+
+import { DlError } from "../../errors.js";
+import { createProcess, type Grants } from "../../linker/start.js";
+import type { Started } from "../../linker/threads.js";
+import type { Channel, Methods } from "../../messages/channel.js";
+import type { Platform } from "../../platform/platform.js";
+import { tooMuchOutput } from "../../runtime/output.js";
+import { inputOf } from "../../runtime/services.js";
+import type { Thread } from "../../runtime/thread.js";
+import { attempt, then } from "../../support/steps.js";
+import { batching } from "../batching.js";
+import { copyOfKept, type Kept, linkerMethods, nothingKept } from "../methods.js";
+import { standIns } from "../proxies.js";
+import type { SandboxStart } from "../start.js";
+import { cannotCapture } from "./instances.js";
+import {
+  checkTables,
+  fsOf,
+  restoreCore,
+  restoreInstances,
+  type SavedProcess,
+  saveProcess,
+} from "./process.js";
+
+export interface SavedSandbox {
+  process: SavedProcess;
+  kept: Kept;
+  /** What is left of standard input, unless it comes from a reader. */
+  input: Uint8Array | null;
+  board: number;
+}
+
+/** One process, and the host's ways into it. */
+interface Life extends Started {
+  kept: Kept;
+  methods: Methods;
+}
+
+const GONE = new DlError("BAD_HANDLE", "the sandbox has been reset");
+
+export async function becomeSandbox(
+  channel: Channel,
+  platform: Platform,
+  start: SandboxStart,
+): Promise<void> {
+  // Waiting for each write keeps a plugin from filling the host's memory with output.
+  const write = platform.canBlock
+    ? (fd: 1 | 2, bytes: Uint8Array) => (channel.block("write", fd, bytes) as string | null) ?? undefined
+    : batching((fd, bytes) => void channel.notify("write", fd, bytes));
+
+  async function create(grants: Grants, input: SandboxStart["input"]): Promise<Started> {
+    const services = standIns(start.services, channel, platform, write);
+    if (input !== null) services.input = inputOf(input);
+    const started = await createProcess(
+      platform,
+      start.settings,
+      services,
+      grants,
+      () => import("../threads.js"),
+    );
+    if (started.team)
+      started.team.watch = (since) => {
+        const timer = setTimeout(() => channel.notify("overrun"), since + start.timeout - performance.now());
+        return () => clearTimeout(timer);
+      };
+    return started;
+  }
+
+  function serve(started: Started, kept: Kept): Life {
+    return { ...started, kept, methods: metered(started.thread, linkerMethods(started, channel, kept)) };
+  }
+
+  async function revive(saved: SavedSandbox): Promise<Life> {
+    const { thread: model } = life;
+    const started = await create({ files: saved.process.files, core: model.process.coreModule }, saved.input);
+    restoreCore(started.thread, saved.process, model);
+    if (started.team) started.team.board = saved.board;
+    // The callbacks must be there before the table is filled.
+    const revived = serve(started, copyOfKept(saved.kept));
+    restoreInstances(started.thread, saved.process);
+    return revived;
+  }
+
+  async function save({ thread, team, kept }: Life): Promise<SavedSandbox> {
+    thread.status.check();
+    if (team && !(await team.settle()))
+      throw cannotCapture("a thread that the guest started is still running");
+    if (thread.services.callbacks.size > kept.callbacks.size)
+      throw cannotCapture(
+        "the guest holds a function that a host function returned: return a callback() instead",
+      );
+    const unread = start.input === null ? null : (thread.services.input.unread() as number);
+    return {
+      process: saveProcess(thread),
+      kept: copyOfKept(kept),
+      input: unread === null ? null : input.slice(input.length - unread),
+      board: team?.board ?? 0,
+    };
+  }
+
+  let input =
+    typeof start.input === "string"
+      ? new TextEncoder().encode(start.input)
+      : (start.input ?? new Uint8Array());
+  let life = serve(await create(start.grants, start.input === null ? null : input), nothingKept());
+  let latest: SavedSandbox;
+
+  Object.assign(channel.methods, life.methods, {
+    /** A state counts as captured only once it has been seen to come back. */
+    async checkpoint(): Promise<SavedSandbox> {
+      const saved = await save(life);
+      const trial = await revive(saved);
+      try {
+        checkTables(trial.thread, saved.process);
+      } finally {
+        end(trial);
+      }
+      latest = saved;
+      return saved;
+    },
+    /** A function's number is never used again, so that one from after the checkpoint finds nothing. */
+    async reset(lastFunction: number, given: SavedSandbox | null): Promise<void> {
+      latest = given ?? latest;
+      life.team?.end(GONE);
+      const revived = await revive(latest);
+      revived.kept.lastFunction = Math.max(revived.kept.lastFunction, life.kept.lastFunction, lastFunction);
+      end(life);
+      life = revived;
+      input = latest.input ?? input;
+      Object.assign(channel.methods, life.methods);
+    },
+  });
+}
+
+function end({ thread, team }: Started): void {
+  team?.end(GONE);
+  thread.status.end(GONE);
+  fsOf(thread)?.free();
+}
+
+/** Guest code can catch the error of a write, but the call that passes the limit must fail all the same. */
+function metered({ settings, process }: Thread, methods: Methods): Methods {
+  if (settings.limits.output === Infinity) return methods;
+  const watched =
+    (method: Methods[string]) =>
+    (...args: never[]) => {
+      const before = process.written[0];
+      const check = () => {
+        const [after] = process.written;
+        if (after > before && after > settings.limits.output) throw tooMuchOutput(settings);
+      };
+      const result = attempt(
+        () => method(...args),
+        (error) => {
+          check();
+          throw error;
+        },
+      );
+      return then(result, (value) => {
+        check();
+        return value;
+      });
+    };
+  return Object.fromEntries(Object.entries(methods).map(([name, method]) => [name, watched(method)]));
+}

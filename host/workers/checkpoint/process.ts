@@ -1,0 +1,101 @@
+// A process as plain data, and a new process made from that. Nothing of the old one is reused, since wasm can
+// neither shrink a memory nor bring back a dropped segment, and so nothing of it can be read afterwards.
+
+import { PAGE_SIZE } from "../../../abi/protocol.js";
+import type { ObjectFile } from "../../api/options.js";
+import type { Compiled } from "../../runtime/modules.js";
+import type { Thread } from "../../runtime/thread.js";
+import type { SavedFiles } from "../../wasi/fs/open-files.js";
+import type { MemoryFs } from "../../wasi/memory-fs.js";
+import {
+  cannotCapture,
+  restoreInstance,
+  restoreTable,
+  type SavedInstance,
+  type SavedTable,
+  saveInstance,
+  saveTable,
+  tablesOf,
+} from "./instances.js";
+import { copyOf, overwrite, restoreMemory, type SavedMemory, saveMemory } from "./memory.js";
+
+export interface SavedProcess {
+  core: Uint8Array;
+  memory: SavedMemory;
+  table: SavedTable;
+  instances: Map<number, SavedInstance>;
+  compiled: Compiled[];
+  files: Record<string, ObjectFile>;
+  fs: SavedFiles | undefined;
+  providers: unknown[];
+  errors: Pick<Thread["status"], "error" | "guestError">;
+  written: bigint;
+}
+
+/** A sandbox has no other kind of backend. */
+export const fsOf = ({ services }: Thread) => services.backend as MemoryFs | undefined;
+
+/** No guest code may be running. */
+export function saveProcess(thread: Thread): SavedProcess {
+  const { core, instances, status } = thread;
+  thread.follower.catchUp();
+  return {
+    instances: new Map([...instances.byId].map(([id, instance]) => [id, saveInstance(instance)])),
+    providers: thread.provided().save(),
+    core: core.enter((exports) => {
+      exports.__collect();
+      exports.saveGlobals();
+      return copyOf(core.memory);
+    }),
+    memory: saveMemory(thread.space.memory),
+    table: saveTable(instances.table),
+    compiled: [...thread.modules.cache.values()],
+    files: thread.files.snapshot(),
+    fs: fsOf(thread)?.save(),
+    errors: { error: status.error, guestError: status.guestError },
+    written: thread.process.written[0],
+  };
+}
+
+/** Gives a new process the saved core and files, but no instances yet. `model` is the one that it replaces. */
+export function restoreCore(thread: Thread, saved: SavedProcess, model: Thread): void {
+  const { memory, written } = thread.process;
+  memory.grow(saved.memory.bytes.length / PAGE_SIZE - memory.grow(0));
+  written[0] = saved.written;
+  thread.services.backend = saved.fs && fsOf(model)?.restored(saved.fs, memory);
+  // What has been compiled since is no part of the guest's state, and spares compiling it again.
+  for (const compiled of [...saved.compiled, ...model.modules.cache.values()]) thread.modules.add(compiled);
+  overwriteCore(thread, saved);
+}
+
+function overwriteCore({ core }: Thread, saved: SavedProcess): void {
+  core.enter((exports) => {
+    overwrite(core.memory, saved.core);
+    exports.restoreGlobals();
+  });
+}
+
+/** Makes the instances as a new thread would, but runs none of their code. */
+export function restoreInstances(thread: Thread, saved: SavedProcess): void {
+  const { core, instances } = thread;
+  core.enter((exports) => exports.forgetInstances(thread.id));
+  thread.follower.catchUp(new Map([...saved.instances].map(([id, { code }]) => [id, code])));
+  overwriteCore(thread, saved);
+  restoreMemory(thread.space.memory, saved.memory);
+  restoreTable(instances.table, saved.table);
+  for (const [id, instance] of saved.instances) restoreInstance(instances.of(id), instance);
+  thread.provided().restore(saved.providers);
+  Object.assign(thread.status, saved.errors);
+}
+
+/** A restored table holds what the linker and the modules put there, and nothing that guest code did. */
+export function checkTables({ instances }: Thread, saved: SavedProcess): void {
+  const check = (table: WebAssembly.Table, { entries }: SavedTable, name: string) => {
+    if (saveTable(table).entries !== entries)
+      throw cannotCapture(`guest code has changed an entry of ${name}`);
+  };
+  check(instances.table, saved.table, "the function table");
+  for (const [id, { tables }] of saved.instances)
+    for (const [index, table] of tablesOf(instances.of(id)).entries())
+      check(table, tables[index], `a table of ${instances.of(id).path}`);
+}
