@@ -125,7 +125,8 @@ test("under --dir, an object that the host has loaded is the same one, by the gu
 });
 
 test("--inherit starts the guest in the host's current directory, with its environment", () => {
-  const options = { cwd: ws.path("mods"), env: { ...process.env, LD_LIBRARY_PATH: "../other" } };
+  ws.write("native/libc.so", "\x7fELF");
+  const options = { cwd: ws.path("mods"), env: { ...process.env, LD_LIBRARY_PATH: "../native:../other" } };
   const { stdout } = cli(["run", "--inherit", "../main.wasm", "./p.so", "p.so"], options);
   expect(lines(stdout)).toEqual([
     `10 ${ws.path("mods/p.so")} ${ws.path("mods")}`,

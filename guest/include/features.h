@@ -27,8 +27,8 @@
 #define __stub_fchown
 #define __stub_lchown
 
-#if defined(_POSIX_SOURCE) || defined(_POSIX_C_SOURCE) || defined(_XOPEN_SOURCE) || defined(_GNU_SOURCE) || \
-    defined(_BSD_SOURCE)
+#if !defined(WASM_RTLD_NO_POSIX) && (defined(_POSIX_SOURCE) || defined(_POSIX_C_SOURCE) || \
+                                     defined(_XOPEN_SOURCE) || defined(_GNU_SOURCE) || defined(_BSD_SOURCE))
 #define __RTLD_POSIX
 #endif
 

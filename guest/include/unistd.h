@@ -5,6 +5,7 @@
 #include <features.h>
 #include_next <unistd.h>
 
+#ifndef WASM_RTLD_NO_POSIX
 __RTLD_EXTERN uid_t(getuid)(void);
 __RTLD_EXTERN uid_t(geteuid)(void);
 __RTLD_EXTERN gid_t(getgid)(void);
@@ -12,5 +13,6 @@ __RTLD_EXTERN gid_t(getegid)(void);
 __RTLD_EXTERN int(chown)(const char *, uid_t, gid_t);
 __RTLD_EXTERN int(fchown)(int, uid_t, gid_t);
 __RTLD_EXTERN int(lchown)(const char *, uid_t, gid_t);
+#endif
 
 #endif

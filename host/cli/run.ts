@@ -4,10 +4,11 @@ import type { Command } from "commander";
 import type { LinkerOptions, WasiProvider } from "../api/options.js";
 import { MOUNTS } from "../api/settings.js";
 import { CxxError, DlError, ExitError, FatalError, messageOf, printable } from "../errors.js";
-import { createLinker, type Linker, RTLD_DEFAULT } from "../node.js";
+import { createLinker, type Linker } from "../node.js";
 import { badArgument } from "../support/checks.js";
 import { clangPath, readInput } from "../toolchain/files.js";
 import { FILES_ONLY } from "../wasi/provider.js";
+import { enterCurrentDirectory, inheritedEnvironment } from "./inherit.js";
 import { libraryPathOption, parseSize, repeatable } from "./options.js";
 import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
@@ -75,16 +76,6 @@ async function run(program: string, args: string[], options: RunOptions): Promis
   }
 }
 
-/** WASI has no current directory: libc keeps one, which starts as the root. */
-function enterCurrentDirectory(linker: Linker): void {
-  const chdir = linker.dlsym(RTLD_DEFAULT, "chdir", { parameters: ["string"], result: "i32" });
-  if (!chdir)
-    throw badArgument(
-      "--inherit: the program must export chdir; link it with -Wl,--export=chdir, or use --dir",
-    );
-  if (chdir(clangPath(process.cwd())) !== 0) throw badArgument(`--inherit: cannot enter ${process.cwd()}`);
-}
-
 async function linkerOptions(program: string, args: string[], options: RunOptions): Promise<LinkerOptions> {
   const { libraryPath, preload, bindNow, debug, stackSize } = options;
   const threads = options.threads ?? wantsThreads(program);
@@ -92,8 +83,7 @@ async function linkerOptions(program: string, args: string[], options: RunOption
     const equals = entry.indexOf("=");
     return equals < 0 ? [entry, process.env[entry]] : [entry.slice(0, equals), entry.slice(equals + 1)];
   });
-  // What the host preloads is native code.
-  const inherited = options.inherit ? { ...process.env, LD_PRELOAD: undefined } : {};
+  const inherited = options.inherit ? inheritedEnvironment() : {};
   const env = {
     ...inherited,
     ...Object.fromEntries(variables),

@@ -27,6 +27,6 @@ export const buildSqlite = (directory) =>
   build(
     "sqlite3",
     directory,
-    `./configure --host=wasm32-wasip1 --disable-tcl --disable-threadsafe CFLAGS=-O1
+    `./configure --host=wasm32-wasip1 --disable-tcl
      make`,
   );

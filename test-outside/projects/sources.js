@@ -26,7 +26,9 @@ async function download(name, destination) {
       fs.mkdirSync(join(work, folder), { recursive: true });
     const lists = fs.readdirSync(SYSTEM_LISTS).map((file) => join(SYSTEM_LISTS, file));
     for (const [index, list] of ["/etc/apt/sources.list", ...lists].filter(fs.existsSync).entries()) {
-      const text = fs.readFileSync(list, "utf8");
+      // Security updates change only Debian's patches, which are not used.
+      const entries = fs.readFileSync(list, "utf8").split(/(?<=\n\n)|^(?=deb )/m);
+      const text = entries.filter((entry) => !entry.includes("security")).join("");
       if (!/debian|ubuntu/.test(text)) continue;
       const forSources = text.replace(/^Types:.*/gm, "Types: deb-src").replace(/^deb /gm, "deb-src ");
       fs.writeFileSync(join(work, "parts", `${index}${list.slice(list.lastIndexOf("."))}`), forSources);

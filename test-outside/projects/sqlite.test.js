@@ -14,10 +14,7 @@ describe.skipIf(lacks("apt-get", "make", "gcc", "tclsh"))("SQLite, by Autoconf a
   });
 
   test("its probes get true answers", () => {
-    const config = readFileSync(
-      ws.path(readFileSync(ws.path("configure.ac"), "utf8").match(/AC_CONFIG_HEADERS\(\[?([\w.]+)/)[1]),
-      "utf8",
-    );
+    const config = readFileSync(ws.path("sqlite_cfg.h"), "utf8");
     expect(config).toContain("#define HAVE_PREAD 1");
     expect(config).toContain("#undef HAVE_LOCALTIME_S");
   });

@@ -4,7 +4,7 @@ import * as fs from "node:fs";
 import { promisify } from "node:util";
 import { beforeAll, describe, expect, test } from "vitest";
 import { commandsIn } from "../support/cc.js";
-import { ROOT } from "../support/package.js";
+import { ROOT, shell } from "../support/package.js";
 import { cli } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 
@@ -37,6 +37,8 @@ describe("a probe", () => {
   test("does not excuse a real call of the wrong type", () => {
     ws.write("wrong.c", "int fseeko(int); int main(void) { return fseeko(1); }");
     expect(command("cc wrong.c")).toMatchObject(refusal("signature mismatch: fseeko"));
+    ws.write("wrong.c", "int getchar(int); int main(void) { return getchar(1); }");
+    expect(command("cc -lc wrong.c")).toMatchObject(refusal("signature mismatch: getchar"));
   });
 });
 
@@ -104,6 +106,12 @@ test("standard input is preprocessed, with a header whose name a macro makes", (
   expect(cli(["cc", "-E", "-P", "-Ilink", "-"], { cwd: ws.dir, input }).stdout.trim()).toBe("int found;");
 });
 
+test("a source may be a pipe", async () => {
+  expect(
+    (await shell(`echo piped | "${ROOT}dist/bin/wasm32-wasip1-cc" -E -P -x c /dev/stdin`, ws.dir)).stdout,
+  ).toBe("piped\n");
+});
+
 test("every file that -MD lists is on the disk", () => {
   ws.write("uses.c", "#include <stdatomic.h>\n#include <stdio.h>\n#include <dlfcn.h>\natomic_int count;");
   succeed("cc -c -MD -MT custom -MF uses.deps uses.c");
@@ -121,6 +129,13 @@ test("c++ takes a .c file for C++, and assembly is preprocessed", () => {
   );
   succeed("cc -c code.S");
   expect(command("nm code.o").stdout).toContain("T seven");
+});
+
+test("a header is precompiled, and then used", () => {
+  ws.write("common.h", "#define THREE 3");
+  ws.write("three.c", "int three = THREE;");
+  succeed("cc common.h");
+  succeed("cc -c -include-pch common.h.gch three.c");
 });
 
 test("a large output is written", () => {

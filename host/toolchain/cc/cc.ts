@@ -9,7 +9,7 @@ import { expandResponseFiles } from "../words.js";
 import { compile, defaultOutput } from "./compile.js";
 import { link } from "./link.js";
 import { parseArguments } from "./parse.js";
-import type { Build, Request, Source } from "./request.js";
+import { type Build, isHeader, type Request, type Source } from "./request.js";
 
 const USAGE = `Usage: wasm-rtld cc [options] file...
 
@@ -118,6 +118,7 @@ function outputOf(request: Request, source: Source): string | undefined {
     case "assembly":
       return request.output ?? defaultOutput(source, bitcode ? ".ll" : ".s");
     case "object":
+      if (isHeader(source)) return request.output ?? `${source.path}.gch`;
       return request.output ?? defaultOutput(source, bitcode ? ".bc" : ".o");
     default:
       return undefined;

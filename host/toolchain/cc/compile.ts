@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { devNull } from "node:os";
 import { format, parse } from "node:path";
 import { DlError } from "../../errors.js";
@@ -16,7 +17,9 @@ export async function compile(
   source: Source,
   output: string,
 ): Promise<void> {
-  const stdin = source.path === "-" ? readInput("-") : undefined;
+  // Under WASI, Clang would take a pipe for an empty file.
+  const piped = source.path === "-" || (existsSync(source.path) && !fileIdentity(source.path));
+  const stdin = piped ? readInput(source.path) : undefined;
   const run = (flags: string[], path: string) =>
     toolchain.clang(
       [
@@ -26,7 +29,7 @@ export async function compile(
         clangPath(path),
         "-x",
         source.language,
-        clangPath(source.path),
+        piped ? "-" : clangPath(source.path),
       ],
       stdin,
     );

@@ -19,7 +19,8 @@ const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";
 const MAIN_SYMBOLS = ["__main_argc_argv", "__main_void", "main"];
 
 /** A call of a function that was declared as `char name(void)`, as build systems do to see if it exists. */
-const PROBE = /error(: function signature mismatch: .*\n(?:>>> .*\n)?>>> defined as \(\) -> )/g;
+const PROBE =
+  /error(: function signature mismatch: .*\n(?:>>> .*\n)?>>> defined as \(\) -> (?!.*\.so[.\d]*$))/gm;
 
 const HINTS: [RegExp, string][] = [
   [/undefined symbol: (std::|operator |vtable for __cxxabi)/, "link C++ with `wasm-rtld c++`, or add -lc++"],
@@ -31,16 +32,16 @@ export async function link(build: Build, objects: Map<Source, string>): Promise<
   const { request, toolchain } = build;
   const inputs = new LinkInputs(request, objects);
   if (request.relocatable) return readInput(await combine(build, inputs, inputs.words));
+  if (changesVisibility(request) && inputs.objects.some((file) => !file.definitions))
+    await compileBitcode(build, inputs);
   const main = findMain(build, inputs);
   // Only libc.so refers to `main`, and that would not pull it out of an archive.
   if (main) inputs.items.unshift(`--undefined=${main}`);
-  if (changesVisibility(request) && inputs.objects.some((file) => !file.definitions))
-    await compileBitcode(build, inputs);
   applyVisibility(build, inputs.objects);
   for (const path of await linkLibraries(request)) inputs.add(path);
   const optional = [...optionalRuntime(request), ...optionalLibraries(request, toolchain.sysroot)];
 
-  const reactor = request.reactor || (request.cxx && main === undefined);
+  const reactor = request.reactor || (request.cxx && !request.cxxCommand && main === undefined);
   const output = await runLinker(build, inputs, reactor, optional);
   if (needsMain(request) && !reactor && !main) {
     throw new DlError(
@@ -108,8 +109,13 @@ async function combine({ toolchain, scratch }: Build, inputs: LinkInputs, words:
 /** Puts one ordinary object in the place of all the static inputs, so that its symbols can be marked. */
 async function compileBitcode(build: Build, inputs: LinkInputs): Promise<void> {
   const { objects } = inputs;
+  if (inputs.items.some((item) => typeof item === "string" && item.startsWith("--undefined=")))
+    throw new DlError(
+      "UNSUPPORTED",
+      "-u is not supported where symbols of bitcode or a thin archive are to be hidden or bound",
+    );
   const words = inputs.items.flatMap((item) => {
-    if (typeof item === "string") return /^--?((no-)?whole-archive|undefined=.*)$/.test(item) ? item : [];
+    if (typeof item === "string") return /^--(no-)?whole-archive$/.test(item) ? item : [];
     return objects.includes(item) ? clangPath(item.path) : [];
   });
   const combined = readLinkedFile(await combine(build, inputs, words), objects[0].label);

@@ -2,7 +2,7 @@ import { extname } from "node:path";
 import { clangPath } from "../files.js";
 import { Words } from "../words.js";
 import { LinkerOptions } from "./parse-linker.js";
-import { isCxx, Request, STAGES, type Stage } from "./request.js";
+import { isCxx, isHeader, Request, STAGES, type Stage } from "./request.js";
 
 const LANGUAGES = new Map([
   [".c", "c"],
@@ -51,10 +51,8 @@ class Parser {
   readonly #words: Words;
   #language = "none";
 
-  constructor(
-    args: string[],
-    private readonly cxx: boolean,
-  ) {
+  constructor(args: string[], cxx: boolean) {
+    this.#request.cxxCommand = this.#request.cxx = cxx;
     this.#words = new Words(args);
   }
 
@@ -64,7 +62,11 @@ class Parser {
       if (!this.#switch() && !this.#option() && !this.#linkerOption()) this.#other(this.#words.next());
     }
     this.#linker.flush();
-    this.#request.cxx ||= this.cxx || this.#request.sources.some(isCxx);
+    this.#request.cxx ||= this.#request.sources.some(isCxx);
+    // Headers alone are precompiled, not linked.
+    const { stage, inputs } = this.#request;
+    const files = inputs.filter((input) => input.kind === "source" || input.kind === "file");
+    if (stage === "link" && files.length > 0 && files.every(isHeader)) this.#request.stage = "object";
     return this.#request;
   }
 
@@ -129,7 +131,7 @@ class Parser {
 
   #input(path: string): void {
     const byName = path === "-" ? "c" : LANGUAGES.get(extname(path));
-    const implied = this.cxx ? (AS_CXX.get(byName) ?? byName) : byName;
+    const implied = this.#request.cxxCommand ? (AS_CXX.get(byName) ?? byName) : byName;
     const language = this.#language === "none" ? implied : this.#language;
     if (language) this.#linker.addSource({ kind: "source", path, language });
     else this.#linker.addFile(path);

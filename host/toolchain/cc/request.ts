@@ -48,6 +48,8 @@ export class Request {
   threads = false;
   setjmp = false;
   cxx = false;
+  /** The command is `c++`. */
+  cxxCommand = false;
   emscripten = false;
 
   /** Set by `-static`: `-l` finds no shared objects. */
@@ -99,4 +101,8 @@ export interface Build {
 
 export function isCxx(source: Source): boolean {
   return source.language.startsWith("c++");
+}
+
+export function isHeader(input: Input): boolean {
+  return input.kind === "source" && input.language.endsWith("-header");
 }

@@ -4,7 +4,7 @@ import { DlError } from "../../errors.js";
 import { reasonOf } from "../files.js";
 import type { Outcome } from "./outcome.js";
 
-/** Older ones cannot read the headers of libc++. */
+/** The headers of libc++ support none older. */
 const OLDEST_CLANG = 20;
 const NEWEST_CLANG = 22;
 
