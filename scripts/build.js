@@ -1,13 +1,14 @@
 // Builds dist/. Name some of the steps below to run only those.
 
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
 import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { bundleForBrowsers, bundleForNode, bundlePlugins } from "./bundle.js";
 import { writeLaunchers } from "./launchers.js";
-import { installCxx, installLibraries } from "./libraries.js";
+import { installCxx } from "./libraries.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -33,6 +34,19 @@ function declareTypes() {
   writeFileSync(index, `/// <reference path="./imports.d.ts" />\n${readFileSync(index)}`);
 }
 
+let librariesExit;
+
+/**
+ * In a process of its own, so that it can overlap the core's build. The compiler runs too briefly here
+ * to repay the engine for optimising it.
+ */
+function startLibraries() {
+  const script = 'await (await import("./scripts/libraries.js")).installLibraries()';
+  const args = ["--liftoff-only", "--input-type=module", "--eval", script];
+  librariesExit ??= once(spawn(process.execPath, args, { stdio: "inherit" }), "exit");
+  return librariesExit;
+}
+
 const steps = {
   protocol: async () => (await import("./protocol.js")).writeProtocol(),
   async core() {
@@ -42,7 +56,10 @@ const steps = {
     writeFileSync("dist/core.wasm", packCore(readFileSync("dist/core.wasm")));
   },
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
-  libraries: installLibraries,
+  async libraries() {
+    const [status] = await startLibraries();
+    if (status !== 0) throw new Error("the libraries do not build");
+  },
   cxx: installCxx,
   types: declareTypes,
   node: bundleForNode,
@@ -57,4 +74,6 @@ const wanted = process.argv.slice(2);
 // which npm marks with this variable, runs no other script and keeps none.
 const quick = wanted.includes("--quick") && !process.env._PACOTE_NO_PREPARE_;
 const all = Object.keys(steps).filter((name) => name !== "cxx" || !quick);
-for (const name of wanted.every((word) => word === "--quick") ? all : wanted) await steps[name]();
+const chosen = wanted.every((word) => word === "--quick") ? all : wanted;
+if (chosen.includes("libraries")) startLibraries();
+for (const name of chosen) await steps[name]();

@@ -54,7 +54,7 @@ export class Problem {
       );
     }
     if (reference.startsWith("_Z") || reference.startsWith("__cxa_")) {
-      return ": a C++ symbol; if it is libc++'s, the program must carry and export libc++";
+      return ": a C++ symbol; if it is libc++'s, preload libc++.so, or else the program must carry and export libc++";
     }
     return "";
   }

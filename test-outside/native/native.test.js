@@ -50,6 +50,7 @@ test.each([
   ["exceptions", "-O2 -pthread"],
   ["library", "-O1"],
   ["threads", "-O1 -pthread"],
+  ["loading", "-O1 -pthread"],
 ])("%s.cpp with %s", (name, flags) => {
   const [native, wasm] = [NATIVE, WASM].map((side) =>
     build(side, here(`programs/${name}.cpp`), flags.split(" "))(),
