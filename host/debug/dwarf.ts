@@ -1,4 +1,4 @@
-import { orNull } from "./cursor.js";
+import { orNull } from "./damage.js";
 import { demangle } from "./demangle.js";
 import { cursorIn, Form, type Sections } from "./forms.js";
 import { LineTable } from "./lines.js";

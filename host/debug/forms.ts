@@ -1,6 +1,6 @@
 // The ways in which DWARF 2 to 5 encode a value.
 
-import { Cursor } from "./cursor.js";
+import { Cursor } from "../support/cursor.js";
 
 /** The custom sections of a module, by name. */
 export type Sections = ReadonlyMap<string, Uint8Array>;
@@ -112,11 +112,11 @@ export function cursorIn(sections: Sections, name: string, offset = 0): Cursor {
 
 /** `home` is the section that the value was read from, and `base` the unit's place in the table of strings. */
 export function textOf(sections: Sections, { form, raw }: Value, home: string, base: number): string {
-  if (form === Form.String) return cursorIn(sections, home, raw).text();
-  if (form === Form.LineStrp) return cursorIn(sections, "line_str", raw).text();
-  if (form === Form.Strp) return cursorIn(sections, "str", raw).text();
+  if (form === Form.String) return cursorIn(sections, home, raw).cString();
+  if (form === Form.LineStrp) return cursorIn(sections, "line_str", raw).cString();
+  if (form === Form.Strp) return cursorIn(sections, "str", raw).cString();
   if (form !== Form.Strx && (form < Form.Strx1 || form > Form.Strx4)) throw new RangeError("not a string");
-  return cursorIn(sections, "str", cursorIn(sections, "str_offsets", base + raw * 4).unsigned(4)).text();
+  return cursorIn(sections, "str", cursorIn(sections, "str_offsets", base + raw * 4).unsigned(4)).cString();
 }
 
 export function isAddress({ form }: Value): boolean {

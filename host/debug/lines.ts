@@ -1,6 +1,6 @@
 // One unit's part of .debug_line: its files, and the program that maps addresses to lines.
 
-import type { Cursor } from "./cursor.js";
+import type { Cursor } from "../support/cursor.js";
 import { cursorIn, readValue, type Sections, textOf } from "./forms.js";
 
 enum Opcode {
@@ -111,7 +111,7 @@ export class LineTable {
         line += this.#lineBase + ((opcode - firstSpecial) % this.#lineRange);
         isRow = true;
       } else if (opcode === Opcode.Extended) {
-        const operands = program.part(program.leb());
+        const operands = program.part();
         const kind = operands.byte();
         isEnd = kind === Extended.EndSequence;
         if (kind === Extended.SetAddress) {
@@ -137,7 +137,7 @@ export class LineTable {
 /** Before version 5, entries count from 1 and end with an empty name. */
 function listedEntries(header: Cursor, areFiles: boolean): Entry[] {
   const entries = [{ path: "", directory: 0 }];
-  for (let path = header.text(); path; path = header.text()) {
+  for (let path = header.cString(); path; path = header.cString()) {
     const [directory] = areFiles ? [header.leb(), header.leb(), header.leb()] : [0];
     entries.push({ path, directory });
   }

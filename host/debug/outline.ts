@@ -1,4 +1,5 @@
-import { Cursor, orNull } from "./cursor.js";
+import { Cursor } from "../support/cursor.js";
+import { orNull } from "./damage.js";
 
 const HEADER_SIZE = 8;
 const CUSTOM_SECTION = 0;
@@ -20,11 +21,11 @@ export class Outline {
     const file = new Cursor(bytes, HEADER_SIZE);
     while (file.more) {
       const id = file.byte();
-      const body = file.part(file.leb());
+      const body = file.part();
       if (id === CUSTOM_SECTION) this.custom.set(body.name(), bytes.subarray(body.at, body.end));
       if (id !== CODE_SECTION) continue;
       this.codeStart = body.at;
-      for (let count = body.leb(); count > 0; count--) this.#ends.push(body.part(body.leb()).end);
+      for (let count = body.leb(); count > 0; count--) this.#ends.push(body.part().end);
     }
   }
 
@@ -39,7 +40,7 @@ export class Outline {
     return orNull(() => {
       for (const section = new Cursor(this.custom.get("name")); section.more; ) {
         const id = section.byte();
-        const names = section.part(section.leb());
+        const names = section.part();
         for (let count = id === FUNCTION_NAMES ? names.leb() : 0; count > 0; count--) {
           if (names.leb() === index) return names.name();
           names.skip(names.leb());

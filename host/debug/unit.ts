@@ -1,6 +1,6 @@
 // One unit of .debug_info: a tree of entries, each with a tag and attributes.
 
-import { Cursor } from "./cursor.js";
+import { Cursor } from "../support/cursor.js";
 import { cursorIn, Form, isAddress, readValue, type Sections, textOf, type Value } from "./forms.js";
 import { isDropped } from "./lines.js";
 

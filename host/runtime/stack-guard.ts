@@ -49,7 +49,7 @@ function guard(module: Bytes): Bytes {
   const mark = exports && markIn(exports.body);
   if (!exports || !code || !mark) return module;
 
-  const countOf = (id: Id) => new Decoder(find(id)?.body ?? Uint8Array.of(0)).unsigned();
+  const countOf = (id: Id) => new Decoder(find(id)?.body ?? Uint8Array.of(0)).leb();
   const imported = countImports(find(Id.Import) as Section);
   const [type, limit] = [countOf(Id.Type), imported[KIND_GLOBAL] + countOf(Id.Global)];
   const first = imported[KIND_FUNCTION] + countOf(Id.Function);
@@ -59,7 +59,7 @@ function guard(module: Bytes): Bytes {
   const extend = (id: Id, entries: number[][]) => {
     const section = find(id) as Section;
     const decoder = new Decoder(section.body);
-    const count = Uint8Array.from(leb(decoder.unsigned() + entries.length));
+    const count = Uint8Array.from(leb(decoder.leb() + entries.length));
     Object.assign(
       section,
       sectionOf(id, [count, section.body.subarray(decoder.at), Uint8Array.from(entries.flat())]),
@@ -67,7 +67,7 @@ function guard(module: Bytes): Bytes {
   };
   const startOfCode = () => {
     const count = new Decoder(code.body);
-    count.unsigned();
+    count.leb();
     const before = sections
       .slice(0, sections.indexOf(code) + 1)
       .reduce((sum, { whole }) => sum + whole.length, 0);
@@ -116,9 +116,9 @@ function guardBodies(section: Uint8Array, stackPointer: number, setChecked: numb
   const copy = section.slice();
   const parts: Uint8Array[] = [];
   let kept = 0;
-  for (let left = decoder.unsigned(); left > 0; left--) {
+  for (let left = decoder.leb(); left > 0; left--) {
     const header = decoder.at;
-    const size = decoder.unsigned();
+    const size = decoder.leb();
     const start = decoder.at;
     decoder.at += size;
     const body = copy.subarray(start, decoder.at);
@@ -161,19 +161,11 @@ function rebuild(body: Uint8Array, sites: Site[], stackPointer: number, setCheck
 }
 
 function sectionsOf(module: Uint8Array): Section[] {
-  const sections: Section[] = [];
-  for (const decoder = new Decoder(module, 8); decoder.at < module.length; ) {
-    const start = decoder.at;
-    const id = decoder.byte();
-    const size = decoder.unsigned();
-    decoder.at += size;
-    sections.push({
-      id,
-      whole: module.subarray(start, decoder.at),
-      body: module.subarray(decoder.at - size, decoder.at),
-    });
-  }
-  return sections;
+  return Array.from(new Decoder(module, 8).records(), ({ type, start, body }) => ({
+    id: type,
+    whole: module.subarray(start, body.end),
+    body: module.subarray(body.at, body.end),
+  }));
 }
 
 function sectionOf(id: number, parts: Uint8Array[]): Section {
@@ -200,12 +192,12 @@ function shrinkPadding(section: Section, excess: number): void {
 /** The index of the marked global, and where in the section that index is. */
 function markIn(exports: Uint8Array): { global: number; at: number } | null {
   const decoder = new Decoder(exports);
-  for (let left = decoder.unsigned(); left > 0; left--) {
+  for (let left = decoder.leb(); left > 0; left--) {
     const marked = MARK.every((byte, index) => exports[decoder.at + index] === byte);
-    const nameSize = decoder.unsigned();
+    const nameSize = decoder.leb();
     const at = decoder.at + nameSize + 1;
     decoder.at = at;
-    const global = decoder.unsigned();
+    const global = decoder.leb();
     if (marked) return { global, at };
   }
   return null;
@@ -215,16 +207,15 @@ function markIn(exports: Uint8Array): { global: number; at: number } | null {
 function countImports({ body }: Section): number[] {
   const counts = [0, 0, 0, 0, 0];
   const decoder = new Decoder(body);
-  for (let left = decoder.unsigned(); left > 0; left--) {
-    for (let names = 0; names < 2; names++) decoder.at = decoder.unsigned() + decoder.at;
+  for (let left = decoder.leb(); left > 0; left--) {
+    for (let names = 0; names < 2; names++) decoder.at = decoder.leb() + decoder.at;
     const kind = decoder.byte();
     counts[kind]++;
     if (kind === KIND_TABLE || kind === KIND_GLOBAL) decoder.skipType();
     // Limits have flags and one or two numbers; a tag has an attribute and a type.
-    const first = decoder.unsigned();
+    const first = decoder.leb();
     const hasLimits = kind === KIND_TABLE || kind === KIND_MEMORY;
-    for (let more = hasLimits ? 1 + (first & 1) : Number(kind > KIND_GLOBAL); more > 0; more--)
-      decoder.unsigned();
+    for (let more = hasLimits ? 1 + (first & 1) : Number(kind > KIND_GLOBAL); more > 0; more--) decoder.leb();
   }
   return counts;
 }

@@ -57,8 +57,8 @@ for (const [arity, ranges] of [UNARY, BINARY].entries())
 export function findSites(body: Uint8Array, stackPointer: number): Site[] {
   if (!mayRead(body, stackPointer)) return [];
   const decoder = new Decoder(body);
-  for (let left = decoder.unsigned(); left > 0; left--) {
-    decoder.unsigned();
+  for (let left = decoder.leb(); left > 0; left--) {
+    decoder.leb();
     decoder.skipType();
   }
   const sites: Site[] = [];
@@ -69,16 +69,16 @@ export function findSites(body: Uint8Array, stackPointer: number): Site[] {
   while (decoder.at < body.length) {
     const start = decoder.at;
     const opcode: Opcode = decoder.byte();
-    if (opcode === Opcode.LocalGet) stack.push(locals.get(decoder.unsigned()) ?? 0);
-    else if (opcode === Opcode.LocalSet) locals.set(decoder.unsigned(), pop());
-    else if (opcode === Opcode.LocalTee) locals.set(decoder.unsigned(), stack.at(-1) ?? 0);
-    else if (opcode === Opcode.I32Const) stack.push(constant(decoder.signed()));
+    if (opcode === Opcode.LocalGet) stack.push(locals.get(decoder.leb()) ?? 0);
+    else if (opcode === Opcode.LocalSet) locals.set(decoder.leb(), pop());
+    else if (opcode === Opcode.LocalTee) locals.set(decoder.leb(), stack.at(-1) ?? 0);
+    else if (opcode === Opcode.I32Const) stack.push(constant(decoder.leb(true)));
     else if (opcode === Opcode.GlobalGet) {
-      const reads = decoder.unsigned() === stackPointer;
+      const reads = decoder.leb() === stackPointer;
       if (reads) sites.push({ kind: SiteKind.Get, start, end: decoder.at });
       stack.push(reads ? Is.StackAddress : 0);
     } else if (opcode === Opcode.GlobalSet) {
-      const [target, value] = [decoder.unsigned(), pop()];
+      const [target, value] = [decoder.leb(), pop()];
       writes ||= target === stackPointer;
       if (target === stackPointer && value & Is.Lowered)
         sites.push({ kind: SiteKind.Set, start, end: decoder.at });

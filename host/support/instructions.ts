@@ -1,34 +1,11 @@
-// Reads the numbers and instructions of the WebAssembly binary format.
+import { Cursor } from "./cursor.js";
 
-export class Decoder {
-  constructor(
-    readonly bytes: Uint8Array,
-    public at = 0,
-  ) {}
-
-  byte(): number {
-    if (this.at >= this.bytes.length) throw new RangeError("the module ends too soon");
-    return this.bytes[this.at++];
-  }
-
-  unsigned(): number {
-    for (let value = 0, weight = 1; ; weight *= 128) {
-      const byte = this.byte();
-      value += (byte & 0x7f) * weight;
-      if (byte < 0x80) return value;
-    }
-  }
-
-  signed(): number {
-    const start = this.at;
-    const value = this.unsigned();
-    return this.bytes[this.at - 1] & 0x40 ? value - 128 ** (this.at - start) : value;
-  }
-
+/** Reads the instructions of the WebAssembly binary format. */
+export class Decoder extends Cursor {
   /** A value type or a block type. A typed reference has a second number. */
   skipType(): void {
-    const first = this.unsigned();
-    if (first === 0x63 || first === 0x64) this.unsigned();
+    const first = this.leb();
+    if (first === 0x63 || first === 0x64) this.leb();
   }
 
   /** Passes over the operands of the instruction whose first byte has just been read. */
@@ -39,15 +16,15 @@ export class Decoder {
     else if (form === "m") this.#skipMemoryArgument();
     else if (form === "b") this.skipType();
     else if (form === "4" || form === "8") this.at += Number(form);
-    else if (opcode === 0x0e) this.#skipNumbers(this.unsigned() + 1);
-    else if (opcode === 0x1c) for (let left = this.unsigned(); left > 0; left--) this.skipType();
+    else if (opcode === 0x0e) this.#skipNumbers(this.leb() + 1);
+    else if (opcode === 0x1c) for (let left = this.leb(); left > 0; left--) this.skipType();
     else if (opcode === 0x1f) {
       this.skipType();
-      for (let left = this.unsigned(); left > 0; left--) this.#skipNumbers(this.byte() < 2 ? 2 : 1);
-    } else if (opcode === 0xfc) this.#skipNumbers(Number(BULK_OPERANDS[this.unsigned()] ?? 0));
-    else if (opcode === 0xfd) this.#skipVectorOperands(this.unsigned());
+      for (let left = this.leb(); left > 0; left--) this.#skipNumbers(this.byte() < 2 ? 2 : 1);
+    } else if (opcode === 0xfc) this.#skipNumbers(Number(BULK_OPERANDS[this.leb()] ?? 0));
+    else if (opcode === 0xfd) this.#skipVectorOperands(this.leb());
     else if (opcode === 0xfe) {
-      if (this.unsigned() === ATOMIC_FENCE) this.at++;
+      if (this.leb() === ATOMIC_FENCE) this.at++;
       else this.#skipMemoryArgument();
     } else throw new RangeError(`the instruction 0x${opcode.toString(16)} is unknown`);
   }
@@ -58,7 +35,7 @@ export class Decoder {
 
   /** An alignment, a memory if the alignment says so, and an offset. */
   #skipMemoryArgument(): void {
-    this.#skipNumbers(this.unsigned() & 0x40 ? 2 : 1);
+    this.#skipNumbers(this.leb() & 0x40 ? 2 : 1);
   }
 
   #skipVectorOperands(opcode: number): void {

@@ -7,6 +7,7 @@ import type { Platform } from "../platform/platform.js";
 import { leb } from "../runtime/assemble.js";
 import type { Process, Thread } from "../runtime/thread.js";
 import { concatenate } from "../support/bytes.js";
+import { Cursor } from "../support/cursor.js";
 import { Control } from "./control.js";
 import { SharingPeers } from "./peers.js";
 import { Team } from "./team.js";
@@ -54,17 +55,10 @@ function useThreadedLibraries({ core, settings }: Thread): void {
 /** Patching the one import saves shipping the core twice. */
 function withSharedMemory(module: Uint8Array, without: number[]): Uint8Array<ArrayBuffer> {
   const parts = [module.subarray(0, 8)];
-  for (let at = 8; at < module.length; ) {
-    const id = module[at++];
-    let size = 0;
-    for (let shift = 0, more = true; more; shift += 7) {
-      more = module[at] > 0x7f;
-      size |= (module[at++] & 0x7f) << shift;
-    }
-    const original = module.subarray(at, at + size);
-    const body = id === IMPORT_SECTION ? shareImport(original) : original;
-    if (!without.includes(id)) parts.push(Uint8Array.of(id, ...leb(body.length)), body);
-    at += size;
+  for (const { type, body: place } of new Cursor(module, 8).records()) {
+    const original = module.subarray(place.at, place.end);
+    const body = type === IMPORT_SECTION ? shareImport(original) : original;
+    if (!without.includes(type)) parts.push(Uint8Array.of(type, ...leb(body.length)), body);
   }
   return concatenate(parts);
 }

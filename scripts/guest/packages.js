@@ -4,9 +4,9 @@ import { readdirSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, posix } from "node:path";
 import { fileURLToPath } from "node:url";
+import { parseTar } from "nanotar";
 
 const require = createRequire(import.meta.url);
-const BLOCK = 512;
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLANG = join(dirname(require.resolve("@yowasp/clang")), "..");
@@ -17,17 +17,13 @@ export function versionOf(folder) {
   return JSON.parse(readFileSync(join(folder, "package.json"), "utf8")).version;
 }
 
-/** The toolchain's own libraries, by base name. Reads only short names, which is all that these have. */
+/** The toolchain's own libraries, by base name. */
 export function toolchainLibraries() {
   const archive = readFileSync(join(CLANG, "gen/llvm-resources.tar"));
-  const field = (start, length) => archive.toString("utf8", start, start + length).split("\0")[0];
   const libraries = new Map();
-  for (let offset = 0; offset < archive.length && archive[offset] !== 0; ) {
-    const size = Number.parseInt(field(offset + 124, 12), 8);
-    const start = offset + BLOCK;
-    const name = /^lib\/wasm32-wasip1\/(.+)$/.exec(field(offset, 100))?.[1];
-    if (name) libraries.set(name, archive.subarray(start, start + size));
-    offset = start + Math.ceil(size / BLOCK) * BLOCK;
+  for (const { name, data } of parseTar(archive)) {
+    const base = /^lib\/wasm32-wasip1\/(.+)$/.exec(name)?.[1];
+    if (base && data) libraries.set(base, Buffer.from(data.buffer, data.byteOffset, data.length));
   }
   return libraries;
 }

@@ -1,52 +1,8 @@
 // The encodings of the WebAssembly binary format.
 
-export class Reader {
-  at = 0;
+import { Cursor } from "../../support/cursor.js";
 
-  constructor(readonly bytes: Uint8Array) {}
-
-  get done(): boolean {
-    return this.at >= this.bytes.length;
-  }
-
-  byte(): number {
-    if (this.done) throw new RangeError("the module ends too soon");
-    return this.bytes[this.at++];
-  }
-
-  unsigned(): number {
-    let value = 0;
-    for (let weight = 1; ; weight *= 128) {
-      const byte = this.byte();
-      value += (byte & 0x7f) * weight;
-      if (byte < 0x80) return value;
-    }
-  }
-
-  signed(): number {
-    const start = this.at;
-    const value = this.unsigned();
-    const isNegative = this.bytes[this.at - 1] & 0x40;
-    return isNegative ? value - 128 ** (this.at - start) : value;
-  }
-
-  take(size: number): Uint8Array {
-    this.at += size;
-    return this.bytes.subarray(this.at - size, this.at);
-  }
-
-  sized(): Uint8Array {
-    return this.take(this.unsigned());
-  }
-
-  name(): string {
-    return Buffer.from(this.sized()).toString();
-  }
-
-  vector<T>(item: () => T): T[] {
-    return Array.from({ length: this.unsigned() }, item);
-  }
-
+export class Reader extends Cursor {
   /** The bytes that `read` passes over. */
   span(read: () => unknown): Uint8Array {
     const start = this.at;

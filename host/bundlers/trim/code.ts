@@ -72,7 +72,7 @@ const ATOMIC_FENCE = 3;
 export function readCode(reader: Reader, isExpression = false): Code {
   const base = reader.at;
   const sites: Site[] = [];
-  for (let op = -1; isExpression ? op !== Op.end : !reader.done; ) {
+  for (let op = -1; isExpression ? op !== Op.end : reader.more; ) {
     const start = reader.at - base;
     op = reader.byte();
     const value = readOperands(reader, op);
@@ -83,10 +83,10 @@ export function readCode(reader: Reader, isExpression = false): Code {
 
 /** Gives a value if the instruction is a site. */
 function readOperands(reader: Reader, op: number): number | undefined {
-  if (op === Op.i32Const) return reader.signed();
-  if (FUNCTION_OPS.includes(op) || GLOBAL_OPS.includes(op)) return reader.unsigned();
+  if (op === Op.i32Const) return reader.leb(true);
+  if (FUNCTION_OPS.includes(op) || GLOBAL_OPS.includes(op)) return reader.leb();
   if (op === Op.f32Const || op === Op.f64Const) reader.take(op === Op.f32Const ? 4 : 8);
-  else for (let count = operandCount(reader, op); count > 0; count--) reader.unsigned();
+  else for (let count = operandCount(reader, op); count > 0; count--) reader.leb();
   return op === Op.i32Store ? 0 : undefined;
 }
 
@@ -95,9 +95,9 @@ function operandCount(reader: Reader, op: number): number {
   if (ONE_OPERAND.has(op) || (op >= Op.localGet && op <= Op.tableSet)) return 1;
   if (op === Op.callIndirect || op === Op.returnCallIndirect) return 2;
   if (op >= Op.i32Load && op <= Op.i64Store32) return 2;
-  if (op === Op.brTable) return reader.unsigned() + 1;
-  if (op === Op.atomic) return reader.unsigned() === ATOMIC_FENCE ? 1 : 2;
-  const count = op === Op.miscellaneous ? MISCELLANEOUS_OPERANDS[reader.unsigned()] : undefined;
+  if (op === Op.brTable) return reader.leb() + 1;
+  if (op === Op.atomic) return reader.leb() === ATOMIC_FENCE ? 1 : 2;
+  const count = op === Op.miscellaneous ? MISCELLANEOUS_OPERANDS[reader.leb()] : undefined;
   if (count === undefined) throw new RangeError(`unknown instruction 0x${op.toString(16)}`);
   return count;
 }

@@ -68,13 +68,13 @@ export function readModule(bytes: Uint8Array): Module {
     return section ? parse(new Reader(section.body)) : null;
   };
   const list = <T>(id: number, item: (reader: Reader) => T): T[] =>
-    read(id, (reader) => reader.vector(() => item(reader))) ?? [];
+    read(id, (reader) => reader.list(() => item(reader))) ?? [];
 
   const imports = list(Section.import, readImport);
-  const types = list(Section.function, (reader) => reader.unsigned());
-  const bodies = list(Section.code, (reader) => new Reader(reader.sized())).map((reader, index) => ({
+  const types = list(Section.function, (reader) => reader.leb());
+  const bodies = list(Section.code, (reader) => new Reader(reader.take())).map((reader, index) => ({
     type: types[index],
-    locals: reader.span(() => reader.vector(() => [reader.unsigned(), reader.byte()])),
+    locals: reader.span(() => reader.list(() => [reader.leb(), reader.byte()])),
     code: readCode(reader),
   }));
   const globals = list(Section.global, (reader) => ({ type: reader.take(2), code: readCode(reader, true) }));
@@ -88,9 +88,9 @@ export function readModule(bytes: Uint8Array): Module {
     exports: list(Section.export, (reader) => ({
       name: reader.name(),
       kind: reader.byte(),
-      index: reader.unsigned(),
+      index: reader.leb(),
     })),
-    start: read(Section.start, (reader) => reader.unsigned()),
+    start: read(Section.start, (reader) => reader.leb()),
     elements,
   };
 }
@@ -98,8 +98,8 @@ export function readModule(bytes: Uint8Array): Module {
 function readSections(bytes: Uint8Array): Module["sections"] {
   const reader = new Reader(bytes.subarray(HEADER_SIZE));
   const sections: Module["sections"] = [];
-  while (!reader.done) {
-    const [id, body] = [reader.byte(), reader.sized()];
+  while (reader.more) {
+    const [id, body] = [reader.byte(), reader.take()];
     sections.push({ id, body, name: id === Section.custom ? new Reader(body).name() : "" });
   }
   return sections;
@@ -109,15 +109,15 @@ function readImport(reader: Reader): Import {
   const start = reader.at;
   const [module, name, kind] = [reader.name(), reader.name(), reader.byte()];
   if (kind === Kind.table || kind === Kind.global || kind === Kind.tag) reader.byte();
-  const first = reader.unsigned();
+  const first = reader.leb();
   if (kind === Kind.table || kind === Kind.memory) {
-    reader.unsigned();
-    if (first & HAS_MAXIMUM) reader.unsigned();
+    reader.leb();
+    if (first & HAS_MAXIMUM) reader.leb();
   }
   return { module, name, kind, bytes: reader.bytes.subarray(start, reader.at) };
 }
 
 function readElements(reader: Reader): Module["elements"] {
-  if (reader.unsigned() !== 0) throw new RangeError("its element segment is not a plain one");
-  return { offset: readCode(reader, true), functions: reader.vector(() => reader.unsigned()) };
+  if (reader.leb() !== 0) throw new RangeError("its element segment is not a plain one");
+  return { offset: readCode(reader, true), functions: reader.list(() => reader.leb()) };
 }

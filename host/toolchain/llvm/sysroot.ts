@@ -2,10 +2,10 @@
 import * as fs from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { dirname, isAbsolute, join, resolve } from "node:path";
+import { parseTar } from "nanotar";
 import { DlError, messageOf } from "../../errors.js";
 import type { CompilerPackage } from "./package.js";
 
-const BLOCK = 512;
 const LANDMARK = "lib/wasm32-wasip1/libc.so";
 
 /** The directory that holds `include` and `lib`. */
@@ -46,9 +46,10 @@ function unpack(archive: string, sysroot: string): void {
   const pending = fs.mkdtempSync(`${sysroot}.`);
   const isWhole = () => fs.existsSync(join(sysroot, LANDMARK));
   try {
-    for (const { path, bytes } of tarFiles(fs.readFileSync(archive))) {
-      fs.mkdirSync(dirname(join(pending, path)), { recursive: true });
-      fs.writeFileSync(join(pending, path), bytes);
+    for (const { name, type, data } of parseTar(fs.readFileSync(archive))) {
+      if (type !== "file") continue;
+      fs.mkdirSync(dirname(join(pending, name)), { recursive: true });
+      fs.writeFileSync(join(pending, name), data ?? "");
     }
     fs.chmodSync(pending, 0o755);
     // A cleaner of old files leaves the empty directories.
@@ -57,17 +58,5 @@ function unpack(archive: string, sysroot: string): void {
   } catch (error) {
     fs.rmSync(pending, { recursive: true, force: true });
     if (!isWhole()) throw error;
-  }
-}
-
-/** The archive has only short names, plain files and directories. */
-function* tarFiles(archive: Buffer): Generator<{ path: string; bytes: Buffer }> {
-  const field = (start: number, size: number) => archive.toString("utf8", start, start + size).split("\0")[0];
-  for (let header = 0; header < archive.length && archive[header] !== 0; ) {
-    const size = Number.parseInt(field(header + 124, 12), 8);
-    const start = header + BLOCK;
-    if (field(header + 156, 1) === "0")
-      yield { path: field(header, 100), bytes: archive.subarray(start, start + size) };
-    header = start + Math.ceil(size / BLOCK) * BLOCK;
   }
 }

@@ -98,7 +98,7 @@ function definitionsIn(sections: Section[]): Definition[] {
       : new Definition(name, kind === SYMBOL.function, flagsByte),
   );
   const table = sections.find(({ id }) => id === CODE_RELOCATIONS)?.body;
-  table?.number();
+  table?.leb();
   for (const { type, symbol } of table ? readRelocations(table) : []) {
     const definition = definitions[symbol];
     if (definition && type === TABLE_INDEX_REL_SLEB) definition.addressIsLocal = true;
@@ -108,7 +108,7 @@ function definitionsIn(sections: Section[]): Definition[] {
 
 export function symbolsOf(sections: Section[]): LinkSymbol[] {
   const linking = sections.find(({ id }) => id === "linking")?.body;
-  linking?.number();
+  linking?.leb();
   const table = [...(linking?.records() ?? [])].find(({ type }) => type === SYMBOL_TABLE)?.body;
   return table?.list(() => readSymbol(table)) ?? [];
 }
@@ -116,22 +116,22 @@ export function symbolsOf(sections: Section[]): LinkSymbol[] {
 function readSymbol(table: Reader): LinkSymbol {
   const kind = table.byte();
   const flagsByte = table.bytes.subarray(table.at, table.at + 1);
-  const flags = table.number();
+  const flags = table.leb();
   const defined = !(flags & FLAG.undefined);
-  const index = kind === SYMBOL.data ? 0 : table.number();
+  const index = kind === SYMBOL.data ? 0 : table.leb();
   const named = kind === SYMBOL.data || (kind !== SYMBOL.section && (defined || flags & FLAG.explicitName));
-  const name = named ? table.text() : "";
+  const name = named ? table.name() : "";
   // Its segment, offset and size.
-  if (kind === SYMBOL.data && defined) for (let field = 0; field < 3; field++) table.number();
+  if (kind === SYMBOL.data && defined) for (let field = 0; field < 3; field++) table.leb();
   return { kind, flags, flagsByte, index, name };
 }
 
 /** Reads on from after the number of the section that they apply to. */
 export function readRelocations(table: Reader): Relocation[] {
   return table.list(() => {
-    const [type, offset, symbol] = [table.byte(), table.number(), table.number()];
+    const [type, offset, symbol] = [table.byte(), table.leb(), table.leb()];
     const start = table.at;
-    if (RELOCATIONS_WITH_ADDEND.has(type)) table.number();
+    if (RELOCATIONS_WITH_ADDEND.has(type)) table.leb();
     return { type, offset, symbol, addend: table.bytes.subarray(start, table.at) };
   });
 }

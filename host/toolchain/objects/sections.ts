@@ -1,56 +1,14 @@
 import { DlError } from "../../errors.js";
-import { readLeb } from "../edit/records.js";
+import { Cursor } from "../../support/cursor.js";
 
 const HEADER = Buffer.from("\0asm\x01\0\0\0", "latin1");
 
-/** A place in a file, which moves on as things are read. Reading past `end` fails with `BAD_OBJECT`. */
-export class Reader {
-  constructor(
-    readonly bytes: Buffer,
-    public at = 0,
-    readonly end = bytes.length,
-  ) {}
+/** For a file that the user has given, where running past the end fails with `BAD_OBJECT`. */
+export class Reader extends Cursor {
+  declare readonly bytes: Buffer;
 
-  get done(): boolean {
-    return this.at === this.end;
-  }
-
-  byte(): number {
-    return this.bytes[this.#advance(1)];
-  }
-
-  number(): number {
-    const { value, end } = readLeb(this.bytes, this.at);
-    this.#advance(end - this.at);
-    return value;
-  }
-
-  /** A run of bytes that its size precedes. */
-  part(): Reader {
-    const start = this.#advance(this.number());
-    return new Reader(this.bytes, start, this.at);
-  }
-
-  text(): string {
-    const { at, end } = this.part();
-    return this.bytes.toString("utf8", at, end);
-  }
-
-  list<T>(item: () => T): T[] {
-    const items: T[] = [];
-    for (let count = this.number(); count > 0; count--) items.push(item());
-    return items;
-  }
-
-  /** The rest, as records of a type byte and a sized payload. */
-  *records(): Generator<{ type: number; start: number; body: Reader }> {
-    while (!this.done) yield { start: this.at, type: this.byte(), body: this.part() };
-  }
-
-  #advance(size: number): number {
-    if (!(this.at + size <= this.end)) throw new DlError("BAD_OBJECT", "the file is corrupt or truncated");
-    this.at += size;
-    return this.at - size;
+  protected override overrun(): never {
+    throw new DlError("BAD_OBJECT", "the file is corrupt or truncated");
   }
 }
 
@@ -70,7 +28,7 @@ export function isWasm(bytes: Buffer): boolean {
 
 export function sectionsOf(bytes: Buffer): Section[] {
   return [...new Reader(bytes, HEADER.length).records()].map(({ type, start, body }) => ({
-    id: type === 0 ? body.text() : type,
+    id: type === 0 ? body.name() : type,
     start,
     body,
   }));
@@ -82,14 +40,14 @@ export function importsOf(sections: Section[]): { name: string; kind: number }[]
   const body = sections.find(({ id }) => id === IMPORT_SECTION)?.body;
   if (!body) return [];
   return body.list(() => {
-    body.text();
-    const entry = { name: body.text(), kind: body.byte() };
+    body.name();
+    const entry = { name: body.name(), kind: body.byte() };
     // A type, or a tag's attribute; then mutability, a type's number or the flags of the limits.
-    if (entry.kind !== KIND.function && entry.kind !== KIND.memory) body.number();
-    const flags = body.number();
+    if (entry.kind !== KIND.function && entry.kind !== KIND.memory) body.leb();
+    const flags = body.leb();
     if (entry.kind === KIND.table || entry.kind === KIND.memory) {
       // The minimum, then the maximum and the page size where the flags say so.
-      for (const present of [true, flags & 1, flags & 8]) if (present) body.number();
+      for (const present of [true, flags & 1, flags & 8]) if (present) body.leb();
     }
     return entry;
   });

@@ -12,8 +12,8 @@ export function isSharedObject(bytes: Buffer): boolean {
 
 export function sonameOf(bytes: Buffer): string | undefined {
   const body = sectionsOf(bytes).find(({ id }) => id === DYNAMIC_SECTION)?.body;
-  body?.number();
-  return [...(body?.records() ?? [])].findLast(({ type }) => type === DynamicRecord.Soname)?.body.text();
+  body?.leb();
+  return [...(body?.records() ?? [])].findLast(({ type }) => type === DynamicRecord.Soname)?.body.name();
 }
 
 export function importNames(bytes: Buffer): string[] {
@@ -22,7 +22,7 @@ export function importNames(bytes: Buffer): string[] {
 
 export function exportNames(bytes: Buffer): string[] {
   const body = sectionsOf(bytes).find(({ id }) => id === EXPORT_SECTION)?.body;
-  return body?.list(() => [body.text(), body.byte(), body.number()] as const).map(([name]) => name) ?? [];
+  return body?.list(() => [body.name(), body.byte(), body.leb()] as const).map(([name]) => name) ?? [];
 }
 
 /** Gives the object with another list of dependencies. */
@@ -33,7 +33,7 @@ export function withNeeded(bytes: Buffer, change: (needed: string[]) => string[]
   const list = [...new Reader(payload).records()].find(({ type }) => type === DYLINK_NEEDED)?.body;
   if (!list) return bytes;
   const records = new Records(payload);
-  records.set(DYLINK_NEEDED, texts(change(list.list(() => list.text()))));
+  records.set(DYLINK_NEEDED, texts(change(list.list(() => list.name()))));
   // The byte at `start` is the section's number.
   return Buffer.concat([
     bytes.subarray(0, start + 1),

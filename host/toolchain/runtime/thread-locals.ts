@@ -42,7 +42,7 @@ export function shareThreadLocals(original: Uint8Array): Uint8Array | null {
   const mayBeElsewhere = ({ type, symbol }: Relocation) =>
     type === RELOCATION.tlsOffset && !(symbols[symbol].flags & (FLAG.local | FLAG.hidden));
 
-  const target = table.body.number();
+  const target = table.body.leb();
   const relocations = readRelocations(table.body);
   if (!relocations.some(mayBeElsewhere)) return null;
   const bodies = file.subarray(code.at, code.end);

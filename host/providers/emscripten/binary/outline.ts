@@ -1,5 +1,7 @@
 // As much of a module's structure as the provider reads or edits. The core does the checking.
 
+import { Cursor } from "../../../support/cursor.js";
+
 export enum SectionId {
   Custom = 0,
   Type = 1,
@@ -56,44 +58,11 @@ const LETTERS: Record<number, string> = { 127: "i", 126: "j", 125: "f", 124: "d"
 const HEADER_SIZE = 8;
 const decoder = new TextDecoder();
 
-export class Reader {
-  constructor(
-    private readonly bytes: Uint8Array,
-    public at: number,
-  ) {}
-
-  byte(): number {
-    if (this.at >= this.bytes.length) throw new RangeError("the module is cut short");
-    return this.bytes[this.at++];
-  }
-
-  number(): number {
-    let value = 0;
-    for (let scale = 1, byte = 0x80; byte & 0x80; scale *= 0x80) {
-      byte = this.byte();
-      value += (byte & 0x7f) * scale;
-    }
-    return value;
-  }
-
+export class Reader extends Cursor {
   /** Steps over something that starts with its size. */
   span(start = this.at): Span {
-    const size = this.number();
-    const body = this.at;
-    this.at += size;
-    if (!(this.at <= this.bytes.length)) throw new RangeError("the module is cut short");
-    return { start, body, end: this.at };
-  }
-
-  text(): string {
-    const { body, end } = this.span();
-    return decoder.decode(this.bytes.slice(body, end));
-  }
-
-  list<T>(read: () => T): T[] {
-    const items: T[] = [];
-    for (let left = this.number(); left > 0; left--) items.push(read());
-    return items;
+    const { at, end } = this.part();
+    return { start, body: at, end };
   }
 }
 
@@ -126,17 +95,17 @@ function read(bytes: Uint8Array): Outline {
     const id = reader.byte();
     const span = reader.span(reader.at - 1);
     if (id !== SectionId.Custom) sections.set(id, span);
-    else if (new Reader(bytes, span.body).text() === "dylink.0") dylink ??= span;
+    else if (new Reader(bytes, span.body).name() === "dylink.0") dylink ??= span;
   }
   const file = { bytes, sections };
   const types = listIn(file, SectionId.Type, readType);
   const imports = listIn(file, SectionId.Import, (reader) => readImport(bytes, reader, types));
   const calls = imports.filter(({ type }) => type);
-  const defined = listIn(file, SectionId.Function, (reader) => types[reader.number()]);
+  const defined = listIn(file, SectionId.Function, (reader) => types[reader.leb()]);
   const functions = new Map<string, Export>();
   const globals = new Set<string>();
   listIn(file, SectionId.Export, (reader) => {
-    const [name, kind, index] = [reader.text(), reader.byte(), reader.number()];
+    const [name, kind, index] = [reader.name(), reader.byte(), reader.leb()];
     if (kind === Kind.Function) functions.set(name, { index, ordinal: functions.size });
     else if (kind === Kind.Global) globals.add(name);
   });
@@ -151,13 +120,12 @@ function readType(reader: Reader): string {
 }
 
 function readImport(bytes: Uint8Array, reader: Reader, types: string[]): Import {
-  const [module, name, start] = [reader.text(), reader.text(), reader.at];
+  const [module, name, start] = [reader.name(), reader.name(), reader.at];
   const kind = reader.byte();
   if (kind === Kind.Table || kind === Kind.Global || kind === Kind.Tag) reader.byte();
-  const first = reader.number();
+  const first = reader.leb();
   // Limits: flags, a minimum, and a maximum if the flags say so.
-  if (kind === Kind.Table || kind === Kind.Memory)
-    for (let left = first & 1; left >= 0; left--) reader.number();
+  if (kind === Kind.Table || kind === Kind.Memory) for (let left = first & 1; left >= 0; left--) reader.leb();
   const type = kind === Kind.Function ? (types[first] ?? "?>") : "";
   return { module, name, type, description: bytes.subarray(start, reader.at) };
 }

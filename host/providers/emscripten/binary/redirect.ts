@@ -48,12 +48,12 @@ function sending(channel: number, number: number, count: number): number[] {
 
 /** The function that a body calls, if it does no more than that, with its own arguments and then constants. */
 function forwardedTo(reader: Reader | null, count: number): number | null {
-  if (reader?.number() !== 0) return null;
+  if (reader?.leb() !== 0) return null;
   for (let index = 0; index < count; index++)
-    if (reader.byte() !== Opcode.LocalGet || reader.number() !== index) return null;
+    if (reader.byte() !== Opcode.LocalGet || reader.leb() !== index) return null;
   let opcode = reader.byte();
-  for (; opcode === Opcode.I32Const; opcode = reader.byte()) reader.number();
+  for (; opcode === Opcode.I32Const; opcode = reader.byte()) reader.leb();
   if (opcode !== Opcode.Call) return null;
-  const target = reader.number();
+  const target = reader.leb();
   return reader.byte() === Opcode.End ? target : null;
 }

@@ -1,0 +1,86 @@
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+
+interface Entry<Body> {
+  type: number;
+  start: number;
+  body: Body;
+}
+
+/** Reads the encodings of wasm and DWARF in order. Whatever runs past the end throws `RangeError`. */
+export class Cursor {
+  constructor(
+    readonly bytes: Uint8Array = new Uint8Array(),
+    public at = 0,
+    readonly end = bytes.length,
+  ) {}
+
+  get more(): boolean {
+    return this.at < this.end;
+  }
+
+  /** Gives the position before the move. */
+  skip(size: number): number {
+    if (!(size >= 0 && this.at + size <= this.end)) this.overrun();
+    this.at += size;
+    return this.at - size;
+  }
+
+  protected overrun(): never {
+    throw new RangeError("the file is corrupt or truncated");
+  }
+
+  /** The next `size` bytes, with their positions unchanged. By default, their size comes first. */
+  part(size = this.leb()): this {
+    const Kind = this.constructor as new (bytes: Uint8Array, at: number, end: number) => this;
+    return new Kind(this.bytes, this.skip(size), this.at);
+  }
+
+  take(size = this.leb()): Uint8Array {
+    return this.bytes.subarray(this.skip(size), this.at);
+  }
+
+  list<T>(item: () => T): T[] {
+    const items: T[] = [];
+    for (let left = this.leb(); left > 0; left--) items.push(item());
+    return items;
+  }
+
+  /** The rest, as records of a type byte and a sized payload, which is what sections are too. */
+  *records(): Generator<Entry<this>> {
+    while (this.more) yield { start: this.at, type: this.byte(), body: this.part() };
+  }
+
+  /** Little-endian. */
+  unsigned(size: number): number {
+    const start = this.skip(size);
+    let value = 0;
+    for (let at = this.at - 1; at >= start; at--) value = value * 256 + this.bytes[at];
+    return value;
+  }
+
+  byte(): number {
+    return this.more ? this.bytes[this.at++] : this.overrun();
+  }
+
+  leb(signed = false): number {
+    for (let value = 0, scale = 1; ; ) {
+      const byte = this.byte();
+      value += (byte & 0x7f) * scale;
+      scale *= 128;
+      if (byte < 0x80) return signed && byte & 0x40 ? value - scale : value;
+    }
+  }
+
+  /** Text with its size before it, as wasm has it. */
+  name(): string {
+    // Browsers will not decode a view of shared memory.
+    return decoder.decode(this.take().slice());
+  }
+
+  /** Text with a NUL after it, as DWARF has it. */
+  cString(): string {
+    const start = this.at;
+    while (this.byte() !== 0);
+    return decoder.decode(this.bytes.slice(start, this.at - 1));
+  }
+}
