@@ -1,4 +1,4 @@
-# Builds a CMake project for wasm-rtld:  cmake --toolchain node_modules/wasm-rtld/toolchain.cmake
+# Builds a CMake project for wasm-rtld:  cmake --toolchain "$PWD/node_modules/wasm-rtld/toolchain.cmake"
 cmake_minimum_required(VERSION 3.21...4.1)
 
 list(APPEND CMAKE_MODULE_PATH "${CMAKE_CURRENT_LIST_DIR}/cmake")
