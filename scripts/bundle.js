@@ -69,6 +69,9 @@ export async function bundleForNode() {
   for (const name of WORKERS)
     await bundleWorker(`dist/node/${name}.mjs`, `host/node-${name}.ts`, {
       platform: "node",
+      // Each sandbox parses it, and keeps its text. The names stay, for stack traces.
+      minifyWhitespace: true,
+      minifySyntax: true,
       plugins: [builtInStore],
     });
   writeFileSync("dist/node/assets.js", `export default${assetsFunction("dist/node", workerFiles("mjs"))};\n`);

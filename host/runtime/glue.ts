@@ -7,7 +7,7 @@ const MOST_MODULES = 256;
 
 /** The generated wasm that stands between objects, and between objects and JavaScript. */
 export class Glue {
-  readonly #modules = new Map<string, WebAssembly.Module>();
+  readonly modules = new Map<string, WebAssembly.Module>();
 
   /** Null where the platform forbids compiling. */
   #instantiate(
@@ -15,7 +15,7 @@ export class Glue {
     generate: () => Uint8Array<ArrayBuffer>,
     imports: unknown[],
   ): WebAssembly.Table | null {
-    let module = this.#modules.get(key);
+    let module = this.modules.get(key);
     if (!module) {
       const bytes = generate();
       try {
@@ -23,8 +23,8 @@ export class Glue {
       } catch {
         return null;
       }
-      if (this.#modules.size === MOST_MODULES) this.#modules.clear();
-      this.#modules.set(key, module);
+      if (this.modules.size >= MOST_MODULES) this.modules.clear();
+      this.modules.set(key, module);
     }
     return new WebAssembly.Instance(module, { "": imports as never }).exports.t as WebAssembly.Table;
   }

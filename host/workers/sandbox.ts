@@ -31,6 +31,19 @@ interface Checkpoint {
   loans: SavedLoans;
 }
 
+let compiledCore: WebAssembly.Module | undefined;
+
+/** Sandboxes share one compiled core, and so its machine code too. */
+async function sharedCore(platform: Platform): Promise<WebAssembly.Module | undefined> {
+  try {
+    platform.prepare?.();
+    compiledCore ??= new WebAssembly.Module(await platform.coreBytes());
+  } catch {
+    // The worker may be allowed what this thread is not, and otherwise says what is wrong.
+  }
+  return compiledCore;
+}
+
 function millisecondsOf(value: unknown, name: string): number {
   expect(typeof value === "number" && value > 0, name, "a positive number of milliseconds");
   return Math.min(value, LONGEST_TIMEOUT);
@@ -74,6 +87,8 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     start: { ...start, input: start.input === null ? null : "", grants: { fs: fs && {}, core } },
   };
   return begin(family, null, async (connection, loads) => {
+    // The worker is starting meanwhile. A threaded process compiles a core of its own kind.
+    if (!settings.threads) start.grants.core = family.start.grants.core ??= await sharedCore(platform);
     // No guest code has run yet, so the time that a worker takes to start is not held against it.
     await connection.channel.request("startSandbox", start);
     await loads.run(options, "startUp");

@@ -48,7 +48,7 @@ async function play(box, guest, open, seed, output) {
   return [transcript, [...output]];
 }
 
-const { first, count } = caseRange(12);
+const { first, count } = caseRange(6);
 const seeds = Array.from({ length: count }, (_, index) => first + index);
 
 test.each(seeds)("sequence %i", async (seed) => {

@@ -137,8 +137,9 @@ async function runCase(number) {
     mode: random.pick([rtld.RTLD_NOW, rtld.RTLD_LAZY]),
   };
   const batch = Math.floor(number / CASES_PER_LINKER);
+  const asker = ASKERS[batch % ASKERS.length];
   if (number % CASES_PER_LINKER === 0) await discard();
-  shared ??= await start(ASKERS[batch % ASKERS.length], batch % 5 === 4);
+  shared ??= await start(asker, asker === "a worker" || batch % 5 === 4);
   made = [...shared.own];
   notes = 0;
   Atomics.store(progress, 1, 0);

@@ -6,6 +6,17 @@ export interface SavedMemory {
   numbering: Numbering;
 }
 
+interface Range {
+  start: number;
+  end: number;
+}
+
+/** A page of the system's, which costs nothing until it is written. */
+const BLOCK = 4096;
+
+/** New instances always leave the same in a new memory, so what a copy adds to that is worked out once. */
+const changes = new WeakMap<Uint8Array, Range[]>();
+
 /** Where it can be, the copy is shared, so that the host and all of its forks hold one between them. */
 export function copyOf(memory: WebAssembly.Memory): Uint8Array {
   // Only growing tells a thread the true size of a shared memory.
@@ -16,18 +27,41 @@ export function copyOf(memory: WebAssembly.Memory): Uint8Array {
   return copy;
 }
 
-export function overwrite(memory: WebAssembly.Memory, bytes: Uint8Array): void {
-  const missing = bytes.length - memory.buffer.byteLength;
+function viewOf(memory: WebAssembly.Memory, size: number): Uint8Array {
+  const missing = size - memory.buffer.byteLength;
   if (missing > 0) memory.grow(missing / PAGE_SIZE);
-  new Uint8Array(memory.buffer).set(bytes);
+  return new Uint8Array(memory.buffer);
+}
+
+export function overwrite(memory: WebAssembly.Memory, bytes: Uint8Array): void {
+  viewOf(memory, bytes.length).set(bytes);
+}
+
+/** The ranges, in whole blocks, in which two memories differ. */
+function differences(fresh: Uint8Array, saved: Uint8Array): Range[] {
+  const [a, b] = [fresh, saved].map(({ buffer }) => new Int32Array(buffer));
+  const ranges: Range[] = [];
+  for (let word = 0; word < b.length; word++) {
+    if (a[word] === b[word]) continue;
+    const start = 4 * word - ((4 * word) % BLOCK);
+    const last = ranges.at(-1);
+    if (last?.end === start) last.end += BLOCK;
+    else ranges.push({ start, end: start + BLOCK });
+    word = (start + BLOCK) / 4 - 1;
+  }
+  return ranges;
 }
 
 export function saveMemory(memory: WebAssembly.Memory): SavedMemory {
   return { bytes: copyOf(memory), numbering: structuredClone(numberingOf(memory)) };
 }
 
+/** `memory` must hold only what its modules' segments have just put there. */
 export function restoreMemory(memory: WebAssembly.Memory, { bytes, numbering }: SavedMemory): void {
-  overwrite(memory, bytes);
+  const view = viewOf(memory, bytes.length);
+  const ranges = changes.get(bytes) ?? differences(view, bytes);
+  changes.set(bytes, ranges);
+  for (const { start, end } of ranges) view.set(bytes.subarray(start, end), start);
   Object.assign(numberingOf(memory), {
     standard: [...numbering.standard],
     movedStreams: new Map(numbering.movedStreams),

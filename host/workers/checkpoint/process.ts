@@ -25,6 +25,7 @@ export interface SavedProcess {
   table: SavedTable;
   instances: Map<number, SavedInstance>;
   compiled: Compiled[];
+  glue: Map<string, WebAssembly.Module>;
   files: Record<string, ObjectFile>;
   fs: SavedFiles | undefined;
   providers: unknown[];
@@ -50,6 +51,7 @@ export function saveProcess(thread: Thread): SavedProcess {
     memory: saveMemory(thread.space.memory),
     table: saveTable(instances.table),
     compiled: [...thread.modules.cache.values()],
+    glue: new Map(thread.glue.modules),
     files: thread.files.snapshot(),
     fs: fsOf(thread)?.save(),
     errors: { error: status.error, guestError: status.guestError },
@@ -65,6 +67,7 @@ export function restoreCore(thread: Thread, saved: SavedProcess, model: Thread):
   thread.services.backend = saved.fs && fsOf(model)?.restored(saved.fs, memory);
   // What has been compiled since is no part of the guest's state, and spares compiling it again.
   for (const compiled of [...saved.compiled, ...model.modules.cache.values()]) thread.modules.add(compiled);
+  for (const [key, module] of [...saved.glue, ...model.glue.modules]) thread.glue.modules.set(key, module);
   overwriteCore(thread, saved);
 }
 
