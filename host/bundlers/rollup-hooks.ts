@@ -18,6 +18,8 @@ export interface Host {
   urlWriter(context: Context, id: string): UrlWriter;
   /** Whether the package's own files need the plugin's help. */
   bundlesPackage(context: Context): boolean;
+  /** A development server must not read or compile a file just because a request names it. */
+  isImported(context: Context, id: string): boolean;
   /** What follows an object's code in its module. */
   ending(context: Context): string;
   /** The demands of objects that another build of the same application has found. */
@@ -41,14 +43,17 @@ export function besideChunk(context: Context): UrlWriter {
 }
 
 export function rollupHooks(host: Host) {
-  /** By file name, which is all that is known of an import before it is resolved. */
+  /** By module id: a script that imports it. */
   const importers = new Map<string, string>();
   return {
-    resolveId(source, importer) {
-      if (importer && OBJECT_IMPORT.test(source))
-        importers.set(basename(source), importer.replace(/\?.*/, ""));
-      if (!importer || !source.endsWith("?rtld")) return null;
-      return this.resolve(fileOf(source), importer).then((found) => found && `${found.id}?rtld`);
+    async resolveId(source, importer) {
+      if (!importer || !OBJECT_IMPORT.test(source)) return null;
+      const found = await this.resolve(fileOf(source), importer);
+      if (!found || found.external) return null;
+      const id = found.id + source.slice(fileOf(source).length);
+      // Vite names the page as the importer of whatever a request asks for.
+      if (!importer.endsWith(".html")) importers.set(id, importer.replace(/\?.*/, ""));
+      return id;
     },
 
     async load(id) {
@@ -63,13 +68,14 @@ export function rollupHooks(host: Host) {
         );
       }
       if (id.startsWith("\0") || !OBJECT_IMPORT.test(id) || fileOf(id).includes("?")) return null;
+      if (!importers.has(id) && !host.isImported(this, id)) return null;
       const listener = {
         watch: (file: string) => this.addWatchFile(file),
         warn: (text: string) => this.warn(text),
       };
       const { code, demand } = await host
         .project()
-        .objectModule(fileOf(path), importers.get(basename(id)), listener, host.urlWriter(this, fileOf(id)));
+        .objectModule(fileOf(path), importers.get(id), listener, host.urlWriter(this, fileOf(id)));
       host.shared.set(id, demand);
       return { code: `${code}\n${host.ending(this)}`, map: { mappings: "" } };
     },

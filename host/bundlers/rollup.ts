@@ -17,6 +17,7 @@ export default function rtld(options: PluginOptions = {}): { name: string } {
     project: () => project,
     urlWriter: throughEmit,
     bundlesPackage: () => true,
+    isImported: () => true,
     ending: () => "export default object;",
     shared: new Map(),
     isWorker: false,

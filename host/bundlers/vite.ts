@@ -43,6 +43,8 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
         return (file, variable) => `const ${variable} = ${JSON.stringify(pathToFileURL(file))};`;
       },
       bundlesPackage: ({ environment }) => environment.mode === "build",
+      isImported: ({ environment }, id) =>
+        environment.mode !== "dev" || Boolean(environment.moduleGraph.getModuleById(id)?.importers.size),
       ending: ({ environment: { mode, config } }) =>
         mode === "dev" && config.consumer === "client" ? HOT_ENDING : "export default object;",
       shared,

@@ -84,7 +84,8 @@ export class Bundled {
 function parse(list: string): BundledFile[] {
   try {
     const files: BundledFile[] = JSON.parse(decodeURIComponent(list));
-    if (files.every(({ needs = {} }) => Object.values(needs).every((at) => files[at].url))) return files;
+    if (files[0] && files.every(({ needs = {} }) => Object.values(needs).every((at) => files[at].url)))
+      return files;
   } catch {
     // It is refused below.
   }

@@ -84,6 +84,9 @@ describe.each(Object.entries(VITES))("%s", (_, vite) => {
     const url = await startVite(vite, project);
     expect(await reportOf(await openPage(`${url}all.html`))).toEqual(EXPECTED);
 
+    const outside = ws.write("outside.c", "int secret = ;");
+    expect(await (await fetch(`${url}@fs${outside}?import`)).text()).not.toContain("int secret");
+
     const page = await openPage(`${url}live.html`);
     const state = () => page.evaluate(() => globalThis.state?.());
     await expect.poll(state, PATIENCE).toBe("Hello, a: 1.50 Hello, b: 1.50 2");

@@ -1,0 +1,113 @@
+// The build plugin, through esbuild and for Node. test-outside/bundlers has the other bundlers, and pages.
+import { execFileSync } from "node:child_process";
+import { readdirSync, statSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { build } from "esbuild";
+import { beforeAll, describe, expect, test } from "vitest";
+import { createLinker } from "wasm-rtld";
+import rtld from "wasm-rtld/esbuild";
+import { call, failure } from "./support/process.js";
+import { workspace } from "./support/toolchain.js";
+
+const ws = workspace();
+let builds = 0;
+
+/** The value of an import, from a bundle that has nothing else. */
+async function imported(file, options) {
+  const outdir = ws.path(`out #${++builds}`);
+  await build({
+    entryPoints: { main: ws.write("main.js", `export { default } from ${JSON.stringify(`./${file}`)};`) },
+    ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
+    ...{ bundle: true, platform: "node", format: "esm", plugins: [rtld(options)] },
+  });
+  const script = `console.log((await import(${JSON.stringify(pathToFileURL(`${outdir}/main.mjs`))})).default.href)`;
+  return new URL(execFileSync(process.execPath, ["--input-type=module", "-e", script], { encoding: "utf8" }));
+}
+
+async function valueFrom(object, options) {
+  const linker = await createLinker(options);
+  return call(linker, await linker.dlopen(object), "value");
+}
+
+beforeAll(async () => {
+  await ws.library("far/libdep.so", "int dep(void) { return 6; }");
+  await ws.library("libneedy.so", "int dep(void); int value(void) { return dep(); }", {
+    needs: ["far/libdep.so"],
+  });
+});
+
+describe("the build plugin", () => {
+  test("builds a source again only when something that it was built from changes", async () => {
+    ws.write("my sources/a $b.h", "#define A 1");
+    ws.write("my sources/b.h", "#define B 20");
+    ws.write("my sources/a b.c", '#include "a $b.h"\nint more(void); int value(void) { return A + more(); }');
+    ws.write("my sources/more.c", '#include "b.h"\nint more(void) { return B; }');
+    const built = async () =>
+      valueFrom(
+        await imported("my sources/a b.c", { compile: { flags: ["my sources/more.c", "-nostdlib"] } }),
+      );
+    const cache = ws.path("node_modules/.cache/wasm-rtld");
+    const times = () =>
+      readdirSync(cache, { recursive: true }).map((name) => statSync(`${cache}/${name}`).mtimeMs);
+    expect(await built()).toBe(21);
+    const before = times();
+    expect(await built()).toBe(21);
+    expect(times()).toEqual(before);
+    ws.write("my sources/a $b.h", "#define A 2");
+    expect(await built()).toBe(22);
+    ws.write("my sources/b.h", "#define B 30");
+    expect(await built()).toBe(32);
+  });
+
+  test("finds a dependency along libraryPath, or leaves it to run time if it is external", async () => {
+    await expect(imported("libneedy.so")).rejects.toThrow(/libdep\.so \(needed by libneedy\.so\): not found/);
+    expect(await valueFrom(await imported("libneedy.so", { libraryPath: ["far"] }), { allow: [] })).toBe(6);
+    const external = await imported("libneedy.so", { external: ["libdep.so"] });
+    expect((await failure(valueFrom(external))).code).toBe("NOT_FOUND");
+    expect(await valueFrom(external, { libraryPath: [ws.path("far")] })).toBe(6);
+  });
+
+  test("gives hashes that the linker agrees with, whatever the length of the last block", async () => {
+    const original = ws.bytes("far/libdep.so");
+    for (const remainder of [0, 55, 56, 63]) {
+      const size = ((remainder - original.length - 2) & 63) + 64;
+      const padding = [0, size, 0, ...new Uint8Array(size - 1)];
+      ws.write("libpadded.so", Buffer.concat([original, Uint8Array.from(padding)]));
+      const linker = await createLinker();
+      expect(call(linker, await linker.dlopen(await imported("libpadded.so")), "dep")).toBe(6);
+    }
+  });
+
+  test("fails on a file that is no object, and refuses options that it does not know", async () => {
+    ws.write("libtext.so", "some text");
+    await expect(imported("libtext.so")).rejects.toThrow(/libtext\.so: .*WebAssembly/);
+    for (const options of [
+      null,
+      { trim: true },
+      { trimLibc: "yes" },
+      { libraryPath: "far" },
+      { compile: { flags: "-O3" } },
+    ])
+      expect(() => rtld(options)).toThrow(expect.objectContaining({ code: "BAD_ARGUMENT" }));
+  });
+});
+
+describe("a location from a bundler", () => {
+  test("may be a data: URL, which does not fill a message", async () => {
+    const urlOf = (name) =>
+      new URL(`data:application/octet-stream;base64,${Buffer.from(ws.bytes(name)).toString("base64")}`);
+    expect(await valueFrom(urlOf("libneedy.so"), { libraryPath: [ws.path("far")] })).toBe(6);
+    expect((await failure(valueFrom(urlOf("libneedy.so")))).message).toMatch(
+      /needed by \S*inline-\w{16}\.so/,
+    );
+  });
+
+  test.each(["nonsense", "[]", "[null]", '[{"url":1}]', '[{"url":"a","needs":{"b":9}}]'])(
+    "is refused if its list is %s",
+    async (list) => {
+      expect(
+        (await failure(valueFrom(`${ws.path("libneedy.so")}#rtld=${encodeURIComponent(list)}`))).code,
+      ).toBe("BAD_ARGUMENT");
+    },
+  );
+});
