@@ -1,7 +1,7 @@
 // Setting a process up, and the services that belong to no one object.
 
 import { Code, Convention, Setting } from "../../abi/protocol";
-import { addNames } from "../format/conventions";
+import { addNames, entryFor } from "../format/conventions";
 import { exit } from "../host";
 import { entryPoint, vectors } from "../inspect/arguments";
 import { addExitHandler, addQuickExitHandler } from "../load/exit";
@@ -187,7 +187,12 @@ export function claimEntryPoint(): string | null {
     .number("ordinal", entry.value)
     .number("argc", config.args.length)
     .number("argv", vectors.argv)
-    .flag("exitsUnannounced", head.image.imported("proc_exit") !== null && !exitRegistrarOf(head))
+    .flag(
+      "exitsUnannounced",
+      head.image.imported("proc_exit") !== null &&
+        !exitRegistrarOf(head) &&
+        !entryFor(head.image, Convention.Finaliser, ">"),
+    )
     .end();
 }
 

@@ -16,6 +16,10 @@ describe.each([CURRENT, OLD])("$version", (tools) => {
     expect(await run(await small(), [], { providers: [] })).toEqual(expected);
   });
 
+  test("_Exit runs no handlers", async () => {
+    expect(await run(await small(), ["now"])).toEqual({ stdout: "", stderr: "", status: 6 });
+  });
+
   test("ldd and --bind-now pass for -sMAIN_MODULE=2", async () => {
     expect(command(["ldd", await small()]).status).toBe(0);
     expect(command(["run", "--bind-now", await small()]).status).toBe(4);
@@ -27,6 +31,7 @@ describe.each([CURRENT, OLD])("$version", (tools) => {
     expect((await run(program, ["deep.wasm", "three"])).stdout).toBe(
       tools.reference(program, ["deep.wasm", "three"]).stdout.trimEnd(),
     );
+    expect((await run(program, ["deep.wasm", "clock_fits"])).stdout).toMatch(/^1\n/);
     expect((await run(program, ["deep.wasm", "absent"])).stdout).toMatch(
       /^undefined symbol absent in the scope of/,
     );

@@ -1,5 +1,6 @@
 import type { WasmFunction } from "../../runtime/instance.js";
 import type { Thread } from "../../runtime/thread.js";
+import { ERRNO_NOTCAPABLE, ERRNO_NOTSUP } from "../../wasi/abi.js";
 import { Failure, fail } from "../../wasi/call.js";
 import { bytesAt, viewAt } from "../../wasi/guest-memory.js";
 import type { Caller, GuestFunctions } from "../provider.js";
@@ -8,6 +9,11 @@ import { Errno } from "./numbers.js";
 const encoder = new TextEncoder();
 /** Enough for a batch of directory entries, or for two paths of ordinary length. */
 const SCRATCH_SIZE = 2048;
+/** The two of WASI's errors that Emscripten's programs do not know by that number. */
+const RENUMBERED: Record<number, Errno> = {
+  [ERRNO_NOTSUP]: Errno.NotSupported,
+  [ERRNO_NOTCAPABLE]: Errno.Access,
+};
 
 /** The guest's memory, where a bad address is EFAULT, and the process's WASI, which works on that memory. */
 export class Guest {
@@ -97,7 +103,7 @@ export class Guest {
       this.#functions.set(name, target);
     }
     const errno = target(...args) as number;
-    if (errno) fail(errno);
+    if (errno) fail(RENUMBERED[errno] ?? errno);
   }
 }
 

@@ -1,4 +1,4 @@
-// The constants of Emscripten's C headers. Its errno values are WASI's.
+// The constants of Emscripten's C headers. Nearly all of its errno values are WASI's.
 
 export enum Errno {
   Access = 2,

@@ -18,7 +18,7 @@ export interface ProgramFacts {
 }
 
 const OLD = /^(__syscall_(open|mkdir|unlink|rename|readlink|fstatat64)|time|clock_gettime|gettimeofday)$/;
-const NEW = /^(__stack_low|_abort_js|_emscripten_memcpy_js|clock_time_get|random_get|emscripten_date_now)$/;
+const NEW = /^(__stack_low|_abort_js|_emscripten_memcpy_js|clock_time_get|random_get)$/;
 
 export function factsOf(
   path: string,
@@ -32,7 +32,7 @@ export function factsOf(
     isRedirected,
     generation: isNew
       ? "4"
-      : has(OLD) || !has(/^__syscall_(newfstatat|openat)$|^_emscripten_date_now$/)
+      : has(OLD) || !has(/^__syscall_(newfstatat|openat)$|^_?emscripten_date_now$/)
         ? "3.1.6"
         : "between",
     ordinals: new Map([...functions].map(([name, { ordinal }]) => [name, ordinal])),
@@ -56,6 +56,8 @@ export class Program {
   /** For a function whose structures differ between the generations. */
   isOld(what: string): boolean {
     const generation = this.facts?.generation;
+    if (!generation)
+      return trap(`${what}: only a main module as the program can tell which structures it has`);
     if (generation !== "between") return generation === "3.1.6";
     return trap(`${what}: its structures differ in this version of Emscripten; build with 4.0.9 or later`);
   }

@@ -1,4 +1,4 @@
-// For -sMAIN_MODULE=2. Its first argument, if any, names a library and its second a function in that.
+// For -sMAIN_MODULE=2. Two arguments name a library and a function in it. With one, it leaves at once.
 #include <dlfcn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,5 +18,6 @@ int main(int argc, char **argv) {
   }
   atexit(farewell);
   printf("hello");
+  if (argc == 2) _Exit(6);
   return 4;
 }

@@ -1,4 +1,5 @@
-// The parts of <time.h> that 3.1.6 leaves to its host. Its `time_t` has 32 bits.
+// The parts of <time.h> that 3.1.6 leaves to its host. Its `time_t` has 32 bits. A later side module comes here
+// too, if its main module does not export them.
 
 import { CLOCKID_MONOTONIC, CLOCKID_REALTIME } from "../../../wasi/abi.js";
 import { now } from "../../../wasi/clocks.js";
@@ -82,13 +83,14 @@ export function oldTimeCalls(guest: Guest, program: Program): Calls {
     clockOf(clock) === CLOCKID_REALTIME || clockOf(clock) === CLOCKID_MONOTONIC;
 
   /** Seconds, and then a fraction in units of some nanoseconds. */
-  function storeTime(address: number, clock: number, unit: bigint): void {
-    const time = now(clock);
-    guest.store(address, Number(time / 1_000_000_000n), Number((time % 1_000_000_000n) / unit));
+  function store(address: number, time: bigint, unit = 1n): void {
+    const seconds = time / 1_000_000_000n;
+    const whole = program.isOld("a clock") ? Number(seconds) : seconds;
+    if (address) guest.store(address, whole, Number((time % 1_000_000_000n) / unit));
   }
 
   const readClock = (clock: number, result: number) =>
-    isKnown(clock) ? storeTime(result, clockOf(clock), 1n) : program.fail(Errno.Invalid);
+    isKnown(clock) ? store(result, now(clockOf(clock))) : program.fail(Errno.Invalid);
 
   function strftime(buffer: number, size: number, pattern: number, tm: number): number {
     const needed = guest.storeString(buffer, size, format(guest, guest.string(pattern), tm));
@@ -103,15 +105,15 @@ export function oldTimeCalls(guest: Guest, program: Program): Calls {
     },
     ">i clock": () => (performance.now() - started) * 1000,
     "ii>d difftime": (end: number, start: number) => end - start,
-    "ii>i gettimeofday": (result: number) => storeTime(result, CLOCKID_REALTIME, 1000n),
+    "ii>i gettimeofday": (result: number) => store(result, now(CLOCKID_REALTIME), 1000n),
     "ii>i clock_gettime": readClock,
     "ii>i __clock_gettime": readClock,
     "ii>i clock_getres": (clock: number, result: number) =>
       isKnown(clock)
-        ? guest.store(result, 0, clock === CLOCKID_REALTIME ? 1e6 : 1e3)
+        ? store(result, clock === CLOCKID_REALTIME ? 1_000_000n : 1000n)
         : program.fail(Errno.Invalid),
     "ii>i timespec_get"(result: number, base: number) {
-      if (base === 1) storeTime(result, CLOCKID_REALTIME, 1n);
+      if (base === 1) store(result, now(CLOCKID_REALTIME));
       return base === 1;
     },
     "iiii>i strftime": strftime,
