@@ -3,8 +3,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { gunzipSync } from "node:zlib";
-
-const BLOCK = 512;
+import { parseTar } from "nanotar";
 
 export const packageFile = (name) =>
   fileURLToPath(new URL(name, import.meta.resolve("@electric-sql/pglite")));
@@ -23,13 +22,8 @@ export function install(root) {
 }
 
 /** An extension is a tar archive of its side module and its SQL. */
-export function installExtension(root, name) {
-  const archive = gunzipSync(readFileSync(packageFile(`${name}.tar.gz`)));
-  for (let at = 0; archive[at]; ) {
-    const field = (offset, size) =>
-      archive.toString("utf8", at + offset, at + offset + size).replace(/\0.*/s, "");
-    const [path, size, type] = [field(0, 100), Number.parseInt(field(124, 12), 8), field(156, 1)];
-    if (type === "0") write(join(root, "pglite", path), archive.subarray(at + BLOCK, at + BLOCK + size));
-    at += BLOCK + Math.ceil(size / BLOCK) * BLOCK;
-  }
+export function installExtension(root, extension) {
+  const archive = gunzipSync(readFileSync(packageFile(`${extension}.tar.gz`)));
+  for (const { name, type, data } of parseTar(archive))
+    if (type === "file") write(join(root, "pglite", name), data ?? "");
 }

@@ -1,4 +1,4 @@
-// PostgreSQL, as PGlite publishes it, makes a database and loads an extension, with none of PGlite's JavaScript.
+// PostgreSQL, as PGlite publishes it, makes a database and loads extensions, with none of PGlite's JavaScript.
 import { mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,6 +8,8 @@ import { startInitdb, startPostgres } from "./programs.js";
 
 const SQL = `CREATE EXTENSION pg_trgm;
 SELECT similarity('linker', 'linking');
+CREATE EXTENSION pgcrypto;
+SELECT encode(digest('abc', 'sha1'), 'hex');
 `;
 
 async function finish(linker, name) {
@@ -18,7 +20,7 @@ async function finish(linker, name) {
 const root = mkdtempSync(join(tmpdir(), "pglite-"));
 try {
   install(root);
-  installExtension(root, "pg_trgm");
+  for (const name of ["pg_trgm", "pgcrypto"]) installExtension(root, name);
   const settings = ["--encoding=UTF8", "--locale=C.UTF-8", "--auth=trust", "--no-sync", "--no-instructions"];
   await finish(await startInitdb(root, settings), "initdb");
 

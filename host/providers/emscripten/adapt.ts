@@ -25,6 +25,16 @@ const JAVASCRIPT_LIBRARIES = [
   /^(gethostby\w+|getproto\w+|[se]\w\wprotoent|getloadavg|strptime(_l)?|alarm|ftime|dysize)$/,
 ];
 
+/**
+ * A portable library names these beside code that never runs in wasm, so a main module that exports little
+ * leaves them out. Emscripten's loader lets any missing function wait, even under RTLD_NOW.
+ */
+const SELDOM_CALLED = new Set(
+  `socket socketpair bind listen accept accept4 connect shutdown send sendto sendmsg recv recvfrom recvmsg getsockopt
+  setsockopt getsockname getpeername tcgetattr tcsetattr setbuf signal sigaction kill pause sleep mprotect mlock munlock
+  madvise fork vfork execv execve execvp waitpid popen pclose syslog openlog closelog`.split(/\s+/),
+);
+
 export function isMainModule(bytes: Uint8Array): boolean {
   const outline = outlineOf(bytes);
   return outline !== null && isProgram(outline);
@@ -78,7 +88,11 @@ export function adapter(thread: Thread, program: Program, offer: Offer): (file: 
       isScript(name) || name.startsWith("emscripten_asm_const")
         ? isMain
         : JAVASCRIPT_LIBRARIES.some((pattern) => pattern.test(name));
-    const weak = outline.imports.filter(({ module, name }) => module !== "GOT.mem" && mayBeMissing(name));
+    const isOnlyCalled = (name: string) => outline.imports.every((each) => each.name !== name || each.type);
+    const weak = outline.imports.filter(
+      ({ module, name }) =>
+        module !== "GOT.mem" && (mayBeMissing(name) || (SELDOM_CALLED.has(name) && isOnlyCalled(name))),
+    );
     const edits = [
       ...extendDylink(
         outline,
