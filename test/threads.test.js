@@ -1,4 +1,5 @@
 import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { FatalError, RTLD_DI_TLS_DATA, RTLD_DI_TLS_MODID, RTLD_GLOBAL, RTLD_LAZY } from "wasm-rtld";
 import { announce, call, failure, INT, INT_OF_INT, listOf, start } from "./support/process.js";
@@ -330,4 +331,16 @@ test.each(["the first thread", "a worker"])("a file set on %s is there for every
     const add = await thread.dlsym(await thread.dlopen(`/late/${i}.so`), "add", INT_OF_INT);
     expect(await add(2)).toBe(7);
   }
+});
+
+test("where compiling is forbidden, `threads` says so even though `core` is given", async () => {
+  const core = new WebAssembly.Module(readFileSync(new URL("../dist/core.wasm", import.meta.url)));
+  const { Module } = WebAssembly;
+  onTestFinished(() => Object.assign(WebAssembly, { Module }));
+  WebAssembly.Module = new Proxy(Module, {
+    construct() {
+      throw new WebAssembly.CompileError("Wasm code generation disallowed by embedder");
+    },
+  });
+  expect((await failure(start(ws, { core, threads: true }))).code).toBe("UNSUPPORTED");
 });

@@ -95,6 +95,22 @@ test("a program's heap grows up to the limit, and libraries come out of its mall
   expect((await failure(() => linker.malloc(16 << 20))).code).toBe("LIMIT");
 });
 
+test("with threads, a program's malloc is not called while they could be waiting for the linker", async () => {
+  const source = `extern char __heap_base; int emscripten_resize_heap(unsigned); void note(const char *);
+    static char *top = &__heap_base;
+    void *malloc(unsigned long size) {
+      note("malloc");
+      return emscripten_resize_heap((unsigned)top + size) ? (top += size) - size : 0;
+    }`;
+  const program = await ws.program("noting.wasm", source, { target: "emscripten", flags: ["-fno-builtin"] });
+  const { linker, notes } = await start(ws, { program, threads: true, limits: { memory: 64 << 20 } });
+  notes.length = 0;
+  await linker.spawnThread();
+  await linker.dlopen(await side("large.wasm", "char large[3 << 20];"));
+  expect(notes).toEqual([]);
+  linker.dispose();
+});
+
 test.each([
   ["as linked", false],
   ["optimised until it imports no memory base", true],
