@@ -20,6 +20,8 @@ export interface Host {
   bundlesPackage(context: Context): boolean;
   /** A development server must not read or compile a file just because a request names it. */
   isImported(context: Context, id: string): boolean;
+  /** The module `id` has been built from a file. */
+  watch(context: Context, id: string, file: string): void;
   /** What follows an object's code in its module. */
   ending(context: Context): string;
   /** The demands of objects that another build of the same application has found. */
@@ -70,7 +72,7 @@ export function rollupHooks(host: Host) {
       if (id.startsWith("\0") || !OBJECT_IMPORT.test(id) || fileOf(id).includes("?")) return null;
       if (!importers.has(id) && !host.isImported(this, id)) return null;
       const listener = {
-        watch: (file: string) => this.addWatchFile(file),
+        watch: (file: string) => host.watch(this, id, file),
         warn: (text: string) => this.warn(text),
       };
       const { code, demand } = await host

@@ -18,6 +18,7 @@ export default function rtld(options: PluginOptions = {}): { name: string } {
     urlWriter: throughEmit,
     bundlesPackage: () => true,
     isImported: () => true,
+    watch: (context, _id, file) => context.addWatchFile(file),
     ending: () => "export default object;",
     shared: new Map(),
     isWorker: false,

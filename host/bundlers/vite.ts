@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { normalize } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Plugin } from "vite";
 import { packagePath } from "../platform/node/package.js";
@@ -31,6 +32,8 @@ const hotClient: Plugin = {
 export default function rtld(options: PluginOptions = {}): { name: string }[] {
   checkOptions(options);
   const shared = new Map<string, Demand>();
+  /** By file: the modules that have been built from it. */
+  const builtFrom = new Map<string, Set<string>>();
   let project: Project;
 
   function plugin(isWorker: boolean): Plugin {
@@ -45,6 +48,10 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
       bundlesPackage: ({ environment }) => environment.mode === "build",
       isImported: ({ environment }, id) =>
         environment.mode !== "dev" || Boolean(environment.moduleGraph.getModuleById(id)?.importers.size),
+      watch(context, id, file) {
+        context.addWatchFile(file);
+        builtFrom.set(file, (builtFrom.get(file) ?? new Set<string>()).add(id));
+      },
       ending: ({ environment: { mode, config } }) =>
         mode === "dev" && config.consumer === "client" ? HOT_ENDING : "export default object;",
       shared,
@@ -67,6 +74,13 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
       // A build for a server leaves assets to the page's build, but it reads these itself.
       build: { ssrEmitAssets: build?.ssrEmitAssets ?? true },
     }),
+    // Vite's own walk would stop at a dependency that is imported too, since that accepts its update.
+    hotUpdate({ file, modules }) {
+      const ids = builtFrom.get(normalize(file));
+      if (!ids) return;
+      const users = [...ids].flatMap((id) => this.environment.moduleGraph.getModuleById(id) ?? []);
+      return [...new Set([...modules, ...users])];
+    },
     configResolved({ root, command }) {
       project = new Project(root, options, command === "serve");
     },

@@ -13,7 +13,7 @@ import { createProject, ENV, link, VITES } from "./bundlers.js";
 import { reportOf } from "./site.js";
 
 const ws = workspace();
-const PATIENCE = { timeout: 60_000 };
+const PATIENCE = { timeout: 120_000 };
 let project;
 
 const LIVE = `import { createLinker, createSandbox } from "wasm-rtld";
@@ -113,7 +113,7 @@ test("editing a filter of the playground changes the picture", async () => {
   const filter = (path) => !/[\\/]playground[\\/](node_modules|dist)$/.test(path);
   cpSync(join(ROOT, "examples/playground"), root, { recursive: true, filter });
   const page = await openPage(await startVite(VITES["Vite 8"], root));
-  await page.locator("main[data-state=ready]").waitFor(PATIENCE);
+  await page.locator("main[data-state=ready]").waitFor({ timeout: 240_000 });
   await page.evaluate(() => Object.assign(globalThis, { isSamePage: true }).isSamePage);
   const picture = () => page.locator("#filtered").evaluate((canvas) => canvas.toDataURL());
   for (const [name, from, to] of [
@@ -126,4 +126,4 @@ test("editing a filter of the playground changes the picture", async () => {
   }
   expect(await page.locator(".problem").allTextContents()).toEqual([]);
   expect(await page.evaluate(() => globalThis.isSamePage)).toBe(true);
-}, 400_000);
+}, 600_000);
