@@ -85,6 +85,7 @@ describe("a guest that only wants the host's memory", () => {
       #include <dlfcn.h>
       __attribute__((import_module("wasi"), import_name("thread-spawn"))) int start(int);
       __attribute__((import_module("wasi_snapshot_preview1"), import_name("fd_write"))) int put(int, void *, int, int *);
+      __attribute__((import_module("wasi_snapshot_preview1"), import_name("poll_oneoff"))) int poll(void *, void *, int, void *);
       static char text[8 << 20];
       static char *repeated(char c, int size, const char *end) {
         __builtin_memset(text, c, size);
@@ -115,16 +116,16 @@ describe("a guest that only wants the host's memory", () => {
         }
         return changed;
       }
-      static int writes; static volatile int over;
+      static volatile int writes, over;
       void wasi_thread_start(int id, int unused) {
-        for (int count, list[] = { (int)text, 4 << 20 }; !over && !put(1, list, 1, &count);) __atomic_add_fetch(&writes, 1, __ATOMIC_SEQ_CST);
+        for (int count, list[] = { (int)text, 4 << 20 }; !over && !put(1, list, 1, &count);) writes++;
       }
-      static void nap(void) { __builtin_wasm_memory_atomic_wait32(&writes, writes, 50000000); }
       int flood(void) {
+        static long long nap[6] = { [2] = 1, [3] = 100000000 }, event[4];
         start(0);
-        for (int i = 0; i < 600 && !__atomic_load_n(&writes, __ATOMIC_SEQ_CST); i++) nap();
-        for (int i = 0; i < 30 && __atomic_load_n(&writes, __ATOMIC_SEQ_CST) < 100; i++) nap();
-        return over = writes > 0;
+        for (volatile int naps = 0; naps < 20 && writes < 100; naps += writes > 0)
+          poll(nap, event, 1, event);
+        return over = 1;
       }`,
       { tls: true },
     );
