@@ -1,10 +1,9 @@
 // Destructors exist only as calls to `__cxa_atexit`. The linker keeps those registrations itself,
 // so that it can run one object's at dlclose and all the rest, newest first, at exit.
 
-import { Convention, Step, Trace } from "../../abi/protocol";
-import { entryFor } from "../format/conventions";
+import { Step, Trace } from "../../abi/protocol";
 import { objectAt, objectOfSlot } from "../inspect/address";
-import { flusherOf } from "../model/entry-points";
+import { finaliserOf, flusherOf } from "../model/entry-points";
 import { Walk } from "../model/group";
 import { baseList, publishedObjects } from "../model/link-map";
 import { ExitHandler, SharedObject, State } from "../model/object";
@@ -129,8 +128,7 @@ export class Exit extends Task {
     }
     if (this.quick) return Step.Done;
     const program = baseList.first;
-    const finaliser =
-      program && program.isProgram ? entryFor(program.image, Convention.Finaliser, ">") : null;
+    const finaliser = program && program.isProgram ? finaliserOf(program) : null;
     if (finaliser && !hasFinalisedProgram && program!.state == State.Ready) {
       hasFinalisedProgram = true;
       writeCall(finalisingScript(this.thread), finaliser);

@@ -95,8 +95,10 @@ export function takeAddresses(fresh: SharedObject[], task: i32, taken: Slot[]): 
       if (!target || reference.kind != Kind.Global || reference.origin != Origin.GotFunction) continue;
       if (!takeAddress(target, task, taken)) return false;
     }
-    if (exitRegistrarOf(fresh[i]) && !takeAddress(hookNamed(EXIT_HOOK), task, taken)) return false;
-    if (quickExitRegistrarOf(fresh[i]) && !takeAddress(hookNamed(QUICK_EXIT_HOOK), task, taken)) return false;
+    if (!exitRegistrarOf(fresh[i]) && !quickExitRegistrarOf(fresh[i])) continue;
+    // Both at once, since they stay: a later libc that comes and goes must leave no slot behind.
+    if (!takeAddress(hookNamed(EXIT_HOOK), task, taken)) return false;
+    if (!takeAddress(hookNamed(QUICK_EXIT_HOOK), task, taken)) return false;
   }
   return true;
 }

@@ -25,6 +25,12 @@ export function quickExitRegistrarOf(object: SharedObject): Definition | null {
   return !object.isolated ? object.image.entry("at_quick_exit", "i>i") : null;
 }
 
+/** What runs a program's own exit handlers. wasi-libc has a function of the same name, but calls it itself. */
+export function finaliserOf(program: SharedObject): Definition | null {
+  const image = program.image;
+  return image.exported("__wasm_call_dtors") ? null : entryFor(image, Convention.Finaliser, ">");
+}
+
 /** The `fflush` of a copy of libc. Each has buffers of its own. */
 export function flusherOf(object: SharedObject): Definition | null {
   if (!exitRegistrarOf(object) && !(object.isProgram && !object.isolated)) return null;
