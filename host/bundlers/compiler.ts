@@ -58,7 +58,8 @@ export class Compiler {
 
   async #cached(source: string, flags: string[], name: string, listener: Listener): Promise<string> {
     const args = [`./${relative(this.root, source)}`.replace(/^\.\/(?!-)/, ""), ...flags];
-    const key = digest(JSON.stringify([manifest().version, process.env.WASM_RTLD_CLANG, args]));
+    // A receipt has absolute paths, so one that was copied with its project says nothing of the copy.
+    const key = digest(JSON.stringify([this.root, manifest().version, process.env.WASM_RTLD_CLANG, args]));
     const output = this.cache.path(key, name);
     const update = () => this.#update(source, args, output);
     const pending = (this.#latest.get(output) ?? Promise.resolve()).then(update, update);

@@ -81,7 +81,9 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
       const users = [...ids].flatMap((id) => this.environment.moduleGraph.getModuleById(id) ?? []);
       return [...new Set([...modules, ...users])];
     },
-    configResolved({ root, command }) {
+    configResolved({ root, command, server }) {
+      // A linked package lies outside the project. Given as an option, this would displace the default.
+      server.fs.allow.push(packagePath("dist").replaceAll("\\", "/"));
       project = new Project(root, options, command === "serve");
     },
   };
