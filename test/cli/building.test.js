@@ -213,3 +213,13 @@ test.each([
     stderr: expect.stringMatching(message),
   });
 });
+
+test("a source may have its own stand-in for what wasi-libc lacks", () => {
+  const source =
+    "#include <unistd.h>\nstatic int getuid(void) { return 4; }\nint main(void) { return getuid(); }";
+  expect(cli(["cc", ws.write("own.c", source), "-o", ws.path("own")])).toMatchObject({
+    status: 0,
+    stderr: "",
+  });
+  expect(cli(["run", ws.path("own")]).status).toBe(4);
+});

@@ -6,6 +6,7 @@ import { clangPath, fileIdentity, readInput, writeOutput } from "../files.js";
 import { report } from "../llvm/toolchain.js";
 import { definitionsOf } from "../objects/relocatable.js";
 import { compileFlags, includeDirectories, overridingFlags } from "../runtime/needs.js";
+import { clashesWithPosixAdditions, WITHOUT_POSIX_ADDITIONS } from "../runtime/posix.js";
 import { shareThreadLocals } from "../runtime/thread-locals.js";
 import { type Build, isCxx, type Request, type Source } from "./request.js";
 
@@ -20,7 +21,7 @@ export async function compile(
   // Under WASI, Clang would take a pipe for an empty file.
   const piped = source.path === "-" || (existsSync(source.path) && !fileIdentity(source.path));
   const stdin = piped ? readInput(source.path) : undefined;
-  const run = (flags: string[], path: string) =>
+  const once = (flags: string[], path: string) =>
     toolchain.clang(
       [
         ...clangFlags(request, source),
@@ -33,6 +34,12 @@ export async function compile(
       ],
       stdin,
     );
+  const run = (flags: string[], path: string) => {
+    const outcome = once(flags, path);
+    if (outcome.ok || !clashesWithPosixAdditions(outcome.stderr)) return outcome;
+    const retried = once([...flags, WITHOUT_POSIX_ADDITIONS], path);
+    return retried.ok ? retried : outcome;
+  };
   const makesObject = request.stage === "object" || request.stage === "link";
   const protects =
     makesObject && request.flags.findLast((flag) => flag.startsWith("-fvisibility=")) === PROTECTED;

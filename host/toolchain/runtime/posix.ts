@@ -30,3 +30,13 @@ export function optionalLibraries(target: Target & { standalone: boolean }, sysr
     packagePath(`dist/lib/libwasi-posix.${extension}`),
   ];
 }
+
+export const WITHOUT_POSIX_ADDITIONS = "-DWASM_RTLD_NO_POSIX";
+
+/**
+ * Sources that were written for wasi-libc may have stand-ins of their own for what our headers add to it.
+ * Clang's note on the earlier declaration then points into those headers.
+ */
+export function clashesWithPosixAdditions(diagnostics: string): boolean {
+  return /dist[\\/]include[\\/].*note: /.test(diagnostics);
+}
