@@ -1,17 +1,11 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { install, pack, ROOT, shell } from "./support/package.js";
+import { exampleOf, PAGES, runExample } from "./support/manual.js";
+import { install, link, pack, ROOT, shell } from "./support/package.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
-const PAGES = [
-  "README.md",
-  ...readdirSync(join(ROOT, "docs"))
-    .filter((name) => name.endsWith(".md"))
-    .map((name) => `docs/${name}`),
-];
-const read = (page) => readFileSync(join(ROOT, page), "utf8");
 
 let names;
 let project;
@@ -28,10 +22,11 @@ describe("the packed package", () => {
     expect(names).toEqual(
       expect.arrayContaining([...wanted, "dist/types/host/node.d.ts", "dist/node/index.js.map"]),
     );
-    expect(names.filter((name) => !/^(dist|include|docs)\//.test(name))).toEqual([
+    expect(names.filter((name) => !/^(dist|include|cmake|docs)\//.test(name))).toEqual([
       "LICENSE",
       "README.md",
       "package.json",
+      "toolchain.cmake",
     ]);
   });
 
@@ -87,33 +82,17 @@ describe("the packed package", () => {
   });
 });
 
-describe("the manual", () => {
-  beforeAll(() => {
-    mkdirSync(join(project, "node_modules/@yowasp"), { recursive: true });
-    symlinkSync(join(ROOT, "node_modules/@yowasp/clang"), join(project, "node_modules/@yowasp/clang"));
+describe("with Clang, the packed package", () => {
+  beforeAll(() => link(project, "@yowasp/clang"));
+
+  // The examples of this page need other projects' sources, so test-outside/projects makes them.
+  const pages = PAGES.filter((page) => page !== "docs/build-systems.md" && exampleOf(page));
+
+  test("has examples in C and in C++", () => {
+    expect(pages).toEqual(expect.arrayContaining(["README.md", "docs/cxx.md"]));
   });
 
-  // A block that starts with a file's name in a comment is that file. A console block is commands and their output.
-  test.each([
-    "README.md",
-    "docs/api.md",
-    "docs/calls.md",
-    "docs/cxx.md",
-    "docs/plugins.md",
-    "docs/pthreads.md",
-    "docs/sandbox.md",
-    "docs/threads.md",
-  ])("has an example in %s that does what it shows", async (page) => {
-    for (const [, name, source] of read(page).matchAll(/^```\w+\n\/\/ (\S+)\n(.*?)^```/gms))
-      writeFileSync(join(project, name), source);
-    const lines = /^```console\n(.*?)\n```/ms.exec(read(page))[1].split("\n");
-    const commands = lines.filter((line) => line.startsWith("$ "));
-    const output = await shell(commands.map((line) => line.slice(2)).join(" && "), project);
-    expect(output).toEqual({ stdout: `${lines.slice(commands.length).join("\n")}\n`, stderr: "" });
-  });
-
-  test.each(PAGES)("has no broken link in %s", (page) => {
-    const targets = [...read(page).matchAll(/\]\((?!https:)([^)#]+)/g)].map(([, target]) => target);
-    expect(targets.filter((target) => !existsSync(join(ROOT, dirname(page), target)))).toEqual([]);
+  test.each(pages)("does what the example in %s shows", async (page) => {
+    expect(await runExample(page, project)).toEqual({ stdout: exampleOf(page).output, stderr: "" });
   });
 });

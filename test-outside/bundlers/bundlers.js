@@ -1,27 +1,20 @@
 // Builds a project with each bundler as its users would: from a configuration file, in a process of its own.
 import { execFile } from "node:child_process";
-import { mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { install, pack, ROOT } from "../../test/support/package.js";
+import { install, link, pack, ROOT } from "../../test/support/package.js";
 
 const here = (name) => fileURLToPath(new URL(`node_modules/${name}`, import.meta.url));
 const own = (name) => join(ROOT, "node_modules", name);
 
 export const VITES = { "Vite 6": here("vite6"), "Vite 7": here("vite7"), "Vite 8": own("vite") };
 
-export function link(project, name, target) {
-  const path = join(project, "node_modules", name);
-  mkdirSync(dirname(path), { recursive: true });
-  rmSync(path, { force: true });
-  symlinkSync(target, path);
-}
-
 /** A project that has installed the packed package, the compiler and the bundlers. */
 export async function createProject(ws) {
   const project = await install(ws, (await pack(ws)).tarball);
-  for (const name of ["@yowasp/clang", "esbuild"]) link(project, name, own(name));
+  for (const name of ["@yowasp/clang", "esbuild"]) link(project, name);
   for (const name of ["rollup", "@rollup/plugin-node-resolve", "webpack"]) link(project, name, here(name));
   return project;
 }

@@ -5,11 +5,11 @@ import { cpSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { openPage } from "../../test/support/browser.js";
-import { ROOT } from "../../test/support/package.js";
+import { link, ROOT } from "../../test/support/package.js";
 import { ISOLATED } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
 import { EXPECTED, OPTIONS, writeApplication } from "./application.js";
-import { createProject, ENV, link, VITES } from "./bundlers.js";
+import { createProject, ENV, VITES } from "./bundlers.js";
 import { reportOf } from "./site.js";
 
 const ws = workspace();

@@ -2,9 +2,9 @@
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { beforeAll, expect, test } from "vitest";
-import { install, pack, ROOT, shell } from "../../test/support/package.js";
+import { install, link, pack, ROOT, shell } from "../../test/support/package.js";
 import { workspace } from "../../test/support/toolchain.js";
-import { link, VITES } from "./bundlers.js";
+import { VITES } from "./bundlers.js";
 
 const ws = workspace();
 const here = (path) => fileURLToPath(new URL(`node_modules/${path}`, import.meta.url));
@@ -36,7 +36,7 @@ test("@arethetypeswrong/cli finds nothing", async () => {
 test("TypeScript knows the imports, and each bundler's types take its plugin", async () => {
   const project = await install(ws, tarball);
   link(project, "vite", VITES["Vite 8"]);
-  for (const name of ["esbuild", "@types/node"]) link(project, name, join(ROOT, "node_modules", name));
+  for (const name of ["esbuild", "@types/node"]) link(project, name);
   for (const name of ["rollup", "webpack"]) link(project, name, here(name));
   ws.write(
     "project/page.ts",
