@@ -1,0 +1,54 @@
+// The README's page, as it is written there.
+import { join } from "node:path";
+import { build, createServer } from "vite";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { describeInBrowser, openPage } from "../support/browser.js";
+import { writeFilesOf } from "../support/manual.js";
+import { install, link, pack, ROOT } from "../support/package.js";
+import { serve } from "../support/server.js";
+import { workspace } from "../support/toolchain.js";
+
+const ws = workspace();
+
+/** What `npm install DIRECTORY` leaves. npm itself would also rebuild dist/ under other tests. */
+function linkToClone() {
+  link(ws.path("linked"), "wasm-rtld", ROOT);
+  ws.write("linked/package.json", "{}");
+  return ws.path("linked");
+}
+
+async function expectGreeting(url) {
+  const page = await openPage("about:blank");
+  const lines = [];
+  // Playwright does not apply the format.
+  page.on("console", (message) => lines.push(message.text().replace(/^%s /, "")));
+  await page.goto(url);
+  await expect.poll(() => lines, { timeout: 30_000 }).toContain("Hello, page!");
+}
+
+describeInBrowser("the README's page greets", () => {
+  describe.each([
+    ["linked to a clone", linkToClone],
+    ["from a tarball", async () => install(ws, (await pack(ws)).tarball)],
+  ])("with the package %s", (_, makeProject) => {
+    let root;
+
+    beforeAll(async () => {
+      root = await makeProject();
+      link(root, "@yowasp/clang");
+      writeFilesOf("README.md", root);
+    });
+
+    test("in the development server", async () => {
+      const server = await createServer({ root, logLevel: "silent", server: { host: "127.0.0.1", port: 0 } });
+      onTestFinished(() => server.close());
+      await server.listen();
+      await expectGreeting(server.resolvedUrls.local[0]);
+    });
+
+    test("in a build", async () => {
+      await build({ root, logLevel: "silent" });
+      await expectGreeting((await serve({ mounts: { "/": join(root, "dist") } })).origin);
+    });
+  });
+});
