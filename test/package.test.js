@@ -85,8 +85,7 @@ describe("the packed package", () => {
 describe("with Clang, the packed package", () => {
   beforeAll(() => link(project, "@yowasp/clang"));
 
-  // The examples of this page need other projects' sources, so test-outside/projects makes them.
-  const pages = PAGES.filter((page) => page !== "docs/build-systems.md" && exampleOf(page));
+  const pages = PAGES.filter(exampleOf);
 
   test("has examples in C and in C++", () => {
     expect(pages).toEqual(expect.arrayContaining(["README.md", "docs/cxx.md"]));
