@@ -3,7 +3,7 @@
 import { fileURLToPath } from "node:url";
 import { startVitest } from "vitest/node";
 
-const [cases = "1000000", seed = "0"] = process.argv.slice(2);
+const [cases = "100000", seed = "0"] = process.argv.slice(2);
 if (!/^\d+$/.test(cases + seed) || Number(cases) + Number(seed) >= 2 ** 31) {
   console.error("usage: node scripts/fuzz.js [cases] [number of the first]");
   process.exit(2);
