@@ -4,6 +4,8 @@ import { Image, Layout } from "./image";
 import { Reference } from "./symbols";
 
 const BULKY_DATA: u32 = 32 << 10;
+/** A page will not load more synchronously. A larger file stays whole, so that its size alone says whether it can be. */
+const LARGEST_BLOCKING: u32 = 8 << 20;
 
 export function adoptsMemory(image: Image): bool {
   const memory = image.memory;
@@ -39,7 +41,8 @@ export function needsDataCopied(image: Image, threaded: bool): bool {
 
 /** Through the engine, data is copied three times: for the rewrite, for the compile and into memory. */
 function hasBulkyData(image: Image): bool {
-  if (image.precompiled || image.layout != Layout.Relocatable) return false;
+  if (image.precompiled || image.layout != Layout.Relocatable || image.fileSize > LARGEST_BLOCKING)
+    return false;
   let size: u32 = 0;
   for (let i = 0; i < image.segments.length; i++) {
     const segment = image.segments[i];
