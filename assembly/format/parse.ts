@@ -7,21 +7,21 @@ import { readDylink, readOldDylink } from "./dylink";
 import { readDynamic } from "./dynamic";
 import { checkHeader } from "./identify";
 import { Image, Section, SectionId } from "./image";
+import { readImports } from "./imports";
 import {
   readElements,
   readExports,
   readFunctions,
   readGlobals,
-  readImports,
   readMemories,
   readSegments,
   readTables,
   readTags,
-  readTypes,
 } from "./module";
 import { exportConstructors, markConstantSegments } from "./names";
 import { newWindow, Reader } from "./reader";
 import { scanStart } from "./start";
+import { readTypes } from "./types";
 
 const MOST_SECTIONS = 10_000;
 

@@ -2,8 +2,8 @@
 // zeroes and which global is the TLS base. That code is the start function: straight-line
 // arithmetic on the memory base, which is evaluated here. Anything else ends the scan.
 
+import { globalValue } from "./constants";
 import { Image, SectionId } from "./image";
-import { globalValue } from "./module";
 import { BulkOpcode, Opcode } from "./opcodes";
 import { newWindow, Reader } from "./reader";
 

@@ -1,6 +1,6 @@
 import { Code, Convention, Trace } from "../../abi/protocol";
 import { indexIn, isProvided, namesFor, prefixedExport, prefixOf, textAt } from "../format/conventions";
-import { isMemoryBase, isTableBase } from "../format/module";
+import { isMemoryBase, isTableBase } from "../format/imports";
 import { FUNCREF } from "../format/opcodes";
 import { Binding, Definition, Kind, nameOf, Origin, Reference } from "../format/symbols";
 import { builtins, LIBC } from "../model/builtins";

@@ -11,7 +11,7 @@ import {
 } from "../format/adoption";
 import { indexIn } from "../format/conventions";
 import { Image } from "../format/image";
-import { isMemoryBase, isTableBase } from "../format/module";
+import { isMemoryBase, isTableBase } from "../format/imports";
 import { Binding, Definition, Kind, Reference } from "../format/symbols";
 import { isHook } from "../model/builtins";
 import { config } from "../model/config";

@@ -1,4 +1,4 @@
-// One file as JSON. host/cli/tools/description.ts has its type.
+// One file as JSON. host/toolchain/tools/description.ts has its type.
 
 import { DYNAMIC_SECTION } from "../../abi/dynamic-section";
 import { featuresOf } from "../format/classify";

@@ -23,7 +23,7 @@ int *__errno_location(void);
 #define ORIGINAL(name) __original_##name
 #define DECLARE_ORIGINAL(name) __typeof__(name) ORIGINAL(name)
 
-// The linker's side is host/workers/pthreads.ts.
+// The linker's side is host/providers/pthread.ts.
 
 /** What the linker keeps in process memory for all threads. */
 struct board {
