@@ -137,6 +137,8 @@ export function* bindOne(
   const successor = () => {
     if (latest.call && latest.owner.live) return latest.call;
     const now = { ...search, canWait: false, answers: [], replays: false };
+    // Closed, and not reloaded: the caller is told that the object has gone, not that a lookup failed.
+    if (handle > 0 && !thread.core.enter((exports) => exports.isOpen(handle))) return null;
     const found = finish(find(now, name, prototype.type));
     if (found instanceof DlError) return found;
     if (found.lineage !== first.lineage) return null;
