@@ -164,3 +164,15 @@ test.each([
 ])("%s is a bad argument", async (_, work) => {
   expect((await failure(work)).code).toBe("BAD_ARGUMENT");
 });
+
+test("the bytes of `files` may be overwritten as soon as dlopen has been called", async () => {
+  await ws.library(
+    "libbulk.so",
+    "char bulk[600000] = { 1, [599999] = 3 }; int last(void) { return bulk[599999]; }",
+  );
+  const bytes = ws.bytes("libbulk.so");
+  const { linker } = await start(ws, { files: { "/bulk.so": bytes } });
+  const load = linker.dlopen("/bulk.so", undefined, { signal: new AbortController().signal });
+  bytes.fill(0);
+  expect(call(linker, await load, "last")).toBe(3);
+});

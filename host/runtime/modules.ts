@@ -65,10 +65,11 @@ export class Modules {
     return concatenate([...parts, file.subarray(kept)]);
   }
 
-  compile(path: string, bytes: Bytes, canWait: boolean): Maybe<WebAssembly.Module> {
+  /** `size` decides whether the work goes to another thread. */
+  compile(path: string, bytes: Bytes, canWait: boolean, size = bytes.length): Maybe<WebAssembly.Module> {
     const known = this.cache.get(path);
     if (known && equal(known.bytes, bytes)) return this.add(known);
-    const inParallel = canWait && bytes.length >= WORTH_A_THREAD;
+    const inParallel = canWait && size >= WORTH_A_THREAD;
     const module = attempt(
       () => {
         const final = this.guard?.(bytes) ?? bytes;

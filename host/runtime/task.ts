@@ -64,6 +64,8 @@ class Task {
   readonly #loadables = new Map<number, Loadable>();
   /** The first thing that went wrong on the host's side, which is what the caller gets. */
   #error: { value: unknown } | null = null;
+  /** The caller's own files whose data is still to be read. They are copied before the caller gets a turn. */
+  readonly #borrowed: { file: Uint8Array }[] = [];
   #over = false;
   #wake: (() => void) | null = null;
   #waitingSince = 0;
@@ -137,6 +139,7 @@ class Task {
     parts.tracer.flush();
     if (options.signal?.aborted) this.#abort(options.signal.reason);
     else if (options.canWait) {
+      for (const each of this.#borrowed.splice(0)) each.file = each.file.slice();
       yield new Promise<void>((resolve) => {
         this.#wake = resolve;
         if (step !== Step.Await) delay(1).then(resolve);
@@ -207,12 +210,18 @@ class Task {
       }),
     );
     if (!object) return;
+    const { canWait, signal } = this.options;
+    const loadable = { file, precompiled: !bytes };
+    if (bytes && bytes.length < file.length && this.parts.files.inMemory(path)) this.#borrowed.push(loadable);
+    // Only a task that waits can be cancelled, so a large file has it wait even if little is left to compile.
     const compile = () =>
-      bytes ? modules.compile(path, bytes, this.options.canWait) : (module as WebAssembly.Module);
+      bytes
+        ? modules.compile(path, bytes, canWait, (signal ? file : bytes).length)
+        : (module as WebAssembly.Module);
     return attempt(
       () =>
         then(compile(), (compiled) => {
-          this.#loadables.set(object, { file, module: compiled, precompiled: !bytes });
+          this.#loadables.set(object, Object.assign(loadable, { module: compiled }));
           this.#compiled(object, null);
         }),
       (error) => this.#compiled(object, error),
