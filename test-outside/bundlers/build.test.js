@@ -50,14 +50,15 @@ describe.each(Object.keys(BUNDLERS))("%s", (name) => {
   });
 
   // Rollup leaves minifying to another plugin.
-  test.skipIf(name === "Rollup")("keeps a page that calls snprintf within 100 KB", async () => {
-    const { result, gzipped } = await visit(
-      await bundle(name, project, { entry: "src/hello.js", options: TRIMMED }),
-    );
-    expect(result).toBe(EXPECTED.hello);
-    console.log(`${name}: the page is ${gzipped()} bytes gzipped`);
-    expect(gzipped()).toBeLessThanOrEqual(100_000);
-  });
+  if (name !== "Rollup")
+    test("keeps a page that calls snprintf within 100 KB", async () => {
+      const { result, gzipped } = await visit(
+        await bundle(name, project, { entry: "src/hello.js", options: TRIMMED }),
+      );
+      expect(result).toBe(EXPECTED.hello);
+      console.log(`${name}: the page is ${gzipped()} bytes gzipped`);
+      expect(gzipped()).toBeLessThanOrEqual(100_000);
+    });
 
   test("fails with the file and line of a compiler's error", async () => {
     expect(await outputOf(bundle(name, project, { entry: "src/bad.js" }))).toMatch(

@@ -35,7 +35,9 @@ const TLS = [
 // Registered on import, which happens once per test file: a hook cannot be added from inside a test.
 const directories = [];
 afterAll(() => {
-  for (const dir of directories.splice(0)) fs.rmSync(dir, { recursive: true, force: true });
+  // A browser's last processes may still be writing to its profile.
+  for (const dir of directories.splice(0))
+    fs.rmSync(dir, { recursive: true, force: true, maxRetries: 10, retryDelay: 200 });
 });
 
 /**
