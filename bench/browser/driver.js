@@ -40,7 +40,8 @@ export async function sampleIn(browser, side) {
   const { port } = server.address();
   const profile = mkdtempSync(join(tmpdir(), "wasm-rtld-bench-"));
   const [path, args] = BROWSERS[browser](profile, port);
-  const options = { stdio: "ignore", env: { ...process.env, HOME: profile } };
+  // The command may only start the browser, so it gets a process group, and that is what is ended.
+  const options = { stdio: "ignore", detached: true, env: { ...process.env, HOME: profile } };
   const child = spawn(path, [...args, `http://127.0.0.1:${port}/?side=${side}`], options);
   const closed = once(child, "close");
   try {
@@ -48,7 +49,7 @@ export async function sampleIn(browser, side) {
     if (result.error) throw new Error(`${browser}, ${side}: ${result.error}`);
     return result;
   } finally {
-    child.kill();
+    process.kill(-child.pid);
     await closed;
     server.close().closeAllConnections();
     rmSync(profile, { recursive: true, force: true, maxRetries: 10 });

@@ -99,10 +99,12 @@ test("Firefox does the main job", async () => {
     const args = [...firefoxArguments(ws.path("profile"), proxy), url];
     const firefox = spawn(engine("firefox"), args, {
       stdio: "ignore",
+      // The command only starts the browser, so it gets a process group, and that is what is ended.
+      detached: true,
       env: { ...process.env, HOME: ws.dir },
     });
     const closed = once(firefox, "close");
-    onTestFinished(() => firefox.kill() && closed);
+    onTestFinished(() => process.kill(-firefox.pid) && closed);
     await once(firefox, "spawn");
   };
   expect(await resultOfPage(open)).toEqual(DONE);
