@@ -26,7 +26,14 @@ export async function measure(cases, rounds = ROUNDS) {
 }
 
 function inFreshProcess([file, name, ...args]) {
-  const command = ["--expose-gc", SAMPLE, file, name, ...args.map((arg) => JSON.stringify(arg))];
+  const command = [
+    "--expose-gc",
+    "--no-warnings",
+    SAMPLE,
+    file,
+    name,
+    ...args.map((arg) => JSON.stringify(arg)),
+  ];
   return JSON.parse(execFileSync(process.execPath, command, { encoding: "utf8" }));
 }
 
