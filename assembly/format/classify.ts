@@ -28,6 +28,7 @@ export function classify(image: Image, isProgram: bool): bool {
   hide(image, PROTOCOL.split(" "));
   hide(image, namesFor(Convention.Initialiser));
   hide(image, namesFor(Convention.TlsAllocator));
+  image.wantsHeap = image.imported("__heap_base") !== null;
   preferOriginals(image);
   return chooseLayout(image, isProgram) && (image.layout == Layout.Isolated || chooseTls(image));
 }

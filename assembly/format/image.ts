@@ -118,6 +118,8 @@ export class Image {
   references: Records<Reference> = new Records<Reference>(0);
   definitions: Records<Definition> = new Records<Definition>(0);
   symbols: SymbolTable = new SymbolTable(0);
+  /** It imports `__heap_base`, as a libc does. Binding asks this for every symbol. */
+  wantsHeap: bool = false;
   /** Whether some function is also exported with its i64s split. */
   hasTwins: bool = false;
   /** The sections that the names point into. */

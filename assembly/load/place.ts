@@ -67,7 +67,7 @@ function placeRelocatable(object: SharedObject): bool {
 
 /** Each copy of libc claims the range that it is told of, so each is told of its own. */
 function placeHeap(object: SharedObject): bool {
-  if (!object.image.imported("__heap_base")) return true;
+  if (!object.image.wantsHeap) return true;
   object.placement.ownsHeap = true;
   object.placement.foreignPagesAtLoad = processMemory.foreignPages;
   if (ownsAllMemory(object)) return true;

@@ -54,7 +54,7 @@ export function conflictOf(
   definition: Definition,
 ): string | null {
   const owner = ownerOf(definition);
-  if (owner == object || owner.isProgram || !owner.image.imported("__heap_base")) return null;
+  if (owner == object || owner.isProgram || !owner.image.wantsHeap) return null;
   const heap = isUnderOwningProgram() ? reasonIn(Convention.Allocating, object, reference) : null;
   if (heap !== null || owner.name != LIBC || !isForeign(object.image)) return heap;
   return reasonIn(Convention.LibcSpecific, object, reference);
