@@ -12,7 +12,7 @@ const HEARTBEAT = 2000;
 const ABANDONED = 15 * HEARTBEAT;
 
 const FOLDER = firstWritable([
-  WASM_RTLD_CACHE ?? join(XDG_CACHE_HOME ?? join(homedir(), ".cache"), "wasm-rtld"),
+  WASM_RTLD_CACHE || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "wasm-rtld"),
   ".cache/guest",
 ]);
 
