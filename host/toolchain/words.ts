@@ -50,11 +50,21 @@ export class Words {
     return names.some((name) => this.#option(name, name, use));
   }
 
+  /** The same for `NAMEVALUE` alone, where the value may be empty. */
+  prefixed(names: string[], use: (value: string, name: string) => void): boolean {
+    return names.some((name) => this.#word(name, name, use));
+  }
+
   #option(name: string, prefix: string, use: (value: string, name: string) => void): boolean {
-    if (this.flag(name)) use(this.next(), name);
-    else if (this.#words[this.#position].startsWith(prefix)) use(this.next().slice(prefix.length), name);
-    else return false;
+    if (!this.flag(name)) return this.#word(name, prefix, use);
+    use(this.next(), name);
     return true;
+  }
+
+  #word(name: string, prefix: string, use: (value: string, name: string) => void): boolean {
+    const found = this.#words[this.#position].startsWith(prefix);
+    if (found) use(this.next().slice(prefix.length), name);
+    return found;
   }
 }
 

@@ -94,6 +94,11 @@ test.each([
   expect(command(`cc -shared v.o ${flag}`)).toMatchObject(refusal(text));
 });
 
+test.each(["-Wl,", "-Rpass"])("%s with nothing joined to it leaves the next word alone", (flag) => {
+  succeed(`cc ${flag} -E v.c -o bare.i`);
+  expect(fs.readFileSync(ws.path("bare.i"), "utf8")).toContain("int version(void)");
+});
+
 test("a truncated input is named", () => {
   ws.write("cut.o", ws.bytes("v.o").subarray(0, 30));
   expect(command("cc -shared cut.o")).toMatchObject(refusal("cut.o: the file is corrupt or truncated"));

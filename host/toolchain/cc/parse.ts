@@ -93,13 +93,13 @@ class Parser {
       words.joined(["-MF"], (path) => (request.dependencyFile = path)) ||
       words.joined(["-x"], (language) => (this.#language = language)) ||
       words.assigned(["-target", "--target"], (triple) => this.#target(triple)) ||
-      words.joined(["-Wp,-MD,", "-Wp,-MMD,"], (path, name) => {
+      words.prefixed(["-Wp,-MD,", "-Wp,-MMD,"], (path, name) => {
         request.flags.push(name.split(",")[1]);
         request.dependencyFile = path;
       }) ||
       words.joined(TAKES_PATH, passPath) ||
       // Taken here, or it would pass for -R with a directory.
-      words.joined(["-Rpass"], (rest, name) => request.flags.push(name + rest))
+      words.prefixed(["-Rpass"], (rest, name) => request.flags.push(name + rest))
     );
   }
 
@@ -107,7 +107,7 @@ class Parser {
     const words = this.#words;
     const linker = this.#linker;
     return (
-      words.joined(["-Wl,"], (list) => linker.addList(list)) ||
+      words.prefixed(["-Wl,"], (list) => linker.addList(list)) ||
       words.assigned(["-Xlinker"], (word) => linker.add(word)) ||
       words.assigned(["-rpath"], (path, name) => linker.add(name, path)) ||
       words.joined(["-L", "-l", "-z", "-R"], (value, name) => linker.add(name, value))
