@@ -103,6 +103,12 @@ test("host functions are callable from inside, with strings, promises and errors
   await expect(call("fail")).rejects.toThrow(new RangeError("no"));
 });
 
+test("a host function may return what is no number, where the guest wants nothing", async () => {
+  await ws.library("tells.so", "void tell(void); int told(void) { return tell(), 1; }");
+  const { call } = await withPlugin({ imports: { env: { tell: () => Object.create(null) } } }, "tells.so");
+  expect(await call("told")).toBe(1);
+});
+
 describe("an endless loop", () => {
   test("ends in TIMEOUT, and ends that sandbox alone", async () => {
     const [stuck, other] = [await withPlugin({ timeout: 2000 }), await withPlugin()];

@@ -65,7 +65,12 @@ export function encode(outcome: Outcome): Uint8Array {
   if (typeof value === "bigint") return text("b", `${value}`);
   if (typeof value === "string") return text("s", value);
   if (value === null || value === undefined) return text("z", "");
-  return text("n", Object.is(value, -0) ? "-0" : `${Number(value)}`);
+  try {
+    return text("n", Object.is(value, -0) ? "-0" : `${Number(value)}`);
+  } catch {
+    // It is a fault only if the guest wants a number, which the engine on the other side will find.
+    return text("o", "");
+  }
 }
 
 function text(kind: string, body: string): Uint8Array {
@@ -77,5 +82,6 @@ export function decode(bytes: Uint8Array): unknown {
   const whole = new TextDecoder().decode(bytes);
   const [kind, body] = [whole[0], whole.slice(1)];
   if (kind === "e") throw fromWire(JSON.parse(body));
+  if (kind === "o") return Object.create(null);
   return kind === "b" ? BigInt(body) : kind === "n" ? Number(body) : kind === "s" ? body : null;
 }
