@@ -6,6 +6,7 @@ import { buildCxx, isCxxBuilt } from "./guest/cxx.js";
 import { notice } from "./guest/notice.js";
 import { toolchainLibraries } from "./guest/packages.js";
 import { buildPosix } from "./guest/posix.js";
+import { buildQuad } from "./guest/quad.js";
 import { buildThreads } from "./guest/threads.js";
 
 const LIBRARIES = "dist/lib";
@@ -19,6 +20,7 @@ export async function installLibraries() {
   install([...copied, ["NOTICE", notice([...copied.keys()].sort())]]);
   install(await buildThreads(copied.get("libc.so")));
   install(await buildPosix());
+  install(await buildQuad());
   cpSync("guest/include", "dist/include", { recursive: true });
   if (isCxxBuilt()) return installCxx();
   for (const stale of ["libc++.so", "libc++.a"]) rmSync(join(LIBRARIES, stale), { force: true });

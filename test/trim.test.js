@@ -43,6 +43,21 @@ const C = {
   files: `FILE *f = fopen("/in", "r"); char a[9] = ""; fgets(a, 9, f); printf("%s %d %s", a, !fopen("/no", "r"), strerror(errno));`,
   tables: `volatile double x = 2.5; printf("%.9f %.9f %.9f %.9f %d %d", pow(x, x), sin(x * 1e9), log(x), erf(x), (int)towupper(x * 0 + 0xe9), !!iswalpha(x * 0 + 0x4e00));
     time_t t = 1e9; char a[80]; strftime(a, 80, "%A %c", gmtime(&t)); printf("%s %ld", a, random());`,
+  // A trimmed libc has other code for these. The values crowd round zero, the limits and the ties of rounding.
+  "long doubles": `static const int FIELDS[] = { 0, 1, 112, 8191, 16270, 16383, 16400, 24575, 32766, 32767 };
+    union { long double x; unsigned __int128 bits; } v[3];
+    char a[80];
+    for (int i = 0; i < 3000; i++) {
+      for (int j = 0; j < 3; j++) {
+        unsigned __int128 noise = random() % 2 ? -1 : 0;
+        for (int k = random() % 3 * 3; k > 0; k--) noise = noise << 31 | random();
+        int field = (FIELDS[random() % 10] + random() % 3 - 1) & 32767;
+        v[j].bits = noise << random() % 128 >> 16 | (unsigned __int128)(random() % 2 << 15 | field) << 112;
+      }
+      printf("%La %La %La ", fdiml(v[0].x, v[1].x), fmal(v[0].x, v[1].x, v[2].x), scalbnl(v[2].x, random() % 200 - 100));
+      snprintf(a, 80, "%.36Le", frexpl(v[0].x, (int[]){ 0 }) * i);
+      printf("%s %La %a\\n", a, strtold(a, 0), (double)v[1].x);
+    }`,
   patterns: `regex_t r; regmatch_t m[2]; regcomp(&r, "a([[:digit:]]+)b", REG_EXTENDED); regexec(&r, "xa123b", 2, m, 0);
     printf("%d %d %d", (int)m[1].rm_so, (int)m[1].rm_eo, fnmatch("*.[ch]", "x.c", 0));`,
 };

@@ -53,7 +53,8 @@ export function trimLibraries(demands: Demand[], tools: Tools): Map<string, Uint
   for (const name of TRIMMED.filter((each) => libraryNames().includes(each))) {
     const file = readLibrary(name);
     const description = tools.describe(file, name);
-    const { bytes, imports } = trim(file, description, symbols);
+    const smaller = name === "libc.so" ? readLibrary("quad.wasm") : null;
+    const { bytes, imports } = trim(file, description, symbols, smaller);
     trimmed.set(name, bytes);
     // A library that nothing uses must not make the next one larger.
     const isUsed =

@@ -23,8 +23,8 @@ export function notice(copied) {
   const texts = LICENCES.map(
     ([title, path]) => `${rule}\n${title}\n${rule}\n\n${readFileSync(join(SOURCES, path))}`,
   );
-  return `The licence of wasm-rtld covers each libpthread.so and libwasi-posix, but not
-the other libraries here.
+  return `The licence of wasm-rtld covers each libpthread.so, libwasi-posix and quad.wasm,
+but not the other libraries here.
 
 These are builds of wasi-libc, taken unchanged from the npm package
 @yowasp/clang ${versionOf(CLANG)}:

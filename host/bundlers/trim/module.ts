@@ -5,6 +5,7 @@ import { type Code, readCode } from "./code.js";
 
 export const Section = {
   custom: 0,
+  type: 1,
   import: 2,
   function: 3,
   global: 6,
@@ -46,6 +47,8 @@ export interface Export {
 
 export interface Module {
   sections: { id: number; name: string; body: Uint8Array }[];
+  /** Each as it is encoded. */
+  types: Uint8Array[];
   imports: Import[];
   /** By index, imports first. */
   functions: (Import | Body)[];
@@ -71,9 +74,9 @@ export function readModule(bytes: Uint8Array): Module {
     read(id, (reader) => reader.list(() => item(reader))) ?? [];
 
   const imports = list(Section.import, readImport);
-  const types = list(Section.function, (reader) => reader.leb());
+  const typeIndices = list(Section.function, (reader) => reader.leb());
   const bodies = list(Section.code, (reader) => new Reader(reader.take())).map((reader, index) => ({
-    type: types[index],
+    type: typeIndices[index],
     locals: reader.span(() => reader.list(() => [reader.leb(), reader.byte()])),
     code: readCode(reader),
   }));
@@ -82,6 +85,7 @@ export function readModule(bytes: Uint8Array): Module {
   if (more.length > 0) throw new RangeError("it has several element segments");
   return {
     sections,
+    types: list(Section.type, (reader) => reader.span(() => [reader.byte(), reader.take(), reader.take()])),
     imports,
     functions: [...imports.filter(({ kind }) => kind === Kind.function), ...bodies],
     globals: [...imports.filter(({ kind }) => kind === Kind.global), ...globals],

@@ -1,6 +1,7 @@
 import type { Description } from "../../toolchain/tools/description.js";
 import { Graph, type Part, reach } from "./graph.js";
 import { Kind, readModule } from "./module.js";
+import { replaceFunctions } from "./replace.js";
 import { Writer } from "./write.js";
 
 /** What the linker needs of any library, and what the start-up code of every object calls. */
@@ -31,9 +32,16 @@ interface Dependent {
   state: Part[];
 }
 
-/** Cuts a library down to some of its symbols. */
-export function trim(file: Uint8Array, description: Description, symbols: Set<string>): Trimmed {
-  const graph = new Graph(readModule(file), description);
+/** Cuts a library down to some of its symbols. `smaller` is a module of functions to use instead of its own. */
+export function trim(
+  file: Uint8Array,
+  description: Description,
+  symbols: Set<string>,
+  smaller: Uint8Array | null,
+): Trimmed {
+  const module = readModule(file);
+  if (smaller) replaceFunctions(module, file, smaller);
+  const graph = new Graph(module, description);
   const wanted = [...graph.exports].filter(([name]) => symbols.has(name) || LINKER_SYMBOLS.test(name));
   const live = reach([...wanted.map(([, part]) => part), ...fixedParts(graph)]);
   const dependents = dependentsOf(graph);

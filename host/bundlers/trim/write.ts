@@ -8,6 +8,8 @@ import { type Body, type Global, isImport, Kind, Section } from "./module.js";
 const HEADER = Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0);
 const DATA_NAMES = 9;
 const PASSIVE = 1;
+/** Custom sections that only tools read. */
+const UNREAD = ["name", "producers"];
 /** A shorter run of zeros costs less than another segment. */
 const SHORTEST_GAP = 512;
 
@@ -34,11 +36,12 @@ export class Writer {
   }
 
   write(): Uint8Array {
-    const { sections, start } = this.graph.module;
+    const { sections, types, start } = this.graph.module;
     const bodies = this.#bodies();
     // Code names passive segments by their numbers, so those stay as they are.
     const runs = sections.some(({ id }) => id === Section.dataCount) ? null : this.#runs();
     const contents: Record<number, () => Piece> = {
+      [Section.type]: () => vector(types),
       [Section.import]: () => this.#imports(),
       [Section.function]: () => vector(bodies.map(({ type }) => unsigned(type))),
       [Section.global]: () => vector(this.#ownGlobals().map(({ type, code }) => [type, this.#code(code)])),
@@ -48,7 +51,7 @@ export class Writer {
       [Section.code]: () => vector(bodies.map(({ body }) => sized(body))),
       [Section.data]: () => vector(runs ? runs.map((run) => this.#active(run)) : this.#segments()),
     };
-    const kept = sections.filter((section) => section.name !== "name" && section.name !== "producers");
+    const kept = sections.filter((section) => !UNREAD.includes(section.name));
     const names = (runs ?? this.graph.description.segments).flatMap(({ readOnly }, index) =>
       readOnly ? [[unsigned(index), name(".rodata")]] : [],
     );

@@ -1,0 +1,34 @@
+// Puts the functions of a small module in the place of a library's own that have their names.
+
+import { Outline } from "../../debug/outline.js";
+import { type Code, namesFunction, namesGlobal } from "./code.js";
+import { type Body, isImport, Kind, type Module, readModule } from "./module.js";
+
+/** The donor has no imports, no data and no table, and its one global is the stack pointer. */
+export function replaceFunctions(module: Module, file: Uint8Array, donorFile: Uint8Array): void {
+  const donor = readModule(donorFile);
+  const stackPointer = module.globals.findIndex((each) => isImport(each) && each.name === "__stack_pointer");
+  const [firstFunction, firstType] = [module.functions.length, module.types.length];
+  const moved = ({ bytes, sites }: Code): Code => ({
+    bytes,
+    sites: sites.map((site) => ({
+      ...site,
+      value: namesFunction(site) ? firstFunction + site.value : namesGlobal(site) ? stackPointer : site.value,
+    })),
+  });
+
+  const outline = new Outline(file, 0);
+  const replacements = new Map<number, number>();
+  for (const [index, entity] of module.functions.entries()) {
+    const name = isImport(entity) ? null : outline.nameOf(index);
+    const given = donor.exports.find((each) => each.kind === Kind.function && each.name === name);
+    if (given) replacements.set(index, firstFunction + given.index);
+  }
+  // The originals stay, but no call leads to them any more.
+  for (const site of module.functions.flatMap((each) => (isImport(each) ? [] : each.code.sites)))
+    if (namesFunction(site)) site.value = replacements.get(site.value) ?? site.value;
+
+  module.types.push(...donor.types);
+  for (const { type, locals, code } of donor.functions as Body[])
+    module.functions.push({ type: firstType + type, locals, code: moved(code) });
+}
