@@ -3,6 +3,7 @@ import { createLinkerOn } from "./linker/linker.js";
 import { assetsFrom } from "./platform/assets.js";
 import { browserPlatform } from "./platform/browser/platform.js";
 import locateAssets from "./platform/located.js";
+import { STANDARD } from "./providers/standard.js";
 import { part } from "./support/parts.js";
 
 export * from "./index.js";
@@ -14,7 +15,10 @@ const platform = () => browserPlatform(assetsFrom(locateAssets));
  * @example const linker = await createLinker({ libraryPath: ["./plugins"] });
  */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
-  return createLinkerOn(platform(), options, () => import("./workers/threads.js"));
+  return createLinkerOn(platform(), options, {
+    standard: () => STANDARD,
+    threading: () => import("./workers/threads.js"),
+  });
 }
 
 /**

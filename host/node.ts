@@ -3,6 +3,7 @@ import { createLinkerOn } from "./linker/linker.js";
 import { assetsFrom } from "./platform/assets.js";
 import locateAssets from "./platform/located.js";
 import { nodePlatform } from "./platform/node/platform.js";
+import { STANDARD } from "./providers/standard.js";
 
 export * from "./index.js";
 
@@ -13,7 +14,10 @@ const platform = () => nodePlatform(assetsFrom(locateAssets));
  * @example const linker = await createLinker({ libraryPath: ["./plugins"] });
  */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
-  return createLinkerOn(platform(), options, () => import("./workers/threads.js"));
+  return createLinkerOn(platform(), options, {
+    standard: () => STANDARD,
+    threading: () => import("./workers/threads.js"),
+  });
 }
 
 /**

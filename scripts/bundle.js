@@ -9,11 +9,18 @@ import { oneEagerChunk } from "./one-chunk.js";
 
 const COMMON = { bundle: true, format: "esm", target: "es2022", sourcemap: true };
 
+const ASSETS_FROM = {
+  "dist/node": "../node/assets.js",
+  "dist/bundlers": "../node/assets.js",
+  "dist/browser": "./assets.js",
+  "dist/browser/trimmed": "../assets.js",
+};
+
 const assetsModule = {
   name: "assets-module",
   setup(build) {
     build.onResolve({ filter: /\/located\.js$/ }, () => ({
-      path: build.initialOptions.platform === "node" ? "../node/assets.js" : "./assets.js",
+      path: ASSETS_FROM[build.initialOptions.outdir],
       external: true,
     }));
   },
@@ -31,6 +38,7 @@ async function bundle(outdir, entryPoints, { plugins = [], ...options }) {
   });
 }
 
+const STANDARD = "host/providers/standard.ts";
 const WORKERS = ["worker", "emscripten-worker"];
 const workerFiles = (extension) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `${name}.${extension}`]));
@@ -62,7 +70,7 @@ export async function bundleForNode() {
   await bundle("dist/node", entries, {
     platform: "node",
     packages: "external",
-    plugins: [oneEagerChunk("node"), builtInStore],
+    plugins: [oneEagerChunk("node", STANDARD), builtInStore],
   });
   chmodSync("dist/node/cli.js", 0o755);
   // A copy may land in a project whose .js files are CommonJS.
@@ -110,7 +118,12 @@ export async function bundleForBrowsers() {
   await bundle(
     "dist/browser",
     { index: "host/browser.ts", emscripten: "host/emscripten.ts" },
-    { minify: true, plugins: [oneEagerChunk("browser"), separateStore] },
+    { minify: true, plugins: [oneEagerChunk("browser", STANDARD), separateStore] },
+  );
+  await bundle(
+    "dist/browser/trimmed",
+    { index: "host/browser-trimmed.ts", emscripten: "host/emscripten.ts" },
+    { minify: true, sourcemap: false, plugins: [oneEagerChunk("browser"), separateStore] },
   );
   for (const name of WORKERS)
     await bundleWorker(`dist/browser/${name}.js`, `host/browser-${name}.ts`, {
@@ -136,7 +149,7 @@ function writeEntries(assets) {
     "dist/browser/index.js",
     inlined.replace("//#", () => `var ${name}=${assets};\n//#`),
   );
-  writeFileSync("dist/browser/modular.js", entry);
+  writeFileSync("dist/browser/modular.js", entry.replace(/\/\/# .*/, ""));
   writeFileSync("dist/browser/development.jsx", 'export * from "./index.js";\n');
   writeFileSync("dist/browser/assets.js", `export default${assets};\n`);
 }

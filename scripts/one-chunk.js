@@ -19,9 +19,9 @@ function importedLater() {
     );
 }
 
-/** `platform` is "node" or "browser". */
-export function oneEagerChunk(platform) {
-  const eager = ["host/index.ts", "host/linker/linker.ts", `host/platform/${platform}/platform.ts`];
+/** `platform` is "node" or "browser". `more` are other files that the main entry imports at once. */
+export function oneEagerChunk(platform, ...more) {
+  const eager = ["host/index.ts", "host/linker/linker.ts", `host/platform/${platform}/platform.ts`, ...more];
   return {
     name: "one-eager-chunk",
     setup(build) {
@@ -29,7 +29,7 @@ export function oneEagerChunk(platform) {
         ...importedLater(),
         ...Object.values(build.initialOptions.entryPoints).map((path) => resolve(path)),
       ]);
-      for (const path of STANDING_ALONE) entries.delete(resolve(path));
+      for (const path of [...STANDING_ALONE, ...more]) entries.delete(resolve(path));
       build.onLoad({ filter: /\.ts$/ }, ({ path }) => {
         if (!entries.has(path)) return;
         const imports = eager.map(

@@ -5,7 +5,7 @@ import { BuildFailure } from "./failure.js";
 import { importUrls, OBJECT_IMPORT } from "./imports.js";
 import type { Demand } from "./libraries.js";
 import { checkOptions, type PluginOptions } from "./options.js";
-import { ASSETS_MODULES, BROWSER_ENTRY, modularEntry, Project, type UrlWriter } from "./project.js";
+import { ASSETS_MODULES, Project, type UrlWriter } from "./project.js";
 
 export type { PluginOptions, SourceOptions } from "./options.js";
 
@@ -35,12 +35,16 @@ export default function rtld(options: PluginOptions = {}): { name: string; setup
 }
 
 function loadPackage(build: PluginBuild, project: Project): void {
-  build.onLoad({ filter: /[\\/]dist[\\/](browser|node)[\\/](index|assets)\.js$/ }, async ({ path }) => {
-    if (path === BROWSER_ENTRY) return { contents: modularEntry() };
-    if (!ASSETS_MODULES.includes(path)) return null;
-    const trimmed = project.options.trimLibc ? await project.trim(await findDemands(build, project)) : null;
-    return { contents: project.assetsModule(path, writeUrl, trimmed) };
-  });
+  build.onLoad(
+    { filter: /[\\/]dist[\\/](browser|node)[\\/](index|emscripten|assets)\.js$/ },
+    async ({ path }) => {
+      const entry = project.entryModule(path);
+      if (entry) return { contents: entry };
+      if (!ASSETS_MODULES.includes(path)) return null;
+      const trimmed = project.options.trimLibc ? await project.trim(await findDemands(build, project)) : null;
+      return { contents: project.assetsModule(path, writeUrl, trimmed) };
+    },
+  );
 }
 
 /** No hook comes between loading and hashing, so a first build, which writes nothing, finds the objects. */

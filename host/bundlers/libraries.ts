@@ -12,7 +12,7 @@ export const LIBRARIES = packagePath("dist/lib");
 const TRIMMED = ["libc++.so", "libc.so"];
 
 export const TRIMMED_ADVICE =
-  "the build plugin's trimLibc option cut the C and C++ libraries down: if they should define this, add it to trimLibc.keep";
+  "the build plugin's trimLibc option left out what the bundle does not use: if libc, libc++ or the linker should define this, add it to trimLibc.keep";
 
 export const isTrimmed = (name: string) => TRIMMED.includes(name);
 export const readLibrary = (name: string) => readFileSync(join(LIBRARIES, name));
@@ -25,9 +25,11 @@ export function libraryNames(): string[] {
     .sort();
 }
 
+export const describeLibrary = (name: string, tools: Tools) => tools.describe(readLibrary(name), name);
+
 /** What the library loads with itself. */
 export function neededBy(name: string, tools: Tools): string[] {
-  const { needed } = tools.describe(readLibrary(name), name);
+  const { needed } = describeLibrary(name, tools);
   return needed.map((each) => each.name).filter((each) => libraryNames().includes(each));
 }
 
@@ -35,6 +37,8 @@ export function neededBy(name: string, tools: Tools): string[] {
 export interface Demand {
   symbols: string[];
   libraries: string[];
+  /** They import a function that is left to the linker or the host. */
+  reachesOut: boolean;
 }
 
 export function importsOf({ imports }: Description): string[] {
@@ -43,24 +47,55 @@ export function importsOf({ imports }: Description): string[] {
     .map(({ name }) => name);
 }
 
-/** By name: each library that can be trimmed, with only what the demands reach. */
-export function trimLibraries(demands: Demand[], tools: Tools): Map<string, Uint8Array> {
-  const symbols = new Set(demands.flatMap((demand) => demand.symbols));
+/** Whether one of the `importers` wants a function that is in none of the `definers`. */
+export function reachesOut(importers: Description[], definers: Description[]): boolean {
+  const defined = exportsOf(definers);
+  return importers
+    .flatMap(({ imports }) => imports)
+    .some(({ kind, name, symbol }) => kind.startsWith("function") && !(symbol && defined.has(name)));
+}
+
+function exportsOf(objects: Description[]): Set<string> {
+  return new Set(objects.flatMap(({ exports }) => exports.map(({ name }) => name)));
+}
+
+export interface Trimming<File> {
+  libraries: File[];
+  /** Nothing in the bundle calls the linker's standard providers. */
+  selfContained: boolean;
+}
+
+/** Each library that can be trimmed, with only what the demands and the symbols to keep reach. */
+export function trimLibraries(
+  demands: Demand[],
+  keep: readonly string[],
+  tools: Tools,
+): Trimming<{ name: string; bytes: Uint8Array }> {
+  const symbols = new Set([...keep, ...demands.flatMap((demand) => demand.symbols)]);
   const wanted = new Set(demands.flatMap((demand) => demand.libraries));
-  const add = (names: string[]) => names.map((name) => symbols.add(name));
-  for (const name of wanted) if (!isTrimmed(name)) add(importsOf(tools.describe(readLibrary(name), name)));
-  const trimmed = new Map<string, Uint8Array>();
-  for (const name of TRIMMED.filter((each) => libraryNames().includes(each))) {
-    const file = readLibrary(name);
-    const description = tools.describe(file, name);
-    const smaller = name === "libc.so" ? readLibrary("quad.wasm") : null;
-    const { bytes, imports } = trim(file, description, symbols, smaller);
-    trimmed.set(name, bytes);
+  const add = (object: Description) => importsOf(object).map((name) => symbols.add(name));
+  for (const name of wanted) if (!isTrimmed(name)) add(describeLibrary(name, tools));
+  const used: Description[] = [];
+  const libraries = TRIMMED.filter((each) => libraryNames().includes(each)).map((name) => {
+    const isLibc = name === "libc.so";
+    const whole = describeLibrary(name, tools);
+    const bytes = trim(readLibrary(name), whole, symbols, isLibc ? readLibrary("quad.wasm") : null);
     // A library that nothing uses must not make the next one larger.
-    const isUsed =
+    if (
+      isLibc ||
       wanted.has(name) ||
-      description.exports.some((each) => each.name.startsWith("_Z") && symbols.has(each.name));
-    if (isUsed) add(imports);
-  }
-  return trimmed;
+      whole.exports.some((each) => each.name.startsWith("_Z") && symbols.has(each.name))
+    ) {
+      const trimmed = tools.describe(bytes, name);
+      used.push(trimmed);
+      add(trimmed);
+    }
+    return { name, bytes };
+  });
+  const defined = exportsOf(used);
+  const callsLinker =
+    demands.some((demand) => demand.reachesOut) ||
+    reachesOut(used, used) ||
+    keep.some((name) => !defined.has(name));
+  return { libraries, selfContained: !callsLinker };
 }

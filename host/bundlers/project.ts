@@ -1,6 +1,5 @@
 // All that the plugins have in common. Each adds only its bundler's hooks, and its way to refer to a file.
 
-import { readFileSync } from "node:fs";
 import { basename, relative, resolve } from "node:path";
 import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
 import { DlError } from "../errors.js";
@@ -12,12 +11,15 @@ import { failureAtImport } from "./failure.js";
 import { closureOf, type GatheredObject, Gathering } from "./gather.js";
 import {
   type Demand,
+  describeLibrary,
   importsOf,
   isTrimmed,
   libraryNames,
   neededBy,
+  reachesOut,
   readLibrary,
   TRIMMED_ADVICE,
+  type Trimming,
   trimLibraries,
 } from "./libraries.js";
 import type { PluginOptions } from "./options.js";
@@ -40,9 +42,7 @@ export interface Library {
 
 /** `wasm-rtld`'s own files that a plugin replaces. See scripts/bundle.js. */
 export const ASSETS_MODULES = [packagePath("dist/browser/assets.js"), packagePath("dist/node/assets.js")];
-export const BROWSER_ENTRY = packagePath("dist/browser/index.js");
-export const modularEntry = () =>
-  readFileSync(packagePath("dist/browser/modular.js"), "utf8").replace(/\/\/# .*/, "");
+const BROWSER_ENTRIES = ["index.js", "emscripten.js"].map((name) => packagePath(`dist/browser/${name}`));
 
 export class Project {
   readonly cache: Cache;
@@ -62,6 +62,13 @@ export class Project {
 
   #tools(): Promise<Tools> {
     return Tools.load(this.options.libraryPath?.map((directory) => resolve(this.root, directory)));
+  }
+
+  /** What replaces a file of the package's, if that is an entry for pages. */
+  entryModule(path: string): string | null {
+    if (!BROWSER_ENTRIES.includes(path)) return null;
+    if (this.options.trimLibc) return `export * from "./trimmed/${basename(path)}";`;
+    return path === BROWSER_ENTRIES[0] ? 'export * from "./modular.js";' : null;
   }
 
   /** The module for an import of an object or a source. */
@@ -99,11 +106,7 @@ export class Project {
     statements.push(
       `const object = new URL(url0 + "${MANIFEST_MARK}" + encodeURIComponent(JSON.stringify([${entries}])));`,
     );
-    const symbols = all.flatMap((each) => (typeof each === "string" ? [] : importsOf(each.description)));
-    return {
-      code: statements.join("\n"),
-      demand: { symbols, libraries: all.filter((each) => typeof each === "string") },
-    };
+    return { code: statements.join("\n"), demand: demandOf(all, tools) };
   }
 
   /** A copy, so that what is shipped is what was hashed, whatever becomes of the original. */
@@ -133,24 +136,23 @@ export class Project {
   }
 
   /** What `trim` would replace. */
-  untrimmed(): Library[] {
-    return libraryNames()
-      .filter(isTrimmed)
-      .map((name) => this.#library(name, readLibrary(name)));
+  untrimmed(): Trimming<Library> {
+    const names = libraryNames().filter(isTrimmed);
+    return { libraries: names.map((name) => this.#library(name, readLibrary(name))), selfContained: false };
   }
 
-  async trim(demands: Demand[]): Promise<Library[]> {
+  async trim(demands: Demand[]): Promise<Trimming<Library>> {
     const { trimLibc } = this.options;
-    const kept = { symbols: typeof trimLibc === "object" ? [...trimLibc.keep] : [], libraries: [] };
-    const libraries = trimLibraries([...demands, kept], await this.#tools());
-    return [...libraries].map(([name, bytes]) => this.#library(name, bytes));
+    const keep = typeof trimLibc === "object" ? trimLibc.keep : [];
+    const { libraries, selfContained } = trimLibraries(demands, keep, await this.#tools());
+    return { libraries: libraries.map(({ name, bytes }) => this.#library(name, bytes)), selfContained };
   }
 
   /**
-   * The module that replaces one of `ASSETS_MODULES`. `trimmed` are the trimmed libraries or, for a bundler that
-   * has them only later, an expression for their names, their paths from core.wasm and their hashes.
+   * The module that replaces one of `ASSETS_MODULES`. For a bundler that can trim only later, `trimmed` is an
+   * expression for a `Trimming` whose libraries are each a name, a path from core.wasm and a hash.
    */
-  assetsModule(replaced: string, write: UrlWriter, trimmed: Library[] | string | null): string {
+  assetsModule(replaced: string, write: UrlWriter, trimmed: Trimming<Library> | string | null): string {
     const own =
       replaced === ASSETS_MODULES[0]
         ? {
@@ -162,7 +164,8 @@ export class Project {
     const libraries = libraryNames()
       .filter((name) => trimmed === null || !isTrimmed(name))
       .map((name) => this.#library(name, readLibrary(name)));
-    if (Array.isArray(trimmed)) libraries.push(...trimmed);
+    const isLate = typeof trimmed === "string";
+    if (trimmed && !isLate) libraries.push(...trimmed.libraries);
     const files = [
       ...Object.entries({ "core.wasm": "dist/core.wasm", ...own }).map(([name, path]) => ({
         name,
@@ -171,13 +174,23 @@ export class Project {
       ...libraries,
     ];
     const hashes = Object.fromEntries(libraries.map(({ name, integrity }) => [name, integrity]));
-    const late = `for (const [name, path, hash] of\n${trimmed}\n) { urls[name] = new URL(path, url0).href; integrity[name] = hash; }`;
+    const late = `const { libraries, selfContained } =\n${trimmed}\n; for (const [name, path, hash] of libraries) { urls[name] = new URL(path, url0).href; integrity[name] = hash; }`;
     return [
       ...files.map(({ file }, index) => write(file, `url${index}`)),
       `const urls = { ${files.map(({ name }, index) => `${JSON.stringify(name)}: url${index}`)} };`,
       `const integrity = ${JSON.stringify(hashes)};`,
-      typeof trimmed === "string" ? late : "",
-      `export default () => ({ urls, integrity, advice: ${JSON.stringify(trimmed === null ? undefined : TRIMMED_ADVICE)} });`,
+      isLate ? late : `const selfContained = ${trimmed?.selfContained ?? false};`,
+      `export default () => ({ urls, integrity, selfContained, advice: ${JSON.stringify(trimmed === null ? undefined : TRIMMED_ADVICE)} });`,
     ].join("\n");
   }
+}
+
+/** A string stands for a library of the default directory. */
+function demandOf(objects: (GatheredObject | string)[], tools: Tools): Demand {
+  const libraries = objects.filter((each) => typeof each === "string");
+  const own = objects.flatMap((each) => (typeof each === "string" ? [] : [each.description]));
+  const describe = (names: string[]) => names.map((name) => describeLibrary(name, tools));
+  const whole = [...own, ...describe(libraries.filter((name) => !isTrimmed(name)))];
+  const definers = [...whole, ...describe(libraries.filter(isTrimmed))];
+  return { symbols: own.flatMap(importsOf), libraries, reachesOut: reachesOut(whole, definers) };
 }

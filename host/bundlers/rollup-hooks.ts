@@ -4,8 +4,8 @@ import { readFileSync } from "node:fs";
 import { basename, normalize, posix } from "node:path";
 import type { Plugin, Rollup } from "vite";
 import { fileOf, importUrls, OBJECT_IMPORT } from "./imports.js";
-import type { Demand } from "./libraries.js";
-import { ASSETS_MODULES, BROWSER_ENTRY, modularEntry, type Project, type UrlWriter } from "./project.js";
+import type { Demand, Trimming } from "./libraries.js";
+import { ASSETS_MODULES, type Project, type UrlWriter } from "./project.js";
 
 type Context = Rollup.PluginContext;
 
@@ -60,7 +60,8 @@ export function rollupHooks(host: Host) {
 
     async load(id) {
       const path = normalize(id);
-      if (host.bundlesPackage(this) && path === BROWSER_ENTRY) return modularEntry();
+      const entry = host.bundlesPackage(this) && host.project().entryModule(path);
+      if (entry) return entry;
       if (host.bundlesPackage(this) && ASSETS_MODULES.includes(path)) {
         const project = host.project();
         return project.assetsModule(
@@ -100,17 +101,22 @@ export function rollupHooks(host: Host) {
 }
 
 /** Emits the trimmed libraries. Gives the name of each, its path from core.wasm and its hash. */
-async function trimmedFiles(context: Context, { project, shared, isWorker }: Host): Promise<string[][]> {
+async function trimmedFiles(
+  context: Context,
+  { project, shared, isWorker }: Host,
+): Promise<Trimming<string[]>> {
   // A worker is finished before the page's objects are known. One that imports none must be sent some.
   const demands = isWorker
     ? [...context.getModuleIds()].flatMap((id) => shared.get(id) ?? [])
     : [...shared.values()];
-  const libraries = isWorker && demands.length === 0 ? project().untrimmed() : await project().trim(demands);
+  const { libraries, selfContained } =
+    isWorker && demands.length === 0 ? project().untrimmed() : await project().trim(demands);
   const nameOf = (file: string) => context.getFileName(emitted(context, file));
   const directory = posix.dirname(nameOf(project().corePath));
-  return libraries.map(({ name, file, integrity }) => [
+  const files = libraries.map(({ name, file, integrity }) => [
     name,
     posix.relative(directory, nameOf(file)),
     integrity,
   ]);
+  return { libraries: files, selfContained };
 }

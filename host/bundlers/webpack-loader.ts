@@ -1,15 +1,16 @@
 import { isFile } from "./cache.js";
 import { BuildFailure } from "./failure.js";
 import { importUrls, OBJECT_IMPORT, throughNewUrl } from "./imports.js";
-import { ASSETS_MODULES, BROWSER_ENTRY, modularEntry } from "./project.js";
+import { ASSETS_MODULES } from "./project.js";
 import type { LoaderContext } from "./webpack-types.js";
 
 export default function loader(this: LoaderContext, source: string, map: unknown): void {
   const done = this.async();
   const path = this.resourcePath;
+  const entry = this.getOptions().project.entryModule(path);
   if (OBJECT_IMPORT.test(path + this.resourceQuery)) loadObject(this).then((code) => done(null, code), done);
   else if (ASSETS_MODULES.includes(path)) done(null, loadAssets(this));
-  else if (path === BROWSER_ENTRY) done(null, modularEntry());
+  else if (entry) done(null, entry);
   else done(null, importUrls(source, path) ?? source, map);
 }
 
@@ -38,6 +39,7 @@ async function loadObject(context: LoaderContext): Promise<string> {
 function loadAssets(context: LoaderContext): string {
   const { project, trimmed } = context.getOptions();
   context.cacheable(false);
-  const libraries = project.options.trimLibc ? (trimmed.get(context._compilation) ?? []) : null;
-  return project.assetsModule(context.resourcePath, throughNewUrl(context.resourcePath), libraries);
+  const nothing = { libraries: [], selfContained: false };
+  const trimming = project.options.trimLibc ? (trimmed.get(context._compilation) ?? nothing) : null;
+  return project.assetsModule(context.resourcePath, throughNewUrl(context.resourcePath), trimming);
 }

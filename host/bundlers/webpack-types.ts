@@ -1,6 +1,6 @@
 // As much of webpack 5's interface as the plugin uses.
 
-import type { Demand } from "./libraries.js";
+import type { Demand, Trimming } from "./libraries.js";
 import type { Library, Project } from "./project.js";
 
 export interface Module {
@@ -25,7 +25,7 @@ export interface Compiler {
 /** What the plugin shares with its loader. */
 export interface LoaderOptions {
   project: Project;
-  trimmed: WeakMap<Compilation, Library[]>;
+  trimmed: WeakMap<Compilation, Trimming<Library>>;
 }
 
 export interface LoaderContext {

@@ -19,16 +19,16 @@ import { disposable } from "../support/disposal.js";
 import { BACKTRACE, backtraceOf } from "./backtrace.js";
 import type { Linker } from "./interface.js";
 import { Operations } from "./operations.js";
-import { createProcess, startUp } from "./start.js";
-import type { Started, ThreadingLoader } from "./threads.js";
+import { createProcess, type Loaders, startUp } from "./start.js";
+import type { Started } from "./threads.js";
 
 export async function createLinkerOn(
   platform: Platform,
   options: LinkerOptions,
-  threading: ThreadingLoader,
+  loaders: Loaders,
 ): Promise<Linker> {
   const settings = settingsOf(options, platform);
-  const started = await createProcess(platform, settings, servicesOf(options, platform), options, threading);
+  const started = await createProcess(platform, settings, servicesOf(options, platform), options, loaders);
   await startUp(started.thread, options).catch((error) => {
     const stack = stackOf(error);
     if (stack) Reflect.defineProperty(error, BACKTRACE, { value: () => backtraceOf(started.thread, stack) });

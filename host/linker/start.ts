@@ -2,13 +2,13 @@ import { MAIN_THREAD, PAGE_SIZE, Setting } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import { loadableGuestFiles, type Settings } from "../api/settings.js";
 import type { Platform } from "../platform/platform.js";
-import { provide } from "../providers/registry.js";
+import { provide, type Standard } from "../providers/registry.js";
 import { refusal } from "../runtime/modules.js";
 import { newCount } from "../runtime/output.js";
 import type { Services } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
-import { settle } from "../support/steps.js";
+import { type Maybe, settle } from "../support/steps.js";
 import { adoptProvider } from "../wasi/provider.js";
 import type { Started, ThreadingLoader } from "./threads.js";
 
@@ -18,23 +18,32 @@ export const CORE_PAGES = 4;
 /** The options that are neither settings nor services. */
 export type Grants = Pick<LinkerOptions, "files" | "fs" | "wasi" | "core">;
 
+/** Code that each entry brings in its own way. */
+export interface Loaders {
+  standard(settings: Settings): Maybe<Standard | null>;
+  threading?: ThreadingLoader;
+}
+
 /** Makes a process and its first thread, with nothing loaded yet. */
 export async function createProcess(
   platform: Platform,
   settings: Settings,
   services: Services,
   options: Grants,
-  threading?: ThreadingLoader,
+  { standard, threading }: Loaders,
 ): Promise<Started> {
   platform.prepare?.();
   const threads = settings.threads && threading ? await part("`threads`", threading()) : null;
-  const core = threads ? await threads.sharedCore(platform) : await privateCore(options, platform);
+  const [providers, core] = await Promise.all([
+    standard(settings),
+    threads ? threads.sharedCore(platform) : privateCore(options, platform),
+  ]);
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   await grantFiles(platform, options, settings, services, memory);
   const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };
   const thread = createThread(MAIN_THREAD, platform, process, services, (made) =>
-    provide(made, threads?.providers),
+    provide(made, providers, threads?.providers),
   );
   thread.core.exports._start();
   const team = threads ? await threads.enableThreads(thread) : null;

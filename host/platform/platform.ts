@@ -10,6 +10,8 @@ export interface Assets {
   integrity?: Record<string, string>;
   /** What the message about an undefined symbol is to end with. */
   advice?: string;
+  /** The bundle's objects import no function that they and their libraries do not define. */
+  selfContained?: boolean;
 }
 
 export interface FoundFile {

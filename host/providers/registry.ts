@@ -1,4 +1,5 @@
 import { Convention, HOST_CALLER, Setting } from "../../abi/protocol.js";
+import { DlError } from "../errors.js";
 import { HostImports } from "../ffi/host-imports.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Provided } from "../runtime/supply.js";
@@ -7,16 +8,20 @@ import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
 import { assemblyScript } from "./assemblyscript.js";
 import { cxx } from "./cxx.js";
-import { dl } from "./dl.js";
-import { emscriptenBase } from "./emscripten/base.js";
+import { emscriptenConventions } from "./emscripten/conventions.js";
 import { exitHandlers } from "./exit.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "./provider.js";
-import { setjmp } from "./setjmp.js";
 import { splitType } from "./split.js";
-import { System } from "./wasi.js";
+import type { System } from "./wasi.js";
 
-/** The providers that every process has. */
-const PROVIDERS: ProviderFactory[] = [dl, exitHandlers, setjmp, cxx, emscriptenBase, assemblyScript];
+/** Every process has these: without one, an object might load and then go wrong. */
+const ESSENTIAL: ProviderFactory[] = [exitHandlers, cxx, emscriptenConventions, assemblyScript];
+
+/** These only define functions. Without them, an object that imports one is refused. */
+export interface Standard {
+  providers: ProviderFactory[];
+  system(thread: Thread): System;
+}
 
 type OptionalFactory = (thread: Thread, options: Record<string, unknown>) => Provider;
 
@@ -45,9 +50,15 @@ const RANKS = {
 const ranks = Object.keys(RANKS) as (keyof typeof RANKS)[];
 
 /** Gathers all that the guests of one thread can import. */
-export function provide(thread: Thread, further: ProviderFactory[] = []): Provided {
+export function provide(
+  thread: Thread,
+  standard: Standard | null,
+  further: ProviderFactory[] = [],
+): Provided {
   const { core, calls } = thread;
-  const providers = [...PROVIDERS, ...further].map((create) => create(thread));
+  const providers = [...ESSENTIAL, ...(standard?.providers ?? []), ...further].map((create) =>
+    create(thread),
+  );
   for (const { name, options } of thread.settings.providers) {
     const create = offered.get(name);
     expect(create, "each entry of providers", "what a provider's entry makes, such as emscripten()");
@@ -57,7 +68,7 @@ export function provide(thread: Thread, further: ProviderFactory[] = []): Provid
     {},
     ...providers.flatMap((each) => ranks.map((rank) => each[rank])),
   );
-  const system = new System(thread);
+  const system = standard?.system(thread);
   const hostImports = new HostImports(thread);
 
   calls.explain = (thrown) =>
@@ -78,6 +89,8 @@ export function provide(thread: Thread, further: ProviderFactory[] = []): Provid
     providers.find((each) => each.split)?.split?.(type, target as WasmFunction);
 
   function wasi(name: string, type: string, importer: Instance | null): unknown {
+    if (!system)
+      throw new DlError("UNRESOLVED", `undefined symbol ${name}\n  ${thread.platform.assets.advice}`);
     const whole = Object.hasOwn(WIDE, name) && splitType(WIDE[name]) === type && WIDE[name];
     return whole
       ? split(whole, system.function(name, whole, importer))

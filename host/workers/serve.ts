@@ -8,6 +8,7 @@ import { toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
 import { type Pthread, runPthread } from "../providers/pthread.js";
 import { provide } from "../providers/registry.js";
+import { STANDARD } from "../providers/standard.js";
 import { Glue } from "../runtime/glue.js";
 import type { Compiled } from "../runtime/modules.js";
 import { createThread, type Thread } from "../runtime/thread.js";
@@ -95,7 +96,7 @@ async function becomeThread(
     platform,
     start.process,
     services,
-    (made) => provide(made, THREAD_PROVIDERS),
+    (made) => provide(made, STANDARD, THREAD_PROVIDERS),
     glue,
   );
   const leader: Leader = {

@@ -12,8 +12,6 @@ import { type Body, type Export, type Import, isImport, Kind, type Module } from
 /** A function, a global, a table slot, an atom of data or a statement of LLD's own code. */
 export class Part {
   readonly uses: Part[] = [];
-  /** The symbol that it imports. */
-  symbol: string | null = null;
 }
 
 export interface Atom {
@@ -152,7 +150,6 @@ export class Graph {
   /** A library imports those of its own symbols that another may interpose. */
   #linkImport(part: Part, { module, name }: Import): void {
     if (module !== "env" && !module.startsWith("GOT.")) return;
-    part.symbol = name;
     const own = this.exports.get(name);
     if (own) part.uses.push(own);
   }

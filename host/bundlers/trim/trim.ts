@@ -20,12 +20,6 @@ const COMMON_STATE = /^(malloc|calloc|free|errno)$/;
 /** Setting these up takes most of the locale code, whose state other code uses too. */
 const STANDARD_STREAM = /^_ZNSt\w+?\dw?(cin|cout|cerr|clog)E$/;
 
-export interface Trimmed {
-  bytes: Uint8Array;
-  /** The symbols that it still imports. */
-  imports: string[];
-}
-
 /** A part that nothing refers to, and the variables whose use is a reason to keep it. */
 interface Dependent {
   part: Part;
@@ -38,7 +32,7 @@ export function trim(
   description: Description,
   symbols: Set<string>,
   smaller: Uint8Array | null,
-): Trimmed {
+): Uint8Array {
   const module = readModule(file);
   if (smaller) replaceFunctions(module, file, smaller);
   const graph = new Graph(module, description);
@@ -49,10 +43,7 @@ export function trim(
     size = live.size;
     for (const { part, state } of dependents) if (state.some((each) => live.has(each))) reach([part], live);
   }
-  return {
-    bytes: new Writer(file, graph, live).write(),
-    imports: [...live].flatMap(({ symbol }) => symbol ?? []),
-  };
+  return new Writer(file, graph, live).write();
 }
 
 function dependentsOf({ exports, constructors, atoms, description }: Graph): Dependent[] {

@@ -39,7 +39,6 @@ export function emscriptenBase(thread: Thread): Provider {
     return to;
   };
   return {
-    conventions: CONVENTIONS,
     split:
       (type, target) =>
       (...halves) =>

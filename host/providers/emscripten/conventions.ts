@@ -1,6 +1,7 @@
 // How the core is to recognise Emscripten's objects, and what it is to say of them.
 
 import { Convention } from "../../../abi/protocol.js";
+import type { ProviderFactory } from "../provider.js";
 
 const PROVIDER = "add `providers: [emscripten()]`, from wasm-rtld/emscripten";
 const EXPORT = "export it from the main module, as -sMAIN_MODULE=1 does";
@@ -53,3 +54,5 @@ export const CONVENTIONS = {
     "Emscripten's structures and flags are not libc.so's: use a main module as the program, or link against libc.so",
   ],
 };
+
+export const emscriptenConventions: ProviderFactory = () => ({ conventions: CONVENTIONS });

@@ -7,6 +7,7 @@ import { createProcess } from "../../linker/start.js";
 import locateAssets from "../../platform/located.js";
 import { packagePath } from "../../platform/node/package.js";
 import { nodePlatform } from "../../platform/node/platform.js";
+import { STANDARD } from "../../providers/standard.js";
 import { servicesOf } from "../../runtime/services.js";
 import type { Thread } from "../../runtime/thread.js";
 import { settle } from "../../support/steps.js";
@@ -27,7 +28,11 @@ export class Tools {
     const options = { libraryPath, core, ...more };
     const settings = settingsOf(options, platform);
     return new Tools(
-      (await createProcess(platform, settings, servicesOf(options, platform), options)).thread,
+      (
+        await createProcess(platform, settings, servicesOf(options, platform), options, {
+          standard: () => STANDARD,
+        })
+      ).thread,
     );
   }
 

@@ -5,6 +5,7 @@ import { createProcess, type Grants } from "../../linker/start.js";
 import type { Started } from "../../linker/threads.js";
 import type { Channel, Methods } from "../../messages/channel.js";
 import type { Platform } from "../../platform/platform.js";
+import { STANDARD } from "../../providers/standard.js";
 import { tooMuchOutput } from "../../runtime/output.js";
 import { inputOf } from "../../runtime/services.js";
 import type { Thread } from "../../runtime/thread.js";
@@ -52,13 +53,10 @@ export async function becomeSandbox(
   async function create(grants: Grants, input: SandboxStart["input"]): Promise<Started> {
     const services = standIns(start.services, channel, platform, write);
     if (input !== null) services.input = inputOf(input);
-    const started = await createProcess(
-      platform,
-      start.settings,
-      services,
-      grants,
-      () => import("../threads.js"),
-    );
+    const started = await createProcess(platform, start.settings, services, grants, {
+      standard: () => STANDARD,
+      threading: () => import("../threads.js"),
+    });
     if (started.team)
       started.team.watch = (since) => {
         const timer = setTimeout(() => channel.notify("overrun"), since + start.timeout - performance.now());

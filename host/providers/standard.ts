@@ -1,0 +1,12 @@
+// The functions that the linker has for any guest. A bundle that `trimLibc` finds to call none fetches none.
+
+import { dl } from "./dl.js";
+import { emscriptenBase } from "./emscripten/base.js";
+import type { Standard } from "./registry.js";
+import { setjmp } from "./setjmp.js";
+import { System } from "./wasi.js";
+
+export const STANDARD: Standard = {
+  providers: [dl, setjmp, emscriptenBase],
+  system: (thread) => new System(thread),
+};
