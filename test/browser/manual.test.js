@@ -1,9 +1,9 @@
-// The README's page, as it is written there.
+// The manual's web pages, as they are written there.
 import { join } from "node:path";
 import { build, createServer } from "vite";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { describeInBrowser, openPage } from "../support/browser.js";
-import { writeFilesOf } from "../support/manual.js";
+import { runExample, writeFilesOf } from "../support/manual.js";
 import { install, link, pack, ROOT } from "../support/package.js";
 import { serve } from "../support/server.js";
 import { workspace } from "../support/toolchain.js";
@@ -13,6 +13,7 @@ const ws = workspace();
 /** What `npm install DIRECTORY` leaves. npm itself would also rebuild dist/ under other tests. */
 function linkToClone() {
   link(ws.path("linked"), "wasm-rtld", ROOT);
+  link(ws.path("linked"), ".bin/wasm-rtld", join(ROOT, "dist/node/cli.js"));
   ws.write("linked/package.json", "{}");
   return ws.path("linked");
 }
@@ -23,10 +24,10 @@ async function expectGreeting(url) {
   // Playwright does not apply the format.
   page.on("console", (message) => lines.push(message.text().replace(/^%s /, "")));
   await page.goto(url);
-  await expect.poll(() => lines, { timeout: 30_000 }).toContain("Hello, page!");
+  await expect.poll(() => lines, { timeout: 30_000 }).toContain("Hello, world!");
 }
 
-describeInBrowser("the README's page greets", () => {
+describeInBrowser("the manual's pages greet", () => {
   describe.each([
     ["linked to a clone", linkToClone],
     ["from a tarball", async () => install(ws, (await pack(ws)).tarball)],
@@ -36,17 +37,23 @@ describeInBrowser("the README's page greets", () => {
     beforeAll(async () => {
       root = await makeProject();
       link(root, "@yowasp/clang");
-      writeFilesOf("README.md", root);
     });
 
-    test("in the development server", async () => {
+    test("the README's, from a static server", async () => {
+      await runExample("README.md", root);
+      await expectGreeting((await serve({ mounts: { "/": root } })).origin);
+    });
+
+    test("the one for bundlers, in Vite's development server", async () => {
+      writeFilesOf("docs/bundlers.md", root);
       const server = await createServer({ root, logLevel: "silent", server: { host: "127.0.0.1", port: 0 } });
       onTestFinished(() => server.close());
       await server.listen();
       await expectGreeting(server.resolvedUrls.local[0]);
     });
 
-    test("in a build", async () => {
+    test("the one for bundlers, in Vite's build", async () => {
+      writeFilesOf("docs/bundlers.md", root);
       await build({ root, logLevel: "silent" });
       await expectGreeting((await serve({ mounts: { "/": join(root, "dist") } })).origin);
     });
