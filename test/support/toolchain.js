@@ -1,13 +1,13 @@
 // Builds test fixtures with Clang's own flags, so that no test of the linker depends on `wasm-rtld cc`.
+import { fork } from "node:child_process";
 import { createHash, randomUUID } from "node:crypto";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { afterAll } from "vitest";
 import { dylinkSection } from "./generate.js";
+import { ROOT } from "./package.js";
 
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const CACHE = join(ROOT, ".cache/fixtures");
 const CLANG_VERSION = JSON.parse(
   fs.readFileSync(join(ROOT, "node_modules/@yowasp/clang/package.json"), "utf8"),
@@ -34,7 +34,9 @@ const TLS = [
 
 // Registered on import, which happens once per test file: a hook cannot be added from inside a test.
 const directories = [];
+let clang;
 afterAll(() => {
+  clang?.stop();
   // A browser's last processes may still be writing to its profile.
   for (const dir of directories.splice(0))
     fs.rmSync(dir, { recursive: true, force: true, maxRetries: 10, retryDelay: 200 });
@@ -153,29 +155,29 @@ function hashTree(hash, tree) {
   }
 }
 
-let clang;
-
-/** Loads Clang once. Left to itself, it would load its 100 MB again for each concurrent first call. */
-async function loadClang() {
-  const { commands, runLLVM } = await import("@yowasp/clang");
-  await runLLVM(null, {}, { fetchProgress() {} });
-  return commands;
+/** Clang is started only for a fixture that is not in the cache. */
+function startClang() {
+  const child = fork(new URL("clang.js", import.meta.url), { execArgv: [], serialization: "advanced" });
+  const waiting = [];
+  const fail = (reason) => {
+    clang = undefined;
+    for (const answer of waiting.splice(0)) answer({ log: `Clang's process ended: ${reason}` });
+  };
+  child.on("message", (answer) => waiting.shift()?.(answer));
+  child.on("error", fail).on("exit", (status, signal) => fail(signal ?? status));
+  const run = (command) =>
+    new Promise((resolve) => {
+      waiting.push(resolve);
+      child.send(command);
+    });
+  return { run, stop: () => child.kill() };
 }
 
 async function compile(driver, args, files, name) {
-  clang ??= loadClang();
-  const run = (await clang)[driver];
-  const log = [];
-  const collect = (chunk) => chunk && log.push(Buffer.from(chunk));
-  let output;
-  let cause;
-  try {
-    ({ output } = await run(args, files, { stdout: collect, stderr: collect, decodeASCII: false }));
-  } catch (error) {
-    cause = error.message;
-  }
+  clang ??= startClang();
+  const { output, log } = await clang.run({ driver, args, files });
   if (output) return output;
-  throw new Error(`cannot build ${name}: ${driver} ${args.join(" ")}\n${Buffer.concat(log)}${cause ?? ""}`);
+  throw new Error(`cannot build ${name}: ${driver} ${args.join(" ")}\n${log}`);
 }
 
 let wabt;
