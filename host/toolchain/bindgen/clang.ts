@@ -21,7 +21,7 @@ export class Clang {
   /** Whether a header that is marked as the system's is so only by a pragma of its own. */
   isUsers(path: string): boolean {
     const isIn = (directory: string) => path.startsWith(clangPath(within(directory, "")));
-    const system = [this.#toolchain.sysroot, ...includeDirectories(this.#profile, false)];
+    const system = [this.#toolchain.sysroot, ...includeDirectories(this.#profile)];
     return !system.some(isIn) && [dirname(resolve(this.header)), ...this.directories].some(isIn);
   }
 
@@ -35,8 +35,7 @@ export class Clang {
     const flags = ["-E", "-w", "-fPIC", ...compileFlags(this.#profile, false)];
     for (const definition of this.definitions) flags.push("-D", definition);
     for (const directory of this.directories) flags.push("-I", clangPath(directory));
-    for (const directory of includeDirectories(this.#profile, false))
-      flags.push("-isystem", clangPath(directory));
+    for (const directory of includeDirectories(this.#profile)) flags.push("-isystem", clangPath(directory));
     if (withDefinitions) flags.push("-dD");
     const outcome = this.#toolchain.clang([...flags, ...input], Buffer.from(rest));
     if (!rest) this.#check(outcome);

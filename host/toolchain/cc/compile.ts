@@ -77,8 +77,7 @@ function clangFlags(request: Request, source: Source): string[] {
   if (process.stderr.isTTY && !process.env.NO_COLOR) flags.push("-fcolor-diagnostics");
   if (request.stage === "link") flags.push("-c");
   flags.push(...compileFlags(request, isCxx(source)), ...dependencyFlags(request, source), ...request.flags);
-  for (const directory of includeDirectories(request, isCxx(source)))
-    flags.push("-isystem", clangPath(directory));
+  for (const directory of includeDirectories(request)) flags.push("-isystem", clangPath(directory));
   return [...flags, ...overridingFlags(request)];
 }
 

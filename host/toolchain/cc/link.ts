@@ -4,8 +4,7 @@ import { clangPath, readInput, readText } from "../files.js";
 import type { Outcome } from "../llvm/outcome.js";
 import { report } from "../llvm/toolchain.js";
 import { exportNames } from "../objects/shared.js";
-import { linkInputs, linkLibraries, optionalRuntime, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
-import { optionalLibraries } from "../runtime/posix.js";
+import { linkLibraries, optionalLibraries, runtimeArguments, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
 import { driverFlags, LTO_FLAGS, linkerFlags } from "./link-flags.js";
 import { LinkInputs, readLinkedFile } from "./link-inputs.js";
 import { finishOutput } from "./link-output.js";
@@ -38,8 +37,8 @@ export async function link(build: Build, objects: Map<Source, string>): Promise<
   // Only libc.so refers to `main`, and that would not pull it out of an archive.
   if (main) inputs.items.unshift(`--undefined=${main}`);
   applyVisibility(build, inputs.objects);
-  for (const path of await linkLibraries(request)) inputs.add(path);
-  const optional = [...optionalRuntime(request), ...optionalLibraries(request, toolchain.sysroot)];
+  for (const path of linkLibraries(request)) inputs.add(path);
+  const optional = optionalLibraries(request, toolchain.sysroot);
 
   const reactor = request.reactor || (request.cxx && !request.cxxCommand && main === undefined);
   const output = await runLinker(build, inputs, reactor, optional);
@@ -130,11 +129,11 @@ async function compileBitcode(build: Build, inputs: LinkInputs): Promise<void> {
  * imports a library's data only if all symbols are left open, so a run before that finds the undefined.
  */
 function passes({ request, scratch }: Build): [string[], string[]?] {
-  const open = [...linkInputs(request), LEAVE_OPEN];
+  const open = [...runtimeArguments(request), LEAVE_OPEN];
   if (request.allowUndefined ?? request.shared) return [open];
   const allowed = clangPath(scratch.write("allowed", allowedSymbols(request)));
   const strict = [
-    ...linkInputs(request),
+    ...runtimeArguments(request),
     "--unresolved-symbols=report-all",
     `--allow-undefined-file=${allowed}`,
   ];

@@ -1,5 +1,5 @@
 import type { Toolchain } from "../llvm/toolchain.js";
-import { isStandalone } from "../runtime/needs.js";
+import type { Profile } from "../runtime/needs.js";
 import type { Scratch } from "../scratch.js";
 
 /** The last step to take, in the order in which one flag overrides another. */
@@ -13,7 +13,7 @@ export interface Source {
   language: string;
 }
 
-export interface LinkFile {
+interface LinkFile {
   kind: "file";
   path: string;
   deferred: boolean;
@@ -31,7 +31,7 @@ export interface Library {
 export type Input = Source | LinkFile | Library | { kind: "option"; word: string };
 
 /** What a command line asks for. Paths are as the user typed them. */
-export class Request {
+export class Request implements Profile {
   stage: Stage = "link";
   output?: string;
   readonly inputs: Input[] = [];
@@ -43,6 +43,7 @@ export class Request {
   shared = false;
   /** Set by `-r`: the output is one object file. */
   relocatable = false;
+  /** Set by `-no-pie` or `-static`. */
   fixedAddress = false;
   reactor = false;
   threads = false;
@@ -84,7 +85,7 @@ export class Request {
   }
 
   get standalone(): boolean {
-    return isStandalone(this);
+    return !this.shared && this.fixedAddress;
   }
 
   has(...flags: string[]): boolean {

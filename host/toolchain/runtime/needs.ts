@@ -2,11 +2,10 @@
 import { packagePath } from "../../platform/node/package.js";
 import { clangPath } from "../files.js";
 import { ensureLibcxx, libraryPath } from "./libraries.js";
-import { posixFlags } from "./posix.js";
+import { posixFlags, posixLibraries } from "./posix.js";
 
 /** The facts about a build that decide which parts of the runtime it uses. */
 export interface Profile {
-  readonly shared: boolean;
   readonly threads: boolean;
   readonly setjmp: boolean;
   /** Some source is C++, or the command line asks for the C++ library. */
@@ -14,15 +13,10 @@ export interface Profile {
   /** False for `-nostdlib` and for the Emscripten target. */
   readonly libc: boolean;
   readonly emscripten: boolean;
-  /** The user asked for a fixed address, with `-no-pie` or `-static`. */
-  readonly fixedAddress: boolean;
+  /** A program with a fixed address, and with libc and libc++ inside. */
+  readonly standalone: boolean;
   /** Whether the user gave Clang one of these options. */
   has(...flags: string[]): boolean;
-}
-
-/** A program with a fixed address, and with libc and libc++ inside. */
-export function isStandalone(profile: Profile): boolean {
-  return !profile.shared && profile.fixedAddress;
 }
 
 function usesLibcxx(profile: Profile): boolean {
@@ -31,18 +25,19 @@ function usesLibcxx(profile: Profile): boolean {
 
 /** Whether the output has thread-local storage to set up. libc++ brings some wherever it is carried. */
 export function hasThreadLocals(profile: Profile): boolean {
-  return profile.threads || (isStandalone(profile) && usesLibcxx(profile));
+  return profile.threads || (profile.standalone && usesLibcxx(profile));
 }
 
 /** Searched in order, after the user's directories and before the toolchain's. */
-export function includeDirectories(profile: Profile, _cxxSource: boolean): string[] {
-  // The second has wrappers that mend the toolchain's headers.
+export function includeDirectories(profile: Profile): string[] {
+  // dist/include has wrappers that mend the toolchain's headers.
   return (profile.emscripten ? ["include"] : ["include", "dist/include"]).map((path) => packagePath(path));
 }
 
 /** Clang's options for one source. They precede the user's, which can override them. */
 export function compileFlags(profile: Profile, cxxSource: boolean): string[] {
-  const flags = posixFlags(profile);
+  // For Emscripten, only -lsetjmp asks for the kind of setjmp that is built on wasm's exceptions.
+  const flags = posixFlags({ setjmp: !profile.emscripten || profile.setjmp });
   if (profile.threads) flags.push("-pthread");
   // Without the shipped libraries there is nothing to throw with.
   if (cxxSource && profile.libc) flags.push("-fwasm-exceptions");
@@ -65,7 +60,7 @@ const THREAD_FEATURES =
   "mutable-globals,nontrapping-fptoint,reference-types,sign-ext";
 
 /** LLD's options and inputs. They follow the user's inputs, and precede libc. */
-export function linkInputs(profile: Profile): string[] {
+export function runtimeArguments(profile: Profile): string[] {
   return [
     ...(hasThreadLocals(profile) ? [`--features=${THREAD_FEATURES}`] : []),
     ...carriedLibraries(profile),
@@ -73,22 +68,23 @@ export function linkInputs(profile: Profile): string[] {
 }
 
 function carriedLibraries(profile: Profile): string[] {
-  if (!isStandalone(profile) || !usesLibcxx(profile)) return [];
+  if (!profile.standalone || !usesLibcxx(profile)) return [];
   // All of libc++, exported, so that the program and its plugins have one `std::cout`.
   return ["--whole-archive", clangPath(libraryPath("libc++.a")), "--no-whole-archive", "--export-all"];
 }
 
 /** Paths of libraries that are linked after the user's inputs, as if the user had named them. */
-export async function linkLibraries(profile: Profile): Promise<string[]> {
+export function linkLibraries(profile: Profile): string[] {
   if (!usesLibcxx(profile)) return [];
   ensureLibcxx();
-  return isStandalone(profile) ? [] : [libraryPath("libc++.so")];
+  return profile.standalone ? [] : [libraryPath("libc++.so")];
 }
 
-/** The same for libraries that the output is to need only if it uses them. */
-export function optionalRuntime(profile: Profile): string[] {
-  const isDynamic = profile.libc && !isStandalone(profile) && !profile.has("-nodefaultlibs", "-nolibc");
-  return isDynamic ? [libraryPath("libpthread.so")] : [];
+/** Paths of the libraries that follow all others. The output needs only those that it uses. */
+export function optionalLibraries(profile: Profile, sysroot: string): string[] {
+  if (!profile.libc || profile.has("-nodefaultlibs", "-nolibc")) return [];
+  if (profile.standalone) return posixLibraries(sysroot, "a");
+  return [libraryPath("libpthread.so"), ...posixLibraries(sysroot, "so")];
 }
 
 /** Symbols that the runtime linker supplies, which a program may therefore leave undefined. */
