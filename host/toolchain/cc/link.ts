@@ -3,6 +3,7 @@ import { DlError } from "../../errors.js";
 import { clangPath, readInput, readText } from "../files.js";
 import type { Outcome } from "../llvm/outcome.js";
 import { report } from "../llvm/toolchain.js";
+import { MAIN_SYMBOLS } from "../objects/relocatable.js";
 import { exportNames } from "../objects/shared.js";
 import { linkLibraries, optionalLibraries, runtimeArguments, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
 import { driverFlags, LTO_FLAGS, linkerFlags } from "./link-flags.js";
@@ -14,8 +15,6 @@ import { applyVisibility, changesVisibility } from "./visibility.js";
 /** Holds the place of the inputs in the command that Clang plans. */
 const INPUTS = "--inputs";
 const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";
-/** Clang renames `main` after its parameters. */
-const MAIN_SYMBOLS = ["__main_argc_argv", "__main_void", "main"];
 
 /** A call of a function that was declared as `char name(void)`, as build systems do to see if it exists. */
 const PROBE =

@@ -3,7 +3,7 @@
 import { basename } from "node:path";
 import { DlError } from "../../errors.js";
 import { readText } from "../files.js";
-import { type Definition, isArchive } from "../objects/relocatable.js";
+import { type Definition, isArchive, MAIN_SYMBOLS } from "../objects/relocatable.js";
 import type { LinkedFile } from "./link-inputs.js";
 import type { Build, Request } from "./request.js";
 import { localTest, parseVersionScript, type Rule } from "./version-script.js";
@@ -60,9 +60,8 @@ function versionTest(build: Build, symbols: Definition[]): (name: string) => boo
   return (name) => isLocal(sourceName(name), demangled.get(name) ?? name);
 }
 
-/** Clang renames `main` after its parameters. */
 function sourceName(symbol: string): string {
-  return symbol === "__main_argc_argv" || symbol === "__main_void" ? "main" : symbol;
+  return MAIN_SYMBOLS.includes(symbol) ? "main" : symbol;
 }
 
 function demangle({ toolchain }: Build, names: string[]): Map<string, string> {

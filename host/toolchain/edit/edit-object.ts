@@ -4,7 +4,18 @@ import { escapeName } from "../terminal.js";
 import type { Description, Section } from "../tools/description.js";
 import type { Tools } from "../tools/tools.js";
 import { deferredFunctions } from "./deferral.js";
-import { leb, Records, readLeb, sized, text, texts } from "./records.js";
+import {
+  customSection,
+  DYLINK_NEEDED,
+  DYLINK_RUNTIME_PATH,
+  leb,
+  Records,
+  type Replacement,
+  readLeb,
+  replace,
+  text,
+  texts,
+} from "./records.js";
 
 /** Lists are added to, and a name that is there already is left where it is. */
 export interface Edits {
@@ -26,11 +37,6 @@ export interface EditContext {
   dependency(name: string): Uint8Array | undefined;
   warn(message: string): void;
 }
-
-const CUSTOM_SECTION = 0;
-/** Subsections of `dylink.0`. */
-const DYLINK_NEEDED = 2;
-const DYLINK_RUNTIME_PATH = 5;
 
 /** Changes an object's `dylink.0` and `rtld.dynamic` sections, and no other byte. */
 export function editObject(bytes: Uint8Array, edits: Edits, context: EditContext): Uint8Array {
@@ -105,24 +111,4 @@ function functionsOf(object: Description, name: string, needed: string[], contex
       `${escapeName(name)} is deferred but none of its functions is called, so it will never be loaded`,
     );
   return functions;
-}
-
-function customSection(name: string, ...payload: Uint8Array[]): Uint8Array {
-  return Buffer.concat([Buffer.of(CUSTOM_SECTION), sized(text(name), ...payload)]);
-}
-
-interface Replacement {
-  start: number;
-  end: number;
-  bytes: Uint8Array;
-}
-
-function replace(file: Uint8Array, replacements: Replacement[]): Uint8Array {
-  const parts: Uint8Array[] = [];
-  let kept = 0;
-  for (const { start, end, bytes } of replacements.sort((a, b) => a.start - b.start)) {
-    parts.push(file.subarray(kept, start), bytes);
-    kept = end;
-  }
-  return Buffer.concat([...parts, file.subarray(kept)]);
 }

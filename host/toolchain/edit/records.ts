@@ -1,6 +1,11 @@
-// `dylink.0` and `rtld.dynamic` are both runs of records: a type, a size and a payload.
-// The core has checked a section before it gets here.
+// Writes custom sections. `dylink.0` and `rtld.dynamic` are both runs of records: a type, a size and a payload.
+// Nothing here checks bounds: the core or a `Reader` has been through a section before it gets here.
 
+/** Types of record in `dylink.0`. */
+export const DYLINK_NEEDED = 2;
+export const DYLINK_RUNTIME_PATH = 5;
+
+const CUSTOM_SECTION = 0;
 const MORE = 0x80;
 
 export function leb(value: number): Buffer {
@@ -17,13 +22,34 @@ export function readLeb(bytes: Uint8Array, start: number): { value: number; end:
   }
 }
 
-export function sized(...parts: Uint8Array[]): Buffer {
+function sized(...parts: Uint8Array[]): Buffer {
   const body = Buffer.concat(parts);
   return Buffer.concat([leb(body.length), body]);
 }
 
 export const text = (value: string): Buffer => sized(Buffer.from(value));
 export const texts = (values: string[]): Buffer => Buffer.concat([leb(values.length), ...values.map(text)]);
+
+export function customSection(name: string, ...payload: Uint8Array[]): Buffer {
+  return Buffer.concat([Buffer.of(CUSTOM_SECTION), sized(text(name), ...payload)]);
+}
+
+export interface Replacement {
+  start: number;
+  end: number;
+  bytes: Uint8Array;
+}
+
+/** A copy of a file with other bytes in some ranges, which must not overlap. */
+export function replace(file: Uint8Array, replacements: Replacement[]): Buffer {
+  const parts: Uint8Array[] = [];
+  let kept = 0;
+  for (const { start, end, bytes } of replacements.toSorted((a, b) => a.start - b.start)) {
+    parts.push(file.subarray(kept, start), bytes);
+    kept = end;
+  }
+  return Buffer.concat([...parts, file.subarray(kept)]);
+}
 
 interface Entry {
   type: number;

@@ -2,14 +2,13 @@
 import { readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { setFlagsFromString } from "node:v8";
+import { PAGE_SIZE } from "../../../abi/protocol.js";
 import { messageOf } from "../../errors.js";
 import * as wasi from "../../wasi/abi.js";
 import { bytesAt, storeU32, storeU64 } from "../../wasi/guest-memory.js";
 import { clangPath } from "../files.js";
 import { DiskCalls, type Streams } from "./disk-calls.js";
 import type { Outcome } from "./outcome.js";
-
-const PAGE = 65536;
 
 /**
  * A small file runs a twentieth of LLVM, and most of that once. By default V8 validates all of it and
@@ -129,7 +128,7 @@ function enterDirectory(memory: WebAssembly.Memory, directory: string): void {
   const words = new Uint32Array(memory.buffer);
   const variable = words.findLastIndex((word) => bytes[word] === "/".charCodeAt(0) && bytes[word + 1] === 0);
   const text = Buffer.from(`${directory}\0`);
-  const address = memory.grow(Math.ceil(text.length / PAGE)) * PAGE;
+  const address = memory.grow(Math.ceil(text.length / PAGE_SIZE)) * PAGE_SIZE;
   bytesAt(memory, address, text.length).set(text);
   storeU32(memory, variable * 4, address);
 }

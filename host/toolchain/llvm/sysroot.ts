@@ -6,7 +6,7 @@ import { parseTar } from "nanotar";
 import { DlError, messageOf } from "../../errors.js";
 import type { CompilerPackage } from "./package.js";
 
-const LANDMARK = "lib/wasm32-wasip1/libc.so";
+const isUnpacked = (sysroot: string) => fs.existsSync(join(sysroot, "lib/wasm32-wasip1/libc.so"));
 
 /** The directory that holds `include` and `lib`. */
 export function sysrootOf({ version, resources }: CompilerPackage): string {
@@ -14,7 +14,7 @@ export function sysrootOf({ version, resources }: CompilerPackage): string {
   for (const cache of [userCache, temporaryCache]) {
     try {
       const sysroot = join(cache(), `sysroot-${version}`);
-      if (!fs.existsSync(join(sysroot, LANDMARK))) unpack(resources, sysroot);
+      if (!isUnpacked(sysroot)) unpack(resources, sysroot);
       return sysroot;
     } catch (error) {
       failures.push(messageOf(error));
@@ -44,7 +44,6 @@ function temporaryCache(): string {
 function unpack(archive: string, sysroot: string): void {
   fs.mkdirSync(dirname(sysroot), { recursive: true });
   const pending = fs.mkdtempSync(`${sysroot}.`);
-  const isWhole = () => fs.existsSync(join(sysroot, LANDMARK));
   try {
     for (const { name, type, data } of parseTar(fs.readFileSync(archive))) {
       if (type !== "file") continue;
@@ -53,10 +52,10 @@ function unpack(archive: string, sysroot: string): void {
     }
     fs.chmodSync(pending, 0o755);
     // A cleaner of old files leaves the empty directories.
-    if (fs.existsSync(sysroot) && !isWhole()) fs.rmSync(sysroot, { recursive: true, force: true });
+    if (fs.existsSync(sysroot) && !isUnpacked(sysroot)) fs.rmSync(sysroot, { recursive: true, force: true });
     fs.renameSync(pending, sysroot);
   } catch (error) {
     fs.rmSync(pending, { recursive: true, force: true });
-    if (!isWhole()) throw error;
+    if (!isUnpacked(sysroot)) throw error;
   }
 }

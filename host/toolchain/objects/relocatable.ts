@@ -13,6 +13,8 @@ const ARCHIVE = "!<arch>\n";
 const MEMBER_HEADER = 60;
 
 export const CODE_RELOCATIONS = "reloc.CODE";
+/** Clang renames `main` after its parameters. */
+export const MAIN_SYMBOLS = ["__main_argc_argv", "__main_void", "main"];
 
 export interface LinkSymbol {
   kind: number;

@@ -1,9 +1,7 @@
 // What linking needs to know of a shared object. Loading the core to ask would double the cost of a link.
 import { DYNAMIC_SECTION, DynamicRecord } from "../../../abi/dynamic-section.js";
-import { Records, sized, text, texts } from "../edit/records.js";
+import { customSection, DYLINK_NEEDED, Records, replace, texts } from "../edit/records.js";
 import { EXPORT_SECTION, importsOf, isWasm, Reader, sectionsOf } from "./sections.js";
-
-const DYLINK_NEEDED = 2;
 
 /** The dylink section comes first: after the header, a zero byte, its size and its name. */
 export function isSharedObject(bytes: Buffer): boolean {
@@ -34,10 +32,5 @@ export function withNeeded(bytes: Buffer, change: (needed: string[]) => string[]
   if (!list) return bytes;
   const records = new Records(payload);
   records.set(DYLINK_NEEDED, texts(change(list.list(() => list.name()))));
-  // The byte at `start` is the section's number.
-  return Buffer.concat([
-    bytes.subarray(0, start + 1),
-    sized(text(id), records.bytes),
-    bytes.subarray(body.end),
-  ]);
+  return replace(bytes, [{ start, end: body.end, bytes: customSection(id, records.bytes) }]);
 }

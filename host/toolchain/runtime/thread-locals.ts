@@ -8,7 +8,7 @@
 // The optimiser moves these apart and shares the base, so a function is changed whole or not at all.
 // Each instruction keeps its size.
 
-import { leb, sized, text } from "../edit/records.js";
+import { customSection, leb, replace } from "../edit/records.js";
 import {
   CODE_RELOCATIONS,
   FLAG,
@@ -53,8 +53,8 @@ export function shareThreadLocals(original: Uint8Array): Uint8Array | null {
     ...[type, offset, symbol].map(leb),
     addend,
   ]);
-  const section = sized(text(CODE_RELOCATIONS), leb(target), leb(kept.length), Buffer.concat(entries));
-  return Buffer.concat([file.subarray(0, table.start + 1), section, file.subarray(table.body.end)]);
+  const bytes = customSection(CODE_RELOCATIONS, leb(target), leb(kept.length), Buffer.concat(entries));
+  return replace(file, [{ start: table.start, end: table.body.end, bytes }]);
 }
 
 /** Edits one function in `code`, and gives its new relocations. `base` is the symbol `__tls_base`. */
