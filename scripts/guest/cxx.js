@@ -54,15 +54,8 @@ const UNITS = [
 ];
 
 const LINK = [
-  ...[
-    "clang",
-    "-O2",
-    "-fvisibility=hidden",
-    "forwarders.c",
-    ...SHARED_LIBRARY,
-    ...FORWARDING,
-    "-Wl,--strip-all",
-  ],
+  ...["clang", "-O2", "-fvisibility=hidden", "forwarders.c"],
+  ...[...SHARED_LIBRARY, ...FORWARDING, "-Wl,--strip-all"],
 ];
 
 function plan() {

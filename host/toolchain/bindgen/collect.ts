@@ -1,4 +1,4 @@
-// Decides what the module has: what the header declares, and the headers that it includes but the system's.
+// Decides what goes into the module: what the header and its includes declare, less the system's headers.
 
 import { prototypeOf } from "../../ffi/layout.js";
 import type { Signature, ValueType } from "../../ffi/types.js";
@@ -12,7 +12,7 @@ import { Inexpressible, orReason, Translator } from "./translate.js";
 
 export type Entries<T> = Map<string, { value: T; comment: string }>;
 
-export interface Omission {
+interface Omission {
   kind: "function" | "type" | "variable" | "constant" | "macro";
   name: string;
   reason: string;
@@ -85,7 +85,7 @@ class Collector {
     return parent && ends(parent).some((place) => place?.line === start?.line) ? "" : comments.at(start, end);
   }
 
-  /** One that is left out can still be allocated, and passed by its address. */
+  /** The note on a type that is left out gives its size, so that it can still be allocated. */
   #type(name: string, comment: string, tag: Node | undefined, make: () => ValueType): void {
     const { survey } = this.header;
     const definition = tag && survey.definitionOf(tag);

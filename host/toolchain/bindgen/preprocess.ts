@@ -66,7 +66,7 @@ export class Preprocessed {
   }
 }
 
-export const fromBytes = (text: string): string => Buffer.from(text, "latin1").toString();
+const fromBytes = (text: string): string => Buffer.from(text, "latin1").toString();
 
 export function preprocess(clang: Clang): { source: Preprocessed; macros: Macro[] } {
   const read = (text: string) => new Preprocessed(text, (path) => clang.isUsers(path));
@@ -76,6 +76,7 @@ export function preprocess(clang: Clang): { source: Preprocessed; macros: Macro[
   const questions = plain.map(({ name }, index) => `${FENCE} ${index} ${name} ${FENCE} )))))`);
   const lines = [FENCE, ...CHANGING.map((name) => `#undef ${name}`), ...questions, ""];
   const text = clang.preprocess(lines.join("\n"), { withDefinitions: false });
+  // One whose answer does not come back keeps this, which `isSelfContained` refuses.
   for (const macro of plain) macro.expansion = "(";
   for (const [, index, expansion] of text.matchAll(new RegExp(`^${FENCE} (\\d+) (.*?) ?${FENCE}`, "gm")))
     plain[Number(index)].expansion = fromBytes(expansion).trim();

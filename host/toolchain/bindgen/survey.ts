@@ -74,6 +74,7 @@ export class Survey {
     }
   }
 
+  /** `question` is a declaration with a NUL in the place of its name. Null until a dump has answered it. */
   #answer(question: string): Node | null {
     if (!this.#questions.has(question)) this.#questions.set(question, this.#questions.size);
     const node = this.#answers.get(PREFIX + this.#questions.get(question));

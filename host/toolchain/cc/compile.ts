@@ -44,6 +44,7 @@ export async function compile(
   const protects =
     makesObject && request.flags.findLast((flag) => flag.startsWith("-fvisibility=")) === PROTECTED;
   const twin = protects ? scratch.path("hidden.o") : undefined;
+  // If the twin does not compile, neither does the real one, whose errors are shown.
   if (twin) run(["-fvisibility=hidden", "-fno-lto"], twin);
   await report(run(twin ? ["-fvisibility=default", "-fno-lto"] : [], output));
   if (!fileIdentity(output)) {

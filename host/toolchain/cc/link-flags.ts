@@ -64,7 +64,7 @@ export function linkerFlags(request: Request, reactor: boolean, inputs: LinkInpu
   ]);
   const flags = ["--experimental-pic", ...LTO_FLAGS, ...[...runpath].map((path) => `-rpath=${path}`)];
   if (!request.shared) flags.push(...(request.standalone ? FIXED_ADDRESS : PIE));
-  // Its plugins run on its stack, and get as much as under any other program.
+  // A C++ program's plugins run on its stack, so it gets the size that the linker gives other programs.
   if (request.standalone && request.cxx) flags.push("-z", `stack-size=${2 ** 20}`);
   // Without a start file there is no `_initialize`, and an Emscripten program is entered at `main`.
   const startFile = request.libc && !request.has("-nostartfiles");

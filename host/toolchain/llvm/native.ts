@@ -13,7 +13,7 @@ const HOST_PATHS = /^(CPATH|(C|CPLUS|OBJC)_INCLUDE_PATH|LIBRARY_PATH|SDKROOT)$/;
 
 export function runNative([program, ...args]: string[], stdin: Uint8Array = new Uint8Array()): Outcome {
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !HOST_PATHS.test(name)));
-  // If it named this command, that would start itself without end.
+  // The variable may name one of our own commands, which would then start itself without end.
   env.WASM_RTLD_CLANG = undefined;
   const { status, signal, stdout, stderr, error } = spawnSync(program, args, {
     input: stdin,

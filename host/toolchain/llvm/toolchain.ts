@@ -7,12 +7,15 @@ import { findPackage } from "./package.js";
 import { compileLlvm, runPackaged } from "./packaged.js";
 import { sysrootOf } from "./sysroot.js";
 
-export const TARGET = "wasm32-wasip1";
+const TARGET = "wasm32-wasip1";
 
 /** What `clang -###` prints besides commands and diagnostics. */
 const BANNER =
   /^([^"]*clang version |Target: |Thread model: |InstalledDir:|Build config: | \(in-process\)$|$)/;
-/** Clang runs a single step itself. For more it starts programs, and under WASI succeeds without them. */
+/**
+ * Words that split a compile into several steps, for which Clang would start programs. Under WASI it cannot,
+ * yet reports success, so `Toolchain.clang` runs those steps one by one.
+ */
 const MANY_STEPS =
   /^(assembler-with-cpp$|-no-integrated-|-fno-integrated-|-traditional-cpp$|-fembed-bitcode|-fmodule-output|c\+\+-module$)/;
 

@@ -19,7 +19,7 @@ export interface Section {
   body: Reader;
 }
 
-export const IMPORT_SECTION = 2;
+const IMPORT_SECTION = 2;
 export const EXPORT_SECTION = 7;
 
 export function isWasm(bytes: Buffer): boolean {

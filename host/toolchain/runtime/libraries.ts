@@ -12,7 +12,7 @@ export function ensureLibcxx(): void {
   const isBuilt = () => ["libc++.so", "libc++.a"].every((name) => existsSync(libraryPath(name)));
   if (isBuilt()) return;
   const script = packagePath("scripts/build.js");
-  // The script for browsers has a list of the libraries.
+  // The bundle for browsers lists the libraries, so it is built again too.
   if (existsSync(script))
     spawnSync(process.execPath, [script, "cxx", "browser"], {
       cwd: packagePath(""),

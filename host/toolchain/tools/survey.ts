@@ -10,13 +10,13 @@ export interface Dependency {
   builtIn?: true;
 }
 
-export interface Unresolved {
+interface Unresolved {
   symbol: string;
   object: string;
   hint?: string;
 }
 
-export interface Mismatched {
+interface Mismatched {
   symbol: string;
   object: string;
   expected: string;
