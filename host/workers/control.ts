@@ -7,15 +7,19 @@ import { FatalError } from "../errors.js";
 enum Word {
   /** One more than the id of the thread that is in the core, or 0. */
   Lock,
+  /** The same for the thread that was there last. */
   LastOwner,
   /** Changes whenever some thread has something to catch up with. */
   Version,
+  /** The number of the next write to a standard stream. */
   Outputs,
   /** The address of the board that libpthread.so reads, or 0. */
   Board,
-  /** The address in process memory that the first thread last waited on, and how many messages it has been sent. */
+  /** The address in process memory that the first thread last waited on. */
   FirstWaitsOn,
+  /** How many messages the first thread has been sent. */
   Posts,
+  /** These three hold the `FatalError` that has ended the process. The signal is 0 until then. */
   Signal,
   MessageSize,
   Message,
@@ -37,6 +41,7 @@ export enum Need {
   Answer,
 }
 
+/** In KiB. */
 const MOST_BACKLOG = 4096;
 const MESSAGE_WORDS = 2048;
 const THREADS = Word.Message + MESSAGE_WORDS;

@@ -3,7 +3,7 @@ import { delay } from "../support/steps.js";
 import type { Control } from "./control.js";
 
 /** How often, at a millisecond each, to look for a write that a thread has numbered but not yet sent. */
-const PATIENCE = 1000;
+const MOST_TRIES = 1000;
 
 /**
  * Delivers the writes of all threads in the order in which they were made. They are sent without
@@ -33,7 +33,7 @@ export class OrderedOutput {
   /** Waits for all that has been written so far. */
   async drain(): Promise<void> {
     const end = this.control.countOutput(0);
-    for (let tries = 0; this.#next < end && tries < PATIENCE; tries++) await delay(1);
+    for (let tries = 0; this.#next < end && tries < MOST_TRIES; tries++) await delay(1);
   }
 
   /** A thread that was stopped may have taken a number that it will never use. */

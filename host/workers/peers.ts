@@ -76,7 +76,7 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
     this.#board.advance();
   }
 
-  /** It also learns here that the process is dead. */
+  /** If another thread has ended the process, this is also where this one finds out. */
   isBehind(): boolean {
     if (this.#version === this.control.version) return false;
     const fatal = this.thread.status.fatal ? null : this.control.fatal;

@@ -16,7 +16,7 @@ import type { WasmFunction } from "../runtime/instance.js";
 import { expect } from "../support/checks.js";
 import { asyncDisposable, disposable } from "../support/disposal.js";
 import { storable } from "./transfer.js";
-import type { TypedHost } from "./typed-host.js";
+import { releaseAll, type TypedHost } from "./typed-host.js";
 
 export const TERMINATED = "the worker has been terminated";
 
@@ -153,7 +153,7 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
   return linker;
 }
 
-/** The slot lives on the worker, unless the memory is this thread's too. */
+/** A sandbox's worker makes the table slot. A thread shares the host's process, so there the host makes it. */
 async function remoteCallback(
   { typed, request }: Connection,
   signature: Signature,
@@ -162,9 +162,7 @@ async function remoteCallback(
   const prototype = prototypeOf(signature, "a callback");
   expect(typeof target === "function", "a callback", "a function");
   const releases: (() => void)[] = [];
-  const release = () => {
-    for (const each of releases.splice(0)) each();
-  };
+  const release = () => releaseAll(releases);
   // The worker waits for the answer in any case, so to the guest the function is not async.
   prototype.signature = { ...signature, async: false };
   const given = typed.lend(prototype, target, releases);

@@ -24,7 +24,7 @@ interface Family {
   start: SandboxStart;
 }
 
-/** The host keeps it, since a worker that has to be ended takes its own copy with it. */
+/** The host keeps a copy, since the worker's is lost if the worker has to be ended. */
 interface Checkpoint {
   guest: SavedSandbox;
   handles: SavedHandles;
@@ -34,12 +34,12 @@ interface Checkpoint {
 let compiledCore: WebAssembly.Module | undefined;
 
 /** Sandboxes share one compiled core, and so its machine code too. */
-async function sharedCore(platform: Platform): Promise<WebAssembly.Module | undefined> {
+async function commonCore(platform: Platform): Promise<WebAssembly.Module | undefined> {
   try {
     platform.prepare?.();
     compiledCore ??= new WebAssembly.Module(await platform.coreBytes());
   } catch {
-    // The worker may be allowed what this thread is not, and otherwise says what is wrong.
+    // The worker then compiles it itself, which it may be allowed to do, or reports why it cannot.
   }
   return compiledCore;
 }
@@ -88,7 +88,7 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   };
   return begin(family, null, async (connection, loads) => {
     // The worker is starting meanwhile. A threaded process compiles a core of its own kind.
-    if (!settings.threads) start.grants.core = family.start.grants.core ??= await sharedCore(platform);
+    if (!settings.threads) start.grants.core = family.start.grants.core ??= await commonCore(platform);
     // No guest code has run yet, so the time that a worker takes to start is not held against it.
     await connection.channel.request("startSandbox", start);
     await loads.run(options, "startUp");

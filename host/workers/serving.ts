@@ -8,12 +8,14 @@ import { delay, type Maybe } from "../support/steps.js";
 import { wordAt } from "./board.js";
 import type { Control } from "./control.js";
 
-/** In milliseconds. A worker wakes this thread when it sends anything, so the first is only a safeguard. */
+// All times are in milliseconds.
+
+/** Only a safeguard, since a worker wakes this thread when it sends anything. */
 const LONGEST_SLEEP = 20;
 /** Most waits for a lock are over sooner than a call could be suspended. */
 const BEFORE_SUSPENDING = 1;
 /** How long a worker may need this thread in vain, before a wait with or without an end is given up. */
-const PATIENCE = { endless: 1000, timed: 10_000 };
+const LONGEST_STUCK = { endless: 1000, timed: 10_000 };
 
 const STUCK =
   "the first thread is waiting for a thread that cannot start or go on until the first returns to the " +
@@ -24,7 +26,7 @@ interface AsyncAtomics {
   waitAsync?(word: Int32Array, index: number, value: number, timeout: number): { value: unknown };
 }
 
-export interface Served {
+export interface ServedTeam {
   /** Handles the messages that have arrived. */
   receive(): void;
   /** Why the program that this thread is running must end, if another thread has ended it. */
@@ -39,7 +41,7 @@ export class Serving {
   constructor(
     private readonly thread: Pick<Thread, "platform" | "space">,
     private readonly control: Control,
-    private readonly team: Served,
+    private readonly team: ServedTeam,
   ) {}
 
   wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void> {
@@ -53,7 +55,7 @@ export class Serving {
     // A browser hands over messages only from its event loop.
     const isNeeded = this.thread.platform.networked && control.isFirstNeeded();
     if (isNeeded && canSuspend) return delay(0);
-    if (isNeeded) this.#loseHope(milliseconds < 0 ? PATIENCE.endless : PATIENCE.timed);
+    if (isNeeded) this.#failIfStuck(milliseconds < 0 ? LONGEST_STUCK.endless : LONGEST_STUCK.timed);
     else this.#stuckSince = null;
     if (posts !== control.posts) return;
     const changed = this.#hold(word, value, canSuspend ? Math.min(time, BEFORE_SUSPENDING) : time);
@@ -69,12 +71,12 @@ export class Serving {
     return true;
   }
 
-  #loseHope(patience: number): void {
+  #failIfStuck(longest: number): void {
     if (this.#stuckSince === null) {
       this.#stuckSince = performance.now();
       queueMicrotask(() => (this.#stuckSince = null));
     }
-    if (performance.now() - this.#stuckSince < patience) return;
+    if (performance.now() - this.#stuckSince < longest) return;
     this.#stuckSince = null;
     this.team.cancelStarts();
     throw asTrap(new DlError("WOULD_BLOCK", STUCK));

@@ -20,7 +20,7 @@ import { OrderedOutput } from "./output.js";
 import type { GuestThread, Leader } from "./peers.js";
 import { outlineOf, serviceMethods } from "./proxies.js";
 import { remoteLinker, TERMINATED } from "./remote.js";
-import { type Served, Serving } from "./serving.js";
+import { type ServedTeam, Serving } from "./serving.js";
 import type { ThreadStart } from "./start.js";
 import { TypedHost } from "./typed-host.js";
 
@@ -45,13 +45,13 @@ interface Member {
   isPthread?: boolean;
   /** When the guest's thread began, or the first of the threads that led to it. */
   since?: number;
-  /** Tells the watcher that a POSIX thread has ended. */
+  /** From `watch`, to be called when its POSIX thread has ended. */
   ended?: () => void;
   stopped?: Promise<void>;
 }
 
 /** The workers of a threaded process, as its first thread manages them. */
-export class Team implements Leader, Threads, Served {
+export class Team implements Leader, Threads, ServedTeam {
   interruption: Error | null = null;
   readonly wait: PthreadPeers["wait"];
   watch: Threads["watch"] = null;
@@ -95,7 +95,7 @@ export class Team implements Leader, Threads, Served {
 
   async run(): Promise<number> {
     const { thread } = this;
-    // These are refused, and must leave the threads alone.
+    // `runProgram` refuses both cases, and a refusal must not stop the threads as the end of a run does.
     if (this.#endRun || !thread.settings.program) return runProgram(thread);
     try {
       return await (this.#needsWorker() ? this.#runOnWorker() : this.#runHere());

@@ -34,6 +34,11 @@ export interface Served {
 /** The functions that the worker can call, by their numbers. */
 export type SavedLoans = Map<number, [Prototype, WasmFunction]>;
 
+/** Ends the loans that `lend` has noted in a list, and empties it. */
+export function releaseAll(releases: (() => void)[]): void {
+  for (const release of releases.splice(0)) release();
+}
+
 export class TypedHost {
   readonly visits = new Visits();
   readonly #lent = new Map<number, Served>();
@@ -78,7 +83,7 @@ export class TypedHost {
     return new Map(this.#loans);
   }
 
-  /** They may be another sandbox's. */
+  /** In a fork, the loans are those of the sandbox that made the checkpoint. */
   restore(loans: SavedLoans): void {
     this.#loans = new Map(loans);
     this.#lent.clear();
@@ -114,7 +119,7 @@ export class TypedHost {
       }
       return this.revive(prototype.result, result);
     } finally {
-      for (const release of releases) release();
+      releaseAll(releases);
     }
   }
 
@@ -139,9 +144,7 @@ export class TypedHost {
     const { name, parameters, result } = prototype;
     const hasBoxes = hasKind(prototype.kinds, Kind.Out, Kind.InOut);
     const releases: (() => void)[] = [];
-    const release = () => {
-      for (const each of releases.splice(0)) each();
-    };
+    const release = () => releaseAll(releases);
     const conclude = (args: unknown[], value: unknown) => {
       release();
       const pack = packer((inner, returned) => this.lend(inner, returned, releases));

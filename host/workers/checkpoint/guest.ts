@@ -107,7 +107,7 @@ export async function becomeSandbox(
   let latest: SavedSandbox;
 
   Object.assign(channel.methods, life.methods, {
-    /** A state counts as captured only once it has been seen to come back. */
+    /** It restores the state once as a trial, so that what cannot be restored fails here and not at a reset. */
     async checkpoint(): Promise<SavedSandbox> {
       const saved = await save(life);
       const trial = await revive(saved);

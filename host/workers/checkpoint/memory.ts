@@ -1,5 +1,6 @@
 import { PAGE_SIZE } from "../../../abi/protocol.js";
 import { type Numbering, numberingOf } from "../../wasi/descriptors.js";
+import { refresh } from "../../wasi/guest-memory.js";
 
 export interface SavedMemory {
   bytes: Uint8Array;
@@ -11,16 +12,15 @@ interface Range {
   end: number;
 }
 
-/** A page of the system's, which costs nothing until it is written. */
+/** A page of the operating system's. One that is not written costs no memory. */
 const BLOCK = 4096;
 
-/** New instances always leave the same in a new memory, so what a copy adds to that is worked out once. */
+/** Where each copy differs from a new memory. That starts out the same every time, so they are found once. */
 const changes = new WeakMap<Uint8Array, Range[]>();
 
 /** Where it can be, the copy is shared, so that the host and all of its forks hold one between them. */
 export function copyOf(memory: WebAssembly.Memory): Uint8Array {
-  // Only growing tells a thread the true size of a shared memory.
-  if (!(memory.buffer instanceof ArrayBuffer)) memory.grow(0);
+  refresh(memory);
   const Buffer = globalThis.crossOriginIsolated === false ? ArrayBuffer : SharedArrayBuffer;
   const copy = new Uint8Array(new Buffer(memory.buffer.byteLength));
   copy.set(new Uint8Array(memory.buffer));
