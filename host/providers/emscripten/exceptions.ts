@@ -75,9 +75,8 @@ export class Exceptions {
   explain(error: unknown): Error | undefined {
     if (!(error instanceof Thrown)) return;
     this.state.inFlight--;
-    const { guest } = this;
-    const type = guest.int(error.object + TYPE);
-    return new CxxError(spell(guest.string(guest.int(type + 4))), this.#what(error.object, type));
+    const type = this.guest.int(error.object + TYPE);
+    return new CxxError(spell(this.#nameOf(type)), this.#what(error.object, type));
   }
 
   /** An exception in flight counts as a reference, which the handler that catches it takes over. */
@@ -95,7 +94,7 @@ export class Exceptions {
   #release(object: number) {
     if (!object) return;
     const { guest, thread, program } = this;
-    // Without -fexceptions, its libc++abi has a stub of this name.
+    // A program that does not import `__cxa_end_catch` was built without -fexceptions, and has only a stub.
     if (program.has(RELEASE) && program.facts?.imports.has("__cxa_end_catch"))
       return void program.call(RELEASE, object);
     const count = guest.int(object + COUNT) - 1;
@@ -134,7 +133,12 @@ export class Exceptions {
   }
 
   #isPointer(type: number): boolean {
-    return /^\*?P/.test(this.guest.string(this.guest.int(type + 4)));
+    return /^\*?P/.test(this.#nameOf(type));
+  }
+
+  /** The mangled name in a `type_info`. */
+  #nameOf(type: number): string {
+    return this.guest.string(this.guest.int(type + 4));
   }
 
   #caughtAs(object: number): number {
@@ -144,13 +148,12 @@ export class Exceptions {
   /** Follows single inheritance up to `std::exception`, whose third virtual function is `what`. */
   #what(object: number, type: number): string {
     const { guest, thread } = this;
-    const nameOf = (info: number) => guest.string(guest.int(info + 4));
     const hasOneBase = (info: number) =>
-      nameOf(guest.int(guest.int(info) - 4)).includes("__si_class_type_info");
-    if (/^PK?c$/.test(nameOf(type))) return guest.string(guest.int(object));
+      this.#nameOf(guest.int(guest.int(info) - 4)).includes("__si_class_type_info");
+    if (/^PK?c$/.test(this.#nameOf(type))) return guest.string(guest.int(object));
     let base = type;
     for (let depth = 0; depth < 64 && hasOneBase(base); depth++) base = guest.int(base + 8);
-    if (nameOf(base) !== "St9exception") return "";
+    if (this.#nameOf(base) !== "St9exception") return "";
     const what = thread.instances.functionAt(guest.int(guest.int(object) + 8));
     return guest.string(thread.calls.relay(what, [object]) as number);
   }

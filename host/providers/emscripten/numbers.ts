@@ -19,7 +19,6 @@ export enum Errno {
   NotDirectory = 54,
   NotSupported = 138,
   NotTerminal = 59,
-  Overflow = 61,
   NotPermitted = 63,
   BrokenPipe = 64,
   Range = 68,
@@ -28,7 +27,6 @@ export enum Errno {
 
 export const O_RDONLY = 0;
 export const O_WRONLY = 1;
-export const O_RDWR = 2;
 export const O_ACCMODE = 3;
 export const O_CREAT = 0o100;
 export const O_EXCL = 0o200;

@@ -3,8 +3,11 @@ import type { Thread } from "../../runtime/thread.js";
 import { trap } from "./base.js";
 import type { Outline } from "./binary/outline.js";
 
-/** Which layout its libc's structures have. Between these two, `time_t` and `struct stat` changed apart. */
-export type Generation = "3.1.6" | "between" | "4";
+/**
+ * Which layout its libc's structures have. `time_t` and `struct stat` changed in different versions between
+ * 3.1.6 and 4, so there the layout cannot be told.
+ */
+type Generation = "3.1.6" | "between" | "4";
 
 export interface ProgramFacts {
   path: string;

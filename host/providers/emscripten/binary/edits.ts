@@ -1,6 +1,6 @@
 // Changes to a module that move no index, so that the rest of it stays as it is.
 
-import { leb } from "../../../runtime/assemble.js";
+import { leb, Opcode } from "../../../runtime/assemble.js";
 import { concatenate } from "../../../support/bytes.js";
 import { type Import, listIn, type Outline, Reader, SectionId, type Span } from "./outline.js";
 
@@ -13,6 +13,7 @@ type Part = Uint8Array | number[];
 
 const [IMPORT_INFO, RUNTIME_PATH] = [4, 5];
 const BINDING_WEAK = 1;
+const NOP = 0x01;
 const encoder = new TextEncoder();
 
 const join = (parts: Part[]) =>
@@ -73,10 +74,9 @@ export class Code {
   replace(index: number, instructions: number[]): void {
     const place = index - this.outline.calls.length;
     const { start, body, end } = this.#spans[place];
-    const [NOP, END] = [0x01, 0x0b];
     const code = new Uint8Array(Math.max(end - body, instructions.length + 2)).fill(NOP);
     code.set([0, ...instructions]);
-    code[code.length - 1] = END;
+    code[code.length - 1] = Opcode.End;
     const fits = code.length === end - body;
     this.#replaced.set(place, fits ? join([this.outline.bytes.subarray(start, body), code]) : sized(code));
   }

@@ -11,7 +11,7 @@ export enum SectionId {
   Code = 10,
 }
 
-export enum Kind {
+enum Kind {
   Function,
   Table,
   Memory,
@@ -35,7 +35,7 @@ export interface Import {
   description: Uint8Array;
 }
 
-export interface Export {
+interface Export {
   /** Among all functions. */
   index: number;
   /** Among the exported ones, which is how an instance gives it. */
@@ -91,7 +91,7 @@ export function listIn<T>(
 function read(bytes: Uint8Array): Outline {
   const sections = new Map<SectionId, Span>();
   let dylink: Span | null = null;
-  for (const reader = new Reader(bytes, HEADER_SIZE); reader.at < bytes.length; ) {
+  for (const reader = new Reader(bytes, HEADER_SIZE); reader.more; ) {
     const id = reader.byte();
     const span = reader.span(reader.at - 1);
     if (id !== SectionId.Custom) sections.set(id, span);

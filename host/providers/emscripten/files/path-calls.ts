@@ -21,15 +21,14 @@ import {
 } from "../numbers.js";
 import type { Files } from "./files.js";
 import type { Target } from "./state.js";
-import { DEVICES } from "./volumes.js";
+import { DEVICES, RIGHTS_FD_READDIR } from "./volumes.js";
 
 /** To flush data, write, allocate and set the size. A provider that sees any of them opens for writing. */
 const RIGHTS_TO_WRITE = 0x40_0141n;
-const RIGHTS_FD_READDIR = 0x4000n;
 /** All that a regular file can have. */
 const RIGHTS_OF_FILE = RIGHTS_ALL & 0x8e0_01ffn & ~RIGHTS_FD_READDIR;
 
-export function openTarget(files: Files, path: string, flags: number, mode: number): Target {
+function openTarget(files: Files, path: string, flags: number, mode: number): Target {
   const { volumes } = files;
   const access = flags & O_ACCMODE;
   const find = () => volumes.status(path, !(flags & O_NOFOLLOW));

@@ -26,7 +26,7 @@ export interface Entry {
 export type Description = Target & { flags: number; users: number };
 
 /** A writable mapping that is shared with its file. */
-export interface Mapping {
+interface Mapping {
   file: Description;
   size: number;
   offset: bigint;
@@ -39,7 +39,7 @@ export interface FileState {
   descriptors: Map<number, { description: Description; closesOnExec: boolean }>;
   /** WASI has no permissions, so those that the guest sets are kept here, by device and inode. */
   modes: Map<string, number>;
-  /** Null where the program's libc keeps it. */
+  /** Null until the guest sets it with a system call, which a libc that keeps it itself never does. */
   umask: number | null;
   mappings: Map<number, Mapping>;
   /** The bytes in all pipes. */

@@ -1,6 +1,6 @@
 // One tree of absolute paths, made of the directories that WASI has preopened, and a few devices.
 
-import { DIRENT_SIZE, FD_FIRST_PREOPEN, PATH_MAX } from "../../../wasi/abi.js";
+import { DIRENT_SIZE, FD_FIRST_PREOPEN, OFLAGS_DIRECTORY, PATH_MAX } from "../../../wasi/abi.js";
 import { fail } from "../../../wasi/call.js";
 import { type Guest, orNull } from "../guest.js";
 import { Errno, FileType } from "../numbers.js";
@@ -16,6 +16,7 @@ export interface Status {
   times: bigint[];
 }
 
+export const RIGHTS_FD_READDIR = 0x4000n;
 const FILESTAT_SIZE = 64;
 const MOST_LINKS = 40;
 /** By WASI's number for each. */
@@ -118,17 +119,16 @@ export class Volumes {
   }
 
   /** Gives WASI's descriptor. The guest gets no right that its grant does not pass on. */
-  open(path: string, oflags: number, rights: bigint, fdflags = 0): number {
+  open(path: string, oflags: number, rights: bigint): number {
     const { guest } = this;
     const { fd, name, result } = this.locate(path, 24);
     guest.wasi("fd_fdstat_get", fd, result);
     const allowed = guest.long(result + 16);
-    guest.wasi("path_open", fd, 1, ...name, oflags, rights & allowed, 0n, fdflags, result);
+    guest.wasi("path_open", fd, 1, ...name, oflags, rights & allowed, 0n, 0, result);
     return guest.int(result);
   }
 
   list(path: string): Entry[] {
-    const [OFLAGS_DIRECTORY, RIGHTS_FD_READDIR] = [2, 0x4000n];
     const entries = new Map<string, Entry>();
     const addDirectory = (name: string, inode = 1n) =>
       entries.set(name, { name, inode, type: FileType.Directory });
@@ -205,7 +205,7 @@ export class Volumes {
       mounts.push({ path: `/${names.filter((name) => !/^\.{0,2}$/.test(name)).join("/")}`, fd });
     }
     state.mounts = mounts.sort((a, b) => b.path.length - a.path.length);
-    // Emscripten's programs count on it, as `tmpfile` does.
+    // Emscripten's programs count on a /tmp, as its `tmpfile` does.
     if (this.isPrivate) orNull(() => this.call("path_create_directory", "/tmp"));
     return mounts;
   }

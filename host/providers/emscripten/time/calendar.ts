@@ -100,7 +100,8 @@ export function calendarCalls({ core, settings }: Thread, guest: Guest): Calls {
           `UTC${spellOffset(zone.offsetAt(moment)).replace("+0000", "-0000")}`,
         );
     },
-    // 3.1.6 passes a time by its address, and leaves the names to its host. Its `mktime` is the split form above.
+    // 3.1.6 passes a time by its address, and leaves the names to its host. Its `_mktime_js` gives an i32,
+    // as the one above does without -sWASM_BIGINT.
     "ii> _gmtime_js": (time: number, tm: number) => universal(guest.int(time), tm),
     "ii> _localtime_js": (time: number, tm: number) => local(guest.int(time), tm),
     "iii> _tzset_js"(west: number, hasSummer: number, pointers: number) {

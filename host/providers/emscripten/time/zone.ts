@@ -16,6 +16,7 @@ export function secondsAt(year: number, month: number, day: number, seconds = 0)
 /** The guest's time zone: the one that its `TZ` names, or else the host's. Times are in seconds since 1970. */
 export class Zone {
   readonly #fixed: number | null;
+  readonly #formats: Record<string, Intl.DateTimeFormat> = {};
 
   constructor(private readonly name: string | undefined) {
     const parts = FIXED.exec(name ?? "");
@@ -51,8 +52,6 @@ export class Zone {
     const isAfter = this.offsetAt(local - before) !== before && this.offsetAt(local - after) === after;
     return local - (isAfter ? after : before);
   }
-
-  readonly #formats: Record<string, Intl.DateTimeFormat> = {};
 
   #nameAt(time: number, timeZoneName: "long" | "longOffset"): string {
     try {
