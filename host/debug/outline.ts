@@ -18,12 +18,9 @@ export class Outline {
     bytes: Uint8Array,
     private readonly importedFunctions: number,
   ) {
-    const file = new Cursor(bytes, HEADER_SIZE);
-    while (file.more) {
-      const id = file.byte();
-      const body = file.part();
-      if (id === CUSTOM_SECTION) this.custom.set(body.name(), bytes.subarray(body.at, body.end));
-      if (id !== CODE_SECTION) continue;
+    for (const { type, body } of new Cursor(bytes, HEADER_SIZE).records()) {
+      if (type === CUSTOM_SECTION) this.custom.set(body.name(), bytes.subarray(body.at, body.end));
+      if (type !== CODE_SECTION) continue;
       this.codeStart = body.at;
       for (let count = body.leb(); count > 0; count--) this.#ends.push(body.part().end);
     }
@@ -38,10 +35,8 @@ export class Outline {
   /** From the name section. */
   nameOf(index: number): string | null {
     return orNull(() => {
-      for (const section = new Cursor(this.custom.get("name")); section.more; ) {
-        const id = section.byte();
-        const names = section.part();
-        for (let count = id === FUNCTION_NAMES ? names.leb() : 0; count > 0; count--) {
+      for (const { type, body: names } of new Cursor(this.custom.get("name")).records()) {
+        for (let count = type === FUNCTION_NAMES ? names.leb() : 0; count > 0; count--) {
           if (names.leb() === index) return names.name();
           names.skip(names.leb());
         }

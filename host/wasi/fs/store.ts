@@ -7,12 +7,7 @@ import { init, type JSVirtualFile, MemFS } from "@wasmer/wasi";
 const CAPACITY = 2 ** 23;
 
 /** Left to compile its own module, a second `init()` that overlaps the first would replace the instance. */
-const builtIn = once(init);
-
-function once(start: () => Promise<void>): () => Promise<void> {
-  let started: Promise<void> | undefined;
-  return () => (started ??= start());
-}
+let builtIn: Promise<void> | undefined;
 
 /** The package keeps files in its own linear memory, out of the garbage collector's sight. */
 const reclaimer = new FinalizationRegistry<MemFS>(free);
@@ -37,7 +32,8 @@ export class Store {
   /** The build for browsers takes the package's module out of its script, and `moduleBytes` fetches it. */
   static async create(moduleBytes?: () => Promise<Uint8Array<ArrayBuffer>>): Promise<Store> {
     // The package has one instance per realm. Given its module, `init` starts that only the first time.
-    await (moduleBytes ? init(await moduleBytes()) : builtIn());
+    if (!moduleBytes) builtIn ??= init();
+    await (moduleBytes ? init(await moduleBytes()) : builtIn);
     return new Store();
   }
 

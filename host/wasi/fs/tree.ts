@@ -142,6 +142,7 @@ export class Tree {
       if (to.inode) this.remove(to.inode, inode.isDirectory);
       this.#store.rename(from, to.path);
     });
+    // The old parent here, and the new one below.
     this.parent(inode).touch();
     for (const entry of moved) {
       this.#inodes.delete(entry.path);
