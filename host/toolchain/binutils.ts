@@ -10,12 +10,15 @@ const STRIP_TAKES_VALUE = /^(-[KNR]|--(keep-section|keep-symbol|remove-section|s
 export function runBinutil(name: string, args: string[]): Promise<void> {
   return conclude(name, async () => {
     const toolchain = new Toolchain();
-    // `ar -M` takes a script there.
-    const stdin = args.includes("-") || (name === "ar" && args.includes("-M")) ? readInput("-") : undefined;
     if (name === "strip") await strip(toolchain, new Words(expandResponseFiles(args)));
-    else await report(toolchain.tool([name, ...args.map(clangPath)], stdin));
+    else await report(toolchain.tool([name, ...args.map(clangPath)], standardInput(name, args)));
     return 0;
   });
+}
+
+/** It is read only for a tool that wants it, since it may never end. `ar -M` takes a script there. */
+function standardInput(name: string, args: string[]): Buffer | undefined {
+  return args.includes("-") || (name === "ar" && args.includes("-M")) ? readInput("-") : undefined;
 }
 
 /** LLVM's own way to write the file ends by setting its mode, which WASI cannot do. */
@@ -25,13 +28,13 @@ async function strip(toolchain: Toolchain, words: Words): Promise<void> {
     if (words.joined(["-o"], (path) => outputs.push(path))) continue;
     const word = words.next();
     if (STRIP_TAKES_VALUE.test(word)) command.push(word, words.next());
-    else (word.startsWith("-") ? command : files).push(word);
+    else (/^-./.test(word) ? command : files).push(word);
   }
   if (files.length === 0) return report(toolchain.tool(command));
   if (outputs.length > 0 && files.length > 1)
     throw badArgument("-o names one file, but there are several inputs");
   for (const file of files) {
-    const outcome = toolchain.tool([...command, clangPath(file), "-o", "-"]);
+    const outcome = toolchain.tool([...command, clangPath(file), "-o", "-"], standardInput("strip", [file]));
     await report({ ...outcome, stdout: Buffer.of() });
     await writeOutput(outputs.at(-1) ?? file, outcome.stdout);
   }

@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { beforeAll, describe, expect, test } from "vitest";
 import { commandsIn } from "../support/cc.js";
 import { ROOT, shell } from "../support/package.js";
-import { cli } from "../support/process.js";
+import { CLI, cli } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 
 const ws = workspace();
@@ -72,6 +72,25 @@ test("ar, ranlib, nm, strip and -r work on objects, from the current directory",
   expect(ws.bytes("stripped").length).toBeLessThan(ws.bytes("whole").length);
   expect(command("run stripped").status).toBe(7);
   expect(command("ar t absent.a")).toMatchObject(refusal("absent.a"));
+});
+
+describe("strip", () => {
+  const options = { cwd: ws.dir, encoding: "buffer" };
+  beforeAll(() => {
+    succeed("cc main.o v.o -o named");
+    succeed("strip named -o bare");
+  });
+
+  test("reads standard input for a file called -", () => {
+    const { stdout } = cli(["strip", "-"], { ...options, input: Buffer.from(ws.bytes("named")) });
+    expect(stdout).toEqual(Buffer.from(ws.bytes("bare")));
+  });
+
+  test("does not wait for standard input when - is only the output", async () => {
+    const args = [CLI, "strip", "named", "-o", "-"];
+    const { stdout } = await promisify(execFile)(process.execPath, args, { ...options, timeout: 30_000 });
+    expect(stdout).toEqual(Buffer.from(ws.bytes("bare")));
+  });
 });
 
 test("options for ELF that change nothing are accepted, from a linker's response file too", () => {
