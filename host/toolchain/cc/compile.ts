@@ -44,6 +44,7 @@ export async function compile(
   const protects =
     makesObject && request.flags.findLast((flag) => flag.startsWith("-fvisibility=")) === PROTECTED;
   const twin = protects ? scratch.path("hidden.o") : undefined;
+  // If the twin does not compile, neither does the real one, whose errors are shown.
   if (twin) run(["-fvisibility=hidden", "-fno-lto"], twin);
   await report(run(twin ? ["-fvisibility=default", "-fno-lto"] : [], output));
   if (!fileIdentity(output)) {
@@ -77,8 +78,7 @@ function clangFlags(request: Request, source: Source): string[] {
   if (process.stderr.isTTY && !process.env.NO_COLOR) flags.push("-fcolor-diagnostics");
   if (request.stage === "link") flags.push("-c");
   flags.push(...compileFlags(request, isCxx(source)), ...dependencyFlags(request, source), ...request.flags);
-  for (const directory of includeDirectories(request, isCxx(source)))
-    flags.push("-isystem", clangPath(directory));
+  for (const directory of includeDirectories(request)) flags.push("-isystem", clangPath(directory));
   return [...flags, ...overridingFlags(request)];
 }
 

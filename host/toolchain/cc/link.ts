@@ -3,9 +3,9 @@ import { DlError } from "../../errors.js";
 import { clangPath, readInput, readText } from "../files.js";
 import type { Outcome } from "../llvm/outcome.js";
 import { report } from "../llvm/toolchain.js";
+import { MAIN_SYMBOLS } from "../objects/relocatable.js";
 import { exportNames } from "../objects/shared.js";
-import { linkInputs, linkLibraries, optionalRuntime, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
-import { optionalLibraries } from "../runtime/posix.js";
+import { linkLibraries, optionalLibraries, runtimeArguments, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
 import { driverFlags, LTO_FLAGS, linkerFlags } from "./link-flags.js";
 import { LinkInputs, readLinkedFile } from "./link-inputs.js";
 import { finishOutput } from "./link-output.js";
@@ -15,8 +15,6 @@ import { applyVisibility, changesVisibility } from "./visibility.js";
 /** Holds the place of the inputs in the command that Clang plans. */
 const INPUTS = "--inputs";
 const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";
-/** Clang renames `main` after its parameters. */
-const MAIN_SYMBOLS = ["__main_argc_argv", "__main_void", "main"];
 
 /** A call of a function that was declared as `char name(void)`, as build systems do to see if it exists. */
 const PROBE =
@@ -38,8 +36,8 @@ export async function link(build: Build, objects: Map<Source, string>): Promise<
   // Only libc.so refers to `main`, and that would not pull it out of an archive.
   if (main) inputs.items.unshift(`--undefined=${main}`);
   applyVisibility(build, inputs.objects);
-  for (const path of await linkLibraries(request)) inputs.add(path);
-  const optional = [...optionalRuntime(request), ...optionalLibraries(request, toolchain.sysroot)];
+  for (const path of linkLibraries(request)) inputs.add(path);
+  const optional = optionalLibraries(request, toolchain.sysroot);
 
   const reactor = request.reactor || (request.cxx && !request.cxxCommand && main === undefined);
   const output = await runLinker(build, inputs, reactor, optional);
@@ -130,11 +128,11 @@ async function compileBitcode(build: Build, inputs: LinkInputs): Promise<void> {
  * imports a library's data only if all symbols are left open, so a run before that finds the undefined.
  */
 function passes({ request, scratch }: Build): [string[], string[]?] {
-  const open = [...linkInputs(request), LEAVE_OPEN];
+  const open = [...runtimeArguments(request), LEAVE_OPEN];
   if (request.allowUndefined ?? request.shared) return [open];
   const allowed = clangPath(scratch.write("allowed", allowedSymbols(request)));
   const strict = [
-    ...linkInputs(request),
+    ...runtimeArguments(request),
     "--unresolved-symbols=report-all",
     `--allow-undefined-file=${allowed}`,
   ];
