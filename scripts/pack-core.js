@@ -7,7 +7,7 @@ const NAME = "rtld-core";
 const PACKED_AT = 0x20000;
 const [END, BYTES, TEXT] = [0, 1, 2];
 const HEADER = 20;
-const STRING_CLASS = 2;
+const [BUFFER_CLASS, STRING_CLASS] = [1, 2];
 const [DATA_SECTION, DATA_COUNT_SECTION] = [11, 12];
 /** A run of zeros that is longer than this costs more than a new record. */
 const LONGEST_ZEROS = 24;
@@ -60,7 +60,9 @@ function imageOf(wasm) {
 /** The characters of the string object at an aligned address, if it is one that a record can hold. */
 function textAt(image, address) {
   const size = image.readUInt32LE(address - 4);
-  if (image.readUInt32LE(address - 8) !== STRING_CLASS || address + size > image.length) return null;
+  // Each `[]` leaves an empty buffer, which may as well be an empty string: neither has anything to collect.
+  const isText = [STRING_CLASS, ...(size ? [] : [BUFFER_CLASS])].includes(image.readUInt32LE(address - 8));
+  if (!isText || address + size > image.length) return null;
   // The block's size, which shows that this is a header and not some other object's contents.
   if (image.readUInt32LE(address - HEADER) !== ((HEADER + size + 15) & ~15) - 4) return null;
   const chars = [...new Uint16Array(image.buffer, image.byteOffset + address, size / 2)];

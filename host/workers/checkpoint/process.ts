@@ -74,6 +74,8 @@ export function restoreCore(thread: Thread, saved: SavedProcess, model: Thread):
 function overwriteCore({ core }: Thread, saved: SavedProcess): void {
   core.enter((exports) => {
     overwrite(core.memory, saved.core);
+    // The core takes the memory past its heap to be zeros.
+    new Uint8Array(core.memory.buffer).fill(0, saved.core.length);
     exports.restoreGlobals();
   });
 }
