@@ -67,6 +67,17 @@ describe("a load that fails", () => {
     ]);
   });
 
+  test("does not advise a search path for a program, which is never searched for", async () => {
+    const { code, message } = await failure(createLinker({ program: "absent.wasm" }));
+    expect([code, message.split("\n")[0]]).toEqual(["NOT_FOUND", "absent.wasm: not found"]);
+    expect(message).not.toContain("libraryPath");
+  });
+
+  test("calls the smallest module with a garbage-collected type unsupported, not corrupt", async () => {
+    ws.write("struct.wasm", Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, 1, 3, 1, 0x5f, 0));
+    expect((await refused("struct.wasm")).code).toBe("UNSUPPORTED");
+  });
+
   test("finalises the dependencies of an object whose constructor traps", async () => {
     await ws.library("libok.so", announce("ok"));
     await ws.library(

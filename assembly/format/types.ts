@@ -44,7 +44,7 @@ export function readValueType(image: Image, reader: Reader): u32 {
 
 export function readTypes(image: Image, reader: Reader): bool {
   const garbageCollected = "garbage-collected types or typed references: build it for linear memory";
-  for (let left = reader.count(3); left && reader.ok; left--) {
+  for (let left = reader.count(2); left && reader.ok; left--) {
     const form = reader.byte();
     if (form >= 0x4e && form < 0x60) return unsupported(garbageCollected);
     if (form != 0x60) reader.reject();

@@ -65,7 +65,7 @@ export class Search {
     if (code > this.worst) this.worst = code;
     if (this.next + 1 == this.places.length) {
       this.exhausted = true;
-      this.failure = new Failure(this.worst, verdict(this.worst, this.name));
+      this.failure = new Failure(this.worst, verdict(this.worst, !this.isProgram && !isPath(this.name)));
     } else this.next++;
     return !this.exhausted;
   }
@@ -87,12 +87,12 @@ export class Search {
   }
 }
 
-function verdict(code: Code, name: string): string {
+function verdict(code: Code, wasSearchedFor: bool): string {
   if (code == Code.Denied) return "not allowed\n  fix: add its place to the `allow` option";
   if (code == Code.WouldBlock) {
     return "this call cannot wait for the network\n  fix: await linker.prefetch() first, or bind with `async: true`";
   }
   if (code == Code.BadObject) return "cannot be loaded";
-  if (isPath(name)) return "not found";
+  if (!wasSearchedFor) return "not found";
   return "not found\n  fix: add its directory to libraryPath (-L), give a path with a slash, or link with -Wl,-rpath,$ORIGIN";
 }

@@ -12,6 +12,7 @@ import { parseArguments } from "./parse.js";
 import { type Build, isHeader, type Request, type Source } from "./request.js";
 
 const USAGE = `Usage: wasm-rtld cc [options] file...
+       wasm-rtld c++ [options] file...
 
 Clang, with the flags that dynamic linking needs. Builds a program unless told otherwise.
 
