@@ -1,7 +1,6 @@
 // What the build plugin puts in the place of browser.ts for `trimLibc`. It differs in fetching the standard
 // providers apart, and only if the bundle has a use for them.
 
-import type { Settings } from "./api/settings.js";
 import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
 import { createLinkerOn } from "./linker/linker.js";
 import { assetsFrom } from "./platform/assets.js";
@@ -13,8 +12,8 @@ export * from "./index.js";
 
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   const assets = assetsFrom(locateAssets);
-  const standard = async ({ threads, providers }: Settings) =>
-    assets.selfContained && !threads && providers.length === 0
+  const standard = async () =>
+    assets.selfContained && !(options.program || options.threads || options.providers || options.wasi)
       ? null
       : (await part("WASI and dlopen", import("./providers/standard.js"))).STANDARD;
   return createLinkerOn(browserPlatform(assets), options, {

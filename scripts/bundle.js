@@ -26,6 +26,13 @@ const assetsModule = {
   },
 };
 
+/** A bundler that builds for older browsers turns each class field, a private one above all, into a call. */
+const PLAIN_FIELDS = {
+  mangleProps: /^private_/,
+  tsconfigRaw: { compilerOptions: { useDefineForClassFields: false } },
+};
+const withPlainFields = (source) => source.replace(/(?<=[\s.*])#(?=[a-z])/g, "private_");
+
 async function bundle(outdir, entryPoints, { plugins = [], ...options }) {
   rmSync(outdir, { recursive: true, force: true });
   await build({
@@ -70,7 +77,7 @@ export async function bundleForNode() {
   await bundle("dist/node", entries, {
     platform: "node",
     packages: "external",
-    plugins: [oneEagerChunk("node", STANDARD), builtInStore],
+    plugins: [oneEagerChunk("node", [STANDARD]), builtInStore],
   });
   chmodSync("dist/node/cli.js", 0o755);
   // A copy may land in a project whose .js files are CommonJS.
@@ -118,12 +125,17 @@ export async function bundleForBrowsers() {
   await bundle(
     "dist/browser",
     { index: "host/browser.ts", emscripten: "host/emscripten.ts" },
-    { minify: true, plugins: [oneEagerChunk("browser", STANDARD), separateStore] },
+    { minify: true, plugins: [oneEagerChunk("browser", [STANDARD]), separateStore] },
   );
   await bundle(
     "dist/browser/trimmed",
     { index: "host/browser-trimmed.ts", emscripten: "host/emscripten.ts" },
-    { minify: true, sourcemap: false, plugins: [oneEagerChunk("browser"), separateStore] },
+    {
+      minify: true,
+      sourcemap: false,
+      ...PLAIN_FIELDS,
+      plugins: [oneEagerChunk("browser", [], withPlainFields), separateStore],
+    },
   );
   for (const name of WORKERS)
     await bundleWorker(`dist/browser/${name}.js`, `host/browser-${name}.ts`, {

@@ -19,8 +19,11 @@ function importedLater() {
     );
 }
 
-/** `platform` is "node" or "browser". `more` are other files that the main entry imports at once. */
-export function oneEagerChunk(platform, ...more) {
+/**
+ * `platform` is "node" or "browser". `more` are other files that the main entry imports at once, and `edit` is
+ * given the text of every file.
+ */
+export function oneEagerChunk(platform, more, edit = (source) => source) {
   const eager = ["host/index.ts", "host/linker/linker.ts", `host/platform/${platform}/platform.ts`, ...more];
   return {
     name: "one-eager-chunk",
@@ -31,11 +34,10 @@ export function oneEagerChunk(platform, ...more) {
       ]);
       for (const path of [...STANDING_ALONE, ...more]) entries.delete(resolve(path));
       build.onLoad({ filter: /\.ts$/ }, ({ path }) => {
-        if (!entries.has(path)) return;
-        const imports = eager.map(
+        const imports = (entries.has(path) ? eager : []).map(
           (file) => `import ${JSON.stringify(`./${relative(dirname(path), file)}`)};`,
         );
-        return { contents: readFileSync(path, "utf8") + imports.join(""), loader: "ts" };
+        return { contents: edit(readFileSync(path, "utf8")) + imports.join(""), loader: "ts" };
       });
     },
   };

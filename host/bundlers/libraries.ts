@@ -95,6 +95,8 @@ export function trimLibraries(
   const defined = exportsOf(used);
   const callsLinker =
     demands.some((demand) => demand.reachesOut) ||
+    // A provider describes the exceptions that leave C++.
+    used.length > 1 ||
     reachesOut(used, used) ||
     keep.some((name) => !defined.has(name));
   return { libraries, selfContained: !callsLinker };

@@ -9,7 +9,6 @@ import type { Services } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
 import { type Maybe, settle } from "../support/steps.js";
-import { adoptProvider } from "../wasi/provider.js";
 import type { Started, ThreadingLoader } from "./threads.js";
 
 /** `initialMemory` in asconfig.json. */
@@ -20,7 +19,7 @@ export type Grants = Pick<LinkerOptions, "files" | "fs" | "wasi" | "core">;
 
 /** Code that each entry brings in its own way. */
 export interface Loaders {
-  standard(settings: Settings): Maybe<Standard | null>;
+  standard(): Maybe<Standard | null>;
   threading?: ThreadingLoader;
 }
 
@@ -35,11 +34,12 @@ export async function createProcess(
   platform.prepare?.();
   const threads = settings.threads && threading ? await part("`threads`", threading()) : null;
   const [providers, core] = await Promise.all([
-    standard(settings),
+    standard(),
     threads ? threads.sharedCore(platform) : privateCore(options, platform),
   ]);
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
+  if (options.wasi) services.backend = providers?.adoptWasi(options.wasi, memory);
   await grantFiles(platform, options, settings, services, memory);
   const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };
   const thread = createThread(MAIN_THREAD, platform, process, services, (made) =>
@@ -108,7 +108,6 @@ async function grantFiles(
   services: Services,
   memory: WebAssembly.Memory,
 ) {
-  if (options.wasi) services.backend = adoptProvider(options.wasi, memory);
   if (!options.fs) return;
   const { createMemoryFs } = await part("`fs`", import("../wasi/memory-fs.js"));
   services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory, platform.storeBytes);

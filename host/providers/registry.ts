@@ -6,8 +6,8 @@ import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
+import type { adoptProvider } from "../wasi/provider.js";
 import { assemblyScript } from "./assemblyscript.js";
-import { cxx } from "./cxx.js";
 import { emscriptenConventions } from "./emscripten/conventions.js";
 import { exitHandlers } from "./exit.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "./provider.js";
@@ -15,12 +15,13 @@ import { splitType } from "./split.js";
 import type { System } from "./wasi.js";
 
 /** Every process has these: without one, an object might load and then go wrong. */
-const ESSENTIAL: ProviderFactory[] = [exitHandlers, cxx, emscriptenConventions, assemblyScript];
+const ESSENTIAL: ProviderFactory[] = [exitHandlers, emscriptenConventions, assemblyScript];
 
-/** These only define functions. Without them, an object that imports one is refused. */
+/** Without these, an object that would use one is refused. */
 export interface Standard {
   providers: ProviderFactory[];
   system(thread: Thread): System;
+  adoptWasi: typeof adoptProvider;
 }
 
 type OptionalFactory = (thread: Thread, options: Record<string, unknown>) => Provider;

@@ -6,6 +6,7 @@ import { printable } from "../../errors.js";
 import { resultsOf } from "../../runtime/assemble.js";
 import type { Thread } from "../../runtime/thread.js";
 import type { Caller, GuestFunctions, Provider } from "../provider.js";
+import { ADVICE } from "./advice.js";
 import { compilerCalls } from "./compiler-calls.js";
 import { CONVENTIONS } from "./conventions.js";
 import { fromProgram, highWordOf } from "./high-word.js";
@@ -39,6 +40,7 @@ export function emscriptenBase(thread: Thread): Provider {
     return to;
   };
   return {
+    conventions: ADVICE,
     split:
       (type, target) =>
       (...halves) =>
