@@ -2,7 +2,7 @@
 
 import { Code, Convention } from "../../abi/protocol";
 import { fail } from "../support/failure";
-import { entryFor, isProvided, namesFor, prefixOf, textAt } from "./conventions";
+import { entryFor, importsAny, isProvided, namesFor, textAt } from "./conventions";
 import { Image, Layout, TlsKind } from "./image";
 import { Reader } from "./reader";
 import { Kind } from "./symbols";
@@ -29,7 +29,10 @@ export function classify(image: Image, isProgram: bool): bool {
   hide(image, namesFor(Convention.Initialiser));
   hide(image, namesFor(Convention.TlsAllocator));
   image.wantsHeap = image.imported("__heap_base") !== null;
-  preferOriginals(image);
+  image.takesAllMemory = isProgram && importsAny(image, Convention.OwnsAllMemory);
+  image.splitsResults = importsAny(image, Convention.SplitMark);
+  const prefixes = namesFor(Convention.UnsplitPrefix);
+  for (let i = 0; i < prefixes.length; i++) preferOriginals(image, prefixes[i]);
   return chooseLayout(image, isProgram) && (image.layout == Layout.Isolated || chooseTls(image));
 }
 
@@ -44,11 +47,12 @@ function hide(image: Image, names: string[]): void {
  * A toolchain may export `f` as a wrapper that splits each i64 in two, and the function itself under a
  * prefix. The two change places, since a pointer must lead to the real type.
  */
-function preferOriginals(image: Image): void {
+function preferOriginals(image: Image, prefix: string): void {
   for (let i = 0; i < image.definitions.length; i++) {
     const original = image.definitions.at(i);
-    const prefix = prefixOf(Convention.UnsplitPrefix, original);
-    const wrapper = prefix !== null ? image.exported(original.text.substring(prefix.length)) : null;
+    const wrapper = original.startsWith(prefix)
+      ? image.exported(original.text.substring(prefix.length))
+      : null;
     if (!wrapper || wrapper.kind != Kind.Function || original.kind != Kind.Function) continue;
     image.hasTwins = true;
     wrapper.exchange(original, image.precompiled);

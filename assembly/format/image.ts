@@ -118,8 +118,11 @@ export class Image {
   references: Records<Reference> = new Records<Reference>(0);
   definitions: Records<Definition> = new Records<Definition>(0);
   symbols: SymbolTable = new SymbolTable(0);
-  /** It imports `__heap_base`, as a libc does. Binding asks this for every symbol. */
+  /** Binding asks these three for every symbol. It imports `__heap_base`, as a libc does. */
   wantsHeap: bool = false;
+  /** It imports a `Convention.OwnsAllMemory`, and a `Convention.SplitMark`. */
+  takesAllMemory: bool = false;
+  splitsResults: bool = false;
   /** Whether some function is also exported with its i64s split. */
   hasTwins: bool = false;
   /** The sections that the names point into. */
@@ -187,7 +190,8 @@ export class Image {
   imported(name: string): Reference | null {
     const wanted = nameOf(name);
     for (let i = 0; i < this.references.length; i++) {
-      if (this.references.at(i).equals(wanted)) return this.references.at(i);
+      const reference = this.references.at(i);
+      if (reference.hash == wanted.hash && reference.equals(wanted)) return reference;
     }
     return null;
   }

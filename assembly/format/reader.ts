@@ -43,7 +43,7 @@ export class Reader {
   }
 
   byte(): u32 {
-    return this.more ? load<u8>(this.origin + this.position++) : this.reject();
+    return this.position < this.end ? load<u8>(this.origin + this.position++) : this.reject();
   }
 
   leb(): u32 {

@@ -36,8 +36,10 @@ export class Name {
 
   /** Whether the name begins with some ASCII text. */
   startsWith(text: string): bool {
-    if (<u32>text.length > this.length) return false;
-    for (let i = 0; i < text.length; i++) if (load<u8>(this.pointer + i) != text.charCodeAt(i)) return false;
+    const length = <u32>text.length;
+    if (length > this.length) return false;
+    for (let i: u32 = 0; i < length; i++)
+      if (load<u8>(this.pointer + i) != load<u16>(changetype<usize>(text) + 2 * i)) return false;
     return true;
   }
 

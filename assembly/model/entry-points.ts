@@ -1,7 +1,7 @@
 // The exports and imports through which an object takes part in its own loading.
 
 import { Convention } from "../../abi/protocol";
-import { entryFor, importsAny } from "../format/conventions";
+import { entryFor } from "../format/conventions";
 import { Definition } from "../format/symbols";
 import { SharedObject } from "./object";
 
@@ -40,5 +40,5 @@ export function flusherOf(object: SharedObject): Definition | null {
 
 /** Whether it is a program whose `sbrk` moves through memory without asking whose it is. */
 export function ownsAllMemory(program: SharedObject): bool {
-  return program.isProgram && importsAny(program.image, Convention.OwnsAllMemory);
+  return program.isProgram && program.image.takesAllMemory;
 }

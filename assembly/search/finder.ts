@@ -7,7 +7,7 @@ import { config } from "../model/config";
 import { Walk } from "../model/group";
 import { addAlias } from "../model/link-map";
 import { LinkMap, newId, objects, SharedObject, State } from "../model/object";
-import { trace } from "../model/trace";
+import { trace, tracing } from "../model/trace";
 import { Directory, Registry } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
 import { expandOrigin, isPath } from "../support/paths";
@@ -58,7 +58,8 @@ export class Finder {
   takeRequest(): Search {
     const search = this.queue[this.served++];
     this.outstanding++;
-    trace(Trace.Search, "search", search.name, ": trying " + search.candidate + search.source);
+    if (tracing(Trace.Search))
+      trace(Trace.Search, "search", search.name, ": trying " + search.candidate + search.source);
     return search;
   }
 

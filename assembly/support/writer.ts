@@ -1,7 +1,8 @@
 /** A growing run of bytes: a wasm section, a C struct or a script. */
 export class Writer {
   size: u32 = 0;
-  private buffer: ArrayBuffer = new ArrayBuffer(64);
+  private capacity: u32 = 0;
+  private buffer: ArrayBuffer | null = null;
 
   get start(): usize {
     return changetype<usize>(this.buffer);
@@ -11,8 +12,9 @@ export class Writer {
   extend(count: u32): usize {
     const offset = this.size;
     this.size += count;
-    if (this.size > <u32>this.buffer.byteLength) {
-      const larger = new ArrayBuffer(this.size + offset);
+    if (this.size > this.capacity) {
+      this.capacity = this.size + offset + 64;
+      const larger = new ArrayBuffer(this.capacity);
       memory.copy(changetype<usize>(larger), this.start, offset);
       this.buffer = larger;
     }

@@ -193,6 +193,7 @@ function isFromLinker(object: SharedObject, reference: Reference): bool {
   if (reference.kind == Kind.Memory) return true;
   if (reference.kind == Kind.Table) return reference.type == FUNCREF;
   if (reference.kind != Kind.Global || object.isolated) return false;
+  if (reference.origin != Origin.Env && !reference.startsWith("__")) return false;
   if (isMemoryBase(reference) || isTableBase(reference)) return true;
   if (reference.origin == Origin.Env) return reference.is("__stack_pointer");
   return (

@@ -1,7 +1,7 @@
 // An object from another toolchain was built for a libc of its own, and may find ours in its place.
 
 import { Convention } from "../../abi/protocol";
-import { importsAny, namesFor, textFor } from "../format/conventions";
+import { namesFor, textFor } from "../format/conventions";
 import { Image } from "../format/image";
 import { Definition, Kind, Reference } from "../format/symbols";
 import { LIBC } from "../model/builtins";
@@ -10,37 +10,37 @@ import { baseList } from "../model/link-map";
 import { ownerOf, SharedObject, typeOf } from "../model/object";
 
 /** Nothing in a file says who built it. But ours name their libc, or at least their producer. */
-export function isForeign(image: Image): bool {
+function isForeign(image: Image): bool {
   for (let i = 0; i < image.needed.length; i++) if (image.needed[i].name == LIBC) return false;
-  if (importsAny(image, Convention.SplitMark)) return true;
+  if (image.splitsResults) return true;
   return image.format != "" && !image.custom.has("producers") && !image.exported("_initialize");
 }
 
 /** Whether `wanted` is the definition's type with each i64 as two i32s. A result's high half travels apart. */
 export function isSplit(wanted: string, definition: Definition): bool {
   const whole = typeOf(definition);
+  if (wanted == whole) return false;
   let split = "";
   for (let i = 0; i < whole.length; i++) {
     const letter = whole.charAt(i);
     split += letter != "j" ? letter : i == whole.length - 1 ? "i" : "ii";
   }
-  return wanted != whole && wanted == split;
+  return wanted == split;
 }
 
 export function canBridge(image: Image, wanted: string, definition: Definition): bool {
   return (
-    isSplit(wanted, definition) &&
-    (typeOf(definition).endsWith("j") ? importsAny(image, Convention.SplitMark) : isForeign(image))
+    isSplit(wanted, definition) && (typeOf(definition).endsWith("j") ? image.splitsResults : isForeign(image))
   );
 }
 
-export function isUnderOwningProgram(): bool {
+function isUnderOwningProgram(): bool {
   const head = baseList.first;
   return head !== null && ownsAllMemory(head);
 }
 
 /** A list of this kind has the names, and then the reason. A name may have the only type that counts. */
-export function reasonIn(convention: Convention, object: SharedObject, reference: Reference): string | null {
+function reasonIn(convention: Convention, object: SharedObject, reference: Reference): string | null {
   const list = namesFor(convention);
   const name = " " + reference.text;
   const typed = reference.kind == Kind.Function ? name + ":" + object.image.types[reference.type] : name;
