@@ -41,27 +41,28 @@ export enum Opcode {
 
 export interface GeneratedFunction {
   type: string;
-  /** `typeIndex` gives the operand for a type. */
-  body(typeIndex: (type: string) => Bytes): Bytes;
+  /** It is given the code that pushes all of its arguments, and the operand that names its type. */
+  body(forward: Bytes, typeIndex: Bytes): Bytes;
 }
 
 /** One byte more than unsigned numbers need where bit 6 is set, so that it also serves as a signed one. */
 export function leb(value: number): Bytes {
-  return value < 0x40 ? [value] : [(value & 0x7f) | 0x80, ...leb(value >>> 7)];
+  return value < 0x40 ? [value] : [(value & 0x7f) | 0x80].concat(leb(value >>> 7));
 }
 
 export const parametersOf = (type: string): string => type.slice(0, type.indexOf(">"));
 export const resultsOf = (type: string): string => type.slice(type.indexOf(">") + 1);
 
-/** Pushes all of a function's arguments. */
-export function forward(type: string): Bytes {
-  return [...parametersOf(type)].flatMap((_, index) => [Opcode.LocalGet, ...leb(index)]);
-}
-
 const sized = (bytes: Bytes): Bytes => leb(bytes.length).concat(bytes);
-const vector = (items: Bytes[]): Bytes => leb(items.length).concat(items.flat());
 const name = (text: string): Bytes => sized([...text].map((char) => char.charCodeAt(0)));
 const valueTypes = (letters: string): Bytes => sized([...letters].map((letter) => VALUE_TYPES[letter]));
+
+/** libc++ has thousands of stubs, for which `flat` and spreading are several times slower. */
+function vector(items: Bytes[]): Bytes {
+  const bytes = leb(items.length);
+  for (const item of items) for (let at = 0; at < item.length; at++) bytes.push(item[at]);
+  return bytes;
+}
 
 /** `table` lists the functions in "t", by their index: the imports come first. */
 export function assemble(
@@ -70,15 +71,24 @@ export function assemble(
   table: number[],
 ): Uint8Array<ArrayBuffer> {
   const types = [...new Set([...imports, ...functions.map(({ type }) => type)])];
-  const typeIndex = (type: string) => leb(types.indexOf(type));
+  const indices = Object.fromEntries(types.map((type, index) => [type, leb(index)]));
+  const forward = Object.fromEntries(
+    types.map((type) => [
+      type,
+      [...parametersOf(type)].flatMap((_, index) => [Opcode.LocalGet, ...leb(index)]),
+    ]),
+  );
   const sections: [id: number, entries: Bytes[]][] = [
     [1, types.map((type) => [0x60, ...valueTypes(parametersOf(type)), ...valueTypes(resultsOf(type))])],
-    [2, imports.map((type, index) => [0, ...name(`${index}`), 0, ...typeIndex(type)])],
-    [3, functions.map(({ type }) => typeIndex(type))],
+    [2, imports.map((type, index) => [0, ...name(`${index}`), 0, ...indices[type]])],
+    [3, functions.map(({ type }) => indices[type])],
     [4, [[FUNCREF, 1, ...leb(table.length), ...leb(table.length)]]],
     [7, [[...name("t"), 1, 0]]],
     [9, [[0, Opcode.I32Const, 0, Opcode.End].concat(vector(table.map(leb)))]],
-    [10, functions.map(({ body }) => sized([0, ...body(typeIndex), Opcode.End]))],
+    [
+      10,
+      functions.map(({ type, body }) => sized([0].concat(body(forward[type], indices[type]), Opcode.End))),
+    ],
   ];
   const header = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
   return new Uint8Array(

@@ -1,5 +1,5 @@
 import { DlError } from "../errors.js";
-import { assemble, EXTERNREF, forward, leb, Opcode, resultsOf } from "./assemble.js";
+import { assemble, EXTERNREF, type GeneratedFunction, leb, Opcode, resultsOf } from "./assemble.js";
 import type { WasmFunction } from "./instance.js";
 
 /** Enough for the stubs of the objects that a process keeps reopening. */
@@ -45,19 +45,17 @@ export class Glue {
    */
   stubs(types: string[], resolve: unknown): WebAssembly.Table | null {
     const generate = () => {
-      const jump = (index: number, type: string, typeIndex: (type: string) => number[]) => [
-        ...forward(type),
-        ...[Opcode.I32Const, ...leb(index), Opcode.CallIndirect, ...typeIndex(type), 0],
-      ];
-      const functions = [true, false].flatMap((isThunk) =>
-        types.map((type, index) => ({
+      const functionOf =
+        (isThunk: boolean) =>
+        (type: string, index: number): GeneratedFunction => ({
           type,
-          body: (typeIndex: (type: string) => number[]) => [
-            ...(isThunk ? [Opcode.I32Const, ...leb(index), Opcode.Call, 0] : []),
-            ...jump(index, type, typeIndex),
-          ],
-        })),
-      );
+          body(forward, typeIndex) {
+            const place: number[] = [Opcode.I32Const, ...leb(index)];
+            const first = isThunk ? place.concat(Opcode.Call, 0) : [];
+            return first.concat(forward, place, Opcode.CallIndirect, typeIndex, 0);
+          },
+        });
+      const functions = types.map(functionOf(true)).concat(types.map(functionOf(false)));
       return assemble(
         ["i>"],
         functions,
@@ -72,22 +70,13 @@ export class Glue {
    * traps where it cannot, so the choice is made in wasm, with no JavaScript frame in the way.
    */
   suspender(type: string, start: unknown, suspend: unknown, finish: unknown): WasmFunction | null {
-    const { Call, If, Else, RefNull, End } = Opcode;
-    const body = () => [
-      ...forward(type),
-      Call,
-      0,
-      If,
-      EXTERNREF,
-      Call,
-      1,
-      Else,
-      RefNull,
-      EXTERNREF,
-      End,
-      Call,
-      2,
-    ];
+    const body = (forward: number[]) =>
+      forward.concat(
+        [Opcode.Call, 0],
+        [Opcode.If, EXTERNREF, Opcode.Call, 1],
+        [Opcode.Else, Opcode.RefNull, EXTERNREF, Opcode.End],
+        [Opcode.Call, 2],
+      );
     const imports = [type.replace(/>.*/, ">i"), ">e", `e>${resultsOf(type)}`];
     const generate = () => assemble(imports, [{ type, body }], [3]);
     return this.#instantiate(`suspender ${type}`, generate, [start, suspend, finish])?.get(0) ?? null;
