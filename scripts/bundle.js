@@ -33,8 +33,8 @@ const PLAIN_FIELDS = {
 };
 const withPlainFields = (source) => source.replace(/(?<=[\s.*])#(?=[a-z])/g, "private_");
 
-async function bundle(outdir, entryPoints, { plugins = [], ...options }) {
-  rmSync(outdir, { recursive: true, force: true });
+async function bundle(outdir, entryPoints, { plugins = [], adds = false, ...options }) {
+  if (!adds) rmSync(outdir, { recursive: true, force: true });
   await build({
     outdir,
     entryPoints,
@@ -70,23 +70,45 @@ function storeAs(source) {
   };
 }
 
+/** Each process and each sandbox parses the script, and keeps its text. The names stay, for stack traces. */
+const SQUEEZED = { minifyWhitespace: true, minifySyntax: true };
+
+/** `run` is a bundle of its own. Among the other commands, what it shares with each would be a file. */
+const RUN = "host/cli/run.ts";
+const runApart = {
+  name: "run-apart",
+  setup(build) {
+    build.onResolve({ filter: /^\.\/run\.js$/ }, ({ path, kind }) =>
+      kind === "dynamic-import" ? { path, external: true } : null,
+    );
+  },
+};
+
 /** Node takes about a millisecond to import each file, and the host has a hundred. */
 export async function bundleForNode() {
   const builtInStore = storeAs(storeSource());
   const entries = { index: "host/node.ts", cli: "host/cli/main.ts", emscripten: "host/emscripten.ts" };
+  const options = { platform: "node", packages: "external", ...SQUEEZED };
   await bundle("dist/node", entries, {
-    platform: "node",
-    packages: "external",
-    plugins: [oneEagerChunk("node", [STANDARD]), builtInStore],
+    ...options,
+    plugins: [oneEagerChunk("node", [STANDARD]), builtInStore, runApart],
   });
+  await bundle(
+    "dist/node",
+    { run: RUN },
+    {
+      ...options,
+      adds: true,
+      sourcemap: false,
+      plugins: [oneEagerChunk("node", [STANDARD, RUN]), builtInStore],
+    },
+  );
   chmodSync("dist/node/cli.js", 0o755);
   // A copy may land in a project whose .js files are CommonJS.
   for (const name of WORKERS)
     await bundleWorker(`dist/node/${name}.mjs`, `host/node-${name}.ts`, {
       platform: "node",
-      // Each sandbox parses it, and keeps its text. The names stay, for stack traces.
-      minifyWhitespace: true,
-      minifySyntax: true,
+      ...SQUEEZED,
       plugins: [builtInStore],
     });
   writeFileSync("dist/node/assets.js", `export default${assetsFunction("dist/node", workerFiles("mjs"))};\n`);

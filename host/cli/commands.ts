@@ -2,8 +2,7 @@ import { Command } from "commander";
 import { manifest } from "../platform/node/package.js";
 import { conclude } from "../toolchain/terminal.js";
 import { BUILD_TOOLS } from "./build-tools.js";
-import { fileArgument, libraryPathOption, repeatable } from "./options.js";
-import { addRun } from "./run.js";
+import { fileArgument, libraryPathOption, parseSize, repeatable } from "./options.js";
 
 const program = new Command("wasm-rtld")
   .description("A runtime linker for WebAssembly")
@@ -11,7 +10,24 @@ const program = new Command("wasm-rtld")
   .enablePositionalOptions()
   .showHelpAfterError();
 
-addRun(program);
+program
+  .command("run")
+  .description("run a program")
+  .argument("<program>")
+  .argument("[args...]")
+  .addOption(libraryPathOption())
+  .addOption(repeatable("--env <K=V>", "set a variable of the guest's; K alone passes on the host's"))
+  .addOption(repeatable("--dir <HOST[::GUEST]>", "let the guest read and write a directory"))
+  .option("--inherit", "give the guest the host's files, current directory and environment")
+  .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
+  .option("--bind-now", "bind every call before the program starts")
+  .option("--threads", "allow threads, even if the program was not built with -pthread")
+  .option("--stack-size <bytes>", "the stack of each thread; K, M or G may follow the number", parseSize)
+  .option("--eval", "let an Emscripten program run its EM_JS and EM_ASM, with all of the host's rights")
+  .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all")
+  .passThroughOptions()
+  .action(async (path, args, options) => (await import("./run.js")).runAndExit(path, args, options));
+
 // Only listed here: `main.ts` runs them.
 for (const [name, description] of BUILD_TOOLS) program.command(name).description(description);
 
