@@ -69,6 +69,8 @@ export interface Platform extends Locator {
   coreBytes(): Promise<Uint8Array<ArrayBuffer>>;
   /** The module of the file store, where it is not part of the script. */
   storeBytes?(): Promise<Uint8Array<ArrayBuffer>>;
+  /** Does what `crypto.getRandomValues` does, where there is a quicker way. */
+  random?(bytes: Uint8Array<ArrayBuffer>): Uint8Array;
   /** Makes the engine ready for the objects that real toolchains emit. */
   prepare?(): void;
 

@@ -1,15 +1,12 @@
 import type { Handlers } from "./call.js";
+import type { WasiConfig } from "./config.js";
 import { bytesAt, sizeOf, storeU32 } from "./guest-memory.js";
 
 /** The most that `getRandomValues` gives at once. */
 const RANDOM_CHUNK = 65536;
 
 /** What a process is given from outside: arguments, environment and entropy. */
-export function processCalls(
-  memory: WebAssembly.Memory,
-  args: readonly string[],
-  env: readonly string[],
-): Handlers {
+export function processCalls(memory: WebAssembly.Memory, { args, env, random }: WasiConfig): Handlers {
   return {
     ...stringListCalls(memory, "args", args),
     ...stringListCalls(memory, "environ", env),
@@ -17,7 +14,7 @@ export function processCalls(
       const target = bytesAt(memory, address, size);
       // `getRandomValues` refuses a view of shared memory, hence the copy.
       for (let at = 0; at < size; at += RANDOM_CHUNK) {
-        target.set(crypto.getRandomValues(new Uint8Array(Math.min(size - at, RANDOM_CHUNK))), at);
+        target.set(random(new Uint8Array(Math.min(size - at, RANDOM_CHUNK))), at);
       }
     },
   };

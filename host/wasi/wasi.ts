@@ -28,7 +28,7 @@ export function createWasi(
     sched_yield: () => ERRNO_SUCCESS,
   };
   const builtIn: Handlers = {
-    ...processCalls(memory, config.args, config.env),
+    ...processCalls(memory, config),
     ...clockCalls(memory),
     fd_close: descriptors.close,
     fd_renumber: descriptors.renumber,

@@ -1,14 +1,13 @@
 import { readFileSync } from "node:fs";
-import { availableParallelism } from "node:os";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
-import { setFlagsFromString } from "node:v8";
 import { DlError } from "../../errors.js";
 import { badArgument } from "../../support/checks.js";
 import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { read } from "./disk.js";
 import { followLinks, locate } from "./paths.js";
+import { random } from "./random.js";
 import { output, standardInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
 
@@ -26,14 +25,16 @@ export function nodePlatform(assets: Assets): Platform {
     defaultDirectory,
     canBlock: true,
     networked: false,
-    processors: availableParallelism,
+    // Node takes milliseconds to load this module and `v8`, so neither is imported.
+    processors: () => process.getBuiltinModule("node:os").availableParallelism(),
     sharingProblem: null,
     coreBytes: async () => readAsset(urlOf(assets, "core.wasm")),
     prepare() {
       // LLD uses extended constant expressions, which Node 20 has behind a flag.
       if (!WebAssembly.validate(new Uint8Array(EXTENDED_CONSTANT)))
-        setFlagsFromString("--experimental-wasm-extended-const");
+        process.getBuiltinModule("node:v8").setFlagsFromString("--experimental-wasm-extended-const");
     },
+    random,
     fromUrl,
     locate,
     directoryOf: dirname,
