@@ -4,6 +4,8 @@ import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { installExtension } from "../examples/pglite/files.js";
+import { EXTENSIONS } from "./published.js";
 
 export const CLI = fileURLToPath(new URL("../dist/node/cli.js", import.meta.url));
 const CACHE = fileURLToPath(new URL("../.cache/bench", import.meta.url));
@@ -71,6 +73,12 @@ export const cxxPlugin = () =>
     ["-shared"],
     "cpp",
   );
+
+export const extensions = () =>
+  EXTENSIONS.map((name) => {
+    installExtension(CACHE, name);
+    return join(CACHE, `pglite/lib/postgresql/${name}.so`);
+  });
 
 export const hello = () =>
   build("hello.wasm", '#include <stdio.h>\nint main(void) { return puts("hello") < 0; }', []);

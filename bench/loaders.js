@@ -2,11 +2,13 @@
 import { readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { createLinker, RTLD_GLOBAL, RTLD_NOW } from "wasm-rtld";
+import { bareSupplier } from "./floor.js";
 
 const nameOf = (path) => `/${basename(path)}`;
 
-export async function ours(paths) {
+export async function ours(paths, options) {
   const linker = await createLinker({
+    ...options,
     files: Object.fromEntries(paths.map((path) => [nameOf(path), readFileSync(path)])),
   });
   return {
@@ -17,11 +19,10 @@ export async function ours(paths) {
   };
 }
 
-/** Emscripten's own `dlopen` and `dlsym`, as Pyodide ships them. */
-export async function emscripten(paths) {
-  const { loadPyodide } = await import("pyodide");
-  const { _module: module, FS } = await loadPyodide();
-  for (const path of paths) FS.writeFile(nameOf(path), readFileSync(path));
+/** Emscripten's own `dlopen` and `dlsym`, as the `module` given has them or else as Pyodide does. */
+export async function emscripten(paths, module) {
+  module ??= (await (await import("pyodide")).loadPyodide())._module;
+  for (const path of paths) module.FS.writeFile(nameOf(path), readFileSync(path));
   const text = module.stringToNewUTF8;
   return {
     open: (path) => module._dlopen(text(nameOf(path)), RTLD_NOW | RTLD_GLOBAL),
@@ -33,23 +34,15 @@ export async function emscripten(paths) {
   };
 }
 
-/** Makes imports for a module that need no linking, so that only the engine's own work is left to time. */
-export function bareImports(bytes, functions = {}) {
-  const anyFunction = () => 0;
-  const got = new WebAssembly.Global({ value: "i32", mutable: true }, 1024);
-  const known = {
-    memory: new WebAssembly.Memory({ initial: 512, maximum: 32768 }),
-    __indirect_function_table: new WebAssembly.Table({ element: "anyfunc", initial: 1024 }),
-    __stack_pointer: got,
-    __memory_base: 1024,
-    __table_base: 1,
-  };
+/** The floor's imports for one module, made beforehand. */
+export function bareImports(path, functions) {
+  const supply = bareSupplier(path, functions);
   // A copy with one more custom section, since the engine would remember the very same bytes.
-  const module = new WebAssembly.Module(Buffer.concat([bytes, Uint8Array.of(0, 1, 0)]));
+  const module = new WebAssembly.Module(Buffer.concat([readFileSync(path), Uint8Array.of(0, 1, 0)]));
   const imports = {};
-  for (const { module: from, name, kind } of WebAssembly.Module.imports(module)) {
+  for (const { module: from, name } of WebAssembly.Module.imports(module)) {
     imports[from] ??= {};
-    imports[from][name] = known[name] ?? (kind === "function" ? (functions[name] ?? anyFunction) : got);
+    imports[from][name] = supply(from, name);
   }
   return imports;
 }

@@ -1,14 +1,21 @@
 // Measures the linker beside its peers and the engine's floor. Name sections to run only those.
 import { execFileSync } from "node:child_process";
 import { cpus } from "node:os";
+import { fileURLToPath } from "node:url";
+import { installed } from "../test/support/tree-sitter.js";
 import * as fixtures from "./fixtures.js";
 import { FEW_ROUNDS, heading, kilobytes, measure, megabytes, ms, ns, number, ratio, row } from "./measure.js";
+import { GRAMMARS } from "./published.js";
 import { browserSize } from "./size.js";
 import { once } from "./timing.js";
 
 const pairOf = (count) => [fixtures.provider(count), fixtures.consumer(count)];
-const eachSide = (caseOf) =>
-  Object.fromEntries(["ours", "peer", "floor"].map((side) => [side, caseOf(side)]));
+const realWork = () => ({
+  grammars: { title: "Four grammars", files: GRAMMARS.map(({ path }) => installed(path)) },
+  extensions: { title: "Six PGlite extensions", files: fixtures.extensions() },
+  // Emscripten has no shared libc++, and its main module is loaded before the timing.
+  cxx: { title: "A C++ plugin and its libraries", files: [fixtures.cxxPlugin()], sides: ["ours", "floor"] },
+});
 const field = (sides, key) =>
   Object.fromEntries(Object.entries(sides).map(([side, samples]) => [side, samples[key]]));
 
@@ -31,20 +38,30 @@ const sections = {
     row(`Reopening the large library, with ${Math.max(...ours.compiles)} compiles`, ms, { ours: ours.time });
   },
   async real() {
-    row("Four grammars, from bytes", ms, await measure(eachSide((side) => ["load", "grammars", side])));
-    row(
-      "A C++ plugin with `libc++.so` and `libc.so`",
-      ms,
-      await measure({ ours: ["load", "cxx", fixtures.cxxPlugin()] }),
+    const { grammars, extensions, cxx } = realWork();
+    const floorOf = (files) => ["load", "floor", files];
+    const withPeer = (name, { files }) => ({
+      ours: ["load", name, "ours", files],
+      peer: ["load", name, "peer", files],
+      floor: floorOf(files),
+    });
+    row(grammars.title, ms, await measure(withPeer("grammars", grammars)));
+    row(extensions.title, ms, await measure(withPeer("extensions", extensions)));
+    const libraries = ["libc++.so", "libc.so"].map((name) =>
+      fileURLToPath(import.meta.resolve(`wasm-rtld/lib/${name}`)),
     );
+    const cases = { ours: ["load", "cxx", ...cxx.files], floor: floorOf([...cxx.files, ...libraries]) };
+    row(cxx.title, ms, await measure(cases));
   },
   async browsers() {
     const { BROWSERS, sampleIn } = await import("./browser/driver.js");
-    for (const browser of Object.keys(BROWSERS)) {
-      const sides = await measure(eachSide((side) => () => sampleIn(browser, side)));
-      for (const cache of ["cold", "warm"])
-        row(`Four grammars in ${browser}, ${cache} HTTP cache`, ms, field(sides, cache));
-    }
+    for (const browser of process.env.BROWSERS?.split(",") ?? Object.keys(BROWSERS))
+      for (const [work, { title, files, sides = ["ours", "peer", "floor"] }] of Object.entries(realWork())) {
+        const cases = sides.map((side) => [side, () => sampleIn(browser, work, side, files)]);
+        const samples = await measure(Object.fromEntries(cases));
+        for (const cache of ["cold", "warm"])
+          row(`${title} in ${browser}, ${cache}`, ms, field(samples, cache));
+      }
   },
   async dlsym() {
     const side = (name, count, calls) => ["load", "lookUp", name, count, fixtures.provider(count), calls];

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
-import { extname, join } from "node:path";
+import { extname, join, relative } from "node:path";
 import { json } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { chromiumPath, QUIET_CHROMIUM } from "../../test/support/chromium.js";
@@ -12,7 +12,7 @@ import { firefoxArguments } from "../../test/support/firefox.js";
 import { engine } from "../../test-outside/runtimes/engines.js";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-const TYPES = { ".js": "text/javascript", ".wasm": "application/wasm" };
+const TYPES = { ".js": "text/javascript", ".wasm": "application/wasm", ".so": "application/wasm" };
 const HEADERS = {
   "cache-control": "max-age=3600",
   // An isolated page has a finer clock.
@@ -33,8 +33,10 @@ export const BROWSERS = {
   Firefox: (profile, port) => [engine("firefox"), firefoxArguments(profile, port)],
 };
 
-/** Gives the milliseconds with a cold and with a warm HTTP cache. */
-export async function sampleIn(browser, side) {
+/** Gives the milliseconds with a cold and with a warm HTTP cache. The files must be in the checkout. */
+export async function sampleIn(browser, work, side, files) {
+  const urls = files.map((path) => ["file", `/${relative(ROOT, path)}`]);
+  const query = new URLSearchParams([["work", work], ["side", side], ...urls]);
   const server = createServer(answer).listen(0, "127.0.0.1");
   await once(server, "listening");
   const { port } = server.address();
@@ -42,7 +44,7 @@ export async function sampleIn(browser, side) {
   const [path, args] = BROWSERS[browser](profile, port);
   // The command may only start the browser, so it gets a process group, and that is what is ended.
   const options = { stdio: "ignore", detached: true, env: { ...process.env, HOME: profile } };
-  const child = spawn(path, [...args, `http://127.0.0.1:${port}/?side=${side}`], options);
+  const child = spawn(path, [...args, `http://127.0.0.1:${port}/?${query}`], options);
   const closed = once(child, "close");
   try {
     const [result] = await once(server, "result", { signal: AbortSignal.timeout(60_000) });
@@ -65,7 +67,9 @@ async function answer(request, response) {
   }
   try {
     const body = readFileSync(join(ROOT, join("/", path)));
-    response.writeHead(200, { ...HEADERS, "content-type": TYPES[extname(path)] }).end(body);
+    response
+      .writeHead(200, { ...HEADERS, "content-type": TYPES[extname(path)] ?? "application/octet-stream" })
+      .end(body);
   } catch {
     response.writeHead(404).end();
   }

@@ -8,7 +8,7 @@ const ADD = { parameters: ["i32", "i32"], result: "i32" };
 
 function bare(path, functions) {
   const bytes = readFileSync(path);
-  return new WebAssembly.Instance(new WebAssembly.Module(bytes), bareImports(bytes, functions)).exports;
+  return new WebAssembly.Instance(new WebAssembly.Module(bytes), bareImports(path, functions)).exports;
 }
 
 /** Nanoseconds for a call from one object to another. */

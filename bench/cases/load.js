@@ -2,8 +2,8 @@ import { readFileSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
 import { createLinker, LM_ID_NEWLM } from "wasm-rtld";
 import { installed, startTreeSitter } from "../../test/support/tree-sitter.js";
-import { GRAMMARS } from "../grammars.js";
 import { bareImports, emscripten, ours } from "../loaders.js";
+import { EXTENSION_MARK, GRAMMARS, PGLITE, startPglite } from "../published.js";
 import { check, once, repeatedly } from "../timing.js";
 
 const LOADERS = { ours, emscripten };
@@ -19,8 +19,8 @@ export async function pair(side, count, provider, consumer) {
 export async function pairFloor(provider, consumer) {
   setFlagsFromString("--experimental-wasm-extended-const");
   let [total, exports] = [0, {}];
-  for (const bytes of [provider, consumer].map((path) => readFileSync(path))) {
-    const imports = bareImports(bytes, exports);
+  for (const path of [provider, consumer]) {
+    const [bytes, imports] = [readFileSync(path), bareImports(path, exports)];
     const [time, instance] = await once(
       () => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports),
     );
@@ -38,7 +38,6 @@ export async function grammars(side) {
       for (const grammar of all) languages.push(await load(grammar));
       return languages;
     });
-  if (side === "floor") return (await loadAll(floorOf(all)))[0];
   if (side === "ours") {
     const runtime = await startTreeSitter({
       files: Object.fromEntries(all.map(({ name, bytes }) => [`/${name}`, bytes])),
@@ -55,9 +54,24 @@ export async function grammars(side) {
   return time;
 }
 
-function floorOf(files) {
-  const imports = new Map(files.map(({ bytes }) => [bytes, bareImports(bytes)]));
-  return ({ bytes }) => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports.get(bytes));
+/** A bare compile and instantiation of each file. */
+export async function floor(paths) {
+  setFlagsFromString("--experimental-wasm-extended-const");
+  const all = paths.map((path) => [readFileSync(path), bareImports(path)]);
+  const instantiate = ([bytes, imports]) => new WebAssembly.Instance(new WebAssembly.Module(bytes), imports);
+  return (await once(() => all.map(instantiate)))[0];
+}
+
+/** The first `dlopen` of each of some extensions of PGlite's, under its PostgreSQL. */
+export async function extensions(side, paths) {
+  const { emscripten: provider } = await import("wasm-rtld/emscripten");
+  const loader =
+    side === "ours"
+      ? await ours(paths, { program: installed(`${PGLITE}.wasm`), providers: [provider()] })
+      : await emscripten(paths, await startPglite(installed));
+  const [time, handles] = await once(() => paths.map(loader.open));
+  for (const handle of handles) check(loader.finder(handle, [EXTENSION_MARK])(0) > 0, true);
+  return time;
 }
 
 /** The first `dlopen` of a C++ plugin, with the `libc++.so` and `libc.so` that it needs, from disk. */
