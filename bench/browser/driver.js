@@ -67,9 +67,8 @@ async function answer(request, response) {
   }
   try {
     const body = readFileSync(join(ROOT, join("/", path)));
-    response
-      .writeHead(200, { ...HEADERS, "content-type": TYPES[extname(path)] ?? "application/octet-stream" })
-      .end(body);
+    const type = TYPES[extname(path)] ?? "application/octet-stream";
+    response.writeHead(200, { ...HEADERS, "content-type": type, "content-length": body.length }).end(body);
   } catch {
     response.writeHead(404).end();
   }
