@@ -3,8 +3,6 @@
 // First, since the others' start-up code reads static data.
 import "./support/unpack";
 
-export * from "./entry/process";
-export * from "./entry/queries";
-export * from "./entry/symbols";
-export * from "./entry/tasks";
-export * from "./entry/threads";
+export * from "./entry/guests";
+export * from "./entry/workers";
+export * from "./lean";

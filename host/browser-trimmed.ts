@@ -1,5 +1,5 @@
-// What the build plugin puts in the place of browser.ts for `trimLibc`. It differs in fetching the standard
-// providers apart, and only if the bundle has a use for them.
+// What the build plugin puts in the place of browser.ts for `trimLibc`. Where the bundle has no use for the
+// standard providers it fetches neither those nor their part of the core.
 
 import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
 import { createLinkerOn } from "./linker/linker.js";
@@ -12,12 +12,12 @@ export * from "./index.js";
 
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   const assets = assetsFrom(locateAssets);
-  const standard = async () =>
-    assets.selfContained && !(options.program || options.threads || options.providers || options.wasi)
-      ? null
-      : (await part("WASI and dlopen", import("./providers/standard.js"))).STANDARD;
+  const isLean =
+    assets.selfContained && !(options?.program || options?.threads || options?.providers || options?.wasi);
+  if (isLean) assets.urls = { ...assets.urls, "core.wasm": assets.urls["lean.wasm"] };
   return createLinkerOn(browserPlatform(assets), options, {
-    standard,
+    standard: async () =>
+      isLean ? null : (await part("WASI and dlopen", import("./providers/standard.js"))).STANDARD,
     threading: () => import("./workers/threads.js"),
   });
 }

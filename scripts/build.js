@@ -24,6 +24,13 @@ async function compileCore(entry, ...options) {
   if (error) throw new Error(`${entry} does not compile`, { cause: error });
 }
 
+async function buildCore(entry, target) {
+  await compileCore(`assembly/${entry}.ts`, "--target", target);
+  if (process.env.DEBUG_CORE) return;
+  const { packCore } = await import("./pack-core.js");
+  writeFileSync(`dist/${target}.wasm`, packCore(readFileSync(`dist/${target}.wasm`)));
+}
+
 function declareTypes() {
   rmSync("dist/types", { recursive: true, force: true });
   const typescript = dirname(createRequire(import.meta.url).resolve("typescript/package.json"));
@@ -49,12 +56,8 @@ function startLibraries() {
 
 const steps = {
   protocol: async () => (await import("./protocol.js")).writeProtocol(),
-  async core() {
-    await compileCore("assembly/index.ts", "--target", "core");
-    if (process.env.DEBUG_CORE) return;
-    const { packCore } = await import("./pack-core.js");
-    writeFileSync("dist/core.wasm", packCore(readFileSync("dist/core.wasm")));
-  },
+  core: () => buildCore("index", "core"),
+  lean: () => buildCore("lean", "lean"),
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
   async libraries() {
     const [status] = await startLibraries();

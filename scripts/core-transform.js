@@ -18,7 +18,7 @@ export default class extends Transform {
   }
 
   afterCompile(module) {
-    addGlobalsHandover(module);
+    if (module.getExport("createThread")) addGlobalsHandover(module);
     // Every constructor calls it, and it has nothing to do: no plain `Object` is ever made.
     binaryen.Function.setBody(
       module.getFunction("~lib/object/Object#constructor"),

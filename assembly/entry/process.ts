@@ -9,7 +9,7 @@ import { builtins } from "../model/builtins";
 import { config } from "../model/config";
 import { exitRegistrarOf } from "../model/entry-points";
 import { callerOf } from "../model/handles";
-import { baseList, publishedObjects } from "../model/link-map";
+import { baseList } from "../model/link-map";
 import { ownerOf, State, typeOf } from "../model/object";
 import { searchPath } from "../search/places";
 import { processMemory } from "../space/memory";
@@ -153,19 +153,6 @@ export function atExit(caller: i32, slot: u32, argument: u32, dsoHandle: u32): b
 
 export function atQuickExit(caller: i32, slot: u32): bool {
   return addQuickExitHandler(callerOf(caller), slot);
-}
-
-/** Whether any object can start threads of its own. */
-export function spawnsThreads(): bool {
-  const all = publishedObjects();
-  for (let i = 0; i < all.length; i++) {
-    const image = all[i].image;
-    if (image.imported("thread-spawn")) return true;
-    // libc and libpthread define one of these, and import the other only to pass a call on.
-    if (image.exported("pthread_create") || image.exported("thrd_create")) continue;
-    if (image.imported("pthread_create") || image.imported("thrd_create")) return true;
-  }
-  return false;
 }
 
 let hasRun = false;

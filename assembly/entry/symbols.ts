@@ -4,9 +4,9 @@ import { HOST_CALLER } from "../../abi/protocol";
 import { Definition, Kind } from "../format/symbols";
 import { addressOf, bindCall, findSymbol } from "../load/lookup";
 import { callerOf, handles } from "../model/handles";
-import { objects, ownerOf, SharedObject, State, typeOf } from "../model/object";
+import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Json } from "../support/text";
-import { globalValueOf, supplyFunction } from "../threads/supply";
+import { supplyFunction } from "../threads/supply";
 import { threads } from "../threads/thread";
 
 export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
@@ -59,11 +59,4 @@ export function ordinalOf(object: i32, name: string, type: string): i32 {
 
 export function bindStub(thread: i32, object: i32, index: i32, mayLoad: bool): i32 {
   return bindCall(threads.get(thread)!, callerOf(object), index, mayLoad);
-}
-
-/** What an object's GOT has for a name on this thread, or 0. */
-export function importedAddress(thread: i32, id: i32, name: string): u32 {
-  const object = objects.get(id);
-  const reference = object ? object.image.imported(name) : null;
-  return reference && reference.isGot ? globalValueOf(threads.get(thread)!, object!, reference) : 0;
 }

@@ -159,6 +159,7 @@ export class Project {
             "worker.js": "dist/browser/worker.js",
             "emscripten-worker.js": "dist/browser/emscripten-worker.js",
             "store.wasm": "dist/browser/store.wasm",
+            ...(trimmed && { "lean.wasm": "dist/lean.wasm" }),
           }
         : { "worker.js": "dist/node/worker.mjs", "emscripten-worker.js": "dist/node/emscripten-worker.mjs" };
     const libraries = libraryNames()

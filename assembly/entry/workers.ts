@@ -1,0 +1,81 @@
+// What only a process with threads, or a sandbox, asks.
+
+import { Code, Step } from "../../abi/protocol";
+import { nameOf } from "../format/symbols";
+import { objectAt } from "../inspect/address";
+import { Exit } from "../load/exit";
+import { tasks } from "../load/task";
+import { config } from "../model/config";
+import { callerOf, openHandle } from "../model/handles";
+import { publishedObjects } from "../model/link-map";
+import { ownerOf, State } from "../model/object";
+import { Failure } from "../support/failure";
+import { Json } from "../support/text";
+import { Resolver } from "../symbols/resolver";
+import { removeThread } from "../threads/retire";
+import { addThread, startOver, threads } from "../threads/thread";
+
+/** The id of a new thread, or 0 with a failure. A `stackSize` of 0 asks for the process's default. */
+export function createThread(stackSize: u32): i32 {
+  const thread = addThread(stackSize ? stackSize : config.stackSize);
+  return thread ? thread.id : 0;
+}
+
+export function stackLow(thread: i32): u32 {
+  return threads.get(thread)!.stackLow;
+}
+
+export function stackHigh(thread: i32): u32 {
+  return threads.get(thread)!.stackHigh;
+}
+
+/**
+ * A handle that keeps the object at an address loaded, or 0 if nothing need or can. Unlike `dlopen`, it
+ * does not wait for a constructor, which may itself be waiting for the thread that asks.
+ */
+export function keepObjectAt(address: u32): u32 {
+  const object = objectAt(address);
+  return object && !object.lifetime.pinned && object.state <= State.Ready ? openHandle(object, 0).value : 0;
+}
+
+/** Ends what a stopped thread was in the middle of, without its guest code, and frees what it had. */
+export function destroyThread(id: i32): void {
+  const thread = threads.get(id)!;
+  const all = tasks.values();
+  for (let i = all.length - 1; i >= 0; i--) {
+    const task = all[i];
+    if (task.thread != thread) continue;
+    task.abort(new Failure(Code.InitFailed, ""));
+    if (!(task instanceof Exit)) while (task.advance() == Step.Run) {}
+    tasks.delete(task.id);
+  }
+  removeThread(thread);
+}
+
+export function forgetInstances(thread: i32): void {
+  startOver(threads.get(thread)!);
+}
+
+/** The `wasi_thread_start` for a thread that `caller` spawns: its own, or the one in its scope. */
+export function threadEntry(id: i32): string | null {
+  const caller = callerOf(id);
+  let entry = caller.image.entry("wasi_thread_start", "ii>");
+  if (!entry) {
+    const visible = new Resolver(0).resolve(caller, nameOf("wasi_thread_start"));
+    entry = visible ? ownerOf(visible).image.entry("wasi_thread_start", "ii>") : null;
+  }
+  return entry ? new Json().number("object", ownerOf(entry).id).number("ordinal", entry.value).end() : null;
+}
+
+/** Whether any object can start threads of its own. */
+export function spawnsThreads(): bool {
+  const all = publishedObjects();
+  for (let i = 0; i < all.length; i++) {
+    const image = all[i].image;
+    if (image.imported("thread-spawn")) return true;
+    // libc and libpthread define one of these, and import the other only to pass a call on.
+    if (image.exported("pthread_create") || image.exported("thrd_create")) continue;
+    if (image.imported("pthread_create") || image.imported("thrd_create")) return true;
+  }
+  return false;
+}

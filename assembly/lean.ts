@@ -1,0 +1,11 @@
+// lean.wasm: the core of a process that has neither workers nor the standard providers, as a page that is
+// built with `trimLibc` may be.
+
+// First, since the others' start-up code reads static data.
+import "./support/unpack";
+
+export * from "./entry/process";
+export * from "./entry/queries";
+export * from "./entry/symbols";
+export * from "./entry/tasks";
+export * from "./entry/threads";
