@@ -16,7 +16,7 @@ import { processMemory } from "../space/memory";
 import { processTable } from "../space/table";
 import { Boxed } from "../support/collections";
 import { fail, lastFailure } from "../support/failure";
-import { Json, jsonStrings, quote, show } from "../support/text";
+import { Json, jsonStrings, quote, show, split } from "../support/text";
 import { missingMain } from "../symbols/main";
 import { committed } from "../threads/thread";
 
@@ -69,7 +69,7 @@ export function pinned(key: string): string {
 
 /** `names` has one on each line. */
 export function addConvention(convention: Convention, names: string): void {
-  addNames(convention, names.split("\n"));
+  addNames(convention, split(names, "\n"));
 }
 
 /** Bytes of stack for a thread that asks for no other size. */

@@ -2,6 +2,7 @@
 
 import { Code, Convention } from "../../abi/protocol";
 import { fail } from "../support/failure";
+import { split } from "../support/text";
 import { entryFor, importsAny, isProvided, namesFor, textAt } from "./conventions";
 import { Image, Layout, TlsKind } from "./image";
 import { Reader } from "./reader";
@@ -25,7 +26,7 @@ export function classify(image: Image, isProgram: bool): bool {
     const reason = textAt(Convention.RefusedType, image.types[i]);
     if (reason !== null) return fail(Code.Unsupported, "its functions' types have been changed: " + reason);
   }
-  hide(image, PROTOCOL.split(" "));
+  hide(image, split(PROTOCOL, " "));
   hide(image, namesFor(Convention.Initialiser));
   hide(image, namesFor(Convention.TlsAllocator));
   image.wantsHeap = image.imported("__heap_base") !== null;
@@ -107,7 +108,7 @@ function chooseLayout(image: Image, isProgram: bool): bool {
   }
   image.layout = Layout.Isolated;
   // Another object that bound to these would be handed addresses in the wrong memory.
-  hide(image, "malloc calloc realloc aligned_alloc free".split(" "));
+  hide(image, split("malloc calloc realloc aligned_alloc free", " "));
   hide(image, namesFor(Convention.ModulePrivate));
   return true;
 }

@@ -2,6 +2,7 @@ import { Trace } from "../../abi/protocol";
 import { absoluteDirectory } from "../host";
 import { append } from "../support/collections";
 import { splitPathList, trimSlashes } from "../support/paths";
+import { split } from "../support/text";
 import { config } from "./config";
 
 /** Adds what the LD_ variables of the guest's environment say to what the options said. */
@@ -12,7 +13,7 @@ export function applyEnvironment(): void {
     const directory = directories[i];
     directories[i] = trimSlashes(directory.startsWith("$") ? directory : absoluteDirectory(directory));
   }
-  const preloads = config.variable("LD_PRELOAD").split(" ");
+  const preloads = split(config.variable("LD_PRELOAD"), " ");
   for (let i = 0; i < preloads.length; i++) append(config.preloads, splitPathList(preloads[i]));
   if (config.variable("LD_BIND_NOW") != "") config.bindNow = true;
   config.setSignal(smallNumber(config.variable("LD_SIGNAL")));
@@ -31,7 +32,7 @@ function smallNumber(text: string): i32 {
 }
 
 function debugKinds(list: string): i32 {
-  const tokens = list.split(",");
+  const tokens = split(list, ",");
   if (tokens.includes("all")) return -1;
   return (
     (tokens.includes("libs") ? Trace.Search : 0) |

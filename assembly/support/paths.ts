@@ -1,6 +1,6 @@
 // Paths as text. They may be POSIX paths, Windows paths or URLs; only the host knows what they name.
 
-import { joined } from "./text";
+import { joined, split } from "./text";
 
 const SLASH = 0x2f;
 const BACKSLASH = 0x5c;
@@ -72,7 +72,7 @@ export function usesOrigin(text: string): bool {
 }
 
 export function expandOrigin(text: string, origin: string): string {
-  const parts = text.split("$");
+  const parts = split(text, "$");
   for (let i = 1; i < parts.length; i++) {
     const part = parts[i];
     if (part.startsWith("{ORIGIN}")) parts[i] = origin + part.substring(8);

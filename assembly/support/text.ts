@@ -43,6 +43,16 @@ export function joined(items: string[], separator: string): string {
   return joinStringArray(items.dataStart, items.length, separator);
 }
 
+/** The library's `split` is five times the code, for cases that the core has not. */
+export function split(text: string, separator: string): string[] {
+  const parts: string[] = [];
+  for (let start = 0, end = 0; end >= 0; start = end + 1) {
+    end = text.indexOf(separator, start);
+    parts.push(text.substring(start, end < 0 ? text.length : end));
+  }
+  return parts;
+}
+
 export function jsonArray(items: string[]): string {
   return "[" + joined(items, ",") + "]";
 }

@@ -7,7 +7,7 @@ import { config } from "../model/config";
 import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
-import { decimal, joined, show } from "../support/text";
+import { decimal, joined, show, split } from "../support/text";
 import { adviceFor } from "./foreign";
 
 export class Problem {
@@ -93,7 +93,7 @@ const TYPE_LETTERS = "ijfdvrex";
 const TYPE_NAMES = "i32 i64 f32 f64 v128 funcref externref exnref";
 
 function spellList(letters: string): string {
-  const names = TYPE_NAMES.split(" ");
+  const names = split(TYPE_NAMES, " ");
   const spelled: string[] = [];
   for (let i = 0; i < letters.length; i++) spelled.push(names[TYPE_LETTERS.indexOf(letters.charAt(i))]);
   return joined(spelled, ", ");

@@ -65,7 +65,7 @@ export interface Trimming<File> {
   selfContained: boolean;
 }
 
-/** Each library that can be trimmed, with only what the demands and the symbols to keep reach. */
+/** Each library that can be trimmed, with only what the demands and `keep` reach, and any other that is wanted. */
 export function trimLibraries(
   demands: Demand[],
   keep: readonly string[],
@@ -74,7 +74,8 @@ export function trimLibraries(
   const symbols = new Set([...keep, ...demands.flatMap((demand) => demand.symbols)]);
   const wanted = new Set(demands.flatMap((demand) => demand.libraries));
   const add = (object: Description) => importsOf(object).map((name) => symbols.add(name));
-  for (const name of wanted) if (!isTrimmed(name)) add(describeLibrary(name, tools));
+  const others = [...wanted].filter((name) => !isTrimmed(name));
+  for (const name of others) add(describeLibrary(name, tools));
   const used: Description[] = [];
   const libraries = TRIMMED.filter((each) => libraryNames().includes(each)).map((name) => {
     const isLibc = name === "libc.so";
@@ -99,5 +100,6 @@ export function trimLibraries(
     used.length > 1 ||
     reachesOut(used, used) ||
     keep.some((name) => !defined.has(name));
+  libraries.push(...others.map((name) => ({ name, bytes: readLibrary(name) })));
   return { libraries, selfContained: !callsLinker };
 }

@@ -137,8 +137,10 @@ export class Project {
 
   /** What `trim` would replace. */
   untrimmed(): Trimming<Library> {
-    const names = libraryNames().filter(isTrimmed);
-    return { libraries: names.map((name) => this.#library(name, readLibrary(name))), selfContained: false };
+    return {
+      libraries: libraryNames().map((name) => this.#library(name, readLibrary(name))),
+      selfContained: false,
+    };
   }
 
   async trim(demands: Demand[]): Promise<Trimming<Library>> {
@@ -162,19 +164,20 @@ export class Project {
             ...(trimmed && { "lean.wasm": "dist/lean.wasm" }),
           }
         : { "worker.js": "dist/node/worker.mjs", "emscripten-worker.js": "dist/node/emscripten-worker.mjs" };
-    const libraries = libraryNames()
-      .filter((name) => trimmed === null || !isTrimmed(name))
-      .map((name) => this.#library(name, readLibrary(name)));
     const isLate = typeof trimmed === "string";
-    if (trimmed && !isLate) libraries.push(...trimmed.libraries);
+    const whole = this.untrimmed().libraries;
+    // A hash is asked for only where an object's module lists the library.
+    const hashed = isLate ? [] : (trimmed?.libraries ?? whole);
+    const others = whole.filter(({ name }) => !isTrimmed(name) && !hashed.some((each) => each.name === name));
     const files = [
       ...Object.entries({ "core.wasm": "dist/core.wasm", ...own }).map(([name, path]) => ({
         name,
         file: packagePath(path),
       })),
-      ...libraries,
+      ...others,
+      ...hashed,
     ];
-    const hashes = Object.fromEntries(libraries.map(({ name, integrity }) => [name, integrity]));
+    const hashes = Object.fromEntries(hashed.map(({ name, integrity }) => [name, integrity]));
     const late = `const { libraries, selfContained } =\n${trimmed}\n; for (const [name, path, hash] of libraries) { urls[name] = new URL(path, url0).href; integrity[name] = hash; }`;
     return [
       ...files.map(({ file }, index) => write(file, `url${index}`)),
@@ -193,5 +196,7 @@ function demandOf(objects: (GatheredObject | string)[], tools: Tools): Demand {
   const describe = (names: string[]) => names.map((name) => describeLibrary(name, tools));
   const whole = [...own, ...describe(libraries.filter((name) => !isTrimmed(name)))];
   const definers = [...whole, ...describe(libraries.filter(isTrimmed))];
-  return { symbols: own.flatMap(importsOf), libraries, reachesOut: reachesOut(whole, definers) };
+  // A provider knows how to pass strings to an ordinary module.
+  const hasModule = own.some(({ kind }) => kind === "module");
+  return { symbols: own.flatMap(importsOf), libraries, reachesOut: hasModule || reachesOut(whole, definers) };
 }

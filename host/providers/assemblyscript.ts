@@ -1,6 +1,5 @@
 // AssemblyScript's modules keep their own memory, with a garbage-collected heap in it.
 
-import { Convention } from "../../abi/protocol.js";
 import { printable } from "../errors.js";
 import type { Heap } from "../runtime/heap.js";
 import type { Instance } from "../runtime/instance.js";
@@ -19,11 +18,6 @@ export function assemblyScript(thread: Thread): Provider {
   const text = ({ instance }: Caller, address: number) =>
     address && instance?.space ? printable(readString(instance.space, address)) : "";
   return {
-    conventions: {
-      [Convention.RuntimeAllocator]: ["__new"],
-      [Convention.RuntimeName]: ["an AssemblyScript module"],
-      [Convention.ModulePrivate]: ["__new", "__pin", "__unpin", "__collect"],
-    },
     // libc's `abort` is not the one that it means.
     moduleReserved: {
       "iiii> abort"(caller, message, file, line, column) {

@@ -7,7 +7,7 @@ import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
 import type { adoptProvider } from "../wasi/provider.js";
-import { assemblyScript } from "./assemblyscript.js";
+import { assemblyScriptConventions } from "./assemblyscript-conventions.js";
 import { emscriptenConventions } from "./emscripten/conventions.js";
 import { exitHandlers } from "./exit.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "./provider.js";
@@ -15,7 +15,7 @@ import { splitType } from "./split.js";
 import type { System } from "./wasi.js";
 
 /** Every process has these: without one, an object might load and then go wrong. */
-const ESSENTIAL: ProviderFactory[] = [exitHandlers, emscriptenConventions, assemblyScript];
+const ESSENTIAL: ProviderFactory[] = [exitHandlers, emscriptenConventions, assemblyScriptConventions];
 
 /** Without these, an object that would use one is refused. */
 export interface Standard {

@@ -1,6 +1,7 @@
 // The functions that the linker has for any guest. A bundle that `trimLibc` finds to call none fetches none.
 
 import { adoptProvider } from "../wasi/provider.js";
+import { assemblyScript } from "./assemblyscript.js";
 import { cxx } from "./cxx.js";
 import { dl } from "./dl.js";
 import { emscriptenBase } from "./emscripten/base.js";
@@ -9,7 +10,7 @@ import { setjmp } from "./setjmp.js";
 import { System } from "./wasi.js";
 
 export const STANDARD: Standard = {
-  providers: [dl, setjmp, cxx, emscriptenBase],
+  providers: [dl, setjmp, cxx, emscriptenBase, assemblyScript],
   system: (thread) => new System(thread),
   adoptWasi: adoptProvider,
 };

@@ -51,13 +51,13 @@ describe.each(Object.keys(BUNDLERS))("%s", (name) => {
 
   // Rollup leaves minifying to another plugin.
   if (name !== "Rollup")
-    test("keeps a page that calls snprintf within 100 KB", async () => {
+    test("keeps a page that calls snprintf within 80 KB", async () => {
       const { result, gzipped } = await visit(
         await bundle(name, project, { entry: "src/hello.js", options: TRIMMED }),
       );
       expect(result).toBe(EXPECTED.hello);
       console.log(`${name}: the page is ${gzipped()} bytes gzipped`);
-      expect(gzipped()).toBeLessThanOrEqual(100_000);
+      expect(gzipped()).toBeLessThanOrEqual(80_000);
     });
 
   test("fails with the file and line of a compiler's error", async () => {
@@ -93,6 +93,83 @@ describe("a bundled object's files", () => {
     const other = reply(200, {}, readFileSync(ws.path("project/second/deps/libbase.so")));
     const { result } = await visit(out, { routes: { [pathOf("libbase")]: other } });
     expect(result).toMatchObject({ code: "DENIED", message: expect.stringMatching(/libbase.*integrity/) });
+  });
+});
+
+describe("a trimmed page whose objects call nothing of the linker's", () => {
+  const LATER = {
+    wasi: '__attribute__((import_module("wasi_snapshot_preview1"))) int sched_yield(void); int value(void) { return sched_yield() + 3; }',
+    dl: "char *dlerror(void); int value(void) { return dlerror() ? 0 : 4; }",
+    alone: "int value(void) { return 5; }",
+  };
+  const routes = {};
+  beforeAll(async () => {
+    for (const [name, source] of Object.entries(LATER)) {
+      await ws.library(`later/${name}.so`, source);
+      routes[`/${name}.so`] = reply(200, {}, ws.bytes(`later/${name}.so`));
+    }
+    ws.write(
+      "project/src/later.js",
+      `import { createLinker, createSandbox, RTLD_DI_LINKMAP, RTLD_DI_MMAPCNT } from "wasm-rtld";
+      import plugin from "./hello.c";
+      import { report } from "./report.js";
+      const HELLO = { parameters: ["string"], result: "string" };
+      const greet = async (on, name) => (await on.dlsym(await on.dlopen(plugin), "hello", HELLO))(name);
+      report(async () => {
+        const linker = await createLinker({ fs: { "/a": "b" } });
+        const result = {};
+        for (const name of ${JSON.stringify(Object.keys(LATER))})
+          result[name] = await linker.dlopen("/" + name + ".so").then(
+            (handle) => linker.dlsym(handle, "value", { parameters: [], result: "i32" })(),
+            ({ code, message }) => code + " " + message,
+          );
+        const handle = await linker.dlopen(plugin);
+        const hello = linker.dlsym(handle, "hello", HELLO);
+        await linker.reload(handle);
+        await linker.prefetch(plugin);
+        const twice = linker.callback({ parameters: ["i32"], result: "i32" }, (n) => 2 * n);
+        result.rest = [
+          hello("page"),
+          linker.dladdr(linker.dlsym(handle, "hello")).sname,
+          linker.dlinfo(handle, RTLD_DI_LINKMAP).name.includes("libhello"),
+          linker.dlinfo(handle, RTLD_DI_MMAPCNT) > 0,
+          linker.table.get(twice.address)(21),
+          await linker.backtrace(new Error()),
+          await linker.run().catch(({ code }) => code),
+        ];
+        linker.dlclose(handle);
+        linker.dispose();
+        result.fetched = performance.getEntriesByType("resource").flatMap(({ name }) => name.match(/\\b(lean|core|standard)-/)?.[1] ?? []).sort();
+        result.others = [await greet(await createSandbox(), "sandbox"), await greet(await createLinker({ threads: true }), "threads")];
+        return result;
+      });`,
+    );
+  });
+  const outcome = async (name, options) =>
+    (await visit(await bundle(name, project, { entry: "src/later.js", options }), { routes })).result;
+  const REST = {
+    alone: 5,
+    rest: [EXPECTED.hello, "hello", true, true, 42, [], "BAD_ARGUMENT"],
+    others: ["Hello, sandbox: 1.50", "Hello, threads: 1.50"],
+  };
+
+  test.each(["Vite 8", "webpack", "esbuild"])(
+    "does all else without the providers, from %s",
+    async (name) => {
+      expect(await outcome(name, "{ trimLibc: true }")).toEqual({
+        ...REST,
+        wasi: expect.stringMatching(/^UNRESOLVED.*sched_yield.*trimLibc\.keep/s),
+        dl: expect.stringMatching(/^UNRESOLVED.*dlerror.*trimLibc\.keep/s),
+        fetched: ["lean"],
+      });
+    },
+  );
+
+  test("has them if it is told to keep one of their functions", async () => {
+    expect(await outcome("esbuild", '{ trimLibc: { keep: ["dlerror"] } }')).toEqual({
+      ...REST,
+      ...{ wasi: 3, dl: 4, fetched: ["core", "standard"] },
+    });
   });
 });
 

@@ -40,7 +40,7 @@ export const Op = {
   atomic: 0xfe,
 } as const;
 
-/** An instruction with one operand that may have to change, or a store, which has none. */
+/** An instruction with one operand that may have to change, one that names a type, or a store. */
 export interface Site {
   op: number;
   value: number;
@@ -55,11 +55,14 @@ export interface Code {
 
 const FUNCTION_OPS: number[] = [Op.call, Op.returnCall, Op.refFunc];
 const GLOBAL_OPS: number[] = [Op.globalGet, Op.globalSet];
+const BLOCK_OPS: number[] = [Op.block, Op.loop, Op.if, Op.try];
+const INDIRECT_OPS: number[] = [Op.callIndirect, Op.returnCallIndirect];
+export const namesType = ({ op }: Site) => BLOCK_OPS.includes(op) || INDIRECT_OPS.includes(op);
 export const namesFunction = ({ op }: Site) => FUNCTION_OPS.includes(op);
 export const namesGlobal = ({ op }: Site) => GLOBAL_OPS.includes(op);
 
 const ONE_OPERAND = new Set<number>([
-  ...[Op.block, Op.loop, Op.if, Op.try, Op.catch, Op.throw, Op.rethrow, Op.delegate, Op.br, Op.brIf],
+  ...[Op.catch, Op.throw, Op.rethrow, Op.delegate, Op.br, Op.brIf],
   ...[Op.memorySize, Op.memoryGrow, Op.i64Const],
 ]);
 /** unreachable, nop, else, end, return, catch_all, drop and select. */
@@ -85,6 +88,12 @@ export function readCode(reader: Reader, isExpression = false): Code {
 function readOperands(reader: Reader, op: number): number | undefined {
   if (op === Op.i32Const) return reader.leb(true);
   if (FUNCTION_OPS.includes(op) || GLOBAL_OPS.includes(op)) return reader.leb();
+  if (BLOCK_OPS.includes(op) || INDIRECT_OPS.includes(op)) {
+    // A block's is negative where it is a value type, and a call's is followed by a table.
+    const type = reader.leb(BLOCK_OPS.includes(op));
+    if (INDIRECT_OPS.includes(op)) reader.leb();
+    return type < 0 ? undefined : type;
+  }
   if (op === Op.f32Const || op === Op.f64Const) reader.take(op === Op.f32Const ? 4 : 8);
   else for (let count = operandCount(reader, op); count > 0; count--) reader.leb();
   return op === Op.i32Store ? 0 : undefined;
@@ -93,7 +102,6 @@ function readOperands(reader: Reader, op: number): number | undefined {
 function operandCount(reader: Reader, op: number): number {
   if (NO_OPERAND.has(op) || (op > Op.f64Const && op <= Op.lastNumeric)) return 0;
   if (ONE_OPERAND.has(op) || (op >= Op.localGet && op <= Op.tableSet)) return 1;
-  if (op === Op.callIndirect || op === Op.returnCallIndirect) return 2;
   if (op >= Op.i32Load && op <= Op.i64Store32) return 2;
   if (op === Op.brTable) return reader.leb() + 1;
   if (op === Op.atomic) return reader.leb() === ATOMIC_FENCE ? 1 : 2;

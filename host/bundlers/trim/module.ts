@@ -15,6 +15,7 @@ export const Section = {
   code: 10,
   data: 11,
   dataCount: 12,
+  tag: 13,
 } as const;
 
 export const Kind = { function: 0, table: 1, memory: 2, global: 3, tag: 4 } as const;
@@ -23,6 +24,8 @@ export interface Import {
   module: string;
   name: string;
   kind: number;
+  /** Of a function or a tag. */
+  type: number | null;
   /** The whole entry. */
   bytes: Uint8Array;
 }
@@ -53,6 +56,8 @@ export interface Module {
   /** By index, imports first. */
   functions: (Import | Body)[];
   globals: (Import | Global)[];
+  /** The type of each tag that it defines. */
+  tags: number[];
   exports: Export[];
   start: number | null;
   /** The functions that fill the library's part of the table, and the code that says where it is. */
@@ -89,6 +94,7 @@ export function readModule(bytes: Uint8Array): Module {
     imports,
     functions: [...imports.filter(({ kind }) => kind === Kind.function), ...bodies],
     globals: [...imports.filter(({ kind }) => kind === Kind.global), ...globals],
+    tags: list(Section.tag, (reader) => [reader.byte(), reader.leb()][1]),
     exports: list(Section.export, (reader) => ({
       name: reader.name(),
       kind: reader.byte(),
@@ -118,7 +124,13 @@ function readImport(reader: Reader): Import {
     reader.leb();
     if (first & HAS_MAXIMUM) reader.leb();
   }
-  return { module, name, kind, bytes: reader.bytes.subarray(start, reader.at) };
+  return {
+    module,
+    name,
+    kind,
+    type: kind === Kind.function || kind === Kind.tag ? first : null,
+    bytes: reader.bytes.subarray(start, reader.at),
+  };
 }
 
 function readElements(reader: Reader): Module["elements"] {

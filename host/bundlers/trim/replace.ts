@@ -4,7 +4,7 @@ import { Outline } from "../../debug/outline.js";
 import { type Code, namesFunction, namesGlobal } from "./code.js";
 import { type Body, isImport, Kind, type Module, readModule } from "./module.js";
 
-/** The donor has no imports, no data and no table, and its one global is the stack pointer. */
+/** The donor has no imports, no data and no table, and its one global is the stack pointer. Its code names no type. */
 export function replaceFunctions(module: Module, file: Uint8Array, donorFile: Uint8Array): void {
   const donor = readModule(donorFile);
   const stackPointer = module.globals.findIndex((each) => isImport(each) && each.name === "__stack_pointer");

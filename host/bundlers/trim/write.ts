@@ -1,13 +1,14 @@
 // Writes a library with only its live parts. Data keeps its addresses, and functions their table slots.
 
 import { join, name, type Piece, signed, sized, unsigned, vector } from "./binary.js";
-import { type Code, namesFunction, namesGlobal, Op } from "./code.js";
+import { type Code, namesFunction, namesGlobal, namesType, Op } from "./code.js";
 import type { Graph, Part } from "./graph.js";
 import { type Body, type Global, isImport, Kind, Section } from "./module.js";
 
 const HEADER = Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0);
 const DATA_NAMES = 9;
 const PASSIVE = 1;
+const EMPTY_TYPE = [0x60, 0, 0];
 /** Custom sections that only tools read. */
 const UNREAD = ["name", "producers"];
 /** A shorter run of zeros costs less than another segment. */
@@ -36,12 +37,12 @@ export class Writer {
   }
 
   write(): Uint8Array {
-    const { sections, types, start } = this.graph.module;
+    const { sections, start } = this.graph.module;
     const bodies = this.#bodies();
     // Code names passive segments by their numbers, so those stay as they are.
     const runs = sections.some(({ id }) => id === Section.dataCount) ? null : this.#runs();
     const contents: Record<number, () => Piece> = {
-      [Section.type]: () => vector(types),
+      [Section.type]: () => this.#types(),
       [Section.import]: () => this.#imports(),
       [Section.function]: () => vector(bodies.map(({ type }) => unsigned(type))),
       [Section.global]: () => vector(this.#ownGlobals().map(({ type, code }) => [type, this.#code(code)])),
@@ -74,13 +75,28 @@ export class Writer {
   #code({ bytes, sites }: Code): Piece {
     let at = 0;
     const pieces = sites.flatMap((site) => {
-      if (site.op === Op.i32Store) return [];
+      if (site.op === Op.i32Store || namesType(site)) return [];
       const before = bytes.subarray(at, site.start + 1);
       at = site.end;
       if (namesFunction(site)) return [before, unsigned(this.#function(site.value))];
       return [before, namesGlobal(site) ? unsigned(this.#global(site.value)) : signed(site.value)];
     });
     return [pieces, bytes.subarray(at)];
+  }
+
+  /** Types keep their numbers too. Those that nothing names become the same one, which compresses to nothing. */
+  #types(): Piece {
+    const { types, tags, imports, functions } = this.graph.module;
+    const live = [...this.#functions.keys()].map((index) => functions[index]);
+    const used = new Set([
+      0,
+      ...tags,
+      ...[...imports.filter(({ kind }) => kind === Kind.tag), ...live].map(({ type }) => type),
+      ...live
+        .flatMap((each) => (isImport(each) ? [] : each.code.sites.filter(namesType)))
+        .map(({ value }) => value),
+    ]);
+    return vector(types.map((type, index) => (used.has(index) ? type : EMPTY_TYPE)));
   }
 
   #imports(): Piece {
