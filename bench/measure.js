@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { quantile } from "./timing.js";
 
 const SAMPLE = fileURLToPath(new URL("sample.js", import.meta.url));
-export const ROUNDS = Number(process.env.ROUNDS ?? 11);
+const ROUNDS = Number(process.env.ROUNDS ?? 11);
 /** For samples that are themselves medians of many calls. */
 export const FEW_ROUNDS = Math.min(ROUNDS, 5);
 

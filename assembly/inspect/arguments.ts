@@ -27,7 +27,7 @@ export class Auxiliary {
 }
 
 /** The copies in process memory, which are made at the first request and kept. */
-export class Vectors {
+class Vectors {
   argv: u32 = 0;
   envp: u32 = 0;
   auxv: u32 = 0;

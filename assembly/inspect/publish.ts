@@ -25,7 +25,7 @@ const NEXT_OFFSET: u32 = 12;
 const PREVIOUS_OFFSET: u32 = 16;
 
 /** How many objects have ever been added to the lists and removed from them. */
-export class Changes {
+class Changes {
   adds: u32 = 0;
   subs: u32 = 0;
 }

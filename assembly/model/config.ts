@@ -4,7 +4,7 @@ import { Boxed, Directory } from "../support/collections";
 const LAST_SIGNAL = 73;
 
 /** What the process was created with. Each instance of the core's memory is one process. */
-export class Config {
+class Config {
   threaded: bool = false;
   bindNow: bool = false;
   guestFiles: bool = false;

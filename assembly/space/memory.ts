@@ -20,7 +20,7 @@ import { Allocator } from "./allocator";
 const GRANULE: u32 = 16;
 const MALLOC_CHUNK: u64 = 1 << 20;
 
-export class ProcessMemory {
+class ProcessMemory {
   allocator: Allocator = new Allocator();
   /** Bytes that the linker has handed out. */
   used: u32 = 0;

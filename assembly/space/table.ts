@@ -11,7 +11,7 @@ import { fail } from "../support/failure";
 import { decimal } from "../support/text";
 import { Allocator } from "./allocator";
 
-export class ProcessTable {
+class ProcessTable {
   allocator: Allocator = new Allocator();
   /** Slot 0 is the null pointer. */
   size: u32 = 1;

@@ -21,6 +21,8 @@ class Block {
 const HEADER: usize = offsetof<Block>();
 const FREE: u32 = u32.MAX_VALUE;
 const PAGE_BITS = 16;
+/** The host takes addresses as signed numbers. */
+const MOST_PAGES = 0x8000;
 /** A free block below this size is tried only once, so that a search passes few. */
 const SCRAP: usize = 1024;
 
@@ -53,6 +55,12 @@ function addFree(start: usize, limit: usize): Block {
   return block;
 }
 
+/** By half as much again, if there is room. */
+function grow(least: i32): void {
+  if (memory.grow(max(least, memory.size() >> 1)) < 0 && memory.grow(least) < 0) unreachable();
+  if (memory.size() > MOST_PAGES) unreachable();
+}
+
 function findFree(extent: usize): Block {
   let previous: Block | null = null;
   for (let block = free; block; block = block!.next) {
@@ -62,7 +70,7 @@ function findFree(extent: usize): Block {
     else free = block.next;
   }
   const start = end ? end : extentOf(__heap_base);
-  if (end && memory.grow(max(memory.size() >> 1, <i32>(extent >> PAGE_BITS) + 2)) < 0) unreachable();
+  if (end) grow(<i32>(extent >> PAGE_BITS) + 2);
   end = (<usize>memory.size()) << PAGE_BITS;
   addFree(start, end);
   return findFree(extent);

@@ -14,7 +14,7 @@ function hasEntryPoint(image: Image): bool {
   );
 }
 
-export function isProgram(image: Image): bool {
+function isProgram(image: Image): bool {
   return image.layout == Layout.Fixed || hasEntryPoint(image);
 }
 

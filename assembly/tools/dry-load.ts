@@ -20,7 +20,7 @@ export class Outcome {
 }
 
 /** What the dry loads of one survey have learnt. */
-export class Findings {
+class Findings {
   problems: Problems = new Problems();
   /** The default libc, if it was read for the sake of hints. */
   libc: SharedObject | null = null;

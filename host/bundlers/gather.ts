@@ -11,7 +11,7 @@ import { type Compiler, type Listener, valuesOf } from "./compiler.js";
 import { LIBRARIES } from "./libraries.js";
 import { checkSourceOptions, type PluginOptions } from "./options.js";
 
-export const SOURCE = /\.(c|cc|cpp|cxx)$/;
+const SOURCE = /\.(c|cc|cpp|cxx)$/;
 /** The linker itself answers to it. */
 const LIBDL = "libdl.so";
 

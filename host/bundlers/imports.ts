@@ -45,7 +45,7 @@ function isWasm(file: string): boolean {
   return start.toString() === "\0asm";
 }
 
-export function specifierOf(file: string, importer: string): string {
+function specifierOf(file: string, importer: string): string {
   return relative(dirname(importer), file)
     .replaceAll("\\", "/")
     .replace(/^(?!\.\.\/)/, "./");

@@ -30,7 +30,7 @@ export interface Host {
   isWorker: boolean;
 }
 
-export function emitted(context: Pick<Context, "emitFile">, file: string): string {
+function emitted(context: Pick<Context, "emitFile">, file: string): string {
   return context.emitFile({ type: "asset", name: basename(file), source: readFileSync(file) });
 }
 

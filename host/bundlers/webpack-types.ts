@@ -3,12 +3,12 @@
 import type { Demand, Trimming } from "./libraries.js";
 import type { Library, Project } from "./project.js";
 
-export interface Module {
+interface Module {
   resource?: string;
   buildInfo: { demand?: Demand };
 }
 
-export interface Compilation {
+interface Compilation {
   modules: Iterable<Module>;
   moduleGraph: { getIssuer(module: Module): Module | null };
   rebuildModule(module: Module, done: (error?: Error | null) => void): void;

@@ -34,7 +34,7 @@ function old(args) {
 }
 
 /** What one version builds, in a directory of its own. */
-export function toolchain(version) {
+function toolchain(version) {
   const dir = join(ROOT, ".cache/emscripten", version);
   mkdirSync(dir, { recursive: true });
 
