@@ -55,9 +55,9 @@ function addFree(start: usize, limit: usize): Block {
   return block;
 }
 
-/** By half as much again, if there is room. */
+/** By a quarter, if there is room. */
 function grow(least: i32): void {
-  if (memory.grow(max(least, memory.size() >> 1)) < 0 && memory.grow(least) < 0) unreachable();
+  if (memory.grow(max(least, memory.size() >> 2)) < 0 && memory.grow(least) < 0) unreachable();
   if (memory.size() > MOST_PAGES) unreachable();
 }
 
