@@ -1,4 +1,5 @@
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+const LONGEST_PLAIN = 256;
 
 interface Entry<Body> {
   type: number;
@@ -73,8 +74,10 @@ export class Cursor {
 
   /** Text with its size before it, as wasm has it. */
   name(): string {
-    // Browsers will not decode a view of shared memory.
-    return decoder.decode(this.take().slice());
+    const bytes = this.take();
+    const isPlain = bytes.length < LONGEST_PLAIN && bytes.every((byte) => byte < 0x80);
+    // Browsers will not decode a view of shared memory, and are slow to decode a few bytes.
+    return isPlain ? Reflect.apply(String.fromCharCode, null, bytes) : decoder.decode(bytes.slice());
   }
 
   /** Text with a NUL after it, as DWARF has it. */

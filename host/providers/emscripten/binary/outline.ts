@@ -102,15 +102,33 @@ function read(bytes: Uint8Array): Outline {
   const imports = listIn(file, SectionId.Import, (reader) => readImport(bytes, reader, types));
   const calls = imports.filter(({ type }) => type);
   const defined = listIn(file, SectionId.Function, (reader) => types[reader.leb()]);
-  const functions = new Map<string, Export>();
-  const globals = new Set<string>();
-  listIn(file, SectionId.Export, (reader) => {
-    const [name, kind, index] = [reader.name(), reader.byte(), reader.leb()];
-    if (kind === Kind.Function) functions.set(name, { index, ordinal: functions.size });
-    else if (kind === Kind.Global) globals.add(name);
+  const exports = listIn(file, SectionId.Export, (reader) => {
+    const name = reader.at;
+    reader.skip(reader.leb());
+    return { name, kind: reader.byte(), index: reader.leb() };
   });
+  const named = (wanted: Kind) =>
+    exports
+      .filter(({ kind }) => kind === wanted)
+      .map(({ name, index }) => ({ name: new Reader(bytes, name).name(), index }));
+  const globals = new Set(named(Kind.Global).map(({ name }) => name));
+  let functions: Outline["functions"] | undefined;
   const functionTypes = calls.map(({ type }) => type).concat(defined);
-  return { ...file, dylink, imports, calls, functionTypes, functions, globals };
+  return {
+    ...file,
+    dylink,
+    imports,
+    calls,
+    functionTypes,
+    globals,
+    // Only a program's are asked for, and a library may have thousands of names to decode.
+    get functions() {
+      functions ??= new Map(
+        named(Kind.Function).map(({ name, index }, ordinal) => [name, { index, ordinal }]),
+      );
+      return functions;
+    },
+  };
 }
 
 function readType(reader: Reader): string {
