@@ -103,6 +103,22 @@ describe("trimLibc", () => {
     },
   );
 
+  test("keeps the function that one of Emscripten's names stands for", async () => {
+    await ws.wat(
+      "alias.so",
+      `(module (import "env" "memory" (memory 0)) (import "env" "__memory_base" (global $base i32))
+        (import "env" "siprintf" (func $print (param i32 i32 i32) (result i32)))
+        (data (global.get $base) "four\\00")
+        (func (export "value") (result i32)
+          (call $print (i32.add (global.get $base) (i32.const 8)) (global.get $base) (i32.const 0))))`,
+      { dylink: { memory: 16 } },
+    );
+    const main = `import plugin from "./alias.so";
+      const linker = await createLinker({ preload: ["libc.so"] });
+      console.log(linker.dlsym(await linker.dlopen(plugin), "value", { parameters: [], result: "i32" })());`;
+    expect((await bundled("alias", main, true)).output).toBe("4\n");
+  });
+
   test("names itself to a later plugin that wants more, and keeps what it is told to", async () => {
     await ws.library(
       "liblater.so",

@@ -2,7 +2,9 @@
 
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { Convention } from "../../abi/protocol.js";
 import { packagePath } from "../platform/node/package.js";
+import { CONVENTIONS } from "../providers/emscripten/conventions.js";
 import type { Description } from "../toolchain/tools/description.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 import { trim } from "./trim/trim.js";
@@ -72,6 +74,8 @@ export function trimLibraries(
   tools: Tools,
 ): Trimming<{ name: string; bytes: Uint8Array }> {
   const symbols = new Set([...keep, ...demands.flatMap((demand) => demand.symbols)]);
+  for (const [alias, name] of CONVENTIONS[Convention.Alias].map((pair) => pair.split(" ")))
+    if (symbols.has(alias)) symbols.add(name);
   const wanted = new Set(demands.flatMap((demand) => demand.libraries));
   const add = (object: Description) => importsOf(object).map((name) => symbols.add(name));
   const others = [...wanted].filter((name) => !isTrimmed(name));
