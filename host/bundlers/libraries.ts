@@ -49,16 +49,18 @@ export function importsOf({ imports }: Description): string[] {
     .map(({ name }) => name);
 }
 
-/** Whether one of the `importers` wants a function that is in none of the `definers`. */
+/** Whether one of the `importers` wants a function that is in none of the `definers`, or has another type there. */
 export function reachesOut(importers: Description[], definers: Description[]): boolean {
   const defined = exportsOf(definers);
   return importers
     .flatMap(({ imports }) => imports)
-    .some(({ kind, name, symbol }) => kind.startsWith("function") && !(symbol && defined.has(name)));
+    .filter(({ kind }) => kind.startsWith("function"))
+    .some(({ name, symbol, type }) => !(symbol && defined.has(name)) || (type && type !== defined.get(name)));
 }
 
-function exportsOf(objects: Description[]): Set<string> {
-  return new Set(objects.flatMap(({ exports }) => exports.map(({ name }) => name)));
+/** The type of each, by its name. */
+function exportsOf(objects: Description[]): Map<string, string | null> {
+  return new Map(objects.flatMap(({ exports }) => exports.map(({ name, type }) => [name, type])));
 }
 
 export interface Trimming<File> {
@@ -103,7 +105,8 @@ export function trimLibraries(
     // A provider describes the exceptions that leave C++.
     used.length > 1 ||
     reachesOut(used, used) ||
-    keep.some((name) => !defined.has(name));
+    // AssemblyScript's `abort` is the linker's, and not the one that libc has.
+    keep.some((name) => name === "abort" || !defined.has(name));
   libraries.push(...others.map((name) => ({ name, bytes: readLibrary(name) })));
   return { libraries, selfContained: !callsLinker };
 }

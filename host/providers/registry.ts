@@ -86,12 +86,19 @@ export function provide(
     return calls.callout((...args: number[]) => target(caller, ...args));
   }
 
+  /** Keeping the name brings the standard providers back. */
+  function trimmed(name: string): never {
+    throw new DlError(
+      "UNRESOLVED",
+      `the linker lacks support for ${name}\n  ${thread.platform.assets.advice}`,
+    );
+  }
+
   const split = (type: string, target: unknown) =>
-    providers.find((each) => each.split)?.split?.(type, target as WasmFunction);
+    providers.find((each) => each.split)?.split?.(type, target as WasmFunction) ?? trimmed("getTempRet0");
 
   function wasi(name: string, type: string, importer: Instance | null): unknown {
-    if (!system)
-      throw new DlError("UNRESOLVED", `undefined symbol ${name}\n  ${thread.platform.assets.advice}`);
+    if (!system) trimmed(name);
     const whole = Object.hasOwn(WIDE, name) && splitType(WIDE[name]) === type && WIDE[name];
     return whole
       ? split(whole, system.function(name, whole, importer))
@@ -116,7 +123,9 @@ export function provide(
       for (const [index, each] of providers.entries()) each.restore?.(saved[index]);
     },
     heapOf: (instance, space) =>
-      providers.map((each) => each.heapOf?.(instance, space)).find(Boolean) ?? null,
+      !standard && core.ordinalOf(instance.id, "ii>i", "__new") !== null
+        ? trimmed("__new")
+        : (providers.map((each) => each.heapOf?.(instance, space)).find(Boolean) ?? null),
     builtin,
     wasi,
     split,

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import asc from "assemblyscript/asc";
 import { beforeAll, describe, expect, test } from "vitest";
 import { reply } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
@@ -170,6 +171,67 @@ describe("a trimmed page whose objects call nothing of the linker's", () => {
       ...REST,
       ...{ wasi: 3, dl: 4, fetched: ["core", "standard"] },
     });
+  });
+});
+
+describe("a trimmed page with objects of other toolchains", () => {
+  const routes = {};
+  beforeAll(async () => {
+    for (const [name, ...flags] of [["aborts.wasm"], ["quiet.wasm", "--use", "abort="]])
+      await asc.main(["a.ts", "--outFile", name, "--exportRuntime", ...flags], {
+        readFile: (file) => (file === "a.ts" ? 'export function value(): string { return "é"; }' : null),
+        writeFile: (file, bytes) => void ws.write(`project/src/${file}`, bytes),
+      });
+    await ws.library("project/src/wide.so", "int wide(long long x) { return x >> 32; }");
+    // It passes an i64 as two halves, as Emscripten does without WASM_BIGINT.
+    const split = await ws.wat(
+      "project/src/split.so",
+      `(module (import "env" "wide" (func $wide (param i32 i32) (result i32)))
+        (func (export "value") (result i32) (call $wide (i32.const 1) (i32.const 2))))`,
+      { dylink: {} },
+    );
+    const needed = Buffer.from("\0\x1a\x08dylink.0\x01\x04\0\0\0\0\x02\x09\x01\x07wide.so");
+    const bytes = readFileSync(split);
+    ws.write(
+      "project/src/needy.so",
+      Buffer.concat([bytes.subarray(0, 8), needed, bytes.subarray(10 + bytes[9])]),
+    );
+    for (const name of ["aborts.wasm", "quiet.wasm", "split.so"])
+      routes[`/${name}`] = reply(200, {}, ws.bytes(`project/src/${name}`));
+  });
+
+  async function outcome(first, calls, trimLibc = true) {
+    ws.write(
+      "project/src/foreign.js",
+      `import { createLinker } from "wasm-rtld";
+      import first from "./${first}";
+      import { report } from "./report.js";
+      report(async () => {
+        const linker = await createLinker({ preload: [first] });
+        const call = (object, result) => linker.dlopen(object)
+          .then((handle) => linker.dlsym(handle, "value", { parameters: [], result })())
+          .catch(({ message }) => message);
+        return Promise.all([${calls}]);
+      });`,
+    );
+    const options = JSON.stringify({ trimLibc });
+    return (await visit(await bundle("esbuild", project, { entry: "src/foreign.js", options }), { routes }))
+      .result;
+  }
+  const LATER = 'call("/aborts.wasm", "string"), call("/quiet.wasm", "string"), call("/split.so", "i32")';
+
+  test("tells one from outside what to keep", async () => {
+    expect(await outcome("wide.so", LATER)).toEqual(
+      ["abort", "__new", "getTempRet0"].map((name) => expect.stringMatching(`${name}[^]*trimLibc.keep`)),
+    );
+  });
+
+  test.each(["abort", "__new", "getTempRet0"])("runs them when told to keep %s", async (name) => {
+    expect(await outcome("wide.so", LATER, { keep: [name] })).toEqual(["é", "é", 2]);
+  });
+
+  test("passes an i64 in halves between two of its own", async () => {
+    expect(await outcome("needy.so", 'call(first, "i32")')).toEqual([2]);
   });
 });
 
