@@ -1,8 +1,8 @@
 // The core's allocator and garbage collector.
 //
-// AssemblyScript's own takes a dozen functions to allocate, and an engine compiles each at its first call: that
-// was a large share of a small load. This one cuts objects off a run of zeros. It collects only when the host
-// asks, between calls, so the globals are all the roots that there are.
+// AssemblyScript's own takes a dozen functions to allocate, each of which a page downloads and an engine compiles.
+// This one cuts objects off a run of zeros. It collects only when the host asks, between calls, so the globals
+// are all the roots that there are.
 
 import { OBJECT_MAXSIZE } from "rt/common";
 
