@@ -135,12 +135,13 @@ export class Project {
     };
   }
 
-  /** What `trim` would replace. */
+  #whole(names: string[]): Library[] {
+    return names.map((name) => this.#library(name, readLibrary(name)));
+  }
+
+  /** What `trim` gives, for a bundle that may be sent any object. */
   untrimmed(): Trimming<Library> {
-    return {
-      libraries: libraryNames().map((name) => this.#library(name, readLibrary(name))),
-      selfContained: false,
-    };
+    return { libraries: this.#whole(libraryNames()), selfContained: false };
   }
 
   async trim(demands: Demand[]): Promise<Trimming<Library>> {
@@ -165,10 +166,11 @@ export class Project {
           }
         : { "worker.js": "dist/node/worker.mjs", "emscripten-worker.js": "dist/node/emscripten-worker.mjs" };
     const isLate = typeof trimmed === "string";
-    const whole = this.untrimmed().libraries;
     // A hash is asked for only where an object's module lists the library.
-    const hashed = isLate ? [] : (trimmed?.libraries ?? whole);
-    const others = whole.filter(({ name }) => !isTrimmed(name) && !hashed.some((each) => each.name === name));
+    const hashed = isLate ? [] : (trimmed ?? this.untrimmed()).libraries;
+    const others = this.#whole(
+      libraryNames().filter((name) => !isTrimmed(name) && !hashed.some((each) => each.name === name)),
+    );
     const files = [
       ...Object.entries({ "core.wasm": "dist/core.wasm", ...own }).map(([name, path]) => ({
         name,
