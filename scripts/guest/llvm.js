@@ -45,20 +45,27 @@ function takeWorker() {
   return new Worker(new URL(import.meta.url), { workerData: ROLE, execArgv: [] });
 }
 
-async function serve() {
+/** Loads LLVM on this thread. Gives a function that runs a command and answers with its output, if any, and its log. */
+export async function loadLlvm() {
   const { commands, runLLVM } = await import("@yowasp/clang");
+  // Left to the first command, the loading would print its progress.
   await runLLVM(null, {}, { fetchProgress() {} });
-  parentPort.on("message", async ({ command: [tool, ...args], files }) => {
+  return async ([tool, ...args], files) => {
     const log = [];
     const collect = (chunk) => chunk && log.push(Buffer.from(chunk));
     const options = { stdout: collect, stderr: collect, decodeASCII: false };
     try {
       const { output } = await commands[tool](args, files, options);
-      parentPort.postMessage({ output, log: `${Buffer.concat(log)}` });
+      return { output, log: `${Buffer.concat(log)}` };
     } catch (error) {
-      parentPort.postMessage({ log: `${Buffer.concat(log)}${error.message}` });
+      return { log: `${Buffer.concat(log)}${error.message}` };
     }
-  });
+  };
+}
+
+async function serve() {
+  const run = await loadLlvm();
+  parentPort.on("message", async ({ command, files }) => parentPort.postMessage(await run(command, files)));
 }
 
 if (workerData === ROLE) await serve();

@@ -4,22 +4,12 @@
 // a fixture. The flags against that hold for a whole process, and the linker must be tested without them.
 import { on } from "node:events";
 import { setFlagsFromString } from "node:v8";
+import { loadLlvm } from "../../scripts/guest/llvm.js";
 
 setFlagsFromString("--wasm-lazy-validation");
 setFlagsFromString("--wasm-tiering-budget=400000000");
-const { commands, runLLVM } = await import("@yowasp/clang");
-// Left to the first command, the loading would print its progress.
-await runLLVM(null, {}, { fetchProgress() {} });
+const run = await loadLlvm();
 
 process.on("disconnect", () => process.exit());
-for await (const [{ driver, args, files }] of on(process, "message")) {
-  const log = [];
-  const collect = (chunk) => chunk && log.push(Buffer.from(chunk));
-  const options = { stdout: collect, stderr: collect, decodeASCII: false };
-  try {
-    const { output } = await commands[driver](args, files, options);
-    process.send({ output, log: `${Buffer.concat(log)}` });
-  } catch (error) {
-    process.send({ log: `${Buffer.concat(log)}${error.message}` });
-  }
-}
+for await (const [{ driver, args, files }] of on(process, "message"))
+  process.send(await run([driver, ...args], files));
