@@ -3,7 +3,8 @@
 import type { Candidate } from "../../files/files.js";
 import { Miss } from "../../platform/miss.js";
 import type { Thread } from "../../runtime/thread.js";
-import { edited, extendDylink, renameImports } from "./binary/edits.js";
+import { replace } from "../../support/replace.js";
+import { extendDylink, renameImports } from "./binary/edits.js";
 import { type Import, type Outline, outlineOf } from "./binary/outline.js";
 import { redirect } from "./binary/redirect.js";
 import { factsOf, type Program } from "./program.js";
@@ -102,6 +103,6 @@ export function adapter(thread: Thread, program: Program, offer: Offer): (file: 
       ...renameImports(outline, nameOf),
       ...bodies,
     ];
-    return edits.length > 0 ? { ...file, bytes: edited(outline, edits) } : file;
+    return edits.length > 0 ? { ...file, bytes: replace(outline.bytes, edits) } : file;
   };
 }

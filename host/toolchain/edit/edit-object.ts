@@ -1,5 +1,6 @@
 import { DYNAMIC_SECTION, DYNAMIC_VERSION, DynamicRecord } from "../../../abi/dynamic-section.js";
 import { badArgument } from "../../support/checks.js";
+import { type Replacement, replace } from "../../support/replace.js";
 import { escapeName } from "../terminal.js";
 import type { Description, Section } from "../tools/description.js";
 import type { Tools } from "../tools/tools.js";
@@ -10,9 +11,7 @@ import {
   DYLINK_RUNTIME_PATH,
   leb,
   Records,
-  type Replacement,
   readLeb,
-  replace,
   text,
   texts,
 } from "./records.js";

@@ -34,23 +34,6 @@ export function customSection(name: string, ...payload: Uint8Array[]): Buffer {
   return Buffer.concat([Buffer.of(CUSTOM_SECTION), sized(text(name), ...payload)]);
 }
 
-export interface Replacement {
-  start: number;
-  end: number;
-  bytes: Uint8Array;
-}
-
-/** A copy of a file with other bytes in some ranges, which must not overlap. */
-export function replace(file: Uint8Array, replacements: Replacement[]): Buffer {
-  const parts: Uint8Array[] = [];
-  let kept = 0;
-  for (const { start, end, bytes } of replacements.toSorted((a, b) => a.start - b.start)) {
-    parts.push(file.subarray(kept, start), bytes);
-    kept = end;
-  }
-  return Buffer.concat([...parts, file.subarray(kept)]);
-}
-
 interface Entry {
   type: number;
   payload: Buffer;

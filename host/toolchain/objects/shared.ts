@@ -1,6 +1,7 @@
 // What linking needs to know of a shared object. Loading the core to ask would double the cost of a link.
 import { DYNAMIC_SECTION, DynamicRecord } from "../../../abi/dynamic-section.js";
-import { customSection, DYLINK_NEEDED, Records, replace, texts } from "../edit/records.js";
+import { replace } from "../../support/replace.js";
+import { customSection, DYLINK_NEEDED, Records, texts } from "../edit/records.js";
 import { EXPORT_SECTION, importsOf, isWasm, Reader, sectionsOf } from "./sections.js";
 
 /** The dylink section comes first: after the header, a zero byte, its size and its name. */
@@ -24,7 +25,7 @@ export function exportNames(bytes: Buffer): string[] {
 }
 
 /** Gives the object with another list of dependencies. */
-export function withNeeded(bytes: Buffer, change: (needed: string[]) => string[]): Buffer {
+export function withNeeded(bytes: Buffer, change: (needed: string[]) => string[]): Uint8Array {
   const [{ id, start, body }] = sectionsOf(bytes);
   if (id !== "dylink.0") return bytes;
   const payload = bytes.subarray(body.at, body.end);

@@ -8,7 +8,8 @@
 // The optimiser moves these apart and shares the base, so a function is changed whole or not at all.
 // Each instruction keeps its size.
 
-import { customSection, leb, replace } from "../edit/records.js";
+import { replace } from "../../support/replace.js";
+import { customSection, leb } from "../edit/records.js";
 import {
   CODE_RELOCATIONS,
   FLAG,

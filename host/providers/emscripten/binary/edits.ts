@@ -2,12 +2,8 @@
 
 import { leb, Opcode } from "../../../runtime/assemble.js";
 import { concatenate } from "../../../support/bytes.js";
+import type { Replacement } from "../../../support/replace.js";
 import { type Import, listIn, type Outline, Reader, SectionId, type Span } from "./outline.js";
-
-export interface Edit {
-  span: Pick<Span, "start" | "end">;
-  bytes: Uint8Array;
-}
 
 type Part = Uint8Array | number[];
 
@@ -23,29 +19,19 @@ const text = (value: string) => sized(encoder.encode(value));
 const list = (items: Part[]) => join([leb(items.length), ...items]);
 const section = (id: number, body: Uint8Array) => join([[id], sized(body)]);
 
-export function edited({ bytes }: Outline, edits: Edit[]): Uint8Array {
-  const parts: Uint8Array[] = [];
-  let kept = 0;
-  for (const edit of edits.toSorted((a, b) => a.span.start - b.span.start)) {
-    parts.push(bytes.subarray(kept, edit.span.start), edit.bytes);
-    kept = edit.span.end;
-  }
-  return concatenate([...parts, bytes.subarray(kept)]);
-}
-
 /** Moves to `env` each import for which `nameOf` gives a name. */
-export function renameImports(outline: Outline, nameOf: (entry: Import) => string | null): Edit[] {
+export function renameImports(outline: Outline, nameOf: (entry: Import) => string | null): Replacement[] {
   const span = outline.sections.get(SectionId.Import);
   if (!span || !outline.imports.some(nameOf)) return [];
   const entries = outline.imports.map((entry) => {
     const name = nameOf(entry);
     return join([text(name ? "env" : entry.module), text(name ?? entry.name), entry.description]);
   });
-  return [{ span, bytes: section(SectionId.Import, list(entries)) }];
+  return [{ ...span, bytes: section(SectionId.Import, list(entries)) }];
 }
 
 /** Declares some imports weak, and adds to the runpath. */
-export function extendDylink({ bytes, dylink }: Outline, weak: string[], runpath: string[]): Edit[] {
+export function extendDylink({ bytes, dylink }: Outline, weak: string[], runpath: string[]): Replacement[] {
   if (!dylink || weak.length + runpath.length === 0) return [];
   const flagged = weak.map((name) => join([text("env"), text(name), [BINDING_WEAK]]));
   const body = join([
@@ -53,7 +39,7 @@ export function extendDylink({ bytes, dylink }: Outline, weak: string[], runpath
     section(IMPORT_INFO, list(flagged)),
     section(RUNTIME_PATH, list(runpath.map(text))),
   ]);
-  return [{ span: dylink, bytes: section(SectionId.Custom, body) }];
+  return [{ ...dylink, bytes: section(SectionId.Custom, body) }];
 }
 
 /** The bodies of a module's own functions, by their index among all functions. */
@@ -81,12 +67,12 @@ export class Code {
     this.#replaced.set(place, fits ? join([this.outline.bytes.subarray(start, body), code]) : sized(code));
   }
 
-  edits(): Edit[] {
+  edits(): Replacement[] {
     const span = this.outline.sections.get(SectionId.Code);
     if (!span || this.#replaced.size === 0) return [];
-    const changes = [...this.#replaced].map(([place, bytes]) => ({ span: this.#spans[place], bytes }));
-    const growth = changes.reduce((sum, { span, bytes }) => sum + bytes.length - span.end + span.start, 0);
+    const changes = [...this.#replaced].map(([place, bytes]) => ({ ...this.#spans[place], bytes }));
+    const growth = changes.reduce((sum, { start, end, bytes }) => sum + bytes.length - end + start, 0);
     const header = join([[SectionId.Code], leb(span.end - span.body + growth)]);
-    return [{ span: { start: span.start, end: span.body }, bytes: header }, ...changes];
+    return [{ start: span.start, end: span.body, bytes: header }, ...changes];
   }
 }

@@ -3,7 +3,8 @@
 // that is there already: they call `_dlopen_js` with the function's number, and then with each argument.
 
 import { leb, Opcode, parametersOf } from "../../../runtime/assemble.js";
-import { Code, type Edit } from "./edits.js";
+import type { Replacement } from "../../../support/replace.js";
+import { Code } from "./edits.js";
 import type { Outline, Reader } from "./outline.js";
 
 const DROP = 0x1a;
@@ -17,7 +18,7 @@ const EXITING = ["i>i atexit", "iii>i __cxa_atexit"];
 /** By number. No handle is as small as these. */
 export const REDIRECTED = [...LOADING, ...ASKING, ...EXITING];
 
-export function redirect(outline: Outline): Edit[] {
+export function redirect(outline: Outline): Replacement[] {
   const channel = outline.calls.findIndex(({ name, type }) => name === "_dlopen_js" && type === "i>i");
   const indexOf = (key: string) => {
     const [type, name] = key.split(" ");
