@@ -4,6 +4,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Convention } from "../../abi/protocol.js";
 import { packagePath } from "../platform/node/package.js";
+import { ABORT } from "../providers/assemblyscript-conventions.js";
 import { CONVENTIONS } from "../providers/emscripten/conventions.js";
 import type { Description } from "../toolchain/tools/description.js";
 import type { Tools } from "../toolchain/tools/tools.js";
@@ -105,8 +106,7 @@ export function trimLibraries(
     // A provider describes the exceptions that leave C++.
     used.length > 1 ||
     reachesOut(used, used) ||
-    // AssemblyScript's `abort` is the linker's, and not the one that libc has.
-    keep.some((name) => name === "abort" || !defined.has(name));
+    keep.some((name) => name === ABORT || !defined.has(name));
   libraries.push(...others.map((name) => ({ name, bytes: readLibrary(name) })));
   return { libraries, selfContained: !callsLinker };
 }

@@ -3,10 +3,15 @@
 import { Convention } from "../../abi/protocol.js";
 import type { ProviderFactory } from "./provider.js";
 
+/** A module that exports this function, of type `ii>i`, has a garbage-collected heap. */
+export const ALLOCATOR = "__new";
+/** libc has a function of this name too, which is not the one that these modules mean. */
+export const ABORT = "abort";
+
 export const assemblyScriptConventions: ProviderFactory = () => ({
   conventions: {
-    [Convention.RuntimeAllocator]: ["__new"],
+    [Convention.RuntimeAllocator]: [ALLOCATOR],
     [Convention.RuntimeName]: ["an AssemblyScript module"],
-    [Convention.ModulePrivate]: ["__new", "__pin", "__unpin", "__collect"],
+    [Convention.ModulePrivate]: [ALLOCATOR, "__pin", "__unpin", "__collect"],
   },
 });

@@ -6,6 +6,7 @@ import type { Instance } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import { fromCharCodes } from "../support/bytes.js";
+import { ABORT, ALLOCATOR } from "./assemblyscript-conventions.js";
 import type { Caller, Provider } from "./provider.js";
 
 /** AssemblyScript's ids for `ArrayBuffer` and `String`. */
@@ -18,9 +19,8 @@ export function assemblyScript(thread: Thread): Provider {
   const text = ({ instance }: Caller, address: number) =>
     address && instance?.space ? printable(readString(instance.space, address)) : "";
   return {
-    // libc's `abort` is not the one that it means.
     moduleReserved: {
-      "iiii> abort"(caller, message, file, line, column) {
+      [`iiii> ${ABORT}`](caller, message, file, line, column) {
         throw new WebAssembly.RuntimeError(
           `abort: ${text(caller, message)} (${text(caller, file)}:${line}:${column})`,
         );
@@ -43,7 +43,7 @@ function readString(space: Space, address: number): string {
 
 /** What the host puts there is pinned for as long as the call lasts. It needs --exportRuntime. */
 function managedHeap({ core, calls }: Thread, instance: Instance, space: Space): Heap | null {
-  const create = core.ordinalOf(instance.id, "ii>i", "__new");
+  const create = core.ordinalOf(instance.id, "ii>i", ALLOCATOR);
   const pin = core.ordinalOf(instance.id, "i>i", "__pin");
   const unpin = core.ordinalOf(instance.id, "i>", "__unpin");
   if (create === null || pin === null || unpin === null) return null;

@@ -7,8 +7,8 @@ import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
 import type { adoptProvider } from "../wasi/provider.js";
-import { assemblyScriptConventions } from "./assemblyscript-conventions.js";
-import { emscriptenConventions } from "./emscripten/conventions.js";
+import { ALLOCATOR, assemblyScriptConventions } from "./assemblyscript-conventions.js";
+import { emscriptenConventions, GET_HIGH_WORD } from "./emscripten/conventions.js";
 import { exitHandlers } from "./exit.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "./provider.js";
 import { splitType } from "./split.js";
@@ -95,7 +95,7 @@ export function provide(
   }
 
   const split = (type: string, target: unknown) =>
-    providers.find((each) => each.split)?.split?.(type, target as WasmFunction) ?? trimmed("getTempRet0");
+    providers.find((each) => each.split)?.split?.(type, target as WasmFunction) ?? trimmed(GET_HIGH_WORD);
 
   function wasi(name: string, type: string, importer: Instance | null): unknown {
     if (!system) trimmed(name);
@@ -123,8 +123,8 @@ export function provide(
       for (const [index, each] of providers.entries()) each.restore?.(saved[index]);
     },
     heapOf: (instance, space) =>
-      !standard && core.ordinalOf(instance.id, "ii>i", "__new") !== null
-        ? trimmed("__new")
+      !standard && core.ordinalOf(instance.id, "ii>i", ALLOCATOR) !== null
+        ? trimmed(ALLOCATOR)
         : (providers.map((each) => each.heapOf?.(instance, space)).find(Boolean) ?? null),
     builtin,
     wasi,

@@ -3,6 +3,9 @@
 import { Convention } from "../../../abi/protocol.js";
 import type { ProviderFactory } from "../provider.js";
 
+/** An object that passes each i64 as two i32s gets the high half of a result from this. */
+export const GET_HIGH_WORD = "getTempRet0";
+
 export const CONVENTIONS = {
   [Convention.Initialiser]: ["__post_instantiate"],
   [Convention.Finaliser]: ["__funcs_on_exit"],
@@ -14,7 +17,7 @@ export const CONVENTIONS = {
   [Convention.OwnsAllMemory]: ["emscripten_resize_heap"],
   // Without -sWASM_BIGINT.
   [Convention.UnsplitPrefix]: ["orig$"],
-  [Convention.SplitMark]: ["getTempRet0", "setTempRet0"],
+  [Convention.SplitMark]: [GET_HIGH_WORD, "setTempRet0"],
   // The optimiser calls these where a format has no floating point, or no long double.
   [Convention.Alias]: ["printf", "fprintf", "sprintf"].flatMap((name) => [
     `${name.replace("p", "ip")} ${name}`,
