@@ -30,8 +30,8 @@ export async function pairFloor(provider, consumer) {
 }
 
 /** The first load of each of the published grammars, from bytes, one after another. */
-export async function grammars(side) {
-  const all = GRAMMARS.map(({ name, path }) => ({ name, bytes: readFileSync(installed(path)) }));
+export async function grammars(side, paths) {
+  const all = GRAMMARS.map(({ name }, index) => ({ name, bytes: readFileSync(paths[index]) }));
   const loadAll = (load) =>
     once(async () => {
       const languages = [];
