@@ -15,3 +15,8 @@ export function engine(name) {
     });
   return path;
 }
+
+/** Vitest calls this first, or two test files would install at once. */
+export function setup() {
+  engine("node");
+}

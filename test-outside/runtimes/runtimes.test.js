@@ -1,20 +1,13 @@
-import { execFile, spawn } from "node:child_process";
-import { once } from "node:events";
 import { copyFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
 import { build } from "esbuild";
-import { beforeAll, expect, onTestFinished, test } from "vitest";
-import { openPage } from "../../test/support/browser.js";
-import { firefoxArguments } from "../../test/support/firefox.js";
+import { beforeAll, expect, test } from "vitest";
 import { install, pack } from "../../test/support/package.js";
-import { CSP, html, serve } from "../../test/support/server.js";
+import { CSP } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
-import { engine } from "./engines.js";
+import { BROWSERS, here, resultOfCommand, resultOfPage, resultOfScript, SERVERS } from "./launch.js";
 
 const ws = workspace();
-const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 let project;
 
 const USED = {
@@ -62,52 +55,14 @@ beforeAll(async () => {
   );
 });
 
-async function outputOf(command, args) {
-  const env = { ...process.env, DENO_NO_UPDATE_CHECK: "1", DENO_DIR: ws.path("deno"), DO_NOT_TRACK: "1" };
-  return (await promisify(execFile)(command, args, { cwd: project, env, timeout: 60_000 })).stdout;
-}
-
-test.each([
-  ["current Node", () => engine("node"), []],
-  ["Bun", () => here("node_modules/.bin/bun"), ["--no-install"]],
-  ["Deno", () => here("node_modules/.bin/deno"), ["run", "--allow-read", "--cached-only"]],
-])("%s does the main job", async (name, command, args) => {
+test.each(SERVERS)("%s does the main job", async (name) => {
   // Bun's stack traces say nothing of wasm frames.
   const typed = DONE.typed.map((each) => (name === "Bun" ? { ...each, at: null } : each));
-  expect(JSON.parse(await outputOf(command(), [...args, "main.js"]))).toEqual({ ...DONE, typed });
+  expect(await resultOfScript(ws, name, "main.js")).toEqual({ ...DONE, typed });
 });
 
-/** Gives what the page reports, once `open` has sent a browser to it. */
-async function resultOfPage(open) {
-  let report;
-  const reported = new Promise((resolve) => {
-    report = (response) => resolve(response.end().req.url.split("?")[1]);
-  });
-  const routes = { "/": html('<script type="module" src="page.js"></script>'), "/result": report };
-  await open((await serve({ mounts: { "/": project }, headers: CSP, routes })).origin);
-  return JSON.parse(decodeURIComponent(await reported));
-}
-
-test("Chromium does the main job", async () => {
-  expect(await resultOfPage(openPage)).toEqual(DONE);
-});
-
-test("Firefox does the main job", async () => {
-  // What Firefox would fetch for itself goes to a server that has nothing.
-  const proxy = Number(new URL((await serve({})).origin).port);
-  const open = async (url) => {
-    const args = [...firefoxArguments(ws.path("profile"), proxy), url];
-    const firefox = spawn(engine("firefox"), args, {
-      stdio: "ignore",
-      // The command only starts the browser, so it gets a process group, and that is what is ended.
-      detached: true,
-      env: { ...process.env, HOME: ws.dir },
-    });
-    const closed = once(firefox, "close");
-    onTestFinished(() => process.kill(-firefox.pid) && closed);
-    await once(firefox, "spawn");
-  };
-  expect(await resultOfPage(open)).toEqual(DONE);
+test.each(BROWSERS)("%s does the main job", async (name) => {
+  expect(await resultOfPage(ws, name, "page.js", CSP)).toEqual(DONE);
 });
 
 // It has no workers and no files, and compiles nothing at run time.
@@ -155,6 +110,6 @@ test("workerd does the main job, with modules that were compiled ahead", async (
        ])),
      ]);`,
   );
-  const output = await outputOf(here("node_modules/.bin/workerd"), ["test", "config.capnp"]);
-  expect(JSON.parse(output)).toEqual([USED, "UNSUPPORTED"]);
+  const result = await resultOfCommand(ws, here("node_modules/.bin/workerd"), "test", "config.capnp");
+  expect(result).toEqual([USED, "UNSUPPORTED"]);
 });
