@@ -79,13 +79,9 @@ export class Calls {
   }
 
   /** An overflow leaves the pointer below zero. The engine's own words for the trap do not say so. */
-  #noteOverflow(error: unknown): void {
+  #noteOverflow(error: unknown, pointer = this.stackPointer.value): void {
     const hint = ": the stack overflowed: raise `stackSize` (--stack-size)";
-    if (
-      error instanceof WebAssembly.RuntimeError &&
-      this.stackPointer.value < 0 &&
-      !error.message.endsWith(hint)
-    )
+    if (error instanceof WebAssembly.RuntimeError && pointer < 0 && !error.message.endsWith(hint))
       error.message += hint;
   }
 
@@ -135,16 +131,21 @@ export class Calls {
     this.fibers.add(fiber);
     status.checks++;
     status.peers.setBusy(1);
+    // A trap rejects the promise, which is seen only after `relay` has put the pointer back.
+    let firstStop = 0;
     try {
       const start = () => {
         if (stack) stackPointer.value = stack + stackSize;
         this.#fiber = fiber;
-        return promising(...args);
+        const promise = promising(...args);
+        firstStop = stackPointer.value;
+        return promise;
       };
       const result = this.relay(start, []);
       if (onMainStack) this.unwind();
       return await result;
     } catch (error) {
+      this.#noteOverflow(error, Math.min(firstStop, stackPointer.value));
       throw this.explain(error);
     } finally {
       this.fibers.delete(fiber);

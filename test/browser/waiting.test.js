@@ -56,6 +56,8 @@ describeInBrowser("waiting", () => {
          for (int i = 0; i < 64; i++) sum += frame[i];
          return sum;
        }
+       __attribute__((noinline)) static int fill(volatile char *frame) { return *frame = 1; }
+       int overflow(int n) { if (n) pause(n); char frame[(2 << 20) + n]; return fill(frame); }
        int stack(void) { volatile int local; return (int)&local; }`,
     );
     await ws.program(
@@ -265,6 +267,25 @@ describeInBrowser("waiting", () => {
         return { wrong, before, after: state() };
       });
       expect([wrong, after]).toEqual([[], before]);
+    });
+
+    test("say that the stack overflowed, whether they have waited or not", async () => {
+      const evaluate = await holding();
+      const messages = await evaluate(async () => {
+        const overflow = linker.dlsym(handle, "overflow", {
+          parameters: ["i32"],
+          result: "i32",
+          async: true,
+        });
+        const settled = (call, n, value) => {
+          const outcome = call(n).catch(({ message }) => message);
+          resume[n]?.(value);
+          return outcome;
+        };
+        return [await settled(overflow, 0), await settled(overflow, 1, 0), await settled(hold, 2, -1)];
+      });
+      const overflowed = expect.stringContaining("the stack overflowed");
+      expect(messages).toEqual([overflowed, overflowed, "unreachable"]);
     });
 
     test("keep the memory of an object that is closed under them", async () => {
