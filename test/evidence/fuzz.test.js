@@ -116,7 +116,7 @@ test("a damaged object loads or is refused, and never harms the linker", { timeo
     next = await runUntilStall({ corpus, directory, files, first: next, end: first + count }, record);
   if (process.env.CASES) console.log(outcomes);
   expect(faults.length).toBe(0);
-  // Damage that was always fatal, or never, would show nothing. `LIMIT` is too rare to expect of every range.
+  // Damage that was always fatal, or never, would show nothing.
   if (first === 0 && count >= 4000)
-    expect(Object.keys(outcomes)).toEqual(expect.arrayContaining(["loaded", "BAD_OBJECT", "LIMIT"]));
+    expect(Object.keys(outcomes)).toEqual(expect.arrayContaining(["loaded", "BAD_OBJECT", "UNRESOLVED"]));
 });

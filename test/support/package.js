@@ -11,6 +11,8 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const env = Object.fromEntries(
   Object.entries(process.env).filter(([key]) => !/^npm_(?!config_)|^npm_config_local_prefix$/.test(key)),
 );
+// npm's warnings about the machine's own settings would be taken for the package's output.
+env.npm_config_loglevel = "error";
 
 /** Runs a shell command, and gives its output. */
 export function shell(command, cwd) {
