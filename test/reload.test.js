@@ -99,6 +99,15 @@ describe("reload", () => {
     expect(count()).toBe(1);
   });
 
+  test("does not say that the old build could supply what the new one lacks", async () => {
+    await ws.library("lacking/libv.so", "int unrelated;");
+    const { linker, reload } = await opened();
+    await linker.dlopen("libuser.so");
+    expect((await failure(reload("lacking"))).message).toMatch(
+      /undefined symbol value, wanted by \S*libuser\.so$/,
+    );
+  });
+
   test("has a bound function say why it cannot follow, until it can", async () => {
     const { linker, handle, reload } = await opened();
     const { value, count } = linker.bind(handle, { value: INT, count: INT });

@@ -46,6 +46,8 @@ export class Problem {
     if (libc && libc.image.find(reference)) return inLibc;
     for (let other = this.object.list.first; other; other = other!.next) {
       if (other.state > State.Ready || other.state == State.Linking || !other.image.find(reference)) continue;
+      // A reload is about to replace it with a build that lacks the name.
+      if (other.lifetime.replacer) continue;
       if (other.name == LIBC) return inLibc;
       return (
         ": " +
