@@ -34,6 +34,8 @@ export interface FetchOptions extends LoadOptions {
   canWait: boolean;
   /** Keeps what is found, and what is not, for a load that cannot wait. */
   prefetch?: boolean;
+  /** Does not take what was kept. */
+  fresh?: boolean;
 }
 
 export type Verifier = (names: string[], bytes: Uint8Array) => void;

@@ -75,7 +75,7 @@ export class Operations {
   async reload(handle: number, { signal, onProgress }: LoadOptions): Promise<void> {
     const { id, tasks } = this.thread;
     const begin = (core: CoreExports) => core.beginReload(id, handle);
-    await settle(tasks.perform(begin, { signal, onProgress, canWait: true, canYield: true }));
+    await settle(tasks.perform(begin, { signal, onProgress, canWait: true, canYield: true, fresh: true }));
   }
 
   close(handle: number, canWait: boolean): Maybe<unknown> {

@@ -25,6 +25,8 @@ export interface ReadRequest extends LoadOptions {
   canWait: boolean;
   /** Keeps what is found, and what is not, for a later read that cannot wait. */
   prefetch?: boolean;
+  /** It wants what the file holds now, which then also replaces what a prefetch has kept. */
+  fresh?: boolean;
   /** Where files come from the network, it is the same for all the reads of one load, and aborts at its end. */
   signal?: AbortSignal;
   /** The most bytes that it may have. */

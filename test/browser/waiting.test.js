@@ -2,7 +2,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { describeInBrowser } from "../support/browser.js";
 import { section, text, vector } from "../support/generate.js";
-import { ISOLATED } from "../support/server.js";
+import { ISOLATED, reply } from "../support/server.js";
 import { workspace } from "../support/toolchain.js";
 import { site, siteInWorker } from "./site.js";
 
@@ -171,6 +171,27 @@ describeInBrowser("waiting", () => {
       }, caller);
       expect(seen).toMatchObject([{ code: "WOULD_BLOCK", message: advice }, 43]);
     });
+  });
+
+  test("a reload takes the server's file over a prefetched one, which it then replaces", async () => {
+    await ws.library("newer/libvalue.so", "int value(void) { return 70; }");
+    let file = "libvalue.so";
+    const routes = { "/libvalue.so": (response) => reply(200, {}, ws.bytes(file))(response) };
+    const { evaluate } = await site(ws, { routes });
+    const before = await evaluate(async () => {
+      globalThis.linker = await rtld.createLinker({ libraryPath: ["/"] });
+      await linker.prefetch("libvalue.so");
+      globalThis.handle = linker.dlopenSync("libvalue.so");
+      return call(linker, handle, "value");
+    });
+    file = "newer/libvalue.so";
+    const after = await evaluate(async () => {
+      await linker.reload(handle);
+      const reloaded = call(linker, handle, "value");
+      linker.dlclose(handle);
+      return [reloaded, call(linker, linker.dlopenSync("libvalue.so"), "value")];
+    });
+    expect([before, ...after]).toEqual([42, 70, 70]);
   });
 
   test("a prefetch fails as the load would", async () => {

@@ -15,7 +15,8 @@ export function createReader(base: string, blocking?: Download): (request: ReadR
   const prefetched = new Map<string, FoundFile | Miss>();
 
   return (request) => {
-    const { path, confinement, canWait, prefetch } = request;
+    const { path, confinement, canWait } = request;
+    const prefetch = request.prefetch || (request.fresh && prefetched.has(path));
     const check = (url: string) => {
       if (confinement && !isAllowed(url, confinement, base)) throw OUTSIDE;
     };
