@@ -13,10 +13,13 @@ const ws = workspace();
 let builds = 0;
 
 /** The value of an import, from a bundle that has nothing else. */
-async function imported(file, options) {
+const imported = (file, options) =>
+  exported(`export { default } from ${JSON.stringify(`./${file}`)};`, options);
+
+async function exported(source, options) {
   const outdir = ws.path(`out #${++builds}`);
   await build({
-    entryPoints: { main: ws.write("main.js", `export { default } from ${JSON.stringify(`./${file}`)};`) },
+    entryPoints: { main: ws.write("main.js", source) },
     ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
     ...{ bundle: true, platform: "node", format: "esm", plugins: [rtld(options)] },
   });
@@ -57,6 +60,65 @@ describe("the build plugin", () => {
     expect(await built()).toBe(22);
     ws.write("my sources/b.h", "#define B 30");
     expect(await built()).toBe(32);
+  });
+
+  const WITH_K = "#include <k.h>\nint value(void) { return K; }";
+  test.each([
+    ["a system header", ["-isystem", "inc"], "inc/k.h", "#define K 2"],
+    ["a new header that hides another", ["-Inear", "-I", "inc"], "near/k.h", "#define K 2"],
+    ["a response file", ["@outer.txt"], "inner.txt", "-Ifar"],
+  ])("builds again for %s", async (_, flags, file, text) => {
+    const files = {
+      "k.c": WITH_K,
+      "inc/k.h": "#define K 1",
+      "far/k.h": "#define K 2",
+      "outer.txt": "@inner.txt",
+      "inner.txt": "-Iinc",
+    };
+    for (const [name, contents] of Object.entries(files)) ws.write(name, contents);
+    const built = async () => valueFrom(await imported("k.c", { compile: { flags } }));
+    expect(await built()).toBe(1);
+    ws.write(file, text);
+    expect(await built()).toBe(2);
+  });
+
+  test("builds again for a file that a linker option names", async () => {
+    ws.write("two.c", "int first, second;");
+    for (const name of ["first", "second"]) {
+      ws.write("names.map", `{ global: ${name}; local: *; };`);
+      const object = await imported("two.c", { compile: { flags: ["-Wl,--version-script=names.map"] } });
+      const linker = await createLinker();
+      const handle = await linker.dlopen(object);
+      expect(["first", "second"].filter((each) => linker.dlsym(handle, each))).toEqual([name]);
+    }
+  });
+
+  test("keeps apart dependencies whose files would have one name, or libc's", async () => {
+    const needed = ["x/util.c", "y/util.c", "画像.c", "音声.c", "c.c", "dl.c"];
+    for (const [at, file] of needed.entries()) ws.write(file, `int part${at} = ${10 ** at};`);
+    const parts = needed.map((_, at) => `part${at}`);
+    ws.write(
+      "sum.c",
+      `int atoi(const char *); extern int ${parts}; char text[] = "1000000";
+       int value(void) { return atoi(text) + ${parts.join(" + ")}; }`,
+    );
+    const compile = (source) => (source === "sum.c" ? { needed } : {});
+    expect(await valueFrom(await imported("sum.c", { compile }))).toBe(1111111);
+
+    const alike = (source) =>
+      source === "sum.c" ? { needed: needed.slice(0, 2) } : { flags: ["-Wl,-soname,libu.so"] };
+    await expect(imported("sum.c", { compile: alike })).rejects.toThrow(
+      "x/util.c and y/util.c are both named libu.so",
+    );
+  });
+
+  test("takes `new URL` for an import only where it is code, and fails at its line", async () => {
+    const named = 'new URL("./libneedy.so", import.meta.url)';
+    const text = await exported(`// ${named}\n/* ${named} */ export default { href: 'about:${named}' };`);
+    expect(text.href).toBe(`about:${named}`);
+    await expect(exported(`const quote = /"/;\nexport default ${named};`)).rejects.toThrow(
+      /main\.js:2:.*libdep\.so \(needed by libneedy\.so\): not found/,
+    );
   });
 
   test("finds a dependency along libraryPath, or leaves it to run time if it is external", async () => {

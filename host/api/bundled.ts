@@ -19,7 +19,10 @@ export function plainLocation(location: string): string {
   return location.split(MANIFEST_MARK)[0];
 }
 
-/** Under a development server an import hears who loads it, so that it can have them reload it. */
+/**
+ * Under a development server an import hears who loads it, so that it can have them reload it. It is told
+ * without the handle when an open begins, and without the linker of a program or a preload.
+ */
 export function noteUse<H>(location: unknown, linker?: unknown, handle?: H): H {
   Object(location).onUse?.(linker, handle);
   return handle as H;

@@ -3,11 +3,13 @@
 import { execFile } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import { parse, relative, resolve } from "node:path";
+import { parse, relative } from "node:path";
 import { manifest, packagePath } from "../platform/node/package.js";
 import type { Description } from "../toolchain/tools/description.js";
 import { type Cache, digest, isFile } from "./cache.js";
 import { compilerFailure } from "./failure.js";
+import { Arguments } from "./inputs.js";
+import { LIBDL, libraryNames } from "./libraries.js";
 
 /** Whoever wants a build hears of the files that it depends on even if it fails, so that a fix is noticed. */
 export interface Listener {
@@ -45,7 +47,7 @@ export class Compiler {
     describe: (path: string) => Description,
   ): Promise<string> {
     const { name } = parse(source);
-    const libraryName = `${name.replace(/^(lib)?/, "lib")}.so`;
+    const libraryName = libraryNameFor(name);
     const kindIsGiven = flags.some((flag) => /^-(shared|no-pie|static|mexec-model=.*)$/.test(flag));
     if (kindIsGiven)
       return this.#cached(source, flags, flags.includes("-shared") ? libraryName : `${name}.wasm`, listener);
@@ -54,6 +56,11 @@ export class Compiler {
     // Its warnings have been given.
     const quiet = { watch: listener.watch, warn() {} };
     return this.#cached(source, ["-Wl,--allow-undefined", ...flags], `${name}.wasm`, quiet);
+  }
+
+  /** A copy of an object, for a link in which another has its name. */
+  renamed(object: string, name: string): string {
+    return this.cache.put(`named-${digest(object)}`, name, readFileSync(object));
   }
 
   async #cached(source: string, flags: string[], name: string, listener: Listener): Promise<string> {
@@ -76,14 +83,15 @@ export class Compiler {
     const isCurrent = known && Object.entries(known.inputs).every(([file, was]) => digestOf(file) === was);
     if (isCurrent && !known.failure && isFile(output)) return known;
     // What is known is read first: a file that is saved during the build then counts as changed.
-    const files = [source, ...linkedFiles(args, this.root)];
+    const given = new Arguments(args, this.root);
+    const files = [source, ...given.files];
     const before = new Map(
       [...files, ...Object.keys(known?.inputs ?? {})].map((file) => [file, digestOf(file)]),
     );
-    const { ok, stdout, stderr } = await this.#run([...args, "-MMD", "-MF", "-", "-o", output]);
-    files.push(...prerequisites(stdout).map((file) => resolve(this.root, file)));
-    if (!ok) files.push(...before.keys(), ...suspects(stderr, this.root));
-    const inputs = Object.fromEntries(files.map((file) => [file, before.get(file) ?? digestOf(file)]));
+    const { ok, stdout, stderr } = await this.#run([...args, "-MD", "-MF", "-", "-o", output]);
+    const mending = ok ? [] : [...before.keys(), ...given.suspects(stderr)];
+    const all = new Set([...files, ...given.headers(stdout), ...mending]);
+    const inputs = Object.fromEntries([...all].map((file) => [file, before.get(file) ?? digestOf(file)]));
     const receipt = ok ? { inputs, warnings: stderr.trimEnd() } : { inputs, warnings: "", failure: stderr };
     writeFileSync(`${output}.json`, JSON.stringify(receipt));
     return receipt;
@@ -104,43 +112,16 @@ export class Compiler {
   }
 }
 
+/** What is built from c.c or dl.c must not be taken for the library that the linker means by that name. */
+function libraryNameFor(source: string): string {
+  const name = `${source.replace(/^(lib)?/, "lib")}.so`;
+  return name === LIBDL || libraryNames().includes(name) ? name.replace(/\.so$/, "_.so") : name;
+}
+
 function readReceipt(path: string): Receipt | null {
   try {
     return JSON.parse(readFileSync(path, "utf8"));
   } catch {
     return null;
   }
-}
-
-/** The values of an option that may be joined to its value or come before it. */
-export function valuesOf(option: string, args: readonly string[]): string[] {
-  return args.flatMap((arg, index) =>
-    arg.startsWith(option) ? [arg.slice(option.length) || args[index + 1]] : [],
-  );
-}
-
-/** The files that the arguments name, and each place where `-l` may look. */
-function linkedFiles(args: string[], root: string): string[] {
-  const names = valuesOf("-l", args).flatMap((name) =>
-    name[0] === ":" ? name.slice(1) : [`lib${name}.so`, `lib${name}.a`],
-  );
-  const candidates = valuesOf("-L", args).flatMap((directory) =>
-    names.map((name) => resolve(root, directory, name)),
-  );
-  return [...args.map((arg) => resolve(root, arg)).filter(isFile), ...candidates];
-}
-
-/** Of Makefile rules. */
-function prerequisites(rules: string): string[] {
-  const words = rules.replace(/\\\r?\n/g, " ").match(/(\\[ #]|\S)+/g) ?? [];
-  return words.filter((word) => !word.endsWith(":")).map((word) => word.replace(/\\([ #])|\$(\$)/g, "$1$2"));
-}
-
-/** The files that diagnostics point into, and the headers that they miss. */
-function suspects(diagnostics: string, root: string): string[] {
-  const lines = diagnostics.matchAll(/^(?:In file included from )?(.+?):\d+:(?:.* '(.+)' file not found)?/gm);
-  return [...lines].flatMap(([, file, missing]) => {
-    const path = resolve(root, file);
-    return isFile(path) ? [path, ...(missing ? [resolve(path, "..", missing)] : [])] : [];
-  });
 }

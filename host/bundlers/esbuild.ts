@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
-import { dirname, extname, relative, resolve } from "node:path";
-import type { BuildOptions, Loader, OnLoadArgs, OnLoadResult, Plugin, PluginBuild } from "esbuild";
+import { relative, resolve } from "node:path";
+import type { BuildOptions, OnLoadResult, Plugin, PluginBuild } from "esbuild";
+import { loadScript, SCRIPT } from "./esbuild-scripts.js";
 import { BuildFailure } from "./failure.js";
-import { importUrls, OBJECT_IMPORT } from "./imports.js";
+import { fileOf, OBJECT_IMPORT } from "./imports.js";
 import type { Demand } from "./libraries.js";
 import { checkOptions, type PluginOptions } from "./options.js";
 import { ASSETS_MODULES, Project, type UrlWriter } from "./project.js";
@@ -76,40 +77,38 @@ function loadObjects(build: PluginBuild, project: Project, demands: Demand[]): v
   build.onLoad({ filter: /^/, namespace: URL_OF }, ({ path }) => ({
     contents: `import path from ${JSON.stringify(`${FILE}:${path}`)}; export default new URL(path, ${scriptUrl(build.initialOptions)}).href;`,
   }));
-  build.onLoad({ filter: /\.[cm]?[jt]sx?$/, namespace: "file" }, (args) =>
-    loadScript(args, build.initialOptions),
-  );
+  build.onLoad({ filter: SCRIPT, namespace: "file" }, (args) => loadScript(args, build.initialOptions));
+  /** By file: a script that names it. */
+  const importers = new Map<string, string>();
+  build.onResolve({ filter: OBJECT_IMPORT, namespace: "file" }, ({ path, resolveDir, importer }) => {
+    importers.set(resolve(resolveDir, fileOf(path)), importer);
+    return null;
+  });
   build.onLoad({ filter: /^/, namespace: "file" }, ({ path, suffix }) =>
-    OBJECT_IMPORT.test(path + suffix) ? loadObject(path, project, demands) : null,
+    OBJECT_IMPORT.test(path + suffix) ? loadObject(path, importers.get(path), project, demands) : null,
   );
 }
 
 /** esbuild itself places a failure that has no position at the import. */
-async function loadObject(path: string, project: Project, demands: Demand[]): Promise<OnLoadResult> {
+async function loadObject(
+  path: string,
+  importer: string | undefined,
+  project: Project,
+  demands: Demand[],
+): Promise<OnLoadResult> {
   const [watchFiles, warnings]: [string[], { text: string }[]] = [[], []];
   const listener = {
     watch: (file: string) => void watchFiles.push(file),
     warn: (text: string) => void warnings.push({ text }),
   };
   try {
-    const { code, demand } = await project.objectModule(path, undefined, listener, writeUrl);
+    const { code, demand } = await project.objectModule(path, importer, listener, writeUrl);
     demands.push(demand);
     return { contents: `${code}\nexport default object;`, watchFiles, warnings };
   } catch (error) {
     if (!(error instanceof BuildFailure)) throw error;
     return { errors: [{ text: error.message, location: error.loc }], watchFiles };
   }
-}
-
-function loadScript({ path }: OnLoadArgs, { loader }: BuildOptions): OnLoadResult | null {
-  const contents = importUrls(readFileSync(path, "utf8"), path);
-  if (!contents) return null;
-  const extension = extname(path);
-  return {
-    contents,
-    resolveDir: dirname(path),
-    loader: loader?.[extension] ?? (extension.replace(/^\.[cm]?/, "") as Loader),
-  };
 }
 
 /** An expression for the URL of the script that it is in. */

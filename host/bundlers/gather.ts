@@ -7,13 +7,12 @@ import { escapeName } from "../toolchain/terminal.js";
 import type { Description } from "../toolchain/tools/description.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 import { isFile } from "./cache.js";
-import { type Compiler, type Listener, valuesOf } from "./compiler.js";
-import { LIBRARIES } from "./libraries.js";
+import type { Compiler, Listener } from "./compiler.js";
+import { Arguments } from "./inputs.js";
+import { LIBDL, LIBRARIES } from "./libraries.js";
 import { checkSourceOptions, type PluginOptions } from "./options.js";
 
 const SOURCE = /\.(c|cc|cpp|cxx)$/;
-/** The linker itself answers to it. */
-const LIBDL = "libdl.so";
 
 export interface GatheredObject {
   /** The user's file: the object itself, or its source. */
@@ -28,7 +27,8 @@ export interface GatheredObject {
 
 /** Where an object's dependencies may be, beyond its own search path. */
 interface Hints {
-  objects: GatheredObject[];
+  /** By the name that the object needs each under. */
+  objects: Map<string, GatheredObject>;
   directories: string[];
 }
 
@@ -55,7 +55,7 @@ export class Gathering {
         "BAD_ARGUMENT",
         `compile.needed goes in a circle: ${[...waiting, origin].map(this.#label).join(" → ")}`,
       );
-    const hints: Hints = { objects: [], directories: [dirname(origin)] };
+    const hints: Hints = { objects: new Map(), directories: [dirname(origin)] };
     const path = SOURCE.test(origin) ? await this.#build(origin, hints, [...waiting, origin]) : origin;
     const bytes = readFileSync(path);
     const object: GatheredObject = {
@@ -84,20 +84,34 @@ export class Gathering {
         .map((file) => resolve(this.root, file))
         .filter((file) => !isFile(file) || realpathSync(file) !== source);
       if (others.length > 0) flags.push(...(mode ?? []));
-      for (const file of others) {
-        const dependency = await this.object(file, waiting);
-        hints.objects.push(dependency);
-        flags.push(dependency.path);
-      }
+      for (const file of others) flags.push(this.#linkable(await this.object(file, waiting), hints));
     }
-    const named = flags
-      .map((flag) => resolve(this.root, flag))
-      .filter(isFile)
-      .map(dirname);
-    hints.directories.push(...valuesOf("-L", flags).map((each) => resolve(this.root, each)), ...named);
+    const given = new Arguments(flags, this.root);
+    hints.directories.push(...given.libraryDirectories, ...given.named.map(dirname));
     return this.compiler.build(source, flags, this.listener, (path) =>
       this.tools.describe(readFileSync(path), path),
     );
+  }
+
+  /** Gives the file to link against. A dependency is known by its name alone, so each must have its own. */
+  #linkable(dependency: GatheredObject, { objects }: Hints): string {
+    const { path, description, origin } = dependency;
+    const name = description.soname ?? basename(path);
+    const rival = objects.get(name) ?? dependency;
+    if (rival === dependency) {
+      objects.set(name, dependency);
+      return path;
+    }
+    if (description.soname) {
+      const both = [rival.origin, origin].map(this.#label).join(" and ");
+      throw new DlError(
+        "BAD_ARGUMENT",
+        `${both} are both named ${escapeName(name)}: give one another soname`,
+      );
+    }
+    const copy = this.compiler.renamed(path, `${objects.size}-${name}`);
+    objects.set(basename(copy), dependency);
+    return copy;
   }
 
   async #findNeeds(object: GatheredObject, hints: Hints): Promise<void> {
@@ -105,11 +119,8 @@ export class Gathering {
     const filtees = [...filter, ...auxiliary].map((name) => ({ name, deferred: true }));
     for (const { name, deferred } of [...needed, ...filtees]) {
       if (name === LIBDL || this.options.external?.includes(name)) continue;
-      const given = hints.objects.find(
-        ({ path, description }) => name === (description.soname ?? basename(path)),
-      );
       const places = this.#candidates(object, name, hints);
-      const found = given?.origin ?? places.find(isFile);
+      const found = hints.objects.get(name)?.origin ?? places.find(isFile);
       if (found) {
         object.needs.push({
           name,

@@ -21,6 +21,8 @@ interface Entry {
   uses: Map<Handle, { linker: Opener; files: BundledFile[] }>;
   /** It is a program or a preload, which a process keeps for life. */
   isPermanent: boolean;
+  /** Its latest open has given no handle, so only running the page's script again will use a new build. */
+  isUnopened: boolean;
 }
 
 const changed = new Set<Entry>();
@@ -37,18 +39,20 @@ export function follow(object: URL, hot: Hot): URL {
   });
   const known = hot.data.entry;
   if (!known) {
-    const entry: Entry = { object, uses: new Map(), isPermanent: false };
+    const entry: Entry = { object, uses: new Map(), isPermanent: false, isUnopened: false };
     hot.data.entry = entry;
-    // `noteUse` calls it, with no arguments for a program or a preload.
+    // `noteUse` calls it.
     const onUse = (linker?: Opener, handle?: Handle) => {
-      if (!linker || !handle) entry.isPermanent = true;
-      else if (!entry.uses.has(handle)) entry.uses.set(handle, { linker, files: filesOf(object) });
+      entry.isUnopened = !handle;
+      if (!linker) entry.isPermanent = true;
+      else if (handle && !entry.uses.has(handle)) entry.uses.set(handle, { linker, files: filesOf(object) });
     };
     return Object.assign(object, { onUse });
   }
   if (known.object.href !== object.href) {
     known.object.href = object.href;
     if (known.isPermanent) hot.invalidate("a program or a preload cannot be reloaded");
+    else if (known.isUnopened) hot.invalidate("the last build did not load");
     else changed.add(known);
   }
   return known.object;
@@ -70,6 +74,8 @@ async function reloadChanged(): Promise<void> {
       try {
         await reloadFiles(use.linker, handle, use.files, filesOf(object), reloaded);
         use.files = filesOf(object);
+        // What the old build had loaded or prefetched has gone, and a call may be unable to wait.
+        if (use.files.some(({ deferred }) => deferred)) await use.linker.prefetch(handle);
       } catch (error) {
         if (isGone(error)) uses.delete(handle);
         else console.error("[wasm-rtld] the old build goes on running:", error);

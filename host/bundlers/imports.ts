@@ -2,6 +2,7 @@
 
 import { closeSync, openSync, readSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
+import jsTokens from "js-tokens";
 import { packagePath } from "../platform/node/package.js";
 import { isFile } from "./cache.js";
 import type { UrlWriter } from "./project.js";
@@ -19,9 +20,12 @@ const URL_OF_OBJECT =
  */
 export function importUrls(code: string, importer: string): string | null {
   const imports: string[] = [];
-  const rewritten = code.replace(URL_OF_OBJECT, (whole, _quote, path: string) => {
+  let keywords: Set<number> | undefined;
+  const rewritten = code.replace(URL_OF_OBJECT, (whole, _quote, path: string, at: number) => {
     const file = resolve(dirname(importer), path);
     if (file.startsWith(packagePath("dist/")) || !isWasm(file)) return whole;
+    keywords ??= offsetsOfNew(code, /\.[jt]sx$/.test(importer));
+    if (!keywords.has(at)) return whole;
     const variable = `__rtld${imports.length}`;
     imports.push(`import ${variable} from ${JSON.stringify(specifierOf(file, importer))};`);
     const blank = whole.replace(/./g, " ");
@@ -34,6 +38,17 @@ export function importUrls(code: string, importer: string): string | null {
     );
   });
   return imports.length > 0 ? `${rewritten}\n${imports.join("")}\n` : null;
+}
+
+/** Where the word `new` is code, and not part of a comment or a string. */
+function offsetsOfNew(code: string, jsx: boolean): Set<number> {
+  const offsets = new Set<number>();
+  let at = 0;
+  for (const { value } of jsTokens(code, { jsx })) {
+    if (value === "new") offsets.add(at);
+    at += value.length;
+  }
+  return offsets;
 }
 
 /** A Node program may name a native library in the same way. */

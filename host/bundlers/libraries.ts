@@ -11,6 +11,8 @@ import type { Tools } from "../toolchain/tools/tools.js";
 import { trim } from "./trim/trim.js";
 
 export const LIBRARIES = packagePath("dist/lib");
+/** The linker itself answers to it. */
+export const LIBDL = "libdl.so";
 /** Each comes before those that it imports from. */
 const TRIMMED = ["libc++.so", "libc.so"];
 

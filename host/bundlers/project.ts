@@ -130,7 +130,8 @@ export class Project {
   #library(name: string, bytes: Uint8Array): Library {
     return {
       name,
-      file: this.cache.put(digest(bytes), basename(name), bytes),
+      // A bundler may be told to add no hash, and threads/ has files of the same names.
+      file: this.cache.put(digest(bytes), name.replace("/", "-"), bytes),
       integrity: integrityOf(bytes),
     };
   }

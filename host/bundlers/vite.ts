@@ -7,7 +7,8 @@ import { throughNewUrl } from "./imports.js";
 import type { Demand } from "./libraries.js";
 import { checkOptions, type PluginOptions } from "./options.js";
 import { Project } from "./project.js";
-import { besideChunk, rollupHooks } from "./rollup-hooks.js";
+import { besideChunk, rollupHooks, throughEmit } from "./rollup-hooks.js";
+import { dependencyOptions } from "./vite-dependencies.js";
 
 export type { PluginOptions, SourceOptions } from "./options.js";
 
@@ -21,6 +22,12 @@ const hotClient: Plugin = {
   apply: "serve",
   resolveId: (source) => (source === "virtual:wasm-rtld/hot" ? HOT_CLIENT : null),
   load: (id) => (id === HOT_CLIENT ? readFileSync(packagePath("dist/bundlers/hot.js"), "utf8") : null),
+};
+
+/** Vite 6 and 7 build a worker as an IIFE, and then refuse the linker's dynamic imports. */
+const oneChunk: Plugin = {
+  name: "wasm-rtld:one-chunk",
+  outputOptions: (output) => (output.format === "iife" ? { ...output, inlineDynamicImports: true } : null),
 };
 
 /**
@@ -41,7 +48,10 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
       project: () => project,
       urlWriter(context, id) {
         const { config, mode } = context.environment;
-        if (config.consumer === "client") return throughNewUrl(id, "?no-inline");
+        // A library may be built as UMD, which has no `import.meta.url`.
+        const isLibrary = mode === "build" && config.build.lib;
+        if (config.consumer === "client")
+          return isLibrary ? throughEmit(context) : throughNewUrl(id, "?no-inline");
         if (mode === "build") return besideChunk(context);
         return (file, variable) => `const ${variable} = ${JSON.stringify(pathToFileURL(file))};`;
       },
@@ -67,13 +77,18 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
 
   const main: Plugin = {
     ...plugin(false),
-    config: ({ build }) => ({
-      // Otherwise it would be moved as part of any other package that imports it.
-      optimizeDeps: { exclude: ["wasm-rtld"] },
-      worker: { plugins: () => [plugin(true)] },
-      // A build for a server leaves assets to the page's build, but it reads these itself.
-      build: { ssrEmitAssets: build?.ssrEmitAssets ?? true },
-    }),
+    config({ base, build }) {
+      // Vite 6 gives this hook no context.
+      const hasRolldown = Boolean(this?.meta.rolldownVersion);
+      return {
+        // A library cannot know where it will be served.
+        base: base ?? (build?.lib ? "./" : undefined),
+        optimizeDeps: dependencyOptions(hasRolldown),
+        worker: { plugins: () => [plugin(true), ...(hasRolldown ? [] : [oneChunk])] },
+        // A build for a server leaves assets to the page's build, but it reads these itself.
+        build: { ssrEmitAssets: build?.ssrEmitAssets ?? true },
+      };
+    },
     // Vite's own walk would stop at a dependency that is imported too, since that accepts its update.
     hotUpdate({ file, modules }) {
       const ids = builtFrom.get(normalize(file));

@@ -51,8 +51,11 @@ function linkerOf(started: Started): Linker {
   const nameOf = (location: Location | null) =>
     location === null ? null : locationText(thread.platform, location, "the location");
 
-  const open = guarded((lmid: number, location: Location | null, mode: number, options: LoadOptions | null) =>
-    operations.open(lmid, nameOf(location), mode, options),
+  const open = guarded(
+    (lmid: number, location: Location | null, mode: number, options: LoadOptions | null) => {
+      noteUse(location, linker);
+      return operations.open(lmid, nameOf(location), mode, options);
+    },
   );
   const dlmopen: Linker["dlmopen"] = async (lmid, location, mode = RTLD_NOW, options) =>
     noteUse(location, linker, handles.issue(await open(lmid, location, mode, loadOptionsOf(options))));

@@ -89,6 +89,7 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
   };
   const dlmopen: RemoteLinker["dlmopen"] = remote((lmid, location, mode = RTLD_NOW, options) => {
     const name = location === null ? null : locationText(platform, location, "the location");
+    noteUse(location, linker);
     return loads
       .run(options, "open", lmid, name, mode)
       .then((value) => noteUse(location, linker, handles.issue(value as number)));

@@ -235,7 +235,17 @@ describe("a trimmed page with objects of other toolchains", () => {
   });
 });
 
-describe("Vite", () => {
+describe.each(Object.keys(VITES))("%s", (name) => {
+  test.each(["es", "umd"])(
+    "builds a library as %s, which finds its files wherever it is served",
+    async (library) => {
+      const { result, missing } = await visit(
+        await bundle(name, project, { entry: "src/chain.js", library }),
+      );
+      expect([result, missing]).toEqual([EXPECTED.chain, []]);
+    },
+  );
+
   test("trims for a worker that imports C++, and fetches a deferred dependency only at its first call", async () => {
     ws.write(
       "project/src/shout.cpp",
@@ -261,7 +271,7 @@ describe("Vite", () => {
     );
     const options = '{ trimLibc: true, compile: { deferred: ["src/one.c"] } }';
     const { result, missing, gzipped } = await visit(
-      await bundle("Vite 8", project, { entry: "src/worker.js", options }),
+      await bundle(name, project, { entry: "src/worker.js", options }),
     );
     expect(result).toEqual([0, false, 30]);
     expect(missing).toEqual([]);
@@ -274,6 +284,11 @@ describe("other formats", () => {
   test("esbuild's IIFE", async () => {
     const out = await bundle("esbuild", project, { entry: "src/all.js", options: TRIMMED, format: "iife" });
     expect((await visit(out)).result).toEqual(EXPECTED);
+  });
+
+  test("esbuild's files without hashes", async () => {
+    const out = await bundle("esbuild", project, { entry: "src/hello.js", assetNames: "[name]" });
+    expect((await visit(out)).result).toBe(EXPECTED.hello);
   });
 
   test.each(["esbuild", "Rollup"])("%s's CommonJS", async (name) => {

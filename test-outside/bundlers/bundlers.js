@@ -35,7 +35,8 @@ const pluginsOf = (options) => (options === null ? "" : `rtld(${options})`);
 
 /**
  * Each takes the project and `{ entry, options, target, format }`, and builds `out/main.js`. `options` is the
- * source of the plugin's argument, or null for no plugin. A page is to be served under /app/.
+ * source of the plugin's argument, or null for no plugin. A page is to be served under /app/. Vite also takes
+ * `library`, a format, and esbuild `assetNames`.
  */
 export const BUNDLERS = {
   ...Object.fromEntries(Object.entries(VITES).map(([name, path]) => [name, vite(path)])),
@@ -68,31 +69,32 @@ export const BUNDLERS = {
        });`,
     ),
 
-  esbuild: (project, { entry, options, target = "browser", format = "esm" }) =>
+  esbuild: (project, { entry, options, target = "browser", format = "esm", assetNames }) =>
     script(
       project,
       "esbuild.js",
       `import { build } from "esbuild";
        import rtld from "wasm-rtld/esbuild";
        await build({
-         entryPoints: { main: "${entry}" }, outdir: "out", bundle: true, minify: true,
+         entryPoints: { main: "${entry}" }, outdir: "out", bundle: true, minify: true, assetNames: ${JSON.stringify(assetNames)},
          platform: "${target}", format: "${format}", splitting: ${format === "esm"}, plugins: [${pluginsOf(options)}],
        }).catch(() => process.exit(1));`,
     ),
 };
 
 function vite(path) {
-  return (project, { entry, options, target }) => {
+  return (project, { entry, options, target, library }) => {
     link(project, "vite", path);
+    const lib = library && { entry, name: "main", formats: [library] };
     writeFileSync(
       join(project, "vite.config.js"),
       `import rtld from "wasm-rtld/vite";
        export default {
-         base: "/app/",
+         base: ${lib ? undefined : '"/app/"'},
          plugins: [${pluginsOf(options)}],
          ssr: { noExternal: true },
          build: {
-           outDir: "out", ssr: ${target === "node"},
+           outDir: "out", ssr: ${target === "node"}, lib: ${JSON.stringify(lib)},
            rollupOptions: { input: { main: "${entry}" }, output: { entryFileNames: "[name].js" } },
          },
        };`,

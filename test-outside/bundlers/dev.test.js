@@ -26,11 +26,46 @@ const LIVE = `import { createLinker, createSandbox } from "wasm-rtld";
   const value = linker.dlsym(await linker.dlopen(twice), "value", { parameters: [], result: "i32" });
   globalThis.state = async () => [greet("a"), await greetInside("b"), value()].join(" ");`;
 
+/** A package that brings its own objects, and names them in both ways. */
+const PACKAGED = {
+  "node_modules/packaged/package.json": '{ "name": "packaged", "version": "1.0.0", "type": "module" }',
+  "node_modules/packaged/nine.c": "int value(void) { return 9; }",
+  "node_modules/packaged/index.js": `import nine from "./nine.c";
+    import top from "./first/libtop.so";
+    export default [nine, top, new URL("./first/libtop.so", import.meta.url)];`,
+  "packaged.html": '<!doctype html><body><script type="module" src="./src/packaged.js"></script>',
+  "src/packaged.js": `import objects from "packaged";
+    import { createLinker } from "wasm-rtld";
+    import { report } from "./report.js";
+    report(() => Promise.all(objects.map(async (object) => {
+      const linker = await createLinker();
+      return linker.dlsym(await linker.dlopen(object), "value", { parameters: [], result: "i32" })();
+    })));`,
+};
+
+/** It does not load at first, and its deferred dependency is prefetched. */
+const MENDED = {
+  "src/later.c": "int later(void) { return 10; }",
+  "src/mended.c": "int later(void), absent(void);\nint value(void) { return later() + absent(); }",
+  "src/mended.js": `import { createLinker } from "wasm-rtld";
+    import mended from "./mended.c";
+    const linker = await createLinker();
+    const handle = await linker.dlopen(mended).catch(({ code }) => void (globalThis.state = () => code));
+    if (handle) {
+      await linker.prefetch(handle);
+      globalThis.reloads = 0;
+      addEventListener("wasm-rtld:reload", () => reloads++);
+      globalThis.value = linker.dlsym(handle, "value", { parameters: [], result: "i32" });
+      globalThis.state = () => "loaded";
+    }`,
+};
+
 beforeAll(async () => {
   project = await createProject(ws);
   await writeApplication(ws);
   ws.write("project/src/live.js", LIVE);
-  for (const name of ["all", "plain", "live"])
+  for (const [name, text] of Object.entries(MENDED)) ws.write(`project/${name}`, text);
+  for (const name of ["all", "plain", "live", "mended"])
     ws.write(
       `project/${name}.html`,
       `<!doctype html><body><script type="module" src="./src/${name}.js"></script>`,
@@ -105,6 +140,41 @@ describe.each(Object.entries(VITES))("%s", (_, vite) => {
     edit("project/src/hello.c", "1.5 +)", "2.5)");
     await expect.poll(state, PATIENCE).toBe("Hi, a: 2.50 Hi, b: 2.50 8");
     expect(await page.evaluate(() => globalThis.isSamePage)).toBe(true);
+  });
+
+  test("serves the objects of an installed package", async () => {
+    configure("rtld()");
+    for (const [name, text] of Object.entries(PACKAGED)) ws.write(`project/${name}`, text);
+    cpSync(ws.path("project/first"), ws.path("project/node_modules/packaged/first"), { recursive: true });
+    // Vite scans every page, and without the plugin this one would stop it.
+    onTestFinished(() => rmSync(ws.path("project/packaged.html")));
+    const page = await openPage(`${await startVite(vite, project)}packaged.html`);
+    expect(await reportOf(page)).toEqual([9, EXPECTED.chain, EXPECTED.chain]);
+  });
+
+  test("recovers from a failed first load and a missing header, and keeps a deferred call possible", async () => {
+    const options = { flags: ["-Iheaders"], deferred: ["src/later.c"] };
+    configure(`rtld({ compile: (source) => source === "src/mended.c" ? ${JSON.stringify(options)} : {} })`);
+    const page = await openPage(`${await startVite(vite, project)}mended.html`);
+    const state = () => page.evaluate(() => globalThis.state?.()).catch(() => "navigating");
+    await expect.poll(state, PATIENCE).toBe("UNRESOLVED");
+    edit("project/src/mended.c", "+ absent()", "+ 1");
+    await expect.poll(state, PATIENCE).toBe("loaded");
+
+    async function valueAfter(change) {
+      await page.evaluate(() => Object.assign(globalThis, { reloads: 0 }).reloads);
+      change();
+      await expect.poll(() => page.evaluate(() => reloads), PATIENCE).toBeGreaterThan(0);
+      return page.evaluate(() => value());
+    }
+    // First before the dependency has been loaded, and then after.
+    expect(await valueAfter(() => edit("project/src/later.c", "10", "20"))).toBe(21);
+    expect(await valueAfter(() => edit("project/src/later.c", "20", "30"))).toBe(31);
+
+    edit("project/src/mended.c", "+ 1", '+\n#include "step.h"\n');
+    await page.locator("vite-error-overlay").waitFor({ state: "attached", ...PATIENCE });
+    onTestFinished(() => rmSync(ws.path("project/headers"), { recursive: true }));
+    expect(await valueAfter(() => ws.write("project/headers/step.h", "5"))).toBe(35);
   });
 });
 
