@@ -1,9 +1,9 @@
 // The build plugin, through esbuild and for Node. test-outside/bundlers has the other bundlers, and pages.
 import { execFileSync } from "node:child_process";
-import { readdirSync, statSync } from "node:fs";
+import { readdirSync, rmSync, statSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { build } from "esbuild";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { createLinker } from "wasm-rtld";
 import rtld from "wasm-rtld/esbuild";
 import { call, failure } from "./support/process.js";
@@ -62,10 +62,15 @@ describe("the build plugin", () => {
     expect(await built()).toBe(32);
   });
 
-  const WITH_K = "#include <k.h>\nint value(void) { return K; }";
+  const WITH_K = `#include <k.h>
+    #if __has_include("local.h")
+    #include "local.h"
+    #endif
+    int value(void) { return K; }`;
   test.each([
     ["a system header", ["-isystem", "inc"], "inc/k.h", "#define K 2"],
     ["a new header that hides another", ["-Inear", "-I", "inc"], "near/k.h", "#define K 2"],
+    ["a header that it had asked about", ["-Iinc"], "inc/local.h", "#undef K\n#define K 2"],
     ["a response file", ["@outer.txt"], "inner.txt", "-Ifar"],
   ])("builds again for %s", async (_, flags, file, text) => {
     const files = {
@@ -76,6 +81,7 @@ describe("the build plugin", () => {
       "inner.txt": "-Iinc",
     };
     for (const [name, contents] of Object.entries(files)) ws.write(name, contents);
+    onTestFinished(() => rmSync(ws.path(file)));
     const built = async () => valueFrom(await imported("k.c", { compile: { flags } }));
     expect(await built()).toBe(1);
     ws.write(file, text);
@@ -114,11 +120,22 @@ describe("the build plugin", () => {
 
   test("takes `new URL` for an import only where it is code, and fails at its line", async () => {
     const named = 'new URL("./libneedy.so", import.meta.url)';
-    const text = await exported(`// ${named}\n/* ${named} */ export default { href: 'about:${named}' };`);
+    const text = await exported(
+      `// ${named}\n/**\n * ${named}\n */ export default { href: 'about:${named}' };`,
+    );
     expect(text.href).toBe(`about:${named}`);
     await expect(exported(`const quote = /"/;\nexport default ${named};`)).rejects.toThrow(
       /main\.js:2:.*libdep\.so \(needed by libneedy\.so\): not found/,
     );
+  });
+
+  test.each([
+    ["generic.tsx", "const first = <T,>(all: T[]) => all[0];"],
+    ["certain.ts", "const [all] = [[2]], half = all[0]! / 2, path = `a/b`;"],
+    ["text.jsx", "const view = () => <p>a/*b</p>;"],
+  ])("finds `new URL` in %s, after syntax that is not JavaScript's", async (name, before) => {
+    ws.write(name, `${before}\nexport default new URL("./libneedy.so", import.meta.url);`);
+    expect(await valueFrom(await imported(name, { libraryPath: ["far"] }))).toBe(6);
   });
 
   test("finds a dependency along libraryPath, or leaves it to run time if it is external", async () => {

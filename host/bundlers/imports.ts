@@ -24,8 +24,9 @@ export function importUrls(code: string, importer: string): string | null {
   const rewritten = code.replace(URL_OF_OBJECT, (whole, _quote, path: string, at: number) => {
     const file = resolve(dirname(importer), path);
     if (file.startsWith(packagePath("dist/")) || !isWasm(file)) return whole;
-    keywords ??= offsetsOfNew(code, /\.[jt]sx$/.test(importer));
-    if (!keywords.has(at)) return whole;
+    keywords ??= offsetsOfNew(code);
+    // TypeScript and JSX can mislead the tokeniser for the rest of a file, so the line alone must agree.
+    if (!keywords.has(at) && endsInText(code.slice(code.lastIndexOf("\n", at) + 1, at))) return whole;
     const variable = `__rtld${imports.length}`;
     imports.push(`import ${variable} from ${JSON.stringify(specifierOf(file, importer))};`);
     const blank = whole.replace(/./g, " ");
@@ -41,14 +42,19 @@ export function importUrls(code: string, importer: string): string | null {
 }
 
 /** Where the word `new` is code, and not part of a comment or a string. */
-function offsetsOfNew(code: string, jsx: boolean): Set<number> {
+function offsetsOfNew(code: string): Set<number> {
   const offsets = new Set<number>();
   let at = 0;
-  for (const { value } of jsTokens(code, { jsx })) {
+  for (const { value } of jsTokens(code)) {
     if (value === "new") offsets.add(at);
     at += value.length;
   }
   return offsets;
+}
+
+/** Whether the start of a line leaves a comment or a string open. */
+function endsInText(line: string): boolean {
+  return /^\s*\*/.test(line) || !offsetsOfNew(`${line} new`).has(line.length + 1);
 }
 
 /** A Node program may name a native library in the same way. */

@@ -1,5 +1,6 @@
 // The files that a run of the compiler depends on, those whose absence matters included.
 
+import { readFileSync } from "node:fs";
 import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
 import { packagePath } from "../platform/node/package.js";
 import { readText } from "../toolchain/files.js";
@@ -59,7 +60,7 @@ export class Arguments {
     return [...this.named, ...this.#pathsOf("@"), ...placesOf(names, this.libraryDirectories)];
   }
 
-  /** The user's files in the Makefile rules that the run wrote, and each place where a new file might hide one. */
+  /** The user's files in the Makefile rules that the run wrote, and each place where a new file would be seen. */
   headers(rules: string): string[] {
     const words = rules.replace(/\\\r?\n/g, " ").match(/(\\[ #]|\S)+/g) ?? [];
     const files = words
@@ -69,7 +70,10 @@ export class Arguments {
     const searched = this.#pathsOf(...INCLUDE_OPTIONS);
     const names = searched.flatMap((directory) => files.map((file) => relative(directory, file)));
     const inside = names.filter((name) => !name.startsWith(`..${sep}`) && !isAbsolute(name));
-    return [...files, ...placesOf(inside, [...files.map(dirname), ...searched])];
+    return [
+      ...files,
+      ...placesOf([...inside, ...files.flatMap(probedBy)], [...files.map(dirname), ...searched]),
+    ];
   }
 
   /** The files that diagnostics point into, and each place for a header that they miss. */
@@ -87,6 +91,12 @@ export class Arguments {
 
 function placesOf(names: string[], directories: string[]): string[] {
   return [...new Set(directories)].flatMap((directory) => names.map((name) => resolve(directory, name)));
+}
+
+/** The headers that a file asks about. The rules list only those that exist. */
+function probedBy(file: string): string[] {
+  const text = isFile(file) ? readFileSync(file, "utf8") : "";
+  return Array.from(text.matchAll(/__has_(?:include|embed)\s*\(\s*["<]([^">\n]+)/g), ([, name]) => name);
 }
 
 /** These change only with the package's version, and C++ includes hundreds. */

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { normalize } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Plugin } from "vite";
+import type { Environment, Plugin } from "vite";
 import { packagePath } from "../platform/node/package.js";
 import { throughNewUrl } from "./imports.js";
 import type { Demand } from "./libraries.js";
@@ -23,6 +23,10 @@ const hotClient: Plugin = {
   resolveId: (source) => (source === "virtual:wasm-rtld/hot" ? HOT_CLIENT : null),
   load: (id) => (id === HOT_CLIENT ? readFileSync(packagePath("dist/bundlers/hot.js"), "utf8") : null),
 };
+
+/** With a DOM such as jsdom, Vitest runs the client's modules in Node. */
+const isForPage = ({ mode, config }: Environment) =>
+  config.consumer === "client" && !(mode === "dev" && config.dev.moduleRunnerTransform);
 
 /** Vite 6 and 7 build a worker as an IIFE, and then refuse the linker's dynamic imports. */
 const oneChunk: Plugin = {
@@ -50,7 +54,7 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
         const { config, mode } = context.environment;
         // A library may be built as UMD, which has no `import.meta.url`.
         const isLibrary = mode === "build" && config.build.lib;
-        if (config.consumer === "client")
+        if (isForPage(context.environment))
           return isLibrary ? throughEmit(context) : throughNewUrl(id, "?no-inline");
         if (mode === "build") return besideChunk(context);
         return (file, variable) => `const ${variable} = ${JSON.stringify(pathToFileURL(file))};`;
@@ -62,8 +66,8 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
         context.addWatchFile(file);
         builtFrom.set(file, (builtFrom.get(file) ?? new Set<string>()).add(id));
       },
-      ending: ({ environment: { mode, config } }) =>
-        mode === "dev" && config.consumer === "client" ? HOT_ENDING : "export default object;",
+      ending: ({ environment }) =>
+        environment.mode === "dev" && isForPage(environment) ? HOT_ENDING : "export default object;",
       shared,
       isWorker,
     });
