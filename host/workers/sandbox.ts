@@ -121,7 +121,14 @@ async function begin(
         const guest = await connection.timed<SavedSandbox>("checkpoint");
         latest = { guest, handles: connection.handles.save(), loans: connection.typed.save() };
       }),
-    reset: () => connection.inTurn(() => reset(family, connection, required("reset"))),
+    reset() {
+      const { visits, lastLent } = connection.typed;
+      visits.resetsWaiting++;
+      return connection.inTurn(() => {
+        visits.resetsWaiting--;
+        return reset(family, connection, required("reset"), lastLent);
+      });
+    },
     async fork() {
       const checkpoint = await connection.inTurn(async () => required("fork"));
       return begin(family, checkpoint, (fork) => restore(fork, checkpoint, family.start));
@@ -129,17 +136,27 @@ async function begin(
   };
 }
 
-async function reset(family: Family, connection: SandboxConnection, checkpoint: Checkpoint): Promise<void> {
+async function reset(
+  family: Family,
+  connection: SandboxConnection,
+  checkpoint: Checkpoint,
+  lastLent: number,
+): Promise<void> {
   const isNew = connection.ended !== null;
   if (isNew) await connection.reopen();
-  await restore(connection, checkpoint, isNew ? family.start : null);
+  await restore(connection, checkpoint, isNew ? family.start : null, lastLent);
 }
 
 /**
  * `start` is for a new worker. No guest code runs, so this is not timed. A worker that fails half-way is ended,
  * for the next reset to replace.
  */
-async function restore(connection: SandboxConnection, checkpoint: Checkpoint, start: SandboxStart | null) {
+async function restore(
+  connection: SandboxConnection,
+  checkpoint: Checkpoint,
+  start: SandboxStart | null,
+  lastLent = 0,
+) {
   const { channel, handles, typed } = connection;
   try {
     if (start) await channel.request("startSandbox", start);
@@ -151,5 +168,5 @@ async function restore(connection: SandboxConnection, checkpoint: Checkpoint, st
     throw connection.ended;
   }
   handles.restore(checkpoint.handles);
-  typed.restore(checkpoint.loans);
+  typed.restore(checkpoint.loans, lastLent);
 }

@@ -75,19 +75,33 @@ export class TypedHost {
     const [lent, served] = [++this.#lastLent, this.serve(prototype, target)];
     this.#lent.set(lent, served);
     this.#loans.set(lent, [prototype, target]);
-    releases.push(() => this.#lent.delete(lent) && this.#loans.delete(lent), served.release);
+    releases.push(() => this.#end(lent), served.release);
     return { lent };
+  }
+
+  #end(lent: number): void {
+    this.#lent.delete(lent);
+    this.#loans.delete(lent);
   }
 
   save(): SavedLoans {
     return new Map(this.#loans);
   }
 
-  /** In a fork, the loans are those of the sandbox that made the checkpoint. */
-  restore(loans: SavedLoans): void {
-    this.#loans = new Map(loans);
-    this.#lent.clear();
+  /** The number of the latest loan. */
+  get lastLent(): number {
+    return this.#lastLent;
+  }
+
+  /**
+   * Loans after `lastEnded` stay: they are for requests that are waiting behind the reset. In a fork, `loans`
+   * are those of the sandbox that made the checkpoint.
+   */
+  restore(loans: SavedLoans, lastEnded: number): void {
+    for (const lent of this.#lent.keys()) if (lent <= lastEnded) this.#end(lent);
     for (const [lent, [prototype, target]] of loans) {
+      if (this.#lent.has(lent)) continue;
+      this.#loans.set(lent, [prototype, target]);
       this.#lent.set(lent, this.serve(prototype, target));
       this.#lastLent = Math.max(this.#lastLent, lent);
     }

@@ -21,6 +21,8 @@ interface Errand {
 interface Visit {
   /** Whether guest code may run again before the function returns. */
   reentrant: boolean;
+  /** The function has returned, or is awaiting something, so a request may come from any code. */
+  hasYielded?: boolean;
   /** The first is with the worker, if any is. */
   errands: Errand[];
   /** Gives the function's result, or throws its error, once it has either. */
@@ -31,6 +33,8 @@ interface Visit {
 /** The host's side: the calls from one worker that are under way, outermost first. */
 export class Visits {
   readonly #open: Visit[] = [];
+  /** How many resets are waiting for their turn. A call that is meant to follow one must not pass it. */
+  resetsWaiting = 0;
 
   readonly methods: Methods = {
     resume: (index: number, outcome: Outcome) => {
@@ -54,6 +58,7 @@ export class Visits {
           throw error;
         }),
     );
+    visit.hasYielded = true;
     return this.#answer(visit);
   }
 
@@ -70,6 +75,7 @@ export class Visits {
   request(runsGuest: boolean, method: string, args: unknown[]): Promise<unknown> | null {
     const visit = this.#open.at(-1);
     if (!visit || (runsGuest && !visit.reentrant)) return null;
+    if (runsGuest && visit.hasYielded && this.resetsWaiting > 0) return null;
     return new Promise<Outcome>((settle) => {
       visit.errands.push({ method, args, settle });
       visit.wake?.();

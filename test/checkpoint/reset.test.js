@@ -126,6 +126,40 @@ describe("reset", () => {
     expect(await invoke(callback.address)).toBe(7);
   });
 
+  describe("that is waiting behind a call", () => {
+    async function serving(options) {
+      const { box, guest, handle } = await started(options);
+      const invoke = await box.dlsym(handle, "invoke", { parameters: [{ function: INT }], result: "i32" });
+      await box.checkpoint();
+      const serve = (work) =>
+        Promise.allSettled([work(), box.reset()]).then(([{ value, reason }]) => value ?? reason.code);
+      return { box, guest, invoke, serve };
+    }
+
+    test("is not passed by the next request while a callback awaits", async () => {
+      const { guest, invoke, serve } = await serving();
+      let later;
+      const first = serve(() =>
+        invoke(async () => {
+          const own = await guest.next();
+          later = serve(guest.next);
+          return own;
+        }),
+      );
+      expect([await first, await later]).toEqual([11, 11]);
+    });
+
+    test.each([
+      ["returns", "next", 11],
+      ["hangs", "hang", "TIMEOUT"],
+    ])("keeps the callbacks of later requests, if that call %s", async (_, name, outcome) => {
+      const { box, guest, invoke, serve } = await serving({ callTimeout: 2000 });
+      const requests = [serve(guest[name]), serve(() => invoke(() => 5)), box.callback(INT, () => 6)];
+      const [first, second, callback] = await Promise.all(requests);
+      expect([first, second, await guest.invoke(callback.address)]).toEqual([outcome, 5, 6]);
+    });
+  });
+
   test("lets a program run again", async () => {
     const source = '#include <stdio.h>\nint n; int main(void) { printf("%c%d", getchar(), ++n); return 5; }';
     const stdout = sink();
