@@ -3,6 +3,7 @@
 import { adoptProvider } from "../wasi/provider.js";
 import { assemblyScript } from "./assemblyscript.js";
 import { cxx } from "./cxx.js";
+import { cxxFibers } from "./cxx-fibers.js";
 import { dl } from "./dl.js";
 import { emscriptenBase } from "./emscripten/base.js";
 import type { Standard } from "./registry.js";
@@ -10,7 +11,7 @@ import { setjmp } from "./setjmp.js";
 import { System } from "./wasi.js";
 
 export const STANDARD: Standard = {
-  providers: [dl, setjmp, cxx, emscriptenBase, assemblyScript],
+  providers: [dl, setjmp, cxx, cxxFibers, emscriptenBase, assemblyScript],
   system: (thread) => new System(thread),
   adoptWasi: adoptProvider,
 };

@@ -50,6 +50,11 @@ export class Calls {
   canYield = false;
   /** Gives the error for the host to see, once one has left guest code. The providers have a say in it. */
   explain: (error: unknown) => unknown = (error) => error;
+  /**
+   * Clears what guests keep for each thread but a fiber must have to itself, and gives the way to put that
+   * back. A provider knows what that is.
+   */
+  setAside?: () => () => void;
   /** What the stack pointer holds while no guest code is running. */
   #idle = 0;
   #top = 0;
@@ -137,8 +142,10 @@ export class Calls {
       const start = () => {
         if (stack) stackPointer.value = stack + stackSize;
         this.#fiber = fiber;
+        const putBack = this.setAside?.();
         const promise = promising(...args);
         firstStop = stackPointer.value;
+        putBack?.();
         return promise;
       };
       const result = this.relay(start, []);
@@ -214,6 +221,7 @@ export class Calls {
   /** Gives the function that the fiber is to call first when it wakes. */
   #suspend(fiber: Fiber, promise: Promise<unknown>): Promise<() => unknown> {
     const saved = this.stackPointer.value;
+    const putBack = this.setAside?.();
     if (fiber.onMainStack) this.#idle = saved;
     fiber.frames = captureStack();
     this.#fiber = null;
@@ -222,6 +230,7 @@ export class Calls {
       this.stackPointer.value = saved;
       this.#fiber = fiber;
       fiber.frames = "";
+      putBack?.();
       return this.callout(conclude)();
     };
     return promise.then(

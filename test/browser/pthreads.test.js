@@ -84,6 +84,42 @@ describeInBrowser("POSIX threads and C++", () => {
     );
   });
 
+  test.each([false, true])(
+    "calls that suspend in handlers keep their own exceptions; threads: %s",
+    async (threads) => {
+      cxx(
+        "libhandlers.so",
+        `extern "C" void pause_in(int);
+       extern "C" int rethrown(int number) {
+         try { throw number; } catch (int) {
+           pause_in(number);
+           try { throw; } catch (int again) { return again; }
+         }
+       }`,
+      );
+      const { evaluate } = await site(ws, { headers: ISOLATED });
+      const numbers = await evaluate(async (threads) => {
+        const signature = { parameters: ["i32"], result: "i32", async: true };
+        const [resume, calls] = [[], []];
+        const pause_in = rtld.hostFunction({ ...signature, result: "void" }, (number) => {
+          // This one starts inside a handler of another's.
+          if (number === 1) calls[2] = rethrown(2);
+          return new Promise((resolve) => Object.assign(resume, { [number]: resolve }));
+        });
+        const linker = await rtld.createLinker({ threads, imports: { env: { pause_in } } });
+        const rethrown = linker.dlsym(await linker.dlopen("/libhandlers.so"), "rethrown", signature);
+        for (const number of [0, 1, 3]) calls[number] = rethrown(number);
+        const results = [];
+        for (const number of [1, 0, 3, 2]) {
+          resume[number]();
+          results.push(await calls[number]);
+        }
+        return results;
+      }, threads);
+      expect(numbers).toEqual([1, 0, 3, 2]);
+    },
+  );
+
   test("an exception and an exit reach the page, which fetches nothing for threads", async () => {
     const { evaluate, requests } = await withPlugin(false);
     const outcome = (name) => evaluate((name) => failure(() => callAsync(linker, plugin, name)), name);
