@@ -27,6 +27,8 @@ export class Channel {
   onClose: (error: unknown) => void = () => {};
   /** Told when this thread stops for an answer, and when it goes on. */
   onBlock: (blocked: boolean) => void = () => {};
+  /** The other thread is stopped for an answer that this one has yet to give. */
+  owesAnswer = false;
   readonly #pending = new Map<number, { resolve(outcome: Outcome): void; reject(error: unknown): void }>();
   #lastId = 0;
   #closed: { error: unknown } | null = null;
@@ -103,11 +105,18 @@ export class Channel {
     if (this.#closed) return;
     if (message.kind === "reply") this.#pending.get(message.id)?.resolve(message.outcome);
     else if (message.kind === "resend") this.#deliver(message.mailbox, this.#undelivered);
-    else if (message.kind === "block")
-      then(this.#invoke(message), (outcome) => this.#deliver(message.mailbox, encode(outcome)));
+    else if (message.kind === "block") this.#answer(message);
     else if (message.kind === "notify") then(this.#invoke(message), report);
     // `receive` may be called from inside guest code, which a new request must not run on top of.
     else queueMicrotask(async () => this.#reply(message.id, await this.#invoke(message)));
+  }
+
+  #answer(message: Call & { mailbox: Int32Array }): void {
+    this.owesAnswer = true;
+    then(this.#invoke(message), (outcome) => {
+      this.owesAnswer = false;
+      this.#deliver(message.mailbox, encode(outcome));
+    });
   }
 
   #invoke({ method, args }: Call): Outcome | Promise<Outcome> {

@@ -14,13 +14,12 @@ import type { Control } from "./control.js";
 const LONGEST_SLEEP = 20;
 /** Most waits for a lock are over sooner than a call could be suspended. */
 const BEFORE_SUSPENDING = 1;
-/** How long a worker may need this thread in vain, before a wait with or without an end is given up. */
-const LONGEST_STUCK = { endless: 1000, timed: 10_000 };
+/** How long a worker may need this thread in vain: if the wait is likely to be for that worker, and otherwise. */
+const LONGEST_STUCK = { likely: 1000, unsure: 10_000 };
 
 const STUCK =
   "the first thread is waiting for a thread that cannot start or go on until the first returns to the " +
-  "browser's event loop: make this call on a thread from spawnThread(), or with `async: true` where the " +
-  "browser has JSPI";
+  "event loop: make this call on a thread from spawnThread(), or with `async: true` where the engine has JSPI";
 
 interface AsyncAtomics {
   waitAsync?(word: Int32Array, index: number, value: number, timeout: number): { value: unknown };
@@ -29,6 +28,8 @@ interface AsyncAtomics {
 export interface ServedTeam {
   /** Handles the messages that have arrived. */
   receive(): void;
+  /** Whether a thread is waiting for the promise of a host function. */
+  readonly owesAnswer: boolean;
   /** Why the program that this thread is running must end, if another thread has ended it. */
   readonly interruption: Error | null;
   /** Stops the threads that have not begun, whose arguments may lie in frames that are about to go. */
@@ -55,7 +56,9 @@ export class Serving {
     // A browser hands over messages only from its event loop.
     const isNeeded = this.thread.platform.networked && control.isFirstNeeded();
     if (isNeeded && canSuspend) return delay(0);
-    if (isNeeded) this.#failIfStuck(milliseconds < 0 ? LONGEST_STUCK.endless : LONGEST_STUCK.timed);
+    if (isNeeded) this.#failIfStuck(milliseconds < 0 ? LONGEST_STUCK.likely : LONGEST_STUCK.unsure);
+    // Node hands them over at any time, but settles no promise. The wait may well be for another thread.
+    else if (milliseconds < 0 && team.owesAnswer) this.#failIfStuck(LONGEST_STUCK.unsure);
     else this.#stuckSince = null;
     if (posts !== control.posts) return;
     const changed = this.#hold(word, value, canSuspend ? Math.min(time, BEFORE_SUSPENDING) : time);

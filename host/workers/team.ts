@@ -220,6 +220,10 @@ export class Team implements Leader, Threads, ServedTeam {
     for (const { channel } of this.#members) channel.receive();
   }
 
+  get owesAnswer(): boolean {
+    return [...this.#members].some(({ channel }) => channel.owesAnswer);
+  }
+
   killed(): void {
     const { fatal } = this.control;
     if (fatal) this.thread.status.end(fatal);

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { FatalError, hostFunction, RTLD_NOW } from "wasm-rtld";
-import { CLI, call, cli, INT, INT_OF_INT, listOf, start } from "../support/process.js";
+import { CLI, call, cli, failure, INT, INT_OF_INT, listOf, start } from "../support/process.js";
 import { sandbox } from "../support/sandbox.js";
 import { workspace } from "../support/toolchain.js";
 import { compilers } from "./support.js";
@@ -117,6 +117,15 @@ describe("a plugin's threads", () => {
   test("start threads and call the host while the first thread waits for them", async () => {
     const { api, linker, handle } = await open();
     expect(api.ask(21)).toBe(42);
+    expect(await (await (await linker.spawnThread()).dlsym(handle, "ask", INT_OF_INT))(4)).toBe(8);
+  });
+
+  test("cannot await the host while the first thread waits for them, which is told so", async () => {
+    const { api, linker, handle } = await open({ imports: { env: { doubled: async (value) => 2 * value } } });
+    expect(await failure(() => api.ask(21))).toMatchObject({
+      code: "WOULD_BLOCK",
+      message: expect.stringContaining("spawnThread()"),
+    });
     expect(await (await (await linker.spawnThread()).dlsym(handle, "ask", INT_OF_INT))(4)).toBe(8);
   });
 
