@@ -9,7 +9,7 @@ export interface WireError {
   /** A `DlError`'s code, a signal, an exit status, or a C++ exception's type and text. */
   detail?: string | number | [string, string];
   stack?: string;
-  /** An error that this one reports, if that has been through wasm. */
+  /** An error that this one reports, if that has come from wasm. */
   cause?: WireError;
 }
 
@@ -22,7 +22,7 @@ export function toWire(error: unknown, isCause = false): WireError {
     name: String(name),
     message: messageOf(error),
     stack,
-    cause: !isCause && stackOf(cause) ? toWire(cause, true) : undefined,
+    cause: !isCause && (stackOf(cause) || cause instanceof CxxError) ? toWire(cause, true) : undefined,
     detail:
       error instanceof CxxError ? [error.type, error.what] : known ? (code ?? signal ?? status) : undefined,
   };

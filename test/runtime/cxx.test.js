@@ -95,6 +95,9 @@ describe("an exception that reaches TypeScript", () => {
     expect(error.code).toBe("INIT_FAILED");
     expect(error.message).toContain("std::invalid_argument: not today");
     expect(listOf(linker)).not.toContain("libplugin.so");
+    const remote = await failure((await sandbox({ env: { REFUSE: "1" } })).dlopen(plugin));
+    for (const { cause } of [error, remote])
+      expect(cause).toMatchObject({ name: "CxxError", what: "not today" });
   });
 });
 
