@@ -109,6 +109,7 @@ test.each([
   ["-Wl,-T,link.ld", "-T is not supported"],
   ["-Wl,--no-such-option", "--no-such-option"],
   ["-m64", "-m64 is not supported"],
+  ["-Tscript.ld", "-Tscript.ld is not supported"],
 ])("%s is refused by name", (flag, text) => {
   expect(command(`cc -shared v.o ${flag}`)).toMatchObject(refusal(text));
 });

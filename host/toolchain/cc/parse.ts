@@ -38,7 +38,7 @@ const TAKES_PATH = ["-I", "-isystem", "-iquote", "-idirafter", "-include-pch", "
 const IGNORED =
   /^(-rdynamic|-fcf-protection(=.*)?|-mbranch-protection=.*|-mtune=.*|-march=native|-mcpu=native)$/;
 /** The libraries come with the linker, and the steps of a build are this command's own. */
-const UNSUPPORTED = /^(--?save-temps|--sysroot|-isysroot|-###|-m64$)/;
+const UNSUPPORTED = /^(--?save-temps|--sysroot|-isysroot|-###|-m64$|-T)/;
 
 /** `cxx` is for the `c++` command, which links the C++ library and takes C sources for C++. */
 export function parseArguments(args: string[], cxx = false): Request {
