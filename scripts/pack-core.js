@@ -46,6 +46,7 @@ function optimise(wasm) {
   binaryen.setShrinkLevel(2);
   binaryen.setDebugInfo(false);
   module.optimize();
+  module.runPasses(["reorder-functions"]);
   return module.emitBinary();
 }
 
