@@ -9,7 +9,7 @@ import { link, ROOT } from "../../test/support/package.js";
 import { ISOLATED } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
 import { EXPECTED, OPTIONS, writeApplication } from "./application.js";
-import { createProject, ENV, VITES } from "./bundlers.js";
+import { createProject, ENV, node, VITES } from "./bundlers.js";
 import { reportOf } from "./site.js";
 
 const ws = workspace();
@@ -197,3 +197,31 @@ test("editing a filter of the playground changes the picture", async () => {
   expect(await page.locator(".problem").allTextContents()).toEqual([]);
   expect(await page.evaluate(() => globalThis.isSamePage)).toBe(true);
 }, 600_000);
+
+// An environment with a DOM, such as jsdom, asks for the client's modules.
+test.each(["ssr", "client"])("Vitest imports a source among the %s modules", async (modules) => {
+  configure("rtld()");
+  link(project, "vitest");
+  ws.write(
+    "project/environment.js",
+    `export default { viteEnvironment: "${modules}", setup: () => ({ teardown() {} }) };`,
+  );
+  ws.write(
+    "project/one.test.js",
+    `import { expect, test } from "vitest";
+     import { createLinker } from "wasm-rtld";
+     import plugin from "./src/one.c";
+     test("one", async () => {
+       const linker = await createLinker();
+       expect(linker.dlsym(await linker.dlopen(plugin), "one", { parameters: [], result: "i32" })()).toBe(1);
+     });`,
+  );
+  const { stdout } = await node(
+    project,
+    "node_modules/vitest/vitest.mjs",
+    "run",
+    "--environment",
+    "./environment.js",
+  );
+  expect(stdout).toMatch(/Tests +1 passed/);
+});
