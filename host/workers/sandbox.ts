@@ -123,11 +123,8 @@ async function begin(
       }),
     reset() {
       const { visits, lastLent } = connection.typed;
-      visits.resetsWaiting++;
-      return connection.inTurn(() => {
-        visits.resetsWaiting--;
-        return reset(family, connection, required("reset"), lastLent);
-      });
+      visits.beforeReset();
+      return connection.inTurn(() => reset(family, connection, required("reset"), lastLent));
     },
     async fork() {
       const checkpoint = await connection.inTurn(async () => required("fork"));

@@ -62,7 +62,7 @@ export class TypedHost {
 
   /** For what touches only memory, which a worker can do while its guest waits for the host. */
   access(method: string, ...args: unknown[]): Promise<unknown> {
-    return this.visits.request(false, method, args) ?? this.request(method, ...args);
+    return this.visits.request(false, method, args, () => this.request(method, ...args));
   }
 
   /** Gives what stands for the function until `releases` have run. */
@@ -123,9 +123,8 @@ export class TypedHost {
       const sent = this.#packArguments(prototype, args, releases, false);
       const targets = changeable(prototype.parameters, args);
       // A function pointer that the guest has passed is there to be called while the guest waits.
-      const reply =
-        this.visits.request(typeof callee === "number", "callNow", [callee, sent]) ??
-        this.request("call", callee, sent);
+      const inTurn = () => this.request("call", callee, sent);
+      const reply = this.visits.request(typeof callee === "number", "callNow", [callee, sent], inTurn);
       const [result, changes] = (await reply) as [unknown, unknown[]];
       for (const [index, [{ item }, target]] of targets.entries()) {
         if (item) target.value = this.revive(item, changes[index]);

@@ -33,8 +33,8 @@ interface Visit {
 /** The host's side: the calls from one worker that are under way, outermost first. */
 export class Visits {
   readonly #open: Visit[] = [];
-  /** How many resets are waiting for their turn. A call that is meant to follow one must not pass it. */
-  resetsWaiting = 0;
+  /** The requests of this tick. Each is told whether it is to keep its turn. */
+  readonly #undecided: ((keepsTurn: boolean) => void)[] = [];
 
   readonly methods: Methods = {
     resume: (index: number, outcome: Outcome) => {
@@ -71,15 +71,39 @@ export class Visits {
     return toText({ value: visit.conclude() });
   }
 
-  /** Null unless the worker is waiting for the host and may do this meanwhile. */
-  request(runsGuest: boolean, method: string, args: unknown[]): Promise<unknown> | null {
+  /** Made at once if the worker is waiting for the host and may do this meanwhile, and otherwise `inTurn`. */
+  request(
+    runsGuest: boolean,
+    method: string,
+    args: unknown[],
+    inTurn: () => Promise<unknown>,
+  ): Promise<unknown> {
     const visit = this.#open.at(-1);
-    if (!visit || (runsGuest && !visit.reentrant)) return null;
-    if (runsGuest && visit.hasYielded && this.resetsWaiting > 0) return null;
-    return new Promise<Outcome>((settle) => {
-      visit.errands.push({ method, args, settle });
-      visit.wake?.();
-    }).then(resultOf);
+    if (!visit || (runsGuest && !visit.reentrant)) return inTurn();
+    const atOnce = () =>
+      new Promise<Outcome>((settle) => {
+        visit.errands.push({ method, args, settle });
+        visit.wake?.();
+      }).then(resultOf);
+    if (!visit.hasYielded) return atOnce();
+    return new Promise((resolve) => {
+      this.#undecided.push((keepsTurn) =>
+        resolve(keepsTurn || !this.#open.includes(visit) ? inTurn() : atOnce()),
+      );
+      queueMicrotask(() => this.#decide(false));
+    });
+  }
+
+  /**
+   * A waiting function cannot await a reset, so what is asked together with one is somebody else's: the next
+   * request to a server, which must not see this one's state.
+   */
+  beforeReset(): void {
+    this.#decide(true);
+  }
+
+  #decide(keepsTurn: boolean): void {
+    for (const decide of this.#undecided.splice(0)) decide(keepsTurn);
   }
 
   /** The worker has gone. */

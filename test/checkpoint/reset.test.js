@@ -137,16 +137,20 @@ describe("reset", () => {
     }
 
     test("is not passed by the next request while a callback awaits", async () => {
-      const { guest, invoke, serve } = await serving();
+      const { box, guest, invoke, serve } = await serving();
+      const text = await box.malloc(2);
+      await box.writeBytes(text, Uint8Array.of(0, 0));
+      await box.checkpoint();
       let later;
       const first = serve(() =>
         invoke(async () => {
-          const own = await guest.next();
-          later = serve(guest.next);
-          return own;
+          await guest.next();
+          await box.writeBytes(text, Uint8Array.of(65));
+          later = serve(() => Promise.all([box.readString(text), guest.next()]));
+          return guest.next();
         }),
       );
-      expect([await first, await later]).toEqual([11, 11]);
+      expect([await first, await later]).toEqual([12, ["", 11]]);
     });
 
     test.each([
