@@ -4,34 +4,41 @@
 import type { Instance } from "../runtime/instance.js";
 import type { ProviderFactory } from "./provider.js";
 
-/** Of `__cxa_eh_globals`: the list, and the count of uncaught exceptions. */
-const SIZE = 8;
+/** The words of `__cxa_eh_globals`. */
+const [HANDLED, UNCAUGHT] = [0, 4];
 
 export const cxxFibers: ProviderFactory = ({ core, calls, instances, space }) => {
   /** The ordinal of `__cxa_get_globals`. Each link-map list may have a libc++, and so may a program. */
   const ordinals = new WeakMap<Instance, number | null>();
 
-  function stateOf(instance: Instance): Uint8Array[] {
-    if (!instance.live || !instance.functions || instance.space) return [];
-    if (!ordinals.has(instance))
-      ordinals.set(instance, core.ordinalOf(instance.id, ">i", "__cxa_get_globals"));
-    const ordinal = ordinals.get(instance) ?? null;
-    return ordinal === null ? [] : [space.bytes(Number(instance.function(ordinal)()) >>> 0, SIZE)];
+  function stateOf(instance: Instance): DataView | null {
+    if (!instance.live || !instance.functions || instance.space) return null;
+    let ordinal = ordinals.get(instance);
+    if (ordinal === undefined) {
+      ordinal = core.ordinalOf(instance.id, ">i", "__cxa_get_globals");
+      ordinals.set(instance, ordinal);
+    }
+    if (ordinal === null) return null;
+    const { buffer, byteOffset, length } = space.bytes(Number(instance.function(ordinal)()) >>> 0, 8);
+    return new DataView(buffer, byteOffset, length);
   }
 
-  function setAside(): () => void {
-    const saved = [...instances.byId.values()].flatMap((instance) =>
-      stateOf(instance).map((state) => {
-        const copy = state.slice();
-        state.fill(0);
-        return { instance, copy };
-      }),
-    );
+  calls.setAside = () => {
+    const saved: [Instance, handled: number, uncaught: number][] = [];
+    for (const instance of instances.byId.values()) {
+      const state = stateOf(instance);
+      if (!state) continue;
+      saved.push([instance, state.getInt32(HANDLED, true), state.getInt32(UNCAUGHT, true)]);
+      state.setBigInt64(0, 0n);
+    }
     return () => {
-      for (const { instance, copy } of saved) stateOf(instance)[0]?.set(copy);
+      for (const [instance, handled, uncaught] of saved) {
+        const state = stateOf(instance);
+        state?.setInt32(HANDLED, handled, true);
+        // An exception that has left a fiber stays counted until the host has finished with it.
+        state?.setInt32(UNCAUGHT, state.getInt32(UNCAUGHT, true) + uncaught, true);
+      }
     };
-  }
-
-  calls.setAside = setAside;
+  };
   return {};
 };

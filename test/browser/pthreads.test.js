@@ -11,6 +11,7 @@ const { cc, cxx } = compilers(ws);
 const programFile = (name) => readFileSync(new URL(`../runtime/programs/${name}`, import.meta.url), "utf8");
 
 const PLUGIN = `
+  #include <exception>
   #include <pthread.h>
   #include <stdlib.h>
   static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -28,6 +29,7 @@ const PLUGIN = `
     pthread_t thread;
     return pthread_create(&thread, 0, adds, 0) + pthread_join(thread, 0) + total;
   }
+  extern "C" int uncaught() { return std::uncaught_exceptions(); }
   extern "C" int fail() { throw "no"; }
   extern "C" int leave() noexcept { void (*volatile quit)(int) = exit; return quit(4), 0; }`;
 
@@ -124,6 +126,7 @@ describeInBrowser("POSIX threads and C++", () => {
     const { evaluate, requests } = await withPlugin(false);
     const outcome = (name) => evaluate((name) => failure(() => callAsync(linker, plugin, name)), name);
     expect(await outcome("fail")).toMatchObject({ name: "CxxError", message: "char const*: no" });
+    expect(await evaluate(() => call(linker, plugin, "uncaught"))).toBe(0);
     expect(await outcome("leave")).toMatchObject({ name: "ExitError" });
     expect(requests.filter((path) => path.endsWith(".so")).sort()).toEqual([
       "/libplugin.so",
