@@ -191,7 +191,11 @@ describeInBrowser("waiting", () => {
       linker.dlclose(handle);
       return [reloaded, call(linker, linker.dlopenSync("libvalue.so"), "value")];
     });
-    expect([before, ...after]).toEqual([42, 70, 70]);
+    file = "libvalue.so";
+    const last = await evaluate(async () =>
+      call(linker, await linker.dlmopen(rtld.LM_ID_NEWLM, "libvalue.so"), "value"),
+    );
+    expect([before, ...after, last]).toEqual([42, 70, 70, 42]);
   });
 
   test("a prefetch fails as the load would", async () => {

@@ -13,6 +13,8 @@ export function createReader(base: string, blocking?: Download): (request: ReadR
   const download = sharedDownloads();
   const seen = new Set<string>();
   const prefetched = new Map<string, FoundFile | Miss>();
+  /** What is kept for these is only for a load that cannot wait. */
+  const reloaded = new Set<string>();
 
   return (request) => {
     const { path, confinement, canWait } = request;
@@ -21,7 +23,8 @@ export function createReader(base: string, blocking?: Download): (request: ReadR
       if (confinement && !isAllowed(url, confinement, base)) throw OUTSIDE;
     };
     check(path);
-    const kept = prefetch ? undefined : prefetched.get(path);
+    const kept = prefetch || (canWait && reloaded.has(path)) ? undefined : prefetched.get(path);
+    if (canWait) reloaded[request.fresh ? "add" : "delete"](path);
     if (kept && !(kept instanceof Miss)) check(kept.realPath);
     if (canWait) prefetched.delete(path);
     if (kept instanceof Miss) throw kept;
