@@ -62,6 +62,7 @@ export class Serving {
     else this.#stuckSince = null;
     if (posts !== control.posts) return;
     const changed = this.#hold(word, value, canSuspend ? Math.min(time, BEFORE_SUSPENDING) : time);
+    if (!isNeeded && Atomics.load(word, 0) !== value) this.#stuckSince = null;
     if (canSuspend && !changed && time > BEFORE_SUSPENDING)
       return suspend(word, value, time - BEFORE_SUSPENDING);
   }
