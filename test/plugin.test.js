@@ -130,11 +130,18 @@ describe("the build plugin", () => {
   });
 
   test.each([
-    ["generic.tsx", "const first = <T,>(all: T[]) => all[0];"],
-    ["certain.ts", "const [all] = [[2]], half = all[0]! / 2, path = `a/b`;"],
-    ["text.jsx", "const view = () => <p>a/*b</p>;"],
-  ])("finds `new URL` in %s, after syntax that is not JavaScript's", async (name, before) => {
-    ws.write(name, `${before}\nexport default new URL("./libneedy.so", import.meta.url);`);
+    ["generic.tsx", "const first = <T,>(all: T[]) => all[0];\nexport default NAMED;"],
+    ["certain.ts", "const all = [2]; export default [all[0]! / 2, NAMED][1];"],
+    ["text.jsx", "const view = () => <p>a/*b</p>;\nexport default NAMED;"],
+    [
+      "link.jsx",
+      "const React = { createElement: (...all) => all[3] };\nexport default <p>See https://x {NAMED}</p>;",
+    ],
+    ["comment.ts", '// new URL("./libtop.so", import.meta.url)\n/* Here: */ export default NAMED;'],
+  ])("finds `new URL` in %s, which is not JavaScript", async (name, source) => {
+    // Taken for an import, it would fail the build.
+    ws.write("libtop.so", "\0asm");
+    ws.write(name, source.replace("NAMED", 'new URL("./libneedy.so", import.meta.url)'));
     expect(await valueFrom(await imported(name, { libraryPath: ["far"] }))).toBe(6);
   });
 

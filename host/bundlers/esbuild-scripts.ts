@@ -8,13 +8,9 @@ import { importUrls } from "./imports.js";
 export const SCRIPT = /\.[cm]?[jt]sx?$/;
 
 /** Null unless it names an object by `new URL`. */
-export function loadScript({ path }: OnLoadArgs, { loader }: BuildOptions): OnLoadResult | null {
-  const contents = importUrls(readFileSync(path, "utf8"), path);
-  if (!contents) return null;
+export function loadScript({ path }: OnLoadArgs, options: BuildOptions): OnLoadResult | null {
   const extension = extname(path);
-  return {
-    contents,
-    resolveDir: dirname(path),
-    loader: loader?.[extension] ?? (extension.replace(/^\.[cm]?/, "") as Loader),
-  };
+  const loader = options.loader?.[extension] ?? (extension.replace(/^\.[cm]?/, "") as Loader);
+  const contents = importUrls(readFileSync(path, "utf8"), path, loader === "js");
+  return contents ? { contents, resolveDir: dirname(path), loader } : null;
 }

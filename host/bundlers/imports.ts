@@ -18,15 +18,15 @@ const URL_OF_OBJECT =
  * Turns each `new URL("./x.so", import.meta.url)` into an import, which brings the object's dependencies along.
  * All other code keeps its line and column, so source maps hold. Gives null if there is none.
  */
-export function importUrls(code: string, importer: string): string | null {
+export function importUrls(code: string, importer: string, isJavaScript = true): string | null {
   const imports: string[] = [];
-  let keywords: Set<number> | undefined;
+  let keywords: Set<number> | null | undefined;
   const rewritten = code.replace(URL_OF_OBJECT, (whole, _quote, path: string, at: number) => {
     const file = resolve(dirname(importer), path);
     if (file.startsWith(packagePath("dist/")) || !isWasm(file)) return whole;
-    keywords ??= offsetsOfNew(code);
-    // TypeScript and JSX can mislead the tokeniser for the rest of a file, so the line alone must agree.
-    if (!keywords.has(at) && endsInText(code.slice(code.lastIndexOf("\n", at) + 1, at))) return whole;
+    if (keywords === undefined) keywords = isJavaScript ? offsetsOfNew(code) : null;
+    // To pass over real code would be far worse than to take a string for code.
+    if (keywords ? !keywords.has(at) : isOnCommentLine(code, at)) return whole;
     const variable = `__rtld${imports.length}`;
     imports.push(`import ${variable} from ${JSON.stringify(specifierOf(file, importer))};`);
     const blank = whole.replace(/./g, " ");
@@ -41,20 +41,21 @@ export function importUrls(code: string, importer: string): string | null {
   return imports.length > 0 ? `${rewritten}\n${imports.join("")}\n` : null;
 }
 
-/** Where the word `new` is code, and not part of a comment or a string. */
-function offsetsOfNew(code: string): Set<number> {
+/** Where the word `new` is code, and not part of a comment or a string. Null if this is not JavaScript after all. */
+function offsetsOfNew(code: string): Set<number> | null {
   const offsets = new Set<number>();
   let at = 0;
-  for (const { value } of jsTokens(code)) {
-    if (value === "new") offsets.add(at);
-    at += value.length;
+  for (const token of jsTokens(code)) {
+    if ("closed" in token && !token.closed) return null;
+    if (token.value === "new") offsets.add(at);
+    at += token.value.length;
   }
   return offsets;
 }
 
-/** Whether the start of a line leaves a comment or a string open. */
-function endsInText(line: string): boolean {
-  return /^\s*\*/.test(line) || !offsetsOfNew(`${line} new`).has(line.length + 1);
+/** TypeScript and JSX would mislead the tokeniser. */
+function isOnCommentLine(code: string, at: number): boolean {
+  return /^\s*(\/\/|\/?\*(?!.*\*\/|\/))/.test(code.slice(code.lastIndexOf("\n", at) + 1, at));
 }
 
 /** A Node program may name a native library in the same way. */

@@ -24,6 +24,12 @@ export default function rtld(options: PluginOptions = {}): { name: string } {
     isWorker: false,
   });
   // Whatever the order of the plugins, none resolves an import before this one has seen it.
-  const plugin = { name: "wasm-rtld", ...hooks, resolveId: { order: "pre", handler: hooks.resolveId } };
+  // A script comes to it as JavaScript.
+  const plugin = {
+    name: "wasm-rtld",
+    ...hooks,
+    resolveId: { order: "pre", handler: hooks.resolveId },
+    transform: { order: "post", handler: hooks.transform },
+  };
   return plugin;
 }
