@@ -12,6 +12,12 @@
 #define SIG_UNBLOCK 1
 #define SIG_SETMASK 2
 
+/* Not SA_SIGINFO or SA_ONSTACK, which programs take as a promise of more declarations. */
+#define SA_NOCLDSTOP 1
+#define SA_RESTART 0x10000000
+#define SA_NODEFER 0x40000000
+#define SA_RESETHAND 0x80000000
+
 struct sigaction {
   void (*sa_handler)(int);
   sigset_t sa_mask;
