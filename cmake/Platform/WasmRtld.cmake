@@ -14,19 +14,25 @@ set(CMAKE_LINK_LIBRARY_USING_WHOLE_ARCHIVE_SUPPORTED TRUE)
 set(CMAKE_LINK_GROUP_USING_RESCAN "LINKER:--start-group" "LINKER:--end-group")
 set(CMAKE_LINK_GROUP_USING_RESCAN_SUPPORTED TRUE)
 
-# CMake can change a runpath at installation only in ELF. So each object gets the runpath for its installation
-# at once, and with it the relative ways to its libraries in the build tree.
-if(NOT DEFINED CMAKE_BUILD_WITH_INSTALL_RPATH AND NOT CMAKE_SKIP_RPATH)
-  set(CMAKE_BUILD_WITH_INSTALL_RPATH ON)
-  foreach(_wasm_rtld_language C CXX)
-    set(CMAKE_${_wasm_rtld_language}_STANDARD_LIBRARIES_INIT "-Wl,--rpath-inputs")
-  endforeach()
+if(NOT DEFINED CACHE{CMAKE_BUILD_WITH_INSTALL_RPATH} AND NOT CMAKE_SKIP_RPATH)
+  include("${CMAKE_CURRENT_LIST_DIR}/../install-runpath.cmake")
 endif()
+
+# pthread_create links without -pthread, but then starts no thread. FindThreads must not settle for that.
+set(CMAKE_HAVE_LIBC_PTHREAD OFF)
+set(THREADS_PREFER_PTHREAD_FLAG ON)
 
 # The machine's own headers and libraries are of no use, so none of its directories is searched for them.
 set(CMAKE_SYSTEM_PREFIX_PATH "")
 if(CMAKE_INSTALL_PREFIX AND NOT CMAKE_INSTALL_PREFIX MATCHES "^/usr(/local)?/?$")
   list(APPEND CMAKE_SYSTEM_PREFIX_PATH "${CMAKE_INSTALL_PREFIX}")
+endif()
+# Many Find modules ask pkg-config first, which would answer with the machine's.
+if(NOT DEFINED ENV{PKG_CONFIG_LIBDIR})
+  set(ENV{PKG_CONFIG_LIBDIR} "${CMAKE_CURRENT_LIST_DIR}")
+  if(CMAKE_SYSTEM_PREFIX_PATH)
+    set(ENV{PKG_CONFIG_LIBDIR} "${CMAKE_SYSTEM_PREFIX_PATH}/lib/pkgconfig")
+  endif()
 endif()
 execute_process(COMMAND "${CMAKE_C_COMPILER}" -print-sysroot
   OUTPUT_VARIABLE _wasm_rtld_sysroot OUTPUT_STRIP_TRAILING_WHITESPACE)

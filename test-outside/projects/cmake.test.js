@@ -33,6 +33,45 @@ describe.skipIf(lacks("cmake", "make", "ninja"))("CMake", () => {
     },
   );
 
+  test("gives threads, installs with the usual runpath settings, and hides the machine's packages", async () => {
+    const ws = workspace();
+    ws.write(
+      "project/CMakeLists.txt",
+      `cmake_minimum_required(VERSION 3.21)
+       project(usual C)
+       set(CMAKE_BUILD_WITH_INSTALL_RPATH FALSE)
+       set(CMAKE_INSTALL_RPATH "$ORIGIN/../lib")
+       find_package(Threads REQUIRED)
+       message(STATUS "pkg-config looks in $ENV{PKG_CONFIG_LIBDIR}")
+       add_subdirectory(src)`,
+    );
+    ws.write(
+      "project/src/CMakeLists.txt",
+      `add_library(start SHARED start.c)
+       add_executable(main main.c)
+       target_link_libraries(main start Threads::Threads)
+       install(TARGETS start main)`,
+    );
+    ws.write("project/src/start.c", "void *start(void *text) { return (char *)text + 1; }");
+    ws.write(
+      "project/src/main.c",
+      `#include <pthread.h>
+       #include <signal.h>
+       #include <stdio.h>
+       void *start(void *);
+       int main(void) {
+         sigaction(SIGINT, &(struct sigaction){ .sa_handler = SIG_IGN, .sa_flags = SA_RESTART }, 0);
+         pthread_t thread;
+         void *result;
+         return pthread_create(&thread, 0, start, "xjoined") || pthread_join(thread, &result) || puts(result) < 0;
+       }`,
+    );
+    const log = await sh(`${CONFIGURE} -S project -G Ninja -DCMAKE_INSTALL_PREFIX="$PWD/out"`, ws.dir);
+    expect(log).toContain(`pkg-config looks in ${ws.path("out/lib/pkgconfig")}`);
+    await sh("cmake --build build; cmake --install build", ws.dir);
+    expect(await sh("$RUN build/src/main; rm -r build; $RUN out/bin/main", ws.dir)).toBe("joined\njoined\n");
+  });
+
   test("gets true answers from its probes, and runs tests however they are named", async () => {
     const ws = workspace();
     const log = await sh(`${CONFIGURE} -S "$PACKAGE/test-outside/projects/probes"`, ws.dir);
