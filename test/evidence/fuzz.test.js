@@ -11,6 +11,11 @@ const ws = workspace();
 /** A case takes about a millisecond. */
 const PATIENCE = 10_000;
 
+/** The first range's one `LIMIT` is a table of 2^24 slots, which newer engines refuse before the linker can. */
+const TAKES_HUGE_TABLES = WebAssembly.validate(
+  Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, ...section(4, vector([[0x70, 0, 0x80, 0x80, 0x80, 8]]))),
+);
+
 const SOURCE = `
   void note(void); int atexit(void (*)(void));
   static void fini(void) { note(); }
@@ -116,7 +121,9 @@ test("a damaged object loads or is refused, and never harms the linker", { timeo
     next = await runUntilStall({ corpus, directory, files, first: next, end: first + count }, record);
   if (process.env.CASES) console.log(outcomes);
   expect(faults.length).toBe(0);
-  // Damage that was always fatal, or never, would show nothing.
+  // Damage that was always fatal, or never, would show nothing. `LIMIT` is too rare to expect of every range.
   if (first === 0 && count >= 4000)
-    expect(Object.keys(outcomes)).toEqual(expect.arrayContaining(["loaded", "BAD_OBJECT", "UNRESOLVED"]));
+    expect(Object.keys(outcomes)).toEqual(
+      expect.arrayContaining(["loaded", "BAD_OBJECT", "UNRESOLVED", ...(TAKES_HUGE_TABLES ? ["LIMIT"] : [])]),
+    );
 });
