@@ -4,7 +4,7 @@ import type { LoadOptions, ObjectFile } from "../api/options.js";
 import { locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
 import { Miss } from "../platform/miss.js";
-import type { Confinement, FoundFile, Platform } from "../platform/platform.js";
+import type { Confinement, FoundFile, Platform, ReadRequest } from "../platform/platform.js";
 import { bytesOf } from "../support/bytes.js";
 import { expect } from "../support/checks.js";
 import { type Maybe, then } from "../support/steps.js";
@@ -30,13 +30,7 @@ export interface Candidate extends FoundFile {
   module?: WebAssembly.Module;
 }
 
-export interface FetchOptions extends LoadOptions {
-  canWait: boolean;
-  /** Keeps what is found, and what is not, for a load that cannot wait. */
-  prefetch?: boolean;
-  /** Does not take what was kept. */
-  fresh?: boolean;
-}
+export type FetchOptions = LoadOptions & Pick<ReadRequest, "canWait" | "prefetch" | "fresh">;
 
 export type Verifier = (names: string[], bytes: Uint8Array) => void;
 
