@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import asc from "assemblyscript/asc";
 import { beforeAll, describe, expect, test } from "vitest";
+import { withNeeded } from "../../test/support/generate.js";
 import { reply } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
 import { EXPECTED, OPTIONS, TRIMMED, writeApplication } from "./application.js";
@@ -190,12 +191,7 @@ describe("a trimmed page with objects of other toolchains", () => {
         (func (export "value") (result i32) (call $wide (i32.const 1) (i32.const 2))))`,
       { dylink: {} },
     );
-    const needed = Buffer.from("\0\x1a\x08dylink.0\x01\x04\0\0\0\0\x02\x09\x01\x07wide.so");
-    const bytes = readFileSync(split);
-    ws.write(
-      "project/src/needy.so",
-      Buffer.concat([bytes.subarray(0, 8), needed, bytes.subarray(10 + bytes[9])]),
-    );
+    ws.write("project/src/needy.so", withNeeded(readFileSync(split), ["wide.so"]));
     for (const name of ["aborts.wasm", "quiet.wasm", "split.so"])
       routes[`/${name}`] = reply(200, {}, ws.bytes(`project/src/${name}`));
   });
