@@ -2,12 +2,9 @@
 
 import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { join, resolve } from "node:path";
-import { build } from "esbuild";
+import { isAbsolute, join, resolve } from "node:path";
+import { build } from "rolldown";
 import { assetsFunction } from "./assets.js";
-import { oneEagerChunk } from "./one-chunk.js";
-
-const COMMON = { bundle: true, format: "esm", target: "es2022", sourcemap: true };
 
 const ASSETS_FROM = {
   "dist/node": "../node/assets.js",
@@ -16,116 +13,117 @@ const ASSETS_FROM = {
   "dist/browser/trimmed": "../assets.js",
 };
 
-const assetsModule = {
-  name: "assets-module",
-  setup(build) {
-    build.onResolve({ filter: /\/located\.js$/ }, () => ({
-      path: ASSETS_FROM[build.initialOptions.outdir],
-      external: true,
-    }));
+/** `apart` maps the end of a file's name to the import that stands for it, and leaves it out of the bundle. */
+const leavingOut = (apart) => ({
+  name: "leave-out",
+  resolveId(source) {
+    const name = Object.keys(apart).find((end) => source.endsWith(end));
+    return name ? { id: apart[name], external: "absolute" } : null;
   },
+});
+
+const COPY = resolve("abi/exported-constants.ts");
+
+/** Every use of a constant is inlined, so the entry takes a copy of its own, and no chunk has to export them. */
+const ownConstants = {
+  name: "own-constants",
+  resolveId: (source, importer) =>
+    source.endsWith("/constants.js") && resolve(importer) === resolve("host/index.ts") ? COPY : null,
+  load: (id) => (id === COPY ? readFileSync("abi/constants.ts", "utf8") : null),
 };
 
-/** A bundler that builds for older browsers turns each class field, a private one above all, into a call. */
-const PLAIN_FIELDS = {
-  mangleProps: /^private_/,
-  tsconfigRaw: { compilerOptions: { useDefineForClassFields: false } },
-};
-const withPlainFields = (source) => source.replace(/(?<=[\s.*])#(?=[a-z])/g, "private_");
-
-async function bundle(outdir, entryPoints, { plugins = [], adds = false, ...options }) {
-  if (!adds) rmSync(outdir, { recursive: true, force: true });
-  await build({
-    outdir,
-    entryPoints,
-    ...COMMON,
-    splitting: true,
-    plugins: [assetsModule, ...plugins],
+/** `chunks` gives files that go together, with all that they import. Unlisted files are split by who uses them. */
+function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...options }) {
+  const groups = Object.entries(chunks).map(([name, files]) => ({
+    name,
+    test: (id) => files.some((file) => resolve(file) === resolve(id)),
+  }));
+  return build({
+    input,
+    plugins: [leavingOut({ "/located.js": ASSETS_FROM[dir], ...apart }), ownConstants, ...plugins],
+    makeAbsoluteExternalsRelative: false,
+    transform: { target: "es2022" },
+    optimization: { inlineConst: { mode: "all", pass: 2 } },
     ...options,
+    output: { dir, sourcemap: true, comments: false, codeSplitting: { groups }, ...output },
   });
 }
 
+const clear = (directory) => rmSync(directory, { recursive: true, force: true });
+
+/** What `createLinker` needs is one file to fetch or import, which the other entries share. */
+const linkerFor = (platform) => [
+  "host/linker/linker.ts",
+  "host/ffi/host-function.ts",
+  `host/platform/${platform}/platform.ts`,
+];
 const STANDARD = "host/providers/standard.ts";
+const RUN = "host/cli/run.ts";
+
 const WORKERS = ["worker", "emscripten-worker"];
 const workerFiles = (extension) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `${name}.${extension}`]));
 
-/** One file that imports no other, which any bundler can copy as it would a picture. */
-function bundleWorker(outfile, entry, options) {
-  return build({ outfile, entryPoints: [entry], ...COMMON, ...options });
+/** Each is one file that imports no other, which any bundler can copy as it would a picture. */
+async function bundleWorkers(platform, extension, { output, ...options }) {
+  for (const name of WORKERS)
+    await bundle(`dist/${platform}`, `host/${platform}-${name}.ts`, {
+      platform,
+      ...options,
+      output: { ...output, codeSplitting: false, entryFileNames: `${name}.${extension}` },
+    });
 }
 
 // @wasmer/wasi has its wasm built in, but also names a file that does not exist. Bundlers would look for it.
-const STORE = "node_modules/@wasmer/wasi/dist/Library.esm.min.js";
+const STORE = resolve("node_modules/@wasmer/wasi/dist/Library.esm.min.js");
 const storeSource = () =>
   readFileSync(STORE, "utf8").replace(/new URL\("\w+_bg.wasm",import.meta.url\)/, "null");
 
-function storeAs(source) {
-  return {
-    name: "store",
-    setup(build) {
-      build.onResolve({ filter: /^@wasmer\/wasi$/ }, () => ({ path: resolve(STORE) }));
-      build.onLoad({ filter: /@wasmer[\\/]wasi[\\/]dist/ }, () => ({ contents: source }));
-    },
-  };
-}
+const storeAs = (source) => ({
+  name: "store",
+  resolveId: (name) => (name === "@wasmer/wasi" ? STORE : null),
+  load: (id) => (id === STORE ? source : null),
+});
 
-/** Each process and each sandbox parses the script, and keeps its text. The names stay, for stack traces. */
-const SQUEEZED = { minifyWhitespace: true, minifySyntax: true };
-
-/** `run` is a bundle of its own. Among the other commands, what it shares with each would be a file. */
-const RUN = "host/cli/run.ts";
-const runApart = {
-  name: "run-apart",
-  setup(build) {
-    build.onResolve({ filter: /^\.\/run\.js$/ }, ({ path, kind }) =>
-      kind === "dynamic-import" ? { path, external: true } : null,
-    );
-  },
-};
+/** Other packages stay where npm has put them. */
+const isPackage = (name) => /^[@\w]/.test(name) && !isAbsolute(name) && !/^(host\/|@wasmer\/)/.test(name);
 
 /** Node takes about a millisecond to import each file, and the host has a hundred. */
 export async function bundleForNode() {
-  const builtInStore = storeAs(storeSource());
-  const entries = { index: "host/node.ts", cli: "host/cli/main.ts", emscripten: "host/emscripten.ts" };
-  const options = { platform: "node", packages: "external", ...SQUEEZED };
-  await bundle("dist/node", entries, {
+  clear("dist/node");
+  // Each process and each sandbox parses the script, and keeps its text. The names stay, for stack traces.
+  const output = { minify: { mangle: false, compress: false } };
+  const apart = { "@wasmer/wasi": "./store.js" };
+  const options = { platform: "node", external: isPackage, apart, output };
+  const entries = { index: "host/node.ts", emscripten: "host/emscripten.ts" };
+  await bundle("dist/node", entries, { ...options, chunks: { linker: [...linkerFor("node"), STANDARD] } });
+  // Among the other commands, `run` would import a file for what it shares with each.
+  await bundle("dist/node", RUN, {
     ...options,
-    plugins: [oneEagerChunk("node", [STANDARD]), builtInStore, runApart],
+    chunks: { run: [RUN] },
+    output: { ...output, sourcemap: false },
   });
   await bundle(
     "dist/node",
-    { run: RUN },
-    {
-      ...options,
-      adds: true,
-      sourcemap: false,
-      plugins: [oneEagerChunk("node", [STANDARD, RUN]), builtInStore],
-    },
+    { cli: "host/cli/main.ts" },
+    { ...options, apart: { ...apart, "./run.js": "./run.js" } },
   );
   chmodSync("dist/node/cli.js", 0o755);
+  writeFileSync("dist/node/store.js", storeSource());
   // A copy may land in a project whose .js files are CommonJS.
-  for (const name of WORKERS)
-    await bundleWorker(`dist/node/${name}.mjs`, `host/node-${name}.ts`, {
-      platform: "node",
-      ...SQUEEZED,
-      plugins: [builtInStore],
-    });
+  await bundleWorkers("node", "mjs", { plugins: [storeAs(storeSource())], output });
   writeFileSync("dist/node/assets.js", `export default${assetsFunction("dist/node", workerFiles("mjs"))};\n`);
   writeNotice("dist/node");
 }
 
 /** Apart from the rest, which would otherwise be cut into more files. */
 export async function bundlePlugins() {
+  clear("dist/bundlers");
   const names = ["vite", "rollup", "webpack", "webpack-loader", "esbuild"];
   const entries = Object.fromEntries(names.map((name) => [name, `host/bundlers/${name}.ts`]));
-  await bundle("dist/bundlers", entries, { platform: "node", packages: "external" });
-  await build({
-    ...COMMON,
-    entryPoints: ["host/bundlers/hot.ts"],
-    outdir: "dist/bundlers",
-    sourcemap: false,
-  });
+  const external = (name) => name === "@wasmer/wasi" || isPackage(name);
+  await bundle("dist/bundlers", entries, { platform: "node", external });
+  await bundle("dist/bundlers", "host/bundlers/hot.ts", { output: { sourcemap: false } });
   for (const name of names.filter((each) => each !== "webpack-loader")) {
     const types = `../types/host/bundlers/${name}.js`;
     const files = {
@@ -139,31 +137,40 @@ export async function bundlePlugins() {
   }
 }
 
+/** A bundler that builds for older browsers turns each private field into a call, so they get plain, short names. */
+function plainFields(names = []) {
+  const plain = (name) =>
+    `_${(names.includes(name) ? names.indexOf(name) : names.push(name) - 1).toString(36)}`;
+  return {
+    name: "plain-fields",
+    load: (id) =>
+      id.endsWith(".ts") ? readFileSync(id, "utf8").replace(/(?<=[\s.*])#[a-z]\w*/g, plain) : null,
+  };
+}
+
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
+  clear("dist/browser");
   // The store's wasm would be most of the worker's script, so it becomes a file.
   const [, store] = /data:application\/wasm;base64,([^"]+)/.exec(storeSource());
-  const separateStore = storeAs(storeSource().replace(store, ""));
+  const plugins = [storeAs(storeSource().replace(store, ""))];
+  const output = { minify: true };
+  const emscripten = "host/emscripten.ts";
   await bundle(
     "dist/browser",
-    { index: "host/browser.ts", emscripten: "host/emscripten.ts" },
-    { minify: true, plugins: [oneEagerChunk("browser", [STANDARD]), separateStore] },
+    { index: "host/browser.ts", emscripten },
+    { chunks: { linker: [...linkerFor("browser"), STANDARD] }, plugins, output },
   );
   await bundle(
     "dist/browser/trimmed",
-    { index: "host/browser-trimmed.ts", emscripten: "host/emscripten.ts" },
+    { index: "host/browser-trimmed.ts", emscripten },
     {
-      minify: true,
-      sourcemap: false,
-      ...PLAIN_FIELDS,
-      plugins: [oneEagerChunk("browser", [], withPlainFields), separateStore],
+      chunks: { linker: linkerFor("browser") },
+      plugins: [...plugins, plainFields()],
+      output: { ...output, sourcemap: false },
     },
   );
-  for (const name of WORKERS)
-    await bundleWorker(`dist/browser/${name}.js`, `host/browser-${name}.ts`, {
-      minify: true,
-      plugins: [separateStore],
-    });
+  await bundleWorkers("browser", "js", { plugins, output });
   writeFileSync("dist/browser/store.wasm", Buffer.from(store, "base64"));
   writeEntries(assetsFunction("dist/browser", { ...workerFiles("js"), "store.wasm": "store.wasm" }));
   writeNotice("dist/browser");
