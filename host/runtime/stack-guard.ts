@@ -4,6 +4,7 @@
 
 import { DlError, messageOf } from "../errors.js";
 import { concatenate } from "../support/bytes.js";
+import { Kind, readImport } from "../support/imports.js";
 import { Decoder } from "../support/instructions.js";
 import { leb } from "./assemble.js";
 import { findSites, type Site, SiteKind } from "./stack-sites.js";
@@ -28,9 +29,8 @@ interface Section {
 }
 
 const [CALL, NOP, I32] = [0x10, 0x01, 0x7f];
-const [KIND_FUNCTION, KIND_TABLE, KIND_MEMORY, KIND_GLOBAL] = [0, 1, 2, 3];
 /** "s", as a name in the export section. The core puts it last. */
-const MARK = [1, 0x73, KIND_GLOBAL];
+const MARK = [1, 0x73, Kind.global];
 
 export function guardStack(module: Bytes): Bytes {
   try {
@@ -50,9 +50,11 @@ function guard(module: Bytes): Bytes {
   if (!exports || !code || !mark) return module;
 
   const countOf = (id: Id) => new Decoder(find(id)?.body ?? Uint8Array.of(0)).leb();
-  const imported = countImports(find(Id.Import) as Section);
-  const [type, limit] = [countOf(Id.Type), imported[KIND_GLOBAL] + countOf(Id.Global)];
-  const first = imported[KIND_FUNCTION] + countOf(Id.Function);
+  const importSection = new Decoder((find(Id.Import) as Section).body);
+  const imports = importSection.list(() => readImport(importSection));
+  const imported = (kind: number) => imports.filter((entry) => entry.kind === kind).length;
+  const [type, limit] = [countOf(Id.Type), imported(Kind.global) + countOf(Id.Global)];
+  const first = imported(Kind.function) + countOf(Id.Function);
   if (!find(Id.Global))
     sections.splice(sections.indexOf(exports), 0, sectionOf(Id.Global, [Uint8Array.of(0)]));
 
@@ -201,21 +203,4 @@ function markIn(exports: Uint8Array): { global: number; at: number } | null {
     if (marked) return { global, at };
   }
   return null;
-}
-
-/** By kind. */
-function countImports({ body }: Section): number[] {
-  const counts = [0, 0, 0, 0, 0];
-  const decoder = new Decoder(body);
-  for (let left = decoder.leb(); left > 0; left--) {
-    for (let names = 0; names < 2; names++) decoder.at = decoder.leb() + decoder.at;
-    const kind = decoder.byte();
-    counts[kind]++;
-    if (kind === KIND_TABLE || kind === KIND_GLOBAL) decoder.skipType();
-    // Limits have flags and one or two numbers; a tag has an attribute and a type.
-    const first = decoder.leb();
-    const hasLimits = kind === KIND_TABLE || kind === KIND_MEMORY;
-    for (let more = hasLimits ? 1 + (first & 1) : Number(kind > KIND_GLOBAL); more > 0; more--) decoder.leb();
-  }
-  return counts;
 }

@@ -5,9 +5,10 @@
 // that is added to the memory base is where a variable starts, and data is cut there into atoms.
 // A start that is missed only joins two variables, and both are then kept.
 
+import { type Import, Kind } from "../../support/imports.js";
 import type { Description } from "../../toolchain/tools/description.js";
 import { type Code, namesFunction, namesGlobal, Op, type Site, statementsOf } from "./code.js";
-import { type Body, type Export, type Import, isImport, Kind, type Module } from "./module.js";
+import { type Body, type Export, isImport, type Module } from "./module.js";
 
 /** A function, a global, a table slot, an atom of data or a statement of LLD's own code. */
 export class Part {

@@ -1,5 +1,6 @@
 // A library as LLD writes it, taken apart as far as trimming needs.
 
+import { type Import, Kind, readImport } from "../../support/imports.js";
 import { Reader } from "./binary.js";
 import { type Code, readCode } from "./code.js";
 
@@ -17,18 +18,6 @@ export const Section = {
   dataCount: 12,
   tag: 13,
 } as const;
-
-export const Kind = { function: 0, table: 1, memory: 2, global: 3, tag: 4 } as const;
-
-export interface Import {
-  module: string;
-  name: string;
-  kind: number;
-  /** Of a function or a tag. */
-  type: number | null;
-  /** The whole entry. */
-  bytes: Uint8Array;
-}
 
 export interface Body {
   type: number;
@@ -67,7 +56,6 @@ export interface Module {
 export const isImport = (entity: Import | Body | Global): entity is Import => "module" in entity;
 
 const HEADER_SIZE = 8;
-const HAS_MAXIMUM = 1;
 
 export function readModule(bytes: Uint8Array): Module {
   const sections = readSections(bytes);
@@ -113,24 +101,6 @@ function readSections(bytes: Uint8Array): Module["sections"] {
     sections.push({ id, body, name: id === Section.custom ? new Reader(body).name() : "" });
   }
   return sections;
-}
-
-function readImport(reader: Reader): Import {
-  const start = reader.at;
-  const [module, name, kind] = [reader.name(), reader.name(), reader.byte()];
-  if (kind === Kind.table || kind === Kind.global || kind === Kind.tag) reader.byte();
-  const first = reader.leb();
-  if (kind === Kind.table || kind === Kind.memory) {
-    reader.leb();
-    if (first & HAS_MAXIMUM) reader.leb();
-  }
-  return {
-    module,
-    name,
-    kind,
-    type: kind === Kind.function || kind === Kind.tag ? first : null,
-    bytes: reader.bytes.subarray(start, reader.at),
-  };
 }
 
 function readElements(reader: Reader): Module["elements"] {

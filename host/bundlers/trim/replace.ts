@@ -1,8 +1,9 @@
 // Puts the functions of a small module in the place of a library's own that have their names.
 
 import { Outline } from "../../debug/outline.js";
+import { Kind } from "../../support/imports.js";
 import { type Code, namesFunction, namesGlobal } from "./code.js";
-import { type Body, isImport, Kind, type Module, readModule } from "./module.js";
+import { type Body, isImport, type Module, readModule } from "./module.js";
 
 /** The donor has no imports, no data and no table, and its one global is the stack pointer. Its code names no type. */
 export function replaceFunctions(module: Module, file: Uint8Array, donorFile: Uint8Array): void {

@@ -1,6 +1,7 @@
+import { Kind } from "../../support/imports.js";
 import type { Description } from "../../toolchain/tools/description.js";
 import { Graph, type Part, reach } from "./graph.js";
-import { Kind, readModule } from "./module.js";
+import { readModule } from "./module.js";
 import { replaceFunctions } from "./replace.js";
 import { Writer } from "./write.js";
 

@@ -1,9 +1,10 @@
 // Writes a library with only its live parts. Data keeps its addresses, and functions their table slots.
 
+import { Kind } from "../../support/imports.js";
 import { join, name, type Piece, signed, sized, unsigned, vector } from "./binary.js";
 import { type Code, namesFunction, namesGlobal, namesType, Op } from "./code.js";
 import type { Graph, Part } from "./graph.js";
-import { type Body, type Global, isImport, Kind, Section } from "./module.js";
+import { type Body, type Global, isImport, Section } from "./module.js";
 
 const HEADER = Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0);
 const DATA_NAMES = 9;

@@ -1,5 +1,6 @@
 import { DlError } from "../../errors.js";
 import { Cursor } from "../../support/cursor.js";
+import { type Import, readImport } from "../../support/imports.js";
 
 const HEADER = Buffer.from("\0asm\x01\0\0\0", "latin1");
 
@@ -34,21 +35,7 @@ export function sectionsOf(bytes: Buffer): Section[] {
   }));
 }
 
-export const KIND = { function: 0, table: 1, memory: 2, global: 3, tag: 4 } as const;
-
-export function importsOf(sections: Section[]): { name: string; kind: number }[] {
+export function importsOf(sections: Section[]): Import[] {
   const body = sections.find(({ id }) => id === IMPORT_SECTION)?.body;
-  if (!body) return [];
-  return body.list(() => {
-    body.name();
-    const entry = { name: body.name(), kind: body.byte() };
-    // A type, or a tag's attribute; then mutability, a type's number or the flags of the limits.
-    if (entry.kind !== KIND.function && entry.kind !== KIND.memory) body.leb();
-    const flags = body.leb();
-    if (entry.kind === KIND.table || entry.kind === KIND.memory) {
-      // The minimum, then the maximum and the page size where the flags say so.
-      for (const present of [true, flags & 1, flags & 8]) if (present) body.leb();
-    }
-    return entry;
-  });
+  return body?.list(() => readImport(body)) ?? [];
 }

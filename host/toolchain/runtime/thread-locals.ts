@@ -8,6 +8,7 @@
 // The optimiser moves these apart and shares the base, so a function is changed whole or not at all.
 // Each instruction keeps its size.
 
+import { Kind } from "../../support/imports.js";
 import { replace } from "../../support/replace.js";
 import { customSection, leb } from "../edit/records.js";
 import {
@@ -18,7 +19,7 @@ import {
   SYMBOL,
   symbolsOf,
 } from "../objects/relocatable.js";
-import { importsOf, isWasm, KIND, type Reader, sectionsOf } from "../objects/sections.js";
+import { importsOf, isWasm, type Reader, sectionsOf } from "../objects/sections.js";
 
 const CODE_SECTION = 10;
 const RELOCATION = { globalIndex: 7, tlsOffset: 21 };
@@ -36,7 +37,7 @@ export function shareThreadLocals(original: Uint8Array): Uint8Array | null {
   if (!table || !code) return null;
 
   const symbols = symbolsOf(sections);
-  const globals = importsOf(sections).filter(({ kind }) => kind === KIND.global);
+  const globals = importsOf(sections).filter(({ kind }) => kind === Kind.global);
   const base = symbols.findIndex(
     ({ kind, index }) => kind === SYMBOL.global && globals[index]?.name === "__tls_base",
   );

@@ -1,6 +1,7 @@
 // As much of a module's structure as the provider reads or edits. The core does the checking.
 
 import { Cursor } from "../../../support/cursor.js";
+import { Kind, readImport } from "../../../support/imports.js";
 
 export enum SectionId {
   Custom = 0,
@@ -9,14 +10,6 @@ export enum SectionId {
   Function = 3,
   Export = 7,
   Code = 10,
-}
-
-enum Kind {
-  Function,
-  Table,
-  Memory,
-  Global,
-  Tag,
 }
 
 /** A range of the file. `body` is what follows its size. */
@@ -99,7 +92,10 @@ function read(bytes: Uint8Array): Outline {
   }
   const file = { bytes, sections };
   const types = listIn(file, SectionId.Type, readType);
-  const imports = listIn(file, SectionId.Import, (reader) => readImport(bytes, reader, types));
+  const imports = listIn(file, SectionId.Import, (reader): Import => {
+    const { module, name, kind, type, description } = readImport(reader);
+    return { module, name, type: kind === Kind.function ? (types[type as number] ?? "?>") : "", description };
+  });
   const calls = imports.filter(({ type }) => type);
   const defined = listIn(file, SectionId.Function, (reader) => types[reader.leb()]);
   const exports = listIn(file, SectionId.Export, (reader) => {
@@ -107,11 +103,11 @@ function read(bytes: Uint8Array): Outline {
     reader.skip(reader.leb());
     return { name, kind: reader.byte(), index: reader.leb() };
   });
-  const named = (wanted: Kind) =>
+  const named = (wanted: number) =>
     exports
       .filter(({ kind }) => kind === wanted)
       .map(({ name, index }) => ({ name: new Reader(bytes, name).name(), index }));
-  const globals = new Set(named(Kind.Global).map(({ name }) => name));
+  const globals = new Set(named(Kind.global).map(({ name }) => name));
   let functions: Outline["functions"] | undefined;
   const functionTypes = calls.map(({ type }) => type).concat(defined);
   return {
@@ -124,7 +120,7 @@ function read(bytes: Uint8Array): Outline {
     // Only a program's are asked for, and a library may have thousands of names to decode.
     get functions() {
       functions ??= new Map(
-        named(Kind.Function).map(({ name, index }, ordinal) => [name, { index, ordinal }]),
+        named(Kind.function).map(({ name, index }, ordinal) => [name, { index, ordinal }]),
       );
       return functions;
     },
@@ -135,15 +131,4 @@ function readType(reader: Reader): string {
   const letters = () => reader.list(() => LETTERS[reader.byte()] ?? "?").join("");
   if (reader.byte() !== 0x60) throw new RangeError("not the type of a function");
   return `${letters()}>${letters()}`;
-}
-
-function readImport(bytes: Uint8Array, reader: Reader, types: string[]): Import {
-  const [module, name, start] = [reader.name(), reader.name(), reader.at];
-  const kind = reader.byte();
-  if (kind === Kind.Table || kind === Kind.Global || kind === Kind.Tag) reader.byte();
-  const first = reader.leb();
-  // Limits: flags, a minimum, and a maximum if the flags say so.
-  if (kind === Kind.Table || kind === Kind.Memory) for (let left = first & 1; left >= 0; left--) reader.leb();
-  const type = kind === Kind.Function ? (types[first] ?? "?>") : "";
-  return { module, name, type, description: bytes.subarray(start, reader.at) };
 }
