@@ -94,13 +94,11 @@ export function readModule(bytes: Uint8Array): Module {
 }
 
 function readSections(bytes: Uint8Array): Module["sections"] {
-  const reader = new Reader(bytes.subarray(HEADER_SIZE));
-  const sections: Module["sections"] = [];
-  while (reader.more) {
-    const [id, body] = [reader.byte(), reader.take()];
-    sections.push({ id, body, name: id === Section.custom ? new Reader(body).name() : "" });
-  }
-  return sections;
+  return Array.from(new Reader(bytes, HEADER_SIZE).records(), ({ type, body }) => ({
+    id: type,
+    body: bytes.subarray(body.at, body.end),
+    name: type === Section.custom ? body.name() : "",
+  }));
 }
 
 function readElements(reader: Reader): Module["elements"] {

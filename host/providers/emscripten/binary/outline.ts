@@ -53,7 +53,8 @@ const decoder = new TextDecoder();
 
 export class Reader extends Cursor {
   /** Steps over something that starts with its size. */
-  span(start = this.at): Span {
+  span(): Span {
+    const start = this.at;
     const { at, end } = this.part();
     return { start, body: at, end };
   }
@@ -84,11 +85,10 @@ export function listIn<T>(
 function read(bytes: Uint8Array): Outline {
   const sections = new Map<SectionId, Span>();
   let dylink: Span | null = null;
-  for (const reader = new Reader(bytes, HEADER_SIZE); reader.more; ) {
-    const id = reader.byte();
-    const span = reader.span(reader.at - 1);
-    if (id !== SectionId.Custom) sections.set(id, span);
-    else if (new Reader(bytes, span.body).name() === "dylink.0") dylink ??= span;
+  for (const { type, start, body } of new Reader(bytes, HEADER_SIZE).records()) {
+    const span = { start, body: body.at, end: body.end };
+    if (type !== SectionId.Custom) sections.set(type, span);
+    else if (body.name() === "dylink.0") dylink ??= span;
   }
   const file = { bytes, sections };
   const types = listIn(file, SectionId.Type, readType);
