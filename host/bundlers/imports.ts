@@ -11,6 +11,20 @@ import type { UrlWriter } from "./project.js";
 export const OBJECT_IMPORT = /\.(so(\.\d+)*|c|cc|cpp|cxx)$|\?rtld$/;
 export const fileOf = (id: string) => id.replace(/\?rtld$/, "");
 
+/**
+ * Resolves an import of an object with the bundler's own resolver, which is given the path without `?rtld`.
+ * The result has the query again. Null if `source` is another kind of import, or `resolveFile` gives no path.
+ */
+export async function resolveObject(
+  source: string,
+  resolveFile: (file: string) => Promise<string | undefined>,
+): Promise<string | null> {
+  if (!OBJECT_IMPORT.test(source)) return null;
+  const file = fileOf(source);
+  const found = await resolveFile(file);
+  return found ? found + source.slice(file.length) : null;
+}
+
 const URL_OF_OBJECT =
   /\bnew\s+URL\s*\(\s*(["'`])([^"'`\n$]+\.so(?:\.\d+)*)\1\s*,\s*import\.meta\.url\s*,?\s*\)/g;
 

@@ -3,7 +3,7 @@
 import { readFileSync } from "node:fs";
 import { basename, normalize, posix } from "node:path";
 import type { Plugin, Rollup } from "vite";
-import { fileOf, importUrls, OBJECT_IMPORT } from "./imports.js";
+import { fileOf, importUrls, OBJECT_IMPORT, resolveObject } from "./imports.js";
 import type { Demand, Trimming } from "./libraries.js";
 import { ASSETS_MODULES, type Project, type UrlWriter } from "./project.js";
 
@@ -49,12 +49,13 @@ export function rollupHooks(host: Host) {
   const importers = new Map<string, string>();
   return {
     async resolveId(source, importer) {
-      if (!importer || !OBJECT_IMPORT.test(source)) return null;
-      const found = await this.resolve(fileOf(source), importer);
-      if (!found || found.external) return null;
-      const id = found.id + source.slice(fileOf(source).length);
+      if (!importer) return null;
+      const id = await resolveObject(source, async (file) => {
+        const found = await this.resolve(file, importer);
+        return found?.external ? undefined : found?.id;
+      });
       // Vite names the page as the importer of whatever a request asks for.
-      if (!importer.endsWith(".html")) importers.set(id, importer.replace(/\?.*/, ""));
+      if (id && !importer.endsWith(".html")) importers.set(id, importer.replace(/\?.*/, ""));
       return id;
     },
 

@@ -4,7 +4,7 @@
 import type { Plugin as EsbuildPlugin } from "esbuild";
 import type { DepOptimizationOptions, Rollup } from "vite";
 import { loadScript, SCRIPT } from "./esbuild-scripts.js";
-import { fileOf, importUrls, OBJECT_IMPORT } from "./imports.js";
+import { importUrls, OBJECT_IMPORT, resolveObject } from "./imports.js";
 
 const NAME = "wasm-rtld:dependencies";
 /** The same plugins also see the application's own scripts, when Vite looks for the packages. */
@@ -16,9 +16,9 @@ const inEsbuild: EsbuildPlugin = {
   setup(build) {
     build.onResolve({ filter: OBJECT_IMPORT }, async ({ path, importer, resolveDir, kind, pluginData }) => {
       if (pluginData === NAME || !isInPackage(importer)) return null;
-      const found = await build.resolve(fileOf(path), { importer, resolveDir, kind, pluginData: NAME });
-      const id = found.path + path.slice(fileOf(path).length);
-      return found.path && OBJECT_IMPORT.test(id) ? { path: id, external: true } : null;
+      const options = { importer, resolveDir, kind, pluginData: NAME };
+      const id = await resolveObject(path, async (file) => (await build.resolve(file, options)).path);
+      return id && OBJECT_IMPORT.test(id) ? { path: id, external: true } : null;
     });
     build.onLoad({ filter: SCRIPT, namespace: "file" }, (args) =>
       isInPackage(args.path) ? loadScript(args, build.initialOptions) : null,
@@ -29,9 +29,8 @@ const inEsbuild: EsbuildPlugin = {
 const inRolldown: Rollup.Plugin = {
   name: NAME,
   async resolveId(source, importer) {
-    if (!OBJECT_IMPORT.test(source) || !isInPackage(importer)) return null;
-    const found = await this.resolve(fileOf(source), importer);
-    const id = found && found.id + source.slice(fileOf(source).length);
+    if (!isInPackage(importer)) return null;
+    const id = await resolveObject(source, async (file) => (await this.resolve(file, importer))?.id);
     return id && OBJECT_IMPORT.test(id) ? { id, external: "absolute" } : null;
   },
   transform: {
