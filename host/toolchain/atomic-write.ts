@@ -1,7 +1,11 @@
 import * as fs from "node:fs";
 import { dirname, isAbsolute, join, sep } from "node:path";
 
-/** Replaces a file in one step, so that a reader or a crash sees the old bytes or the new ones. */
+/**
+ * Replaces a file in one step, so that a reader or a crash sees the old bytes or the new ones. The npm
+ * package write-file-atomic does not suit: it would replace a device, a pipe or a dangling symbolic link with
+ * a plain file.
+ */
 export function writeAtomically(path: string, bytes: Uint8Array): void {
   const existing = fs.statSync(path, { throwIfNoEntry: false });
   // A rename would put a plain file in the place of /dev/null or a pipe.
