@@ -29,7 +29,7 @@ export class Cache {
     this.directory = join(root, "node_modules", ".cache", "wasm-rtld");
   }
 
-  /** A place for a file, whose name is safe in a URL. */
+  /** Gives a path in the cache for a file, and makes its directory. The name is made safe for a URL. */
   path(key: string, name: string): string {
     const path = join(
       this.directory,
@@ -40,7 +40,7 @@ export class Cache {
     return path;
   }
 
-  /** A file that already has these bytes is left alone, so that no watcher hears of it. */
+  /** A file that already has these bytes is not rewritten, so that no file watcher is triggered. */
   put(key: string, name: string, bytes: Uint8Array): string {
     const path = this.path(key, name);
     if (!isFile(path) || !readFileSync(path).equals(bytes)) writeAtomically(path, bytes);

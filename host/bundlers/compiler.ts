@@ -11,13 +11,13 @@ import { compilerFailure } from "./failure.js";
 import { Arguments } from "./inputs.js";
 import { LIBDL, libraryNames } from "./libraries.js";
 
-/** Whoever wants a build hears of the files that it depends on even if it fails, so that a fix is noticed. */
+/** Is told which files a build depends on even if the build fails, so that fixing one triggers a rebuild. */
 export interface Listener {
   watch(file: string): void;
   warn(message: string): void;
 }
 
-/** What is kept of a build beside its output. */
+/** The record of a build, which is stored beside its output. */
 interface Receipt {
   /** By path: the digest of each input, or null for a file whose absence mattered. */
   inputs: Record<string, string | null>;
@@ -29,7 +29,9 @@ const MAIN = /^(main|__main_argc_argv|__main_void)$/;
 const digestOf = (file: string) => (isFile(file) ? digest(readFileSync(file)) : null);
 
 export class Compiler {
-  /** By output, so that two builds never write one file. */
+  /**
+   * The latest build of each output path. The next waits for it, so two builds never write one file at once.
+   */
   readonly #latest = new Map<string, Promise<unknown>>();
   /** Each compiler takes hundreds of megabytes, so only so many run at once. */
   readonly #lanes: Promise<unknown>[] = Array.from({ length: availableParallelism() }, async () => {});
@@ -53,19 +55,20 @@ export class Compiler {
       return this.#cached(source, flags, flags.includes("-shared") ? libraryName : `${name}.wasm`, listener);
     const library = await this.#cached(source, ["-shared", ...flags], libraryName, listener);
     if (!describe(library).exports.some((each) => MAIN.test(each.name))) return library;
-    // Its warnings have been given.
+    // The build as a library has already reported this source's warnings.
     const quiet = { watch: listener.watch, warn() {} };
     return this.#cached(source, ["-Wl,--allow-undefined", ...flags], `${name}.wasm`, quiet);
   }
 
-  /** A copy of an object, for a link in which another has its name. */
+  /** Copies an object under a new name, for a link in which another object has the same name. */
   renamed(object: string, name: string): string {
     return this.cache.put(`named-${digest(object)}`, name, readFileSync(object));
   }
 
   async #cached(source: string, flags: string[], name: string, listener: Listener): Promise<string> {
     const args = [`./${relative(this.root, source)}`.replace(/^\.\/(?!-)/, ""), ...flags];
-    // A receipt has absolute paths, so one that was copied with its project says nothing of the copy.
+    // The key includes the root because a receipt holds absolute paths: in a copy of the project, the old
+    // receipt would still describe the original's files.
     const key = digest(JSON.stringify([this.root, manifest().version, process.env.WASM_RTLD_CLANG, args]));
     const output = this.cache.path(key, name);
     const update = () => this.#update(source, args, output);
@@ -82,7 +85,8 @@ export class Compiler {
     const known = readReceipt(`${output}.json`);
     const isCurrent = known && Object.entries(known.inputs).every(([file, was]) => digestOf(file) === was);
     if (isCurrent && !known.failure && isFile(output)) return known;
-    // What is known is read first: a file that is saved during the build then counts as changed.
+    // Hash the known inputs before compiling, so that a file saved during the build counts as changed next
+    // time.
     const given = new Arguments(args, this.root);
     const files = [source, ...given.files];
     const before = new Map(
@@ -97,7 +101,7 @@ export class Compiler {
     return receipt;
   }
 
-  /** In a process of its own, since the compiler is synchronous and sets flags of the engine. */
+  /** Runs the compiler in a child process, since it is synchronous and sets V8 flags. */
   #run(args: string[]): Promise<{ ok: boolean; stdout: string; stderr: string }> {
     const command = [packagePath("dist/node/cli.js"), "cc", ...args];
     const start = () =>
@@ -112,7 +116,10 @@ export class Compiler {
   }
 }
 
-/** What is built from c.c or dl.c must not be taken for the library that the linker means by that name. */
+/**
+ * A source such as c.c or dl.c gets a name ending in `_.so`, so that it is not mistaken for libc.so or
+ * libdl.so.
+ */
 function libraryNameFor(source: string): string {
   const name = `${source.replace(/^(lib)?/, "lib")}.so`;
   return name === LIBDL || libraryNames().includes(name) ? name.replace(/\.so$/, "_.so") : name;

@@ -1,4 +1,4 @@
-// Scripts as esbuild loads them, for its own plugin and for Vite's bundling of dependencies.
+// Loads scripts for esbuild. Both the esbuild plugin and Vite's pre-bundling of dependencies use this.
 
 import { readFileSync } from "node:fs";
 import { dirname, extname } from "node:path";
@@ -7,7 +7,7 @@ import { importUrls } from "./imports.js";
 
 export const SCRIPT = /\.[cm]?[jt]sx?$/;
 
-/** Null unless it names an object by `new URL`. */
+/** Gives the rewritten script, or null if the script names no object with `new URL`. */
 export function loadScript({ path }: OnLoadArgs, options: BuildOptions): OnLoadResult | null {
   const extension = extname(path);
   const loader = options.loader?.[extension] ?? (extension.replace(/^\.[cm]?/, "") as Loader);

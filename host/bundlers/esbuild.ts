@@ -48,7 +48,10 @@ function loadPackage(build: PluginBuild, project: Project): void {
   );
 }
 
-/** No hook comes between loading and hashing, so a first build, which writes nothing, finds the objects. */
+/**
+ * Trimming needs all of the bundle's objects, but esbuild has no hook between loading modules and hashing the
+ * output. So a first build, which writes nothing, finds them.
+ */
 async function findDemands({ esbuild, initialOptions }: PluginBuild, project: Project): Promise<Demand[]> {
   const demands: Demand[] = [];
   const rehearse = ({ name, setup }: Plugin): Plugin => ({
@@ -66,19 +69,20 @@ function loadObjects(build: PluginBuild, project: Project, demands: Demand[]): v
   const root = project.root;
   build.onResolve({ filter: new RegExp(`^(${URL_OF}|${FILE}):`) }, ({ path }) => {
     const namespace = path.slice(0, path.indexOf(":"));
-    // A path from the root, since esbuild puts it in comments and in hashes.
+    // The path is made relative to the root, since esbuild puts it in comments and in hashes.
     return { namespace, path: relative(root, resolve(root, path.slice(namespace.length + 1))) };
   });
   build.onLoad({ filter: /^/, namespace: FILE }, ({ path }) => ({
     contents: readFileSync(resolve(root, path)),
     loader: "file",
   }));
-  // The file's path is from the chunk that it lands in, so it is made absolute in a module that lands there too.
+  // esbuild gives a file's path relative to the chunk that holds the import. This module ends up in the same
+  // chunk, so it can turn the path into an absolute URL.
   build.onLoad({ filter: /^/, namespace: URL_OF }, ({ path }) => ({
     contents: `import path from ${JSON.stringify(`${FILE}:${path}`)}; export default new URL(path, ${scriptUrl(build.initialOptions)}).href;`,
   }));
   build.onLoad({ filter: SCRIPT, namespace: "file" }, (args) => loadScript(args, build.initialOptions));
-  /** By file: a script that names it. */
+  /** For each object's file, one script that imports it. */
   const importers = new Map<string, string>();
   build.onResolve({ filter: OBJECT_IMPORT, namespace: "file" }, ({ path, resolveDir, importer }) => {
     importers.set(resolve(resolveDir, fileOf(path)), importer);
@@ -89,7 +93,7 @@ function loadObjects(build: PluginBuild, project: Project, demands: Demand[]): v
   );
 }
 
-/** esbuild itself places a failure that has no position at the import. */
+/** If a failure has no position, esbuild reports it at the import statement. */
 async function loadObject(
   path: string,
   importer: string | undefined,
@@ -111,7 +115,7 @@ async function loadObject(
   }
 }
 
-/** An expression for the URL of the script that it is in. */
+/** Gives a JavaScript expression for the URL of the script that contains the expression. */
 function scriptUrl({ platform = "browser", format }: BuildOptions): string {
   if (format === "esm" || (!format && platform === "neutral")) return "import.meta.url";
   if (platform === "node") return 'require("node:url").pathToFileURL(__filename)';

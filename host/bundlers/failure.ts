@@ -32,7 +32,7 @@ export function compilerFailure(diagnostics: string, directory: string): BuildFa
   return new BuildFailure(diagnostics.trimEnd(), position);
 }
 
-/** An object has no lines, so its failure is placed where `importer` names it. */
+/** A binary object has no line to point at, so the failure points at the line of `importer` that names it. */
 export function failureAtImport(message: string, object: string, importer: string | undefined): BuildFailure {
   const lines = importer ? textOf(importer).split("\n") : [];
   const quoted = new RegExp(`["'\`]([^"'\`]*/)?${basename(object).replace(/\W/g, "\\$&")}[?"'\`]`);
@@ -42,7 +42,7 @@ export function failureAtImport(message: string, object: string, importer: strin
   return new BuildFailure(`${importer}:${position.line}:${position.column + 1}: ${message}`, position);
 }
 
-/** A module that another plugin makes up has no file. */
+/** Gives "" for a virtual module of another plugin, which has no file. */
 function textOf(file: string): string {
   try {
     return readFileSync(file, "utf8");

@@ -21,13 +21,13 @@ export interface GatheredObject {
   path: string;
   bytes: Uint8Array;
   description: Description;
-  /** A string stands for the default directory's library of that name. */
+  /** The dependencies. Where `object` is a string, it names a library in the default directory. */
   needs: { name: string; object: GatheredObject | string; deferred: boolean }[];
 }
 
 /** Where an object's dependencies may be, beyond its own search path. */
 interface Hints {
-  /** By the name that the object needs each under. */
+  /** The dependencies that the object was linked against, by their names in its list of needed libraries. */
   objects: Map<string, GatheredObject>;
   directories: string[];
 }
@@ -43,7 +43,7 @@ export class Gathering {
     private readonly listener: Listener,
   ) {}
 
-  /** `waiting` are the sources that cannot be built until this is. */
+  /** `waiting` lists the sources whose builds are waiting for `file`, so that a cycle can be detected. */
   async object(file: string, waiting: string[] = []): Promise<GatheredObject> {
     this.listener.watch(file);
     if (!isFile(file)) throw new DlError("NOT_FOUND", `${this.#label(file)}: no such file`);
@@ -79,7 +79,8 @@ export class Gathering {
     );
     const flags = [...(options.flags ?? [])];
     for (const [files, mode] of [[options.needed], [options.deferred, ["-z", "deferred"]]]) {
-      // Options for all sources name a common dependency to itself too.
+      // When all sources share one set of options, a common dependency is listed as its own dependency. Skip
+      // that.
       const others = (files ?? [])
         .map((file) => resolve(this.root, file))
         .filter((file) => !isFile(file) || realpathSync(file) !== source);
@@ -140,14 +141,16 @@ export class Gathering {
     }
   }
 
-  /** After the places that the linker would try come those where a build is likely to have put it. */
+  /**
+   * Lists the paths that the linker would try, then those where a build is likely to have put the dependency.
+   */
   #candidates({ bytes, origin }: GatheredObject, name: string, { directories }: Hints): string[] {
     const likely = /[/\\]/.test(name) ? [] : directories.map((directory) => join(directory, name));
     return [...new Set([...this.tools.candidates(bytes, origin, name), ...likely])];
   }
 }
 
-/** The object first, then all that it leads to, breadth-first. */
+/** The object, then its direct and indirect dependencies, breadth-first. */
 export function closureOf(
   root: GatheredObject,
   follows = (_: { deferred: boolean }) => true,

@@ -14,14 +14,19 @@ interface Hot {
   invalidate(message: string): void;
 }
 
-/** One import. It outlives the module, which is evaluated again at each change. */
+/**
+ * The state of one imported object. It outlives the object's module, which is evaluated again at each change.
+ */
 interface Entry {
   object: URL;
-  /** The handles that it has been opened with, and the files as each was last loaded. */
+  /** Each handle to the object, with its linker and the versions of the files that it last loaded. */
   uses: Map<Handle, { linker: Opener; files: BundledFile[] }>;
-  /** It is a program or a preload, which a process keeps for life. */
+  /** Whether the object is a program or a preload, which stays loaded for the life of the process. */
   isPermanent: boolean;
-  /** Its latest open has given no handle, so only running the page's script again will use a new build. */
+  /**
+   * Whether the latest `dlopen` of the object has given no handle. There is then nothing to reload, so a new
+   * build takes effect only if the page's script runs again.
+   */
   isUnopened: boolean;
 }
 
@@ -41,7 +46,7 @@ export function follow(object: URL, hot: Hot): URL {
   if (!known) {
     const entry: Entry = { object, uses: new Map(), isPermanent: false, isUnopened: false };
     hot.data.entry = entry;
-    // `noteUse` calls it.
+    // The linker calls this through `noteUse` (host/api/bundled.ts) whenever it is given the URL.
     const onUse = (linker?: Opener, handle?: Handle) => {
       entry.isUnopened = !handle;
       if (!linker) entry.isPermanent = true;
@@ -62,7 +67,7 @@ async function reloadChanged(): Promise<void> {
   const entries = [...changed];
   changed.clear();
   for (const { object, uses } of entries) {
-    // A linker that has ended refuses.
+    // The prefetch fails if the linker has ended, and its handle is then forgotten.
     for (const [handle, { linker }] of uses)
       await linker.prefetch(object).catch((error) => isGone(error) && uses.delete(handle));
   }
@@ -74,7 +79,8 @@ async function reloadChanged(): Promise<void> {
       try {
         await reloadFiles(use.linker, handle, use.files, filesOf(object), reloaded);
         use.files = filesOf(object);
-        // What the old build had loaded or prefetched has gone, and a call may be unable to wait.
+        // The reload dropped the deferred dependencies that the old build had loaded or prefetched. Fetch
+        // them again now, since a later call into one may be unable to wait.
         if (use.files.some(({ deferred }) => deferred)) await use.linker.prefetch(handle);
       } catch (error) {
         if (isGone(error)) uses.delete(handle);
@@ -87,7 +93,10 @@ async function reloadChanged(): Promise<void> {
 
 const isGone = (error: unknown) => Object(error).code === "BAD_HANDLE" || Object(error).name === "FatalError";
 
-/** What is bound to a dependency is reloaded with it, so the object itself may need no turn of its own. */
+/**
+ * Reloading a dependency also reloads the objects bound to it, so the imported object may need no reload of
+ * its own.
+ */
 async function reloadFiles(
   linker: Opener,
   handle: Handle,

@@ -1,4 +1,4 @@
-// What in a user's JavaScript refers to an object.
+// Recognises the imports and `new URL` expressions by which a user's JavaScript refers to an object.
 
 import { closeSync, openSync, readSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
@@ -7,7 +7,10 @@ import { packagePath } from "../platform/node/package.js";
 import { isFile } from "./cache.js";
 import type { UrlWriter } from "./project.js";
 
-/** Bundlers have their own meaning for a .wasm file, so that needs `?rtld`. Any other query is theirs too. */
+/**
+ * Matches an import of an object or a source. Bundlers handle .wasm files themselves, so such an import needs
+ * `?rtld`. An import with any other query is left to the bundler.
+ */
 export const OBJECT_IMPORT = /\.(so(\.\d+)*|c|cc|cpp|cxx)$|\?rtld$/;
 export const fileOf = (id: string) => id.replace(/\?rtld$/, "");
 
@@ -39,7 +42,8 @@ export function importUrls(code: string, importer: string, isJavaScript = true):
     const file = resolve(dirname(importer), path);
     if (file.startsWith(packagePath("dist/")) || !isWasm(file)) return whole;
     if (keywords === undefined) keywords = isJavaScript ? offsetsOfNew(code) : null;
-    // To pass over real code would be far worse than to take a string for code.
+    // Without tokens, skip only what is clearly a comment: missing real code is far worse than rewriting a
+    // string.
     if (keywords ? !keywords.has(at) : isOnCommentLine(code, at)) return whole;
     const variable = `__rtld${imports.length}`;
     imports.push(`import ${variable} from ${JSON.stringify(specifierOf(file, importer))};`);
@@ -67,12 +71,12 @@ function offsetsOfNew(code: string): Set<number> | null {
   return offsets;
 }
 
-/** TypeScript and JSX would mislead the tokeniser. */
+/** A rough test, for TypeScript and JSX, which would mislead the tokeniser. */
 function isOnCommentLine(code: string, at: number): boolean {
   return /^\s*(\/\/|\/?\*(?!.*\*\/|\/))/.test(code.slice(code.lastIndexOf("\n", at) + 1, at));
 }
 
-/** A Node program may name a native library in the same way. */
+/** A Node program may name a native .so file with `new URL` too, and that must be left alone. */
 function isWasm(file: string): boolean {
   if (!isFile(file)) return false;
   const [fd, start] = [openSync(file, "r"), Buffer.alloc(4)];

@@ -1,4 +1,5 @@
-// The files that a run of the compiler depends on, those whose absence matters included.
+// Works out which files a run of the compiler depends on, including missing files that would change the
+// result if they appeared.
 
 import { readFileSync } from "node:fs";
 import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
@@ -13,7 +14,11 @@ const SYSROOT = /[\\/]sysroot-[\d.]+-git[^\\/]*[\\/]/;
 
 /** The arguments of `cc`, and the places that they name. */
 export class Arguments {
-  /** With `-Wl,` lists taken apart, and each `@file` followed by its words. */
+  /**
+   * The arguments with `-Wl,` lists split, and each `@file` followed by its words. `expandResponseFiles` does
+   * not suit: it drops the `@file`, reads from the current directory, and throws at a missing file or a
+   * cycle.
+   */
   readonly #words: string[];
 
   constructor(
@@ -32,7 +37,7 @@ export class Arguments {
     });
   }
 
-  /** Of an option that may be joined to its value or come before it. */
+  /** The values of an option that is written either as `-Xvalue` or as `-X value`. */
   #valuesOf(option: string): string[] {
     return this.#words.flatMap((word, index) =>
       word.startsWith(option) ? word.slice(option.length) || (this.#words[index + 1] ?? []) : [],
@@ -52,7 +57,7 @@ export class Arguments {
     return this.#words.map((word) => resolve(this.root, word.replace(/^-[^=]*=/, ""))).filter(isFile);
   }
 
-  /** What is known before the run: those, the response files, and each place where `-l` may look. */
+  /** The inputs known before the run: the named files, the response files, and each path that `-l` may try. */
   get files(): string[] {
     const names = this.#valuesOf("-l").flatMap((name) =>
       name[0] === ":" ? name.slice(1) : [`lib${name}.so`, `lib${name}.a`],
@@ -60,7 +65,10 @@ export class Arguments {
     return [...this.named, ...this.#pathsOf("@"), ...placesOf(names, this.libraryDirectories)];
   }
 
-  /** The user's files in the Makefile rules that the run wrote, and each place where a new file would be seen. */
+  /**
+   * The user's files that the compiler's Makefile rules list, and each path where a new header would shadow
+   * one of them or satisfy a `__has_include`.
+   */
   headers(rules: string): string[] {
     const words = rules.replace(/\\\r?\n/g, " ").match(/(\\[ #]|\S)+/g) ?? [];
     const files = words
@@ -76,7 +84,7 @@ export class Arguments {
     ];
   }
 
-  /** The files that diagnostics point into, and each place for a header that they miss. */
+  /** The files that diagnostics point into, and each path where a header reported as not found could appear. */
   suspects(diagnostics: string): string[] {
     const lines = diagnostics.matchAll(
       /^(?:In file included from )?(.+?):\d+:(?:.* '(.+)' file not found)?/gm,
@@ -93,13 +101,19 @@ function placesOf(names: string[], directories: string[]): string[] {
   return [...new Set(directories)].flatMap((directory) => names.map((name) => resolve(directory, name)));
 }
 
-/** The headers that a file asks about. The rules list only those that exist. */
+/**
+ * The names that a file tests with `__has_include` or `__has_embed`. The Makefile rules omit the missing
+ * ones.
+ */
 function probedBy(file: string): string[] {
   const text = isFile(file) ? readFileSync(file, "utf8") : "";
   return Array.from(text.matchAll(/__has_(?:include|embed)\s*\(\s*["<]([^">\n]+)/g), ([, name]) => name);
 }
 
-/** These change only with the package's version, and C++ includes hundreds. */
+/**
+ * The toolchain's headers are not tracked: they change only with the package's version, and C++ includes
+ * hundreds.
+ */
 function isToolchains(header: string): boolean {
   return (
     SYSROOT.test(header) || ["dist/", "include/"].some((folder) => header.startsWith(packagePath(folder)))

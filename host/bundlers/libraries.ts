@@ -11,9 +11,9 @@ import type { Tools } from "../toolchain/tools/tools.js";
 import { trim } from "./trim/trim.js";
 
 export const LIBRARIES = packagePath("dist/lib");
-/** The linker itself answers to it. */
+/** This library has no file: the linker itself supplies its functions. */
 export const LIBDL = "libdl.so";
-/** Each comes before those that it imports from. */
+/** The libraries that can be trimmed. Each comes before the libraries that it imports from. */
 const TRIMMED = ["libc++.so", "libc.so"];
 
 export const TRIMMED_ADVICE =
@@ -32,17 +32,17 @@ export function libraryNames(): string[] {
 
 export const describeLibrary = (name: string, tools: Tools) => tools.describe(readLibrary(name), name);
 
-/** What the library loads with itself. */
+/** The library's dependencies that are in the default directory. */
 export function neededBy(name: string, tools: Tools): string[] {
   const { needed } = describeLibrary(name, tools);
   return needed.map((each) => each.name).filter((each) => libraryNames().includes(each));
 }
 
-/** What a bundle's objects ask of the default directory. */
+/** The symbols and libraries that a bundle's objects need from the default directory. */
 export interface Demand {
   symbols: string[];
   libraries: string[];
-  /** They import a function that is left to the linker or the host. */
+  /** Whether the objects import a function that the linker or the host must supply. */
   reachesOut: boolean;
 }
 
@@ -61,7 +61,7 @@ export function reachesOut(importers: Description[], definers: Description[]): b
     .some(({ name, symbol, type }) => !(symbol && defined.has(name)) || (type && type !== defined.get(name)));
 }
 
-/** The type of each, by its name. */
+/** Maps the name of each export to its type. */
 function exportsOf(objects: Description[]): Map<string, string | null> {
   return new Map(objects.flatMap(({ exports }) => exports.map(({ name, type }) => [name, type])));
 }
@@ -72,7 +72,9 @@ export interface Trimming<File> {
   selfContained: boolean;
 }
 
-/** Each library that can be trimmed, with only what the demands and `keep` reach, and any other that is wanted. */
+/**
+ * Gives libc++ and libc, cut down to what `demands` and `keep` reach, and every other demanded library whole.
+ */
 export function trimLibraries(
   demands: Demand[],
   keep: readonly string[],
@@ -90,7 +92,7 @@ export function trimLibraries(
     const isLibc = name === "libc.so";
     const whole = describeLibrary(name, tools);
     const bytes = trim(readLibrary(name), whole, symbols, isLibc ? readLibrary("quad.wasm") : null);
-    // A library that nothing uses must not make the next one larger.
+    // Count a library's imports only if it is used, so that an unused libc++ does not make libc larger.
     if (
       isLibc ||
       wanted.has(name) ||
@@ -105,7 +107,7 @@ export function trimLibraries(
   const defined = exportsOf(used);
   const callsLinker =
     demands.some((demand) => demand.reachesOut) ||
-    // A provider describes the exceptions that leave C++.
+    // libc++ is in use, and it takes a provider to describe an uncaught C++ exception.
     used.length > 1 ||
     reachesOut(used, used) ||
     keep.some((name) => name === ABORT || !defined.has(name));

@@ -6,7 +6,7 @@ export interface SourceOptions {
   flags?: readonly string[];
   /** The objects or sources that it depends on. Each stays an object of its own. */
   needed?: readonly string[];
-  /** The same, but fetched and loaded at their first use. */
+  /** Like `needed`, but each is fetched and loaded at its first use. */
   deferred?: readonly string[];
 }
 
@@ -20,7 +20,10 @@ export interface PluginOptions {
   libraryPath?: readonly string[];
   /** The names of dependencies that are not in the bundle, and are searched for at run time. */
   external?: readonly string[];
-  /** For all sources, or for each by its path from the project's root, such as `src/blur.c`. */
+  /**
+   * Options for all sources, or a function that is given each source's path from the root, such as
+   * `src/blur.c`.
+   */
   compile?: SourceOptions | ((source: string) => SourceOptions | undefined);
 }
 

@@ -25,11 +25,14 @@ import {
 import type { PluginOptions } from "./options.js";
 import { join, name as nameOf, sized } from "./trim/binary.js";
 
-/** Gives statements that have the bundler ship a file, and make `variable` its absolute URL as a string. */
+/**
+ * Gives JavaScript statements that make the bundler ship `file`, and that set `variable` to its absolute URL
+ * string.
+ */
 export type UrlWriter = (file: string, variable: string) => string;
 
 export interface ObjectModule {
-  /** Statements that end by making `object` the URL to export. */
+  /** JavaScript statements that define `object`, the URL that the module is to export. */
   code: string;
   demand: Demand;
 }
@@ -47,7 +50,7 @@ const BROWSER_ENTRIES = ["index.js", "emscripten.js"].map((name) => packagePath(
 export class Project {
   readonly cache: Cache;
   readonly #compiler: Compiler;
-  /** By the digest of an object: the user's file that it first came from. */
+  /** Maps the digest of an object's bytes to the first of the user's files that produced them. */
   readonly #origins = new Map<string, string>();
 
   /** In a `live` project an object keeps its URL when it changes, so that it can be reloaded. */
@@ -64,7 +67,7 @@ export class Project {
     return Tools.load(this.options.libraryPath?.map((directory) => resolve(this.root, directory)));
   }
 
-  /** What replaces a file of the package's, if that is an entry for pages. */
+  /** The code that replaces one of the package's browser entries. Null if the file at `path` stays as it is. */
   entryModule(path: string): string | null {
     if (!BROWSER_ENTRIES.includes(path)) return null;
     if (this.options.trimLibc) return `export * from "./trimmed/${basename(path)}";`;
@@ -109,11 +112,15 @@ export class Project {
     return { code: statements.join("\n"), demand: demandOf(all, tools) };
   }
 
-  /** A copy, so that what is shipped is what was hashed, whatever becomes of the original. */
+  /**
+   * Copies the object into the cache, so that the shipped bytes match their hash even if the original
+   * changes.
+   */
   #ship({ origin, path, bytes: original }: GatheredObject): { path: string; bytes: Uint8Array } {
     const name = basename(path);
     if (this.live) return { path: this.cache.put(`live-${digest(origin)}`, name, original), bytes: original };
-    // Bundlers make one file of two that are alike, but each is an object with its own data and dependencies.
+    // Bundlers merge files that have the same bytes, but each object must keep its own data and dependencies.
+    // So a duplicate gets a custom section that makes it differ.
     const first = this.#origins.get(digest(original)) ?? origin;
     this.#origins.set(digest(original), first);
     const bytes =
@@ -130,7 +137,8 @@ export class Project {
   #library(name: string, bytes: Uint8Array): Library {
     return {
       name,
-      // A bundler may be told to add no hash, and threads/ has files of the same names.
+      // threads/ repeats the names of other libraries, and a bundler may be set to add no hash to a file's
+      // name. So the directory becomes part of the name.
       file: this.cache.put(digest(bytes), name.replace("/", "-"), bytes),
       integrity: integrityOf(bytes),
     };
@@ -140,7 +148,7 @@ export class Project {
     return names.map((name) => this.#library(name, readLibrary(name)));
   }
 
-  /** What `trim` gives, for a bundle that may be sent any object. */
+  /** Like `trim`, but with every library whole, for a bundle that may be sent any object. */
   untrimmed(): Trimming<Library> {
     return { libraries: this.#whole(libraryNames()), selfContained: false };
   }
@@ -153,8 +161,9 @@ export class Project {
   }
 
   /**
-   * The module that replaces one of `ASSETS_MODULES`. For a bundler that can trim only later, `trimmed` is an
-   * expression for a `Trimming` whose libraries are each a name, a path from core.wasm and a hash.
+   * The module that replaces one of `ASSETS_MODULES`. For a bundler that can trim only later, `trimmed` is a
+   * JavaScript expression for a `Trimming` in which each library is
+   * `[name, path relative to core.wasm, hash]`.
    */
   assetsModule(replaced: string, write: UrlWriter, trimmed: Trimming<Library> | string | null): string {
     const own =
@@ -167,7 +176,7 @@ export class Project {
           }
         : { "worker.js": "dist/node/worker.mjs", "emscripten-worker.js": "dist/node/emscripten-worker.mjs" };
     const isLate = typeof trimmed === "string";
-    // A hash is asked for only where an object's module lists the library.
+    // A library's hash is checked only if an imported object's module lists that library.
     const hashed = isLate ? [] : (trimmed ?? this.untrimmed()).libraries;
     const others = this.#whole(
       libraryNames().filter((name) => !isTrimmed(name) && !hashed.some((each) => each.name === name)),
@@ -192,14 +201,14 @@ export class Project {
   }
 }
 
-/** A string stands for a library of the default directory. */
+/** A string among `objects` names a library in the default directory. */
 function demandOf(objects: (GatheredObject | string)[], tools: Tools): Demand {
   const libraries = objects.filter((each) => typeof each === "string");
   const own = objects.flatMap((each) => (typeof each === "string" ? [] : [each.description]));
   const describe = (names: string[]) => names.map((name) => describeLibrary(name, tools));
   const whole = [...own, ...describe(libraries.filter((name) => !isTrimmed(name)))];
   const definers = [...whole, ...describe(libraries.filter(isTrimmed))];
-  // A provider knows how to pass strings to an ordinary module.
+  // Passing strings to an ordinary module takes a provider.
   const hasModule = own.some(({ kind }) => kind === "module");
   return { symbols: own.flatMap(importsOf), libraries, reachesOut: hasModule || reachesOut(whole, definers) };
 }

@@ -12,19 +12,27 @@ type Context = Rollup.PluginContext;
 /** Stands for the trimmed libraries until all of the bundle's objects are known. */
 const TRIMMED = "__WASM_RTLD_TRIMMED__";
 
-/** What differs between the two. */
+/** What differs between Rollup and Vite. */
 export interface Host {
   project(): Project;
   urlWriter(context: Context, id: string): UrlWriter;
-  /** Whether the package's own files need the plugin's help. */
+  /**
+   * Whether wasm-rtld itself is being bundled, so that the plugin must replace its entries and assets module.
+   */
   bundlesPackage(context: Context): boolean;
-  /** A development server must not read or compile a file just because a request names it. */
+  /**
+   * Whether some module imports `id`. A development server must not read or compile a file just because a
+   * request names it.
+   */
   isImported(context: Context, id: string): boolean;
-  /** The module `id` has been built from a file. */
+  /** Records that the module `id` is built from `file`. */
   watch(context: Context, id: string, file: string): void;
-  /** What follows an object's code in its module. */
+  /** The code that ends an object's module and exports its URL. */
   ending(context: Context): string;
-  /** The demands of objects that another build of the same application has found. */
+  /**
+   * The demand of each object, by module id. The builds of one application, its page and its workers, share
+   * this.
+   */
   shared: Map<string, Demand>;
   /** Whether this builds a worker of the application's. */
   isWorker: boolean;
@@ -38,14 +46,17 @@ export function throughEmit(context: Context): UrlWriter {
   return (file, variable) => `const ${variable} = import.meta.ROLLUP_FILE_URL_${emitted(context, file)};`;
 }
 
-/** In a build for a server, Vite would answer `throughEmit` with the path that a page fetches. */
+/**
+ * For a server build, where Vite would turn `throughEmit`'s reference into the path that a page fetches. This
+ * writes a placeholder, which `renderChunk` replaces with the file's path relative to the chunk.
+ */
 export function besideChunk(context: Context): UrlWriter {
   return (file, variable) =>
     `const ${variable} = new URL(\n"__WASM_RTLD_FILE_${emitted(context, file)}__"\n, import.meta.url).href;`;
 }
 
 export function rollupHooks(host: Host) {
-  /** By module id: a script that imports it. */
+  /** For each object's module id, one script that imports it. */
   const importers = new Map<string, string>();
   return {
     async resolveId(source, importer) {
@@ -54,7 +65,8 @@ export function rollupHooks(host: Host) {
         const found = await this.resolve(file, importer);
         return found?.external ? undefined : found?.id;
       });
-      // Vite names the page as the importer of whatever a request asks for.
+      // Vite reports the HTML page as the importer of any file that is requested directly, which is no real
+      // import.
       if (id && !importer.endsWith(".html")) importers.set(id, importer.replace(/\?.*/, ""));
       return id;
     },
@@ -106,7 +118,8 @@ async function trimmedFiles(
   context: Context,
   { project, shared, isWorker }: Host,
 ): Promise<Trimming<string[]>> {
-  // A worker is finished before the page's objects are known. One that imports none must be sent some.
+  // A worker is bundled before the page's objects are known, so only its own objects count. A worker that
+  // imports none must be getting objects at run time, so its libraries are not trimmed.
   const demands = isWorker
     ? [...context.getModuleIds()].flatMap((id) => shared.get(id) ?? [])
     : [...shared.values()];

@@ -23,8 +23,8 @@ export default function rtld(options: PluginOptions = {}): { name: string } {
     shared: new Map(),
     isWorker: false,
   });
-  // Whatever the order of the plugins, none resolves an import before this one has seen it.
-  // A script comes to it as JavaScript.
+  // Whatever the order of the plugins, this one resolves imports first, and transforms a script last, once
+  // the others have compiled it to JavaScript.
   const plugin = {
     name: "wasm-rtld",
     ...hooks,

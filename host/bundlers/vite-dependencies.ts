@@ -1,5 +1,6 @@
-// Vite's development server bundles the packages that a page imports, and without the user's plugins. These
-// leave such a package's objects as imports of their files, which the server then asks the plugin for.
+// Vite's development server pre-bundles the packages that a page imports, without running the user's plugins.
+// The plugins here keep such a package's imports of objects external, so that the server later passes them to
+// the main plugin.
 
 import type { Plugin as EsbuildPlugin } from "esbuild";
 import type { DepOptimizationOptions, Rollup } from "vite";
@@ -7,7 +8,7 @@ import { loadScript, SCRIPT } from "./esbuild-scripts.js";
 import { importUrls, OBJECT_IMPORT, resolveObject } from "./imports.js";
 
 const NAME = "wasm-rtld:dependencies";
-/** The same plugins also see the application's own scripts, when Vite looks for the packages. */
+/** Vite also runs these plugins on the application's own scripts, while it scans them for packages. */
 const isInPackage = (path = "") => /[\\/]node_modules[\\/]/.test(path);
 
 /** For Vite 6 and 7. */
@@ -44,7 +45,7 @@ const inRolldown: Rollup.Plugin = {
 
 export function dependencyOptions(hasRolldown: boolean): DepOptimizationOptions {
   return {
-    // Otherwise it would be moved as part of any other package that imports it.
+    // Otherwise Vite would pre-bundle wasm-rtld into any package that imports it, away from its own files.
     exclude: ["wasm-rtld"],
     ...(hasRolldown
       ? { rolldownOptions: { plugins: [inRolldown] } }

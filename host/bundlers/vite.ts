@@ -89,11 +89,13 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
         base: base ?? (build?.lib ? "./" : undefined),
         optimizeDeps: dependencyOptions(hasRolldown),
         worker: { plugins: () => [plugin(true), ...(hasRolldown ? [] : [oneChunk])] },
-        // A build for a server leaves assets to the page's build, but it reads these itself.
+        // By default a server build leaves assets to the page's build, but the server itself has to read
+        // these files.
         build: { ssrEmitAssets: build?.ssrEmitAssets ?? true },
       };
     },
-    // Vite's own walk would stop at a dependency that is imported too, since that accepts its update.
+    // Update every module that is built from the file. Vite's own propagation would stop at a dependency that
+    // is also imported directly, since that dependency's module accepts the update.
     hotUpdate({ file, modules }) {
       const ids = builtFrom.get(normalize(file));
       if (!ids) return;
@@ -101,7 +103,8 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
       return [...new Set([...modules, ...users])];
     },
     configResolved({ root, command, server }) {
-      // A linked package lies outside the project. Given as an option, this would displace the default.
+      // When wasm-rtld is installed as a link, its files lie outside the project. The path is added here
+      // because setting the `fs.allow` option would replace Vite's default list.
       server.fs.allow.push(packagePath("dist").replaceAll("\\", "/"));
       project = new Project(root, options, command === "serve");
     },

@@ -14,7 +14,10 @@ export default function loader(this: LoaderContext, source: string, map: unknown
   else done(null, importUrls(source, path) ?? source, map);
 }
 
-/** Neither this module nor the next is kept by webpack, since the files that they name may be deleted. */
+/**
+ * webpack must not cache an object's module or the assets module, since the files that they name may be
+ * deleted.
+ */
 async function loadObject(context: LoaderContext): Promise<string> {
   const { resourcePath, _module, _compilation } = context;
   context.cacheable(false);
@@ -35,7 +38,9 @@ async function loadObject(context: LoaderContext): Promise<string> {
   return `${code}\nexport default object;`;
 }
 
-/** With `trimLibc` it is loaded twice, first without the libraries. */
+/**
+ * With `trimLibc` the assets module is loaded twice: first without the libraries, then with the trimmed ones.
+ */
 function loadAssets(context: LoaderContext): string {
   const { project, trimmed } = context.getOptions();
   context.cacheable(false);

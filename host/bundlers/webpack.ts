@@ -29,12 +29,12 @@ export default function rtld(options: PluginOptions = {}): { apply(compiler: unk
 
 function rules(options: LoaderOptions): unknown[] {
   const use = [{ loader: packagePath("dist/bundlers/webpack-loader.js"), options, ident: "wasm-rtld" }];
-  // The same files are also what the generated `new URL` expressions name.
+  // The generated `new URL` expressions name files that match these rules too, and must bypass the loader.
   const imported = { dependency: { not: ["url"] }, use };
   return [
     { ...imported, test: OBJECT_IMPORT, resourceQuery: /^$/, type: "javascript/esm" },
     { ...imported, resourceQuery: /^\?rtld$/, type: "javascript/esm" },
-    // After the user's own loaders, which make JavaScript of their scripts.
+    // Runs after the user's own loaders, which compile their scripts to JavaScript.
     { ...imported, test: /\.m?[jt]sx?$/, resourceQuery: /^$/, enforce: "post" },
     {
       dependency: "url",

@@ -3,7 +3,7 @@
 import { Cursor } from "../../support/cursor.js";
 
 export class Reader extends Cursor {
-  /** The bytes that `read` passes over. */
+  /** Calls `read`, and gives the bytes that it consumed. */
   span(read: () => unknown): Uint8Array {
     const start = this.at;
     read();

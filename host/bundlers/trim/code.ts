@@ -89,7 +89,8 @@ function readOperands(reader: Reader, op: number): number | undefined {
   if (op === Op.i32Const) return reader.leb(true);
   if (FUNCTION_OPS.includes(op) || GLOBAL_OPS.includes(op)) return reader.leb();
   if (BLOCK_OPS.includes(op) || INDIRECT_OPS.includes(op)) {
-    // A block's is negative where it is a value type, and a call's is followed by a table.
+    // A block's operand is negative if it is a value type and not a type index. An indirect call's type index
+    // is followed by a table index.
     const type = reader.leb(BLOCK_OPS.includes(op));
     if (INDIRECT_OPS.includes(op)) reader.leb();
     return type < 0 ? undefined : type;
@@ -110,7 +111,10 @@ function operandCount(reader: Reader, op: number): number {
   return count;
 }
 
-/** Cuts straight-line code after each instruction `op`. What follows the last is left out. */
+/**
+ * Splits straight-line code after each instruction with opcode `op`. Code after the last such instruction is
+ * dropped.
+ */
 export function statementsOf({ bytes, sites }: Code, op: number): Code[] {
   const statements: Code[] = [];
   let first = 0;

@@ -1,9 +1,9 @@
 // Which parts of a library refer to which.
 //
-// A linked library has no relocations left, but they can be told: LLD leaves each patched constant
-// five bytes wide, and position-independent code never folds an offset into one. So a wide constant
-// that is added to the memory base is where a variable starts, and data is cut there into atoms.
-// A start that is missed only joins two variables, and both are then kept.
+// A linked library has no relocations left, but they can be recognised: LLD leaves each patched constant five
+// bytes wide, and position-independent code never folds an offset into such a constant. So a wide constant
+// that is added to the memory base is the start of a variable, and the data is cut there into pieces, called
+// atoms. Missing a start only joins two variables, and both are then kept.
 
 import { type Import, Kind } from "../../support/imports.js";
 import type { Description } from "../../toolchain/tools/description.js";
@@ -41,9 +41,12 @@ export class Graph {
   /** In the order of their addresses. */
   readonly atoms: Atom[];
   readonly exports = new Map<string, Part>();
-  /** By function: the statements of those that LLD writes, each of which is kept or dropped alone. */
+  /**
+   * The statements of each function that LLD generates, by function index. Each is kept or dropped on its
+   * own.
+   */
   readonly statements = new Map<number, Statement[]>();
-  /** The calls of constructors. Nothing refers to them. */
+  /** The statements that call constructors. No other part refers to them. */
   readonly constructors: Part[] = [];
   readonly memoryBase: number;
   readonly #tableBase: number;
@@ -102,7 +105,10 @@ export class Graph {
     return this.atoms[low].part;
   }
 
-  /** A base may have been put in a local. A wide constant then counts for every base that the code reads. */
+  /**
+   * Finds the constants that are offsets from the memory, table or TLS base. The code may keep a base in a
+   * local, so a wide constant counts as an offset from every base that the code reads.
+   */
   #offsetsOf({ sites }: Code): Offset[] {
     const isBase = (index: number) => {
       const global = this.module.globals[index];

@@ -39,13 +39,13 @@ export interface Export {
 
 export interface Module {
   sections: { id: number; name: string; body: Uint8Array }[];
-  /** Each as it is encoded. */
+  /** The encoded bytes of each function type. */
   types: Uint8Array[];
   imports: Import[];
   /** By index, imports first. */
   functions: (Import | Body)[];
   globals: (Import | Global)[];
-  /** The type of each tag that it defines. */
+  /** The type index of each tag that the module defines. */
   tags: number[];
   exports: Export[];
   start: number | null;

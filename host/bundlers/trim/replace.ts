@@ -1,4 +1,4 @@
-// Puts the functions of a small module in the place of a library's own that have their names.
+// Replaces functions of a library with the functions of the same names in a small module, the donor.
 
 import { Outline } from "../../debug/outline.js";
 import { Kind } from "../../support/imports.js";

@@ -9,16 +9,28 @@ import { Writer } from "./write.js";
 const LINKER_SYMBOLS =
   /^(_initialize|__wasm_(apply|call_ctors|init)\w*|__tls_\w+|__rtld_\w+|__wasi_init_tp|errno)$/;
 
-/** What it uses of libc if that has it. Each is kept only with the state that it works on. */
+/**
+ * The linker uses these symbols of libc if they exist. Each is kept only if the state that it works on is
+ * kept.
+ */
 const ALLOCATOR = /^(malloc|free)$/;
 const ENVIRONMENT = /^__wasilibc_environ$/;
-/** It flushes only a libc that takes exit handlers, so these two go together. */
+/**
+ * The linker calls `fflush` only in a libc that has `__cxa_atexit`, so these two are kept or dropped
+ * together.
+ */
 const EXIT = /^(fflush|__cxa_atexit)$/;
 
-/** State that much code touches, and that no constructor sets up. */
+/**
+ * Much code reaches the state behind these symbols and no constructor sets it up, so it is no reason to keep
+ * a part.
+ */
 const COMMON_STATE = /^(malloc|calloc|free|errno)$/;
 
-/** Setting these up takes most of the locale code, whose state other code uses too. */
+/**
+ * C++'s standard streams. Their constructor reaches most of the locale code, whose state other code uses too,
+ * so only a use of the streams themselves keeps that constructor.
+ */
 const STANDARD_STREAM = /^_ZNSt\w+?\dw?(cin|cout|cerr|clog)E$/;
 
 /** A part that nothing refers to, and the variables whose use is a reason to keep it. */
@@ -65,7 +77,7 @@ function dependentsOf({ exports, constructors, atoms, description }: Graph): Dep
   const ofConstructor = (part: Part) => {
     const state = stateOf([part], named(COMMON_STATE));
     if (state.some((each) => streams.includes(each))) return streams;
-    // One that sets no variable of its own is there for some other effect.
+    // A constructor that sets no variable of its own must have some other effect, so it is always kept.
     return state.length > 0 ? state : named(LINKER_SYMBOLS);
   };
   return [
@@ -76,7 +88,7 @@ function dependentsOf({ exports, constructors, atoms, description }: Graph): Dep
   ];
 }
 
-/** What the module's own structure refers to. */
+/** The parts that the module's other sections refer to, which must always be kept. */
 function fixedParts({ module, functions, globals, exports, memoryBase }: Graph): Part[] {
   const others = module.exports.filter(({ kind }) => kind !== Kind.function && kind !== Kind.global);
   return [

@@ -40,7 +40,8 @@ export class Writer {
   write(): Uint8Array {
     const { sections, start } = this.graph.module;
     const bodies = this.#bodies();
-    // Code names passive segments by their numbers, so those stay as they are.
+    // Code refers to passive segments by index, so a module with a data count section keeps its segments
+    // unsplit.
     const runs = sections.some(({ id }) => id === Section.dataCount) ? null : this.#runs();
     const contents: Record<number, () => Piece> = {
       [Section.type]: () => this.#types(),
@@ -65,7 +66,7 @@ export class Writer {
   }
 
   #function(index: number): number {
-    // The last function is a trap, which stands in the slots of those that are gone.
+    // An extra function at the end only traps. It fills the table slots of the functions that were removed.
     return this.#functions.get(index) ?? this.#functions.size;
   }
 
@@ -85,7 +86,10 @@ export class Writer {
     return [pieces, bytes.subarray(at)];
   }
 
-  /** Types keep their numbers too. Those that nothing names become the same one, which compresses to nothing. */
+  /**
+   * Types keep their indices. Each unused one becomes the empty function type, which compresses to almost
+   * nothing.
+   */
   #types(): Piece {
     const { types, tags, imports, functions } = this.graph.module;
     const live = [...this.#functions.keys()].map((index) => functions[index]);
@@ -153,7 +157,8 @@ export class Writer {
       for (const [index, atom] of atoms.entries()) {
         const start = atom.start - address;
         if (start < 0 || start >= size || !this.live.has(atom.part)) continue;
-        // LLD lets a string be the tail of another, which then runs on into the next atom.
+        // LLD may merge a string into the tail of a longer one, so the longer string runs on into the next
+        // atom. Copy as far as its NUL.
         const next = (atoms[index + 1]?.start ?? Infinity) - address;
         const end = original.indexOf(0, next - 1) + 1 || size;
         bytes.set(original.subarray(start, end), start);
