@@ -9,7 +9,7 @@ function(add_test)
   endif()
   set(words "")
   math(EXPR last "${ARGC} - 1")
-  # By number, since a list would lose empty arguments and split others.
+  # Read the arguments by index, since a CMake list would lose empty ones and split those with semicolons.
   foreach(index RANGE ${last})
     set(word "${ARGV${index}}")
     if(index EQUAL command_at)

@@ -1,5 +1,5 @@
-# CMake can change a runpath at installation only in ELF. So each object gets the runpath for its installation
-# at once, and with it the relative ways to its libraries in the build tree.
+# CMake can change a runpath at install time only in ELF files. So each object is linked with its install
+# runpath from the start, plus relative paths to its libraries in the build tree.
 foreach(_wasm_rtld_language C CXX)
   set(CMAKE_${_wasm_rtld_language}_STANDARD_LIBRARIES_INIT "-Wl,--rpath-inputs")
 endforeach()
@@ -13,5 +13,6 @@ function(_wasm_rtld_link_once directory)
   endforeach()
 endfunction()
 
-# Last of all, since many projects turn this off, for a linker that could do without it.
+# This runs last, since many projects turn BUILD_WITH_INSTALL_RPATH off, assuming a platform that does not
+# need it.
 cmake_language(DEFER DIRECTORY "${CMAKE_SOURCE_DIR}" CALL _wasm_rtld_link_once "${CMAKE_SOURCE_DIR}")

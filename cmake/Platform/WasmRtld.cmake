@@ -27,7 +27,7 @@ set(CMAKE_SYSTEM_PREFIX_PATH "")
 if(CMAKE_INSTALL_PREFIX AND NOT CMAKE_INSTALL_PREFIX MATCHES "^/usr(/local)?/?$")
   list(APPEND CMAKE_SYSTEM_PREFIX_PATH "${CMAKE_INSTALL_PREFIX}")
 endif()
-# Many Find modules ask pkg-config first, which would answer with the machine's.
+# Many Find modules ask pkg-config first, which would report the machine's native libraries.
 if(NOT DEFINED ENV{PKG_CONFIG_LIBDIR})
   set(ENV{PKG_CONFIG_LIBDIR} "${CMAKE_CURRENT_LIST_DIR}")
   if(CMAKE_SYSTEM_PREFIX_PATH)

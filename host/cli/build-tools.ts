@@ -1,4 +1,4 @@
-/** The commands whose arguments are LLVM's, which no other parser may touch, and what each is for. */
+/** The commands that take LLVM's arguments, each with its help text. They must bypass the option parser. */
 export const BUILD_TOOLS = new Map([
   ["cc", "compile C or C++ with the flags that dynamic linking needs"],
   ["c++", "the same, taking every source for C++ and linking its library"],

@@ -28,7 +28,7 @@ program
   .passThroughOptions()
   .action(async (path, args, options) => (await import("./run.js")).runAndExit(path, args, options));
 
-// Only listed here: `main.ts` runs them.
+// The build tools are registered only so that the help lists them. `main.ts` runs them.
 for (const [name, description] of BUILD_TOOLS) program.command(name).description(description);
 
 program

@@ -54,7 +54,7 @@ function defer(bytes: Uint8Array, wanted: string[], path: string, context: EditC
     const places = placesOf(written);
     const file = places.find(fileIdentity);
     if (!file) throw notFound(written, places);
-    // As when linking, a path only says where the library is now.
+    // As when linking, a path only locates the library, and the dependency is recorded under its base name.
     files.set(needed.includes(written) || written.startsWith("$") ? written : basename(written), file);
   }
   const dependency = (name: string) => {

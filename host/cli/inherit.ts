@@ -6,13 +6,16 @@ import { badArgument } from "../support/checks.js";
 import { clangPath, readInput } from "../toolchain/files.js";
 import { isWasm } from "../toolchain/objects/sections.js";
 
-/** The host's variables, less what points at native code: the machine has a libc.so and a libz.so.1 too. */
+/**
+ * The host's environment, without the entries that point at native libraries: the machine has its own libc.so
+ * and libz.so.1, which the guest must not find.
+ */
 export function inheritedEnvironment(): NodeJS.ProcessEnv {
   const directories = process.env.LD_LIBRARY_PATH?.split(delimiter).filter((entry) => !isNative(entry));
   return { ...process.env, LD_PRELOAD: undefined, LD_LIBRARY_PATH: directories?.join(delimiter) };
 }
 
-/** One library speaks for its directory. */
+/** Judges a directory by the first shared library in it. */
 function isNative(directory: string): boolean {
   try {
     const library = readdirSync(directory).find((name) => /\.so[.\d]*$/.test(name));

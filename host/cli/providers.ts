@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import type { OptionalProvider } from "../api/options.js";
 
-/** What every main module of Emscripten's names, so that no other program pays for the provider. */
+/** Every Emscripten main module contains one of these strings. Other programs need not load the provider. */
 const SIGNS = ["emscripten_", "stackAlloc", "__syscall_"];
 
 /** The providers that a program needs. The linker reports a file that cannot be read. */
@@ -16,7 +16,8 @@ export async function providersFor(
     return [];
   }
   if (!SIGNS.some((sign) => bytes.includes(sign))) return [];
-  // The provider cannot have threads. A program that asks for Emscripten's own is to be told so.
+  // The Emscripten provider does not support threads. It is still chosen for a program that uses Emscripten's
+  // own threads, so that the user gets the error that says so.
   if (threads && !bytes.includes("emscripten_init_main_thread_js")) return [];
   const [{ emscripten }, { isMainModule }] = await Promise.all([
     import("../emscripten.js"),

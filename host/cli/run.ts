@@ -28,9 +28,9 @@ interface RunOptions {
 
 const CANNOT_LOAD = 127;
 const KILLED = 128;
-/** As after SIGABRT. */
+/** The exit status of a process that SIGABRT has killed. */
 const TRAPPED = 134;
-/** The command has no option for it, and the program is the user's own. */
+/** The limit is generous, since the command has no option to raise it and the program is the user's own. */
 const MOST_THREADS = 1024;
 
 export async function runAndExit(program: string, args: string[], options: RunOptions): Promise<never> {
@@ -93,7 +93,7 @@ async function directories(grants: string[]): Promise<WasiProvider> {
       const [host, guest = host] = grant.split("::");
       if (!statSync(host, { throwIfNoEntry: false })?.isDirectory())
         throw badArgument(`--dir: ${host} is not a directory`);
-      // With a slash at its end, wasi-libc would not find the directory itself.
+      // If the guest's path ended in a slash, wasi-libc would not find the directory itself.
       return [guest.replace(/(?<=.)\/+$/, ""), host];
     }),
   );
@@ -101,7 +101,7 @@ async function directories(grants: string[]): Promise<WasiProvider> {
     guest,
     host: realpathSync.native(host),
   }));
-  // Node calls its WASI experimental on standard error, which belongs to the guest.
+  // Node would warn on standard error that its WASI is experimental, and that stream belongs to the guest.
   process.removeAllListeners("warning");
   const { WASI } = await import("node:wasi");
   return Object.assign(new WASI({ version: "preview1", preopens }), { [FILES_ONLY]: true, [MOUNTS]: mounts });

@@ -12,7 +12,9 @@ function lineOf({ object, function: name, file, line }: Frame): string {
   return escapeName(`    at ${name ?? "?"}${place ?? ""} in ${basename(object ?? "?")}`);
 }
 
-/** The guest's frames, a line each. There is no linker if the error came from its start. */
+/**
+ * The guest's frames, a line each. `linker` is undefined if the error was thrown while it was being created.
+ */
 export async function describeFrames(error: unknown, linker: Linker | undefined): Promise<string> {
   const frames: Frame[] = (await (linker ? linker.backtrace(error) : Object(error)[BACKTRACE]?.())) ?? [];
   const runs: { line: string; repeats: number }[] = [];

@@ -16,12 +16,18 @@ export function runBinutil(name: string, args: string[]): Promise<void> {
   });
 }
 
-/** It is read only for a tool that wants it, since it may never end. `ar -M` takes a script there. */
+/**
+ * Standard input is read only for a tool that uses it, since it may never end. `ar -M` reads a script from
+ * it.
+ */
 function standardInput(name: string, args: string[]): Buffer | undefined {
   return args.includes("-") || (name === "ar" && args.includes("-M")) ? readInput("-") : undefined;
 }
 
-/** LLVM's own way to write the file ends by setting its mode, which WASI cannot do. */
+/**
+ * LLVM's strip would finish by setting the output's mode, which WASI cannot do. So it writes to standard
+ * output, and the file is written here.
+ */
 async function strip(toolchain: Toolchain, words: Words): Promise<void> {
   const [command, files, outputs]: string[][] = [["strip"], [], []];
   while (!words.done) {

@@ -34,7 +34,7 @@ export async function writeOutput(path: string, bytes: Uint8Array): Promise<void
   }
 }
 
-/** A reader that has gone, as `head` does, wants no more: that is no failure. */
+/** EPIPE is no failure: it means that the reader, such as `head`, wants no more. */
 function writeStandardOutput(bytes: Uint8Array): Promise<void> {
   // The callback gets each error too, but without a listener Node would end the process.
   if (!process.stdout.listenerCount("error")) process.stdout.on("error", () => {});
@@ -45,7 +45,7 @@ function writeStandardOutput(bytes: Uint8Array): Promise<void> {
   );
 }
 
-/** The same for every spelling of one regular file; undefined if there is no such file. */
+/** A key that is the same for all paths to one regular file. Undefined if the path names no regular file. */
 export function fileIdentity(path: string): string | undefined {
   try {
     const stats = statSync(path, { bigint: true });
@@ -71,7 +71,7 @@ export function hostPath(path: string): string {
   return sep === "/" ? path : path.replace(/^.*\/([a-z]:)/i, "$1");
 }
 
-/** Node's own message would name the system call and any temporary file. */
+/** Describes a system error. Node's own message would also name the system call and any temporary file. */
 export function reasonOf(error: unknown): string {
   const errno = (error as NodeJS.ErrnoException).errno ?? 0;
   return getSystemErrorMap().get(errno)?.[1] ?? messageOf(error);

@@ -2,7 +2,7 @@ import { DlError } from "../errors.js";
 import { writeOutput } from "./files.js";
 import { ToolFailure } from "./llvm/outcome.js";
 
-/** A longer cell, such as a C++ name, pushes its own row along and no other. */
+/** A longer cell, such as a C++ name, shifts the rest of its own row instead of widening the column. */
 const WIDEST_COLUMN = 40;
 /** Control characters, and those that reorder or break a line. */
 const UNSAFE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;

@@ -3,7 +3,7 @@ import { readText } from "./files.js";
 
 const MAX_RESPONSE_DEPTH = 16;
 
-/** A command line, taken from the front. */
+/** The words of a command line, which are consumed from the front. */
 export class Words {
   readonly #words: string[];
   #position = 0;

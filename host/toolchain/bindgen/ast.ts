@@ -39,7 +39,7 @@ export interface Bare {
   names: string[];
 }
 
-/** Each of these only dresses up another type, which is its last child. */
+/** Each of these kinds of node only wraps another type, which is its last child. */
 const SUGAR =
   /^(Typedef|Elaborated|Paren|Qual|TypeOf|TypeOfExpr|Decayed|Adjusted|Attributed|BTFTagAttributed|CountAttributed|MacroQualified|PredefinedSugar|Auto)Type$/;
 

@@ -23,7 +23,7 @@ export async function bindgen(header: string, options: BindgenOptions): Promise<
   if (!/(?<!\.d)\.m?[tj]s$/.test(output))
     throw badArgument(`the output must be a .ts or .js file, not ${output}`);
   if (!fileIdentity(header)) {
-    // Reading says best what is wrong with a path.
+    // Try to read the path, since that gives the most exact error.
     if (header !== "-") readInput(header);
     throw badArgument(`${header} is not a file`);
   }
@@ -38,7 +38,7 @@ export async function bindgen(header: string, options: BindgenOptions): Promise<
   const bindings = survey.settle(() => collect({ source, macros, survey, comments, library }));
 
   await writeOutput(output, Buffer.from(emit(bindings, basename(header), output.endsWith("ts"))));
-  // Most macros are a header's own plumbing, so only the module lists those.
+  // Most macros are internal to a header, so those left out get no warning. The generated module lists them.
   for (const { kind, name, reason } of bindings.omissions)
     if (kind !== "macro") complain("bindgen", "warning", `left out ${kind} ${name}: ${reason}`);
   return 0;

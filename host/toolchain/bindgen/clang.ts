@@ -18,7 +18,10 @@ export class Clang {
     private readonly definitions: string[],
   ) {}
 
-  /** Whether a header that is marked as the system's is so only by a pragma of its own. */
+  /**
+   * Whether a header is in the user's directories. Clang marks such a header as a system header only because
+   * of a pragma in it.
+   */
   isUsers(path: string): boolean {
     const isIn = (directory: string) => path.startsWith(clangPath(within(directory, "")));
     const system = [this.#toolchain.sysroot, ...includeDirectories(this.#profile)];
@@ -29,7 +32,10 @@ export class Clang {
     if (!ok) throw badArgument(`${this.header} does not compile as C:\n${stderr.trimEnd()}`);
   }
 
-  /** The header and then `rest`, preprocessed, with one character for each byte. Only the header must be right. */
+  /**
+   * Preprocesses the header followed by `rest`. The result has one character for each byte. Errors are
+   * reported only when `rest` is empty.
+   */
   preprocess(rest: string, { withDefinitions }: { withDefinitions: boolean }): string {
     const input = ["-include", clangPath(resolve(this.header)), "-x", "c", "-"];
     const flags = ["-E", "-w", "-fPIC", ...compileFlags(this.#profile, false)];
@@ -42,7 +48,10 @@ export class Clang {
     return outcome.stdout.toString("latin1").replaceAll("\r\n", "\n");
   }
 
-  /** The syntax tree of preprocessed text. A question that is no valid C just goes unanswered. */
+  /**
+   * The syntax tree of preprocessed text followed by `questions`, the declarations that `Survey` adds. A
+   * question that is not valid C is no error, and just gets no answer.
+   */
   parse(text: string, questions: string): Node {
     const flags = ["-fsyntax-only", "-w", "-ferror-limit=0", "-Xclang", "-ast-dump=json"];
     const source = Buffer.concat([Buffer.from(text, "latin1"), Buffer.from(questions)]);

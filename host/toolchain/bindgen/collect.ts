@@ -22,7 +22,7 @@ export interface Bindings {
   signatures: Entries<Signature>;
   types: Entries<ValueType>;
   constants: Entries<Constant>;
-  /** Each after those that it contains, with the comments on its fields. */
+  /** The structs, each after the structs that it contains, with the comments on its fields. */
   structs: { name: string; type: ValueType; comments: string[] }[];
   omissions: Omission[];
 }
@@ -77,7 +77,10 @@ class Collector {
     return this.#bindings;
   }
 
-  /** A member on the first or last line of its parent would get the parent's comment. */
+  /**
+   * A member on the first or last line of its parent gets no comment, since the one found would be the
+   * parent's.
+   */
   #commentOn(node: Node, parent?: Node): string {
     const { source, comments } = this.header;
     const ends = (each: Node) => [startOf(each), endOf(each)].map((offset) => source.placeAt(offset));
@@ -85,7 +88,7 @@ class Collector {
     return parent && ends(parent).some((place) => place?.line === start?.line) ? "" : comments.at(start, end);
   }
 
-  /** The note on a type that is left out gives its size, so that it can still be allocated. */
+  /** If the type has to be left out, the note about it gives its size, so that users can still allocate one. */
   #type(name: string, comment: string, tag: Node | undefined, make: () => ValueType): void {
     const { survey } = this.header;
     const definition = tag && survey.definitionOf(tag);
@@ -132,7 +135,9 @@ class Collector {
     });
   }
 
-  /** The dump leaves an attribute's arguments out, so the name is read where the attribute stands. */
+  /**
+   * Clang's dump omits the argument of an `export_name` attribute, so the name is read from the source text.
+   */
   #symbolOf(declarations: Node[]): string {
     const last = declarations[declarations.length - 1];
     const [attribute] = children(last, /^WebAssemblyExportNameAttr$/);
@@ -144,7 +149,7 @@ class Collector {
   #typedef(name: string, typedef: Node): void {
     const [type] = typesIn(typedef);
     const { node } = bare(type);
-    // What is only ever behind a pointer needs no type.
+    // `void` and opaque structs are used only through pointers, so they need no type.
     if (node.type?.qualType === "void" || (node.decl && !this.header.survey.definitionOf(node.decl))) return;
     this.#type(name, this.#commentOn(typedef), node.decl, () => this.#translator.named(type));
   }
@@ -155,7 +160,7 @@ class Collector {
     for (const each of children(tag, /^EnumConstantDecl$/))
       this.#constant("constant", each.name as string, each.name as string, this.#commentOn(each, tag));
     if (!tag.name) return;
-    // Tags and typedefs are apart in C, so one name can mean two types.
+    // Tags and typedefs have separate namespaces in C, so one name can mean two types.
     const typedef = children(this.header.survey.root, /^TypedefDecl$/).find(({ name }) => name === tag.name);
     const meaning = typedef && bare(typesIn(typedef)[0]).node.decl;
     const isSame = meaning && this.header.survey.definitionOf(meaning) === tag;

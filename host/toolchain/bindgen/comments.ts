@@ -60,7 +60,8 @@ class File {
 
   commentOn(first: number, end: number, isDirective: boolean): string {
     let last = end;
-    // Preprocessing puts all of a macro's arguments on the line where they start.
+    // Preprocessing puts all of a macro's arguments on the line where they start, so the declaration may end
+    // on a later line of the source than `end`.
     const goesOn = (line: string) => (isDirective ? line.endsWith("\\") : /\([^;]*,$|\($/.test(line));
     while (goesOn(this.#code.slice(first, last + 1).join("")) && last < this.#code.length) last++;
     const [above, beside, below] = [
@@ -70,7 +71,7 @@ class File {
     ];
     if (beside?.trails) return beside.text;
     if (above && !above.trails && !this.#code[above.last]) return above.text;
-    // Below the last of a run of macros, a comment is about them all.
+    // A comment below the last of several consecutive macros is about them all, so it is not used.
     if (isDirective && this.#code[first - 1]) return "";
     return below && !below.trails && !this.#code[below.last] && !this.#code[below.last + 1] ? below.text : "";
   }
@@ -79,7 +80,7 @@ class File {
 export class Comments {
   readonly #files = new Map<string, File>();
 
-  /** For what lies from one place to another. Empty if there is none. */
+  /** The comment on the declaration that runs from `start` to `end`. Empty if there is none. */
   at(start: Place | null, end = start, isDirective = false): string {
     if (!start || start.file !== end?.file) return "";
     const file = this.#files.get(start.file) ?? new File(read(start.file));

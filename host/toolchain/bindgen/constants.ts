@@ -4,7 +4,10 @@ import { Inexpressible, type Translator } from "./translate.js";
 
 export type Constant = number | bigint | boolean | string;
 
-/** The value of an expression as Clang works it out, in the form that a function of its type would give. */
+/**
+ * The value of an expression as Clang computes it, in the form in which a call would return a value of its
+ * type.
+ */
 export function constantOf(expression: string, survey: Survey, translator: Translator): Constant {
   const type = survey.typeOf(expression);
   const bits = survey.bitsOf(expression);

@@ -1,9 +1,13 @@
-// Writes the module. Nothing from a header gets into it but as a string, a plain key or a comment.
+// Writes the generated module. Text from a header appears in it only as a string, a plain key or a comment,
+// and never as code.
 
 import { escapeName, toJson } from "../terminal.js";
 import type { Bindings, Entries } from "./collect.js";
 
-/** Any other tag could give an order to a compiler or a bundler, as `@type` and `@__PURE__` do. */
+/**
+ * Matches all but the harmless doc tags. Others could instruct a compiler or a bundler, as `@type` and
+ * `@__PURE__` do.
+ */
 const ORDER = /@(?!(param|returns?|brief|note|see|since|deprecated)\b)/g;
 const WIDTH = 100;
 
@@ -18,7 +22,7 @@ function comment(text: string, indent = ""): string[] {
 }
 
 function key(name: string): string {
-  // Only as a computed key does this name make a property.
+  // As a plain key, `__proto__` would set the prototype instead of making a property.
   if (name === "__proto__") return `[${toJson(name)}]`;
   return /^[a-z_$][\w$]*$/i.test(name) ? name : toJson(name);
 }
@@ -79,7 +83,10 @@ class Writer {
   }
 }
 
-/** A variable that nothing uses would fail a strict project's checks. */
+/**
+ * Finds the objects that `value` refers to. Only those structs are written, since an unused variable would
+ * fail a strict project's checks.
+ */
 function reachable(value: unknown, found = new Set<unknown>()): Set<unknown> {
   if (typeof value !== "object" || found.has(value)) return found;
   found.add(value);

@@ -1,4 +1,4 @@
-// The header after preprocessing. Everything later is asked of this text, where no macro can interfere.
+// The header after preprocessing. All later queries to Clang use this text, where no macro can interfere.
 
 import { unquote } from "./ast.js";
 import type { Clang } from "./clang.js";
@@ -18,11 +18,14 @@ export interface Macro {
 const MARKER = /^# (\d+) (".*")((?: \d)*)$/;
 const SYSTEM_FLAG = "3";
 const FENCE = "__bindgen_macro";
-/** Their values would be those of the question, not of the macro's user. */
+/**
+ * These macros would expand to the place or time of bindgen's own query, not to those of the code that uses
+ * them.
+ */
 const CHANGING = ["__LINE__", "__FILE__", "__FILE_NAME__", "__COUNTER__", "__DATE__", "__TIME__"];
 
 export class Preprocessed {
-  /** Where each line starts, and where it came from. That is null for a system header's. */
+  /** The offset of each line, and its place in the source. The place is null for a line of a system header. */
   readonly #lines: { start: number; text: string; place: Place | null }[] = [];
 
   /** `text` has one character for each byte, so that Clang's offsets index it. */
@@ -72,11 +75,12 @@ export function preprocess(clang: Clang): { source: Preprocessed; macros: Macro[
   const read = (text: string) => new Preprocessed(text, (path) => clang.isUsers(path));
   const macros = read(clang.preprocess("", { withDefinitions: true })).definitions();
   const plain = macros.filter(({ expansion }) => expansion !== null);
-  // A macro may leave a call of another one open, which would swallow the lines after it.
+  // A macro may expand to an unclosed call of another macro, which would swallow the following lines. The
+  // extra parentheses close it.
   const questions = plain.map(({ name }, index) => `${FENCE} ${index} ${name} ${FENCE} )))))`);
   const lines = [FENCE, ...CHANGING.map((name) => `#undef ${name}`), ...questions, ""];
   const text = clang.preprocess(lines.join("\n"), { withDefinitions: false });
-  // One whose answer does not come back keeps this, which `isSelfContained` refuses.
+  // A macro whose expansion is missing from the output keeps this value, which `isSelfContained` rejects.
   for (const macro of plain) macro.expansion = "(";
   for (const [, index, expansion] of text.matchAll(new RegExp(`^${FENCE} (\\d+) (.*?) ?${FENCE}`, "gm")))
     plain[Number(index)].expansion = fromBytes(expansion).trim();

@@ -1,5 +1,6 @@
-// Clang's dump spells most types only as text, and has no sizes. So declarations that ask for them are
-// added to the header: a typedef is dumped as a tree, and an enumerator with its value.
+// Clang's dump spells most types only as text, and has no sizes. So extra declarations, called questions, are
+// added to the header to obtain them: Clang dumps a typedef's type as a tree, and an enumerator with its
+// value.
 
 import { bare, children, find, type Node, startOf, typesIn } from "./ast.js";
 import type { Clang } from "./clang.js";
@@ -28,14 +29,20 @@ export function tagsIn(parent: Node): Node[] {
   return children(parent, /^(Record|Enum)Decl$/).flatMap((tag) => [tag, ...tagsIn(tag)]);
 }
 
-/** What Clang has said of the header. A question is asked first, and has its answer after `settle`. */
+/**
+ * What Clang reports about the header. A new question gives null until `settle` has run Clang again to answer
+ * it.
+ */
 export class Survey {
   /** The number of each question, by its text. */
   readonly #questions = new Map<string, number>();
   #answers = new Map<string, Node>();
   /** From any declaration of a struct or an enum to its definition. */
   readonly #definitions = new Map<string, Node>();
-  /** How to write each one's type in C, by where it starts, which is the same in every dump. */
+  /**
+   * The C spelling of each struct's or enum's type, keyed by its offset in the text, which is the same in
+   * every dump.
+   */
   readonly #spellings = new Map<number, string>();
   #asked = 0;
   #root!: Node;
@@ -51,7 +58,7 @@ export class Survey {
     return survey;
   }
 
-  /** The header's declarations. Those of different rounds must not be mixed. */
+  /** The header's declarations in the latest dump. Nodes from different dumps must not be mixed. */
   get root(): Node {
     return this.#root;
   }
@@ -132,12 +139,15 @@ export class Survey {
       this.#spell(inner, `__typeof__(**(${spelling} *)0)`);
   }
 
-  /** Runs `ask` on each new dump, until it has no new question. Gives what it gave last. */
+  /**
+   * Runs `ask`, then Clang to answer its questions, until `ask` raises no new question. Gives its last
+   * result.
+   */
   settle<T>(ask: () => T): T {
     for (;;) {
       for (const typedef of children(this.#root, /^TypedefDecl$/))
         this.#spell(typesIn(typedef)[0], typedef.name as string);
-      // Measuring all at once spares a round for each level of nesting.
+      // Measuring every type at once saves a run of Clang for each level of nesting.
       for (const tag of new Set(this.#definitions.values())) this.measure(tag);
       const result = ask();
       if (this.#asked === this.#questions.size) return result;

@@ -71,7 +71,7 @@ function targetOf(type: Node): Bare | null {
 }
 
 export class Translator {
-  /** By their definitions' ids, each after those that it contains. */
+  /** The translated structs, by the id of their definition. Each comes after the structs that it contains. */
   readonly structs = new Map<string, Struct>();
 
   constructor(private readonly survey: Survey) {}
@@ -109,7 +109,7 @@ export class Translator {
     const type = {
       struct: Object.fromEntries(fields.map(({ name }, index) => [name, this.#field(members, index)])),
     };
-    // This catches every attribute and pragma that moves a field.
+    // Comparing our layout with Clang's detects every attribute and pragma that moves a field.
     const ours = layoutOf(type, "the struct");
     if (
       ours.size !== size ||
@@ -141,7 +141,10 @@ export class Translator {
     });
   }
 
-  /** What TypeScript gives. C does not say how a pointer is used, so each also takes an address. */
+  /**
+   * The type of a value that TypeScript passes to C. C does not say how a pointer is used, so every pointer
+   * also accepts a raw address.
+   */
   #given(type: Node, mayBeFunction: boolean): ValueType {
     const target = targetOf(type);
     if (!target) return this.value(type);
@@ -150,12 +153,15 @@ export class Translator {
     const item = orReason(() => this.value(target.node));
     if (item instanceof Inexpressible)
       return target.node.kind === "BuiltinType" ? { pointer: "buffer" } : "pointer";
-    // A number would be both an address and a value to copy.
+    // A pointer to a const scalar takes a buffer: a number could mean either an address or a value to copy.
     if (target.isConst) return { pointer: typeof item === "string" ? "buffer" : { in: item } };
     return { pointer: { inout: item } };
   }
 
-  /** What TypeScript gets. A typedef of `const char *` may be a handle, which must be given back as it came. */
+  /**
+   * The type of a value that TypeScript receives from C. A typedef of `const char *` stays a pointer, since
+   * it may be a handle that must be passed back unchanged.
+   */
   #taken(type: Node, counted: boolean): ValueType {
     const target = targetOf(type);
     return target && isText(target) && !counted && bare(type).names.length === 0

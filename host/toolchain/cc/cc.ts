@@ -101,7 +101,10 @@ async function compileAll(build: Build): Promise<Map<Source, string>> {
   return results;
 }
 
-/** Gives the path of the result. Clang removes its output when it fails, so it is not given the user's. */
+/**
+ * Gives the path of the result. Clang deletes its output when it fails, so it writes to a temporary file
+ * where it can.
+ */
 async function compileOne(build: Build, source: Source): Promise<string> {
   const output = outputOf(build.request, source);
   const direct = output !== undefined && build.request.flags.some((flag) => SIDE_FILES.test(flag));

@@ -18,7 +18,8 @@ export async function compile(
   source: Source,
   output: string,
 ): Promise<void> {
-  // Under WASI, Clang would take a pipe for an empty file.
+  // Under WASI, Clang would see a pipe as an empty file, so the pipe is read here and passed as standard
+  // input.
   const piped = source.path === "-" || (existsSync(source.path) && !fileIdentity(source.path));
   const stdin = piped ? readInput(source.path) : undefined;
   const once = (flags: string[], path: string) =>
@@ -44,7 +45,8 @@ export async function compile(
   const protects =
     makesObject && request.flags.findLast((flag) => flag.startsWith("-fvisibility=")) === PROTECTED;
   const twin = protects ? scratch.path("hidden.o") : undefined;
-  // If the twin does not compile, neither does the real one, whose errors are shown.
+  // Errors in the twin (see `protect`) are ignored, since the real compile fails in the same way and shows
+  // them.
   if (twin) run(["-fvisibility=hidden", "-fno-lto"], twin);
   await report(run(twin ? ["-fvisibility=default", "-fno-lto"] : [], output));
   if (!fileIdentity(output)) {
@@ -58,8 +60,9 @@ export async function compile(
 }
 
 /**
- * An object file for wasm cannot say that a symbol is protected, and Clang only drops the word. The
- * symbols that the option applies to are those that are hidden in a twin compiled with `hidden` instead.
+ * A wasm object file cannot mark a symbol as protected, and Clang just ignores that visibility. To find the
+ * symbols that `-fvisibility=protected` applies to, a twin is compiled with `hidden` instead: they are the
+ * ones hidden there.
  */
 function protect(object: Buffer, twin: Buffer): Buffer {
   const hidden = new Set(definitionsOf(twin)?.flatMap(({ name, visible }) => (visible ? [] : name)));
@@ -82,7 +85,10 @@ function clangFlags(request: Request, source: Source): string[] {
   return [...flags, ...overridingFlags(request)];
 }
 
-/** Clang would name the rule and its file after the temporary output. */
+/**
+ * Names the Makefile rule's target and the dependency file, which Clang would name after the temporary
+ * output.
+ */
 function dependencyFlags(request: Request, source: Source): string[] {
   const beside = request.has("-MD", "-MMD");
   if (!beside && !request.has("-M", "-MM")) return [];

@@ -76,7 +76,7 @@ export function linkerFlags(request: Request, reactor: boolean, inputs: LinkInpu
   return flags;
 }
 
-/** Where the user's libraries lie, seen from the output. */
+/** The directories of the user's libraries, as runpath entries relative to the output. */
 function directoriesOf({ output = "a.out" }: Request, { libraries }: LinkInputs): string[] {
   const real = (path: string) =>
     existsSync(dirname(path)) ? realpathSync.native(dirname(path)) : dirname(path);

@@ -11,12 +11,12 @@ import type { Library, Request, Source } from "./request.js";
 export interface LinkedFile {
   /** What LLD reads, which may be a temporary file. */
   path: string;
-  /** What the user calls it. */
+  /** The file's name in diagnostics. */
   label: string;
   bytes: Buffer;
-  /** Of a shared object: the name under which the output will need it. */
+  /** For a shared object: its name in the output's list of needed libraries. */
   neededName?: string;
-  /** Of any other file, if it can be read without LLVM. */
+  /** For any other file: the symbols that it defines, if they can be read without LLVM. */
   definitions?: Definition[];
 }
 
@@ -90,7 +90,8 @@ export class LinkInputs {
       return;
     }
     if (deferred) notDeferred(`-l${name}`, "no -L directory has it");
-    // The toolchain may have it. Emscripten's setjmp is the loader's to supply.
+    // LLD may still find the library in the sysroot. For Emscripten, the loader supplies setjmp, so
+    // `-lsetjmp` is dropped.
     if (name !== "setjmp" || !this.#request.emscripten) this.items.push(`-l${name}`);
   }
 }

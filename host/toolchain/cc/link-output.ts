@@ -1,4 +1,4 @@
-// What LLD has no way to say, written into its output.
+// Adds the metadata that LLD cannot write to its output.
 import { basename } from "node:path";
 import { readInput } from "../files.js";
 import { exportNames, importNames, withNeeded } from "../objects/shared.js";
@@ -6,7 +6,7 @@ import { complain } from "../terminal.js";
 import type { LinkInputs } from "./link-inputs.js";
 import type { Request } from "./request.js";
 
-/** `optional` are the paths of libraries that the output is to need only if it uses them. */
+/** `optional` lists the paths of libraries that become dependencies only if the output uses them. */
 export async function finishOutput(
   linked: Buffer,
   request: Request,
@@ -16,7 +16,8 @@ export async function finishOutput(
   const bytes = withNeeded(linked, (files) => neededNames(files, unusedOf(optional, linked), inputs));
   const { soname, filter, auxiliary } = request;
   const { deferred, libraries } = inputs;
-  // LLD gives a stack only to a fixed-address program, and a library has none to give.
+  // LLD itself sizes the stack of a fixed-address program, and a library has no stack. Only for other
+  // programs is the size recorded here.
   const stackSize = request.shared || request.standalone ? undefined : request.stackSize;
   if (soname === undefined && !stackSize && deferred.length + filter.length + auxiliary.length === 0)
     return bytes;
@@ -42,7 +43,10 @@ function unusedOf(optional: string[], output: Buffer): string[] {
   return optional.filter((path) => path.endsWith(".so") && !isUsed(path)).map((path) => basename(path));
 }
 
-/** LLD lists the base name of each file that it was given, even twice. A soname takes its place. */
+/**
+ * LLD lists each library by its base name, and may repeat one. This uses the soname instead, if there is one,
+ * and drops repeats.
+ */
 function neededNames(files: string[], unused: string[], { libraries, items }: LinkInputs): string[] {
   const isNamed = (file: string) => items.includes(file.replace(/^lib(.*)\.so$/, "-l$1"));
   const names = files.flatMap((file) => {

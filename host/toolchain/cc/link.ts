@@ -16,7 +16,10 @@ import { applyVisibility, changesVisibility } from "./visibility.js";
 const INPUTS = "--inputs";
 const LEAVE_OPEN = "--unresolved-symbols=import-dynamic";
 
-/** A call of a function that was declared as `char name(void)`, as build systems do to see if it exists. */
+/**
+ * Matches LLD's error for a probe: a call of a function declared as `char name(void)`, by which a build
+ * system tests whether the function exists.
+ */
 const PROBE =
   /error(: function signature mismatch: .*\n(?:>>> .*\n)?>>> defined as \(\) -> (?!.*\.so[.\d]*$))/gm;
 
@@ -80,7 +83,10 @@ async function runLinker(
   return output;
 }
 
-/** LLD only warns of a wrong type where the definition is in an archive. A probe needs that of a library too. */
+/**
+ * A signature mismatch is only a warning if the definition is in an archive, but an error if it is in a
+ * shared library. If all the errors come from probes, this links again without that check.
+ */
 function allowingProbes(run: (...flags: string[]) => Outcome, flags: string[]): Outcome {
   const strict = run(...flags);
   const warnings = strict.stderr.replace(PROBE, "warning$1");
@@ -104,7 +110,10 @@ async function combine({ toolchain, scratch }: Build, inputs: LinkInputs, words:
   return output;
 }
 
-/** Puts one ordinary object in the place of all the static inputs, so that its symbols can be marked. */
+/**
+ * Replaces all the static inputs with one wasm object file, in which symbols can be marked hidden or
+ * protected.
+ */
 async function compileBitcode(build: Build, inputs: LinkInputs): Promise<void> {
   const { objects } = inputs;
   if (inputs.items.some((item) => typeof item === "string" && item.startsWith("--undefined=")))
@@ -124,8 +133,9 @@ async function compileBitcode(build: Build, inputs: LinkInputs): Promise<void> {
 }
 
 /**
- * The further flags of each run of LLD; the last run makes the output. A fixed-address program
- * imports a library's data only if all symbols are left open, so a run before that finds the undefined.
+ * The extra flags for each run of LLD; the last run makes the output. A fixed-address program can import a
+ * library's data only if LLD allows all undefined symbols, so an earlier, strict run reports the missing
+ * ones.
  */
 function passes({ request, scratch }: Build): [string[], string[]?] {
   const open = [...runtimeArguments(request), LEAVE_OPEN];
@@ -144,7 +154,7 @@ function allowedSymbols(request: Request): string {
   return [...SUPPLIED_SYMBOLS, ...lists].join("\n");
 }
 
-/** wasi-libc's reference to `main` is weak, so LLD never misses it. */
+/** wasi-libc's reference to `main` is weak, so LLD never reports `main` as undefined. */
 function needsMain(request: Request): boolean {
   return !request.shared && request.libc && !request.allowUndefined && !request.has("-nostartfiles");
 }

@@ -21,7 +21,10 @@ const IGNORED_WITH_VALUE = [
 const IGNORED_KEYWORDS =
   /^((no)?(relro|execstack|text|separate-code|combreloc|pack-relative-relocs)|now|lazy|origin|nocopyreloc|ibt|shstk|(max|common)-page-size=.*)$/;
 
-/** Refused here, since LLD would blame their values or mistake them for options of its own. */
+/**
+ * These are refused here, since LLD would report their values as the error, or mistake them for its own
+ * options.
+ */
 const UNSUPPORTED = /^(-T|--?(script|defsym|init|fini|audit|out-implib|dependency-file|unique)(=|$))/;
 
 /** What applies to the inputs that follow. */
@@ -132,7 +135,7 @@ export class LinkerOptions {
     this.#pass(whole ? "--whole-archive" : "--no-whole-archive");
   }
 
-  /** LLD's own option leaves calls of weak functions open to others. */
+  /** LLD's `-Bsymbolic` alone still lets other objects interpose on calls of weak functions. */
   #symbolic(): void {
     this.#request.symbolicFunctions = true;
     this.#pass("-Bsymbolic");
@@ -170,7 +173,7 @@ export class LinkerOptions {
     else if (["defs", "nodefs", "undefs"].includes(keyword)) request.allowUndefined = keyword !== "defs";
     else if (keyword === "muldefs") this.#pass("--allow-multiple-definition");
     else if (keyword.startsWith("stack-size=")) {
-      // LLD refuses what is not a number.
+      // The value is not checked here, since LLD refuses one that is not a number.
       request.stackSize = Number(keyword.slice("stack-size=".length));
       this.#pass("-z", keyword);
     } else if (!IGNORED_KEYWORDS.test(keyword))
@@ -178,7 +181,7 @@ export class LinkerOptions {
   }
 
   #other(word: string): void {
-    // Only its name tells the file in `-Wl,--whole-archive,libx.a` from an option's value.
+    // In `-Wl,--whole-archive,libx.a`, only the extension distinguishes an input file from an option's value.
     if (/^[^-].*\.(o|obj|a|wasm|so(\.\d+)*)$/.test(word)) this.addFile(word);
     else this.#pass(word);
   }

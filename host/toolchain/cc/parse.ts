@@ -34,10 +34,16 @@ const STAGE_FLAGS = new Map<string, Stage>([
 /** Clang options whose value is the next word, which must not be taken for a file. */
 const TAKES_VALUE = /^(-[DUue]|-M[TQ]|-mllvm|-X(clang|preprocessor|assembler)|--param|-mthread-model)$/;
 const TAKES_PATH = ["-I", "-isystem", "-iquote", "-idirafter", "-include-pch", "-include", "-imacros", "-MJ"];
-/** A program always exports its symbols, and the engine chooses the instructions and guards control flow. */
+/**
+ * These options are ignored: a program always exports its symbols, and it is the engine that chooses machine
+ * instructions and protects control flow.
+ */
 const IGNORED =
   /^(-rdynamic|-fcf-protection(=.*)?|-mbranch-protection=.*|-mtune=.*|-march=native|-mcpu=native)$/;
-/** The libraries come with the linker, and the steps of a build are this command's own. */
+/**
+ * These options are refused: the libraries must be those shipped with the linker, and this command, not
+ * Clang, plans the steps of a build.
+ */
 const UNSUPPORTED = /^(--?save-temps|--sysroot|-isysroot|-###|-m64$|-T)/;
 
 /** `cxx` is for the `c++` command, which links the C++ library and takes C sources for C++. */
@@ -98,7 +104,7 @@ class Parser {
         request.dependencyFile = path;
       }) ||
       words.joined(TAKES_PATH, passPath) ||
-      // Taken here, or it would pass for -R with a directory.
+      // `-Rpass` is matched here, or it would be parsed as `-R` with a directory.
       words.prefixed(["-Rpass"], (rest, name) => request.flags.push(name + rest))
     );
   }

@@ -2,7 +2,7 @@ import type { Toolchain } from "../llvm/toolchain.js";
 import type { Profile } from "../runtime/needs.js";
 import type { Scratch } from "../scratch.js";
 
-/** The last step to take, in the order in which one flag overrides another. */
+/** The stages at which a build can stop. If flags name several, the earliest in this list wins. */
 export const STAGES = ["preprocess", "check", "assembly", "object", "link"] as const;
 export type Stage = (typeof STAGES)[number];
 
@@ -56,11 +56,11 @@ export class Request implements Profile {
   /** Set by `-static`: `-l` finds no shared objects. */
   archivesOnly = false;
   readonly libraryDirectories: string[] = [];
-  /** Undefined when the user left it to the kind of output. */
+  /** Undefined if the user did not say. The default then depends on the kind of output. */
   allowUndefined?: boolean;
   readonly allowedSymbolFiles: string[] = [];
   readonly runpath: string[] = [];
-  /** Set by `--rpath-inputs`: the runpath leads to where each library lies now. */
+  /** Set by `--rpath-inputs`: the directory of each input library is added to the runpath. */
   runpathOfInputs = false;
   readonly filter: string[] = [];
   readonly auxiliary: string[] = [];

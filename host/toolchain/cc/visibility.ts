@@ -51,7 +51,7 @@ function isExcluded({ excludedArchives }: Request, { path, bytes, definitions }:
 
 function versionTest(build: Build, symbols: Definition[]): (name: string) => boolean {
   const { versionScripts, undefinedVersion } = build.request;
-  // Only a comment can hold a letter that depends on the encoding.
+  // Lossy decoding is safe, since only the script's comments can hold characters outside ASCII.
   const rules = versionScripts.flatMap((path) => parseVersionScript(readText(path, { lossy: true }), path));
   const names = symbols.map(({ name }) => name);
   const demangled = rules.some((rule) => rule.cxx) ? demangle(build, names) : new Map<string, string>();

@@ -3,8 +3,8 @@ import { escapeName } from "../terminal.js";
 import type { Description } from "../tools/description.js";
 
 /**
- * The functions that an object calls in a dependency. A name that the object or one of the
- * `earlier` dependencies defines is theirs, because they come first in a lookup.
+ * The functions that an object calls in a dependency. Names that the object itself or an `earlier` dependency
+ * defines are left out, because those definitions come first in a lookup.
  */
 export function deferredFunctions(
   object: Description,

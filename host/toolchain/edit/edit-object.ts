@@ -16,7 +16,7 @@ import {
   texts,
 } from "./records.js";
 
-/** Lists are added to, and a name that is there already is left where it is. */
+/** Each list is appended to the object's own. A name that the object already lists keeps its position. */
 export interface Edits {
   needed?: string[];
   runpath?: string[];
@@ -32,7 +32,7 @@ export interface EditContext {
   tools: Tools;
   /** What an error calls the object. */
   label: string;
-  /** The file of a dependency, if it can be had. That of a deferred one must be. */
+  /** The bytes of a dependency, if they are available. They must be for a deferred dependency. */
   dependency(name: string): Uint8Array | undefined;
   warn(message: string): void;
 }
@@ -50,7 +50,7 @@ export function editObject(bytes: Uint8Array, edits: Edits, context: EditContext
   const oldNeeded = object.needed.map(({ name }) => name);
   const needed = missingFrom(oldNeeded, [...(edits.needed ?? []), ...(edits.deferred ?? [])]);
   const runpath = missingFrom(object.runpath, edits.runpath);
-  // Other loaders read dylink.0, so it gets all that it can say.
+  // Other loaders read only dylink.0, so whatever that section can express goes there.
   if (sections.dylink) {
     dylink.extend(DYLINK_NEEDED, needed);
     dylink.extend(DYLINK_RUNTIME_PATH, runpath);

@@ -15,7 +15,7 @@ interface OpenFile {
   path: string;
   /** Undefined for a directory, which Windows cannot open. */
   fd?: number;
-  /** Null where the system keeps it: in a pipe or a device, and when appending. */
+  /** Null where the operating system tracks the position: in a pipe or a device, and when appending. */
   position: number | null;
   names?: string[];
 }
@@ -136,7 +136,8 @@ export class DiskCalls {
     let used = 0;
     for (let index = Number(cookie); index < file.names.length && used < size; index++) {
       const name = Buffer.from(file.names[index]);
-      // The type is left unknown. The inode is any but 0, for which libc would ask again.
+      // The file type is left unknown. The inode number is a dummy 1, since for 0 libc would make another
+      // call to get it.
       const head = BigUint64Array.of(BigInt(index + 1), 1n, BigInt(name.length));
       used += scatter(Buffer.concat([new Uint8Array(head.buffer), name]), [target.subarray(used)]);
     }
@@ -221,7 +222,7 @@ export class DiskCalls {
   }
 }
 
-/** Made once: a search for headers misses thousands of times, and an error's stack is dear. */
+/** Made once: a search for headers misses thousands of times, and capturing an error's stack is slow. */
 const MISSING = refuse("ENOENT");
 
 function openFlags(how: number, rights: bigint, fdFlags: number): number {

@@ -4,11 +4,11 @@ import { DlError } from "../../errors.js";
 import { reasonOf } from "../files.js";
 import type { Outcome } from "./outcome.js";
 
-/** The headers of libc++ support none older. */
+/** The headers of libc++ support no older version of Clang. */
 const OLDEST_CLANG = 20;
 const NEWEST_CLANG = 22;
 
-/** These name the machine's own headers and libraries. */
+/** Environment variables that would point Clang at the machine's own headers and libraries. */
 const HOST_PATHS = /^(CPATH|(C|CPLUS|OBJC)_INCLUDE_PATH|LIBRARY_PATH|SDKROOT)$/;
 
 export function runNative([program, ...args]: string[], stdin: Uint8Array = new Uint8Array()): Outcome {
@@ -32,7 +32,7 @@ export function runNative([program, ...args]: string[], stdin: Uint8Array = new 
 /** Refuses a program that is not a Clang of a version that works. */
 export function checkClang(program: string): void {
   const banner = runNative([program, "--version"]).stdout.toString().split("\n")[0];
-  // Apple numbers its own differently, and builds it without WebAssembly.
+  // Apple's Clang has version numbers of its own, and is built without WebAssembly.
   const major = banner.startsWith("Apple") ? 0 : Number(/clang version (\d+)/.exec(banner)?.[1]);
   if (major >= OLDEST_CLANG && major <= NEWEST_CLANG) return;
   throw new DlError(

@@ -11,8 +11,9 @@ import { DiskCalls, type Streams } from "./disk-calls.js";
 import type { Outcome } from "./outcome.js";
 
 /**
- * A small file runs a twentieth of LLVM, and most of that once. By default V8 validates all of it and
- * optimises hundreds of functions too late to be of use, which costs four times what the work does.
+ * Compiling a small file runs a twentieth of LLVM's code, and most of that only once. By default V8 validates
+ * the whole module and optimises hundreds of functions too late to be of use, which costs four times as much
+ * as the compile itself.
  */
 const V8_FLAGS = ["--wasm-lazy-validation", "--wasm-tiering-budget=400000000"];
 
@@ -36,7 +37,7 @@ class Exit {
   constructor(readonly status: number) {}
 }
 
-/** Sets flags for the whole process, so only a command may call it. */
+/** Sets V8 flags for the whole process, so only the command-line tool may call this. */
 export function compileLlvm(path: string): WebAssembly.Module {
   if (!process.versions.bun && !process.versions.deno) for (const flag of V8_FLAGS) setFlagsFromString(flag);
   return new WebAssembly.Module(readFileSync(path));
@@ -109,7 +110,8 @@ function processCalls(memory: () => WebAssembly.Memory, args: string[]): Partial
       const real = clock === wasi.CLOCKID_REALTIME;
       storeU64(memory(), result, real ? BigInt(Date.now()) * 1_000_000n : process.hrtime.bigint());
     },
-    // Only for the names of temporary files, and `node:crypto` is slow to load.
+    // `Math.random` will do, since LLVM only names temporary files with this, and `node:crypto` is slow to
+    // load.
     random_get(address: number, size: number) {
       bytesAt(memory(), address, size).set(Array.from({ length: size }, () => Math.random() * 256));
     },
@@ -121,7 +123,8 @@ function processCalls(memory: () => WebAssembly.Memory, args: string[]): Partial
 
 /**
  * WASI has no current directory: libc keeps one in a variable, which starts as "/", and only Clang has an
- * option to change it. libc is linked last, so that variable is the last one that points at such a text.
+ * option to change it. So this overwrites the variable. libc is linked last, so the variable is the last word
+ * in memory that points at the string "/".
  */
 function enterDirectory(memory: WebAssembly.Memory, directory: string): void {
   const bytes = new Uint8Array(memory.buffer);

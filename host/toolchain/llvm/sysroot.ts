@@ -31,7 +31,10 @@ function userCache(): string {
   return join(isAbsolute(named) ? named : join(homedir(), ".cache"), "wasm-rtld");
 }
 
-/** For a user with no home. Anyone can make this name first, and would then choose what gets compiled. */
+/**
+ * The cache for a user with no home directory. Its owner is checked, since another user could create the
+ * directory first and so control the headers and libraries that builds use.
+ */
 function temporaryCache(): string {
   const user = process.getuid?.() ?? 0;
   const cache = join(tmpdir(), `wasm-rtld-cache-${user}`);
@@ -51,7 +54,7 @@ function unpack(archive: string, sysroot: string): void {
       fs.writeFileSync(join(pending, name), data ?? "");
     }
     fs.chmodSync(pending, 0o755);
-    // A cleaner of old files leaves the empty directories.
+    // A tool that cleans up old files may have left the sysroot as a tree of empty directories.
     if (fs.existsSync(sysroot) && !isUnpacked(sysroot)) fs.rmSync(sysroot, { recursive: true, force: true });
     fs.renameSync(pending, sysroot);
   } catch (error) {

@@ -13,8 +13,8 @@ const TARGET = "wasm32-wasip1";
 const BANNER =
   /^([^"]*clang version |Target: |Thread model: |InstalledDir:|Build config: | \(in-process\)$|$)/;
 /**
- * Words that split a compile into several steps, for which Clang would start programs. Under WASI it cannot,
- * yet reports success, so `Toolchain.clang` runs those steps one by one.
+ * Arguments that split a compile into several steps, for which Clang would start subprocesses. Under WASI it
+ * cannot, yet it reports success, so `Toolchain.clang` runs those steps one by one.
  */
 const MANY_STEPS =
   /^(assembler-with-cpp$|-no-integrated-|-fno-integrated-|-traditional-cpp$|-fembed-bitcode|-fmodule-output|c\+\+-module$)/;
@@ -50,7 +50,7 @@ export class Toolchain {
     const steps: Outcome[] = [];
     const commands = this.#plan(args);
     for (const command of commands) if (steps.at(-1)?.ok ?? true) steps.push(this.tool(command, stdin));
-    // What one step wrote for the next.
+    // Remove the intermediate files that each step wrote for the next.
     const written = commands.flatMap((command) => command.filter((_, index) => command[index - 1] === "-o"));
     for (const path of written.slice(0, -1))
       if (!args.includes(path)) rmSync(hostPath(path), { force: true });

@@ -5,7 +5,7 @@ const SYMBOL_TABLE = 8;
 export const SYMBOL = { function: 0, data: 1, global: 2, section: 3 };
 export const FLAG = { local: 0x2, hidden: 0x4, undefined: 0x10, exported: 0x20, explicitName: 0x40 };
 
-/** A function's address, as an offset from the object's own slots. */
+/** The relocation for a function's address as an offset from the object's table base. */
 const TABLE_INDEX_REL_SLEB = 12;
 const RELOCATIONS_WITH_ADDEND = new Set([3, 4, 5, 8, 9, 11, 14, 15, 16, 17, 21, 22, 23, 25]);
 
@@ -21,9 +21,9 @@ export interface LinkSymbol {
   flags: number;
   /** The byte of the file that has the flags for visibility. */
   flagsByte: Buffer;
-  /** Among the functions, globals and so on. */
+  /** The index among the functions, the globals and so on, according to `kind`. */
   index: number;
-  /** Empty for an import that has its import's name. */
+  /** Empty for an undefined symbol that takes its name from its import entry. */
   name: string;
 }
 
@@ -55,7 +55,10 @@ export class Definition {
     this.flags[0] = (this.flags[0] | FLAG.hidden) & ~FLAG.exported;
   }
 
-  /** Changes them so that others see the symbol, while the output's own uses of it stay its own. */
+  /**
+   * Changes the file's bytes, so that the symbol is exported but the output's own uses of it cannot be
+   * interposed.
+   */
   protect(): void {
     this.flags[0] |= FLAG.hidden | FLAG.exported;
   }
@@ -65,13 +68,16 @@ export function isArchive(bytes: Buffer): boolean {
   return bytes.toString("latin1", 0, ARCHIVE.length) === ARCHIVE;
 }
 
-/** Whether the file is a library of the machine's own, which a search for `-l` must pass by. */
+/** Whether the file is a native ELF library, which a search for `-l` must skip. */
 export function isForeign(bytes: Buffer): boolean {
   const [first] = isArchive(bytes) ? membersOf(bytes) : [bytes];
   return first?.toString("latin1", 0, 4) === "\x7fELF";
 }
 
-/** Undefined where only LLVM can tell: for bitcode, and for a thin archive. */
+/**
+ * The symbols that an object file or archive defines. Undefined for bitcode or a thin archive, which only
+ * LLVM reads.
+ */
 export function definitionsOf(bytes: Buffer): Definition[] | undefined {
   const objects = isArchive(bytes) ? [...membersOf(bytes)] : [bytes];
   if (objects.some((object) => /^(BC\xc0\xde|!<thin>)/.test(object.toString("latin1", 0, 8))))
@@ -128,7 +134,10 @@ function readSymbol(table: Reader): LinkSymbol {
   return { kind, flags, flagsByte, index, name };
 }
 
-/** Reads on from after the number of the section that they apply to. */
+/**
+ * Reads a relocation section's entries. The caller has already read the index of the section that they apply
+ * to.
+ */
 export function readRelocations(table: Reader): Relocation[] {
   return table.list(() => {
     const [type, offset, symbol] = [table.byte(), table.leb(), table.leb()];

@@ -1,4 +1,5 @@
-// What the shipped runtime asks of a build. The driver takes these lists as they are.
+// The flags and libraries that the shipped runtime requires of a build. The compiler driver uses them
+// unchanged.
 import { packagePath } from "../../platform/node/package.js";
 import { clangPath } from "../files.js";
 import { ensureLibcxx, libraryPath } from "./libraries.js";
@@ -23,7 +24,7 @@ function usesLibcxx(profile: Profile): boolean {
   return profile.cxx && profile.libc && !profile.has("-nostdlib++", "-nodefaultlibs");
 }
 
-/** Whether the output has thread-local storage to set up. libc++ brings some wherever it is carried. */
+/** Whether the output has thread-local storage to set up. A statically linked libc++ always brings some. */
 export function hasThreadLocals(profile: Profile): boolean {
   return profile.threads || (profile.standalone && usesLibcxx(profile));
 }
@@ -39,7 +40,7 @@ export function compileFlags(profile: Profile, cxxSource: boolean): string[] {
   // For Emscripten, only -lsetjmp asks for the kind of setjmp that is built on wasm's exceptions.
   const flags = posixFlags({ setjmp: !profile.emscripten || profile.setjmp });
   if (profile.threads) flags.push("-pthread");
-  // Without the shipped libraries there is nothing to throw with.
+  // Without the shipped libraries there is no runtime for C++ exceptions.
   if (cxxSource && profile.libc) flags.push("-fwasm-exceptions");
   else if (cxxSource && !profile.has("-fwasm-exceptions")) flags.push("-fno-exceptions");
   return flags;
@@ -47,13 +48,14 @@ export function compileFlags(profile: Profile, cxxSource: boolean): string[] {
 
 /** Clang's options that follow the user's. */
 export function overridingFlags(profile: Profile): string[] {
-  // Thread-locals are made to cross objects by an edit of the object file, which bitcode would escape.
+  // `shareThreadLocals` edits the object file so that thread-locals work across objects, and it cannot edit
+  // bitcode.
   return profile.threads && !profile.emscripten ? ["-fno-lto"] : [];
 }
 
 /**
- * Naming them keeps LLD from extended constant expressions, with which it fails an assertion when a
- * thread-local of the output's own is reached through the GOT.
+ * Listing the features keeps LLD from using extended constant expressions. With those, LLD fails an assertion
+ * when one of the output's own thread-locals is reached through the GOT.
  */
 const THREAD_FEATURES =
   "atomics,bulk-memory,bulk-memory-opt,call-indirect-overlong,exception-handling,multivalue," +

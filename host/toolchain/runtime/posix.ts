@@ -1,4 +1,5 @@
-// wasi-libc keeps setjmp, signals, `mmap`, `clock` and `getpid` behind flags. Unchanged sources pass none.
+// wasi-libc offers setjmp, signals, `mmap`, `clock` and `getpid` only with special flags. They are passed by
+// default, since a project that was not ported to WASI passes none.
 import { join } from "node:path";
 import { libraryPath } from "./libraries.js";
 

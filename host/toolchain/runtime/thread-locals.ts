@@ -5,8 +5,8 @@
 //   i32.const  x@TLSREL     →    global.get x@GOT@TLS
 //   i32.add                      i32.add
 //
-// The optimiser moves these apart and shares the base, so a function is changed whole or not at all.
-// Each instruction keeps its size.
+// The optimiser separates these instructions and shares one read of the base among several uses, so either
+// all the uses in a function are changed or none. Each instruction keeps its size.
 
 import { Kind } from "../../support/imports.js";
 import { replace } from "../../support/replace.js";
