@@ -13,7 +13,7 @@ interface Suspect {
   /** What the engine compiled. */
   bytes: Uint8Array;
   module: WebAssembly.Module;
-  /** The caller compiled it, so the engine does not know it by its file's name. */
+  /** Whether the user supplied a compiled module, which the engine then does not know by its file's name. */
   precompiled?: boolean;
 }
 
@@ -26,7 +26,7 @@ interface Site {
 
 function siteOf(text: string): Site | null {
   const [, index, offset] = /wasm-function\[(\d+)\](?::(0x[\da-f]+))?/.exec(text) ?? [];
-  // Deno calls every function number 0.
+  // Deno reports every function's index as 0, so 0 is treated as unknown.
   if (offset) return { text, index: Number(index) || null, offset: Number(offset) };
   if (index) return { text, index: Number(index), offset: null };
   const column = /wasm:\/\/.*:\d+:(\d+)\)?$/.exec(text)?.[1];
@@ -37,12 +37,12 @@ function siteOf(text: string): Site | null {
 class Reader {
   #outline: Outline | undefined;
   #dwarf: Dwarf | undefined;
-  /** A runaway recursion has the same few sites over and over. */
+  /** Caches the frames of each site, since a runaway recursion repeats the same few sites many times. */
   readonly #known = new Map<string, Frame[] | null>();
 
   constructor(readonly object: Suspect) {}
 
-  /** V8 puts the module's name in a URL, and every engine puts it before the function's. */
+  /** V8 puts the module's name in a URL, and every engine puts it before the function's name. */
   isNamedIn({ text }: Site): boolean {
     const name = this.object.path.replace(/.*[\\/]/, "");
     const start = text.replace(/^\s*at /, "");
@@ -76,7 +76,7 @@ class Reader {
   }
 }
 
-/** Where two objects have one name and both fit, only what they agree on is known. */
+/** If several objects with the same name could hold a site, keeps only the fields on which they all agree. */
 function agreed(readings: Frame[][]): Frame[] {
   const same = <K extends keyof Frame>(depth: number, key: K) =>
     readings.every((frames) => frames[depth]?.[key] === readings[0][depth][key])
@@ -96,12 +96,13 @@ function framesOf(site: Site, readers: Reader[]): Frame[] {
   const readings = suspects.map((reader) => reader.framesAt(site)).filter((frames) => frames !== null);
   const likely = readings.filter((frames) => site.text.includes(`.${frames.at(-1)?.function}`));
   if (readings.length > 0) return agreed(likely.length > 0 ? likely : readings);
-  // The object has gone or changed. What has no name at all is the linker's own glue.
+  // The object has been unloaded or changed. A frame with no module name is the linker's own glue, and is
+  // left out.
   const object = /wasm:\/\/wasm\/(.+)-[\da-f]+:/.exec(site.text)?.[1];
   return object ? [{ object, function: null, file: null, line: null }] : [];
 }
 
-/** What was compiled but is not loaded counts too, since a trap in a constructor unloads its object. */
+/** Includes objects that were compiled but are not loaded, since a trap in a constructor unloads its object. */
 function suspectsAmong(loaded: Instance[], compiled: Compiled[]): Suspect[] {
   const suspects: Suspect[] = [...compiled];
   for (const { path, code } of loaded)

@@ -1,4 +1,4 @@
-/** Damage in one part of the debug data costs only what that part would have told. */
+/** Gives null if `read` meets corrupt debug data, so that the intact parts can still be used. */
 export function orNull<T>(read: () => T): T | null {
   try {
     return read();

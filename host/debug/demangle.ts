@@ -14,7 +14,10 @@ interface Name {
   text: string;
   /** What follows a member function's parameters. */
   qualifiers: string;
-  /** A template's mangled name has its result, unless it is a constructor, a destructor or a conversion. */
+  /**
+   * Whether the result type is mangled too. It is for a template, except a constructor, destructor or
+   * conversion.
+   */
   hasResult: boolean;
 }
 
@@ -34,7 +37,7 @@ const STANDARD = table("Sa allocator; Sb basic_string; Ss string; Si istream; So
 const SUFFIXES: Record<string, string> = { i: "", j: "u", l: "l", m: "ul", x: "ll", y: "ull" };
 const RUST_ESCAPES = table("SP @; BP *; RF &; LT <; GT >; LP (; RP ); C ,");
 
-/** Back-references let a short name stand for an enormous one. */
+/** A limit on a type's length, since back-references let a short mangled name expand to an enormous one. */
 const LONGEST = 1 << 16;
 
 const plain = (left: string): Type => ({ left, right: "" });
@@ -133,7 +136,7 @@ class Parser {
         special = this.#peek(/[CD]\d|cv/) !== undefined;
         name.text = (scope && `${scope}::`) + this.#component(scope);
       }
-      // It marks the member whose initialiser has a lambda.
+      // `M` follows the name of a data member whose initialiser contains a lambda.
       if (nested) this.#take(/M/);
       more = nested ? !this.#take(/E/) : !isTemplate && this.#peek(/I/) !== undefined;
       if (more && !known) this.#remember(plain(name.text));

@@ -12,7 +12,9 @@ export interface Place {
 
 const INLINED_SUBROUTINE = 0x1d;
 const SUBPROGRAM = 0x2e;
-/** An inlined copy refers to a definition, and that to a declaration. A longer chain is a circle. */
+/**
+ * An inlined copy refers to a definition, which refers to a declaration. A much longer chain must be a cycle.
+ */
 const MOST_REFERENCES = 8;
 const MOST_INLINED = 200;
 
@@ -30,7 +32,7 @@ export class Dwarf {
     });
   }
 
-  /** The functions that were inlined there, innermost first, and last the one that they are in. */
+  /** The functions inlined at the address, innermost first, followed by the function that contains them. */
   placesAt(address: number): Place[] {
     const unit = this.#units.find((each) => orNull(() => each.covers(each.root, address)));
     if (!unit) return [{ function: null, file: null, line: null }];

@@ -110,7 +110,9 @@ export function cursorIn(sections: Sections, name: string, offset = 0): Cursor {
   return cursor;
 }
 
-/** `home` is the section that the value was read from, and `base` the unit's place in the table of strings. */
+/**
+ * `home` is the section that the value was read from, and `base` is the unit's offset in .debug_str_offsets.
+ */
 export function textOf(sections: Sections, { form, raw }: Value, home: string, base: number): string {
   if (form === Form.String) return cursorIn(sections, home, raw).cString();
   if (form === Form.LineStrp) return cursorIn(sections, "line_str", raw).cString();

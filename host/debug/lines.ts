@@ -48,7 +48,9 @@ export class LineTable {
   readonly #program: Cursor;
   readonly #lineBase: number;
   readonly #lineRange: number;
-  /** How many operands each standard opcode has. The opcodes after those each make a row. */
+  /**
+   * How many operands each standard opcode has. Higher opcodes are special opcodes, each of which adds a row.
+   */
   readonly #operands = [0];
   readonly #directories: Entry[];
   readonly #files: Entry[];
@@ -73,7 +75,7 @@ export class LineTable {
     this.#files = version === 5 ? this.#describedEntries(header) : listedEntries(header, true);
   }
 
-  /** Version 5 says first what an entry consists of. */
+  /** In version 5, a list of directories or files starts with a description of its entries' fields. */
   #describedEntries(header: Cursor): Entry[] {
     const format = Array.from({ length: header.byte() }, () => [header.leb(), header.leb()]);
     const entries: Entry[] = [];

@@ -44,13 +44,13 @@ interface Abbreviation {
 }
 
 const NEW_BASE = 2 ** 32 - 1;
-/** An attribute can take no bytes, so the size of the data does not bound their number. */
+/** An attribute's value may occupy zero bytes, so the size of the data does not limit how many there are. */
 const MOST_ATTRIBUTES = 64;
 
 /** The shapes that entries can have. Units may share a table. */
 export class AbbreviationTables {
   readonly #tables = new Map<number, Map<number, Abbreviation>>();
-  /** Only damaged tables overlap, and many that did could fill the memory. */
+  /** A budget for parsing. Only corrupt tables overlap, and parsing many that did could exhaust the memory. */
   #bytesLeft: number;
 
   constructor(private readonly sections: Sections) {
@@ -87,7 +87,7 @@ export class Unit {
   readonly #version: number;
   readonly #abbreviations: Map<number, Abbreviation>;
 
-  /** `start` is the offset of its length, and `body` what follows that. */
+  /** `start` is the offset of the unit's length field, and `body` is what follows that field. */
   constructor(
     private readonly sections: Sections,
     tables: AbbreviationTables,

@@ -1,6 +1,7 @@
-// Only the first thread's stack can end at address 0, where an overflow traps by itself. For the others, each
-// instruction that makes room on the stack becomes a call of a function that checks first. The core marks a
-// module that needs this by exporting its stack pointer as "s"; afterwards "s" is the limit, for the host to set.
+// Only the first thread's stack can end at address 0, where an overflow traps by itself. For other stacks,
+// each instruction that makes room on the stack is replaced by a call of a function that checks for overflow
+// first. The core marks a module that needs this by exporting its stack pointer as "s". After the rewrite,
+// "s" is a new global, which the host sets to the stack's limit.
 
 import { DlError, messageOf } from "../errors.js";
 import { concatenate } from "../support/bytes.js";
@@ -23,20 +24,20 @@ enum Id {
 
 interface Section {
   id: number;
-  /** With its id and its size, which may be padded. */
+  /** The whole section, including its id and its size field, which may be padded. */
   whole: Uint8Array;
   body: Uint8Array;
 }
 
 const [CALL, NOP, I32] = [0x10, 0x01, 0x7f];
-/** "s", as a name in the export section. The core puts it last. */
+/** The start of the export entry for "s": its name and its kind. The core makes it the last export. */
 const MARK = [1, 0x73, Kind.global];
 
 export function guardStack(module: Bytes): Bytes {
   try {
     return guard(module);
   } catch (cause) {
-    // The engine says better what is wrong with a module that is not valid.
+    // An invalid module is passed on unchanged, since the engine gives a better error for it.
     if (!WebAssembly.validate(module)) return module;
     throw new DlError("UNSUPPORTED", `its stack cannot be guarded: ${messageOf(cause)}`, { cause });
   }
@@ -97,7 +98,9 @@ function checkers(stackPointer: number, limit: number): number[][] {
   const [get, set] = [0x23, 0x24].map((opcode) => [opcode, ...leb(stackPointer)]);
   const [local, subtract] = [[0x20, 0], 0x6b];
   const needed = [...get, ...local, subtract];
-  // A guest that has moved to a stack of its own has room that is huge or lies beyond this one, so it passes.
+  // `needed` is the old stack pointer minus the new one, and `room` is the old pointer minus the limit. A
+  // guest that has switched to a stack of its own passes the check. If that stack lies below the limit,
+  // `room` wraps round to a huge unsigned number; if it lies above, `room` covers all of it.
   // biome-ignore format: a line for each step
   const check = [
     ...needed, ...get, 0x23, ...leb(limit), subtract, 0x4b, 0x04, 0x40, // if (needed >u room)
@@ -112,7 +115,10 @@ function checkers(stackPointer: number, limit: number): number[][] {
   return bodies.map((body) => [...leb(body.length), ...body]);
 }
 
-/** Functions keep their sizes wherever their numbers are padded, as LLD leaves them, so debug data holds. */
+/**
+ * A function keeps its size if its LEB128 operands are padded, as LLD leaves them, so debug offsets stay
+ * valid.
+ */
 function guardBodies(section: Uint8Array, stackPointer: number, setChecked: number): Uint8Array {
   const decoder = new Decoder(section);
   const copy = section.slice();
@@ -144,7 +150,7 @@ function patchInPlace(body: Uint8Array, sites: Site[], setChecked: number): bool
   return true;
 }
 
-/** The padding of each read of the pointer goes to make room. */
+/** Makes room for the calls by re-encoding each `global.get` of the stack pointer without its padding. */
 function rebuild(body: Uint8Array, sites: Site[], stackPointer: number, setChecked: number): Uint8Array {
   const replacements = {
     [SiteKind.Get]: [0x23, ...leb(stackPointer)],
@@ -176,7 +182,10 @@ function sectionOf(id: number, parts: Uint8Array[]): Section {
   return { id, whole, body: whole.subarray(whole.length - size) };
 }
 
-/** Takes what was added ahead of the code out of the core's padding, a nameless section, as far as that goes. */
+/**
+ * The core pads the module with a nameless custom section. This shrinks that section, as far as possible, by
+ * the `excess` bytes that were added before the code, so that the code keeps its offsets.
+ */
 function shrinkPadding(section: Section, excess: number): void {
   if (section.id !== Id.Custom || section.body[0] !== 0) return;
   const size = section.whole.length - excess;
@@ -184,7 +193,7 @@ function shrinkPadding(section: Section, excess: number): void {
     section.whole = new Uint8Array();
     return;
   }
-  // Its own size is spelled in as many bytes as fit, up to five.
+  // The section's size field is padded to as many bytes as fit, up to five.
   const width = Math.min(size - 2, 5);
   section.whole = new Uint8Array(size);
   for (let index = 0; index < width; index++)

@@ -2,7 +2,10 @@ export interface WasiConfig {
   args: readonly string[];
   /** Each is "KEY=value". */
   env: readonly string[];
-  /** Gives at most `size` bytes of standard input, of which none means its end; or the name of an error, as "EIO". */
+  /**
+   * Gives at most `size` bytes of standard input, an empty array at its end, or an error's name, such as
+   * "EIO".
+   */
   read(size: number): Uint8Array | string;
   /** How many bytes a read would give at once: 0 at the end of the input, and null if it would wait. */
   unread(): number | null;
@@ -16,7 +19,10 @@ export interface WasiConfig {
   backend?: WasiBackend;
 }
 
-/** Beside the functions of preview 1, a backend answers this: how many bytes lie beyond a descriptor's position. */
+/**
+ * An extra call that a backend answers besides preview 1's: how many bytes remain after a descriptor's
+ * position.
+ */
 export const UNREAD = "fd_unread";
 
 export interface WasiBackend {

@@ -4,7 +4,7 @@ import type { WasiBackend } from "./config.js";
 
 const CLOSED = -1;
 
-/** Which arguments are directories, for the `path_` functions where that is not the first alone. */
+/** The positions of the directory descriptors among a `path_` function's arguments. The default is `[0]`. */
 const DIRECTORY_ARGUMENTS: Partial<Record<string, number[]>> = {
   path_link: [0, 4],
   path_rename: [0, 3],
@@ -29,7 +29,7 @@ export interface Numbering {
 
 const numberings = new WeakMap<WebAssembly.Memory, Numbering>();
 
-/** The numbering of the guests that use a memory. */
+/** Gives the descriptor numbering that all guests using this memory share. */
 export function numberingOf(memory: WebAssembly.Memory): Numbering {
   const numbering = numberings.get(memory) ?? { standard: [0, 1, 2], movedStreams: new Map() };
   numberings.set(memory, numbering);
@@ -69,10 +69,10 @@ export function createDescriptors(
     return callBackend(name, ...args);
   }
 
-  // Advice is the one call on a descriptor that changes nothing and needs no memory.
+  // `fd_advise` is the only call on a descriptor that changes nothing and needs no guest memory.
   const isOpen = (fd: number) => call("fd_advise", fd, 0n, 0n, ADVICE_NORMAL) !== ERRNO_BADF;
 
-  /** Frees a number, and leaves open what it stood for. */
+  /** Frees a descriptor number without closing the stream or file that it stood for. */
   function vacate(fd: number): void {
     if (fd <= FD_STDERR) standard[fd] = CLOSED;
     else if (movedStreams.delete(fd)) callBackend("fd_close", fd);

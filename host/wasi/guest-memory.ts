@@ -23,7 +23,7 @@ export function storeU32(memory: WebAssembly.Memory, address: number, value: num
   viewAt(memory, address, 4).setUint32(0, value, true);
 }
 
-/** Stores consecutive u64 values. Most records of preview 1 are that, once padding is counted. */
+/** Stores consecutive u64 values. With their padding, most records of preview 1 have that layout. */
 export function storeU64(memory: WebAssembly.Memory, address: number, ...values: (number | bigint)[]): void {
   const view = viewAt(memory, address, values.length * 8);
   for (const [index, value] of values.entries()) view.setBigUint64(index * 8, BigInt(value), true);

@@ -13,9 +13,9 @@ export interface MemoryFs extends WasiBackend {
   readFile(path: string): Uint8Array | null;
   /** Its files and descriptors, as plain data. */
   save(): SavedFiles;
-  /** Another file system, as one was saved. */
+  /** Makes a new file system from the result of `save`. */
   restored(saved: SavedFiles, memory: WebAssembly.Memory): MemoryFs;
-  /** It must not be used after this. */
+  /** Releases the file system's memory. It must not be used after this. */
   free(): void;
 }
 

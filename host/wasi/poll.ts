@@ -118,7 +118,10 @@ export function createPoll(
   };
 }
 
-/** The guest took its deadline from the provider's clock, which can only answer into guest memory. */
+/**
+ * Reads the provider's clock, on which the guest based its deadline. A provider can write its answer only
+ * into guest memory, so `scratch` is an address there.
+ */
 function providerTime(
   provider: WasiBackend,
   memory: WebAssembly.Memory,

@@ -5,7 +5,7 @@ import { unsigned } from "./call.js";
 import { UNREAD, type WasiBackend } from "./config.js";
 import { refresh, storeU64, viewAt } from "./guest-memory.js";
 
-/** Marks a provider that is to answer for files alone, as `run --dir` has it. */
+/** Marks a provider that handles only the file calls, such as the one that `run --dir` makes. */
 export const FILES_ONLY = Symbol("files only");
 
 export function adoptProvider(provider: WasiProvider, memory: WebAssembly.Memory): WasiBackend {
@@ -27,8 +27,8 @@ export function adoptProvider(provider: WasiProvider, memory: WebAssembly.Memory
       // node:wasi fails to copy an empty argument list, and wasi-libc then exits without a word.
       if (name === "args_get" && hasNoArguments) return ERRNO_SUCCESS;
       refresh(memory);
-      // V8 crashes if it collects garbage inside a fast API call to node:wasi (nodejs/node#46777).
-      // It makes such calls only where it knows the arguments, which a computed array hides.
+      // V8 crashes if it collects garbage inside a fast API call to node:wasi (nodejs/node#46777). It makes
+      // fast calls only when it can see the arguments, so they are passed in a computed array.
       const values = unsigned(args);
       const errno: number = Reflect.apply(target, functions, values);
       if (name === "args_sizes_get" && errno === ERRNO_SUCCESS) {
@@ -40,7 +40,10 @@ export function adoptProvider(provider: WasiProvider, memory: WebAssembly.Memory
   return backend;
 }
 
-/** By seeking, since a provider can only answer into guest memory, and `result` has room for no more. */
+/**
+ * Answers `UNREAD` by seeking. A provider can write its answer only into guest memory, and the 8 bytes at
+ * `result` hold an offset but not a whole filestat.
+ */
 function measureUnread(backend: WasiBackend, memory: WebAssembly.Memory, fd: number, result: number): number {
   const seek = (offset: bigint, whence: number) =>
     backend.call("fd_seek", [fd, offset, whence, result])
@@ -54,7 +57,7 @@ function measureUnread(backend: WasiBackend, memory: WebAssembly.Memory, fd: num
 }
 
 function functionsOf(provider: WasiProvider): object {
-  // The import object comes first because it names the version: `wasiImport` may be preview 0.
+  // Prefer the import object, because it names the WASI version: `wasiImport` may be preview 0.
   const functions: unknown = provider?.getImportObject
     ? Reflect.get(Object(provider.getImportObject()), "wasi_snapshot_preview1")
     : provider?.wasiImport;

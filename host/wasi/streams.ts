@@ -19,14 +19,14 @@ import { fail, type Handlers } from "./call.js";
 import type { WasiConfig } from "./config.js";
 import { buffersAt, gather, scatter, sizeOf, storeU32, storeU64 } from "./guest-memory.js";
 
-/** A pipe's worth: the reader may allocate whatever it is asked for. */
+/** The most that one read asks for, as with a pipe, since the reader may allocate all that it is asked for. */
 export const PIPE_SIZE = 65536;
 
 const errnoOf = (code: string) => SYSTEM_ERRNOS[code] ?? ERRNO_IO;
 
 /** Calls whose first argument is one of the three standard streams. */
 export function streamCalls(config: WasiConfig, memory: WebAssembly.Memory): Handlers {
-  // wasi-libc takes a character device that cannot seek for a terminal, and then buffers by line.
+  // wasi-libc treats an unseekable character device as a terminal, and then buffers its output by line.
   const filetype = (stream: number) => (stream === FD_STDIN ? FILETYPE_UNKNOWN : FILETYPE_CHARACTER_DEVICE);
   const unseekable = () => ERRNO_SPIPE;
   const notPreopened = () => ERRNO_BADF;

@@ -18,7 +18,7 @@ export function createWasi(
   const { backend } = config;
   const descriptors = createDescriptors(streamCalls(config, memory), backend, numberingOf(memory));
 
-  // No backend gets these: it could block, signal or end the host rather than the guest.
+  // These calls never go to a backend, which could block, signal or end the host rather than the guest.
   const reserved: Handlers = {
     poll_oneoff: createPoll(config, memory, descriptors),
     proc_exit(status: number) {

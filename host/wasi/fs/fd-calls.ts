@@ -33,7 +33,7 @@ export function fdCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory
   };
 }
 
-/** Sizes and offsets arrive signed, and libc means a negative one as an error. */
+/** Sizes and offsets arrive signed, and libc expects a negative one to fail. */
 function offsetOf(value: bigint): number {
   return value < 0n ? fail(ERRNO_INVAL) : Number(value);
 }
@@ -174,7 +174,8 @@ function directoryCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory
       if (!inode.isDirectory) fail(ERRNO_NOTDIR);
       const buffer = bytesAt(memory, address, size);
       let used = 0;
-      // The last entry is cut short: only a buffer that is not full means the end.
+      // An entry that does not fit is truncated, not omitted: the guest takes a buffer that is not full as
+      // the end.
       for (const record of dirents(inode, BigInt.asUintN(64, cookie))) {
         used += scatter(record, [buffer.subarray(used)]);
         if (used === size) break;

@@ -14,15 +14,15 @@ export class Inode {
   accessed = this.modified;
   /** How many descriptors refer to it. */
   opens = 0;
-  /** False once it is removed, and lives on only for its descriptors. */
+  /** False once the inode has been removed. It then exists only for its open descriptors. */
   linked = true;
-  /** A directory's entries, until one of them changes. */
+  /** A directory's entries, cached until one of them changes. */
   listing: Inode[] | undefined;
   readonly #store: Store;
-  /** Zero from `size` on. */
+  /** The working copy of the file's bytes. Every byte from `size` on is zero. */
   #copy: Uint8Array | undefined;
   #dirty = false;
-  /** The bytes that it was restored with, which stand in for the store's until they are changed. */
+  /** The bytes from a checkpoint, which are read instead of the store's until the file is changed. */
   #saved: Uint8Array | undefined;
 
   static restore(store: Store, { number, path, isDirectory, bytes, ...attributes }: SavedInode): Inode {

@@ -111,7 +111,7 @@ function prepare(tree: Tree, place: Place, oflags: number, rights: bigint): Inod
   if (!inode) return oflags & OFLAGS_CREAT ? tree.create(place, false) : fail(ERRNO_NOENT);
   if (oflags & OFLAGS_CREAT && oflags & OFLAGS_EXCL) fail(ERRNO_EXIST);
   if (inode.isDirectory) {
-    // Some runtimes ask for every right along with OFLAGS_DIRECTORY, and mean no write by it.
+    // Some runtimes ask for every right along with OFLAGS_DIRECTORY, without intending to write.
     const writes = rights & RIGHTS_FD_WRITE && !(oflags & OFLAGS_DIRECTORY && rights & RIGHTS_PATH_OPEN);
     if (writes || oflags & (OFLAGS_CREAT | OFLAGS_TRUNC)) fail(ERRNO_ISDIR);
   } else {

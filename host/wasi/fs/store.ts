@@ -1,12 +1,15 @@
 import { init, type JSVirtualFile, MemFS } from "@wasmer/wasi";
 
 /**
- * The most file data that one store takes. All stores share one linear memory, which never shrinks and which
- * the package misreads above 2 GiB, so no guest may be able to fill it for the others.
+ * The most file data that one store holds, so that no guest can use up the memory of the others. All stores
+ * share the linear memory of @wasmer/wasi, which never shrinks and which that package misreads above 2 GiB.
  */
 const CAPACITY = 2 ** 23;
 
-/** Left to compile its own module, a second `init()` that overlaps the first would replace the instance. */
+/**
+ * The one call of `init()` without a module. A second that overlapped it would replace the package's
+ * instance.
+ */
 let builtIn: Promise<void> | undefined;
 
 /** The package keeps files in its own linear memory, out of the garbage collector's sight. */
@@ -16,7 +19,7 @@ function free(fs: MemFS): void {
   try {
     fs.free();
   } catch {
-    // After a panic the package refuses to free it, and nobody is left to tell.
+    // After a panic the package refuses to free a file system, and there is no caller to report that to.
   }
 }
 
@@ -29,9 +32,13 @@ export class Store {
   readonly #fs = new MemFS();
   #held = 0;
 
-  /** The build for browsers takes the package's module out of its script, and `moduleBytes` fetches it. */
+  /**
+   * The browser build moves the package's embedded wasm module to a separate file, which `moduleBytes`
+   * fetches.
+   */
   static async create(moduleBytes?: () => Promise<Uint8Array<ArrayBuffer>>): Promise<Store> {
-    // The package has one instance per realm. Given its module, `init` starts that only the first time.
+    // The package has one instance per realm. When `init` is given a module, only the first call instantiates
+    // it.
     if (!moduleBytes) builtIn ??= init();
     await (moduleBytes ? init(await moduleBytes()) : builtIn);
     return new Store();
@@ -41,7 +48,7 @@ export class Store {
     reclaimer.register(this, this.#fs, this);
   }
 
-  /** An empty store, without the wait. */
+  /** Makes an empty store synchronously, which is possible since the package is already initialised. */
   another(): Store {
     return new Store();
   }

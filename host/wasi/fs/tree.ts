@@ -14,7 +14,10 @@ import { fail } from "../call.js";
 import { Inode, type SavedInode } from "./inode.js";
 import type { Store } from "./store.js";
 
-/** What an entry counts for besides its path and bytes, so that empty files are not free. */
+/**
+ * The bytes charged for each entry besides its path and contents, so that empty files count towards the
+ * limit.
+ */
 const ENTRY_COST = 512;
 /** With its spare room, a file must fit in one typed array on every engine. */
 const LARGEST_FILE = 2 ** 30;
@@ -25,7 +28,7 @@ export interface Place {
   inode: Inode | undefined;
   /** The path ended in a slash. */
   wantsDirectory: boolean;
-  /** The last name, if it was "." or "..", which are no entries that could be removed or renamed. */
+  /** The path's last component, if it is "." or "..". Neither can be removed or renamed. */
   dots?: string;
 }
 
@@ -98,7 +101,7 @@ export class Tree {
     return this.#at(parentOf(inode.path));
   }
 
-  /** In the order of their numbers, which no later change disturbs. */
+  /** A directory's entries in the order of their inode numbers, which later changes do not disturb. */
   list(directory: Inode): Inode[] {
     directory.listing ??= this.#store
       .list(directory.path)
@@ -121,7 +124,8 @@ export class Tree {
     if (inode.isDirectory !== asDirectory) fail(asDirectory ? ERRNO_NOTDIR : ERRNO_ISDIR);
     if (inode === this.root) fail(ERRNO_BUSY);
     if (asDirectory && this.list(inode).length) fail(ERRNO_NOTEMPTY);
-    // Open descriptors go on using the bytes after the store has dropped them.
+    // Load the working copy now, since open descriptors still need the bytes after the store has dropped
+    // them.
     if (inode.opens) inode.contents();
     this.#store.remove(inode.path, asDirectory);
     this.#inodes.delete(inode.path);
@@ -142,7 +146,7 @@ export class Tree {
       if (to.inode) this.remove(to.inode, inode.isDirectory);
       this.#store.rename(from, to.path);
     });
-    // The old parent here, and the new one below.
+    // This touches the old parent. The same call after the loop touches the new one.
     this.parent(inode).touch();
     for (const entry of moved) {
       this.#inodes.delete(entry.path);

@@ -1,4 +1,4 @@
-// Changes to a module that move no index, so that the rest of it stays as it is.
+// Edits to a module that change no index, so that the rest of the module needs no rewriting.
 
 import { leb, Opcode } from "../../../runtime/assemble.js";
 import { concatenate } from "../../../support/bytes.js";

@@ -24,14 +24,14 @@ export interface Import {
   name: string;
   /** Empty for anything but a function. */
   type: string;
-  /** Its bytes after the two names. */
+  /** The entry's bytes after the two names. */
   description: Uint8Array;
 }
 
 interface Export {
-  /** Among all functions. */
+  /** The index among all of the module's functions. */
   index: number;
-  /** Among the exported ones, which is how an instance gives it. */
+  /** The position among the exported functions, by which the function is fetched from an instance. */
   ordinal: number;
 }
 
@@ -52,7 +52,7 @@ const HEADER_SIZE = 8;
 const decoder = new TextDecoder();
 
 export class Reader extends Cursor {
-  /** Steps over something that starts with its size. */
+  /** Skips an item that starts with its size, and gives its range. */
   span(): Span {
     const start = this.at;
     const { at, end } = this.part();
@@ -60,7 +60,7 @@ export class Reader extends Cursor {
   }
 }
 
-/** Null for what cannot be read, which the core will refuse in better words. */
+/** Null if the file cannot be parsed. The core then rejects it with a better message. */
 export function outlineOf(bytes: Uint8Array): Outline | null {
   try {
     return decoder.decode(bytes.slice(0, 4)) === "\0asm" ? read(bytes) : null;
@@ -117,7 +117,8 @@ function read(bytes: Uint8Array): Outline {
     calls,
     functionTypes,
     globals,
-    // Only a program's are asked for, and a library may have thousands of names to decode.
+    // Computed on demand: only a program's exports are ever needed, and a library may have thousands of
+    // names.
     get functions() {
       functions ??= new Map(
         named(Kind.function).map(({ name, index }, ordinal) => [name, { index, ordinal }]),

@@ -1,6 +1,7 @@
-// A main module has `dlopen` and its kin built in, and its `dlclose` does nothing and tells nobody. So their
-// bodies are replaced. A new import would move every function's index, so the new bodies speak through one
-// that is there already: they call `_dlopen_js` with the function's number, and then with each argument.
+// An Emscripten main module has `dlopen` and the related functions built in, and its `dlclose` does nothing
+// and never calls the host. So their bodies are replaced. Adding an import would shift every function's
+// index, so the new bodies reach the host through the existing import `_dlopen_js`: they call it once with
+// the function's position in `REDIRECTED`, and then once with each argument.
 
 import { leb, Opcode, parametersOf } from "../../../runtime/assemble.js";
 import type { Replacement } from "../../../support/replace.js";
@@ -12,10 +13,12 @@ const DROP = 0x1a;
 /** Handles pass between these, so all are replaced or none. */
 const LOADING = ["ii>i dlopen", "ii>i dlsym", "i>i dlclose", ">i dlerror"];
 const ASKING = ["ii>i dladdr", "iii>i dlinfo"];
-/** With these, the program's exit handlers and its libraries' run in one order. */
+/** Replacing these makes the exit handlers of the program and of its libraries run in a single order. */
 const EXITING = ["i>i atexit", "iii>i __cxa_atexit"];
 
-/** By number. No handle is as small as these. */
+/**
+ * A function is identified by its position here. No handle is that small, so the host can tell the two apart.
+ */
 export const REDIRECTED = [...LOADING, ...ASKING, ...EXITING];
 
 export function redirect(outline: Outline): Replacement[] {
@@ -34,7 +37,8 @@ export function redirect(outline: Outline): Replacement[] {
     if (index === null) continue;
     const count = parametersOf(key).length;
     const body = sending(channel, REDIRECTED.indexOf(key), count);
-    // The optimiser copies a function that only passes its arguments on into its callers.
+    // The optimiser inlines a wrapper that only forwards its arguments, so the function behind it is replaced
+    // too.
     const worker = LOADING.includes(key) ? forwardedTo(code.reader(index), count) : null;
     for (const each of [index, worker]) if (each !== null && code.reader(each)) code.replace(each, body);
   }
@@ -47,7 +51,10 @@ function sending(channel: number, number: number, count: number): number[] {
   return [Opcode.I32Const, number, ...send, ...rest.flat()];
 }
 
-/** The function that a body calls, if it does no more than that, with its own arguments and then constants. */
+/**
+ * If a body only calls one function, with its own arguments and then any constants, gives that function's
+ * index.
+ */
 function forwardedTo(reader: Reader | null, count: number): number | null {
   if (reader?.leb() !== 0) return null;
   for (let index = 0; index < count; index++)
