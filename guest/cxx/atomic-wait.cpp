@@ -1,5 +1,5 @@
-// `std::atomic::wait` and `notify`. The toolchain's headers are a version ahead of the library's sources
-// and call these, so this file alone is compiled with the toolchain's.
+// `std::atomic::wait` and `notify`. The toolchain's libc++ headers are a version ahead of the library's
+// sources and call these functions, so this file alone is compiled with the toolchain's headers.
 
 #include <atomic>
 #include <cstring>
@@ -40,11 +40,11 @@ _LIBCPP_BEGIN_NAMESPACE_STD
 
 __cxx_contention_t __atomic_monitor_global(const void *address) noexcept { return queue_of(address).notices; }
 
-/** A time of 0 has no end. */
+/** A timeout of 0 means no timeout. */
 void __atomic_wait_global_table_with_timeout(const void *address, __cxx_contention_t seen,
                                              uint64_t nanoseconds) noexcept {
   Queue &queue = queue_of(address);
-  // This is no cancellation point, and could not unwind.
+  // An atomic wait is not a cancellation point, and this noexcept function could not be unwound.
   int cancellation;
   pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
   pthread_mutex_lock(&queue.mutex);

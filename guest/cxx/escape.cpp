@@ -1,5 +1,5 @@
-// Lets the host finish with an exception that no C++ code has caught. Each one that is thrown carries
-// the functions for that, so the host need not know which copy of this library threw it.
+// Lets the host describe and free an exception that no C++ code has caught. Each thrown exception carries
+// pointers to the functions for that, so the host need not know which copy of this library threw it.
 // host/providers/cxx.ts is the other half.
 
 #include <cstdio>
@@ -52,7 +52,7 @@ void release(char *report) { free(report); }
 
 extern "C" __attribute__((visibility("default"))) _Unwind_Reason_Code
 _Unwind_RaiseException(_Unwind_Exception *exception) {
-  // These words belong to the unwinder, and the one for wasm does not use them.
+  // These fields are reserved for the unwinder, and wasm's unwinder does not use them.
   exception->private_1 = reinterpret_cast<uintptr_t>(take);
   exception->private_2 = reinterpret_cast<uintptr_t>(release);
   exception->reserved[0] = MARK;

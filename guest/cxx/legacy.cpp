@@ -1,4 +1,4 @@
-// What objects that were built with older headers of libc++ call, such as tree-sitter's grammars.
+// Functions that are called by objects built with older libc++ headers, such as tree-sitter's grammars.
 
 #include <stdexcept>
 

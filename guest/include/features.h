@@ -1,4 +1,7 @@
-/* Says which functions only fail with ENOSYS, as glibc does, so that Autoconf and Meson pass them by. */
+/*
+ * Marks the functions that only fail with ENOSYS, as glibc does, so that Autoconf and Meson treat them as
+ * missing.
+ */
 #ifndef __RTLD_FEATURES_H
 #define __RTLD_FEATURES_H
 

@@ -12,7 +12,7 @@
 #define SIG_UNBLOCK 1
 #define SIG_SETMASK 2
 
-/* Not SA_SIGINFO or SA_ONSTACK, which programs take as a promise of more declarations. */
+/* SA_SIGINFO and SA_ONSTACK are left out: a program that sees them expects related declarations too. */
 #define SA_NOCLDSTOP 1
 #define SA_RESTART 0x10000000
 #define SA_NODEFER 0x40000000

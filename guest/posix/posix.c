@@ -1,4 +1,4 @@
-// What portable programs call without asking whether it exists, and wasi-libc leaves out.
+// Functions that wasi-libc leaves out, but that portable programs call without checking for them.
 // guest/include/features.h lists those that only fail.
 #include <fcntl.h>
 #include <pwd.h>
@@ -10,11 +10,12 @@
 #include <unistd.h>
 #include <wasi/api.h>
 
-// Through the function, one build serves processes with threads and without.
+// errno is reached through this function, so that one build serves processes with and without threads.
 int *__errno_location(void);
 #define ERRNO (*__errno_location())
 
-// Weak, so that a program with a fixed address can bring its own of one and still use another.
+// The functions are weak, so that a fixed-address program can define one of them itself and still link the
+// others.
 #define WEAK __attribute__((weak))
 
 static int fail(int error) {
@@ -29,7 +30,7 @@ static void *missing_pointer(void) {
   return NULL;
 }
 
-// With no command, it is asked whether there is a shell.
+// `system(NULL)` asks whether there is a shell.
 WEAK int system(const char *command) { return command ? missing() : 0; }
 WEAK FILE *popen(const char *, const char *) { return missing_pointer(); }
 WEAK int pclose(FILE *) { return missing(); }

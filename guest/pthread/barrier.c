@@ -2,7 +2,7 @@
 
 struct barrier {
   unsigned size;
-  /** Every arrival so far takes the next number, which tells it its round. */
+  /** Counts all arrivals. Each arriving thread takes the next number, which determines its round. */
   atomic_uint arrivals;
   /** The number of the first arrival that may not pass yet. */
   atomic_uint gate;
@@ -34,7 +34,10 @@ int REPLACEMENT(pthread_barrier_wait)(pthread_barrier_t *public) {
   return last ? PTHREAD_BARRIER_SERIAL_THREAD : 0;
 }
 
-/** The first thread to leave may destroy it, while the others are still reading it. */
+/**
+ * The first thread to leave may destroy the barrier while others are still reading it, so this waits for
+ * them.
+ */
 int REPLACEMENT(pthread_barrier_destroy)(pthread_barrier_t *public) {
   struct barrier *barrier = (struct barrier *)public;
   if (barrier->arrivals != barrier->gate) return EBUSY;

@@ -1,5 +1,6 @@
-// Condition variables. One may be freed as soon as its waiters have been told to wake, so they never
-// write to it afterwards, and they sleep on a ticket that whatever reuses the memory will not hold.
+// Condition variables. A variable may be freed as soon as its waiters have been told to wake, so they never
+// write to it afterwards. They sleep while it holds a ticket: a value that is unlikely to be there once the
+// memory is reused.
 #include "internal.h"
 
 struct condition {
@@ -10,7 +11,7 @@ struct condition {
 
 static unsigned new_ticket(void) {
   static atomic_uint issued;
-  // Odd, and scattered away from the small numbers that memory is full of.
+  // Tickets are odd, so never 0, and are scattered away from the small numbers that are common in memory.
   return (2 * issued++ + 1) * 0x9e3779b1;
 }
 
@@ -50,7 +51,8 @@ int REPLACEMENT(pthread_cond_signal)(pthread_cond_t *public) {
   if (!*ticket) return 0;
   unsigned next = new_ticket();
   *ticket = next;
-  // Where nobody slept, later signals can be skipped; but someone may have taken the new ticket already.
+  // If no thread was asleep, clear the ticket so that later signals can return early. A thread may already
+  // have read the new ticket, so wake all waiters after clearing it.
   if (!wake(ticket, 1) && swap_if(ticket, next, 0)) wake(ticket, ALL);
   return 0;
 }

@@ -6,14 +6,17 @@
 struct destructor {
   void (*function)(void *);
   void *variable;
-  /** Keeps the code loaded until it has run, as glibc does. */
+  /** A handle that keeps the destructor's library loaded until the destructor has run, as glibc does. */
   void *library;
   struct destructor *older;
 };
 
-/** Of a thread that pthread_create made. */
+/** The destructors of this thread, if pthread_create made it. */
 static _Thread_local struct destructor *own_destructors;
-/** Of the threads that last. They run when their object is unloaded, or before all other exit handlers. */
+/**
+ * The destructors of the threads that last as long as the process. They run when their object is unloaded, or
+ * before all other exit handlers.
+ */
 static struct destructor *lasting_destructors;
 static struct lock lasting;
 
@@ -34,7 +37,8 @@ static void destroy_lasting(void *destructor) {
 }
 
 int __cxa_thread_atexit(void (*function)(void *), void *variable, void *object) {
-  // The host's other threads are only ever stopped.
+  // Any other thread was spawned by the host, and is stopped rather than exiting, so its destructors never
+  // run.
   if (!here()->info.lasts && !local.self->created) return 0;
   struct destructor *destructor = malloc(sizeof *destructor);
   if (!destructor) return -1;

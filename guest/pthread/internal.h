@@ -1,6 +1,6 @@
-// libpthread.so gives wasi-libc threads. A threaded process loads a copy of libc.so in which each
-// function that has a REPLACEMENT here only calls it (scripts/guest/threaded-libc.js). What libc lacks
-// altogether is defined under its own name.
+// libpthread.so adds threads to wasi-libc. A threaded process loads a copy of libc.so in which each function
+// that has a REPLACEMENT here just calls that replacement (scripts/guest/threaded-libc.js). Functions that
+// libc lacks altogether are defined under their own names.
 #pragma once
 
 #define _GNU_SOURCE
@@ -27,7 +27,7 @@ int *__errno_location(void);
 
 /** What the linker keeps in process memory for all threads. */
 struct board {
-  /** Changes whenever a thread may have something to catch up with. */
+  /** Changes whenever a thread may be out of date, as after the memory has grown. See `catch_up`. */
   atomic_uint epoch;
   /** By thread id. Changes when that thread has left guest code for good: it trapped, or was stopped. */
   atomic_uint generations[];
@@ -36,9 +36,12 @@ struct board {
 struct thread_info {
   struct board *board;
   unsigned id;
-  /** The first thread must wait in the host: the others depend on it, and a page's may not block. */
+  /**
+   * The first thread must wait through the host: other threads depend on it, and a page's main thread may not
+   * block.
+   */
   unsigned is_first;
-  /** It ends with the process, as the first thread and the one that runs `main` do. */
+  /** Whether the thread lasts as long as the process, as the first thread and the one that runs `main` do. */
   unsigned lasts;
   char *stack_low, *stack_high;
   size_t default_stack_size;
@@ -46,18 +49,20 @@ struct thread_info {
 };
 
 /**
- * Runs `run` on a new thread, and then `finish`. If that gives an address, the linker
- * stores 1 there and wakes its waiters once the thread is gone. Gives 0, or an errno.
+ * Runs `run` on a new thread, and then `finish`. If `finish` returns an address, the linker stores 1 there
+ * and wakes its waiters once the thread is gone. Gives 0, or an errno.
  */
 int __rtld_thread_create(void (*run)(void *), atomic_uint *(*finish)(void *), void *argument, size_t stack_size);
 void __rtld_thread_info(struct thread_info *info);
 /** Makes the instances and table entries that this thread lacks. */
 void __rtld_thread_sync(void);
-/** Returns when the word differs from `value` or the time is up, or sooner. A negative time has no end. */
+/**
+ * Returns when the word differs from `value` or the time is up, or sooner. A negative time means no timeout.
+ */
 void __rtld_thread_wait(atomic_uint *word, unsigned value, double milliseconds);
 /** A handle to the object at an address, or null if none is needed to keep it loaded. */
 void *__rtld_keep_loaded(void *address);
-/** Unwinds `run`. */
+/** Ends the thread by unwinding out of the `run` function that `__rtld_thread_create` was given. */
 _Noreturn void __rtld_thread_exit(void);
 
 #pragma GCC visibility push(hidden)
@@ -96,7 +101,11 @@ static inline struct local *here(void) {
   return &local;
 }
 
-/** Comes after every acquisition, since the last holder may have left a new function's or page's address. */
+/**
+ * Brings this thread's view of the table and the memory up to date. It is called after every lock is
+ * acquired, since the previous holder may have stored the address of a newly loaded function or a newly grown
+ * page.
+ */
 static inline void catch_up(void) {
   struct local *mine = here();
   if (__builtin_expect(mine->epoch != mine->info.board->epoch, 0)) follow_others();
@@ -130,7 +139,9 @@ static inline bool swap_if(atomic_uint *word, unsigned expected, unsigned value)
 
 static inline bool must_cancel(pthread_t self) { return self->cancelled && !self->cancel_disabled; }
 
-/** One of libc's own locks. It is recursive, and passes on if its holder traps or is stopped. */
+/**
+ * One of libc's own locks. It is recursive, and another thread can take it if its holder traps or is stopped.
+ */
 struct lock {
   atomic_uint holder;
   atomic_uint waiters;

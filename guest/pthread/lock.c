@@ -1,11 +1,12 @@
-// libc's own locks. A trap or `terminate()` can take a thread away while it holds one, and the process
-// goes on, so a lock names its holder in a way that the linker can revoke.
+// libc's own locks. A trap or `terminate()` can end a thread while it holds a lock, and the process goes on.
+// So a lock records its holder's id and generation, and the linker revokes the lock by changing that
+// generation.
 #include "internal.h"
 
 #define ID_BITS 16
 #define ID_MASK ((1u << ID_BITS) - 1)
 
-/** Nobody wakes the waiters of a holder that has gone, so they look again this often. */
+/** Nothing wakes a lock's waiters when its holder dies, so they check the lock again at this interval. */
 static const struct timespec PATIENCE = {.tv_nsec = 50000000};
 
 static unsigned token_of(unsigned id) { return local.info.board->generations[id] << ID_BITS | (id + 1); }

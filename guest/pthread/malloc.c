@@ -10,7 +10,7 @@
 #define GRANULE 16
 #define HEADER sizeof(size_t)
 #define BINS 32
-/** The most chunks in a bin, and how many move to or from the heap for one turn of the lock. */
+/** The most chunks in a bin, and how many move to or from the heap each time its lock is taken. */
 #define CAPACITY 32
 #define BATCH 16
 
@@ -81,7 +81,7 @@ void REPLACEMENT(free)(void *chunk) {
     return ORIGINAL(free)(chunk);
   }
   if (bins[index].count == CAPACITY) drain(&bins[index], CAPACITY - BATCH);
-  // It may come from a thread that has grown the memory.
+  // The chunk may come from another thread that has grown the memory.
   catch_up();
   push(&bins[index], chunk);
 }
@@ -98,8 +98,8 @@ LOCKED(&heap, void *, aligned_alloc, (size_t alignment, size_t size), (alignment
 LOCKED(&heap, int, posix_memalign, (void **memory, size_t alignment, size_t size), (memory, alignment, size))
 
 /**
- * dlmalloc takes everything up to `sbrk(0)` for its own, and meanwhile the linker may have grown the
- * memory on another thread. So the break is where this libc's own last pages end.
+ * dlmalloc assumes that it owns everything up to `sbrk(0)`, but the linker may meanwhile have grown the
+ * memory on another thread. So `sbrk(0)` gives the end of the pages that this libc itself last obtained.
  */
 void *REPLACEMENT(sbrk)(intptr_t increment) {
   static char *end;

@@ -68,7 +68,7 @@ int REPLACEMENT(pthread_mutex_destroy)(pthread_mutex_t *mutex) {
   return ((struct mutex *)mutex)->state == FREE ? 0 : EBUSY;
 }
 
-// A spin lock sleeps in the end too: its holder may be waiting for this thread to answer a request.
+// A spin lock also sleeps eventually, since its holder may be waiting for this thread to answer a request.
 
 int REPLACEMENT(pthread_spin_lock)(pthread_spinlock_t *spin) { return acquire((atomic_uint *)spin, true, NULL); }
 

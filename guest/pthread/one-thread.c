@@ -1,5 +1,5 @@
 // A process without threads gets a libpthread.so with only what libc lacks, such as semaphores and
-// <threads.h>. Its linker has none of these imports.
+// <threads.h>. The linker supplies no `__rtld_thread_*` imports to such a process, so they are defined here.
 #include "internal.h"
 
 #ifdef ONE_THREAD

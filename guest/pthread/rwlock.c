@@ -4,7 +4,7 @@
 #define WRITING UINT_MAX
 
 struct rwlock {
-  /** How many read, or WRITING. */
+  /** The number of readers, or WRITING. */
   atomic_uint state;
   atomic_uint waiters;
   /** Set by libc's `pthread_rwlock_init`. */

@@ -1,4 +1,4 @@
-// A lock for each stream. libc's FILE has no room for one, so they are kept beside it.
+// A lock for each stream. libc's FILE has no room for a lock, so the locks are kept in a hash table.
 #include "internal.h"
 
 #include <stdarg.h>
@@ -7,7 +7,10 @@
 
 #define BUCKETS 64
 
-/** Never freed, so that a bucket can be searched without a lock. A closed stream's is used again. */
+/**
+ * Entries are never freed, so that a bucket can be searched without a lock. A closed stream's entry is
+ * reused.
+ */
 struct entry {
   _Atomic(FILE *) file;
   struct lock lock;
@@ -70,7 +73,7 @@ int REPLACEMENT(fclose)(FILE *file) {
 
 size_t __fpending(FILE *);
 
-/** A stream with nothing to write is passed over, since a reader may be blocked in it. */
+/** Skips a stream with nothing to write, since a blocked reader may be holding its lock. */
 static int flush_if_writing(FILE *file, struct lock *lock, struct entry *entry) {
   if (!file || !__fpending(file)) return 0;
   HOLD(lock);

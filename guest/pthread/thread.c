@@ -118,7 +118,8 @@ void pthread_exit(void *result) {
   self->value = result;
   while (self->cleanups) _pthread_cleanup_pop(self->cleanups, true);
   if (self->created) __rtld_thread_exit();
-  // As after `main`'s thread has left: the process ends with its last thread.
+  // pthread_create did not make this thread, so it acts as a main thread: the process exits once the others
+  // finish.
   destroy_specifics();
   for (unsigned left; (left = running);) await_change(&running, left, NULL);
   exit(0);
@@ -137,7 +138,8 @@ void REPLACEMENT(_pthread_cleanup_pop)(struct __ptcb *record, int call) {
 
 int REPLACEMENT(pthread_cancel)(pthread_t thread) {
   thread->cancelled = true;
-  // It may have looked at the flag and not yet gone to sleep, so one wake is not enough.
+  // The target may have checked `cancelled` but not yet gone to sleep, so keep waking it until it stops
+  // waiting.
   atomic_uint *word = thread->waiting_on;
   while (word && thread->waiting_on == word && !thread->gone) wake(word, ALL);
   return 0;
@@ -155,7 +157,7 @@ int REPLACEMENT(pthread_setcancelstate)(int state, int *old) {
   return 0;
 }
 
-/** Nothing can interrupt running wasm code. */
+/** Asynchronous cancellation is not supported, since nothing can interrupt running wasm code. */
 int REPLACEMENT(pthread_setcanceltype)(int type, int *old) {
   if (old) *old = PTHREAD_CANCEL_DEFERRED;
   return type == PTHREAD_CANCEL_DEFERRED ? 0 : type == PTHREAD_CANCEL_ASYNCHRONOUS ? ENOTSUP : EINVAL;
@@ -168,10 +170,12 @@ int REPLACEMENT(pthread_getattr_np)(pthread_t thread, pthread_attr_t *attributes
   return pthread_attr_setstack(attributes, thread->stack_low, thread->stack_high - thread->stack_low);
 }
 
-/** Nothing forks. */
+/** There is no `fork`, so the handlers would never run. */
 int pthread_atfork(void (*)(void), void (*)(void), void (*)(void)) { return 0; }
 
-/** Plain libc.so's `pthread_self` gives a record of its own kind. */
+/**
+ * In a process without threads, `pthread_self` gives libc's own record, which is not our `struct __pthread`.
+ */
 static char *name_of(pthread_t thread) { return (thread == pthread_self() ? here()->self : thread)->name; }
 
 int pthread_setname_np(pthread_t thread, const char *name) {

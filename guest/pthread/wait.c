@@ -11,7 +11,7 @@
 _Thread_local struct local local;
 
 #ifndef ONE_THREAD
-/** The threaded libc.so has none of its own. */
+/** The threaded libc.so does not define errno itself. */
 _Thread_local int errno;
 #endif
 
@@ -85,7 +85,7 @@ int await_change_or_cancel(atomic_uint *word, unsigned value, const struct deadl
   return error;
 }
 
-/** The other sleeps call this one. */
+/** libc's other sleep functions all call this one. */
 int REPLACEMENT(clock_nanosleep)(clockid_t clock, int flags, const struct timespec *time, struct timespec *) {
   pthread_testcancel();
   if (time->tv_sec < 0 || (unsigned long)time->tv_nsec >= SECOND) return EINVAL;

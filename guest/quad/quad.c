@@ -1,5 +1,6 @@
-// The `long double` arithmetic that printf uses. libc.so has compiler-rt's, built without optimisation, which is
-// nearly half of what a call of snprintf reaches. `trimLibc` puts these functions in their place, by name.
+// The `long double` arithmetic that printf uses. libc.so has compiler-rt's version, built without
+// optimisation, which is nearly half of the code that snprintf reaches. `trimLibc` replaces those functions
+// with these, by name.
 //
 // A value is IEEE binary128, and is passed as its bits. Wasm rounds only to the nearest and has no flags.
 
@@ -60,7 +61,8 @@ SHARED int leading_zeros(u128 x) {
   return v.high ? __builtin_clzll(v.high) : v.low ? 64 + __builtin_clzll(v.low) : 128;
 }
 
-// The lowest bit of the result also says whether any bit was lost, which is all that rounding needs of them.
+// The result's lowest bit is sticky: it is set if any 1 bit was shifted out, which is all that rounding
+// needs.
 SHARED u128 shift_down(u128 x, int count) {
   if (count > 127) return x != 0;
   return x >> count | (x >> count << count != x);
@@ -78,7 +80,7 @@ SHARED u128 rounded(int negative, u128 significand, int exponent) {
   if (field < 1) significand = shift_down(significand, 1 - field), field = 1;
   int rest = significand & (2 * HALF - 1);
   significand >>= SPARE;
-  // The leading bit adds one to the field, and so does a carry out of the fraction.
+  // The significand's leading bit adds one to the exponent field, and so does a carry out of the fraction.
   return (sign | (field - 1) * UNIT) + significand + (rest + (int)(significand & 1) > HALF);
 }
 
@@ -93,7 +95,7 @@ EXPORTED int __letf2(u128 a, u128 b) {
 SHARED u128 first_nan(u128 a, u128 b) { return (is_nan(a) ? a : b) | QUIET; }
 
 EXPORTED u128 __addtf3(u128 a, u128 b) {
-  // Room below the last place, so that a sum is rounded only once.
+  // Extra bits below the last place, so that a sum is rounded only once.
   enum { GUARD = 3 };
   if (__unordtf2(a, b)) return first_nan(a, b);
   int opposed = (a ^ b) >> 127;
@@ -109,7 +111,7 @@ EXPORTED u128 __addtf3(u128 a, u128 b) {
 
 EXPORTED u128 __subtf3(u128 a, u128 b) { return __addtf3(a, b ^ SIGN); }
 
-// Moves the leading bit to the top, and takes that from `exponent`.
+// Shifts the significand's leading bit to the top, and adds the matching exponent to `*exponent`.
 SHARED u128 normalised(u128 x, int *exponent) {
   int zeros = leading_zeros(significand_of(x)) & 127;
   *exponent += exponent_of(x) - zeros;
@@ -142,7 +144,7 @@ EXPORTED u128 __extenddftf2(double value) {
   return rounded(bits >> 63, fraction | (uint64_t)(field > 0) << BITS, (field ? field : 1) - DOUBLE_BIAS - BITS);
 }
 
-// What does not fit gives the nearest integer that does.
+// A value that is out of range saturates to the nearest integer in range.
 EXPORTED uint32_t __fixunstfsi(u128 x) {
   if (x >= SIGN || field_of(x) < BIAS) return 0;
   return field_of(x) >= BIAS + 32 ? UINT32_MAX : (uint32_t)(significand_of(x) >> -exponent_of(x));
