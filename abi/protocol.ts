@@ -1,6 +1,6 @@
 // What the core and the host say to each other. Both compile this file; none of it is public.
 
-/** In the order of `ERROR_CODES` in host/errors.ts. */
+/** host/errors.ts has the public name of each. */
 export enum Code {
   NotFound,
   BadObject,
@@ -172,6 +172,16 @@ export enum Trace {
   Bindings = 4,
   Init = 8,
 }
+
+/** The names under which a rewritten module exports its table of functions, and what else the host needs of it. */
+export const FUNCTIONS_EXPORT = "t";
+export const STACK_EXPORT = "s";
+export const TLS_BASE_EXPORT = "tls";
+export const START_EXPORT = "start";
+
+/** The linker's functions that a libc is asked to call at `exit` and at `quick_exit`. */
+export const EXIT_HOOK = "__rtld_exit";
+export const QUICK_EXIT_HOOK = "__rtld_quick_exit";
 
 /** The caller of a `dl*` function that no object called: it stands for the head of the base list. */
 export const HOST_CALLER = 0;

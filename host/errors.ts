@@ -1,4 +1,11 @@
-/** Why a linker call failed. The order is that of `Code` in abi/protocol.ts. */
+import type { Code } from "../abi/protocol.js";
+
+/** `NotFound` becomes `NOT_FOUND`. */
+type Shouted<Name> = Name extends `${infer First}${infer Rest}`
+  ? `${Uppercase<First>}${Rest extends Uncapitalize<Rest> ? "" : "_"}${Shouted<Rest>}`
+  : "";
+
+/** Why a linker call failed. The core gives an index into this list. */
 export const ERROR_CODES = [
   "NOT_FOUND",
   "BAD_OBJECT",
@@ -12,7 +19,7 @@ export const ERROR_CODES = [
   "INIT_FAILED",
   "WOULD_BLOCK",
   "TIMEOUT",
-] as const;
+] as const satisfies { [Name in keyof typeof Code & string as (typeof Code)[Name]]: Shouted<Name> };
 
 export type DlErrorCode = (typeof ERROR_CODES)[number];
 

@@ -18,6 +18,7 @@ const LAYERS = {
     "space",
     "model",
     "format",
+    "answers",
     "support",
     "host",
   ],

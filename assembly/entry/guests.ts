@@ -8,7 +8,6 @@ import { callerOf } from "../model/handles";
 import { publishedObjects } from "../model/link-map";
 import { objects } from "../model/object";
 import { processMemory } from "../space/memory";
-import { decimal, jsonArray } from "../support/text";
 import { Writer } from "../support/writer";
 import { globalValueOf } from "../threads/supply";
 import { threads } from "../threads/thread";
@@ -21,11 +20,11 @@ export function guestAddress(address: u32, info: u32, extra: u32, flags: i32): b
   return writeAddressInfo(address, info, extra, flags);
 }
 
-export function objectIds(): string {
+export function objectIds(): i32[] {
   const all = publishedObjects();
-  const ids: string[] = [];
-  for (let i = 0; i < all.length; i++) ids.push(decimal(all[i].id));
-  return jsonArray(ids);
+  const ids: i32[] = [];
+  for (let i = 0; i < all.length; i++) ids.push(all[i].id);
+  return ids;
 }
 
 /** 1 if it wrote a `struct dl_phdr_info`, 0 if the object has gone, and -1 with a failure. */

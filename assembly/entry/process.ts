@@ -1,6 +1,7 @@
 // Setting a process up, and the services that belong to no one object.
 
 import { Code, Convention, Setting } from "../../abi/protocol";
+import { Allocator, EntryPoint, Usage } from "../answers";
 import { addNames, entryFor } from "../format/conventions";
 import { exit } from "../host";
 import { entryPoint, vectors } from "../inspect/arguments";
@@ -16,7 +17,7 @@ import { processMemory } from "../space/memory";
 import { processTable } from "../space/table";
 import { Boxed } from "../support/collections";
 import { fail, lastFailure } from "../support/failure";
-import { Json, jsonStrings, quote, show, split } from "../support/text";
+import { show, split } from "../support/text";
 import { missingMain } from "../symbols/main";
 import { committed } from "../threads/thread";
 
@@ -62,9 +63,9 @@ export function addSetting(setting: Setting, text: string): void {
   } else if (!config.namedDirectories.includes(text)) config.namedDirectories.push(text);
 }
 
-/** The value of a `Setting.Pin`, as JSON. */
-export function pinned(key: string): string {
-  return quote(config.pins.get(key));
+/** The value of a `Setting.Pin`. */
+export function pinned(key: string): string | null {
+  return config.pins.get(key);
 }
 
 /** `names` has one on each line. */
@@ -78,11 +79,11 @@ export function stackSize(): u32 {
 }
 
 /** The places that the host has named in one way or another, which `allow` need not repeat. */
-export function trustedDirectories(): string {
+export function trustedDirectories(): string[] {
   const directories = config.namedDirectories.slice();
   const places = searchPath(builtins().host);
   for (let i = 0; i < places.length; i++) directories.push(places[i].directory);
-  return jsonStrings(directories);
+  return directories;
 }
 
 /** Only a wasm function can go in a table. This is one for libc's exit hook that needs no compile. */
@@ -119,7 +120,7 @@ export function release(address: u32): bool {
  * The `malloc` and `free` that guests use, so that they and the host can free each other's blocks.
  * From then on their object stays loaded. libc's are not thread-safe, so a threaded process has none.
  */
-export function guestAllocator(): string | null {
+export function guestAllocator(): Allocator | null {
   for (let object = baseList.first; object && !config.threaded; object = object!.next) {
     if (object.state < State.Initialising || object.state > State.Ready) continue;
     const malloc =
@@ -129,11 +130,7 @@ export function guestAllocator(): string | null {
     const free = object.image.entry("free", "i>");
     if (!malloc || !free) continue;
     object.lifetime.pinned = true;
-    return new Json()
-      .number("object", object.id)
-      .number("malloc", malloc.value)
-      .number("free", free.value)
-      .end();
+    return { object: object.id, malloc: malloc.value, free: free.value };
   }
   return null;
 }
@@ -158,7 +155,7 @@ export function atQuickExit(caller: i32, slot: u32): bool {
 let hasRun = false;
 
 /** How to call the program. It can be asked for once. */
-export function claimEntryPoint(): string | null {
+export function claimEntryPoint(): EntryPoint | null {
   const entry = entryPoint();
   const head = baseList.first!;
   if (!head.isProgram) fail(Code.BadArgument, "there is nothing to run: pass the `program` option");
@@ -169,24 +166,18 @@ export function claimEntryPoint(): string | null {
   if (problem) fail(problem.code, problem.describe(null));
   if (!entry || hasRun || problem || (typeOf(entry) == "ii>i" && !vectors.publish())) return null;
   hasRun = true;
-  return new Json()
-    .number("object", ownerOf(entry).id)
-    .number("ordinal", entry.value)
-    .number("argc", config.args.length)
-    .number("argv", vectors.argv)
-    .flag(
-      "exitsUnannounced",
+  return {
+    object: ownerOf(entry).id,
+    ordinal: entry.value,
+    argc: config.args.length,
+    argv: vectors.argv,
+    exitsUnannounced:
       head.image.imported("proc_exit") !== null &&
-        !exitRegistrarOf(head) &&
-        !entryFor(head.image, Convention.Finaliser, ">"),
-    )
-    .end();
+      !exitRegistrarOf(head) &&
+      !entryFor(head.image, Convention.Finaliser, ">"),
+  };
 }
 
-export function usage(): string {
-  return new Json()
-    .number("objects", committed.size)
-    .number("memory", processMemory.used)
-    .number("slots", processTable.used)
-    .end();
+export function usage(): Usage {
+  return { objects: committed.size, memory: processMemory.used, slots: processTable.used };
 }

@@ -1,6 +1,7 @@
 // dlinfo and dladdr, for the host.
 
 import { HOST_CALLER } from "../../abi/protocol";
+import { AddressInfo, Info } from "../answers";
 import { describeAddress } from "../inspect/address";
 import { dlinfo } from "../inspect/dlinfo";
 import { HostClient } from "../inspect/host-client";
@@ -14,11 +15,11 @@ export function hostInfo(
   signal: i32,
   reference: string | null,
   dependency: string | null,
-): string | null {
+): Info | null {
   const client = new HostClient(signal, reference, dependency);
-  return dlinfo(threads.get(thread)!, callerOf(HOST_CALLER), handle, request, client) ? client.json : null;
+  return dlinfo(threads.get(thread)!, callerOf(HOST_CALLER), handle, request, client) ? client.info : null;
 }
 
-export function hostAddress(address: u32): string | null {
+export function hostAddress(address: u32): AddressInfo | null {
   return describeAddress(address);
 }

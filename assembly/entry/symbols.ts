@@ -1,11 +1,11 @@
 // Lookups. Each gives a result that is not negative, or a `Lookup`.
 
 import { HOST_CALLER } from "../../abi/protocol";
+import { FoundSymbol } from "../answers";
 import { Definition, Kind } from "../format/symbols";
 import { addressOf, bindCall, findSymbol } from "../load/lookup";
 import { callerOf, handles } from "../model/handles";
 import { ownerOf, SharedObject, State, typeOf } from "../model/object";
-import { Json } from "../support/text";
 import { supplyFunction } from "../threads/supply";
 import { threads } from "../threads/thread";
 
@@ -38,17 +38,17 @@ export function lookUp(thread: i32, caller: i32, handle: i32, name: string, mayL
 }
 
 /** For a function it also writes a script, which is the one supply that stands for it. */
-export function describeSymbol(thread: i32, definition: Definition): string {
+export function describeSymbol(thread: i32, definition: Definition): FoundSymbol {
   const owner = ownerOf(definition);
   const isFunction = definition.kind == Kind.Function;
   const script = threads.get(thread)!.newScript();
   if (isFunction) supplyFunction(script, definition, null);
-  return new Json()
-    .number("object", owner.id)
-    .number("lineage", owner.lineage)
-    .text("path", owner.path)
-    .text("type", isFunction ? typeOf(definition) : null)
-    .end();
+  return {
+    object: owner.id,
+    lineage: owner.lineage,
+    path: owner.path,
+    type: isFunction ? typeOf(definition) : null,
+  };
 }
 
 /** The place of a function among an object's exports, hidden ones included, or -1. */

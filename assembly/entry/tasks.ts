@@ -2,6 +2,7 @@
 
 import { LA_SER_RUNPATH } from "../../abi/constants";
 import { Code, HOST_CALLER, Step } from "../../abi/protocol";
+import { Edit, FileRequest } from "../answers";
 import { rewrite, Target } from "../format/rewrite";
 import { Exit } from "../load/exit";
 import { replacesOwnStack } from "../load/layout";
@@ -17,7 +18,6 @@ import { objects } from "../model/object";
 import { Finder } from "../search/finder";
 import { Author } from "../search/search";
 import { Failure, fail } from "../support/failure";
-import { Json, jsonStrings } from "../support/text";
 import { Writer } from "../support/writer";
 import { threads } from "../threads/thread";
 
@@ -107,18 +107,16 @@ function finderOf(task: i32): Finder {
   return changetype<Load>(tasks.get(task)!).finder;
 }
 
-export function takeRequest(task: i32): string {
+export function takeRequest(task: i32): FileRequest {
   const search = finderOf(task).takeRequest();
-  return (
-    new Json()
-      .number("id", search.id)
-      .text("directory", search.place.directory)
-      .text("name", search.file)
-      .flag("isGuests", search.place.isGuests)
-      // A runpath is an object's word, whoever asked for the name.
-      .flag("byHost", search.author == Author.Host && search.place.flag != LA_SER_RUNPATH)
-      .end()
-  );
+  return {
+    id: search.id,
+    directory: search.place.directory,
+    name: search.file,
+    isGuests: search.place.isGuests,
+    // A runpath comes from an object, even where the host gave the name.
+    byHost: search.author == Author.Host && search.place.flag != LA_SER_RUNPATH,
+  };
 }
 
 export function missed(task: i32, request: i32, code: Code, reason: string, final: bool): void {
@@ -152,7 +150,7 @@ export function sizeOfBytes(bytes: Writer): u32 {
 }
 
 /** The edits for the file that the host is holding. `task` is 0 for an object that is already loaded. */
-export function edits(task: i32, id: i32): Writer {
+export function edits(task: i32, id: i32): Edit[] {
   const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
   const found = task ? finderOf(task).program : null;
   const program = found ? found : baseList.first!;
@@ -173,7 +171,6 @@ export function scriptWords(thread: i32): Writer {
   return threads.get(thread)!.script.words;
 }
 
-export function scriptStrings(thread: i32): string | null {
-  const strings = threads.get(thread)!.script.strings;
-  return strings.length ? jsonStrings(strings) : null;
+export function scriptStrings(thread: i32): string[] {
+  return threads.get(thread)!.script.strings;
 }

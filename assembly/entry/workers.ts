@@ -1,6 +1,7 @@
 // What only a process with threads, or a sandbox, asks.
 
 import { Code, Step } from "../../abi/protocol";
+import { Exported } from "../answers";
 import { nameOf } from "../format/symbols";
 import { objectAt } from "../inspect/address";
 import { Exit } from "../load/exit";
@@ -10,7 +11,6 @@ import { callerOf, openHandle } from "../model/handles";
 import { publishedObjects } from "../model/link-map";
 import { ownerOf, State } from "../model/object";
 import { Failure } from "../support/failure";
-import { Json } from "../support/text";
 import { Resolver } from "../symbols/resolver";
 import { removeThread } from "../threads/retire";
 import { addThread, startOver, threads } from "../threads/thread";
@@ -57,14 +57,15 @@ export function forgetInstances(thread: i32): void {
 }
 
 /** The `wasi_thread_start` for a thread that `caller` spawns: its own, or the one in its scope. */
-export function threadEntry(id: i32): string | null {
+export function threadEntry(id: i32): Exported | null {
   const caller = callerOf(id);
   let entry = caller.image.entry("wasi_thread_start", "ii>");
   if (!entry) {
     const visible = new Resolver(0).resolve(caller, nameOf("wasi_thread_start"));
     entry = visible ? ownerOf(visible).image.entry("wasi_thread_start", "ii>") : null;
   }
-  return entry ? new Json().number("object", ownerOf(entry).id).number("ordinal", entry.value).end() : null;
+  if (!entry) return null;
+  return { object: ownerOf(entry).id, ordinal: entry.value };
 }
 
 /** Whether any object can start threads of its own. */

@@ -3,15 +3,17 @@
 //
 //  - Imports are renamed ""."0", ""."1", …, so the host passes an array and makes no strings.
 //  - GOT entries become immutable, so they are passed as numbers and need no Global each.
-//  - The exports become one table "t", whose entries the engine makes on demand.
+//  - The exports become one table, whose entries the engine makes on demand.
 //  - The memory's limits and shared flag become the process's.
 //  - Its own tables get a maximum, so that they cannot grow past the process's limit.
 //  - What the process must share is turned into an import: memory, table, stack pointer and tags.
 //  - Where threads will instantiate it again, or its data is large, it no longer writes to memory as it starts.
-//  - Where its stack needs checks, it exports its stack pointer as "s", for the host to add them.
+//  - Where its stack needs checks, it exports its stack pointer, for the host to add them.
 //  - In a sandbox, it exports its own state, and leaves its start function for the host to call.
 //  - It gets its file's name, which stack traces show.
 
+import { FUNCTIONS_EXPORT, STACK_EXPORT, TLS_BASE_EXPORT } from "../../abi/protocol";
+import { Edit } from "../answers";
 import { readFile } from "../host";
 import { Writer } from "../support/writer";
 import {
@@ -32,14 +34,6 @@ import { Kind, Origin } from "./symbols";
 /** An id, a size and an empty name. */
 const SMALLEST_SECTION = 3;
 
-class Edit {
-  constructor(
-    public start: u32,
-    public end: u32,
-    public bytes: Writer,
-  ) {}
-}
-
 /** The process that a module is rewritten for. */
 export class Target {
   constructor(
@@ -52,8 +46,8 @@ export class Target {
   ) {}
 }
 
-/** Gives the edits in file order, each as a start, an end, a size and that many bytes. */
-export function rewrite(image: Image, name: string, target: Target): Writer {
+/** Gives the edits in file order. */
+export function rewrite(image: Image, name: string, target: Target): Edit[] {
   let rewriter = rewriteHead(image, target, true);
   // In a very small module the table takes more room than the names did, which would move the code.
   if (rewriter.saved < 0) rewriter = rewriteHead(image, target, false);
@@ -151,7 +145,7 @@ class Rewriter {
 
   private edit(start: u32, end: u32, bytes: Writer): void {
     const edits = this.edits;
-    const edit = new Edit(start, end, bytes);
+    const edit: Edit = { start, end, bytes };
     let index = edits.push(edit) - 1;
     for (; index > 0 && isAfter(edits[index - 1], edit); index--) edits[index] = edits[index - 1];
     edits[index] = edit;
@@ -254,14 +248,14 @@ class Rewriter {
     const others =
       (restorable ? exportState(image, state) : 0) + <u32>exportsTlsBase + <u32>(stackPointer >= 0);
     const body = new Writer().leb(functions + others).add(state);
-    if (this.withTable) body.name("t").byte(Kind.Table).leb(this.exportTable);
+    if (this.withTable) body.name(FUNCTIONS_EXPORT).byte(Kind.Table).leb(this.exportTable);
     for (let i = 0; !this.withTable && i < image.definitions.length; i++) {
       const definition = image.definitions.at(i);
       if (definition.kind == Kind.Function)
         numeral(body, definition.value).byte(Kind.Function).leb(definition.index);
     }
-    if (exportsTlsBase) body.name("tls").byte(Kind.Global).leb(image.tlsGlobal);
-    if (stackPointer >= 0) body.name("s").byte(Kind.Global).leb(stackPointer);
+    if (exportsTlsBase) body.name(TLS_BASE_EXPORT).byte(Kind.Global).leb(image.tlsGlobal);
+    if (stackPointer >= 0) body.name(STACK_EXPORT).byte(Kind.Global).leb(stackPointer);
     this.replace(SectionId.Export, body);
   }
 
@@ -342,14 +336,14 @@ class Rewriter {
     this.edit(section ? section.start : size, kept, bytes.add(head));
   }
 
-  finish(): Writer {
-    const all = new Writer();
+  finish(): Edit[] {
+    const all: Edit[] = [];
     let position: u32 = 0;
     for (let i = 0; i < this.edits.length; i++) {
       const edit = this.edits[i];
       // Edits overlap only where a start function is called twice.
       if (edit.start < position) continue;
-      all.word(edit.start).word(edit.end).word(edit.bytes.size).add(edit.bytes);
+      all.push(edit);
       position = edit.end;
     }
     return all;

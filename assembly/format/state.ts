@@ -1,5 +1,6 @@
 // The exports through which the host can save an instance's state, and make it again without running its code.
 
+import { START_EXPORT } from "../../abi/protocol";
 import { decimal } from "../support/text";
 import { Writer } from "../support/writer";
 import { Image, Layout, SectionId } from "./image";
@@ -32,6 +33,6 @@ export function exportState(image: Image, to: Writer): u32 {
       .leb(table);
   const start = startOf(image);
   if (start < 0) return count;
-  to.name("start").byte(Kind.Function).leb(start);
+  to.name(START_EXPORT).byte(Kind.Function).leb(start);
   return count + 1;
 }

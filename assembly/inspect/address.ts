@@ -2,6 +2,7 @@
 
 import { RTLD_DL_LINKMAP, RTLD_DL_SYMENT } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
+import { AddressInfo, Some } from "../answers";
 import { Definition, Kind } from "../format/symbols";
 import { publishedObjects } from "../model/link-map";
 import { ownerOf, SharedObject, State } from "../model/object";
@@ -9,7 +10,7 @@ import { processMemory, write, writeWord } from "../space/memory";
 import { currentAddress, processTable } from "../space/table";
 import { Boxed } from "../support/collections";
 import { fail } from "../support/failure";
-import { decimal, hex, Json } from "../support/text";
+import { hex } from "../support/text";
 import { Writer } from "../support/writer";
 
 const DL_INFO_SIZE: u32 = 16;
@@ -67,16 +68,16 @@ function locate(address: u32): Whereabouts | null {
   return data;
 }
 
-export function describeAddress(address: u32): string | null {
+export function describeAddress(address: u32): AddressInfo | null {
   const place = locate(address);
   if (!place) return null;
   const symbol = place.symbol;
-  return new Json()
-    .text("fname", place.object.path)
-    .number("fbase", place.object.start)
-    .text("sname", symbol ? symbol.text : null)
-    .raw("saddr", symbol ? decimal(place.symbolAddress) : "null")
-    .end();
+  return {
+    fname: place.object.path,
+    fbase: place.object.start,
+    sname: symbol ? symbol.text : null,
+    saddr: symbol ? new Some<u32>(place.symbolAddress) : null,
+  };
 }
 
 /** An Elf32_Sym and then the name, which last as long as the object. Gives 0 if there is no room. */

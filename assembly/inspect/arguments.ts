@@ -2,6 +2,7 @@
 
 import { AT_ENTRY, AT_NULL, AT_PAGESZ, AT_SUN_EXECNAME, AT_SUN_PLATFORM } from "../../abi/constants";
 import { PAGE_SIZE } from "../../abi/protocol";
+import { Auxiliary } from "../answers";
 import { Definition, Kind } from "../format/symbols";
 import { readMemory, readString } from "../host";
 import { config } from "../model/config";
@@ -17,14 +18,6 @@ import { Thread } from "../threads/thread";
 const PLATFORM = "wasm32";
 /** Bounds what a guest can make the host copy by pointing `environ` at garbage. */
 const LARGEST_ENVIRONMENT = 1 << 22;
-
-export class Auxiliary {
-  constructor(
-    public type: u32,
-    public value: u32,
-    public text: string | null,
-  ) {}
-}
 
 /** The copies in process memory, which are made at the first request and kept. */
 class Vectors {
@@ -77,13 +70,17 @@ export function entryPoint(): Definition | null {
   return entry ? entry : head.image.entry("main", ">i");
 }
 
+function auxiliary(type: u32, value: u32, text: string | null): Auxiliary {
+  return { type, value, text };
+}
+
 export function auxiliaryVector(): Auxiliary[] {
-  const entries: Auxiliary[] = [new Auxiliary(AT_PAGESZ, PAGE_SIZE, null)];
+  const entries: Auxiliary[] = [auxiliary(AT_PAGESZ, PAGE_SIZE, null)];
   const entry = entryPoint();
-  if (entry) entries.push(new Auxiliary(AT_ENTRY, takeAddress(entry), null));
-  entries.push(new Auxiliary(AT_SUN_PLATFORM, 0, PLATFORM));
-  entries.push(new Auxiliary(AT_SUN_EXECNAME, 0, baseList.first!.shownPath));
-  entries.push(new Auxiliary(AT_NULL, 0, null));
+  if (entry) entries.push(auxiliary(AT_ENTRY, takeAddress(entry), null));
+  entries.push(auxiliary(AT_SUN_PLATFORM, 0, PLATFORM));
+  entries.push(auxiliary(AT_SUN_EXECNAME, 0, baseList.first!.shownPath));
+  entries.push(auxiliary(AT_NULL, 0, null));
   return entries;
 }
 

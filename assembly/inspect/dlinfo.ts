@@ -1,5 +1,5 @@
 // dlinfo. Each request is checked and answered here, once; a `Client` only carries the argument in
-// and the answer out, as C structs or as JSON.
+// and the answer out, as C structs or as records for the host.
 
 import {
   RTLD_DI_ARGSINFO,

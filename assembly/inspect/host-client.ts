@@ -1,7 +1,7 @@
+import { Info, LinkMapEntry, MappingInfo, SearchPath, Some } from "../answers";
 import { config } from "../model/config";
 import { SharedObject } from "../model/object";
 import { Place } from "../search/places";
-import { decimal, Json, jsonArray, jsonStrings, quote } from "../support/text";
 import { auxiliaryVector, readEnvironment } from "./arguments";
 import { Client, refuse } from "./dlinfo";
 import { Mapping } from "./mappings";
@@ -9,7 +9,7 @@ import { LINK_MAP_SIZE } from "./publish";
 
 /** A TypeScript caller. Its answers come from the core's own state, which no guest can have overwritten. */
 export class HostClient extends Client {
-  json: string = "null";
+  info: Info = new Info();
 
   constructor(
     private signal: i32,
@@ -17,11 +17,6 @@ export class HostClient extends Client {
     private dependency: string | null,
   ) {
     super();
-  }
-
-  private put(json: string): bool {
-    this.json = json;
-    return true;
   }
 
   accepts(): bool {
@@ -41,7 +36,8 @@ export class HostClient extends Client {
   }
 
   number(value: u32): bool {
-    return this.put(decimal(value));
+    this.info.number = new Some<u32>(value);
+    return true;
   }
 
   address(value: u32): bool {
@@ -49,62 +45,63 @@ export class HostClient extends Client {
   }
 
   text(value: string): bool {
-    return this.put(quote(value));
+    this.info.text = value;
+    return true;
   }
 
-  /** JSON has no cycles, so this is the whole list and the object's place in it. */
   linkMap(object: SharedObject): bool {
-    const entries: string[] = [];
+    const entries: LinkMapEntry[] = [];
     let index = 0;
     for (let each = object.list.firstPublished; each; each = each!.publishedNext) {
       if (each == object) index = entries.length;
       const filtees = each.image.filtees;
-      const entry = new Json()
-        .number("addr", each.start)
-        .text("name", each.path)
-        .number("ld", each.entry.address + LINK_MAP_SIZE);
-      entries.push(entry.text("refname", filtees.length ? filtees[0] : null).end());
+      entries.push({
+        addr: each.start,
+        name: each.path,
+        ld: each.entry.address + LINK_MAP_SIZE,
+        refname: filtees.length ? filtees[0] : null,
+      });
     }
-    return this.put(new Json().number("index", index).raw("entries", jsonArray(entries)).end());
+    this.info.linkMaps = { index, entries };
+    return true;
   }
 
   searchPathSize(size: u32, count: u32): bool {
-    return this.put(new Json().number("size", size).number("cnt", count).end());
+    this.info.searchPathSize = { size, cnt: count };
+    return true;
   }
 
   searchPath(places: Place[], _size: u32): bool {
-    const entries: string[] = [];
-    for (let i = 0; i < places.length; i++) {
-      entries.push(new Json().text("name", places[i].directory).number("flags", places[i].flag).end());
-    }
-    return this.put(jsonArray(entries));
+    const entries: SearchPath[] = [];
+    for (let i = 0; i < places.length; i++)
+      entries.push({ name: places[i].directory, flags: places[i].flag });
+    this.info.searchPath = entries;
+    return true;
   }
 
   mappings(base: u32, mappings: Mapping[]): bool {
-    return this.put(mappingsAsJson(base, mappings));
+    const entries: MappingInfo[] = [];
+    for (let i = 0; i < mappings.length; i++) {
+      const mapping = mappings[i];
+      entries.push({
+        addr: base + mapping.address,
+        msize: mapping.memorySize,
+        fsize: mapping.fileSize,
+        offset: 0,
+        prot: mapping.protection,
+        flags: 0,
+      });
+    }
+    this.info.mappings = entries;
+    return true;
   }
 
   arguments(environment: u32): bool {
-    const vector = auxiliaryVector();
-    const entries: string[] = [];
-    for (let i = 0; i < vector.length; i++) {
-      const text = vector[i].text;
-      const value = text === null ? decimal(vector[i].value) : quote(text);
-      entries.push(new Json().number("type", vector[i].type).raw("value", value).end());
-    }
-    const info = new Json().number("argc", config.args.length).raw("argv", jsonStrings(config.args));
-    info.raw("envp", jsonStrings(environment ? readEnvironment(environment) : config.environment));
-    return this.put(info.raw("auxv", jsonArray(entries)).end());
+    this.info.arguments = {
+      argv: config.args,
+      envp: environment ? readEnvironment(environment) : config.environment,
+      auxv: auxiliaryVector(),
+    };
+    return true;
   }
-}
-
-function mappingsAsJson(base: u32, mappings: Mapping[]): string {
-  const entries: string[] = [];
-  for (let i = 0; i < mappings.length; i++) {
-    const mapping = mappings[i];
-    const entry = new Json().number("addr", base + mapping.address).number("msize", mapping.memorySize);
-    entry.number("fsize", mapping.fileSize).number("offset", 0).number("prot", mapping.protection);
-    entries.push(entry.number("flags", 0).end());
-  }
-  return jsonArray(entries);
 }

@@ -1,10 +1,10 @@
 // Gives an object its memory, slots and TLS module id.
 
-import { Code } from "../../abi/protocol";
+import { Code, EXIT_HOOK, QUICK_EXIT_HOOK } from "../../abi/protocol";
 import { Layout, TlsKind } from "../format/image";
 import { Kind, Origin } from "../format/symbols";
 import { linkMapSize } from "../inspect/publish";
-import { EXIT_HOOK, hookNamed, QUICK_EXIT_HOOK } from "../model/builtins";
+import { hookNamed } from "../model/builtins";
 import { config } from "../model/config";
 import { exitRegistrarOf, ownsAllMemory, quickExitRegistrarOf } from "../model/entry-points";
 import { SharedObject } from "../model/object";

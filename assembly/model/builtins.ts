@@ -1,7 +1,7 @@
 // The objects that have no file: the host's functions, the linker's own, and the fallbacks.
 
 import { LM_ID_LDSO } from "../../abi/constants";
-import { Convention } from "../../abi/protocol";
+import { Convention, EXIT_HOOK, QUICK_EXIT_HOOK } from "../../abi/protocol";
 import { namesFor } from "../format/conventions";
 import { Image } from "../format/image";
 import { Definition, Kind, Records, SymbolTable } from "../format/symbols";
@@ -11,9 +11,6 @@ import { HOST_ORDER, LinkMap, newId, SharedObject, Source, State } from "./objec
 
 export const LIBC = "libc.so";
 export const LIBDL = "libdl.so";
-/** What a libc is asked to call at exit. */
-export const EXIT_HOOK = "__rtld_exit";
-export const QUICK_EXIT_HOOK = "__rtld_quick_exit";
 
 /** They are wasm functions, which no object can import. */
 export function isHook(definition: Definition): bool {

@@ -1,28 +1,33 @@
+import { Flag, Some } from "../answers";
 import { Image, Layout } from "../format/image";
 import { I32 } from "../format/opcodes";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";
 import { builtins } from "../model/builtins";
 import { baseList } from "../model/link-map";
 import { SharedObject } from "../model/object";
-import { Json, jsonArray } from "../support/text";
 import { isSymbol } from "../symbols/binder";
 import { spellType } from "../symbols/problems";
+import { Export, Import } from "./answers";
 
 const KINDS = ["function", "table", "memory", "global", "tag"];
 /** By how far each one's code is below that of i32. */
 const NUMBER_TYPES = ["i32", "i64", "f32", "f64", "v128"];
 
-export function describeImports(image: Image): string {
+export function describeImports(image: Image): Import[] {
   const object = new SharedObject(0, "", "", image, baseList);
-  const items: string[] = [];
+  const items: Import[] = [];
   for (let i = 0; i < image.references.length; i++) {
     const reference = image.references.at(i);
-    const json = new Json().text("module", reference.module).text("name", reference.text);
-    json.text("kind", kindOfImport(reference)).text("type", typeOfImport(image, reference));
-    json.flag("weak", image.weak.has(reference.text));
-    items.push(json.flag("symbol", isSymbol(object, reference) && !isLinkers(reference)).end());
+    items.push({
+      module: reference.module,
+      name: reference.text,
+      kind: kindOfImport(reference),
+      type: typeOfImport(image, reference),
+      weak: image.weak.has(reference.text),
+      symbol: isSymbol(object, reference) && !isLinkers(reference),
+    });
   }
-  return jsonArray(items);
+  return items;
 }
 
 function isLinkers(reference: Reference): bool {
@@ -44,17 +49,21 @@ function typeOfImport(image: Image, reference: Reference): string | null {
   return type;
 }
 
-export function describeExports(image: Image): string {
-  const items: string[] = [];
+export function describeExports(image: Image): Export[] {
+  const items: Export[] = [];
   for (let i = 0; i < image.definitions.length; i++) {
     const definition = image.definitions.at(i);
     const isData = definition.kind == Kind.Global && !definition.hidden && image.layout != Layout.Isolated;
-    const json = new Json().text("name", definition.text);
-    json.text("kind", isData ? "data" : KINDS[definition.kind]).text("type", typeOfExport(image, definition));
-    if (isData) json.number("address", definition.value).flag("threadLocal", definition.threadLocal);
-    items.push(json.flag("symbol", !definition.hidden).end());
+    items.push({
+      name: definition.text,
+      kind: isData ? "data" : KINDS[definition.kind],
+      type: typeOfExport(image, definition),
+      address: isData ? new Some<u32>(definition.value) : null,
+      threadLocal: isData ? new Some<Flag>(definition.threadLocal) : null,
+      symbol: !definition.hidden,
+    });
   }
-  return jsonArray(items);
+  return items;
 }
 
 function typeOfExport(image: Image, definition: Definition): string | null {

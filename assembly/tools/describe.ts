@@ -1,10 +1,11 @@
-// One file as JSON. host/toolchain/tools/description.ts has its type.
+// What `info` says of one file.
 
 import { DYNAMIC_SECTION } from "../../abi/dynamic-section";
+import { Some } from "../answers";
 import { featuresOf } from "../format/classify";
-import { Image, Layout, Limits, Section, TlsKind } from "../format/image";
+import { Image, Layout, Limits, TlsKind } from "../format/image";
 import { parse } from "../format/parse";
-import { Json, jsonArray, jsonStrings } from "../support/text";
+import { Description, Extent, MemoryLimits, Needed, Section, Segment } from "./answers";
 import { describeExports, describeImports } from "./describe-symbols";
 
 function hasEntryPoint(image: Image): bool {
@@ -27,79 +28,76 @@ export function parseAny(size: u32): Image | null {
   return program;
 }
 
-export function describeImage(image: Image): string {
+export function describeImage(image: Image): Description {
   const layout = image.layout;
   const isolated = layout == Layout.Isolated;
   const none: string[] = [];
-  return new Json()
-    .text("kind", isProgram(image) ? "program" : isolated ? "module" : "library")
-    .flag("positionIndependent", layout == Layout.Relocatable)
-    .raw("format", image.format == "" ? "null" : '"' + image.format + '"')
-    .number("fileSize", image.fileSize)
-    .text("soname", image.soname)
-    .raw("needed", describeNeeded(image))
-    .raw("runpath", jsonStrings(image.runpath))
-    .raw("filter", jsonStrings(image.auxiliary ? none : image.filtees))
-    .raw("auxiliary", jsonStrings(image.auxiliary ? image.filtees : none))
-    .raw("features", jsonStrings(featuresOf(image)))
-    .raw("data", isolated ? "null" : extent(image.memorySize, image.memoryAlignment))
-    .raw("slots", isolated ? "null" : extent(image.tableSize, image.tableAlignment))
-    .raw("tls", image.tlsKind == TlsKind.None ? "null" : extent(image.tlsSize, image.tlsAlignment))
-    .raw("memory", describeMemory(image.memory))
-    .raw("segments", describeSegments(image))
-    .raw("imports", describeImports(image))
-    .raw("exports", describeExports(image))
-    .raw(
-      "sections",
-      new Json()
-        .raw("dylink", describeSection(image.custom.get("dylink.0")))
-        .raw("dynamic", describeSection(image.custom.get(DYNAMIC_SECTION)))
-        .end(),
-    )
-    .end();
+  return {
+    kind: isProgram(image) ? "program" : isolated ? "module" : "library",
+    positionIndependent: layout == Layout.Relocatable,
+    format: image.format == "" ? null : image.format,
+    fileSize: image.fileSize,
+    soname: image.soname,
+    needed: describeNeeded(image),
+    runpath: image.runpath,
+    filter: image.auxiliary ? none : image.filtees,
+    auxiliary: image.auxiliary ? image.filtees : none,
+    features: featuresOf(image),
+    data: isolated ? null : extent(image.memorySize, image.memoryAlignment),
+    slots: isolated ? null : extent(image.tableSize, image.tableAlignment),
+    tls: image.tlsKind == TlsKind.None ? null : extent(image.tlsSize, image.tlsAlignment),
+    memory: describeMemory(image.memory),
+    segments: describeSegments(image),
+    imports: describeImports(image),
+    exports: describeExports(image),
+    sections: {
+      dylink: describeSection(image, "dylink.0"),
+      dynamic: describeSection(image, DYNAMIC_SECTION),
+    },
+  };
 }
 
-function extent(size: u32, alignment: u32): string {
-  return new Json().number("size", size).number("alignment", alignment).end();
+function extent(size: u32, alignment: u32): Extent {
+  return { size, alignment };
 }
 
-function describeNeeded(image: Image): string {
-  const items: string[] = [];
+function describeNeeded(image: Image): Needed[] {
+  const items: Needed[] = [];
   for (let i = 0; i < image.needed.length; i++) {
     const symbols = image.needed[i].symbols;
-    const item = new Json().text("name", image.needed[i].name).flag("deferred", symbols !== null);
-    items.push((symbols ? item.raw("symbols", jsonStrings(symbols)) : item).end());
+    items.push({ name: image.needed[i].name, deferred: symbols !== null, symbols });
   }
-  return jsonArray(items);
+  return items;
 }
 
-function describeMemory(memory: Limits | null): string {
-  if (!memory) return "null";
-  const json = new Json().number("minimum", memory.minimum);
-  if (memory.maximum == u32.MAX_VALUE) json.raw("maximum", "null");
-  else json.number("maximum", memory.maximum);
-  return json.flag("shared", memory.shared).flag("imported", memory.imported).end();
+function describeMemory(memory: Limits | null): MemoryLimits | null {
+  if (!memory) return null;
+  return {
+    minimum: memory.minimum,
+    maximum: memory.maximum == u32.MAX_VALUE ? null : new Some<u32>(memory.maximum),
+    shared: memory.shared,
+    imported: memory.imported,
+  };
 }
 
-function describeSegments(image: Image): string {
-  const items: string[] = [];
+function describeSegments(image: Image): Segment[] {
+  const items: Segment[] = [];
   for (let i = 0; i < image.segments.length; i++) {
     const segment = image.segments[i];
-    const json = new Json();
-    if (segment.address < 0) json.raw("address", "null");
-    else json.number("address", segment.address);
-    json.number("size", segment.size).number("fileOffset", segment.fileOffset);
-    json.flag("passive", !segment.active).flag("readOnly", segment.readOnly);
-    items.push(json.flag("threadLocal", segment == image.tlsSegment).end());
+    items.push({
+      address: segment.address < 0 ? null : new Some<u32>(<u32>segment.address),
+      size: segment.size,
+      fileOffset: segment.fileOffset,
+      passive: !segment.active,
+      readOnly: segment.readOnly,
+      threadLocal: segment == image.tlsSegment,
+    });
   }
-  return jsonArray(items);
+  return items;
 }
 
-function describeSection(section: Section | null): string {
-  if (!section) return "null";
-  return new Json()
-    .number("start", section.start)
-    .number("body", section.body)
-    .number("end", section.end)
-    .end();
+function describeSection(image: Image, name: string): Section | null {
+  const section = image.custom.get(name);
+  if (!section) return null;
+  return { start: section.start, body: section.body, end: section.end };
 }

@@ -6,27 +6,27 @@ import { baseList } from "../model/link-map";
 import { SharedObject } from "../model/object";
 import { searchPath } from "../search/places";
 import { expandOrigin, isPath, joinPath } from "../support/paths";
-import { jsonStrings } from "../support/text";
+import { Description, SurveyReport } from "./answers";
 import { describeImage, parseAny } from "./describe";
 import { Survey } from "./survey";
 
 /** What the file that the host is holding says of itself. */
-export function describeFile(size: u32): string | null {
+export function describeFile(size: u32): Description | null {
   const image = parseAny(size);
   if (!image) return null;
   return describeImage(image);
 }
 
 /** Where the held file, if it were at `realPath`, would look for a name. It must have been described. */
-export function candidates(size: u32, realPath: string, written: string): string {
+export function candidates(size: u32, realPath: string, written: string): string[] {
   applyEnvironment();
   const object = new SharedObject(0, realPath, realPath, parseAny(size)!, baseList);
   const name = expandOrigin(written, object.origin);
-  if (isPath(name)) return jsonStrings([name]);
+  if (isPath(name)) return [name];
   const places = searchPath(object, object);
   const paths: string[] = [];
   for (let i = 0; i < places.length; i++) paths.push(joinPath(places[i].directory, name));
-  return jsonStrings(paths);
+  return paths;
 }
 
 let survey: Survey | null = null;
@@ -43,6 +43,6 @@ export function nextDryLoad(): i32 {
   return load ? spawn(load) : 0;
 }
 
-export function surveyReport(): string | null {
+export function surveyReport(): SurveyReport | null {
   return survey!.report();
 }

@@ -1,4 +1,4 @@
-// All that `ldd` says of one file. host/toolchain/tools/survey.ts has the type of its report.
+// All that `ldd` says of one file.
 
 import { RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NOW, RTLD_WORLD } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
@@ -8,28 +8,26 @@ import { builtins } from "../model/builtins";
 import { Walk } from "../model/group";
 import { ownerOf, SharedObject } from "../model/object";
 import { fail } from "../support/failure";
-import { Json, jsonArray } from "../support/text";
 import { Binder } from "../symbols/binder";
 import { missingMain } from "../symbols/main";
 import { Problem, spellDefinition, spellReference } from "../symbols/problems";
+import { Dependency, Mismatched, SurveyedObject, SurveyReport, Unresolved } from "./answers";
 import { findings, newDryLoad, Outcome, Role } from "./dry-load";
 
 const SCOPE = RTLD_GROUP | RTLD_WORLD;
 
-class Dependency {
-  constructor(
-    public kind: string,
-    public name: string,
-  ) {}
+/** Where it was found is filled in once the loads are over. */
+function dependency(kind: string, name: string): Dependency {
+  return { name, kind, path: null, error: null, builtIn: false };
 }
 
 function dependenciesOf(object: SharedObject): Dependency[] {
   const image = object.image;
   const all: Dependency[] = [];
   for (let i = 0; i < image.needed.length; i++)
-    all.push(new Dependency(image.needed[i].symbols ? "deferred" : "needed", image.needed[i].name));
+    all.push(dependency(image.needed[i].symbols ? "deferred" : "needed", image.needed[i].name));
   for (let i = 0; i < image.filtees.length; i++)
-    all.push(new Dependency(image.auxiliary ? "auxiliary" : "filter", image.filtees[i]));
+    all.push(dependency(image.auxiliary ? "auxiliary" : "filter", image.filtees[i]));
   return all;
 }
 
@@ -85,7 +83,7 @@ export class Survey {
   }
 
   /** Null, with a failure, if the file or the program cannot be had at all. */
-  report(): string | null {
+  report(): SurveyReport | null {
     const program = this.program;
     let failure = program !== null ? findings.outcomeOf(this.host, program)!.failure : null;
     if (!failure) failure = findings.outcomeOf(this.host, this.file)!.failure;
@@ -95,16 +93,21 @@ export class Survey {
     }
     const problem = this.fileIsProgram ? missingMain(this.tree.reached[0]) : null;
     if (problem) findings.problems.add(problem);
-    const objects: string[] = [];
+    const objects: SurveyedObject[] = [];
     for (let i = 0; i < this.tree.reached.length; i++) {
       this.bindDeferredCalls(this.tree.reached[i]);
       objects.push(this.describeObject(this.tree.reached[i]));
     }
-    return new Json()
-      .raw("objects", jsonArray(objects))
-      .raw("unresolved", this.describeProblems(false))
-      .raw("mismatched", this.describeProblems(true))
-      .end();
+    const report: SurveyReport = { objects, unresolved: [], mismatched: [] };
+    const problems = findings.problems.all;
+    for (let i = 0; i < problems.length; i++) {
+      const problem = problems[i];
+      // What only the program lacks is not the file's problem.
+      if (!this.tree.has(problem.object)) continue;
+      if (problem.code == Code.Mismatch) report.mismatched.push(mismatched(problem));
+      else report.unresolved.push(unresolved(problem));
+    }
+    return report;
   }
 
   /** A deferred dependency may be absent, but one that is there must have what is called in it. */
@@ -123,42 +126,33 @@ export class Survey {
     }
   }
 
-  private describeObject(object: SharedObject): string {
+  private describeObject(object: SharedObject): SurveyedObject {
     const dependencies = dependenciesOf(object);
-    const items: string[] = [];
     for (let i = 0; i < dependencies.length; i++) {
-      const outcome = findings.outcomeOf(object, dependencies[i].name)!;
+      const each = dependencies[i];
+      const outcome = findings.outcomeOf(object, each.name)!;
       const found = outcome.object;
-      const json = new Json().text("name", dependencies[i].name).text("kind", dependencies[i].kind);
-      if (!found) json.raw("path", "null").text("error", outcome.failure!.message);
-      else if (found.hasFile) json.text("path", found.path);
-      else json.raw("path", "null").flag("builtIn", true);
-      items.push(json.end());
+      if (!found) each.error = outcome.failure!.message;
+      else if (found.hasFile) each.path = found.path;
+      else each.builtIn = true;
     }
-    return new Json().text("path", object.path).raw("dependencies", jsonArray(items)).end();
+    return { path: object.path, dependencies };
   }
+}
 
-  /** What only the program lacks is not the file's problem. */
-  private describeProblems(mismatches: bool): string {
-    const problems = findings.problems.all;
-    const items: string[] = [];
-    for (let i = 0; i < problems.length; i++) {
-      const problem = problems[i];
-      if (this.tree.has(problem.object) && (problem.code == Code.Mismatch) == mismatches)
-        items.push(this.describeProblem(problem));
-    }
-    return jsonArray(items);
-  }
+function mismatched(problem: Problem): Mismatched {
+  const found = problem.found!;
+  return {
+    symbol: problem.symbol,
+    object: problem.object.path,
+    expected: spellReference(problem.object, problem.reference),
+    found: spellDefinition(found),
+    definedBy: ownerOf(found).path,
+  };
+}
 
-  private describeProblem(problem: Problem): string {
-    const json = new Json().text("symbol", problem.symbol).text("object", problem.object.path);
-    const found = problem.found;
-    if (found) {
-      json.text("expected", spellReference(problem.object, problem.reference));
-      return json.text("found", spellDefinition(found)).text("definedBy", ownerOf(found).path).end();
-    }
-    // A hint starts with the colon that joins it to a message.
-    const hint = problem.code == Code.Unresolved ? problem.hint(findings.libc).substring(2) : problem.reason;
-    return (hint == "" ? json : json.text("hint", hint)).end();
-  }
+function unresolved(problem: Problem): Unresolved {
+  // A hint starts with the colon that joins it to a message.
+  const hint = problem.code == Code.Unresolved ? problem.hint(findings.libc).substring(2) : problem.reason;
+  return { symbol: problem.symbol, object: problem.object.path, hint: hint == "" ? null : hint };
 }

@@ -80,7 +80,12 @@ export type DlinfoHandle<R extends DlinfoRequest, H> = R extends
   ? H | null
   : H;
 
-/** Gives the core's JSON its public shape. JSON has neither cycles nor `undefined`. */
+/** An answer in the form that can cross from a worker, which has no cycles. */
+export type PlainAnswer =
+  | Exclude<DlinfoResults[DlinfoRequest], LinkMap>
+  | { index: number; entries: Omit<LinkMap, "next" | "prev">[] };
+
+/** Gives a `PlainAnswer` its public shape. */
 export function reviveAnswer(request: number, answer: unknown): unknown {
   if (request !== constants.RTLD_DI_LINKMAP) {
     return answer ?? (request === constants.RTLD_DI_TLS_DATA ? null : undefined);

@@ -2,9 +2,9 @@
 
 import { readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
+import type { Description } from "../core/protocol.js";
 import { DlError } from "../errors.js";
 import { escapeName } from "../toolchain/terminal.js";
-import type { Description } from "../toolchain/tools/description.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 import { isFile } from "./cache.js";
 import type { Compiler, Listener } from "./compiler.js";

@@ -3,10 +3,10 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Convention } from "../../abi/protocol.js";
+import type { Description } from "../core/protocol.js";
 import { packagePath } from "../platform/node/package.js";
 import { ABORT } from "../providers/assemblyscript-conventions.js";
 import { CONVENTIONS } from "../providers/emscripten/conventions.js";
-import type { Description } from "../toolchain/tools/description.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 import { trim } from "./trim/trim.js";
 

@@ -1,6 +1,6 @@
+import type { Description, Export, Extent, Import, Segment } from "../core/protocol.js";
 import { readInput } from "../toolchain/files.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
-import type { Description, Export, Extent, Import, Segment } from "../toolchain/tools/description.js";
 import { Tools } from "../toolchain/tools/tools.js";
 
 /** Runs `wasm-rtld info` and gives its exit status. */

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
+import type { Dependency, SurveyReport } from "../core/protocol.js";
 import { readInput } from "../toolchain/files.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
-import type { Dependency, Survey } from "../toolchain/tools/survey.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
@@ -18,7 +18,12 @@ interface Missing {
   error: string;
 }
 
-const LABELS = { needed: "", deferred: " (deferred)", filter: " (filtee)", auxiliary: " (auxiliary filtee)" };
+const LABELS: Record<string, string> = {
+  needed: "",
+  deferred: " (deferred)",
+  filter: " (filtee)",
+  auxiliary: " (auxiliary filtee)",
+};
 
 /** Runs `wasm-rtld ldd` and gives its exit status. */
 export async function ldd(path: string, { libraryPath, program, json }: LddOptions): Promise<number> {
@@ -38,7 +43,7 @@ export async function ldd(path: string, { libraryPath, program, json }: LddOptio
 }
 
 /** An object loads without a deferred dependency or a filtee, so those do not count. */
-function missingOf({ objects }: Survey): Missing[] {
+function missingOf({ objects }: SurveyReport): Missing[] {
   return objects.flatMap(({ path, dependencies }) =>
     dependencies.flatMap(({ name, kind, error }) =>
       error && kind === "needed" ? [{ name, object: path, error }] : [],
@@ -46,7 +51,7 @@ function missingOf({ objects }: Survey): Missing[] {
   );
 }
 
-function render(path: string, survey: Survey, missing: Missing[]): string[] {
+function render(path: string, survey: SurveyReport, missing: Missing[]): string[] {
   const files = missing.map(({ object, error }) => ({
     heading: `Missing, needed by ${object}`,
     rows: error.split("\n").map((line) => [line]),
@@ -73,7 +78,7 @@ function grouped(items: { heading: string; rows: string[][] }[]): string[] {
 }
 
 /** Each object's dependencies are drawn once, which also ends a cycle. */
-function tree({ objects }: Survey): string[] {
+function tree({ objects }: SurveyReport): string[] {
   const undrawn = new Map(objects.map(({ path, dependencies }) => [path, dependencies]));
   const leaves = new Set(
     objects.filter(({ dependencies }) => dependencies.length === 0).map(({ path }) => path),

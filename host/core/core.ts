@@ -1,6 +1,7 @@
 import { DlError, ERROR_CODES } from "../errors.js";
 import { fromCharCodes } from "../support/bytes.js";
-import type { CoreBytes, CoreExports, CoreImports, CoreText } from "./protocol.js";
+import type { CoreExports, CoreImports } from "./protocol.js";
+import type { CoreBytes, CoreRef, CoreText, Shape } from "./shapes.js";
 
 const STRING_CLASS = 2;
 /** Garbage below this size is not worth a collection. */
@@ -83,17 +84,20 @@ export class Core {
     return address as CoreText;
   }
 
-  text(address: CoreText): string {
-    this.#reach(address);
-    const start = address / 2;
-    const end = start + (this.#chars[start - 2] + this.#chars[start - 1] * 0x10000) / 2;
-    this.#reach(end * 2);
-    return fromCharCodes(this.#chars.subarray(start, end));
+  word(address: number): number {
+    this.#reach(address + 4);
+    return this.#chars[address / 2] + this.#chars[address / 2 + 1] * 0x10000;
   }
 
-  /** A null string means that the call failed. */
-  json<T>(address: CoreText): T {
-    return JSON.parse(this.text(this.check(address)));
+  text(address: CoreText): string {
+    const end = address + this.word(address - 4);
+    this.#reach(end);
+    return fromCharCodes(this.#chars.subarray(address / 2, end / 2));
+  }
+
+  /** Copies an answer out of the core. A null address means that the call failed. */
+  read<T>(shape: Shape<T>, address: CoreRef<T>): T {
+    return shape(this.check(address), this);
   }
 
   /** Passes on a result, unless it is the zero that means failure. */

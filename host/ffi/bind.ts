@@ -1,5 +1,6 @@
 import { RTLD_DEFAULT } from "../../abi/constants.js";
 import { HOST_CALLER } from "../../abi/protocol.js";
+import { FoundSymbol } from "../core/protocol.js";
 import { DlError } from "../errors.js";
 import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
@@ -12,17 +13,8 @@ import { heapFor, ownFunction } from "./heap.js";
 import { type Prototype, prototypeOf } from "./layout.js";
 import type { Signature, Signatures } from "./types.js";
 
-interface Found {
-  object: number;
-  /** It stays the same through reloads. */
-  lineage: number;
-  path: string;
-  /** Null for data. One that starts with "?" is a JavaScript function's, which takes anything. */
-  type: string | null;
-}
-
 /** What the core said of one symbol. */
-export interface Answer extends Found {
+export interface Answer extends FoundSymbol {
   script: ScriptData;
   hadInstance: boolean;
 }
@@ -52,7 +44,7 @@ function ask({ thread, caller, handle, canWait }: Search, name: string): Steps<A
   return thread.lookups.ask<Answer>(canWait, (exports, mayLoad) => {
     const symbol = exports.lookUp(thread.id, caller, handle, core.string(name), mayLoad);
     if (symbol < 0) return symbol;
-    const found = core.json<Found>(exports.describeSymbol(thread.id, symbol));
+    const found = core.read(FoundSymbol, exports.describeSymbol(thread.id, symbol));
     return {
       ...found,
       script: readScript(core, thread.id),

@@ -1,3 +1,4 @@
+import { Allocator } from "../core/protocol.js";
 import { DlError } from "../errors.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
@@ -13,8 +14,8 @@ export class GuestAllocator {
     const { core } = this.thread;
     if (this.#libc) return;
     const found = core.enter((exports) => {
-      const json = exports.guestAllocator();
-      return json ? core.json<{ object: number; malloc: number; free: number }>(json) : null;
+      const allocator = exports.guestAllocator();
+      return allocator ? core.read(Allocator, allocator) : null;
     });
     if (!found) return;
     const instance = this.thread.instances.of(found.object);

@@ -56,9 +56,10 @@ export class Bundled {
   /** The host has vouched for a listed file, so it may lie anywhere, but must be the one that was built. */
   read(request: ReadRequest): Maybe<FoundFile> {
     const { platform, core } = this;
-    const integrity = core.enter((exports) =>
-      core.json<string | null>(exports.pinned(core.string(request.path))),
-    );
+    const integrity = core.enter((exports) => {
+      const pin = exports.pinned(core.string(request.path));
+      return pin ? core.text(pin) : null;
+    });
     if (!integrity) return platform.read(request);
     const found = platform.read({ ...request, confinement: null });
     this.#asked.add(request.path);

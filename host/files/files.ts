@@ -3,6 +3,8 @@ import { plainLocation } from "../api/bundled.js";
 import type { LoadOptions, ObjectFile } from "../api/options.js";
 import { locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
+import type { FileRequest } from "../core/protocol.js";
+import { listOf, text } from "../core/shapes.js";
 import { Miss } from "../platform/miss.js";
 import type { Confinement, FoundFile, Platform, ReadRequest } from "../platform/platform.js";
 import { bytesOf } from "../support/bytes.js";
@@ -12,16 +14,6 @@ import { Bundled, inlineFile } from "./bundled.js";
 import type { GuestFiles } from "./guest-files.js";
 
 const WASM_MAGIC = [0x00, 0x61, 0x73, 0x6d];
-
-/** One candidate of one search, as the core asks for it. */
-export interface FileRequest {
-  id: number;
-  directory: string;
-  name: string;
-  byHost: boolean;
-  /** The place is among the guest's files. */
-  isGuests: boolean;
-}
 
 export interface Candidate extends FoundFile {
   path: string;
@@ -172,7 +164,7 @@ export class Files {
   #confinement(): Confinement | null {
     if (!this.#confines) return null;
     const { allow } = this.settings;
-    const trusted = this.core.enter((exports) => this.core.json<string[]>(exports.trustedDirectories()));
+    const trusted = this.core.enter((exports) => this.core.read(listOf(text), exports.trustedDirectories()));
     const underWay = [...this.#named.values()].flat();
     return { directories: [...(allow ?? []), ...trusted, ...underWay], strict: allow !== null };
   }

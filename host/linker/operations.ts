@@ -2,9 +2,10 @@
 
 import { RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
 import { HOST_CALLER } from "../../abi/protocol.js";
-import type { AddressInfo, DeferredInfo } from "../api/dlinfo.js";
+import type { AddressInfo, DeferredInfo, PlainAnswer } from "../api/dlinfo.js";
 import type { LoadOptions, ObjectFile } from "../api/options.js";
 import type { CoreExports } from "../core/protocol.js";
+import * as answers from "../core/protocol.js";
 import { DlError } from "../errors.js";
 import { bindAll, bindOne } from "../ffi/bind.js";
 import type { Signature, Signatures } from "../ffi/types.js";
@@ -108,8 +109,7 @@ export class Operations {
     return settle(bindAll(this.thread, handle, signatures, canWait));
   }
 
-  /** Gives the core's answer as it is, for `reviveAnswer`. */
-  info(handle: number, request: number, argument: unknown): unknown {
+  info(handle: number, request: number, argument: unknown): PlainAnswer {
     const { core, id } = this.thread;
     expectInteger(request, "the request");
     const signal = request === RTLD_DI_SETSIGNAL ? expectInteger(argument, "the signal") : 0;
@@ -117,20 +117,23 @@ export class Operations {
     const [from, to] = [refname, depname].map((name) =>
       typeof name === "string" ? expectText(name, "a name") : null,
     );
-    const answer = core.enter((exports) =>
-      core.json(exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to))),
+    const info = core.enter((exports) =>
+      core.read(
+        answers.Info,
+        exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to)),
+      ),
     );
     // The entry point of the auxiliary vector may just have been given its slot.
     if (!this.thread.settings.threads) this.thread.follower.refresh();
-    return answer;
+    return answerIn(info);
   }
 
   describe(address: number): AddressInfo | null {
     const { core } = this.thread;
     expectInteger(address, "the address");
     const describe = (exports: CoreExports) => {
-      const json = exports.hostAddress(address);
-      return json ? core.json<AddressInfo>(json) : core.failure();
+      const found = exports.hostAddress(address);
+      return found ? core.read(answers.AddressInfo, found) : core.failure();
     };
     return this.#orNull(core.enter(describe));
   }
@@ -144,7 +147,7 @@ export class Operations {
   usage(): Usage {
     const { core } = this.thread;
     this.thread.follower.catchUp();
-    return core.enter((exports) => core.json(exports.usage()));
+    return core.enter((exports) => core.read(answers.Usage, exports.usage()));
   }
 
   setFile(path: unknown, file: ObjectFile | null): void {
@@ -159,4 +162,10 @@ export class Operations {
   run(): Promise<number> {
     return this.#team?.run() ?? runProgram(this.thread);
   }
+}
+
+function answerIn({ arguments: given, ...others }: answers.Info): PlainAnswer {
+  if (!given) return Object.values(others).find((each) => each !== null);
+  const auxv = given.auxv.map(({ type, value, text }) => ({ type, value: text ?? value }));
+  return { argc: given.argv.length, ...given, auxv };
 }

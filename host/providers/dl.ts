@@ -1,6 +1,7 @@
 // The dl* functions of C guests. A failure sets dlerror and gives the function's failure value.
 
 import type { CoreExports } from "../core/protocol.js";
+import { i32, listOf } from "../core/shapes.js";
 import { DlError } from "../errors.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument } from "../support/checks.js";
@@ -97,7 +98,7 @@ function iterateObjects(
   const before = unloads();
   const info = core.allocate(OBJECT_INFO_SIZE);
   try {
-    for (const id of core.enter((exports) => core.json<number[]>(exports.objectIds()))) {
+    for (const id of core.enter((exports) => core.read(listOf(i32), exports.objectIds()))) {
       // Adding 1 turns the core's -1 into the zero that means failure.
       if (core.enter((exports) => core.check(exports.objectInfo(thread, id, info) + 1)) === 1) continue;
       const result = calls.relay(visit, [info, OBJECT_INFO_SIZE, data]);

@@ -1,6 +1,6 @@
 // wasi-libc cannot run one object's destructors alone, so the linker keeps the exit handlers itself.
 
-import { MAIN_THREAD } from "../../abi/protocol.js";
+import { EXIT_HOOK, MAIN_THREAD, QUICK_EXIT_HOOK } from "../../abi/protocol.js";
 import type { Thread } from "../runtime/thread.js";
 import type { Caller, Provider } from "./provider.js";
 
@@ -13,8 +13,8 @@ export function exitHandlers({ id, core }: Thread): Provider {
       "iii>i __cxa_atexit": atExit,
       "i>i at_quick_exit": (caller, slot) =>
         core.enter((exports) => exports.atQuickExit(caller.id, slot)) - 1,
-      "> __rtld_quick_exit": { wasm: core.exports.quickExitHook },
-      "i> __rtld_exit": { wasm: core.exports.exitHook },
+      [`> ${QUICK_EXIT_HOOK}`]: { wasm: core.exports.quickExitHook },
+      [`i> ${EXIT_HOOK}`]: { wasm: core.exports.exitHook },
     },
     fallbacks: {
       // Another thread's block may be gone by the time that the handler would run.

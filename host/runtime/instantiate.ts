@@ -1,4 +1,4 @@
-import { Supply } from "../../abi/protocol.js";
+import { FUNCTIONS_EXPORT, STACK_EXPORT, Supply, TLS_BASE_EXPORT } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
 import { type Steps, wait } from "../support/steps.js";
 import type { Instance } from "./instance.js";
@@ -55,10 +55,12 @@ export function* instantiate(
     const names = WebAssembly.Module.exports(module).filter(({ kind }) => kind === "function");
     instance.functions = { get: (ordinal) => exports[names[ordinal].name] };
   } else {
-    instance.functions = (exports.t as WebAssembly.Table) ?? { get: (ordinal) => exports[ordinal] };
-    instance.stackLimit = exports.s as WebAssembly.Global;
+    instance.functions = (exports[FUNCTIONS_EXPORT] as WebAssembly.Table) ?? {
+      get: (ordinal) => exports[ordinal],
+    };
+    instance.stackLimit = exports[STACK_EXPORT] as WebAssembly.Global;
     instance.exports = exports;
-    instance.tlsBase = exports.tls as WebAssembly.Global;
+    instance.tlsBase = exports[TLS_BASE_EXPORT] as WebAssembly.Global;
   }
 }
 

@@ -1,8 +1,8 @@
 // Carries out the scripts in which the core says what a thread must do.
 
-import { Op, Supply } from "../../abi/protocol.js";
+import { Op, START_EXPORT, Supply } from "../../abi/protocol.js";
 import type { Core } from "../core/core.js";
-import type { Commands } from "../core/protocol.js";
+import type { CommandOperands, Commands } from "../core/protocol.js";
 import { DlError, ExitError, FatalError, messageOf } from "../errors.js";
 import type { Files } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
@@ -99,7 +99,10 @@ export class Interpreter {
   *execute(run: Run): Steps<void> {
     const { script } = run;
     while (script.more) {
-      const command = this.#commands[script.word() as Op] as (run: Run, ...operands: number[]) => Outcome;
+      const command = this.#commands[script.word() as Op] as (
+        run: Run,
+        ...operands: CommandOperands
+      ) => Outcome;
       const steps = command(run, script.word(), script.word(), script.word(), script.word(), script.word());
       if (steps) yield* steps;
     }
@@ -124,7 +127,8 @@ export class Interpreter {
       yield* instantiate(instance, loadable, values, run.canWait, (work) => this.#callMidway(work, []));
       if (instance.stackLimit) instance.stackLimit.value = calls.stackLimit;
       // The core exports the start function where an instance may have to be made again without it.
-      if (instance.exports.start && !run.silent) this.#callMidway(instance.exports.start as WasmFunction, []);
+      const start = instance.exports[START_EXPORT] as WasmFunction | undefined;
+      if (start && !run.silent) this.#callMidway(start, []);
       instances.lender?.filled(instance.id, firstSlot, slots);
     } catch (error) {
       throw asLoadFailure(error, instance);

@@ -1,6 +1,8 @@
 import type { Core } from "../core/core.js";
+import { Edit } from "../core/protocol.js";
+import { listOf } from "../core/shapes.js";
 import { DlError, messageOf } from "../errors.js";
-import { concatenate } from "../support/bytes.js";
+import { replace } from "../support/replace.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
 
 type Bytes = Uint8Array<ArrayBuffer>;
@@ -51,18 +53,7 @@ export class Modules {
 
   /** The file that is being held, with the core's edits made. */
   rewrite(core: Core, task: number, object: number): Bytes {
-    const { file } = this;
-    const edits = core.output(core.exports.edits(task, object));
-    const view = new DataView(edits.buffer, edits.byteOffset, edits.length);
-    const parts: Uint8Array[] = [];
-    let kept = 0;
-    for (let at = 0; at < edits.length; ) {
-      const [start, end, size] = [0, 4, 8].map((offset) => view.getUint32(at + offset, true));
-      parts.push(file.subarray(kept, start), edits.subarray(at + 12, at + 12 + size));
-      kept = end;
-      at += 12 + size;
-    }
-    return concatenate([...parts, file.subarray(kept)]);
+    return replace(this.file, core.read(listOf(Edit), core.exports.edits(task, object)));
   }
 
   /** `size` decides whether the work goes to another thread. */

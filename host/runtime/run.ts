@@ -1,18 +1,10 @@
+import { EntryPoint } from "../core/protocol.js";
 import { ExitError } from "../errors.js";
 import type { Thread } from "./thread.js";
 
-interface EntryPoint {
-  object: number;
-  ordinal: number;
-  argc: number;
-  argv: number;
-  /** Its libc is built in and hidden, so it leaves without telling the linker. */
-  exitsUnannounced: boolean;
-}
-
 /** Runs the program on this thread and gives its exit status. */
 export async function runProgram({ core, calls, instances, follower, tasks }: Thread): Promise<number> {
-  const entry = core.enter((exports) => core.json<EntryPoint>(exports.claimEntryPoint()));
+  const entry = core.enter((exports) => core.read(EntryPoint, exports.claimEntryPoint()));
   let status = 0;
   let finalise = true;
   try {

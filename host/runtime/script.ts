@@ -1,5 +1,6 @@
 import type { Core } from "../core/core.js";
 import type { ScriptText } from "../core/protocol.js";
+import { listOf, text } from "../core/shapes.js";
 
 export interface ScriptData {
   words: Uint32Array;
@@ -8,8 +9,7 @@ export interface ScriptData {
 
 export function readScript(core: Core, thread: number): ScriptData {
   const words = new Uint32Array(core.output(core.exports.scriptWords(thread)).slice().buffer);
-  const strings = core.exports.scriptStrings(thread);
-  return { words, strings: strings ? core.json(strings) : [] };
+  return { words, strings: core.read(listOf(text), core.exports.scriptStrings(thread)) };
 }
 
 /** The commands that the core has just written for a thread. assembly/threads/script.ts describes them. */

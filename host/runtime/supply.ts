@@ -1,7 +1,7 @@
 // Makes the value that the core has chosen for an import, a slot or a stub.
 
 import { Supply } from "../../abi/protocol.js";
-import type { Supplies } from "../core/protocol.js";
+import type { Supplies, SupplyOperands } from "../core/protocol.js";
 import { DlError } from "../errors.js";
 import type { Calls } from "./calls.js";
 import type { Glue } from "./glue.js";
@@ -80,7 +80,10 @@ export class Supplier {
   /** Reads the script's next supply. */
   take(order: Order): unknown {
     const { script } = order;
-    const make = this.#supplies[script.word() as Supply] as (order: Order, ...operands: number[]) => unknown;
+    const make = this.#supplies[script.word() as Supply] as (
+      order: Order,
+      ...operands: SupplyOperands
+    ) => unknown;
     return make(order, script.word(), script.word());
   }
 

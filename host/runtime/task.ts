@@ -2,9 +2,9 @@
 
 import { Code, Step } from "../../abi/protocol.js";
 import type { Core } from "../core/core.js";
-import type { CoreExports } from "../core/protocol.js";
+import { type CoreExports, FileRequest } from "../core/protocol.js";
 import { DlError, type DlErrorCode, ERROR_CODES, ExitError, FatalError, messageOf } from "../errors.js";
-import type { Candidate, FetchOptions, FileRequest, Files } from "../files/files.js";
+import type { Candidate, FetchOptions, Files } from "../files/files.js";
 import { Miss } from "../platform/miss.js";
 import type { Platform } from "../platform/platform.js";
 import { attempt, delay, finish, type Maybe, type Steps, then } from "../support/steps.js";
@@ -104,7 +104,7 @@ class Task {
   #advance(core: CoreExports): [Step, unknown] {
     const { parts } = this;
     const step = core.advance(this.id, Boolean(this.options.canYield));
-    if (step === Step.Fetch) return [step, parts.core.json(core.takeRequest(this.id))];
+    if (step === Step.Fetch) return [step, parts.core.read(FileRequest, core.takeRequest(this.id))];
     if (step === Step.Run) return [step, new Script(parts.core, parts.id)];
     if (step !== Step.Done && step !== Step.Failed) return [step, null];
     const result = core.endTask(this.id);

@@ -1,4 +1,5 @@
 import type { CoreLock } from "../core/core.js";
+import { Exported } from "../core/protocol.js";
 import { DlError, type FatalError } from "../errors.js";
 import type { ProviderFactory } from "../providers/provider.js";
 import { type Pthread, type PthreadPeers, pthread } from "../providers/pthread.js";
@@ -10,10 +11,8 @@ import { Board } from "./board.js";
 import { type Control, Need } from "./control.js";
 
 /** A thread that guest code has asked for. */
-export interface GuestThread {
+export interface GuestThread extends Exported {
   id: number;
-  object: number;
-  ordinal: number;
   argument: number;
 }
 
@@ -115,7 +114,7 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
         const entry = exports.threadEntry(caller);
         if (!entry)
           throw new DlError("UNRESOLVED", "thread-spawn: no object in scope exports wasi_thread_start");
-        return { ...core.json<GuestThread>(entry), id: core.check(exports.createThread(0)), argument };
+        return { ...core.read(Exported, entry), id: core.check(exports.createThread(0)), argument };
       });
       this.leader.startGuest(guest);
       return guest.id;

@@ -1,5 +1,5 @@
-import { Code, Trace } from "../../../abi/protocol";
-import { EXIT_HOOK, hookNamed, QUICK_EXIT_HOOK } from "../../model/builtins";
+import { Code, EXIT_HOOK, QUICK_EXIT_HOOK, Trace } from "../../../abi/protocol";
+import { hookNamed } from "../../model/builtins";
 import { exitRegistrarOf, initialiserOf, quickExitRegistrarOf } from "../../model/entry-points";
 import { SharedObject, State } from "../../model/object";
 import { trace } from "../../model/trace";

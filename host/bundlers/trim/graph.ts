@@ -5,8 +5,8 @@
 // that is added to the memory base is the start of a variable, and the data is cut there into pieces, called
 // atoms. Missing a start only joins two variables, and both are then kept.
 
+import type { Description } from "../../core/protocol.js";
 import { type Import, Kind } from "../../support/imports.js";
-import type { Description } from "../../toolchain/tools/description.js";
 import { type Code, namesFunction, namesGlobal, Op, type Site, statementsOf } from "./code.js";
 import { type Body, type Export, isImport, type Module } from "./module.js";
 

@@ -1,5 +1,5 @@
+import type { Description } from "../../core/protocol.js";
 import { Kind } from "../../support/imports.js";
-import type { Description } from "../../toolchain/tools/description.js";
 import { Graph, type Part, reach } from "./graph.js";
 import { readModule } from "./module.js";
 import { replaceFunctions } from "./replace.js";

@@ -1,3 +1,4 @@
+import { i32, listOf } from "../../core/shapes.js";
 import type { WasmFunction } from "../../runtime/instance.js";
 import type { Thread } from "../../runtime/thread.js";
 import { joinHalves } from "../split.js";
@@ -11,7 +12,7 @@ export function fromProgram(
   let found: WasmFunction | null | undefined;
   const find = () =>
     core.enter((exports) => {
-      const [head] = core.json<number[]>(exports.objectIds());
+      const [head] = core.read(listOf(i32), exports.objectIds());
       const ordinal = instances.byId.has(head)
         ? exports.ordinalOf(head, core.string(name), core.string(type))
         : -1;

@@ -1,8 +1,8 @@
 import { DYNAMIC_SECTION, DYNAMIC_VERSION, DynamicRecord } from "../../../abi/dynamic-section.js";
+import type { Description, Section } from "../../core/protocol.js";
 import { badArgument } from "../../support/checks.js";
 import { type Replacement, replace } from "../../support/replace.js";
 import { escapeName } from "../terminal.js";
-import type { Description, Section } from "../tools/description.js";
 import type { Tools } from "../tools/tools.js";
 import { deferredFunctions } from "./deferral.js";
 import {

@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import type { LinkerOptions } from "../../api/options.js";
 import { settingsOf } from "../../api/settings.js";
-import type { CoreText, ToolExports } from "../../core/protocol.js";
+import { Description, SurveyReport, type ToolExports } from "../../core/protocol.js";
+import { listOf, text } from "../../core/shapes.js";
 import { DlError } from "../../errors.js";
 import { createProcess } from "../../linker/start.js";
 import locateAssets from "../../platform/located.js";
@@ -12,8 +13,6 @@ import { servicesOf } from "../../runtime/services.js";
 import type { Thread } from "../../runtime/thread.js";
 import { settle } from "../../support/steps.js";
 import { escapeName } from "../terminal.js";
-import type { Description } from "./description.js";
-import type { Survey } from "./survey.js";
 
 /** The linker's own parser, search and binding, in a process that never compiles an object. */
 export class Tools {
@@ -39,7 +38,9 @@ export class Tools {
   /** `label` is what an error calls the file. */
   describe(bytes: Uint8Array, label: string): Description {
     try {
-      return this.#ask(bytes, (tools) => tools.describeFile(bytes.length));
+      return this.#ask(bytes, (tools) =>
+        this.thread.core.read(Description, tools.describeFile(bytes.length)),
+      );
     } catch (error) {
       if (!(error instanceof DlError)) throw error;
       throw new DlError(error.code, `${escapeName(label)}: ${error.message}`);
@@ -49,25 +50,25 @@ export class Tools {
   /** The paths at which an object would look for a dependency, in order. */
   candidates(bytes: Uint8Array, realPath: string, name: string): string[] {
     const { core, platform } = this.thread;
-    const paths = this.#ask<string[]>(bytes, (tools) =>
-      tools.candidates(bytes.length, core.string(realPath), core.string(name)),
+    const paths = this.#ask(bytes, (tools) =>
+      core.read(listOf(text), tools.candidates(bytes.length, core.string(realPath), core.string(name))),
     );
     return paths.map((path) => platform.locate("", path));
   }
 
   /** Searches and binds as loading the file would. It leaves the objects behind, so it can be done once. */
-  async survey(file: string, fileIsProgram: boolean, program: string | null): Promise<Survey> {
+  async survey(file: string, fileIsProgram: boolean, program: string | null): Promise<SurveyReport> {
     const { core } = this.thread;
     const enter = <T>(work: (tools: ToolExports) => T) =>
       core.enter((exports) => work(exports as ToolExports));
     const next = () => enter((tools) => tools.nextDryLoad());
     enter((tools) => tools.beginSurvey(core.string(file), fileIsProgram, core.string(program)));
     for (let task = next(); task; task = next()) await settle(this.thread.tasks.run(task, { canWait: true }));
-    return enter((tools) => core.json(tools.surveyReport()));
+    return enter((tools) => core.read(SurveyReport, tools.surveyReport()));
   }
 
-  #ask<T>(file: Uint8Array, question: (tools: ToolExports) => CoreText): T {
+  #ask<T>(file: Uint8Array, question: (tools: ToolExports) => T): T {
     const { core, modules } = this.thread;
-    return modules.holding(file, () => core.enter((exports) => core.json(question(exports as ToolExports))));
+    return modules.holding(file, () => core.enter((exports) => question(exports as ToolExports)));
   }
 }
