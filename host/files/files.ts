@@ -29,10 +29,9 @@ export type Verifier = (names: string[], bytes: Uint8Array) => void;
 /** Answers the core's requests for files: from memory, or from the platform as far as the policy allows. */
 export class Files {
   verify: Verifier | null = null;
-  /** A provider may edit a file once it has been verified, or refuse it with a `Miss`. */
-  adapt = (file: Candidate): Candidate => file;
   guest: GuestFiles | null = null;
-  /** Set by a provider that can read the guest's files where the linker cannot. */
+  /** These two come from a provider: see `Provider`. */
+  adapt?: (file: Candidate) => Candidate;
   readGuestFile?: (path: string) => Uint8Array | null;
   /** The key of `given` that each location stands for. */
   readonly #keys = new Map<string, string>();
@@ -114,7 +113,8 @@ export class Files {
       this.verify?.([request.name, path, result.realPath], result.bytes);
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
-      return this.adapt({ ...result, path, guestPath: this.guest?.pathOf(result.realPath) });
+      const candidate = { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
+      return this.adapt?.(candidate) ?? candidate;
     });
   }
 
@@ -124,7 +124,7 @@ export class Files {
       // The host may have an object of that name.
       if (!isWasm(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
       this.verify?.([name, file.path, file.realPath], file.bytes);
-      return this.adapt(file);
+      return this.adapt?.(file) ?? file;
     });
   }
 

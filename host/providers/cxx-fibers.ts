@@ -7,7 +7,7 @@ import type { ProviderFactory } from "./provider.js";
 /** The words of `__cxa_eh_globals`. */
 const [HANDLED, UNCAUGHT] = [0, 4];
 
-export const cxxFibers: ProviderFactory = ({ core, calls, instances, space }) => {
+export const cxxFibers: ProviderFactory = ({ core, instances, space }) => {
   /** The ordinal of `__cxa_get_globals`. Each link-map list may have a libc++, and so may a program. */
   const ordinals = new WeakMap<Instance, number | null>();
 
@@ -23,7 +23,7 @@ export const cxxFibers: ProviderFactory = ({ core, calls, instances, space }) =>
     return new DataView(buffer, byteOffset, length);
   }
 
-  calls.setAside = () => {
+  function setAside(): () => void {
     const saved: [Instance, handled: number, uncaught: number][] = [];
     for (const instance of instances.byId.values()) {
       const state = stateOf(instance);
@@ -39,6 +39,7 @@ export const cxxFibers: ProviderFactory = ({ core, calls, instances, space }) =>
         state?.setInt32(UNCAUGHT, state.getInt32(UNCAUGHT, true) + uncaught, true);
       }
     };
-  };
-  return {};
+  }
+
+  return { setAside };
 };

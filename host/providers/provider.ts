@@ -2,6 +2,7 @@
 // the core nor the runtime knows it by name. docs/architecture.md says how to add one.
 
 import type { Convention } from "../../abi/protocol.js";
+import type { Candidate } from "../files/files.js";
 import type { Heap } from "../runtime/heap.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
@@ -46,6 +47,15 @@ export interface Provider {
   heapOf?(instance: Instance, space: Space): Heap | null;
   /** A function of `type`, for a caller that passes each i64 as two i32s. */
   split?(type: string, target: WasmFunction): WasmFunction;
+  /** Edits a file once it has been verified and before the core reads it, or refuses it with a `Miss`. */
+  adapt?(file: Candidate): Candidate;
+  /** Reads one of the guest's files, where the linker cannot reach them itself. Null if there is none. */
+  readGuestFile?(path: string): Uint8Array | null;
+  /**
+   * Called when a suspended call gives way to another on the same thread. It clears the per-thread state that each
+   * call must have to itself, and returns the function that puts that state back.
+   */
+  setAside?(): () => void;
   /** For a checkpoint: a copy of its state that can be cloned, and the way to give that to a new provider. */
   save?(): unknown;
   restore?(saved: unknown): void;

@@ -56,11 +56,11 @@ export function provide(
   standard: Standard | null,
   further: ProviderFactory[] = [],
 ): Provided {
-  const { core, calls } = thread;
+  const { core, calls, files, settings } = thread;
   const providers = [...ESSENTIAL, ...(standard?.providers ?? []), ...further].map((create) =>
     create(thread),
   );
-  for (const { name, options } of thread.settings.providers) {
+  for (const { name, options } of settings.providers) {
     const create = offered.get(name);
     expect(create, "each entry of providers", "what a provider's entry makes, such as emscripten()");
     providers.push(create(thread, options));
@@ -72,6 +72,12 @@ export function provide(
   const system = standard?.system(thread);
   const hostImports = new HostImports(thread);
 
+  for (const { adapt, readGuestFile, setAside } of providers) {
+    files.adapt ??= adapt;
+    files.readGuestFile ??= readGuestFile;
+    calls.setAside ??= setAside;
+  }
+  if (files.readGuestFile) settings.guestFiles ??= [];
   calls.explain = (thrown) =>
     providers.reduce((error, each) => each.explain?.(error) ?? error, behindTrap(thrown));
 

@@ -50,10 +50,7 @@ export class Calls {
   canYield = false;
   /** Gives the error for the host to see, once one has left guest code. The providers have a say in it. */
   explain: (error: unknown) => unknown = (error) => error;
-  /**
-   * Clears what guests keep for each thread but a fiber must have to itself, and gives the way to put that
-   * back. A provider knows what that is.
-   */
+  /** It comes from a provider: see `Provider`. */
   setAside?: () => () => void;
   /** What the stack pointer holds while no guest code is running. */
   #idle = 0;

@@ -36,10 +36,6 @@ export class Loading {
     private readonly files: Files,
   ) {
     this.#linker = { ...dl(thread).reserved, ...exitHandlers(thread).reserved };
-    // The files of the `wasi` option can be reached only through its calls.
-    if (!thread.services.backend || thread.settings.guestFiles) return;
-    thread.settings.guestFiles = [];
-    thread.files.readGuestFile = (path) => (files.program.id ? orNull(() => this.#read(path)) : null);
   }
 
   /** The linker's functions, as an object of Emscripten's means them. */
@@ -71,6 +67,10 @@ export class Loading {
       "iiii> _emscripten_dlopen_js": { waits: (...args) => this.#openThenCall(...args) },
       "iii> _emscripten_dlopen_js": { waits: (...args) => this.#openThenCall(...args) },
     };
+  }
+
+  readFile(path: string): Uint8Array | null {
+    return this.files.program.id ? orNull(() => this.#read(path)) : null;
   }
 
   #read(written: string): Uint8Array | null {

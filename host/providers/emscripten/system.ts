@@ -39,7 +39,7 @@ export function emscriptenSystem(thread: Thread, options: Record<string, unknown
   const loading = new Loading(thread, files);
   const exceptions = new Exceptions(thread, guest, program);
   const wasi = Object.entries(answering(wasiCalls(files), (errno) => errno));
-  thread.files.adapt = adapter(thread, program, {
+  const adapt = adapter(thread, program, {
     wasi: new Set(wasi.map(([key]) => key.split(" ")[1])),
     evaluates,
   });
@@ -79,6 +79,10 @@ export function emscriptenSystem(thread: Thread, options: Record<string, unknown
       ...exceptions.functions,
       ...(evaluates ? scriptFunctions(thread, guest, program) : {}),
     },
+    adapt,
+    // The files of the `wasi` option can be reached only through its calls.
+    readGuestFile:
+      thread.services.backend && !thread.settings.guestFiles ? (path) => loading.readFile(path) : undefined,
     explain: (error) => exceptions.explain(error),
     save: () => structuredClone(saved()),
     restore(data) {
