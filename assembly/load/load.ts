@@ -2,6 +2,7 @@ import { Step } from "../../abi/protocol";
 import { forgetAliases } from "../model/link-map";
 import { Deferred, LinkMap, SharedObject, State } from "../model/object";
 import { Finder } from "../search/finder";
+import { Outcomes } from "../search/outcome";
 import { Author } from "../search/search";
 import { append } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
@@ -53,9 +54,10 @@ export class Load extends Task {
   deferred: Deferred | null = null;
   /** Filters whose filtees are to be loaded. Binding adds those that it comes to. */
   filters: SharedObject[] = [];
-  /** If there is one, it is told how each search ends, and a missing file does not fail the load. */
-  onSearch: ((load: Load, requester: SharedObject, name: string, found: SharedObject | null) => void) | null =
-    null;
+  /** The handle whose object a reload replaces. */
+  reloaded: i32 = 0;
+  /** Only a dry load has this. It records how each search ends, and a missing file does not fail the load. */
+  outcomes: Outcomes | null = null;
 
   // What the passes work out, in order.
   roots: SharedObject[] = [];

@@ -1,4 +1,5 @@
-// Every kind of load, as the passes that it goes through. Each pass is a function in passes/.
+// Each kind of load, as the passes that it goes through. Each pass is a function in passes/.
+// The dry loads of `ldd` are in tools/dry-load.ts.
 
 import { Pass } from "./load";
 import { bindImports, bindLazyCalls, requireBound } from "./passes/bind";

@@ -139,12 +139,11 @@ export function newFilteeLoad(thread: Thread, filter: SharedObject): Load {
   return load;
 }
 
-/** The load's result is the handle from the start, since that says which object it is about. */
 export function newReload(thread: Thread, handle: Handle): Load {
   const old = handle.object;
   const mode = (old.scope.bindsNow ? RTLD_NOW : RTLD_LAZY) | RTLD_GROUP | RTLD_WORLD;
   const load = new Load(thread, RELOAD, old, old.list, mode, old.path);
-  load.result = handle.value;
+  load.reloaded = handle.value;
   return load;
 }
 

@@ -69,31 +69,33 @@ function keepingCost(image: Image): u64 {
   return fixed + min<u64>(slots, config.tableLimit) * PER_SLOT + pages * PAGE_SIZE;
 }
 
+/** What a file is charged for as long as it is loaded. The host may load as much as it likes itself. */
+export function chargeFor(image: Image, byHost: bool): u64 {
+  return config.confined && !byHost ? keepingCost(image) : 0;
+}
+
 /** The costs that one load has run up. */
 export class Account {
-  /** What the latest file that was admitted is to be charged for as long as it is loaded. */
-  charge: u64 = 0;
   private searching: u64 = 0;
   private keeping: u64 = 0;
 
-  /** Why a file cannot be had, or null. The host may load as much as it likes itself. */
-  admit(image: Image, realPath: string, byHost: bool): Failure | null {
+  /** Why a file cannot be had, or null. */
+  admit(image: Image, realPath: string, charge: u64): Failure | null {
     const budget = max(LEAST_BUDGET, BUDGET_PER_BYTE * config.memoryPages * PAGE_SIZE);
     const searching = this.searching + searchCost(image, realPath);
     if (searching > (config.confined ? min(budget / 2, MOST_SEARCHING) : MOST_SEARCHING))
       return new Failure(Code.Limit, "it has too many dependencies and places to search for them");
-    this.charge = config.confined && !byHost ? keepingCost(image) : 0;
     // Older engines give each instance a copy of the process's table.
     const slots = min<u64>(<u64>processTable.size + image.tableSize, config.tableLimit);
     const copies = slots * PER_SLOT * (objects.size + 1);
-    if (this.charge && config.charged + this.keeping + this.charge + copies > budget) {
+    if (charge && config.charged + this.keeping + charge + copies > budget) {
       return new Failure(
         Code.Limit,
         "guests have loaded too much: raise limits.memory, or have the host open the object first",
       );
     }
     this.searching = searching;
-    this.keeping += this.charge;
+    this.keeping += charge;
     return null;
   }
 }

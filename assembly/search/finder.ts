@@ -13,8 +13,9 @@ import { Failure, lastFailure } from "../support/failure";
 import { expandOrigin, isPath } from "../support/paths";
 import { decimal, joined } from "../support/text";
 import { Writer } from "../support/writer";
-import { Account } from "./cost";
+import { Account, chargeFor } from "./cost";
 import { withGuestPlaces } from "./guest-places";
+import { Outcome } from "./outcome";
 import { Place, searchPath, withSubstitute } from "./places";
 import { Author, Search } from "./search";
 
@@ -29,8 +30,6 @@ const SEARCHES_PER_OBJECT = 8;
 export class Finder {
   /** Fetches and compiles that the host has not answered. */
   outstanding: i32 = 0;
-  /** Why the latest `find` gave null; null if it is only waiting. */
-  failure: Failure | null = null;
   /** RTLD_NOLOAD: a file that is not loaded already counts as not found. */
   loadedOnly: bool = false;
   /** False where files are wanted only for their metadata. */
@@ -72,7 +71,7 @@ export class Finder {
       : this.byName.get(key);
   }
 
-  findProgram(path: string): SharedObject | null {
+  findProgram(path: string): Outcome {
     const search = this.searchFor(path, path, [new Place("", 0)], Author.Host, null);
     search.isProgram = true;
     return this.conclude(search, path, null);
@@ -87,14 +86,8 @@ export class Finder {
     return realPath !== null ? this.known(realPath) : null;
   }
 
-  find(
-    requester: SharedObject,
-    written: string,
-    author: Author,
-    neededBy: string | null,
-  ): SharedObject | null {
-    this.failure = null;
-    if (written == LIBDL) return builtins().linker;
+  find(requester: SharedObject, written: string, author: Author, neededBy: string | null): Outcome {
+    if (written == LIBDL) return new Outcome(builtins().linker);
     // A bundle has settled where its objects' dependencies are, so they are not searched for.
     const pinned = config.pins.get(requester.path + "\n" + written);
     const name = pinned !== null ? pinned : expandOrigin(written, requester.origin);
@@ -108,11 +101,11 @@ export class Finder {
     let object: SharedObject | null = isPath(name) ? null : this.known(name);
     if (!object) object = this.known(key);
     // A file that the engine rejected is known by its path too. Its search says why it cannot be had.
-    if (object && !object.failure) return object;
-    object = this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
-    const failure = this.failure;
+    if (object && !object.failure) return new Outcome(object);
+    const outcome = this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
+    const failure = outcome.failure;
     const standIn = failure && failure.code == Code.NotFound ? standInFor(name) : null;
-    return standIn !== null ? this.find(requester, standIn, author, neededBy) : object;
+    return standIn !== null ? this.find(requester, standIn, author, neededBy) : outcome;
   }
 
   private searchFor(
@@ -141,7 +134,7 @@ export class Finder {
     else this.queue.push(search);
   }
 
-  private conclude(search: Search, key: string, neededBy: string | null): SharedObject | null {
+  private conclude(search: Search, key: string, neededBy: string | null): Outcome {
     const realPath = search.realPath;
     let failure = search.failure;
     let object = realPath !== null ? this.known(realPath) : null;
@@ -150,7 +143,7 @@ export class Finder {
       failure = object.failure;
       if (!failure) {
         addAlias(object, key);
-        return object;
+        return new Outcome(object);
       }
     } else if (realPath !== null && !failure) {
       // It was loaded when the search found it, and has been unloaded since.
@@ -158,8 +151,7 @@ export class Finder {
       this.tryCandidate(search);
       return this.conclude(search, key, neededBy);
     }
-    this.failure = failure ? search.explain(failure, neededBy) : null;
-    return null;
+    return new Outcome(null, failure ? search.explain(failure, neededBy) : null);
   }
 
   /** LLD drops -soname, so a name that no search finds may mean a loaded file of that name. */
@@ -202,11 +194,12 @@ export class Finder {
       search.failure = lastFailure();
       return null;
     }
-    search.failure = this.account.admit(image, realPath, search.author == Author.Host);
+    const charge = chargeFor(image, search.author == Author.Host);
+    search.failure = this.account.admit(image, realPath, charge);
     if (search.failure) return null;
     const object = this.adopt(image, path, realPath, search);
     object.guestPath = guestPath;
-    object.lifetime.charge = this.account.charge;
+    object.lifetime.charge = charge;
     if (search.isPeek) return null;
     for (let i = 0; i < image.needed.length; i++) {
       if (!image.needed[i].symbols) this.find(object, image.needed[i].name, Author.Guest, path);

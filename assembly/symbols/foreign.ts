@@ -60,12 +60,14 @@ export function conflictOf(
   return reasonIn(Convention.LibcSpecific, object, reference);
 }
 
+export function isCxxName(reference: Reference): bool {
+  return reference.startsWith("_Z") || reference.startsWith("__cxa_");
+}
+
 /** What a provider has to say of a name that nothing defines. */
 export function adviceFor(object: SharedObject, reference: Reference): string | null {
   const advice = textFor(Convention.Advice, reference);
   if (advice !== null || !isUnderOwningProgram()) return advice;
   const heap = reasonIn(Convention.Allocating, object, reference);
-  return heap !== null || !(reference.startsWith("_Z") || reference.startsWith("__cxa_"))
-    ? heap
-    : namesFor(Convention.ProgramAdvice)[0];
+  return heap !== null || !isCxxName(reference) ? heap : namesFor(Convention.ProgramAdvice)[0];
 }

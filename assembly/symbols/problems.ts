@@ -8,7 +8,7 @@ import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
 import { decimal, joined, show, split } from "../support/text";
-import { adviceFor } from "./foreign";
+import { adviceFor, isCxxName } from "./foreign";
 
 export class Problem {
   /** Of a mismatch: what the name was found to be. */
@@ -55,7 +55,7 @@ export class Problem {
         " defines this but is not in scope: open it with RTLD_GLOBAL, or link against it"
       );
     }
-    if (reference.startsWith("_Z") || reference.startsWith("__cxa_")) {
+    if (isCxxName(reference)) {
       return ": a C++ symbol; if it is libc++'s, preload libc++.so, or else the program must carry and export libc++";
     }
     return "";

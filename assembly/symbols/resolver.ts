@@ -7,7 +7,10 @@ const SHORT_WALK = 8;
 
 /** Finds the definition that a name has for some object. */
 export class Resolver {
-  /** Set when a lookup gave null because it came to a filter whose filtees are not loaded. */
+  /**
+   * Set when a lookup gave null because it came to a filter whose filtees are not loaded. A lookup does not return
+   * it, since a second result would cost an allocation for every symbol.
+   */
   waitingFilter: SharedObject | null = null;
   /** Look only at global objects, as a handle from dlopen(NULL) does. */
   globalsOnly: bool = false;

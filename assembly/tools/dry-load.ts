@@ -4,39 +4,9 @@ import { enter, formGroup, joinCallersGroups } from "../load/passes/enter";
 import { gather } from "../load/passes/gather";
 import { baseList } from "../model/link-map";
 import { SharedObject, State } from "../model/object";
+import { Outcomes } from "../search/outcome";
 import { Author } from "../search/search";
-import { Directory } from "../support/collections";
-import { Failure } from "../support/failure";
-import { decimal } from "../support/text";
-import { Problems } from "../symbols/problems";
 import { mainThread } from "../threads/thread";
-
-/** What came of one object's asking for one name. */
-export class Outcome {
-  constructor(
-    public object: SharedObject | null,
-    public failure: Failure | null,
-  ) {}
-}
-
-/** What the dry loads of one survey have learnt. */
-class Findings {
-  problems: Problems = new Problems();
-  /** The default libc, if it was read for the sake of hints. */
-  libc: SharedObject | null = null;
-  private outcomes: Directory<Outcome> = new Directory<Outcome>();
-
-  note(requester: SharedObject, name: string, outcome: Outcome): void {
-    this.outcomes.set(decimal(requester.id) + " " + name, outcome);
-  }
-
-  outcomeOf(requester: SharedObject, name: string): Outcome | null {
-    return this.outcomes.get(decimal(requester.id) + " " + name);
-  }
-}
-
-/** A process makes one survey, so these are all of its findings. */
-export const findings = new Findings();
 
 export enum Role {
   Program,
@@ -46,11 +16,17 @@ export enum Role {
   Filtees,
 }
 
-const DRY_OPEN: StaticArray<Pass> = [gather, enter, formGroup, bindImports, takeNotes];
-const DRY_DEFERRED: StaticArray<Pass> = [gather, enter, joinCallersGroups, bindImports, takeNotes];
+const DRY_OPEN: StaticArray<Pass> = [gather, enter, formGroup, bindImports, readLibc, pretend];
+const DRY_DEFERRED: StaticArray<Pass> = [gather, enter, joinCallersGroups, bindImports, readLibc, pretend];
 
 /** A load that gathers and binds as any other does, then stops, and leaves its objects on the list. */
-export function newDryLoad(role: Role, requester: SharedObject, name: string, mode: i32): Load {
+export function newDryLoad(
+  role: Role,
+  requester: SharedObject,
+  name: string,
+  mode: i32,
+  outcomes: Outcomes,
+): Load {
   const passes = role == Role.Deferred ? DRY_DEFERRED : DRY_OPEN;
   const load = new Load(mainThread(), passes, requester, baseList, mode, name);
   const wanted = new Wanted(name, role == Role.Deferred ? Author.Guest : Author.Host, null);
@@ -58,19 +34,18 @@ export function newDryLoad(role: Role, requester: SharedObject, name: string, mo
   if (role == Role.Filtees) load.filters.push(requester);
   else load.wanted.push(wanted);
   load.finder.compiles = false;
-  load.onSearch = noteOutcome;
+  load.outcomes = outcomes;
   return load;
 }
 
-function noteOutcome(load: Load, requester: SharedObject, name: string, found: SharedObject | null): void {
-  findings.note(requester, name, new Outcome(found, load.finder.failure));
+/** The default libc lets an error say that it defines a missing name. */
+function readLibc(load: Load): Then {
+  libcForHints(load);
+  return load.finder.hasRequest ? Then.Again : Then.Next;
 }
 
-function takeNotes(load: Load): Then {
-  if (!findings.libc) findings.libc = libcForHints(load);
-  if (load.finder.hasRequest) return Then.Again;
-  const problems = load.binder.problems.all;
-  for (let i = 0; i < problems.length; i++) findings.problems.add(problems[i]);
+/** Leaves the objects on the list as if they were loaded, so that later dry loads bind to them. */
+function pretend(load: Load): Then {
   for (let i = 0; i < load.created.length; i++) load.created[i].state = State.Ready;
   return Then.Next;
 }

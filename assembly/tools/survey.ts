@@ -4,15 +4,17 @@ import { RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NOW, RTLD_WORLD } from "../../
 import { Code } from "../../abi/protocol";
 import { Binding } from "../format/symbols";
 import { Load } from "../load/load";
+import { libcForHints } from "../load/passes/bind";
 import { builtins } from "../model/builtins";
 import { Walk } from "../model/group";
 import { ownerOf, SharedObject } from "../model/object";
+import { Outcome, Outcomes } from "../search/outcome";
 import { fail } from "../support/failure";
 import { Binder } from "../symbols/binder";
 import { missingMain } from "../symbols/main";
-import { Problem, spellDefinition, spellReference } from "../symbols/problems";
+import { Problem, Problems, spellDefinition, spellReference } from "../symbols/problems";
 import { Dependency, Mismatched, SurveyedObject, SurveyReport, Unresolved } from "./answers";
-import { findings, newDryLoad, Outcome, Role } from "./dry-load";
+import { newDryLoad, Role } from "./dry-load";
 
 const SCOPE = RTLD_GROUP | RTLD_WORLD;
 
@@ -37,6 +39,11 @@ export class Survey {
   /** The file, and what it leads to. */
   private tree: Walk = new Walk([]);
   private visited: i32 = 0;
+  private outcomes: Outcomes = new Outcomes();
+  private problems: Problems = new Problems();
+  /** The default libc, if a load has read it for the sake of hints. */
+  private libc: SharedObject | null = null;
+  private running: Load | null = null;
 
   constructor(
     private file: string,
@@ -46,10 +53,12 @@ export class Survey {
 
   /** Null when there are no more. */
   nextLoad(): Load | null {
+    const ended = this.running;
+    if (ended) this.learnFrom(ended);
     const program = this.program;
-    if (program !== null && !findings.outcomeOf(this.host, program))
+    if (program !== null && !this.outcomes.of(this.host, program))
       return this.load(Role.Program, this.host, program, RTLD_LAZY | RTLD_GLOBAL);
-    const root = findings.outcomeOf(this.host, this.file);
+    const root = this.outcomes.of(this.host, this.file);
     if (!root && this.fileIsProgram)
       return this.load(Role.Program, this.host, this.file, RTLD_NOW | RTLD_GLOBAL);
     if (!root) return this.load(Role.Opened, this.host, this.file, RTLD_NOW);
@@ -62,14 +71,22 @@ export class Survey {
   }
 
   private load(role: Role, requester: SharedObject, name: string, mode: i32): Load {
-    return newDryLoad(role, requester, name, mode | SCOPE);
+    const load = newDryLoad(role, requester, name, mode | SCOPE, this.outcomes);
+    this.running = load;
+    return load;
+  }
+
+  private learnFrom(load: Load): void {
+    if (!this.libc) this.libc = libcForHints(load);
+    const problems = load.binder.problems.all;
+    for (let i = 0; i < problems.length; i++) this.problems.add(problems[i]);
   }
 
   private visit(object: SharedObject): Load | null {
     const dependencies = dependenciesOf(object);
     for (let i = 0; i < dependencies.length; i++) {
       const name = dependencies[i].name;
-      const outcome = findings.outcomeOf(object, name);
+      const outcome = this.outcomes.of(object, name);
       if (outcome) this.reach(outcome);
       else if (dependencies[i].kind != "deferred") return this.load(Role.Filtees, object, name, RTLD_NOW);
       else return this.load(Role.Deferred, object, name, RTLD_NOW | (object.global ? RTLD_GLOBAL : 0));
@@ -85,27 +102,27 @@ export class Survey {
   /** Null, with a failure, if the file or the program cannot be had at all. */
   report(): SurveyReport | null {
     const program = this.program;
-    let failure = program !== null ? findings.outcomeOf(this.host, program)!.failure : null;
-    if (!failure) failure = findings.outcomeOf(this.host, this.file)!.failure;
+    let failure = program !== null ? this.outcomes.of(this.host, program)!.failure : null;
+    if (!failure) failure = this.outcomes.of(this.host, this.file)!.failure;
     if (failure) {
       fail(failure.code, failure.message);
       return null;
     }
     const problem = this.fileIsProgram ? missingMain(this.tree.reached[0]) : null;
-    if (problem) findings.problems.add(problem);
+    if (problem) this.problems.add(problem);
     const objects: SurveyedObject[] = [];
     for (let i = 0; i < this.tree.reached.length; i++) {
       this.bindDeferredCalls(this.tree.reached[i]);
       objects.push(this.describeObject(this.tree.reached[i]));
     }
     const report: SurveyReport = { objects, unresolved: [], mismatched: [] };
-    const problems = findings.problems.all;
+    const problems = this.problems.all;
     for (let i = 0; i < problems.length; i++) {
       const problem = problems[i];
       // What only the program lacks is not the file's problem.
       if (!this.tree.has(problem.object)) continue;
       if (problem.code == Code.Mismatch) report.mismatched.push(mismatched(problem));
-      else report.unresolved.push(unresolved(problem));
+      else report.unresolved.push(unresolved(problem, this.libc));
     }
     return report;
   }
@@ -113,13 +130,13 @@ export class Survey {
   /** A deferred dependency may be absent, but one that is there must have what is called in it. */
   private bindDeferredCalls(object: SharedObject): void {
     const binder = new Binder(0);
-    binder.problems = findings.problems;
+    binder.problems = this.problems;
     const references = object.image.references;
     for (let i = 0; object.scope.deferred.length && i < references.length; i++) {
       const reference = references.at(i);
       const deferred = object.scope.deferredSymbols.get(reference.text);
       if (reference.binding != Binding.Lazy || !deferred) continue;
-      if (!findings.outcomeOf(object, deferred.name)!.object) continue;
+      if (!this.outcomes.of(object, deferred.name)!.object) continue;
       const definition = binder.resolver.resolve(object, reference);
       if (definition) binder.accepts(object, reference, definition);
       else if (!object.image.weak.has(reference.text)) binder.report(object, reference);
@@ -130,7 +147,7 @@ export class Survey {
     const dependencies = dependenciesOf(object);
     for (let i = 0; i < dependencies.length; i++) {
       const each = dependencies[i];
-      const outcome = findings.outcomeOf(object, each.name)!;
+      const outcome = this.outcomes.of(object, each.name)!;
       const found = outcome.object;
       if (!found) each.error = outcome.failure!.message;
       else if (found.hasFile) each.path = found.path;
@@ -151,8 +168,8 @@ function mismatched(problem: Problem): Mismatched {
   };
 }
 
-function unresolved(problem: Problem): Unresolved {
+function unresolved(problem: Problem, libc: SharedObject | null): Unresolved {
   // A hint starts with the colon that joins it to a message.
-  const hint = problem.code == Code.Unresolved ? problem.hint(findings.libc).substring(2) : problem.reason;
+  const hint = problem.code == Code.Unresolved ? problem.hint(libc).substring(2) : problem.reason;
   return { symbol: problem.symbol, object: problem.object.path, hint: hint == "" ? null : hint };
 }

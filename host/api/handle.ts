@@ -3,7 +3,10 @@ import { DlError } from "../errors.js";
 import { disposable } from "../support/disposal.js";
 import { type Locator, locationText } from "./settings.js";
 
-/** An open object. Opening it again gives the same handle, and each open needs its own close. */
+/**
+ * An open object. Opening it again gives the same handle, and each open needs its own close.
+ * @example using plugin = await linker.dlopen("./plugin.so"); // Closed at the end of the block.
+ */
 export interface Handle extends Disposable {
   /** The `void *` that a C guest would have. */
   readonly value: number;

@@ -3,7 +3,10 @@
 /** A function pointer that guest code can call. */
 export interface Callback extends Disposable {
   readonly address: number;
-  /** Frees the slot. Guest code must not call it after that. */
+  /**
+   * Frees the slot. Guest code must not call it after that.
+   * @example try { qsort(numbers, 3, 4, compare.address); } finally { compare.dispose(); }
+   */
   dispose(): void;
 }
 

@@ -3,6 +3,7 @@
 import { Code } from "../../../abi/protocol";
 import { Walk } from "../../model/group";
 import { SharedObject, State } from "../../model/object";
+import { Outcome } from "../../search/outcome";
 import { Author } from "../../search/search";
 import { Failure } from "../../support/failure";
 import { joined } from "../../support/text";
@@ -29,7 +30,7 @@ export class Round {
     if (load.finder.hasRequest) return Then.Again;
     const busy = this.busy;
     if (busy) return busy.lifetime.thread == load.thread.id ? Then.WaitForTask : Then.WaitForThread;
-    if (!this.missing.length || load.onSearch) return Then.Next;
+    if (!this.missing.length || load.outcomes) return Then.Next;
     const messages: string[] = [];
     for (let i = 0; i < this.missing.length; i++) messages.push(this.missing[i].message);
     load.abort(new Failure(this.missing[0].code, joined(messages, "\n")));
@@ -72,16 +73,16 @@ export class Round {
     return this.note(
       requester,
       name,
-      load.finder.find(requester, name, author, load.onSearch ? null : neededBy),
+      load.finder.find(requester, name, author, load.outcomes ? null : neededBy),
     );
   }
 
-  private note(requester: SharedObject, name: string, found: SharedObject | null): SharedObject | null {
-    const failure = this.load.finder.failure;
+  private note(requester: SharedObject, name: string, outcome: Outcome): SharedObject | null {
+    const failure = outcome.failure;
     if (failure) this.missing.push(failure);
-    const onSearch = this.load.onSearch;
-    if (onSearch) onSearch(this.load, requester, name, found);
-    return found;
+    const outcomes = this.load.outcomes;
+    if (outcomes) outcomes.note(requester, name, outcome);
+    return outcome.object;
   }
 
   explore(roots: SharedObject[]): SharedObject[] {

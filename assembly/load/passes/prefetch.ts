@@ -23,8 +23,12 @@ export function fetchAhead(load: Load): Then {
 }
 
 function fetchNeeded(load: Load, requester: SharedObject, name: string, author: Author): void {
-  load.finder.find(requester, name, author, author == Author.Guest ? requester.path : null);
-  const failure = load.finder.failure;
+  const failure = load.finder.find(
+    requester,
+    name,
+    author,
+    author == Author.Guest ? requester.path : null,
+  ).failure;
   if (failure) load.abort(failure);
 }
 

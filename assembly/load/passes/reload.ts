@@ -16,7 +16,7 @@ import { gather } from "./gather";
 
 /** Anything may happen while files are fetched, so each round decides afresh what is to be replaced. */
 export function gatherHeirs(load: Load): Then {
-  const handle = handles.get(load.result);
+  const handle = handles.get(load.reloaded);
   if (!handle) return refuse(load, Code.BadHandle, load.caller, " was closed");
   const outgoing = withDependents(handle.object);
   load.finder.outgoing = outgoing;
@@ -39,8 +39,8 @@ export function gatherHeirs(load: Load): Then {
   return gather(load);
 }
 
-function refuse(load: Load, code: Code, obstacle: SharedObject, reason: string): Then {
-  load.abort(new Failure(code, "cannot reload " + show(load.subject) + ": " + show(obstacle.path) + reason));
+function refuse(load: Load, code: Code, culprit: SharedObject, reason: string): Then {
+  load.abort(new Failure(code, "cannot reload " + show(load.subject) + ": " + show(culprit.path) + reason));
   return Then.Next;
 }
 
