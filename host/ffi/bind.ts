@@ -11,7 +11,10 @@ import { finish, type Steps } from "../support/steps.js";
 import { type Binding, typedFunction } from "./call.js";
 import { heapFor, ownFunction } from "./heap.js";
 import { type Prototype, prototypeOf } from "./layout.js";
+import type { CallParts } from "./parts.js";
 import type { Signature, Signatures } from "./types.js";
+
+type Parts = CallParts & Pick<Thread, "settings" | "supplier" | "lookups">;
 
 /** What the core said of one symbol. */
 export interface Answer extends FoundSymbol {
@@ -23,7 +26,7 @@ export interface Answer extends FoundSymbol {
 export const ANSWERS = new WeakMap<WasmFunction, Answer[]>();
 
 interface Search {
-  thread: Thread;
+  thread: Parts;
   caller: number;
   handle: number;
   canWait: boolean;
@@ -107,7 +110,7 @@ function* findFree(
 
 /** A typed function, or the error that says why there is none. */
 export function* bindOne(
-  thread: Thread,
+  thread: Parts,
   handle: number,
   name: string,
   signature: Signature,
@@ -157,7 +160,7 @@ function* functionOf(
 
 /** Throws once, naming every function that is missing or mismatched. */
 export function* bindAll(
-  thread: Thread,
+  thread: Parts,
   handle: number,
   signatures: Signatures,
   canWait: boolean,

@@ -2,17 +2,17 @@
 
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
-import type { Thread } from "../runtime/thread.js";
 import { badArgument, expect } from "../support/checks.js";
 import { disposable } from "../support/disposal.js";
 import { typedFunction } from "./call.js";
 import { implement } from "./implement.js";
 import type { Prototype } from "./layout.js";
 import type { CallHeap } from "./load.js";
+import type { CallParts } from "./parts.js";
 import type { Callback } from "./types.js";
 
 export function createCallback(
-  thread: Thread,
+  thread: CallParts,
   prototype: Prototype,
   target: WasmFunction & { waiting?: WasmFunction },
   /** In a process that is being restored, the slot that the core has given it already. */
@@ -47,7 +47,7 @@ export function createCallback(
 }
 
 /** Like C, this calls whatever the slot holds at the time. */
-export function functionAt(thread: Thread, prototype: Prototype, address: number): WasmFunction {
+export function functionAt(thread: CallParts, prototype: Prototype, address: number): WasmFunction {
   const target: WasmFunction = (...args) => thread.instances.functionAt(address)(...args);
   const owner = { live: true, path: "" };
   const call = typedFunction({ thread, prototype, target, owner, heap: processHeap(thread), free: null });
@@ -61,7 +61,7 @@ export function readCString(space: Space, address: number): string {
   return text;
 }
 
-export function processHeap(thread: Thread): CallHeap {
+export function processHeap(thread: CallParts): CallHeap {
   const { id, core } = thread;
   return {
     space: thread.space,

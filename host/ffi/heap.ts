@@ -6,6 +6,7 @@ import type { Thread } from "../runtime/thread.js";
 import { processHeap, readCString } from "./callback.js";
 import { hasKind, Kind, kindsOf, type Layout, type Prototype } from "./layout.js";
 import type { CallHeap } from "./load.js";
+import type { CallParts } from "./parts.js";
 
 type OwnFunction = (...args: number[]) => number;
 
@@ -16,7 +17,7 @@ const ALIGNMENT = 8;
 
 /** An export of the object itself that has one of these types. Once the object has gone, it does nothing. */
 export function ownFunction(
-  thread: Thread,
+  thread: Pick<Thread, "status" | "core" | "calls">,
   instance: Instance,
   name: string,
   types: string[],
@@ -33,7 +34,7 @@ export function ownFunction(
  * out of wasm, where a buffer is no more than its address.
  */
 export function heapFor(
-  thread: Thread,
+  thread: CallParts,
   instance: Instance | null,
   prototype: Prototype,
   outputs: (Layout | null)[] = [prototype.result],
@@ -70,7 +71,11 @@ export function heapFor(
   );
 }
 
-function cHeap(thread: Thread, instance: Instance, { name, signature }: Prototype): Partial<CallHeap> | null {
+function cHeap(
+  thread: Pick<Thread, "status" | "core" | "calls">,
+  instance: Instance,
+  { name, signature }: Prototype,
+): Partial<CallHeap> | null {
   const { allocator } = signature;
   const find = (role: "malloc" | "free", types: string[], wanted: string) => {
     const found = ownFunction(thread, instance, allocator?.[role] ?? role, allocator ? types : [types[0]]);

@@ -1,10 +1,10 @@
 import { DlError } from "../errors.js";
 import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
-import type { Thread } from "../runtime/thread.js";
 import { heapFor } from "./heap.js";
 import { type Implemented, implement } from "./implement.js";
 import { type Prototype, prototypeOf } from "./layout.js";
+import type { CallParts } from "./parts.js";
 import type { Signature } from "./types.js";
 
 /** An entry of `imports`, with what `hostFunction` or a worker has attached to it. */
@@ -23,7 +23,7 @@ export class HostImports {
   /** What serves the callers that are no importers: the host, and whoever calls through a slot. */
   readonly #shared = new Map<WasmFunction, Implemented>();
 
-  constructor(private readonly thread: Thread) {
+  constructor(private readonly thread: CallParts) {
     for (const [module, entries] of Object.entries(thread.services.imports)) {
       for (const [name, value] of Object.entries(entries ?? {})) {
         if (module === "env" && typeof value === "function") this.#addFunction(name, value as HostFunction);

@@ -2,9 +2,9 @@
 
 import type { Heap, Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import type { Thread } from "../runtime/thread.js";
 import type { Members } from "./checks.js";
 import { Kind, type Layout, type Prototype } from "./layout.js";
+import type { CallParts } from "./parts.js";
 import type { Callback } from "./types.js";
 
 /** A heap, with all else that the values of a call may need. */
@@ -16,7 +16,7 @@ export interface CallHeap extends Heap {
 
 /** A function of wasm, and what a call of it needs. */
 export interface Callee {
-  thread: Thread;
+  thread: CallParts;
   prototype: Prototype;
   target: WasmFunction;
   owner: { live: boolean };

@@ -8,7 +8,7 @@ import { badArgument, expect, expectInteger } from "../support/checks.js";
 export class GuestAllocator {
   #libc: { malloc: WasmFunction; free: WasmFunction } | null = null;
 
-  constructor(private readonly thread: Thread) {}
+  constructor(private readonly thread: Pick<Thread, "core" | "instances" | "calls">) {}
 
   #findLibc(): void {
     const { core } = this.thread;

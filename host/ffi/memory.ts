@@ -1,18 +1,18 @@
 // The process's memory, as a TypeScript caller reads and writes it.
 
-import type { Thread } from "../runtime/thread.js";
 import { expect, expectInteger } from "../support/checks.js";
 import { processHeap, readCString } from "./callback.js";
 import { ADDRESS, blame } from "./checks.js";
 import { Kind, Layout, layoutOf } from "./layout.js";
 import { type CallHeap, load } from "./load.js";
 import { Loan, usableBytes } from "./loan.js";
+import type { CallParts } from "./parts.js";
 import type { ValueType } from "./types.js";
 
 export class Memory {
   readonly #heap: CallHeap;
 
-  constructor(thread: Thread) {
+  constructor(thread: CallParts) {
     this.#heap = processHeap(thread);
   }
 

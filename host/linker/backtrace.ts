@@ -6,7 +6,10 @@ import { part } from "../support/parts.js";
 export const BACKTRACE = Symbol();
 
 /** The reader is fetched only when there is something to read. It works on a dead process too. */
-export async function backtraceOf(thread: Thread, stack: string): Promise<Frame[]> {
+export async function backtraceOf(
+  thread: Pick<Thread, "instances" | "modules">,
+  stack: string,
+): Promise<Frame[]> {
   if (!stack) return [];
   // By the time that the reader has come, the caller may have closed the object.
   const loaded = [...thread.instances.byId.values()];

@@ -15,7 +15,7 @@ enum ManagedClass {
   String,
 }
 
-export function assemblyScript(thread: Thread): Provider {
+export function assemblyScript(thread: Pick<Thread, "services" | "core" | "calls">): Provider {
   const text = ({ instance }: Caller, address: number) =>
     address && instance?.space ? printable(readString(instance.space, address)) : "";
   return {
@@ -42,7 +42,11 @@ function readString(space: Space, address: number): string {
 }
 
 /** What the host puts there is pinned for as long as the call lasts. It needs --exportRuntime. */
-function managedHeap({ core, calls }: Thread, instance: Instance, space: Space): Heap | null {
+function managedHeap(
+  { core, calls }: Pick<Thread, "core" | "calls">,
+  instance: Instance,
+  space: Space,
+): Heap | null {
   const create = core.ordinalOf(instance.id, "ii>i", ALLOCATOR);
   const pin = core.ordinalOf(instance.id, "i>i", "__pin");
   const unpin = core.ordinalOf(instance.id, "i>", "__unpin");

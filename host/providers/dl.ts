@@ -8,6 +8,11 @@ import { badArgument } from "../support/checks.js";
 import { attempt, finish, type Maybe, settle, then } from "../support/steps.js";
 import type { Provider } from "./provider.js";
 
+export type DlParts = Pick<
+  Thread,
+  "id" | "settings" | "status" | "core" | "space" | "instances" | "calls" | "tasks" | "lookups"
+>;
+
 /** The size of `struct dl_phdr_info`. */
 const OBJECT_INFO_SIZE = 40;
 /** The core would make several copies of it. */
@@ -17,7 +22,7 @@ const OWN_LIST = -1;
 /** No list has this id. A negative one from a guest must not be taken for `OWN_LIST`. */
 const NO_LIST = 2 ** 31 - 1;
 
-export function dl(thread: Thread): Provider {
+export function dl(thread: DlParts): Provider {
   const { id, core, status, space, tasks, lookups, settings } = thread;
 
   function reporting(failed: number, work: () => Maybe<number | DlError>): Maybe<number> {
@@ -88,7 +93,7 @@ export function dl(thread: Thread): Provider {
 }
 
 function iterateObjects(
-  { id: thread, core, calls, instances }: Thread,
+  { id: thread, core, calls, instances }: Pick<Thread, "id" | "core" | "instances" | "calls">,
   callback: number,
   data: number,
 ): number {

@@ -4,7 +4,7 @@ import { EXIT_HOOK, MAIN_THREAD, QUICK_EXIT_HOOK } from "../../abi/protocol.js";
 import type { Thread } from "../runtime/thread.js";
 import type { Caller, Provider } from "./provider.js";
 
-export function exitHandlers({ id, core }: Thread): Provider {
+export function exitHandlers({ id, core }: Pick<Thread, "id" | "core">): Provider {
   const atExit = (caller: Caller, slot: number, argument = 0, dsoHandle = 0) =>
     core.enter((exports) => exports.atExit(caller.id, slot, argument, dsoHandle)) ? 0 : -1;
   return {

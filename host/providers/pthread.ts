@@ -6,6 +6,11 @@ import type { Thread } from "../runtime/thread.js";
 import type { Maybe } from "../support/steps.js";
 import type { Provider } from "./provider.js";
 
+type Parts = Pick<
+  Thread,
+  "id" | "platform" | "settings" | "status" | "core" | "space" | "instances" | "calls" | "follower"
+>;
+
 const EAGAIN = 6;
 /** The linker keeps the top of a stack for itself. */
 const STACK_SLACK = 4096;
@@ -35,7 +40,7 @@ export interface PthreadPeers {
   wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void>;
 }
 
-export function pthread(thread: Thread, peers: () => PthreadPeers): Provider {
+export function pthread(thread: Parts, peers: () => PthreadPeers): Provider {
   const { id, core, space, calls, status, settings, platform } = thread;
 
   function create(run: number, finish: number, argument: number, stackSize: number): number {
@@ -82,7 +87,7 @@ export function pthread(thread: Thread, peers: () => PthreadPeers): Provider {
 
 /** Runs a thread to its end. Gives the address of the word that tells its joiner so, or 0. */
 export function runPthread(
-  { calls, follower, instances }: Thread,
+  { calls, follower, instances }: Pick<Thread, "instances" | "calls" | "follower">,
   { run, finish, argument }: Pthread,
 ): number {
   const call = (slot: number) => {

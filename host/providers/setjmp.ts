@@ -3,7 +3,7 @@
 import type { Thread } from "../runtime/thread.js";
 import type { Provider } from "./provider.js";
 
-export function setjmp({ space, instances }: Thread): Provider {
+export function setjmp({ space, instances }: Pick<Thread, "space" | "instances">): Provider {
   return {
     fallbacks: {
       "iii> __wasm_setjmp"(_, buffer, label, invocation) {

@@ -3,7 +3,13 @@ import { ExitError } from "../errors.js";
 import type { Thread } from "./thread.js";
 
 /** Runs the program on this thread and gives its exit status. */
-export async function runProgram({ core, calls, instances, follower, tasks }: Thread): Promise<number> {
+export async function runProgram({
+  core,
+  calls,
+  instances,
+  follower,
+  tasks,
+}: Pick<Thread, "core" | "instances" | "calls" | "follower" | "tasks">): Promise<number> {
   const entry = core.enter((exports) => core.read(EntryPoint, exports.claimEntryPoint()));
   let status = 0;
   let finalise = true;

@@ -36,7 +36,10 @@ export interface Process {
   files: Record<string, ObjectFile>;
 }
 
-/** The parts of one thread. It has no behaviour of its own: a user picks the parts that it needs. */
+/**
+ * The parts of one thread. It has no behaviour of its own. linker/ and workers/ own threads, and hold them whole.
+ * Code in a lower layer names the parts that it needs, with `Pick`.
+ */
 export interface Thread {
   readonly id: number;
   readonly platform: Platform;

@@ -6,6 +6,7 @@ import { createCallback, functionAt } from "../ffi/callback.js";
 import { layoutOf, type Prototype, prototypeOf } from "../ffi/layout.js";
 import { GuestAllocator } from "../ffi/malloc.js";
 import { Memory } from "../ffi/memory.js";
+import type { CallParts } from "../ffi/parts.js";
 import type { Callback, Signature, Signatures, ValueType } from "../ffi/types.js";
 import { backtraceOf } from "../linker/backtrace.js";
 import { Operations } from "../linker/operations.js";
@@ -13,7 +14,6 @@ import { startUp } from "../linker/start.js";
 import type { Started } from "../linker/threads.js";
 import type { Channel, Methods } from "../messages/channel.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import type { Thread } from "../runtime/thread.js";
 import { finish } from "../support/steps.js";
 import { addressOf, withFunctions } from "./transfer.js";
 import type { Callee } from "./typed-host.js";
@@ -155,7 +155,7 @@ export function linkerMethods(started: Started, channel: Channel, kept = nothing
 }
 
 /** None of these gives a promise, so a worker can do them while it waits for its host. */
-function memoryMethods(thread: Thread, typed: TypedWorker, kept: Kept): Methods {
+function memoryMethods(thread: CallParts, typed: TypedWorker, kept: Kept): Methods {
   const memory = new Memory(thread);
   const allocator = new GuestAllocator(thread);
   const callbacks = new Map<number, Callback>();

@@ -54,7 +54,11 @@ interface Offer {
   evaluates: boolean;
 }
 
-export function adapter(thread: Thread, program: Program, offer: Offer): (file: Candidate) => Candidate {
+export function adapter(
+  thread: Pick<Thread, "platform" | "settings" | "services" | "files">,
+  program: Program,
+  offer: Offer,
+): (file: Candidate) => Candidate {
   const { settings, platform, services } = thread;
   const isNamed = (path: string) =>
     settings.program !== null && path === platform.locate("", thread.files.admit(settings.program));

@@ -11,6 +11,8 @@ import { compilerCalls } from "./compiler-calls.js";
 import { CONVENTIONS } from "./conventions.js";
 import { fromProgram, highWordOf } from "./high-word.js";
 
+type Parts = Pick<Thread, "id" | "settings" | "core" | "space" | "instances" | "calls">;
+
 /** A `jmp_buf` of the older ABI has one word for both its function's invocation and its label. */
 const LABEL_BITS = 10;
 
@@ -30,7 +32,7 @@ export function trap(message: string): never {
   throw new WebAssembly.RuntimeError(printable(message));
 }
 
-export function emscriptenBase(thread: Thread): Provider {
+export function emscriptenBase(thread: Parts): Provider {
   const { id, core, space, settings } = thread;
   const abort = () => trap("abort() was called");
   const overflow = () => trap("stack overflow: raise `stackSize`, or `run --stack-size`");
@@ -69,7 +71,7 @@ export function emscriptenBase(thread: Thread): Provider {
 }
 
 /** setjmp as it is built on JavaScript's exceptions. */
-function setjmpFunctions(thread: Thread): GuestFunctions {
+function setjmpFunctions(thread: Parts): GuestFunctions {
   const { id, core, space, calls, instances } = thread;
   const highWord = highWordOf(thread);
   const setThrew = fromProgram(thread, "ii>", "setThrew");

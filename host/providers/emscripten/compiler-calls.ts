@@ -5,7 +5,11 @@ import type { GuestFunctions } from "../provider.js";
 
 type Operation = (left: bigint, right: bigint) => bigint;
 
-export function compilerCalls({ space, calls, instances }: Thread): GuestFunctions {
+export function compilerCalls({
+  space,
+  calls,
+  instances,
+}: Pick<Thread, "space" | "instances" | "calls">): GuestFunctions {
   const functions: GuestFunctions = {
     // Rust's panics.
     "i>i _Unwind_RaiseException"(_, exception) {

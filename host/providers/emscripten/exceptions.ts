@@ -30,7 +30,7 @@ export class Exceptions {
   };
 
   constructor(
-    private readonly thread: Thread,
+    private readonly thread: Pick<Thread, "core" | "instances" | "calls">,
     private readonly guest: Guest,
     private readonly program: Program,
   ) {}

@@ -21,7 +21,7 @@ export class Guest {
   block = { address: 0, size: 0 };
   readonly #functions = new Map<string, WasmFunction>();
 
-  constructor(private readonly thread: Thread) {}
+  constructor(private readonly thread: Pick<Thread, "core" | "space" | "provided">) {}
 
   bytes(address: number, size: number): Uint8Array {
     return bytesAt(this.thread.space.memory, address >>> 0, size >>> 0);

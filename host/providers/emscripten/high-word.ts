@@ -3,9 +3,11 @@ import type { WasmFunction } from "../../runtime/instance.js";
 import type { Thread } from "../../runtime/thread.js";
 import { joinHalves } from "../split.js";
 
+type Parts = Pick<Thread, "core" | "instances">;
+
 /** Looks for a function of the program's once, at the first use. */
 export function fromProgram(
-  { core, instances }: Thread,
+  { core, instances }: Parts,
   type: string,
   name: string,
 ): () => WasmFunction | null {
@@ -30,7 +32,7 @@ class HighWord {
   readonly #getter;
   readonly #setter;
 
-  constructor(thread: Thread) {
+  constructor(thread: Parts) {
     this.#getter = fromProgram(thread, ">i", "_emscripten_tempret_get");
     this.#setter = fromProgram(thread, "i>", "_emscripten_tempret_set");
   }
@@ -53,10 +55,10 @@ class HighWord {
   }
 }
 
-const byThread = new WeakMap<Thread, HighWord>();
+const byThread = new WeakMap<Parts["instances"], HighWord>();
 
-export function highWordOf(thread: Thread): HighWord {
-  const word = byThread.get(thread) ?? new HighWord(thread);
-  byThread.set(thread, word);
+export function highWordOf(thread: Parts): HighWord {
+  const word = byThread.get(thread.instances) ?? new HighWord(thread);
+  byThread.set(thread.instances, word);
   return word;
 }

@@ -2,10 +2,9 @@
 
 import { RTLD_DEFAULT } from "../../../abi/constants.js";
 import { parametersOf } from "../../runtime/assemble.js";
-import type { Thread } from "../../runtime/thread.js";
 import { type Maybe, then } from "../../support/steps.js";
 import { RIGHTS_FD_READ } from "../../wasi/abi.js";
-import { dl } from "../dl.js";
+import { type DlParts, dl } from "../dl.js";
 import { exitHandlers } from "../exit.js";
 import type { Caller, GuestFunction, GuestFunctions } from "../provider.js";
 import { REDIRECTED } from "./binary/redirect.js";
@@ -32,7 +31,7 @@ export class Loading {
   readonly #linker: GuestFunctions;
 
   constructor(
-    private readonly thread: Thread,
+    private readonly thread: DlParts,
     private readonly files: Files,
   ) {
     this.#linker = { ...dl(thread).reserved, ...exitHandlers(thread).reserved };

@@ -11,7 +11,11 @@ import type { Program } from "./program.js";
 /** What `getaddrinfo` and `getnameinfo` give for a failure that will not pass. */
 const EAI_FAIL = -4;
 
-export function processCalls(thread: Thread, guest: Guest, program: Program): Calls {
+export function processCalls(
+  thread: Pick<Thread, "settings" | "services" | "status" | "instances" | "calls" | "tasks">,
+  guest: Guest,
+  program: Program,
+): Calls {
   const { calls, instances, services, settings, tasks } = thread;
 
   function exit(status: number): never {
@@ -61,7 +65,7 @@ export function processCalls(thread: Thread, guest: Guest, program: Program): Ca
 }
 
 /** A timer raises its signal once the guest has returned to the host. It keeps no process alive. */
-function timers({ calls, status }: Thread, program: Program) {
+function timers({ calls, status }: Pick<Thread, "status" | "calls">, program: Program) {
   const running = new Map<number, ReturnType<typeof setTimeout>>();
   function expire(which: number): void {
     try {

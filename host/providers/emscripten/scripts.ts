@@ -29,7 +29,11 @@ const VIEWS = {
 type Script = (...args: unknown[]) => unknown;
 
 /** The names that a script sees beside the host's globals. `Module` is the same object. */
-function scopeFor({ space, services }: Thread, guest: Guest, program: Program): object {
+function scopeFor(
+  { space, services }: Pick<Thread, "services" | "space">,
+  guest: Guest,
+  program: Program,
+): object {
   const encoder = new TextEncoder();
   const lengthBytesUTF8 = (text: string) => encoder.encode(text).length;
   const printer =
@@ -62,7 +66,11 @@ function scopeFor({ space, services }: Thread, guest: Guest, program: Program): 
   return Object.assign(scope, { Module: scope });
 }
 
-export function scriptFunctions(thread: Thread, guest: Guest, program: Program): GuestFunctions {
+export function scriptFunctions(
+  thread: Pick<Thread, "services" | "space" | "lookups">,
+  guest: Guest,
+  program: Program,
+): GuestFunctions {
   /** By source, since an address may come to hold another object's. */
   const compiled = new Map<string, Script>();
   let scope: object | undefined;

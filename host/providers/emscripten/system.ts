@@ -95,7 +95,7 @@ export function emscriptenSystem(thread: Thread, options: Record<string, unknown
 }
 
 /** The same functions as a program without -sWASM_BIGINT imports them. */
-function splitForms(thread: Thread, functions: GuestFunctions): GuestFunctions {
+function splitForms(thread: Pick<Thread, "core" | "instances">, functions: GuestFunctions): GuestFunctions {
   const forms: GuestFunctions = {};
   for (const [key, target] of Object.entries(functions)) {
     const [type, name] = key.split(" ");

@@ -16,7 +16,7 @@ import { escapeName } from "../terminal.js";
 
 /** The linker's own parser, search and binding, in a process that never compiles an object. */
 export class Tools {
-  private constructor(private readonly thread: Thread) {}
+  private constructor(private readonly thread: Pick<Thread, "platform" | "core" | "modules" | "tasks">) {}
 
   static async load(
     libraryPath: string[] = [],

@@ -138,7 +138,7 @@ function end({ thread, team }: Started): void {
 }
 
 /** Guest code can catch the error of a write, but the call that passes the limit must fail all the same. */
-function metered({ settings, process }: Thread, methods: Methods): Methods {
+function metered({ settings, process }: Pick<Thread, "process" | "settings">, methods: Methods): Methods {
   if (settings.limits.output === Infinity) return methods;
   const watched =
     (method: Methods[string]) =>

@@ -17,7 +17,7 @@ export class Files {
   readonly descriptors: Descriptors;
 
   constructor(
-    { space, settings, services }: Thread,
+    { space, settings, services }: Pick<Thread, "settings" | "services" | "space">,
     readonly guest: Guest,
     readonly program: Program,
   ) {

@@ -10,7 +10,7 @@ const [IS_SUMMER, OFFSET] = [32, 36];
 const MOST_SECONDS = 8.63e12;
 const NAME_SIZE = 17;
 
-export function calendarCalls({ core, settings }: Thread, guest: Guest): Calls {
+export function calendarCalls({ core, settings }: Pick<Thread, "settings" | "core">, guest: Guest): Calls {
   const zone = new Zone(settings.env.find((entry) => entry.startsWith("TZ="))?.slice(3));
   const isValid = (time: number) => Math.abs(time) < MOST_SECONDS;
 
