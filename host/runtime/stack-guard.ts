@@ -3,6 +3,7 @@
 // first. The core marks a module that needs this by exporting its stack pointer as "s". After the rewrite,
 // "s" is a new global, which the host sets to the stack's limit.
 
+import { STACK_EXPORT } from "../../abi/protocol.js";
 import { DlError, messageOf } from "../errors.js";
 import { concatenate } from "../support/bytes.js";
 import { Kind, readImport } from "../support/imports.js";
@@ -30,8 +31,8 @@ interface Section {
 }
 
 const [CALL, NOP, I32] = [0x10, 0x01, 0x7f];
-/** The start of the export entry for "s": its name and its kind. The core makes it the last export. */
-const MARK = [1, 0x73, Kind.global];
+/** The start of the stack pointer's export entry: its name and its kind. The core makes it the last export. */
+const MARK = [STACK_EXPORT.length, ...new TextEncoder().encode(STACK_EXPORT), Kind.global];
 
 export function guardStack(module: Bytes): Bytes {
   try {
