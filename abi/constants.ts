@@ -1,5 +1,5 @@
-// The public numbers. This file is both TypeScript and AssemblyScript, so the host and the core
-// share one copy; a test holds the C headers equal to it.
+// The public numbers. This file is both TypeScript and AssemblyScript, so the host and the core share one
+// copy. A test checks that the C headers have the same values.
 
 export const RTLD_LAZY = 1;
 export const RTLD_NOW = 2;

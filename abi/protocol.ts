@@ -1,6 +1,6 @@
 // What the core and the host say to each other. Both compile this file; none of it is public.
 
-/** host/errors.ts has the public name of each. */
+/** The kinds of failure. host/errors.ts has the public name of each. */
 export enum Code {
   NotFound,
   BadObject,
@@ -15,10 +15,10 @@ export enum Code {
   WouldBlock,
 }
 
-/** Starts the real path of a file that only the guest has. No path of the host's starts so. */
+/** The prefix of the real path of a file that exists only in the guest's file system. No host path has it. */
 export const GUEST_KEY = "\t";
 
-/** The lists of strings that configure a process. */
+/** The settings of a process that the host passes to `addSetting`, one string at a time. */
 export enum Setting {
   Argument,
   Environment,
@@ -26,75 +26,104 @@ export enum Setting {
   Preload,
   /** A function of `imports.env`. */
   HostFunction,
-  /** Any other entry of `imports`, as its module, a NUL and its name. */
+  /** Any entry of `imports` that is not a `HostFunction`, as its module, a NUL and its name. */
   HostValue,
   DefaultDirectory,
   /** The directory of a file that the host has named. */
   NamedDirectory,
   WorkingDirectory,
-  /** Given if names from guests and objects may lead to the guest's own files. */
+  /** A flag: names given by guests and objects are also looked for in the guest's file system. */
   GuestFiles,
-  /** A name, a NUL, and the file in the default directory that is tried in its place first. */
+  /** A library's name, a NUL, and a file that is tried before that name in the default directory. */
   Substitute,
   /**
-   * What a bundle says of a file, as a key, a NUL and a value. A path has its hash. A path, a line
-   * break and a name have that dependency's path, or its bare name if it is in the default directory.
+   * A fact that a bundle records about a file, as a key, a NUL and a value. If the key is a path, the value
+   * is that file's hash. If the key is a path, a line break and a dependency's name, the value is the
+   * dependency's path, or its bare name if it is in the default directory.
    */
   Pin,
-  /** What the message about an undefined symbol ends with. */
+  /** Text to append to every message about an undefined symbol. */
   Advice,
-  /** These two have no text. */
+  /** A flag: guests are not trusted, because the `allow` option is set. */
   Confined,
+  /** A flag: the host must be able to save and restore every instance, for checkpoints. */
   Restorable,
 }
 
-/** The lists of names through which a provider tells the core of its functions and its toolchain's ways. */
+/**
+ * The lists of strings through which a provider tells the core about its functions and its toolchain. An
+ * entry is a symbol's name unless its comment gives another format. Types are written as in "ii>i":
+ * parameters, ">" and results.
+ */
 export enum Convention {
-  /** The four ranks of `Provider` in host/providers/provider.ts. Each entry is a type, a space and a name. */
+  /** Functions that outrank every object's definitions. Entry: "type name". */
   Reserved,
+  /** Functions for names that nothing else defines. Entry: "type name", or "* prefix*" for a pattern. */
   Fallback,
+  /** Functions for ordinary modules that outrank every object's definitions. Entry: "type name". */
   ModuleReserved,
+  /** Functions for ordinary modules, for names that nothing else defines. Entry: "type name". */
   ModuleFallback,
   /** An export that runs an object's constructors. */
   Initialiser,
-  /** An export of a program that sets up a library which it carries. It may be called twice, and is given 0. */
+  /**
+   * A program's export that initialises a library linked into it. It is passed 0, and may be called twice.
+   */
   EarlyInitialiser,
-  /** An export of a program that runs the exit handlers which its own libc has kept. */
+  /** A program's export that runs the exit handlers registered with the program's built-in libc. */
   Finaliser,
-  /** One that writes out its streams, where it has no `fflush`. */
+  /** An export that flushes an object's stdio streams, used if the object exports no `fflush`. */
   Flusher,
-  /** Exports that are to be told the top and the bottom of the thread's stack. */
+  /** Exports that the linker calls with the top and the bottom of the thread's stack. */
   StackLimits,
   /** An export that allocates the object's TLS block for the calling thread, and returns its address. */
   TlsAllocator,
-  /** A variable of which each thread gets a word, where no object defines it. */
+  /** A variable for which the linker allocates one word per thread, if no object defines it. */
   ThreadWord,
-  /** An import which shows that a program takes all memory above its heap base for its own. */
+  /** An import which shows that a program treats all memory above its heap base as its own heap. */
   OwnsAllMemory,
-  /** The prefix of a function's second export, where the first splits each i64 in two. */
+  /**
+   * The prefix under which a function is exported with its real type, when its plain name is that of a
+   * wrapper that splits each i64 into two i32s.
+   */
   UnsplitPrefix,
-  /** An import by which an object that splits its i64s passes the high half of a result. */
+  /** An import which shows that an object splits its i64s: it carries the high half of a result. */
   SplitMark,
-  /** Each entry of these three is a key, a space and a text. A name, and the one that serves if it is undefined. */
+  /** A symbol to bind to when another is undefined. Entry: "name substitute". */
   Alias,
-  /** A type that shows an object to be unusable, and why. */
+  /** A function type which shows that an object cannot be used. Entry: "type reason". */
   RefusedType,
-  /** The start of a name, and what to do if it is undefined. */
+  /** Advice for the error about an undefined symbol whose name has some prefix. Entry: "prefix advice". */
   Advice,
-  /** What to do about a C++ symbol that is undefined under a program that owns all memory. */
+  /**
+   * Advice for a C++ symbol that is undefined when the program owns all memory. The one entry is the text.
+   */
   ProgramAdvice,
-  /** Each of these two has names between spaces, and then a reason. What would use a heap beside that program's. */
+  /**
+   * Functions of libc that would start a second heap when the program owns all memory. There are two entries:
+   * the names, each with a space on both sides, and the reason for the error. A name written as "name:type"
+   * matches only an import of that type.
+   */
   Allocating,
-  /** What means something else in libc.so than in the libc that a foreign object was built for. */
+  /**
+   * Functions that behave differently in libc.so than in the libc that another toolchain builds for. There
+   * are two entries, in the format of `Allocating`: the names, and the reason for the error.
+   */
   LibcSpecific,
-  /** An import is JavaScript that the object carries if it starts so, or if an export is it with a marker. */
+  /** A prefix which shows that an import is implemented by JavaScript embedded in the object. */
   ScriptPrefix,
+  /**
+   * A prefix of exports: if the prefix plus an import's name is exported, that import is embedded JavaScript.
+   */
   ScriptMarker,
-  /** What to tell the user of such an import. */
+  /** Advice for an import that is embedded JavaScript and cannot be bound. The one entry is the text. */
   ScriptAdvice,
-  /** The allocator of a language whose runtime manages the module's memory, and is set up by `_start`. */
+  /**
+   * An exported allocator which shows that a language runtime manages the module's memory. `_start`
+   * initialises such a runtime.
+   */
   RuntimeAllocator,
-  /** What to call such a module. */
+  /** What messages call a module that has its own language runtime. The one entry is the text. */
   RuntimeName,
   /** An export of an ordinary module that no other object may bind to. */
   ModulePrivate,
@@ -107,17 +136,17 @@ export enum Step {
   Failed,
   /** Look for a file, and answer with `found` or `missed`. Several may be under way at once. */
   Fetch,
-  /** Nothing, until a fetch is answered. */
+  /** Wait until a fetch or a compile has been answered. */
   Await,
   /** Another thread is loading, initialising or unloading an object that the task needs. */
   WaitForThread,
-  /** Another task on this thread is. */
+  /** Another task on this thread is loading, initialising or unloading an object that the task needs. */
   WaitForTask,
   /** Run the script. */
   Run,
 }
 
-/** The commands of a script. `Script` in assembly/threads/script.ts has a method for each, with its operands. */
+/** The commands of a script. Each has a method, with its operands, in assembly/threads/script.ts. */
 export enum Op {
   SetStack,
   GrowTable,
@@ -136,7 +165,7 @@ export enum Op {
   Drop,
 }
 
-/** Where the value of an import or a table slot comes from. `Script` has a method for each of these too. */
+/** Where the value of an import or a table slot comes from. `Script` has a method for each. */
 export enum Supply {
   Constant,
   Variable,
@@ -160,9 +189,9 @@ export enum Supply {
 export enum Lookup {
   Missing = -1,
   Failed = -2,
-  /** Run the pending script, then ask again. */
+  /** The thread is out of date: run its pending script, then ask again. */
   Behind = -3,
-  /** Below this: finish the task whose id is `Load` minus the result, then ask again. */
+  /** A result below `Load` names a task, whose id is `Load - result`. Finish that task, then ask again. */
   Load = -4,
 }
 
@@ -173,7 +202,9 @@ export enum Trace {
   Init = 8,
 }
 
-/** The names under which a rewritten module exports its table of functions, and what else the host needs of it. */
+/**
+ * The export names in a rewritten module: its table of functions, stack pointer, TLS base and start function.
+ */
 export const FUNCTIONS_EXPORT = "t";
 export const STACK_EXPORT = "s";
 export const TLS_BASE_EXPORT = "tls";
@@ -183,7 +214,9 @@ export const START_EXPORT = "start";
 export const EXIT_HOOK = "__rtld_exit";
 export const QUICK_EXIT_HOOK = "__rtld_quick_exit";
 
-/** The caller of a `dl*` function that no object called: it stands for the head of the base list. */
+/**
+ * The caller id of a `dl*` call that came from no object. It stands for the first object of the base list.
+ */
 export const HOST_CALLER = 0;
 export const MAIN_THREAD = 0;
 export const PAGE_SIZE = 65536;
