@@ -11,12 +11,12 @@ export class Some<T> {
   constructor(public value: T) {}
 }
 
-/** One candidate of one search. */
+/** A request that the host try one candidate path of a search. */
 export class FileRequest {
   id: i32;
   directory: string;
   name: string;
-  /** The place is among the guest's files. */
+  /** The directory is in the guest's file system, not the host's. */
   isGuests: Flag;
   /** The host chose the whole path, so `allow` does not confine it. */
   byHost: Flag;
@@ -31,14 +31,14 @@ export class Edit {
 
 export class FoundSymbol {
   object: i32;
-  /** Its id, which unlike `object` stays the same through reloads. */
+  /** The id of the object as first loaded. Unlike `object`, it stays the same through reloads. */
   lineage: i32;
   path: string;
-  /** Null for data. One that starts with "?" is a JavaScript function's, which takes anything. */
+  /** Null for data. A type that starts with "?" belongs to a JavaScript function, which accepts any type. */
   type: string | null;
 }
 
-/** A function, by its place among its object's exports. */
+/** An exported function. `ordinal` is its index among the functions that its object exports. */
 export class Exported {
   object: i32;
   ordinal: u32;
@@ -46,7 +46,7 @@ export class Exported {
 
 export class Allocator {
   object: i32;
-  /** Ordinals. */
+  /** The ordinals of the two functions, as in `Exported`. */
   malloc: u32;
   free: u32;
 }
@@ -56,7 +56,7 @@ export class EntryPoint {
   ordinal: u32;
   argc: u32;
   argv: u32;
-  /** Its libc is built in and hidden, so it exits without telling the linker. */
+  /** The program's libc is linked in and not exported, so it exits without calling the linker's exit hook. */
   exitsUnannounced: Flag;
 }
 
@@ -82,7 +82,7 @@ export class LinkMapEntry {
   refname: string | null;
 }
 
-/** A whole list, and one object's place in it. The host links the entries. */
+/** A whole link-map list, and one object's index in it. The host links the entries to each other. */
 export class LinkMaps {
   index: u32;
   entries: LinkMapEntry[];
@@ -120,7 +120,7 @@ export class Arguments {
   auxv: Auxiliary[];
 }
 
-/** A request fills in one of these, or none. */
+/** The answer of `dlinfo`. A request fills in at most one field. */
 export class Info {
   number: Some<u32> | null;
   text: string | null;

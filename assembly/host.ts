@@ -1,8 +1,8 @@
-// What the core asks of the host. None of these waits.
+// The functions that the core imports from the host. None of them waits.
 
 /** Copies part of the file that is being parsed or rewritten into the core. */
 export declare function readFile(offset: u32, size: u32, to: usize): void;
-/** The absolute form of a directory that the host's own caller named. */
+/** Makes absolute a directory that the user of the linker named. */
 export declare function absoluteDirectory(directory: string): string;
 
 export declare function memoryPages(): u32;
@@ -19,11 +19,12 @@ export declare function tableSize(): u32;
 
 /** Tells every thread to ask for its pending script before it next runs guest code. */
 export declare function announce(): void;
+/** Whether a thread may be running guest code. */
 export declare function isBusy(thread: i32): bool;
 /** Whether the calling thread may have a frame of the module with this name on its stack. */
 export declare function isOnStack(name: string): bool;
 
-/** Runs the exit handlers. It is the one import that is called from outside the lock. */
+/** Runs the exit handlers. It is the only import that is called without the core's lock held. */
 export declare function exit(quick: bool): void;
 
 /** `print` says that LD_DEBUG asked for the event. */

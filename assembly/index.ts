@@ -1,6 +1,6 @@
 // The core's exports. scripts/protocol.js makes the host's types for them.
 
-// First, since the others' start-up code reads static data.
+// This import comes first, since the start-up code of the other files reads static data.
 import "./support/unpack";
 
 export * from "./entry/guests";

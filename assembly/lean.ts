@@ -1,7 +1,7 @@
 // lean.wasm: the core of a process that has neither workers nor the standard providers, as a page that is
 // built with `trimLibc` may be.
 
-// First, since the others' start-up code reads static data.
+// This import comes first, since the start-up code of the other files reads static data.
 import "./support/unpack";
 
 export * from "./entry/process";

@@ -12,7 +12,9 @@ import { HOST_ORDER, LinkMap, newId, SharedObject, Source, State } from "./objec
 export const LIBC = "libc.so";
 export const LIBDL = "libdl.so";
 
-/** They are wasm functions, which no object can import. */
+/**
+ * Whether a definition is one of the linker's exit hooks. They are wasm functions that no object can import.
+ */
 export function isHook(definition: Definition): bool {
   return definition.is(EXIT_HOOK) || definition.is(QUICK_EXIT_HOOK);
 }

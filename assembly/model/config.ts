@@ -8,14 +8,14 @@ class Config {
   threaded: bool = false;
   bindNow: bool = false;
   guestFiles: bool = false;
-  /** Guests are not trusted, as under `allow`. */
+  /** Guests are not trusted, because the `allow` option is set. */
   confined: bool = false;
-  /** Each instance must be one whose state the host can save. */
+  /** The host must be able to save and restore every instance, for checkpoints. */
   restorable: bool = false;
   signal: i32 = SIGKILL;
   /** The kinds of `Trace` event that someone is listening to. */
   tracing: i32 = 0;
-  /** The kinds that LD_DEBUG asks to have printed. */
+  /** The kinds of `Trace` event that LD_DEBUG asks to have printed. */
   debugging: i32 = 0;
 
   memoryPages: u32 = 0;
@@ -23,22 +23,22 @@ class Config {
   objectLimit: i32 = 0;
   threadLimit: i32 = 0;
   stackSize: u32 = 0;
-  /** The charges of the loaded objects, together. */
+  /** The sum of `Lifetime.charge` over the loaded objects. */
   charged: u64 = 0;
-  /** The caller chose it, so it holds for a program that has a stack of its own too. */
+  /** The user chose `stackSize`, so it applies even to a program that was linked with a stack of its own. */
   stackSizeGiven: bool = false;
 
   args: string[] = [];
   environment: string[] = [];
   libraryPath: string[] = [];
   preloads: string[] = [];
-  /** Each as its type, a space and its name. A type that starts with "?" is a guess. */
+  /** Each entry is a type, a space and a name. A type that starts with "?" is a guess. */
   hostFunctions: string[] = [];
   hostValues: Directory<Boxed> = new Directory<Boxed>();
   namedDirectories: string[] = [];
   defaultDirectory: string = "";
   workingDirectory: string = "";
-  /** Each as a name, a NUL, and the file in the default directory that is tried in its place first. */
+  /** See `Setting.Substitute`. */
   substitutes: string[] = [];
   /** See `Setting.Pin`. */
   pins: Directory<string> = new Directory<string>();

@@ -5,7 +5,10 @@ import { entryFor } from "../format/conventions";
 import { Definition } from "../format/symbols";
 import { SharedObject } from "./object";
 
-/** `_initialize` calls the constructors itself, and so does a command's `_start`. */
+/**
+ * The export to call to run an object's constructors. `_initialize` runs them itself. So does a program's
+ * `_start`, so such a program has no initialiser.
+ */
 export function initialiserOf(object: SharedObject): Definition | null {
   const image = object.image;
   const start = image.entry("_start", ">");
@@ -25,20 +28,25 @@ export function quickExitRegistrarOf(object: SharedObject): Definition | null {
   return !object.isolated ? object.image.entry("at_quick_exit", "i>i") : null;
 }
 
-/** What runs a program's own exit handlers. wasi-libc has a function of the same name, but calls it itself. */
+/**
+ * The export that runs the exit handlers of a program's built-in libc. wasi-libc exports a function of the
+ * same name but calls it itself, so a program with `__wasm_call_dtors` has no finaliser.
+ */
 export function finaliserOf(program: SharedObject): Definition | null {
   const image = program.image;
   return image.exported("__wasm_call_dtors") ? null : entryFor(image, Convention.Finaliser, ">");
 }
 
-/** The `fflush` of a copy of libc. Each has buffers of its own. */
+/** The function that flushes an object's stdio, if it has a copy of libc. Each copy has its own buffers. */
 export function flusherOf(object: SharedObject): Definition | null {
   if (!exitRegistrarOf(object) && !(object.isProgram && !object.isolated)) return null;
   const flush = object.image.entry("fflush", "i>i");
   return flush ? flush : entryFor(object.image, Convention.Flusher, ">");
 }
 
-/** Whether it is a program whose `sbrk` moves through memory without asking whose it is. */
+/**
+ * Whether the object is a program whose `sbrk` takes all memory above its heap base, whoever allocated it.
+ */
 export function ownsAllMemory(program: SharedObject): bool {
   return program.isProgram && program.image.takesAllMemory;
 }

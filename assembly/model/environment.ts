@@ -5,7 +5,7 @@ import { splitPathList, trimSlashes } from "../support/paths";
 import { split } from "../support/text";
 import { config } from "./config";
 
-/** Adds what the LD_ variables of the guest's environment say to what the options said. */
+/** Adds the LD_ variables of the guest's environment to the settings that came from the options. */
 export function applyEnvironment(): void {
   const directories = config.libraryPath;
   append(directories, splitPathList(config.variable("LD_LIBRARY_PATH")));

@@ -8,7 +8,7 @@ export function newGroup(root: SharedObject, members: SharedObject[]): Group {
   return group;
 }
 
-/** Adds the objects that are not members yet, and gives their memberships. */
+/** Adds the objects that are not members yet, and returns the new memberships. */
 export function admit(group: Group, newcomers: SharedObject[]): Membership[] {
   const added: Membership[] = [];
   for (let i = 0; i < newcomers.length; i++) {
@@ -30,7 +30,9 @@ export function endMemberships(memberships: Membership[]): void {
   }
 }
 
-/** A former member that something still keeps loaded must go on seeing its own dependencies. */
+/**
+ * Gives a new group to each former member that is still loaded and in no group, so it sees its dependencies.
+ */
 export function regroup(former: Membership[]): void {
   for (let i = 0; i < former.length; i++) {
     const member = former[i].object;
@@ -38,7 +40,7 @@ export function regroup(former: Membership[]): void {
   }
 }
 
-/** Gives the former members. */
+/** Ends a group, and returns the memberships that it had. */
 export function dissolve(group: Group): Membership[] {
   const members = group.members.values();
   endMemberships(members);
@@ -46,14 +48,14 @@ export function dissolve(group: Group): Membership[] {
   return members;
 }
 
-/** Breadth-first, each once. */
+/** The roots and all their dependencies, breadth-first and without repeats. */
 export function closureOf(roots: SharedObject[]): SharedObject[] {
   const walk = new Walk(roots);
   for (let i = 0; i < walk.reached.length; i++) walk.reach(walk.reached[i].scope.dependencies);
   return walk.reached;
 }
 
-/** The objects that a traversal has reached, in the order in which it first did. */
+/** The objects that a traversal has reached, in the order in which it first reached them. */
 export class Walk {
   reached: SharedObject[] = [];
   private seen: Registry<SharedObject> = new Registry<SharedObject>();

@@ -8,7 +8,8 @@ import { objects, SharedObject } from "./object";
 export const FIRST_ONLY = 1;
 export const ALL_GLOBALS = 2;
 
-// Far from small integers, which a mistake is likely to produce, and never negative like the special handles.
+// Handle values are far from the small integers that a mistake is likely to produce, and are never negative,
+// as the special handles are.
 const FIRST_VALUE: u32 = 0x50000001;
 const LAST_VALUE: u32 = 0x7ffffff0;
 
@@ -26,7 +27,7 @@ export const handles = new Registry<Handle>();
 
 let nextValue = FIRST_VALUE;
 
-/** Values are odd, unlike pointers, and do not recur for millions of opens, so a stale one is caught. */
+/** Values are odd, unlike pointers, and do not recur for millions of opens, so a stale handle is detected. */
 function newValue(): u32 {
   do nextValue = nextValue >= LAST_VALUE ? FIRST_VALUE : nextValue + 8;
   while (handles.has(nextValue));

@@ -2,7 +2,10 @@ import { LM_ID_BASE, LM_ID_LDSO, LM_ID_NEWLM } from "../../abi/constants";
 import { Registry } from "../support/collections";
 import { enlist, LinkMap, SharedObject, State } from "./object";
 
-/** Spellings beyond these are searched for again, so that a guest cannot fill the core with them. */
+/**
+ * The most names remembered for one object, so that a guest cannot fill the core's memory with spellings of a
+ * path. Further names still work, but are searched for each time.
+ */
 const MOST_ALIASES = 64;
 
 export function addAlias(object: SharedObject, key: string): void {
@@ -51,7 +54,7 @@ export function removeFromList(object: SharedObject): void {
   if (!list.first && list.id != LM_ID_BASE) lists.delete(list.id);
 }
 
-/** Adds a request for RTLD_GLOBAL to each of some objects, or with -1 takes one back. */
+/** Adds `change`, which is 1 or -1, to each object's count of RTLD_GLOBAL requests. */
 export function requestGlobal(some: SharedObject[], change: i32): void {
   for (let i = 0; i < some.length; i++) {
     const object = some[i];
@@ -66,13 +69,13 @@ export const baseList = new LinkMap(LM_ID_BASE);
 
 let lastListId = LM_ID_LDSO;
 
-/** A list exists from its first object to its last. */
+/** A new list is entered in `lists` with its first object, and is removed with its last. */
 export function newList(): LinkMap {
   if (++lastListId == LM_ID_NEWLM) lastListId++;
   return new LinkMap(lastListId);
 }
 
-/** The objects that a walk of the published lists would meet, the linker itself apart. */
+/** The objects on every link-map list that guests can see, except for the linker itself. */
 export function publishedObjects(): SharedObject[] {
   const found: SharedObject[] = [];
   const all = lists.values();

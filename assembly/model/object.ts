@@ -20,7 +20,7 @@ export enum State {
   Linked,
   Initialising,
   Ready,
-  /** Its load failed. It goes as soon as nothing refers to it. */
+  /** Its load failed. It is unloaded as soon as nothing refers to it. */
   Failed,
   Finalising,
   /** Off its list. Its memory is kept while a thread may still be inside it. */
@@ -40,22 +40,24 @@ export class SharedObject {
   source: Source = Source.File;
   state: State = State.Found;
   isProgram: bool = false;
-  /** Why a found file cannot be loaded after all. */
+  /** Why the file, although it was found and parsed, cannot be loaded. */
   failure: Failure | null = null;
-  /** In a threaded process, the file: a busy thread cannot be sent the compiled module. */
+  /**
+   * The file's contents, kept in a threaded process because a busy thread cannot be sent a compiled module.
+   */
   bytes: Writer | null = null;
 
   next: SharedObject | null = null;
   previous: SharedObject | null = null;
-  /** The next on the list as guests see it, which leaves out the objects of unfinished loads. */
+  /** The next object on the list as guests see it, which leaves out the objects of unfinished loads. */
   publishedNext: SharedObject | null = null;
 
-  /** Its real path among the guest's files, if it has one. */
+  /** Its real path in the guest's file system, if it has one. */
   guestPath: string | null = null;
-  /** It was found there, so `path` is the guest's too. */
+  /** It was found in the guest's file system, so `path` is a guest path too. */
   isFoundByGuest: bool = false;
 
-  /** The id of the first object that it has replaced through reloads, or its own. */
+  /** The id of the original object, if this one replaced it through one or more reloads; otherwise `id`. */
   lineage: i32 = 0;
 
   scope: Scope = new Scope();
@@ -92,12 +94,12 @@ export class SharedObject {
     return directoryOf(this.isOnHost ? this.realPath : this.realPath.substring(GUEST_KEY.length));
   }
 
-  /** False for a file of `fs`, whose `origin` means nothing to the host. */
+  /** False for a file that exists only in the `fs` option's file system, where `origin` is no host path. */
   get isOnHost(): bool {
     return !this.realPath.startsWith(GUEST_KEY);
   }
 
-  /** Guests are told paths that they can open, where there are any. */
+  /** The path that guests are told: one that they can open, if there is one. */
   get shownPath(): string {
     const guestPath = this.guestPath;
     return guestPath === null || this.isFoundByGuest || guestPath == this.realPath ? this.path : guestPath;
@@ -134,10 +136,11 @@ export class SharedObject {
     return !this.isolated && slot != 0 && slot - this.placement.tableBase < this.image.tableSize;
   }
 
+  /** Keeps `other` loaded for as long as this object is. */
   hold(other: SharedObject): void {
     if (other == this || !other.hasFile || this.lifetime.held.has(other.id)) return;
     this.lifetime.held.set(other.id, other);
-    // Code that runs on after its own unload can still bind, but nothing would take that count back.
+    // An unloaded object's code may still be running and binding, but nothing would ever decrement the count.
     if (this.state != State.Unloaded) other.lifetime.holders++;
   }
 
@@ -146,18 +149,20 @@ export class SharedObject {
   }
 }
 
-/** Whom an object can see, and who can see it. */
+/** The lookup scope: which objects an object can bind to, and which can bind to it. */
 export class Scope {
   loadOrder: u32 = 0;
-  /** The keys under which its list knows it. */
+  /** Its keys in `LinkMap.names`. */
   aliases: string[] = [];
-  /** How many loads have asked for RTLD_GLOBAL on it. It is a count so that one that fails can take its own back. */
+  /**
+   * How many loads have asked for RTLD_GLOBAL on it. A count lets a failed load undo only its own request.
+   */
   globalRequests: i32 = 0;
-  /** RTLD_WORLD and RTLD_GROUP. */
+  /** Whether it was opened with RTLD_WORLD, and with RTLD_GROUP. */
   seesWorld: bool = true;
   seesGroups: bool = true;
   bindsNow: bool = false;
-  /** Its imports that are waiting for a first call, weak and deferred ones apart. */
+  /** How many of its imports are waiting for a first call, not counting weak and deferred ones. */
   lazyImports: i32 = 0;
   /** The group of which it is the root. */
   group: Group | null = null;
@@ -166,7 +171,7 @@ export class Scope {
   dependencies: SharedObject[] = [];
   deferred: Deferred[] = [];
   deferredSymbols: Directory<Deferred> = new Directory<Deferred>();
-  /** Null until they have been looked for. */
+  /** Null until the filtees have been searched for. */
   filtees: SharedObject[] | null = null;
 }
 
@@ -175,12 +180,13 @@ export class Lifetime {
   /** While it is linking, initialising or finalising: the task and the thread that are at work on it. */
   task: i32 = 0;
   thread: i32 = 0;
-  /** When its constructors ran. Objects are finalised from the highest down. */
+  /** Its position in the order in which constructors ran. Objects are finalised from the highest down. */
   initOrder: u32 = 0;
-  /** What it keeps alive: its dependencies and filtees, and whatever it is bound to. */
+  /** The objects that it keeps loaded: its dependencies, its filtees, and whatever it is bound to. */
   held: Registry<SharedObject> = new Registry<SharedObject>();
+  /** How many objects have it in their `held`. */
   holders: i32 = 0;
-  /** Its open handles, and the loads under way that need it. */
+  /** How many open handles it has, plus the loads under way that need it. */
   opens: i32 = 0;
   /** It is never unloaded, as with RTLD_NODELETE. */
   pinned: bool = false;
@@ -188,19 +194,22 @@ export class Lifetime {
   handles: StaticArray<u32> = new StaticArray<u32>(4);
   /** Once it is unloaded, how many threads may still be running its code. */
   threadsInside: i32 = 0;
-  /** What it costs the host, if a confined guest named it. */
+  /** Its estimated cost to the host in bytes, if an untrusted guest asked for it. See search/cost.ts. */
   charge: u64 = 0;
   exitHandlers: ExitHandler[] = [];
-  /** The guests that have taken its addresses through a handle. They do not keep it, but they rule out a reload. */
+  /**
+   * The objects that have got an address in it from `dlsym` with a handle. They do not keep it loaded, but it
+   * cannot be reloaded without them, since their addresses would go stale.
+   */
   borrowers: Registry<SharedObject> = new Registry<SharedObject>();
-  /** The reload that is replacing it, whose own objects cannot see it. */
+  /** The id of the reload task that is replacing it, or 0. That task's new objects cannot bind to it. */
   replacer: i32 = 0;
 }
 
 /** A dependency that is loaded at the first call of one of its functions. */
 export class Deferred {
   object: SharedObject | null = null;
-  /** The loads that have found its file and not failed. They put an end to exchanging it. */
+  /** How many loads have found its file and not failed. While there is one, `dlinfo` cannot change `name`. */
   loads: i32 = 0;
   name: string;
 
@@ -209,7 +218,7 @@ export class Deferred {
   }
 }
 
-/** A registration with `atexit`. It is on its owner's list and on that of the process. */
+/** A registration with `atexit`. It is on its owner's list of handlers and on the process's. */
 export class ExitHandler {
   older: ExitHandler | null = null;
   newer: ExitHandler | null = null;
@@ -228,7 +237,7 @@ export class LinkMap {
   firstPublished: SharedObject | null = null;
   index: SymbolIndex = new SymbolIndex();
   globals: Registry<SharedObject> = new Registry<SharedObject>();
-  /** By path, real path, soname and the key of each search that led to the object. */
+  /** The objects by path, real path, soname, and the key of each search that led to them. */
   names: Directory<SharedObject> = new Directory<SharedObject>();
   lastOrder: u32 = HOST_ORDER;
 
@@ -239,7 +248,7 @@ export class LinkMap {
 export class Group {
   id: i32 = newId();
   members: Registry<Membership> = new Registry<Membership>();
-  /** RTLD_PARENT: the caller, to which members may bind. It is an id, so that it keeps nothing alive. */
+  /** For RTLD_PARENT, the caller, to which members may bind. It is an id so that it keeps nothing alive. */
   parent: i32 = 0;
   lastRank: i32 = 0;
 
@@ -255,7 +264,7 @@ export class Membership {
   ) {}
 }
 
-/** The program ranks first and the host's functions second, on every list. */
+/** The load order of the host's functions. On every list they come second, after the program. */
 export const HOST_ORDER: u32 = 1;
 
 export function ownerOf(definition: Definition): SharedObject {
@@ -280,7 +289,7 @@ export function delist(object: SharedObject): void {
 
 let lastId = 0;
 
-/** Ids are never used twice, so a stale one finds nothing. Objects, groups and tasks draw on them. */
+/** Objects, groups and tasks share one series of ids. None is used twice, so a stale id finds nothing. */
 export function newId(): i32 {
   return ++lastId;
 }

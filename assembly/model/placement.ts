@@ -12,9 +12,9 @@ export class Range {
   }
 }
 
-/** A slot that the linker fills, as opposed to those that an object's own element segment does. */
+/** A table slot that the linker fills, as opposed to one that an object's own element segment fills. */
 export class Slot {
-  /** The load that alone has asked for it, and gives it back on failure; otherwise 0. */
+  /** The id of the one unfinished load that needs the slot, which frees it on failure; otherwise 0. */
   task: i32 = 0;
 
   constructor(
@@ -30,27 +30,27 @@ export class Placement {
   /** What its offsets are relative to: 0 for a fixed-address program. */
   memoryBase: u32 = 0;
   tableBase: u32 = 0;
-  /** The first heap of a libc. */
+  /** For a libc, the range between its `__heap_base` and `__heap_end`. */
   heap: Range | null = null;
   ownsHeap: bool = false;
-  /** How far others had grown the memory when it was loaded. Any more may be its own heap's. */
+  /** `processMemory.foreignPages` when the object was loaded. Pages added since may belong to its heap. */
   foreignPagesAtLoad: u32 = 0;
   /** The size that an ordinary module's own memory starts at. */
   isolatedPages: u32 = 0;
   tlsModule: u32 = 0;
   /** It is bound to a `Convention.ThreadWord`. */
   usesThreadWords: bool = false;
-  /** All that is to be given back. */
+  /** The memory to free when the object is unloaded. */
   ranges: Range[] = [];
-  /** By function index. */
+  /** The slots that the linker has given to the object's functions, by function index. */
   slots: Registry<Slot> = new Registry<Slot>();
 }
 
-/** The addresses of what guests can read of an object. */
+/** The addresses of the structures in process memory that describe an object to guests. */
 export class LinkMapEntry {
-  /** Of its Link_map. */
+  /** The address of its `Link_map`. */
   address: u32 = 0;
-  /** Whether that is part of the list yet. */
+  /** Whether that `Link_map` is linked into the list that guests can walk. */
   published: bool = false;
   name: u32 = 0;
   dynamicSize: u32 = 0;

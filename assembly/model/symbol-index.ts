@@ -2,8 +2,9 @@ import { Image } from "../format/image";
 import { Definition, Name } from "../format/symbols";
 
 /**
- * Every definition on one list, by name. Each bucket is a ring in load order, so the first visible
- * match is the one that wins, and an object joins and leaves in time proportional to its own size.
+ * Every definition on one link-map list, by name. Each bucket is a ring (a circular, doubly linked list) in
+ * load order, so the first visible match wins, and adding or removing an object takes time proportional to
+ * its own size.
  */
 export class SymbolIndex {
   private buckets: StaticArray<usize> = new StaticArray<usize>(64);
@@ -13,7 +14,7 @@ export class SymbolIndex {
     return name.hash & (this.buckets.length - 1);
   }
 
-  /** The first of the ring in which any definition of the name would be. */
+  /** The first entry of the ring that holds every definition of the name, among others. */
   ring(name: Name): Definition | null {
     return changetype<Definition | null>(unchecked(this.buckets[this.bucketOf(name)]));
   }

@@ -47,13 +47,13 @@ export class Allocator {
     }
   }
 
-  /** The size of the free range that reaches `end`, if one does. */
+  /** The size of the free range that ends at `end`, or 0. */
   tail(end: u32): u32 {
     const last = this.free.length - 1;
     return last >= 0 && this.free[last].end == end ? this.free[last].size : 0;
   }
 
-  /** Gives up the free range that reaches `end`, and says where it started. */
+  /** Removes the free range that ends at `end`, and returns its start; or `end` if there is none. */
   dropTail(end: u32): u32 {
     return this.tail(end) ? this.free.pop().start : end;
   }

@@ -1,7 +1,7 @@
 // Process memory, where the linker lays it out:
 //
 //   0          stack top
-//   │ ◄─ stack │ objects, link maps, TLS, thread stacks, libc's first heap │ pages that libc grew │ more objects …
+//   │ ◄─ stack │ objects, link maps, TLS, thread stacks, libc's first heap │ pages libc grew │ objects …
 //
 // The stack comes first, so an overflow runs off address 0 and traps. It is at least as many bytes as
 // the table may have slots, so no data address is also a function pointer. A fixed-address program
@@ -24,14 +24,16 @@ class ProcessMemory {
   allocator: Allocator = new Allocator();
   /** Bytes that the linker has handed out. */
   used: u32 = 0;
-  /** Pages that isolated modules start with. They count against the limit too. */
+  /** The pages that ordinary modules' own memories start with. They count against the limit too. */
   isolatedPages: u32 = 0;
-  /** The program's `sbrk` takes every address above its heap base for its own. */
+  /**
+   * The linker must not grow the memory, because the program's `sbrk` takes everything above its heap base.
+   */
   sealed: bool = false;
   mallocObject: i32 = 0;
   mallocOrdinal: u32 = 0;
   private ownPages: u32 = 0;
-  /** What the host's callers have allocated, by address. */
+  /** The ranges that the host has allocated through `lend`, by address. */
   private lent: Registry<Range> = new Registry<Range>();
 
   /** Pages that someone other than the linker has grown the memory by. */
@@ -67,7 +69,7 @@ class ProcessMemory {
     return first < 0 ? -1 : <i64>first * PAGE_SIZE;
   }
 
-  /** A range whose contents are whatever was there, or null. */
+  /** Allocates a range without zeroing it. Returns null if there is no room. */
   reserve(size: u32, alignment: u32 = GRANULE): Range | null {
     const rounded = (max<u64>(size, 1) + GRANULE - 1) & ~(<u64>GRANULE - 1);
     alignment = max(alignment, GRANULE);
@@ -97,7 +99,7 @@ class ProcessMemory {
     while (ranges.length) this.release(ranges.pop());
   }
 
-  /** Copies bytes into a new range, which joins `owned`. Gives its address, or 0. */
+  /** Copies bytes into a new range, and adds the range to `owned`. Returns its address, or 0. */
   publish(bytes: Writer, owned: Range[]): u32 {
     const range = this.reserve(bytes.size);
     if (!range) return 0;
@@ -120,7 +122,7 @@ class ProcessMemory {
   private extend(size: u64): bool {
     if (this.sealed) return this.extendThroughMalloc(size);
     const needed = (size - this.allocator.tail(this.end) + PAGE_SIZE - 1) / PAGE_SIZE;
-    // Growing costs the engine time for each instance, so a large process grows by more.
+    // Each growth costs the engine time for every instance, so a large process grows in larger steps.
     const ample = max(needed, <u64>min<u32>(this.ownPages >> 4, 64));
     const pages = this.hasRoom(ample) ? ample : needed;
     const start = this.grow(pages);

@@ -1,4 +1,4 @@
-// What an object has been given, and the giving back.
+// Frees an unloaded object's memory, table slots and TLS module id.
 
 import { delist, SharedObject } from "../model/object";
 import { Allocator } from "./allocator";
@@ -18,7 +18,7 @@ export function releaseResources(object: SharedObject): void {
   delist(object);
 }
 
-/** An id is free as soon as its object is unloaded: nothing that runs depends on it. */
+/** The id is reused as soon as its object is unloaded, since no running code depends on it. */
 export function releaseTlsModule(object: SharedObject): void {
   if (object.placement.tlsModule) tlsModules.give(object.placement.tlsModule, 1);
 }

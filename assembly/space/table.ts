@@ -1,4 +1,4 @@
-// The function table. Every thread has a table of its own, and a slot means the same in all of them.
+// The function table. Every thread has its own copy, and a slot holds the same function in all of them.
 
 import { Code } from "../../abi/protocol";
 import { Definition } from "../format/symbols";
@@ -40,13 +40,13 @@ class ProcessTable {
   allocate(count: u32, alignment: u32): u32 {
     const first = this.allocator.take(count, alignment);
     if (first) return first;
-    // Slots that someone else added to the table are theirs.
+    // Slots that someone other than the linker has added to the table must be left alone.
     const start = max(this.size, tableSize());
     const from = start - this.allocator.tail(start);
     const needed = <u64>from + (-from & (alignment - 1)) + count;
     if (!this.hasRoom(needed)) return 0;
     this.foreignSlots += start - this.size;
-    // Growing costs the engine time for each instance, so a large table grows by more.
+    // Each growth costs the engine time for every instance, so a large table grows in larger steps.
     this.size = max(<u32>needed, min(start + (start >> 7 ? start >> 2 : 0), config.tableLimit));
     this.allocator.give(start, this.size - start);
     return this.allocator.take(count, alignment);
@@ -61,7 +61,7 @@ class ProcessTable {
     return slot;
   }
 
-  /** Starts to keep a thread's stale slots, which at first are all of them. */
+  /** Starts to track the slots that a thread has to update. At first that is every slot. */
   watch(thread: i32): Registry<Boxed> {
     const stale = new Registry<Boxed>();
     const slots = this.slots.values();
@@ -102,7 +102,10 @@ export function currentAddress(definition: Definition): u32 {
   return slot ? slot.index : 0;
 }
 
-/** The one address of a function, or 0 if the table is full. A load passes its id, and collects in `taken`. */
+/**
+ * A function's unique address, which is a slot allocated at first use; or 0 if the table is full. A load
+ * passes its id as `task`, and collects the new slots in `taken` so that it can free them if it fails.
+ */
 export function takeAddress(definition: Definition, task: i32 = 0, taken: Slot[] | null = null): u32 {
   const slots = ownerOf(definition).placement.slots;
   const known = slots.get(definition.index);

@@ -1,5 +1,5 @@
-// The library compiles a Map once for each pair of types, and fills one with buffers before it holds anything.
-// The core has many maps, most of which stay empty, so it has a table of its own.
+// AssemblyScript's Map is compiled once for each pair of types, and allocates buffers even while it is empty.
+// The core has many maps, most of which stay empty, so it has a hash table of its own.
 
 class Entry {
   /** The next in its bucket. */

@@ -1,19 +1,19 @@
 // The core's allocator and garbage collector.
 //
-// AssemblyScript's own takes a dozen functions to allocate, each of which a page downloads and an engine compiles.
-// This one cuts objects off a run of zeros. It collects only when the host asks, between calls, so the globals
-// are all the roots that there are.
+// AssemblyScript's own allocator is a dozen functions, each of which a page must download and compile. This
+// one cuts objects off the end of a zeroed free block. It collects only when the host asks, between calls
+// into the core, so globals are the only roots.
 
 import { OBJECT_MAXSIZE } from "rt/common";
 
-/** What precedes each object, a static one too. The heap is blocks from end to end. */
+/** The header before every object, static ones included. The heap is an unbroken sequence of blocks. */
 @unmanaged
 class Block {
   /** The next free block or, during a collection, the next one to be scanned. */
   next: Block | null;
   /** `FREE`, or the number of the latest collection that reached it. */
   mark: u32;
-  /** The compiler reads these two. */
+  /** Code that the compiler generates reads `classId` and `size`. */
   classId: u32;
   size: usize;
 }
@@ -23,7 +23,7 @@ const FREE: u32 = u32.MAX_VALUE;
 const PAGE_BITS = 16;
 /** The host takes addresses as signed numbers. */
 const MOST_PAGES = 0x8000;
-/** A free block below this size is tried only once, so that a search passes few. */
+/** A free block below this size leaves the free list once it fails to fit, which keeps searches short. */
 const SCRAP: usize = 1024;
 
 let free: Block | null = null;
@@ -55,7 +55,7 @@ function addFree(start: usize, limit: usize): Block {
   return block;
 }
 
-/** By a quarter, if there is room. */
+/** Grows the memory by a quarter if there is room, and always by at least `least` pages. */
 function grow(least: i32): void {
   if (memory.grow(max(least, memory.size() >> 2)) < 0 && memory.grow(least) < 0) unreachable();
   if (memory.size() > MOST_PAGES) unreachable();
@@ -97,7 +97,7 @@ export function __renew(object: usize, size: usize): usize {
   return moved;
 }
 
-/** The write barrier, which only a collector that runs in between needs. */
+/** The write barrier. It is empty, since only an incremental collector needs one. */
 export function __link(_parent: usize, _child: usize, _many: bool): void {}
 
 export function __visit(object: usize, _cookie: u32): void {

@@ -1,3 +1,4 @@
-// What the host uses of heap.ts. That is compiled as a library, since the compiler looks for its functions by name.
+// The functions of heap.ts that the host calls. heap.ts is compiled as a library, since the compiler looks
+// its functions up by name.
 
 export { __collect, __new, heapSize } from "heap";

@@ -3,7 +3,7 @@ import { joinStringArray } from "util/string";
 const DIGITS = "0123456789abcdef";
 const LONGEST_SHOWN = 4096;
 
-// The library's number formatting would add several kilobytes to the core.
+// The standard library's number formatting would add several kilobytes to the core.
 function digits(value: u64, radix: u64): string {
   const last = DIGITS.charAt(<i32>(value % radix));
   return value < radix ? last : digits(value / radix, radix) + last;
@@ -31,12 +31,12 @@ export function show(name: string): string {
   return start ? joined(parts, "") + text.substring(start) : text;
 }
 
-/** In a build that is optimised for size, the library's `join` takes quadratic time and memory. */
+/** In a build that is optimised for size, the standard library's `join` takes quadratic time and memory. */
 export function joined(items: string[], separator: string): string {
   return joinStringArray(items.dataStart, items.length, separator);
 }
 
-/** The library's `split` is five times the code, for cases that the core has not. */
+/** The standard library's `split` is five times the code, to handle cases that the core never meets. */
 export function split(text: string, separator: string): string[] {
   const parts: string[] = [];
   for (let start = 0, end = 0; end >= 0; start = end + 1) {

@@ -1,5 +1,6 @@
-// Static strings are UTF-16 with a header each, which gzip does poorly on. scripts/pack-core.js stores them
-// as ASCII instead, and this puts the static data back before anything reads it. It uses none itself.
+// Static strings are UTF-16 with a header each, which gzip compresses poorly. scripts/pack-core.js stores
+// them as ASCII instead, and this file restores the static data before anything reads it. It must therefore
+// use no static data itself.
 
 /** Above the static data, and inside the initial memory. */
 const PACKED_AT = 0x20000;

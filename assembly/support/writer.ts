@@ -8,7 +8,7 @@ export class Writer {
     return changetype<usize>(this.buffer);
   }
 
-  /** Adds zeroed bytes and gives their address, which holds until the next addition. */
+  /** Appends zeroed bytes and returns their address, which is valid until the next append. */
   extend(count: u32): usize {
     const offset = this.size;
     this.size += count;
