@@ -1,5 +1,6 @@
-// Destructors exist only as calls to `__cxa_atexit`. The linker keeps those registrations itself,
-// so that it can run one object's at dlclose and all the rest, newest first, at exit.
+// A wasm object has no list of destructors: it registers each one by calling `__cxa_atexit`. The linker keeps
+// those registrations itself, so that it can run one object's at dlclose and all the rest, newest first, at
+// exit.
 
 import { Step, Trace } from "../../abi/protocol";
 import { objectAt, objectOfSlot } from "../inspect/address";
@@ -18,7 +19,7 @@ import { Task } from "./task";
 /** A guest must not be able to fill the core's memory. */
 const MOST_HANDLERS = 1 << 18;
 
-/** C asks for 32. */
+/** The C standard requires at least 32. */
 const MOST_QUICK_HANDLERS = 1024;
 
 let newest: ExitHandler | null = null;
@@ -29,7 +30,7 @@ export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, d
   if (count == MOST_HANDLERS) return false;
   const named = dsoHandle && !caller.containsAddress(dsoHandle) ? objectAt(dsoHandle) : null;
   let owner = named ? named : caller;
-  // A handler must run before its code goes, even if whoever registered it stays.
+  // A handler must run before the object with its code is unloaded, even if the registering object stays.
   const home = owner.containsSlot(slot) ? owner : objectOfSlot(slot);
   if (
     home &&
@@ -46,7 +47,7 @@ export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, d
   return true;
 }
 
-/** Those of an object that is unloaded are dropped, not run. */
+/** The `at_quick_exit` handlers. Those of an unloaded object are dropped, not run. */
 let quickHandlers: ExitHandler[] = [];
 
 export function addQuickExitHandler(caller: SharedObject, slot: u32): bool {
@@ -68,21 +69,25 @@ function makeNewest(handler: ExitHandler): void {
   newest = handler;
 }
 
-/** Has the handlers of the objects from one `initOrder` on, and all newer ones, run before those of `last`. */
-export function hastenExitHandlers(first: u32, last: Walk): void {
+/**
+ * Reorders the exit handlers so that those of the objects in `last` run later. The oldest handler of any
+ * other object whose `initOrder` is at least `first`, and every newer handler that is not from `last`, move
+ * to the front of the queue and keep their order.
+ */
+export function reorderExitHandlers(first: u32, last: Walk): void {
   const all: ExitHandler[] = [];
   for (; newest; newest = newest!.older) all.push(newest!);
-  const hastened: ExitHandler[] = [];
+  const moved: ExitHandler[] = [];
   while (all.length) {
     const handler = all.pop();
-    if (!last.has(handler.owner) && (hastened.length || handler.owner.lifetime.initOrder >= first))
-      hastened.push(handler);
+    if (!last.has(handler.owner) && (moved.length || handler.owner.lifetime.initOrder >= first))
+      moved.push(handler);
     else makeNewest(handler);
   }
-  for (let i = 0; i < hastened.length; i++) makeNewest(hastened[i]);
+  for (let i = 0; i < moved.length; i++) makeNewest(moved[i]);
 }
 
-/** Takes an object's newest handler, which is also its newest in the list of all. */
+/** Removes an object's newest handler from its own list and from the process's, and returns it. */
 export function takeExitHandler(object: SharedObject): ExitHandler {
   const handler = object.lifetime.exitHandlers.pop();
   const older = handler.older;
@@ -94,7 +99,10 @@ export function takeExitHandler(object: SharedObject): ExitHandler {
   return handler;
 }
 
-/** A script that is up to date if memory allows. A destructor runs even if it does not. */
+/**
+ * A new script for running a destructor. It first brings the thread up to date. If there is no memory for
+ * that, the failure is ignored, because the destructor must run anyway.
+ */
 export function finalisingScript(thread: Thread): Script {
   const script = thread.newScript();
   catchUp(thread, script);
@@ -149,6 +157,6 @@ export class Exit extends Task {
     return Step.Run;
   }
 
-  /** One failed handler does not excuse the others. */
+  /** If a handler fails, the remaining handlers still run. */
   abort(_failure: Failure): void {}
 }

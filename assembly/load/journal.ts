@@ -1,12 +1,12 @@
 import { requestGlobal } from "../model/link-map";
 import { SharedObject } from "../model/object";
 
-/** When an entry of the journal is carried out. `Succeeded | Failed` means as soon as the load ends, either way. */
+/** When an entry of the journal is carried out. `Succeeded | Failed` means as soon as the load ends. */
 export enum When {
   Succeeded = 1,
-  /** At once, before the load's objects are finalised. */
+  /** As soon as the load fails, before its objects are finalised. */
   Failed = 2,
-  /** After a failure and the destructors that it sets off, which need their scopes as they were. */
+  /** After a failed load's destructors have run, since they need the lookup scopes unchanged. */
   FailedAndFinalised = 4,
 }
 
@@ -18,9 +18,9 @@ class Entry {
   ) {}
 }
 
-/** What one load has done to the process, each change noted with the way to take it back or make it last. */
+/** The changes that one load has made to the process, each with an action that undoes or confirms it. */
 export class Journal {
-  /** What `keep` has kept. If the load fails, each is unloaded unless something else still needs it. */
+  /** The objects passed to `keep`. If the load fails, each is unloaded unless something else needs it. */
   kept: SharedObject[] = [];
   private entries: Entry[] = [];
 
@@ -36,7 +36,7 @@ export class Journal {
     this.entries.push(new Entry(when, action, subject));
   }
 
-  /** Newest first. */
+  /** Runs the actions that were noted for `when`, newest first. */
   carryOut(when: When): void {
     for (let i = this.entries.length - 1; i >= 0; i--) {
       const entry = this.entries[i];

@@ -14,11 +14,14 @@ import { fail } from "../support/failure";
 import { decimal } from "../support/text";
 import { Thread } from "../threads/thread";
 
-/** Kept for the linker below a heap that takes all memory, with and without a `malloc` to get more from. */
+/**
+ * Memory set aside for the linker below the heap of a program that owns all memory. The small reserve is
+ * enough if the program exports a `malloc` from which the linker can get more.
+ */
 const SMALL_RESERVE: u32 = 64 << 10;
 const LARGE_RESERVE: u32 = 8 << 20;
 const THREADED_RESERVE_PAGES: u32 = 4096;
-/** Taken from the stack of such a program at a fixed address, which leaves no other gap. */
+/** Taken from the stack of a fixed-address program that owns all memory, since it leaves no other gap. */
 const STACK_RESERVE: u32 = 8 << 10;
 
 export function layOutProcess(thread: Thread, program: SharedObject | null): bool {
@@ -35,7 +38,7 @@ export function layOutProcess(thread: Thread, program: SharedObject | null): boo
   return true;
 }
 
-/** Whether the stack that a fixed-address program was linked with is smaller than the caller has asked for. */
+/** Whether a fixed-address program was linked with a smaller stack than the `stackSize` option asks for. */
 function wantsMoreStack(image: Image): bool {
   const pointer = image.firstGlobal;
   if (!config.stackSizeGiven || image.layout != Layout.Fixed || !pointer || !pointer.mutable) return false;
@@ -43,12 +46,18 @@ function wantsMoreStack(image: Image): bool {
   return pointer.value - (dataIsBelow ? image.dataStart + image.memorySize : 0) < <i64>config.stackSize;
 }
 
-/** The new stack lies above the program's memory, so an overflow does not trap by itself. */
+/**
+ * Whether a fixed-address program gets a new, larger stack. That stack lies above the program's memory, so an
+ * overflow does not trap by itself.
+ */
 export function replacesOwnStack(program: SharedObject): bool {
   return wantsMoreStack(program.image) && adoptsStackPointer(program.image) && !ownsAllMemory(program);
 }
 
-/** The program has its initial memory and table to itself, and the linker uses what it grows beyond them. */
+/**
+ * A fixed-address program keeps its initial memory and table to itself. The linker grows both for its own
+ * use.
+ */
 function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
   const image = program.image;
   const table = image.table;
@@ -76,7 +85,7 @@ function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
   return true;
 }
 
-/** Ends the linker's part of memory where a heap that takes all memory is to begin. */
+/** If the program owns all memory, ends the linker's part of memory and starts the program's heap there. */
 export function sealHeap(program: SharedObject): bool {
   if (program.image.layout == Layout.Fixed || !ownsAllMemory(program)) return true;
   const reserve = processMemory.reserve(program.image.entry("malloc", "i>i") ? SMALL_RESERVE : LARGE_RESERVE);
@@ -88,7 +97,10 @@ export function sealHeap(program: SharedObject): bool {
   return true;
 }
 
-/** Its `malloc` can be called once it has been relocated. */
+/**
+ * If the program owns all memory, makes the linker allocate through the program's `malloc` from now on. The
+ * program must have been relocated.
+ */
 export function useProgramMalloc(program: SharedObject): void {
   const malloc = program.image.entry("malloc", "i>i");
   if (!malloc || !ownsAllMemory(program)) return;
@@ -96,7 +108,8 @@ export function useProgramMalloc(program: SharedObject): void {
   processMemory.mallocObject = program.id;
   processMemory.mallocOrdinal = malloc.value;
   if (!config.threaded) return;
-  // Guest code must not run while other threads wait for the core, so all is borrowed before there are any.
+  // Guest code must not run while other threads wait for the core's lock. So the linker calls `malloc` once,
+  // before there are other threads, and keeps the block in its own free list.
   processMemory.release(
     processMemory.reserve(min(config.memoryPages / 4, THREADED_RESERVE_PAGES) * PAGE_SIZE),
   );

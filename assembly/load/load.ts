@@ -16,7 +16,7 @@ import { Unload } from "./unload";
 /** What a pass says is to happen next. */
 export enum Then {
   Next,
-  /** The same pass again, once the files that it has asked for have come. */
+  /** Run the same pass again, once the files that it has asked for have arrived. */
   Again,
   /** The host runs the thread's script, and then the next pass or the same one follows. */
   RunAndNext,
@@ -39,43 +39,45 @@ export class Wanted {
     public name: string | null,
     /** Who wrote the name, which decides whether `allow` limits where it may lead. */
     public author: Author,
-    /** Whom an error says it was needed by. */
+    /** The path that an error gives after "needed by". */
     public neededBy: string | null,
   ) {}
 }
 
 /**
- * The context of one load, which plans.ts lists the passes for. Until its commit, no other task can see
+ * The context of one load. plans.ts lists the passes that work on it. Until its commit, no other task can see
  * its new objects. A failure at any point, even in a constructor, goes through `abort` and removes them.
  */
 export class Load extends Task {
   // What is asked for.
   wanted: Wanted[] = [];
   deferred: Deferred | null = null;
-  /** Filters whose filtees are to be loaded. Binding adds those that it comes to. */
+  /** Filters whose filtees are to be loaded. Binding adds each filter in which it finds a symbol. */
   filters: SharedObject[] = [];
   /** The handle whose object a reload replaces. */
   reloaded: i32 = 0;
-  /** Only a dry load has this. It records how each search ends, and a missing file does not fail the load. */
+  /**
+   * Set only for the dry loads of `ldd`. It records how each search ends, and a missing file is no failure.
+   */
   outcomes: Outcomes | null = null;
 
   // What the passes work out, in order.
   roots: SharedObject[] = [];
   /** The roots and their dependencies, breadth-first. */
   closure: SharedObject[] = [];
-  /** Those of the closure, and any filtees, that were not loaded before. */
+  /** The objects of the closure, and any filtees, that were not loaded before. */
   created: SharedObject[] = [];
-  /** The filters that this load has given their filtees. */
+  /** The filters to which this load has attached filtees. */
   servedFilters: SharedObject[] = [];
   binder: Binder = new Binder(0);
-  /** All that is to be initialised, dependencies first. */
+  /** The objects to initialise, dependencies first. */
   order: SharedObject[] = [];
   /** How far through `order` the constructors have got. */
   initialised: i32 = 0;
 
   journal: Journal = new Journal(0);
   private next: i32 = 0;
-  /** Removes the load's own objects if it fails, and those that it has replaced if it succeeds. */
+  /** Unloads the new objects if the load fails, or the replaced objects if a reload succeeds. */
   private cleanup: Unload | null = null;
 
   constructor(
@@ -85,7 +87,7 @@ export class Load extends Task {
     public caller: SharedObject,
     public list: LinkMap,
     public mode: i32,
-    /** What an error calls the load. */
+    /** The name that error messages use for what is being loaded. */
     public subject: string,
     public finder: Finder = new Finder(list, thread.id),
   ) {
@@ -116,25 +118,27 @@ export class Load extends Task {
     return Step.Failed;
   }
 
-  /** Takes back what the load did to other objects. Nothing then keeps its new ones, so an `Unload` removes them. */
+  /**
+   * Undoes the load's changes to older objects. Nothing then keeps the new ones, so an `Unload` removes them.
+   */
   abort(failure: Failure): void {
     if (this.cleanup) return;
     this.failure = failure;
     this.thread.waitingFor = -1;
     this.journal.carryOut(When.Failed);
-    const suspects = this.created.slice();
-    append(suspects, this.order);
-    for (let i = 0; i < suspects.length; i++) {
-      const object = suspects[i];
+    const candidates = this.created.slice();
+    append(candidates, this.order);
+    for (let i = 0; i < candidates.length; i++) {
+      const object = candidates[i];
       if (object.lifetime.task != this.id || object.state >= State.Ready) continue;
       object.state = State.Failed;
       forgetAliases(object);
     }
-    append(suspects, this.journal.kept);
-    this.cleanup = new Unload(this.thread, suspects);
+    append(candidates, this.journal.kept);
+    this.cleanup = new Unload(this.thread, candidates);
   }
 
-  /** Aborts with the latest failure, as the reason why the whole load cannot be done. */
+  /** Aborts the load with the latest failure, prefixed with "cannot load" and the subject. */
   giveUp(): Then {
     const cause = lastFailure();
     this.abort(new Failure(cause.code, "cannot load " + show(this.subject) + ": " + cause.message));

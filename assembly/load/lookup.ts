@@ -19,7 +19,7 @@ import { Thread } from "../threads/thread";
 import { newDeferredLoad, newFilteeLoad } from "./requests";
 import { spawn } from "./task";
 
-/** What a lookup came to: a definition, or the `Lookup` that says what the host is to do. */
+/** The result of a lookup: a definition, or a `Lookup` value that tells the host what to do. */
 export class Answer {
   constructor(
     public definition: Definition | null,
@@ -27,13 +27,16 @@ export class Answer {
   ) {}
 }
 
-/** Starts the load of the caller's deferred dependency that a name belongs to. Gives its `Lookup`, or 0. */
+/**
+ * If the name belongs to a deferred dependency of the caller that is not loaded, starts loading it. Returns
+ * the `Lookup` value that names the task, or 0.
+ */
 function loadDeferred(thread: Thread, caller: SharedObject, name: string): i32 {
   const deferred = caller.scope.deferredSymbols.get(name);
   return deferred && !deferred.object ? Lookup.Load - spawn(newDeferredLoad(thread, caller, deferred)) : 0;
 }
 
-/** The same for the filtees that a lookup has come up against. */
+/** If a lookup stopped at a filter, starts loading its filtees. Returns the task's `Lookup` value, or 0. */
 function loadFiltees(thread: Thread, resolver: Resolver): i32 {
   const filter = resolver.waitingFilter;
   return filter ? Lookup.Load - spawn(newFilteeLoad(thread, filter)) : 0;
@@ -45,7 +48,7 @@ function isSpecial(value: i32): bool {
   );
 }
 
-/** The linker's own functions come first in every scope but that of one object's handle. */
+/** The linker's own functions come first in every lookup, except one through a particular object's handle. */
 function resolveFrom(resolver: Resolver, viewer: SharedObject, name: Name, order: u32): Definition | null {
   const own = builtins().linker.image.find(name);
   return own ? own : resolver.resolve(viewer, name, order);
@@ -113,7 +116,7 @@ export function addressOf(thread: Thread, definition: Definition): i64 {
   return Lookup.Failed;
 }
 
-/** Binds an import at its first call. Gives 0, with a script that fills the stub, or a `Lookup`. */
+/** Binds an import at its first call. Returns 0 after writing a script that fills the stub, or a `Lookup`. */
 export function bindCall(thread: Thread, object: SharedObject, index: i32, mayLoad: bool): i32 {
   const reference = object.image.references.at(index);
   if (reference.binding == Binding.Lazy) {

@@ -2,7 +2,10 @@ import { SharedObject } from "../model/object";
 import { Registry } from "../support/collections";
 
 class Node {
-  /** When the search reached it, or 0; and the earliest such time that it leads back to. */
+  /**
+   * Tarjan's index and low-link: when the search reached the node (0 if not yet), and the earliest such time
+   * of any unfinished node that it leads back to.
+   */
   visited: i32 = 0;
   lowest: i32 = 0;
   nextEdge: i32 = 0;

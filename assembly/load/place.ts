@@ -14,7 +14,7 @@ import { tlsModules } from "../space/resources";
 import { processTable, takeAddress } from "../space/table";
 import { fail } from "../support/failure";
 
-/** What a libc gets to begin with. It grows the memory by itself after that. */
+/** The size of a libc's initial heap. Its `malloc` grows the memory by itself after that. */
 const FIRST_HEAP: u32 = 256 << 10;
 
 export function place(object: SharedObject): bool {
@@ -27,7 +27,7 @@ export function place(object: SharedObject): bool {
   );
 }
 
-/** A module that cannot be rewritten must fit as it is. */
+/** A precompiled module cannot be rewritten, so its memory, table and TLS must already suit the process. */
 function suitsProcess(object: SharedObject): bool {
   const image = object.image;
   if (!image.precompiled || object.isolated) return true;
@@ -65,7 +65,7 @@ function placeRelocatable(object: SharedObject): bool {
   return true;
 }
 
-/** Each copy of libc claims the range that it is told of, so each is told of its own. */
+/** Each copy of libc takes `__heap_base` to `__heap_end` as its heap, so each gets a range of its own. */
 function placeHeap(object: SharedObject): bool {
   if (!object.image.wantsHeap) return true;
   object.placement.ownsHeap = true;
@@ -96,7 +96,8 @@ export function takeAddresses(fresh: SharedObject[], task: i32, taken: Slot[]): 
       if (!takeAddress(target, task, taken)) return false;
     }
     if (!exitRegistrarOf(fresh[i]) && !quickExitRegistrarOf(fresh[i])) continue;
-    // Both at once, since they stay: a later libc that comes and goes must leave no slot behind.
+    // The hooks' slots are never freed, so the first libc takes both, even if it needs only one. Otherwise
+    // loading and unloading a later libc could leave a slot behind.
     if (!takeAddress(hookNamed(EXIT_HOOK), task, taken)) return false;
     if (!takeAddress(hookNamed(QUICK_EXIT_HOOK), task, taken)) return false;
   }

@@ -10,7 +10,7 @@ import { allocate, commit, instantiate, sortForInitialising } from "./passes/lin
 import { attachDeferred, finaliseFilteesLast, forbidExchange } from "./passes/on-demand";
 import { adoptParent, issueHandle } from "./passes/open";
 import { fetchAhead } from "./passes/prefetch";
-import { gatherHeirs, handOver, inherit } from "./passes/reload";
+import { gatherReplacements, inherit, moveHandles } from "./passes/reload";
 import {
   groupProgram,
   layOut,
@@ -28,7 +28,7 @@ export const OPEN: StaticArray<Pass> = [
   requireBound,
   sortForInitialising,
   allocate, // Memory, table slots and TLS module ids.
-  instantiate, // Has the host make the instances and apply their relocations.
+  instantiate, // The host makes the instances and applies their relocations.
   commit, // Shows the new objects to other tasks, other threads and guests.
   initialise, // Runs constructors, which may themselves open and close objects.
   bindLazyCalls,
@@ -64,11 +64,11 @@ export const FILTEES: StaticArray<Pass> = [
 
 // biome-ignore format: a line for each stage
 export const RELOAD: StaticArray<Pass> = [
-  gatherHeirs, enter, inherit,
+  gatherReplacements, enter, inherit,
   bindImports, requireBound,
   sortForInitialising, allocate, instantiate,
   commit,
-  initialise, bindLazyCalls, handOver,
+  initialise, bindLazyCalls, moveHandles,
 ];
 
 export const PREFETCH: StaticArray<Pass> = [fetchAhead];

@@ -29,7 +29,9 @@ import { DEFERRED, FILTEES, OPEN, PREFETCH, RELOAD, START_UP } from "./plans";
 
 /** wasi-libc's header spells RTLD_LOCAL as 8. */
 const WASI_LOCAL = 8;
-/** With its terminator. The core keeps the names that an object was opened by, so they need a bound. */
+/**
+ * The bound on a guest's name, terminator included. The core keeps every name that an object was opened by.
+ */
 const PATH_MAX = 4096;
 const KNOWN_MODES =
   RTLD_LAZY |
@@ -75,7 +77,7 @@ export function newOpen(
   const list = lmid < 0 ? caller.list : lmid == LM_ID_NEWLM ? newList() : lists.get(lmid);
   if (!list || lmid == LM_ID_LDSO)
     return refuseOpen(decimal(lmid) + " is not the id of a link-map list that can be loaded on");
-  // The program has been bound as it was asked to be; dlopen(NULL) only looks at it.
+  // `dlopen(NULL)` only returns a handle. It must not change how the program is bound.
   if (name === null) mode &= ~(RTLD_NOW | RTLD_GLOBAL);
   const load = new Load(thread, OPEN, caller, list, mode, name === null ? "the global objects" : name);
   load.wanted.push(new Wanted(name, author, author == Author.Guest ? caller.path : null));
@@ -112,7 +114,10 @@ function enrolBuiltin(object: SharedObject): void {
   object.scope.loadOrder = HOST_ORDER;
 }
 
-/** What a lookup sets off loads as the object that wants it was loaded. */
+/**
+ * A load that a symbol lookup triggers. It takes its binding mode and RTLD_WORLD from `user`, the object that
+ * needs it.
+ */
 function newOnDemand(thread: Thread, passes: StaticArray<Pass>, user: SharedObject, subject: string): Load {
   const mode =
     (user.scope.bindsNow ? RTLD_NOW : RTLD_LAZY) | RTLD_GROUP | (user.scope.seesWorld ? RTLD_WORLD : 0);
@@ -132,7 +137,7 @@ export function newDeferredLoad(thread: Thread, user: SharedObject, deferred: De
 export function newFilteeLoad(thread: Thread, filter: SharedObject): Load {
   const load = newOnDemand(thread, FILTEES, filter, "the filtees of " + filter.path);
   load.filters.push(filter);
-  // Filtees that fail to start are not tried again, so an auxiliary filter falls back on itself.
+  // Filtees that fail to load are not tried again, so an auxiliary filter then uses its own definitions.
   load.journal.note(When.Failed, load, (failed: Load): void => {
     if (failed.failure!.code != Code.WouldBlock) failed.caller.scope.filtees = [];
   });

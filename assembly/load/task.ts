@@ -5,15 +5,17 @@ import { Failure } from "../support/failure";
 import { Thread } from "../threads/thread";
 
 /**
- * Work that needs the host along the way. The host calls `advance` and does the step that it
- * asks for, waiting or not as it can, until the task is done or has failed.
+ * Work that needs the host along the way. The host calls `advance` and does the step that it asks for,
+ * synchronously or not, until the task is done or has failed.
  */
 export abstract class Task {
   id: i32 = newId();
   failure: Failure | null = null;
   /** For an open, the handle. */
   result: u32 = 0;
-  /** It can suspend and no constructor started it, so it can wait for the other tasks of its own thread. */
+  /**
+   * Whether the task may wait for other tasks of its thread: it can suspend, and no constructor started it.
+   */
   canYield: bool = false;
 
   constructor(public thread: Thread) {}

@@ -17,7 +17,9 @@ import { finalisingScript, runExitHandler, takeExitHandler } from "./exit";
 import { sortDescending } from "./order";
 import { Task } from "./task";
 
-/** Finalises and removes whatever can no longer be reached, starting from some suspects. */
+/**
+ * Finalises and removes the candidates that nothing keeps loaded, and then whatever only they kept loaded.
+ */
 export class Unload extends Task {
   private dying: SharedObject[] = [];
   private next: i32 = 0;
@@ -25,7 +27,7 @@ export class Unload extends Task {
 
   constructor(
     thread: Thread,
-    private suspects: SharedObject[],
+    private candidates: SharedObject[],
   ) {
     super(thread);
   }
@@ -33,13 +35,14 @@ export class Unload extends Task {
   advance(): Step {
     while (true) {
       while (this.next < this.dying.length) if (this.finalise(this.dying[this.next])) return Step.Run;
-      // Destructors may have closed the last handle to something that only the dying still held.
+      // Destructors may have closed the last handle to an object that only the dying objects still held, so
+      // removing those adds what they held to the candidates.
       for (let i = 0; i < this.dying.length; i++) this.remove(this.dying[i]);
       this.dying = sortDescending(
-        unreachable(this.suspects),
+        unreachable(this.candidates),
         (object: SharedObject): u32 => object.lifetime.initOrder,
       );
-      this.suspects = [];
+      this.candidates = [];
       this.next = 0;
       if (!this.dying.length) return Step.Done;
       for (let i = 0; i < this.dying.length; i++) {
@@ -49,10 +52,10 @@ export class Unload extends Task {
     }
   }
 
-  /** One failed destructor does not excuse the others. */
+  /** If a destructor fails, the remaining destructors still run. */
   abort(_failure: Failure): void {}
 
-  /** True if it has written a script. */
+  /** Takes the next step in finalising an object. Returns true if it wrote a script for the host to run. */
   private finalise(object: SharedObject): bool {
     if (!this.begun && object.lifetime.initOrder) trace(Trace.Init, "fini", object.path);
     this.begun = true;
@@ -77,13 +80,13 @@ export class Unload extends Task {
     // `held` stays as it is: a thread that is still inside the object may use its bindings.
     const held = object.lifetime.held.values();
     for (let i = 0; i < held.length; i++) held[i].lifetime.holders--;
-    append(this.suspects, held);
+    append(this.candidates, held);
     releaseTlsModule(object);
     retire(object);
   }
 }
 
-/** Puts an object that has been bound, but given nothing, back as it was when it was found. */
+/** Returns an object that has been bound, but not yet given memory or slots, to the state `Found`. */
 export function withdraw(object: SharedObject): void {
   const aliases = object.scope.aliases.slice();
   removeFromList(object);
@@ -108,7 +111,10 @@ function leaveGroups(object: SharedObject): void {
   if (group) regroup(dissolve(group));
 }
 
-/** Pages that a libc may have grown can never be given back, so the base list's stays, for its heap to be used again. */
+/**
+ * Whether an object is never unloaded. That includes a libc on the base list that may have grown the memory:
+ * wasm cannot free those pages, so the libc stays loaded and its heap can be used again.
+ */
 export function isPermanent(object: SharedObject): bool {
   const placement = object.placement;
   return (
@@ -128,11 +134,12 @@ function isRoot(object: SharedObject): bool {
 }
 
 /**
- * Looks only at what the suspects lead to, so closing one plugin among thousands is quick. Within
- * that region an object is alive if more objects hold it than the region accounts for.
+ * Finds the objects that nothing keeps loaded. It examines only the region that the candidates hold, directly
+ * or not, so closing one plugin among thousands is quick. An object is alive if it is a root, has a holder
+ * outside that region, or is held by an object that is alive.
  */
-function unreachable(suspects: SharedObject[]): SharedObject[] {
-  const region = new Walk(suspects);
+function unreachable(candidates: SharedObject[]): SharedObject[] {
+  const region = new Walk(candidates);
   const inside = new Registry<Boxed>();
   for (let i = 0; i < region.reached.length; i++) {
     if (isRoot(region.reached[i])) continue;

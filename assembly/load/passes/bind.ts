@@ -1,4 +1,4 @@
-// Binds the imports of a load's objects. A filter's filtees are loaded only when a lookup finds a name in the filter.
+// Binds the imports of a load's objects. Filtees are loaded only when a lookup finds a name in their filter.
 
 import { RTLD_GLOBAL, RTLD_NOW } from "../../../abi/constants";
 import { Code, Trace } from "../../../abi/protocol";
@@ -28,7 +28,8 @@ export function bindImports(load: Load): Then {
   const binder = new Binder(load.id);
   load.binder = binder;
   const closure = load.closure;
-  // Older dependencies become global only at the commit, but this load must bind as if they were already.
+  // Dependencies that were already loaded become global only at the commit, but this load must bind as if
+  // they were global now.
   if (load.mode & RTLD_GLOBAL) requestGlobal(closure, 1);
   for (let i = 0; i < load.created.length; i++) binder.bindImports(load.created[i]);
   if (load.mode & RTLD_NOW) {
@@ -50,12 +51,18 @@ export function requireBound(load: Load): Then {
   return Then.Stop;
 }
 
-/** The commonest undefined symbols are libc's, so the default libc is read to say so. It may take a fetch. */
+/**
+ * Most undefined symbols are libc's, so this reads the default libc to let the error say so. It may have to
+ * request the file first.
+ */
 export function libcForHints(load: Load): SharedObject | null {
   return load.binder.problems.has(Code.Unresolved) ? load.finder.peek(config.defaultDirectory, LIBC) : null;
 }
 
-/** RTLD_NOW also binds the lazy calls of objects that were loaded before. That comes last, as it cannot be undone. */
+/**
+ * RTLD_NOW also binds the lazy calls of objects that were already loaded. That cannot be undone, so it comes
+ * after everything that can fail.
+ */
 export function bindLazyCalls(load: Load): Then {
   const promotions = load.binder.promotions;
   for (let i = 0; i < promotions.length; i++) {
@@ -77,7 +84,10 @@ function gatherFiltees(load: Load): Then {
   return then;
 }
 
-/** Gives a filter those of its filtees that can be bound. Each is the root of a group, with the filter as its parent. */
+/**
+ * Attaches to a filter those of its filtees whose imports can be bound. Each becomes the root of a group,
+ * with the filter as its parent.
+ */
 function attachFiltees(load: Load, filter: SharedObject, filtees: SharedObject[]): void {
   const usable: SharedObject[] = [];
   filter.scope.filtees = usable;
@@ -105,7 +115,10 @@ function takeFilteesBack(filter: SharedObject, journal: Journal): void {
   filter.scope.filtees = null;
 }
 
-/** Binds the newest objects, before anything is bound to them. If they cannot be, it takes them back. */
+/**
+ * Binds the objects of `load.created` from `first` on, before anything else is bound to them. If that fails,
+ * it removes them from the load and returns false.
+ */
 function bindOrWithdraw(load: Load, first: i32): bool {
   const created = load.created;
   const binder = new Binder(load.id);

@@ -69,7 +69,10 @@ export function groupOf(load: Load, root: SharedObject, members: SharedObject[])
   return group;
 }
 
-/** A root that was loaded before stays loaded, and keeps the group only if it has been opened since or has no other. */
+/**
+ * Undoes `groupOf` after a failed load. A root that was already loaded stays loaded, and it keeps the new
+ * group only if it has an open handle by now or belongs to no other group.
+ */
 function dissolveIfUnused(group: Group, _: Journal): void {
   const root = group.root;
   if (root.scope.group == group && !root.lifetime.opens && root.scope.memberships.size > 1) dissolve(group);

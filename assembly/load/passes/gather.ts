@@ -16,7 +16,10 @@ export function gather(load: Load): Then {
   return round.conclude();
 }
 
-/** One walk over the graph, as far as its files have come. Another follows each round of fetches. */
+/**
+ * One walk over the dependency graph, as far as the files fetched so far allow. `gather` walks again after
+ * each round of fetches.
+ */
 export class Round {
   private missing: Failure[] = [];
   /** An object of the graph that another task is linking or finalising. */
@@ -24,7 +27,9 @@ export class Round {
 
   constructor(private load: Load) {}
 
-  /** `Next` once the graph is whole. Files that are missing are all named at once, and the first decides the code. */
+  /**
+   * Returns `Next` once the graph is complete. One error names all missing files, with the code of the first.
+   */
   conclude(): Then {
     const load = this.load;
     if (load.finder.hasRequest) return Then.Again;
@@ -55,7 +60,8 @@ export class Round {
   private findRoot(requester: SharedObject, wanted: Wanted): SharedObject | null {
     const load = this.load;
     const deferred = load.deferred;
-    // While this load waited, another thread may have loaded a deferred dependency, or exchanged it.
+    // While this load waited, another thread may have loaded the deferred dependency or renamed it by
+    // `dlinfo`.
     if (deferred && deferred.object) return deferred.object;
     const name = deferred ? deferred.name : wanted.name;
     if (name === null) return load.list.first ? load.list.first : requester;
@@ -109,7 +115,9 @@ export class Round {
     }
   }
 
-  /** A filtee that cannot be had is passed over, unless it is only out of reach for now. */
+  /**
+   * A filtee that cannot be loaded is skipped, unless the reason is only that this call cannot wait for it.
+   */
   findFiltees(filter: SharedObject): SharedObject[] {
     const known = filter.scope.filtees;
     if (known) {

@@ -13,15 +13,15 @@ import { Load, Then } from "../load";
 
 let lastInitOrder: u32 = 0;
 
-/** Makes an object ready, and the newest to be so, which means that it will be finalised first. */
+/** Marks an object as ready and as the latest to be initialised, so it will be the first to be finalised. */
 export function markInitialised(object: SharedObject): void {
   object.state = State.Ready;
   object.lifetime.initOrder = ++lastInitOrder;
 }
 
 /**
- * Runs constructors in order. No lock is held while one runs, so a thread that is stuck in a
- * constructor holds up only those who need that very object.
+ * Runs constructors in order. No lock is held while one runs, so a thread that is stuck in a constructor
+ * holds up only the loads that need that object.
  */
 export function initialise(load: Load): Then {
   const thread = load.thread;

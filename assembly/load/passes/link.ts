@@ -1,4 +1,4 @@
-// From bound objects to instances that everyone can see.
+// The passes that turn bound objects into instances that every task and thread can see.
 
 import { RTLD_GLOBAL } from "../../../abi/constants";
 import { Trace } from "../../../abi/protocol";
@@ -34,7 +34,8 @@ export function allocate(load: Load): Then {
 
 export function instantiate(load: Load): Then {
   const thread = load.thread;
-  // What RTLD_NOW is going to bind older objects to must last until then.
+  // `bindLazyCalls` will bind older objects to these definitions, so their owners must stay loaded until
+  // then.
   const promotions = load.binder.promotions;
   for (let i = 0; i < promotions.length; i++) load.journal.keep(ownerOf(promotions[i].definition));
   const fresh: SharedObject[] = [];
@@ -54,7 +55,7 @@ function keepSlots(slots: Slot[], _: Journal): void {
   for (let i = 0; i < slots.length; i++) slots[i].task = 0;
 }
 
-/** A slot that anyone else has asked for since is theirs too, and stays. */
+/** Frees the slots that a failed load allocated, except for any that something else has asked for since. */
 function giveSlotsBack(slots: Slot[], journal: Journal): void {
   for (let i = 0; i < slots.length; i++) {
     const slot = slots[i];

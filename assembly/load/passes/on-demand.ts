@@ -1,9 +1,9 @@
-// The passes of the loads that a symbol lookup sets off.
+// The passes of the loads that a symbol lookup triggers: those of deferred dependencies and of filtees.
 
 import { closureOf, Walk } from "../../model/group";
 import { Deferred, SharedObject, State } from "../../model/object";
 import { committed } from "../../threads/thread";
-import { hastenExitHandlers } from "../exit";
+import { reorderExitHandlers } from "../exit";
 import { When } from "../journal";
 import { Load, Then } from "../load";
 import { sortDescending } from "../order";
@@ -18,7 +18,10 @@ export function forbidExchange(load: Load): Then {
   return Then.Next;
 }
 
-/** It comes after the constructors, so that another thread's first call waits for them too. */
+/**
+ * Records the deferred dependency as loaded. This follows its constructors, so that a first call on another
+ * thread waits for them too.
+ */
 export function attachDeferred(load: Load): Then {
   const root = load.roots[0];
   const deferred = load.deferred!;
@@ -37,12 +40,15 @@ export function finaliseFilteesLast(load: Load): Then {
   return Then.Next;
 }
 
-/** What was loaded late is finalised after its user all the same, since the user's destructors may call it. */
+/**
+ * Objects loaded on demand were initialised after their user, so they would be finalised before it. This
+ * reorders them to be finalised after it, since the user's destructors may call them.
+ */
 function finaliseAfter(user: SharedObject, roots: SharedObject[]): void {
   const closure = new Walk(closureOf(roots));
   if (closure.has(user)) return;
   const first = user.lifetime.initOrder;
-  hastenExitHandlers(first, closure);
+  reorderExitHandlers(first, closure);
   const all = sortDescending(committed.values(), (object: SharedObject): u32 => object.lifetime.initOrder);
   for (let i = all.length - 1; i >= 0; i--) {
     if (all[i].state == State.Ready && all[i].lifetime.initOrder >= first && !closure.has(all[i]))

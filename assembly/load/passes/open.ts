@@ -11,7 +11,8 @@ export function adoptParent(load: Load): Then {
   const group = load.roots[0].scope.group;
   if (!(load.mode & RTLD_PARENT) || !group || group.parent) return Then.Next;
   group.parent = load.caller.id;
-  // A new group keeps its parent for its destructors, and then goes.
+  // On failure, only an existing group has its parent reset. A new group needs the parent while its
+  // destructors run, and is then dissolved.
   if (load.roots[0].state != State.Linking) {
     load.journal.note<Group>(When.Failed, group, (adopted: Group): void => {
       adopted.parent = 0;

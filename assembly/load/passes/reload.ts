@@ -1,4 +1,5 @@
-// The passes that only reload has. It loads the new objects beside the old, and swaps them once nothing can fail.
+// The passes that only reload has. It loads the new objects beside the old ones, and swaps them once nothing
+// can fail.
 
 import { Code } from "../../../abi/protocol";
 import { closureOf, Walk } from "../../model/group";
@@ -14,8 +15,11 @@ import { isPermanent } from "../unload";
 import { groupOf } from "./enter";
 import { gather } from "./gather";
 
-/** Anything may happen while files are fetched, so each round decides afresh what is to be replaced. */
-export function gatherHeirs(load: Load): Then {
+/**
+ * Gathers the new files. Objects may be opened or closed while files are fetched, so each round works out
+ * again which objects are to be replaced.
+ */
+export function gatherReplacements(load: Load): Then {
   const handle = handles.get(load.reloaded);
   if (!handle) return refuse(load, Code.BadHandle, load.caller, " was closed");
   const outgoing = withDependents(handle.object);
@@ -44,7 +48,7 @@ function refuse(load: Load, code: Code, culprit: SharedObject, reason: string): 
   return Then.Next;
 }
 
-/** An object, and all that are bound to it or to one of those. */
+/** An object, and every object that holds it, directly or indirectly. */
 function withDependents(object: SharedObject): Walk {
   const walk = new Walk([object]);
   const all = objects.values();
@@ -57,12 +61,14 @@ function withDependents(object: SharedObject): Walk {
 }
 
 /** The new object from the same path, if the load has one. */
-function heirOf(load: Load, old: SharedObject): SharedObject | null {
+function replacementOf(load: Load, old: SharedObject): SharedObject | null {
   for (let i = 0; i < load.created.length; i++) if (load.created[i].path == old.path) return load.created[i];
   return null;
 }
 
-/** Hides the old objects from the new, and gives each heir the scope that it would have been opened with. */
+/**
+ * Hides the old objects from the new ones, and gives each replacement the scope of the object it replaces.
+ */
 export function inherit(load: Load): Then {
   const outgoing = load.finder.outgoing.reached;
   for (let i = 0; i < outgoing.length; i++) {
@@ -71,24 +77,24 @@ export function inherit(load: Load): Then {
     old.lifetime.replacer = load.id;
     old.lifetime.thread = load.thread.id;
     load.journal.note(When.FailedAndFinalised, old, reinstate);
-    const heir = heirOf(load, old);
-    if (!heir && (!i || old.lifetime.opens > 1))
+    const replacement = replacementOf(load, old);
+    if (!replacement && (!i || old.lifetime.opens > 1))
       return refuse(load, Code.Unsupported, old, " now leads to another object that is loaded");
-    if (!heir) continue;
+    if (!replacement) continue;
     const from = old.scope;
-    const to = heir.scope;
-    heir.lineage = old.lineage;
+    const to = replacement.scope;
+    replacement.lineage = old.lineage;
     to.bindsNow = from.bindsNow;
     to.seesWorld = from.seesWorld;
     to.seesGroups = from.seesGroups;
-    const closure = closureOf([heir]);
-    if (from.group) groupOf(load, heir, closure).parent = from.group!.parent;
+    const closure = closureOf([replacement]);
+    if (from.group) groupOf(load, replacement, closure).parent = from.group!.parent;
     if (old.global) load.journal.makeGlobal(closure);
   }
   return Then.Next;
 }
 
-/** Its heir had taken its names. */
+/** After a failed reload, gives an old object back the names that its replacement took. */
 function reinstate(old: SharedObject, _: Journal): void {
   old.lifetime.replacer = 0;
   const aliases = old.scope.aliases.slice();
@@ -96,20 +102,23 @@ function reinstate(old: SharedObject, _: Journal): void {
   for (let i = 0; i < aliases.length; i++) addAlias(old, aliases[i]);
 }
 
-/** Moves the handles. The old objects are then unreachable, and so is an heir whose handle was closed meanwhile. */
-export function handOver(load: Load): Then {
+/**
+ * Moves the handles to the replacements. The old objects are then unreachable and get unloaded, as does a
+ * replacement whose handle was closed during the reload.
+ */
+export function moveHandles(load: Load): Then {
   const outgoing = load.finder.outgoing.reached;
   for (let i = 0; i < outgoing.length; i++) {
     const old = outgoing[i];
-    const heir = heirOf(load, old);
+    const replacement = replacementOf(load, old);
     forgetAliases(old);
     old.lifetime.replacer = 0;
-    for (let kind = 0; heir && kind < old.lifetime.handles.length; kind++) {
+    for (let kind = 0; replacement && kind < old.lifetime.handles.length; kind++) {
       const handle = handles.get(old.lifetime.handles[kind]);
-      if (!handle || heir.lifetime.handles[kind]) continue;
-      handle.object = heir;
-      heir.lifetime.handles[kind] = handle.value;
-      heir.lifetime.opens++;
+      if (!handle || replacement.lifetime.handles[kind]) continue;
+      handle.object = replacement;
+      replacement.lifetime.handles[kind] = handle.value;
+      replacement.lifetime.opens++;
       old.lifetime.handles[kind] = 0;
       old.lifetime.opens--;
     }

@@ -10,12 +10,12 @@ import { Load, Then } from "../load";
 import { placeLinkMap } from "../place";
 import { formGroup } from "./enter";
 
-/** The program's group has the preloads in it too. Without a program there is none. */
+/** The program's group includes the preloads. Without a program, no group is formed. */
 export function groupProgram(load: Load): Then {
   return load.finder.program ? formGroup(load) : Then.Next;
 }
 
-/** Makes room for the stack or a fixed-address program, and for the link maps of the objects that have no file. */
+/** Makes room for the stack or a fixed-address program, and for the link maps of the built-in objects. */
 export function layOut(load: Load): Then {
   const program = load.finder.program;
   const fits =
@@ -30,7 +30,10 @@ export function makeRoomForHeap(load: Load): Then {
   return !program || sealHeap(program) ? Then.Next : load.giveUp();
 }
 
-/** A program's constructors run last, but its dependencies' may already use a library that it carries. */
+/**
+ * A program's constructors run last, but those of its dependencies may already use a library that is linked
+ * into the program. This initialises that library first.
+ */
 export function setUpProgramsLibraries(load: Load): Then {
   const program = load.finder.program;
   const entry =
