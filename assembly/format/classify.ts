@@ -8,14 +8,14 @@ import { Image, Layout, TlsKind } from "./image";
 import { Reader } from "./reader";
 import { Kind } from "./symbols";
 
-/** Exports that are meant for the loader, or that each object has for itself. */
+/** Exports that are meant for the loader, or of which each object has its own. They are not symbols. */
 const PROTOCOL =
   "_start _initialize __wasm_call_ctors __wasm_apply_data_relocs __wasm_apply_relocs " +
   "__wasm_init_tls __tls_size __tls_align __tls_base " +
   "__stack_pointer __memory_base __table_base __dso_handle";
 
 export function classify(image: Image, isProgram: bool): bool {
-  // The `linking` section is no proof: --emit-relocs leaves one in a finished module.
+  // A `linking` section does not prove that it is a .o file: --emit-relocs leaves one in a finished module.
   if (image.imported("__linear_memory")) {
     return fail(
       Code.BadObject,
@@ -46,7 +46,7 @@ function hide(image: Image, names: string[]): void {
 
 /**
  * A toolchain may export `f` as a wrapper that splits each i64 in two, and the function itself under a
- * prefix. The two change places, since a pointer must lead to the real type.
+ * prefix. This swaps the two exports, since a pointer to `f` must have the function's real type.
  */
 function preferOriginals(image: Image, prefix: string): void {
   for (let i = 0; i < image.definitions.length; i++) {
@@ -55,7 +55,7 @@ function preferOriginals(image: Image, prefix: string): void {
       ? image.exported(original.text.substring(prefix.length))
       : null;
     if (!wrapper || wrapper.kind != Kind.Function || original.kind != Kind.Function) continue;
-    image.hasTwins = true;
+    image.hasSplitWrappers = true;
     wrapper.exchange(original, image.precompiled);
   }
 }
@@ -83,8 +83,8 @@ function chooseLayout(image: Image, isProgram: bool): bool {
         ", which cannot share its memory as a program does: open it with dlopen",
     );
   }
-  if (isProgram && !image.table && image.definedTables.length && image.novelty != "")
-    return fail(Code.Unsupported, "its function table cannot be shared, since it uses " + image.novelty);
+  if (isProgram && !image.table && image.definedTables.length && image.newFeature != "")
+    return fail(Code.Unsupported, "its function table cannot be shared, since it uses " + image.newFeature);
   if (isProgram) {
     image.layout = Layout.Fixed;
     measureFixed(image);
@@ -102,18 +102,18 @@ function chooseLayout(image: Image, isProgram: bool): bool {
       "it is position-independent but has lost its dylink.0 section: do not strip that",
     );
   }
-  // The host learns which memory is the module's own by supplying it.
+  // The host can reach a module's memory only by supplying it as an import.
   if (ownMemory && image.precompiled) {
     return fail(Code.Unsupported, "a precompiled module must import its memory");
   }
   image.layout = Layout.Isolated;
-  // Another object that bound to these would be handed addresses in the wrong memory.
+  // Another object that bound to these allocators would get addresses in the wrong memory.
   hide(image, split("malloc calloc realloc aligned_alloc free", " "));
   hide(image, namesFor(Convention.ModulePrivate));
   return true;
 }
 
-/** Its language's runtime manages the module's memory, and imports or exports what shows that. */
+/** Whether the module's imports or exports show that a language runtime manages its memory. */
 function hasOwnRuntime(image: Image): bool {
   for (let i = 0; i < image.references.length; i++) {
     const reference = image.references.at(i);
@@ -167,7 +167,10 @@ function measureFixed(image: Image): void {
   image.stackTop = findStackTop(image);
 }
 
-/** LLD defines the stack pointer first. Unless it is exported, only a sign of LLD's work proves that. */
+/**
+ * The initial stack pointer, or 0. LLD makes the stack pointer the first global. If it is not exported, the
+ * first global is trusted only when a dylink section or a shared memory shows that LLD made the file.
+ */
 function findStackTop(image: Image): u32 {
   const first = image.firstGlobal;
   if (!first || !first.mutable || first.value <= 0 || first.value & 15) return 0;
@@ -215,7 +218,8 @@ function hasStrandedTlsBase(image: Image): bool {
     if (definition.kind == Kind.Global && definition.index == image.importedGlobals) return false;
   }
   if (!first.literal) return false;
-  // Stripping removes the list of features, and nothing else makes LLD define such a global.
+  // Stripping removes the list of features. Then any data is taken as proof, since LLD defines such a global
+  // for no other reason.
   return image.custom.has("target_features") ? featuresOf(image).includes("atomics") : image.memorySize > 0;
 }
 

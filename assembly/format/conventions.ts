@@ -1,4 +1,5 @@
-// What the providers have said of their toolchains. The core knows the roles, and none of the names.
+// The names that the providers have registered for each `Convention`. The core knows what each convention
+// means, but has none of the names built in.
 
 import { Convention } from "../../abi/protocol";
 import { append } from "../support/collections";
@@ -30,7 +31,7 @@ export function prefixOf(convention: Convention, name: Name): string | null {
   return null;
 }
 
-/** The text of the first entry whose key a name starts with. */
+/** In a list of "key text" entries, the text of the first whose key is a prefix of the name. */
 export function textFor(convention: Convention, name: Name): string | null {
   const entries = lists[convention];
   for (let i = 0; i < entries.length; i++) {
@@ -40,7 +41,7 @@ export function textFor(convention: Convention, name: Name): string | null {
   return null;
 }
 
-/** The text of the entry with this key. */
+/** In a list of "key text" entries, the text of the one with exactly this key. */
 export function textAt(convention: Convention, key: string): string | null {
   const entries = lists[convention];
   for (let i = 0; i < entries.length; i++)
@@ -58,7 +59,7 @@ export function prefixedExport(image: Image, convention: Convention, name: strin
   return null;
 }
 
-/** The first exported function that has one of a convention's names, and the type. */
+/** The first exported function that has one of a convention's names and the given type. */
 export function entryFor(image: Image, convention: Convention, type: string): Definition | null {
   const names = lists[convention];
   for (let i = 0; i < names.length; i++) {
@@ -74,7 +75,9 @@ export function importsAny(image: Image, convention: Convention): bool {
   return false;
 }
 
-/** Whether a rank has a function of this name and type, or a pattern that takes it. */
+/**
+ * Whether a list of providers' functions has one of this name and type, or a pattern that matches the name.
+ */
 export function isProvided(rank: Convention, name: Name, type: string): bool {
   const keys = lists[rank];
   for (let i = 0; i < keys.length; i++) {

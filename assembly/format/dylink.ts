@@ -27,7 +27,7 @@ function readAlignment(reader: Reader): u32 {
 function readMemoryInfo(image: Image, reader: Reader): void {
   image.memorySize = reader.leb();
   image.memoryAlignment = readAlignment(reader);
-  // The element segments were measured first: an object may not understate what it writes.
+  // The element segments were measured first, so an object cannot declare fewer slots than it writes.
   image.tableSize = max(image.tableSize, reader.leb());
   image.tableAlignment = readAlignment(reader);
 }
@@ -55,15 +55,17 @@ function readImportInfo(image: Image, reader: Reader): void {
   }
 }
 
-/** A list of short names takes many times its size once it is read. */
-export function isModest(reader: Reader): bool {
+/**
+ * Refuses an oversized linking section, since a list of short names takes many times its size once parsed.
+ */
+export function checkSectionSize(reader: Reader): bool {
   return (
     reader.end - reader.position <= MOST_BYTES || fail(Code.Limit, "a linking section is larger than 8 MiB")
   );
 }
 
 export function readDylink(image: Image, reader: Reader): bool {
-  if (!isModest(reader)) return false;
+  if (!checkSectionSize(reader)) return false;
   while (reader.more) {
     const type = reader.byte();
     const part = reader.part();
@@ -78,10 +80,10 @@ export function readDylink(image: Image, reader: Reader): bool {
 }
 
 export function readOldDylink(image: Image, reader: Reader): bool {
-  if (!isModest(reader)) return false;
+  if (!checkSectionSize(reader)) return false;
   readMemoryInfo(image, reader);
   if (reader.more) readNeeded(image, reader);
-  // Its last versions had more after this, which no loader needs.
+  // The last versions of this section had more fields here, which no loader needs.
   reader.position = reader.end;
   return true;
 }

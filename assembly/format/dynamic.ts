@@ -3,13 +3,13 @@ import { Code } from "../../abi/protocol";
 import { append, Directory } from "../support/collections";
 import { fail } from "../support/failure";
 import { decimal } from "../support/text";
-import { isModest, readNeeded } from "./dylink";
+import { checkSectionSize, readNeeded } from "./dylink";
 import { Image, Needed } from "./image";
 import { Reader } from "./reader";
 
 /** Reads `rtld.dynamic`, which says what `dylink.0` cannot. */
 export function readDynamic(image: Image, reader: Reader): bool {
-  if (!isModest(reader)) return false;
+  if (!checkSectionSize(reader)) return false;
   const version = reader.leb();
   if (reader.ok && version != DYNAMIC_VERSION) {
     return fail(

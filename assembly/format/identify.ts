@@ -3,7 +3,7 @@ import { fail } from "../support/failure";
 import { hex } from "../support/text";
 import { newWindow } from "./reader";
 
-/** Checks the first bytes of a file. What is not a core wasm module is named for what it is. */
+/** Checks the first bytes of a file. If it is not a core wasm module, the failure says what it is instead. */
 export function checkHeader(size: u32): bool {
   if (size == 0) return fail(Code.BadObject, "the file is empty: check the build or download that made it");
   // The window is zeroed beyond a short file.

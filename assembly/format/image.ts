@@ -43,9 +43,11 @@ export enum TlsKind {
   None,
   /** The linker allocates the block and calls `__wasm_init_tls`. */
   Initialiser,
-  /** A `Convention.TlsAllocator` of the object's does it all. */
+  /** The object's `Convention.TlsAllocator` export allocates and fills the block. */
   SelfAllocating,
-  /** A fixed-address program needs no relocation: the linker copies the image and sets the base. */
+  /**
+   * The linker copies the TLS segment and sets the base, since a fixed-address program needs no relocation.
+   */
   Copied,
 }
 
@@ -57,7 +59,7 @@ export class Needed {
 }
 
 export class DataSegment {
-  /** From the object's base, or -1 for a passive segment that nothing is seen to place. */
+  /** The offset from the object's memory base, or -1 for a passive segment whose destination is unknown. */
   address: i64 = -1;
   active: bool = false;
   readOnly: bool = false;
@@ -74,7 +76,7 @@ export class Limits {
   maximum: u32 = u32.MAX_VALUE;
   shared: bool = false;
   imported: bool = false;
-  /** Of a table: its element type and, if it has one, the expression that it is filled with. */
+  /** For a table: its element type and, if it has one, the expression that it is filled with. */
   elementType: Writer = new Writer();
   initialiser: Writer | null = null;
 }
@@ -93,7 +95,7 @@ export class Image {
   layout: Layout = Layout.Relocatable;
   /** The name of the dynamic linking section, or empty. */
   format: string = "";
-  /** The host has only a compiled module of it, so it cannot be rewritten. */
+  /** The host has only a compiled `WebAssembly.Module`, so the file cannot be rewritten. */
   precompiled: bool = false;
   sections: StaticArray<Section | null> = new StaticArray<Section | null>(SectionId.Tag + 1);
   custom: Directory<Section> = new Directory<Section>();
@@ -113,19 +115,22 @@ export class Image {
   auxiliary: bool = false;
   weak: Directory<string> = new Directory<string>();
 
-  /** Each as its parameters, ">" and its results, a letter a type. */
+  /** The function types, each as its parameters, ">" and its results, with one letter per value: "ii>d". */
   types: string[] = [];
   references: Records<Reference> = new Records<Reference>(0);
   definitions: Records<Definition> = new Records<Definition>(0);
   symbols: SymbolTable = new SymbolTable(0);
-  /** Binding asks these three for every symbol. It imports `__heap_base`, as a libc does. */
+  /**
+   * It imports `__heap_base`, as a libc does. This and the next two are cached, as binding reads them often.
+   */
   wantsHeap: bool = false;
-  /** It imports a `Convention.OwnsAllMemory`, and a `Convention.SplitMark`. */
+  /** It is a program that imports a `Convention.OwnsAllMemory`. */
   takesAllMemory: bool = false;
+  /** It imports a `Convention.SplitMark`. */
   splitsResults: bool = false;
-  /** Whether some function is also exported with its i64s split. */
-  hasTwins: bool = false;
-  /** The sections that the names point into. */
+  /** Some function is exported twice: with its real type, and as a wrapper that splits its i64s. */
+  hasSplitWrappers: bool = false;
+  /** The sections that symbol names point into, referenced here so that they are not collected. */
   retained: ArrayBuffer[] = [];
 
   functionTypes: u32[] = [];
@@ -137,10 +142,10 @@ export class Image {
   table: Limits | null = null;
   importedTables: u32 = 0;
   definedTables: Limits[] = [];
-  /** The initial sizes of those, together. */
+  /** The sum of the initial sizes of `definedTables`. */
   definedSlots: u64 = 0;
   importedGlobals: u32 = 0;
-  /** For each imported global, whether it is the memory base or the table base. */
+  /** The indices of the imported globals that are the memory base or the table base. */
   baseGlobals: u32[] = [];
   globalValues: StaticArray<i64> = new StaticArray<i64>(0);
   firstGlobal: GlobalInfo | null = null;
@@ -148,7 +153,9 @@ export class Image {
   definedTags: u32[] = [];
 
   segments: DataSegment[] = [];
-  /** Where in the file the start function has a `memory.fill`, and how far those fills reach. */
+  /**
+   * The file offsets of the start function's `memory.fill` instructions, and the highest address they reach.
+   */
   fills: u32[] = [];
   filledEnd: u32 = 0;
 
@@ -159,12 +166,14 @@ export class Image {
   tlsGlobal: u32 = 0;
   exportsThreadLocals: bool = false;
 
-  /** The initial stack pointer of a fixed-address program, if it can be shared; otherwise 0. */
+  /** The initial stack pointer of a fixed-address program, if other objects can share it; otherwise 0. */
   stackTop: u32 = 0;
   /** The least stack that a position-independent program asks for. */
   stackSize: u32 = 0;
-  /** Something that it uses and older engines lack, for the message if the engine rejects it. */
-  novelty: string = "";
+  /**
+   * A wasm feature that the file uses and older engines lack, to name in the error if the engine rejects it.
+   */
+  newFeature: string = "";
 
   constructor(public fileSize: u32) {}
 

@@ -22,7 +22,8 @@ function originOf(module: Name): Origin {
   return module.is("wasi_snapshot_preview1") ? Origin.Wasi : Origin.Other;
 }
 
-// The older spellings are ordinary C names too, which an object asks for through the GOT.
+// The older spellings, `memoryBase` and `tableBase`, count only in `env`: imported from the GOT, they are
+// ordinary C names.
 
 export function isMemoryBase(reference: Reference): bool {
   return reference.is("__memory_base") || (reference.origin == Origin.Env && reference.is("memoryBase"));
@@ -67,7 +68,7 @@ export function readImports(image: Image, reader: Reader): bool {
   return true;
 }
 
-/** Reads the run that stands in the place of one import. Gives the index after it, or -1. */
+/** Reads a run of compact imports, which the section counts as one entry. Returns the next index, or -1. */
 function readCompactImports(image: Image, reader: Reader, index: i32): i32 {
   const references = image.references;
   const head = changetype<Reference>(new ArrayBuffer(offsetof<Reference>()));

@@ -1,4 +1,5 @@
-// The name section is the only record of two things that linking needs. Like the engine, this ignores a bad one.
+// The name section is the only record of which segments are read-only, and of an unexported constructor
+// function. Like the engine, this file ignores a malformed name section.
 
 import { Image, SectionId } from "./image";
 import { newWindow, Reader } from "./reader";

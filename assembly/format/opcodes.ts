@@ -4,7 +4,7 @@ export const I32: u32 = 0x7f;
 export const V128: u32 = 0x7b;
 export const FUNCREF: u32 = 0x70;
 export const EXTERNREF: u32 = 0x6f;
-/** Each is followed by the type that is referred to. */
+/** Each of these two is followed by the type that is referred to. */
 export const NULLABLE_REFERENCE: u32 = 0x63;
 export const REFERENCE: u32 = 0x64;
 

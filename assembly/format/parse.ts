@@ -66,7 +66,7 @@ function findSections(image: Image): bool {
     }
     const section = new Section(start, body, body + size);
     if (id == SectionId.Custom) {
-      // A name too long for the window is none of ours.
+      // A name too long for the window is not that of a section which the linker reads.
       const name = window.load(body, section.end).text();
       section.body = window.position;
       if (window.ok && !image.custom.has(name)) image.custom.set(name, section);

@@ -6,7 +6,7 @@ import { readFile } from "../host";
  */
 export class Reader {
   ok: bool = true;
-  /** An offset in the file, as is `end`. */
+  /** `position` and `end` are offsets in the file. */
   position: u32 = 0;
   end: u32 = 0;
   private origin: usize = 0;
@@ -56,7 +56,7 @@ export class Reader {
     return this.reject();
   }
 
-  /** The low 32 bits of a signed number of up to 64. */
+  /** Reads a signed LEB128 of up to 64 bits, and returns its low 32 bits. */
   signed(): u32 {
     let value: u64 = 0;
     for (let shift: u64 = 0; shift < 70; shift += 7) {
@@ -91,7 +91,7 @@ export class Reader {
     return texts;
   }
 
-  /** The sized run of bytes that comes next, as a reader of its own. */
+  /** Reads a length, and returns a reader for that many of the following bytes. */
   part(): Reader {
     const size = this.count();
     const part = new Reader(this.buffer);
@@ -103,7 +103,7 @@ export class Reader {
   }
 }
 
-/** A small reader for headers that stand between payloads which the core has no use for. */
+/** A 64-byte reader, for reading headers without copying the payloads between them into the core. */
 export function newWindow(): Reader {
   return new Reader(new ArrayBuffer(64));
 }

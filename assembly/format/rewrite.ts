@@ -7,7 +7,7 @@
 //  - The memory's limits and shared flag become the process's.
 //  - Its own tables get a maximum, so that they cannot grow past the process's limit.
 //  - What the process must share is turned into an import: memory, table, stack pointer and tags.
-//  - Where threads will instantiate it again, or its data is large, it no longer writes to memory as it starts.
+//  - If threads will instantiate it again, or its data is large, it no longer initialises memory itself.
 //  - Where its stack needs checks, it exports its stack pointer, for the host to add them.
 //  - In a sandbox, it exports its own state, and leaves its start function for the host to call.
 //  - It gets its file's name, which stack traces show.
@@ -38,7 +38,7 @@ const SMALLEST_SECTION = 3;
 export class Target {
   constructor(
     public threaded: bool,
-    /** Some stack of the process does not end at address 0. */
+    /** Stack checks are needed, because some stack of the process does not end at address 0. */
     public guarded: bool,
     public tableLimit: u32,
     /** The host may have to save each instance, and make it again. */
@@ -49,15 +49,16 @@ export class Target {
 /** Gives the edits in file order. */
 export function rewrite(image: Image, name: string, target: Target): Edit[] {
   let rewriter = rewriteHead(image, target, true);
-  // In a very small module the table takes more room than the names did, which would move the code.
+  // In a very small module the table of exports takes more room than the names did, which would move the
+  // code.
   if (rewriter.saved < 0) rewriter = rewriteHead(image, target, false);
   rewriter.keepCodeOffset();
-  if (needsDataCopied(image, target.threaded)) rewriter.silenceStart();
+  if (needsDataCopied(image, target.threaded)) rewriter.removeMemoryInitialisation();
   rewriter.moduleName(name);
   return rewriter.finish();
 }
 
-/** The edits that come before the code. Without a table, the exports are named "0", "1", … */
+/** Makes the edits before the code section. Without a table, functions are exported as "0", "1", … */
 function rewriteHead(image: Image, target: Target, withTable: bool): Rewriter {
   const rewriter = new Rewriter(image, target.threaded, withTable);
   rewriter.dropConventionSection();
@@ -85,7 +86,7 @@ function stackPointerOf(image: Image): i32 {
   return -1;
 }
 
-/** A LEB128 of exactly so many bytes. */
+/** Writes a LEB128 padded to exactly `width` bytes. */
 function paddedNumber(to: Writer, value: u32, width: i32): Writer {
   for (; width; value >>= 7) to.byte((value & 0x7f) | (--width ? 0x80 : 0));
   return to;
@@ -112,7 +113,7 @@ function firstEntry(section: Section): u32 {
   return window.position;
 }
 
-/** What is only added at a place goes before what is replaced from there on. */
+/** The order of edits. At the same offset, an insertion comes before a replacement. */
 function isAfter(one: Edit, other: Edit): bool {
   return one.start > other.start || (one.start == other.start && one.end > other.end);
 }
@@ -136,7 +137,7 @@ class Rewriter {
     return saved;
   }
 
-  /** The engine has no use for it, and its bytes make room for the rest. */
+  /** Drops the dylink section. The engine has no use for it, and its bytes make room for the other edits. */
   dropConventionSection(): void {
     const section = this.image.format != "" ? this.image.custom.get(this.image.format) : null;
     const code = this.image.sections[SectionId.Code];
@@ -206,7 +207,9 @@ class Rewriter {
     return this.image.importedTables + this.image.definedTables.length;
   }
 
-  /** The tables that it keeps share out the limit, as room to grow. */
+  /**
+   * Rewrites the table section. The module's own tables divide the unused part of the limit as room to grow.
+   */
   tables(limit: u32): void {
     const image = this.image;
     const tables = image.definedTables;
@@ -283,7 +286,9 @@ class Rewriter {
     this.replace(SectionId.Element, body);
   }
 
-  /** Pads what was saved, so that the offsets in stack traces and source maps are those of the file. */
+  /**
+   * Pads out the bytes that the edits saved, so that offsets in stack traces and source maps match the file.
+   */
   keepCodeOffset(): void {
     const code = this.image.sections[SectionId.Code];
     const saved = this.saved;
@@ -302,7 +307,7 @@ class Rewriter {
   }
 
   /** The linker zeroes the memory and copies the data once, so the module itself must do neither. */
-  silenceStart(): void {
+  removeMemoryInitialisation(): void {
     const image = this.image;
     for (let i = 0; i < image.fills.length; i++) {
       this.edit(
@@ -341,7 +346,8 @@ class Rewriter {
     let position: u32 = 0;
     for (let i = 0; i < this.edits.length; i++) {
       const edit = this.edits[i];
-      // Edits overlap only where a start function is called twice.
+      // Edits overlap only if the start function calls the same function twice, so its fills were noted
+      // twice.
       if (edit.start < position) continue;
       all.push(edit);
       position = edit.end;

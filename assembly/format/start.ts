@@ -1,6 +1,6 @@
-// The linker that made an object records only in code where its passive segments go, what it
-// zeroes and which global is the TLS base. That code is the start function: straight-line
-// arithmetic on the memory base, which is evaluated here. Anything else ends the scan.
+// LLD records only in code where an object's passive segments go, which ranges it zeroes and which global is
+// the TLS base. That code is the start function: straight-line arithmetic on the memory base, which is
+// evaluated here. Any other instruction ends the scan.
 
 import { globalValue } from "./constants";
 import { Image, SectionId } from "./image";
@@ -44,7 +44,10 @@ function readBody(image: Image, index: u32): Reader | null {
 class Scan {
   private stack: i64[] = [];
   private locals: StaticArray<i64> = new StaticArray<i64>(8);
-  /** The latest `global.set`: TLS is the segment that is placed where a global was just pointed. */
+  /**
+   * The latest `global.set`. The TLS segment is the one that is copied to the address just stored in a
+   * global.
+   */
   private setGlobal: u32 = 0;
   private setValue: i64 = UNKNOWN;
 
@@ -80,7 +83,7 @@ class Scan {
     return true;
   }
 
-  /** Control flow and the atomics of the run-once guard: only their length matters. */
+  /** Skips control flow, and the atomics that make the start function run only once. */
   private passOver(opcode: i32): bool {
     const code = this.code;
     let operands: u32 = 0;

@@ -1,4 +1,4 @@
-// The exports through which the host can save an instance's state, and make it again without running its code.
+// The exports through which the host saves an instance's state, and restores it without running its code.
 
 import { START_EXPORT } from "../../abi/protocol";
 import { decimal } from "../support/text";
@@ -17,7 +17,10 @@ export function startOf(image: Image): i32 {
     : -1;
 }
 
-/** Writes an export for each global that may change, each table of its own, and the start function. Gives how many. */
+/**
+ * Writes an export for each global that may change, each of the module's own tables, and the start function.
+ * Returns how many it wrote.
+ */
 export function exportState(image: Image, to: Writer): u32 {
   let count: u32 = 0;
   for (let i = 0; i < image.globalValues.length; i++) {

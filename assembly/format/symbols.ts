@@ -66,20 +66,23 @@ export class Definition extends Name {
   kind: Kind;
   /** In the module's index space for its kind. */
   index: u32;
-  /** Of a function: its place among the exported functions. Of data: its offset or address. */
+  /** For a function, its ordinal: its index among the exported functions. For data, its offset or address. */
   value: u32;
   /** Of a function: an index into the image's types. */
   type: u32;
   threadLocal: bool;
-  /** Part of the loading protocol, or neither a function nor an address: never found by name. */
+  /** A lookup never finds it, because it is meant for the loader or is neither a function nor an address. */
   hidden: bool;
-  /** The `SharedObject`, which a record cannot hold as such. */
+  /** The address of the `SharedObject`. An unmanaged record cannot hold a managed reference. */
   owner: usize;
-  /** The ring of one bucket of a link map's index. */
+  /** Its neighbours in the ring of its `SymbolIndex` bucket. */
   next: Definition;
   previous: Definition;
 
-  /** Trades functions with another export. A module that is rewritten gets its ordinals from these records. */
+  /**
+   * Swaps functions with another export. The ordinals need swapping only for a precompiled module, since the
+   * rewrite numbers the exports from these records.
+   */
   exchange(other: Definition, ordinalsToo: bool): void {
     const index = this.index;
     const type = this.type;
@@ -116,7 +119,7 @@ export enum Binding {
   Linker,
   /** A function of WASI. */
   System,
-  /** An entry of the host's `imports` that is no global symbol. */
+  /** An entry of the host's `imports` option that is not a global symbol. */
   HostValue,
 }
 
@@ -152,7 +155,7 @@ export class Records<T> {
     this.block = new ArrayBuffer((length + 1) * Records.stride<T>());
   }
 
-  /** There is room for one record more than were asked for. */
+  /** Appends a record. The block is always allocated with room for one extra. */
   addSpare(): T {
     this.length++;
     return this.at(this.length - 1);

@@ -32,11 +32,14 @@ function typeLetter(type: u32): string {
   return type == FUNCREF ? "r" : type == EXTERNREF ? "e" : type == 0x69 ? "x" : "";
 }
 
-/** The long spellings of funcref and externref give the short ones. Any other typed reference gives its first byte. */
+/**
+ * Reads a value type. The long encodings of funcref and externref are returned as the one-byte ones. For any
+ * other typed reference, its first byte is returned.
+ */
 export function readValueType(image: Image, reader: Reader): u32 {
   const type = reader.byte();
   if (type != NULLABLE_REFERENCE && type != REFERENCE) return type;
-  image.novelty = "typed references";
+  image.newFeature = "typed references";
   // An abstract type is a negative number of one byte.
   const short = reader.signed() + 0x80;
   return type == NULLABLE_REFERENCE && (short == FUNCREF || short == EXTERNREF) ? short : type;
@@ -118,7 +121,7 @@ export function readTable(image: Image, reader: Reader, imported: bool): bool {
     const start = reader.pointer;
     readConstant(image, reader);
     limits.initialiser = new Writer().copy(start, <u32>(reader.pointer - start));
-    image.novelty = "a table with an initialiser";
+    image.newFeature = "a table with an initialiser";
   } else if (type == FUNCREF && image.importedTables + image.definedTables.length == 0) image.table = limits;
   if (imported) image.importedTables++;
   else {

@@ -1,5 +1,6 @@
-// What an object costs the host outside process memory. A small file can ask for much: every name that it
-// needs is tried in every place that it lists, and a guest can load one file on list after list.
+// Estimates what an object costs the host outside process memory, in bytes. A small file can cost a lot:
+// every dependency is tried in every directory of its runpath, and a guest can load one file on many link-map
+// lists.
 
 import { Code, PAGE_SIZE } from "../../abi/protocol";
 import { Image, Layout } from "../format/image";
@@ -8,22 +9,24 @@ import { objects } from "../model/object";
 import { processTable } from "../space/table";
 import { Failure } from "../support/failure";
 
-/** What the core and the engine keep for the least of objects. */
+/** What the core and the engine keep for even the smallest object. */
 const PER_OBJECT: u64 = 64 << 10;
 const PER_SYMBOL: u64 = 256;
 const PER_SLOT: u64 = 32;
-/** The characters that one try adds to a message, beside the path. */
+/** The characters, besides the path, that each tried path adds to an error message. */
 const PER_TRY: u64 = 128;
 /** A character takes two bytes, and is copied a few times before anything is collected. */
 const PER_CHARACTER: u64 = 8;
-/** For the searches of one load. The core's own memory ends at 1 GiB in a threaded process. */
+/**
+ * The most that the searches of one load may cost. In a threaded process the core's memory is at most 1 GiB.
+ */
 const MOST_SEARCHING: u64 = 512 << 20;
 const LEAST_BUDGET: u64 = 128 << 20;
 const BUDGET_PER_BYTE: u64 = 8;
-/** With the default limit, nobody has asked for a memory to be small. */
+/** The default memory limit. Under it, an ordinary module is not charged for how far its memory may grow. */
 const DEFAULT_PAGES: u32 = 1 << 15;
 
-/** The size of some names or lists of places, at the most that `$ORIGIN` can make it. */
+/** An upper bound on the size of some names or path lists, once `$ORIGIN` has been expanded. */
 class Extent {
   entries: u64 = 0;
   characters: u64 = 0;
@@ -55,7 +58,10 @@ function searchCost(image: Image, path: string): u64 {
   return (names.entries * perName + names.characters * places.entries) * PER_CHARACTER;
 }
 
-/** A memory or a table of its own counts at the size that it may grow to, since nobody is told when it does. */
+/**
+ * The cost of keeping an object loaded. A memory or table of its own counts at its maximum size, since the
+ * linker is not told when it grows.
+ */
 function keepingCost(image: Image): u64 {
   const isolated = image.layout == Layout.Isolated;
   const memory = image.memory;
@@ -69,7 +75,7 @@ function keepingCost(image: Image): u64 {
   return fixed + min<u64>(slots, config.tableLimit) * PER_SLOT + pages * PAGE_SIZE;
 }
 
-/** What a file is charged for as long as it is loaded. The host may load as much as it likes itself. */
+/** What a file is charged while it is loaded. Files that the host asked for are free. */
 export function chargeFor(image: Image, byHost: bool): u64 {
   return config.confined && !byHost ? keepingCost(image) : 0;
 }
@@ -79,7 +85,7 @@ export class Account {
   private searching: u64 = 0;
   private keeping: u64 = 0;
 
-  /** Why a file cannot be had, or null. */
+  /** Adds a file's costs to the account. Returns the failure if they would pass the budget, or null. */
   admit(image: Image, realPath: string, charge: u64): Failure | null {
     const budget = max(LEAST_BUDGET, BUDGET_PER_BYTE * config.memoryPages * PAGE_SIZE);
     const searching = this.searching + searchCost(image, realPath);

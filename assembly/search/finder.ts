@@ -37,7 +37,7 @@ export class Finder {
   program: SharedObject | null = null;
   found: Registry<SharedObject> = new Registry<SharedObject>();
   private account: Account = new Account();
-  /** What a reload is replacing, and whose files are therefore read again. */
+  /** The objects that a reload is replacing, whose files are therefore read again. */
   outgoing: Walk = new Walk([]);
   private queue: Search[] = [];
   private served: i32 = 0;
@@ -62,7 +62,10 @@ export class Finder {
     return search;
   }
 
-  /** An object that this thread is finalising is past saving, so its file is loaded afresh. */
+  /**
+   * The object that is loaded or found under a key. One that this thread is finalising cannot be reused, so
+   * its file is loaded afresh.
+   */
   private known(key: string): SharedObject | null {
     const loaded = this.list.names.get(key);
     if (!loaded || this.outgoing.has(loaded)) return this.byName.get(key);
@@ -88,7 +91,7 @@ export class Finder {
 
   find(requester: SharedObject, written: string, author: Author, neededBy: string | null): Outcome {
     if (written == LIBDL) return new Outcome(builtins().linker);
-    // A bundle has settled where its objects' dependencies are, so they are not searched for.
+    // A bundle records where its objects' dependencies are, so they are not searched for.
     const pinned = config.pins.get(requester.path + "\n" + written);
     const name = pinned !== null ? pinned : expandOrigin(written, requester.origin);
     let places: Place[] = isPath(name)
@@ -97,10 +100,10 @@ export class Finder {
     if (config.guestFiles && author == Author.Guest && pinned === null)
       places = withGuestPlaces(places, requester, written);
     const key = keyOf(name, places);
-    // A bare name is a key only if it is a soname.
+    // An object is known by a name without a slash only if that is its soname.
     let object: SharedObject | null = isPath(name) ? null : this.known(name);
     if (!object) object = this.known(key);
-    // A file that the engine rejected is known by its path too. Its search says why it cannot be had.
+    // A file that the engine rejected is known by its path too. Its search is consulted for the full error.
     if (object && !object.failure) return new Outcome(object);
     const outcome = this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
     const failure = outcome.failure;
@@ -138,7 +141,7 @@ export class Finder {
     const realPath = search.realPath;
     let failure = search.failure;
     let object = realPath !== null ? this.known(realPath) : null;
-    if (search.exhausted && !isPath(search.name)) object = this.namesake(search.name);
+    if (search.exhausted && !isPath(search.name)) object = this.findByFileName(search.name);
     if (object) {
       failure = object.failure;
       if (!failure) {
@@ -154,8 +157,8 @@ export class Finder {
     return new Outcome(null, failure ? search.explain(failure, neededBy) : null);
   }
 
-  /** LLD drops -soname, so a name that no search finds may mean a loaded file of that name. */
-  private namesake(name: string): SharedObject | null {
+  /** LLD drops -soname, so a name that no search finds may mean a loaded object with that file name. */
+  private findByFileName(name: string): SharedObject | null {
     for (let object = this.list.first; object; object = object!.next) {
       if (object.name == name && this.known(object.realPath) == object) return object;
     }
@@ -164,7 +167,7 @@ export class Finder {
     return null;
   }
 
-  /** `final` ends the search: the file is there, or may be, but cannot be had. */
+  /** The host could not get a candidate. `final` ends the search: the file may exist, but cannot be used. */
   missed(id: i32, code: Code, reason: string, final: bool): void {
     const search = this.byId.get(id)!;
     this.outstanding--;
@@ -172,7 +175,7 @@ export class Finder {
     else if (search.miss(code, reason)) this.tryCandidate(search);
   }
 
-  /** Takes the file that the host is holding. Gives the new object if the host is to compile it. */
+  /** Parses the file that the host has found. Returns the new object if the host is to compile it. */
   located(
     id: i32,
     path: string,
@@ -234,17 +237,17 @@ export class Finder {
   compiled(id: i32, failure: Failure | null): void {
     this.outstanding--;
     const object = this.found.get(id)!;
-    const novelty = object.image.novelty;
-    const mayLack = failure !== null && novelty != "" && failure.code <= Code.Unsupported;
+    const newFeature = object.image.newFeature;
+    const mayLack = failure !== null && newFeature != "" && failure.code <= Code.Unsupported;
     object.failure = mayLack
-      ? new Failure(Code.Unsupported, "it uses " + novelty + ", and " + failure!.message)
+      ? new Failure(Code.Unsupported, "it uses " + newFeature + ", and " + failure!.message)
       : failure;
     const soname = object.image.soname;
     if (failure && soname !== null && this.byName.get(soname) == object) this.byName.delete(soname);
   }
 }
 
-/** Two requests with one key mean one file. */
+/** The key that identifies a search. Two requests with the same key lead to the same file. */
 function keyOf(name: string, places: Place[]): string {
   const first = places[0];
   if (isPath(name)) return first.isGuests ? name + GUEST_KEY + first.file! : name;
@@ -254,7 +257,10 @@ function keyOf(name: string, places: Place[]): string {
   return joined(parts, "");
 }
 
-/** The parts of the C library that other systems keep in files of their own, with or without a version. */
+/**
+ * Maps the parts of the C library that other systems ship separately, such as libm.so.6, to libc.so or
+ * libdl.so. Returns null for any other name.
+ */
 function standInFor(name: string): string | null {
   const end = name.indexOf(".so");
   if (

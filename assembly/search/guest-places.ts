@@ -1,4 +1,5 @@
-// A guest that has files of its own finds objects among them too. The host's files stay behind them.
+// A guest that has its own file system can load objects from it too. This file adds directories of that file
+// system to a search path, in which the host's directories remain.
 
 import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH, PATH_MAX } from "../../abi/constants";
 import { nameOf } from "../format/symbols";
@@ -14,7 +15,7 @@ const CURRENT_DIRECTORY = "__wasilibc_cwd";
 const SLASH = 0x2f;
 const BUFFER = memory.data(PATH_MAX);
 
-/** Adds the guest's places for a name to the host's. */
+/** Merges the guest's places for a name into `hosts`, the search path in the host's file system. */
 export function withGuestPlaces(hosts: Place[], requester: SharedObject, written: string): Place[] {
   const current = currentDirectory(requester);
   const places: Place[] = [];
@@ -23,7 +24,8 @@ export function withGuestPlaces(hosts: Place[], requester: SharedObject, written
     if (path !== null) places.push(new Place("", 0, path, true));
     return requester.isOnHost || !usesOrigin(written) ? places.concat(hosts) : places;
   }
-  // An object of the host's gets the dependencies that it would get if the guest had no files.
+  // For an object that was found on the host, the guest's places go after the host's library path and
+  // runpath, so that the guest's files cannot displace what those find.
   let at = 0;
   while (requester.isFoundByGuest ? hosts[at].flag == LA_SER_LIBPATH : hosts[at].flag != LA_SER_DEFAULT) at++;
   const libraryPath = splitPathList(config.variable("LD_LIBRARY_PATH"));
@@ -38,14 +40,19 @@ export function withGuestPlaces(hosts: Place[], requester: SharedObject, written
   return hosts.slice(0, at).concat(places).concat(hosts.slice(at));
 }
 
-/** Null if it starts from the origin of an object that is not among the guest's files. */
+/**
+ * Makes a guest path absolute. Null if it uses `$ORIGIN` and the object is not in the guest's file system.
+ */
 function guestPath(written: string, object: SharedObject, current: string): string | null {
   if (usesOrigin(written) && object.guestPath === null) return null;
   const path = expandOrigin(written, object.shownOrigin);
   return path.startsWith("/") ? path : joinPath(current, path);
 }
 
-/** A program with libc inside has a current directory of its own. Otherwise the first on the list counts. */
+/**
+ * The guest's current directory. Each copy of libc has its own, so the first on the link-map list is used,
+ * which is the program's if it has libc linked in.
+ */
 function currentDirectory(requester: SharedObject): string {
   const name = nameOf(CURRENT_DIRECTORY);
   for (let object = requester.list.first; object; object = object!.next) {

@@ -5,14 +5,14 @@ import { SharedObject } from "../model/object";
 import { append } from "../support/collections";
 import { expandOrigin, splitPathList, trimSlashes, usesOrigin } from "../support/paths";
 
-/** A directory to search, and the LA_SER_ flag that says why. */
+/** A directory to search, and the LA_SER_ flag that says where it came from. */
 export class Place {
   constructor(
     public directory: string,
     public flag: i32,
     /** The file to try, where it is not the name that was asked for. */
     public file: string | null = null,
-    /** It is among the guest's files, not the host's. */
+    /** The directory is in the guest's file system, not the host's. */
     public isGuests: bool = false,
   ) {}
 }
@@ -44,7 +44,7 @@ export function runpathOf(object: SharedObject): string[] {
   return entries;
 }
 
-/** A search path for one name, with its substitute ahead of the default directory, which comes last. */
+/** Adds the name's `Setting.Substitute`, if it has one, just before the last place: the default directory. */
 export function withSubstitute(places: Place[], name: string): Place[] {
   const file = config.substituteFor(name);
   if (file === null) return places;

@@ -5,7 +5,7 @@ import { isPath, joinPath } from "../support/paths";
 import { show } from "../support/text";
 import { Place } from "./places";
 
-/** Who gave a name. The host restricts where one from a guest or an object may lead. */
+/** Who supplied a name. The host restricts where a name from a guest or an object may lead. */
 export enum Author {
   Guest,
   Host,
@@ -70,7 +70,7 @@ export class Search {
     return !this.exhausted;
   }
 
-  /** The failure in full, as it concerns one of the objects that asked. */
+  /** Builds the full error for one object that asked for the name, with every path that was tried. */
   explain(failure: Failure, neededBy: string | null): Failure {
     const subject = this.exhausted ? this.name : this.candidate;
     const message = failure.message;

@@ -13,11 +13,11 @@ import { canBridge, conflictOf } from "./foreign";
 import { mismatch, Problem, Problems } from "./problems";
 import { Resolver } from "./resolver";
 
-/** The functions of libc whose i32s are known to be numbers, which an isolated module may therefore call. */
+/** The functions of libc whose i32s are known not to be pointers, so an ordinary module may call them. */
 const POINTER_FREE =
   " abs labs toupper tolower towupper towlower putchar getchar rand srand ldexp ldexpf ilogb exit _Exit sleep usleep ";
 
-/** These take addresses whoever defines them: a program or a module may have its libc built in. */
+/** Functions that take or return pointers whichever object defines them, as any may have a libc linked in. */
 const POINTER_TAKING =
   " malloc calloc realloc free memcpy memmove memset memcmp strlen strcmp strcpy puts printf snprintf getenv ";
 
@@ -53,7 +53,10 @@ export class Binder {
     }
   }
 
-  /** RTLD_NOW on an object that was loaded lazily. */
+  /**
+   * For RTLD_NOW on an object that was loaded lazily: resolves its lazy calls, and notes them in
+   * `promotions`.
+   */
   promote(object: SharedObject): void {
     const references = object.image.references;
     for (let i = 0; object.scope.lazyImports && i < references.length; i++) {
@@ -84,7 +87,8 @@ export class Binder {
     const definition = isSymbol(object, reference) ? this.lookUp(object, reference) : null;
     const mayWait = isCall && !object.scope.bindsNow;
     if (definition) {
-      // Like a missing function, one that must not be called does no harm until it is.
+      // Under lazy binding, an unusable function is like a missing one: it is an error only when it is
+      // called.
       if (mayWait && conflictOf(object, reference, definition) !== null) leaveLazy(object, reference);
       else if (this.accepts(object, reference, definition)) bind(object, reference, definition);
     } else if (this.resolver.waitingFilter || !this.bindToLastResort(object, reference)) {
@@ -156,7 +160,7 @@ export function bind(object: SharedObject, reference: Reference, definition: Def
   reference.binding = Binding.Symbol;
   reference.target = variantFor(object, reference, definition);
   object.hold(owner);
-  // A JavaScript function has no type of its own, so its address gets that of its importers.
+  // A JavaScript function has no wasm type, so a pointer to it takes the type that it is imported with.
   if (owner.source == Source.Host && reference.kind == Kind.Function && typeOf(definition).startsWith("?")) {
     if (!owner.placement.slots.has(definition.index))
       owner.image.types[definition.type] = "?" + object.image.types[reference.type];
@@ -174,7 +178,10 @@ export function hostValueOf(reference: Reference): Boxed | null {
   return config.hostValues.get(reference.module + "\0" + reference.text);
 }
 
-/** Some compilers name an import's module after the source file, so an ordinary module's may be anything. */
+/**
+ * Whether an import is looked up by name among the objects. In an ordinary module it may be from any module
+ * name, since some compilers use the source file's.
+ */
 export function isSymbol(object: SharedObject, reference: Reference): bool {
   if (reference.kind != Kind.Function) return reference.isGot;
   return reference.origin == Origin.Env || (object.isolated && reference.origin == Origin.Other);
@@ -188,7 +195,7 @@ function isOptional(object: SharedObject, reference: Reference): bool {
   return isDeferred(object, reference) || object.image.weak.has(reference.text);
 }
 
-/** What no object and no host may stand in for. */
+/** Whether the linker itself supplies an import, which neither an object nor the host may override. */
 function isFromLinker(object: SharedObject, reference: Reference): bool {
   if (reference.kind == Kind.Memory) return true;
   if (reference.kind == Kind.Table) return reference.type == FUNCREF;
@@ -222,7 +229,7 @@ function provides(rank: Convention, object: SharedObject, reference: Reference):
   return reference.kind == Kind.Function && isProvided(rank, reference, object.image.types[reference.type]);
 }
 
-/** A provider's function that is no symbol: it is one of a pattern, or it is for ordinary modules. */
+/** Whether a provider supplies a call outside symbol lookup: by a pattern, or for ordinary modules only. */
 function isBuiltinCall(object: SharedObject, reference: Reference): bool {
   if (!object.isolated) return provides(Convention.Fallback, object, reference);
   return (
@@ -238,12 +245,12 @@ function needsEval(object: SharedObject, reference: Reference): bool {
   );
 }
 
-/** A caller that splits its i64s needs the export that expects them so. */
+/** The export to bind to. A caller that splits its i64s gets the wrapper that takes them split. */
 function variantFor(object: SharedObject, reference: Reference, definition: Definition): Definition {
   const image = ownerOf(definition).image;
-  if (!image.hasTwins || matches(object, reference, definition)) return definition;
-  const twin = prefixedExport(image, Convention.UnsplitPrefix, reference.text);
-  return twin ? twin : definition;
+  if (!image.hasSplitWrappers || matches(object, reference, definition)) return definition;
+  const wrapper = prefixedExport(image, Convention.UnsplitPrefix, reference.text);
+  return wrapper ? wrapper : definition;
 }
 
 function fits(object: SharedObject, reference: Reference, definition: Definition): bool {
@@ -259,7 +266,10 @@ function matches(object: SharedObject, reference: Reference, definition: Definit
   return type == object.image.types[reference.type] || type.startsWith("?");
 }
 
-/** Wasm types do not tell pointers from numbers, so this catches the cases that are certain or nearly so. */
+/**
+ * Whether a binding would pass an address between two memories. Wasm types do not tell pointers from numbers,
+ * so this catches only the cases that are certain or nearly so.
+ */
 function crossesMemories(object: SharedObject, reference: Reference, definition: Definition): bool {
   const owner = ownerOf(definition);
   if (definition.kind != Kind.Function) return owner.isolated || object.isolated;

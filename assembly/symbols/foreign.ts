@@ -1,4 +1,5 @@
-// An object from another toolchain was built for a libc of its own, and may find ours in its place.
+// A "foreign" object comes from another toolchain and was built for that toolchain's libc, but may be bound
+// to ours. This file finds the bindings that need adapting or would go wrong.
 
 import { Convention } from "../../abi/protocol";
 import { namesFor, textFor } from "../format/conventions";
@@ -9,14 +10,19 @@ import { ownsAllMemory } from "../model/entry-points";
 import { baseList } from "../model/link-map";
 import { ownerOf, SharedObject, typeOf } from "../model/object";
 
-/** Nothing in a file says who built it. But ours name their libc, or at least their producer. */
+/**
+ * A guess, since no file says who built it. Ours depend on libc.so, or at least have a `producers` section.
+ */
 function isForeign(image: Image): bool {
   for (let i = 0; i < image.needed.length; i++) if (image.needed[i].name == LIBC) return false;
   if (image.splitsResults) return true;
   return image.format != "" && !image.custom.has("producers") && !image.exported("_initialize");
 }
 
-/** Whether `wanted` is the definition's type with each i64 as two i32s. A result's high half travels apart. */
+/**
+ * Whether `wanted` is the definition's type with each i64 parameter split into two i32s. An i64 result
+ * becomes one i32, and its high half is passed separately.
+ */
 export function isSplit(wanted: string, definition: Definition): bool {
   const whole = typeOf(definition);
   if (wanted == whole) return false;
@@ -39,7 +45,11 @@ function isUnderOwningProgram(): bool {
   return head !== null && ownsAllMemory(head);
 }
 
-/** A list of this kind has the names, and then the reason. A name may have the only type that counts. */
+/**
+ * The reason why an import is unusable, if a convention lists it. The convention's first entry is the names,
+ * between spaces, and its second is the reason. A name written as "name:type" matches only an import of that
+ * type.
+ */
 function reasonIn(convention: Convention, object: SharedObject, reference: Reference): string | null {
   const list = namesFor(convention);
   const name = " " + reference.text;
@@ -47,7 +57,7 @@ function reasonIn(convention: Convention, object: SharedObject, reference: Refer
   return list.length && (list[0].includes(name + " ") || list[0].includes(typed + " ")) ? list[1] : null;
 }
 
-/** Why a call would go wrong in silence although its type fits, if it would. */
+/** Why a call would silently go wrong even though its type fits, or null. */
 export function conflictOf(
   object: SharedObject,
   reference: Reference,
@@ -64,7 +74,7 @@ export function isCxxName(reference: Reference): bool {
   return reference.startsWith("_Z") || reference.startsWith("__cxa_");
 }
 
-/** What a provider has to say of a name that nothing defines. */
+/** A provider's advice for an undefined symbol, if there is any. */
 export function adviceFor(object: SharedObject, reference: Reference): string | null {
   const advice = textFor(Convention.Advice, reference);
   if (advice !== null || !isUnderOwningProgram()) return advice;

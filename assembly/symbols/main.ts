@@ -1,4 +1,5 @@
-// Clang gives C's `main` one of two names, by whether it takes arguments. libc's start-up calls the second.
+// Clang names C's `main` `__main_argc_argv` if it takes arguments. That is the name that libc's start-up
+// calls.
 
 import { Code } from "../../abi/protocol";
 import { nameOf } from "../format/symbols";
@@ -8,10 +9,10 @@ import { Resolver } from "./resolver";
 
 export const MAIN = "main";
 export const MAIN_WITH_ARGUMENTS = "__main_argc_argv";
-/** The function of libc that calls it, which a program imports unless its own `main` takes nothing. */
+/** The function of libc that calls `main`. A program imports it unless its `main` takes no arguments. */
 const CALLER_OF_MAIN = "__main_void";
 
-/** The problem of a program that leaves it to libc to call a `main` which no object exports. */
+/** Reports a program that relies on libc to call its `main` when no object exports one. */
 export function missingMain(program: SharedObject): Problem | null {
   const reference = program.image.imported(CALLER_OF_MAIN);
   const caller = reference ? reference.target : null;

@@ -1,4 +1,4 @@
-// The imports that cannot be bound, and the words for them.
+// The imports that cannot be bound, and the error messages for them.
 
 import { Code } from "../../abi/protocol";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";
@@ -11,7 +11,7 @@ import { decimal, joined, show, split } from "../support/text";
 import { adviceFor, isCxxName } from "./foreign";
 
 export class Problem {
-  /** Of a mismatch: what the name was found to be. */
+  /** For a mismatch, the definition that was found. */
   found: Definition | null = null;
 
   constructor(
@@ -27,7 +27,7 @@ export class Problem {
     return plain ? reference.text : reference.module + "." + reference.text;
   }
 
-  /** `libc` is the default one if it has been read, for the sake of a hint. */
+  /** `libc` is the default libc, if it has been read. It is used only for the hint. */
   describe(libc: SharedObject | null): string {
     const wantedBy = show(this.symbol) + ", wanted by " + show(this.object.path);
     if (this.code == Code.Unresolved) return "undefined symbol " + wantedBy + this.hint(libc);

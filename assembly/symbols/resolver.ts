@@ -2,14 +2,16 @@ import { Definition, Name } from "../format/symbols";
 import { builtins } from "../model/builtins";
 import { Group, HOST_ORDER, objects, ownerOf, SharedObject, State } from "../model/object";
 
-/** Up to here, a walk of a ring or a group is cheaper than deciding which of the two to walk. */
+/**
+ * Up to this many steps, walking a bucket's ring is cheaper than working out whether the scope is smaller.
+ */
 const SHORT_WALK = 8;
 
 /** Finds the definition that a name has for some object. */
 export class Resolver {
   /**
-   * Set when a lookup gave null because it came to a filter whose filtees are not loaded. A lookup does not return
-   * it, since a second result would cost an allocation for every symbol.
+   * Set when a lookup returned null because it reached a filter whose filtees are not loaded. It is a field
+   * because returning a second result would cost an allocation for every symbol.
    */
   waitingFilter: SharedObject | null = null;
   /** Look only at global objects, as a handle from dlopen(NULL) does. */
@@ -20,7 +22,7 @@ export class Resolver {
   /** `task` is the load whose unfinished objects may be seen, if any. */
   constructor(private task: i32) {}
 
-  /** The first definition in load order, from `order` on, that `viewer` can see. */
+  /** The first definition in load order, from `order` on, that is in the lookup scope of `viewer`. */
   resolve(viewer: SharedObject, name: Name, order: u32 = 0): Definition | null {
     this.waitingFilter = null;
     while (true) {
@@ -53,7 +55,7 @@ export class Resolver {
     if (object.lifetime.replacer && object.lifetime.replacer == viewer.lifetime.task) return false;
     if (this.globalsOnly) return object.global && this.exists(object);
     if (viewer == object) return true;
-    // Objects that go together may call each other from their destructors.
+    // Objects that are unloaded together may call each other from their destructors.
     if (!this.exists(object) && !(object.state == State.Finalising && viewer.state >= State.Finalising))
       return false;
     if (viewer.scope.seesWorld && object.global) return true;
@@ -136,7 +138,9 @@ export class Resolver {
     return null;
   }
 
-  /** A filter's definition stands for that of its first filtee to have one. `depth` ends a circle of filters. */
+  /**
+   * A filter's definition stands for that of the first filtee that has one. `depth` ends a cycle of filters.
+   */
   private throughFilter(definition: Definition, depth: i32 = 0): Definition | null {
     const filter = ownerOf(definition);
     if (!filter.image.filtees.length) return definition;
