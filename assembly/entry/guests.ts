@@ -38,7 +38,7 @@ export function unloadsBy(thread: i32): u32 {
   return threads.get(thread)!.unloads;
 }
 
-/** Puts a message where a guest can read it, in place of the thread's last. */
+/** Copies a message into process memory for `dlerror`, in place of the thread's previous message. */
 export function publishError(thread: i32, message: string): u32 {
   const owned = threads.get(thread)!.errorText;
   processMemory.releaseAll(owned);
@@ -46,7 +46,7 @@ export function publishError(thread: i32, message: string): u32 {
   return address ? address : processMemory.publish(new Writer().cString(message.substring(0, 200)), owned);
 }
 
-/** What an object's GOT has for a name on this thread, or 0. */
+/** The value of an object's GOT entry for a name on this thread, or 0. */
 export function importedAddress(thread: i32, id: i32, name: string): u32 {
   const object = objects.get(id);
   const reference = object ? object.image.imported(name) : null;

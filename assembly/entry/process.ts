@@ -68,7 +68,7 @@ export function pinned(key: string): string | null {
   return config.pins.get(key);
 }
 
-/** `names` has one on each line. */
+/** `names` has one entry per line. */
 export function addConvention(convention: Convention, names: string): void {
   addNames(convention, split(names, "\n"));
 }
@@ -78,7 +78,7 @@ export function stackSize(): u32 {
   return config.stackSize;
 }
 
-/** The places that the host has named in one way or another, which `allow` need not repeat. */
+/** The directories that the host has named in its options or calls, which need not be listed in `allow`. */
 export function trustedDirectories(): string[] {
   const directories = config.namedDirectories.slice();
   const places = searchPath(builtins().host);
@@ -86,7 +86,10 @@ export function trustedDirectories(): string[] {
   return directories;
 }
 
-/** Only a wasm function can go in a table. This is one for libc's exit hook that needs no compile. */
+/**
+ * The hook that libc calls at exit. Only a wasm function can go in a table, and exporting one from the core
+ * saves compiling a wrapper.
+ */
 export function exitHook(_argument: i32): void {
   exit(false);
 }
@@ -117,8 +120,9 @@ export function release(address: u32): bool {
 }
 
 /**
- * The `malloc` and `free` that guests use, so that they and the host can free each other's blocks.
- * From then on their object stays loaded. libc's are not thread-safe, so a threaded process has none.
+ * The `malloc` and `free` that guests use, so that guests and the host can free each other's blocks. The
+ * object that defines them is never unloaded after this. libc's are not thread-safe, so in a threaded process
+ * this returns null.
  */
 export function guestAllocator(): Allocator | null {
   for (let object = baseList.first; object && !config.threaded; object = object!.next) {
@@ -154,7 +158,7 @@ export function atQuickExit(caller: i32, slot: u32): bool {
 
 let hasRun = false;
 
-/** How to call the program. It can be asked for once. */
+/** Returns how to call the program. It succeeds only once. */
 export function claimEntryPoint(): EntryPoint | null {
   const entry = entryPoint();
   const head = baseList.first!;

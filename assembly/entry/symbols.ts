@@ -1,4 +1,4 @@
-// Lookups. Each gives a result that is not negative, or a `Lookup`.
+// Symbol lookups. Each returns its result, which is never negative, or a `Lookup` value, which always is.
 
 import { HOST_CALLER } from "../../abi/protocol";
 import { FoundSymbol } from "../answers";
@@ -15,7 +15,8 @@ export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: strin
   const definition = answer.definition;
   if (!definition) return <f64>answer.status;
   const address = addressOf(self, definition);
-  // Through a special handle, a guest has no handle of its own that would keep the definer loaded.
+  // With a special handle such as RTLD_DEFAULT, no open handle keeps the symbol's object loaded, so the
+  // caller holds it.
   if (address >= 0 && caller != HOST_CALLER) {
     if (handles.has(handle)) lend(ownerOf(definition), callerOf(caller));
     else callerOf(caller).hold(ownerOf(definition));
@@ -23,6 +24,7 @@ export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: strin
   return <f64>address;
 }
 
+/** Records that `borrower` has an address in `owner`. See `Lifetime.borrowers`. */
 function lend(owner: SharedObject, borrower: SharedObject): void {
   const borrowers = owner.lifetime.borrowers;
   if (borrowers.has(borrower.id)) return;
@@ -31,13 +33,13 @@ function lend(owner: SharedObject, borrower: SharedObject): void {
   borrowers.set(borrower.id, borrower);
 }
 
-/** Gives a symbol for `describeSymbol`. It takes no address, so it uses no slot. */
+/** Returns a definition to pass to `describeSymbol`. It takes no function's address, so it uses no slot. */
 export function lookUp(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
   const answer = findSymbol(threads.get(thread)!, callerOf(caller), handle, name, mayLoad);
   return answer.definition ? <f64>changetype<usize>(answer.definition) : <f64>answer.status;
 }
 
-/** For a function it also writes a script, which is the one supply that stands for it. */
+/** For a function, this also writes a script of a single supply, from which the host gets the function. */
 export function describeSymbol(thread: i32, definition: Definition): FoundSymbol {
   const owner = ownerOf(definition);
   const isFunction = definition.kind == Kind.Function;
@@ -51,7 +53,7 @@ export function describeSymbol(thread: i32, definition: Definition): FoundSymbol
   };
 }
 
-/** The place of a function among an object's exports, hidden ones included, or -1. */
+/** The index of a function among an object's exported functions, hidden ones included, or -1. */
 export function ordinalOf(object: i32, name: string, type: string): i32 {
   const entry = callerOf(object).image.entry(name, type);
   return entry ? entry.value : -1;

@@ -64,7 +64,7 @@ export function beginReload(thread: i32, value: i32): i32 {
   return 0;
 }
 
-/** Fetches a name, or with a null name what the object of a handle may load later. */
+/** Prefetches a name or, if the name is null, the deferred dependencies and filtees of a handle's object. */
 export function beginPrefetch(thread: i32, value: i32, name: string | null): i32 {
   const handle = handles.get(value);
   if (!handle && name === null) {
@@ -82,7 +82,7 @@ export function isOpen(value: i32): bool {
   return handles.has(value);
 }
 
-/** `Done` and `Failed` are to be followed by `endTask`. */
+/** After `Done` or `Failed`, the host must call `endTask`. */
 export function advance(id: i32, canYield: bool): Step {
   const task = tasks.get(id)!;
   task.canYield = canYield;
@@ -123,7 +123,9 @@ export function missed(task: i32, request: i32, code: Code, reason: string, fina
   finderOf(task).missed(request, code, reason, final);
 }
 
-/** Gives the id of a new object, which the host is to compile and then report with `compiled`; or 0. */
+/**
+ * Reports a found file. Returns 0, or the id of a new object for the host to compile and pass to `compiled`.
+ */
 export function found(
   task: i32,
   request: i32,

@@ -16,7 +16,9 @@ export function adoptTls(thread: i32, object: i32, address: u32): void {
   if (instance) instance.tlsBlock = address;
 }
 
-/** Memory for the values of a thread's calls. What has not been taken back goes with the thread. */
+/**
+ * Allocates memory for the values of a thread's calls. Any that is not taken back is freed with the thread.
+ */
 export function lendTo(thread: i32, size: u32): u32 {
   const range = processMemory.reserve(size);
   if (range) threads.get(thread)!.ranges.push(range);

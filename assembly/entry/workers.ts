@@ -1,4 +1,4 @@
-// What only a process with threads, or a sandbox, asks.
+// The exports that only a process with threads, or a sandbox, needs.
 
 import { Code, Step } from "../../abi/protocol";
 import { Exported } from "../answers";
@@ -30,15 +30,16 @@ export function stackHigh(thread: i32): u32 {
 }
 
 /**
- * A handle that keeps the object at an address loaded, or 0 if nothing need or can. Unlike `dlopen`, it
- * does not wait for a constructor, which may itself be waiting for the thread that asks.
+ * Opens a handle that keeps the object at an address loaded. Returns 0 if there is no such object, or it is
+ * never unloaded, or it is already being unloaded. Unlike `dlopen`, this does not wait for a constructor,
+ * which may itself be waiting for the calling thread.
  */
 export function keepObjectAt(address: u32): u32 {
   const object = objectAt(address);
   return object && !object.lifetime.pinned && object.state <= State.Ready ? openHandle(object, 0).value : 0;
 }
 
-/** Ends what a stopped thread was in the middle of, without its guest code, and frees what it had. */
+/** Aborts a stopped thread's unfinished tasks, without running guest code, and frees its memory. */
 export function destroyThread(id: i32): void {
   const thread = threads.get(id)!;
   const all = tasks.values();
@@ -56,7 +57,9 @@ export function forgetInstances(thread: i32): void {
   startOver(threads.get(thread)!);
 }
 
-/** The `wasi_thread_start` for a thread that `caller` spawns: its own, or the one in its scope. */
+/**
+ * The `wasi_thread_start` for a thread that an object spawns: the object's own, or the first in its scope.
+ */
 export function threadEntry(id: i32): Exported | null {
   const caller = callerOf(id);
   let entry = caller.image.entry("wasi_thread_start", "ii>");

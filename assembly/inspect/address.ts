@@ -34,16 +34,16 @@ export function objectOfSlot(index: u32): SharedObject | null {
   return null;
 }
 
-class Whereabouts {
+class Location {
   symbol: Definition | null = null;
   symbolAddress: u32 = 0;
 
   constructor(public object: SharedObject) {}
 }
 
-/** Data gets the nearest symbol at or below it. Slots have no extent, so a function gets only its own. */
-function nearest(object: SharedObject, address: u32, kind: Kind): Whereabouts {
-  const place = new Whereabouts(object);
+/** A data address gets the nearest symbol at or below it. A function pointer must match a symbol exactly. */
+function nearest(object: SharedObject, address: u32, kind: Kind): Location {
+  const place = new Location(object);
   const definitions = object.image.definitions;
   for (let i = 0; i < definitions.length; i++) {
     const definition = definitions.at(i);
@@ -58,8 +58,11 @@ function nearest(object: SharedObject, address: u32, kind: Kind): Whereabouts {
   return place;
 }
 
-/** Only a fixed-address program's data can be low enough to look like a slot. An exact data symbol then wins. */
-function locate(address: u32): Whereabouts | null {
+/**
+ * Finds the object and symbol for an address, which may be data or a table slot. Only a fixed-address
+ * program's data can be low enough to look like a slot. It counts as data if a symbol starts exactly there.
+ */
+function locate(address: u32): Location | null {
   const holder = address ? objectAt(address) : null;
   const data = holder ? nearest(holder, address, Kind.Global) : null;
   const home = !data || data.symbolAddress != address ? objectOfSlot(address) : null;
@@ -80,8 +83,10 @@ export function describeAddress(address: u32): AddressInfo | null {
   };
 }
 
-/** An Elf32_Sym and then the name, which last as long as the object. Gives 0 if there is no room. */
-function publishSymbol(place: Whereabouts, symbol: Definition): u32 {
+/**
+ * Writes an Elf32_Sym followed by the name, which last as long as the object. Returns 0 if there is no room.
+ */
+function publishSymbol(place: Location, symbol: Definition): u32 {
   const object = place.object;
   const key = <u32>changetype<usize>(symbol);
   const known = object.entry.symbols.get(key);
@@ -110,7 +115,7 @@ export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32
   const symbol = place.symbol;
   const entry = symbol ? publishSymbol(place, symbol) : 0;
   if (symbol && !entry) return false;
-  // The host has no entry of its own where there is a program.
+  // When there is a program, the host's object has no link map, so its name is not in process memory yet.
   const name = object.entry.name
     ? object.entry.name
     : processMemory.publish(new Writer().cString(object.shownPath), object.placement.ranges);

@@ -19,7 +19,7 @@ const PLATFORM = "wasm32";
 /** Bounds what a guest can make the host copy by pointing `environ` at garbage. */
 const LARGEST_ENVIRONMENT = 1 << 22;
 
-/** The copies in process memory, which are made at the first request and kept. */
+/** argv, envp and auxv in process memory. They are written at the first request and kept. */
 class Vectors {
   argv: u32 = 0;
   envp: u32 = 0;
@@ -60,7 +60,7 @@ class Vectors {
 
 export const vectors = new Vectors();
 
-/** `_start`, or the `main` of a program that leaves the rest to its loader. */
+/** `_start`, or else the `main` of a program that expects its loader to call that directly. */
 export function entryPoint(): Definition | null {
   const head = baseList.first!;
   if (!head.isProgram) return null;
@@ -91,16 +91,18 @@ export function readWord(address: u32): u32 {
   return load<u32>(word);
 }
 
-/** The environment of the list's libc, or else of the base list's; 0 if that has not been set up. */
+/** The address of the environment of the list's libc, or else the base list's; 0 if it is not set up yet. */
 export function liveEnvironment(thread: Thread, list: LinkMap): u32 {
   for (let each = list.firstPublished; each; each = each!.publishedNext) {
-    // wasi-libc links `environ` in only if it is used. Its own variable holds -1 until it is needed.
+    // wasi-libc links `environ` in only if it is used. `__wasilibc_environ` holds -1 until it is first
+    // needed.
     const lazy = each.image.exported("__wasilibc_environ");
     const environ = lazy ? lazy : each.image.exported("environ");
     if (!environ || environ.kind != Kind.Global || environ.hidden || each.isolated) continue;
     const variable = thread.addressOfData(environ);
     const address = readWord(variable);
-    // `clearenv` leaves the variable null, and so itself an empty array. In a program that owns all memory, it only starts so.
+    // After `clearenv` the variable is null, so its own address serves as an empty array. But in a program
+    // that owns all memory, null means that the environment has not been set up.
     if (!address && !ownsAllMemory(each)) return variable;
     return processMemory.contains(address, 4) ? address : 0;
   }

@@ -30,12 +30,15 @@ import { Thread } from "../threads/thread";
 import { liveEnvironment } from "./arguments";
 import { Mapping, mappingsOf } from "./mappings";
 
-/** Whoever has asked: a C guest or the host. A method that gives false has recorded a failure and written nothing. */
+/**
+ * The caller of dlinfo: a C guest or the host. A method that returns false has recorded a failure and written
+ * nothing.
+ */
 export abstract class Client {
-  /** Checks the argument as far as it can be before the handle is. */
+  /** Makes those checks of the argument that come before the check of the handle. */
   abstract accepts(): bool;
   abstract readNumber(): i32;
-  /** The reference name and the new dependency name. */
+  /** Reads `dld_refname` and `dld_depname`. */
   abstract readNames(): string[] | null;
   abstract number(value: u32): bool;
   abstract address(value: u32): bool;
@@ -45,7 +48,7 @@ export abstract class Client {
   abstract searchPathSize(size: u32, count: u32): bool;
   abstract searchPath(places: Place[], size: u32): bool;
   abstract mappings(base: u32, mappings: Mapping[]): bool;
-  /** `environment` is the address of the live one, or 0 if it is still the initial one. */
+  /** `environment` is the address of libc's current environment, or 0 to report the initial one. */
   abstract arguments(environment: u32): bool;
 }
 

@@ -23,7 +23,7 @@ export function mappingsOf(image: Image): Mapping[] {
   const end = position + image.memorySize;
   for (let i = 0; i < image.segments.length; i++) {
     const segment: DataSegment = image.segments[i];
-    // LLD writes segments in order of address. One that goes back over others adds nothing to the map.
+    // LLD writes segments in order of address. A segment that starts before the previous one ends is skipped.
     if (segment.address < <i64>position || segment.address + segment.size > <i64>end || !segment.size)
       continue;
     const address = <u32>segment.address;

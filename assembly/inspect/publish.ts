@@ -84,7 +84,7 @@ function addressOf(object: SharedObject | null): u32 {
   return object ? object.entry.address : 0;
 }
 
-/** The entry is whole before anything points to it, for the sake of a thread that is walking the list. */
+/** Writes the whole entry before linking it into the list, since another thread may be walking the list. */
 export function publish(object: SharedObject): void {
   const dynamic = new Dynamic(object);
   const strings = object.entry.address + LINK_MAP_SIZE + dynamic.entries.size;

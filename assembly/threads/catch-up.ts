@@ -27,14 +27,14 @@ export function catchUp(thread: Thread, script: Script): bool {
   thread.hasStarted = true;
   if (thread.tableSize < processTable.size) script.growTable(processTable.size);
   thread.tableSize = processTable.size;
-  dropDeparted(thread, script);
+  dropUnloaded(thread, script);
   for (let i = 0; i < unseen.length; i++) thread.unseen.delete(unseen[i].id);
   writeInstances(thread, script, unseen, false);
   return true;
 }
 
 /** Slots are emptied before any are filled, because a new object may have been given the same ones. */
-function dropDeparted(thread: Thread, script: Script): void {
+function dropUnloaded(thread: Thread, script: Script): void {
   const stale = thread.staleSlots.values();
   for (let i = 0; i < stale.length; i++) {
     const index = stale[i].value;
@@ -42,8 +42,8 @@ function dropDeparted(thread: Thread, script: Script): void {
     script.clearSlots(index, 1);
     thread.staleSlots.delete(index);
   }
-  while (thread.departed.length) {
-    const object = thread.departed.pop();
+  while (thread.toDrop.length) {
+    const object = thread.toDrop.pop();
     script.drop(object.id);
     if (!object.isolated) script.clearSlots(object.placement.tableBase, object.image.tableSize);
   }
@@ -52,7 +52,7 @@ function dropDeparted(thread: Thread, script: Script): void {
   }
 }
 
-/** Allocates all that the thread needs to instantiate some objects, so that the rest cannot fail. */
+/** Allocates all that a thread needs to instantiate some objects, so that `writeInstances` cannot fail. */
 export function prepareInstances(thread: Thread, objects: SharedObject[]): bool {
   for (let i = 0; i < objects.length; i++) {
     const object = objects[i];
@@ -77,8 +77,9 @@ export function prepareInstances(thread: Thread, objects: SharedObject[]): bool 
 }
 
 /**
- * Every instance is made and every slot filled before any relocation runs. Static data is written
- * only with the `first` instance in the process.
+ * Writes the commands that instantiate some objects. Every instance is made and every slot filled before any
+ * relocation runs. `first` means that these are the objects' first instances in the process: only then is
+ * static data written.
  */
 export function writeInstances(thread: Thread, script: Script, objects: SharedObject[], first: bool): void {
   for (let i = 0; i < objects.length; i++) {

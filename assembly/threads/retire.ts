@@ -1,5 +1,5 @@
-// An unloaded object's memory and slots are reused only when no thread can be running its code.
-// An idle thread cannot be. A busy one says so itself, the next time it asks for its script.
+// An unloaded object's memory and slots are reused only when no thread can be running its code. An idle
+// thread cannot be. A busy thread checks its own stack the next time it asks for its script.
 
 import { announce, isBusy, isOnStack } from "../host";
 import { SharedObject } from "../model/object";
@@ -22,7 +22,7 @@ export function retire(object: SharedObject): void {
   announce();
 }
 
-/** Gives back what `current`, and each idle thread, no longer holds. */
+/** Releases the unloaded objects that `current`, and each idle thread, can no longer be running. */
 export function reclaim(current: Thread): void {
   const all = threads.values();
   for (let i = 0; i < all.length; i++) {
@@ -32,13 +32,16 @@ export function reclaim(current: Thread): void {
   }
 }
 
-/** The announcement comes first: a thread that wakes after the check must find itself behind. */
+/** `announce` comes first, so that a thread which wakes just after the check catches up before it runs. */
 function isIdle(thread: Thread): bool {
   announce();
   return !isBusy(thread.id);
 }
 
-/** Code that is on the stack may yet call any of the others, so they stay or go together. */
+/**
+ * Whether any of the objects has a frame on this thread's stack. That code may still call the others, so they
+ * are all kept or all released.
+ */
 function isInside(objects: SharedObject[]): bool {
   for (let i = 0; i < objects.length; i++)
     if (isOnStack(objects[i].image.precompiled ? "" : objects[i].name)) return true;
@@ -49,7 +52,7 @@ function letGo(thread: Thread): void {
   while (thread.unloaded.length) {
     const object = thread.unloaded.pop();
     thread.discard(object);
-    thread.departed.push(object);
+    thread.toDrop.push(object);
     if (--object.lifetime.threadsInside == 0) releaseResources(object);
   }
   thread.toldUnloaded = 0;

@@ -3,16 +3,17 @@ import { Boxed, Directory } from "../support/collections";
 import { Writer } from "../support/writer";
 
 /**
- * What the core has decided, as commands for the host to carry out on one thread. A command is an `Op`
- * and five operands; a supply is a `Supply` and two. The host's types are made from the methods below,
- * so each passes only its parameters. An `object` is an id, and an `ordinal` counts its exported functions.
+ * What the core has decided, as commands for the host to carry out on one thread. A command is an `Op` and
+ * five operands. A supply, which gives the value of an import or a slot, is a `Supply` and two operands. The
+ * host's types are generated from the methods below, so each method passes only its parameters. An `object`
+ * is an id, and an `ordinal` is an index among that object's exported functions.
  */
 export class Script {
   words: Writer = new Writer();
   strings: string[] = [];
   private indices: Directory<Boxed> = new Directory<Boxed>();
 
-  /** Code that has been given checks traps before it takes the pointer below `limit`. */
+  /** Sets the stack pointer. Code with stack checks traps rather than move it below `limit`. */
   setStack(top: u32, limit: u32): void {
     this.command(Op.SetStack, top, limit);
   }
@@ -31,7 +32,7 @@ export class Script {
     this.command(Op.CopyData, object, offset, address, size);
   }
 
-  /** A supply follows. `type` is empty if that is a wasm function already. */
+  /** A supply follows. `type` is empty if the supply is already a wasm function. */
   setSlot(slot: u32, type: string): void {
     this.command(Op.SetSlot, slot, this.text(type));
   }
@@ -50,12 +51,12 @@ export class Script {
     this.command(Op.Call, object, ordinal, first, second);
   }
 
-  /** Runs constructors. It ends its script, so the host may let it suspend. */
+  /** Runs constructors. It is always the last command of a script, so the host may let it suspend. */
   construct(object: i32, ordinal: u32): void {
     this.command(Op.Construct, object, ordinal);
   }
 
-  /** Runs an exit handler. It too ends its script. */
+  /** Runs an exit handler. It is always the last command of a script. */
   callSlot(slot: u32, argument: u32): void {
     this.command(Op.CallSlot, slot, argument);
   }
@@ -64,12 +65,12 @@ export class Script {
     this.command(Op.SetTlsBase, object, address);
   }
 
-  /** The function allocates the object's TLS block, and returns its address. */
+  /** Calls the export that allocates the object's TLS block, and records the address that it returns. */
   adoptTls(object: i32, ordinal: u32): void {
     this.command(Op.AdoptTls, object, ordinal);
   }
 
-  /** Points an import into the block that `owner` has allocated for itself. */
+  /** Points a GOT entry at `offset` in the TLS block that `owner` has allocated for itself. */
   setTlsEntry(object: i32, index: i32, owner: i32, offset: u32): void {
     this.command(Op.SetTlsEntry, object, index, owner, offset);
   }
@@ -104,7 +105,7 @@ export class Script {
     this.supply(Supply.StackPointer);
   }
 
-  /** `most` is negative if the memory is shared. */
+  /** An ordinary module's memory. `most` is its maximum in pages, negated if the memory is shared. */
   ownMemory(pages: u32, most: i32): void {
     this.supply(Supply.OwnMemory, pages, most);
   }
@@ -147,7 +148,7 @@ export class Script {
     this.supply(Supply.Callback, slot);
   }
 
-  /** A supply of this type follows, which is to be called with each i64 as two i32s. */
+  /** Wraps the supply that follows, which has this type, for a caller that passes each i64 as two i32s. */
   split(type: string): void {
     this.supply(Supply.Split, this.text(type));
   }

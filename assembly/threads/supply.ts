@@ -23,7 +23,7 @@ import { isSplit } from "../symbols/foreign";
 import { Script } from "./script";
 import { Thread } from "./thread";
 
-/** Writes the command, with the imports in the order that format/rewrite.ts gives them. */
+/** Writes the `Instantiate` command and its supplies, in the order of the imports after format/rewrite.ts. */
 export function writeInstantiate(thread: Thread, script: Script, object: SharedObject): void {
   const image = object.image;
   const slots = object.isolated ? 0 : image.tableSize;
@@ -48,7 +48,7 @@ export function writeSlot(script: Script, index: u32, definition: Definition): v
   supplyFunction(script, definition, null);
 }
 
-/** `type` is the importer's, which a JavaScript function takes on. */
+/** `type` is the type that the importer expects. A JavaScript function is given that type. */
 export function supplyFunction(script: Script, definition: Definition, type: string | null): void {
   const owner = ownerOf(definition);
   if (type !== null && isSplit(type, definition)) script.split(typeOf(definition));

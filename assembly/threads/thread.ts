@@ -13,22 +13,26 @@ import { Script } from "./script";
 
 /** One thread's instance of one object. */
 export class Instance {
-  /** 0 if it has no TLS, or allocates the block itself and has not done so yet. */
+  /**
+   * The address of its TLS block: 0 if it has none, or allocates the block itself and has not yet done so.
+   */
   tlsBlock: u32 = 0;
   ranges: Range[] = [];
-  /** False until the script has told the host to make it. */
+  /** False until a script has told the host to create the instance. */
   made: bool = false;
 
   constructor(public object: SharedObject) {}
 }
 
-/** What a thread has of the process, and what it has still to be told. */
+/** One thread's stack and instances, and the changes to the process that it has not caught up with. */
 export class Thread {
   stackLow: u32 = 0;
   stackHigh: u32 = 0;
   /** The address of its `Convention.ThreadWord`s, once an object uses one. */
   words: u32 = 0;
-  /** What the host is to do next on this thread. It reads it straight after the call that wrote it. */
+  /**
+   * The commands for the host to run next on this thread. The host reads them right after they are written.
+   */
   script: Script = new Script();
   ranges: Range[] = [];
   /** The text that dlerror last returned. */
@@ -43,16 +47,16 @@ export class Thread {
   /** Loaded by other threads, and not instantiated here yet. */
   unseen: Registry<SharedObject> = new Registry<SharedObject>();
   staleSlots: Registry<Boxed> = new Registry<Boxed>();
-  /** Unloaded objects that it may still be inside, and how many of them it has been told of. */
+  /** Unloaded objects whose code it may still be running, and how many of them it has been told of. */
   unloaded: SharedObject[] = [];
   toldUnloaded: i32 = 0;
   /** Unloaded objects whose instances it has still to drop. */
-  departed: SharedObject[] = [];
+  toDrop: SharedObject[] = [];
 
   constructor(public id: i32) {}
 
   get isBehind(): bool {
-    return this.unseen.size > 0 || this.departed.length > 0 || this.toldUnloaded < this.unloaded.length;
+    return this.unseen.size > 0 || this.toDrop.length > 0 || this.toldUnloaded < this.unloaded.length;
   }
 
   newScript(): Script {

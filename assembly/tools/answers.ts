@@ -1,5 +1,5 @@
-// The records that tools.wasm adds to those of ../answers.ts. `info --json` and `ldd --json` print them as they
-// are, so docs/command-line.md describes them. The host leaves out an `@optional` field that is null or false.
+// The records that tools.wasm adds to those of ../answers.ts. `info --json` and `ldd --json` print them as
+// they are, so docs/command-line.md describes them. The host omits an `@optional` field if null or false.
 
 import { Flag, Some } from "../answers";
 
@@ -89,7 +89,7 @@ export class Dependency {
   name: string;
   kind: string;
   path: string | null;
-  /** Why it cannot be had. */
+  /** Why it cannot be loaded. */
   @optional error: string | null;
   /** It is the linker itself. */
   @optional builtIn: Flag;

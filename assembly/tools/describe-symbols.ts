@@ -10,7 +10,7 @@ import { spellType } from "../symbols/problems";
 import { Export, Import } from "./answers";
 
 const KINDS = ["function", "table", "memory", "global", "tag"];
-/** By how far each one's code is below that of i32. */
+/** Indexed by how far the type's code is below that of i32. */
 const NUMBER_TYPES = ["i32", "i64", "f32", "f64", "v128"];
 
 export function describeImports(image: Image): Import[] {

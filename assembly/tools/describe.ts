@@ -19,7 +19,7 @@ function isProgram(image: Image): bool {
   return image.layout == Layout.Fixed || hasEntryPoint(image);
 }
 
-/** A load is told whether a file is the program. Here the file itself has to show it. */
+/** A load is told whether a file is the program. `info` is not, so this decides from the file itself. */
 export function parseAny(size: u32): Image | null {
   const library = parse(size, false, false);
   if (library && !hasEntryPoint(library)) return library;

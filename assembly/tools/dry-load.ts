@@ -12,12 +12,12 @@ export enum Role {
   Program,
   Opened,
   Deferred,
-  /** Those of the requester. The name is not used. */
+  /** The filtees of the requester. The name is not used. */
   Filtees,
 }
 
-const DRY_OPEN: StaticArray<Pass> = [gather, enter, formGroup, bindImports, readLibc, pretend];
-const DRY_DEFERRED: StaticArray<Pass> = [gather, enter, joinCallersGroups, bindImports, readLibc, pretend];
+const DRY_OPEN: StaticArray<Pass> = [gather, enter, formGroup, bindImports, readLibc, markLoaded];
+const DRY_DEFERRED: StaticArray<Pass> = [gather, enter, joinCallersGroups, bindImports, readLibc, markLoaded];
 
 /** A load that gathers and binds as any other does, then stops, and leaves its objects on the list. */
 export function newDryLoad(
@@ -45,7 +45,7 @@ function readLibc(load: Load): Then {
 }
 
 /** Leaves the objects on the list as if they were loaded, so that later dry loads bind to them. */
-function pretend(load: Load): Then {
+function markLoaded(load: Load): Then {
   for (let i = 0; i < load.created.length; i++) load.created[i].state = State.Ready;
   return Then.Next;
 }

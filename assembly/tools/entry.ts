@@ -10,14 +10,17 @@ import { Description, SurveyReport } from "./answers";
 import { describeImage, parseAny } from "./describe";
 import { Survey } from "./survey";
 
-/** What the file that the host is holding says of itself. */
+/** Describes the file that the host is holding, for `info`. */
 export function describeFile(size: u32): Description | null {
   const image = parseAny(size);
   if (!image) return null;
   return describeImage(image);
 }
 
-/** Where the held file, if it were at `realPath`, would look for a name. It must have been described. */
+/**
+ * The paths at which the file that the host is holding would look for a name, if the file were at `realPath`.
+ * `describeFile` must have succeeded on it.
+ */
 export function candidates(size: u32, realPath: string, written: string): string[] {
   applyEnvironment();
   const object = new SharedObject(0, realPath, realPath, parseAny(size)!, baseList);
@@ -31,7 +34,7 @@ export function candidates(size: u32, realPath: string, written: string): string
 
 let survey: Survey | null = null;
 
-/** A process can make one survey. */
+/** Starts the survey of a file, which is what `ldd` reports. A process can make only one. */
 export function beginSurvey(file: string, fileIsProgram: bool, program: string | null): void {
   applyEnvironment();
   survey = new Survey(file, fileIsProgram, program);

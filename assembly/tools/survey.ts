@@ -18,7 +18,7 @@ import { newDryLoad, Role } from "./dry-load";
 
 const SCOPE = RTLD_GROUP | RTLD_WORLD;
 
-/** Where it was found is filled in once the loads are over. */
+/** Its path or error is filled in once the loads are over. */
 function dependency(kind: string, name: string): Dependency {
   return { name, kind, path: null, error: null, builtIn: false };
 }
@@ -33,7 +33,10 @@ function dependenciesOf(object: SharedObject): Dependency[] {
   return all;
 }
 
-/** The loads that using the file could set off, one after another: the program, the file, then what waits for a call. */
+/**
+ * Makes, one after another, a dry run of each load that using the file could trigger: the program, the file,
+ * and then deferred dependencies and filtees.
+ */
 export class Survey {
   private host: SharedObject = builtins().host;
   /** The file, and what it leads to. */
@@ -99,7 +102,7 @@ export class Survey {
     if (object && object.hasFile) this.tree.reach([object]);
   }
 
-  /** Null, with a failure, if the file or the program cannot be had at all. */
+  /** Null, with a failure, if the file or the program cannot be found or parsed. */
   report(): SurveyReport | null {
     const program = this.program;
     let failure = program !== null ? this.outcomes.of(this.host, program)!.failure : null;
@@ -119,7 +122,7 @@ export class Survey {
     const problems = this.problems.all;
     for (let i = 0; i < problems.length; i++) {
       const problem = problems[i];
-      // What only the program lacks is not the file's problem.
+      // A symbol that only the program lacks is not the file's problem.
       if (!this.tree.has(problem.object)) continue;
       if (problem.code == Code.Mismatch) report.mismatched.push(mismatched(problem));
       else report.unresolved.push(unresolved(problem, this.libc));
@@ -127,7 +130,7 @@ export class Survey {
     return report;
   }
 
-  /** A deferred dependency may be absent, but one that is there must have what is called in it. */
+  /** A deferred dependency may be absent, but one that is present must define the functions called in it. */
   private bindDeferredCalls(object: SharedObject): void {
     const binder = new Binder(0);
     binder.problems = this.problems;
