@@ -23,19 +23,24 @@ export class Core {
   #chars = new Uint16Array();
   #collectAt = HEAP_SLACK;
 
-  /** `crashed` gives the error to throw when a call was cut short, and the core can no longer be trusted. */
+  /**
+   * `crashed` makes the error to throw when an exception interrupts the core, which can then no longer be
+   * trusted.
+   */
   constructor(
     readonly memory: WebAssembly.Memory,
     private readonly crashed: (cause: unknown) => Error,
   ) {}
 
-  /** It comes after the constructor, because the imports need this object to read their arguments. */
+  /** Separate from the constructor, because the core's imports need this object to read their arguments. */
   instantiate(module: WebAssembly.Module, host: CoreImports): void {
     const { exports } = new WebAssembly.Instance(module, { env: { memory: this.memory }, host: { ...host } });
     this.exports = exports as unknown as CoreExports;
   }
 
-  /** Every use of the core goes through here. Its strings and byte runs last until `work` returns. */
+  /**
+   * Every use of the core goes through here. Strings and bytes in its memory stay valid until `work` returns.
+   */
   enter<T>(work: (core: CoreExports) => T): T {
     if (this.depth === 0) this.lock?.acquire();
     this.depth++;
@@ -70,7 +75,7 @@ export class Core {
     return this.#bytes.subarray(address, address + size);
   }
 
-  /** A view of a run of bytes that an export has given. */
+  /** A view of the bytes that an export of the core has returned. */
   output(run: CoreBytes): Uint8Array {
     return this.bytes(this.exports.startOfBytes(run), this.exports.sizeOfBytes(run));
   }
@@ -100,7 +105,7 @@ export class Core {
     return shape(this.check(address), this);
   }
 
-  /** Passes on a result, unless it is the zero that means failure. */
+  /** Returns `result`, or throws the core's failure if it is zero. */
   check<T extends number>(result: T): T {
     if (result === 0) throw this.failure();
     return (result >>> 0) as T;
@@ -111,12 +116,12 @@ export class Core {
     return this.enter((exports) => this.check(exports.allocate(size)));
   }
 
-  /** False if the address is not one that `allocate` gave. */
+  /** Frees a block. Returns false if the address did not come from `allocate`. */
   release(address: number): boolean {
     return this.enter((exports) => exports.release(address)) !== 0;
   }
 
-  /** The ordinal of an object's export, if it has the name and the type. */
+  /** The ordinal of the object's export with this name and type, or null. */
   ordinalOf(object: number, type: string, name: string): number | null {
     const ordinal = this.enter((exports) => exports.ordinalOf(object, this.string(name), this.string(type)));
     return ordinal < 0 ? null : ordinal;

@@ -15,7 +15,7 @@ interface CoreMemory {
   output(run: CoreBytes): Uint8Array;
 }
 
-/** Turns one word of the core's, which may be an address, into a plain value. */
+/** A reader that turns one word from the core, which may be an address, into a plain value. */
 export type Shape<T> = (word: number, core: CoreMemory) => T;
 
 /** Offsets in an AssemblyScript array. */

@@ -41,11 +41,14 @@ export enum Opcode {
 
 export interface GeneratedFunction {
   type: string;
-  /** It is given the code that pushes all of its arguments, and the operand that names its type. */
+  /**
+   * Returns the function's code. `forward` pushes all of its arguments, and `typeIndex` is its encoded type
+   * index.
+   */
   body(forward: Bytes, typeIndex: Bytes): Bytes;
 }
 
-/** One byte more than unsigned numbers need where bit 6 is set, so that it also serves as a signed one. */
+/** Encodes LEB128 that reads the same signed or unsigned, at the cost of an extra byte where bit 6 is set. */
 export function leb(value: number): Bytes {
   return value < 0x40 ? [value] : [(value & 0x7f) | 0x80].concat(leb(value >>> 7));
 }
@@ -57,7 +60,7 @@ const sized = (bytes: Bytes): Bytes => leb(bytes.length).concat(bytes);
 const name = (text: string): Bytes => sized([...text].map((char) => char.charCodeAt(0)));
 const valueTypes = (letters: string): Bytes => sized([...letters].map((letter) => VALUE_TYPES[letter]));
 
-/** libc++ has thousands of stubs, for which `flat` and spreading are several times slower. */
+/** A plain loop, because `flat` and spreading are several times slower for libc++'s thousands of stubs. */
 function vector(items: Bytes[]): Bytes {
   const bytes = leb(items.length);
   for (const item of items) for (let at = 0; at < item.length; at++) bytes.push(item[at]);

@@ -12,7 +12,7 @@ interface Parts {
   core: Core;
   status: Status;
   glue: Glue;
-  /** Brings the thread up to date, which must come before guest code goes on. */
+  /** Brings the thread up to date with the link maps. It must be called before guest code continues. */
   refresh(): void;
 }
 
@@ -31,31 +31,33 @@ export const canSuspend = jspi.Suspending !== undefined;
 /** A call into guest code that can be suspended. */
 export interface Fiber {
   onMainStack: boolean;
-  /** It runs a constructor or a destructor, which other loads may be waiting for. */
+  /** Whether the call runs a constructor or a destructor, which other loads may be waiting for. */
   constructs: boolean;
-  /** While it is suspended: the frames that it will return to. */
+  /** While the call is suspended, its stack trace. */
   frames: string;
 }
 
-/** The crossings between JavaScript and guest code on one thread, and the stack pointer across them. */
+/** Makes one thread's calls into guest code and out of it, and keeps the stack pointer right across them. */
 export class Calls {
   readonly stackPointer = new WebAssembly.Global({ value: "i32", mutable: true }, 0);
   stackLimit = 0;
   /** How many calls from guest code into JavaScript are under way. */
   callouts = 0;
-  /** The top of the stack, which guest code never has: getting memory there costs no call. */
+  /** The top of the stack, reserved for the arguments of typed calls so that they need no allocator. */
   readonly scratch: Scratch = { next: 0, end: 0 };
   readonly fibers = new Set<Fiber>();
-  /** Whether the guest code that is calling out can wait for another load without waiting for itself. */
+  /** Whether the guest code that has called the host can wait for another load without deadlocking. */
   canYield = false;
-  /** Gives the error for the host to see, once one has left guest code. The providers have a say in it. */
+  /** Converts an error that has left guest code into the one that the host sees. Providers may replace it. */
   explain: (error: unknown) => unknown = (error) => error;
-  /** It comes from a provider: see `Provider`. */
+  /** A provider's hook: see `Provider.setAside`. */
   setAside?: () => () => void;
   /** What the stack pointer holds while no guest code is running. */
   #idle = 0;
   #top = 0;
-  /** The running guest code's fiber, if no JavaScript frame stands between them. */
+  /**
+   * The running guest code's fiber. Null if a JavaScript frame lies in between, which prevents suspending.
+   */
   #fiber: Fiber | null = null;
 
   constructor(private readonly parts: Parts) {}
@@ -73,14 +75,19 @@ export class Calls {
     this.stackPointer.value = this.#idle;
   }
 
-  /** After an exception has left a call that was made with no checks. Gives what to throw. */
+  /**
+   * Cleans up after an exception from a fast-path call, which bypasses `call`. Returns the error to throw.
+   */
   recover(error: unknown): unknown {
     this.#noteOverflow(error);
     this.unwind();
     return this.explain(error);
   }
 
-  /** An overflow leaves the pointer below zero. The engine's own words for the trap do not say so. */
+  /**
+   * A stack overflow leaves the stack pointer below zero. The engine's message does not name it, so add a
+   * hint.
+   */
   #noteOverflow(error: unknown, pointer = this.stackPointer.value): void {
     const hint = ": the stack overflowed: raise `stackSize` (--stack-size)";
     if (error instanceof WebAssembly.RuntimeError && pointer < 0 && !error.message.endsWith(hint))
@@ -95,7 +102,9 @@ export class Calls {
     }
   }
 
-  /** A call that is made for guest code, which may catch what it throws. */
+  /**
+   * A call on behalf of guest code, which may catch what is thrown. So errors do not go through `explain`.
+   */
   relay(target: WasmFunction, args: unknown[]): unknown {
     const { stackPointer } = this;
     const { status } = this.parts;
@@ -133,7 +142,7 @@ export class Calls {
     this.fibers.add(fiber);
     status.checks++;
     status.peers.setBusy(1);
-    // A trap rejects the promise, which is seen only after `relay` has put the pointer back.
+    // Recorded to detect an overflow: a trap's rejection is seen only after `relay` has restored the pointer.
     let firstStop = 0;
     try {
       const start = () => {
@@ -193,7 +202,10 @@ export class Calls {
     };
   }
 
-  /** The same for a function that gives a promise when it is told that it can wait, and has to. */
+  /**
+   * Like `callout`, for a function that may return a promise if `canWait` is true. The guest is then
+   * suspended.
+   */
   waitingCallout<A extends unknown[]>(
     type: string,
     target: (canWait: boolean, ...args: A) => Maybe<unknown>,
@@ -201,7 +213,7 @@ export class Calls {
     const call = this.callout(target);
     const direct = (...args: A) => call(false, ...args);
     if (!jspi.Suspending) return direct;
-    // Nothing else runs between `start` and the import after it, so these serve every call.
+    // Nothing runs between `start` and the import that follows it, so all calls can share these variables.
     let conclude: () => unknown;
     let pending: Promise<unknown>;
     const start = (...args: A): boolean => {
@@ -244,7 +256,7 @@ function suspendable(target: WasmFunction): ((...args: unknown[]) => Promise<unk
   try {
     return jspi.promising?.(target);
   } catch {
-    // It is one of the host's own functions.
+    // `promising` accepts only wasm functions, so the target is one of the host's.
     return undefined;
   }
 }

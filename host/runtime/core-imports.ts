@@ -22,7 +22,7 @@ interface Parts {
   runExitHandlers(quick: boolean): void;
 }
 
-/** What assembly/host.ts declares. */
+/** Implements the core's imports, which assembly/host.ts declares. */
 export function coreImports(parts: Parts): CoreImports {
   const { platform, core, status, space, instances, calls, modules, tracer } = parts;
   return {
@@ -44,7 +44,7 @@ export function coreImports(parts: Parts): CoreImports {
       try {
         return Number(calls.call(instances.of(object).function(ordinal), [size]));
       } catch {
-        // An exception must not unwind the core, which takes this for "no room".
+        // An exception must not unwind through the core. Zero tells it that there is no room.
         return 0;
       }
     },

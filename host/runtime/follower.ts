@@ -13,17 +13,24 @@ interface Parts {
   interpreter: Interpreter;
 }
 
-/** Keeps one thread's table and instances in line with the link maps. */
+/**
+ * Keeps one thread's function table and instances up to date with the link maps. Each thread has its own
+ * table and instances, so after another thread loads or unloads an object, this runs a script from the core
+ * that repeats the change here.
+ */
 export class Follower {
   constructor(private readonly parts: Parts) {}
 
-  /** Comes before guest code is entered or returned to. It throws if the process is dead. */
+  /** Call this before entering or returning to guest code. It throws if the process is dead. */
   refresh(): void {
     const { core, status, interpreter } = this.parts;
     if (status.check() && core.depth === 0 && interpreter.unfinished === 0) this.catchUp();
   }
 
-  /** With the code of a process that is being restored, no guest code runs. */
+  /**
+   * `restored` holds the objects' code when a checkpoint is being restored. No guest code is run in that
+   * case.
+   */
   catchUp(restored?: Map<number, Loadable>): void {
     const { id, core, status } = this.parts;
     status.peers.setBusy(1);
@@ -39,7 +46,9 @@ export class Follower {
     }
   }
 
-  /** The core takes the script for done, so a thread that cannot do it cannot go on. */
+  /**
+   * The core assumes that a script it has handed out has run, so a failure to run it must end the process.
+   */
   #carryOut(run: Run): void {
     const { id, core, status, interpreter } = this.parts;
     try {

@@ -29,7 +29,7 @@ export class Glue {
     return new WebAssembly.Instance(module, { "": imports as never }).exports.t as WebAssembly.Table;
   }
 
-  /** Makes a JavaScript function into one that a table will take. */
+  /** Wraps a JavaScript function as a wasm function, so that it can be stored in a table. */
   wrap(type: string, target: unknown): WasmFunction {
     const table = this.#instantiate(`wrap ${type}`, () => assemble([type], [], [0]), [target]);
     if (table) return table.get(0);
@@ -66,8 +66,9 @@ export class Glue {
   }
 
   /**
-   * `finish(start(...args) ? suspend() : null)`. An import that can suspend always does, and
-   * traps where it cannot, so the choice is made in wasm, with no JavaScript frame in the way.
+   * Generates a wasm function that does `finish(start(...args) ? suspend() : null)`. A suspending import
+   * always suspends, and traps if it cannot, so it must be called only when needed. That choice is made in
+   * wasm, because a JavaScript frame would prevent suspending.
    */
   suspender(type: string, start: unknown, suspend: unknown, finish: unknown): WasmFunction | null {
     const body = (forward: number[]) =>

@@ -5,12 +5,14 @@ export interface Heap {
   space: Space;
   allocate(size: number): number;
   release(address: number, size: number): void;
-  /** Null where strings are C's. */
+  /** Allocates a string in the module's own format. Null if the module uses C strings. */
   putString: ((text: string) => number) | null;
   getString(address: number): string;
 }
 
-/** Memory for the arguments of calls that end in the order opposite to that in which they began. */
+/**
+ * A stack-like area for the arguments of calls. The calls that use it must end in last-in, first-out order.
+ */
 export interface Scratch {
   next: number;
   end: number;

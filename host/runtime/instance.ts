@@ -10,18 +10,18 @@ export class Instance {
   live = true;
   /** The exported functions, by ordinal. */
   functions: Pick<WebAssembly.Table, "get"> | null = null;
-  /** An isolated module's own memory. */
+  /** An ordinary module's own memory. Null for an object that uses the process's. */
   space: Space | null = null;
-  /** Its calls that are bound when they are first made. */
+  /** The stubs of its lazy calls. */
   stubs: { fill(index: number, target: WasmFunction, isWasm: boolean): void } | null = null;
   /** The mutable globals among its imports, by import index. */
   readonly variables = new Map<number, WebAssembly.Global>();
-  /** The lowest that its code may take the stack pointer, if it has been given checks. */
+  /** The lowest value allowed for the stack pointer, if stack checks were added to the object's code. */
   stackLimit: WebAssembly.Global | undefined;
   /** In a process that can be restored, these include its globals and tables. */
   exports: WebAssembly.Exports = {};
   tlsBase: WebAssembly.Global | null = null;
-  /** Where it has put the TLS block that it allocated itself. */
+  /** The address of its TLS block, if the object allocated that itself. */
   tlsBlock = 0;
   /** What it was made from, for a backtrace. */
   code: Loadable | null = null;

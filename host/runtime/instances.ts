@@ -15,12 +15,15 @@ export class Instances {
     this.lender = platform.lendTables?.(this.table, maximum);
   }
 
-  /** For an object that the core has named, which it does only once the instance is made. */
+  /**
+   * The instance must exist. That holds for ids from the core, which names an object only once it is
+   * instantiated.
+   */
   of(id: number): Instance {
     return this.byId.get(id) as Instance;
   }
 
-  /** The object is unloaded, though this thread may still be running its code. */
+  /** Marks the object as unloaded. Its instance stays, since this thread may still be running its code. */
   retire(id: number): void {
     const instance = this.byId.get(id);
     if (instance) instance.live = false;

@@ -7,7 +7,7 @@ import type { Script } from "./script.js";
 import type { Stubs } from "./stubs.js";
 import type { Supplier } from "./supply.js";
 
-/** Reads a supply for each of an instance's imports. */
+/** Reads from the script how each of an instance's imports is supplied, and makes the values. */
 export function readImports(
   supplier: Supplier,
   script: Script,
@@ -33,7 +33,9 @@ export function readImports(
   return values;
 }
 
-/** Has the engine make the instance. Its start function is guest code, so that goes through `asGuest`. */
+/**
+ * Instantiates the module. That runs its start function, which is guest code, so it goes through `asGuest`.
+ */
 export function* instantiate(
   instance: Instance,
   { module, precompiled }: Loadable,

@@ -40,14 +40,17 @@ export interface Run {
   canWait: boolean;
   /** The objects that the script's own task has compiled. */
   loadables?: Map<number, Loadable>;
-  /** Leaves out the calls of guest code. */
+  /** Skips the commands' calls into guest code. */
   silent?: boolean;
 }
 
 type Outcome = Steps<void> | undefined | void;
 
 export class Interpreter {
-  /** How many scripts are part-way through. The core takes them for done, so none may be overtaken. */
+  /**
+   * How many scripts are part-way through. The core assumes that they have run, so the thread must not catch
+   * up with later changes until they end.
+   */
   unfinished = 0;
   readonly #commands: Commands<Run, Outcome>;
 
@@ -126,7 +129,8 @@ export class Interpreter {
       const values = readImports(supplier, run.script, instance, imports, () => stubsFor(instance));
       yield* instantiate(instance, loadable, values, run.canWait, (work) => this.#callMidway(work, []));
       if (instance.stackLimit) instance.stackLimit.value = calls.stackLimit;
-      // The core exports the start function where an instance may have to be made again without it.
+      // In a restorable process the core turns the start function into an export, so that a restore can skip
+      // it.
       const start = instance.exports[START_EXPORT] as WasmFunction | undefined;
       if (start && !run.silent) this.#callMidway(start, []);
       instances.lender?.filled(instance.id, firstSlot, slots);
@@ -165,12 +169,14 @@ export class Interpreter {
     }
   }
 
-  /** A constructor or a destructor can do anything, so it ends its script. */
+  /**
+   * Calls a constructor or a destructor. It may re-enter the linker, so it is always a script's last command.
+   */
   *#callLast({ canWait, silent }: Run, find: () => WasmFunction, args: number[]): Steps<void> {
     const { calls, tracer, platform } = this.parts;
     tracer.flush();
     if (silent) return;
-    // Only where files come from the network may it have to be suspended.
+    // The call may need to suspend only if files come from the network.
     if (canWait && platform.networked) yield* wait(calls.callAsync(find(), args, true));
     else calls.call(find(), args);
   }
@@ -180,7 +186,10 @@ export class Interpreter {
     return core.enter((exports) => core.output(exports.fileOf(object)).slice());
   }
 
-  /** An object that another thread loaded has its file in the core, and most often its module in the cache. */
+  /**
+   * Gets the code of an object that another thread loaded. The core has its file, and the module is usually
+   * cached.
+   */
   #compileShared({ id, path }: Instance): Loadable {
     const { core, modules, files, status } = this.parts;
     const file = this.#fileOf(id);

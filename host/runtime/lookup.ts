@@ -26,7 +26,10 @@ export type Question<T> = (core: CoreExports, mayLoad: boolean) => T | Lookup;
 export class Lookups {
   constructor(private readonly parts: Parts) {}
 
-  /** Asks until the core has what it needs to answer. A symbol that is missing gives its error. */
+  /**
+   * Repeats the question, first running any load or catch-up that the core needs in order to answer. For a
+   * missing symbol, the error is returned and not thrown.
+   */
   *ask<T>(canWait: boolean, question: Question<T>): Steps<T | DlError> {
     const { core, follower, tasks } = this.parts;
     let failedLoad: DlError | null = null;
@@ -63,7 +66,10 @@ export class Lookups {
     return address;
   }
 
-  /** A first call that cannot bind has no way to fail but to end the process, unless it only came too early. */
+  /**
+   * Binds a lazy call when it is first made. The call has no way to report an error, so a failure ends the
+   * process. The exception is `WOULD_BLOCK`, which is thrown, since the same call may succeed later.
+   */
   *bindStub(importer: Instance, index: number, canWait: boolean): Steps<void> {
     const { id, core, status, interpreter } = this.parts;
     try {

@@ -18,7 +18,10 @@ export interface Compiled {
 export interface Loadable {
   file: Uint8Array;
   module: WebAssembly.Module;
-  /** The caller compiled it, so it has the imports and exports of the file. */
+  /**
+   * Whether the caller compiled the module. If so it was not rewritten, and has the file's own imports and
+   * exports.
+   */
   precompiled: boolean;
 }
 
@@ -51,7 +54,7 @@ export class Modules {
     }
   }
 
-  /** The file that is being held, with the core's edits made. */
+  /** The file that was passed to `holding`, with the core's edits made. */
   rewrite(core: Core, task: number, object: number): Bytes {
     return replace(this.file, core.read(listOf(Edit), core.exports.edits(task, object)));
   }
@@ -109,7 +112,7 @@ function equal(left: Bytes, right: Bytes): boolean {
   return left.subarray(a.length * 4).every((byte, i) => byte === right[a.length * 4 + i]);
 }
 
-/** Chromium's way of refusing a large synchronous compile or instantiation. */
+/** Whether the error is Chromium's refusal of a large synchronous compile or instantiation. */
 export function isTooLargeToBlock(error: unknown): boolean {
   return error instanceof RangeError && error.message.includes("main thread");
 }

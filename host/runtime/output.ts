@@ -1,4 +1,4 @@
-// Holds what the guests of all threads write to `limits.output`.
+// Enforces `limits.output` on the combined output of all threads.
 
 import type { Settings } from "../api/settings.js";
 import { DlError } from "../errors.js";
@@ -13,7 +13,10 @@ export function tooMuchOutput({ limits }: Settings): DlError {
   return new DlError("LIMIT", `the guest wrote more than ${limits.output} bytes: raise limits.output`);
 }
 
-/** The write that passes the limit is delivered as far as it fits. An errno would leave the guest running. */
+/**
+ * The write that passes the limit is delivered as far as it fits, and then throws. Returning an errno instead
+ * would leave the guest running.
+ */
 export function limitedWrite({ process, services }: Pick<Thread, "process" | "services">): Services["write"] {
   const { settings, written } = process;
   if (settings.limits.output === Infinity) return services.write;

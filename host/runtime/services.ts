@@ -4,10 +4,15 @@ import { expect } from "../support/checks.js";
 import type { WasiBackend } from "../wasi/config.js";
 import type { WasmFunction } from "./instance.js";
 
-/** The caller's own code, as a thread reaches it: directly, or from a worker through messages. */
+/**
+ * The user's imports, streams and callbacks. A thread calls them directly or, on a worker, through messages.
+ */
 export interface Services {
   imports: WebAssembly.Imports;
-  /** Whether descriptors 0, 1 and 2 are the caller's. Any thread can reach the platform's by itself. */
+  /**
+   * For descriptors 0, 1 and 2: whether the user supplied the stream. If not, each thread uses the platform's
+   * own.
+   */
   redirected: boolean[];
   input: Input;
   /** Gives the name of an error, if any. */
@@ -15,7 +20,10 @@ export interface Services {
   trace?: (event: TraceEvent) => void;
   /** The guest's files. */
   backend?: WasiBackend & { readFile?(path: string): Uint8Array | null };
-  /** The functions behind the slots that `linker.callback` has handed out. Where one must be awaited, the slot holds `suspending`. */
+  /**
+   * The function in each table slot that `linker.callback` has handed out. If the function must be awaited,
+   * the slot holds its `suspending` form.
+   */
   callbacks: Map<number, WasmFunction & { suspending?: unknown }>;
   callback(slot: number, args: unknown[]): unknown;
 }
@@ -51,7 +59,7 @@ export function inputOf(input: NonNullable<LinkerOptions["stdin"]>): Input {
       rest = rest.subarray(part.length);
       return part;
     },
-    // A reader cannot be asked without waiting for it, so it counts as having something.
+    // A reader function cannot be polled without blocking, so it is assumed to have input.
     unread: () => rest.length || Number(typeof given === "function"),
   };
 }

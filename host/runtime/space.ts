@@ -3,7 +3,7 @@ import { badArgument } from "../support/checks.js";
 
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
-/** Well within what engines allow a string, and the core a block. */
+/** Well below both the engines' limit on a string and the core's limit on an allocation. */
 const LONGEST_STRING = 1 << 27;
 
 /** Bounds-checked access to one wasm memory, which may grow at any time and on any thread. */
@@ -24,7 +24,7 @@ export class Space {
   }
 
   refresh(): void {
-    // Only growing tells a thread the true size of a shared memory.
+    // A thread learns the current size of a shared memory only by growing it, here by zero pages.
     if (this.shared) this.memory.grow(0);
     this.#view = new Uint8Array(this.memory.buffer);
     this.#data = new DataView(this.#view.buffer);
@@ -54,7 +54,10 @@ export class Space {
     return this.#view.subarray(start, start + (size >>> 0));
   }
 
-  /** All of the memory, once it is known to have these bytes. The view is good until the memory next grows. */
+  /**
+   * Checks that the range is in bounds, and returns a view of the whole memory, valid until the memory next
+   * grows.
+   */
   data(start: number, size: number): DataView {
     if (start + size < this.#view.length) return this.#data;
     this.refresh();

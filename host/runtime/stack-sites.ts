@@ -3,11 +3,15 @@
 import { Decoder } from "../support/instructions.js";
 
 export enum SiteKind {
-  /** A read of the pointer. It needs no check, but may have padding to spare. */
+  /**
+   * A read of the stack pointer. It needs no check, but its encoding may have padding that a check can use.
+   */
   Get,
   /** A write of a value that a subtraction has made. Other writes give room back, or change stacks. */
   Set,
-  /** A function that calls nothing never writes the pointer, even for `alloca`. This is its subtraction. */
+  /**
+   * A subtraction from the stack pointer in a leaf function, which never writes it back, even for `alloca`.
+   */
   Subtract,
 }
 
@@ -99,7 +103,7 @@ export function findSites(body: Uint8Array, stackPointer: number): Site[] {
   return sites.some(({ kind }) => kind === SiteKind.Subtract) ? sites : [];
 }
 
-/** Most functions never touch the pointer, and a search for the bytes tells that much sooner than decoding. */
+/** Most functions never touch the stack pointer, and a byte search shows that much faster than decoding. */
 function mayRead(body: Uint8Array, global: number): boolean {
   for (let at = body.indexOf(Opcode.GlobalGet); at >= 0; at = body.indexOf(Opcode.GlobalGet, at + 1))
     if ((body[at + 1] & 0x7f) === (global & 0x7f)) return true;

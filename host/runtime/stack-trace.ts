@@ -20,9 +20,10 @@ export function captureStack(): string {
 }
 
 /**
- * Whether the running or suspended guest code may have a frame of a module. An empty name is that of any. It
- * errs towards yes, which only puts off the reuse of some memory. The core is the caller, so an engine that
- * names modules in its traces shows the core's name; from one that does not, as JavaScriptCore, nothing is learnt.
+ * Whether running or suspended guest code may have a frame of the named module. An empty name matches any
+ * module. When in doubt the answer is yes, which only delays the reuse of some memory. The core calls this,
+ * so its name is in the trace if the engine names modules at all. If it does not, as JavaScriptCore does not,
+ * the trace proves nothing.
  */
 export function mayHaveFrameOf(name: string, isRunning: boolean, suspended: string[]): boolean {
   if (!isRunning && suspended.length === 0) return false;

@@ -1,17 +1,20 @@
 import { FatalError } from "../errors.js";
 
-/** What a thread needs of the other threads of its process. */
+/** A thread's interface to the other threads of its process, its peers. */
 export interface Peers {
-  /** Tells every thread, this one included, that it has something to catch up with. */
+  /** Tells every thread, this one included, that shared state has changed and that it must catch up. */
   announce(): void;
   isBehind(): boolean;
   caughtUp(): void;
-  /** While a thread is busy, nothing that it may be running is reused. */
+  /**
+   * A thread is busy while it may be running guest code. No memory or slot that it may be using is reused
+   * then.
+   */
   setBusy(change: 1 | -1): void;
   isBusy(thread: number): boolean;
   /** Handles the messages that have arrived. */
   receive(): void;
-  /** Lets another thread get on. */
+  /** Waits briefly, so that another thread can make progress. */
   pause(): void;
   /** `thread-spawn` of wasi-threads: the new thread's id, or a negative number. */
   spawn(caller: number, argument: number): number;
@@ -43,7 +46,10 @@ class Alone implements Peers {
   endProcess(): void {}
 }
 
-/** How a thread stands with its process: alive or dead, up to date or behind, and its latest failure. */
+/**
+ * A thread's view of its process: whether that is alive, whether the thread is up to date, and its latest
+ * error.
+ */
 export class Status {
   peers: Peers = new Alone();
   /** What every call throws once the process is dead. */
@@ -53,8 +59,8 @@ export class Status {
   /** The latest failure of a call that a guest made itself. */
   guestError: string | null = null;
   /**
-   * The reasons why a call must take the checked path: the process is dead or has threads, or guest code
-   * is already running or suspended. At zero, a bound function calls straight in.
+   * Counts the reasons why a call must take the slow, checked path: the process is dead or has threads, or
+   * guest code is already running or suspended. At zero, a bound function calls its wasm function directly.
    */
   checks = 0;
 

@@ -3,7 +3,7 @@ import type { Calls } from "./calls.js";
 import type { Glue } from "./glue.js";
 import type { WasmFunction } from "./instance.js";
 
-/** The calls of one instance that are bound when they are first made. */
+/** The stubs of one instance's lazy calls: imports that are bound when first called, as through a PLT. */
 export class Stubs {
   /** For each stub, the import that it stands for and that import's type. */
   readonly #imports: number[] = [];
@@ -13,7 +13,7 @@ export class Stubs {
   /** Takes the place of the table where the platform forbids compiling. */
   readonly #targets: WasmFunction[] = [];
 
-  /** `bind` looks an import up, and has `fill` called for it. */
+  /** `bind` looks up the import with the given index, and results in a call of `fill` with the definition. */
   constructor(
     private readonly calls: Calls,
     private readonly glue: Glue,

@@ -12,9 +12,11 @@ import type { Script } from "./script.js";
 import type { Services } from "./services.js";
 import { Space } from "./space.js";
 
-/** What the layers above provide for guests. `importer` is null for a slot of the table. */
+/**
+ * The functions and values that providers and the host supply to guests. `importer` is null for a table slot.
+ */
 export interface Provided {
-  /** Tells a new process's core what there is. */
+  /** Tells a new process's core which names are provided. */
   register(): void;
   /** The state that providers keep outside the process's memory. */
   save(): unknown[];
@@ -38,7 +40,7 @@ interface Parts {
   provided(): Provided;
 }
 
-/** Who is being supplied, and from which script. */
+/** The script to read a value from, and the instance that will import the value, if any. */
 export interface Order {
   script: Script;
   importer: Instance | null;
@@ -60,7 +62,7 @@ export class Supplier {
         new WebAssembly.Table({ element: "anyfunc", initial, maximum }),
       [Supply.Tag]: ({ script }, name, type) => instances.tag(script.text(name), script.text(type)),
       [Supply.Export]: (_, object, ordinal) => instances.of(object).function(ordinal),
-      // An instance's stubs are made together, from their types.
+      // Only the type is returned: `readImports` then makes all of an instance's stubs together.
       [Supply.Stub]: ({ script }, type) => script.text(type),
       [Supply.Builtin]: ({ script, importer }, name, type) =>
         provided().builtin(script.text(name), script.text(type), importer),
@@ -77,7 +79,7 @@ export class Supplier {
     };
   }
 
-  /** Reads the script's next supply. */
+  /** Reads the script's next `Supply` and its operands, and makes the value that they describe. */
   take(order: Order): unknown {
     const { script } = order;
     const make = this.#supplies[script.word() as Supply] as (
@@ -87,7 +89,10 @@ export class Supplier {
     return make(order, script.word(), script.word());
   }
 
-  /** The same, as a function that a table will take. `type` is empty for one that is wasm already. */
+  /**
+   * Like `take`, but returns a function that a table can hold. `type` is empty if it is a wasm function
+   * already.
+   */
   takeForTable(script: Script, type: string): WasmFunction {
     const target = this.take({ script, importer: null }) as WasmFunction;
     return type ? this.parts.glue.wrap(type, target) : target;

@@ -30,7 +30,10 @@ interface Parts {
 }
 
 export interface TaskOptions extends FetchOptions {
-  /** It can wait for the other tasks of its thread, since it can suspend and no constructor started it. */
+  /**
+   * Whether the task may wait for other tasks on its thread: it must be able to suspend, and must not have
+   * been started by a constructor.
+   */
   canYield?: boolean;
 }
 
@@ -64,7 +67,10 @@ class Task {
   readonly #loadables = new Map<number, Loadable>();
   /** The first thing that went wrong on the host's side, which is what the caller gets. */
   #error: { value: unknown } | null = null;
-  /** The caller's own files whose data is still to be read. They are copied before the caller gets a turn. */
+  /**
+   * Files that are still views of the caller's bytes. They are copied before the task waits, since the caller
+   * could then change them.
+   */
   readonly #borrowed: { file: Uint8Array }[] = [];
   #over = false;
   #wake: (() => void) | null = null;
@@ -100,7 +106,7 @@ class Task {
     }
   }
 
-  /** What goes with a step is taken in the same visit to the core, before another thread can replace it. */
+  /** A step's data is read while the core is still locked, before another thread can replace it. */
   #advance(core: CoreExports): [Step, unknown] {
     const { parts } = this;
     const step = core.advance(this.id, Boolean(this.options.canYield));
@@ -120,7 +126,7 @@ class Task {
     return outcome;
   }
 
-  /** The task goes on, to undo what it has done. */
+  /** Records a failure. The task keeps running, so that the core can undo what it has done. */
   #abort(value: unknown): void {
     if (this.#over) return;
     this.#error ??= { value };
@@ -129,7 +135,7 @@ class Task {
     this.#wake?.();
   }
 
-  /** Guest code that is running cannot be undone under it, so only a task that is waiting is cancelled. */
+  /** Only a waiting task is cancelled, because a load cannot be undone while its guest code is running. */
   #cancel(): void {
     if (this.#wake) this.#abort(this.options.signal?.reason);
   }
@@ -159,7 +165,7 @@ class Task {
 
   *#execute(script: Script): Steps<void> {
     const error = this.#error?.value;
-    // Once the process is on its way out, what is left is bookkeeping.
+    // Once the process is exiting or dead, scripts only do their bookkeeping, and call no guest code.
     const silent = error instanceof ExitError || error instanceof FatalError;
     try {
       yield* this.parts.interpreter.execute({
@@ -213,7 +219,8 @@ class Task {
     const { canWait, signal } = this.options;
     const loadable = { file, precompiled: !bytes };
     if (bytes && bytes.length < file.length && this.parts.files.inMemory(path)) this.#borrowed.push(loadable);
-    // Only a task that waits can be cancelled, so a large file has it wait even if little is left to compile.
+    // A task can be cancelled only while it waits. So with a signal, a large file is compiled asynchronously
+    // even if rewriting has left little to compile.
     const compile = () =>
       bytes
         ? modules.compile(path, bytes, canWait, (signal ? file : bytes).length)

@@ -47,7 +47,7 @@ export interface Thread {
   readonly settings: Settings;
   /** The caller's own code: its imports, streams and callbacks. */
   readonly services: Services;
-  /** Whether the process is alive, and the other threads. */
+  /** Whether the process is alive, and the interface to its other threads. */
   readonly status: Status;
   readonly core: Core;
   /** Process memory. */

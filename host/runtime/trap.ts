@@ -1,5 +1,6 @@
-// C++ runs destructors as any JavaScript error passes, and calls `terminate` if it meets `noexcept`. Only
-// a trap passes unseen, so an error that ends the guest, as `exit` does, travels behind a real one.
+// When a JavaScript exception unwinds through C++, destructors run, and `noexcept` calls `terminate`. Only a
+// trap bypasses both. So an error that ends the guest, such as `exit`, is thrown as the `cause` of a real
+// trap.
 
 /** `(func unreachable) (start 0)` */
 const TRAPS = "\0asm\x01\0\0\0\x01\x04\x01\x60\0\0\x03\x02\x01\0\x08\x01\0\x0a\x05\x01\x03\0\0\x0b";

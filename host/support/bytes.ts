@@ -1,6 +1,6 @@
 import { expect } from "./checks.js";
 
-/** Fewer characters than a call may have arguments. */
+/** Safely below the engines' limit on the number of arguments in a call. */
 const CHUNK = 8192;
 
 export function concatenate(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {

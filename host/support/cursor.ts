@@ -19,7 +19,7 @@ export class Cursor {
     return this.at < this.end;
   }
 
-  /** Gives the position before the move. */
+  /** Advances by `size` bytes, and returns the old position. */
   skip(size: number): number {
     if (!(size >= 0 && this.at + size <= this.end)) this.overrun();
     this.at += size;
@@ -30,7 +30,7 @@ export class Cursor {
     throw new RangeError("the file is corrupt or truncated");
   }
 
-  /** The next `size` bytes, with their positions unchanged. By default, their size comes first. */
+  /** A cursor over the next `size` bytes, with the same offsets. By default, the size is read first. */
   part(size = this.leb()): this {
     const Kind = this.constructor as new (bytes: Uint8Array, at: number, end: number) => this;
     return new Kind(this.bytes, this.skip(size), this.at);
@@ -46,7 +46,7 @@ export class Cursor {
     return items;
   }
 
-  /** The rest, as records of a type byte and a sized payload, which is what sections are too. */
+  /** Reads the rest as records of a type byte, a size and a payload. Wasm sections have this form. */
   *records(): Generator<Entry<this>> {
     while (this.more) yield { start: this.at, type: this.byte(), body: this.part() };
   }

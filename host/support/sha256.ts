@@ -1,5 +1,6 @@
-// Every page that loads a bundled object needs this, and at once, since a guest's `dlopen` cannot wait.
-// Web Crypto is asynchronous and absent from insecure pages, and @noble/hashes is several times the size.
+// Every page that loads a bundled object needs SHA-256, and synchronously, since a guest's `dlopen` cannot
+// wait. Web Crypto is asynchronous and absent from insecure pages, and @noble/hashes is several times the
+// size.
 
 /** The first 32 bits of the fractions of the first primes' roots (FIPS 180-4, 4.2.2 and 5.3.3). */
 function constants(count: number, root: (value: number) => number): Int32Array {

@@ -4,7 +4,9 @@
 export type Maybe<T> = T | Promise<T>;
 export type Steps<T> = Generator<Promise<unknown>, T, unknown>;
 
-/** Runs steps as far as they go at once. The result is a promise only if they had to wait. */
+/**
+ * Runs a generator synchronously for as long as it can. Returns a promise only if the generator had to wait.
+ */
 export function settle<T>(steps: Steps<T>, next = steps.next()): Maybe<T> {
   if (next.done) return next.value;
   return next.value.then(
