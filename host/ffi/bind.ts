@@ -16,13 +16,16 @@ import type { Signature, Signatures } from "./types.js";
 
 type Parts = CallParts & Pick<Thread, "settings" | "supplier" | "lookups">;
 
-/** What the core said of one symbol. */
+/** The core's answer to the lookup of one symbol. */
 export interface Answer extends FoundSymbol {
   script: ScriptData;
   hadInstance: boolean;
 }
 
-/** In a process that can be restored: how each function was found. A new lookup might find another. */
+/**
+ * The lookups behind each bound function, kept if the process can be restored from a checkpoint. They are
+ * replayed after a restore, because a new lookup might find a different definition.
+ */
 export const ANSWERS = new WeakMap<WasmFunction, Answer[]>();
 
 interface Search {
@@ -30,7 +33,10 @@ interface Search {
   caller: number;
   handle: number;
   canWait: boolean;
-  /** With `replays`, these stand in for the core's answers; without it, those are added here. */
+  /**
+   * If `replays` is set, these are used instead of asking the core. Otherwise the core's answers are added
+   * here.
+   */
   answers: Answer[];
   replays: boolean;
 }
@@ -86,7 +92,10 @@ function* find(search: Search, name: string, wanted: string): Steps<Definition |
   };
 }
 
-/** The function that frees a result: the definer's own, or else the one that a call in the definer would reach. */
+/**
+ * Finds the function that frees a result: the defining object's own export, or else the definition that a
+ * call from that object would bind to.
+ */
 function* findFree(
   search: Search,
   definer: Instance | null,
@@ -132,7 +141,8 @@ export function* bindOne(
   const successor = () => {
     if (latest.call && latest.owner.live) return latest.call;
     const now = { ...search, canWait: false, answers: [], replays: false };
-    // Closed, and not reloaded: the caller is told that the object has gone, not that a lookup failed.
+    // The handle was closed, not reloaded. Report that the object is unloaded, rather than that a lookup
+    // failed.
     if (handle > 0 && !thread.core.enter((exports) => exports.isOpen(handle))) return null;
     const found = finish(find(now, name, prototype.type));
     if (found instanceof DlError) return found;
@@ -171,7 +181,7 @@ export function* bindAll(
     const result = yield* bindOne(thread, handle, name, signature, canWait);
     const failed = result instanceof DlError;
     if (failed && (result.code === "MISMATCH" || !signature.optional)) problems.push(result);
-    // A caller that can wait is answered through a promise, which would call this function itself.
+    // An asynchronous caller gets the result through a promise, which would call a member named `then`.
     if (canWait && name === "then" && !failed)
       throw badArgument(
         'bind: a promise cannot give an object with a function named "then": get that one with dlsym',

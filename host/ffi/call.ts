@@ -12,13 +12,16 @@ import { quickly } from "./quick.js";
 /** A function that has been found, and all that a call of it needs. */
 export interface Binding extends Callee {
   owner: Pick<Instance, "live" | "path">;
-  /** Takes back the result once it has been copied. */
+  /** Frees the result once it has been copied. */
   free: ((address: number) => void) | null;
-  /** Once the owner has gone: the same function of the object that a reload put in its place, or why there is none. */
+  /**
+   * Used once the owner is unloaded. Returns the same function in the object that `reload` replaced it with,
+   * or the reason why there is none.
+   */
   successor?(): WasmFunction | DlError | null;
 }
 
-/** The key under which an async function has its other form, for a worker that cannot reach its event loop. */
+/** The key of an async function's synchronous form, for a worker that cannot return to its event loop. */
 export const WITHOUT_WAITING = Symbol();
 
 export function typedFunction(binding: Binding): WasmFunction {
@@ -28,8 +31,8 @@ export function typedFunction(binding: Binding): WasmFunction {
 }
 
 /**
- * Gives the function to call instead, if the owner has been replaced. The thread is busy from before
- * the check, so the object cannot be reclaimed between that and the call.
+ * Returns the function to call instead if the owner has been reloaded, and null if it is still loaded. The
+ * thread is marked busy before this check, so the object cannot be reclaimed between the check and the call.
  */
 function begin({ thread, prototype, owner, successor }: Binding): WasmFunction | null {
   thread.follower.refresh();
@@ -45,7 +48,10 @@ function begin({ thread, prototype, owner, successor }: Binding): WasmFunction |
   throw error;
 }
 
-/** Other functions ignore what is left over, as a callback of `map` must. Here C would read on regardless. */
+/**
+ * Refuses extra arguments to a variadic function, since C would read them although they were never passed.
+ * Other functions ignore extra arguments, so that they can be callbacks of `map`.
+ */
 export function checkCount({ name, parameters, slots }: Prototype, args: unknown[]): void {
   if (slots && args.length > parameters.length)
     throw badArgument(
@@ -53,7 +59,10 @@ export function checkCount({ name, parameters, slots }: Prototype, args: unknown
     );
 }
 
-/** Wasm's arguments. Room for a struct that is returned comes first, and the block of variadic ones last. */
+/**
+ * Converts the arguments for wasm. The address for a returned struct comes first, and that of the block of
+ * variadic arguments last.
+ */
 function lend(prototype: Prototype, args: unknown[], loan: Loan): unknown[] {
   const { parameters, result, slots } = prototype;
   const raw: unknown[] = result?.indirect ? [loan.allocate(result.size)] : [];

@@ -15,13 +15,13 @@ export function createCallback(
   thread: CallParts,
   prototype: Prototype,
   target: WasmFunction & { waiting?: WasmFunction },
-  /** In a process that is being restored, the slot that the core has given it already. */
+  /** When a checkpoint is being restored: the slot that the core has already assigned to this callback. */
   slot?: number,
 ): Callback {
   const { core, calls, services } = thread;
   const { type, signature } = prototype;
   expect(typeof target === "function" && !signature.async, "a callback", "a function that is not async");
-  // Fails here, before there is a slot to fill, where the platform forbids compiling.
+  // If the platform forbids compiling the wrapper, fail now, before a slot is allocated.
   thread.glue.wrap(type, target);
   const { waiting } = target;
   let suspends = false;

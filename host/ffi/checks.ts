@@ -1,9 +1,12 @@
-// What each type takes from TypeScript.
+// Checks that TypeScript values fit their declared C types.
 
 import { badArgument } from "../support/checks.js";
 import { type Field, Kind, type Layout, layoutOf } from "./layout.js";
 
-/** A value that does not fit its type. On its way out it learns where in the argument it was. */
+/**
+ * Thrown for a value that does not fit its type. As it propagates, `path` records where in the argument it
+ * was.
+ */
 export class Misfit {
   path = "";
 
@@ -33,7 +36,9 @@ const BYTES = layoutOf("buffer", "");
 
 export const isBytes = (value: unknown): boolean => ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
 
-/** The type as which a value goes in. Only a `{ pointer }` and a `{ function }` have a choice. */
+/**
+ * The type that a value is passed as. Only for `{ pointer }` and `{ function }` does it depend on the value.
+ */
 export function formOf(layout: Layout, value: unknown): Layout {
   const { kind, item } = layout;
   if (kind === Kind.Function) return typeof value === "function" && !("address" in value) ? layout : ADDRESS;
@@ -42,7 +47,7 @@ export function formOf(layout: Layout, value: unknown): Layout {
   return item.kind === Kind.Buffer && typeof Object(value).address === "number" ? ADDRESS : item;
 }
 
-/** Whether wasm has it as a JavaScript number, with no more to it. */
+/** Whether the type crosses to wasm as a plain JavaScript number. */
 export const isNumber = ({ kind }: Layout) =>
   kind <= Kind.F64 ? kind !== Kind.I64 && kind !== Kind.U64 : kind === Kind.Pointer;
 
@@ -65,7 +70,7 @@ export function scalar(layout: Layout, value: unknown): number | bigint {
     if (lax && (typeof value === "number" || value === null || value === undefined)) return +!!value;
   } else if (fits(layout, value)) return value;
   else if (kind >= Kind.Pointer && typeof value !== "number") {
-    // What is left out is null, but a field that is missing is more likely misspelt.
+    // An omitted argument means null, but a missing field is more likely to be misspelt.
     if (value === null || (value === undefined && (lax || layout.item))) return 0;
     // A callback has an address, and a handle a value.
     const address = Object(value).address ?? Object(value).valueOf?.();
@@ -87,12 +92,15 @@ function misfit({ kind, lax, least, most }: Layout, value: unknown): Misfit {
 
 export type Members = Record<string | number, unknown>;
 
-/** A struct's fields, an array's items or a box's value, to be read by key. */
+/**
+ * A struct's fields, an array's items or a box's value, to be read by key. A box is the `{ value }` object
+ * that stands for an `out` or `inout` pointer.
+ */
 export function membersOf({ kind, length }: Layout, value: unknown): Members {
   const members = value as Members;
   if (typeof value === "object" && value !== null) {
     if (kind === Kind.Struct || (length > 0 && members.length === length)) return members;
-    // An object with other keys is most likely the value, without its box.
+    // An object with other keys is most likely a value that the caller forgot to put in a box.
     const isBox = kind < Kind.Struct && !isBytes(value) && !Array.isArray(value) && !Object.isFrozen(value);
     if (isBox && ("value" in value || Object.keys(value).length === 0)) return members;
   }
@@ -100,7 +108,10 @@ export function membersOf({ kind, length }: Layout, value: unknown): Members {
   throw new Misfit(length > 0 ? `an array of ${length}` : wanted, value);
 }
 
-/** Works on each member of a struct, an array or a box, and gives the last result. A misfit learns the way there. */
+/**
+ * Calls `work` for each member of a struct, an array or a box, and returns the last result. If a `Misfit` is
+ * thrown, the member's key is added to its path.
+ */
 export function eachMember<T>(
   { item, fields, length }: Layout,
   members: Members,
@@ -124,7 +135,7 @@ export function eachMember<T>(
   }
 }
 
-/** Calls `found` for a value and for all that it holds, but numbers. It passes over what does not fit. */
+/** Calls `found` for a value and every object in it. Numbers, and values that do not fit, are skipped. */
 export function visit(type: Layout, value: unknown, found: (layout: Layout, value: object) => void): void {
   const layout = formOf(type, value);
   const { kind, item } = layout;

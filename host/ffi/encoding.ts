@@ -1,4 +1,5 @@
-// The short cut for strings and structs. The general path gives the same results, only more slowly.
+// The fast path for calls with strings and structs. The general path gives the same results, only more
+// slowly.
 
 import type { Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
@@ -8,13 +9,13 @@ import { type Field, Kind, type Layout } from "./layout.js";
 import { type Callee, fromWasm, GETTERS } from "./load.js";
 import { putText, SETTERS, take } from "./loan.js";
 
-/** Gives an argument as wasm takes it, or undefined. */
+/** Converts an argument for wasm, or returns undefined if the general path must handle it. */
 type Encoder = (value: unknown) => number | undefined;
 
 const isFlat = ({ fields }: Layout) =>
   fields.length > 1 && fields.every(({ layout, name }) => isNumber(layout) && name !== "__proto__");
 
-/** For numbers, strings and structs of numbers, while they fit in the scratch memory. */
+/** Handles numbers, strings and structs of numbers, as long as they fit in the scratch memory. */
 export function encoding(
   { thread, prototype, target, owner, heap }: Callee,
   general: WasmFunction,
@@ -74,8 +75,9 @@ function encoderOf(layout: Layout, space: Space, scratch: Scratch): Encoder | nu
   };
 }
 
-// An engine makes a property access fast only for the one name that it has met at that place in the
-// source. So these take four fields at a time, each at a place of its own, where a loop would have one.
+// An engine optimises a property access only if that place in the source always sees the same name. A loop
+// would access every field from one place, so `writerOf` and `readerOf` are unrolled to four fields at a
+// time.
 
 type Put<T> = (view: DataView, address: number, value: T) => boolean;
 
@@ -84,7 +86,7 @@ function writerOf(fields: Field[]): Put<Members> {
   const [putA, putB, putC, putD] = fields.map(({ offset, layout }): Put<unknown> => {
     const set = SETTERS[layout.kind];
     const { lax, least, most } = layout;
-    // These say what `fits` does, in code that is small enough for an engine to inline for every field.
+    // These repeat the test in `fits`, in code that is small enough for an engine to inline for every field.
     if (lax)
       return (view, address, value) => typeof value === "number" && !set(view, address + offset, value);
     return (view, address, value) =>

@@ -10,12 +10,17 @@ import type { CallParts } from "./parts.js";
 
 type OwnFunction = (...args: number[]) => number;
 
-/** Rust's allocators are also told the size and the alignment. Wasm drops what a function does not take. */
+/**
+ * Rust's allocators also take the size and the alignment. Wasm ignores extra arguments, so both are always
+ * passed.
+ */
 const MALLOC_TYPES = ["i>i", "ii>i"];
 const FREE_TYPES = ["i>", "ii>", "iii>"];
 const ALIGNMENT = 8;
 
-/** An export of the object itself that has one of these types. Once the object has gone, it does nothing. */
+/**
+ * The object's own export of this name, if it has one of `types`. After an unload, calling it does nothing.
+ */
 export function ownFunction(
   thread: Pick<Thread, "status" | "core" | "calls">,
   instance: Instance,
@@ -30,8 +35,8 @@ export function ownFunction(
 }
 
 /**
- * Throws if an address in the signature would be misread. `outputs` are the types of what comes
- * out of wasm, where a buffer is no more than its address.
+ * Throws if an address in the signature would refer to the wrong memory. `outputs` are the types of the
+ * values that come out of wasm, where a buffer is only an address.
  */
 export function heapFor(
   thread: CallParts,

@@ -10,7 +10,7 @@ import type { Signature } from "./types.js";
 /** An entry of `imports`, with what `hostFunction` or a worker has attached to it. */
 export interface HostFunction extends WasmFunction {
   signature?: Signature;
-  /** Gives a promise, for use where the caller can be suspended. */
+  /** A form of the function that returns a promise, for use where the caller can be suspended. */
   waiting?: WasmFunction;
 }
 
@@ -20,7 +20,9 @@ export class HostImports {
   readonly valueNames: string[] = [];
   readonly #functions: [name: string, target: HostFunction][] = [];
   readonly #values: [name: string, value: unknown][] = [];
-  /** What serves the callers that are no importers: the host, and whoever calls through a slot. */
+  /**
+   * Wrappers for callers that do not import the function: the host, and code that calls through a table slot.
+   */
   readonly #shared = new Map<WasmFunction, Implemented>();
 
   constructor(private readonly thread: CallParts) {
@@ -35,7 +37,10 @@ export class HostImports {
     }
   }
 
-  /** The type of a plain function is a guess, which counts only if it has an address and no importer. */
+  /**
+   * A function without a signature gets a guessed type, used only if its address is taken and nothing imports
+   * it.
+   */
   #addFunction(name: string, target: HostFunction): void {
     const type = target.signature
       ? prototypeOf(target.signature, name).type
@@ -76,7 +81,7 @@ export class HostImports {
       );
     const convert = (raw: WasmFunction): WasmFunction => {
       if (!prototype) return raw;
-      // Made at the first call, when an isolated importer's own allocator is there to be asked.
+      // Made at the first call, because an ordinary module's own allocator exists only after instantiation.
       let made: Implemented | undefined;
       return (...args) => {
         made ??= this.#implement(prototype, raw, importer);

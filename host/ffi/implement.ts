@@ -7,7 +7,7 @@ import { hasKind, Kind, type Layout, type Prototype, slotOf } from "./layout.js"
 import { type CallHeap, fromWasm, load } from "./load.js";
 import { Loan } from "./loan.js";
 
-/** What a function gives wasm, such as a string, lasts until its next call or until `release`. */
+/** Memory that the function hands to wasm, such as a string, stays valid until its next call or `release`. */
 export interface Implemented {
   call: WasmFunction;
   release(): void;
@@ -47,7 +47,7 @@ export function implement(prototype: Prototype, target: WasmFunction, heap: Call
   };
 }
 
-/** A function that returns nothing has returned zero, or null. */
+/** Treats a missing result as zero, or as null for a pointer. */
 export function orNothing({ kind }: Layout, value: unknown): unknown {
   return value ?? (kind < Kind.Pointer ? 0 : kind < Kind.Struct ? null : value);
 }
@@ -57,7 +57,7 @@ function variadicOf({ parameters }: Prototype, slots: number[], block: number, h
   return layouts.map((layout, index) => load(slotOf(layout), block + slots[index], heap));
 }
 
-/** Writes back the boxes that a value is or holds. `raw` is that value as wasm passed it. */
+/** Writes every box in a value back to guest memory. `raw` is that value as wasm passed it. */
 function updateBoxes(layout: Layout, raw: unknown, value: unknown, loan: Loan, heap: CallHeap): void {
   const { kind, item } = layout;
   if (kind < Kind.In || kind === Kind.Function || value === null || !raw) return;
@@ -67,7 +67,7 @@ function updateBoxes(layout: Layout, raw: unknown, value: unknown, loan: Loan, h
   }
   const address = (raw as number) >>> 0;
   const isBox = kind === Kind.Out || kind === Kind.InOut;
-  // A pointer of C's stays as it is unless what it led to has been replaced.
+  // A pointer that C passed is left unchanged, unless the function has replaced the value that it pointed to.
   const update = (each: Layout, part: unknown, at: number): void => {
     const isAddress = each.kind > Kind.Pointer && each.kind < Kind.Function;
     const pointer = isAddress ? heap.space.load(at) : 0;

@@ -36,18 +36,20 @@ export interface Field {
 /** One class for every kind of type, so that the engine sees one shape on the path of a call. */
 export class Layout {
   fields: Field[] = [];
-  /** An object with the struct's keys. A copy of it takes even a field named `__proto__`. */
+  /**
+   * An object with the struct's keys, to be copied. Even a field named `__proto__` can be set on the copy.
+   */
   blank: object | null = null;
   /** What an array holds or a pointer leads to. */
   item: Layout | null = null;
   length = 0;
   prototype: Prototype | null = null;
-  /** It travels as the address of a copy, as an aggregate does unless it holds just one scalar. */
+  /** Whether it is passed as the address of a copy, as every aggregate is unless it holds just one scalar. */
   indirect = false;
-  /** The integers that it takes. */
+  /** The range of integers that the type accepts. */
   readonly least: number;
   readonly most: number;
-  /** It takes any number, and converts it as wasm does. */
+  /** Whether the type accepts any number, and converts it as wasm does. */
   lax: boolean;
 
   constructor(
@@ -69,11 +71,11 @@ export class Layout {
 export interface Prototype {
   name: string;
   signature: Signature;
-  /** The variadic ones too. */
+  /** Includes the variadic parameters. */
   parameters: Layout[];
   /** Null for void. */
   result: Layout | null;
-  /** Where each variadic argument lies in the block that C gets for them, and then the block's size. */
+  /** The offset of each variadic argument in the block that C receives them in, and then the block's size. */
   slots: number[] | null;
   /** The wasm type, as the core spells it. */
   type: string;
@@ -100,7 +102,10 @@ const SCALARS: Record<string, [kind: Kind, size?: number, letter?: string]> = {
   buffer: [Kind.Buffer],
 };
 
-/** As a parameter or a result, these are wasm's own numbers. */
+/**
+ * As a parameter or a result, these types are wasm's own numbers, so they are converted without a range
+ * check.
+ */
 const LAX = /^([iu](32|64)|bool|pointer)$/;
 
 const COMPOUNDS: Record<string, Kind> = {
@@ -113,7 +118,7 @@ const COMPOUNDS: Record<string, Kind> = {
   pointer: Kind.Pointer,
 };
 
-/** No C type nests so deep, so this one contains itself. */
+/** No real C type nests this deep, so a type that does must contain itself. */
 const DEEPEST = 64;
 
 const alignUp = (size: number, align: number) => Math.ceil(size / align) * align;
@@ -137,7 +142,7 @@ export function layoutOf(type: ValueType, where: string, depth = 0): Layout {
   if (key === "array") layOutArray(layout, (type as { length: number }).length, where);
   if (key === "pointer") {
     const { kind, item } = layout.item as Layout;
-    // Anything else that goes in by value could be taken for an address.
+    // A value of any other type could be mistaken for an address.
     const distinct =
       kind === Kind.In ? (item as Layout).kind >= Kind.Struct : kind > Kind.Pointer && kind < Kind.Function;
     expect(distinct, where, "a pointer to string, buffer, out, inout, or in of a struct or an array");
@@ -153,7 +158,7 @@ function layOutStruct(
   depth: number,
 ): void {
   const names = Object.keys(members ?? {});
-  // An object puts keys that are numbers first, so their order is lost.
+  // JavaScript moves numeric keys to the front of an object, so the order of such fields would be lost.
   expect(names.length > 0 && !/^\d/.test(names[0]), where, "a struct with fields that have names");
   let [end, align] = [0, 1];
   for (const name of names) {
@@ -181,7 +186,10 @@ function setAggregate(layout: Layout, size: number, align: number, count: number
   if (!layout.indirect) layout.letter = first.letter;
 }
 
-/** A `{ pointer }` counts as a buffer: it takes bytes, and comes out as an address. */
+/**
+ * One bit for each kind in a type. A `{ pointer }` counts as a buffer: it accepts bytes, and returns an
+ * address.
+ */
 export function kindsOf({ kind, item, fields }: Layout): number {
   const own = kind === Kind.Pointer && item ? Kind.Buffer : kind;
   return fields.reduce(

@@ -1,4 +1,4 @@
-// Values on their way out of wasm.
+// Converts values that come out of wasm to JavaScript.
 
 import type { Heap, Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
@@ -23,7 +23,7 @@ export interface Callee {
   heap: CallHeap;
 }
 
-/** By kind, up to `Pointer`. */
+/** Indexed by `Kind`, up to `Pointer`. */
 export const GETTERS: ((view: DataView, at: number) => unknown)[] = [
   (view, at) => view.getInt8(at),
   (view, at) => view.getUint8(at),
@@ -78,7 +78,7 @@ function compoundFromWasm(layout: Layout, raw: unknown, heap: CallHeap): unknown
   return kind === Kind.In ? value : { value };
 }
 
-/** Reads a value from memory. Unless it `follows` them, pointers to strings and the like give null. */
+/** Reads a value from memory. If `follows` is false, pointers to strings and the like are read as null. */
 export function load(layout: Layout, address: number, heap: CallHeap, follows = true): unknown {
   return read(layout, heap.space.data(address, layout.size), address, heap, follows);
 }

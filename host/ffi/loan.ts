@@ -1,4 +1,4 @@
-// Values on their way into wasm.
+// Converts JavaScript values that go into wasm.
 
 import type { Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
@@ -25,10 +25,10 @@ const set64: Setter = (view, at, raw) => view.setBigUint64(at, raw as bigint, tr
 const setF32: Setter = (view, at, raw) => view.setFloat32(at, raw as number, true);
 const setF64: Setter = (view, at, raw) => view.setFloat64(at, raw as number, true);
 
-/** By kind, up to `Pointer`. */
+/** Indexed by `Kind`, up to `Pointer`. */
 export const SETTERS = [set8, set8, set16, set16, set32, set32, set64, set64, setF32, setF64, set8, set32];
 
-/** The address of a block with at least one byte to spare, or undefined if there is no room. */
+/** Takes a block, with at least one spare byte, from the scratch memory. Undefined if there is no room. */
 export function take(scratch: Scratch, size: number): number | undefined {
   const address = scratch.next;
   if (size >= scratch.end - address) return undefined;
@@ -36,7 +36,7 @@ export function take(scratch: Scratch, size: number): number | undefined {
   return address;
 }
 
-/** The address of a C string in the scratch memory, or undefined. */
+/** Copies text to the scratch memory as a C string. Returns its address, or undefined if it cannot. */
 export function putText(space: Space, scratch: Scratch, text: string): number | undefined {
   const { next, end } = scratch;
   if (text.length >= end - next) return undefined;
@@ -57,16 +57,19 @@ export function putText(space: Space, scratch: Scratch, text: string): number | 
   return take(scratch, size);
 }
 
-/** The memory and the slots that hold some values while wasm uses them. */
+/** The guest memory and table slots that are borrowed to hold one call's values. `release` frees them all. */
 export class Loan {
   readonly #mark: number;
   /** The buffers and boxes that have been copied in, to be copied back. */
   readonly #copies: [address: number, original: Uint8Array | Members, item: Layout | null][] = [];
   readonly #releases: (() => void)[] = [];
-  /** The views of the memory itself among the values, as they were before it could grow and detach them. */
+  /**
+   * The values that are views of the guest's memory, recorded before an allocation can grow it and detach
+   * them.
+   */
   #views: Map<unknown, { address: number; items: unknown }> | undefined;
 
-  /** `scratch` is only for a loan that ends before any earlier one does. */
+  /** Scratch memory is a stack, so pass `scratch` only if this loan will end before every earlier one. */
   constructor(
     private readonly heap: CallHeap,
     private readonly scratch: Scratch | null,
@@ -113,7 +116,7 @@ export class Loan {
     return membersOf(layout, this.#views?.get(value)?.items ?? value);
   }
 
-  /** `make` gives the block where the scratch memory cannot. */
+  /** Uses the scratch memory if it has room, and otherwise calls `make`. */
   allocate(size: number, make = this.heap.allocate): number {
     const near = this.scratch && take(this.scratch, size);
     if (near) return near;
@@ -149,7 +152,10 @@ export class Loan {
     return address;
   }
 
-  /** Where C leaves a pointer's use open, an empty box is an `out`. */
+  /**
+   * `mayBeEmpty` is for a `{ pointer }`, whose direction C does not state: there an empty box counts as
+   * `out`.
+   */
   #lendBox(layout: Layout, box: Members, mayBeEmpty: boolean): number {
     const item = layout.item as Layout;
     // A function that works in place may be given one box twice.

@@ -16,7 +16,7 @@ export class Memory {
     this.#heap = processHeap(thread);
   }
 
-  /** Address 0 is inside the memory, but whoever gives it has missed a failure. */
+  /** Refuses address 0. It is inside the memory, but a caller that passes it has overlooked a failure. */
   #bytes(method: string, address: number, size: number): Uint8Array {
     expect(
       expectInteger(address, `${method}: the address`) !== 0 || size === 0,
@@ -59,7 +59,10 @@ export class Memory {
   }
 }
 
-/** There is no call to lend memory for, so every kind of pointer must be given as an address. */
+/**
+ * The same layout with every kind of pointer as a plain address. `write` needs this, because memory for
+ * strings and buffers is lent only for the length of a call.
+ */
 export function withAddresses(layout: Layout): Layout {
   const { kind, item, fields } = layout;
   if (kind < Kind.Struct) return kind < Kind.Pointer ? layout : ADDRESS;

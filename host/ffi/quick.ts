@@ -1,5 +1,5 @@
-// Short cuts for the commonest signatures. Each leaves whatever is unusual, a wrong argument included,
-// to the general path, and so does nothing that it would have to undo.
+// Fast paths for the commonest signatures. Each leaves anything unusual, including a wrong argument, to the
+// general path, so it never has to undo anything.
 
 import type { WasmFunction } from "../runtime/instance.js";
 import { isNumber } from "./checks.js";
@@ -18,7 +18,10 @@ export function quickly(callee: Callee, general: WasmFunction): WasmFunction {
     : encoding(callee, general);
 }
 
-/** Numbers need no conversion, so while nothing is in the way such a function is called as it is. */
+/**
+ * Numbers need no conversion, so the function is called directly unless `status.checks` or an unload forbids
+ * it.
+ */
 function numeric({ thread, prototype, target, owner }: Callee, general: WasmFunction): WasmFunction {
   const { calls, status } = thread;
   const count = prototype.parameters.length;

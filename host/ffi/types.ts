@@ -26,7 +26,7 @@ interface Outputs extends Record<Whole | "f32" | "f64" | "pointer", number> {
 type Address = number | Pick<Callback, "address"> | null;
 type Bytes = ArrayBufferView | ArrayBuffer;
 
-/** What it may be when it goes in. */
+/** What a value of each simple type may be when it goes into wasm. */
 interface Inputs extends Omit<Outputs, "i64" | "u64" | "pointer" | "buffer" | "void"> {
   i64: bigint | number;
   u64: bigint | number;
@@ -45,7 +45,10 @@ export type ValueType =
   | { readonly struct: { readonly [name: string]: ValueType } }
   | { readonly array: ValueType; readonly length: number }
   | { readonly function: Signature }
-  /** A pointer whose use C leaves open: an address, bytes, or what the inner type takes. It comes out as an address. */
+  /**
+   * A pointer whose use C does not state. It accepts an address, bytes, or a value of the inner type, and is
+   * returned as an address.
+   */
   | { readonly pointer: Reference | "buffer" | "string" };
 
 export type ResultType = ValueType | "void";
@@ -65,7 +68,10 @@ export interface Signature {
   readonly async?: boolean;
 }
 
-/** How far away the guest is. `stored` is for `write`, which has no call to lend memory or slots for. */
+/**
+ * Where a value goes: to a guest on this thread, to one on a worker, or into memory by `write`. `stored`
+ * values are part of no call, so no memory or slots can be lent for them.
+ */
 type Route = "local" | "remote" | "stored";
 
 /** What TypeScript may give for a type. */
