@@ -10,9 +10,11 @@ import { badArgument } from "../support/checks.js";
 import { sha256 } from "../support/sha256.js";
 import { type Maybe, then } from "../support/steps.js";
 
-/** The core keeps what is known of each file, so that every thread knows it. */
+/**
+ * Reads bundled files. Their hashes and dependencies are stored in the core, so that every thread sees them.
+ */
 export class Bundled {
-  /** By the path of an object: the other files that its load will want. */
+  /** Maps an object's path to the other files that loading it will need. */
   readonly #followers = new Map<string, string[]>();
   readonly #asked = new Set<string>();
 
@@ -20,7 +22,7 @@ export class Bundled {
     private readonly platform: Platform,
     private readonly core: Core,
     private readonly isInMemory: (path: string) => boolean,
-    /** The core may then ask for other builds of the default directory's libraries. */
+    /** With threads, the core may ask for other builds of the default directory's libraries. */
     private readonly hasThreads: boolean,
   ) {}
 
@@ -53,7 +55,9 @@ export class Bundled {
     );
   }
 
-  /** The host has vouched for a listed file, so it may lie anywhere, but must be the one that was built. */
+  /**
+   * A file that a bundle lists is trusted, so it may lie outside `allow`, but it must match its build's hash.
+   */
   read(request: ReadRequest): Maybe<FoundFile> {
     const { platform, core } = this;
     const integrity = core.enter((exports) => {
@@ -70,7 +74,10 @@ export class Bundled {
     });
   }
 
-  /** The core would ask for one level at a time. When it does, it joins these downloads, and hears of any failure. */
+  /**
+   * Starts all of an object's downloads at once, since the core asks for only one level of dependencies at a
+   * time. Its later requests join these downloads, and report any failure.
+   */
   #readAhead(request: ReadRequest): void {
     for (const path of this.#followers.get(request.path) ?? []) {
       if (this.#asked.has(path) || this.isInMemory(path)) continue;
@@ -94,8 +101,8 @@ function parse(list: string): BundledFile[] {
 }
 
 /**
- * The file in a base64 data: URL, which a page's policy may forbid it to fetch, and a name for it that
- * does not fill a message.
+ * Decodes a base64 data: URL, which a page's security policy may forbid fetching. Returns the bytes, and a
+ * short name to use in messages.
  */
 export function inlineFile(location: string): [name: string, bytes: Uint8Array] | null {
   const base64 = location.startsWith("data:") && /^data:[^,]*;base64,/.exec(location)?.[0];

@@ -17,7 +17,7 @@ const WASM_MAGIC = [0x00, 0x61, 0x73, 0x6d];
 
 export interface Candidate extends FoundFile {
   path: string;
-  /** Its real path among the guest's files, if it has one. */
+  /** The file's real path as the guest sees it, if the guest can see it. */
   guestPath?: string | null;
   module?: WebAssembly.Module;
 }
@@ -36,7 +36,10 @@ export class Files {
   /** The key of `given` that each location stands for. */
   readonly #keys = new Map<string, string>();
   readonly #replaced = new Map<string, ObjectFile | null>();
-  /** By task: directories of files that the host named. They stay allowed only if the task succeeds. */
+  /**
+   * For each task, the directories of the files that the host named. They stay allowed only if the task
+   * succeeds.
+   */
   readonly #named = new Map<number, string[]>();
   readonly #unproven = new Set<number>();
   readonly #bundled: Bundled;
@@ -61,7 +64,7 @@ export class Files {
     );
   }
 
-  /** Takes in a location that the host has named, and gives the name for the core. */
+  /** Registers a location that the host has named, and returns the name to pass to the core. */
   admit(location: string): string {
     const inline = inlineFile(location);
     if (inline) this.set(...inline);
@@ -76,13 +79,15 @@ export class Files {
     return path;
   }
 
-  /** The caller's own record is read each time, so an entry that is replaced there loads afresh too. */
+  /**
+   * The caller's `files` object is read on each call, so an entry that the caller has replaced takes effect.
+   */
   inMemory(path: string): ObjectFile | null {
     const replaced = this.#replaced.get(path);
     return replaced === undefined ? (this.given[this.#keys.get(path) ?? path] ?? null) : replaced;
   }
 
-  /** All that is in memory, for a new worker. */
+  /** Every in-memory file, to be sent to a new worker. */
   snapshot(): Record<string, ObjectFile> {
     const paths = [...Object.keys(this.given).map((key) => this.#locate(key)), ...this.#replaced.keys()];
     return Object.fromEntries(paths.map((path) => [path, this.inMemory(path)]).filter(([, file]) => file));
@@ -102,7 +107,7 @@ export class Files {
       ? this.#fromMemory(path, file)
       : this.#bundled.read({ ...options, ...limit, path, confinement: confinement() });
     return then(found, (result) => {
-      // The core would say what else the file is, which a confined guest has no right to learn.
+      // The core's error would reveal what kind of file this is, which a confined guest must not learn.
       if (!byHost && this.settings.allow && !isWasm(result.bytes))
         throw new Miss("BAD_OBJECT", "it is not a WebAssembly module", true);
       if (byHost && !file && this.#confines) {
@@ -121,7 +126,7 @@ export class Files {
   #fromGuest(guest: GuestFiles, { directory, name }: FileRequest, options: FetchOptions): Maybe<Candidate> {
     const limit = { fileSize: this.settings.limits.fileSize, checkSize: this.#checkSize };
     return then(guest.read(`${directory}/${name}`, { ...options, ...limit }), (file) => {
-      // The host may have an object of that name.
+      // This miss does not end the search, since the host may have an object of that name.
       if (!isWasm(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
       this.verify?.([name, file.path, file.realPath], file.bytes);
       return this.adapt?.(file) ?? file;
@@ -138,8 +143,8 @@ export class Files {
     const source = "module" in file ? file.bytes : file;
     this.#checkSize(source.byteLength);
     const view = ArrayBuffer.isView(source) ? bytesOf(source) : new Uint8Array(source);
-    // Rewriting makes the copy that is compiled. The caller's bytes could change after a check, though,
-    // or before a threaded load takes its data from them.
+    // Rewriting copies the file, so a view is usually enough. Copy now if the caller could change the bytes
+    // after their integrity check, or before a threaded load reads its data segments from them.
     const bytes = this.verify || this.settings.threads ? view.slice() : view;
     return { realPath, bytes, module: "module" in file ? file.module : undefined };
   }
@@ -148,7 +153,7 @@ export class Files {
     return this.settings.allow !== null || this.platform.networked;
   }
 
-  /** Keeps the directories that a task named, once it has succeeded. */
+  /** Once a task has succeeded, allows later loads from the directories that the host named in it. */
   trust(task: number): void {
     const { core } = this;
     if (this.#unproven.has(task)) return;

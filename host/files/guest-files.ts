@@ -1,4 +1,4 @@
-// The files that a guest sees through WASI, as places for objects.
+// Loads objects from the file system that a guest sees through WASI.
 
 import { GUEST_KEY } from "../../abi/protocol.js";
 import type { Mount } from "../api/settings.js";
@@ -18,7 +18,7 @@ interface Directory {
 
 const MISSING = new Miss("NOT_FOUND", "no such file");
 
-/** They are either directories of the host's, or in memory. */
+/** The guest's files, which are either in mounted host directories or in memory. */
 export class GuestFiles {
   readonly #mounts: Directory[];
 
@@ -27,7 +27,7 @@ export class GuestFiles {
     mounts: Mount[],
     private readonly readFile: (path: string) => Uint8Array | null | undefined,
   ) {
-    // As in wasi-libc, the longest name counts, and then the last.
+    // As in wasi-libc, the mount with the longest guest path wins, and among equals the last one.
     this.#mounts = mounts
       .map(({ guest, host }) => ({ guest: namesOf(guest), host: hostNamesOf(host), root: host }))
       .reverse()
@@ -41,7 +41,7 @@ export class GuestFiles {
     const mount = this.#mountOf(names);
     if (mount) {
       const hostPath = [mount.root, ...names.slice(mount.guest.length)].join("/");
-      // With its real path, it is the same object as the host would load.
+      // The host's real path is kept, so this is the same object as when the host loads the file.
       return then(this.platform.read({ ...limits, path: hostPath, confinement: null }), (file) => ({
         ...file,
         path,
@@ -62,7 +62,7 @@ export class GuestFiles {
   #seenIn(mount: Directory, realPath: string): string | null {
     const names = hostNamesOf(realPath);
     const seen = [...mount.guest, ...names.slice(mount.host.length)];
-    // Another directory may have been put over that part.
+    // Another mount may hide that part of this one.
     return startsWith(names, mount.host) && this.#mountOf(seen) === mount ? `/${seen.join("/")}` : null;
   }
 
@@ -75,7 +75,7 @@ function hostNamesOf(path: string): string[] {
   return path.split(/[/\\]/).filter(Boolean);
 }
 
-/** A ".." that would leave the root stays. */
+/** Splits a path into names, resolving "." and "..". A ".." that would leave the root is kept. */
 function namesOf(path: string): string[] {
   const names: string[] = [];
   for (const name of path.split("/")) {

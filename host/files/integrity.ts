@@ -13,7 +13,9 @@ const normalised = (hash: string) =>
 
 const isLocation = (key: string) => /[/\\]/.test(key);
 
-/** A bare key pins every file of that name, however it is reached. Any other is a location. */
+/**
+ * A key with no slash applies to every file of that name, however it is reached. Any other key is a location.
+ */
 export function createVerifier(integrity: Record<string, string>, platform: Platform): Verifier {
   const pins = Object.entries(integrity).map(([key, hashes]) => ({
     key: isLocation(key)
@@ -42,7 +44,7 @@ function strongest(hashes: string[]): string[] {
   return hashes.filter((hash) => bitsOf(hash) === most);
 }
 
-/** A query or an escape in a URL must not get a file past its pin. */
+/** Normalises a URL, so that a query or a percent escape cannot be used to evade an integrity check. */
 function plainUrl(location: string): string {
   return location
     .replace(/\?.*/s, "")

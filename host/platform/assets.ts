@@ -8,7 +8,9 @@ import type { Assets, Platform } from "./platform.js";
 
 export const BUNDLER_FIX = "with a bundler, add its plugin, such as wasm-rtld/esbuild";
 
-/** Where there is no `import.meta.url` there are none, and a linker that is given its files needs none. */
+/**
+ * Without `import.meta.url` no URLs are known. That is no error: a linker that is given its files needs none.
+ */
 export function assetsFrom(locate: () => Assets): Assets {
   try {
     return locate();
@@ -22,12 +24,18 @@ export function urlOf({ urls }: Assets, name: string): string {
   throw new DlError("NOT_FOUND", `cannot locate the package's ${name} from this script: ${BUNDLER_FIX}`);
 }
 
-/** Where a bundler has moved the libraries, the default directory is only a name: that of libc's file. */
+/**
+ * If a bundler has moved the libraries, the default directory does not exist, and libc's URL serves as its
+ * name.
+ */
 export function defaultDirectoryOf({ integrity }: Assets, libc: string): string {
   return libc.replace(integrity ? /\?.*/ : /([/\\]libc\.so)?(\?.*)?$/, "");
 }
 
-/** Answers for the default directory from `assets`. `toPath` gives what `read` takes for a URL. */
+/**
+ * Wraps `read` so that files of the default directory are read from their URLs in `assets`. `toPath` converts
+ * a URL to the path that `read` takes.
+ */
 export function withLibraries(
   { urls }: Assets,
   directory: string,

@@ -1,4 +1,4 @@
-// The build leaves this import in place, as one of the module that scripts/assets.js writes.
+// The type of the module that scripts/assets.js writes. The build leaves imports of it unbundled.
 
 import type { Assets } from "./platform.js";
 

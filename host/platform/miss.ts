@@ -1,6 +1,9 @@
 import type { DlErrorCode } from "../errors.js";
 
-/** Why a place has no file to give. It is routine, so it is no `Error` and has no stack trace. */
+/**
+ * Why a file could not be read from one candidate path. That is routine, so this is not an `Error` and has no
+ * stack trace.
+ */
 export class Miss {
   constructor(
     readonly code: DlErrorCode,

@@ -8,9 +8,9 @@ export interface Assets {
   urls: Record<string, string>;
   /** The hashes of the libraries, by file name. */
   integrity?: Record<string, string>;
-  /** What the message about an undefined symbol is to end with. */
+  /** Text to append to the message about an undefined symbol. */
   advice?: string;
-  /** The bundle's objects import no function that they and their libraries do not define. */
+  /** Whether every function that the bundle's objects import is defined by them or by their libraries. */
   selfContained?: boolean;
 }
 
@@ -25,11 +25,13 @@ export interface ReadRequest extends LoadOptions {
   canWait: boolean;
   /** Keeps what is found, and what is not, for a later read that cannot wait. */
   prefetch?: boolean;
-  /** It wants what the file holds now, which then also replaces what a prefetch has kept. */
+  /** Reads the file's current contents, which also replace any copy that a prefetch has kept. */
   fresh?: boolean;
-  /** Where files come from the network, it is the same for all the reads of one load, and aborts at its end. */
+  /**
+   * On a networked platform, all the reads of one load share this signal, which aborts when the load ends.
+   */
   signal?: AbortSignal;
-  /** The most bytes that it may have. */
+  /** The size limit of the file, in bytes. */
   fileSize: number;
   /** Throws if the file would be too large. */
   checkSize(size: number): void;
@@ -37,9 +39,10 @@ export interface ReadRequest extends LoadOptions {
   confinement: Confinement | null;
 }
 
+/** The directories that a name from guest code or from an object may lead to. */
 export interface Confinement {
   directories: string[];
-  /** False without `allow`, when a platform applies its own, wider, default. */
+  /** True if the `allow` option was given. Otherwise the platform applies its own, wider, default. */
   strict: boolean;
 }
 
@@ -51,7 +54,7 @@ export interface Input {
   unread(): number | null;
 }
 
-/** Hands out the table that an instance imports as the process's. */
+/** Chooses the function table that each instance imports: the thread's own, or a mirror of it. */
 export interface TableLender {
   lend(object: number): WebAssembly.Table;
   /** The object has been instantiated, and has put its own functions in these slots. */
@@ -69,14 +72,17 @@ export interface Platform extends Locator {
   networked: boolean;
   assets: Assets;
   coreBytes(): Promise<Uint8Array<ArrayBuffer>>;
-  /** The module of the file store, where it is not part of the script. */
+  /** The wasm module of the in-memory file system, on a platform where it is not part of the script. */
   storeBytes?(): Promise<Uint8Array<ArrayBuffer>>;
   /** Does what `crypto.getRandomValues` does, where there is a quicker way. */
   random?(bytes: Uint8Array<ArrayBuffer>): Uint8Array;
   /** Makes the engine ready for the objects that real toolchains emit. */
   prepare?(): void;
 
-  /** `confinement` gives the only places in which links may be looked at on the way. */
+  /**
+   * `confinement` returns the only directories in which symbolic links may be examined while resolving the
+   * name.
+   */
   locate(directory: string, name: string, confinement?: () => Confinement | null): string;
   directoryOf(path: string): string;
   /** Where a path leads, on a platform that has symbolic links. */

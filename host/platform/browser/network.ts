@@ -5,7 +5,9 @@ import { Miss } from "../miss.js";
 import type { FoundFile, ReadRequest } from "../platform.js";
 
 export interface DownloadRequest extends ReadRequest {
-  /** It may have been read before, so a cached copy must be checked: the file may have been replaced. */
+  /**
+   * The URL may have been read before, so a cached copy must be revalidated in case the file was replaced.
+   */
   isRepeat: boolean;
 }
 
@@ -19,7 +21,10 @@ export function isHtml(bytes: Uint8Array): boolean {
   return /^\s*</.test(new TextDecoder().decode(bytes.subarray(0, 256)));
 }
 
-/** A server that fails or is busy may well have the file, and a later place's copy would be the wrong one. */
+/**
+ * A failing or busy server may well have the file, so the search stops rather than find a wrong copy
+ * elsewhere.
+ */
 function checkStatus(status: number): void {
   if (status < 200 || status > 299)
     throw new Miss("NOT_FOUND", `HTTP status ${status}`, status >= 500 || status === 408 || status === 429);
@@ -58,20 +63,21 @@ export async function download(
     loaded += value.length;
     checkSize(loaded);
     parts.push(value);
-    // Another origin shows its length but hides its encoding.
+    // A cross-origin response shows its length but hides its encoding, so that length may be the compressed
+    // one.
     if (total && loaded > total) total = null;
     if (loaded !== total) onProgress?.({ location: path, loaded, total });
   }
   return { realPath, bytes: concatenate(parts) };
 }
 
-/** Only a worker can do this. It has no way to refuse a redirect. */
+/** A synchronous download, which only a worker can make. It cannot refuse a redirect. */
 export const downloadBlocking: Download = ({ path, isRepeat, checkSize }, check) => {
   const xhr = new XMLHttpRequest();
   try {
     xhr.open("GET", path, false);
     xhr.responseType = "arraybuffer";
-    // Another origin would have to allow the header first.
+    // A cross-origin server would first have to allow this header through CORS.
     if (isRepeat && path.startsWith(`${origin}/`)) xhr.setRequestHeader("cache-control", "max-age=0");
     xhr.send();
   } catch (error) {

@@ -10,7 +10,7 @@ const SHARING_PROBLEM =
   "threads need a cross-origin isolated page: serve it with the headers " +
   "Cross-Origin-Opener-Policy: same-origin and Cross-Origin-Embedder-Policy: require-corp";
 
-/** A service worker may no more block than a page may, and has no such request. */
+/** Whether this is a worker that may block. A service worker may not, and has no `XMLHttpRequest`. */
 const MAY_BLOCK = "WorkerGlobalScope" in globalThis && "XMLHttpRequest" in globalThis;
 
 function ownDirectory(): string {
@@ -33,7 +33,7 @@ async function assetBytes(assets: Assets, name: string): Promise<Uint8Array<Arra
   );
 }
 
-/** A worker of ours is given its page's directory, and its own way to block. */
+/** The linker's own workers pass their page's directory, and their own function for blocking downloads. */
 export function browserPlatform(
   assets: Assets,
   directory = ownDirectory(),
@@ -61,7 +61,7 @@ export function browserPlatform(
   };
 }
 
-/** A console has no half lines, so one is held until the guest finishes it or gives way. */
+/** A console prints only whole lines, so a partial one is held until it is complete or the guest yields. */
 function lineWriter(print: (line: string) => void): (bytes: Uint8Array) => undefined {
   const decoder = new TextDecoder();
   let unfinished = "";

@@ -5,7 +5,10 @@ import { type Download, isHtml, NOT_FETCHED } from "./network.js";
 import { sharedDownloads } from "./sharing.js";
 import { isAllowed } from "./urls.js";
 
-/** A guest can ask for names without end. Past this many, every URL counts as one that was read before. */
+/**
+ * Bounds the set of URLs seen, which a guest could grow without end. Beyond it, every URL counts as read
+ * before.
+ */
 const MOST_REMEMBERED = 1024;
 
 /** Reads URLs for one thread. `blocking` serves a request that cannot wait; a page has no such way. */
@@ -13,7 +16,7 @@ export function createReader(base: string, blocking?: Download): (request: ReadR
   const download = sharedDownloads();
   const seen = new Set<string>();
   const prefetched = new Map<string, FoundFile | Miss>();
-  /** What is kept for these is only for a load that cannot wait. */
+  /** URLs whose prefetched copy came from a reload. Only a load that cannot wait may use that copy. */
   const reloaded = new Set<string>();
 
   return (request) => {
@@ -47,6 +50,6 @@ export function createReader(base: string, blocking?: Download): (request: ReadR
 
 function accept({ realPath, bytes }: FoundFile): FoundFile {
   if (isHtml(bytes)) throw new Miss("NOT_FOUND", "the server sent an HTML page");
-  // The core takes all before the last slash for $ORIGIN.
+  // Slashes in a query are escaped, because the core uses everything before the last slash as $ORIGIN.
   return { realPath: realPath.replace(/\?.*/, (query) => query.replaceAll("/", "%2F")), bytes };
 }

@@ -1,5 +1,5 @@
-// A blocking request follows any redirect. So where `allow` forbids that, a worker of ours has the
-// thread that started it fetch the file, and waits for the answer.
+// A synchronous request always follows redirects. So where `allow` forbids them, a worker asks the thread
+// that started it to fetch the file, and blocks until the answer comes.
 
 import { Channel } from "../../messages/channel.js";
 import type { Port } from "../../messages/port.js";
@@ -27,7 +27,7 @@ export function relayedDownload(port: Port): Download {
   };
 }
 
-/** The other end, which serves until `stopped`. */
+/** The end on the thread that started the worker. It serves downloads until `stopped` is aborted. */
 export function serveDownloads(port: Port, stopped: AbortSignal): void {
   new Channel(port, { download: (order: Order) => answer(order, stopped) });
 }

@@ -17,7 +17,10 @@ class Transfer {
   readonly result: Promise<FoundFile>;
   /** The URL that answered. */
   url: string | null = null;
-  /** A load that begins later than a miss asks again, since the file may have come. */
+  /**
+   * When the download failed, on a clock that counts loads. A later load fetches again, as the file may now
+   * exist.
+   */
   missedAt = Infinity;
 
   constructor(request: DownloadRequest) {
@@ -48,7 +51,7 @@ class Transfer {
   }
 }
 
-/** A file is held until the loads that read it have ended, by when the core has it. */
+/** A download is kept until all the loads that read it have ended, by which time the core has the file. */
 export function sharedDownloads(): Download {
   const transfers = new Map<string, Transfer>();
   const starts = new WeakMap<AbortSignal, number>();
@@ -69,7 +72,7 @@ export function sharedDownloads(): Download {
     if (!signal) return download(request, check);
     const start = starts.get(signal) ?? ++clock;
     starts.set(signal, start);
-    // A request that may follow a redirect cannot stand for one that may not.
+    // Requests that may follow redirects must not share a download with those that may not.
     const key = `${Boolean(confinement?.strict)} ${path}`;
     const known = transfers.get(key);
     const transfer = known && start <= known.missedAt ? known : begin(key, request);

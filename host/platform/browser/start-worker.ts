@@ -4,7 +4,7 @@ import { BUNDLER_FIX, urlOf } from "../assets.js";
 import type { Assets } from "../platform.js";
 import { serveDownloads } from "./relay.js";
 
-/** Several lines share one worker's messages. */
+/** One of several ports that share a worker's `postMessage`. Each message is tagged with its `line`. */
 export function portOf(target: Worker, line: "assets" | "calls" | "downloads"): Port {
   return {
     post: (message) => target.postMessage([line, message]),

@@ -1,8 +1,8 @@
 import type { Confinement } from "../platform.js";
 
 /**
- * A bare name is a file's, so all of it is escaped but a query. Any other is a URL, in which "#" and
- * a "%" that starts no escape can only be part of a file's name, since no server sees a fragment.
+ * A bare name is a file name, so all of it is escaped except a query. Any other name is a URL. There, "#" and
+ * a "%" that starts no escape can only be part of a file name, since no server sees a fragment.
  */
 export function locate(base: string, directory: string, name: string): string {
   const text = directory ? `${directory}/${name.replaceAll("%", "%25")}` : name;
@@ -14,12 +14,15 @@ export function locate(base: string, directory: string, name: string): string {
   }
 }
 
-/** By text, because a URL parser can resolve nothing against a blob: or data: URL. */
+/** Works on the text, because a URL parser cannot resolve anything against a blob: or data: URL. */
 export function directoryOf(url: string): string {
   return url.replace(/(\/[^/?#]*)?([?#].*)?$/, "");
 }
 
-/** What a server may take for a step to another directory, though a URL parser does not. */
+/**
+ * Escaped forms of "/" and ".." that a server may treat as a change of directory, though a URL parser does
+ * not.
+ */
 const DISGUISED_STEP = /%(25)*(2f|5c)|%25(25)*2e|(\.|%2e){2}(;|%3b)/i;
 
 export function isAllowed(location: string, { directories, strict }: Confinement, base: string): boolean {

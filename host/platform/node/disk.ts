@@ -19,7 +19,7 @@ function missOf(error: unknown): Miss {
 export function read({ path, confinement, checkSize }: ReadRequest): FoundFile {
   const places = confinement && new Places(confinement.directories);
   const target = places?.follow(path) ?? path;
-  // A path outside gets the same answer whether it exists or not.
+  // A path outside the allowed directories gets the same error whether or not it exists.
   if (places?.has(target) === false) throw OUTSIDE;
   try {
     const realPath = realpathSync.native(target);

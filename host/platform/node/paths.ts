@@ -1,5 +1,5 @@
-// Where a path leads. The system is asked nothing about a confined name that lies outside its places:
-// even a look can mount a volume, or on Windows reach another machine.
+// Resolves paths. For a confined name, the operating system is asked nothing about paths outside the allowed
+// directories: even a `stat` can mount a volume, or on Windows contact another machine.
 
 import { lstatSync, readlinkSync, realpathSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, parse, posix, resolve, sep } from "node:path";
@@ -10,11 +10,11 @@ const MOST_LINKS = 40;
 const LONGEST_PATH = 4096;
 const ON_WINDOWS = sep === "\\";
 
-/** Objects and options that were written on Windows mean the same everywhere. */
+/** Accepts Windows paths on every system, so that objects and options written on Windows work everywhere. */
 export function locate(directory: string, name: string, confinement?: () => Confinement | null): string {
   let path = directory ? `${directory}/${name}` : name;
   if (path.startsWith("file:") && URL.canParse(path)) path = fromFileUrl(path);
-  // Windows itself takes ".." away as text.
+  // Windows itself resolves ".." textually, without following links.
   if (ON_WINDOWS) return resolve(path);
   path = path.replaceAll("\\", "/");
   if (/^[a-z]:\//i.test(path)) return posix.normalize(path);
@@ -90,7 +90,7 @@ export class Places {
     return dirname(target) === this.follow(dirname(path)) ? path : target;
   }
 
-  /** Follows the links that lie inside the places, which the host put there, and no others. */
+  /** Follows only the symbolic links inside the allowed directories, since the host put those there. */
   follow(path: string): string {
     let current = parse(path).root;
     const names = path.slice(current.length).split(sep);

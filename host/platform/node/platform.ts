@@ -25,7 +25,7 @@ export function nodePlatform(assets: Assets): Platform {
     defaultDirectory,
     canBlock: true,
     networked: false,
-    // Node takes milliseconds to load this module and `v8`, so neither is imported.
+    // Node takes milliseconds to load `node:os` and `node:v8`, so each is loaded only when it is used.
     processors: () => process.getBuiltinModule("node:os").availableParallelism(),
     sharingProblem: null,
     coreBytes: async () => readAsset(urlOf(assets, "core.wasm")),

@@ -2,9 +2,12 @@
 
 import { closeSync, openSync, readSync } from "node:fs";
 
-/** Beyond this the cost of `crypto` is soon repaid. */
+/** After this many reads of /dev/urandom, loading `crypto` is worth its cost. */
 const MOST_READS = 16;
-/** On Windows the path is an ordinary file's, and Deno would ask its user for leave to read it. */
+/**
+ * The device is not used on Windows, where its path is an ordinary file's, or in Deno, which asks for
+ * permission.
+ */
 let readsLeft = process.platform === "win32" || process.versions.deno ? 0 : MOST_READS;
 
 export function random(bytes: Uint8Array<ArrayBuffer>): Uint8Array {

@@ -16,7 +16,7 @@ export function portOf(port: MessagePort): Port {
   };
 }
 
-/** It talks over a channel of its own, because only a `MessagePort` can be read without the event loop. */
+/** The worker gets a `MessageChannel`, because only a `MessagePort` can be read without the event loop. */
 export function startWorker(assets: Assets, script = "worker.js"): WorkerHandle {
   const { port1, port2 } = new MessageChannel();
   // The host's own flags, such as --input-type or a loader, are not meant for this script.

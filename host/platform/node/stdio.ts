@@ -22,7 +22,7 @@ function attempt<T>(transfer: () => T): T | string {
   }
 }
 
-/** Waits out a descriptor that someone has made non-blocking. */
+/** Retries on EAGAIN, in case the descriptor has been made non-blocking. */
 function blocking<T>(transfer: () => T | string): T | string {
   while (true) {
     const result = transfer();
@@ -67,12 +67,12 @@ export function standardInput(): Input {
       return typeof result === "string" ? result : result.subarray(0, size);
     },
     unread() {
-      // Windows cannot be asked, so there a read may have to wait after all.
+      // Windows cannot tell whether input is ready, so report that it is. The read may then block.
       if (process.platform === "win32") return 1;
       stopBlocking();
       ahead ??= readOnce(READ_AHEAD);
       if (ahead === "EAGAIN") ahead = null;
-      // An error is ready too: the next read reports it.
+      // An error also counts as ready: the next read reports it.
       return typeof ahead === "string" ? 0 : (ahead?.length ?? null);
     },
   };

@@ -1,7 +1,7 @@
-// In older versions of V8 a table keeps alive every instance that has ever imported it, each with a
-// copy of its entries, so a process that goes on opening and closing objects would grow without end.
-// After a few have been stranded that way, each new object gets a mirror of the table instead,
-// which goes when the object does.
+// In older versions of V8 a table keeps alive every instance that has ever imported it, each with a copy of
+// its entries, so a process that goes on opening and closing objects would grow without end. After a few
+// unloaded instances have been stranded that way, each new object imports a mirror of the table instead: a
+// private copy that is kept up to date, and is freed with the object.
 
 import type { TableLender } from "../platform.js";
 
@@ -53,7 +53,7 @@ export class MirroringLender implements TableLender {
     this.#mirrors.delete(object);
   }
 
-  /** The table is public, so a change may also come from the caller. */
+  /** Forwards `set` and `grow` to the mirrors by patching the table, since the user can call them too. */
   #followChanges(): void {
     const { set, grow } = WebAssembly.Table.prototype;
     this.table.set = (slot, entry) => {
