@@ -5,7 +5,7 @@ import type { ProviderFactory } from "./provider.js";
 
 /** A module that exports this function, of type `ii>i`, has a garbage-collected heap. */
 export const ALLOCATOR = "__new";
-/** libc has a function of this name too, which is not the one that these modules mean. */
+/** AssemblyScript's modules import their own `abort`, which is not libc's function of that name. */
 export const ABORT = "abort";
 
 export const assemblyScriptConventions: ProviderFactory = () => ({

@@ -41,7 +41,10 @@ function readString(space: Space, address: number): string {
   return fromCharCodes(new Uint16Array(space.bytes(address, size & ~1).slice().buffer));
 }
 
-/** What the host puts there is pinned for as long as the call lasts. It needs --exportRuntime. */
+/**
+ * The module's garbage-collected heap. The host's allocations are pinned until the call ends. The module must
+ * be built with --exportRuntime.
+ */
 function managedHeap(
   { core, calls }: Pick<Thread, "core" | "calls">,
   instance: Instance,

@@ -1,5 +1,5 @@
-// libc++abi keeps one list for each thread of the exceptions that are being handled. Calls that suspend take
-// turns on a thread, and would end each other's handlers, so each gets a list of its own.
+// libc++abi keeps a per-thread list of the exceptions that are being handled. Calls that can suspend (fibers)
+// interleave on one thread and would pop each other's entries, so each gets a list of its own.
 
 import type { Instance } from "../runtime/instance.js";
 import type { ProviderFactory } from "./provider.js";

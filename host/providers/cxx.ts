@@ -1,4 +1,4 @@
-// Finishes with a C++ exception that nothing has caught. guest/cxx/escape.cpp is the other half.
+// Turns an uncaught C++ exception into a `CxxError`, and frees it. guest/cxx/escape.cpp is the guest's half.
 
 import { Convention } from "../../abi/protocol.js";
 import { CxxError } from "../errors.js";

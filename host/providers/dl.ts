@@ -15,9 +15,9 @@ export type DlParts = Pick<
 
 /** The size of `struct dl_phdr_info`. */
 const OBJECT_INFO_SIZE = 40;
-/** The core would make several copies of it. */
+/** Names are limited because the core makes several copies of each. */
 const LONGEST_NAME = 1 << 20;
-/** Stands for the caller's own list. */
+/** The link-map id that means the caller's own list. */
 const OWN_LIST = -1;
 /** No list has this id. A negative one from a guest must not be taken for `OWN_LIST`. */
 const NO_LIST = 2 ** 31 - 1;
@@ -104,7 +104,8 @@ function iterateObjects(
   const info = core.allocate(OBJECT_INFO_SIZE);
   try {
     for (const id of core.enter((exports) => core.read(listOf(i32), exports.objectIds()))) {
-      // Adding 1 turns the core's -1 into the zero that means failure.
+      // `objectInfo` returns -1 on failure, and 0 if the object is gone. `check` expects 0 for failure, so
+      // add 1.
       if (core.enter((exports) => core.check(exports.objectInfo(thread, id, info) + 1)) === 1) continue;
       const result = calls.relay(visit, [info, OBJECT_INFO_SIZE, data]);
       if (result) return Number(result);

@@ -17,7 +17,8 @@ export function exitHandlers({ id, core }: Pick<Thread, "id" | "core">): Provide
       [`i> ${EXIT_HOOK}`]: { wasm: core.exports.exitHook },
     },
     fallbacks: {
-      // Another thread's block may be gone by the time that the handler would run.
+      // Only the main thread's handlers are kept: another thread's TLS block may be freed before they would
+      // run.
       "iii>i __cxa_thread_atexit": (caller, slot, argument, dsoHandle) =>
         id === MAIN_THREAD ? atExit(caller, slot, argument, dsoHandle) : 0,
     },

@@ -56,10 +56,13 @@ export interface Provider {
    * call must have to itself, and returns the function that puts that state back.
    */
   setAside?(): () => void;
-  /** For a checkpoint: a copy of its state that can be cloned, and the way to give that to a new provider. */
+  /**
+   * For checkpoints: `save` returns a cloneable copy of the provider's state, and `restore` gives it to a new
+   * one.
+   */
   save?(): unknown;
   restore?(saved: unknown): void;
-  /** Told of each error that leaves guest code for the host. It may give another to take its place. */
+  /** Called with each error that propagates from guest code to the host. It may return a replacement. */
   explain?(error: unknown): Error | undefined;
 }
 

@@ -14,7 +14,9 @@ type Parts = Pick<
 const EAGAIN = 6;
 /** The linker keeps the top of a stack for itself. */
 const STACK_SLACK = 4096;
-/** More than can ever be had, and far enough from 4 GiB to be rounded up. */
+/**
+ * Larger than any stack that can be allocated, yet far enough below 4 GiB to be rounded up without overflow.
+ */
 const LARGEST_STACK = 0xff000000;
 /** Unwinds a thread's start routine. Unlike a trap, it runs C++ destructors on its way, as glibc does. */
 const THREAD_EXIT = new Error("pthread_exit was called");
@@ -29,14 +31,16 @@ export interface Pthread {
 
 /** What the provider needs of host/workers/, which lies above it. */
 export interface PthreadPeers {
-  /** It lasts as long as the process. */
+  /** Whether this thread lasts as long as the process. */
   readonly lasts: boolean;
   /** The address of `struct board`. */
   board(): number;
   /** Frees the locks of libc that this thread holds. */
   dropLocks(): void;
   startPthread(describe: () => Pthread): void;
-  /** On the first thread. It may return early. */
+  /**
+   * Waits while the word at `address` holds `value`. Only the first thread calls it, and it may return early.
+   */
   wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void>;
 }
 
@@ -68,7 +72,7 @@ export function pthread(thread: Parts, peers: () => PthreadPeers): Provider {
       "iiii>i __rtld_thread_create": (_, ...args) => create(args[0], args[1], args[2], args[3]),
       "i> __rtld_thread_info": (_, info) => describe(info),
       "i>i __rtld_keep_loaded": (_, address) => core.enter((exports) => exports.keepObjectAt(address)),
-      // Every call out of guest code catches up.
+      // The body is empty because every call out of guest code already brings the thread up to date.
       "> __rtld_thread_sync": () => {},
       "iid> __rtld_thread_wait": {
         waits: (_, canWait, address, value, milliseconds) =>
@@ -85,7 +89,7 @@ export function pthread(thread: Parts, peers: () => PthreadPeers): Provider {
   };
 }
 
-/** Runs a thread to its end. Gives the address of the word that tells its joiner so, or 0. */
+/** Runs a thread to its end. Returns the address of the word that `pthread_join` waits on, or 0. */
 export function runPthread(
   { calls, follower, instances }: Pick<Thread, "instances" | "calls" | "follower">,
   { run, finish, argument }: Pthread,

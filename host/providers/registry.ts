@@ -17,7 +17,7 @@ import type { System } from "./wasi.js";
 /** Every process has these: without one, an object might load and then go wrong. */
 const ESSENTIAL: ProviderFactory[] = [exitHandlers, emscriptenConventions, assemblyScriptConventions];
 
-/** Without these, an object that would use one is refused. */
+/** The providers that a trimmed bundle may omit. An object that needs an omitted one is refused. */
 export interface Standard {
   providers: ProviderFactory[];
   system(thread: Thread): System;
@@ -26,14 +26,17 @@ export interface Standard {
 
 type OptionalFactory = (thread: Thread, options: Record<string, unknown>) => Provider;
 
-/** Those that an entry of their own has brought. The `providers` option names them, and so can go to a worker. */
+/**
+ * The optional providers, which entry points such as `wasm-rtld/emscripten` register. The `providers` option
+ * holds only their names, so it can be sent to a worker.
+ */
 const offered = new Map<string, OptionalFactory>();
 
 export function offer(name: string, create: OptionalFactory): void {
   offered.set(name, create);
 }
 
-/** The functions of WASI that have been seen imported with their i64s split. */
+/** The true types of the WASI functions that some toolchains import with each i64 split into two i32s. */
 const WIDE: Record<string, string> = {
   clock_time_get: "iji>i",
   fd_seek: "ijii>i",
@@ -92,7 +95,10 @@ export function provide(
     return calls.callout((...args: number[]) => target(caller, ...args));
   }
 
-  /** Keeping the name brings the standard providers back. */
+  /**
+   * Fails for a name that needs the standard providers, which `trimLibc` left out. They are included again if
+   * the build is told to keep that name.
+   */
   function trimmed(name: string): never {
     throw new DlError(
       "UNRESOLVED",

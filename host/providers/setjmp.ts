@@ -1,4 +1,4 @@
-// What LLVM's setjmp calls where it is built on wasm exceptions, for objects whose libc lacks it.
+// The helpers that LLVM calls for a setjmp built on wasm exceptions, for objects whose libc lacks them.
 
 import type { Thread } from "../runtime/thread.js";
 import type { Provider } from "./provider.js";

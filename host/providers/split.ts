@@ -1,6 +1,6 @@
 // A toolchain that does not count on BigInt passes an i64 to its imports as two i32s, the low half first.
 
-/** The type as such a toolchain imports it. A result's high half travels apart. */
+/** The type that such a toolchain imports. The high half of an i64 result is passed separately. */
 export function splitType(type: string): string {
   return type.replace(/j$/, "i").replaceAll("j", "ii");
 }

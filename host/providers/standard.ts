@@ -1,4 +1,4 @@
-// The functions that the linker has for any guest. A bundle that `trimLibc` finds to call none fetches none.
+// The providers that any guest can use. They are not fetched if `trimLibc` finds that a bundle calls none.
 
 import { adoptProvider } from "../wasi/provider.js";
 import { assemblyScript } from "./assemblyscript.js";

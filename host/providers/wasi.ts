@@ -12,7 +12,9 @@ type Arguments = Parameters<WasiFunction>;
 
 /** Gives guests their WASI imports. */
 export class System {
-  /** An isolated module gets a WASI of its own, without files: those are tied to the process's memory. */
+  /**
+   * A module with its own memory gets its own WASI, without files: those are tied to the process's memory.
+   */
   readonly #bySpace = new WeakMap<Space, Wasi>();
   #canWait = false;
 
@@ -29,7 +31,7 @@ export class System {
       return calls.callout((argument: number) =>
         importer?.space ? -1 : status.peers.spawn(importer?.id ?? HOST_CALLER, argument),
       );
-    // Made at the first call: an isolated module's memory may come after this among its imports.
+    // Made at the first call, since a module's own memory may come later in its imports than this function.
     let target: WasiFunction | undefined;
     const call = (...args: Arguments) => {
       target ??= this.#wasiFor(importer?.space ?? this.thread.space)(name) ?? (() => ERRNO_NOSYS);

@@ -1,4 +1,4 @@
-// Fits an object to this provider before the core reads it.
+// Edits an object's file to suit this provider, before the core reads it.
 
 import type { Candidate } from "../../files/files.js";
 import { Miss } from "../../platform/miss.js";
@@ -27,8 +27,9 @@ const JAVASCRIPT_LIBRARIES = [
 ];
 
 /**
- * A portable library names these beside code that never runs in wasm, so a main module that exports little
- * leaves them out. Emscripten's loader lets any missing function wait, even under RTLD_NOW.
+ * Portable libraries refer to these in code that never runs in wasm, and a main module with few exports omits
+ * them. They are made weak, since Emscripten's loader allows a missing function until it is called, even
+ * under RTLD_NOW.
  */
 const SELDOM_CALLED = new Set(
   `socket socketpair bind listen accept accept4 connect shutdown send sendto sendmsg recv recvfrom recvmsg getsockopt
@@ -74,7 +75,8 @@ export function adapter(
         "Emscripten's threads need its JavaScript: build it without -pthread",
         true,
       );
-    // The code of a precompiled module cannot change. Its imports are supplied by their places, so those can.
+    // A precompiled module's code cannot be edited. Its imports can be renamed, as they are supplied by
+    // index.
     const bodies = isMain && !file.module ? redirect(outline) : [];
     if (isMain) program.facts = factsOf(file.path, outline, bodies.length > 0);
     // An ordinary module has a memory of its own, where the provider cannot serve it.
@@ -88,7 +90,8 @@ export function adapter(
       const isOurs = isMain && module === "wasi_snapshot_preview1" && offer.wasi.has(name);
       return isOurs && !Object.hasOwn(services.imports[module] ?? {}, name) ? WASI_IMPORT + name : null;
     };
-    // A library's scripts are there to be run, but a program has all of libc's.
+    // A library's EM_JS and EM_ASM are required, but a program's are optional, since it contains all of
+    // libc's.
     const mayBeMissing = (name: string) =>
       isScript(name) || name.startsWith("emscripten_asm_const")
         ? isMain

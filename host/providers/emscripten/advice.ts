@@ -1,4 +1,4 @@
-// What the core is to say of the imports of Emscripten's objects that nothing here can serve.
+// Advice that the core adds to errors about those imports of Emscripten's objects that nothing supplies.
 
 import { Convention } from "../../../abi/protocol.js";
 

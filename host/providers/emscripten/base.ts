@@ -82,7 +82,8 @@ function setjmpFunctions(thread: Parts): GuestFunctions {
     try {
       const target = instances.functionAt(slot);
       if (type.includes("j") || !name.includes("j")) return calls.relay(target, args);
-      // Its name has the result and then the parameters, with the i64s that its type has split.
+      // The name encodes the true signature, result first. In the import's type, each i64 is split into two
+      // i32s.
       return highWord.call(`${name.slice(8)}>`, (...whole) => calls.relay(target, whole), args);
     } catch (thrown) {
       if (!(thrown instanceof Unwinding)) throw thrown;
@@ -105,7 +106,7 @@ function setjmpFunctions(thread: Parts): GuestFunctions {
     "i> setTempRet0": (_, value) => highWord.set(value),
     "ii> emscripten_longjmp": (_, buffer, value) => raise(new Unwinding(buffer, value || 1)),
     "> _emscripten_throw_longjmp": () => raise(new Unwinding(1, 0)),
-    // The table is the caller's own for as long as it runs, so its address tells invocations apart.
+    // Each running invocation has its own setjmp table, so the table's address identifies the invocation.
     "iiii>i saveSetjmp"(_, buffer, label, table, size) {
       space.store(buffer, (invocationOf(table) << LABEL_BITS) | label);
       highWord.set(size);
@@ -116,7 +117,7 @@ function setjmpFunctions(thread: Parts): GuestFunctions {
   };
 }
 
-/** Tables take 40 bytes, so two that are live differ in these bits unless they are 128 MiB apart. */
+/** A setjmp table takes 40 bytes, so two live tables differ in these bits unless they are 128 MiB apart. */
 function invocationOf(table: number): number {
   return (table >>> 5) & ((1 << (32 - LABEL_BITS)) - 1);
 }

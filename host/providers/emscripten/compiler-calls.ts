@@ -1,4 +1,4 @@
-// What Emscripten's compilers expect of a main module, for a side module that has libc.so instead.
+// Compiler helpers that a side module expects from its main module, for when it runs with libc.so instead.
 
 import type { Thread } from "../../runtime/thread.js";
 import type { GuestFunctions } from "../provider.js";

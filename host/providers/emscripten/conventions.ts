@@ -13,7 +13,7 @@ export const CONVENTIONS = {
   [Convention.StackLimits]: ["__set_stack_limits", "emscripten_stack_set_limits"],
   [Convention.TlsAllocator]: ["_emscripten_tls_init", "emscripten_tls_init"],
   [Convention.ThreadWord]: ["__THREW__", "__threwValue"],
-  // Its `sbrk` moves through memory without asking whose it is.
+  // Emscripten's `sbrk` assumes that it owns all memory above its heap base.
   [Convention.OwnsAllMemory]: ["emscripten_resize_heap"],
   // Without -sWASM_BIGINT.
   [Convention.UnsplitPrefix]: ["orig$"],

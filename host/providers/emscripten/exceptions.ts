@@ -24,7 +24,7 @@ export class Exceptions {
   state = {
     /** The object that was thrown last. */
     latest: 0,
-    /** Those whose handlers are running, the innermost last. */
+    /** The exceptions whose handlers are running, the innermost last. */
     caught: [] as number[],
     inFlight: 0,
   };
@@ -111,7 +111,10 @@ export class Exceptions {
     else program.call("free", object - HEADER_SIZE);
   }
 
-  /** Gives the object, and in the high word the type of the first clause that takes it. A null type takes all. */
+  /**
+   * Returns the thrown object, and sets the high word to the type of the first clause that catches it. A null
+   * type is `catch (...)`.
+   */
   #match(types: number[]): number {
     const { guest } = this;
     const object = this.state.latest;

@@ -9,7 +9,7 @@ import { Errno } from "./numbers.js";
 const encoder = new TextEncoder();
 /** Enough for a batch of directory entries, or for two paths of ordinary length. */
 const SCRATCH_SIZE = 2048;
-/** The two of WASI's errors that Emscripten's programs do not know by that number. */
+/** The two WASI errors that Emscripten's programs know by other numbers. */
 const RENUMBERED: Record<number, Errno> = {
   [ERRNO_NOTSUP]: Errno.NotSupported,
   [ERRNO_NOTCAPABLE]: Errno.Access,
@@ -69,7 +69,7 @@ export class Guest {
     return bytes.length + 1;
   }
 
-  /** The address of a block that is good until the next use of this. */
+  /** The address of a temporary block, valid until the next call of `scratch`. */
   scratch(size = SCRATCH_SIZE): number {
     const { core } = this.thread;
     if (size > this.block.size) {
@@ -110,7 +110,7 @@ export class Guest {
 /** By type and name, as `GuestFunctions` are. Each gives its result, or nothing for 0, or throws an errno. */
 export type Calls = Record<string, (...args: never[]) => unknown>;
 
-/** `report` gives the result for an errno. */
+/** Makes `Calls` into guest functions. If one throws an errno, `report` converts that to the return value. */
 export function answering(calls: Calls, report: (errno: number) => unknown): GuestFunctions {
   const wrap =
     (target: Calls[string]) =>

@@ -5,7 +5,7 @@ import { joinHalves } from "../split.js";
 
 type Parts = Pick<Thread, "core" | "instances">;
 
-/** Looks for a function of the program's once, at the first use. */
+/** Returns a getter for one of the program's exports, which is looked up once, at the first use. */
 export function fromProgram(
   { core, instances }: Parts,
   type: string,
@@ -26,7 +26,10 @@ export function fromProgram(
   };
 }
 
-/** A second result, such as the high half of an i64. A newer program keeps it itself. */
+/**
+ * Emscripten's `tempRet0`: a second result, such as the high half of an i64. A newer program stores it
+ * itself.
+ */
 class HighWord {
   #value = 0;
   readonly #getter;
@@ -46,7 +49,7 @@ class HighWord {
     this.#setter()?.(value);
   }
 
-  /** Calls a function of `type` for one that has split its i64s. */
+  /** Calls a function of `type` for a caller that passes each i64 as two i32s. */
   call(type: string, target: WasmFunction, halves: unknown[]): unknown {
     const result = target(...joinHalves(type, halves));
     if (typeof result !== "bigint") return result;

@@ -1,4 +1,4 @@
-// Leads the `dl*` functions of Emscripten's libc to the linker's.
+// Forwards the `dl*` functions of Emscripten's libc to the linker's.
 
 import { RTLD_DEFAULT } from "../../../abi/constants.js";
 import { parametersOf } from "../../runtime/assemble.js";
@@ -14,7 +14,7 @@ import { FileType } from "./numbers.js";
 
 /** The offsets of the mode and the name in libc's record of a library. */
 const RECORD = { old: [20, 44], current: [4, 36] };
-/** What 3.1.6 calls the program. */
+/** Emscripten 3.1.6's name for the program. */
 const PROGRAM = "__main__";
 const CHUNK_SIZE = 32768;
 
@@ -24,9 +24,11 @@ function call(target: GuestFunction, caller: Caller, canWait: boolean, ...args: 
 }
 
 export class Loading {
-  /** Where libc keeps its own `dlopen`: the linker's handle for each of its records. */
+  /**
+   * Maps each of libc's library records to the linker's handle, if libc's own `dlopen` has not been replaced.
+   */
   handles = new Map<number, number>();
-  /** The call that a replaced body is sending: see binary/redirect.ts. */
+  /** The words received so far of a call from a replaced `dl*` function: see binary/redirect.ts. */
   #sent: number[] = [];
   readonly #linker: GuestFunctions;
 
@@ -37,7 +39,7 @@ export class Loading {
     this.#linker = { ...dl(thread).reserved, ...exitHandlers(thread).reserved };
   }
 
-  /** The linker's functions, as an object of Emscripten's means them. */
+  /** The linker's functions, adapted to Emscripten's meaning of names and handles. */
   readonly reserved: GuestFunctions = {
     "ii>i dlopen": { waits: (caller, canWait, name, mode) => this.#open(caller, canWait, name, mode) },
     "ii>i dlsym": {
@@ -77,7 +79,7 @@ export class Loading {
     const path = volumes.resolve("/", written);
     const { type, size } = volumes.status(path);
     if (type !== FileType.Regular) return null;
-    // One byte beyond the limit is enough to have it refused.
+    // Reading one byte beyond the limit is enough for the size check to refuse the file.
     const bytes = new Uint8Array(Math.min(Number(size), this.thread.settings.limits.fileSize + 1));
     const block = guest.scratch(16 + CHUNK_SIZE);
     const fd = volumes.open(path, 0, RIGHTS_FD_READ);

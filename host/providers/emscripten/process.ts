@@ -8,7 +8,7 @@ import type { Calls, Guest } from "./guest.js";
 import { Errno } from "./numbers.js";
 import type { Program } from "./program.js";
 
-/** What `getaddrinfo` and `getnameinfo` give for a failure that will not pass. */
+/** What `getaddrinfo` and `getnameinfo` return for a permanent failure. */
 const EAI_FAIL = -4;
 
 export function processCalls(
@@ -31,7 +31,7 @@ export function processCalls(
   return {
     "i> exit": exit,
     "i> emscripten_force_exit": exit,
-    // `main` is over, and the host goes on calling the program.
+    // `main` has ended, but the program stays loaded for the host to call.
     "> emscripten_exit_with_live_runtime"() {
       throw new ExitError(0);
     },
@@ -71,7 +71,7 @@ function timers({ calls, status }: Pick<Thread, "status" | "calls">, program: Pr
     try {
       if (!status.fatal) calls.call(() => program.call("_emscripten_timeout", which, performance.now()), []);
     } catch (cause) {
-      // There is no caller to tell, so the next one learns of it.
+      // No caller is waiting for this error, so end the process. The next call then reports it.
       status.kill(SIGKILL, `the signal of a timer ended the guest: ${messageOf(cause)}`, { cause });
     }
   }

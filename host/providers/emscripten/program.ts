@@ -4,8 +4,8 @@ import { trap } from "./base.js";
 import type { Outline } from "./binary/outline.js";
 
 /**
- * Which layout its libc's structures have. `time_t` and `struct stat` changed in different versions between
- * 3.1.6 and 4, so there the layout cannot be told.
+ * The Emscripten version, which decides the layout of libc's structures. `time_t` and `struct stat` changed
+ * in different releases between 3.1.6 and 4, so for those releases the layout is unknown.
  */
 type Generation = "3.1.6" | "between" | "4";
 
@@ -56,7 +56,9 @@ export class Program {
     return this.#instance()?.id ?? 0;
   }
 
-  /** For a function whose structures differ between the generations. */
+  /**
+   * Whether the program has the structures of 3.1.6. If that is unknown it traps, naming the function `what`.
+   */
   isOld(what: string): boolean {
     const generation = this.facts?.generation;
     if (!generation)
@@ -73,7 +75,7 @@ export class Program {
     return this.thread.calls.relay(this.#found.get(name) ?? this.#find(name), args) as number;
   }
 
-  /** Gives -1, as the C function that has failed does. */
+  /** Sets `errno` and returns -1, as a failing C function does. */
   fail(errno: number): number {
     if (this.has("__errno_location")) this.thread.space.store(this.call("__errno_location"), errno);
     return -1;

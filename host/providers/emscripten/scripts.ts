@@ -9,7 +9,9 @@ import { trap } from "./base.js";
 import type { Guest } from "./guest.js";
 import type { Program } from "./program.js";
 
-/** An import of an EM_JS function is given this prefix. The text is at an export with the other. */
+/**
+ * An EM_JS function's import is renamed with `SCRIPT_IMPORT`. Its source is exported under `SCRIPT_EXPORT`.
+ */
 export const SCRIPT_IMPORT = "emscripten:script:";
 export const SCRIPT_EXPORT = "__em_js__";
 
@@ -71,7 +73,7 @@ export function scriptFunctions(
   guest: Guest,
   program: Program,
 ): GuestFunctions {
-  /** By source, since an address may come to hold another object's. */
+  /** Keyed by source text, since another object's script may later occupy the same address. */
   const compiled = new Map<string, Script>();
   let scope: object | undefined;
 
@@ -85,7 +87,10 @@ export function scriptFunctions(
     return script;
   }
 
-  /** A letter for the type of each, and their values as C's `...` lays them out. */
+  /**
+   * Reads EM_ASM's arguments. `letters` has one type letter for each, and the values are laid out as for C's
+   * `...`.
+   */
   function argumentsAt(letters: string, address: number): unknown[] {
     let at = address;
     return [...letters].map((letter) => {
@@ -107,7 +112,7 @@ export function scriptFunctions(
   }
 
   const named = new WeakMap<Caller, Script>();
-  /** The text is its parameters as C declares them, "<::>" and its body. */
+  /** An EM_JS function's source is its C parameter list, then "<::>", then its body. */
   function scriptOf(caller: Caller): Script {
     const name = caller.name.slice(SCRIPT_IMPORT.length);
     const address = finish(thread.lookups.address(caller.id, RTLD_SELF, SCRIPT_EXPORT + name, false));

@@ -29,14 +29,14 @@ enum Control {
   DuplicateClosing = 1030,
 }
 
-/** Its number is 5 in 3.1.6 and 12 since. The two after it set a lock. */
+/** `F_GETLK` is 5 in Emscripten 3.1.6 and 12 in later versions. The next two numbers set a lock. */
 const GET_LOCK = [5, 12];
 const UNLOCKED = 2;
 const [TCGETS, TCSETSF, TIOCGWINSZ, FIONREAD] = [0x5401, 0x5404, 0x5413, 0x541b];
 
 const isTerminal = (description: Description) => description.kind === "stream" && description.fd > 0;
 
-/** The number of WASI's that a call on a file's contents needs. */
+/** The WASI descriptor behind a guest's descriptor, for a call that reads or writes a regular file. */
 function fileFor({ descriptors }: Files, fd: number, allows: typeof canRead, otherwise: Errno): number {
   const description = descriptors.get(fd);
   const file = descriptors.fileOf(description, otherwise);
@@ -48,7 +48,7 @@ function sync({ guest, descriptors }: Files, fd: number): void {
   if (description.kind === "file") guest.wasi("fd_sync", description.fd);
 }
 
-/** By their names in WASI. */
+/** The descriptor calls that libc imports from WASI. */
 export function wasiCalls(files: Files): Calls {
   const { guest, descriptors } = files;
   const positioned =

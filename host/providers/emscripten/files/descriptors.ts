@@ -1,4 +1,5 @@
-// The guest's descriptors. WASI has no `dup` and no pipes, so its own numbers stay out of sight.
+// The guest's descriptor table. WASI has no `dup` and no pipes, so the guest never sees WASI's own
+// descriptors.
 
 import { WHENCE_END } from "../../../wasi/abi.js";
 import { fail } from "../../../wasi/call.js";
@@ -8,7 +9,7 @@ import { Errno, O_ACCMODE, O_APPEND, O_CLOEXEC, O_RDONLY, O_WRONLY } from "../nu
 import type { Description, FileState, Pipe, Target } from "./state.js";
 
 const OPEN_MAX = 4096;
-/** What a chunk in a pipe counts for beside its bytes. */
+/** The overhead, in bytes, that each chunk in a pipe counts against the limit. */
 const CHUNK_COST = 128;
 
 /** An array of iovecs, and where the count of bytes goes. */
@@ -18,7 +19,10 @@ export const canRead = ({ flags }: Description) => (flags & O_ACCMODE) !== O_WRO
 export const canWrite = ({ flags }: Description) => (flags & O_ACCMODE) !== O_RDONLY;
 
 export class Descriptors {
-  /** `pipeLimit` bounds what all pipes hold. Nobody could empty a full one, so it is far above the usual. */
+  /**
+   * `pipeLimit` bounds the bytes in all pipes. No other thread could drain a full pipe, so it is far above
+   * the usual size.
+   */
   constructor(
     private readonly guest: Guest,
     private readonly state: FileState,
@@ -90,7 +94,7 @@ export class Descriptors {
     const { guest } = this;
     const sink = this.get(fd);
     if (!canWrite(sink)) fail(Errno.BadFile);
-    // The flag can be set later, which not every provider allows.
+    // Seek explicitly: O_APPEND can be set after the open, which not every WASI provider supports.
     if (sink.kind === "file" && sink.flags & O_APPEND)
       guest.wasi("fd_seek", sink.fd, 0n, WHENCE_END, guest.scratch());
     if ("fd" in sink) return guest.wasi("fd_write", sink.fd, ...transfer);

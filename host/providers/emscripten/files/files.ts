@@ -43,7 +43,7 @@ export class Files {
     return statusOfType(description.kind === "pipe" ? FileType.Pipe : FileType.Device);
   }
 
-  /** A file whose mode the guest has not set is its own, and nobody else's. */
+  /** A file whose mode the guest has not set is reported as accessible to its owner only. */
   modeOf(status: Status): number {
     if (status.type === FileType.Link) return 0o777;
     return this.state.modes.get(keyOf(status)) ?? (status.type === FileType.Directory ? 0o700 : 0o600);
@@ -62,7 +62,10 @@ export class Files {
       this.state.modes.delete(keyOf(status));
   }
 
-  /** `wanted` has the bits of `access`. Where the mode is unknown, it is for the open itself to fail. */
+  /**
+   * `wanted` is a mode as for `access`. If the file's mode is unknown the check passes, and the open may fail
+   * instead.
+   */
   checkAccess(status: Status, wanted: number): void {
     if (wanted & ~((this.state.modes.get(keyOf(status)) ?? 0o700) >> 6)) fail(Errno.Access);
   }

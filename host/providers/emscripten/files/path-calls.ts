@@ -23,9 +23,12 @@ import type { Files } from "./files.js";
 import type { Target } from "./state.js";
 import { DEVICES, RIGHTS_FD_READDIR } from "./volumes.js";
 
-/** To flush data, write, allocate and set the size. A provider that sees any of them opens for writing. */
+/**
+ * The WASI rights to flush data, write, allocate and set the size. Any of them makes a provider open for
+ * writing.
+ */
 const RIGHTS_TO_WRITE = 0x40_0141n;
-/** All that a regular file can have. */
+/** All the WASI rights that a regular file can have. */
 const RIGHTS_OF_FILE = RIGHTS_ALL & 0x8e0_01ffn & ~RIGHTS_FD_READDIR;
 
 function openTarget(files: Files, path: string, flags: number, mode: number): Target {
@@ -157,7 +160,7 @@ export function pathCalls(files: Files): Calls {
       const needed = guest.storeString(buffer, size, state.directory);
       return needed > size >>> 0 ? fail(Errno.Range) : needed;
     },
-    // 3.1.6 has these as well.
+    // Emscripten 3.1.6 imports these as well.
     "iii>i __syscall_open": (name: number, flags: number, rest: number) =>
       openAt(AT_FDCWD, name, flags, rest),
     "ii>i __syscall_mkdir": (name: number, mode: number) => makeDirectoryAt(AT_FDCWD, name, mode),

@@ -11,7 +11,7 @@ export interface Pipe {
 export type Target =
   /** A file, or one of the three standard streams, by its descriptor in WASI. */
   | { kind: "file" | "stream"; fd: number }
-  /** It is listed afresh at position 0. */
+  /** A directory. Its `entries` are read again whenever it is listed from position 0. */
   | { kind: "directory"; path: string; position: number; entries: Entry[] }
   | { kind: "pipe"; pipe: Pipe }
   | { kind: "null" | "zero" | "random" };
@@ -39,7 +39,7 @@ export interface FileState {
   descriptors: Map<number, { description: Description; closesOnExec: boolean }>;
   /** WASI has no permissions, so those that the guest sets are kept here, by device and inode. */
   modes: Map<string, number>;
-  /** Null until the guest sets it with a system call, which a libc that keeps it itself never does. */
+  /** Null until the guest calls `__syscall_umask`. A libc that keeps the umask itself never does. */
   umask: number | null;
   mappings: Map<number, Mapping>;
   /** The bytes in all pipes. */

@@ -33,7 +33,7 @@ export function statusCalls(files: Files, capacity: number): Calls {
     const [device, mode] = [Number(status.device & 0x7fff_ffffn), (status.type << 12) | files.modeOf(status)];
     const sizes = [size, BLOCK_SIZE, Math.ceil(Number(size) / 512)];
     const times = status.times.map((time) => [time / SECOND, time % SECOND]);
-    // The zeros are the owner, the group, the device that it is, and padding.
+    // The zeros are `st_uid`, `st_gid`, `st_rdev` and padding.
     const fields = program.isOld("stat")
       ? [
           device,

@@ -19,7 +19,7 @@ export interface Status {
 export const RIGHTS_FD_READDIR = 0x4000n;
 const FILESTAT_SIZE = 64;
 const MOST_LINKS = 40;
-/** By WASI's number for each. */
+/** Indexed by WASI's file type. */
 const TYPES: Record<number, FileType> = {
   1: FileType.Device,
   2: FileType.Device,
@@ -28,7 +28,7 @@ const TYPES: Record<number, FileType> = {
   7: FileType.Link,
 };
 
-/** They give nothing that the guest does not have already, so they need no grant. */
+/** These devices expose nothing that the guest does not have already, so they need no permission. */
 export const DEVICES = new Map<string, Target>([
   ["/dev/null", { kind: "null" }],
   ["/dev/zero", { kind: "zero" }],
@@ -73,7 +73,7 @@ export class Volumes {
     return found && found.type !== FileType.Directory ? fail(Errno.NotDirectory) : path;
   }
 
-  /** The directory that a path leads to, if its last name is a link. */
+  /** The directory that a path names, after following its last component if that is a symbolic link. */
   realDirectory(path: string, depth = 0): string {
     const { type } = this.status(path, false);
     if (type !== FileType.Link) return type === FileType.Directory ? path : fail(Errno.NotDirectory);
@@ -118,7 +118,9 @@ export class Volumes {
     return this.#text(result + 4, this.guest.int(result)).replace(/\0$/, "");
   }
 
-  /** Gives WASI's descriptor. The guest gets no right that its grant does not pass on. */
+  /**
+   * Returns a WASI descriptor, with only those `rights` that the preopened directory lets its files inherit.
+   */
   open(path: string, oflags: number, rights: bigint): number {
     const { guest } = this;
     const { fd, name, result } = this.locate(path, 24);

@@ -33,7 +33,7 @@ export function waitingCalls({ guest, state }: Files): Calls {
     return POLLOUT | (ends < 2 ? POLLERR : 0);
   }
 
-  /** The events that have come, for each descriptor and the events that it is watched for. */
+  /** For each descriptor, returns those of its watched events that have occurred. */
   function poll(watched: [fd: number, events: number][], milliseconds: number): number[] {
     const look = (hasInput: boolean) =>
       watched.map(([fd, events]) => readiness(fd, hasInput) & (events | POLLERR | POLLHUP | POLLNVAL));

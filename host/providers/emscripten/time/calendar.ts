@@ -35,7 +35,7 @@ export function calendarCalls({ core, settings }: Pick<Thread, "settings" | "cor
     return secondsAt(year + 1900, month, day, hour * 3600 + minute * 60 + second);
   }
 
-  /** These two give whether they have failed, which the latest versions ask. */
+  /** `universal` and `local` return true on failure, which recent versions of Emscripten check. */
   function universal(time: number, tm: number): boolean {
     if (isValid(time)) storeFields(tm, time);
     return !isValid(time);
@@ -63,12 +63,12 @@ export function calendarCalls({ core, settings }: Pick<Thread, "settings" | "cor
       if (standard !== summer) time = shown - (isSummer ? summer : standard);
     }
     local(time, tm);
-    // As with Emscripten's own, a caller that has said which season it means finds that unchanged.
+    // As in Emscripten's own `mktime`, a `tm_isdst` that the caller has set is left unchanged.
     if (isSummer >= 0) guest.store(tm + IS_SUMMER, isSummer, guest.int(tm + OFFSET));
     return time;
   }
 
-  /** Sets `timezone` and `daylight`, and gives a moment of each season. */
+  /** Sets `timezone` and `daylight`. Returns one moment in standard time and one in summer time. */
   function describe(west: number, hasSummer: number): number[] {
     const seasons = zone.seasonsAt(Date.now() / 1000);
     const [standard, summer] = seasons.map((moment) => zone.offsetAt(moment));
@@ -100,8 +100,8 @@ export function calendarCalls({ core, settings }: Pick<Thread, "settings" | "cor
           `UTC${spellOffset(zone.offsetAt(moment)).replace("+0000", "-0000")}`,
         );
     },
-    // 3.1.6 passes a time by its address, and leaves the names to its host. Its `_mktime_js` gives an i32,
-    // as the one above does without -sWASM_BIGINT.
+    // Emscripten 3.1.6 passes a time by address, and expects the host to allocate the zone names. Its
+    // `_mktime_js` returns an i32, as the one above does without -sWASM_BIGINT, so it needs no entry here.
     "ii> _gmtime_js": (time: number, tm: number) => universal(guest.int(time), tm),
     "ii> _localtime_js": (time: number, tm: number) => local(guest.int(time), tm),
     "iii> _tzset_js"(west: number, hasSummer: number, pointers: number) {

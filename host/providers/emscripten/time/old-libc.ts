@@ -1,5 +1,5 @@
-// The parts of <time.h> that 3.1.6 leaves to its host. Its `time_t` has 32 bits. A later side module comes here
-// too, if its main module does not export them.
+// The parts of <time.h> that Emscripten 3.1.6, whose `time_t` has 32 bits, leaves to its host. A side module
+// from a later version also uses them if its main module does not export them.
 
 import { CLOCKID_MONOTONIC, CLOCKID_REALTIME } from "../../../wasi/abi.js";
 import { now } from "../../../wasi/clocks.js";
@@ -82,7 +82,9 @@ export function oldTimeCalls(guest: Guest, program: Program): Calls {
   const isKnown = (clock: number) =>
     clockOf(clock) === CLOCKID_REALTIME || clockOf(clock) === CLOCKID_MONOTONIC;
 
-  /** Seconds, and then a fraction in units of some nanoseconds. */
+  /**
+   * Stores a `timespec` or a `timeval`: the seconds, and then the remainder in units of `unit` nanoseconds.
+   */
   function store(address: number, time: bigint, unit = 1n): void {
     const seconds = time / 1_000_000_000n;
     const whole = program.isOld("a clock") ? Number(seconds) : seconds;

@@ -23,7 +23,7 @@ export class Zone {
     this.#fixed = name === "" ? 0 : parts && 0 - secondsOf(parts);
   }
 
-  /** East of Greenwich. */
+  /** The zone's offset at `time`, in seconds east of Greenwich. */
   offsetAt(time: number): number {
     if (this.#fixed !== null) return this.#fixed;
     if (this.name === undefined) return 0 - Math.round(new Date(time * 1000).getTimezoneOffset() * 60);
@@ -46,7 +46,10 @@ export class Zone {
     return standard !== summer && this.offsetAt(time) === summer;
   }
 
-  /** When the clocks show `local`. Where they skip or repeat it, the offset from before the change counts. */
+  /**
+   * The moment at which local clocks show `local`. If they skip or repeat it, the offset before the change is
+   * used.
+   */
   momentOf(local: number): number {
     const [before, after] = [this.offsetAt(local - DAY), this.offsetAt(local + DAY)];
     const isAfter = this.offsetAt(local - before) !== before && this.offsetAt(local - after) === after;
