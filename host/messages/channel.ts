@@ -14,7 +14,10 @@ type Message =
   | { kind: "resend"; mailbox: Int32Array }
   | { kind: "reply"; id: number; outcome: Outcome };
 
-/** A mailbox is a word for the size of the answer, which is zero until there is one, and then its bytes. */
+/**
+ * A mailbox is shared memory in which a blocked thread receives an answer. It holds a word for the answer's
+ * size, which is zero until the answer arrives, and then the answer's bytes.
+ */
 const HEADER = 4;
 const FIRST_MAILBOX = 1024;
 
@@ -22,12 +25,12 @@ const newMailbox = (size: number) => new Int32Array(new SharedArrayBuffer(HEADER
 
 /** Calls between two threads, in both directions. */
 export class Channel {
-  /** Told whether any request of this end's is waiting for its reply. */
+  /** Called with whether any request from this end is waiting for its reply. */
   onActivity: (pending: boolean) => void = () => {};
   onClose: (error: unknown) => void = () => {};
-  /** Told when this thread stops for an answer, and when it goes on. */
+  /** Called when this thread blocks for an answer, and when it resumes. */
   onBlock: (blocked: boolean) => void = () => {};
-  /** The other thread is stopped for an answer that this one has yet to give. */
+  /** Whether the other thread is blocked, waiting for an answer from this one. */
   owesAnswer = false;
   readonly #pending = new Map<number, { resolve(outcome: Outcome): void; reject(error: unknown): void }>();
   #lastId = 0;

@@ -1,4 +1,4 @@
-/** One end of the line between a worker and the thread that started it. */
+/** One end of the connection between a worker and the thread that started it. */
 export interface Port {
   post(message: unknown): void;
   listen(listener: (message: unknown) => void): void;
@@ -7,7 +7,7 @@ export interface Port {
 }
 
 export interface WorkerHandle extends Port {
-  /** Whether the host process must stay for this worker's sake. */
+  /** Sets whether this worker keeps the host process from exiting. */
   keepAlive(wanted: boolean): void;
   onFailure(listener: (reason: string) => void): void;
   /** Gives a promise only where the platform can tell when the worker has stopped. */

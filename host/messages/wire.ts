@@ -9,7 +9,7 @@ export interface WireError {
   /** A `DlError`'s code, a signal, an exit status, or a C++ exception's type and text. */
   detail?: string | number | [string, string];
   stack?: string;
-  /** An error that this one reports, if that has come from wasm. */
+  /** The error's cause, if that came from wasm. */
   cause?: WireError;
 }
 
@@ -53,7 +53,10 @@ export function resultOf(outcome: Outcome): unknown {
   return outcome.value;
 }
 
-/** For a blocked thread, which can be answered only through shared memory. JSON alone would lose some numbers. */
+/**
+ * Encodes an outcome as bytes for a blocked thread, which can be answered only through shared memory. JSON
+ * alone would lose some numbers.
+ */
 export function encode(outcome: Outcome): Uint8Array {
   if ("error" in outcome) return text("e", JSON.stringify(outcome.error));
   const { value } = outcome;
@@ -68,7 +71,8 @@ export function encode(outcome: Outcome): Uint8Array {
   try {
     return text("n", Object.is(value, -0) ? "-0" : `${Number(value)}`);
   } catch {
-    // It is a fault only if the guest wants a number, which the engine on the other side will find.
+    // The value cannot become a number. That matters only if the guest expects one, and then the engine on
+    // the other side throws.
     return text("o", "");
   }
 }

@@ -1,4 +1,6 @@
-// The words in process memory through which libpthread.so follows the linker without calling it.
+// The board is an array of counters in process memory, which libpthread.so reads to learn of changes without
+// calling the linker. The epoch changes when threads must catch up with the link maps. A thread's generation
+// changes to release all the libc locks that it holds.
 //
 //   epoch │ generation of thread 0 │ of thread 1 │ …
 
@@ -18,7 +20,7 @@ export class Board {
     private readonly control: Control,
   ) {}
 
-  /** It is made at first use, so a process without libc has none. */
+  /** The board is allocated at first use, so a process without libc has none. */
   address(): number {
     const { core, space, settings } = this.thread;
     const size = 4 * (settings.limits.threads + 2);
@@ -31,7 +33,7 @@ export class Board {
     });
   }
 
-  /** Has each thread catch up when it next takes a lock. */
+  /** Advances the epoch, so that each thread catches up when it next takes a lock. */
   advance(): void {
     this.#increment(0);
   }

@@ -1,4 +1,5 @@
-// The host's end of a sandbox: a queue of timed calls, and a worker that can be replaced when it has had to be ended.
+// The host's end of a sandbox: a queue of timed calls, and a worker that can be replaced after it is
+// terminated.
 
 import { Handles } from "../api/handle.js";
 import { DlError } from "../errors.js";
@@ -82,7 +83,7 @@ export class SandboxConnection implements Connection {
     this.end(new DlError("TIMEOUT", `${message}: raise \`${option}\` if it needs longer`));
   }
 
-  /** One thing at a time, so that none is timed while it waits for another. */
+  /** Runs requests one at a time, so that time spent in the queue does not count towards a timeout. */
   inTurn<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#queue.then(work);
     this.#queue = result.catch(() => {});

@@ -1,4 +1,4 @@
-// The words through which the threads of a process coordinate. Guests cannot reach them.
+// The control block: shared words through which the threads of a process coordinate. Guests cannot reach it.
 //
 //   the words of `Word` │ message │ the words of `Own` for thread 0 │ for thread 1 │ …
 
@@ -7,7 +7,7 @@ import { FatalError } from "../errors.js";
 enum Word {
   /** One more than the id of the thread that is in the core, or 0. */
   Lock,
-  /** The same for the thread that was there last. */
+  /** One more than the id of the thread that last held the lock. */
   LastOwner,
   /** Changes whenever some thread has something to catch up with. */
   Version,
@@ -25,16 +25,17 @@ enum Word {
   Message,
 }
 
+/** The words that each thread has to itself. */
 enum Own {
   Busy,
   Dead,
   Need,
-  /** Output that it has sent and the first thread has not yet taken, in KiB. */
+  /** Output that the thread has sent and the first thread has not yet received, in KiB. */
   Backlog,
   Count,
 }
 
-/** Why a thread cannot go on without the first. */
+/** What a thread is waiting for the first thread to do: start its worker, or answer a call. */
 export enum Need {
   Nothing,
   Start,
@@ -56,15 +57,17 @@ export class Control {
   }
 
   /**
-   * The lock is held for one short call into the core, never while guest code or I/O runs, so a
-   * thread that may not wait can spin. Gives whether another thread has had it since this one did.
+   * Takes the core's lock. It is held for one short call into the core, never while guest code or I/O runs,
+   * so a thread that may not block can spin. Returns whether another thread has held it since this one last
+   * did.
    */
   lock(thread: number, canBlock: boolean): boolean {
     const { words } = this;
     for (let expected = 0; ; ) {
       const owner = Atomics.compareExchange(words, Word.Lock, expected, thread + 1);
       if (owner === expected) break;
-      // A thread that is being stopped takes the lock only to give it up, and may not live to.
+      // Steal the lock from a thread that is marked dead: it would only release it, and may be terminated
+      // first.
       expected = owner !== 0 && this.isDead(owner - 1) ? owner : 0;
       if (canBlock && owner !== 0 && expected === 0) Atomics.wait(words, Word.Lock, owner, 10);
     }
@@ -98,7 +101,9 @@ export class Control {
     return Atomics.add(this.words, Word.Outputs, count);
   }
 
-  /** Counts a write as sent, or with -1 as taken. */
+  /**
+   * Adds a write to the thread's backlog when it is sent, or with `sign` -1 removes it when it is received.
+   */
   addBacklog(thread: number, size: number, sign: 1 | -1): void {
     Atomics.add(this.words, own(thread, Own.Backlog), sign * Math.ceil(size / 1024));
     if (sign < 0) Atomics.notify(this.words, own(thread, Own.Backlog));
@@ -179,7 +184,7 @@ export class Control {
     );
   }
 
-  /** The first to call this has its message kept. */
+  /** Only the first error to be set is kept. */
   setFatal({ signal, message }: FatalError): void {
     const bytes = new TextEncoder().encode(message).subarray(0, 4 * MESSAGE_WORDS);
     if (Atomics.compareExchange(this.words, Word.MessageSize, 0, bytes.length) !== 0) return;

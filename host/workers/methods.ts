@@ -19,6 +19,7 @@ import { addressOf, withFunctions } from "./transfer.js";
 import type { Callee } from "./typed-host.js";
 import { TypedWorker } from "./typed-worker.js";
 
+/** Identifies a load for its cancellation and progress messages. `reports` is true if progress is wanted. */
 interface Load {
   id: number;
   reports: boolean;
@@ -70,7 +71,8 @@ export function linkerMethods(started: Started, channel: Channel, kept = nothing
     functions.set(id, bound);
     return bound;
   };
-  // The caller gets a promise in any case, so guest code may as well be able to wait for the network.
+  // The caller gets a promise anyway, so bind the function as async, which lets guest code wait for the
+  // network.
   const prepare = (signature: Signature): Signature =>
     Object(signature) === signature ? { ...signature, async: thread.platform.networked } : signature;
   const following = async <T>({ id, reports }: Load, work: (options: LoadOptions) => T): Promise<T> => {
@@ -147,14 +149,14 @@ export function linkerMethods(started: Started, channel: Channel, kept = nothing
       kept.functions.delete(id);
     },
     cancel(id: number) {
-      // A sandbox's calls are queued, so this may come before its load does.
+      // A sandbox's calls are queued, so a cancellation may arrive before the load that it cancels.
       if (id > lastLoad) loads.set(id, new AbortController());
       loads.get(id)?.abort();
     },
   };
 }
 
-/** None of these gives a promise, so a worker can do them while it waits for its host. */
+/** None of these methods returns a promise, so a worker can run them while it is blocked on its host. */
 function memoryMethods(thread: CallParts, typed: TypedWorker, kept: Kept): Methods {
   const memory = new Memory(thread);
   const allocator = new GuestAllocator(thread);

@@ -2,12 +2,12 @@ import type { Services } from "../runtime/services.js";
 import { delay } from "../support/steps.js";
 import type { Control } from "./control.js";
 
-/** How often, at a millisecond each, to look for a write that a thread has numbered but not yet sent. */
+/** How many times, a millisecond apart, to look for a write that a thread has numbered but not yet sent. */
 const MOST_TRIES = 1000;
 
 /**
- * Delivers the writes of all threads in the order in which they were made. They are sent without
- * waiting, because the first thread may itself be waiting for the writer, so they can overtake.
+ * Delivers the writes of all threads in the order in which they were made. They can arrive out of order: a
+ * writer does not wait for delivery, because the first thread may itself be waiting for that writer.
  */
 export class OrderedOutput {
   readonly #early = new Map<number, [fd: 1 | 2, bytes: Uint8Array]>();

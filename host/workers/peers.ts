@@ -16,15 +16,17 @@ export interface GuestThread extends Exported {
   argument: number;
 }
 
-/** What only the first thread can do. The others ask it by message. */
+/**
+ * The operations that only the first thread, the leader, can perform. Other threads request them by message.
+ */
 export interface Leader {
   startGuest(guest: GuestThread): void;
   startPthread(pthread: Pthread): void;
-  /** Only the first thread waits in the host. */
+  /** Present only on the first thread, which must serve the others while it waits. They wait in wasm. */
   wait?: PthreadPeers["wait"];
   /** Passes a module on, so that no other thread compiles it. */
   share(compiled: Compiled): void;
-  /** The process is dead, and threads that are busy would never notice. */
+  /** Called when the process has died, to stop the workers. A busy thread would never notice by itself. */
   killed(): void;
   /** Handles the messages that have arrived. */
   receive(): void;
@@ -35,7 +37,7 @@ export const THREAD_PROVIDERS: ProviderFactory[] = [
   (thread) => pthread(thread, () => thread.status.peers as SharingPeers),
 ];
 
-/** One thread's dealings with the others of its process. */
+/** `Peers` for a threaded process: how one thread locks the core and coordinates with the other threads. */
 export class SharingPeers implements Peers, PthreadPeers, CoreLock {
   readonly #board: Board;
   #version = -1;
@@ -60,7 +62,7 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
     const { core, id, platform, space } = this.thread;
     space.stale = true;
     if (!this.control.lock(id, platform.canBlock)) return;
-    // Growing by nothing makes this thread's instance notice what another has grown the memory by.
+    // Growing by zero pages makes this thread's instance see any growth by other threads.
     core.memory.grow(0);
     core.exports.restoreGlobals();
   }
@@ -101,7 +103,7 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
     this.leader.receive();
   }
 
-  /** The other thread may need this one to answer a call. */
+  /** Handles messages first, since the thread that is being waited for may need an answer from this one. */
   pause(): void {
     this.receive();
     if (this.thread.platform.canBlock) this.control.pause();
@@ -126,7 +128,7 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
   }
 
   startPthread(describe: () => Pthread): void {
-    // A thread that has just been joined gives up its id and its worker by message.
+    // A thread that has just been joined frees its id and its worker by message, so handle messages first.
     if (this.leader.wait) this.receive();
     const pthread = describe();
     this.control.setNeed(pthread.id, Need.Start);

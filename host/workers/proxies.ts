@@ -1,4 +1,5 @@
-// The caller's own code stays on the thread that gave it. A worker gets stand-ins that call it there.
+// The user's functions stay on the thread that supplied them. A worker gets stand-ins, which call them by
+// message.
 
 import type { HostFunction } from "../ffi/host-imports.js";
 import { prototypeOf } from "../ffi/layout.js";
@@ -47,7 +48,7 @@ function outlineImport(name: string, value: unknown): ImportOutline {
   throw badArgument(`imports: ${name} cannot be sent to a worker, as only functions and numbers can`);
 }
 
-/** What the stand-ins call. */
+/** The host's methods that a worker's stand-ins call. */
 export function serviceMethods(services: Services, typed: TypedHost): Methods {
   const served = new Map<HostFunction, Pick<Served, "call">>();
   return {
@@ -117,7 +118,7 @@ export function standIns(
             readFile: (path) => ask("guestFile", path) as Uint8Array | null,
           },
     callbacks,
-    // A sandbox has its own callbacks. Those of a thread are the first thread's.
+    // A sandbox's callbacks are registered on its worker. A thread's are registered on the first thread.
     callback(slot, args) {
       const target = callbacks.get(slot);
       return target ? target(...args) : typed.visit(false, "callback", slot, args);

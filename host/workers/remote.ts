@@ -66,7 +66,7 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
   connection.channel.onClose = (error) => typed.visits.abandon(error);
   const functions = new FinalizationRegistry<number>((id) => connection.channel.notify("forget", id));
 
-  /** A failure on this side must be the worker's `dlerror` too. */
+  /** Wraps a method, so that an error that it throws on this side also becomes the worker's `dlerror`. */
   const remote =
     <A extends unknown[]>(work: (...args: A) => unknown) =>
     async (...args: A): Promise<never> => {
@@ -170,7 +170,7 @@ async function remoteCallback(
   if (typeof given === "number") return { address: given, dispose: release, ...disposable(release) };
   try {
     const address = (await typed.access("addCallback", given.lent, prototype.signature)) as number;
-    // Calls that are still queued may use it.
+    // Removal is queued too, since calls that are already in the queue may use the callback.
     const dispose = () => void request("removeCallback", given.lent).then(release, release);
     return { address, dispose, ...disposable(dispose) };
   } catch (error) {

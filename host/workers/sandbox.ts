@@ -20,7 +20,7 @@ const LONGEST_TIMEOUT = 2 ** 31 - 1;
 /** What a sandbox and its forks have in common. */
 interface Family {
   connect(): SandboxConnection;
-  /** For a worker that is to take its files from a checkpoint. */
+  /** The start message for a worker that will get its files from a checkpoint. */
   start: SandboxStart;
 }
 
@@ -72,14 +72,14 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   const start: SandboxStart = {
     directory: platform.workingDirectory(),
     settings,
-    // The host's own input is not the sandbox's, and its output goes through the host.
+    // The sandbox must not read the host's standard input, and its output goes through the host.
     services: { ...outlineOf(services), redirected: [true, true, true] },
     input: typeof stdin === "function" ? null : stdin,
     grants: { files, fs, core },
     timeout: timeouts.timeout,
   };
   const starter = await platform.workerStarter();
-  // A provider's functions cannot be sent, so it has a script of its own for the worker.
+  // Functions cannot be sent to a worker, so each optional provider has its own worker script.
   const [provider] = settings.providers;
   const startWorker = () => starter(provider && `${provider.name}-worker.js`);
   const family: Family = {
@@ -89,7 +89,8 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   return begin(family, null, async (connection, loads) => {
     // The worker is starting meanwhile. A threaded process compiles a core of its own kind.
     if (!settings.threads) start.grants.core = family.start.grants.core ??= await commonCore(platform);
-    // No guest code has run yet, so the time that a worker takes to start is not held against it.
+    // This request is not timed: it runs no guest code, and a worker's start-up should not count as a
+    // timeout.
     await connection.channel.request("startSandbox", start);
     await loads.run(options, "startUp");
   });
@@ -145,8 +146,8 @@ async function reset(
 }
 
 /**
- * `start` is for a new worker. No guest code runs, so this is not timed. A worker that fails half-way is ended,
- * for the next reset to replace.
+ * Restores a checkpoint on the worker. `start` is given if the worker is new. No guest code runs, so this is
+ * not timed. A worker that fails half-way is terminated, and the next reset replaces it.
  */
 async function restore(
   connection: SandboxConnection,

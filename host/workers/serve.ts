@@ -21,7 +21,9 @@ import { type GuestThread, type Leader, SharingPeers, THREAD_PROVIDERS } from ".
 import { standIns } from "./proxies.js";
 import type { SandboxStart, ThreadStart } from "./start.js";
 
-/** A worker runs one POSIX thread after another, and generating their stubs would be half of the cost. */
+/**
+ * Shared by the POSIX threads that this worker runs in turn. Generating stubs for each would double its cost.
+ */
 const glue = new Glue();
 
 export function serve(port: Port, platformIn: (directory: string) => Platform): void {
@@ -65,7 +67,7 @@ export function serve(port: Port, platformIn: (directory: string) => Platform): 
           const thread = await begin(start);
           const gone = runPthread(thread, start.pthread as Pthread);
           const word = gone ? wordAt(thread.space, gone) : new Int32Array(1);
-          // In this order, so that its joiner finds the worker free.
+          // Report the end before waking the joiner, so that the joiner finds this worker free for reuse.
           channel.notify("pthreadEnded", { value: null });
           Atomics.store(word, 0, 1);
           Atomics.notify(word, 0);

@@ -1,5 +1,6 @@
-// How the first thread waits in guest code. The others depend on it for files, host functions and new
-// workers, so it can never simply block; and a page's main thread may not block at all.
+// How the first thread waits in guest code, for a lock or a join, while still serving the other threads. They
+// depend on it for files, host functions and new workers, so it can never simply block; and a page's main
+// thread may not block at all. All times are in milliseconds.
 
 import { DlError } from "../errors.js";
 import type { Thread } from "../runtime/thread.js";
@@ -14,7 +15,10 @@ import type { Control } from "./control.js";
 const LONGEST_SLEEP = 20;
 /** Most waits for a lock are over sooner than a call could be suspended. */
 const BEFORE_SUSPENDING = 1;
-/** How long a worker may need this thread in vain: if the wait is likely to be for that worker, and otherwise. */
+/**
+ * How long a worker may go unserved before the wait fails as a deadlock. `likely` applies if this thread is
+ * probably waiting for that worker.
+ */
 const LONGEST_STUCK = { likely: 1000, unsure: 10_000 };
 
 const STUCK =
@@ -25,6 +29,7 @@ interface AsyncAtomics {
   waitAsync?(word: Int32Array, index: number, value: number, timeout: number): { value: unknown };
 }
 
+/** What `Serving` needs of the `Team`, which manages the workers. */
 export interface ServedTeam {
   /** Handles the messages that have arrived. */
   receive(): void;
@@ -32,7 +37,10 @@ export interface ServedTeam {
   readonly owesAnswer: boolean;
   /** Why the program that this thread is running must end, if another thread has ended it. */
   readonly interruption: Error | null;
-  /** Stops the threads that have not begun, whose arguments may lie in frames that are about to go. */
+  /**
+   * Stops the threads that have not begun, since their arguments may lie in stack frames that are about to
+   * unwind.
+   */
   cancelStarts(): void;
 }
 
@@ -57,7 +65,8 @@ export class Serving {
     const isNeeded = this.thread.platform.networked && control.isFirstNeeded();
     if (isNeeded && canSuspend) return delay(0);
     if (isNeeded) this.#failIfStuck(milliseconds < 0 ? LONGEST_STUCK.likely : LONGEST_STUCK.unsure);
-    // Node hands them over at any time, but settles no promise. The wait may well be for another thread.
+    // Node delivers messages at any time, but settles no promise meanwhile. This wait may well be for a
+    // thread other than the one that is owed an answer, so allow the longer time.
     else if (milliseconds < 0 && team.owesAnswer) this.#failIfStuck(LONGEST_STUCK.unsure);
     else this.#stuckSince = null;
     if (posts !== control.posts) return;

@@ -19,7 +19,7 @@ export interface ThreadStart extends Start {
   process: Process;
   control: Int32Array;
   modules: Compiled[];
-  /** What it is to run at once, if guest code has asked for it. */
+  /** What the thread runs at once, if guest code started it. */
   guest?: GuestThread;
   pthread?: Pthread;
   runsMain?: boolean;

@@ -26,15 +26,18 @@ import { TypedHost } from "./typed-host.js";
 
 /** A browser gives a busy worker about two seconds before it stops it by force, and does not say when. */
 const LONGEST_STOP = 3000;
-/** A new worker takes tens of milliseconds, so this many are kept for the next `pthread_create`. */
+/**
+ * Starting a worker takes tens of milliseconds, so up to this many are kept for the next `pthread_create`.
+ */
 const MOST_IDLE = 16;
-/** A thread that has been joined may still be on its way out. */
+/** How long `settle` waits, in milliseconds. A thread that has been joined may still be exiting. */
 const LONGEST_SETTLING = 500;
 const SIGABRT = 6;
 
 /** What a worker is to do. */
 type Job = Pick<ThreadStart, "id" | "guest" | "pthread" | "runsMain">;
 
+/** One worker of the team, and the thread that it is running. */
 interface Member {
   id: number;
   worker: WorkerHandle;
@@ -43,14 +46,19 @@ interface Member {
   /** Started by guest code or for `run`, and so ended with the program. */
   ofProgram: boolean;
   isPthread?: boolean;
-  /** When the guest's thread began, or the first of the threads that led to it. */
+  /**
+   * When the guest thread began or, if another guest thread started it, when the first of that chain began.
+   */
   since?: number;
   /** From `watch`, to be called when its POSIX thread has ended. */
   ended?: () => void;
   stopped?: Promise<void>;
 }
 
-/** The workers of a threaded process, as its first thread manages them. */
+/**
+ * The workers that run a process's other threads. It lives on the first thread, and starts, serves and stops
+ * them.
+ */
 export class Team implements Leader, Threads, ServedTeam {
   interruption: Error | null = null;
   readonly wait: PthreadPeers["wait"];
@@ -111,8 +119,9 @@ export class Team implements Leader, Threads, ServedTeam {
   }
 
   /**
-   * A program that waits for its threads must leave this one free to serve them. Where only a later plugin
-   * starts them, libpthread.so's waits see to that, but in a browser only if the call can be suspended.
+   * Whether `main` must run on a worker. A program that waits for its threads must leave this thread free to
+   * serve them. If only a plugin that is loaded later starts threads, libpthread.so serves them while it
+   * waits, but in a browser that works only if the call can be suspended.
    */
   #needsWorker(): boolean {
     const { core, platform, instances } = this.thread;
@@ -143,7 +152,9 @@ export class Team implements Leader, Threads, ServedTeam {
     });
   }
 
-  /** The worker is on its way before this returns, since the caller may go straight on to wait for it. */
+  /**
+   * The worker is started before the first `await`, since the caller may immediately block waiting for it.
+   */
   async startGuest(guest: GuestThread, since = performance.now()): Promise<void> {
     const ended = this.watch?.(since);
     try {
@@ -161,7 +172,7 @@ export class Team implements Leader, Threads, ServedTeam {
     }
   }
 
-  /** This thread may be waiting in guest code all the while, so nothing here is left to a promise. */
+  /** Uses no promises, because this thread may be blocked in guest code throughout, and none would settle. */
   startPthread(pthread: Pthread, since = performance.now()): void {
     const { id } = pthread;
     try {
@@ -201,7 +212,10 @@ export class Team implements Leader, Threads, ServedTeam {
     this.#free(member.id);
   }
 
-  /** The others may be waiting for it, or for a mutex that it held, so as on any system they end too. */
+  /**
+   * A failed thread ends the others, as on any system: they may be waiting for it, or for a mutex that it
+   * held.
+   */
   #pthreadFailed(id: number, cause: unknown): void {
     if (this.#endRun) this.#endRun(cause);
     else this.thread.status.kill(SIGABRT, `thread ${id}: ${messageOf(cause)}`, { cause });
@@ -292,7 +306,7 @@ export class Team implements Leader, Threads, ServedTeam {
       if (!this.#members.has(member)) return void this.#stop(member, null);
       const { id } = member;
       const error = new DlError("INIT_FAILED", `the worker of thread ${id} failed: ${reason}`);
-      // It may have died holding the lock, which can be taken only from a thread that is marked so.
+      // The worker may have died holding the core's lock, which can be taken only from a thread marked dead.
       control.setDead(id, true);
       this.#stop(member, error);
       if (member.isPthread) this.#pthreadFailed(id, error);
@@ -331,7 +345,7 @@ export class Team implements Leader, Threads, ServedTeam {
     }
     member.ended?.();
     control.setNeed(id, Need.Nothing);
-    // Under the lock, so that it is not stopped part-way through a change to the link maps.
+    // Mark the thread dead under the core's lock, so that it is not stopped while changing the link maps.
     thread.core.enter(() => control.setDead(id, true));
     control.announce();
     channel.close(error);

@@ -45,14 +45,16 @@ export async function enableThreads(thread: Thread): Promise<Team> {
 }
 
 function useThreadedLibraries({ core, settings }: Thread): void {
-  // A pin of libc.so alone is a pin of the plain one.
+  // If `integrity` has a hash for libc.so but none for libpthread.so, that hash is of the unthreaded build.
   const isPinned = (name: string) => Object.keys(settings.integrity).some((key) => key.endsWith(name));
   if (isPinned("libc.so") && !isPinned("libpthread.so")) return;
   for (const name of ["libc.so", "libpthread.so"])
     core.enter((exports) => exports.addSetting(Setting.Substitute, core.string(`${name}\0threads/${name}`)));
 }
 
-/** Patching the one import saves shipping the core twice. */
+/**
+ * Makes the core's memory import shared, and drops the sections in `without`. This saves shipping two cores.
+ */
 function withSharedMemory(module: Uint8Array, without: number[]): Uint8Array<ArrayBuffer> {
   const parts = [module.subarray(0, 8)];
   for (const { type, body: place } of new Cursor(module, 8).records()) {

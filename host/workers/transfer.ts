@@ -10,11 +10,13 @@ import { fromCharCodes } from "../support/bytes.js";
 
 type Leaf = (layout: Layout, value: unknown) => unknown;
 
-/** Copies values, with `leaf` giving what stands for each part that holds no other. */
+/** Deep-copies typed values. `leaf` gives the replacement for each part that contains no other. */
 class Copier {
   readonly #boxes = new Map<unknown, Members>();
 
-  /** `keepsOut` is false on the way into a call, where what an `out` box holds is of no account. */
+  /**
+   * `keepsOut` is false for arguments going into a call, where the contents of an `out` box do not matter.
+   */
   constructor(
     private readonly leaf: Leaf,
     private readonly keepsOut: boolean,
@@ -47,7 +49,10 @@ class Copier {
   }
 }
 
-/** What copies the values for one crossing toward wasm, and refuses those that could not cross. */
+/**
+ * Makes the function that copies one call's values for sending toward wasm. It refuses any that cannot be
+ * sent.
+ */
 export function packer(
   lend: (prototype: Prototype, target: WasmFunction) => unknown,
   keepsOut = false,
@@ -62,7 +67,7 @@ export function packer(
     const layout = formOf(type, value);
     if (layout.prototype) return lend(layout.prototype, value as WasmFunction);
     if (layout.kind <= Kind.Pointer) return scalar(layout, value);
-    // The other side judges these.
+    // The receiving thread checks these against their types.
     if (value === null || typeof value === "string" || typeof value === "number") return value;
     if (layout.kind === Kind.Buffer) return copyOf(usableBytes(value));
     throw new Misfit("a string or null", value);
@@ -79,7 +84,9 @@ export function storable(layout: Layout, value: unknown): unknown {
   }
 }
 
-/** Replaces whatever stands for a function in a value that is known to fit. */
+/**
+ * Applies `replace` to each function-typed part of a value. The value must already be known to fit its type.
+ */
 export function withFunctions(
   layout: Layout | null,
   value: unknown,

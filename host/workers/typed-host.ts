@@ -12,15 +12,18 @@ import { type Maybe, then } from "../support/steps.js";
 import { changeable, packer, withFunctions } from "./transfer.js";
 import { Visits } from "./visits.js";
 
-/** A function that the worker has been given, by its number, or a function pointer. */
+/** A guest function to call: the id under which the worker has bound it, or a function pointer. */
 export type Callee = number | { address: number; name: string; signature: Prototype["signature"] };
 
-/** What stands for one of the host's functions on the worker. */
+/**
+ * The id by which the worker refers to a host function that has been lent to it, that is, made callable for a
+ * time.
+ */
 export interface Lent {
   lent: number;
 }
 
-/** What a function of the host's gave, and its arguments again if there are boxes among them. */
+/** A host function's result, and also its arguments if they contain boxes that it may have changed. */
 export interface Reply {
   result: unknown;
   args: unknown[] | null;
@@ -31,7 +34,7 @@ export interface Served {
   release(): void;
 }
 
-/** The functions that the worker can call, by their numbers. */
+/** The host functions that are lent to the worker, by id. */
 export type SavedLoans = Map<number, [Prototype, WasmFunction]>;
 
 /** Ends the loans that `lend` has noted in a list, and empties it. */
@@ -57,15 +60,24 @@ export class TypedHost {
   /** Set once there is a connection to the worker. */
   request!: (method: string, ...args: unknown[]) => Promise<unknown>;
 
-  /** `createCallback` is given where the memory is the host's too. Every thread can call what it makes. */
+  /**
+   * `createCallback` is given if the worker is a thread of the host's process. Any thread can call its
+   * callbacks.
+   */
   constructor(readonly createCallback?: (prototype: Prototype, target: WasmFunction) => Callback) {}
 
-  /** For what touches only memory, which a worker can do while its guest waits for the host. */
+  /**
+   * Sends a request that only touches memory, which the worker can serve even while its guest waits for the
+   * host.
+   */
   access(method: string, ...args: unknown[]): Promise<unknown> {
     return this.visits.request(false, method, args, () => this.request(method, ...args));
   }
 
-  /** Gives what stands for the function until `releases` have run. */
+  /**
+   * Makes a host function callable from the worker until `releases` have run. Returns its id, or its table
+   * slot.
+   */
   lend(prototype: Prototype, target: WasmFunction, releases: (() => void)[]): Lent | number {
     const callback = this.createCallback?.(prototype, target);
     if (callback) {
@@ -94,8 +106,8 @@ export class TypedHost {
   }
 
   /**
-   * Loans after `lastEnded` stay: they are for requests that are waiting behind the reset. In a fork, `loans`
-   * are those of the sandbox that made the checkpoint.
+   * Restores a checkpoint's loans. Those with ids above `lastEnded` are kept, as they belong to requests that
+   * are queued behind the reset. In a fork, `loans` come from the sandbox that made the checkpoint.
    */
   restore(loans: SavedLoans, lastEnded: number): void {
     for (const lent of this.#lent.keys()) if (lent <= lastEnded) this.#end(lent);
@@ -122,7 +134,8 @@ export class TypedHost {
       checkCount(prototype, args);
       const sent = this.#packArguments(prototype, args, releases, false);
       const targets = changeable(prototype.parameters, args);
-      // A function pointer that the guest has passed is there to be called while the guest waits.
+      // A function pointer from the guest is meant to be called while the guest waits, so it may always skip
+      // the queue.
       const inTurn = () => this.request("call", callee, sent);
       const reply = this.visits.request(typeof callee === "number", "callNow", [callee, sent], inTurn);
       const [result, changes] = (await reply) as [unknown, unknown[]];
@@ -152,7 +165,10 @@ export class TypedHost {
     });
   }
 
-  /** Readies a function for the worker's calls. A function that it returns lasts until its next call. */
+  /**
+   * Wraps a host function for the worker to call. Any function that it returns stays callable until its next
+   * call.
+   */
   serve(prototype: Prototype, target: WasmFunction): Served {
     const { name, parameters, result } = prototype;
     const hasBoxes = hasKind(prototype.kinds, Kind.Out, Kind.InOut);

@@ -16,14 +16,17 @@ export class TypedWorker {
     private readonly platform: Platform,
   ) {}
 
-  /** Calls a method of the host's that answers through `Visits`. Unless it `waits`, it blocks. */
+  /**
+   * Calls a host method that answers through `Visits`. Returns a promise if `waits` is true, and otherwise
+   * blocks.
+   */
   visit(waits: boolean, method: string, ...args: unknown[]): Maybe<unknown> {
     const { channel, platform } = this;
     const ask = waits ? channel.request.bind(channel) : blocking(channel, platform);
     return settle(visit(ask, channel.methods, method, ...args));
   }
 
-  /** Stands for a function of the host's, which `method` and `key` lead to. */
+  /** Makes a local function that calls a host function, which `method` and `key` identify. */
   standIn(prototype: Prototype, method: string, ...key: unknown[]): HostFunction {
     const { parameters } = prototype;
     const form =
@@ -37,7 +40,10 @@ export class TypedWorker {
     return Object.assign(form(false), { waiting: this.platform.canBlock ? undefined : form(true) });
   }
 
-  /** Of the arguments only the boxes are read again, and they are read through these objects. */
+  /**
+   * Applies the host's reply. Arguments are updated in place, since boxes are read back through the same
+   * objects.
+   */
   #accept({ parameters, result }: Prototype, args: unknown[], reply: Reply): unknown {
     for (const [index, changed] of reply.args?.entries() ?? [])
       if (typeof args[index] === "object" && args[index] !== null)

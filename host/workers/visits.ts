@@ -1,5 +1,6 @@
-// A guest on a worker calls a function of the host's, and waits. The function may need the worker in
-// turn, to read what a pointer leads to. So the answer can be a request, after which the worker asks again.
+// A visit is a call from a guest on a worker to a host function, during which the worker waits. The host
+// function may itself need the worker, for example to read guest memory. So the host can answer with an
+// errand: a request that the worker carries out before it asks for the result again.
 
 import { DlError } from "../errors.js";
 import type { Channel, Methods } from "../messages/channel.js";
@@ -12,6 +13,7 @@ type Ask = (method: string, ...args: unknown[]) => unknown;
 
 type Answer = { value: unknown } | { visit: number; method: string; args: unknown[] };
 
+/** A request from the host that the worker carries out during a visit. */
 interface Errand {
   method: string;
   args: unknown[];
@@ -21,9 +23,12 @@ interface Errand {
 interface Visit {
   /** Whether guest code may run again before the function returns. */
   reentrant: boolean;
-  /** The function has returned, or is awaiting something, so a request may come from any code. */
+  /**
+   * Set once the host function has returned or is awaiting. From then on, a request may come from unrelated
+   * code.
+   */
   hasYielded?: boolean;
-  /** The first is with the worker, if any is. */
+  /** The queue of errands. Only the first can have been sent to the worker. */
   errands: Errand[];
   /** Gives the function's result, or throws its error, once it has either. */
   conclude?: () => unknown;
@@ -33,7 +38,10 @@ interface Visit {
 /** The host's side: the calls from one worker that are under way, outermost first. */
 export class Visits {
   readonly #open: Visit[] = [];
-  /** The requests of this tick. Each is told whether it is to keep its turn. */
+  /**
+   * Requests made in this tick that are not yet routed. Each is called with true to wait in the ordinary
+   * queue, or with false to run as an errand.
+   */
   readonly #undecided: ((keepsTurn: boolean) => void)[] = [];
 
   readonly methods: Methods = {
@@ -71,7 +79,10 @@ export class Visits {
     return toText({ value: visit.conclude() });
   }
 
-  /** Made at once if the worker is waiting for the host and may do this meanwhile, and otherwise `inTurn`. */
+  /**
+   * Sends a request as an errand if the worker is waiting for the host and may run it now, or else by
+   * `inTurn`.
+   */
   request(
     runsGuest: boolean,
     method: string,
@@ -95,8 +106,9 @@ export class Visits {
   }
 
   /**
-   * A waiting function cannot await a reset, so what is asked together with one is somebody else's: the next
-   * request to a server, which must not see this one's state.
+   * Sends this tick's requests to the ordinary queue. A host function cannot await a reset while its guest
+   * waits, so requests made together with a reset come from other code: for example a server's next request,
+   * which must not see the current one's state.
    */
   beforeReset(): void {
     this.#decide(true);
@@ -106,7 +118,7 @@ export class Visits {
     for (const decide of this.#undecided.splice(0)) decide(keepsTurn);
   }
 
-  /** The worker has gone. */
+  /** Fails every pending errand, once the worker has gone. */
   abandon(error: unknown): void {
     for (const { errands } of this.#open.splice(0))
       for (const { settle } of errands) settle({ error: toWire(error) });

@@ -32,7 +32,7 @@ export interface SavedSandbox {
   board: number;
 }
 
-/** One process, and the host's ways into it. */
+/** The sandbox's current process, and the methods that the host calls on it. A reset replaces it. */
 interface Life extends Started {
   kept: Kept;
   methods: Methods;
@@ -117,7 +117,7 @@ export async function becomeSandbox(
       latest = saved;
       return saved;
     },
-    /** A function's number is never used again, so that one from after the checkpoint finds nothing. */
+    /** Function ids are never reused, so calling a function that was bound after the checkpoint fails. */
     async reset(lastFunction: number, given: SavedSandbox | null): Promise<void> {
       latest = given ?? latest;
       life.team?.end(GONE);

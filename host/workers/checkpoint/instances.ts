@@ -14,7 +14,9 @@ export interface SavedInstance {
   tlsBlock: number;
 }
 
-/** A function cannot be copied, so this serves only to see that a table has come out the same. */
+/**
+ * A table's fingerprint. Functions cannot be copied, so this only verifies that a rebuilt table is the same.
+ */
 export interface SavedTable {
   length: number;
   entries: string;
@@ -31,7 +33,7 @@ function globalsOf({ exports, variables }: Instance): WebAssembly.Global[] {
   ];
 }
 
-/** Without the table of its exports, which only the linker reads. */
+/** An instance's tables, except the table of exported functions, which only the linker reads. */
 export function tablesOf({ exports, functions }: Instance): WebAssembly.Table[] {
   return Object.values(exports).filter(
     (each): each is WebAssembly.Table => each instanceof WebAssembly.Table && each !== functions,

@@ -12,13 +12,16 @@ interface Range {
   end: number;
 }
 
-/** A page of the operating system's. One that is not written costs no memory. */
+/** The size of an operating system page. A page that is never written uses no physical memory. */
 const BLOCK = 4096;
 
-/** Where each copy differs from a new memory. That starts out the same every time, so they are found once. */
+/**
+ * The ranges in which each saved copy differs from a new memory. New memories are all alike, so this is
+ * cached.
+ */
 const changes = new WeakMap<Uint8Array, Range[]>();
 
-/** Where it can be, the copy is shared, so that the host and all of its forks hold one between them. */
+/** The copy is in shared memory if possible, so that the host and all forks of the sandbox use one copy. */
 export function copyOf(memory: WebAssembly.Memory): Uint8Array {
   refresh(memory);
   const Buffer = globalThis.crossOriginIsolated === false ? ArrayBuffer : SharedArrayBuffer;

@@ -1,5 +1,6 @@
-// A process as plain data, and a new process made from that. Nothing of the old one is reused, since wasm can
-// neither shrink a memory nor bring back a dropped segment, and so nothing of it can be read afterwards.
+// Saves a process as plain data, and makes a new process from that. Wasm can neither shrink a memory nor
+// bring back a dropped segment, so the old process is not reused. None of its state can leak into the new
+// one.
 
 import { PAGE_SIZE } from "../../../abi/protocol.js";
 import type { ObjectFile } from "../../api/options.js";
@@ -33,7 +34,7 @@ export interface SavedProcess {
   written: bigint;
 }
 
-/** A sandbox has no other kind of backend. */
+/** The cast is safe because a sandbox's only WASI backend is the in-memory file system. */
 export const fsOf = ({ services }: Thread) => services.backend as MemoryFs | undefined;
 
 /** No guest code may be running. */
@@ -65,7 +66,8 @@ export function restoreCore(thread: Thread, saved: SavedProcess, model: Thread):
   memory.grow(saved.memory.bytes.length / PAGE_SIZE - memory.grow(0));
   written[0] = saved.written;
   thread.services.backend = saved.fs && fsOf(model)?.restored(saved.fs, memory);
-  // What has been compiled since is no part of the guest's state, and spares compiling it again.
+  // Modules compiled since the checkpoint hold no guest state, so they are kept to avoid compiling them
+  // again.
   for (const compiled of [...saved.compiled, ...model.modules.cache.values()]) thread.modules.add(compiled);
   for (const [key, module] of [...saved.glue, ...model.glue.modules]) thread.glue.modules.set(key, module);
   overwriteCore(thread, saved);
@@ -74,7 +76,7 @@ export function restoreCore(thread: Thread, saved: SavedProcess, model: Thread):
 function overwriteCore({ core }: Thread, saved: SavedProcess): void {
   core.enter((exports) => {
     overwrite(core.memory, saved.core);
-    // The core takes the memory past its heap to be zeros.
+    // The core assumes that the memory beyond its heap is zero.
     new Uint8Array(core.memory.buffer).fill(0, saved.core.length);
     exports.restoreGlobals();
   });
@@ -93,7 +95,10 @@ export function restoreInstances(thread: Thread, saved: SavedProcess): void {
   Object.assign(thread.status, saved.errors);
 }
 
-/** A restored table holds what the linker and the modules put there, and nothing that guest code did. */
+/**
+ * Fails if guest code has changed a table: a restored table has only what the linker and the modules put
+ * there.
+ */
 export function checkTables({ instances }: Thread, saved: SavedProcess): void {
   const check = (table: WebAssembly.Table, { entries }: SavedTable, name: string) => {
     if (saveTable(table).entries !== entries)
