@@ -1,5 +1,5 @@
-// What the build plugin puts in the place of browser.ts for `trimLibc`. Where the bundle has no use for the
-// standard providers it fetches neither those nor their part of the core.
+// With `trimLibc`, the build plugin uses this entry instead of browser.ts. If the bundle does not need the
+// standard providers, this fetches neither them nor the part of the core that serves them.
 
 import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
 import { createLinkerOn } from "./linker/linker.js";

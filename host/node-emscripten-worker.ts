@@ -1,4 +1,4 @@
-// A sandbox's worker that has Emscripten's provider, since a function cannot be sent to it.
+// A sandbox's worker script with Emscripten's provider built in, since functions cannot be sent to a worker.
 
 import "./node-worker.js";
 import { emscripten } from "./emscripten.js";

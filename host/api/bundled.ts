@@ -1,14 +1,14 @@
-// What the build plugin gives for an import is the object's URL, with a list of files as its fragment.
-// So it goes wherever a location goes, and as a string it can be posted to a worker.
+// The build plugin turns an import of an object into the object's URL, with a list of files as the fragment.
+// That URL is accepted wherever a location is, and can be posted to a worker as a string.
 
 export const MANIFEST_MARK = "#rtld=";
 
 /** One file of the list. The object itself is the first. */
 export interface BundledFile {
-  /** A bare name is that of a library in the default directory, which has nothing more here. */
+  /** A bare name means a library in the default directory. Such an entry has no other fields. */
   url: string;
   integrity?: string;
-  /** By the name that it asks for: the place of each dependency in the list. */
+  /** Maps each needed name to the index of that dependency in the list. */
   needs?: Record<string, number>;
   /** It is loaded only at its first use. */
   deferred?: boolean;
@@ -20,8 +20,8 @@ export function plainLocation(location: string): string {
 }
 
 /**
- * Under a development server an import hears who loads it, so that it can have them reload it. It is told
- * without the handle when an open begins, and without the linker of a program or a preload.
+ * Tells an imported object which linker has loaded it, so that a development server can make that linker
+ * reload it. `handle` is absent when an open begins, and `linker` is absent for a program or a preload.
  */
 export function noteUse<H>(location: unknown, linker?: unknown, handle?: H): H {
   Object(location).onUse?.(linker, handle);

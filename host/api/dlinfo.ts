@@ -31,7 +31,7 @@ export interface ArgumentsInfo {
   argc: number;
   argv: string[];
   envp: string[];
-  /** `AT_` types, ending with `AT_NULL`. What C has as a pointer to text is a string here. */
+  /** `AT_` types, ending with `AT_NULL`. A value that is a `char *` in C is a string here. */
   auxv: { type: number; value: number | string }[];
 }
 
@@ -80,7 +80,7 @@ export type DlinfoHandle<R extends DlinfoRequest, H> = R extends
   ? H | null
   : H;
 
-/** An answer in the form that can cross from a worker, which has no cycles. */
+/** A `dlinfo` result without cycles, so that a worker can send it. */
 export type PlainAnswer =
   | Exclude<DlinfoResults[DlinfoRequest], LinkMap>
   | { index: number; entries: Omit<LinkMap, "next" | "prev">[] };

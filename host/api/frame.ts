@@ -7,10 +7,13 @@ export interface Frame {
   line: number | null;
 }
 
-/** Deeper than any chain of causes that is not a circle. */
+/** A chain of causes that is longer than this is assumed to be circular. */
 const MOST_CAUSES = 8;
 
-/** The stack of the deepest cause that has been through wasm, without its message, which a guest may have written. */
+/**
+ * The stack trace of the deepest cause that has wasm frames. Its message is removed, since a guest may have
+ * written it.
+ */
 export function stackOf(error: unknown, depth = 0): string {
   if (!(error instanceof Object) || depth > MOST_CAUSES) return "";
   const { stack, message, cause } = error as Partial<Error>;

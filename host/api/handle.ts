@@ -20,7 +20,9 @@ export interface SavedHandles {
   open: Handle[];
 }
 
-/** The handles of one process, so that another process's is never taken for one of them. */
+/**
+ * The handles that one process has issued. A handle from another process is never mistaken for one of them.
+ */
 export class Handles {
   #open = new Map<number, Handle>();
   #issued = new WeakSet<object>();
@@ -47,14 +49,17 @@ export class Handles {
     return { owner: this, open: [...this.#open.values()] };
   }
 
-  /** Later handles stop being this process's, since their values will recur. Another's were never that. */
+  /**
+   * Invalidates the handles that were issued after the save, since their values will be reused. Handles that
+   * were saved from another process are not adopted.
+   */
   restore({ owner, open }: SavedHandles): void {
     const own = owner === this ? open : [];
     this.#open = new Map(own.map((handle) => [handle.value, handle]));
     this.#issued = new WeakSet(own);
   }
 
-  /** The core decides whether the value is still open. */
+  /** A handle's C value. Whether it is still open is left for the core to check. */
   numberOf(handle: unknown): number {
     if (handle === null) return 0;
     if (typeof handle === "number" && handle === (handle | 0)) return handle;
@@ -62,7 +67,7 @@ export class Handles {
     throw new DlError("BAD_HANDLE", "not a handle that this linker's dlopen gave");
   }
 
-  /** The two signal requests are served whatever the handle. */
+  /** `RTLD_DI_GETSIGNAL` and `RTLD_DI_SETSIGNAL` ignore the handle, so it is not checked for them. */
   forRequest(handle: unknown, request: number): number {
     return request === RTLD_DI_GETSIGNAL || request === RTLD_DI_SETSIGNAL ? 0 : this.numberOf(handle);
   }

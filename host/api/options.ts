@@ -33,7 +33,7 @@ export interface TraceEvent {
 export interface WasiProvider {
   /** The preview 1 functions by name. */
   readonly wasiImport?: object;
-  /** The same under `wasi_snapshot_preview1`. */
+  /** The same functions, under the key `wasi_snapshot_preview1`. */
   getImportObject?(): object;
   /** Called once, with `{ exports: { memory } }`. */
   initialize?(instance: object): unknown;
@@ -90,14 +90,14 @@ export interface LinkerOptions {
   core?: WasmModule;
   /** Cancels the loading of the program and the preloads. */
   signal?: AbortSignal;
-  /** Follows the loading of the program and the preloads. */
+  /** Reports progress while the program and the preloads load. */
   onProgress?: (progress: Progress) => void;
 }
 
 export interface SandboxOptions extends Omit<LinkerOptions, "wasi"> {
   /** Milliseconds that one call may take before it ends the sandbox. Default: 30,000. */
   timeout?: number;
-  /** The same for one call of a guest function, in place of `timeout`. */
+  /** Milliseconds that one call of a guest function may take, in place of `timeout`. */
   callTimeout?: number;
 }
 

@@ -3,10 +3,13 @@ import { expect, expectText } from "../support/checks.js";
 import { MANIFEST_MARK, noteUse, plainLocation } from "./bundled.js";
 import type { Limits, LinkerOptions, LoadOptions, OptionalProvider } from "./options.js";
 
-/** How a platform spells the places of files. */
+/** How a platform turns names and URLs into the locations of files. */
 export interface Locator {
   fromUrl(url: URL): string;
-  /** The absolute location of a name: a bare one in `directory`, any other with `directory` empty. */
+  /**
+   * The absolute location of a name. A bare name is placed in `directory`; for any other, `directory` is
+   * empty.
+   */
   locate(directory: string, name: string): string;
 }
 
@@ -16,7 +19,7 @@ export interface Mount {
   host: string;
 }
 
-/** On the provider of `run --dir`: its list of `Mount`s. */
+/** The key under which the WASI provider of `run --dir` lists its `Mount`s. */
 export const MOUNTS = Symbol("mounts");
 
 /** The options that are plain data, checked and with their defaults filled in. Workers get a copy. */
@@ -36,7 +39,7 @@ export interface Settings {
   stackSize: number;
   stackSizeGiven: boolean;
   threads: boolean;
-  /** The process may be saved, and made again from that. */
+  /** Whether the process can be saved in a checkpoint and restored from it. */
   restorable?: boolean;
   providers: OptionalProvider[];
 }
@@ -84,7 +87,7 @@ function checkShapes(options: LinkerOptions): void {
   expect(typeof options === "object" && options, "the options", "an object");
   for (const name of ["files", "imports", "env", "integrity", "limits"] as const) {
     const value = options[name];
-    // The entries of a Map would be passed over in silence.
+    // A Map is refused, because its entries would be silently ignored.
     const isRecord = typeof value === "object" && value && !(Symbol.iterator in value);
     expect(value === undefined || isRecord, name, "a plain object");
   }
@@ -101,7 +104,10 @@ function checkShapes(options: LinkerOptions): void {
   expect(!(options.fs && options.wasi), "fs", "left out when `wasi` is given");
 }
 
-/** The guest's files that objects may be loaded from, or null for none. Those of `fs` need no mounts. */
+/**
+ * The guest directories that objects may be loaded from, or null if that is not allowed. The list is empty
+ * for the in-memory `fs`, which needs no mounts.
+ */
 export function loadableGuestFiles({ allow, allowGuestFiles, guestFiles }: Settings): Mount[] | null {
   return allow && !allowGuestFiles ? null : guestFiles;
 }
@@ -121,7 +127,8 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
     );
   }
   const memory = limit(limits.memory, "limits.memory", 2 ** 31, MOST_MEMORY);
-  // The stack has a byte for each slot of the table, and neither default may use up a small memory.
+  // The stack needs at least one byte per table slot. Both defaults are capped so as not to fill a small
+  // memory.
   const stackSize = limit(options.stackSize, "stackSize", Math.min(2 ** 20, memory / 4), 2 ** 30);
   expect(!((options.stackSize ?? 0) > stackSize + 1), "stackSize", "1 GiB at most");
   return {

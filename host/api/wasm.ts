@@ -1,4 +1,4 @@
-// The engine's own types where a project declares them, as the DOM library does; otherwise what stands in.
+// The engine's own types if the user's project declares them, as the DOM library does; otherwise substitutes.
 
 type Declared<Name extends string, Otherwise> = typeof globalThis extends {
   WebAssembly: Record<Name, { prototype: infer T }>;

@@ -26,7 +26,7 @@ export class Operations {
     this.#team = team;
   }
 
-  /** Refuses a dead process, and makes a failure the next `dlerror` as well as throwing it. */
+  /** Throws if the process is dead. If `work` fails, the error is recorded for `dlerror` and also thrown. */
   guard<T>(work: () => T): T {
     const record = (error: unknown): never => {
       if (error instanceof DlError) this.thread.status.error = error.message;
@@ -123,7 +123,7 @@ export class Operations {
         exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to)),
       ),
     );
-    // The entry point of the auxiliary vector may just have been given its slot.
+    // The core may just have assigned a table slot to the entry point, for the auxiliary vector.
     if (!this.thread.settings.threads) this.thread.follower.refresh();
     return answerIn(info);
   }

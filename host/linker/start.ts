@@ -17,7 +17,7 @@ export const CORE_PAGES = 4;
 /** The options that are neither settings nor services. */
 export type Grants = Pick<LinkerOptions, "files" | "fs" | "wasi" | "core">;
 
-/** Code that each entry brings in its own way. */
+/** Loads the optional code, which each of the package's entry points imports in its own way. */
 export interface Loaders {
   standard(): Maybe<Standard | null>;
   threading?: ThreadingLoader;

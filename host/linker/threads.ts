@@ -10,8 +10,8 @@ import type { RemoteLinker } from "./interface.js";
 /** The other threads of a process, as its first thread manages them. */
 export interface Threads {
   /**
-   * Told of each thread that guest code starts, and of when it began, or the first of the threads that led
-   * to it. Gives what to call when that thread ends.
+   * Called for each thread that guest code starts. `since` is when it began or, if another guest thread
+   * started it, when the first thread of that chain began. Returns a function to call when the thread ends.
    */
   watch: ((since: number) => () => void) | null;
   spawnRemote(handles: Handles): Promise<RemoteLinker>;
@@ -20,12 +20,15 @@ export interface Threads {
   shareFile(location: string, file: ObjectFile | null): void;
   /** Waits a moment for the threads to end, and gives whether all have. */
   settle(): Promise<boolean>;
-  /** The address of what libpthread.so reads, or 0. */
+  /** The address of the counters that libpthread.so reads (host/workers/board.ts), or 0. */
   board: number;
   end(error: unknown): void;
 }
 
-/** A thread, and with the first of a threaded process the others. */
+/**
+ * A thread that is ready for use. Only the first thread of a threaded process has `team`, to manage the
+ * others.
+ */
 export interface Started {
   thread: Thread;
   team: Threads | null;

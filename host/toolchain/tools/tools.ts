@@ -56,7 +56,7 @@ export class Tools {
     return paths.map((path) => platform.locate("", path));
   }
 
-  /** Searches and binds as loading the file would. It leaves the objects behind, so it can be done once. */
+  /** Searches and binds as loading the file would. The objects stay in the core, so call it only once. */
   async survey(file: string, fileIsProgram: boolean, program: string | null): Promise<SurveyReport> {
     const { core } = this.thread;
     const enter = <T>(work: (tools: ToolExports) => T) =>
