@@ -46,7 +46,8 @@ export async function enableThreads(thread: Thread): Promise<Team> {
 
 function useThreadedLibraries({ core, settings }: Thread): void {
   // If `integrity` has a hash for libc.so but none for libpthread.so, that hash is of the unthreaded build.
-  const isPinned = (name: string) => Object.keys(settings.integrity).some((key) => key.endsWith(name));
+  const isPinned = (name: string) =>
+    Object.keys(settings.integrity).some((key) => key.replace(/.*[/\\]/s, "") === name);
   if (isPinned("libc.so") && !isPinned("libpthread.so")) return;
   for (const name of ["libc.so", "libpthread.so"])
     core.enter((exports) => exports.addSetting(Setting.Substitute, core.string(`${name}\0threads/${name}`)));

@@ -1,8 +1,9 @@
 import { spawn } from "node:child_process";
+import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { FatalError, hostFunction, RTLD_NOW } from "wasm-rtld";
+import { createLinker, FatalError, hostFunction, RTLD_DI_LINKMAP, RTLD_NOW } from "wasm-rtld";
 import { CLI, call, cli, failure, INT, INT_OF_INT, listOf, start } from "../support/process.js";
 import { sandbox } from "../support/sandbox.js";
 import { workspace } from "../support/toolchain.js";
@@ -245,4 +246,16 @@ test("without threads, creating one fails, and the rest works", async () => {
   linker.dlclose(handle);
   expect(call(linker, plain, "get")).toBe(4);
   expect(listOf(linker, plain)).not.toContain("libpthread.so");
+});
+
+test.each([
+  [null, "threads/libc.so"],
+  ["mylibc.so", "threads/libc.so"],
+  ["libc.so", "lib/libc.so"],
+])("with a hash for %s, a threaded process gets %s", async (name, expected) => {
+  const plain = readFileSync(new URL(import.meta.resolve("wasm-rtld/lib/libc.so")));
+  const hash = `sha256-${createHash("sha256").update(plain).digest("base64")}`;
+  const linker = await createLinker({ threads: true, integrity: name ? { [name]: hash } : {} });
+  const { name: path } = linker.dlinfo(await linker.dlopen("libc.so"), RTLD_DI_LINKMAP);
+  expect(path.replaceAll("\\", "/").slice(-expected.length)).toBe(expected);
 });
