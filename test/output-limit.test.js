@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { createLinker } from "wasm-rtld";
+import { emscripten } from "wasm-rtld/emscripten";
 import { failure, INT_OF_INT, sink } from "./support/process.js";
 import { sandbox } from "./support/sandbox.js";
 import { workspace } from "./support/toolchain.js";
@@ -18,6 +19,18 @@ beforeAll(async () => {
       (func (export "err") (param i32) (result i32) ${write(2)})
       (func (export "flood") (param i32) (result i32) (loop (drop (call $out (local.get 0))) (br 0)) unreachable)
       (func (export "hush") (param i32) (result i32) (try (result i32) (do (call $out (local.get 0))) (catch_all (i32.const 0)))))`,
+  );
+  await ws.wat(
+    "tracer.wasm",
+    `(module
+      (import "env" "trace" (func $trace (param i32 i32 f64 f64 f64 f64 f64)))
+      (memory (export "memory") 1) (data (i32.const 12) "\\04\\00\\00\\00h\\00i\\00")
+      (func (export "say") (param i32) (result i32)
+        (call $trace (i32.const 16) (i32.const 0) ${"(f64.const 0)".repeat(5)}) (i32.const 0)))`,
+  );
+  await ws.library(
+    "printer.so",
+    'void emscripten_out(const char *); int say(int n) { emscripten_out("hi"); return n; }',
   );
 });
 
@@ -53,6 +66,24 @@ describe("limits.output", () => {
       const { text, flood } = await writer(create, 8);
       expect((await failure(() => flood(3))).code).toBe("LIMIT");
       expect(text()).toBe("01201201");
+    });
+  });
+
+  describe.each([
+    ["a sandbox", sandbox],
+    ["a linker", createLinker],
+  ])("in %s, beside WASI", (_, create) => {
+    test.each([
+      ["AssemblyScript's trace", "tracer.wasm", {}],
+      ["emscripten_out", "printer.so", { providers: [emscripten()] }],
+    ])("counts %s", async (_, file, options) => {
+      const stdout = sink();
+      const box = await create({ ...options, limits: { output: 7 }, stdout, stderr: stdout });
+      const { say } = await box.bind(await box.dlopen(ws.path(file)), { say: INT_OF_INT });
+      await say(0);
+      await say(0);
+      expect((await failure(() => say(0))).code).toBe("LIMIT");
+      expect(stdout.text()).toBe("hi\nhi\nh");
     });
   });
 

@@ -3,6 +3,7 @@
 import { printable } from "../errors.js";
 import type { Heap } from "../runtime/heap.js";
 import type { Instance } from "../runtime/instance.js";
+import { printLine } from "../runtime/output.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import { fromCharCodes } from "../support/bytes.js";
@@ -15,7 +16,7 @@ enum ManagedClass {
   String,
 }
 
-export function assemblyScript(thread: Pick<Thread, "services" | "core" | "calls">): Provider {
+export function assemblyScript(thread: Pick<Thread, "process" | "services" | "core" | "calls">): Provider {
   const text = ({ instance }: Caller, address: number) =>
     address && instance?.space ? printable(readString(instance.space, address)) : "";
   return {
@@ -27,7 +28,7 @@ export function assemblyScript(thread: Pick<Thread, "services" | "core" | "calls
       },
       "iiddddd> trace"(caller, message, count, ...values) {
         const line = [text(caller, message), ...values.slice(0, count)].join(" ");
-        thread.services.write(2, new TextEncoder().encode(`${line}\n`));
+        printLine(thread, 2, line);
       },
     },
     moduleFallbacks: { ">d seed": () => Math.random() * 2 ** 53 },

@@ -27,3 +27,8 @@ export function limitedWrite({ process, services }: Pick<Thread, "process" | "se
     throw tooMuchOutput(settings);
   };
 }
+
+/** For what a guest prints other than through WASI, which counts all the same. */
+export function printLine(thread: Pick<Thread, "process" | "services">, fd: 1 | 2, line: string): void {
+  limitedWrite(thread)(fd, new TextEncoder().encode(`${line}\n`));
+}

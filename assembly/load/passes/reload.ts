@@ -45,7 +45,7 @@ export function gatherReplacements(load: Load): Then {
 
 function refuse(load: Load, code: Code, culprit: SharedObject, reason: string): Then {
   load.abort(new Failure(code, "cannot reload " + show(load.subject) + ": " + show(culprit.path) + reason));
-  return Then.Next;
+  return Then.Stop;
 }
 
 /** An object, and every object that holds it, directly or indirectly. */

@@ -2,6 +2,7 @@
 
 import { SIGKILL } from "../../../abi/constants.js";
 import { ExitError, messageOf } from "../../errors.js";
+import { printLine } from "../../runtime/output.js";
 import type { Thread } from "../../runtime/thread.js";
 import { wait } from "./files/waiting.js";
 import type { Calls, Guest } from "./guest.js";
@@ -12,19 +13,18 @@ import type { Program } from "./program.js";
 const EAI_FAIL = -4;
 
 export function processCalls(
-  thread: Pick<Thread, "settings" | "services" | "status" | "instances" | "calls" | "tasks">,
+  thread: Pick<Thread, "process" | "settings" | "services" | "status" | "instances" | "calls" | "tasks">,
   guest: Guest,
   program: Program,
 ): Calls {
-  const { calls, instances, services, settings, tasks } = thread;
+  const { calls, instances, settings, tasks } = thread;
 
   function exit(status: number): never {
     tasks.runExitHandlers();
     throw new ExitError(status);
   }
 
-  const printer = (fd: 1 | 2) => (text: number) =>
-    void services.write(fd, new TextEncoder().encode(`${guest.string(text)}\n`));
+  const printer = (fd: 1 | 2) => (text: number) => printLine(thread, fd, guest.string(text));
   const printers = (fd: 1 | 2, names: string) => names.split(" ").map((name) => [`i> ${name}`, printer(fd)]);
   const root = () => 0;
 

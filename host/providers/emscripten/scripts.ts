@@ -2,6 +2,7 @@
 
 import { RTLD_SELF } from "../../../abi/constants.js";
 import { DlError } from "../../errors.js";
+import { printLine } from "../../runtime/output.js";
 import type { Thread } from "../../runtime/thread.js";
 import { finish } from "../../support/steps.js";
 import type { Caller, GuestFunctions } from "../provider.js";
@@ -32,16 +33,17 @@ type Script = (...args: unknown[]) => unknown;
 
 /** The names that a script sees beside the host's globals. `Module` is the same object. */
 function scopeFor(
-  { space, services }: Pick<Thread, "services" | "space">,
+  thread: Pick<Thread, "process" | "services" | "space">,
   guest: Guest,
   program: Program,
 ): object {
+  const { space } = thread;
   const encoder = new TextEncoder();
   const lengthBytesUTF8 = (text: string) => encoder.encode(text).length;
   const printer =
     (fd: 1 | 2) =>
     (...parts: unknown[]) =>
-      void services.write(fd, encoder.encode(`${parts.join(" ")}\n`));
+      printLine(thread, fd, parts.join(" "));
   const scope: Record<string, unknown> = {
     out: printer(1),
     err: printer(2),
@@ -69,7 +71,7 @@ function scopeFor(
 }
 
 export function scriptFunctions(
-  thread: Pick<Thread, "services" | "space" | "lookups">,
+  thread: Pick<Thread, "process" | "services" | "space" | "lookups">,
   guest: Guest,
   program: Program,
 ): GuestFunctions {
