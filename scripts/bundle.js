@@ -4,6 +4,7 @@ import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { isAbsolute, join, resolve } from "node:path";
 import { build } from "rolldown";
+import { parseSync, Visitor } from "rolldown/utils";
 import { assetsFunction } from "./assets.js";
 
 const ASSETS_FROM = {
@@ -31,6 +32,25 @@ const ownConstants = {
     source.endsWith("/constants.js") && resolve(importer) === resolve("host/index.ts") ? COPY : null,
   load: (id) => (id === COPY ? readFileSync("abi/constants.ts", "utf8") : null),
 };
+
+/** Turns each private member into a plain one. `rename` is given its name, without the "#". */
+const plainFields = (rename) => ({
+  name: "plain-fields",
+  load(id) {
+    if (!id.startsWith(resolve("host"))) return null;
+    let source = readFileSync(id, "utf8");
+    const names = [];
+    new Visitor({ PrivateIdentifier: (node) => names.push(node) }).visit(parseSync(id, source).program);
+    for (const { start, end, name } of names.sort((a, b) => b.start - a.start))
+      source = source.slice(0, start) + rename(name) + source.slice(end);
+    return source;
+  },
+});
+
+function shortNames() {
+  const names = [];
+  return (name) => `_${(names.includes(name) ? names.indexOf(name) : names.push(name) - 1).toString(36)}`;
+}
 
 /** `chunks` gives files that go together, with all that they import. Unlisted files are split by who uses them. */
 function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...options }) {
@@ -94,7 +114,9 @@ export async function bundleForNode() {
   // Each process and each sandbox parses the script, and keeps its text. The names stay, for stack traces.
   const output = { minify: { mangle: false, compress: false } };
   const apart = { "@wasmer/wasi": "./store.js" };
-  const options = { platform: "node", external: isPackage, apart, output };
+  // For each class with private fields the engine compiles one more function, which shows in a first linker.
+  const plugins = [plainFields((name) => `$${name}`)];
+  const options = { platform: "node", external: isPackage, apart, plugins, output };
   const entries = { index: "host/node.ts", emscripten: "host/emscripten.ts" };
   await bundle("dist/node", entries, { ...options, chunks: { linker: [...linkerFor("node"), STANDARD] } });
   // Among the other commands, `run` would import a file for what it shares with each.
@@ -137,17 +159,6 @@ export async function bundlePlugins() {
   }
 }
 
-/** A bundler that builds for older browsers turns each private field into a call, so they get plain, short names. */
-function plainFields(names = []) {
-  const plain = (name) =>
-    `_${(names.includes(name) ? names.indexOf(name) : names.push(name) - 1).toString(36)}`;
-  return {
-    name: "plain-fields",
-    load: (id) =>
-      id.endsWith(".ts") ? readFileSync(id, "utf8").replace(/(?<=[\s.*])#[a-z]\w*/g, plain) : null,
-  };
-}
-
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
   clear("dist/browser");
@@ -166,7 +177,8 @@ export async function bundleForBrowsers() {
     { index: "host/browser-trimmed.ts", emscripten },
     {
       chunks: { linker: linkerFor("browser") },
-      plugins: [...plugins, plainFields()],
+      // A bundler that builds for older browsers would turn each use of a private member into a call.
+      plugins: [...plugins, plainFields(shortNames())],
       output: { ...output, sourcemap: false },
     },
   );

@@ -45,6 +45,8 @@ function optimise(wasm) {
   binaryen.setOptimizeLevel(2);
   binaryen.setShrinkLevel(2);
   binaryen.setDebugInfo(false);
+  // An engine compiles each function at its first call, and takes longer over a tiny one than over its copies.
+  binaryen.setAlwaysInlineMaxSize(6);
   module.optimize();
   module.runPasses(["reorder-functions"]);
   return module.emitBinary();

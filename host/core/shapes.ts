@@ -41,10 +41,12 @@ export function optional<T>(shape: Shape<T>): Shape<T | undefined> {
 }
 
 export function listOf<T>(shape: Shape<T>): Shape<T[]> {
-  return (address, core) =>
-    Array.from({ length: core.word(address + LENGTH) }, (_, index) =>
-      shape(core.word(core.word(address + ITEMS) + 4 * index), core),
-    );
+  return (address, core) => {
+    const list: T[] = [];
+    for (let at = core.word(address + ITEMS); list.length < core.word(address + LENGTH); at += 4)
+      list.push(shape(core.word(at), core));
+    return list;
+  };
 }
 
 /** `fields` are in the order in which the core declares them. */

@@ -27,9 +27,7 @@ export class Bundled {
   ) {}
 
   /** Tells the core of the files that a location lists. */
-  adopt(location: string): void {
-    const [, list] = location.split(MANIFEST_MARK);
-    if (list === undefined) return;
+  adopt(list: string): void {
     const { platform, core } = this;
     const pin = (key: string, value: string) =>
       core.enter((exports) => exports.addSetting(Setting.Pin, core.string(`${key}\0${value}`)));
@@ -105,7 +103,7 @@ function parse(list: string): BundledFile[] {
  * short name to use in messages.
  */
 export function inlineFile(location: string): [name: string, bytes: Uint8Array] | null {
-  const base64 = location.startsWith("data:") && /^data:[^,]*;base64,/.exec(location)?.[0];
+  const base64 = /^data:[^,]*;base64,/.exec(location)?.[0];
   if (!base64) return null;
   try {
     const bytes = Uint8Array.from(atob(location.slice(base64.length)), (char) => char.charCodeAt(0));

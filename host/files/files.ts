@@ -1,5 +1,5 @@
 import { Setting } from "../../abi/protocol.js";
-import { plainLocation } from "../api/bundled.js";
+import { MANIFEST_MARK, plainLocation } from "../api/bundled.js";
 import type { LoadOptions, ObjectFile } from "../api/options.js";
 import { locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
@@ -66,10 +66,14 @@ export class Files {
 
   /** Registers a location that the host has named, and returns the name to pass to the core. */
   admit(location: string): string {
-    const inline = inlineFile(location);
-    if (inline) this.set(...inline);
-    else this.#bundled.adopt(location);
-    return inline?.[0] ?? plainLocation(location);
+    const inline = location.startsWith("data:") && inlineFile(location);
+    if (inline) {
+      this.set(...inline);
+      return inline[0];
+    }
+    const [name, manifest] = location.split(MANIFEST_MARK);
+    if (manifest !== undefined) this.#bundled.adopt(manifest);
+    return name;
   }
 
   set(location: unknown, file: ObjectFile | null): string {

@@ -40,7 +40,10 @@ export async function createProcess(
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   if (options.wasi) services.backend = providers?.adoptWasi(options.wasi, memory);
-  await grantFiles(platform, options, settings, services, memory);
+  if (options.fs) {
+    const { createMemoryFs } = await part("`fs`", import("../wasi/memory-fs.js"));
+    services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory, platform.storeBytes);
+  }
   const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };
   const thread = createThread(MAIN_THREAD, platform, process, services, (made) =>
     provide(made, providers, threads?.providers),
@@ -99,18 +102,6 @@ export function compileCore(bytes: Uint8Array<ArrayBuffer>): WebAssembly.Module 
   } catch (error) {
     throw refusal(error);
   }
-}
-
-async function grantFiles(
-  platform: Platform,
-  options: Grants,
-  settings: Settings,
-  services: Services,
-  memory: WebAssembly.Memory,
-) {
-  if (!options.fs) return;
-  const { createMemoryFs } = await part("`fs`", import("../wasi/memory-fs.js"));
-  services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory, platform.storeBytes);
 }
 
 function configure({ core, settings, services, platform }: Thread): void {

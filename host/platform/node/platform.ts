@@ -14,6 +14,11 @@ import { MirroringLender, tablesRetainInstances } from "./tables.js";
 /** `(global i32 (i32.add (i32.const 0) (i32.const 0)))` */
 const EXTENDED_CONSTANT = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, 6, 9, 1, 0x7f, 0, 0x41, 0, 0x41, 0, 0x6a, 0x0b];
 
+/** LLD uses extended constant expressions, which Node 20 has behind a flag. Later versions need not load this. */
+const v8 = WebAssembly.validate(new Uint8Array(EXTENDED_CONSTANT))
+  ? null
+  : process.getBuiltinModule("node:v8");
+
 export function nodePlatform(assets: Assets): Platform {
   const libc = assets.urls["libc.so"];
   const defaultDirectory = libc?.startsWith("file:")
@@ -25,15 +30,11 @@ export function nodePlatform(assets: Assets): Platform {
     defaultDirectory,
     canBlock: true,
     networked: false,
-    // Node takes milliseconds to load `node:os` and `node:v8`, so each is loaded only when it is used.
+    // Node takes a millisecond to load this module, which few processes need.
     processors: () => process.getBuiltinModule("node:os").availableParallelism(),
     sharingProblem: null,
     coreBytes: async () => readAsset(urlOf(assets, "core.wasm")),
-    prepare() {
-      // LLD uses extended constant expressions, which Node 20 has behind a flag.
-      if (!WebAssembly.validate(new Uint8Array(EXTENDED_CONSTANT)))
-        process.getBuiltinModule("node:v8").setFlagsFromString("--experimental-wasm-extended-const");
-    },
+    prepare: () => v8?.setFlagsFromString("--experimental-wasm-extended-const"),
     random,
     fromUrl,
     locate,
