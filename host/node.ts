@@ -7,14 +7,14 @@ import { STANDARD } from "./providers/standard.js";
 
 export * from "./index.js";
 
-const platform = () => nodePlatform(assetsFrom(locateAssets));
+const assets = assetsFrom(locateAssets);
 
 /**
  * Makes a wasm process, and loads, binds and initialises its program and preloads.
  * @example const linker = await createLinker({ libraryPath: ["./plugins"] });
  */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
-  return createLinkerOn(platform(), options, {
+  return createLinkerOn(nodePlatform(assets), options, {
     standard: () => STANDARD,
     threading: () => import("./workers/threads.js"),
   });
@@ -25,5 +25,5 @@ export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
  * @example await using box = await createSandbox({ timeout: 1000, limits: { memory: 16 << 20 } });
  */
 export async function createSandbox(options: SandboxOptions = {}): Promise<Sandbox> {
-  return (await import("./workers/sandbox.js")).createSandboxOn(platform(), options);
+  return (await import("./workers/sandbox.js")).createSandboxOn(nodePlatform(assets), options);
 }

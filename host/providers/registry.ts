@@ -75,10 +75,11 @@ export function provide(
   const system = standard?.system(thread);
   const hostImports = new HostImports(thread);
 
+  // As with functions, a later provider takes the place of an earlier one.
   for (const { adapt, readGuestFile, setAside } of providers) {
-    files.adapt ??= adapt;
-    files.readGuestFile ??= readGuestFile;
-    calls.setAside ??= setAside;
+    if (adapt) files.adapt = adapt;
+    if (readGuestFile) files.readGuestFile = readGuestFile;
+    if (setAside) calls.setAside = setAside;
   }
   if (files.readGuestFile) settings.guestFiles ??= [];
   calls.explain = (thrown) =>
@@ -119,11 +120,12 @@ export function provide(
 
   function register(): void {
     const { exports } = core;
-    const lists = new Map<Convention, Set<string>>();
-    for (const [convention, names] of providers.flatMap(conventionsOf))
-      lists.set(convention, new Set([...(lists.get(convention) ?? []), ...names]));
-    for (const [convention, names] of lists)
-      if (names.size > 0) exports.addConvention(convention, core.string([...names].join("\n")));
+    const add = (convention: Convention, names: string[]) =>
+      names.length > 0 && exports.addConvention(convention, core.string(names.join("\n")));
+    for (const rank of ranks)
+      add(RANKS[rank], Object.keys(Object.assign({}, ...providers.map((each) => each[rank]))));
+    for (const { conventions = {} } of providers)
+      for (const [convention, names] of Object.entries(conventions)) add(Number(convention), names);
     for (const name of hostImports.functionNames) exports.addSetting(Setting.HostFunction, core.string(name));
     for (const name of hostImports.valueNames) exports.addSetting(Setting.HostValue, core.string(name));
   }
@@ -144,14 +146,6 @@ export function provide(
     hostFunction: (index, type, importer) => hostImports.function(index, type, importer),
     hostValue: (index, type, importer) => hostImports.value(index, type, importer),
   };
-}
-
-function conventionsOf(provider: Provider): [Convention, string[]][] {
-  const named = Object.entries(provider.conventions ?? {});
-  return [
-    ...ranks.map((rank): [Convention, string[]] => [RANKS[rank], Object.keys(provider[rank] ?? {})]),
-    ...named.map(([convention, names]): [Convention, string[]] => [Number(convention), names]),
-  ];
 }
 
 /** The core asks only for what has been registered, so a name without a key of its own matches a pattern. */
