@@ -219,8 +219,8 @@ class Task {
     const { canWait, signal } = this.options;
     const loadable = { file, precompiled: !bytes };
     if (bytes && bytes.length < file.length && this.parts.files.inMemory(path)) this.#borrowed.push(loadable);
-    // A task can be cancelled only while it waits. So with a signal, a large file is compiled asynchronously
-    // even if rewriting has left little to compile.
+    // A task can be cancelled only while it waits. So with an `AbortSignal`, a large file is compiled
+    // asynchronously even if rewriting has left little to compile.
     const compile = () =>
       bytes
         ? modules.compile(path, bytes, canWait, (signal ? file : bytes).length)

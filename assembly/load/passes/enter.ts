@@ -71,7 +71,7 @@ export function groupOf(load: Load, root: SharedObject, members: SharedObject[])
 
 /**
  * Undoes `groupOf` after a failed load. A root that was already loaded stays loaded, and it keeps the new
- * group only if it has an open handle by now or belongs to no other group.
+ * group only if it needs one: for a handle that a constructor has opened meanwhile, or because it is in no other.
  */
 function dissolveIfUnused(group: Group, _: Journal): void {
   const root = group.root;

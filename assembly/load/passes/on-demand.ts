@@ -9,7 +9,7 @@ import { Load, Then } from "../load";
 import { sortDescending } from "../order";
 import { markInitialised } from "./initialise";
 
-/** From here on, `dlinfo` cannot exchange the dependency for another. */
+/** From here on, `RTLD_DI_DEFERRED` can no longer point the dependency at another file. */
 export function forbidExchange(load: Load): Then {
   load.deferred!.loads++;
   load.journal.note(When.Failed, load.deferred!, (deferred: Deferred): void => {

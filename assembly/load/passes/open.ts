@@ -11,8 +11,8 @@ export function adoptParent(load: Load): Then {
   const group = load.roots[0].scope.group;
   if (!(load.mode & RTLD_PARENT) || !group || group.parent) return Then.Next;
   group.parent = load.caller.id;
-  // On failure, only an existing group has its parent reset. A new group needs the parent while its
-  // destructors run, and is then dissolved.
+  // A root that was loaded before outlives a failure, so its group must forget the parent. A new root's
+  // destructors may still need the parent, and its group is unloaded with it.
   if (load.roots[0].state != State.Linking) {
     load.journal.note<Group>(When.Failed, group, (adopted: Group): void => {
       adopted.parent = 0;
