@@ -24,11 +24,11 @@ async function compileCore(entry, ...options) {
   if (error) throw new Error(`${entry} does not compile`, { cause: error });
 }
 
-async function buildCore(entry, target) {
+async function buildCore(entry, target, inlined) {
   await compileCore(`assembly/${entry}.ts`, "--target", target);
   if (process.env.DEBUG_CORE) return;
   const { packCore } = await import("./pack-core.js");
-  writeFileSync(`dist/${target}.wasm`, packCore(readFileSync(`dist/${target}.wasm`)));
+  writeFileSync(`dist/${target}.wasm`, packCore(readFileSync(`dist/${target}.wasm`), inlined));
 }
 
 function declareTypes() {
@@ -56,8 +56,10 @@ function startLibraries() {
 
 const steps = {
   protocol: async () => (await import("./protocol.js")).writeProtocol(),
-  core: () => buildCore("index", "core"),
-  lean: () => buildCore("lean", "lean"),
+  // An engine compiles each function at its first call, so inlining the tiny ones speeds a first load up.
+  core: () => buildCore("index", "core", 6),
+  // That costs 240 gzipped bytes, and a page that gets this core has asked to be small.
+  lean: () => buildCore("lean", "lean", 2),
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
   async libraries() {
     const [status] = await startLibraries();

@@ -65,7 +65,13 @@ function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...optio
     transform: { target: "es2022" },
     optimization: { inlineConst: { mode: "all", pass: 2 } },
     ...options,
-    output: { dir, sourcemap: true, comments: false, codeSplitting: { groups }, ...output },
+    output: {
+      dir,
+      sourcemap: true,
+      comments: { legal: true, annotation: false, jsdoc: false },
+      codeSplitting: { groups },
+      ...output,
+    },
   });
 }
 

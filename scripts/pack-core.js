@@ -17,8 +17,9 @@ const halves = (...values) => values.flatMap((value) => [value & 0xff, value >> 
 
 const sized = (...bytes) => [bytes.length, ...bytes];
 
-export function packCore(compiled) {
-  const wasm = optimise(compiled);
+/** Functions of up to `inlined` instructions are copied into their callers. */
+export function packCore(compiled, inlined) {
+  const wasm = optimise(compiled, inlined);
   const packed = pack(imageOf(wasm));
   const bodies = {
     [DATA_COUNT_SECTION]: [1],
@@ -38,15 +39,14 @@ export function packCore(compiled) {
 }
 
 /** Binaryen's own list of passes finds half a gzipped kilobyte that the compiler's list leaves. */
-function optimise(wasm) {
+function optimise(wasm, inlined) {
   const module = binaryen.readBinary(wasm);
   const { BulkMemory, BulkMemoryOpt, MutableGlobals, NontrappingFPToInt, SignExt } = binaryen.Features;
   module.setFeatures(BulkMemory | BulkMemoryOpt | MutableGlobals | NontrappingFPToInt | SignExt);
   binaryen.setOptimizeLevel(2);
   binaryen.setShrinkLevel(2);
   binaryen.setDebugInfo(false);
-  // An engine compiles each function at its first call, and takes longer over a tiny one than over its copies.
-  binaryen.setAlwaysInlineMaxSize(6);
+  binaryen.setAlwaysInlineMaxSize(inlined);
   module.optimize();
   module.runPasses(["reorder-functions"]);
   return module.emitBinary();
