@@ -33,6 +33,16 @@ const ownConstants = {
   load: (id) => (id === COPY ? readFileSync("abi/constants.ts", "utf8") : null),
 };
 
+/** The minifier writes control characters into templates as they are, and HTML would replace a NUL if it held the script. */
+const escapeControls = {
+  name: "escape-controls",
+  generateBundle(_, files) {
+    const escaped = (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`;
+    for (const file of Object.values(files))
+      if (file.code) file.code = file.code.replace(/[^\P{Cc}\t\n]/gu, escaped);
+  },
+};
+
 /** Turns each private member into a plain one. `rename` is given its name, without the "#". */
 const plainFields = (rename) => ({
   name: "plain-fields",
@@ -60,13 +70,20 @@ function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...optio
   }));
   return build({
     input,
-    plugins: [leavingOut({ "/located.js": ASSETS_FROM[dir], ...apart }), ownConstants, ...plugins],
+    plugins: [
+      leavingOut({ "/located.js": ASSETS_FROM[dir], ...apart }),
+      ownConstants,
+      escapeControls,
+      ...plugins,
+    ],
     makeAbsoluteExternalsRelative: false,
     transform: { target: "es2022" },
     optimization: { inlineConst: { mode: "all", pass: 2 } },
     ...options,
     output: {
       dir,
+      // One character beyond ASCII makes an engine keep the whole script at two bytes a character.
+      charset: "ascii",
       sourcemap: true,
       comments: { legal: true, annotation: false, jsdoc: false },
       codeSplitting: { groups },

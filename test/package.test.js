@@ -30,6 +30,13 @@ describe("the packed package", () => {
     ]);
   });
 
+  test("has scripts in plain ASCII, which an engine keeps at a byte a character and HTML can hold", () => {
+    const scripts = names.filter((name) => /^dist\/(browser\/|node\/(linker|worker)).*js$/.test(name));
+    expect(scripts).toContain("dist/node/worker.mjs");
+    const textOf = (name) => readFileSync(join(project, "node_modules/wasm-rtld", name), "utf8");
+    expect(scripts.filter((name) => /[^\t\n -~]/.test(textOf(name)))).toEqual([]);
+  });
+
   test("has libc++ and the libraries for threads, built", () => {
     const libraries = ["libc++.so", "libc++.a", "libpthread.so", "threads/libc.so", "threads/libpthread.so"];
     expect(names).toEqual(expect.arrayContaining(libraries.map((name) => `dist/lib/${name}`)));
