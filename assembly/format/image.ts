@@ -107,6 +107,7 @@ export class Image {
   /** Where a fixed-address program's data starts. */
   dataStart: u32 = 0;
 
+  /** The dependencies that the file names, deferred ones included. */
   needed: Needed[] = [];
   runpath: string[] = [];
   soname: string | null = null;

@@ -168,6 +168,7 @@ export class Scope {
   group: Group | null = null;
   memberships: Registry<Membership> = new Registry<Membership>();
 
+  /** The objects that were loaded for `image.needed`. A deferred one joins them once it is loaded. */
   dependencies: SharedObject[] = [];
   deferred: Deferred[] = [];
   deferredSymbols: Directory<Deferred> = new Directory<Deferred>();
