@@ -100,14 +100,14 @@ export enum Convention {
    */
   ProgramAdvice,
   /**
-   * Functions of libc that would start a second heap when the program owns all memory. There are two entries:
+   * Functions of libc that would start a second heap when the program owns all memory. Entries come in pairs:
    * the names, each with a space on both sides, and the reason for the error. A name written as "name:type"
    * matches only an import of that type.
    */
   Allocating,
   /**
-   * Functions that behave differently in libc.so than in the libc that another toolchain builds for. There
-   * are two entries, in the format of `Allocating`: the names, and the reason for the error.
+   * Functions that behave differently in libc.so than in the libc that another toolchain builds for. Entries
+   * come in pairs, as for `Allocating`.
    */
   LibcSpecific,
   /** A prefix which shows that an import is implemented by JavaScript embedded in the object. */

@@ -45,16 +45,14 @@ function isUnderOwningProgram(): bool {
   return head !== null && ownsAllMemory(head);
 }
 
-/**
- * The reason why an import is unusable, if a convention lists it. The convention's first entry is the names,
- * between spaces, and its second is the reason. A name written as "name:type" matches only an import of that
- * type.
- */
+/** The reason why an import is unusable, if a convention lists it. `Convention.Allocating` gives the format. */
 function reasonIn(convention: Convention, object: SharedObject, reference: Reference): string | null {
   const list = namesFor(convention);
   const name = " " + reference.text;
   const typed = reference.kind == Kind.Function ? name + ":" + object.image.types[reference.type] : name;
-  return list.length && (list[0].includes(name + " ") || list[0].includes(typed + " ")) ? list[1] : null;
+  for (let i = 0; i < list.length; i += 2)
+    if (list[i].includes(name + " ") || list[i].includes(typed + " ")) return list[i + 1];
+  return null;
 }
 
 /** Why a call would silently go wrong even though its type fits, or null. */
