@@ -33,6 +33,10 @@ export type GuestFunction =
  */
 export type GuestFunctions = Record<string, GuestFunction>;
 
+/**
+ * Every field is optional. Where two providers give a function the same key, in whichever field, or both have
+ * `adapt`, `readGuestFile` or `setAside`, the later one's is used.
+ */
 export interface Provider {
   /** These outrank every object's definitions. */
   reserved?: GuestFunctions;

@@ -11,7 +11,7 @@ import { ALLOCATOR, assemblyScriptConventions } from "./assemblyscript-conventio
 import { emscriptenConventions, GET_HIGH_WORD } from "./emscripten/conventions.js";
 import { exitHandlers } from "./exit.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "./provider.js";
-import { splitType } from "./split.js";
+import { unsplitWasiType } from "./split.js";
 import type { System } from "./wasi.js";
 
 /** Every process has these: without one, an object might load and then go wrong. */
@@ -35,14 +35,6 @@ const offered = new Map<string, OptionalFactory>();
 export function offer(name: string, create: OptionalFactory): void {
   offered.set(name, create);
 }
-
-/** The true types of the WASI functions that some toolchains import with each i64 split into two i32s. */
-const WIDE: Record<string, string> = {
-  clock_time_get: "iji>i",
-  fd_seek: "ijii>i",
-  fd_pread: "iiiji>i",
-  fd_pwrite: "iiiji>i",
-};
 
 const RANKS = {
   reserved: Convention.Reserved,
@@ -112,7 +104,7 @@ export function provide(
 
   function wasi(name: string, type: string, importer: Instance | null): unknown {
     if (!system) trimmed(name);
-    const whole = Object.hasOwn(WIDE, name) && splitType(WIDE[name]) === type && WIDE[name];
+    const whole = unsplitWasiType(name, type);
     return whole
       ? split(whole, system.function(name, whole, importer))
       : system.function(name, type, importer);
