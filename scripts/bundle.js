@@ -33,7 +33,10 @@ const ownConstants = {
   load: (id) => (id === COPY ? readFileSync("abi/constants.ts", "utf8") : null),
 };
 
-/** The minifier writes control characters into templates as they are, and HTML would replace a NUL if it held the script. */
+/**
+ * The minifier writes control characters into templates as they are, and HTML would replace a NUL if it held the
+ * script. No hook runs between the minifier and the source map, so each escape puts the map's columns three out.
+ */
 const escapeControls = {
   name: "escape-controls",
   generateBundle(_, files) {
@@ -43,17 +46,19 @@ const escapeControls = {
   },
 };
 
-/** Turns each private member into a plain one. `rename` is given its name, without the "#". */
+/**
+ * Turns each private member into a plain one. `rename` is given its name, without the "#". Source maps hold
+ * if it puts one character in the place of that.
+ */
 const plainFields = (rename) => ({
   name: "plain-fields",
-  load(id) {
+  transform(source, id) {
     if (!id.startsWith(resolve("host"))) return null;
-    let source = readFileSync(id, "utf8");
     const names = [];
     new Visitor({ PrivateIdentifier: (node) => names.push(node) }).visit(parseSync(id, source).program);
     for (const { start, end, name } of names.sort((a, b) => b.start - a.start))
       source = source.slice(0, start) + rename(name) + source.slice(end);
-    return source;
+    return { code: source, map: null };
   },
 });
 
