@@ -24,11 +24,16 @@ export interface Candidate extends FoundFile {
 
 export type FetchOptions = LoadOptions & Pick<ReadRequest, "canWait" | "prefetch" | "fresh">;
 
-export type Verifier = (names: string[], bytes: Uint8Array) => void;
+/** The `integrity` option. A file is given by all the names that lead to it. */
+export interface Verifier {
+  hasHashFor(names: string[]): boolean;
+  /** Throws a `Miss` if the bytes fail any hash that applies. */
+  check(names: string[], bytes: Uint8Array): void;
+}
 
 /** Answers the core's requests for files: from memory, or from the platform as far as the policy allows. */
 export class Files {
-  verify: Verifier | null = null;
+  verifier: Verifier | null = null;
   guest: GuestFiles | null = null;
   /** These two come from a provider: see `Provider`. */
   adapt?: (file: Candidate) => Candidate;
@@ -119,7 +124,7 @@ export class Files {
         // A prefetch compiles nothing, so it can succeed with a file that will never load.
         if (options.prefetch && !WebAssembly.validate(result.bytes as BufferSource)) this.#unproven.add(task);
       }
-      this.verify?.([request.name, path, result.realPath], result.bytes);
+      this.verifier?.check([request.name, path, result.realPath], result.bytes);
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
       const candidate = { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
@@ -132,7 +137,7 @@ export class Files {
     return then(guest.read(`${directory}/${name}`, { ...options, ...limit }), (file) => {
       // This miss does not end the search, since the host may have an object of that name.
       if (!isWasm(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
-      this.verify?.([name, file.path, file.realPath], file.bytes);
+      this.verifier?.check([name, file.path, file.realPath], file.bytes);
       return this.adapt?.(file) ?? file;
     });
   }
@@ -149,7 +154,7 @@ export class Files {
     const view = ArrayBuffer.isView(source) ? bytesOf(source) : new Uint8Array(source);
     // Rewriting copies the file, so a view is usually enough. Copy now if the caller could change the bytes
     // after their integrity check, or before a threaded load reads its data segments from them.
-    const bytes = this.verify || this.settings.threads ? view.slice() : view;
+    const bytes = this.verifier || this.settings.threads ? view.slice() : view;
     return { realPath, bytes, module: "module" in file ? file.module : undefined };
   }
 

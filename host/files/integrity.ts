@@ -28,12 +28,17 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
   // Links are followed at each load, since they may be pointed elsewhere at any time.
   const namesOf = (key: string) =>
     platform.followLinks && isLocation(key) ? [key, platform.followLinks(key)] : spellingsOf(key);
-  return (names, bytes) => {
+  const pinsFor = (names: string[]) => {
     const spellings = new Set(
       names.flatMap(spellingsOf).flatMap((name) => [name, name.replace(/.*[/\\]/s, "")]),
     );
-    for (const { key, hashes } of pins)
-      if (namesOf(key).some((name) => spellings.has(name))) check(hashes, bytes);
+    return pins.filter(({ key }) => namesOf(key).some((name) => spellings.has(name)));
+  };
+  return {
+    hasHashFor: (names) => pinsFor(names).length > 0,
+    check(names, bytes) {
+      for (const { hashes } of pinsFor(names)) check(hashes, bytes);
+    },
   };
 }
 

@@ -49,8 +49,8 @@ export async function createProcess(
     provide(made, providers, threads?.providers),
   );
   thread.core.exports._start();
-  const team = threads ? await threads.enableThreads(thread) : null;
   await completeFiles(thread);
+  const team = threads ? await threads.enableThreads(thread) : null;
   await guardStacks(thread);
   configure(thread);
   thread.provided().register();
@@ -80,7 +80,7 @@ export async function completeFiles({ settings, services, files, platform }: Thr
   }
   if (Object.keys(integrity).length === 0) return;
   const { createVerifier } = await part("`integrity`", import("../files/integrity.js"));
-  files.verify = createVerifier(integrity, platform);
+  files.verifier = createVerifier(integrity, platform);
 }
 
 /** Only a stack that does not end at address 0 needs checks: a thread's, or one that replaces a program's own. */

@@ -44,11 +44,11 @@ export async function enableThreads(thread: Thread): Promise<Team> {
   return team;
 }
 
-function useThreadedLibraries({ core, settings }: Thread): void {
-  // If `integrity` has a hash for libc.so but none for libpthread.so, that hash is of the unthreaded build.
-  const isPinned = (name: string) =>
-    Object.keys(settings.integrity).some((key) => key.replace(/.*[/\\]/s, "") === name);
-  if (isPinned("libc.so") && !isPinned("libpthread.so")) return;
+function useThreadedLibraries({ core, files, platform }: Thread): void {
+  const hasHash = (...names: string[]) =>
+    files.verifier?.hasHashFor(names.map((name) => platform.locate(platform.defaultDirectory, name)));
+  // A hash that applies to the plain libc.so, with none for libpthread.so, was taken of the unthreaded build.
+  if (hasHash("libc.so") && !hasHash("libpthread.so", "threads/libpthread.so")) return;
   for (const name of ["libc.so", "libpthread.so"])
     core.enter((exports) => exports.addSetting(Setting.Substitute, core.string(`${name}\0threads/${name}`)));
 }

@@ -2,8 +2,9 @@ import { spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { createLinker, FatalError, hostFunction, RTLD_DI_LINKMAP, RTLD_NOW } from "wasm-rtld";
+import { FatalError, hostFunction, RTLD_DI_LINKMAP, RTLD_NOW } from "wasm-rtld";
 import { CLI, call, cli, failure, INT, INT_OF_INT, listOf, start } from "../support/process.js";
 import { sandbox } from "../support/sandbox.js";
 import { workspace } from "../support/toolchain.js";
@@ -248,14 +249,27 @@ test("without threads, creating one fails, and the rest works", async () => {
   expect(listOf(linker, plain)).not.toContain("libpthread.so");
 });
 
-test.each([
-  [null, "threads/libc.so"],
-  ["mylibc.so", "threads/libc.so"],
-  ["libc.so", "lib/libc.so"],
-])("with a hash for %s, a threaded process gets %s", async (name, expected) => {
-  const plain = readFileSync(new URL(import.meta.resolve("wasm-rtld/lib/libc.so")));
-  const hash = `sha256-${createHash("sha256").update(plain).digest("base64")}`;
-  const linker = await createLinker({ threads: true, integrity: name ? { [name]: hash } : {} });
-  const { name: path } = linker.dlinfo(await linker.dlopen("libc.so"), RTLD_DI_LINKMAP);
-  expect(path.replaceAll("\\", "/").slice(-expected.length)).toBe(expected);
+describe("the libc of a threaded process", () => {
+  const [PLAIN, THREADED] = ["libc.so", "threads/libc.so"].map((name) =>
+    fileURLToPath(import.meta.resolve(`wasm-rtld/lib/${name}`)),
+  );
+  const hashOf = (path) => `sha256-${createHash("sha256").update(readFileSync(path)).digest("base64")}`;
+
+  test.each([
+    ["no hash", {}, THREADED],
+    ["a hash for a longer name", { "mylibc.so": hashOf(PLAIN) }, THREADED],
+    ["a hash for a libc.so elsewhere", { "/elsewhere/libc.so": hashOf(PLAIN) }, THREADED],
+    ["a hash for the threaded build's path", { [THREADED]: hashOf(THREADED) }, THREADED],
+    ["a hash for the name", { "libc.so": hashOf(PLAIN) }, PLAIN],
+    ["a hash for the plain build's path", { [PLAIN]: hashOf(PLAIN) }, PLAIN],
+    ["a hash for the plain build's URL", { [pathToFileURL(PLAIN)]: hashOf(PLAIN) }, PLAIN],
+  ])("is chosen by `integrity`, with %s", async (_, integrity, expected) => {
+    const { linker } = await start(ws, { threads: true, integrity });
+    expect(linker.dlinfo(await linker.dlopen("libc.so"), RTLD_DI_LINKMAP).name).toBe(expected);
+  });
+
+  test("is checked against a hash for its path", async () => {
+    const { linker } = await start(ws, { threads: true, integrity: { [THREADED]: hashOf(PLAIN) } });
+    expect((await failure(linker.dlopen("libc.so"))).code).toBe("DENIED");
+  });
 });
