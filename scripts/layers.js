@@ -18,9 +18,8 @@ const LAYERS = {
     "space",
     "model",
     "format",
-    "answers",
+    "boundary",
     "support",
-    "host",
   ],
   host: [
     "cli",

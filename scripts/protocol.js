@@ -21,7 +21,7 @@ interface RuntimeExports {
   restoreGlobals(): void;
 }
 `;
-const ANSWERS = ["assembly/answers.ts", "assembly/tools/answers.ts"]
+const ANSWERS = ["assembly/boundary/answers.ts", "assembly/tools/answers.ts"]
   .flatMap(statementsOf)
   .filter((node) => node.kind === NodeKind.ClassDeclaration && !node.typeParameters);
 const WORDS = {
@@ -115,12 +115,14 @@ export function writeProtocol() {
   const names = ANSWERS.map((each) => each.name.text);
   const twice = names.find((name, index) => names.indexOf(name) !== index);
   if (twice)
-    throw new Error(`two records are called ${twice}: see assembly/answers.ts and assembly/tools/answers.ts`);
+    throw new Error(
+      `two records are called ${twice}: see assembly/boundary/answers.ts and assembly/tools/answers.ts`,
+    );
   const entries = readdirSync("assembly/entry").map((file) => `assembly/entry/${file}`);
   const interfaces = {
     "CoreExports extends RuntimeExports": functionsOf(entries, true),
     "ToolExports extends CoreExports": functionsOf(["assembly/tools/entry.ts"], true),
-    CoreImports: functionsOf(["assembly/host.ts"], false),
+    CoreImports: functionsOf(["assembly/boundary/host.ts"], false),
     "Commands<C, R>": commandsOf("Op", "R"),
     "Supplies<C>": commandsOf("Supply", "unknown"),
   };

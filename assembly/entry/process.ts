@@ -1,11 +1,11 @@
 // Setting a process up, and the services that belong to no one object.
 
 import { Code, Convention, Setting } from "../../abi/protocol";
-import { Allocator, EntryPoint, Usage } from "../answers";
+import { Allocator, EntryPoint, Usage } from "../boundary/answers";
+import { exit } from "../boundary/host";
 import { addNames, entryFor } from "../format/conventions";
-import { exit } from "../host";
 import { entryPoint, vectors } from "../inspect/arguments";
-import { addExitHandler, addQuickExitHandler } from "../load/exit";
+import { addExitHandler, addQuickExitHandler } from "../load/tasks/exit";
 import { builtins } from "../model/builtins";
 import { config } from "../model/config";
 import { exitRegistrarOf } from "../model/entry-points";

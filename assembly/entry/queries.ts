@@ -1,7 +1,7 @@
 // dlinfo and dladdr, for the host.
 
 import { HOST_CALLER } from "../../abi/protocol";
-import { AddressInfo, Info } from "../answers";
+import { AddressInfo, Info } from "../boundary/answers";
 import { describeAddress } from "../inspect/address";
 import { dlinfo } from "../inspect/dlinfo";
 import { HostClient } from "../inspect/host-client";

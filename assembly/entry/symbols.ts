@@ -1,7 +1,7 @@
 // Symbol lookups. Each returns its result, which is never negative, or a `Lookup` value, which always is.
 
 import { HOST_CALLER } from "../../abi/protocol";
-import { FoundSymbol } from "../answers";
+import { FoundSymbol } from "../boundary/answers";
 import { Definition, Kind } from "../format/symbols";
 import { addressOf, bindCall, findSymbol } from "../load/lookup";
 import { callerOf, handles } from "../model/handles";

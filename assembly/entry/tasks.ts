@@ -2,14 +2,14 @@
 
 import { LA_SER_RUNPATH } from "../../abi/constants";
 import { Code, HOST_CALLER, Step } from "../../abi/protocol";
-import { Edit, FileRequest } from "../answers";
+import { Edit, FileRequest } from "../boundary/answers";
 import { rewrite, Target } from "../format/rewrite";
-import { Exit } from "../load/exit";
-import { replacesOwnStack } from "../load/layout";
-import { Load } from "../load/load";
+import { replacesOwnStack } from "../load/passes/layout";
 import { newOpen, newPrefetch, newReload, newStartUp } from "../load/requests";
-import { spawn, tasks } from "../load/task";
-import { Unload } from "../load/unload";
+import { Exit } from "../load/tasks/exit";
+import { Load } from "../load/tasks/load";
+import { spawn, tasks } from "../load/tasks/task";
+import { Unload } from "../load/tasks/unload";
 import { config } from "../model/config";
 import { applyEnvironment } from "../model/environment";
 import { callerOf, closeHandle, describeBadHandle, handles } from "../model/handles";

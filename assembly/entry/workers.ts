@@ -1,11 +1,11 @@
 // The exports that only a process with threads, or a sandbox, needs.
 
 import { Code, Step } from "../../abi/protocol";
-import { Exported } from "../answers";
+import { Exported } from "../boundary/answers";
 import { nameOf } from "../format/symbols";
 import { objectAt } from "../inspect/address";
-import { Exit } from "../load/exit";
-import { tasks } from "../load/task";
+import { Exit } from "../load/tasks/exit";
+import { tasks } from "../load/tasks/task";
 import { config } from "../model/config";
 import { callerOf, openHandle } from "../model/handles";
 import { publishedObjects } from "../model/link-map";

@@ -1,4 +1,4 @@
-import { readFile } from "../host";
+import { readFile } from "../boundary/host";
 
 /**
  * Reads a part of the file that was copied into the core. A read past the end gives zero and

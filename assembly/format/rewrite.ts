@@ -13,8 +13,8 @@
 //  - It gets its file's name, which stack traces show.
 
 import { FUNCTIONS_EXPORT, STACK_EXPORT, TLS_BASE_EXPORT } from "../../abi/protocol";
-import { Edit } from "../answers";
-import { readFile } from "../host";
+import { Edit } from "../boundary/answers";
+import { readFile } from "../boundary/host";
 import { Writer } from "../support/writer";
 import {
   adoptsMemory,

@@ -2,7 +2,7 @@
 
 import { RTLD_DL_LINKMAP, RTLD_DL_SYMENT } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
-import { AddressInfo, Some } from "../answers";
+import { AddressInfo, Some } from "../boundary/answers";
 import { Definition, Kind } from "../format/symbols";
 import { publishedObjects } from "../model/link-map";
 import { ownerOf, SharedObject, State } from "../model/object";

@@ -2,9 +2,9 @@
 
 import { AT_ENTRY, AT_NULL, AT_PAGESZ, AT_SUN_EXECNAME, AT_SUN_PLATFORM } from "../../abi/constants";
 import { PAGE_SIZE } from "../../abi/protocol";
-import { Auxiliary } from "../answers";
+import { Auxiliary } from "../boundary/answers";
+import { readMemory, readString } from "../boundary/host";
 import { Definition, Kind } from "../format/symbols";
-import { readMemory, readString } from "../host";
 import { config } from "../model/config";
 import { ownsAllMemory } from "../model/entry-points";
 import { baseList } from "../model/link-map";

@@ -1,5 +1,5 @@
 import { PATH_MAX } from "../../abi/constants";
-import { readString } from "../host";
+import { readString } from "../boundary/host";
 import { config } from "../model/config";
 import { SharedObject } from "../model/object";
 import { Place } from "../search/places";

@@ -1,4 +1,4 @@
-import { Info, LinkMapEntry, MappingInfo, SearchPath, Some } from "../answers";
+import { Info, LinkMapEntry, MappingInfo, SearchPath, Some } from "../boundary/answers";
 import { config } from "../model/config";
 import { SharedObject } from "../model/object";
 import { Place } from "../search/places";

@@ -17,7 +17,7 @@ import { catchUp } from "../threads/catch-up";
 import { supplyFunction } from "../threads/supply";
 import { Thread } from "../threads/thread";
 import { newDeferredLoad, newFilteeLoad } from "./requests";
-import { spawn } from "./task";
+import { spawn } from "./tasks/task";
 
 /** The result of a lookup: a definition, or a `Lookup` value that tells the host what to do. */
 export class Answer {

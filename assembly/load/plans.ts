@@ -1,7 +1,6 @@
 // Each kind of load, as the passes that it goes through. Each pass is a function in passes/.
 // The dry loads of `ldd` are in tools/dry-load.ts.
 
-import { Pass } from "./load";
 import { bindImports, bindLazyCalls, requireBound } from "./passes/bind";
 import { enter, formGroup, joinCallersGroups } from "./passes/enter";
 import { gather } from "./passes/gather";
@@ -18,6 +17,7 @@ import {
   publishBuiltins,
   setUpProgramsLibraries,
 } from "./passes/start-up";
+import { Pass } from "./tasks/load";
 
 export const OPEN: StaticArray<Pass> = [
   gather, // Finds and parses the files.

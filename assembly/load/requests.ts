@@ -23,9 +23,9 @@ import { Author } from "../search/search";
 import { fail } from "../support/failure";
 import { decimal, hex } from "../support/text";
 import { mainThread, Thread } from "../threads/thread";
-import { When } from "./journal";
-import { Load, Pass, Wanted } from "./load";
 import { DEFERRED, FILTEES, OPEN, PREFETCH, RELOAD, START_UP } from "./plans";
+import { When } from "./tasks/journal";
+import { Load, Pass, Wanted } from "./tasks/load";
 
 /** wasi-libc's header spells RTLD_LOCAL as 8. */
 const WASI_LOCAL = 8;

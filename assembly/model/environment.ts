@@ -1,5 +1,5 @@
 import { Trace } from "../../abi/protocol";
-import { absoluteDirectory } from "../host";
+import { absoluteDirectory } from "../boundary/host";
 import { append } from "../support/collections";
 import { splitPathList, trimSlashes } from "../support/paths";
 import { split } from "../support/text";

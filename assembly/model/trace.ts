@@ -1,5 +1,5 @@
 import { Trace } from "../../abi/protocol";
-import { trace as report } from "../host";
+import { trace as report } from "../boundary/host";
 import { show } from "../support/text";
 import { config } from "./config";
 

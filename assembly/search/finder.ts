@@ -1,7 +1,7 @@
 import { Code, GUEST_KEY, Trace } from "../../abi/protocol";
+import { readFile } from "../boundary/host";
 import { Image } from "../format/image";
 import { parse } from "../format/parse";
-import { readFile } from "../host";
 import { builtins, LIBC, LIBDL } from "../model/builtins";
 import { config } from "../model/config";
 import { Walk } from "../model/group";

@@ -2,8 +2,8 @@
 // system to a search path, in which the host's directories remain.
 
 import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH, PATH_MAX } from "../../abi/constants";
+import { readMemory } from "../boundary/host";
 import { nameOf } from "../format/symbols";
-import { readMemory } from "../host";
 import { config } from "../model/config";
 import { SharedObject, State } from "../model/object";
 import { processMemory } from "../space/memory";

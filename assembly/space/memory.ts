@@ -8,7 +8,7 @@
 // takes the place of the stack, with a layout of its own.
 
 import { Code, PAGE_SIZE } from "../../abi/protocol";
-import { callMalloc, growMemory, memoryPages, writeMemory, zeroMemory } from "../host";
+import { callMalloc, growMemory, memoryPages, writeMemory, zeroMemory } from "../boundary/host";
 import { config } from "../model/config";
 import { Range } from "../model/placement";
 import { Registry } from "../support/collections";

@@ -1,8 +1,8 @@
 // The function table. Every thread has its own copy, and a slot holds the same function in all of them.
 
 import { Code } from "../../abi/protocol";
+import { announce, tableSize } from "../boundary/host";
 import { Definition } from "../format/symbols";
-import { announce, tableSize } from "../host";
 import { config } from "../model/config";
 import { ownerOf, SharedObject } from "../model/object";
 import { Slot } from "../model/placement";

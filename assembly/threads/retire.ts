@@ -1,7 +1,7 @@
 // An unloaded object's memory and slots are reused only when no thread can be running its code. An idle
 // thread cannot be. A busy thread checks its own stack the next time it asks for its script.
 
-import { announce, isBusy, isOnStack } from "../host";
+import { announce, isBusy, isOnStack } from "../boundary/host";
 import { SharedObject } from "../model/object";
 import { processMemory } from "../space/memory";
 import { releaseResources } from "../space/resources";

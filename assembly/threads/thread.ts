@@ -1,6 +1,6 @@
 import { Code, MAIN_THREAD } from "../../abi/protocol";
+import { announce } from "../boundary/host";
 import { Definition } from "../format/symbols";
-import { announce } from "../host";
 import { config } from "../model/config";
 import { ownerOf, SharedObject } from "../model/object";
 import { Range } from "../model/placement";

@@ -1,7 +1,7 @@
-// The records that tools.wasm adds to those of ../answers.ts. `info --json` and `ldd --json` print them as
+// The records that tools.wasm adds to those of boundary/answers.ts. `info --json` and `ldd --json` print them as
 // they are, so docs/command-line.md describes them. The host omits an `@optional` field if null or false.
 
-import { Flag, Some } from "../answers";
+import { Flag, Some } from "../boundary/answers";
 
 export class Extent {
   size: u32;

@@ -1,4 +1,4 @@
-import { Flag, Some } from "../answers";
+import { Flag, Some } from "../boundary/answers";
 import { Image, Layout } from "../format/image";
 import { I32 } from "../format/opcodes";
 import { Definition, Kind, Origin, Reference } from "../format/symbols";

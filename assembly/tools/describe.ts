@@ -1,7 +1,7 @@
 // What `info` says of one file.
 
 import { DYNAMIC_SECTION } from "../../abi/dynamic-section";
-import { Some } from "../answers";
+import { Some } from "../boundary/answers";
 import { featuresOf } from "../format/classify";
 import { Image, Layout, Limits, TlsKind } from "../format/image";
 import { parse } from "../format/parse";

@@ -1,7 +1,7 @@
-import { Load, Pass, Then, Wanted } from "../load/load";
 import { bindImports, libcForHints } from "../load/passes/bind";
 import { enter, formGroup, joinCallersGroups } from "../load/passes/enter";
 import { gather } from "../load/passes/gather";
+import { Load, Pass, Then, Wanted } from "../load/tasks/load";
 import { baseList } from "../model/link-map";
 import { SharedObject, State } from "../model/object";
 import { Outcomes } from "../search/outcome";

@@ -1,6 +1,6 @@
 // The exports that tools.wasm adds.
 
-import { spawn } from "../load/task";
+import { spawn } from "../load/tasks/task";
 import { applyEnvironment } from "../model/environment";
 import { baseList } from "../model/link-map";
 import { SharedObject } from "../model/object";

@@ -3,8 +3,8 @@
 import { RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NOW, RTLD_WORLD } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
 import { Binding } from "../format/symbols";
-import { Load } from "../load/load";
 import { libcForHints } from "../load/passes/bind";
+import { Load } from "../load/tasks/load";
 import { builtins } from "../model/builtins";
 import { Walk } from "../model/group";
 import { ownerOf, SharedObject } from "../model/object";

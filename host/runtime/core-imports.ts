@@ -22,7 +22,7 @@ interface Parts {
   runExitHandlers(quick: boolean): void;
 }
 
-/** Implements the core's imports, which assembly/host.ts declares. */
+/** Implements the core's imports, which assembly/boundary/host.ts declares. */
 export function coreImports(parts: Parts): CoreImports {
   const { platform, core, status, space, instances, calls, modules, tracer } = parts;
   return {

@@ -12,9 +12,9 @@ import { tooManyObjects } from "../../search/finder";
 import { fail } from "../../support/failure";
 import { Binder, bind } from "../../symbols/binder";
 import { committed } from "../../threads/thread";
-import { Journal, When } from "../journal";
-import { Load, Then } from "../load";
-import { withdraw } from "../unload";
+import { Journal, When } from "../tasks/journal";
+import { Load, Then } from "../tasks/load";
+import { withdraw } from "../tasks/unload";
 import { enterObjects, groupOf } from "./enter";
 import { Round } from "./gather";
 

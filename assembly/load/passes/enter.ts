@@ -4,8 +4,8 @@ import { RTLD_GLOBAL, RTLD_GROUP, RTLD_NOW, RTLD_WORLD } from "../../../abi/cons
 import { admit, dissolve, endMemberships, newGroup, regroup } from "../../model/group";
 import { appendToList } from "../../model/link-map";
 import { Group, Membership, SharedObject, State } from "../../model/object";
-import { Journal, When } from "../journal";
-import { Load, Then } from "../load";
+import { Journal, When } from "../tasks/journal";
+import { Load, Then } from "../tasks/load";
 
 export function enter(load: Load): Then {
   for (let i = 0; i < load.roots.length; i++) load.journal.keep(load.roots[i]);

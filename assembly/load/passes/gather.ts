@@ -7,7 +7,7 @@ import { Outcome } from "../../search/outcome";
 import { Author } from "../../search/search";
 import { Failure } from "../../support/failure";
 import { joined } from "../../support/text";
-import { Load, Then, Wanted } from "../load";
+import { Load, Then, Wanted } from "../tasks/load";
 
 export function gather(load: Load): Then {
   const round = new Round(load);

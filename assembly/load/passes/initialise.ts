@@ -9,7 +9,7 @@ import { show } from "../../support/text";
 import { catchUp } from "../../threads/catch-up";
 import { writeCall } from "../../threads/supply";
 import { Thread, threads } from "../../threads/thread";
-import { Load, Then } from "../load";
+import { Load, Then } from "../tasks/load";
 
 let lastInitOrder: u32 = 0;
 

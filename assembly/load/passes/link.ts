@@ -12,10 +12,10 @@ import { hex } from "../../support/text";
 import { catchUp, prepareInstances, writeInstances } from "../../threads/catch-up";
 import { reclaim } from "../../threads/retire";
 import { share } from "../../threads/thread";
-import { Journal, When } from "../journal";
-import { Load, Then } from "../load";
-import { initialisationOrder } from "../order";
-import { place, takeAddresses } from "../place";
+import { Journal, When } from "../tasks/journal";
+import { Load, Then } from "../tasks/load";
+import { initialisationOrder } from "../tasks/order";
+import { place, takeAddresses } from "./place";
 
 /** Filtees count as part of the load, and come before the objects that may call them. */
 export function sortForInitialising(load: Load): Then {

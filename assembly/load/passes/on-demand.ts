@@ -3,10 +3,10 @@
 import { closureOf, Walk } from "../../model/group";
 import { Deferred, SharedObject, State } from "../../model/object";
 import { committed } from "../../threads/thread";
-import { reorderExitHandlers } from "../exit";
-import { When } from "../journal";
-import { Load, Then } from "../load";
-import { sortDescending } from "../order";
+import { reorderExitHandlers } from "../tasks/exit";
+import { When } from "../tasks/journal";
+import { Load, Then } from "../tasks/load";
+import { sortDescending } from "../tasks/order";
 import { markInitialised } from "./initialise";
 
 /** From here on, `RTLD_DI_DEFERRED` can no longer point the dependency at another file. */

@@ -3,8 +3,8 @@
 import { RTLD_FIRST, RTLD_NODELETE, RTLD_PARENT } from "../../../abi/constants";
 import { ALL_GLOBALS, FIRST_ONLY, openHandle } from "../../model/handles";
 import { Group, State } from "../../model/object";
-import { When } from "../journal";
-import { Load, Then } from "../load";
+import { When } from "../tasks/journal";
+import { Load, Then } from "../tasks/load";
 
 /** RTLD_PARENT lets the group bind to the caller. The first open that asks for it decides who that is. */
 export function adoptParent(load: Load): Then {

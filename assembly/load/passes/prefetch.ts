@@ -1,6 +1,6 @@
 import { SharedObject } from "../../model/object";
 import { Author } from "../../search/search";
-import { Load, Then } from "../load";
+import { Load, Then } from "../tasks/load";
 
 /** Asks for the files that a later load will ask for, and loads none of them. */
 export function fetchAhead(load: Load): Then {

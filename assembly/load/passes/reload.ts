@@ -9,9 +9,9 @@ import { objects, SharedObject, State } from "../../model/object";
 import { Author } from "../../search/search";
 import { Failure } from "../../support/failure";
 import { show } from "../../support/text";
-import { Journal, When } from "../journal";
-import { Load, Then, Wanted } from "../load";
-import { isPermanent } from "../unload";
+import { Journal, When } from "../tasks/journal";
+import { Load, Then, Wanted } from "../tasks/load";
+import { isPermanent } from "../tasks/unload";
 import { groupOf } from "./enter";
 import { gather } from "./gather";
 

@@ -5,10 +5,10 @@ import { entryFor } from "../../format/conventions";
 import { publish } from "../../inspect/publish";
 import { builtins } from "../../model/builtins";
 import { writeCall } from "../../threads/supply";
-import { layOutProcess, sealHeap, useProgramMalloc } from "../layout";
-import { Load, Then } from "../load";
-import { placeLinkMap } from "../place";
+import { Load, Then } from "../tasks/load";
 import { formGroup } from "./enter";
+import { layOutProcess, sealHeap, useProgramMalloc } from "./layout";
+import { placeLinkMap } from "./place";
 
 /** The program's group includes the preloads. Without a program, no group is formed. */
 export function groupProgram(load: Load): Then {

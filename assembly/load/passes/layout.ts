@@ -1,18 +1,18 @@
 // The layout of a new process, which depends on the kind of program that it has.
 
-import { Code, PAGE_SIZE } from "../../abi/protocol";
-import { adoptsStackPointer } from "../format/adoption";
-import { constantOf } from "../format/classify";
-import { Image, Layout } from "../format/image";
-import { config } from "../model/config";
-import { ownsAllMemory } from "../model/entry-points";
-import { SharedObject } from "../model/object";
-import { Range } from "../model/placement";
-import { processMemory } from "../space/memory";
-import { processTable } from "../space/table";
-import { fail } from "../support/failure";
-import { decimal } from "../support/text";
-import { Thread } from "../threads/thread";
+import { Code, PAGE_SIZE } from "../../../abi/protocol";
+import { adoptsStackPointer } from "../../format/adoption";
+import { constantOf } from "../../format/classify";
+import { Image, Layout } from "../../format/image";
+import { config } from "../../model/config";
+import { ownsAllMemory } from "../../model/entry-points";
+import { SharedObject } from "../../model/object";
+import { Range } from "../../model/placement";
+import { processMemory } from "../../space/memory";
+import { processTable } from "../../space/table";
+import { fail } from "../../support/failure";
+import { decimal } from "../../support/text";
+import { Thread } from "../../threads/thread";
 
 /**
  * Memory set aside for the linker below the heap of a program that owns all memory. The small reserve is

@@ -2,18 +2,18 @@
 // those registrations itself, so that it can run one object's at dlclose and all the rest, newest first, at
 // exit.
 
-import { Step, Trace } from "../../abi/protocol";
-import { objectAt, objectOfSlot } from "../inspect/address";
-import { finaliserOf, flusherOf } from "../model/entry-points";
-import { Walk } from "../model/group";
-import { baseList, publishedObjects } from "../model/link-map";
-import { ExitHandler, SharedObject, State } from "../model/object";
-import { trace } from "../model/trace";
-import { Failure } from "../support/failure";
-import { catchUp } from "../threads/catch-up";
-import { Script } from "../threads/script";
-import { writeCall } from "../threads/supply";
-import { Thread } from "../threads/thread";
+import { Step, Trace } from "../../../abi/protocol";
+import { objectAt, objectOfSlot } from "../../inspect/address";
+import { finaliserOf, flusherOf } from "../../model/entry-points";
+import { Walk } from "../../model/group";
+import { baseList, publishedObjects } from "../../model/link-map";
+import { ExitHandler, SharedObject, State } from "../../model/object";
+import { trace } from "../../model/trace";
+import { Failure } from "../../support/failure";
+import { catchUp } from "../../threads/catch-up";
+import { Script } from "../../threads/script";
+import { writeCall } from "../../threads/supply";
+import { Thread } from "../../threads/thread";
 import { Task } from "./task";
 
 /** A guest must not be able to fill the core's memory. */

@@ -2,7 +2,7 @@
 // scripts/protocol.js makes a type and a reader for each, so every field must be one word: an i32, a u32,
 // a `Flag`, or a reference to a string, a `Writer`, an array, a `Some` or another record.
 
-import { Writer } from "./support/writer";
+import { Writer } from "../support/writer";
 
 export type Flag = u32;
 

@@ -1,18 +1,18 @@
 // Gives an object its memory, slots and TLS module id.
 
-import { Code, EXIT_HOOK, QUICK_EXIT_HOOK } from "../../abi/protocol";
-import { Layout, TlsKind } from "../format/image";
-import { Kind, Origin } from "../format/symbols";
-import { linkMapSize } from "../inspect/publish";
-import { hookNamed } from "../model/builtins";
-import { config } from "../model/config";
-import { exitRegistrarOf, ownsAllMemory, quickExitRegistrarOf } from "../model/entry-points";
-import { SharedObject } from "../model/object";
-import { Slot } from "../model/placement";
-import { processMemory } from "../space/memory";
-import { tlsModules } from "../space/resources";
-import { processTable, takeAddress } from "../space/table";
-import { fail } from "../support/failure";
+import { Code, EXIT_HOOK, QUICK_EXIT_HOOK } from "../../../abi/protocol";
+import { Layout, TlsKind } from "../../format/image";
+import { Kind, Origin } from "../../format/symbols";
+import { linkMapSize } from "../../inspect/publish";
+import { hookNamed } from "../../model/builtins";
+import { config } from "../../model/config";
+import { exitRegistrarOf, ownsAllMemory, quickExitRegistrarOf } from "../../model/entry-points";
+import { SharedObject } from "../../model/object";
+import { Slot } from "../../model/placement";
+import { processMemory } from "../../space/memory";
+import { tlsModules } from "../../space/resources";
+import { processTable, takeAddress } from "../../space/table";
+import { fail } from "../../support/failure";
 
 /** The size of a libc's initial heap. Its `malloc` grows the memory by itself after that. */
 const FIRST_HEAP: u32 = 256 << 10;

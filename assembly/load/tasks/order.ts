@@ -1,5 +1,5 @@
-import { SharedObject } from "../model/object";
-import { Registry } from "../support/collections";
+import { SharedObject } from "../../model/object";
+import { Registry } from "../../support/collections";
 
 class Node {
   /**

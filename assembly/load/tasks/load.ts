@@ -1,14 +1,14 @@
-import { Step } from "../../abi/protocol";
-import { forgetAliases } from "../model/link-map";
-import { Deferred, LinkMap, SharedObject, State } from "../model/object";
-import { Finder } from "../search/finder";
-import { Outcomes } from "../search/outcome";
-import { Author } from "../search/search";
-import { append } from "../support/collections";
-import { Failure, lastFailure } from "../support/failure";
-import { show } from "../support/text";
-import { Binder } from "../symbols/binder";
-import { Thread } from "../threads/thread";
+import { Step } from "../../../abi/protocol";
+import { forgetAliases } from "../../model/link-map";
+import { Deferred, LinkMap, SharedObject, State } from "../../model/object";
+import { Finder } from "../../search/finder";
+import { Outcomes } from "../../search/outcome";
+import { Author } from "../../search/search";
+import { append } from "../../support/collections";
+import { Failure, lastFailure } from "../../support/failure";
+import { show } from "../../support/text";
+import { Binder } from "../../symbols/binder";
+import { Thread } from "../../threads/thread";
 import { Journal, When } from "./journal";
 import { Task } from "./task";
 import { Unload } from "./unload";
@@ -45,7 +45,7 @@ export class Wanted {
 }
 
 /**
- * The context of one load. plans.ts lists the passes that work on it. Until its commit, no other task can see
+ * The context of one load. ../plans.ts lists the passes that work on it. Until its commit, no other task can see
  * its new objects. A failure at any point, even in a constructor, goes through `abort` and removes them.
  */
 export class Load extends Task {

@@ -1,5 +1,5 @@
-import { requestGlobal } from "../model/link-map";
-import { SharedObject } from "../model/object";
+import { requestGlobal } from "../../model/link-map";
+import { SharedObject } from "../../model/object";
 
 /** When an entry of the journal is carried out. `Succeeded | Failed` means as soon as the load ends. */
 export enum When {

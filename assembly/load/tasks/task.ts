@@ -1,8 +1,8 @@
-import { Step } from "../../abi/protocol";
-import { newId } from "../model/object";
-import { Registry } from "../support/collections";
-import { Failure } from "../support/failure";
-import { Thread } from "../threads/thread";
+import { Step } from "../../../abi/protocol";
+import { newId } from "../../model/object";
+import { Registry } from "../../support/collections";
+import { Failure } from "../../support/failure";
+import { Thread } from "../../threads/thread";
 
 /**
  * Work that needs the host along the way. The host calls `advance` and does the step that it asks for,
