@@ -17,7 +17,7 @@ export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   if (isLean) assets.urls = { ...assets.urls, "core.wasm": assets.urls["lean.wasm"] };
   return createLinkerOn(browserPlatform(assets), options, {
     standard: async () =>
-      isLean ? null : (await part("WASI and dlopen", import("./providers/standard.js"))).STANDARD,
+      isLean ? null : (await part("WASI and dlopen", import("./linker/standard.js"))).STANDARD,
     threading: () => import("./workers/threads.js"),
   });
 }

@@ -1,9 +1,9 @@
 import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
 import { createLinkerOn } from "./linker/linker.js";
+import { STANDARD } from "./linker/standard.js";
 import { assetsFrom } from "./platform/assets.js";
 import { browserPlatform } from "./platform/browser/platform.js";
 import locateAssets from "./platform/located.js";
-import { STANDARD } from "./providers/standard.js";
 import { part } from "./support/parts.js";
 
 export * from "./index.js";

@@ -1,8 +1,8 @@
 // The entry `wasm-rtld/emscripten`.
 
 import type { OptionalProvider } from "./api/options.js";
+import { offer } from "./linker/registry.js";
 import { emscriptenSystem, NAME } from "./providers/emscripten/system.js";
-import { offer } from "./providers/registry.js";
 import { expect } from "./support/checks.js";
 
 export interface EmscriptenOptions {

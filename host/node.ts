@@ -1,9 +1,9 @@
 import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
 import { createLinkerOn } from "./linker/linker.js";
+import { STANDARD } from "./linker/standard.js";
 import { assetsFrom } from "./platform/assets.js";
 import locateAssets from "./platform/located.js";
 import { nodePlatform } from "./platform/node/platform.js";
-import { STANDARD } from "./providers/standard.js";
 
 export * from "./index.js";
 

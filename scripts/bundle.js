@@ -105,7 +105,7 @@ const linkerFor = (platform) => [
   "host/ffi/host-function.ts",
   `host/platform/${platform}/platform.ts`,
 ];
-const STANDARD = "host/providers/standard.ts";
+const STANDARD = "host/linker/standard.ts";
 const RUN = "host/cli/run.ts";
 
 const WORKERS = ["worker", "emscripten-worker"];

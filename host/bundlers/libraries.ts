@@ -5,8 +5,8 @@ import { join } from "node:path";
 import { Convention } from "../../abi/protocol.js";
 import type { Description } from "../core/protocol.js";
 import { packagePath } from "../platform/node/package.js";
-import { ABORT } from "../providers/assemblyscript-conventions.js";
-import { CONVENTIONS } from "../providers/emscripten/conventions.js";
+import { ABORT } from "../providers/assemblyscript/conventions.js";
+import { CONVENTIONS } from "../providers/emscripten/base/conventions.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 import { trim } from "./trim/trim.js";
 

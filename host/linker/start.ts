@@ -2,13 +2,13 @@ import { MAIN_THREAD, PAGE_SIZE, Setting } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import { loadableGuestFiles, type Settings } from "../api/settings.js";
 import type { Platform } from "../platform/platform.js";
-import { provide, type Standard } from "../providers/registry.js";
 import { refusal } from "../runtime/modules.js";
 import { newCount } from "../runtime/output.js";
 import type { Services } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
 import { type Maybe, settle } from "../support/steps.js";
+import { provide, type Standard } from "./registry.js";
 import type { Started, ThreadingLoader } from "./threads.js";
 
 /** `initialMemory` in asconfig.json. */

@@ -1,14 +1,14 @@
 // What runs on a worker, which becomes either another thread of a process or a sandbox.
 
 import type { ObjectFile } from "../api/options.js";
+import { provide } from "../linker/registry.js";
+import { STANDARD } from "../linker/standard.js";
 import { completeFiles, guardStacks } from "../linker/start.js";
 import { Channel, type Methods } from "../messages/channel.js";
 import type { Port } from "../messages/port.js";
 import { toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
 import { type Pthread, runPthread } from "../providers/pthread.js";
-import { provide } from "../providers/registry.js";
-import { STANDARD } from "../providers/standard.js";
 import { Glue } from "../runtime/glue.js";
 import type { Compiled } from "../runtime/modules.js";
 import { createThread, type Thread } from "../runtime/thread.js";

@@ -7,7 +7,7 @@ import { replace } from "../../support/replace.js";
 import { extendDylink, renameImports } from "./binary/edits.js";
 import { type Import, type Outline, outlineOf } from "./binary/outline.js";
 import { redirect } from "./binary/redirect.js";
-import { factsOf, type Program } from "./program.js";
+import { factsOf, type Program } from "./guest/program.js";
 import { SCRIPT_EXPORT, SCRIPT_IMPORT } from "./scripts.js";
 
 /** The functions of WASI that take one of the provider's descriptors are imported under this prefix instead. */

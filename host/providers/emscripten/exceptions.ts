@@ -4,10 +4,10 @@
 import { CxxError } from "../../errors.js";
 import type { Thread } from "../../runtime/thread.js";
 import type { Provider } from "../provider.js";
-import { trap, Unwinding } from "./base.js";
-import type { Guest } from "./guest.js";
-import { highWordOf } from "./high-word.js";
-import type { Program } from "./program.js";
+import { trap, Unwinding } from "./base/helpers.js";
+import { highWordOf } from "./base/high-word.js";
+import type { Guest } from "./guest/guest.js";
+import type { Program } from "./guest/program.js";
 
 /** Offsets from a thrown object, back into the header that libc++abi reads too. */
 const [COUNT, TYPE, DESTRUCTOR, ADJUSTED] = [-24, -20, -16, -8];

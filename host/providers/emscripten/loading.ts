@@ -9,8 +9,8 @@ import { exitHandlers } from "../exit.js";
 import type { Caller, GuestFunction, GuestFunctions } from "../provider.js";
 import { REDIRECTED } from "./binary/redirect.js";
 import type { Files } from "./files/files.js";
-import { orNull } from "./guest.js";
-import { FileType } from "./numbers.js";
+import { orNull } from "./guest/guest.js";
+import { FileType } from "./guest/numbers.js";
 
 /** The offsets of the mode and the name in libc's record of a library. */
 const RECORD = { old: [20, 44], current: [4, 36] };

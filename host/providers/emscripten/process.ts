@@ -5,9 +5,9 @@ import { ExitError, messageOf } from "../../errors.js";
 import { printLine } from "../../runtime/output.js";
 import type { Thread } from "../../runtime/thread.js";
 import { wait } from "./files/waiting.js";
-import type { Calls, Guest } from "./guest.js";
-import { Errno } from "./numbers.js";
-import type { Program } from "./program.js";
+import type { Calls, Guest } from "./guest/guest.js";
+import { Errno } from "./guest/numbers.js";
+import type { Program } from "./guest/program.js";
 
 /** What `getaddrinfo` and `getnameinfo` return for a permanent failure. */
 const EAI_FAIL = -4;

@@ -6,9 +6,9 @@ import { printLine } from "../../runtime/output.js";
 import type { Thread } from "../../runtime/thread.js";
 import { finish } from "../../support/steps.js";
 import type { Caller, GuestFunctions } from "../provider.js";
-import { trap } from "./base.js";
-import type { Guest } from "./guest.js";
-import type { Program } from "./program.js";
+import { trap } from "./base/helpers.js";
+import type { Guest } from "./guest/guest.js";
+import type { Program } from "./guest/program.js";
 
 /**
  * An EM_JS function's import is renamed with `SCRIPT_IMPORT`. Its source is exported under `SCRIPT_EXPORT`.

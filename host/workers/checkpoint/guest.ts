@@ -1,11 +1,11 @@
 // The worker's end of a sandbox: its process, and the checkpoint that it can go back to.
 
 import { DlError } from "../../errors.js";
+import { STANDARD } from "../../linker/standard.js";
 import { createProcess, type Grants } from "../../linker/start.js";
 import type { Started } from "../../linker/threads.js";
 import type { Channel, Methods } from "../../messages/channel.js";
 import type { Platform } from "../../platform/platform.js";
-import { STANDARD } from "../../providers/standard.js";
 import { tooMuchOutput } from "../../runtime/output.js";
 import { inputOf } from "../../runtime/services.js";
 import type { Thread } from "../../runtime/thread.js";

@@ -10,8 +10,8 @@ import {
 } from "../../../wasi/abi.js";
 import { fail } from "../../../wasi/call.js";
 import { sizeOf } from "../../../wasi/guest-memory.js";
-import type { Calls } from "../guest.js";
-import { Errno, O_APPEND, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_WRONLY } from "../numbers.js";
+import type { Calls } from "../guest/guest.js";
+import { Errno, O_APPEND, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_WRONLY } from "../guest/numbers.js";
 import { canRead, canWrite, type Transfer } from "./descriptors.js";
 import type { Files } from "./files.js";
 import type { Description } from "./state.js";

@@ -4,8 +4,8 @@
 import { WHENCE_END } from "../../../wasi/abi.js";
 import { fail } from "../../../wasi/call.js";
 import { buffersAt, gather, scatter, sizeOf } from "../../../wasi/guest-memory.js";
-import type { Guest } from "../guest.js";
-import { Errno, O_ACCMODE, O_APPEND, O_CLOEXEC, O_RDONLY, O_WRONLY } from "../numbers.js";
+import type { Guest } from "../guest/guest.js";
+import { Errno, O_ACCMODE, O_APPEND, O_CLOEXEC, O_RDONLY, O_WRONLY } from "../guest/numbers.js";
 import type { Description, FileState, Pipe, Target } from "./state.js";
 
 const OPEN_MAX = 4096;

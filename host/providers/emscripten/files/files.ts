@@ -1,8 +1,8 @@
 import type { Thread } from "../../../runtime/thread.js";
 import { fail } from "../../../wasi/call.js";
-import type { Guest } from "../guest.js";
-import { AT_FDCWD, Errno, FileType } from "../numbers.js";
-import type { Program } from "../program.js";
+import type { Guest } from "../guest/guest.js";
+import { AT_FDCWD, Errno, FileType } from "../guest/numbers.js";
+import type { Program } from "../guest/program.js";
 import { Descriptors } from "./descriptors.js";
 import { type Description, newFileState } from "./state.js";
 import { type Status, statusOfType, Volumes } from "./volumes.js";

@@ -2,8 +2,8 @@
 
 import { PAGE_SIZE } from "../../../../abi/protocol.js";
 import { fail } from "../../../wasi/call.js";
-import type { Calls } from "../guest.js";
-import { Errno } from "../numbers.js";
+import type { Calls } from "../guest/guest.js";
+import { Errno } from "../guest/numbers.js";
 import { canRead, canWrite } from "./descriptors.js";
 import type { Files } from "./files.js";
 

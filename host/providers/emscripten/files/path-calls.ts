@@ -2,7 +2,7 @@
 
 import { OFLAGS_CREAT, OFLAGS_EXCL, OFLAGS_TRUNC, RIGHTS_ALL, RIGHTS_FD_READ } from "../../../wasi/abi.js";
 import { fail } from "../../../wasi/call.js";
-import { type Calls, orNull } from "../guest.js";
+import { type Calls, orNull } from "../guest/guest.js";
 import {
   AT_FDCWD,
   AT_REMOVEDIR,
@@ -18,7 +18,7 @@ import {
   O_WRONLY,
   R_OK,
   W_OK,
-} from "../numbers.js";
+} from "../guest/numbers.js";
 import type { Files } from "./files.js";
 import type { Target } from "./state.js";
 import { DEVICES, RIGHTS_FD_READDIR } from "./volumes.js";

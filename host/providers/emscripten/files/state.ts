@@ -1,6 +1,6 @@
 // What POSIX keeps for a process and WASI does not. It is plain data, so that a checkpoint can copy it.
 
-import { O_RDONLY, O_WRONLY } from "../numbers.js";
+import { O_RDONLY, O_WRONLY } from "../guest/numbers.js";
 
 export interface Pipe {
   chunks: Uint8Array[];

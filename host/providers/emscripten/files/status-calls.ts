@@ -8,8 +8,8 @@ import {
   NAME_MAX,
 } from "../../../wasi/abi.js";
 import { fail } from "../../../wasi/call.js";
-import type { Calls } from "../guest.js";
-import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Errno } from "../numbers.js";
+import type { Calls } from "../guest/guest.js";
+import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Errno } from "../guest/numbers.js";
 import type { Files } from "./files.js";
 import type { Status } from "./volumes.js";
 

@@ -2,8 +2,8 @@
 
 import { DIRENT_SIZE, FD_FIRST_PREOPEN, OFLAGS_DIRECTORY, PATH_MAX } from "../../../wasi/abi.js";
 import { fail } from "../../../wasi/call.js";
-import { type Guest, orNull } from "../guest.js";
-import { Errno, FileType } from "../numbers.js";
+import { type Guest, orNull } from "../guest/guest.js";
+import { Errno, FileType } from "../guest/numbers.js";
 import type { Entry, FileState, Target } from "./state.js";
 
 export interface Status {

@@ -2,8 +2,8 @@
 
 import { CLOCKID_MONOTONIC, EVENT_SIZE, EVENTTYPE_FD_READ, SUBSCRIPTION_SIZE } from "../../../wasi/abi.js";
 import { fail } from "../../../wasi/call.js";
-import type { Calls, Guest } from "../guest.js";
-import { Errno } from "../numbers.js";
+import type { Calls, Guest } from "../guest/guest.js";
+import { Errno } from "../guest/numbers.js";
 import { canRead } from "./descriptors.js";
 import type { Files } from "./files.js";
 

@@ -1,7 +1,7 @@
 // Between `time_t` and `struct tm`.
 
 import type { Thread } from "../../../runtime/thread.js";
-import type { Calls, Guest } from "../guest.js";
+import type { Calls, Guest } from "../guest/guest.js";
 import { secondsAt, Zone } from "./zone.js";
 
 /** Offsets in `struct tm`, which starts with the second, minute, hour, day, month and year. */

@@ -3,9 +3,9 @@
 
 import { CLOCKID_MONOTONIC, CLOCKID_REALTIME } from "../../../wasi/abi.js";
 import { now } from "../../../wasi/clocks.js";
-import type { Calls, Guest } from "../guest.js";
-import { Errno } from "../numbers.js";
-import type { Program } from "../program.js";
+import type { Calls, Guest } from "../guest/guest.js";
+import { Errno } from "../guest/numbers.js";
+import type { Program } from "../guest/program.js";
 import { spellOffset } from "./calendar.js";
 import { secondsAt } from "./zone.js";
 

@@ -1,4 +1,4 @@
-import { trap } from "../base.js";
+import { trap } from "../base/helpers.js";
 
 const DAY = 86_400;
 /** POSIX's way to write a zone that has no summer time, as "JST-9". Its offset is west of Greenwich. */

@@ -1,6 +1,6 @@
 // Advice that the core adds to errors about those imports of Emscripten's objects that nothing supplies.
 
-import { Convention } from "../../../abi/protocol.js";
+import { Convention } from "../../../../abi/protocol.js";
 
 const PROVIDER = "add `providers: [emscripten()]`, from wasm-rtld/emscripten";
 const EXPORT = "export it from the main module, as -sMAIN_MODULE=1 does";

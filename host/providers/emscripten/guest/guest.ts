@@ -1,9 +1,9 @@
-import type { WasmFunction } from "../../runtime/instance.js";
-import type { Thread } from "../../runtime/thread.js";
-import { ERRNO_NOTCAPABLE, ERRNO_NOTSUP } from "../../wasi/abi.js";
-import { Failure, fail } from "../../wasi/call.js";
-import { bytesAt, viewAt } from "../../wasi/guest-memory.js";
-import type { Caller, GuestFunctions } from "../provider.js";
+import type { WasmFunction } from "../../../runtime/instance.js";
+import type { Thread } from "../../../runtime/thread.js";
+import { ERRNO_NOTCAPABLE, ERRNO_NOTSUP } from "../../../wasi/abi.js";
+import { Failure, fail } from "../../../wasi/call.js";
+import { bytesAt, viewAt } from "../../../wasi/guest-memory.js";
+import type { Caller, GuestFunctions } from "../../provider.js";
 import { Errno } from "./numbers.js";
 
 const encoder = new TextEncoder();

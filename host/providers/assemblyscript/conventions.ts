@@ -1,7 +1,7 @@
 // How the core is to recognise AssemblyScript's modules.
 
-import { Convention } from "../../abi/protocol.js";
-import type { ProviderFactory } from "./provider.js";
+import { Convention } from "../../../abi/protocol.js";
+import type { ProviderFactory } from "../provider.js";
 
 /** A module that exports this function, of type `ii>i`, has a garbage-collected heap. */
 export const ALLOCATOR = "__new";

@@ -1,7 +1,7 @@
-import type { WasmFunction } from "../../runtime/instance.js";
-import type { Thread } from "../../runtime/thread.js";
-import { trap } from "./base.js";
-import type { Outline } from "./binary/outline.js";
+import type { WasmFunction } from "../../../runtime/instance.js";
+import type { Thread } from "../../../runtime/thread.js";
+import { trap } from "../base/helpers.js";
+import type { Outline } from "../binary/outline.js";
 
 /**
  * The Emscripten version, which decides the layout of libc's structures. `time_t` and `struct stat` changed

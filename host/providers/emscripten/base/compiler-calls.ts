@@ -1,7 +1,7 @@
 // Compiler helpers that a side module expects from its main module, for when it runs with libc.so instead.
 
-import type { Thread } from "../../runtime/thread.js";
-import type { GuestFunctions } from "../provider.js";
+import type { Thread } from "../../../runtime/thread.js";
+import type { GuestFunctions } from "../../provider.js";
 
 type Operation = (left: bigint, right: bigint) => bigint;
 

@@ -1,14 +1,14 @@
 // AssemblyScript's modules keep their own memory, with a garbage-collected heap in it.
 
-import { printable } from "../errors.js";
-import type { Heap } from "../runtime/heap.js";
-import type { Instance } from "../runtime/instance.js";
-import { printLine } from "../runtime/output.js";
-import type { Space } from "../runtime/space.js";
-import type { Thread } from "../runtime/thread.js";
-import { fromCharCodes } from "../support/bytes.js";
-import { ABORT, ALLOCATOR } from "./assemblyscript-conventions.js";
-import type { Caller, Provider } from "./provider.js";
+import { printable } from "../../errors.js";
+import type { Heap } from "../../runtime/heap.js";
+import type { Instance } from "../../runtime/instance.js";
+import { printLine } from "../../runtime/output.js";
+import type { Space } from "../../runtime/space.js";
+import type { Thread } from "../../runtime/thread.js";
+import { fromCharCodes } from "../../support/bytes.js";
+import type { Caller, Provider } from "../provider.js";
+import { ABORT, ALLOCATOR } from "./conventions.js";
 
 /** AssemblyScript's ids for `ArrayBuffer` and `String`. */
 enum ManagedClass {

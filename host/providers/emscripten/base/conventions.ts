@@ -1,7 +1,7 @@
 // How the core is to recognise Emscripten's objects.
 
-import { Convention } from "../../../abi/protocol.js";
-import type { ProviderFactory } from "../provider.js";
+import { Convention } from "../../../../abi/protocol.js";
+import type { ProviderFactory } from "../../provider.js";
 
 /** An object that passes each i64 as two i32s gets the high half of a result from this. */
 export const GET_HIGH_WORD = "getTempRet0";

@@ -1,11 +1,11 @@
 // What every process has of Emscripten's contract: enough for side modules, and for a main module that
-// makes no system calls. The rest of this folder is fetched only with `wasm-rtld/emscripten`.
+// makes no system calls. What lies outside base/ is fetched only with `wasm-rtld/emscripten`.
 
-import { Convention, PAGE_SIZE } from "../../../abi/protocol.js";
-import { printable } from "../../errors.js";
-import { resultsOf } from "../../runtime/assemble.js";
-import type { Thread } from "../../runtime/thread.js";
-import type { Caller, GuestFunctions, Provider } from "../provider.js";
+import { Convention, PAGE_SIZE } from "../../../../abi/protocol.js";
+import { printable } from "../../../errors.js";
+import { resultsOf } from "../../../runtime/assemble.js";
+import type { Thread } from "../../../runtime/thread.js";
+import type { Caller, GuestFunctions, Provider } from "../../provider.js";
 import { ADVICE } from "./advice.js";
 import { compilerCalls } from "./compiler-calls.js";
 import { CONVENTIONS } from "./conventions.js";

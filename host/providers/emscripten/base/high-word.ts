@@ -1,7 +1,7 @@
-import { i32, listOf } from "../../core/shapes.js";
-import type { WasmFunction } from "../../runtime/instance.js";
-import type { Thread } from "../../runtime/thread.js";
-import { joinHalves } from "../split.js";
+import { i32, listOf } from "../../../core/shapes.js";
+import type { WasmFunction } from "../../../runtime/instance.js";
+import type { Thread } from "../../../runtime/thread.js";
+import { joinHalves } from "./split.js";
 
 type Parts = Pick<Thread, "core" | "instances">;
 

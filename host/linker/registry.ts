@@ -1,18 +1,18 @@
 import { Convention, HOST_CALLER, Setting } from "../../abi/protocol.js";
 import { DlError } from "../errors.js";
 import { HostImports } from "../ffi/host-imports.js";
+import { ALLOCATOR, assemblyScriptConventions } from "../providers/assemblyscript/conventions.js";
+import { emscriptenConventions, GET_HIGH_WORD } from "../providers/emscripten/base/conventions.js";
+import { unsplitWasiType } from "../providers/emscripten/base/split.js";
+import { exitHandlers } from "../providers/exit.js";
+import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "../providers/provider.js";
+import type { System } from "../providers/wasi.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
 import type { adoptProvider } from "../wasi/provider.js";
-import { ALLOCATOR, assemblyScriptConventions } from "./assemblyscript-conventions.js";
-import { emscriptenConventions, GET_HIGH_WORD } from "./emscripten/conventions.js";
-import { exitHandlers } from "./exit.js";
-import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "./provider.js";
-import { unsplitWasiType } from "./split.js";
-import type { System } from "./wasi.js";
 
 /** Every process has these: without one, an object might load and then go wrong. */
 const ESSENTIAL: ProviderFactory[] = [exitHandlers, emscriptenConventions, assemblyScriptConventions];
