@@ -1,6 +1,6 @@
 // What the core and the host say to each other. Both compile this file; none of it is public.
 
-/** The kinds of failure. host/errors.ts has the public name of each. */
+/** The kinds of failure. host/support/errors.ts has the public name of each. */
 export enum Code {
   NotFound,
   BadObject,

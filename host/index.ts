@@ -26,7 +26,6 @@ export type {
   TraceEvent,
   WasiProvider,
 } from "./api/options.js";
-export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "./errors.js";
 export { hostFunction } from "./ffi/host-function.js";
 export { sizeOf } from "./ffi/layout.js";
 export type {
@@ -41,3 +40,4 @@ export type {
   ValueType,
 } from "./ffi/types.js";
 export type { Linker, RemoteBound, RemoteLinker, Sandbox, Usage } from "./linker/interface.js";
+export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "./support/errors.js";

@@ -39,7 +39,6 @@ const LAYERS = {
     "messages",
     "api",
     "support",
-    "errors",
   ],
 };
 

@@ -1,6 +1,6 @@
 import { RTLD_DI_GETSIGNAL, RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
-import { DlError } from "../errors.js";
 import { disposable } from "../support/disposal.js";
+import { DlError } from "../support/errors.js";
 import { type Locator, locationText } from "./settings.js";
 
 /**

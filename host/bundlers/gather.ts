@@ -3,7 +3,7 @@
 import { readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import type { Description } from "../core/protocol.js";
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import { escapeName } from "../toolchain/terminal.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 import { isFile } from "./cache.js";

@@ -2,8 +2,8 @@
 
 import { basename, relative, resolve } from "node:path";
 import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
-import { DlError } from "../errors.js";
 import { packagePath } from "../platform/node/package.js";
+import { DlError } from "../support/errors.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { Cache, digest, integrityOf } from "./cache.js";
 import { Compiler, type Listener } from "./compiler.js";

@@ -10,5 +10,5 @@ export const BUILD_TOOLS = new Map([
 
 export async function runBuildTool(name: string, args: string[]): Promise<void> {
   if (name === "cc" || name === "c++") await (await import("../toolchain/cc/cc.js")).cc(name, args);
-  else await (await import("../toolchain/binutils.js")).runBinutil(name, args);
+  else await (await import("./binutils.js")).runBinutil(name, args);
 }

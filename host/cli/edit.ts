@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { DlError } from "../errors.js";
 import { badArgument } from "../support/checks.js";
+import { DlError } from "../support/errors.js";
 import { type EditContext, editObject } from "../toolchain/edit/edit-object.js";
 import { fileIdentity, readInput, within, writeOutput } from "../toolchain/files.js";
 import { complain, escapeName } from "../toolchain/terminal.js";

@@ -1,5 +1,5 @@
-import { DlError, ERROR_CODES } from "../errors.js";
 import { fromCharCodes } from "../support/bytes.js";
+import { DlError, ERROR_CODES } from "../support/errors.js";
 import type { CoreExports, CoreImports } from "./protocol.js";
 import type { CoreBytes, CoreRef, CoreText, Shape } from "./shapes.js";
 

@@ -1,8 +1,8 @@
 // TypeScript calls wasm.
 
-import { DlError } from "../errors.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { badArgument } from "../support/checks.js";
+import { DlError } from "../support/errors.js";
 import { blame } from "./checks.js";
 import { Kind, type Prototype, slotOf } from "./layout.js";
 import { type Callee, fromWasm } from "./load.js";

@@ -1,8 +1,8 @@
 // Chooses the memory and the allocator for the calls to or from an object.
 
-import { DlError } from "../errors.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
+import { DlError } from "../support/errors.js";
 import { processHeap, readCString } from "./callback.js";
 import { hasKind, Kind, kindsOf, type Layout, type Prototype } from "./layout.js";
 import type { CallHeap } from "./load.js";

@@ -1,8 +1,8 @@
 import { Allocator } from "../core/protocol.js";
-import { DlError } from "../errors.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expect, expectInteger } from "../support/checks.js";
+import { DlError } from "../support/errors.js";
 
 /** `linker.malloc` and `linker.free`: the guest's own where the process has them, else the linker's. */
 export class GuestAllocator {

@@ -1,5 +1,4 @@
 import { Convention, HOST_CALLER, Setting } from "../../abi/protocol.js";
-import { DlError } from "../errors.js";
 import { HostImports } from "../ffi/host-imports.js";
 import { ALLOCATOR, assemblyScriptConventions } from "../providers/assemblyscript/conventions.js";
 import { emscriptenConventions, GET_HIGH_WORD } from "../providers/emscripten/base/conventions.js";
@@ -12,6 +11,7 @@ import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
+import { DlError } from "../support/errors.js";
 import type { adoptProvider } from "../wasi/provider.js";
 
 /** Every process has these: without one, an object might load and then go wrong. */

@@ -41,7 +41,7 @@ export async function createProcess(
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   if (options.wasi) services.backend = providers?.adoptWasi(options.wasi, memory);
   if (options.fs) {
-    const { createMemoryFs } = await part("`fs`", import("../wasi/memory-fs.js"));
+    const { createMemoryFs } = await part("`fs`", import("../wasi/fs/memory-fs.js"));
     services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory, platform.storeBytes);
   }
   const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };

@@ -1,5 +1,5 @@
-import { messageOf } from "../errors.js";
 import { badArgument } from "../support/checks.js";
+import { messageOf } from "../support/errors.js";
 import { attempt, then } from "../support/steps.js";
 import type { Port } from "./port.js";
 import { decode, encode, type Outcome, resultOf, toWire } from "./wire.js";

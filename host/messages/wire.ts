@@ -1,7 +1,7 @@
 // How errors and results cross between threads.
 
 import { stackOf } from "../api/frame.js";
-import { CxxError, DlError, type DlErrorCode, ExitError, FatalError, messageOf } from "../errors.js";
+import { CxxError, DlError, type DlErrorCode, ExitError, FatalError, messageOf } from "../support/errors.js";
 
 export interface WireError {
   name: string;

@@ -1,7 +1,7 @@
 // The package's own files. A bundler moves and renames them, so their URLs are all in one module,
 // which scripts/assets.js writes and the build plugin replaces.
 
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import { then } from "../support/steps.js";
 import { Miss } from "./miss.js";
 import type { Assets, Platform } from "./platform.js";

@@ -1,4 +1,4 @@
-import type { DlErrorCode } from "../errors.js";
+import type { DlErrorCode } from "../support/errors.js";
 
 /**
  * Why a file could not be read from one candidate path. That is routine, so this is not an `Error` and has no

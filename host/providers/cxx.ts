@@ -1,7 +1,7 @@
 // Turns an uncaught C++ exception into a `CxxError`, and frees it. guest/cxx/escape.cpp is the guest's half.
 
 import { Convention } from "../../abi/protocol.js";
-import { CxxError } from "../errors.js";
+import { CxxError } from "../support/errors.js";
 import type { ProviderFactory } from "./provider.js";
 
 /** Offsets in `_Unwind_Exception`. */

@@ -2,9 +2,9 @@
 
 import type { CoreExports } from "../core/protocol.js";
 import { i32, listOf } from "../core/shapes.js";
-import { DlError } from "../errors.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument } from "../support/checks.js";
+import { DlError } from "../support/errors.js";
 import { attempt, finish, type Maybe, settle, then } from "../support/steps.js";
 import type { Provider } from "./provider.js";
 

@@ -1,8 +1,8 @@
 // What libpthread.so imports; guest/pthread/internal.h declares it. Only a threaded process has this provider.
 
 import { MAIN_THREAD } from "../../abi/protocol.js";
-import { DlError } from "../errors.js";
 import type { Thread } from "../runtime/thread.js";
+import { DlError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
 import type { Provider } from "./provider.js";
 

@@ -1,5 +1,5 @@
 import type { Core } from "../core/core.js";
-import { ExitError, FatalError } from "../errors.js";
+import { ExitError, FatalError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
 import type { Glue } from "./glue.js";
 import type { Scratch } from "./heap.js";

@@ -1,5 +1,5 @@
 import type { Core } from "../core/core.js";
-import { messageOf } from "../errors.js";
+import { messageOf } from "../support/errors.js";
 import { finish } from "../support/steps.js";
 import type { Interpreter, Run } from "./interpreter.js";
 import type { Loadable } from "./modules.js";

@@ -1,4 +1,4 @@
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import { assemble, EXTERNREF, type GeneratedFunction, leb, Opcode, resultsOf } from "./assemble.js";
 import type { WasmFunction } from "./instance.js";
 

@@ -1,5 +1,5 @@
 import { FUNCTIONS_EXPORT, STACK_EXPORT, Supply, TLS_BASE_EXPORT } from "../../abi/protocol.js";
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import { type Steps, wait } from "../support/steps.js";
 import type { Instance } from "./instance.js";
 import { isTooLargeToBlock, type Loadable, TOO_LARGE_TO_BLOCK } from "./modules.js";

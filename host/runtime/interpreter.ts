@@ -3,9 +3,9 @@
 import { Op, START_EXPORT, Supply } from "../../abi/protocol.js";
 import type { Core } from "../core/core.js";
 import type { CommandOperands, Commands } from "../core/protocol.js";
-import { DlError, ExitError, FatalError, messageOf } from "../errors.js";
 import type { Files } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
+import { DlError, ExitError, FatalError, messageOf } from "../support/errors.js";
 import { type Steps, wait } from "../support/steps.js";
 import type { Calls } from "./calls.js";
 import { Instance, type WasmFunction } from "./instance.js";

@@ -1,7 +1,7 @@
 import { Lookup } from "../../abi/protocol.js";
 import type { Core } from "../core/core.js";
 import type { CoreExports } from "../core/protocol.js";
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import type { Steps } from "../support/steps.js";
 import type { Follower } from "./follower.js";
 import type { Instance } from "./instance.js";

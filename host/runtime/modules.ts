@@ -1,7 +1,7 @@
 import type { Core } from "../core/core.js";
 import { Edit } from "../core/protocol.js";
 import { listOf } from "../core/shapes.js";
-import { DlError, messageOf } from "../errors.js";
+import { DlError, messageOf } from "../support/errors.js";
 import { replace } from "../support/replace.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
 

@@ -1,7 +1,7 @@
 // Enforces `limits.output` on the combined output of all threads.
 
 import type { Settings } from "../api/settings.js";
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import type { Services } from "./services.js";
 import type { Thread } from "./thread.js";
 

@@ -1,5 +1,5 @@
 import { EntryPoint } from "../core/protocol.js";
-import { ExitError } from "../errors.js";
+import { ExitError } from "../support/errors.js";
 import type { Thread } from "./thread.js";
 
 /** Runs the program on this thread and gives its exit status. */

@@ -4,8 +4,8 @@
 // "s" is a new global, which the host sets to the stack's limit.
 
 import { STACK_EXPORT } from "../../abi/protocol.js";
-import { DlError, messageOf } from "../errors.js";
 import { concatenate } from "../support/bytes.js";
+import { DlError, messageOf } from "../support/errors.js";
 import { Kind, readImport } from "../support/imports.js";
 import { Decoder } from "../support/instructions.js";
 import { leb } from "./assemble.js";

@@ -1,4 +1,4 @@
-import { FatalError } from "../errors.js";
+import { FatalError } from "../support/errors.js";
 
 /** A thread's interface to the other threads of its process, its peers. */
 export interface Peers {

@@ -2,7 +2,7 @@
 
 import { Supply } from "../../abi/protocol.js";
 import type { Supplies, SupplyOperands } from "../core/protocol.js";
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import type { Calls } from "./calls.js";
 import type { Glue } from "./glue.js";
 import type { Heap } from "./heap.js";

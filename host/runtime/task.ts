@@ -3,10 +3,17 @@
 import { Code, Step } from "../../abi/protocol.js";
 import type { Core } from "../core/core.js";
 import { type CoreExports, FileRequest } from "../core/protocol.js";
-import { DlError, type DlErrorCode, ERROR_CODES, ExitError, FatalError, messageOf } from "../errors.js";
 import type { Candidate, FetchOptions, Files } from "../files/files.js";
 import { Miss } from "../platform/miss.js";
 import type { Platform } from "../platform/platform.js";
+import {
+  DlError,
+  type DlErrorCode,
+  ERROR_CODES,
+  ExitError,
+  FatalError,
+  messageOf,
+} from "../support/errors.js";
 import { attempt, delay, finish, type Maybe, type Steps, then } from "../support/steps.js";
 import type { Calls } from "./calls.js";
 import type { Follower } from "./follower.js";

@@ -1,5 +1,5 @@
 import type { TraceEvent } from "../api/options.js";
-import { printable } from "../errors.js";
+import { printable } from "../support/errors.js";
 import type { Services } from "./services.js";
 
 /** Holds the core's events until it is safe to run the caller's code, which may use the linker. */

@@ -1,6 +1,6 @@
 // Checks of the arguments that callers give.
 
-import { DlError } from "../errors.js";
+import { DlError } from "./errors.js";
 
 export function badArgument(message: string): DlError {
   return new DlError("BAD_ARGUMENT", message);

@@ -1,4 +1,4 @@
-import { DlError, messageOf } from "../errors.js";
+import { DlError, messageOf } from "./errors.js";
 
 /** Waits for a dynamic import, and names the feature if it fails, as it always does in a service worker. */
 export function part<T>(feature: string, code: Promise<T>): Promise<T> {

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { isAbsolute, sep } from "node:path";
 import { getSystemErrorMap } from "node:util";
-import { DlError, messageOf } from "../errors.js";
+import { DlError, messageOf } from "../support/errors.js";
 import { writeAtomically } from "./atomic-write.js";
 
 /** Reads a file that the user named. `-` is standard input. */

@@ -1,6 +1,6 @@
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import { writeOutput } from "./files.js";
-import { ToolFailure } from "./llvm/outcome.js";
+import { ToolFailure } from "./outcome.js";
 
 /** A longer cell, such as a C++ name, shifts the rest of its own row instead of widening the column. */
 const WIDEST_COLUMN = 40;

@@ -1,4 +1,4 @@
-import { DlError } from "../errors.js";
+import { DlError } from "../support/errors.js";
 import { readText } from "./files.js";
 
 const MAX_RESPONSE_DEPTH = 16;

@@ -1,5 +1,5 @@
 import type { WasiProvider } from "../api/options.js";
-import { DlError, messageOf } from "../errors.js";
+import { DlError, messageOf } from "../support/errors.js";
 import { ERRNO_NOSYS, ERRNO_SUCCESS, WHENCE_CUR, WHENCE_END, WHENCE_SET } from "./abi.js";
 import { unsigned } from "./call.js";
 import { UNREAD, type WasiBackend } from "./config.js";

@@ -1,4 +1,4 @@
-import { ExitError } from "../errors.js";
+import { ExitError } from "../support/errors.js";
 import { ERRNO_BADF, ERRNO_NOSYS, ERRNO_NOTSOCK, ERRNO_SUCCESS, FUNCTION_NAMES } from "./abi.js";
 import { type Arguments, type Handler, type Handlers, invoke } from "./call.js";
 import { clockCalls } from "./clocks.js";

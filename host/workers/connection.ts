@@ -2,11 +2,11 @@
 // terminated.
 
 import { Handles } from "../api/handle.js";
-import { DlError } from "../errors.js";
 import { Channel, type Methods } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
 import type { Platform } from "../platform/platform.js";
 import type { Services } from "../runtime/services.js";
+import { DlError } from "../support/errors.js";
 import { serviceMethods } from "./proxies.js";
 import { type Connection, TERMINATED } from "./remote.js";
 import { TypedHost } from "./typed-host.js";

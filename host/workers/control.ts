@@ -2,7 +2,7 @@
 //
 //   the words of `Word` │ message │ the words of `Own` for thread 0 │ for thread 1 │ …
 
-import { FatalError } from "../errors.js";
+import { FatalError } from "../support/errors.js";
 
 enum Word {
   /** One more than the id of the thread that is in the core, or 0. */

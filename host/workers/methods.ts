@@ -1,5 +1,4 @@
 import type { LoadOptions, ObjectFile } from "../api/options.js";
-import { DlError } from "../errors.js";
 import { ANSWERS, type Answer, bindOne } from "../ffi/bind.js";
 import { WITHOUT_WAITING } from "../ffi/call.js";
 import { createCallback, functionAt } from "../ffi/callback.js";
@@ -14,6 +13,7 @@ import { startUp } from "../linker/start.js";
 import type { Started } from "../linker/threads.js";
 import type { Channel, Methods } from "../messages/channel.js";
 import type { WasmFunction } from "../runtime/instance.js";
+import { DlError } from "../support/errors.js";
 import { finish } from "../support/steps.js";
 import { addressOf, withFunctions } from "./transfer.js";
 import type { Callee } from "./typed-host.js";

@@ -1,11 +1,11 @@
 import type { CoreLock } from "../core/core.js";
 import { Exported } from "../core/protocol.js";
-import { DlError, type FatalError } from "../errors.js";
 import type { ProviderFactory } from "../providers/provider.js";
 import { type Pthread, type PthreadPeers, pthread } from "../providers/pthread.js";
 import type { Compiled } from "../runtime/modules.js";
 import type { Peers } from "../runtime/status.js";
 import type { Thread } from "../runtime/thread.js";
+import { DlError, type FatalError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
 import { Board } from "./board.js";
 import { type Control, Need } from "./control.js";

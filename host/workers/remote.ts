@@ -5,7 +5,6 @@ import { stackOf } from "../api/frame.js";
 import type { Handles } from "../api/handle.js";
 import type { LoadOptions, Progress } from "../api/options.js";
 import { loadOptionsOf, locationText } from "../api/settings.js";
-import { DlError } from "../errors.js";
 import { layoutOf, prototypeOf } from "../ffi/layout.js";
 import { bytesToWrite } from "../ffi/memory.js";
 import type { Callback, Signature, ValueType } from "../ffi/types.js";
@@ -15,6 +14,7 @@ import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { expect } from "../support/checks.js";
 import { asyncDisposable, disposable } from "../support/disposal.js";
+import { DlError } from "../support/errors.js";
 import { storable } from "./transfer.js";
 import { releaseAll, type TypedHost } from "./typed-host.js";
 

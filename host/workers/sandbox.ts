@@ -1,15 +1,15 @@
 import type { SavedHandles } from "../api/handle.js";
 import type { SandboxOptions } from "../api/options.js";
 import { settingsOf } from "../api/settings.js";
-import { DlError, messageOf } from "../errors.js";
 import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
 import { servicesOf } from "../runtime/services.js";
 import { badArgument, expect } from "../support/checks.js";
-import type { SavedSandbox } from "./checkpoint/guest.js";
+import { DlError, messageOf } from "../support/errors.js";
 import { SandboxConnection } from "./connection.js";
 import { outlineOf } from "./proxies.js";
 import { Loads, remoteLinker } from "./remote.js";
+import type { SavedSandbox } from "./sandbox-worker.js";
 import type { SandboxStart } from "./start.js";
 import type { SavedLoans } from "./typed-host.js";
 

@@ -14,11 +14,11 @@ import type { Compiled } from "../runtime/modules.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { expectText } from "../support/checks.js";
 import { wordAt } from "./board.js";
-import { becomeSandbox } from "./checkpoint/guest.js";
 import { Control, Need } from "./control.js";
 import { linkerMethods } from "./methods.js";
 import { type GuestThread, type Leader, SharingPeers, THREAD_PROVIDERS } from "./peers.js";
 import { standIns } from "./proxies.js";
+import { becomeSandbox } from "./sandbox-worker.js";
 import type { SandboxStart, ThreadStart } from "./start.js";
 
 /**

@@ -2,9 +2,9 @@
 // depend on it for files, host functions and new workers, so it can never simply block; and a page's main
 // thread may not block at all. All times are in milliseconds.
 
-import { DlError } from "../errors.js";
 import type { Thread } from "../runtime/thread.js";
 import { asTrap } from "../runtime/trap.js";
+import { DlError } from "../support/errors.js";
 import { delay, type Maybe } from "../support/steps.js";
 import { wordAt } from "./board.js";
 import type { Control } from "./control.js";

@@ -1,7 +1,6 @@
 import { MAIN_THREAD } from "../../abi/protocol.js";
 import type { Handles } from "../api/handle.js";
 import type { ObjectFile } from "../api/options.js";
-import { DlError, ExitError, messageOf, printable } from "../errors.js";
 import { createCallback } from "../ffi/callback.js";
 import type { RemoteLinker } from "../linker/interface.js";
 import type { Threads } from "../linker/threads.js";
@@ -13,6 +12,7 @@ import { canSuspend } from "../runtime/calls.js";
 import type { Compiled } from "../runtime/modules.js";
 import { runProgram } from "../runtime/run.js";
 import type { Thread } from "../runtime/thread.js";
+import { DlError, ExitError, messageOf, printable } from "../support/errors.js";
 import { delay } from "../support/steps.js";
 import { Board } from "./board.js";
 import { type Control, Need } from "./control.js";

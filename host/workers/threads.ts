@@ -1,13 +1,13 @@
 // Makes a process one that threads can share.
 
 import { Setting } from "../../abi/protocol.js";
-import { DlError } from "../errors.js";
 import { CORE_PAGES, compileCore } from "../linker/start.js";
 import type { Platform } from "../platform/platform.js";
 import { leb } from "../runtime/assemble.js";
 import type { Process, Thread } from "../runtime/thread.js";
 import { concatenate } from "../support/bytes.js";
 import { Cursor } from "../support/cursor.js";
+import { DlError } from "../support/errors.js";
 import { Control } from "./control.js";
 import { SharingPeers } from "./peers.js";
 import { Team } from "./team.js";

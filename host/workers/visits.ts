@@ -2,10 +2,10 @@
 // function may itself need the worker, for example to read guest memory. So the host can answer with an
 // errand: a request that the worker carries out before it asks for the result again.
 
-import { DlError } from "../errors.js";
 import type { Channel, Methods } from "../messages/channel.js";
 import { type Outcome, resultOf, toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
+import { DlError } from "../support/errors.js";
 import { attempt, type Maybe, type Steps, then, wait } from "../support/steps.js";
 import { fromText, toText } from "./transfer.js";
 

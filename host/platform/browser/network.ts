@@ -1,5 +1,5 @@
-import { messageOf } from "../../errors.js";
 import { concatenate } from "../../support/bytes.js";
+import { messageOf } from "../../support/errors.js";
 import type { Maybe } from "../../support/steps.js";
 import { Miss } from "../miss.js";
 import type { FoundFile, ReadRequest } from "../platform.js";

@@ -1,4 +1,4 @@
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 import { part } from "../../support/parts.js";
 import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";

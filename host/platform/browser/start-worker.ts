@@ -1,5 +1,5 @@
-import { DlError, messageOf } from "../../errors.js";
 import type { Port, WorkerHandle } from "../../messages/port.js";
+import { DlError, messageOf } from "../../support/errors.js";
 import { BUNDLER_FIX, urlOf } from "../assets.js";
 import type { Assets } from "../platform.js";
 import { serveDownloads } from "./relay.js";

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
-import { DlError } from "../../errors.js";
 import { badArgument } from "../../support/checks.js";
+import { DlError } from "../../support/errors.js";
 import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { read } from "./disk.js";

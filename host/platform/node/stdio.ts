@@ -2,7 +2,7 @@
 // hold its output back, and on a worker would not deliver it at all.
 
 import { fstatSync, readSync, writeSync } from "node:fs";
-import { ExitError } from "../../errors.js";
+import { ExitError } from "../../support/errors.js";
 import type { Input } from "../platform.js";
 
 /** What a shell reports for a process that SIGPIPE has ended. */

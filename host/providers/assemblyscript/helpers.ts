@@ -1,12 +1,12 @@
 // AssemblyScript's modules keep their own memory, with a garbage-collected heap in it.
 
-import { printable } from "../../errors.js";
 import type { Heap } from "../../runtime/heap.js";
 import type { Instance } from "../../runtime/instance.js";
 import { printLine } from "../../runtime/output.js";
 import type { Space } from "../../runtime/space.js";
 import type { Thread } from "../../runtime/thread.js";
 import { fromCharCodes } from "../../support/bytes.js";
+import { printable } from "../../support/errors.js";
 import type { Caller, Provider } from "../provider.js";
 import { ABORT, ALLOCATOR } from "./conventions.js";
 

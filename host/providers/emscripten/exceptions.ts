@@ -1,8 +1,8 @@
 // C++ exceptions as -fexceptions builds them: a throw is a JavaScript exception, which `invoke_*` turns into a
 // flag, and the landing pad then asks which of its clauses matches. The guest's libc++abi compares the types.
 
-import { CxxError } from "../../errors.js";
 import type { Thread } from "../../runtime/thread.js";
+import { CxxError } from "../../support/errors.js";
 import type { Provider } from "../provider.js";
 import { trap, Unwinding } from "./base/helpers.js";
 import { highWordOf } from "./base/high-word.js";

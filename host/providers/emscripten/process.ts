@@ -1,9 +1,9 @@
 // Exit, signals, the console, and the odd things that libc asks of its host.
 
 import { SIGKILL } from "../../../abi/constants.js";
-import { ExitError, messageOf } from "../../errors.js";
 import { printLine } from "../../runtime/output.js";
 import type { Thread } from "../../runtime/thread.js";
+import { ExitError, messageOf } from "../../support/errors.js";
 import { wait } from "./files/waiting.js";
 import type { Calls, Guest } from "./guest/guest.js";
 import { Errno } from "./guest/numbers.js";

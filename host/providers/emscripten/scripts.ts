@@ -1,9 +1,9 @@
 // EM_ASM and EM_JS: JavaScript that an object carries as text. It runs with all the rights of the host.
 
 import { RTLD_SELF } from "../../../abi/constants.js";
-import { DlError } from "../../errors.js";
 import { printLine } from "../../runtime/output.js";
 import type { Thread } from "../../runtime/thread.js";
+import { DlError } from "../../support/errors.js";
 import { finish } from "../../support/steps.js";
 import type { Caller, GuestFunctions } from "../provider.js";
 import { trap } from "./base/helpers.js";

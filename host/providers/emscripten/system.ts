@@ -1,7 +1,7 @@
 // All of Emscripten's system layer, which a process has only with `providers: [emscripten()]`.
 
-import { DlError } from "../../errors.js";
 import type { Thread } from "../../runtime/thread.js";
+import { DlError } from "../../support/errors.js";
 import type { Caller, GuestFunctions, Provider } from "../provider.js";
 import { adapter, WASI_IMPORT } from "./adapt.js";
 import { highWordOf } from "./base/high-word.js";

@@ -2,8 +2,8 @@ import { dirname, resolve } from "node:path";
 import { badArgument } from "../../support/checks.js";
 import { parseArguments } from "../cc/parse.js";
 import { clangPath, within } from "../files.js";
-import type { Outcome } from "../llvm/outcome.js";
 import { Toolchain } from "../llvm/toolchain.js";
+import type { Outcome } from "../outcome.js";
 import { compileFlags, includeDirectories } from "../runtime/needs.js";
 import type { Node } from "./ast.js";
 

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 import { fileIdentity, readInput, writeOutput } from "../files.js";
-import { ToolFailure } from "../llvm/outcome.js";
 import { report, Toolchain } from "../llvm/toolchain.js";
+import { ToolFailure } from "../outcome.js";
 import { Scratch } from "../scratch.js";
 import { conclude, print } from "../terminal.js";
 import { expandResponseFiles } from "../words.js";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { devNull } from "node:os";
 import { format, parse } from "node:path";
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 import { clangPath, fileIdentity, readInput, writeOutput } from "../files.js";
 import { report } from "../llvm/toolchain.js";
 import { definitionsOf } from "../objects/relocatable.js";

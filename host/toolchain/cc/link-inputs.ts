@@ -1,6 +1,6 @@
 import { basename } from "node:path";
-import { DlError } from "../../errors.js";
 import { badArgument } from "../../support/checks.js";
+import { DlError } from "../../support/errors.js";
 import { clangPath, fileIdentity, readInput, within } from "../files.js";
 import { type Definition, definitionsOf, isForeign } from "../objects/relocatable.js";
 import { isSharedObject, sonameOf } from "../objects/shared.js";

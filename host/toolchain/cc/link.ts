@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 import { clangPath, readInput, readText } from "../files.js";
-import type { Outcome } from "../llvm/outcome.js";
 import { report } from "../llvm/toolchain.js";
 import { MAIN_SYMBOLS } from "../objects/relocatable.js";
 import { exportNames } from "../objects/shared.js";
+import type { Outcome } from "../outcome.js";
 import { linkLibraries, optionalLibraries, runtimeArguments, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
 import { driverFlags, LTO_FLAGS, linkerFlags } from "./link-flags.js";
 import { LinkInputs, readLinkedFile } from "./link-inputs.js";

@@ -1,4 +1,4 @@
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 import { expandResponseFiles, Words } from "../words.js";
 import type { Request, Source } from "./request.js";
 

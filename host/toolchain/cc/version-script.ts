@@ -1,5 +1,5 @@
 // GNU version scripts. A symbol in wasm has no version, so only the `global` and `local` lists count.
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 
 export interface Rule {
   global: boolean;

@@ -1,7 +1,7 @@
 // LLD for wasm has no version scripts and no protected symbols, but it does hide a symbol that its object
 // marks as hidden. So the marks are made in copies of the inputs.
 import { basename } from "node:path";
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 import { readText } from "../files.js";
 import { type Definition, isArchive, MAIN_SYMBOLS } from "../objects/relocatable.js";
 import type { LinkedFile } from "./link-inputs.js";

@@ -1,5 +1,5 @@
 import type { Description } from "../../core/protocol.js";
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 import { escapeName } from "../terminal.js";
 
 /**

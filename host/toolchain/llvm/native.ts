@@ -1,8 +1,8 @@
 // A Clang that is installed on the machine, which `WASM_RTLD_CLANG` names.
 import { spawnSync } from "node:child_process";
-import { DlError } from "../../errors.js";
+import { DlError } from "../../support/errors.js";
 import { reasonOf } from "../files.js";
-import type { Outcome } from "./outcome.js";
+import type { Outcome } from "../outcome.js";
 
 /** The headers of libc++ support no older version of Clang. */
 const OLDEST_CLANG = 20;

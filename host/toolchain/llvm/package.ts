@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
-import { DlError } from "../../errors.js";
 import { manifest } from "../../platform/node/package.js";
+import { DlError } from "../../support/errors.js";
 
 const PACKAGE = "@yowasp/clang";
 

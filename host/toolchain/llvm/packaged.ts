@@ -3,12 +3,12 @@ import { readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { setFlagsFromString } from "node:v8";
 import { PAGE_SIZE } from "../../../abi/protocol.js";
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../support/errors.js";
 import * as wasi from "../../wasi/abi.js";
 import { bytesAt, storeU32, storeU64 } from "../../wasi/guest-memory.js";
 import { clangPath } from "../files.js";
+import type { Outcome } from "../outcome.js";
 import { DiskCalls, type Streams } from "./disk-calls.js";
-import type { Outcome } from "./outcome.js";
 
 /**
  * Compiling a small file runs a twentieth of LLVM's code, and most of that only once. By default V8 validates

@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import { parseTar } from "nanotar";
-import { DlError, messageOf } from "../../errors.js";
+import { DlError, messageOf } from "../../support/errors.js";
 import type { CompilerPackage } from "./package.js";
 
 const isUnpacked = (sysroot: string) => fs.existsSync(join(sysroot, "lib/wasm32-wasip1/libc.so"));

@@ -1,8 +1,8 @@
 import { rmSync } from "node:fs";
 import { clangPath, hostPath, writeOutput } from "../files.js";
+import { type Outcome, ToolFailure } from "../outcome.js";
 import { splitWords } from "../words.js";
 import { checkClang, isUsableLinker, runNative } from "./native.js";
-import { type Outcome, ToolFailure } from "./outcome.js";
 import { findPackage } from "./package.js";
 import { compileLlvm, runPackaged } from "./packaged.js";
 import { sysrootOf } from "./sysroot.js";

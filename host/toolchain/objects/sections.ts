@@ -1,5 +1,5 @@
-import { DlError } from "../../errors.js";
 import { Cursor } from "../../support/cursor.js";
+import { DlError } from "../../support/errors.js";
 import { type Import, readImport } from "../../support/imports.js";
 
 const HEADER = Buffer.from("\0asm\x01\0\0\0", "latin1");

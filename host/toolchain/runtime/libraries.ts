@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
-import { DlError } from "../../errors.js";
 import { packagePath } from "../../platform/node/package.js";
+import { DlError } from "../../support/errors.js";
 
 export function libraryPath(name: string): string {
   return packagePath(`dist/lib/${name}`);

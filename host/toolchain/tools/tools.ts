@@ -3,7 +3,6 @@ import type { LinkerOptions } from "../../api/options.js";
 import { settingsOf } from "../../api/settings.js";
 import { Description, SurveyReport, type ToolExports } from "../../core/protocol.js";
 import { listOf, text } from "../../core/shapes.js";
-import { DlError } from "../../errors.js";
 import { STANDARD } from "../../linker/standard.js";
 import { createProcess } from "../../linker/start.js";
 import locateAssets from "../../platform/located.js";
@@ -11,6 +10,7 @@ import { packagePath } from "../../platform/node/package.js";
 import { nodePlatform } from "../../platform/node/platform.js";
 import { servicesOf } from "../../runtime/services.js";
 import type { Thread } from "../../runtime/thread.js";
+import { DlError } from "../../support/errors.js";
 import { settle } from "../../support/steps.js";
 import { escapeName } from "../terminal.js";
 

@@ -6,8 +6,8 @@ import { PAGE_SIZE } from "../../../abi/protocol.js";
 import type { ObjectFile } from "../../api/options.js";
 import type { Compiled } from "../../runtime/modules.js";
 import type { Thread } from "../../runtime/thread.js";
+import type { MemoryFs } from "../../wasi/fs/memory-fs.js";
 import type { SavedFiles } from "../../wasi/fs/open-files.js";
-import type { MemoryFs } from "../../wasi/memory-fs.js";
 import {
   cannotCapture,
   restoreInstance,

@@ -1,12 +1,12 @@
-import { DlError } from "../errors.js";
-import { ERRNO_EXIST, ERRNO_IO, ERRNO_ISDIR, ERRNO_NOSPC, ERRNO_NOSYS, ERRNO_NOTDIR } from "./abi.js";
-import { Failure, type Handlers, invoke } from "./call.js";
-import type { WasiBackend } from "./config.js";
-import { fdCalls } from "./fs/fd-calls.js";
-import { OpenFiles, type SavedFiles } from "./fs/open-files.js";
-import { pathCalls } from "./fs/path-calls.js";
-import { Store } from "./fs/store.js";
-import { Tree } from "./fs/tree.js";
+import { DlError } from "../../support/errors.js";
+import { ERRNO_EXIST, ERRNO_IO, ERRNO_ISDIR, ERRNO_NOSPC, ERRNO_NOSYS, ERRNO_NOTDIR } from "../abi.js";
+import { Failure, type Handlers, invoke } from "../call.js";
+import type { WasiBackend } from "../config.js";
+import { fdCalls } from "./fd-calls.js";
+import { OpenFiles, type SavedFiles } from "./open-files.js";
+import { pathCalls } from "./path-calls.js";
+import { Store } from "./store.js";
+import { Tree } from "./tree.js";
 
 export interface MemoryFs extends WasiBackend {
   /** A copy of what the file holds now, or null if the path names no regular file. */

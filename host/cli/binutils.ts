@@ -1,8 +1,8 @@
 import { badArgument } from "../support/checks.js";
-import { clangPath, readInput, writeOutput } from "./files.js";
-import { report, Toolchain } from "./llvm/toolchain.js";
-import { conclude } from "./terminal.js";
-import { expandResponseFiles, Words } from "./words.js";
+import { clangPath, readInput, writeOutput } from "../toolchain/files.js";
+import { report, Toolchain } from "../toolchain/llvm/toolchain.js";
+import { conclude } from "../toolchain/terminal.js";
+import { expandResponseFiles, Words } from "../toolchain/words.js";
 
 const STRIP_TAKES_VALUE = /^(-[KNR]|--(keep-section|keep-symbol|remove-section|strip-symbol))$/;
 

@@ -1,4 +1,4 @@
-import type { Code } from "../abi/protocol.js";
+import type { Code } from "../../abi/protocol.js";
 
 /** `NotFound` becomes `NOT_FOUND`. */
 type Shouted<Name> = Name extends `${infer First}${infer Rest}`
