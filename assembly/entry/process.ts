@@ -125,7 +125,8 @@ export function release(address: u32): bool {
  * this returns null.
  */
 export function guestAllocator(): Allocator | null {
-  for (let object = baseList.first; object && !config.threaded; object = object!.next) {
+  if (config.threaded) return null;
+  for (let object = baseList.first; object; object = object!.next) {
     if (object.state < State.Initialising || object.state > State.Ready) continue;
     const malloc =
       object.isProgram || (object.placement.ownsHeap && !processMemory.sealed)

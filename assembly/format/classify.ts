@@ -22,9 +22,11 @@ export function classify(image: Image, isProgram: bool): bool {
       "it is a relocatable object file (.o), not a shared object: link it with `wasm-rtld cc -shared`",
     );
   }
-  for (let i = 0; image.format != "" && !image.custom.has("producers") && i < image.types.length; i++) {
-    const reason = textAt(Convention.RefusedType, image.types[i]);
-    if (reason !== null) return fail(Code.Unsupported, "its functions' types have been changed: " + reason);
+  if (image.format != "" && !image.custom.has("producers")) {
+    for (let i = 0; i < image.types.length; i++) {
+      const reason = textAt(Convention.RefusedType, image.types[i]);
+      if (reason !== null) return fail(Code.Unsupported, "its functions' types have been changed: " + reason);
+    }
   }
   hide(image, split(PROTOCOL, " "));
   hide(image, namesFor(Convention.Initialiser));
@@ -154,12 +156,13 @@ function measureFixed(image: Image): void {
   }
   // Zeroed data has no segment, so the symbols in it are the last evidence of its extent.
   const memory = image.memory;
-  const bound = constantOf(image, "__heap_base");
-  for (let i = 0; memory && !image.exported("__data_end") && i < image.definitions.length; i++) {
-    const definition = image.definitions.at(i);
-    if (definition.kind != Kind.Global || definition.hidden || definition.threadLocal) continue;
-    if (definition.value >> 16 < memory.minimum && (!bound || definition.value < bound)) {
-      end = max(end, definition.value + 1);
+  if (memory && !image.exported("__data_end")) {
+    const bound = constantOf(image, "__heap_base");
+    for (let i = 0; i < image.definitions.length; i++) {
+      const definition = image.definitions.at(i);
+      if (definition.kind != Kind.Global || definition.hidden || definition.threadLocal) continue;
+      if (definition.value >> 16 < memory.minimum && (!bound || definition.value < bound))
+        end = max(end, definition.value + 1);
     }
   }
   image.dataStart = start;

@@ -76,7 +76,8 @@ function rewriteHead(image: Image, target: Target, withTable: bool): Rewriter {
 /** The index of the global that is the process's stack pointer, or -1. */
 function stackPointerOf(image: Image): i32 {
   if (adoptsStackPointer(image)) return image.importedGlobals;
-  for (let i = 0, index = 0; image.layout != Layout.Isolated && i < image.references.length; i++) {
+  if (image.layout == Layout.Isolated) return -1;
+  for (let i = 0, index = 0; i < image.references.length; i++) {
     const reference = image.references.at(i);
     if (reference.kind != Kind.Global) continue;
     if (reference.origin == Origin.Env && reference.is("__stack_pointer"))
@@ -197,8 +198,9 @@ class Rewriter {
     if (adoptsMemory(image)) this.anyMemory(this.nextImport(entries));
     if (adoptsTable(image)) this.anyTable(this.nextImport(entries));
     if (adoptsStackPointer(image)) this.nextImport(entries).byte(Kind.Global).byte(I32).byte(1);
-    for (let i = 0; adoptsTags(image) && i < image.definedTags.length; i++) {
-      this.nextImport(entries).byte(Kind.Tag).byte(0).leb(image.definedTags[i]);
+    if (adoptsTags(image)) {
+      for (let i = 0; i < image.definedTags.length; i++)
+        this.nextImport(entries).byte(Kind.Tag).byte(0).leb(image.definedTags[i]);
     }
     if (this.importCount) this.replace(SectionId.Import, new Writer().leb(this.importCount).add(entries));
   }
@@ -252,10 +254,12 @@ class Rewriter {
       (restorable ? exportState(image, state) : 0) + <u32>exportsTlsBase + <u32>(stackPointer >= 0);
     const body = new Writer().leb(functions + others).add(state);
     if (this.withTable) body.name(FUNCTIONS_EXPORT).byte(Kind.Table).leb(this.exportTable);
-    for (let i = 0; !this.withTable && i < image.definitions.length; i++) {
-      const definition = image.definitions.at(i);
-      if (definition.kind == Kind.Function)
-        numeral(body, definition.value).byte(Kind.Function).leb(definition.index);
+    else {
+      for (let i = 0; i < image.definitions.length; i++) {
+        const definition = image.definitions.at(i);
+        if (definition.kind == Kind.Function)
+          numeral(body, definition.value).byte(Kind.Function).leb(definition.index);
+      }
     }
     if (exportsTlsBase) body.name(TLS_BASE_EXPORT).byte(Kind.Global).leb(image.tlsGlobal);
     if (stackPointer >= 0) body.name(STACK_EXPORT).byte(Kind.Global).leb(stackPointer);

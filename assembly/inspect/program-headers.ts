@@ -10,6 +10,8 @@ import { mappingsOf } from "./mappings";
 import { changes, LINK_MAP_SIZE } from "./publish";
 
 const HEADER_SIZE: u32 = 32;
+/** `dlpi_phnum` has 16 bits, and a few headers follow those of the segments. */
+const MOST_LOAD_HEADERS = 0xfff0;
 const PF_W: u32 = 2;
 const PF_R: u32 = 4;
 
@@ -21,7 +23,7 @@ function programHeaders(object: SharedObject): Writer {
   const image = object.image;
   const headers = new Writer();
   const mappings = mappingsOf(image);
-  for (let i = 0; i < mappings.length && i < 0xfff0; i++) {
+  for (let i = 0; i < min(mappings.length, MOST_LOAD_HEADERS); i++) {
     const mapping = mappings[i];
     header(headers, PT_LOAD, mapping.fileOffset, mapping.address, mapping.fileSize, mapping.memorySize)
       .word(mapping.protection & PROT_WRITE ? PF_R | PF_W : PF_R)

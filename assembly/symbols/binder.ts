@@ -58,8 +58,9 @@ export class Binder {
    * `promotions`.
    */
   promote(object: SharedObject): void {
+    if (!object.scope.lazyImports) return;
     const references = object.image.references;
-    for (let i = 0; object.scope.lazyImports && i < references.length; i++) {
+    for (let i = 0; i < references.length; i++) {
       const reference = references.at(i);
       if (reference.binding != Binding.Lazy || isOptional(object, reference)) continue;
       const definition = isSymbol(object, reference) ? this.resolver.resolve(object, reference) : null;

@@ -146,13 +146,15 @@ export class Resolver {
     if (!filter.image.filtees.length) return definition;
     const filtees = filter.scope.filtees;
     if (!filtees) this.waitingFilter = filter;
-    for (let i = 0; filtees && i < filtees.length && depth < SHORT_WALK && !this.waitingFilter; i++) {
-      const filtee = filtees[i];
-      if (filtee.state == State.Linking && filtee.lifetime.task != this.task) this.waitingFilter = filter;
-      else {
-        const found = filtee.image.find(definition);
-        const chosen = found ? this.throughFilter(found, depth + 1) : null;
-        if (chosen) return chosen;
+    else if (depth < SHORT_WALK) {
+      for (let i = 0; i < filtees.length && !this.waitingFilter; i++) {
+        const filtee = filtees[i];
+        if (filtee.state == State.Linking && filtee.lifetime.task != this.task) this.waitingFilter = filter;
+        else {
+          const found = filtee.image.find(definition);
+          const chosen = found ? this.throughFilter(found, depth + 1) : null;
+          if (chosen) return chosen;
+        }
       }
     }
     return filter.image.auxiliary && !this.waitingFilter ? definition : null;

@@ -152,8 +152,9 @@ function initialiseTls(thread: Thread, script: Script, object: SharedObject): vo
 }
 
 function fillLateTlsEntries(script: Script, object: SharedObject): void {
+  if (!object.image.sharedMemory) return;
   const references = object.image.references;
-  for (let i = 0; object.image.sharedMemory && i < references.length; i++) {
+  for (let i = 0; i < references.length; i++) {
     const target = references.at(i).binding == Binding.Symbol ? references.at(i).target : null;
     if (!target || !target.threadLocal || ownerOf(target).image.tlsKind != TlsKind.SelfAllocating) continue;
     script.setTlsEntry(object.id, i, ownerOf(target).id, target.value);

@@ -33,7 +33,8 @@ export function writeInstantiate(thread: Thread, script: Script, object: SharedO
   if (adoptsMemory(image)) supplyMemory(script, object);
   if (adoptsTable(image)) script.table();
   if (adoptsStackPointer(image)) script.stackPointer();
-  for (let i = 0; adoptsTags(image) && i < image.definedTags.length; i++)
+  if (!adoptsTags(image)) return;
+  for (let i = 0; i < image.definedTags.length; i++)
     script.tag(tagName(image, image.importedTags + i), image.types[image.definedTags[i]]);
 }
 

@@ -132,10 +132,11 @@ export class Survey {
 
   /** A deferred dependency may be absent, but one that is present must define the functions called in it. */
   private bindDeferredCalls(object: SharedObject): void {
+    if (!object.scope.deferred.length) return;
     const binder = new Binder(0);
     binder.problems = this.problems;
     const references = object.image.references;
-    for (let i = 0; object.scope.deferred.length && i < references.length; i++) {
+    for (let i = 0; i < references.length; i++) {
       const reference = references.at(i);
       const deferred = object.scope.deferredSymbols.get(reference.text);
       if (reference.binding != Binding.Lazy || !deferred) continue;

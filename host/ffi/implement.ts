@@ -25,8 +25,9 @@ export function implement(prototype: Prototype, target: WasmFunction, heap: Call
     loan = new Loan(heap, null, layouts, result ? [value, ...args] : args);
     let index = 0;
     try {
-      for (; hasBoxes && index < args.length; index++)
-        updateBoxes(parameters[index], raw[index], args[index], loan, heap);
+      if (hasBoxes)
+        for (; index < args.length; index++)
+          updateBoxes(parameters[index], raw[index], args[index], loan, heap);
       index = -1;
       if (result?.indirect) return loan.store(result, room >>> 0, value);
       return result ? loan.toWasm(result, orNothing(result, value)) : undefined;

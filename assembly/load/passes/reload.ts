@@ -54,7 +54,8 @@ function withDependents(object: SharedObject): Walk {
   const all = objects.values();
   for (let i = 0; i < walk.reached.length; i++) {
     const held = walk.reached[i];
-    for (let j = 0; j < all.length && held.lifetime.holders; j++)
+    if (!held.lifetime.holders) continue;
+    for (let j = 0; j < all.length; j++)
       if (all[j].state != State.Unloaded && all[j].lifetime.held.has(held.id)) walk.reach([all[j]]);
   }
   return walk;
@@ -113,7 +114,8 @@ export function moveHandles(load: Load): Then {
     const replacement = replacementOf(load, old);
     forgetAliases(old);
     old.lifetime.replacer = 0;
-    for (let kind = 0; replacement && kind < old.lifetime.handles.length; kind++) {
+    if (!replacement) continue;
+    for (let kind = 0; kind < old.lifetime.handles.length; kind++) {
       const handle = handles.get(old.lifetime.handles[kind]);
       if (!handle || replacement.lifetime.handles[kind]) continue;
       handle.object = replacement;

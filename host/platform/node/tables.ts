@@ -45,7 +45,8 @@ export class MirroringLender implements TableLender {
 
   filled(object: number, start: number, size: number): void {
     const source = this.#mirrors.get(object);
-    for (let slot = start; source && slot < start + size; slot++) this.table.set(slot, source.get(slot));
+    if (!source) return;
+    for (let slot = start; slot < start + size; slot++) this.table.set(slot, source.get(slot));
   }
 
   takeBack(object: number): void {
