@@ -23,7 +23,10 @@ const FIRST_MAILBOX = 1024;
 
 const newMailbox = (size: number) => new Int32Array(new SharedArrayBuffer(HEADER + Math.ceil(size / 4) * 4));
 
-/** Calls between two threads, in both directions. */
+/**
+ * Calls between two threads, in both directions. An RPC library gives only promises, which a thread that is
+ * inside guest code cannot wait for, so it would replace little of this.
+ */
 export class Channel {
   /** Called with whether any request from this end is waiting for its reply. */
   onActivity: (pending: boolean) => void = () => {};
