@@ -81,12 +81,12 @@ export class Core {
   }
 
   string(text: string | null): CoreText {
-    if (text === null) return 0 as CoreText;
+    if (text === null) return 0 as unknown as CoreText;
     const address = this.exports.__new(text.length * 2, STRING_CLASS);
     this.#reach(address + text.length * 2);
     const chars = this.#chars;
     for (let i = 0, at = address / 2; i < text.length; i++) chars[at + i] = text.charCodeAt(i);
-    return address as CoreText;
+    return address as unknown as CoreText;
   }
 
   word(address: number): number {
@@ -94,7 +94,8 @@ export class Core {
     return this.#chars[address / 2] + this.#chars[address / 2 + 1] * 0x10000;
   }
 
-  text(address: CoreText): string {
+  text(string: CoreText): string {
+    const address = string as unknown as number;
     const end = address + this.word(address - 4);
     this.#reach(end);
     return fromCharCodes(this.#chars.subarray(address / 2, end / 2));
@@ -102,7 +103,7 @@ export class Core {
 
   /** Copies an answer out of the core. A null address means that the call failed. */
   read<T>(shape: Shape<T>, address: CoreRef<T>): T {
-    return shape(this.check(address), this);
+    return shape(this.check(address as unknown as number), this);
   }
 
   /** Returns `result`, or throws the core's failure if it is zero. */

@@ -1,13 +1,15 @@
 // The parts from which scripts/protocol.js builds a reader for each of the core's answers.
 
+// These three are numbers, but their types are opaque, so that the host cannot take one for a plain result.
+
 /** The address of a string in the core's memory; 0 is null. */
-export type CoreText = number & { readonly coreText: unique symbol };
+export type CoreText = { readonly coreText: unique symbol };
 
 /** The address of a run of bytes in the core's memory. */
-export type CoreBytes = number & { readonly coreBytes: unique symbol };
+export type CoreBytes = { readonly coreBytes: unique symbol };
 
 /** The address of a record or an array in the core's memory; 0 is null. Only its own shape can read it. */
-export type CoreRef<T> = number & { readonly refersTo: (value: T) => T };
+export type CoreRef<T> = { readonly refersTo: (value: T) => T };
 
 interface CoreMemory {
   word(address: number): number;
@@ -24,9 +26,9 @@ const [ITEMS, LENGTH] = [4, 12];
 export const i32: Shape<number> = (word) => word | 0;
 export const u32: Shape<number> = (word) => word;
 export const flag: Shape<boolean> = (word) => word !== 0;
-export const text: Shape<string> = (word, core) => core.text(word as CoreText);
+export const text: Shape<string> = (word, core) => core.text(word as unknown as CoreText);
 /** A view, which lasts until the core next allocates. */
-export const bytes: Shape<Uint8Array> = (word, core) => core.output(word as CoreBytes);
+export const bytes: Shape<Uint8Array> = (word, core) => core.output(word as unknown as CoreBytes);
 
 export function some<T>(shape: Shape<T>): Shape<T> {
   return (address, core) => shape(core.word(address), core);

@@ -36,6 +36,6 @@ export class Script {
   }
 
   text(operand: ScriptText): string {
-    return this.#strings[operand];
+    return this.#strings[operand as unknown as number];
   }
 }
