@@ -108,7 +108,14 @@ const linkerFor = (platform) => [
 const STANDARD = "host/linker/standard.ts";
 const RUN = "host/cli/run.ts";
 
-const WORKERS = ["worker", "emscripten-worker"];
+/** The providers that users ask for. Each has an entry and a worker of its own. */
+const OPTIONAL = JSON.parse(readFileSync(new URL("../host/providers/optional.json", import.meta.url)));
+const entriesWith = (index) => ({
+  index,
+  ...Object.fromEntries(OPTIONAL.map((name) => [name, `host/${name}.ts`])),
+});
+
+const WORKERS = ["worker", ...OPTIONAL.map((name) => `${name}-worker`)];
 const workerFiles = (extension) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `${name}.${extension}`]));
 
@@ -145,7 +152,7 @@ export async function bundleForNode() {
   // For each class with private fields the engine compiles one more function, which shows in a first linker.
   const plugins = [plainFields((name) => `$${name}`)];
   const options = { platform: "node", external: isPackage, apart, plugins, output };
-  const entries = { index: "host/node.ts", emscripten: "host/emscripten.ts" };
+  const entries = entriesWith("host/node.ts");
   await bundle("dist/node", entries, { ...options, chunks: { linker: [...linkerFor("node"), STANDARD] } });
   // Among the other commands, `run` would import a file for what it shares with each.
   await bundle("dist/node", RUN, {
@@ -194,22 +201,17 @@ export async function bundleForBrowsers() {
   const [, store] = /data:application\/wasm;base64,([^"]+)/.exec(storeSource());
   const plugins = [storeAs(storeSource().replace(store, ""))];
   const output = { minify: true };
-  const emscripten = "host/emscripten.ts";
-  await bundle(
-    "dist/browser",
-    { index: "host/browser.ts", emscripten },
-    { chunks: { linker: [...linkerFor("browser"), STANDARD] }, plugins, output },
-  );
-  await bundle(
-    "dist/browser/trimmed",
-    { index: "host/browser-trimmed.ts", emscripten },
-    {
-      chunks: { linker: linkerFor("browser") },
-      // A bundler that builds for older browsers would turn each use of a private member into a call.
-      plugins: [...plugins, plainFields(shortNames())],
-      output: { ...output, sourcemap: false },
-    },
-  );
+  await bundle("dist/browser", entriesWith("host/browser.ts"), {
+    chunks: { linker: [...linkerFor("browser"), STANDARD] },
+    plugins,
+    output,
+  });
+  await bundle("dist/browser/trimmed", entriesWith("host/browser-trimmed.ts"), {
+    chunks: { linker: linkerFor("browser") },
+    // A bundler that builds for older browsers would turn each use of a private member into a call.
+    plugins: [...plugins, plainFields(shortNames())],
+    output: { ...output, sourcemap: false },
+  });
   await bundleWorkers("browser", "js", { plugins, output });
   writeFileSync("dist/browser/store.wasm", Buffer.from(store, "base64"));
   writeEntries(assetsFunction("dist/browser", { ...workerFiles("js"), "store.wasm": "store.wasm" }));

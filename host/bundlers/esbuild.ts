@@ -6,7 +6,7 @@ import { BuildFailure } from "./failure.js";
 import { fileOf, OBJECT_IMPORT } from "./imports.js";
 import type { Demand } from "./libraries.js";
 import { checkOptions, type PluginOptions } from "./options.js";
-import { ASSETS_MODULES, Project, type UrlWriter } from "./project.js";
+import { ASSETS_MODULES, ENTRY_NAMES, Project, type UrlWriter } from "./project.js";
 
 export type { PluginOptions, SourceOptions } from "./options.js";
 
@@ -37,7 +37,9 @@ export default function rtld(options: PluginOptions = {}): { name: string; setup
 
 function loadPackage(build: PluginBuild, project: Project): void {
   build.onLoad(
-    { filter: /[\\/]dist[\\/](browser|node)[\\/](index|emscripten|assets)\.js$/ },
+    {
+      filter: new RegExp(String.raw`[\\/]dist[\\/](browser|node)[\\/](${ENTRY_NAMES.join("|")}|assets)\.js$`),
+    },
     async ({ path }) => {
       const entry = project.entryModule(path);
       if (entry) return { contents: entry };

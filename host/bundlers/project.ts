@@ -3,6 +3,7 @@
 import { basename, relative, resolve } from "node:path";
 import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
 import { packagePath } from "../platform/node/package.js";
+import OPTIONAL from "../providers/optional.json" with { type: "json" };
 import { DlError } from "../support/errors.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { Cache, digest, integrityOf } from "./cache.js";
@@ -45,7 +46,12 @@ export interface Library {
 
 /** `wasm-rtld`'s own files that a plugin replaces. See scripts/bundle.js. */
 export const ASSETS_MODULES = [packagePath("dist/browser/assets.js"), packagePath("dist/node/assets.js")];
-const BROWSER_ENTRIES = ["index.js", "emscripten.js"].map((name) => packagePath(`dist/browser/${name}`));
+export const ENTRY_NAMES = ["index", ...OPTIONAL];
+const BROWSER_ENTRIES = ENTRY_NAMES.map((name) => packagePath(`dist/browser/${name}.js`));
+
+const WORKERS = ["worker", ...OPTIONAL.map((name) => `${name}-worker`)];
+const workersIn = (platform: string, extension: string) =>
+  Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `dist/${platform}/${name}.${extension}`]));
 
 export class Project {
   readonly cache: Cache;
@@ -169,12 +175,11 @@ export class Project {
     const own =
       replaced === ASSETS_MODULES[0]
         ? {
-            "worker.js": "dist/browser/worker.js",
-            "emscripten-worker.js": "dist/browser/emscripten-worker.js",
+            ...workersIn("browser", "js"),
             "store.wasm": "dist/browser/store.wasm",
             ...(trimmed && { "lean.wasm": "dist/lean.wasm" }),
           }
-        : { "worker.js": "dist/node/worker.mjs", "emscripten-worker.js": "dist/node/emscripten-worker.mjs" };
+        : workersIn("node", "mjs");
     const isLate = typeof trimmed === "string";
     // A library's hash is checked only if an imported object's module lists that library.
     const hashed = isLate ? [] : (trimmed ?? this.untrimmed()).libraries;
