@@ -2,7 +2,6 @@ import { Convention, HOST_CALLER, Setting } from "../../abi/protocol.js";
 import { HostImports } from "../ffi/host-imports.js";
 import { ALLOCATOR, assemblyScriptConventions } from "../providers/assemblyscript/conventions.js";
 import { emscriptenConventions, GET_HIGH_WORD } from "../providers/emscripten/base/conventions.js";
-import { unsplitWasiType } from "../providers/emscripten/base/split.js";
 import { exitHandlers } from "../providers/exit.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "../providers/provider.js";
 import type { System } from "../providers/wasi.js";
@@ -22,6 +21,8 @@ export interface Standard {
   providers: ProviderFactory[];
   system(thread: Thread): System;
   adoptWasi: typeof adoptProvider;
+  /** The true type of a WASI function, if it is imported with each i64 split into two i32s. */
+  unsplitWasiType(name: string, type: string): string | null;
 }
 
 type OptionalFactory = (thread: Thread, options: Record<string, unknown>) => Provider;
@@ -104,7 +105,7 @@ export function provide(
 
   function wasi(name: string, type: string, importer: Instance | null): unknown {
     if (!system) trimmed(name);
-    const whole = unsplitWasiType(name, type);
+    const whole = standard?.unsplitWasiType(name, type);
     return whole
       ? split(whole, system.function(name, whole, importer))
       : system.function(name, type, importer);

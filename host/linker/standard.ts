@@ -5,6 +5,7 @@ import { cxx } from "../providers/cxx.js";
 import { cxxFibers } from "../providers/cxx-fibers.js";
 import { dl } from "../providers/dl.js";
 import { emscriptenBase } from "../providers/emscripten/base/helpers.js";
+import { unsplitWasiType } from "../providers/emscripten/base/split.js";
 import { setjmp } from "../providers/setjmp.js";
 import { System } from "../providers/wasi.js";
 import { adoptProvider } from "../wasi/provider.js";
@@ -14,4 +15,5 @@ export const STANDARD: Standard = {
   providers: [dl, setjmp, cxx, cxxFibers, emscriptenBase, assemblyScript],
   system: (thread) => new System(thread),
   adoptWasi: adoptProvider,
+  unsplitWasiType,
 };
