@@ -24,10 +24,11 @@ export interface Candidate extends FoundFile {
 
 export type FetchOptions = LoadOptions & Pick<ReadRequest, "canWait" | "prefetch" | "fresh">;
 
-/** The `integrity` option. A file is given by all the names that lead to it. */
+/** The `integrity` option. */
 export interface Verifier {
-  hasHashFor(names: string[]): boolean;
-  /** Throws a `Miss` if the bytes fail any hash that applies. */
+  /** Whether a hash applies to any of these files, by its name, its path or its real path. */
+  hasHashFor(paths: string[]): boolean;
+  /** Throws a `Miss` if the bytes fail a hash for any of the names that lead to the file. */
   check(names: string[], bytes: Uint8Array): void;
 }
 

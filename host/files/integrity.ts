@@ -35,7 +35,7 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
     return pins.filter(({ key }) => namesOf(key).some((name) => spellings.has(name)));
   };
   return {
-    hasHashFor: (names) => pinsFor(names).length > 0,
+    hasHashFor: (paths) => pinsFor(paths.flatMap(namesOf)).length > 0,
     check(names, bytes) {
       for (const { hashes } of pinsFor(names)) check(hashes, bytes);
     },

@@ -1,10 +1,11 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, symlinkSync } from "node:fs";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { FatalError, hostFunction, RTLD_DI_LINKMAP, RTLD_NOW } from "wasm-rtld";
+import { ROOT } from "../support/package.js";
 import { CLI, call, cli, failure, INT, INT_OF_INT, listOf, start } from "../support/process.js";
 import { sandbox } from "../support/sandbox.js";
 import { workspace } from "../support/toolchain.js";
@@ -266,6 +267,18 @@ describe("the libc of a threaded process", () => {
   ])("is chosen by `integrity`, with %s", async (_, integrity, expected) => {
     const { linker } = await start(ws, { threads: true, integrity });
     expect(linker.dlinfo(await linker.dlopen("libc.so"), RTLD_DI_LINKMAP).name).toBe(expected);
+  });
+
+  test("is the plain one if a hash names its real path, and the package is reached through a link", () => {
+    const script = ws.write(
+      "linked/main.mjs",
+      `import { createLinker, RTLD_DI_LINKMAP } from "./package/dist/node/index.js";
+       const linker = await createLinker({ threads: true, integrity: ${JSON.stringify({ [PLAIN]: hashOf(PLAIN) })} });
+       console.log(linker.dlinfo(await linker.dlopen("libc.so"), RTLD_DI_LINKMAP).name);`,
+    );
+    symlinkSync(ROOT, ws.path("linked/package"), "junction");
+    const printed = execFileSync(process.execPath, ["--preserve-symlinks", script], { encoding: "utf8" });
+    expect(printed.trim()).toBe(ws.path("linked/package/dist/lib/libc.so"));
   });
 
   test("is checked against a hash for its path", async () => {
