@@ -145,19 +145,23 @@ export class Resolver {
     const filter = ownerOf(definition);
     if (!filter.image.filtees.length) return definition;
     const filtees = filter.scope.filtees;
-    if (!filtees) this.waitingFilter = filter;
-    else if (depth < SHORT_WALK) {
-      for (let i = 0; i < filtees.length && !this.waitingFilter; i++) {
-        const filtee = filtees[i];
-        if (filtee.state == State.Linking && filtee.lifetime.task != this.task) this.waitingFilter = filter;
-        else {
-          const found = filtee.image.find(definition);
-          const chosen = found ? this.throughFilter(found, depth + 1) : null;
-          if (chosen) return chosen;
-        }
-      }
+    if (!filtees) return this.waitFor(filter);
+    if (this.waitingFilter) return null;
+    const own = filter.image.auxiliary ? definition : null;
+    if (depth >= SHORT_WALK) return own;
+    for (let i = 0; i < filtees.length; i++) {
+      const filtee = filtees[i];
+      if (filtee.state == State.Linking && filtee.lifetime.task != this.task) return this.waitFor(filter);
+      const found = filtee.image.find(definition);
+      const chosen = found ? this.throughFilter(found, depth + 1) : null;
+      if (chosen || this.waitingFilter) return chosen;
     }
-    return filter.image.auxiliary && !this.waitingFilter ? definition : null;
+    return own;
+  }
+
+  private waitFor(filter: SharedObject): Definition | null {
+    this.waitingFilter = filter;
+    return null;
   }
 }
 
