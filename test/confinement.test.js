@@ -1,11 +1,10 @@
 // What a confined guest can learn, reach and make the host keep.
-import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { setTimeout } from "node:timers/promises";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { createLinker } from "wasm-rtld";
-import { failure, INT, INT_OF_INT } from "./support/process.js";
+import { failure, hash, INT, INT_OF_INT } from "./support/process.js";
 import { sandbox } from "./support/sandbox.js";
 import { workspace } from "./support/toolchain.js";
 
@@ -91,7 +90,6 @@ describe.each([
 
 test("the strongest algorithm of a pin decides", async () => {
   const bytes = ws.bytes("other/lib.so");
-  const hash = (algorithm, data) => `${algorithm}-${createHash(algorithm).update(data).digest("base64")}`;
   const open = async (...hashes) =>
     (await createLinker({ integrity: { "lib.so": hashes.join(" ") } })).dlopen(ws.path("other/lib.so"));
   expect((await failure(open(hash("sha256", bytes), hash("sha512", "other")))).code).toBe("DENIED");

@@ -1,9 +1,8 @@
-import { createHash } from "node:crypto";
 import { symlinkSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, test } from "vitest";
 import { createLinker } from "wasm-rtld";
-import { call, failure, INT_OF_INT, listOf, start } from "./support/process.js";
+import { call, failure, hash, INT_OF_INT, listOf, start } from "./support/process.js";
 import { sandbox } from "./support/sandbox.js";
 import { workspace } from "./support/toolchain.js";
 
@@ -103,8 +102,7 @@ test("without `allow`, a linker's guest may open any file and a sandbox's may no
 });
 
 describe("`integrity`", () => {
-  const hashOf = (name, algorithm = "sha256") =>
-    `${algorithm}-${createHash(algorithm).update(ws.bytes(name)).digest("base64")}`;
+  const hashOf = (name, algorithm = "sha256") => hash(algorithm, ws.bytes(name));
 
   test("accepts the right file, by name or by location", async () => {
     const integrity = {

@@ -1,12 +1,11 @@
 import { execFileSync, spawn } from "node:child_process";
-import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync, symlinkSync } from "node:fs";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { FatalError, hostFunction, RTLD_DI_LINKMAP, RTLD_NOW } from "wasm-rtld";
 import { ROOT } from "../support/package.js";
-import { CLI, call, cli, failure, INT, INT_OF_INT, listOf, start } from "../support/process.js";
+import { CLI, call, cli, failure, hash, INT, INT_OF_INT, listOf, start } from "../support/process.js";
 import { sandbox } from "../support/sandbox.js";
 import { workspace } from "../support/toolchain.js";
 import { compilers } from "./support.js";
@@ -254,7 +253,7 @@ describe("the libc of a threaded process", () => {
   const [PLAIN, THREADED] = ["libc.so", "threads/libc.so"].map((name) =>
     fileURLToPath(import.meta.resolve(`wasm-rtld/lib/${name}`)),
   );
-  const hashOf = (path) => `sha256-${createHash("sha256").update(readFileSync(path)).digest("base64")}`;
+  const hashOf = (path) => hash("sha256", readFileSync(path));
 
   test.each([
     ["no hash", {}, THREADED],

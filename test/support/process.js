@@ -1,5 +1,6 @@
 // Linkers for tests, with their output collected.
 import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
 import { fileURLToPath } from "node:url";
 import { createLinker, DlError, hostFunction, RTLD_DI_LINKMAP, RTLD_SELF } from "wasm-rtld";
 
@@ -70,3 +71,7 @@ export async function failure(work) {
 export function cli(args, options = {}) {
   return spawnSync(process.execPath, [CLI, ...args], { encoding: "utf8", ...options });
 }
+
+/** A value for the `integrity` option. */
+export const hash = (algorithm, data) =>
+  `${algorithm}-${createHash(algorithm).update(data).digest("base64")}`;
