@@ -36,8 +36,8 @@ function declareTypes() {
   const typescript = dirname(createRequire(import.meta.url).resolve("typescript/package.json"));
   execFileSync(process.execPath, [join(typescript, "bin", "tsc")], { stdio: "inherit" });
   // tsc does not copy a declaration file, and would point a reference to one out of dist/.
-  copyFileSync("host/imports.d.ts", "dist/types/host/imports.d.ts");
-  const index = "dist/types/host/index.d.ts";
+  copyFileSync("host/entries/imports.d.ts", "dist/types/host/entries/imports.d.ts");
+  const index = "dist/types/host/entries/index.d.ts";
   writeFileSync(index, `/// <reference path="./imports.d.ts" />\n${readFileSync(index)}`);
 }
 

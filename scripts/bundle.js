@@ -29,7 +29,7 @@ const COPY = resolve("abi/exported-constants.ts");
 const ownConstants = {
   name: "own-constants",
   resolveId: (source, importer) =>
-    source.endsWith("/constants.js") && resolve(importer) === resolve("host/index.ts") ? COPY : null,
+    source.endsWith("/constants.js") && resolve(importer) === resolve("host/entries/index.ts") ? COPY : null,
   load: (id) => (id === COPY ? readFileSync("abi/constants.ts", "utf8") : null),
 };
 
@@ -112,7 +112,7 @@ const RUN = "host/cli/run.ts";
 const OPTIONAL = JSON.parse(readFileSync(new URL("../host/providers/optional.json", import.meta.url)));
 const entriesWith = (index) => ({
   index,
-  ...Object.fromEntries(OPTIONAL.map((name) => [name, `host/${name}.ts`])),
+  ...Object.fromEntries(OPTIONAL.map((name) => [name, `host/entries/${name}.ts`])),
 });
 
 const WORKERS = ["worker", ...OPTIONAL.map((name) => `${name}-worker`)];
@@ -122,7 +122,7 @@ const workerFiles = (extension) =>
 /** Each is one file that imports no other, which any bundler can copy as it would a picture. */
 async function bundleWorkers(platform, extension, { output, ...options }) {
   for (const name of WORKERS)
-    await bundle(`dist/${platform}`, `host/${platform}-${name}.ts`, {
+    await bundle(`dist/${platform}`, `host/entries/${platform}-${name}.ts`, {
       platform,
       ...options,
       output: { ...output, codeSplitting: false, entryFileNames: `${name}.${extension}` },
@@ -152,7 +152,7 @@ export async function bundleForNode() {
   // For each class with private fields the engine compiles one more function, which shows in a first linker.
   const plugins = [plainFields((name) => `$${name}`)];
   const options = { platform: "node", external: isPackage, apart, plugins, output };
-  const entries = entriesWith("host/node.ts");
+  const entries = entriesWith("host/entries/node.ts");
   await bundle("dist/node", entries, { ...options, chunks: { linker: [...linkerFor("node"), STANDARD] } });
   // Among the other commands, `run` would import a file for what it shares with each.
   await bundle("dist/node", RUN, {
@@ -201,12 +201,12 @@ export async function bundleForBrowsers() {
   const [, store] = /data:application\/wasm;base64,([^"]+)/.exec(storeSource());
   const plugins = [storeAs(storeSource().replace(store, ""))];
   const output = { minify: true };
-  await bundle("dist/browser", entriesWith("host/browser.ts"), {
+  await bundle("dist/browser", entriesWith("host/entries/browser.ts"), {
     chunks: { linker: [...linkerFor("browser"), STANDARD] },
     plugins,
     output,
   });
-  await bundle("dist/browser/trimmed", entriesWith("host/browser-trimmed.ts"), {
+  await bundle("dist/browser/trimmed", entriesWith("host/entries/browser-trimmed.ts"), {
     chunks: { linker: linkerFor("browser") },
     // A bundler that builds for older browsers would turn each use of a private member into a call.
     plugins: [...plugins, plainFields(shortNames())],

@@ -4,7 +4,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path/posix";
 
-/** From the top. "." is the files that are in no folder: the entries. */
+/** From the top. "." is the files that are in no folder: the core's entries. */
 const LAYERS = {
   assembly: [
     "tools",
@@ -25,9 +25,12 @@ const LAYERS = {
     "cli",
     "bundlers",
     "toolchain",
-    ".",
-    "workers",
+    "entries",
+    "sandbox",
+    "threads",
+    "remote",
     "linker",
+    "checkpoint",
     "debug",
     "providers",
     "ffi",
@@ -35,8 +38,10 @@ const LAYERS = {
     "files",
     "core",
     "wasi",
+    "fs",
     "platform",
     "messages",
+    "wasm",
     "api",
     "support",
   ],

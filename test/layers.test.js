@@ -15,7 +15,7 @@ function lint(command, imports) {
   ws.write("biome.json", readFileSync(join(ROOT, "biome.json")));
   for (const [path, target] of Object.entries({
     "assembly/index.ts": null,
-    "host/index.ts": null,
+    "host/entries/index.ts": null,
     ...imports,
   }))
     ws.write(path, target ? `import type { T as U } from "${target}";\nexport type T = U[];\n` : "");

@@ -20,7 +20,7 @@ describe("the packed package", () => {
   test("has types, source maps and a licence, and nothing that only its developers need", () => {
     const wanted = ["LICENSE", "dist/core.wasm", "dist/lib/libc.so", "dist/lib/NOTICE", "include/dlfcn.h"];
     expect(names).toEqual(
-      expect.arrayContaining([...wanted, "dist/types/host/node.d.ts", "dist/node/index.js.map"]),
+      expect.arrayContaining([...wanted, "dist/types/host/entries/node.d.ts", "dist/node/index.js.map"]),
     );
     expect(names.filter((name) => !/^(dist|include|cmake|docs)\//.test(name))).toEqual([
       "LICENSE",

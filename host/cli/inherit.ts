@@ -1,7 +1,7 @@
 // `run --inherit`: a guest that starts as a native program would.
 import { readdirSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { type Linker, RTLD_DEFAULT } from "../node.js";
+import { type Linker, RTLD_DEFAULT } from "../entries/node.js";
 import { badArgument } from "../support/checks.js";
 import { clangPath, readInput } from "../toolchain/files.js";
 import { isWasm } from "../toolchain/objects/sections.js";

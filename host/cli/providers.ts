@@ -20,7 +20,7 @@ export async function providersFor(
   // own threads, so that the user gets the error that says so.
   if (threads && !bytes.includes("emscripten_init_main_thread_js")) return [];
   const [{ emscripten }, { isMainModule }] = await Promise.all([
-    import("../emscripten.js"),
+    import("../entries/emscripten.js"),
     import("../providers/emscripten/adapt.js"),
   ]);
   return isMainModule(bytes) ? [emscripten({ eval: evaluates })] : [];

@@ -2,7 +2,7 @@ import { existsSync, realpathSync, statSync } from "node:fs";
 import { parse } from "node:path";
 import type { LinkerOptions, WasiProvider } from "../api/options.js";
 import { MOUNTS } from "../api/settings.js";
-import { createLinker, type Linker } from "../node.js";
+import { createLinker, type Linker } from "../entries/node.js";
 import { badArgument } from "../support/checks.js";
 import { CxxError, DlError, ExitError, FatalError, messageOf, printable } from "../support/errors.js";
 import { clangPath, readInput } from "../toolchain/files.js";

@@ -1,4 +1,4 @@
-// What the linker needs of host/workers/, which lies above it and is fetched only for `threads: true`.
+// What the linker needs of host/threads/, which lies above it and is fetched only for `threads: true`.
 
 import type { Handles } from "../api/handle.js";
 import type { ObjectFile } from "../api/options.js";
@@ -20,7 +20,7 @@ export interface Threads {
   shareFile(location: string, file: ObjectFile | null): void;
   /** Waits a moment for the threads to end, and gives whether all have. */
   settle(): Promise<boolean>;
-  /** The address of the counters that libpthread.so reads (host/workers/board.ts), or 0. */
+  /** The address of the counters that libpthread.so reads (host/threads/board.ts), or 0. */
   board: number;
   end(error: unknown): void;
 }

@@ -29,7 +29,7 @@ export interface Pthread {
   argument: number;
 }
 
-/** What the provider needs of host/workers/, which lies above it. */
+/** What the provider needs of host/threads/, which lies above it. */
 export interface PthreadPeers {
   /** Whether this thread lasts as long as the process. */
   readonly lasts: boolean;

@@ -37,7 +37,7 @@ export interface Process {
 }
 
 /**
- * The parts of one thread. It has no behaviour of its own. Only linker/ and workers/ keep the whole record.
+ * The parts of one thread. It has no behaviour of its own. Only linker/ and the layers above it keep the whole record.
  * Code in a lower layer names the parts that it needs, with `Pick`.
  */
 export interface Thread {

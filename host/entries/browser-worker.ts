@@ -1,8 +1,8 @@
-import { browserPlatform } from "./platform/browser/platform.js";
-import { relayedDownload } from "./platform/browser/relay.js";
-import { portOf } from "./platform/browser/start-worker.js";
-import type { Assets } from "./platform/platform.js";
-import { serve } from "./workers/serve.js";
+import { browserPlatform } from "../platform/browser/platform.js";
+import { relayedDownload } from "../platform/browser/relay.js";
+import { portOf } from "../platform/browser/start-worker.js";
+import type { Assets } from "../platform/platform.js";
+import { serve } from "./serve.js";
 
 const parent = globalThis as unknown as Worker;
 const blocking = relayedDownload(portOf(parent, "downloads"));

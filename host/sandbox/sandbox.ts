@@ -3,15 +3,15 @@ import type { SandboxOptions } from "../api/options.js";
 import { settingsOf } from "../api/settings.js";
 import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
+import { outlineOf } from "../remote/proxies.js";
+import { Loads, remoteLinker } from "../remote/remote.js";
+import type { SavedLoans } from "../remote/typed-host.js";
 import { servicesOf } from "../runtime/services.js";
 import { badArgument, expect } from "../support/checks.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { SandboxConnection } from "./connection.js";
-import { outlineOf } from "./proxies.js";
-import { Loads, remoteLinker } from "./remote.js";
-import type { SavedSandbox } from "./sandbox-worker.js";
 import type { SandboxStart } from "./start.js";
-import type { SavedLoans } from "./typed-host.js";
+import type { SavedSandbox } from "./worker.js";
 
 const DEFAULT_TIMEOUT = 30_000;
 /** The most that a timer can wait. */

@@ -1,9 +1,9 @@
 // The entry `wasm-rtld/emscripten`.
 
-import type { OptionalProvider } from "./api/options.js";
-import { offer } from "./linker/registry.js";
-import { emscriptenSystem, NAME } from "./providers/emscripten/system.js";
-import { expect } from "./support/checks.js";
+import type { OptionalProvider } from "../api/options.js";
+import { offer } from "../linker/registry.js";
+import { emscriptenSystem, NAME } from "../providers/emscripten/system.js";
+import { expect } from "../support/checks.js";
 
 export interface EmscriptenOptions {
   /** Runs the JavaScript of `EM_JS` and `EM_ASM`, which can do all that the host can. A sandbox refuses it. */

@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 // What the entries for Node and for browsers both export.
 
-export * from "../abi/constants.js";
+export * from "../../abi/constants.js";
 export type {
   AddressInfo,
   ArgumentsInfo,
@@ -11,9 +11,9 @@ export type {
   LinkMap,
   Mapping,
   SearchPath,
-} from "./api/dlinfo.js";
-export type { Frame } from "./api/frame.js";
-export type { Handle, HandleLike } from "./api/handle.js";
+} from "../api/dlinfo.js";
+export type { Frame } from "../api/frame.js";
+export type { Handle, HandleLike } from "../api/handle.js";
 export type {
   Limits,
   LinkerOptions,
@@ -25,9 +25,9 @@ export type {
   SandboxOptions,
   TraceEvent,
   WasiProvider,
-} from "./api/options.js";
-export { hostFunction } from "./ffi/host-function.js";
-export { sizeOf } from "./ffi/layout.js";
+} from "../api/options.js";
+export { hostFunction } from "../ffi/host-function.js";
+export { sizeOf } from "../ffi/layout.js";
 export type {
   Bound,
   Callback,
@@ -38,6 +38,6 @@ export type {
   Signature,
   Signatures,
   ValueType,
-} from "./ffi/types.js";
-export type { Linker, RemoteBound, RemoteLinker, Sandbox, Usage } from "./linker/interface.js";
-export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "./support/errors.js";
+} from "../ffi/types.js";
+export type { Linker, RemoteBound, RemoteLinker, Sandbox, Usage } from "../linker/interface.js";
+export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "../support/errors.js";

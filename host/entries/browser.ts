@@ -1,10 +1,10 @@
+import { createLinkerOn } from "../linker/linker.js";
+import { STANDARD } from "../linker/standard.js";
+import { assetsFrom } from "../platform/assets.js";
+import { browserPlatform } from "../platform/browser/platform.js";
+import locateAssets from "../platform/located.js";
+import { part } from "../support/parts.js";
 import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
-import { createLinkerOn } from "./linker/linker.js";
-import { STANDARD } from "./linker/standard.js";
-import { assetsFrom } from "./platform/assets.js";
-import { browserPlatform } from "./platform/browser/platform.js";
-import locateAssets from "./platform/located.js";
-import { part } from "./support/parts.js";
 
 export * from "./index.js";
 
@@ -17,7 +17,7 @@ const platform = () => browserPlatform(assetsFrom(locateAssets));
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   return createLinkerOn(platform(), options, {
     standard: () => STANDARD,
-    threading: () => import("./workers/threads.js"),
+    threading: () => import("../threads/threads.js"),
   });
 }
 
@@ -26,5 +26,5 @@ export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
  * @example await using box = await createSandbox({ timeout: 1000, limits: { memory: 16 << 20 } });
  */
 export async function createSandbox(options: SandboxOptions = {}): Promise<Sandbox> {
-  return (await part("a sandbox", import("./workers/sandbox.js"))).createSandboxOn(platform(), options);
+  return (await part("a sandbox", import("../sandbox/sandbox.js"))).createSandboxOn(platform(), options);
 }

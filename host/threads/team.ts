@@ -8,6 +8,9 @@ import { Channel } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
 import { type Outcome, resultOf } from "../messages/wire.js";
 import type { Pthread, PthreadPeers } from "../providers/pthread.js";
+import { outlineOf, serviceMethods } from "../remote/proxies.js";
+import { remoteLinker, TERMINATED } from "../remote/remote.js";
+import { TypedHost } from "../remote/typed-host.js";
 import { canSuspend } from "../runtime/calls.js";
 import type { Compiled } from "../runtime/modules.js";
 import { runProgram } from "../runtime/run.js";
@@ -18,11 +21,8 @@ import { Board } from "./board.js";
 import { type Control, Need } from "./control.js";
 import { OrderedOutput } from "./output.js";
 import type { GuestThread, Leader } from "./peers.js";
-import { outlineOf, serviceMethods } from "./proxies.js";
-import { remoteLinker, TERMINATED } from "./remote.js";
 import { type ServedTeam, Serving } from "./serving.js";
 import type { ThreadStart } from "./start.js";
-import { TypedHost } from "./typed-host.js";
 
 /** A browser gives a busy worker about two seconds before it stops it by force, and does not say when. */
 const LONGEST_STOP = 3000;

@@ -1,9 +1,9 @@
+import { createLinkerOn } from "../linker/linker.js";
+import { STANDARD } from "../linker/standard.js";
+import { assetsFrom } from "../platform/assets.js";
+import locateAssets from "../platform/located.js";
+import { nodePlatform } from "../platform/node/platform.js";
 import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
-import { createLinkerOn } from "./linker/linker.js";
-import { STANDARD } from "./linker/standard.js";
-import { assetsFrom } from "./platform/assets.js";
-import locateAssets from "./platform/located.js";
-import { nodePlatform } from "./platform/node/platform.js";
 
 export * from "./index.js";
 
@@ -16,7 +16,7 @@ const assets = assetsFrom(locateAssets);
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   return createLinkerOn(nodePlatform(assets), options, {
     standard: () => STANDARD,
-    threading: () => import("./workers/threads.js"),
+    threading: () => import("../threads/threads.js"),
   });
 }
 
@@ -25,5 +25,5 @@ export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
  * @example await using box = await createSandbox({ timeout: 1000, limits: { memory: 16 << 20 } });
  */
 export async function createSandbox(options: SandboxOptions = {}): Promise<Sandbox> {
-  return (await import("./workers/sandbox.js")).createSandboxOn(nodePlatform(assets), options);
+  return (await import("../sandbox/sandbox.js")).createSandboxOn(nodePlatform(assets), options);
 }

@@ -1,12 +1,12 @@
 // With `trimLibc`, the build plugin uses this entry instead of browser.ts. If the bundle does not need the
 // standard providers, this fetches neither them nor the part of the core that serves them.
 
+import { createLinkerOn } from "../linker/linker.js";
+import { assetsFrom } from "../platform/assets.js";
+import { browserPlatform } from "../platform/browser/platform.js";
+import locateAssets from "../platform/located.js";
+import { part } from "../support/parts.js";
 import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
-import { createLinkerOn } from "./linker/linker.js";
-import { assetsFrom } from "./platform/assets.js";
-import { browserPlatform } from "./platform/browser/platform.js";
-import locateAssets from "./platform/located.js";
-import { part } from "./support/parts.js";
 
 export * from "./index.js";
 
@@ -17,12 +17,12 @@ export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   if (isLean) assets.urls = { ...assets.urls, "core.wasm": assets.urls["lean.wasm"] };
   return createLinkerOn(browserPlatform(assets), options, {
     standard: async () =>
-      isLean ? null : (await part("WASI and dlopen", import("./linker/standard.js"))).STANDARD,
-    threading: () => import("./workers/threads.js"),
+      isLean ? null : (await part("WASI and dlopen", import("../linker/standard.js"))).STANDARD,
+    threading: () => import("../threads/threads.js"),
   });
 }
 
 export async function createSandbox(options: SandboxOptions = {}): Promise<Sandbox> {
-  const { createSandboxOn } = await part("a sandbox", import("./workers/sandbox.js"));
+  const { createSandboxOn } = await part("a sandbox", import("../sandbox/sandbox.js"));
   return createSandboxOn(browserPlatform(assetsFrom(locateAssets)), options);
 }

@@ -2,12 +2,12 @@
 // bring back a dropped segment, so the old process is not reused. None of its state can leak into the new
 // one.
 
-import { PAGE_SIZE } from "../../../abi/protocol.js";
-import type { ObjectFile } from "../../api/options.js";
-import type { Compiled } from "../../runtime/modules.js";
-import type { Thread } from "../../runtime/thread.js";
-import type { MemoryFs } from "../../wasi/fs/memory-fs.js";
-import type { SavedFiles } from "../../wasi/fs/open-files.js";
+import { PAGE_SIZE } from "../../abi/protocol.js";
+import type { ObjectFile } from "../api/options.js";
+import type { Compiled } from "../runtime/modules.js";
+import type { Thread } from "../runtime/thread.js";
+import type { MemoryFs } from "../wasi/fs/memory-fs.js";
+import type { SavedFiles } from "../wasi/fs/open-files.js";
 import {
   cannotCapture,
   restoreInstance,

@@ -9,17 +9,18 @@ import type { Port } from "../messages/port.js";
 import { toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
 import { type Pthread, runPthread } from "../providers/pthread.js";
+import { linkerMethods } from "../remote/methods.js";
+import { standIns } from "../remote/proxies.js";
 import { Glue } from "../runtime/glue.js";
 import type { Compiled } from "../runtime/modules.js";
 import { createThread, type Thread } from "../runtime/thread.js";
+import type { SandboxStart } from "../sandbox/start.js";
+import { becomeSandbox } from "../sandbox/worker.js";
 import { expectText } from "../support/checks.js";
-import { wordAt } from "./board.js";
-import { Control, Need } from "./control.js";
-import { linkerMethods } from "./methods.js";
-import { type GuestThread, type Leader, SharingPeers, THREAD_PROVIDERS } from "./peers.js";
-import { standIns } from "./proxies.js";
-import { becomeSandbox } from "./sandbox-worker.js";
-import type { SandboxStart, ThreadStart } from "./start.js";
+import { wordAt } from "../threads/board.js";
+import { Control, Need } from "../threads/control.js";
+import { type GuestThread, type Leader, SharingPeers, THREAD_PROVIDERS } from "../threads/peers.js";
+import type { ThreadStart } from "../threads/start.js";
 
 /**
  * Shared by the POSIX threads that this worker runs in turn. Generating stubs for each would double its cost.

@@ -5,11 +5,11 @@ import { Handles } from "../api/handle.js";
 import { Channel, type Methods } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
 import type { Platform } from "../platform/platform.js";
+import { serviceMethods } from "../remote/proxies.js";
+import { type Connection, TERMINATED } from "../remote/remote.js";
+import { TypedHost } from "../remote/typed-host.js";
 import type { Services } from "../runtime/services.js";
 import { DlError } from "../support/errors.js";
-import { serviceMethods } from "./proxies.js";
-import { type Connection, TERMINATED } from "./remote.js";
-import { TypedHost } from "./typed-host.js";
 
 /** In milliseconds. Without `callTimeout`, `timeout` holds for everything. */
 export interface Timeouts {

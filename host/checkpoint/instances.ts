@@ -1,9 +1,9 @@
 // What an instance holds outside the process's memory: globals, and perhaps tables and a memory.
 // In a sandbox the core makes each module export them.
 
-import type { Instance } from "../../runtime/instance.js";
-import type { Loadable } from "../../runtime/modules.js";
-import { DlError } from "../../support/errors.js";
+import type { Instance } from "../runtime/instance.js";
+import type { Loadable } from "../runtime/modules.js";
+import { DlError } from "../support/errors.js";
 import { restoreMemory, type SavedMemory, saveMemory } from "./memory.js";
 
 export interface SavedInstance {

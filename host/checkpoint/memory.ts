@@ -1,6 +1,6 @@
-import { PAGE_SIZE } from "../../../abi/protocol.js";
-import { type Numbering, numberingOf } from "../../wasi/descriptors.js";
-import { refresh } from "../../wasi/guest-memory.js";
+import { PAGE_SIZE } from "../../abi/protocol.js";
+import { type Numbering, numberingOf } from "../wasi/descriptors.js";
+import { refresh } from "../wasi/guest-memory.js";
 
 export interface SavedMemory {
   bytes: Uint8Array;

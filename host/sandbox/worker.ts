@@ -1,17 +1,6 @@
 // The worker's end of a sandbox: its process, and the checkpoint that it can go back to.
 
-import { STANDARD } from "../linker/standard.js";
-import { createProcess, type Grants } from "../linker/start.js";
-import type { Started } from "../linker/threads.js";
-import type { Channel, Methods } from "../messages/channel.js";
-import type { Platform } from "../platform/platform.js";
-import { tooMuchOutput } from "../runtime/output.js";
-import { inputOf } from "../runtime/services.js";
-import type { Thread } from "../runtime/thread.js";
-import { DlError } from "../support/errors.js";
-import { attempt, then } from "../support/steps.js";
-import { batching } from "./batching.js";
-import { cannotCapture } from "./checkpoint/instances.js";
+import { cannotCapture } from "../checkpoint/instances.js";
 import {
   checkTables,
   fsOf,
@@ -19,9 +8,20 @@ import {
   restoreInstances,
   type SavedProcess,
   saveProcess,
-} from "./checkpoint/process.js";
-import { copyOfKept, type Kept, linkerMethods, nothingKept } from "./methods.js";
-import { standIns } from "./proxies.js";
+} from "../checkpoint/process.js";
+import { STANDARD } from "../linker/standard.js";
+import { createProcess, type Grants } from "../linker/start.js";
+import type { Started } from "../linker/threads.js";
+import type { Channel, Methods } from "../messages/channel.js";
+import type { Platform } from "../platform/platform.js";
+import { copyOfKept, type Kept, linkerMethods, nothingKept } from "../remote/methods.js";
+import { standIns } from "../remote/proxies.js";
+import { tooMuchOutput } from "../runtime/output.js";
+import { inputOf } from "../runtime/services.js";
+import type { Thread } from "../runtime/thread.js";
+import { DlError } from "../support/errors.js";
+import { attempt, then } from "../support/steps.js";
+import { batching } from "./batching.js";
 import type { SandboxStart } from "./start.js";
 
 export interface SavedSandbox {
@@ -55,7 +55,7 @@ export async function becomeSandbox(
     if (input !== null) services.input = inputOf(input);
     const started = await createProcess(platform, start.settings, services, grants, {
       standard: () => STANDARD,
-      threading: () => import("./threads.js"),
+      threading: () => import("../threads/threads.js"),
     });
     if (started.team)
       started.team.watch = (since) => {

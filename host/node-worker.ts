@@ -1,6 +1,0 @@
-import { workerData } from "node:worker_threads";
-import { nodePlatform } from "./platform/node/platform.js";
-import { portOf } from "./platform/node/start-worker.js";
-import { serve } from "./workers/serve.js";
-
-serve(portOf(workerData.port), () => nodePlatform(workerData.assets));
