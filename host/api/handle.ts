@@ -15,6 +15,20 @@ export interface Handle extends Disposable {
 /** A handle, its C value, or a special handle such as `RTLD_DEFAULT`. */
 export type HandleLike = Handle | number;
 
+/** Whether the value is a handle of any process. */
+export function isHandle(value: unknown): value is Handle {
+  return typeof value === "object" && value !== null && IS_HANDLE in value;
+}
+
+/** Checks a handle that has been turned into its C value. The core checks whether it is still open. */
+export function handleValue(handle: unknown): number {
+  if (handle === null) return 0;
+  if (typeof handle === "number" && handle === (handle | 0)) return handle;
+  throw new DlError("BAD_HANDLE", "not a handle that this linker's dlopen gave");
+}
+
+const IS_HANDLE = Symbol();
+
 export interface SavedHandles {
   owner: Handles;
   open: Handle[];
@@ -34,7 +48,9 @@ export class Handles {
     let handle = this.#open.get(value);
     if (!handle) {
       const dispose = () => this.#issued.has(handle as Handle) && this.dispose(value);
-      handle = Object.freeze({ value, valueOf: () => value, ...disposable(dispose) });
+      handle = Object.freeze(
+        Object.defineProperty({ value, valueOf: () => value, ...disposable(dispose) }, IS_HANDLE, {}),
+      );
       this.#open.set(value, handle);
       this.#issued.add(handle);
     }
@@ -61,10 +77,7 @@ export class Handles {
 
   /** A handle's C value. Whether it is still open is left for the core to check. */
   numberOf(handle: unknown): number {
-    if (handle === null) return 0;
-    if (typeof handle === "number" && handle === (handle | 0)) return handle;
-    if (this.#issued.has(handle as object)) return (handle as Handle).value;
-    throw new DlError("BAD_HANDLE", "not a handle that this linker's dlopen gave");
+    return this.#issued.has(handle as object) ? (handle as Handle).value : handleValue(handle);
   }
 
   /** `RTLD_DI_GETSIGNAL` and `RTLD_DI_SETSIGNAL` ignore the handle, so it is not checked for them. */

@@ -39,5 +39,6 @@ export type {
   Signatures,
   ValueType,
 } from "../ffi/types.js";
-export type { Linker, RemoteBound, RemoteLinker, Sandbox, Usage } from "../linker/interface.js";
+export type { Linker, RemoteBound, RemoteLinker, Sandbox } from "../linker/interface.js";
+export type { Usage } from "../linker/methods.js";
 export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "../support/errors.js";

@@ -5,7 +5,7 @@ import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { readScript, Script, type ScriptData } from "../runtime/script.js";
 import type { Thread } from "../runtime/thread.js";
-import { badArgument, expectText } from "../support/checks.js";
+import { badArgument, expect, expectText } from "../support/checks.js";
 import { DlError } from "../support/errors.js";
 import { finish, type Steps } from "../support/steps.js";
 import { type Binding, typedFunction } from "./call.js";
@@ -175,6 +175,7 @@ export function* bindAll(
   signatures: Signatures,
   canWait: boolean,
 ): Steps<Record<string, WasmFunction | null>> {
+  expect(typeof signatures === "object" && signatures, "bind's second argument", "an object of signatures");
   const bound: [string, WasmFunction | null][] = [];
   const problems: DlError[] = [];
   for (const [name, signature] of Object.entries(signatures)) {

@@ -1,13 +1,7 @@
-import type {
-  AddressInfo,
-  DlinfoArgument,
-  DlinfoHandle,
-  DlinfoRequest,
-  DlinfoResults,
-} from "../api/dlinfo.js";
+import type { DlinfoArgument, DlinfoHandle, DlinfoRequest, DlinfoResults } from "../api/dlinfo.js";
 import type { Frame } from "../api/frame.js";
 import type { Handle, HandleLike } from "../api/handle.js";
-import type { LoadOptions, Location, ObjectFile } from "../api/options.js";
+import type { LoadOptions, Location } from "../api/options.js";
 import type { WasmMemory, WasmTable } from "../api/wasm.js";
 import type {
   AsyncFunctionOf,
@@ -22,18 +16,11 @@ import type {
   Signatures,
   ValueType,
 } from "../ffi/types.js";
-
-/** What the linker has handed out. */
-export interface Usage {
-  objects: number;
-  /** Bytes of process memory: data, link maps, TLS, stacks of threads and the first heap of each libc. */
-  memory: number;
-  /** Slots of the function table. */
-  slots: number;
-}
+import type { Requests } from "../messages/stubs.js";
+import type { MethodTable } from "./methods.js";
 
 /** What a linker offers in the same form whether it is on this thread or on another. */
-interface Loader {
+export interface Loader {
   /**
    * Loads an object and its dependencies. `null` gives a live view of the global objects.
    * @example const handle = await linker.dlopen("./libgreet.so");
@@ -69,7 +56,7 @@ interface Loader {
 }
 
 /** One wasm process. Disposing of it runs the destructors that are left and ends its threads. */
-export interface Linker extends Loader, Disposable {
+export interface Linker extends Loader, MethodTable, Disposable {
   /**
    * `dlopen` without waiting. In a browser, the files must have been prefetched or be in `files`.
    * @example const handle = linker.dlopenSync("./libcodec.so", RTLD_LAZY);
@@ -100,20 +87,10 @@ export interface Linker extends Loader, Disposable {
     ...argument: DlinfoArgument<R>
   ): DlinfoResults[R];
   /**
-   * The object that an address or a function pointer belongs to, and the nearest symbol; or null.
-   * @example const name = linker.dladdr(pointer)?.sname;
-   */
-  dladdr(address: number): AddressInfo | null;
-  /**
    * Undoes one open. An object that nothing keeps any more is finalised and freed.
    * @example linker.dlclose(handle);
    */
   dlclose(handle: HandleLike): void;
-  /**
-   * The latest failure's message once, then null.
-   * @example if (linker.dlsym(handle, "init") === null) console.warn(linker.dlerror());
-   */
-  dlerror(): string | null;
   /**
    * A function pointer for guest code to call.
    * @example using twice = linker.callback({ parameters: ["i32"], result: "i32" }, (x) => 2 * x);
@@ -122,11 +99,6 @@ export interface Linker extends Loader, Disposable {
 
   readonly memory: WasmMemory;
   readonly table: WasmTable;
-  /**
-   * The UTF-8 text at an address, up to its NUL.
-   * @example linker.readString(linker.read(argv, "pointer"));
-   */
-  readString(address: number): string;
   /**
    * A copy of the value at an address.
    * @example const { x, y } = linker.read(address, { struct: { x: "f64", y: "f64" } });
@@ -137,42 +109,7 @@ export interface Linker extends Loader, Disposable {
    * @example linker.write(address, { array: "i16", length: 2 }, [1, 2]);
    */
   write<const T extends ValueType>(address: number, type: T, value: Input<T, "stored">): void;
-  /**
-   * A copy of some bytes of memory.
-   * @example const header = linker.readBytes(address, 16);
-   */
-  readBytes(address: number, size: number): Uint8Array;
-  /**
-   * Copies bytes into memory.
-   * @example linker.writeBytes(linker.malloc(bytes.length), bytes);
-   */
-  writeBytes(address: number, bytes: ArrayBufferView | ArrayBuffer): void;
-  /**
-   * Uses the process's libc if it has one, so that guest code may `free` the block.
-   * @example const address = linker.malloc(64);
-   */
-  malloc(size: number): number;
-  /**
-   * Gives back a block from `malloc`.
-   * @example linker.free(address);
-   */
-  free(address: number): void;
-  /**
-   * What is in use now. It returns to the same figures after an open and its close.
-   * @example const { objects, memory } = linker.usage();
-   */
-  usage(): Usage;
 
-  /**
-   * Adds, replaces or with null removes an entry of `files`.
-   * @example linker.setFile("/plugins/libnew.so", bytes);
-   */
-  setFile(path: Location, file: ObjectFile | null): void;
-  /**
-   * A copy of a file of the guest's `fs`, or null.
-   * @example const report = linker.readFile("/out/report.txt");
-   */
-  readFile(path: string): Uint8Array | null;
   /**
    * Starts another thread of this process. It needs `threads: true`.
    * @example await using thread = await linker.spawnThread();
@@ -188,7 +125,7 @@ export interface Linker extends Loader, Disposable {
 export type RemoteBound<T extends Signatures> = { [K in keyof T]: AsyncFunctionOf<T[K]> | IfOptional<T[K]> };
 
 /** A linker on a worker: another thread of a process, or a sandbox. */
-export interface RemoteLinker extends Loader, AsyncDisposable, Disposable {
+export interface RemoteLinker extends Loader, Requests<MethodTable>, AsyncDisposable, Disposable {
   /** @example const address = await box.dlsym(handle, "counter"); */
   dlsym(handle: HandleLike, name: string): Promise<number | null>;
   /** @example const cos = await box.dlsym(libc, "cos", { parameters: ["f64"], result: "f64" }); */
@@ -205,37 +142,17 @@ export interface RemoteLinker extends Loader, AsyncDisposable, Disposable {
     request: R,
     ...argument: DlinfoArgument<R>
   ): Promise<DlinfoResults[R]>;
-  /** @example const name = (await box.dladdr(pointer))?.sname; */
-  dladdr(address: number): Promise<AddressInfo | null>;
   /** @example await box.dlclose(handle); */
   dlclose(handle: HandleLike): Promise<void>;
-  /** @example if ((await box.dlsym(handle, "init")) === null) console.warn(await box.dlerror()); */
-  dlerror(): Promise<string | null>;
   /**
    * A function pointer for guest code to call. The function runs on this thread, and may give a promise.
    * @example using twice = await box.callback({ parameters: ["i32"], result: "i32" }, (x) => 2 * x);
    */
   callback<const S extends Signature>(signature: S, target: Implementation<S, "remote">): Promise<Callback>;
-  /** @example await box.readString(await box.read(argv, "pointer")); */
-  readString(address: number): Promise<string>;
   /** @example const count = await box.read(address, "i32"); */
   read<const T extends ValueType>(address: number, type: T): Promise<Output<T, "remote">>;
   /** @example await box.write(address, "i32", 7); */
   write<const T extends ValueType>(address: number, type: T, value: Input<T, "stored">): Promise<void>;
-  /** @example const header = await box.readBytes(address, 16); */
-  readBytes(address: number, size: number): Promise<Uint8Array>;
-  /** @example await box.writeBytes(await box.malloc(bytes.length), bytes); */
-  writeBytes(address: number, bytes: ArrayBufferView | ArrayBuffer): Promise<void>;
-  /** @example const address = await box.malloc(sizeOf(type)); */
-  malloc(size: number): Promise<number>;
-  /** @example await box.free(address); */
-  free(address: number): Promise<void>;
-  /** @example const { objects, memory } = await box.usage(); */
-  usage(): Promise<Usage>;
-  /** @example await box.setFile("/plugins/libnew.so", bytes); */
-  setFile(path: Location, file: ObjectFile | null): Promise<void>;
-  /** @example const report = await box.readFile("/out/report.txt"); */
-  readFile(path: string): Promise<Uint8Array | null>;
   /**
    * Stops the worker, whatever it is doing. Calls that are under way reject, as do later ones.
    * @example await box.terminate();

@@ -1,167 +1,112 @@
-// What a TypeScript caller can ask of one thread. Handles are numbers here, as they are between workers.
+// All that a caller can ask of one thread with plain data. A linker calls this table directly, and the host of a
+// thread or a sandbox calls it through a channel. Handles are numbers here.
 
 import { RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
 import { HOST_CALLER } from "../../abi/protocol.js";
-import type { AddressInfo, DeferredInfo, PlainAnswer } from "../api/dlinfo.js";
-import type { LoadOptions, ObjectFile } from "../api/options.js";
+import type { DeferredInfo, PlainAnswer } from "../api/dlinfo.js";
+import type { LoadOptions } from "../api/options.js";
 import type { CoreExports } from "../core/protocol.js";
 import * as answers from "../core/protocol.js";
-import { bindAll, bindOne } from "../ffi/bind.js";
-import type { Signature, Signatures } from "../ffi/types.js";
-import type { WasmFunction } from "../runtime/instance.js";
 import { runProgram } from "../runtime/run.js";
 import type { Thread } from "../runtime/thread.js";
 import { expect, expectInteger, expectText } from "../support/checks.js";
-import { DlError } from "../support/errors.js";
-import { attempt, type Maybe, settle, then } from "../support/steps.js";
-import type { Usage } from "./interface.js";
-import type { Started, Threads } from "./threads.js";
+import { type Maybe, settle, then } from "../support/steps.js";
+import { backtraceOf } from "./backtrace.js";
+import { guard, orNull, recording } from "./guard.js";
+import { METHOD_NAMES, Methods, type MethodTable } from "./methods.js";
+import { startUp } from "./start.js";
+import type { Started } from "./threads.js";
 
-export class Operations {
-  readonly #team: Threads | null;
-  readonly thread: Thread;
+export type Operations = ReturnType<typeof operationsOf>;
+export type LoadOperations = ReturnType<typeof loadsOf>;
 
-  constructor({ thread, team }: Started) {
-    this.thread = thread;
-    this.#team = team;
-  }
+/** These work on a dead process too, so that its host can find out what happened. */
+const AFTER_DEATH = ["dlerror", "backtrace", "readString", "readBytes", "writeBytes", "readFile", "isOpen"];
 
-  /** Throws if the process is dead. If `work` fails, the error is recorded for `dlerror` and also thrown. */
-  guard<T>(work: () => T): T {
-    const record = (error: unknown): never => {
-      if (error instanceof DlError) this.thread.status.error = error.message;
-      throw error;
-    };
-    this.thread.status.check();
-    return attempt(work, record) as T;
-  }
+/** Wraps each method of a table in `guard`. `names` lists them if they are not the table's own properties. */
+export function guardAll<T extends object>(thread: Thread, table: T, names = Object.keys(table)): T {
+  const guarded = names.map((name) => {
+    const around = AFTER_DEATH.includes(name) ? recording : guard;
+    const method = Reflect.get(table, name) as (...args: unknown[]) => unknown;
+    return [name, (...args: unknown[]) => around(thread, () => method.apply(table, args))];
+  });
+  return Object.fromEntries(guarded);
+}
 
-  #orNull<T>(result: T | DlError): T | null {
-    if (!(result instanceof DlError)) return result;
-    if (result.code === "MISMATCH") throw result;
-    this.thread.status.error = result.message;
-    return null;
-  }
-
-  /** `options` is null for a caller that cannot wait. */
-  open(lmid: number, name: string | null, mode: number, options: LoadOptions | null): Maybe<number> {
-    const { thread } = this;
-    expect(
-      expectInteger(lmid, "the link-map id") >= 0 && lmid < 2 ** 31,
-      "the link-map id",
-      "that of a list",
-    );
-    expectInteger(mode, "the mode");
-    const path = name && thread.files.admit(name);
-    const begin = (core: CoreExports) =>
-      core.beginOpen(thread.id, HOST_CALLER, true, lmid, thread.core.string(path), mode);
-    const canWait = options !== null;
-    return settle(
-      thread.tasks.perform(begin, {
-        signal: options?.signal,
-        onProgress: options?.onProgress,
-        canWait,
-        canYield: canWait,
-      }),
-    );
-  }
-
-  async prefetch(target: string | number, { signal, onProgress }: LoadOptions): Promise<void> {
-    const { thread } = this;
-    const [handle, name] = typeof target === "string" ? [0, thread.files.admit(target)] : [target, null];
-    const begin = (core: CoreExports) => core.beginPrefetch(thread.id, handle, thread.core.string(name));
-    await settle(thread.tasks.perform(begin, { signal, onProgress, canWait: true, prefetch: true }));
-  }
-
-  async reload(handle: number, { signal, onProgress }: LoadOptions): Promise<void> {
-    const { id, tasks } = this.thread;
-    const begin = (core: CoreExports) => core.beginReload(id, handle);
-    await settle(tasks.perform(begin, { signal, onProgress, canWait: true, canYield: true, fresh: true }));
-  }
-
-  close(handle: number, canWait: boolean): Maybe<unknown> {
-    const { thread } = this;
-    return settle(thread.tasks.perform((core) => core.beginClose(thread.id, handle), { canWait }));
-  }
-
-  isOpen(handle: number): boolean {
-    return !this.thread.status.fatal && this.thread.core.enter((core) => core.isOpen(handle)) !== 0;
-  }
-
-  address(handle: number, name: string, canWait: boolean): Maybe<number | null> {
-    const steps = this.thread.lookups.address(
-      HOST_CALLER,
-      handle,
-      expectText(name, "a symbol's name"),
-      canWait,
-    );
-    return then(settle(steps), (result) => this.#orNull(result));
-  }
-
-  function(handle: number, name: string, signature: Signature, canWait: boolean): Maybe<WasmFunction | null> {
-    return then(settle(bindOne(this.thread, handle, name, signature, canWait)), (result) =>
-      this.#orNull(result),
-    );
-  }
-
-  bind(handle: number, signatures: Signatures, canWait: boolean): Maybe<Record<string, WasmFunction | null>> {
-    expect(typeof signatures === "object" && signatures, "bind's second argument", "an object of signatures");
-    return settle(bindAll(this.thread, handle, signatures, canWait));
-  }
-
-  info(handle: number, request: number, argument: unknown): PlainAnswer {
-    const { core, id } = this.thread;
-    expectInteger(request, "the request");
-    const signal = request === RTLD_DI_SETSIGNAL ? expectInteger(argument, "the signal") : 0;
-    const { refname, depname } = Object(argument) as Partial<DeferredInfo>;
-    const [from, to] = [refname, depname].map((name) =>
-      typeof name === "string" ? expectText(name, "a name") : null,
-    );
-    const info = core.enter((exports) =>
-      core.read(
-        answers.Info,
-        exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to)),
+/** `canWait` is true on a worker, whose caller gets a promise in any case. */
+export function operationsOf({ thread, team }: Started, canWait: boolean) {
+  const { id, core, status, tasks, lookups } = thread;
+  const isOpen = (handle: number) => !status.fatal && core.enter((exports) => exports.isOpen(handle)) !== 0;
+  const own = {
+    isOpen,
+    /** Gives whether the handle is still open. */
+    close: (handle: number): Maybe<boolean> =>
+      then(settle(tasks.perform((exports) => exports.beginClose(id, handle), { canWait })), () =>
+        isOpen(handle),
       ),
-    );
-    // The core may just have assigned a table slot to the entry point, for the auxiliary vector.
-    if (!this.thread.settings.threads) this.thread.follower.refresh();
-    return answerIn(info);
-  }
+    address: (handle: number, name: string): Maybe<number | null> =>
+      then(
+        settle(lookups.address(HOST_CALLER, handle, expectText(name, "a symbol's name"), canWait)),
+        (found) => orNull(thread, found),
+      ),
+    info: (handle: number, request: number, argument: unknown) => info(thread, handle, request, argument),
+    backtrace: (stack: string) => backtraceOf(thread, stack),
+    run: () => team?.run() ?? runProgram(thread),
+  };
+  return {
+    ...guardAll<MethodTable>(thread, new Methods(thread, team), METHOD_NAMES),
+    ...guardAll(thread, own),
+  };
+}
 
-  describe(address: number): AddressInfo | null {
-    const { core } = this.thread;
-    expectInteger(address, "the address");
-    const describe = (exports: CoreExports) => {
-      const found = exports.hostAddress(address);
-      return found ? core.read(answers.AddressInfo, found) : core.failure();
-    };
-    return this.#orNull(core.enter(describe));
-  }
+/** The operations that can be cancelled and that report progress. Each takes its `LoadOptions` first. */
+export function loadsOf(thread: Thread) {
+  const { id, core, files, tasks } = thread;
+  return guardAll(thread, {
+    startUp: (options: LoadOptions) => startUp(thread, options),
 
-  takeError(): string | null {
-    const { error } = this.thread.status;
-    this.thread.status.error = null;
-    return error;
-  }
+    /** `options` is null for a caller that cannot wait. */
+    open(options: LoadOptions | null, lmid: number, name: string | null, mode: number): Maybe<number> {
+      const isList = expectInteger(lmid, "the link-map id") >= 0 && lmid < 2 ** 31;
+      expect(isList, "the link-map id", "that of a list");
+      expectInteger(mode, "the mode");
+      const path = name && files.admit(name);
+      const begin = (exports: CoreExports) =>
+        exports.beginOpen(id, HOST_CALLER, true, lmid, core.string(path), mode);
+      const canWait = options !== null;
+      return settle(tasks.perform(begin, { ...options, canWait, canYield: canWait }));
+    },
 
-  usage(): Usage {
-    const { core } = this.thread;
-    this.thread.follower.catchUp();
-    return core.enter((exports) => core.read(answers.Usage, exports.usage()));
-  }
+    async prefetch(options: LoadOptions, target: string | number): Promise<void> {
+      const [handle, name] = typeof target === "string" ? [0, files.admit(target)] : [target, null];
+      const begin = (exports: CoreExports) => exports.beginPrefetch(id, handle, core.string(name));
+      await settle(tasks.perform(begin, { ...options, canWait: true, prefetch: true }));
+    },
 
-  setFile(path: unknown, file: ObjectFile | null): void {
-    const location = this.thread.files.set(path, file);
-    this.#team?.shareFile(location, file);
-  }
+    async reload(options: LoadOptions, handle: number): Promise<void> {
+      const begin = (exports: CoreExports) => exports.beginReload(id, handle);
+      await settle(tasks.perform(begin, { ...options, canWait: true, canYield: true, fresh: true }));
+    },
+  });
+}
 
-  readFile(path: string): Uint8Array | null {
-    return this.thread.services.backend?.readFile?.(expectText(path, "the path")) ?? null;
-  }
-
-  run(): Promise<number> {
-    return this.#team?.run() ?? runProgram(this.thread);
-  }
+function info(thread: Thread, handle: number, request: number, argument: unknown): PlainAnswer {
+  const { core, id } = thread;
+  expectInteger(request, "the request");
+  const signal = request === RTLD_DI_SETSIGNAL ? expectInteger(argument, "the signal") : 0;
+  const { refname, depname } = Object(argument) as Partial<DeferredInfo>;
+  const [from, to] = [refname, depname].map((name) =>
+    typeof name === "string" ? expectText(name, "a name") : null,
+  );
+  const answer = core.enter((exports) =>
+    core.read(
+      answers.Info,
+      exports.hostInfo(id, handle, request, signal, core.string(from), core.string(to)),
+    ),
+  );
+  // The core may just have assigned a table slot to the entry point, for the auxiliary vector.
+  if (!thread.settings.threads) thread.follower.refresh();
+  return answerIn(answer);
 }
 
 function answerIn({ arguments: given, ...others }: answers.Info): PlainAnswer {

@@ -2,9 +2,8 @@ import { badArgument } from "../support/checks.js";
 import { messageOf } from "../support/errors.js";
 import { attempt, then } from "../support/steps.js";
 import type { Port } from "./port.js";
+import { type Blocking, type Notices, type Requests, type Send, stubs } from "./stubs.js";
 import { decode, encode, type Outcome, resultOf, toWire } from "./wire.js";
-
-export type Methods = Record<string, (...args: never[]) => unknown>;
 
 type Call = { method: string; args: unknown[] };
 type Message =
@@ -26,15 +25,26 @@ const newMailbox = (size: number) => new Int32Array(new SharedArrayBuffer(HEADER
 /**
  * Calls between two threads, in both directions. An RPC library gives only promises, which a thread that is
  * inside guest code cannot wait for, so it would replace little of this.
+ *
+ * `Far` is the table of methods that the other end serves.
+ * @example const usage = await channel.request.usage();
  */
-export class Channel {
+export class Channel<Far> {
+  readonly request = stubs<Requests<Far>>((method, args) => this.send(method, args));
+  readonly block = stubs<Blocking<Far>>((method, args) => this.sendAndBlock(method, args));
+  readonly notify = stubs<Notices<Far>>((method, args) => {
+    if (!this.#closed) this.#post({ kind: "notify", method, args });
+  });
   /** Called with whether any request from this end is waiting for its reply. */
   onActivity: (pending: boolean) => void = () => {};
   onClose: (error: unknown) => void = () => {};
+  /** Called after each message that this end sends. */
+  onPost: () => void = () => {};
   /** Called when this thread blocks for an answer, and when it resumes. */
   onBlock: (blocked: boolean) => void = () => {};
   /** Whether the other thread is blocked, waiting for an answer from this one. */
   owesAnswer = false;
+  readonly #methods: Record<string, (...args: unknown[]) => unknown> = {};
   readonly #pending = new Map<number, { resolve(outcome: Outcome): void; reject(error: unknown): void }>();
   #lastId = 0;
   #closed: { error: unknown } | null = null;
@@ -44,36 +54,40 @@ export class Channel {
 
   constructor(
     private readonly port: Port,
-    readonly methods: Methods,
+    methods: object = {},
   ) {
+    this.serve(methods);
     port.listen((message) => this.#dispatch(message as Message));
   }
 
-  notify(method: string, ...args: unknown[]): void {
-    if (!this.#closed) this.port.post({ kind: "notify", method, args });
+  /** Adds to the methods that this end serves, or replaces those of the same names. */
+  serve(methods: object): void {
+    Object.assign(this.#methods, methods);
   }
 
-  async request<T>(method: string, ...args: unknown[]): Promise<T> {
+  /** Runs one of the methods that this end serves. */
+  readonly invoke: Send = (method, args) => this.#methods[method](...args);
+
+  /** `request`, for code that passes a call on. */
+  async send(method: string, args: unknown[]): Promise<unknown> {
     if (this.#closed) throw this.#closed.error;
     const id = ++this.#lastId;
     try {
-      this.port.post({ kind: "request", id, method, args });
+      this.#post({ kind: "request", id, method, args });
     } catch (error) {
       throw badArgument(`an argument cannot be sent to a worker: ${messageOf(error)}`);
     }
     this.onActivity(true);
     try {
-      return resultOf(
-        await new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject })),
-      ) as T;
+      return resultOf(await new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject })));
     } finally {
       this.#pending.delete(id);
       this.onActivity(this.#pending.size > 0);
     }
   }
 
-  /** A request that stops this thread until it is answered. */
-  block(method: string, ...args: unknown[]): unknown {
+  /** `block`, for code that passes a call on. */
+  sendAndBlock(method: string, args: unknown[]): unknown {
     let mailbox = this.#mailbox ?? newMailbox(FIRST_MAILBOX);
     let size = this.#await({ kind: "block", mailbox, method, args });
     if (HEADER + size > mailbox.byteLength) {
@@ -84,10 +98,15 @@ export class Channel {
     return decode(new Uint8Array(mailbox.buffer, HEADER, size).slice());
   }
 
+  #post(message: Message): void {
+    this.port.post(message);
+    this.onPost();
+  }
+
   #await(message: Message & { mailbox: Int32Array }): number {
     const { mailbox } = message;
     Atomics.store(mailbox, 0, 0);
-    this.port.post(message);
+    this.#post(message);
     this.onBlock(true);
     while (Atomics.load(mailbox, 0) === 0) Atomics.wait(mailbox, 0, 0);
     this.onBlock(false);
@@ -112,29 +131,29 @@ export class Channel {
     if (message.kind === "reply") this.#pending.get(message.id)?.resolve(message.outcome);
     else if (message.kind === "resend") this.#deliver(message.mailbox, this.#undelivered);
     else if (message.kind === "block") this.#answer(message);
-    else if (message.kind === "notify") then(this.#invoke(message), report);
+    else if (message.kind === "notify") then(this.#outcomeOf(message), report);
     // `receive` may be called from inside guest code, which a new request must not run on top of.
-    else queueMicrotask(async () => this.#reply(message.id, await this.#invoke(message)));
+    else queueMicrotask(async () => this.#reply(message.id, await this.#outcomeOf(message)));
   }
 
   #answer(message: Call & { mailbox: Int32Array }): void {
     this.owesAnswer = true;
-    then(this.#invoke(message), (outcome) => {
+    then(this.#outcomeOf(message), (outcome) => {
       this.owesAnswer = false;
       this.#deliver(message.mailbox, encode(outcome));
     });
   }
 
-  #invoke({ method, args }: Call): Outcome | Promise<Outcome> {
-    const call = () => then(this.methods[method](...(args as never[])), (value) => ({ value }));
+  #outcomeOf({ method, args }: Call): Outcome | Promise<Outcome> {
+    const call = () => then(this.invoke(method, args), (value) => ({ value }));
     return attempt<Outcome>(call, (error) => ({ error: toWire(error) }));
   }
 
   #reply(id: number, outcome: Outcome): void {
     try {
-      this.port.post({ kind: "reply", id, outcome });
+      this.#post({ kind: "reply", id, outcome });
     } catch (error) {
-      this.port.post({ kind: "reply", id, outcome: { error: toWire(error) } });
+      this.#post({ kind: "reply", id, outcome: { error: toWire(error) } });
     }
   }
 

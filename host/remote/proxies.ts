@@ -4,10 +4,13 @@
 import type { HostFunction } from "../ffi/host-imports.js";
 import { prototypeOf } from "../ffi/layout.js";
 import type { Signature } from "../ffi/types.js";
-import type { Channel, Methods } from "../messages/channel.js";
+import type { Channel } from "../messages/channel.js";
+import { type Blocking, stubs } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
 import type { Services } from "../runtime/services.js";
 import { badArgument } from "../support/checks.js";
+import type { Loads } from "./loads.js";
+import type { HostMethods } from "./protocol.js";
 import type { Served, TypedHost } from "./typed-host.js";
 import { TypedWorker } from "./typed-worker.js";
 import { blocking } from "./visits.js";
@@ -49,36 +52,36 @@ function outlineImport(name: string, value: unknown): ImportOutline {
 }
 
 /** The host's methods that a worker's stand-ins call. */
-export function serviceMethods(services: Services, typed: TypedHost): Methods {
+export function serviceMethods(services: Services, typed: TypedHost, loads: Loads): HostMethods {
   const served = new Map<HostFunction, Pick<Served, "call">>();
   return {
-    ...typed.methods,
-    import: (module: string, name: string, args: unknown[]) =>
-      (services.imports[module][name] as HostFunction)(...args),
-    typedImport(module: string, name: string, args: unknown[]) {
+    lent: (id, args) => typed.lent(id, args),
+    resume: (visit, outcome) => typed.visits.resume(visit, outcome),
+    progress: (load, progress) => loads.report(load, progress),
+    import: (module, name, args) => (services.imports[module][name] as HostFunction)(...args),
+    typedImport(module, name, args) {
       const target = services.imports[module][name] as HostFunction & { signature: Signature };
       const { call } = served.get(target) ?? typed.serve(prototypeOf(target.signature, name), target);
       served.set(target, { call });
       return typed.visits.receive(() => call(args), false);
     },
-    read: (size: number) => services.input.read(size),
+    read: (size) => services.input.read(size),
     unread: () => services.input.unread(),
-    write: (fd: 1 | 2, bytes: Uint8Array) => services.write(fd, bytes),
-    trace: (event: never) => void services.trace?.(event),
-    callback: (slot: number, args: unknown[]) =>
-      typed.visits.receive(() => services.callback(slot, args), true),
-    guestFile: (path: string) => services.backend?.readFile?.(path) ?? null,
-    wasi: (name: string, args: (number | bigint)[]) => services.backend?.call(name, args),
+    write: (fd, bytes) => services.write(fd, bytes),
+    trace: (event) => void services.trace?.(event),
+    callback: (slot, args) => typed.visits.receive(() => services.callback(slot, args), true),
+    guestFile: (path) => services.backend?.readFile?.(path) ?? null,
+    wasi: (name, args) => services.backend?.call(name, args),
   };
 }
 
 export function standIns(
   outline: ServicesOutline,
-  channel: Channel,
+  channel: Channel<HostMethods>,
   platform: Platform,
   write: Services["write"],
 ): Services {
-  const ask = blocking(channel, platform);
+  const host = stubs<Blocking<HostMethods>>(blocking(channel, platform));
   const typed = new TypedWorker(channel, platform);
   const imports: WebAssembly.Imports = Object.create(null);
   for (const [module, name, entry] of outline.imports) {
@@ -91,11 +94,11 @@ export function standIns(
     { length, signature }: { length: number; signature?: Signature },
   ) {
     const call: HostFunction = signature
-      ? typed.standIn(prototypeOf(signature, name), "typedImport", module, name)
-      : (...args) => ask("import", module, name, args) ?? undefined;
+      ? typed.standIn(prototypeOf(signature, name), (args) => (far) => far.typedImport(module, name, args))
+      : (...args) => host.import(module, name, args) ?? undefined;
     const waiting = platform.canBlock
       ? undefined
-      : (call.waiting ?? ((...args: unknown[]) => channel.request("import", module, name, args)));
+      : (call.waiting ?? ((...args: unknown[]) => channel.request.import(module, name, args)));
     return Object.assign(Object.defineProperty(call, "length", { value: length }), { signature, waiting });
   }
   const callbacks: Services["callbacks"] = new Map();
@@ -104,24 +107,22 @@ export function standIns(
   return {
     imports,
     redirected,
-    input: redirected[0]
-      ? { read: (size) => ask("read", size) as Uint8Array, unread: () => ask("unread") as number }
-      : platform.input,
+    input: redirected[0] ? { read: (size) => host.read(size), unread: () => host.unread() } : platform.input,
     write: (fd, bytes) => (redirected[fd] ? write(fd, bytes) : own[fd](bytes)),
-    trace: outline.traces ? (event) => channel.notify("trace", event) : undefined,
+    trace: outline.traces ? (event) => channel.notify.trace(event) : undefined,
     backend:
       completeBackend === null
         ? undefined
         : {
             complete: completeBackend,
-            call: (name, args) => ask("wasi", name, args) as number,
-            readFile: (path) => ask("guestFile", path) as Uint8Array | null,
+            call: (name, args) => host.wasi(name, args) as number,
+            readFile: (path) => host.guestFile(path),
           },
     callbacks,
     // A sandbox's callbacks are registered on its worker. A thread's are registered on the first thread.
     callback(slot, args) {
       const target = callbacks.get(slot);
-      return target ? target(...args) : typed.visit(false, "callback", slot, args);
+      return target ? target(...args) : typed.visit(false, (far) => far.callback(slot, args));
     },
   };
 }

@@ -1,70 +1,57 @@
-import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
-import { noteUse } from "../api/bundled.js";
-import { reviveAnswer } from "../api/dlinfo.js";
-import { stackOf } from "../api/frame.js";
 import type { Handles } from "../api/handle.js";
-import type { LoadOptions, Progress } from "../api/options.js";
-import { loadOptionsOf, locationText } from "../api/settings.js";
 import { layoutOf, prototypeOf } from "../ffi/layout.js";
 import { bytesToWrite } from "../ffi/memory.js";
 import type { Callback, Signature, ValueType } from "../ffi/types.js";
+import { commonMethods } from "../linker/common.js";
 import type { RemoteLinker } from "../linker/interface.js";
 import type { Channel } from "../messages/channel.js";
+import { type Requests, type Send, stubs } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { expect } from "../support/checks.js";
 import { asyncDisposable, disposable } from "../support/disposal.js";
 import { DlError } from "../support/errors.js";
+import type { Loads } from "./loads.js";
+import type { LinkerMethods } from "./methods.js";
 import { storable } from "./transfer.js";
 import { releaseAll, type TypedHost } from "./typed-host.js";
 
 export const TERMINATED = "the worker has been terminated";
 
+type Worker = Requests<LinkerMethods>;
+
+/** A host function may await these while its guest waits for it, so they do not go through the queue. */
+const MEMORY_METHODS: string[] = [
+  "read",
+  "write",
+  "readBytes",
+  "writeBytes",
+  "readString",
+  "malloc",
+  "free",
+  "addCallback",
+] satisfies (keyof LinkerMethods)[];
+
 /** How a `RemoteLinker` reaches its worker. */
 export interface Connection {
-  channel: Channel;
+  channel: Channel<LinkerMethods>;
   platform: Platform;
   handles: Handles;
   typed: TypedHost;
+  loads: Loads;
   /** The number of the latest function that the worker has bound. */
   lastFunction?: number;
-  request(method: string, ...args: unknown[]): Promise<unknown>;
+  /** Puts a request in the worker's queue. */
+  send: Send<Promise<unknown>>;
   terminate(): Promise<void>;
 }
 
-/** Runs loads on a worker, and connects each to its caller's signal and progress callback. */
-export class Loads {
-  readonly #listeners = new Map<number, LoadOptions["onProgress"]>();
-  #lastId = 0;
-
-  constructor(private readonly connection: Connection) {
-    connection.channel.methods.progress = (id: number, progress: Progress) =>
-      this.#listeners.get(id)?.(progress);
-  }
-
-  async run(options: LoadOptions | undefined, method: string, ...args: unknown[]): Promise<unknown> {
-    const { signal, onProgress } = loadOptionsOf(options);
-    signal?.throwIfAborted();
-    const id = ++this.#lastId;
-    const cancel = () => this.connection.channel.notify("cancel", id);
-    signal?.addEventListener("abort", cancel);
-    this.#listeners.set(id, onProgress);
-    try {
-      return await this.connection.request(method, { id, reports: onProgress !== undefined }, ...args);
-    } catch (error) {
-      throw signal?.aborted && !(error instanceof DlError) ? signal.reason : error;
-    } finally {
-      this.#listeners.delete(id);
-      signal?.removeEventListener("abort", cancel);
-    }
-  }
-}
-
-export function remoteLinker(connection: Connection, loads = new Loads(connection)): RemoteLinker {
-  const { platform, handles, typed, request, terminate } = connection;
-  typed.request = request;
-  connection.channel.onClose = (error) => typed.visits.abandon(error);
-  const functions = new FinalizationRegistry<number>((id) => connection.channel.notify("forget", id));
+export function remoteLinker(connection: Connection): RemoteLinker {
+  const { platform, handles, typed, loads, send, terminate } = connection;
+  const worker = stubs<Worker>((name, args) =>
+    (MEMORY_METHODS.includes(name) ? typed.access : send)(name, args),
+  );
+  const functions = new FinalizationRegistry<number>((id) => connection.channel.notify.forget(id));
 
   /** Wraps a method, so that an error that it throws on this side also becomes the worker's `dlerror`. */
   const remote =
@@ -74,79 +61,53 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
       try {
         result = work(...args);
       } catch (error) {
-        if (error instanceof DlError) connection.channel.notify("setError", error.message);
+        if (error instanceof DlError) connection.channel.notify.setError(error.message);
         throw error;
       }
       return (await result) as never;
     };
-  const functionOf = (id: unknown, name: string, signature: Signature) => {
+  const functionOf = (id: number | null, name: string, signature: Signature) => {
     if (id === null) return null;
-    connection.lastFunction = id as number;
+    connection.lastFunction = id;
     const prototype = prototypeOf(signature, name);
-    const call = remote((...args: unknown[]) => typed.call(id as number, prototype, args));
-    functions.register(call, id as number);
+    const call = remote((...args: unknown[]) => typed.call(id, prototype, args));
+    functions.register(call, id);
     return call;
   };
-  const dlmopen: RemoteLinker["dlmopen"] = remote((lmid, location, mode = RTLD_NOW, options) => {
-    const name = location === null ? null : locationText(platform, location, "the location");
-    noteUse(location, linker);
-    return loads
-      .run(options, "open", lmid, name, mode)
-      .then((value) => noteUse(location, linker, handles.issue(value as number)));
-  });
+  const common = commonMethods(
+    { platform, handles, operations: worker, loads: loads.operations, method: remote },
+    (): RemoteLinker => linker,
+  );
 
   const linker: RemoteLinker = {
-    dlopen: (location, mode, options) => dlmopen(LM_ID_BASE, location, mode, options),
-    dlmopen,
-    prefetch: remote((target, options) => loads.run(options, "prefetch", handles.targetOf(target, platform))),
-    reload: remote((handle, options) => loads.run(options, "reload", handles.numberOf(handle))),
+    // On this route every method gives a promise.
+    ...(common as Pick<RemoteLinker, keyof typeof common>),
     dlsym: remote((handle: unknown, name: string, signature?: Signature) =>
       signature === undefined
-        ? request("address", handles.numberOf(handle), name)
-        : request("function", handles.numberOf(handle), name, signature).then((id) =>
-            functionOf(id, name, signature),
-          ),
+        ? worker.address(handles.numberOf(handle), name)
+        : worker
+            .function(handles.numberOf(handle), name, signature)
+            .then((id) => functionOf(id, name, signature)),
     ),
     bind: remote((handle, signatures) =>
-      request("bind", handles.numberOf(handle), signatures).then((ids) =>
-        Object.fromEntries(
-          (ids as [string, unknown][]).map(([name, id]) => [name, functionOf(id, name, signatures[name])]),
+      worker
+        .bind(handles.numberOf(handle), signatures)
+        .then((ids) =>
+          Object.fromEntries(ids.map(([name, id]) => [name, functionOf(id, name, signatures[name])])),
         ),
-      ),
     ),
-    dlinfo: remote((handle: unknown, code: number, argument?: unknown) =>
-      request("info", handles.forRequest(handle, code), code, argument).then((answer) =>
-        reviveAnswer(code, answer),
-      ),
-    ),
-    dladdr: remote((address) => request("describe", address)),
-    dlclose: remote((handle) => {
-      const value = handles.numberOf(handle);
-      return request("close", value).then((isOpen) => void (isOpen || handles.forget(value)));
-    }),
-    dlerror: remote(() => request("takeError")),
-    run: remote(() => request("run")),
     callback: remote((signature: Signature, target: unknown) =>
-      remoteCallback(connection, signature, target as WasmFunction),
+      remoteCallback(worker, typed, signature, target as WasmFunction),
     ),
     read: remote((address: number, type: ValueType) => {
       const layout = layoutOf(type, "read: the type");
-      return typed.access("read", address, type).then((value) => typed.revive(layout, value));
+      return worker.read(address, type).then((value) => typed.revive(layout, value));
     }),
     write: remote((address: number, type: ValueType, value: unknown) =>
-      typed.access("write", address, type, storable(layoutOf(type, "write: the type"), value)),
+      worker.write(address, type, storable(layoutOf(type, "write: the type"), value)),
     ),
-    readBytes: remote((address, size) => typed.access("readBytes", address, size)),
-    writeBytes: remote((address, bytes) => typed.access("writeBytes", address, bytesToWrite(bytes).slice())),
-    readString: remote((address) => typed.access("readString", address)),
-    malloc: remote((size) => typed.access("malloc", size)),
-    free: remote((address) => typed.access("free", address)),
-    backtrace: remote((error) => request("backtrace", stackOf(error))),
-    usage: remote(() => request("usage")),
-    setFile: remote((path, file) =>
-      request("putFile", locationText(platform, path, "the path of a file"), file),
-    ),
-    readFile: remote((path) => request("readFile", path)),
+    // Sending a view would copy the whole buffer behind it.
+    writeBytes: remote((address, bytes) => worker.writeBytes(address, bytesToWrite(bytes).slice())),
     terminate,
     ...asyncDisposable(terminate),
     ...disposable(() => void terminate()),
@@ -156,7 +117,8 @@ export function remoteLinker(connection: Connection, loads = new Loads(connectio
 
 /** A sandbox's worker makes the table slot. A thread shares the host's process, so there the host makes it. */
 async function remoteCallback(
-  { typed, request }: Connection,
+  worker: Worker,
+  typed: TypedHost,
   signature: Signature,
   target: WasmFunction,
 ): Promise<Callback> {
@@ -169,9 +131,9 @@ async function remoteCallback(
   const given = typed.lend(prototype, target, releases);
   if (typeof given === "number") return { address: given, dispose: release, ...disposable(release) };
   try {
-    const address = (await typed.access("addCallback", given.lent, prototype.signature)) as number;
+    const address = await worker.addCallback(given.lent, prototype.signature);
     // Removal is queued too, since calls that are already in the queue may use the callback.
-    const dispose = () => void request("removeCallback", given.lent).then(release, release);
+    const dispose = () => void worker.removeCallback(given.lent).then(release, release);
     return { address, dispose, ...disposable(dispose) };
   } catch (error) {
     release();

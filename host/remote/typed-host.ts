@@ -5,15 +5,13 @@ import { blame } from "../ffi/checks.js";
 import { orNothing } from "../ffi/implement.js";
 import { hasKind, Kind, type Layout, type Prototype } from "../ffi/layout.js";
 import type { Callback } from "../ffi/types.js";
-import type { Methods } from "../messages/channel.js";
+import { type Requests, type Send, stubs } from "../messages/stubs.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { bytesOf } from "../support/bytes.js";
 import { type Maybe, then } from "../support/steps.js";
+import type { Callee, TypedMethods } from "./protocol.js";
 import { changeable, packer, withFunctions } from "./transfer.js";
 import { Visits } from "./visits.js";
-
-/** A guest function to call: the id under which the worker has bound it, or a function pointer. */
-export type Callee = number | { address: number; name: string; signature: Prototype["signature"] };
 
 /**
  * The id by which the worker refers to a host function that has been lent to it, that is, made callable for a
@@ -48,31 +46,32 @@ export class TypedHost {
   #loans: SavedLoans = new Map();
   #lastLent = 0;
 
-  readonly methods: Methods = {
-    ...this.visits.methods,
-    lent: (id: number, args: unknown[]) => {
-      const served = this.#lent.get(id);
-      if (!served) throw new WebAssembly.RuntimeError("call of a callback that has been disposed");
-      return this.visits.receive(() => served.call(args), true);
-    },
-  };
-
-  /** Set once there is a connection to the worker. */
-  request!: (method: string, ...args: unknown[]) => Promise<unknown>;
+  readonly #inTurn: Requests<TypedMethods>;
 
   /**
-   * `createCallback` is given if the worker is a thread of the host's process. Any thread can call its
-   * callbacks.
+   * `send` puts a request in the worker's ordinary queue. `createCallback` is given if the worker is a thread of
+   * the host's process. Any thread can call its callbacks.
    */
-  constructor(readonly createCallback?: (prototype: Prototype, target: WasmFunction) => Callback) {}
+  constructor(
+    private readonly send: Send<Promise<unknown>>,
+    readonly createCallback?: (prototype: Prototype, target: WasmFunction) => Callback,
+  ) {
+    this.#inTurn = stubs(send);
+  }
+
+  /** Runs a lent function for the worker. */
+  lent(id: number, args: unknown[]): Maybe<string> {
+    const served = this.#lent.get(id);
+    if (!served) throw new WebAssembly.RuntimeError("call of a callback that has been disposed");
+    return this.visits.receive(() => served.call(args), true);
+  }
 
   /**
    * Sends a request that only touches memory, which the worker can serve even while its guest waits for the
    * host.
    */
-  access(method: string, ...args: unknown[]): Promise<unknown> {
-    return this.visits.request(false, method, args, () => this.request(method, ...args));
-  }
+  readonly access: Send<Promise<unknown>> = (method, args) =>
+    this.visits.request(false, method, args, () => this.send(method, args));
 
   /**
    * Makes a host function callable from the worker until `releases` have run. Returns its id, or its table
@@ -136,9 +135,11 @@ export class TypedHost {
       const targets = changeable(prototype.parameters, args);
       // A function pointer from the guest is meant to be called while the guest waits, so it may always skip
       // the queue.
-      const inTurn = () => this.request("call", callee, sent);
-      const reply = this.visits.request(typeof callee === "number", "callNow", [callee, sent], inTurn);
-      const [result, changes] = (await reply) as [unknown, unknown[]];
+      const inTurn = () => this.#inTurn.call(callee, sent);
+      const atOnce = stubs<Requests<TypedMethods>>((method, given) =>
+        this.visits.request(typeof callee === "number", method, given, inTurn),
+      );
+      const [result, changes] = await atOnce.callNow(callee, sent);
       for (const [index, [{ item }, target]] of targets.entries()) {
         if (item) target.value = this.revive(item, changes[index]);
         else bytesOf(target).set(changes[index] as Uint8Array);

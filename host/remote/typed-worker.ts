@@ -6,13 +6,14 @@ import type { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { type Maybe, settle, then } from "../support/steps.js";
+import type { Returned, VisitMethods } from "./protocol.js";
 import { addressOf, changeable, withFunctions } from "./transfer.js";
 import type { Lent, Reply } from "./typed-host.js";
-import { blocking, visit } from "./visits.js";
+import { blocking, type Question, visit } from "./visits.js";
 
 export class TypedWorker {
   constructor(
-    private readonly channel: Channel,
+    private readonly channel: Channel<VisitMethods>,
     private readonly platform: Platform,
   ) {}
 
@@ -20,24 +21,27 @@ export class TypedWorker {
    * Calls a host method that answers through `Visits`. Returns a promise if `waits` is true, and otherwise
    * blocks.
    */
-  visit(waits: boolean, method: string, ...args: unknown[]): Maybe<unknown> {
+  visit(waits: boolean, question: Question): Maybe<unknown> {
     const { channel, platform } = this;
-    const ask = waits ? channel.request.bind(channel) : blocking(channel, platform);
-    return settle(visit(ask, channel.methods, method, ...args));
+    const send = waits ? channel.send.bind(channel) : blocking(channel, platform);
+    return settle(visit(send, channel.invoke, question));
   }
 
-  /** Makes a local function that calls a host function, which `method` and `key` identify. */
-  standIn(prototype: Prototype, method: string, ...key: unknown[]): HostFunction {
+  /** Makes a local function that calls a host function. `ask` gives the question for its arguments. */
+  standIn(prototype: Prototype, ask: (args: unknown[]) => Question): HostFunction {
     const { parameters } = prototype;
     const form =
       (waits: boolean): WasmFunction =>
       (...args) => {
         const sent = parameters.map((layout, index) => withFunctions(layout, args[index], addressOf));
-        return then(this.visit(waits, method, ...key, sent), (answer) =>
-          this.#accept(prototype, args, answer as Reply),
-        );
+        return then(this.visit(waits, ask(sent)), (answer) => this.#accept(prototype, args, answer as Reply));
       };
     return Object.assign(form(false), { waiting: this.platform.canBlock ? undefined : form(true) });
+  }
+
+  /** The stand-in for a host function that has been lent to this worker. */
+  borrow(prototype: Prototype, lent: number): HostFunction {
+    return this.standIn(prototype, (args) => (host) => host.lent(lent, args));
   }
 
   /**
@@ -53,19 +57,22 @@ export class TypedWorker {
 
   #revive(layout: Layout | null, value: unknown): unknown {
     return withFunctions(layout, value, (prototype, given: Lent | number) =>
-      typeof given === "number" ? given : this.standIn(prototype, "lent", given.lent),
+      typeof given === "number" ? given : this.borrow(prototype, given.lent),
     );
   }
 
   /** Gives the result, and what has become of each box and buffer. */
-  call(target: WasmFunction, { parameters, result, kinds }: Prototype, received: unknown[]): Maybe<unknown> {
+  call(target: WasmFunction, { parameters, result, kinds }: Prototype, received: unknown[]): Maybe<Returned> {
     const args = hasKind(kinds, Kind.Function)
       ? parameters.map((layout, index) => this.#revive(layout, received[index]))
       : received;
     const targets = changeable(parameters, args);
-    return then(target(...args), (value) => [
-      withFunctions(result, value, addressOf),
-      targets.map(([{ item }, each]) => (item ? withFunctions(item, each.value, addressOf) : each)),
-    ]);
+    return then(
+      target(...args),
+      (value): Returned => [
+        withFunctions(result, value, addressOf),
+        targets.map(([{ item }, each]) => (item ? withFunctions(item, each.value, addressOf) : each)),
+      ],
+    );
   }
 }

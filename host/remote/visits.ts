@@ -2,14 +2,14 @@
 // function may itself need the worker, for example to read guest memory. So the host can answer with an
 // errand: a request that the worker carries out before it asks for the result again.
 
-import type { Channel, Methods } from "../messages/channel.js";
+import type { Channel } from "../messages/channel.js";
+import { type Calls, type Send, stubs } from "../messages/stubs.js";
 import { type Outcome, resultOf, toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
 import { DlError } from "../support/errors.js";
 import { attempt, type Maybe, type Steps, then, wait } from "../support/steps.js";
+import type { VisitMethods } from "./protocol.js";
 import { fromText, toText } from "./transfer.js";
-
-type Ask = (method: string, ...args: unknown[]) => unknown;
 
 type Answer = { value: unknown } | { visit: number; method: string; args: unknown[] };
 
@@ -44,12 +44,11 @@ export class Visits {
    */
   readonly #undecided: ((keepsTurn: boolean) => void)[] = [];
 
-  readonly methods: Methods = {
-    resume: (index: number, outcome: Outcome) => {
-      this.#open[index].errands.shift()?.settle(outcome);
-      return this.#answer(this.#open[index]);
-    },
-  };
+  /** Takes the outcome of an errand, and gives the next answer. */
+  resume(index: number, outcome: Outcome): Maybe<string> {
+    this.#open[index].errands.shift()?.settle(outcome);
+    return this.#answer(this.#open[index]);
+  }
 
   /** Runs a function for the worker, and gives the first answer. */
   receive(work: () => unknown, reentrant: boolean): Maybe<string> {
@@ -125,25 +124,29 @@ export class Visits {
   }
 }
 
-/** The worker's side. `ask` either blocks or gives a promise. */
-export function* visit(ask: Ask, own: Methods, method: string, ...args: unknown[]): Steps<unknown> {
-  for (let text = ask(method, ...args); ; ) {
-    const answer = fromText<Answer>(yield* wait(text as Maybe<string>));
+/** Calls one of the host's `VisitMethods`. */
+export type Question = (host: Calls<VisitMethods>) => Maybe<string>;
+
+/** The worker's side. `send` either blocks or gives a promise, and `invoke` runs one of the worker's methods. */
+export function* visit(send: Send, invoke: Send, question: Question): Steps<unknown> {
+  const host = stubs<Calls<VisitMethods>>(send);
+  for (let text = question(host); ; ) {
+    const answer = fromText<Answer>(yield* wait(text));
     if (!("method" in answer)) return answer.value;
     let outcome: Outcome;
     try {
-      outcome = { value: own[answer.method](...(answer.args as never[])) };
+      outcome = { value: invoke(answer.method, answer.args) };
     } catch (error) {
       outcome = { error: toWire(error) };
     }
-    text = ask("resume", answer.visit, outcome);
+    text = host.resume(answer.visit, outcome);
   }
 }
 
 /** Asks the host, and stops the worker until it answers. */
-export function blocking(channel: Channel, platform: Platform): Ask {
-  return (method, ...args) => {
-    if (platform.canBlock) return channel.block(method, ...args);
+export function blocking(channel: Channel<unknown>, platform: Platform): Send {
+  return (method, args) => {
+    if (platform.canBlock) return channel.sendAndBlock(method, args);
     throw new DlError(
       "WOULD_BLOCK",
       "this call cannot suspend, so the worker can wait for its host only on a cross-origin isolated page",

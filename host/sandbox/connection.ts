@@ -2,14 +2,17 @@
 // terminated.
 
 import { Handles } from "../api/handle.js";
-import { Channel, type Methods } from "../messages/channel.js";
+import { Channel } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
+import { type Requests, type Send, stubs } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
+import { Loads } from "../remote/loads.js";
 import { serviceMethods } from "../remote/proxies.js";
 import { type Connection, TERMINATED } from "../remote/remote.js";
 import { TypedHost } from "../remote/typed-host.js";
 import type { Services } from "../runtime/services.js";
 import { DlError } from "../support/errors.js";
+import type { SandboxHostMethods, SandboxWorkerMethods } from "./protocol.js";
 
 /** In milliseconds. Without `callTimeout`, `timeout` holds for everything. */
 export interface Timeouts {
@@ -18,13 +21,19 @@ export interface Timeouts {
 }
 
 export class SandboxConnection implements Connection {
-  readonly typed = new TypedHost();
-  readonly handles = new Handles((value) => void this.request("closeIfOpen", value).catch(() => {}));
-  channel!: Channel;
+  readonly send: Send<Promise<unknown>> = (method, args) => this.inTurn(() => this.#sendTimed(method, args));
+  /** Sends a request now, under the timeout. The caller must have its turn. */
+  readonly timed = stubs<Requests<SandboxWorkerMethods>>((method, args) => this.#sendTimed(method, args));
+  readonly typed = new TypedHost(this.send);
+  readonly loads = new Loads(this.send, () => this.channel.notify);
+  readonly handles = new Handles(
+    (value) => void this.inTurn(() => this.timed.closeIfOpen(value)).catch(() => {}),
+  );
+  channel!: Channel<SandboxWorkerMethods>;
   lastFunction = 0;
   /** Why the worker is gone, if it is. */
   ended: DlError | null = null;
-  readonly #methods: Methods;
+  readonly #methods: SandboxHostMethods;
   #worker!: WorkerHandle;
   #stopped: Promise<unknown> = Promise.resolve();
   #queue: Promise<unknown> = Promise.resolve();
@@ -36,8 +45,10 @@ export class SandboxConnection implements Connection {
     services: Services,
     private readonly timeouts: Timeouts,
   ) {
-    this.#methods = serviceMethods(services, this.typed);
-    this.#methods.overrun = () => this.#expire("a thread that the guest started", "timeout");
+    this.#methods = {
+      ...serviceMethods(services, this.typed, this.loads),
+      overrun: () => this.#expire("a thread that the guest started", "timeout"),
+    };
     this.#open();
   }
 
@@ -90,12 +101,12 @@ export class SandboxConnection implements Connection {
     return result;
   }
 
-  timed<T>(method: string, ...args: unknown[]): Promise<T> {
-    const option = method === "call" && this.timeouts.callTimeout ? "callTimeout" : "timeout";
+  #sendTimed(method: string, args: unknown[]): Promise<unknown> {
+    const option =
+      method === ("call" satisfies keyof SandboxWorkerMethods) && this.timeouts.callTimeout
+        ? "callTimeout"
+        : "timeout";
     const timer = setTimeout(() => this.#expire("a call", option), this.timeouts[option]);
-    return this.channel.request<T>(method, ...args).finally(() => clearTimeout(timer));
+    return this.channel.send(method, args).finally(() => clearTimeout(timer));
   }
-
-  request = (method: string, ...args: unknown[]): Promise<unknown> =>
-    this.inTurn(() => this.timed(method, ...args));
 }

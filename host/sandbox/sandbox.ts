@@ -1,17 +1,16 @@
 import type { SavedHandles } from "../api/handle.js";
 import type { SandboxOptions } from "../api/options.js";
-import { settingsOf } from "../api/settings.js";
+import { loadOptionsOf, settingsOf } from "../api/settings.js";
 import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
 import { outlineOf } from "../remote/proxies.js";
-import { Loads, remoteLinker } from "../remote/remote.js";
+import { remoteLinker } from "../remote/remote.js";
 import type { SavedLoans } from "../remote/typed-host.js";
 import { servicesOf } from "../runtime/services.js";
 import { badArgument, expect } from "../support/checks.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { SandboxConnection } from "./connection.js";
-import type { SandboxStart } from "./start.js";
-import type { SavedSandbox } from "./worker.js";
+import type { SandboxStart, SavedSandbox } from "./protocol.js";
 
 const DEFAULT_TIMEOUT = 30_000;
 /** The most that a timer can wait. */
@@ -86,25 +85,24 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     connect: () => new SandboxConnection(platform, startWorker, services, timeouts),
     start: { ...start, input: start.input === null ? null : "", grants: { fs: fs && {}, core } },
   };
-  return begin(family, null, async (connection, loads) => {
+  return begin(family, null, async (connection) => {
     // The worker is starting meanwhile. A threaded process compiles a core of its own kind.
     if (!settings.threads) start.grants.core = family.start.grants.core ??= await commonCore(platform);
     // This request is not timed: it runs no guest code, and a worker's start-up should not count as a
     // timeout.
-    await connection.channel.request("startSandbox", start);
-    await loads.run(options, "startUp");
+    await connection.channel.request.startSandbox(start);
+    await connection.loads.operations.startUp(loadOptionsOf(options));
   });
 }
 
 async function begin(
   family: Family,
   first: Checkpoint | null,
-  prepare: (connection: SandboxConnection, loads: Loads) => Promise<void>,
+  prepare: (connection: SandboxConnection) => Promise<void>,
 ): Promise<Sandbox> {
   const connection = family.connect();
-  const loads = new Loads(connection);
   try {
-    await prepare(connection, loads);
+    await prepare(connection);
   } catch (error) {
     await connection.terminate();
     throw error;
@@ -116,10 +114,10 @@ async function begin(
     throw badArgument(`${method}: the sandbox has no checkpoint: call checkpoint() first`);
   };
   return {
-    ...remoteLinker(connection, loads),
+    ...remoteLinker(connection),
     checkpoint: () =>
       connection.inTurn(async () => {
-        const guest = await connection.timed<SavedSandbox>("checkpoint");
+        const guest = await connection.timed.checkpoint();
         latest = { guest, handles: connection.handles.save(), loans: connection.typed.save() };
       }),
     reset() {
@@ -157,8 +155,8 @@ async function restore(
 ) {
   const { channel, handles, typed } = connection;
   try {
-    if (start) await channel.request("startSandbox", start);
-    await channel.request("reset", connection.lastFunction, start && checkpoint.guest);
+    if (start) await channel.request.startSandbox(start);
+    await channel.request.reset(connection.lastFunction, start && checkpoint.guest);
   } catch (cause) {
     connection.end(
       new DlError("INIT_FAILED", `the sandbox could not be reset: ${messageOf(cause)}`, { cause }),

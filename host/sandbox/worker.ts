@@ -1,20 +1,13 @@
 // The worker's end of a sandbox: its process, and the checkpoint that it can go back to.
 
 import { cannotCapture } from "../checkpoint/instances.js";
-import {
-  checkTables,
-  fsOf,
-  restoreCore,
-  restoreInstances,
-  type SavedProcess,
-  saveProcess,
-} from "../checkpoint/process.js";
+import { checkTables, fsOf, restoreCore, restoreInstances, saveProcess } from "../checkpoint/process.js";
 import { STANDARD } from "../linker/standard.js";
 import { createProcess, type Grants } from "../linker/start.js";
 import type { Started } from "../linker/threads.js";
-import type { Channel, Methods } from "../messages/channel.js";
+import type { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
-import { copyOfKept, type Kept, linkerMethods, nothingKept } from "../remote/methods.js";
+import { copyOfKept, type Kept, type LinkerMethods, linkerMethods, nothingKept } from "../remote/methods.js";
 import { standIns } from "../remote/proxies.js";
 import { tooMuchOutput } from "../runtime/output.js";
 import { inputOf } from "../runtime/services.js";
@@ -22,33 +15,25 @@ import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
 import { attempt, then } from "../support/steps.js";
 import { batching } from "./batching.js";
-import type { SandboxStart } from "./start.js";
-
-export interface SavedSandbox {
-  process: SavedProcess;
-  kept: Kept;
-  /** What is left of standard input, unless it comes from a reader. */
-  input: Uint8Array | null;
-  board: number;
-}
+import type { CheckpointMethods, SandboxHostMethods, SandboxStart, SavedSandbox } from "./protocol.js";
 
 /** The sandbox's current process, and the methods that the host calls on it. A reset replaces it. */
 interface Life extends Started {
   kept: Kept;
-  methods: Methods;
+  methods: LinkerMethods;
 }
 
 const GONE = new DlError("BAD_HANDLE", "the sandbox has been reset");
 
 export async function becomeSandbox(
-  channel: Channel,
+  channel: Channel<SandboxHostMethods>,
   platform: Platform,
   start: SandboxStart,
 ): Promise<void> {
   // Waiting for each write keeps a plugin from filling the host's memory with output.
   const write = platform.canBlock
-    ? (fd: 1 | 2, bytes: Uint8Array) => (channel.block("write", fd, bytes) as string | null) ?? undefined
-    : batching((fd, bytes) => void channel.notify("write", fd, bytes));
+    ? (fd: 1 | 2, bytes: Uint8Array) => channel.block.write(fd, bytes) ?? undefined
+    : batching((fd, bytes) => void channel.notify.write(fd, bytes));
 
   async function create(grants: Grants, input: SandboxStart["input"]): Promise<Started> {
     const services = standIns(start.services, channel, platform, write);
@@ -59,7 +44,7 @@ export async function becomeSandbox(
     });
     if (started.team)
       started.team.watch = (since) => {
-        const timer = setTimeout(() => channel.notify("overrun"), since + start.timeout - performance.now());
+        const timer = setTimeout(() => channel.notify.overrun(), since + start.timeout - performance.now());
         return () => clearTimeout(timer);
       };
     return started;
@@ -104,7 +89,8 @@ export async function becomeSandbox(
   let life = serve(await create(start.grants, start.input === null ? null : input), nothingKept());
   let latest: SavedSandbox;
 
-  Object.assign(channel.methods, life.methods, {
+  channel.serve(life.methods);
+  channel.serve({
     /** It restores the state once as a trial, so that what cannot be restored fails here and not at a reset. */
     async checkpoint(): Promise<SavedSandbox> {
       const saved = await save(life);
@@ -126,9 +112,9 @@ export async function becomeSandbox(
       end(life);
       life = revived;
       input = latest.input ?? input;
-      Object.assign(channel.methods, life.methods);
+      channel.serve(life.methods);
     },
-  });
+  } satisfies CheckpointMethods);
 }
 
 function end({ thread, team }: Started): void {
@@ -138,10 +124,13 @@ function end({ thread, team }: Started): void {
 }
 
 /** Guest code can catch the error of a write, but the call that passes the limit must fail all the same. */
-function metered({ settings, process }: Pick<Thread, "process" | "settings">, methods: Methods): Methods {
+function metered(
+  { settings, process }: Pick<Thread, "process" | "settings">,
+  methods: LinkerMethods,
+): LinkerMethods {
   if (settings.limits.output === Infinity) return methods;
   const watched =
-    (method: Methods[string]) =>
+    (method: (...args: never[]) => unknown) =>
     (...args: never[]) => {
       const before = process.written[0];
       const check = () => {
@@ -160,5 +149,7 @@ function metered({ settings, process }: Pick<Thread, "process" | "settings">, me
         return value;
       });
     };
-  return Object.fromEntries(Object.entries(methods).map(([name, method]) => [name, watched(method)]));
+  return Object.fromEntries(
+    Object.entries(methods).map(([name, method]) => [name, watched(method)]),
+  ) as LinkerMethods;
 }

@@ -6,8 +6,10 @@ import type { RemoteLinker } from "../linker/interface.js";
 import type { Threads } from "../linker/threads.js";
 import { Channel } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
+import type { Send } from "../messages/stubs.js";
 import { type Outcome, resultOf } from "../messages/wire.js";
 import type { Pthread, PthreadPeers } from "../providers/pthread.js";
+import { Loads } from "../remote/loads.js";
 import { outlineOf, serviceMethods } from "../remote/proxies.js";
 import { remoteLinker, TERMINATED } from "../remote/remote.js";
 import { TypedHost } from "../remote/typed-host.js";
@@ -21,8 +23,8 @@ import { Board } from "./board.js";
 import { type Control, Need } from "./control.js";
 import { OrderedOutput } from "./output.js";
 import type { GuestThread, Leader } from "./peers.js";
+import type { LeaderMethods, ThreadStart, ThreadWorkerMethods } from "./protocol.js";
 import { type ServedTeam, Serving } from "./serving.js";
-import type { ThreadStart } from "./start.js";
 
 /** A browser gives a busy worker about two seconds before it stops it by force, and does not say when. */
 const LONGEST_STOP = 3000;
@@ -41,8 +43,11 @@ type Job = Pick<ThreadStart, "id" | "guest" | "pthread" | "runsMain">;
 interface Member {
   id: number;
   worker: WorkerHandle;
-  channel: Channel;
+  channel: Channel<ThreadWorkerMethods>;
+  /** Sends a request of the user's. It settles only once the output that it caused has been delivered. */
+  send: Send<Promise<unknown>>;
   typed: TypedHost;
+  loads: Loads;
   /** Started by guest code or for `run`, and so ended with the program. */
   ofProgram: boolean;
   isPthread?: boolean;
@@ -91,12 +96,9 @@ export class Team implements Leader, Threads, ServedTeam {
   async spawnRemote(handles: Handles): Promise<RemoteLinker> {
     const member = await this.#start({ id: this.#newId() });
     return remoteLinker({
-      channel: member.channel,
+      ...member,
       platform: this.thread.platform,
       handles,
-      typed: member.typed,
-      request: (method, ...args) =>
-        member.channel.request(method, ...args).finally(() => this.#output.drain()),
       terminate: () => this.#stop(member, new DlError("BAD_HANDLE", TERMINATED)),
     });
   }
@@ -147,7 +149,7 @@ export class Team implements Leader, Threads, ServedTeam {
         ),
         runsMain: true,
       })
-        .then(({ channel }) => channel.request<number>("run"))
+        .then(({ channel }) => channel.request.run())
         .then(resolve, reject);
     });
   }
@@ -186,7 +188,7 @@ export class Team implements Leader, Threads, ServedTeam {
       this.#members.add(member);
       member.ended = this.watch?.(since);
       member.worker.keepAlive(true);
-      member.channel.notify("startPthread", this.#briefing({ id, pthread }));
+      member.channel.notify.startPthread(this.#briefing({ id, pthread }));
     } catch (error) {
       this.#pthreadFailed(id, error);
     }
@@ -223,11 +225,11 @@ export class Team implements Leader, Threads, ServedTeam {
 
   share(compiled: Compiled, from?: Member): void {
     if (from) this.thread.modules.add(compiled);
-    for (const member of this.#members) if (member !== from) member.channel.notify("module", compiled);
+    for (const member of this.#members) if (member !== from) member.channel.notify.module(compiled);
   }
 
   shareFile(location: string, file: ObjectFile | null): void {
-    for (const { channel } of this.#members) channel.notify("setFile", location, file);
+    for (const { channel } of this.#members) channel.notify.file(location, file);
   }
 
   receive(): void {
@@ -273,7 +275,7 @@ export class Team implements Leader, Threads, ServedTeam {
     this.#members.add(member);
     try {
       this.thread.status.check();
-      await member.channel.request("startThread", this.#briefing(job));
+      await member.channel.request.startThread(this.#briefing(job));
       return member;
     } catch (error) {
       await this.#output.drain();
@@ -285,22 +287,25 @@ export class Team implements Leader, Threads, ServedTeam {
   #hire(): Member {
     const { thread, control } = this;
     const worker = this.startWorker();
-    const typed = new TypedHost((prototype, target) => createCallback(thread, prototype, target));
-    const channel: Channel = new Channel(worker, {
-      ...serviceMethods(thread.services, typed),
-      output: (number: number, fd: 1 | 2, bytes: Uint8Array) => {
+    const send: Member["send"] = (method, args) =>
+      channel.send(method, args).finally(() => this.#output.drain());
+    const loads = new Loads(send, () => channel.notify);
+    const typed = new TypedHost(send, (prototype, target) => createCallback(thread, prototype, target));
+    const channel: Member["channel"] = new Channel(worker, {
+      ...serviceMethods(thread.services, typed, loads),
+      output: (number, fd, bytes) => {
         control.addBacklog(member.id, bytes.length, -1);
         this.#output.add(number, fd, bytes);
       },
-      module: (compiled: Compiled) => this.share(compiled, member),
-      setFile: (path: string, file: ObjectFile | null) => this.shareFile(thread.files.set(path, file), file),
-      readFile: (path: string) => thread.services.backend?.readFile?.(path),
-      startGuest: (guest: GuestThread) => this.startGuest(guest, member.since),
-      startPthread: (pthread: Pthread) => this.startPthread(pthread, member.since),
-      pthreadEnded: (outcome: Outcome) => this.#pthreadEnded(member, outcome),
+      module: (compiled) => this.share(compiled, member),
+      setFile: (path, file) => this.shareFile(thread.files.set(path, file), file),
+      startGuest: (guest) => this.startGuest(guest, member.since),
+      startPthread: (pthread) => this.startPthread(pthread, member.since),
+      pthreadEnded: (outcome) => this.#pthreadEnded(member, outcome),
       killed: () => this.killed(),
-    });
-    const member: Member = { id: 0, worker, channel, typed, ofProgram: false };
+    } satisfies LeaderMethods);
+    const member: Member = { id: 0, worker, channel, send, typed, loads, ofProgram: false };
+    channel.onClose = (error) => typed.visits.abandon(error);
     channel.onActivity = worker.keepAlive;
     worker.onFailure((reason) => {
       if (!this.#members.has(member)) return void this.#stop(member, null);

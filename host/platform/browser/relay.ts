@@ -10,14 +10,18 @@ type Order = Pick<DownloadRequest, "path" | "confinement" | "isRepeat" | "fileSi
 /** The file, the size at which it became too large, or a `Miss` as JSON. */
 type Answer = Uint8Array | number | string;
 
+interface RelayMethods {
+  download(order: Order): Promise<Answer>;
+}
+
 /** The worker's end. */
 export function relayedDownload(port: Port): Download {
-  const channel = new Channel(port, {});
+  const channel = new Channel<RelayMethods>(port);
   return (request, check) => {
     const { path, confinement, isRepeat, fileSize } = request;
     if (!confinement?.strict) return downloadBlocking(request, check);
     if (!crossOriginIsolated) throw NOT_FETCHED;
-    const answer = channel.block("download", { path, confinement, isRepeat, fileSize }) as Answer;
+    const answer = channel.block.download({ path, confinement, isRepeat, fileSize });
     if (typeof answer === "string") {
       const { code, reason, final } = JSON.parse(answer) as Miss;
       throw new Miss(code, reason, final);
@@ -29,7 +33,7 @@ export function relayedDownload(port: Port): Download {
 
 /** The end on the thread that started the worker. It serves downloads until `stopped` is aborted. */
 export function serveDownloads(port: Port, stopped: AbortSignal): void {
-  new Channel(port, { download: (order: Order) => answer(order, stopped) });
+  new Channel(port, { download: (order) => answer(order, stopped) } satisfies RelayMethods);
 }
 
 async function answer(order: Order, stopped: AbortSignal): Promise<Answer> {

@@ -1,0 +1,38 @@
+// The types that one thread sees of another's table of methods. They turn a misspelt name or a wrong argument
+// into an error of the type checker.
+
+import type { Maybe } from "../support/steps.js";
+
+/** Sends a call of any method. Only code that passes calls on, without knowing them, uses this form. */
+export type Send<R = unknown> = (method: string, args: unknown[]) => R;
+
+/** Each method gives a promise of its result. */
+export type Requests<T> = {
+  [K in keyof T]: T[K] extends (...args: infer A) => infer R ? (...args: A) => Promise<Awaited<R>> : never;
+};
+
+/** Each method gives its result, or a promise of it. */
+export type Calls<T> = {
+  [K in keyof T]: T[K] extends (...args: infer A) => infer R ? (...args: A) => Maybe<Awaited<R>> : never;
+};
+
+/** Each method returns at once, and its result is dropped. */
+export type Notices<T> = {
+  [K in keyof T]: T[K] extends (...args: infer A) => unknown ? (...args: A) => void : never;
+};
+
+/** Each method stops the thread until its result has come. The wire has no `undefined`, so that becomes null. */
+export type Blocking<T> = {
+  [K in keyof T]: T[K] extends (...args: infer A) => infer R ? (...args: A) => OrNull<Awaited<R>> : never;
+};
+
+type OrNull<T> = T extends undefined ? null : T;
+
+/** An object on which a call of any method goes to `send`. `Table` is one of the types above. */
+export function stubs<Table extends object>(send: Send): Table {
+  const get =
+    (_: object, method: string) =>
+    (...args: unknown[]) =>
+      send(method, args);
+  return new Proxy({}, { get }) as Table;
+}
