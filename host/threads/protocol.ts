@@ -47,6 +47,8 @@ export interface LeaderMethods extends HostMethods {
   setFile(path: string, file: ObjectFile | null): void;
   startGuest(guest: GuestThread): void;
   startPthread(pthread: Pthread): void;
+  /** The worker can take another thread, but must not be terminated yet: it has still to wake the joiner. */
   pthreadEnded(outcome: Outcome): void;
+  joinerWoken(): void;
   killed(): void;
 }

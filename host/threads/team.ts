@@ -206,7 +206,6 @@ export class Team implements Leader, Threads, ServedTeam {
       this.#pthreadFailed(member.id, error);
       return void this.#stop(member, error);
     }
-    if (this.#idle.length === MOST_IDLE) return void this.#stop(member, null);
     member.ended?.();
     member.worker.keepAlive(false);
     this.#members.delete(member);
@@ -302,6 +301,9 @@ export class Team implements Leader, Threads, ServedTeam {
       startGuest: (guest) => this.startGuest(guest, member.since),
       startPthread: (pthread) => this.startPthread(pthread, member.since),
       pthreadEnded: (outcome) => this.#pthreadEnded(member, outcome),
+      joinerWoken: () => {
+        if (this.#idle.length > MOST_IDLE && this.#idle.includes(member)) this.#stop(member, null);
+      },
       killed: () => this.killed(),
     } satisfies LeaderMethods);
     const member: Member = { id: 0, worker, channel, send, typed, loads, ofProgram: false };

@@ -59,6 +59,7 @@ export function threadStarters(
         channel.notify.pthreadEnded({ value: null });
         Atomics.store(word, 0, 1);
         Atomics.notify(word, 0);
+        channel.notify.joinerWoken();
       } catch (error) {
         channel.notify.pthreadEnded({ error: toWire(error) });
       }
