@@ -18,38 +18,6 @@ export enum Code {
 /** The prefix of the real path of a file that exists only in the guest's file system. No host path has it. */
 export const GUEST_KEY = "\t";
 
-/** The settings of a process that the host passes to `addSetting`, one string at a time. */
-export enum Setting {
-  Argument,
-  Environment,
-  LibraryPath,
-  Preload,
-  /** A function of `imports.env`. */
-  HostFunction,
-  /** Any entry of `imports` that is not a `HostFunction`, as its module, a NUL and its name. */
-  HostValue,
-  DefaultDirectory,
-  /** The directory of a file that the host has named. */
-  NamedDirectory,
-  WorkingDirectory,
-  /** A flag: names given by guests and objects are also looked for in the guest's file system. */
-  GuestFiles,
-  /** A library's name, a NUL, and a file that is tried before that name in the default directory. */
-  Substitute,
-  /**
-   * A fact that a bundle records about a file, as a key, a NUL and a value. If the key is a path, the value
-   * is that file's hash. If the key is a path, a line break and a dependency's name, the value is the
-   * dependency's path, or its bare name if it is in the default directory.
-   */
-  Pin,
-  /** Text to append to every message about an undefined symbol. */
-  Advice,
-  /** A flag: guests are not trusted, because the `allow` option is set. */
-  Confined,
-  /** A flag: the host must be able to save and restore every instance, for checkpoints. */
-  Restorable,
-}
-
 /**
  * The lists of strings through which a provider tells the core about its functions and its toolchain. An
  * entry is a symbol's name unless its comment gives another format. Types are written as in "ii>i":

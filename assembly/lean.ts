@@ -6,6 +6,7 @@ import "./support/unpack";
 
 export * from "./entry/process";
 export * from "./entry/queries";
+export * from "./entry/settings";
 export * from "./entry/symbols";
 export * from "./entry/tasks";
 export * from "./entry/threads";

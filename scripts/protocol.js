@@ -1,4 +1,4 @@
-// Writes host/core/protocol.ts, the host's view of the core's exports, imports, answers and script commands.
+// Writes host/core/protocol.ts, the host's view of the core's exports, imports, records and script commands.
 // They are read from the core's own source, so the type checker fails wherever the host differs.
 
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
@@ -19,9 +19,12 @@ interface RuntimeExports {
   restoreGlobals(): void;
 }
 `;
-const ANSWERS = ["assembly/boundary/answers.ts", "assembly/tools/answers.ts"]
-  .flatMap(statementsOf)
-  .filter((node) => node.kind === NodeKind.ClassDeclaration && !node.typeParameters);
+const recordsIn = (...paths) =>
+  paths
+    .flatMap(statementsOf)
+    .filter((node) => node.kind === NodeKind.ClassDeclaration && !node.typeParameters);
+const ANSWERS = recordsIn("assembly/boundary/answers.ts", "assembly/tools/answers.ts");
+const INPUTS = recordsIn("assembly/boundary/inputs.ts");
 const WORDS = {
   i32: ["number", "i32"],
   u32: ["number", "u32"],
@@ -43,6 +46,7 @@ function statementsOf(path) {
 }
 
 const isAnswer = (name) => ANSWERS.some((each) => each.name.text === name);
+const isInput = (name) => INPUTS.some((each) => each.name.text === name);
 
 /** The host's type for a value in an answer, and the expression that reads it. Null is left to the caller. */
 function shapeOf({ name: { identifier }, typeArguments }) {
@@ -67,11 +71,32 @@ function answerOf({ name: { text: name }, members }) {
   return `export interface ${name} ${types}\nexport const ${name} = ${PURE}record<${name}>(${shapes});\n`;
 }
 
+/** The host's type for a value in an input, and the expression that writes it. */
+function inputShapeOf({ name: { identifier }, typeArguments }) {
+  const name = identifier.text;
+  if (name === "Array") {
+    const [type, writer] = inputShapeOf(typeArguments[0]);
+    return [`readonly ${type}[]`, `${PURE}put.listOf(${writer})`];
+  }
+  if (isInput(name)) return [name, name];
+  if (name === "string") return ["string", "put.text"];
+  if (["i32", "u32", "Flag"].includes(name)) return [WORDS[name][0], "put.word"];
+  throw new Error(`an input cannot hold a ${name}`);
+}
+
+/** A type, and a writer of the same name. */
+function inputOf({ name: { text: name }, members }) {
+  const types = members.map((each) => `${each.name.text}: ${inputShapeOf(each.type)[0]};`);
+  const writers = members.map((each) => `${each.name.text}: ${inputShapeOf(each.type)[1]},`);
+  return `export interface ${name} ${block(types)}\nexport const ${name} = ${PURE}put.record<${name}>(${block(writers)});\n`;
+}
+
 /** Wasm takes a boolean, and gives back 0 or 1. */
 function hostType(node, intoCore) {
   const name = node.name.identifier.text;
   if (name === "bool") return intoCore ? "boolean" : "number";
   if (ENUMS.includes(name)) return `abi.${name}`;
+  if (intoCore && (name === "Array" || isInput(name))) return `CoreRef<${inputShapeOf(node)[0]}>`;
   if (name === "Array" || isAnswer(name)) return `CoreRef<${shapeOf(node)[0]}>`;
   return { void: "void", string: "CoreText", Writer: "CoreBytes" }[name] ?? "number";
 }
@@ -110,12 +135,10 @@ function commandsOf(kind, result) {
 }
 
 export function writeProtocol() {
-  const names = ANSWERS.map((each) => each.name.text);
+  const names = [...ANSWERS, ...INPUTS].map((each) => each.name.text);
   const twice = names.find((name, index) => names.indexOf(name) !== index);
   if (twice)
-    throw new Error(
-      `two records are called ${twice}: see assembly/boundary/answers.ts and assembly/tools/answers.ts`,
-    );
+    throw new Error(`two records are called ${twice}: see assembly/boundary/ and assembly/tools/answers.ts`);
   const entries = readdirSync("assembly/entry").map((file) => `assembly/entry/${file}`);
   const interfaces = {
     "CoreExports extends RuntimeExports": functionsOf(entries, true),
@@ -126,11 +149,13 @@ export function writeProtocol() {
   };
   const texts = [
     'import type * as abi from "../../abi/protocol.js";',
+    'import * as put from "./inputs.js";',
     'import { type CoreBytes, type CoreRef, type CoreText, bytes, flag, i32, listOf, optional, orNull, record, some, text, u32 } from "./shapes.js";\n',
     HEAD,
     `export type CommandOperands = ${operandsOf("command")};`,
     `export type SupplyOperands = ${operandsOf("supply")};\n`,
     ...ANSWERS.map(answerOf),
+    ...INPUTS.map(inputOf),
     ...Object.entries(interfaces).map(([name, members]) => `export interface ${name} ${block(members)}\n`),
   ];
   writeFileSync("host/core/protocol.ts", texts.join("\n"));

@@ -1,90 +1,23 @@
-// Setting a process up, and the services that belong to no one object.
+// The services that belong to no one object.
 
-import { Code, Convention, Setting } from "../../abi/protocol";
+import { Code, Convention } from "../../abi/protocol";
 import { Allocator, EntryPoint, Usage } from "../boundary/answers";
 import { exit } from "../boundary/host";
-import { addNames, entryFor } from "../format/conventions";
+import { entryFor } from "../format/conventions";
+import { objectOfSlot } from "../inspect/address";
 import { entryPoint, vectors } from "../inspect/arguments";
 import { addExitHandler, addQuickExitHandler } from "../load/tasks/exit";
-import { builtins } from "../model/builtins";
 import { config } from "../model/config";
 import { exitRegistrarOf } from "../model/entry-points";
 import { callerOf } from "../model/handles";
 import { baseList } from "../model/link-map";
 import { ownerOf, State, typeOf } from "../model/object";
-import { searchPath } from "../search/places";
 import { processMemory } from "../space/memory";
 import { processTable } from "../space/table";
-import { Boxed } from "../support/collections";
 import { fail, lastFailure } from "../support/failure";
-import { show, split } from "../support/text";
+import { show } from "../support/text";
 import { missingMain } from "../symbols/main";
 import { committed } from "../threads/thread";
-
-export function configure(
-  threaded: bool,
-  bindNow: bool,
-  tracing: bool,
-  memoryPages: u32,
-  tableLimit: u32,
-  objectLimit: i32,
-  threadLimit: i32,
-  stackSize: u32,
-  stackSizeGiven: bool,
-): void {
-  config.threaded = threaded;
-  config.bindNow = bindNow;
-  config.tracing = tracing ? -1 : 0;
-  config.memoryPages = memoryPages;
-  config.tableLimit = tableLimit;
-  config.objectLimit = objectLimit;
-  config.threadLimit = threadLimit;
-  config.stackSize = stackSize;
-  config.stackSizeGiven = stackSizeGiven;
-}
-
-export function addSetting(setting: Setting, text: string): void {
-  if (setting == Setting.Argument) config.args.push(text);
-  else if (setting == Setting.Environment) config.environment.push(text);
-  else if (setting == Setting.LibraryPath) config.libraryPath.push(text);
-  else if (setting == Setting.Preload) config.preloads.push(text);
-  else if (setting == Setting.HostFunction) config.hostFunctions.push(text);
-  else if (setting == Setting.HostValue) config.hostValues.set(text, new Boxed(config.hostValues.size));
-  else if (setting == Setting.DefaultDirectory) config.defaultDirectory = text;
-  else if (setting == Setting.WorkingDirectory) config.workingDirectory = text;
-  else if (setting == Setting.GuestFiles) config.guestFiles = true;
-  else if (setting == Setting.Substitute) config.substitutes.push(text);
-  else if (setting == Setting.Advice) config.advice = "\n  " + text;
-  else if (setting == Setting.Confined) config.confined = true;
-  else if (setting == Setting.Restorable) config.restorable = true;
-  else if (setting == Setting.Pin) {
-    const end = text.indexOf("\0");
-    config.pins.set(text.substring(0, end), text.substring(end + 1));
-  } else if (!config.namedDirectories.includes(text)) config.namedDirectories.push(text);
-}
-
-/** The value of a `Setting.Pin`. */
-export function pinned(key: string): string | null {
-  return config.pins.get(key);
-}
-
-/** `names` has one entry per line. */
-export function addConvention(convention: Convention, names: string): void {
-  addNames(convention, split(names, "\n"));
-}
-
-/** Bytes of stack for a thread that asks for no other size. */
-export function stackSize(): u32 {
-  return config.stackSize;
-}
-
-/** The directories that the host has named in its options or calls, which need not be listed in `allow`. */
-export function trustedDirectories(): string[] {
-  const directories = config.namedDirectories.slice();
-  const places = searchPath(builtins().host);
-  for (let i = 0; i < places.length; i++) directories.push(places[i].directory);
-  return directories;
-}
 
 /**
  * The hook that libc calls at exit. Only a wasm function can go in a table, and exporting one from the core
@@ -141,12 +74,23 @@ export function guestAllocator(): Allocator | null {
 }
 
 export function addCallback(type: string): u32 {
-  const slot = processTable.add(null, type);
-  return slot ? slot.index : 0;
+  return processTable.addCallback(type);
 }
 
+/** The slot is not reused at once. Until it is, it keeps the host's wrapper, which must refuse calls. */
 export function removeCallback(index: u32): void {
-  processTable.remove(processTable.slots.get(index)!);
+  processTable.retireCallback(index);
+}
+
+/**
+ * Says what a function pointer leads to now: the id of a loaded object, the negated serial number of a live
+ * callback, or 0 for nothing. Neither ids nor serial numbers are used twice.
+ */
+export function ownerOfSlot(index: u32): i32 {
+  const slot = processTable.slots.get(index);
+  if (slot && !slot.definition) return -slot.serial;
+  const object = objectOfSlot(index);
+  return object && object.state != State.Unloaded ? object.id : 0;
 }
 
 export function atExit(caller: i32, slot: u32, argument: u32, dsoHandle: u32): bool {

@@ -12,7 +12,7 @@ import { spawn, tasks } from "../load/tasks/task";
 import { Unload } from "../load/tasks/unload";
 import { config } from "../model/config";
 import { applyEnvironment } from "../model/environment";
-import { callerOf, closeHandle, describeBadHandle, handles } from "../model/handles";
+import { callerOf, closeHandle, describeBadHandle, describeOthersHandle, handles } from "../model/handles";
 import { baseList } from "../model/link-map";
 import { objects } from "../model/object";
 import { Finder } from "../search/finder";
@@ -23,7 +23,8 @@ import { threads } from "../threads/thread";
 
 // The functions that start a task give its id, or 0 with a failure.
 
-export function beginStartUp(program: string | null): i32 {
+export function beginStartUp(program: string | null, preloads: string[]): i32 {
+  config.preloads = preloads.slice();
   applyEnvironment();
   return spawn(newStartUp(program));
 }
@@ -47,14 +48,23 @@ export function beginOpen(
   return open ? spawn(open) : 0;
 }
 
+/** The host's `dlclose`. */
 export function beginClose(thread: i32, value: i32): i32 {
+  return close(thread, value, true);
+}
+
+export function beginGuestClose(thread: i32, value: i32): i32 {
+  return close(thread, value, false);
+}
+
+function close(thread: i32, value: i32, byHost: bool): i32 {
   const handle = handles.get(value);
-  if (!handle) {
-    fail(Code.BadHandle, "dlclose: " + describeBadHandle(value));
-    return 0;
-  }
-  closeHandle(handle);
-  return spawn(new Unload(threads.get(thread)!, [handle.object]));
+  if (handle && closeHandle(handle, byHost)) return spawn(new Unload(threads.get(thread)!, [handle.object]));
+  fail(
+    Code.BadHandle,
+    "dlclose: " + (handle ? describeOthersHandle(value, byHost) : describeBadHandle(value)),
+  );
+  return 0;
 }
 
 export function beginReload(thread: i32, value: i32): i32 {
@@ -78,8 +88,17 @@ export function beginExit(thread: i32, quick: bool): i32 {
   return spawn(new Exit(threads.get(thread)!, quick));
 }
 
+/** Whether the host has an open of this handle that it has not closed. */
 export function isOpen(value: i32): bool {
-  return handles.has(value);
+  const handle = handles.get(value);
+  return handle !== null && handle.mayClose(true);
+}
+
+/** The id of the object that a handle was opened on, or 0 with a failure. */
+export function objectOfHandle(value: i32): i32 {
+  const handle = handles.get(value);
+  if (!handle) fail(Code.BadHandle, describeBadHandle(value));
+  return handle ? handle.object.id : 0;
 }
 
 /** After `Done` or `Failed`, the host must call `endTask`. */

@@ -6,8 +6,9 @@ import { nameOf } from "../format/symbols";
 import { objectAt } from "../inspect/address";
 import { Exit } from "../load/tasks/exit";
 import { tasks } from "../load/tasks/task";
+import { LIBPTHREAD } from "../model/builtins";
 import { config } from "../model/config";
-import { callerOf, openHandle } from "../model/handles";
+import { callerOf, KEEPING, openHandle } from "../model/handles";
 import { publishedObjects } from "../model/link-map";
 import { ownerOf, State } from "../model/object";
 import { Failure } from "../support/failure";
@@ -36,7 +37,9 @@ export function stackHigh(thread: i32): u32 {
  */
 export function keepObjectAt(address: u32): u32 {
   const object = objectAt(address);
-  return object && !object.lifetime.pinned && object.state <= State.Ready ? openHandle(object, 0).value : 0;
+  return object && !object.lifetime.pinned && object.state <= State.Ready
+    ? openHandle(object, KEEPING, false).value
+    : 0;
 }
 
 /** Aborts a stopped thread's unfinished tasks, without running guest code, and frees its memory. */
@@ -71,11 +74,18 @@ export function threadEntry(id: i32): Exported | null {
   return { object: ownerOf(entry).id, ordinal: entry.value };
 }
 
-/** Whether any object can start threads of its own. */
-export function spawnsThreads(): bool {
+/**
+ * Whether `main` must run on a worker. The first thread starts and serves the others, so a program that waits
+ * for its threads must leave it free.
+ *
+ * A plugin that is loaded later may start threads too. libpthread.so then serves them while `main` waits,
+ * which works only if the first thread can block or suspend a call: `canServeWhileWaiting`.
+ */
+export function mainNeedsWorker(canServeWhileWaiting: bool): bool {
   const all = publishedObjects();
   for (let i = 0; i < all.length; i++) {
     const image = all[i].image;
+    if (!canServeWhileWaiting && all[i].name == LIBPTHREAD) return true;
     if (image.imported("thread-spawn")) return true;
     // libc and libpthread define one of these, and import the other only to pass a call on.
     if (image.exported("pthread_create") || image.exported("thrd_create")) continue;

@@ -10,6 +10,7 @@ import { baseList } from "./link-map";
 import { HOST_ORDER, LinkMap, newId, SharedObject, Source, State } from "./object";
 
 export const LIBC = "libc.so";
+export const LIBPTHREAD = "libpthread.so";
 export const LIBDL = "libdl.so";
 
 /**
@@ -28,23 +29,12 @@ export class Builtins {
     "[host]",
     config.workingDirectory,
     config.hostFunctions,
+    config.hostFunctionTypes,
     Source.Host,
     baseList,
   );
-  linker: SharedObject = synthesize(
-    LIBDL,
-    config.defaultDirectory,
-    namesFor(Convention.Reserved),
-    Source.Linker,
-    new LinkMap(LM_ID_LDSO),
-  );
-  fallbacks: SharedObject = synthesize(
-    LIBDL,
-    "",
-    namesFor(Convention.Fallback),
-    Source.Linker,
-    this.linker.list,
-  );
+  linker: SharedObject = provided(Convention.Reserved, config.defaultDirectory, new LinkMap(LM_ID_LDSO));
+  fallbacks: SharedObject = provided(Convention.Fallback, "", this.linker.list);
 }
 
 let instance: Builtins | null = null;
@@ -55,27 +45,40 @@ export function builtins(): Builtins {
   return instance!;
 }
 
+/** The object that holds the providers' functions of one rank. */
+function provided(rank: Convention, directory: string, list: LinkMap): SharedObject {
+  const keys = namesFor(rank);
+  const names: string[] = [];
+  const types: string[] = [];
+  for (let i = 0; i < keys.length; i++) {
+    const space = keys[i].indexOf(" ");
+    types.push(keys[i].substring(0, space));
+    names.push(keys[i].substring(space + 1));
+  }
+  return synthesize(LIBDL, directory, names, types, Source.Linker, list);
+}
+
 function synthesize(
   name: string,
   directory: string,
   functions: string[],
+  types: string[],
   source: Source,
   list: LinkMap,
 ): SharedObject {
   const image = new Image(0);
+  image.types = types;
   image.definitions = new Records<Definition>(functions.length);
   image.symbols = new SymbolTable(functions.length);
   for (let i = 0; i < functions.length; i++) {
-    const space = functions[i].indexOf(" ");
-    const bytes = String.UTF8.encode(functions[i].substring(space + 1));
+    const bytes = String.UTF8.encode(functions[i]);
     const definition = image.definitions.at(i);
     definition.assign(changetype<usize>(bytes), bytes.byteLength);
     definition.kind = Kind.Function;
     definition.index = i;
     definition.type = i;
-    definition.hidden = (source == Source.Linker && isHook(definition)) || functions[i].startsWith("*");
+    definition.hidden = (source == Source.Linker && isHook(definition)) || types[i] == "*";
     image.retained.push(bytes);
-    image.types.push(functions[i].substring(0, space));
     image.symbols.add(definition);
   }
   const object = new SharedObject(newId(), name, directory + "/" + name, image, list);

@@ -7,20 +7,31 @@ import { objects, SharedObject } from "./object";
 /** The bits of a handle's kind. An object has at most one handle of each kind. */
 export const FIRST_ONLY = 1;
 export const ALL_GLOBALS = 2;
+/** The kind of handle by which libpthread.so keeps an object loaded. `dlopen` never returns one. */
+export const KEEPING = 4;
 
 // Handle values are far from the small integers that a mistake is likely to produce, and are never negative,
 // as the special handles are.
 const FIRST_VALUE: u32 = 0x50000001;
 const LAST_VALUE: u32 = 0x7ffffff0;
 
+/** The host's opens and the guests' are counted apart, so that one `dlclose` too many cannot undo the other's. */
 export class Handle {
-  count: i32 = 0;
+  hostOpens: i32 = 0;
+  guestOpens: i32 = 0;
+  /** False while the host can know the value only because a guest has passed it on. */
+  hostHasOpened: bool = false;
 
   constructor(
     public value: u32,
     public object: SharedObject,
     public kind: i32,
   ) {}
+
+  /** The host may close a handle that a guest has passed to it. A guest may never close the host's opens. */
+  mayClose(byHost: bool): bool {
+    return (byHost && this.hostHasOpened ? this.hostOpens : this.guestOpens) > 0;
+  }
 }
 
 export const handles = new Registry<Handle>();
@@ -34,7 +45,7 @@ function newValue(): u32 {
   return nextValue;
 }
 
-export function openHandle(object: SharedObject, kind: i32): Handle {
+export function openHandle(object: SharedObject, kind: i32, byHost: bool): Handle {
   let handle = handles.get(object.lifetime.handles[kind]);
   if (!handle) {
     handle = new Handle(newValue(), object, kind);
@@ -42,15 +53,32 @@ export function openHandle(object: SharedObject, kind: i32): Handle {
     object.lifetime.opens++;
     handles.set(handle.value, handle);
   }
-  handle.count++;
+  if (byHost) {
+    handle.hostOpens++;
+    handle.hostHasOpened = true;
+  } else handle.guestOpens++;
   return handle;
 }
 
-export function closeHandle(handle: Handle): void {
-  if (--handle.count) return;
+/** Undoes one open. Returns false if the caller has none left. */
+export function closeHandle(handle: Handle, byHost: bool): bool {
+  if (!handle.mayClose(byHost)) return false;
+  if (byHost && handle.hostHasOpened) handle.hostOpens--;
+  else handle.guestOpens--;
+  if (handle.hostOpens || handle.guestOpens) return true;
   handle.object.lifetime.handles[handle.kind] = 0;
   handle.object.lifetime.opens--;
   handles.delete(handle.value);
+  return true;
+}
+
+export function describeOthersHandle(value: i32, byHost: bool): string {
+  return (
+    hex(value) +
+    " has been closed as often as it was opened: only " +
+    (byHost ? "a guest" : "the host") +
+    " still holds it"
+  );
 }
 
 export function describeBadHandle(value: i32): string {

@@ -192,7 +192,7 @@ export class Lifetime {
   /** It is never unloaded, as with RTLD_NODELETE. */
   pinned: bool = false;
   /** The values of its open handles, by kind. */
-  handles: StaticArray<u32> = new StaticArray<u32>(4);
+  handles: StaticArray<u32> = new StaticArray<u32>(5);
   /** Once it is unloaded, how many threads may still be running its code. */
   threadsInside: i32 = 0;
   /** Its estimated cost to the host in bytes, if an untrusted guest asked for it. See search/cost.ts. */

@@ -16,6 +16,8 @@ export class Range {
 export class Slot {
   /** The id of the one unfinished load that needs the slot, which frees it on failure; otherwise 0. */
   task: i32 = 0;
+  /** For a callback, a number that no other has had, or 0 once the callback has been disposed of. */
+  serial: i32 = 0;
 
   constructor(
     public index: u32,

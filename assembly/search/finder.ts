@@ -16,8 +16,9 @@ import { Writer } from "../support/writer";
 import { Account, chargeFor } from "./cost";
 import { withGuestPlaces } from "./guest-places";
 import { Outcome } from "./outcome";
-import { Place, searchPath, withSubstitute } from "./places";
+import { Place, searchPath } from "./places";
 import { Author, Search } from "./search";
+import { isUnsafeBuild, NOT_THREAD_SAFE, withThreadedBuild } from "./threaded";
 
 /** Far more than the dependencies of any real graph, for each object that the limit allows. */
 const SEARCHES_PER_OBJECT = 8;
@@ -92,11 +93,11 @@ export class Finder {
   find(requester: SharedObject, written: string, author: Author, neededBy: string | null): Outcome {
     if (written == LIBDL) return new Outcome(builtins().linker);
     // A bundle records where its objects' dependencies are, so they are not searched for.
-    const pinned = config.pins.get(requester.path + "\n" + written);
+    const pinned = config.pinnedDependency(requester.path, written);
     const name = pinned !== null ? pinned : expandOrigin(written, requester.origin);
     let places: Place[] = isPath(name)
       ? [new Place("", 0)]
-      : withSubstitute(searchPath(requester, this.program).slice(pinned !== null ? -1 : 0), name);
+      : withThreadedBuild(searchPath(requester, this.program).slice(pinned !== null ? -1 : 0), name);
     if (config.guestFiles && author == Author.Guest && pinned === null)
       places = withGuestPlaces(places, requester, written);
     const key = keyOf(name, places);
@@ -195,6 +196,12 @@ export class Finder {
     const image = parse(size, search.isProgram, precompiled);
     if (!image) {
       search.failure = lastFailure();
+      return null;
+    }
+    if (!search.isProgram && !search.isPeek && isUnsafeBuild(image, search.name)) {
+      // The search goes on, as it does under other linkers past a library for the wrong architecture.
+      search.realPath = null;
+      if (search.miss(Code.Unsupported, NOT_THREAD_SAFE)) this.tryCandidate(search);
       return null;
     }
     const charge = chargeFor(image, search.author == Author.Host);

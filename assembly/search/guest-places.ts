@@ -3,6 +3,7 @@
 
 import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH, PATH_MAX } from "../../abi/constants";
 import { readMemory } from "../boundary/host";
+import { CURRENT_DIRECTORY } from "../format/libc";
 import { nameOf } from "../format/symbols";
 import { config } from "../model/config";
 import { SharedObject, State } from "../model/object";
@@ -10,8 +11,6 @@ import { processMemory } from "../space/memory";
 import { expandOrigin, isPath, joinPath, splitPathList, usesOrigin } from "../support/paths";
 import { Place, runpathOf } from "./places";
 
-/** Where wasi-libc keeps the current directory, of which WASI knows nothing. */
-const CURRENT_DIRECTORY = "__wasilibc_cwd";
 const SLASH = 0x2f;
 const BUFFER = memory.data(PATH_MAX);
 

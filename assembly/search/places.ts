@@ -43,13 +43,3 @@ export function runpathOf(object: SharedObject): string[] {
     append(entries, splitPathList(object.image.runpath[i]));
   return entries;
 }
-
-/** Adds the name's `Setting.Substitute`, if it has one, just before the last place: the default directory. */
-export function withSubstitute(places: Place[], name: string): Place[] {
-  const file = config.substituteFor(name);
-  if (file === null) return places;
-  const last = places.pop();
-  places.push(new Place(last.directory, last.flag, file));
-  places.push(last);
-  return places;
-}

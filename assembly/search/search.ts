@@ -4,6 +4,7 @@ import { Failure } from "../support/failure";
 import { isPath, joinPath } from "../support/paths";
 import { show } from "../support/text";
 import { Place } from "./places";
+import { hasThreadedBuild, USE_THREADED_BUILD } from "./threaded";
 
 /** Who supplied a name. The host restricts where a name from a guest or an object may lead. */
 export enum Author {
@@ -75,6 +76,9 @@ export class Search {
     const subject = this.exhausted ? this.name : this.candidate;
     const message = failure.message;
     const fix = this.exhausted ? message.indexOf("\n") : -1;
+    // The threaded build is missing, or fails a hash that was taken of the other build.
+    const mayBeWrongBuild =
+      hasThreadedBuild(this.name) && failure.code == (this.exhausted ? Code.NotFound : Code.Denied);
     return new Failure(
       failure.code,
       show(subject) +
@@ -82,7 +86,7 @@ export class Search {
         ": " +
         (fix < 0 ? message : message.substring(0, fix)) +
         (this.exhausted ? this.tried : "") +
-        (fix < 0 ? "" : message.substring(fix)),
+        (mayBeWrongBuild ? USE_THREADED_BUILD : fix < 0 ? "" : message.substring(fix)),
     );
   }
 }
@@ -92,6 +96,7 @@ function verdict(code: Code, wasSearchedFor: bool): string {
   if (code == Code.WouldBlock) {
     return "this call cannot wait for the network\n  fix: await linker.prefetch() first, or bind with `async: true`";
   }
+  if (code == Code.Unsupported) return "cannot be used" + USE_THREADED_BUILD;
   if (code == Code.BadObject) return "cannot be loaded";
   if (!wasSearchedFor) return "not found";
   return "not found\n  fix: add its directory to libraryPath (-L), give a path with a slash, or link with -Wl,-rpath,$ORIGIN";

@@ -11,6 +11,9 @@ import { fail } from "../support/failure";
 import { decimal } from "../support/text";
 import { Allocator } from "./allocator";
 
+/** A disposed callback's slot is reused only after this many more have been disposed of. */
+const MOST_RETIRED = 1024;
+
 class ProcessTable {
   allocator: Allocator = new Allocator();
   /** Slot 0 is the null pointer. */
@@ -19,9 +22,15 @@ class ProcessTable {
   /** For each thread, the slots that have been filled or emptied since it last caught up. */
   private stale: Registry<Registry<Boxed>> = new Registry<Registry<Boxed>>();
   private foreignSlots: u32 = 0;
+  /**
+   * The slots of disposed callbacks, oldest first. They are kept out of use for a while, so that a pointer
+   * which C has kept traps instead of calling an unrelated function.
+   */
+  private retired: Slot[] = [];
+  private lastSerial: i32 = 0;
 
   get used(): u32 {
-    return this.size - 1 - this.foreignSlots - this.allocator.available;
+    return this.size - 1 - this.foreignSlots - this.allocator.available - this.retired.length;
   }
 
   hasRoom(size: u64): bool {
@@ -44,7 +53,11 @@ class ProcessTable {
     const start = max(this.size, tableSize());
     const from = start - this.allocator.tail(start);
     const needed = <u64>from + (-from & (alignment - 1)) + count;
-    if (!this.hasRoom(needed)) return 0;
+    if (!this.hasRoom(needed)) {
+      if (!this.retired.length) return 0;
+      this.remove(this.retired.shift());
+      return this.allocate(count, alignment);
+    }
     this.foreignSlots += start - this.size;
     // Each growth costs the engine time for every instance, so a large table grows in larger steps.
     this.size = max(<u32>needed, min(start + (start >> 7 ? start >> 2 : 0), config.tableLimit));
@@ -59,6 +72,20 @@ class ProcessTable {
     this.slots.set(index, slot);
     this.changed(index);
     return slot;
+  }
+
+  /** The new callback's slot, or 0. */
+  addCallback(type: string): u32 {
+    const slot = this.add(null, type);
+    if (!slot) return 0;
+    slot.serial = ++this.lastSerial;
+    return slot.index;
+  }
+
+  retireCallback(index: u32): void {
+    const slot = this.slots.get(index)!;
+    slot.serial = 0;
+    if (this.retired.push(slot) > MOST_RETIRED) this.remove(this.retired.shift());
   }
 
   /** Starts to track the slots that a thread has to update. At first that is every slot. */

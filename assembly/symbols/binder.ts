@@ -110,7 +110,7 @@ export class Binder {
   }
 
   private bindToHostValue(reference: Reference): bool {
-    if (!config.hostValues.size || !hostValueOf(reference)) return false;
+    if (!config.hasHostValues || !hostValueOf(reference)) return false;
     reference.binding = Binding.HostValue;
     return true;
   }
@@ -176,7 +176,7 @@ function leaveLazy(object: SharedObject, reference: Reference): void {
 }
 
 export function hostValueOf(reference: Reference): Boxed | null {
-  return config.hostValues.get(reference.module + "\0" + reference.text);
+  return config.hostValue(reference.module, reference.text);
 }
 
 /**

@@ -1,9 +1,11 @@
 import { fromCharCodes } from "../support/bytes.js";
 import { DlError, ERROR_CODES } from "../support/errors.js";
+import type { Input } from "./inputs.js";
 import type { CoreExports, CoreImports } from "./protocol.js";
 import type { CoreBytes, CoreRef, CoreText, Shape } from "./shapes.js";
 
-const STRING_CLASS = 2;
+/** The ids of the AssemblyScript classes `ArrayBuffer` and `String`. */
+const [BUFFER_CLASS, STRING_CLASS] = [1, 2];
 /** Garbage below this size is not worth a collection. */
 const HEAP_SLACK = 1 << 20;
 
@@ -87,6 +89,18 @@ export class Core {
     const chars = this.#chars;
     for (let i = 0, at = address / 2; i < text.length; i++) chars[at + i] = text.charCodeAt(i);
     return address as unknown as CoreText;
+  }
+
+  block(words: number[]): number {
+    const address = this.exports.__new(words.length * 4, BUFFER_CLASS);
+    this.#reach(address + words.length * 4);
+    new Uint32Array(this.#bytes.buffer, address, words.length).set(words);
+    return address;
+  }
+
+  /** Copies an input into the core, for the next call of an export. */
+  write<T>(input: Input<T>, value: NoInfer<T>): CoreRef<T> {
+    return input(value, this) as unknown as CoreRef<T>;
   }
 
   word(address: number): number {

@@ -1,9 +1,9 @@
 // Objects that come from a bundler: renamed, with a list of their dependencies, or as data: URLs.
 
-import { Setting } from "../../abi/protocol.js";
 import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
 import { locationText } from "../api/settings.js";
 import type { Core } from "../core/core.js";
+import { PinnedFile } from "../core/protocol.js";
 import { Miss } from "../platform/miss.js";
 import type { FoundFile, Platform, ReadRequest } from "../platform/platform.js";
 import { badArgument } from "../support/checks.js";
@@ -29,8 +29,6 @@ export class Bundled {
   /** Tells the core of the files that a location lists. */
   adopt(list: string): void {
     const { platform, core } = this;
-    const pin = (key: string, value: string) =>
-      core.enter((exports) => exports.addSetting(Setting.Pin, core.string(`${key}\0${value}`)));
     const files = parse(list);
     const paths = files.map(({ url, integrity }) =>
       platform.locate(
@@ -38,13 +36,16 @@ export class Bundled {
         locationText(platform, url, "a bundled URL"),
       ),
     );
-    for (const [
-      index,
-      { url, integrity = platform.assets.integrity?.[url], needs = {} },
-    ] of files.entries()) {
-      if (integrity) pin(paths[index], integrity);
-      for (const [name, at] of Object.entries(needs))
-        pin(`${paths[index]}\n${name}`, files[at].integrity ? paths[at] : files[at].url);
+    for (const [index, { url, integrity, needs = {} }] of files.entries()) {
+      const file = {
+        path: paths[index],
+        integrity: integrity ?? platform.assets.integrity?.[url] ?? "",
+        dependencies: Object.entries(needs).map(([name, at]) => ({
+          name,
+          path: files[at].integrity ? paths[at] : files[at].url,
+        })),
+      };
+      core.enter((exports) => exports.pinFile(core.write(PinnedFile, file)));
     }
     const isWanted = ({ deferred, integrity }: BundledFile) => !deferred && (integrity || !this.hasThreads);
     this.#followers.set(
@@ -59,7 +60,7 @@ export class Bundled {
   read(request: ReadRequest): Maybe<FoundFile> {
     const { platform, core } = this;
     const integrity = core.enter((exports) => {
-      const pin = exports.pinned(core.string(request.path));
+      const pin = exports.pinnedHash(core.string(request.path));
       return pin ? core.text(pin) : null;
     });
     if (!integrity) return platform.read(request);

@@ -1,4 +1,3 @@
-import { Setting } from "../../abi/protocol.js";
 import { MANIFEST_MARK, plainLocation } from "../api/bundled.js";
 import type { LoadOptions, ObjectFile } from "../api/options.js";
 import { locationText, type Settings } from "../api/settings.js";
@@ -36,9 +35,6 @@ export interface Verifier {
 export class Files {
   verifier: Verifier | null = null;
   guest: GuestFiles | null = null;
-  /** These two come from a provider: see `Provider`. */
-  adapt?: (file: Candidate) => Candidate;
-  readGuestFile?: (path: string) => Uint8Array | null;
   /** The key of `given` that each location stands for. */
   readonly #keys = new Map<string, string>();
   readonly #replaced = new Map<string, ObjectFile | null>();
@@ -55,6 +51,8 @@ export class Files {
     private readonly settings: Settings,
     private readonly core: Core,
     private readonly given: Record<string, ObjectFile>,
+    /** Lets a provider edit a file: see `Provider.adapt`. */
+    private readonly adapt: (file: Candidate) => Candidate,
   ) {
     this.#bundled = new Bundled(platform, core, (path) => this.inMemory(path) !== null, settings.threads);
     for (const [key, file] of Object.entries(given)) {
@@ -129,7 +127,7 @@ export class Files {
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
       const candidate = { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
-      return this.adapt?.(candidate) ?? candidate;
+      return this.adapt(candidate);
     });
   }
 
@@ -139,7 +137,7 @@ export class Files {
       // This miss does not end the search, since the host may have an object of that name.
       if (!isWasm(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
       this.verifier?.check([name, file.path, file.realPath], file.bytes);
-      return this.adapt?.(file) ?? file;
+      return this.adapt(file);
     });
   }
 
@@ -168,7 +166,7 @@ export class Files {
     const { core } = this;
     if (this.#unproven.has(task)) return;
     for (const directory of this.#named.get(task) ?? [])
-      core.enter((exports) => exports.addSetting(Setting.NamedDirectory, core.string(directory)));
+      core.enter((exports) => exports.trustDirectory(core.string(directory)));
   }
 
   forget(task: number): void {

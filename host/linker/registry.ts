@@ -1,10 +1,12 @@
-import { Convention, HOST_CALLER, Setting } from "../../abi/protocol.js";
+import { Convention, HOST_CALLER } from "../../abi/protocol.js";
+import { ProvidedNames } from "../core/protocol.js";
 import { HostImports } from "../ffi/host-imports.js";
 import { ALLOCATOR, assemblyScriptConventions } from "../providers/assemblyscript/conventions.js";
 import { emscriptenConventions, GET_HIGH_WORD } from "../providers/emscripten/base/conventions.js";
 import { exitHandlers } from "../providers/exit.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "../providers/provider.js";
 import type { System } from "../providers/wasi.js";
+import type { Hooks } from "../runtime/hooks.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
@@ -44,15 +46,16 @@ const RANKS = {
   moduleFallbacks: Convention.ModuleFallback,
 } as const;
 
-const ranks = Object.keys(RANKS) as (keyof typeof RANKS)[];
+type Rank = keyof typeof RANKS;
+const ranks = Object.keys(RANKS) as Rank[];
 
 /** Gathers all that the guests of one thread can import. */
 export function provide(
   thread: Thread,
   standard: Standard | null,
   further: ProviderFactory[] = [],
-): Provided {
-  const { core, calls, files, settings } = thread;
+): Provided & Hooks {
+  const { core, calls, settings } = thread;
   const providers = [...ESSENTIAL, ...(standard?.providers ?? []), ...further].map((create) =>
     create(thread),
   );
@@ -69,14 +72,7 @@ export function provide(
   const hostImports = new HostImports(thread);
 
   // As with functions, a later provider takes the place of an earlier one.
-  for (const { adapt, readGuestFile, setAside } of providers) {
-    if (adapt) files.adapt = adapt;
-    if (readGuestFile) files.readGuestFile = readGuestFile;
-    if (setAside) calls.setAside = setAside;
-  }
-  if (files.readGuestFile) settings.guestFiles ??= [];
-  calls.explain = (thrown) =>
-    providers.reduce((error, each) => each.explain?.(error) ?? error, behindTrap(thrown));
+  const lastHook = <K extends keyof Hooks>(name: K) => providers.filter((each) => each[name]).at(-1)?.[name];
 
   function builtin(name: string, type: string, instance: Instance | null): unknown {
     const caller = { id: instance?.id ?? HOST_CALLER, instance, name, type };
@@ -111,20 +107,32 @@ export function provide(
       : system.function(name, type, importer);
   }
 
-  function register(): void {
-    const { exports } = core;
-    const add = (convention: Convention, names: string[]) =>
-      names.length > 0 && exports.addConvention(convention, core.string(names.join("\n")));
-    for (const rank of ranks)
-      add(RANKS[rank], Object.keys(Object.assign({}, ...providers.map((each) => each[rank]))));
-    for (const { conventions = {} } of providers)
-      for (const [convention, names] of Object.entries(conventions)) add(Number(convention), names);
-    for (const name of hostImports.functionNames) exports.addSetting(Setting.HostFunction, core.string(name));
-    for (const name of hostImports.valueNames) exports.addSetting(Setting.HostValue, core.string(name));
+  function names(): ProvidedNames {
+    const keysOf = (rank: Rank) => Object.keys(Object.assign({}, ...providers.map((each) => each[rank])));
+    const marks = providers.flatMap(({ conventions = {} }) => Object.entries(conventions));
+    return {
+      hostFunctions: hostImports.functionNames.map((each) => {
+        const space = each.indexOf(" ");
+        return { type: each.slice(0, space), name: each.slice(space + 1) };
+      }),
+      hostValues: hostImports.valueNames.map((each) => {
+        const end = each.indexOf("\0");
+        return { module: each.slice(0, end), name: each.slice(end + 1) };
+      }),
+      conventions: [
+        ...ranks.map((rank) => ({ convention: RANKS[rank], entries: keysOf(rank) })),
+        ...marks.map(([convention, entries]) => ({ convention: Number(convention), entries })),
+      ],
+    };
   }
 
   return {
-    register: () => core.enter(register),
+    register: () => core.enter((exports) => exports.register(core.write(ProvidedNames, names()))),
+    adapt: lastHook("adapt"),
+    readGuestFile: lastHook("readGuestFile"),
+    setAside: lastHook("setAside"),
+    explain: (thrown) =>
+      providers.reduce((error, each) => each.explain?.(error) ?? error, behindTrap(thrown)),
     save: () => providers.map((each) => each.save?.()),
     restore(saved) {
       for (const [index, each] of providers.entries()) each.restore?.(saved[index]);

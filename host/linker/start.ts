@@ -1,6 +1,8 @@
-import { MAIN_THREAD, PAGE_SIZE, Setting } from "../../abi/protocol.js";
+import { MAIN_THREAD, PAGE_SIZE } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import { loadableGuestFiles, type Settings } from "../api/settings.js";
+import { listOf, text } from "../core/inputs.js";
+import { ProcessSettings } from "../core/protocol.js";
 import type { Platform } from "../platform/platform.js";
 import { refusal } from "../runtime/modules.js";
 import { newCount } from "../runtime/output.js";
@@ -62,20 +64,26 @@ export async function startUp(thread: Thread, { signal, onProgress }: LoadOption
   const { core, settings } = thread;
   const admit = (location: string) => thread.files.admit(location);
   const program = settings.program && admit(settings.program);
-  for (const name of settings.preload.map(admit))
-    core.enter((exports) => exports.addSetting(Setting.Preload, core.string(name)));
-  const begin = () => core.exports.beginStartUp(core.string(program));
+  const preloads = settings.preload.map(admit);
+  const begin = () => core.exports.beginStartUp(core.string(program), core.write(listOf(text), preloads));
   await settle(thread.tasks.perform(begin, { canWait: true, canYield: true, signal, onProgress }));
 }
 
+/** As `loadableGuestFiles`, but a provider that can read the guest's files makes them loadable too. */
+function guestMountsOf({ settings, provided }: Thread) {
+  const guestFiles = settings.guestFiles ?? (provided().readGuestFile ? [] : null);
+  return loadableGuestFiles({ ...settings, guestFiles });
+}
+
 /** Loads the parts of `Files` that only some options need. */
-export async function completeFiles({ settings, services, files, platform }: Thread): Promise<void> {
+export async function completeFiles(thread: Thread): Promise<void> {
+  const { settings, services, files, platform } = thread;
   const { integrity } = settings;
-  const guestFiles = loadableGuestFiles(settings);
+  const guestFiles = guestMountsOf(thread);
   if (guestFiles) {
     const { GuestFiles } = await part("`fs`", import("../files/guest-files.js"));
     files.guest = new GuestFiles(platform, guestFiles, (path) =>
-      (files.readGuestFile ?? services.backend?.readFile)?.(path),
+      (thread.provided().readGuestFile ?? services.backend?.readFile)?.(path),
     );
   }
   if (Object.keys(integrity).length === 0) return;
@@ -104,34 +112,28 @@ export function compileCore(bytes: Uint8Array<ArrayBuffer>): WebAssembly.Module 
   }
 }
 
-function configure({ core, settings, services, platform }: Thread): void {
-  const { memory, table, objects, threads } = settings.limits;
-  const lists: [Setting, string[]][] = [
-    [Setting.Argument, settings.args],
-    [Setting.Environment, settings.env],
-    [Setting.LibraryPath, settings.libraryPath],
-    [Setting.Confined, settings.allow ? [""] : []],
-    [Setting.Restorable, settings.restorable ? [""] : []],
-    [Setting.DefaultDirectory, [platform.defaultDirectory]],
-    [Setting.Advice, platform.assets.advice ? [platform.assets.advice] : []],
-    [Setting.GuestFiles, loadableGuestFiles(settings) ? [""] : []],
-    [Setting.WorkingDirectory, [platform.workingDirectory()]],
-  ];
-  core.enter((exports) => {
-    const pages = Math.floor(memory / PAGE_SIZE);
-    const tracing = services.trace !== undefined;
-    exports.configure(
-      settings.threads,
-      settings.bindNow,
-      tracing,
-      pages,
-      table,
-      objects,
-      threads,
-      settings.stackSize,
-      settings.stackSizeGiven,
-    );
-    for (const [setting, texts] of lists)
-      for (const text of texts) exports.addSetting(setting, core.string(text));
-  });
+function configure(thread: Thread): void {
+  const { core, settings, services, platform } = thread;
+  const { limits } = settings;
+  const record: ProcessSettings = {
+    threaded: settings.threads,
+    bindNow: settings.bindNow,
+    tracing: services.trace !== undefined,
+    confined: settings.allow !== null,
+    restorable: settings.restorable === true,
+    guestFiles: guestMountsOf(thread) !== null,
+    memoryPages: Math.floor(limits.memory / PAGE_SIZE),
+    tableLimit: limits.table,
+    objectLimit: limits.objects,
+    threadLimit: limits.threads,
+    stackSize: settings.stackSize,
+    stackSizeGiven: settings.stackSizeGiven,
+    args: settings.args,
+    environment: settings.env,
+    libraryPath: settings.libraryPath,
+    defaultDirectory: platform.defaultDirectory,
+    workingDirectory: platform.workingDirectory(),
+    advice: platform.assets.advice ?? "",
+  };
+  core.enter((exports) => exports.configure(core.write(ProcessSettings, record)));
 }

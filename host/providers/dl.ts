@@ -78,7 +78,7 @@ export function dl(thread: DlParts): Provider {
       },
       "i>i dlclose": (_, handle) =>
         reporting(-1, () =>
-          finish(tasks.perform((exports) => exports.beginClose(id, handle), { canWait: false })),
+          finish(tasks.perform((exports) => exports.beginGuestClose(id, handle), { canWait: false })),
         ),
       ">i dlerror": takeError,
       "ii>i dladdr": (_, address, info) => ask(1, 0, (exports) => exports.guestAddress(address, info, 0, 0)),

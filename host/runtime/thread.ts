@@ -10,6 +10,7 @@ import { Calls } from "./calls.js";
 import { coreImports } from "./core-imports.js";
 import { Follower } from "./follower.js";
 import { Glue } from "./glue.js";
+import type { Hooks } from "./hooks.js";
 import type { Instance } from "./instance.js";
 import { Instances } from "./instances.js";
 import { Interpreter } from "./interpreter.js";
@@ -66,7 +67,7 @@ export interface Thread {
   readonly tasks: Tasks;
   readonly lookups: Lookups;
   /** What the providers supply. */
-  provided(): Provided;
+  provided(): Provided & Hooks;
 }
 
 /**
@@ -78,7 +79,7 @@ export function createThread(
   platform: Platform,
   process: Process,
   services: Services,
-  provide: (thread: Thread) => Provided,
+  provide: (thread: Thread) => Provided & Hooks,
   glue = new Glue(),
 ): Thread {
   const { settings } = process;
@@ -90,7 +91,7 @@ export function createThread(
   const instances = new Instances(platform, settings.limits.table);
   const modules = new Modules();
   const tracer = new Tracer(services);
-  const files = new Files(platform, settings, core, process.files);
+  const files = new Files(platform, settings, core, process.files, (file) => provided.adapt?.(file) ?? file);
   const calls: Calls = new Calls({ core, status, glue, refresh: () => follower.refresh() });
   const supplier = new Supplier({ space, instances, calls, glue, services, provided: () => provided });
   const stubsFor = (importer: Instance): Stubs =>
@@ -107,5 +108,7 @@ export function createThread(
   const rest = { process, settings, services, glue, supplier, follower, tasks, lookups };
   const thread: Thread = { ...shared, ...rest, provided: () => provided };
   const provided = provide(thread);
+  calls.explain = provided.explain;
+  calls.setAside = provided.setAside;
   return thread;
 }

@@ -107,8 +107,10 @@ export class Team implements Leader, Threads, ServedTeam {
     const { thread } = this;
     // `runProgram` refuses both cases, and a refusal must not stop the threads as the end of a run does.
     if (this.#endRun || !thread.settings.program) return runProgram(thread);
+    const canServeWhileWaiting = !thread.platform.networked || canSuspend;
+    const needsWorker = thread.core.enter((exports) => exports.mainNeedsWorker(canServeWhileWaiting));
     try {
-      return await (this.#needsWorker() ? this.#runOnWorker() : this.#runHere());
+      return await (needsWorker ? this.#runOnWorker() : this.#runHere());
     } catch (error) {
       if (error instanceof ExitError) return error.status;
       throw error;
@@ -118,18 +120,6 @@ export class Team implements Leader, Threads, ServedTeam {
       const ended = new DlError("BAD_HANDLE", "the program has ended");
       for (const member of this.#members) if (member.ofProgram) this.#stop(member, ended);
     }
-  }
-
-  /**
-   * Whether `main` must run on a worker. A program that waits for its threads must leave this thread free to
-   * serve them. If only a plugin that is loaded later starts threads, libpthread.so serves them while it
-   * waits, but in a browser that works only if the call can be suspended.
-   */
-  #needsWorker(): boolean {
-    const { core, platform, instances } = this.thread;
-    const hasPthreads = [...instances.byId.values()].some(({ path }) => path.endsWith("/libpthread.so"));
-    if (hasPthreads && platform.networked && !canSuspend) return true;
-    return core.enter((exports) => exports.spawnsThreads()) !== 0;
   }
 
   async #runHere(): Promise<number> {

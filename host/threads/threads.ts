@@ -1,6 +1,5 @@
 // Makes a process one that threads can share.
 
-import { Setting } from "../../abi/protocol.js";
 import { CORE_PAGES, compileCore } from "../linker/start.js";
 import type { Platform } from "../platform/platform.js";
 import { leb } from "../runtime/assemble.js";
@@ -40,17 +39,7 @@ export async function enableThreads(thread: Thread): Promise<Team> {
   const team = new Team(thread, control, await thread.platform.workerStarter());
   thread.core.exports.saveGlobals();
   thread.status.peers = new SharingPeers(thread, control, team, true);
-  useThreadedLibraries(thread);
   return team;
-}
-
-function useThreadedLibraries({ core, files, platform }: Thread): void {
-  const hasHash = (...names: string[]) =>
-    files.verifier?.hasHashFor(names.map((name) => platform.locate(platform.defaultDirectory, name)));
-  // A hash that applies to the plain libc.so, with none for libpthread.so, was taken of the unthreaded build.
-  if (hasHash("libc.so") && !hasHash("libpthread.so", "threads/libpthread.so")) return;
-  for (const name of ["libc.so", "libpthread.so"])
-    core.enter((exports) => exports.addSetting(Setting.Substitute, core.string(`${name}\0threads/${name}`)));
 }
 
 /**

@@ -1,11 +1,9 @@
-import { execFileSync, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync, symlinkSync } from "node:fs";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { FatalError, hostFunction, RTLD_DI_LINKMAP, RTLD_NOW } from "wasm-rtld";
-import { ROOT } from "../support/package.js";
-import { CLI, call, cli, failure, hash, INT, INT_OF_INT, listOf, start } from "../support/process.js";
+import { FatalError, hostFunction, RTLD_NOW } from "wasm-rtld";
+import { CLI, call, cli, failure, INT, INT_OF_INT, listOf, start } from "../support/process.js";
 import { sandbox } from "../support/sandbox.js";
 import { workspace } from "../support/toolchain.js";
 import { compilers } from "./support.js";
@@ -247,41 +245,4 @@ test("without threads, creating one fails, and the rest works", async () => {
   linker.dlclose(handle);
   expect(call(linker, plain, "get")).toBe(4);
   expect(listOf(linker, plain)).not.toContain("libpthread.so");
-});
-
-describe("the libc of a threaded process", () => {
-  const [PLAIN, THREADED] = ["libc.so", "threads/libc.so"].map((name) =>
-    fileURLToPath(import.meta.resolve(`wasm-rtld/lib/${name}`)),
-  );
-  const hashOf = (path) => hash("sha256", readFileSync(path));
-
-  test.each([
-    ["no hash", {}, THREADED],
-    ["a hash for a longer name", { "mylibc.so": hashOf(PLAIN) }, THREADED],
-    ["a hash for a libc.so elsewhere", { "/elsewhere/libc.so": hashOf(PLAIN) }, THREADED],
-    ["a hash for the threaded build's path", { [THREADED]: hashOf(THREADED) }, THREADED],
-    ["a hash for the name", { "libc.so": hashOf(PLAIN) }, PLAIN],
-    ["a hash for the plain build's path", { [PLAIN]: hashOf(PLAIN) }, PLAIN],
-    ["a hash for the plain build's URL", { [pathToFileURL(PLAIN)]: hashOf(PLAIN) }, PLAIN],
-  ])("is chosen by `integrity`, with %s", async (_, integrity, expected) => {
-    const { linker } = await start(ws, { threads: true, integrity });
-    expect(linker.dlinfo(await linker.dlopen("libc.so"), RTLD_DI_LINKMAP).name).toBe(expected);
-  });
-
-  test("is the plain one if a hash names its real path, and the package is reached through a link", () => {
-    const script = ws.write(
-      "linked/main.mjs",
-      `import { createLinker, RTLD_DI_LINKMAP } from "./package/dist/node/index.js";
-       const linker = await createLinker({ threads: true, integrity: ${JSON.stringify({ [PLAIN]: hashOf(PLAIN) })} });
-       console.log(linker.dlinfo(await linker.dlopen("libc.so"), RTLD_DI_LINKMAP).name);`,
-    );
-    symlinkSync(ROOT, ws.path("linked/package"), "junction");
-    const printed = execFileSync(process.execPath, ["--preserve-symlinks", script], { encoding: "utf8" });
-    expect(printed.trim()).toBe(ws.path("linked/package/dist/lib/libc.so"));
-  });
-
-  test("is checked against a hash for its path", async () => {
-    const { linker } = await start(ws, { threads: true, integrity: { [THREADED]: hashOf(PLAIN) } });
-    expect((await failure(linker.dlopen("libc.so"))).code).toBe("DENIED");
-  });
 });

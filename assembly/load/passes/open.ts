@@ -3,6 +3,7 @@
 import { RTLD_FIRST, RTLD_NODELETE, RTLD_PARENT } from "../../../abi/constants";
 import { ALL_GLOBALS, FIRST_ONLY, openHandle } from "../../model/handles";
 import { Group, State } from "../../model/object";
+import { Author } from "../../search/search";
 import { When } from "../tasks/journal";
 import { Load, Then } from "../tasks/load";
 
@@ -25,6 +26,6 @@ export function issueHandle(load: Load): Then {
   const root = load.roots[0];
   if (load.mode & RTLD_NODELETE) root.lifetime.pinned = true;
   const kind = (load.mode & RTLD_FIRST ? FIRST_ONLY : 0) | (load.wanted[0].name === null ? ALL_GLOBALS : 0);
-  load.result = openHandle(root, kind).value;
+  load.result = openHandle(root, kind, load.wanted[0].author == Author.Host).value;
   return Then.Next;
 }
