@@ -33,6 +33,18 @@ const ownConstants = {
   load: (id) => (id === COPY ? readFileSync("abi/constants.ts", "utf8") : null),
 };
 
+/** Every page needs SHA-256. With a copy of that library's file, only `integrity` fetches its other hashes. */
+const ownHashes = {
+  name: "own-hashes",
+  async resolveId(source, importer) {
+    if (source !== "@noble/hashes/sha2.js" || resolve(importer) !== resolve("host/files/integrity.ts"))
+      return null;
+    const found = await this.resolve(source, importer);
+    return found.external ? found : `${found.id}?copy`;
+  },
+  load: (id) => (id.endsWith("?copy") ? readFileSync(id.slice(0, -5), "utf8") : null),
+};
+
 /**
  * The minifier writes control characters into templates as they are, and HTML would replace a NUL if it held the
  * script. No hook runs between the minifier and the source map, so each escape puts the map's columns three out.
@@ -78,6 +90,7 @@ function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...optio
     plugins: [
       leavingOut({ "/located.js": ASSETS_FROM[dir], ...apart }),
       ownConstants,
+      ownHashes,
       escapeControls,
       ...plugins,
     ],

@@ -78,7 +78,10 @@ export interface LinkerOptions {
   allow?: readonly Location[];
   /** Under `allow`, lets a guest load objects from its `fs`, even those that it has written. Default: false. */
   allowGuestFiles?: boolean;
-  /** Subresource-integrity hashes, by file name or location. */
+  /**
+   * Subresource-integrity hashes, by file name or location. With this option, a file that has no entry is
+   * refused, except the shipped libraries and a bundle's own. The value "unchecked" lets a file in without a hash.
+   */
   integrity?: Readonly<Record<string, string>>;
   limits?: Limits;
   /** Bytes of stack for each thread. Default: 1 MiB. */

@@ -1,6 +1,7 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import { expect, expectText } from "../support/checks.js";
 import { MANIFEST_MARK, noteUse, plainLocation } from "./bundled.js";
+import { expectOptions, expectRecord, LIMITS, LINKER_OPTIONS, LOAD_OPTIONS } from "./known-options.js";
 import type { Limits, LinkerOptions, LoadOptions, OptionalProvider } from "./options.js";
 
 /** How a platform turns names and URLs into the locations of files. */
@@ -34,7 +35,7 @@ export interface Settings {
   allow: string[] | null;
   allowGuestFiles: boolean;
   guestFiles: Mount[] | null;
-  integrity: Record<string, string>;
+  integrity: Record<string, string> | null;
   limits: Required<Limits>;
   stackSize: number;
   stackSizeGiven: boolean;
@@ -43,6 +44,9 @@ export interface Settings {
   restorable?: boolean;
   providers: OptionalProvider[];
 }
+
+/** In place of a hash in `integrity`, this lets a file load whatever it holds. */
+export const UNCHECKED = "unchecked";
 
 /** The last page is left out, so that the end of memory fits in 32 bits. */
 const MOST_MEMORY = 2 ** 32 - PAGE_SIZE;
@@ -76,21 +80,25 @@ function limit(value: number | undefined, name: string, standard: number, most: 
   return Math.floor(Math.min(value ?? standard, most));
 }
 
+/** Checks the options of `dlopen` and its like. */
 export function loadOptionsOf(options: LoadOptions | null | undefined): LoadOptions {
-  const { signal, onProgress } = options ?? {};
+  expectOptions(options ?? {}, LOAD_OPTIONS, "the options of a load");
+  return loadOptionsAmong(options ?? {});
+}
+
+export function loadOptionsAmong({ signal, onProgress }: LoadOptions): LoadOptions {
   expect(!signal || signal instanceof AbortSignal, "signal", "an AbortSignal");
   expect(!onProgress || typeof onProgress === "function", "onProgress", "a function");
   return { signal, onProgress };
 }
 
-function checkShapes(options: LinkerOptions): void {
-  expect(typeof options === "object" && options, "the options", "an object");
-  for (const name of ["files", "imports", "env", "integrity", "limits"] as const) {
-    const value = options[name];
-    // A Map is refused, because its entries would be silently ignored.
-    const isRecord = typeof value === "object" && value && !(Symbol.iterator in value);
-    expect(value === undefined || isRecord, name, "a plain object");
-  }
+function checkShapes(options: LinkerOptions, known: object): void {
+  expectOptions(options, known, "the options");
+  for (const name of ["files", "imports", "env", "integrity", "fs"] as const)
+    if (options[name] !== undefined) expectRecord(options[name], name);
+  if (options.limits !== undefined) expectOptions(options.limits, LIMITS, "limits");
+  for (const name of ["bindNow", "threads", "allowGuestFiles"] as const)
+    expect(typeof (options[name] ?? false) === "boolean", name, "true or false");
   for (const name of ["stdout", "stderr", "trace"] as const) {
     expect(options[name] === undefined || typeof options[name] === "function", name, "a function");
   }
@@ -99,8 +107,7 @@ function checkShapes(options: LinkerOptions): void {
     "core",
     "a WebAssembly.Module",
   );
-  expect(typeof (options.allowGuestFiles ?? false) === "boolean", "allowGuestFiles", "true or false");
-  loadOptionsOf(options);
+  loadOptionsAmong(options);
   expect(!(options.fs && options.wasi), "fs", "left out when `wasi` is given");
 }
 
@@ -112,18 +119,24 @@ export function loadableGuestFiles({ allow, allowGuestFiles, guestFiles }: Setti
   return allow && !allowGuestFiles ? null : guestFiles;
 }
 
-export function settingsOf(options: LinkerOptions, platform: Locator): Settings {
-  checkShapes(options);
-  const { limits = {}, env = {}, integrity = {} } = options;
+/** `known` has a key for each option that the caller may give. */
+export function settingsOf(
+  options: LinkerOptions,
+  platform: Locator,
+  known: object = LINKER_OPTIONS,
+): Settings {
+  checkShapes(options, known);
+  const { limits = {}, env = {}, integrity } = options;
   const locate = (location: unknown, name: string) => locationText(platform, location, name);
   const program = options.program === undefined ? null : locate(options.program, "program");
   for (const location of [options.program, options.preload].flat()) noteUse(location);
   const variables = Object.entries(env).filter(([, value]) => value !== undefined);
-  for (const hashes of Object.values(integrity)) {
+  for (const hashes of Object.values(integrity ?? {})) {
     expect(
-      typeof hashes === "string" && /^\s*(sha(256|384|512)-[\w+/=-]+\s*)+$/.test(hashes),
+      hashes === UNCHECKED ||
+        (typeof hashes === "string" && /^\s*(sha(256|384|512)-[\w+/=-]+\s*)+$/.test(hashes)),
       "each integrity value",
-      'like "sha256-<base64>"',
+      `like "sha256-<base64>", or "${UNCHECKED}"`,
     );
   }
   const memory = limit(limits.memory, "limits.memory", 2 ** 31, MOST_MEMORY);
@@ -144,7 +157,7 @@ export function settingsOf(options: LinkerOptions, platform: Locator): Settings 
         : list(options.allow, "allow", locate).map((place) => platform.locate("", place)),
     allowGuestFiles: options.allowGuestFiles === true,
     guestFiles: options.fs ? [] : (Object(options.wasi)[MOUNTS] ?? null),
-    integrity: { ...integrity },
+    integrity: integrity ? { ...integrity } : null,
     limits: {
       memory,
       fileSize: limit(limits.fileSize, "limits.fileSize", 2 ** 28, 2 ** 30 - PAGE_SIZE),

@@ -1,5 +1,6 @@
 // The entry `wasm-rtld/emscripten`.
 
+import { expectOptions } from "../api/known-options.js";
 import type { OptionalProvider } from "../api/options.js";
 import { offer } from "../linker/registry.js";
 import { emscriptenSystem, NAME } from "../providers/emscripten/system.js";
@@ -18,7 +19,7 @@ export interface EmscriptenOptions {
  * const status = await linker.run();
  */
 export function emscripten(options: EmscriptenOptions = {}): OptionalProvider {
-  expect(typeof options === "object" && options, "the options", "an object");
+  expectOptions(options, { eval: 1 }, "the options");
   expect(typeof (options.eval ?? false) === "boolean", "eval", "true or false");
   offer(NAME, emscriptenSystem);
   return { name: NAME, options: { eval: options.eval ?? false } };

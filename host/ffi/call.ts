@@ -35,6 +35,7 @@ export function typedFunction(binding: Binding): WasmFunction {
  * thread is marked busy before this check, so the object cannot be reclaimed between the check and the call.
  */
 function begin({ thread, prototype, owner, successor }: Binding): WasmFunction | null {
+  thread.flusher.schedule();
   thread.follower.refresh();
   if (owner.live) return null;
   const next = successor?.();
@@ -141,6 +142,7 @@ async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
     return conclude(binding, loan, raw, await thread.calls.callAsync(target, raw));
   } finally {
     loan.release();
+    thread.flusher.schedule();
     thread.status.peers.setBusy(-1);
   }
 }

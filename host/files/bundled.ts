@@ -7,7 +7,6 @@ import { PinnedFile } from "../core/protocol.js";
 import { Miss } from "../platform/miss.js";
 import type { FoundFile, Platform, ReadRequest } from "../platform/platform.js";
 import { badArgument } from "../support/checks.js";
-import { sha256 } from "../support/sha256.js";
 import { type Maybe, then } from "../support/steps.js";
 
 /**
@@ -68,7 +67,7 @@ export class Bundled {
     this.#asked.add(request.path);
     if (platform.networked && request.canWait) this.#readAhead(request);
     return then(found, (file) => {
-      if (sha256(file.bytes) === integrity) return file;
+      if (`sha256-${platform.sha256(file.bytes)}` === integrity) return { ...file, isBundled: true };
       throw new Miss("DENIED", `it fails its integrity check: the bundle was built with ${integrity}`, true);
     });
   }
@@ -103,12 +102,12 @@ function parse(list: string): BundledFile[] {
  * Decodes a base64 data: URL, which a page's security policy may forbid fetching. Returns the bytes, and a
  * short name to use in messages.
  */
-export function inlineFile(location: string): [name: string, bytes: Uint8Array] | null {
+export function inlineFile(platform: Platform, location: string): [name: string, bytes: Uint8Array] | null {
   const base64 = /^data:[^,]*;base64,/.exec(location)?.[0];
   if (!base64) return null;
   try {
     const bytes = Uint8Array.from(atob(location.slice(base64.length)), (char) => char.charCodeAt(0));
-    return [`./inline-${sha256(bytes).replace(/\W/g, "").slice(6, 22)}.so`, bytes];
+    return [`./inline-${platform.sha256(bytes).replace(/\W/g, "").slice(0, 16)}.so`, bytes];
   } catch {
     throw badArgument("the data: URL is not valid base64");
   }

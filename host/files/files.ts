@@ -25,10 +25,11 @@ export type FetchOptions = LoadOptions & Pick<ReadRequest, "canWait" | "prefetch
 
 /** The `integrity` option. */
 export interface Verifier {
-  /** Whether a hash applies to any of these files, by its name, its path or its real path. */
-  hasHashFor(paths: string[]): boolean;
-  /** Throws a `Miss` if the bytes fail a hash for any of the names that lead to the file. */
-  check(names: string[], bytes: Uint8Array): void;
+  /**
+   * Throws a `Miss` if the file fails a hash for any of the names that lead to it, or if it needs an entry and
+   * has none. `isInMemory` says that its path proves nothing about where it came from.
+   */
+  check(names: string[], file: FoundFile, isInMemory: boolean): void;
 }
 
 /** Answers the core's requests for files: from memory, or from the platform as far as the policy allows. */
@@ -70,7 +71,7 @@ export class Files {
 
   /** Registers a location that the host has named, and returns the name to pass to the core. */
   admit(location: string): string {
-    const inline = location.startsWith("data:") && inlineFile(location);
+    const inline = location.startsWith("data:") && inlineFile(this.platform, location);
     if (inline) {
       this.set(...inline);
       return inline[0];
@@ -123,7 +124,7 @@ export class Files {
         // A prefetch compiles nothing, so it can succeed with a file that will never load.
         if (options.prefetch && !WebAssembly.validate(result.bytes as BufferSource)) this.#unproven.add(task);
       }
-      this.verifier?.check([request.name, path, result.realPath], result.bytes);
+      this.verifier?.check([request.name, path], result, file !== null);
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
       const candidate = { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
@@ -136,7 +137,7 @@ export class Files {
     return then(guest.read(`${directory}/${name}`, { ...options, ...limit }), (file) => {
       // This miss does not end the search, since the host may have an object of that name.
       if (!isWasm(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
-      this.verifier?.check([name, file.path, file.realPath], file.bytes);
+      this.verifier?.check([name, file.path], file, false);
       return this.adapt(file);
     });
   }

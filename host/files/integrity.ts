@@ -1,9 +1,9 @@
 // Web Crypto cannot serve `dlopenSync` or a guest's `dlopen`, since it only works asynchronously.
 import { sha256, sha384, sha512 } from "@noble/hashes/sha2.js";
 import { plainLocation } from "../api/bundled.js";
-import { locationText } from "../api/settings.js";
+import { locationText, UNCHECKED } from "../api/settings.js";
 import { Miss } from "../platform/miss.js";
-import type { Platform } from "../platform/platform.js";
+import type { FoundFile, Platform } from "../platform/platform.js";
 import type { Verifier } from "./files.js";
 
 const ALGORITHMS: Record<string, (bytes: Uint8Array) => Uint8Array> = { sha256, sha384, sha512 };
@@ -21,7 +21,7 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
     key: isLocation(key)
       ? platform.locate("", plainLocation(locationText(platform, key, "each key of integrity")))
       : key,
-    hashes: strongest(hashes.trim().split(/\s+/)),
+    hashes: hashes === UNCHECKED ? null : strongest(hashes.trim().split(/\s+/)),
   }));
   const spellingsOf = (location: string) =>
     platform.networked ? [location, plainUrl(location)] : [location];
@@ -35,11 +35,21 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
     return pins.filter(({ key }) => namesOf(key).some((name) => spellings.has(name)));
   };
   return {
-    hasHashFor: (paths) => pinsFor(paths.flatMap(namesOf)).length > 0,
-    check(names, bytes) {
-      for (const { hashes } of pinsFor(names)) check(hashes, bytes);
+    check(names, file, isInMemory) {
+      const entries = pinsFor([...names, file.realPath]);
+      for (const { hashes } of entries) if (hashes) check(hashes, file.bytes);
+      if (entries.length > 0 || file.isBundled || (!isInMemory && isShipped(file, platform))) return;
+      const fix = `give it its hash, sha256-${platform.sha256(file.bytes)}, or "${UNCHECKED}"`;
+      throw new Miss("DENIED", `it has no entry in \`integrity\`: ${fix}`, true);
     },
   };
+}
+
+/** Whether the file is one of the package's own libraries, which are as trusted as the linker itself. */
+function isShipped({ realPath }: FoundFile, { defaultDirectory, followLinks }: Platform): boolean {
+  return [defaultDirectory, followLinks?.(defaultDirectory) ?? defaultDirectory].some(
+    (directory) => realPath.startsWith(directory) && /^[/\\]/.test(realPath.slice(directory.length)),
+  );
 }
 
 /** As in Subresource Integrity, a weaker hash cannot vouch for a file that a stronger one rejects. */

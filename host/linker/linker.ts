@@ -11,7 +11,7 @@ import type { Signature } from "../ffi/types.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { servicesOf } from "../runtime/services.js";
-import { badArgument } from "../support/checks.js";
+import { badArgument, expect } from "../support/checks.js";
 import { disposable } from "../support/disposal.js";
 import { DlError } from "../support/errors.js";
 import { finish } from "../support/steps.js";
@@ -63,9 +63,10 @@ function linkerOf(started: Started): Linker {
   const linker: Linker = {
     // On this route nothing but a load gives a promise.
     ...(common as Pick<Linker, keyof typeof common>),
-    dlopenSync: guarded(
-      (location, mode = RTLD_NOW) => open(route, linker, null, LM_ID_BASE, location, mode) as Handle,
-    ),
+    dlopenSync: guarded((location, mode = RTLD_NOW, ...more: unknown[]) => {
+      expect(more[0] === undefined, "a third argument of dlopenSync", "left out, since it has no options");
+      return open(route, linker, null, LM_ID_BASE, location, mode) as Handle;
+    }),
     dlsym: guarded((handle: unknown, name: string, signature?: Signature) =>
       signature === undefined
         ? operations.address(handles.numberOf(handle), name)

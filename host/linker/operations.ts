@@ -8,9 +8,10 @@ import type { LoadOptions } from "../api/options.js";
 import type { CoreExports } from "../core/protocol.js";
 import * as answers from "../core/protocol.js";
 import { runProgram } from "../runtime/run.js";
+import type { Tasks } from "../runtime/task.js";
 import type { Thread } from "../runtime/thread.js";
 import { expect, expectInteger, expectText } from "../support/checks.js";
-import { type Maybe, settle, then } from "../support/steps.js";
+import { type Maybe, type Steps, settle, then } from "../support/steps.js";
 import { backtraceOf } from "./backtrace.js";
 import { guard, orNull, recording } from "./guard.js";
 import { METHOD_NAMES, Methods, type MethodTable } from "./methods.js";
@@ -35,14 +36,15 @@ export function guardAll<T extends object>(thread: Thread, table: T, names = Obj
 
 /** `canWait` is true on a worker, whose caller gets a promise in any case. */
 export function operationsOf({ thread, team }: Started, canWait: boolean) {
-  const { id, core, status, tasks, lookups } = thread;
+  const { id, core, status, lookups } = thread;
   const isOpen = (handle: number) => !status.fatal && core.enter((exports) => exports.isOpen(handle)) !== 0;
   const own = {
     isOpen,
     /** Gives whether the handle is still open. */
     close: (handle: number): Maybe<boolean> =>
-      then(settle(tasks.perform((exports) => exports.beginClose(id, handle), { canWait })), () =>
-        isOpen(handle),
+      then(
+        perform(thread, (exports) => exports.beginClose(id, handle), { canWait }),
+        () => isOpen(handle),
       ),
     address: (handle: number, name: string): Maybe<number | null> =>
       then(
@@ -61,7 +63,7 @@ export function operationsOf({ thread, team }: Started, canWait: boolean) {
 
 /** The operations that can be cancelled and that report progress. Each takes its `LoadOptions` first. */
 export function loadsOf(thread: Thread) {
-  const { id, core, files, tasks } = thread;
+  const { id, core, files } = thread;
   return guardAll(thread, {
     startUp: (options: LoadOptions) => startUp(thread, options),
 
@@ -74,20 +76,32 @@ export function loadsOf(thread: Thread) {
       const begin = (exports: CoreExports) =>
         exports.beginOpen(id, HOST_CALLER, true, lmid, core.string(path), mode);
       const canWait = options !== null;
-      return settle(tasks.perform(begin, { ...options, canWait, canYield: canWait }));
+      return perform(thread, begin, { ...options, canWait, canYield: canWait });
     },
 
     async prefetch(options: LoadOptions, target: string | number): Promise<void> {
       const [handle, name] = typeof target === "string" ? [0, files.admit(target)] : [target, null];
       const begin = (exports: CoreExports) => exports.beginPrefetch(id, handle, core.string(name));
-      await settle(tasks.perform(begin, { ...options, canWait: true, prefetch: true }));
+      await perform(thread, begin, { ...options, canWait: true, prefetch: true });
     },
 
     async reload(options: LoadOptions, handle: number): Promise<void> {
       const begin = (exports: CoreExports) => exports.beginReload(id, handle);
-      await settle(tasks.perform(begin, { ...options, canWait: true, canYield: true, fresh: true }));
+      await perform(thread, begin, { ...options, canWait: true, canYield: true, fresh: true });
     },
   });
+}
+
+/** Runs a task of the core. Its constructors and destructors may print, so a flush follows. */
+function perform({ tasks, flusher }: Thread, ...task: Parameters<Tasks["perform"]>): Maybe<number> {
+  function* steps(): Steps<number> {
+    try {
+      return yield* tasks.perform(...task);
+    } finally {
+      flusher.schedule();
+    }
+  }
+  return settle(steps());
 }
 
 function info(thread: Thread, handle: number, request: number, argument: unknown): PlainAnswer {

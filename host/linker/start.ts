@@ -67,6 +67,7 @@ export async function startUp(thread: Thread, { signal, onProgress }: LoadOption
   const preloads = settings.preload.map(admit);
   const begin = () => core.exports.beginStartUp(core.string(program), core.write(listOf(text), preloads));
   await settle(thread.tasks.perform(begin, { canWait: true, canYield: true, signal, onProgress }));
+  thread.flusher.schedule();
 }
 
 /** As `loadableGuestFiles`, but a provider that can read the guest's files makes them loadable too. */
@@ -86,7 +87,7 @@ export async function completeFiles(thread: Thread): Promise<void> {
       (thread.provided().readGuestFile ?? services.backend?.readFile)?.(path),
     );
   }
-  if (Object.keys(integrity).length === 0) return;
+  if (!integrity) return;
   const { createVerifier } = await part("`integrity`", import("../files/integrity.js"));
   files.verifier = createVerifier(integrity, platform);
 }

@@ -18,6 +18,8 @@ export interface FoundFile {
   /** Where it is after links and redirects. */
   realPath: string;
   bytes: Uint8Array;
+  /** Whether a bundle lists the file, and it has the hash that the build gave it. */
+  isBundled?: boolean;
 }
 
 export interface ReadRequest extends LoadOptions {
@@ -74,8 +76,10 @@ export interface Platform extends Locator {
   coreBytes(): Promise<Uint8Array<ArrayBuffer>>;
   /** The wasm module of the in-memory file system, on a platform where it is not part of the script. */
   storeBytes?(): Promise<Uint8Array<ArrayBuffer>>;
-  /** Does what `crypto.getRandomValues` does, where there is a quicker way. */
-  random?(bytes: Uint8Array<ArrayBuffer>): Uint8Array;
+  /** The SHA-256 of the bytes, in base64. It is synchronous, since a guest's `dlopen` cannot wait. */
+  sha256(bytes: Uint8Array): string;
+  /** Has `task` run if the host's process exits before the returned function is called. */
+  beforeExit?(task: () => void): () => void;
   /** Makes the engine ready for the objects that real toolchains emit. */
   prepare?(): void;
 

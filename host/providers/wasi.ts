@@ -45,7 +45,7 @@ export class System {
   }
 
   #wasiFor(space: Space): Wasi {
-    const { platform, settings, services } = this.thread;
+    const { settings, services } = this.thread;
     const backend = space === this.thread.space ? services.backend : undefined;
     const sleep = (milliseconds: number) => this.#sleep(milliseconds);
     const config = {
@@ -54,7 +54,6 @@ export class System {
       read: services.input.read,
       unread: services.input.unread,
       write: limitedWrite(this.thread),
-      random: platform.random ?? ((bytes: Uint8Array<ArrayBuffer>) => crypto.getRandomValues(bytes)),
       sleep,
       backend,
     };

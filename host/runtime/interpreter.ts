@@ -52,6 +52,8 @@ export class Interpreter {
    * up with later changes until they end.
    */
   unfinished = 0;
+  /** How many scripts have been run. */
+  scripts = 0;
   readonly #commands: Commands<Run, Outcome>;
 
   constructor(private readonly parts: Parts) {
@@ -101,6 +103,7 @@ export class Interpreter {
 
   *execute(run: Run): Steps<void> {
     const { script } = run;
+    this.scripts++;
     while (script.more) {
       const command = this.#commands[script.word() as Op] as (
         run: Run,

@@ -8,6 +8,7 @@ import { messageOf } from "../support/errors.js";
 import { settle } from "../support/steps.js";
 import { Calls } from "./calls.js";
 import { coreImports } from "./core-imports.js";
+import { Flusher } from "./flusher.js";
 import { Follower } from "./follower.js";
 import { Glue } from "./glue.js";
 import type { Hooks } from "./hooks.js";
@@ -64,6 +65,7 @@ export interface Thread {
   readonly supplier: Supplier;
   /** Keeps this thread's instances and table up to date. */
   readonly follower: Follower;
+  readonly flusher: Flusher;
   readonly tasks: Tasks;
   readonly lookups: Lookups;
   /** What the providers supply. */
@@ -99,13 +101,14 @@ export function createThread(
   const shared = { id, platform, core, status, space, instances, calls, modules, files, tracer };
   const interpreter = new Interpreter({ ...shared, supplier, stubsFor });
   const follower = new Follower({ id, core, status, interpreter });
+  const flusher = new Flusher({ ...shared, interpreter, follower });
   const tasks = new Tasks({ ...shared, interpreter, follower });
   const lookups = new Lookups({ id, core, status, interpreter, follower, tasks });
   core.instantiate(
     process.coreModule,
     coreImports({ ...shared, runExitHandlers: (quick) => tasks.runExitHandlers(quick) }),
   );
-  const rest = { process, settings, services, glue, supplier, follower, tasks, lookups };
+  const rest = { process, settings, services, glue, supplier, follower, flusher, tasks, lookups };
   const thread: Thread = { ...shared, ...rest, provided: () => provided };
   const provided = provide(thread);
   calls.explain = provided.explain;

@@ -1,6 +1,7 @@
 import type { SavedHandles } from "../api/handle.js";
+import { type Known, LINKER_OPTIONS } from "../api/known-options.js";
 import type { SandboxOptions } from "../api/options.js";
-import { loadOptionsOf, settingsOf } from "../api/settings.js";
+import { loadOptionsAmong, settingsOf } from "../api/settings.js";
 import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
 import { outlineOf } from "../remote/proxies.js";
@@ -12,6 +13,7 @@ import { DlError, messageOf } from "../support/errors.js";
 import { SandboxConnection } from "./connection.js";
 import type { SandboxStart, SavedSandbox } from "./protocol.js";
 
+const SANDBOX_OPTIONS: Known<SandboxOptions> = { ...LINKER_OPTIONS, timeout: 1, callTimeout: 1 };
 const DEFAULT_TIMEOUT = 30_000;
 /** The most that a timer can wait. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
@@ -49,7 +51,7 @@ function millisecondsOf(value: unknown, name: string): number {
 }
 
 export async function createSandboxOn(platform: Platform, options: SandboxOptions): Promise<Sandbox> {
-  const settings = settingsOf(options, platform);
+  const settings = settingsOf(options, platform, SANDBOX_OPTIONS);
   const { timeout = DEFAULT_TIMEOUT, callTimeout, stdin = "", files, fs, core } = options;
   const timeouts = {
     timeout: millisecondsOf(timeout, "timeout"),
@@ -91,7 +93,7 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     // This request is not timed: it runs no guest code, and a worker's start-up should not count as a
     // timeout.
     await connection.channel.request.startSandbox(start);
-    await connection.loads.operations.startUp(loadOptionsOf(options));
+    await connection.loads.operations.startUp(loadOptionsAmong(options));
   });
 }
 

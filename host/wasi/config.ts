@@ -11,8 +11,6 @@ export interface WasiConfig {
   unread(): number | null;
   /** Called during each `fd_write` that has data, with an unshared copy to keep. Gives the name of an error, if any. */
   write(fd: 1 | 2, bytes: Uint8Array): string | undefined;
-  /** Fills up to 64 KiB with secure random bytes. */
-  random(bytes: Uint8Array<ArrayBuffer>): Uint8Array;
   /** If this gives a promise, so does `poll_oneoff`. No other function ever does. */
   sleep(milliseconds: number): void | Promise<void>;
   /** Answers calls on files and their descriptors; without it there is no file system. */

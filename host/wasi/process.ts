@@ -6,7 +6,7 @@ import { bytesAt, sizeOf, storeU32 } from "./guest-memory.js";
 const RANDOM_CHUNK = 65536;
 
 /** What a process is given from outside: arguments, environment and entropy. */
-export function processCalls(memory: WebAssembly.Memory, { args, env, random }: WasiConfig): Handlers {
+export function processCalls(memory: WebAssembly.Memory, { args, env }: WasiConfig): Handlers {
   return {
     ...stringListCalls(memory, "args", args),
     ...stringListCalls(memory, "environ", env),
@@ -14,7 +14,7 @@ export function processCalls(memory: WebAssembly.Memory, { args, env, random }: 
       const target = bytesAt(memory, address, size);
       // `getRandomValues` refuses a view of shared memory, hence the copy.
       for (let at = 0; at < size; at += RANDOM_CHUNK) {
-        target.set(random(new Uint8Array(Math.min(size - at, RANDOM_CHUNK))), at);
+        target.set(crypto.getRandomValues(new Uint8Array(Math.min(size - at, RANDOM_CHUNK))), at);
       }
     },
   };

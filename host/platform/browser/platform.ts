@@ -1,3 +1,4 @@
+import { sha256 } from "@noble/hashes/sha2.js";
 import { DlError } from "../../support/errors.js";
 import { part } from "../../support/parts.js";
 import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
@@ -50,6 +51,7 @@ export function browserPlatform(
     assets,
     coreBytes: () => assetBytes(assets, "core.wasm"),
     storeBytes: () => assetBytes(assets, "store.wasm"),
+    sha256: (bytes) => btoa(String.fromCharCode(...sha256(bytes))),
     fromUrl: (url) => url.href.replace(/#.*/, ""),
     locate: (place, name) => locate(directory, place, name),
     directoryOf,

@@ -6,8 +6,8 @@ import { DlError } from "../../support/errors.js";
 import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { read } from "./disk.js";
+import { beforeExit } from "./exit.js";
 import { followLinks, locate } from "./paths.js";
-import { random } from "./random.js";
 import { output, standardInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
 
@@ -35,7 +35,9 @@ export function nodePlatform(assets: Assets): Platform {
     sharingProblem: null,
     coreBytes: async () => readAsset(urlOf(assets, "core.wasm")),
     prepare: () => v8?.setFlagsFromString("--experimental-wasm-extended-const"),
-    random,
+    sha256: (bytes) =>
+      process.getBuiltinModule("node:crypto").createHash("sha256").update(bytes).digest("base64"),
+    beforeExit,
     fromUrl,
     locate,
     directoryOf: dirname,

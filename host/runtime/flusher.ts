@@ -1,0 +1,71 @@
+// A native process flushes its stdio buffers as it exits. A wasm process may never exit: its host drops it, closes
+// the page or terminates the worker. So the buffers are written out whenever the host has finished calling it.
+
+import type { Core } from "../core/core.js";
+import { Exported } from "../core/protocol.js";
+import { listOf } from "../core/shapes.js";
+import type { Platform } from "../platform/platform.js";
+import { DlError, ExitError } from "../support/errors.js";
+import type { Calls } from "./calls.js";
+import type { Follower } from "./follower.js";
+import type { Instances } from "./instances.js";
+import type { Interpreter } from "./interpreter.js";
+import type { Status } from "./status.js";
+
+interface Parts {
+  platform: Platform;
+  core: Core;
+  status: Status;
+  instances: Instances;
+  calls: Calls;
+  interpreter: Interpreter;
+  follower: Follower;
+}
+
+export class Flusher {
+  #isScheduled = false;
+  #flushers: Exported[] = [];
+  /** The interpreter's count of scripts when `#flushers` was asked for. Objects come and go only in a script. */
+  #askedAt = -1;
+
+  constructor(private readonly parts: Parts) {
+    // While no flush is scheduled, calls take the checked path, which schedules one. So only the first call of a
+    // tick pays.
+    parts.status.checks++;
+  }
+
+  /** Notes that guest code may have written. The flush comes once the host's running code has returned. */
+  schedule(): void {
+    if (this.#isScheduled) return;
+    const { status, platform } = this.parts;
+    this.#isScheduled = true;
+    status.checks--;
+    const cancel = platform.beforeExit?.(this.#flush);
+    Promise.resolve().then(() => {
+      cancel?.();
+      this.#flush();
+      this.#isScheduled = false;
+      status.checks++;
+    });
+  }
+
+  readonly #flush = (): void => {
+    const { core, status, instances, calls, interpreter, follower } = this.parts;
+    // A suspended call may be half-way through a write. It schedules a flush when it ends.
+    if (status.fatal || calls.fibers.size > 0) return;
+    try {
+      follower.refresh();
+      if (this.#askedAt !== interpreter.scripts)
+        this.#flushers = core.enter((exports) => core.read(listOf(Exported), exports.flushers()));
+      this.#askedAt = interpreter.scripts;
+      for (const { object, ordinal } of this.#flushers) {
+        const flush = instances.byId.get(object)?.function(ordinal);
+        if (flush) calls.call(flush, [0]);
+      }
+    } catch (error) {
+      // A passed limit, a broken pipe and a dead process each fail the next call. No caller is there for the rest.
+      if (!(status.fatal || error instanceof DlError || error instanceof ExitError))
+        console.error("wasm-rtld: the guest's buffered output could not be written", error);
+    }
+  };
+}
