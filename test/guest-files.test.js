@@ -161,7 +161,7 @@ describe("in confinement", () => {
   });
 
   test("limits and integrity hold for them", async () => {
-    const integrity = { "p.so": `sha256-${"A".repeat(43)}=` };
+    const integrity = { "p.so": `sha256-${"A".repeat(43)}=`, "loader.so": "unchecked" };
     expect(await loadInSandbox("/mods/p.so", { allowGuestFiles: true, integrity })).toMatch(
       /integrity check/,
     );

@@ -118,7 +118,7 @@ describe("`integrity`", () => {
     const sibling = ws.write("a?b/other.so", ws.bytes("home/lib.so"));
     const keys = ["alias/lib.so", "allowed/link.so", "a?b/lib.so"];
     const linker = await createLinker({
-      integrity: Object.fromEntries(keys.map((key) => [ws.path(key), wrong])),
+      integrity: { ...Object.fromEntries(keys.map((key) => [ws.path(key), wrong])), "other.so": "unchecked" },
     });
     for (const name of ["allowed/lib.so", "secret/lib.so"])
       expect((await failure(linker.dlopen(ws.path(name)))).code).toBe("DENIED");
@@ -127,7 +127,10 @@ describe("`integrity`", () => {
 
   test("refuses any other, however it is reached", async () => {
     const wrong = hashOf("home/opener.so");
-    const linker = await createLinker({ integrity: { "lib.so": wrong }, libraryPath: [ws.path("home")] });
+    const linker = await createLinker({
+      integrity: { "lib.so": wrong, "opener.so": "unchecked" },
+      libraryPath: [ws.path("home")],
+    });
     for (const name of ["lib.so", ws.path("allowed/link.so")]) {
       expect(await failure(linker.dlopen(name))).toMatchObject({
         code: "DENIED",

@@ -37,7 +37,7 @@ export function flushers(): Exported[] {
   for (let i = 0; i < all.length; i++) {
     const object = all[i];
     let flusher = object.image.entry("__rtld_flush_free", ">i");
-    if (!flusher && !object.image.entry("__original_fflush", "i>i")) flusher = flusherOf(object);
+    if (!flusher) flusher = flusherOf(object);
     if (flusher && object.state == State.Ready) found.push({ object: object.id, ordinal: flusher.value });
   }
   return found;

@@ -18,7 +18,6 @@ export interface CoreLock {
 /** One thread's instance of core.wasm, and the way that values cross into it. */
 export class Core {
   exports!: CoreExports;
-  lock: CoreLock | null = null;
   /** How many calls of `enter` are under way. */
   depth = 0;
   #bytes = new Uint8Array();
@@ -32,6 +31,7 @@ export class Core {
   constructor(
     readonly memory: WebAssembly.Memory,
     private readonly crashed: (cause: unknown) => Error,
+    private readonly lock?: CoreLock,
   ) {}
 
   /** Separate from the constructor, because the core's imports need this object to read their arguments. */

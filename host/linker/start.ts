@@ -4,17 +4,14 @@ import { loadableGuestFiles, type Settings } from "../api/settings.js";
 import { listOf, text } from "../core/inputs.js";
 import { ProcessSettings } from "../core/protocol.js";
 import type { Platform } from "../platform/platform.js";
-import { refusal } from "../runtime/modules.js";
 import { newCount } from "../runtime/output.js";
 import type { Services } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
 import { type Maybe, settle } from "../support/steps.js";
+import { CORE_PAGES, compiledCore } from "./compiled-core.js";
 import { provide, type Standard } from "./registry.js";
 import type { Started, ThreadingLoader } from "./threads.js";
-
-/** `initialMemory` in asconfig.json. */
-export const CORE_PAGES = 4;
 
 /** The options that are neither settings nor services. */
 export type Grants = Pick<LinkerOptions, "files" | "fs" | "wasi" | "core">;
@@ -35,10 +32,8 @@ export async function createProcess(
 ): Promise<Started> {
   platform.prepare?.();
   const threads = settings.threads && threading ? await part("`threads`", threading()) : null;
-  const [providers, core] = await Promise.all([
-    standard(),
-    threads ? threads.sharedCore(platform) : privateCore(options, platform),
-  ]);
+  const sharing = await threads?.shareProcess(platform, settings, services, () => thread);
+  const [providers, core] = await Promise.all([standard(), sharing?.core ?? privateCore(options, platform)]);
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   if (options.wasi) services.backend = providers?.adoptWasi(options.wasi, memory);
@@ -47,16 +42,22 @@ export async function createProcess(
     services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory, platform.storeBytes);
   }
   const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };
-  const thread = createThread(MAIN_THREAD, platform, process, services, (made) =>
-    provide(made, providers, threads?.providers),
+  const thread: Thread = createThread(
+    MAIN_THREAD,
+    platform,
+    process,
+    sharing ? { ...services, write: sharing.write } : services,
+    {
+      provide: (made) => provide(made, providers, sharing?.peers.providers),
+      peers: sharing?.peers,
+    },
   );
-  thread.core.exports._start();
+  thread.core.enter((exports) => exports._start());
   await completeFiles(thread);
-  const team = threads ? await threads.enableThreads(thread) : null;
   await guardStacks(thread);
   configure(thread);
   thread.provided().register();
-  return { thread, team };
+  return { thread, team: sharing?.team ?? null };
 }
 
 /** Loads the program, the preloads and their dependencies. */
@@ -100,17 +101,9 @@ export async function guardStacks({ settings, modules }: Thread): Promise<void> 
 
 async function privateCore(options: Grants, platform: Platform) {
   return {
-    coreModule: options.core ?? compileCore(await platform.coreBytes()),
+    coreModule: options.core ?? (await compiledCore(platform)),
     coreMemory: new WebAssembly.Memory({ initial: CORE_PAGES }),
   };
-}
-
-export function compileCore(bytes: Uint8Array<ArrayBuffer>): WebAssembly.Module {
-  try {
-    return new WebAssembly.Module(bytes);
-  } catch (error) {
-    throw refusal(error);
-  }
 }
 
 function configure(thread: Thread): void {

@@ -2,18 +2,17 @@
 
 import type { Handles } from "../api/handle.js";
 import type { ObjectFile } from "../api/options.js";
+import type { Settings } from "../api/settings.js";
+import type { CoreLock } from "../core/core.js";
 import type { Platform } from "../platform/platform.js";
 import type { ProviderFactory } from "../providers/provider.js";
+import type { Services } from "../runtime/services.js";
+import type { Peers } from "../runtime/status.js";
 import type { Process, Thread } from "../runtime/thread.js";
 import type { RemoteLinker } from "./interface.js";
 
 /** The other threads of a process, as its first thread manages them. */
 export interface Threads {
-  /**
-   * Called for each thread that guest code starts. `since` is when it began or, if another guest thread
-   * started it, when the first thread of that chain began. Returns a function to call when the thread ends.
-   */
-  watch: ((since: number) => () => void) | null;
   spawnRemote(handles: Handles): Promise<RemoteLinker>;
   /** Runs the program, and ends its threads with it. */
   run(): Promise<number>;
@@ -34,8 +33,21 @@ export interface Started {
   team: Threads | null;
 }
 
-export type ThreadingLoader = () => Promise<{
-  sharedCore(platform: Platform): Promise<Pick<Process, "coreModule" | "coreMemory" | "workerModule">>;
-  providers: ProviderFactory[];
-  enableThreads(thread: Thread): Promise<Threads>;
-}>;
+/** What the first thread of a threaded process is made from. */
+export interface Sharing {
+  core: Pick<Process, "coreModule" | "coreMemory" | "workerModule">;
+  team: Threads;
+  peers: Peers & CoreLock & { providers: ProviderFactory[] };
+  /** Takes the place of `Services.write`. */
+  write: Services["write"];
+}
+
+/** `self` gives the first thread, once that has been made. */
+export type ShareProcess = (
+  platform: Platform,
+  settings: Settings,
+  services: Services,
+  self: () => Thread,
+) => Promise<Sharing>;
+
+export type ThreadingLoader = () => Promise<{ shareProcess: ShareProcess }>;

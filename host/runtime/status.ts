@@ -1,4 +1,5 @@
 import { FatalError } from "../support/errors.js";
+import type { Compiled } from "./modules.js";
 
 /** A thread's interface to the other threads of its process, its peers. */
 export interface Peers {
@@ -18,6 +19,8 @@ export interface Peers {
   pause(): void;
   /** `thread-spawn` of wasi-threads: the new thread's id, or a negative number. */
   spawn(caller: number, argument: number): number;
+  /** Passes a new module on, so that no other thread compiles it. */
+  share(compiled: Compiled): void;
   endProcess(error: FatalError): void;
 }
 
@@ -43,6 +46,7 @@ class Alone implements Peers {
   setBusy(): void {}
   receive(): void {}
   pause(): void {}
+  share(): void {}
   endProcess(): void {}
 }
 
@@ -51,7 +55,7 @@ class Alone implements Peers {
  * error.
  */
 export class Status {
-  peers: Peers = new Alone();
+  readonly peers: Peers;
   /** What every call throws once the process is dead. */
   fatal: Error | null = null;
   /** What `dlerror` will give. */
@@ -62,7 +66,13 @@ export class Status {
    * Counts the reasons why a call must take the slow, checked path: the process is dead or has threads, or
    * guest code is already running or suspended. At zero, a bound function calls its wasm function directly.
    */
-  checks = 0;
+  checks: number;
+
+  /** `peers` is given if the process has threads. */
+  constructor(peers?: Peers) {
+    this.peers = peers ?? new Alone();
+    this.checks = peers ? 1 : 0;
+  }
 
   /** Throws if the process is dead. Gives whether this thread is behind the link maps. */
   check(): boolean {

@@ -1,7 +1,7 @@
 import { SIGKILL } from "../../abi/constants.js";
 import type { ObjectFile } from "../api/options.js";
 import type { Settings } from "../api/settings.js";
-import { Core } from "../core/core.js";
+import { Core, type CoreLock } from "../core/core.js";
 import { Files } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
 import { messageOf } from "../support/errors.js";
@@ -19,7 +19,7 @@ import { Lookups } from "./lookup.js";
 import { Modules } from "./modules.js";
 import type { Services } from "./services.js";
 import { Space } from "./space.js";
-import { Status } from "./status.js";
+import { type Peers, Status } from "./status.js";
 import { Stubs } from "./stubs.js";
 import { type Provided, Supplier } from "./supply.js";
 import { Tasks } from "./task.js";
@@ -72,6 +72,14 @@ export interface Thread {
   provided(): Provided & Hooks;
 }
 
+/** What the layers above give to a new thread. */
+interface Equipment {
+  provide(thread: Thread): Provided & Hooks;
+  /** Given if the process has threads. */
+  peers?: Peers & CoreLock;
+  glue?: Glue;
+}
+
 /**
  * Puts a thread together, each part from those before it. A few are also given a function that uses a later
  * part, because guest code re-enters the linker: through an import, the first call of a stub, or `exit`.
@@ -81,17 +89,19 @@ export function createThread(
   platform: Platform,
   process: Process,
   services: Services,
-  provide: (thread: Thread) => Provided & Hooks,
-  glue = new Glue(),
+  { provide, peers, glue = new Glue() }: Equipment,
 ): Thread {
   const { settings } = process;
-  const status = new Status();
-  const core = new Core(process.coreMemory, (cause) =>
-    status.kill(SIGKILL, `the linker failed: ${messageOf(cause)}`, { cause }),
+  const status = new Status(peers);
+  const core = new Core(
+    process.coreMemory,
+    (cause) => status.kill(SIGKILL, `the linker failed: ${messageOf(cause)}`, { cause }),
+    peers,
   );
   const space = new Space(process.memory);
   const instances = new Instances(platform, settings.limits.table);
   const modules = new Modules();
+  modules.onCompile = (compiled) => status.peers.share(compiled);
   const tracer = new Tracer(services);
   const files = new Files(platform, settings, core, process.files, (file) => provided.adapt?.(file) ?? file);
   const calls: Calls = new Calls({ core, status, glue, refresh: () => follower.refresh() });

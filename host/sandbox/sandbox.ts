@@ -2,6 +2,7 @@ import type { SavedHandles } from "../api/handle.js";
 import { type Known, LINKER_OPTIONS } from "../api/known-options.js";
 import type { SandboxOptions } from "../api/options.js";
 import { loadOptionsAmong, settingsOf } from "../api/settings.js";
+import { compiledCore } from "../linker/compiled-core.js";
 import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
 import { outlineOf } from "../remote/proxies.js";
@@ -32,17 +33,10 @@ interface Checkpoint {
   loans: SavedLoans;
 }
 
-let compiledCore: WebAssembly.Module | undefined;
-
-/** Sandboxes share one compiled core, and so its machine code too. */
-async function commonCore(platform: Platform): Promise<WebAssembly.Module | undefined> {
-  try {
-    platform.prepare?.();
-    compiledCore ??= new WebAssembly.Module(await platform.coreBytes());
-  } catch {
-    // The worker then compiles it itself, which it may be allowed to do, or reports why it cannot.
-  }
-  return compiledCore;
+/** If the core cannot be compiled here, the worker tries, which it may be allowed to do, or reports why it cannot. */
+function commonCore(platform: Platform): Promise<WebAssembly.Module | undefined> {
+  platform.prepare?.();
+  return compiledCore(platform).catch(() => undefined);
 }
 
 function millisecondsOf(value: unknown, name: string): number {

@@ -14,6 +14,7 @@ import { inputOf } from "../runtime/services.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
 import { attempt, then } from "../support/steps.js";
+import { shareProcess } from "../threads/threads.js";
 import { batching } from "./batching.js";
 import type { CheckpointMethods, SandboxHostMethods, SandboxStart, SavedSandbox } from "./protocol.js";
 
@@ -38,16 +39,15 @@ export async function becomeSandbox(
   async function create(grants: Grants, input: SandboxStart["input"]): Promise<Started> {
     const services = standIns(start.services, channel, platform, write);
     if (input !== null) services.input = inputOf(input);
-    const started = await createProcess(platform, start.settings, services, grants, {
+    return createProcess(platform, start.settings, services, grants, {
       standard: () => STANDARD,
-      threading: () => import("../threads/threads.js"),
+      threading: async () => ({ shareProcess: (...args) => shareProcess(...args, watchThread) }),
     });
-    if (started.team)
-      started.team.watch = (since) => {
-        const timer = setTimeout(() => channel.notify.overrun(), since + start.timeout - performance.now());
-        return () => clearTimeout(timer);
-      };
-    return started;
+  }
+
+  function watchThread(since: number): () => void {
+    const timer = setTimeout(channel.notify.overrun, since + start.timeout - performance.now());
+    return () => clearTimeout(timer);
   }
 
   function serve(started: Started, kept: Kept): Life {

@@ -2,6 +2,7 @@
 //
 //   the words of `Word` │ message │ the words of `Own` for thread 0 │ for thread 1 │ …
 
+import { MAIN_THREAD } from "../../abi/protocol.js";
 import { FatalError } from "../support/errors.js";
 
 enum Word {
@@ -53,7 +54,10 @@ export class Control {
   constructor(readonly words: Int32Array) {}
 
   static create(threads: number): Control {
-    return new Control(new Int32Array(new SharedArrayBuffer(4 * own(threads, Own.Count))));
+    const words = new Int32Array(new SharedArrayBuffer(4 * own(threads, Own.Count)));
+    // The first thread starts the core, so it has no other thread's state to take over.
+    words[Word.LastOwner] = MAIN_THREAD + 1;
+    return new Control(words);
   }
 
   /**

@@ -32,30 +32,27 @@ export interface Leader {
   receive(): void;
 }
 
-/** The providers that a thread has because its process has threads. */
-export const THREAD_PROVIDERS: ProviderFactory[] = [
-  (thread) => pthread(thread, () => thread.status.peers as SharingPeers),
-];
-
 /** `Peers` for a threaded process: how one thread locks the core and coordinates with the other threads. */
 export class SharingPeers implements Peers, PthreadPeers, CoreLock {
-  readonly #board: Board;
+  /** The providers that a thread has because its process has threads. */
+  readonly providers: ProviderFactory[] = [(thread) => pthread(thread, () => this)];
   #version = -1;
   #busy = 0;
 
+  /** The thread is made with this object, so `self` can give it only later. */
   constructor(
-    private readonly thread: Pick<
-      Thread,
-      "id" | "platform" | "core" | "status" | "space" | "modules" | "settings"
-    >,
+    private readonly self: () => Pick<Thread, "id" | "platform" | "core" | "status" | "space" | "settings">,
     private readonly control: Control,
     private readonly leader: Leader,
     readonly lasts: boolean,
-  ) {
-    this.#board = new Board(thread, control);
-    thread.core.lock = this;
-    thread.status.checks++;
-    thread.modules.onCompile = (compiled) => leader.share(compiled);
+  ) {}
+
+  private get thread() {
+    return this.self();
+  }
+
+  get #board(): Board {
+    return new Board(this.thread, this.control);
   }
 
   acquire(): void {
@@ -145,6 +142,10 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
 
   dropLocks(): void {
     this.#board.revoke(this.thread.id);
+  }
+
+  share(compiled: Compiled): void {
+    this.leader.share(compiled);
   }
 
   endProcess(error: FatalError): void {

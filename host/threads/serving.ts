@@ -9,8 +9,6 @@ import { delay, type Maybe } from "../support/steps.js";
 import { wordAt } from "./board.js";
 import type { Control } from "./control.js";
 
-// All times are in milliseconds.
-
 /** Only a safeguard, since a worker wakes this thread when it sends anything. */
 const LONGEST_SLEEP = 20;
 /** Most waits for a lock are over sooner than a call could be suspended. */
@@ -48,21 +46,21 @@ export class Serving {
   #stuckSince: number | null = null;
 
   constructor(
-    private readonly thread: Pick<Thread, "platform" | "space">,
+    private readonly thread: () => Pick<Thread, "platform" | "space">,
     private readonly control: Control,
     private readonly team: ServedTeam,
   ) {}
 
   wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void> {
     const { control, team } = this;
-    const word = wordAt(this.thread.space, address);
+    const word = wordAt(this.thread().space, address);
     const time = milliseconds >= 0 ? Math.min(milliseconds, LONGEST_SLEEP) : LONGEST_SLEEP;
     control.firstWaitsOn = address;
     const { posts } = control;
     team.receive();
     if (team.interruption) throw asTrap(team.interruption);
     // A browser hands over messages only from its event loop.
-    const isNeeded = this.thread.platform.networked && control.isFirstNeeded();
+    const isNeeded = this.thread().platform.networked && control.isFirstNeeded();
     if (isNeeded && canSuspend) return delay(0);
     if (isNeeded) this.#failIfStuck(milliseconds < 0 ? LONGEST_STUCK.likely : LONGEST_STUCK.unsure);
     // Node delivers messages at any time, but settles no promise meanwhile. This wait may well be for a
@@ -78,7 +76,7 @@ export class Serving {
 
   /** False if the time ran out. */
   #hold(word: Int32Array, value: number, time: number): boolean {
-    if (this.thread.platform.canBlock) return Atomics.wait(word, 0, value, time) !== "timed-out";
+    if (this.thread().platform.canBlock) return Atomics.wait(word, 0, value, time) !== "timed-out";
     for (const end = performance.now() + time; Atomics.load(word, 0) === value; )
       if (performance.now() >= end) return false;
     return true;

@@ -16,6 +16,7 @@ import { TypedHost } from "../remote/typed-host.js";
 import { canSuspend } from "../runtime/calls.js";
 import type { Compiled } from "../runtime/modules.js";
 import { runProgram } from "../runtime/run.js";
+import type { Services } from "../runtime/services.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError, ExitError, messageOf, printable } from "../support/errors.js";
 import { delay } from "../support/steps.js";
@@ -35,6 +36,12 @@ const MOST_IDLE = 16;
 /** How long `settle` waits, in milliseconds. A thread that has been joined may still be exiting. */
 const LONGEST_SETTLING = 500;
 const SIGABRT = 6;
+
+/**
+ * Called for each thread that guest code starts. `since` is when it began or, if another guest thread
+ * started it, when the first thread of that chain began. Returns a function to call when the thread ends.
+ */
+export type ThreadWatcher = (since: number) => () => void;
 
 /** What a worker is to do. */
 type Job = Pick<ThreadStart, "id" | "guest" | "pthread" | "runsMain">;
@@ -67,7 +74,8 @@ interface Member {
 export class Team implements Leader, Threads, ServedTeam {
   interruption: Error | null = null;
   readonly wait: PthreadPeers["wait"];
-  watch: Threads["watch"] = null;
+  /** The first thread's way to write, which keeps its place among the writes of the others. */
+  readonly write: Services["write"];
   readonly #members = new Set<Member>();
   /** The ids of the threads that the core still knows. */
   readonly #known = new Set<number>();
@@ -76,21 +84,26 @@ export class Team implements Leader, Threads, ServedTeam {
   /** Ends the `run` that is under way, as an exit or a trap on any of the program's threads does. */
   #endRun: ((error: unknown) => void) | null = null;
 
+  /** `services` are the user's own. The first thread is made with this object, so `self` can give it only later. */
   constructor(
-    private readonly thread: Thread,
+    private readonly self: () => Thread,
+    services: Services,
     private readonly control: Control,
     private readonly startWorker: () => WorkerHandle,
+    private readonly watch?: ThreadWatcher,
   ) {
-    const { services } = thread;
-    const { write } = services;
-    const serving = new Serving(thread, control, this);
+    const serving = new Serving(self, control, this);
     this.wait = (...args) => serving.wait(...args);
-    this.#output = new OrderedOutput(control, write);
-    services.write = (fd, bytes) => {
-      if (!services.redirected[fd]) return write(fd, bytes);
+    this.#output = new OrderedOutput(control, services.write);
+    this.write = (fd, bytes) => {
+      if (!services.redirected[fd]) return services.write(fd, bytes);
       this.receive();
       this.#output.add(control.countOutput(), fd, bytes);
     };
+  }
+
+  private get thread(): Thread {
+    return this.self();
   }
 
   async spawnRemote(handles: Handles): Promise<RemoteLinker> {

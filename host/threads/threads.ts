@@ -1,17 +1,18 @@
 // Makes a process one that threads can share.
 
-import { CORE_PAGES, compileCore } from "../linker/start.js";
+import type { Settings } from "../api/settings.js";
+import { CORE_PAGES, compileCore, oncePerCore } from "../linker/compiled-core.js";
+import type { Sharing } from "../linker/threads.js";
 import type { Platform } from "../platform/platform.js";
 import { leb } from "../runtime/assemble.js";
-import type { Process, Thread } from "../runtime/thread.js";
+import type { Services } from "../runtime/services.js";
+import type { Thread } from "../runtime/thread.js";
 import { concatenate } from "../support/bytes.js";
 import { Cursor } from "../support/cursor.js";
 import { DlError } from "../support/errors.js";
 import { Control } from "./control.js";
 import { SharingPeers } from "./peers.js";
-import { Team } from "./team.js";
-
-export { THREAD_PROVIDERS as providers } from "./peers.js";
+import { Team, type ThreadWatcher } from "./team.js";
 
 /** 1 GiB. The core keeps a copy of each object's file in a threaded process. */
 const MOST_CORE_PAGES = 16384;
@@ -21,25 +22,26 @@ const DATA_SECTIONS = [11, 12];
 const MEMORY_IMPORT = `\x03env\x06memory\x02\x00${String.fromCharCode(CORE_PAGES)}`;
 
 /** All threads run one core over one memory, so there is one authoritative link map. */
-export async function sharedCore(
-  platform: Platform,
-): Promise<Pick<Process, "coreModule" | "coreMemory" | "workerModule">> {
-  if (platform.sharingProblem) throw new DlError("UNSUPPORTED", platform.sharingProblem);
-  const bytes = await platform.coreBytes();
-  return {
-    coreModule: compileCore(withSharedMemory(bytes, [])),
-    // A later instance must not put the core's static data back as it was at the start.
-    workerModule: compileCore(withSharedMemory(bytes, DATA_SECTIONS)),
-    coreMemory: new WebAssembly.Memory({ initial: CORE_PAGES, maximum: MOST_CORE_PAGES, shared: true }),
-  };
-}
+const sharedCores = oncePerCore((bytes) => ({
+  coreModule: compileCore(withSharedMemory(bytes, [])),
+  // A later instance must not put the core's static data back as it was at the start.
+  workerModule: compileCore(withSharedMemory(bytes, DATA_SECTIONS)),
+}));
 
-export async function enableThreads(thread: Thread): Promise<Team> {
-  const control = Control.create(thread.settings.limits.threads);
-  const team = new Team(thread, control, await thread.platform.workerStarter());
-  thread.core.exports.saveGlobals();
-  thread.status.peers = new SharingPeers(thread, control, team, true);
-  return team;
+export async function shareProcess(
+  platform: Platform,
+  settings: Settings,
+  services: Services,
+  self: () => Thread,
+  watch?: ThreadWatcher,
+): Promise<Sharing> {
+  if (platform.sharingProblem) throw new DlError("UNSUPPORTED", platform.sharingProblem);
+  const [modules, startWorker] = await Promise.all([sharedCores(platform), platform.workerStarter()]);
+  const coreMemory = new WebAssembly.Memory({ initial: CORE_PAGES, maximum: MOST_CORE_PAGES, shared: true });
+  const control = Control.create(settings.limits.threads);
+  const team = new Team(self, services, control, startWorker, watch);
+  const peers = new SharingPeers(self, control, team, true);
+  return { core: { ...modules, coreMemory }, team, peers, write: team.write };
 }
 
 /**

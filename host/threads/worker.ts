@@ -15,7 +15,7 @@ import { createThread, type Thread } from "../runtime/thread.js";
 import { expectText } from "../support/checks.js";
 import { wordAt } from "./board.js";
 import { Control, Need } from "./control.js";
-import { type GuestThread, type Leader, SharingPeers, THREAD_PROVIDERS } from "./peers.js";
+import { type GuestThread, type Leader, SharingPeers } from "./peers.js";
 import type { Broadcasts, LeaderMethods, ThreadStart, ThreadStarters } from "./protocol.js";
 
 /** The methods of a worker that has not yet been told what to be. One worker may run many POSIX threads in turn. */
@@ -81,14 +81,6 @@ async function becomeThread(
     channel.notify.output(control.countOutput(), fd, bytes);
   };
   const services = standIns(start.services, channel, platform, write);
-  const thread = createThread(
-    start.id,
-    platform,
-    start.process,
-    services,
-    (made) => provide(made, STANDARD, THREAD_PROVIDERS),
-    glue,
-  );
   const leader: Leader = {
     startGuest: channel.notify.startGuest,
     startPthread: channel.notify.startPthread,
@@ -96,7 +88,12 @@ async function becomeThread(
     killed: channel.notify.killed,
     receive: () => channel.receive(),
   };
-  thread.status.peers = new SharingPeers(thread, control, leader, start.runsMain === true);
+  const peers = new SharingPeers(() => thread, control, leader, start.runsMain === true);
+  const thread: Thread = createThread(start.id, platform, start.process, services, {
+    provide: (made) => provide(made, STANDARD, peers.providers),
+    peers,
+    glue,
+  });
   await completeFiles(thread);
   await guardStacks(thread);
   for (const compiled of start.modules) thread.modules.add(compiled);

@@ -1,0 +1,32 @@
+// The linkers of a realm share the compiled core, and so its machine code. Each has its own instance and memory.
+
+import type { Platform } from "../platform/platform.js";
+import { refusal } from "../runtime/modules.js";
+
+/** `initialMemory` in asconfig.json. */
+export const CORE_PAGES = 4;
+
+/** Makes a function that reads the core and calls `compile` only once. A failure is not remembered. */
+export function oncePerCore<T>(
+  compile: (bytes: Uint8Array<ArrayBuffer>) => T,
+): (platform: Platform) => Promise<T> {
+  // A trimmed page may use two builds of the core.
+  const byUrl = new Map<string, Promise<T>>();
+  return (platform) => {
+    const url = platform.assets.urls["core.wasm"];
+    const compiled = byUrl.get(url) ?? platform.coreBytes().then(compile);
+    byUrl.set(url, compiled);
+    compiled.catch(() => byUrl.delete(url));
+    return compiled;
+  };
+}
+
+export function compileCore(bytes: Uint8Array<ArrayBuffer>): WebAssembly.Module {
+  try {
+    return new WebAssembly.Module(bytes);
+  } catch (error) {
+    throw refusal(error);
+  }
+}
+
+export const compiledCore = oncePerCore(compileCore);
