@@ -1,6 +1,10 @@
 // Makes core.wasm as small as it will go. Its static data takes the form that assembly/support/unpack.ts reads.
 
 import binaryen from "assemblyscript/binaryen";
+import toolkit from "./wasm.js";
+
+const { customSection, Editor, join, leb, Names, Op, SectionId, section, signedLeb, sized, text, vector } =
+  toolkit;
 
 /** host/runtime/stack-trace.ts learns from this name whether an engine's traces show modules. */
 const NAME = "rtld-core";
@@ -8,34 +12,19 @@ const PACKED_AT = 0x20000;
 const [END, BYTES, TEXT] = [0, 1, 2];
 const HEADER = 20;
 const [BUFFER_CLASS, STRING_CLASS] = [1, 2];
-const [DATA_SECTION, DATA_COUNT_SECTION] = [11, 12];
 /** A run of zeros that is longer than this costs more than a new record. */
 const LONGEST_ZEROS = 24;
 
-const leb = (value) => (value < 0x40 ? [value] : [(value & 0x7f) | 0x80, ...leb(value >>> 7)]);
 const halves = (...values) => values.flatMap((value) => [value & 0xff, value >> 8]);
-
-const sized = (...bytes) => [bytes.length, ...bytes];
 
 /** Functions of up to `inlined` instructions are copied into their callers. */
 export function packCore(compiled, inlined) {
   const wasm = optimise(compiled, inlined);
-  const packed = pack(imageOf(wasm));
-  const bodies = {
-    [DATA_COUNT_SECTION]: [1],
-    [DATA_SECTION]: [1, 0, 0x41, ...leb(PACKED_AT), 0x0b, ...leb(packed.length), ...packed],
-  };
-  const parts = [wasm.subarray(0, 8)];
-  for (let at = 8; at < wasm.length; ) {
-    const start = at++;
-    let size = 0;
-    for (let shift = 0; shift === 0 || wasm[at - 1] > 0x7f; shift += 7) size |= (wasm[at++] & 0x7f) << shift;
-    at += size;
-    const body = bodies[wasm[start]];
-    parts.push(body ? Buffer.from([wasm[start], ...leb(body.length), ...body]) : wasm.subarray(start, at));
-  }
-  const names = [...sized(...Buffer.from("name")), 0, ...sized(...sized(...Buffer.from(NAME)))];
-  return Buffer.concat([...parts, Buffer.of(0, ...sized(...names))]);
+  const editor = new Editor(wasm);
+  const segment = [0, Op.I32Const, signedLeb(PACKED_AT), Op.End, sized(pack(imageOf(wasm)))];
+  editor.rewrite(editor.file.section(SectionId.DataCount), leb(1));
+  editor.rewrite(editor.file.section(SectionId.Data), vector([segment]));
+  return join(editor.finish().bytes, customSection("name", section(Names.Module, text(NAME))));
 }
 
 /** Binaryen's own list of passes finds half a gzipped kilobyte that the compiler's list leaves. */

@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
-import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { FatalError, RTLD_DI_TLS_DATA, RTLD_DI_TLS_MODID, RTLD_GLOBAL, RTLD_LAZY } from "wasm-rtld";
+import { ROOT } from "./support/package.js";
 import { announce, call, failure, INT, INT_OF_INT, listOf, start } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
@@ -333,14 +333,18 @@ test.each(["the first thread", "a worker"])("a file set on %s is there for every
   }
 });
 
-test("where compiling is forbidden, `threads` says so even though `core` is given", async () => {
-  const core = new WebAssembly.Module(readFileSync(new URL("../dist/core.wasm", import.meta.url)));
-  const { Module } = WebAssembly;
-  onTestFinished(() => Object.assign(WebAssembly, { Module }));
-  WebAssembly.Module = new Proxy(Module, {
-    construct() {
-      throw new WebAssembly.CompileError("Wasm code generation disallowed by embedder");
-    },
-  });
-  expect((await failure(start(ws, { core, threads: true }))).code).toBe("UNSUPPORTED");
+// In a process of its own, since this one has already compiled the core for threads.
+test("where compiling is forbidden, `threads` says so even though `core` is given", () => {
+  const script = `
+    import { readFileSync } from "node:fs";
+    import { createLinker } from "wasm-rtld";
+    const core = new WebAssembly.Module(readFileSync("dist/core.wasm"));
+    WebAssembly.Module = new Proxy(WebAssembly.Module, {
+      construct() {
+        throw new WebAssembly.CompileError("Wasm code generation disallowed by embedder");
+      },
+    });
+    await createLinker({ core, threads: true }).catch((error) => console.log(error.code));`;
+  const args = ["--input-type=module", "--eval", script];
+  expect(spawnSync(process.execPath, args, { cwd: ROOT, encoding: "utf8" }).stdout).toBe("UNSUPPORTED\n");
 });

@@ -6,6 +6,7 @@ import { packagePath } from "../platform/node/package.js";
 import OPTIONAL from "../providers/optional.json" with { type: "json" };
 import { DlError } from "../support/errors.js";
 import { Tools } from "../toolchain/tools/tools.js";
+import { customSection, join, text } from "../wasm/encode.js";
 import { Cache, digest, integrityOf } from "./cache.js";
 import { Compiler, type Listener } from "./compiler.js";
 import { failureAtImport } from "./failure.js";
@@ -24,7 +25,6 @@ import {
   trimLibraries,
 } from "./libraries.js";
 import type { PluginOptions } from "./options.js";
-import { join, name as nameOf, sized } from "./trim/binary.js";
 
 /**
  * Gives JavaScript statements that make the bundler ship `file`, and that set `variable` to its absolute URL
@@ -132,7 +132,7 @@ export class Project {
     const bytes =
       first === origin
         ? original
-        : join(original, 0, sized(nameOf("rtld.origin"), nameOf(digest(relative(this.root, origin)))));
+        : join(original, customSection("rtld.origin", text(digest(relative(this.root, origin)))));
     return { path: this.cache.put(digest(bytes), name, bytes), bytes };
   }
 

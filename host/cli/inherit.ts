@@ -4,7 +4,7 @@ import { delimiter, join } from "node:path";
 import { type Linker, RTLD_DEFAULT } from "../entries/node.js";
 import { badArgument } from "../support/checks.js";
 import { clangPath, readInput } from "../toolchain/files.js";
-import { isWasm } from "../toolchain/objects/sections.js";
+import { isWasm } from "../wasm/header.js";
 
 /**
  * The host's environment, without the entries that point at native libraries: the machine has its own libc.so

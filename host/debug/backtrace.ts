@@ -1,18 +1,20 @@
 // Turns the text of an engine's stack trace into places in the guest's source.
 
 import type { Frame } from "../api/frame.js";
+import type { Compiled } from "../runtime/compiled.js";
 import type { Instance } from "../runtime/instance.js";
-import type { Compiled } from "../runtime/modules.js";
+import type { Modules } from "../runtime/modules.js";
+import { SectionId } from "../wasm/codes.js";
+import { WasmFile } from "../wasm/file.js";
+import { originalOffset } from "../wasm/offsets.js";
+import { orNull } from "./damage.js";
 import { demangle } from "./demangle.js";
 import { Dwarf } from "./dwarf.js";
-import { Outline } from "./outline.js";
 
 /** An object whose code may be in the trace. */
-interface Suspect {
-  path: string;
-  /** What the engine compiled. */
+interface Suspect extends Omit<Compiled, "bytes"> {
+  /** What the engine compiled, but for the rewrites that `offsets` describes. */
   bytes: Uint8Array;
-  module: WebAssembly.Module;
   /** Whether the user supplied a compiled module, which the engine then does not know by its file's name. */
   precompiled?: boolean;
 }
@@ -33,9 +35,21 @@ function siteOf(text: string): Site | null {
   return column ? { text, index: null, offset: Number(column) - 1 } : null;
 }
 
+/** The index of the function whose code is at an offset in the file. */
+function functionAt({ bodies, functionTypes }: WasmFile, offset: number): number | null {
+  const found = bodies.findIndex(({ start, end }) => start <= offset && offset < end);
+  return found < 0 ? null : functionTypes.length - bodies.length + found;
+}
+
+function customSections({ bytes, sections }: WasmFile): Map<string, Uint8Array> {
+  return new Map(
+    sections.flatMap(({ name, body, end }) => (name ? [[name, bytes.subarray(body, end)]] : [])),
+  );
+}
+
 /** Reads an object's debug data when a frame first needs it. */
 class Reader {
-  #outline: Outline | undefined;
+  #file: WasmFile | undefined;
   #dwarf: Dwarf | undefined;
   /** Caches the frames of each site, since a runaway recursion repeats the same few sites many times. */
   readonly #known = new Map<string, Frame[] | null>();
@@ -59,16 +73,20 @@ class Reader {
     return this.#known.get(site.text) ?? null;
   }
 
-  #read({ index, offset }: Site): Frame[] | null {
-    const { path, bytes, module } = this.object;
-    const imported = () =>
-      WebAssembly.Module.imports(module).filter(({ kind }) => kind === "function").length;
-    this.#outline ??= new Outline(bytes, imported());
-    const found = offset === null ? index : this.#outline.functionAt(offset);
-    if (found === null || (index ?? found) !== found) return null;
-    this.#dwarf ??= new Dwarf(this.#outline.custom);
-    const places = this.#dwarf.placesAt(offset === null ? -1 : offset - this.#outline.codeStart);
-    const name = this.#outline.nameOf(found);
+  #read(site: Site): Frame[] | null {
+    const { path, bytes, offsets } = this.object;
+    this.#file ??= new WasmFile(bytes);
+    const [file, code] = [this.#file, this.#file.read(SectionId.Code)];
+    // A function that a rewrite has added, such as a stack check, is no part of the guest.
+    if (offsets.length > 0 && (site.index ?? 0) >= file.functionTypes.length) return [];
+    const offset = site.offset && offsets.reduceRight((at, map) => originalOffset(map, at), site.offset);
+    if (offsets.length > 0 && offset === code.end) return [];
+    const found = offset === null ? site.index : functionAt(file, offset);
+    if (found === null || (site.index ?? found) !== found) return null;
+    this.#dwarf ??= new Dwarf(customSections(file));
+    // DWARF's addresses count from the start of the code section's body.
+    const places = this.#dwarf.placesAt(offset === null ? -1 : offset - code.at);
+    const name = orNull(() => file.nameOf(found));
     const [outermost, readable] = [places[places.length - 1], name && demangle(name)];
     // DWARF's bare name is better than one that is still mangled.
     if (readable && !(outermost.function && /^_[RZ]/.test(readable))) outermost.function = readable;
@@ -103,16 +121,21 @@ function framesOf(site: Site, readers: Reader[]): Frame[] {
 }
 
 /** Includes objects that were compiled but are not loaded, since a trap in a constructor unloads its object. */
-function suspectsAmong(loaded: Instance[], compiled: Compiled[]): Suspect[] {
+function suspectsAmong(loaded: Instance[], compiled: Compiled[], moved: Modules["offsets"]): Suspect[] {
   const suspects: Suspect[] = [...compiled];
   for (const { path, code } of loaded)
     if (code && !suspects.some(({ module }) => module === code.module))
-      suspects.push({ path, bytes: code.file, module: code.module, precompiled: code.precompiled });
+      suspects.push({ ...code, path, bytes: code.file, offsets: moved.get(code.module) ?? [] });
   return suspects;
 }
 
-export function backtrace(stack: string, loaded: Instance[], compiled: Compiled[]): Frame[] {
-  const readers = suspectsAmong(loaded, compiled).map((object) => new Reader(object));
+export function backtrace(
+  stack: string,
+  loaded: Instance[],
+  compiled: Compiled[],
+  moved: Modules["offsets"],
+): Frame[] {
+  const readers = suspectsAmong(loaded, compiled, moved).map((object) => new Reader(object));
   return stack.split("\n").flatMap((line) => {
     const site = siteOf(line);
     return site ? framesOf(site, readers) : [];

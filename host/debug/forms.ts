@@ -1,6 +1,6 @@
 // The ways in which DWARF 2 to 5 encode a value.
 
-import { Cursor } from "../support/cursor.js";
+import { Cursor } from "../wasm/cursor.js";
 
 /** The custom sections of a module, by name. */
 export type Sections = ReadonlyMap<string, Uint8Array>;
@@ -49,6 +49,8 @@ export enum Form {
   Addrx2,
   Addrx3,
   Addrx4,
+  /** What DWARF 4 has for `Addrx` with -gsplit-dwarf. */
+  GnuAddrIndex = 0x1f01,
 }
 
 /** A number as it is encoded. What it stands for depends on its form: for `String`, it is where the text lies. */
@@ -85,6 +87,7 @@ function readRaw(cursor: Cursor, form: Form): number {
     case Form.RefUdata:
     case Form.Strx:
     case Form.Addrx:
+    case Form.GnuAddrIndex:
     case Form.Loclistx:
     case Form.Rnglistx:
       return cursor.leb();

@@ -1,6 +1,6 @@
 // One unit's part of .debug_line: its files, and the program that maps addresses to lines.
 
-import type { Cursor } from "../support/cursor.js";
+import type { Cursor } from "../wasm/cursor.js";
 import { cursorIn, readValue, type Sections, textOf } from "./forms.js";
 
 enum Opcode {

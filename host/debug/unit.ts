@@ -1,6 +1,6 @@
 // One unit of .debug_info: a tree of entries, each with a tag and attributes.
 
-import { Cursor } from "../support/cursor.js";
+import { Cursor } from "../wasm/cursor.js";
 import { cursorIn, Form, isAddress, readValue, type Sections, textOf, type Value } from "./forms.js";
 import { isDropped } from "./lines.js";
 
@@ -19,6 +19,8 @@ export enum Attribute {
   StringBase = 0x72,
   AddressBase,
   RangeBase,
+  /** What DWARF 4 has for `AddressBase` with -gsplit-dwarf. */
+  GnuAddressBase = 0x2133,
 }
 
 /** The kinds of entry in a version 5 list of ranges. An `X` is an index into the table of addresses. */
@@ -43,6 +45,11 @@ interface Abbreviation {
   attributes: [name: Attribute, form: Form, constant: number][];
 }
 
+/**
+ * The further bytes in the header of a version 5 unit, by its type. A skeleton, which -gsplit-dwarf leaves in
+ * the object, has the id of its other half. A type unit has a signature and an offset.
+ */
+const HEADER_EXTRA: Record<number, number> = { 2: 12, 4: 8, 5: 8, 6: 12 };
 const NEW_BASE = 2 ** 32 - 1;
 /** An attribute's value may occupy zero bytes, so the size of the data does not limit how many there are. */
 const MOST_ATTRIBUTES = 64;
@@ -96,9 +103,10 @@ export class Unit {
   ) {
     this.#version = body.unsigned(2);
     if (this.#version < 2 || this.#version > 5) throw new RangeError("unknown DWARF version");
-    if (this.#version === 5) body.skip(2);
+    // Version 5 has the unit's type and the size of an address here. Earlier versions have that size later.
+    const type = this.#version === 5 ? body.take(2)[0] : 0;
     this.#abbreviations = tables.at(body.unsigned(4));
-    if (this.#version < 5) body.skip(1);
+    body.skip(this.#version === 5 ? (HEADER_EXTRA[type] ?? 0) : 1);
     this.root = this.#read(body);
   }
 
@@ -133,7 +141,8 @@ export class Unit {
   }
 
   #indexed(index: number): number {
-    return cursorIn(this.sections, "addr", this.#base(Attribute.AddressBase) + index * 4).unsigned(4);
+    const base = this.#base(Attribute.AddressBase) || this.#base(Attribute.GnuAddressBase);
+    return cursorIn(this.sections, "addr", base + index * 4).unsigned(4);
   }
 
   #address(value: Value | undefined): number {

@@ -1,13 +1,13 @@
 import { RTLD_DEFAULT } from "../../abi/constants.js";
 import { HOST_CALLER } from "../../abi/protocol.js";
 import { FoundSymbol } from "../core/protocol.js";
-import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { readScript, Script, type ScriptData } from "../runtime/script.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expect, expectText } from "../support/checks.js";
 import { DlError } from "../support/errors.js";
 import { finish, type Steps } from "../support/steps.js";
+import { spell } from "../wasm/signature.js";
 import { type Binding, typedFunction } from "./call.js";
 import { heapFor, ownFunction } from "./heap.js";
 import { type Prototype, prototypeOf } from "./layout.js";

@@ -1,6 +1,6 @@
-import { spell } from "../runtime/assemble.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { DlError } from "../support/errors.js";
+import { spell } from "../wasm/signature.js";
 import { heapFor } from "./heap.js";
 import { type Implemented, implement } from "./implement.js";
 import { type Prototype, prototypeOf } from "./layout.js";

@@ -9,10 +9,9 @@ import type { Confinement, FoundFile, Platform, ReadRequest } from "../platform/
 import { bytesOf } from "../support/bytes.js";
 import { expect } from "../support/checks.js";
 import { type Maybe, then } from "../support/steps.js";
+import { isWasm } from "../wasm/header.js";
 import { Bundled, inlineFile } from "./bundled.js";
 import type { GuestFiles } from "./guest-files.js";
-
-const WASM_MAGIC = [0x00, 0x61, 0x73, 0x6d];
 
 export interface Candidate extends FoundFile {
   path: string;
@@ -182,10 +181,6 @@ export class Files {
     const underWay = [...this.#named.values()].flat();
     return { directories: [...(allow ?? []), ...trusted, ...underWay], strict: allow !== null };
   }
-}
-
-function isWasm(bytes: Uint8Array): boolean {
-  return WASM_MAGIC.every((byte, index) => bytes[index] === byte);
 }
 
 function checkFile(file: ObjectFile): void {

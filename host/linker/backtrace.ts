@@ -16,5 +16,6 @@ export async function backtraceOf(
   // Copy these now, since the caller may close the object while the import is pending.
   const loaded = [...thread.instances.byId.values()];
   const compiled = [...thread.modules.cache.values()];
-  return (await part("`backtrace`", import("../debug/backtrace.js"))).backtrace(stack, loaded, compiled);
+  const { backtrace } = await part("`backtrace`", import("../debug/backtrace.js"));
+  return backtrace(stack, loaded, compiled, thread.modules.offsets);
 }

@@ -5,6 +5,7 @@ import { listOf, text } from "../core/inputs.js";
 import { ProcessSettings } from "../core/protocol.js";
 import type { Platform } from "../platform/platform.js";
 import { newCount } from "../runtime/output.js";
+import { prepareRewrites } from "../runtime/rewrites.js";
 import type { Services } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
@@ -54,7 +55,7 @@ export async function createProcess(
   );
   thread.core.enter((exports) => exports._start());
   await completeFiles(thread);
-  await guardStacks(thread);
+  await prepareRewrites(settings);
   configure(thread);
   thread.provided().register();
   return { thread, team: sharing?.team ?? null };
@@ -91,12 +92,6 @@ export async function completeFiles(thread: Thread): Promise<void> {
   if (!integrity) return;
   const { createVerifier } = await part("`integrity`", import("../files/integrity.js"));
   files.verifier = createVerifier(integrity, platform);
-}
-
-/** Only a stack that does not end at address 0 needs checks: a thread's, or one that replaces a program's own. */
-export async function guardStacks({ settings, modules }: Thread): Promise<void> {
-  if (!settings.threads && !(settings.stackSizeGiven && settings.program)) return;
-  modules.guard = (await part("`stackSize`", import("../runtime/stack-guard.js"))).guardStack;
 }
 
 async function privateCore(options: Grants, platform: Platform) {

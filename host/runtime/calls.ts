@@ -3,7 +3,10 @@ import { ExitError, FatalError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
 import type { Glue } from "./glue.js";
 import type { Scratch } from "./heap.js";
+import type { Hooks } from "./hooks.js";
 import type { WasmFunction } from "./instance.js";
+import type { Instances } from "./instances.js";
+import type { Modules } from "./modules.js";
 import { captureStack, mayHaveFrameOf } from "./stack-trace.js";
 import type { Status } from "./status.js";
 import { asTrap } from "./trap.js";
@@ -12,6 +15,9 @@ interface Parts {
   core: Core;
   status: Status;
   glue: Glue;
+  instances: Instances;
+  modules: Modules;
+  hooks(): Hooks;
   /** Brings the thread up to date with the link maps. It must be called before guest code continues. */
   refresh(): void;
 }
@@ -48,10 +54,6 @@ export class Calls {
   readonly fibers = new Set<Fiber>();
   /** Whether the guest code that has called the host can wait for another load without deadlocking. */
   canYield = false;
-  /** Converts an error that has left guest code into the one that the host sees. Providers may replace it. */
-  explain: (error: unknown) => unknown = (error) => error;
-  /** A provider's hook: see `Provider.setAside`. */
-  setAside?: () => () => void;
   /** What the stack pointer holds while no guest code is running. */
   #idle = 0;
   #top = 0;
@@ -81,7 +83,7 @@ export class Calls {
   recover(error: unknown): unknown {
     this.#noteOverflow(error);
     this.unwind();
-    return this.explain(error);
+    return this.parts.hooks().explain(error);
   }
 
   /**
@@ -98,7 +100,7 @@ export class Calls {
     try {
       return this.relay(target, args);
     } catch (error) {
-      throw this.explain(error);
+      throw this.parts.hooks().explain(error);
     }
   }
 
@@ -148,7 +150,7 @@ export class Calls {
       const start = () => {
         if (stack) stackPointer.value = stack + stackSize;
         this.#fiber = fiber;
-        const putBack = this.setAside?.();
+        const putBack = this.parts.hooks().setAside?.();
         const promise = promising(...args);
         firstStop = stackPointer.value;
         putBack?.();
@@ -159,7 +161,7 @@ export class Calls {
       return await result;
     } catch (error) {
       this.#noteOverflow(error, Math.min(firstStop, stackPointer.value));
-      throw this.explain(error);
+      throw this.parts.hooks().explain(error);
     } finally {
       this.fibers.delete(fiber);
       status.checks--;
@@ -230,7 +232,7 @@ export class Calls {
   /** Gives the function that the fiber is to call first when it wakes. */
   #suspend(fiber: Fiber, promise: Promise<unknown>): Promise<() => unknown> {
     const saved = this.stackPointer.value;
-    const putBack = this.setAside?.();
+    const putBack = this.parts.hooks().setAside?.();
     if (fiber.onMainStack) this.#idle = saved;
     fiber.frames = captureStack();
     this.#fiber = null;

@@ -1,13 +1,19 @@
 import { DlError } from "../support/errors.js";
-import { assemble, EXTERNREF, type GeneratedFunction, leb, Opcode, resultsOf } from "./assemble.js";
+import { assemble, type GeneratedFunction } from "../wasm/assemble.js";
+import { Op, Type } from "../wasm/codes.js";
+import { type Piece, signedLeb } from "../wasm/encode.js";
+import { resultsOf } from "../wasm/signature.js";
 import type { WasmFunction } from "./instance.js";
 
 /** Enough for the stubs of the objects that a process keeps reopening. */
 const MOST_MODULES = 256;
 
+/** The modules hold no state, so all linkers of a realm share them. */
+const generated = new Map<string, WebAssembly.Module>();
+
 /** The generated wasm that stands between objects, and between objects and JavaScript. */
 export class Glue {
-  readonly modules = new Map<string, WebAssembly.Module>();
+  readonly modules = generated;
 
   /** Null where the platform forbids compiling. */
   #instantiate(
@@ -50,9 +56,8 @@ export class Glue {
         (type: string, index: number): GeneratedFunction => ({
           type,
           body(forward, typeIndex) {
-            const place: number[] = [Opcode.I32Const, ...leb(index)];
-            const first = isThunk ? place.concat(Opcode.Call, 0) : [];
-            return first.concat(forward, place, Opcode.CallIndirect, typeIndex, 0);
+            const place: Piece = [Op.I32Const, signedLeb(index)];
+            return [isThunk ? [place, Op.Call, 0] : [], forward, place, Op.CallIndirect, typeIndex, 0];
           },
         });
       const functions = types.map(functionOf(true)).concat(types.map(functionOf(false)));
@@ -71,13 +76,12 @@ export class Glue {
    * wasm, because a JavaScript frame would prevent suspending.
    */
   suspender(type: string, start: unknown, suspend: unknown, finish: unknown): WasmFunction | null {
-    const body = (forward: number[]) =>
-      forward.concat(
-        [Opcode.Call, 0],
-        [Opcode.If, EXTERNREF, Opcode.Call, 1],
-        [Opcode.Else, Opcode.RefNull, EXTERNREF, Opcode.End],
-        [Opcode.Call, 2],
-      );
+    const body = (forward: Piece) => [
+      [forward, Op.Call, 0],
+      [Op.If, Type.Externref, Op.Call, 1],
+      [Op.Else, Op.RefNull, Type.Externref, Op.End],
+      [Op.Call, 2],
+    ];
     const imports = [type.replace(/>.*/, ">i"), ">e", `e>${resultsOf(type)}`];
     const generate = () => assemble(imports, [{ type, body }], [3]);
     return this.#instantiate(`suspender ${type}`, generate, [start, suspend, finish])?.get(0) ?? null;

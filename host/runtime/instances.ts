@@ -1,5 +1,5 @@
 import type { Platform, TableLender } from "../platform/platform.js";
-import { parametersOf, WASM_TYPES } from "./assemble.js";
+import { parametersOf, WASM_TYPES } from "../wasm/signature.js";
 import type { Instance, WasmFunction } from "./instance.js";
 
 /** One thread's instances, and the table and tags that they share. */

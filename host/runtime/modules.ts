@@ -1,18 +1,17 @@
+import type { Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
 import { Edit } from "../core/protocol.js";
 import { listOf } from "../core/shapes.js";
 import { DlError, messageOf } from "../support/errors.js";
-import { replace } from "../support/replace.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
+import type { OffsetMap } from "../wasm/offsets.js";
+import { replace } from "../wasm/replace.js";
+import { type Compiled, CompiledCache, equal } from "./compiled.js";
+import { applyRewrites, type Demand, keyOfRewrites, loadRewrites } from "./rewrites.js";
+
+export type { Compiled };
 
 type Bytes = Uint8Array<ArrayBuffer>;
-
-export interface Compiled {
-  path: string;
-  /** The file with the core's edits made. */
-  bytes: Bytes;
-  module: WebAssembly.Module;
-}
 
 /** What it takes to instantiate an object. */
 export interface Loadable {
@@ -25,23 +24,40 @@ export interface Loadable {
   precompiled: boolean;
 }
 
-const MOST_ENTRIES = 256;
-const MOST_BYTES = 64 << 20;
+interface Parts {
+  settings: Settings;
+  /** Passes a new module to the process's other threads, so that none of them compiles it. */
+  share(compiled: Compiled): void;
+}
+
+const [PROCESS_ENTRIES, PROCESS_BYTES] = [256, 64 << 20];
+/** Smaller than a process's bounds, because these modules outlive the linkers that compiled them. */
+const [REALM_ENTRIES, REALM_BYTES] = [128, 32 << 20];
 /** Below this size, handing a compile to another thread takes longer than doing it. */
 const WORTH_A_THREAD = 512 << 10;
+
+/** The modules that all linkers of this realm share. */
+const realm = new CompiledCache(REALM_ENTRIES, REALM_BYTES);
 
 /** Rewrites and compiles objects, and remembers the latest so that none is compiled twice. */
 export class Modules {
   /** The file that the core is reading. */
   file: Uint8Array = new Uint8Array();
-  onCompile: ((compiled: Compiled) => void) | null = null;
-  /** Adds the stack checks to a module that the core has marked as needing them. */
-  guard: ((bytes: Bytes) => Bytes) | null = null;
-  /** The least recently used comes first. */
-  readonly cache = new Map<string, Compiled>();
-  #size = 0;
+  /** This process's modules, by path. */
+  readonly cache = new CompiledCache(PROCESS_ENTRIES, PROCESS_BYTES);
+  /** How rewrites moved each module's code. A loaded object's entry lasts even if the cache drops its module. */
+  readonly offsets = new WeakMap<WebAssembly.Module, OffsetMap[]>();
+  readonly #demand: Demand;
   /** Compiles that are under way, which an overlapping load of the same file waits for. */
   readonly #pending = new Map<string, { bytes: Bytes; module: Promise<WebAssembly.Module> }>();
+
+  constructor(private readonly parts: Parts) {
+    const { settings } = parts;
+    this.#demand = {
+      settings,
+      exposedStack: settings.threads || (settings.stackSizeGiven && !!settings.program),
+    };
+  }
 
   /** Lets the core read a file while `work` lasts. */
   holding<T>(file: Uint8Array, work: () => T): T {
@@ -59,25 +75,36 @@ export class Modules {
     return replace(this.file, core.read(listOf(Edit), core.exports.edits(task, object)));
   }
 
-  /** `size` decides whether the work goes to another thread. */
+  /** Makes the host's rewrites, and compiles. `size` decides whether the work goes to another thread. */
   compile(path: string, bytes: Bytes, canWait: boolean, size = bytes.length): Maybe<WebAssembly.Module> {
-    const known = this.cache.get(path);
-    if (known && equal(known.bytes, bytes)) return this.add(known);
-    const inParallel = canWait && size >= WORTH_A_THREAD;
-    const module = attempt(
+    const own = this.cache.find(path, bytes);
+    if (own) return this.add(own);
+    // The key only picks a candidate, whose bytes are then compared. So a first load pays for no hash.
+    const key = `${keyOfRewrites(this.#demand)} ${bytes.length} ${path.replace(/.*[\\/]/, "")}`;
+    const rewritten = () => this.#compileNew(path, bytes, canWait && size >= WORTH_A_THREAD);
+    const ready = canWait ? loadRewrites(this.#demand) : null;
+    return then(
+      then(ready, () => realm.find(key, bytes) ?? rewritten()),
+      (found) => {
+        if (bytes.length <= REALM_BYTES) realm.add(key, found);
+        const compiled = { ...found, path };
+        this.parts.share(compiled);
+        return this.add(compiled);
+      },
+    );
+  }
+
+  #compileNew(path: string, bytes: Bytes, inParallel: boolean): Maybe<Compiled> {
+    return attempt(
       () => {
-        const final = this.guard?.(bytes) ?? bytes;
-        return inParallel ? this.#compileOnce(path, final) : new WebAssembly.Module(final);
+        const { bytes: final, offsets } = applyRewrites(this.#demand, bytes);
+        const compiling = inParallel ? this.#compileOnce(path, final) : new WebAssembly.Module(final);
+        return then(compiling, (module) => ({ path, bytes, module, offsets }));
       },
       (error) => {
         throw error instanceof DlError ? error : refusal(error);
       },
     );
-    return then(module, (result) => {
-      const compiled = { path, bytes, module: result };
-      this.onCompile?.(compiled);
-      return this.add(compiled);
-    });
   }
 
   #compileOnce(path: string, bytes: Bytes): Promise<WebAssembly.Module> {
@@ -89,27 +116,10 @@ export class Modules {
   }
 
   add(compiled: Compiled): WebAssembly.Module {
-    this.#evict(compiled.path);
-    this.cache.set(compiled.path, compiled);
-    this.#size += compiled.bytes.length;
-    for (const path of this.cache.keys()) {
-      if (path === compiled.path || (this.cache.size <= MOST_ENTRIES && this.#size <= MOST_BYTES)) break;
-      this.#evict(path);
-    }
+    this.cache.add(compiled.path, compiled);
+    this.offsets.set(compiled.module, compiled.offsets);
     return compiled.module;
   }
-
-  #evict(path: string): void {
-    this.#size -= this.cache.get(path)?.bytes.length ?? 0;
-    this.cache.delete(path);
-  }
-}
-
-function equal(left: Bytes, right: Bytes): boolean {
-  if (left.length !== right.length) return false;
-  const [a, b] = [left, right].map((bytes) => new Int32Array(bytes.buffer, 0, bytes.length >> 2));
-  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
-  return left.subarray(a.length * 4).every((byte, i) => byte === right[a.length * 4 + i]);
 }
 
 /** Whether the error is Chromium's refusal of a large synchronous compile or instantiation. */

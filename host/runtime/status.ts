@@ -1,5 +1,5 @@
 import { FatalError } from "../support/errors.js";
-import type { Compiled } from "./modules.js";
+import type { Compiled } from "./compiled.js";
 
 /** A thread's interface to the other threads of its process, its peers. */
 export interface Peers {
@@ -15,12 +15,12 @@ export interface Peers {
   isBusy(thread: number): boolean;
   /** Handles the messages that have arrived. */
   receive(): void;
+  /** Passes a module on, so that no other thread compiles it. */
+  share(compiled: Compiled): void;
   /** Waits briefly, so that another thread can make progress. */
   pause(): void;
   /** `thread-spawn` of wasi-threads: the new thread's id, or a negative number. */
   spawn(caller: number, argument: number): number;
-  /** Passes a new module on, so that no other thread compiles it. */
-  share(compiled: Compiled): void;
   endProcess(error: FatalError): void;
 }
 

@@ -77,7 +77,6 @@ interface Equipment {
   provide(thread: Thread): Provided & Hooks;
   /** Given if the process has threads. */
   peers?: Peers & CoreLock;
-  glue?: Glue;
 }
 
 /**
@@ -89,7 +88,7 @@ export function createThread(
   platform: Platform,
   process: Process,
   services: Services,
-  { provide, peers, glue = new Glue() }: Equipment,
+  { provide, peers }: Equipment,
 ): Thread {
   const { settings } = process;
   const status = new Status(peers);
@@ -100,11 +99,19 @@ export function createThread(
   );
   const space = new Space(process.memory);
   const instances = new Instances(platform, settings.limits.table);
-  const modules = new Modules();
-  modules.onCompile = (compiled) => status.peers.share(compiled);
+  const modules = new Modules({ settings, share: (compiled) => status.peers.share(compiled) });
+  const glue = new Glue();
   const tracer = new Tracer(services);
   const files = new Files(platform, settings, core, process.files, (file) => provided.adapt?.(file) ?? file);
-  const calls: Calls = new Calls({ core, status, glue, refresh: () => follower.refresh() });
+  const calls: Calls = new Calls({
+    core,
+    status,
+    glue,
+    instances,
+    modules,
+    hooks: () => provided,
+    refresh: () => follower.refresh(),
+  });
   const supplier = new Supplier({ space, instances, calls, glue, services, provided: () => provided });
   const stubsFor = (importer: Instance): Stubs =>
     new Stubs(calls, glue, (index, canWait) => settle(lookups.bindStub(importer, index, canWait)));
@@ -121,7 +128,5 @@ export function createThread(
   const rest = { process, settings, services, glue, supplier, follower, flusher, tasks, lookups };
   const thread: Thread = { ...shared, ...rest, provided: () => provided };
   const provided = provide(thread);
-  calls.explain = provided.explain;
-  calls.setAside = provided.setAside;
   return thread;
 }

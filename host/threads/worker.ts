@@ -2,7 +2,7 @@
 
 import { provide } from "../linker/registry.js";
 import { STANDARD } from "../linker/standard.js";
-import { completeFiles, guardStacks } from "../linker/start.js";
+import { completeFiles } from "../linker/start.js";
 import type { Channel } from "../messages/channel.js";
 import { type Calls, stubs } from "../messages/stubs.js";
 import { toWire } from "../messages/wire.js";
@@ -10,7 +10,7 @@ import type { Platform } from "../platform/platform.js";
 import { type Pthread, runPthread } from "../providers/pthread.js";
 import { type LinkerMethods, linkerMethods } from "../remote/methods.js";
 import { standIns } from "../remote/proxies.js";
-import { Glue } from "../runtime/glue.js";
+import { prepareRewrites } from "../runtime/rewrites.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { expectText } from "../support/checks.js";
 import { wordAt } from "./board.js";
@@ -23,8 +23,6 @@ export function threadStarters(
   channel: Channel<LeaderMethods>,
   platformIn: (directory: string) => Platform,
 ): ThreadStarters {
-  // The threads share this, because generating stubs for each would double its cost.
-  const glue = new Glue();
   // What the first thread broadcasts while this one is starting.
   const early: [method: string, args: unknown[]][] = [];
   const { module, file } = stubs<Broadcasts>((...call) => early.push(call));
@@ -32,7 +30,7 @@ export function threadStarters(
   async function begin(start: ThreadStart): Promise<Thread> {
     channel.serve({ module, file });
     const control = new Control(start.control);
-    const thread = await becomeThread(channel, platformIn(start.directory), control, glue, start);
+    const thread = await becomeThread(channel, platformIn(start.directory), control, start);
     channel.onPost = () => {
       const address = control.countPost();
       if (address) Atomics.notify(wordAt(thread.space, address), 0);
@@ -71,7 +69,6 @@ async function becomeThread(
   channel: Channel<LeaderMethods>,
   platform: Platform,
   control: Control,
-  glue: Glue,
   start: ThreadStart,
 ): Promise<Thread> {
   const write = (fd: 1 | 2, bytes: Uint8Array): undefined => {
@@ -92,10 +89,9 @@ async function becomeThread(
   const thread: Thread = createThread(start.id, platform, start.process, services, {
     provide: (made) => provide(made, STANDARD, peers.providers),
     peers,
-    glue,
   });
   await completeFiles(thread);
-  await guardStacks(thread);
+  await prepareRewrites(thread.settings);
   for (const compiled of start.modules) thread.modules.add(compiled);
   channel.serve({
     ...linkerMethods({ thread, team: null }, channel),

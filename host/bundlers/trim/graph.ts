@@ -6,9 +6,10 @@
 // atoms. Missing a start only joins two variables, and both are then kept.
 
 import type { Description } from "../../core/protocol.js";
-import { type Import, Kind } from "../../support/imports.js";
-import { type Code, namesFunction, namesGlobal, Op, type Site, statementsOf } from "./code.js";
-import { type Body, type Export, isImport, type Module } from "./module.js";
+import { Kind, Op } from "../../wasm/codes.js";
+import type { Export, Import } from "../../wasm/entries.js";
+import { type Code, namesFunction, namesGlobal, type Site, statementsOf } from "./code.js";
+import { type Body, isImport, type Module } from "./module.js";
 
 /** A function, a global, a table slot, an atom of data or a statement of LLD's own code. */
 export class Part {
@@ -117,10 +118,10 @@ export class Graph {
         ? [this.memoryBase, this.#tableBase].includes(index)
         : global.type[1] === MUTABLE;
     };
-    const readsBase = (site?: Site) => site?.op === Op.globalGet && isBase(site.value);
+    const readsBase = (site?: Site) => site?.op === Op.GlobalGet && isBase(site.value);
     const read = [...new Set(sites.filter(readsBase).map(({ value }) => value))];
     return sites.flatMap(({ op, value, start, end }, index) => {
-      if (op !== Op.i32Const) return [];
+      if (op !== Op.I32Const) return [];
       const isWide = end - start === WIDE_CONSTANT && value >= 0 && value < 2 ** 27;
       const before = sites[index - 1];
       const follows = readsBase(before) && before.end === start;
@@ -147,8 +148,8 @@ export class Graph {
 
   #linkExports(): void {
     for (const { name, kind, index } of this.module.exports) {
-      const target = kind === Kind.function ? this.functions[index] : this.globals[index];
-      this.exports.set(name, kind === Kind.function || kind === Kind.global ? using(target) : new Part());
+      const target = kind === Kind.Function ? this.functions[index] : this.globals[index];
+      this.exports.set(name, kind === Kind.Function || kind === Kind.Global ? using(target) : new Part());
     }
     for (const { name, address } of this.#variables())
       this.exports.get(name)?.uses.push(this.#atomAt(address));
@@ -171,22 +172,22 @@ export class Graph {
       this.statements.set(index, statements);
     };
     const isExported = (name: string) => this.exports.get(name)?.uses[0] === this.functions[index];
-    const addressOf = (sites: Site[]) => sites.find(({ op }) => op === Op.i32Const)?.value ?? 0;
+    const addressOf = (sites: Site[]) => sites.find(({ op }) => op === Op.I32Const)?.value ?? 0;
     if (isExported("__wasm_apply_data_relocs"))
-      cut(Op.i32Store, (sites) => this.#atomAt(addressOf(sites)).uses);
-    else if (this.#setsOnlyGlobals(code)) cut(Op.globalSet, (sites) => this.globals[sites[2].value].uses);
-    else if (this.#callsConstructors(index, code)) cut(Op.call, () => this.constructors);
+      cut(Op.I32Store, (sites) => this.#atomAt(addressOf(sites)).uses);
+    else if (this.#setsOnlyGlobals(code)) cut(Op.GlobalSet, (sites) => this.globals[sites[2].value].uses);
+    else if (this.#callsConstructors(index, code)) cut(Op.Call, () => this.constructors);
     return this.statements.has(index);
   }
 
   /** `__wasm_apply_global_relocs`, which is not exported: each statement puts a base plus a constant in a global. */
   #setsOnlyGlobals({ bytes, sites }: Code): boolean {
-    const shape = [Op.globalGet, Op.i32Const, Op.globalSet];
+    const shape = [Op.GlobalGet, Op.I32Const, Op.GlobalSet];
     const fits = ({ op, value, start }: Site, index: number) =>
       op === shape[index % 3] &&
-      start === (sites[index - 1]?.end ?? 0) + (op === Op.globalSet ? 1 : 0) &&
-      (op !== Op.globalSet || !isImport(this.module.globals[value]));
-    return sites.at(-1)?.op === Op.globalSet && sites.at(-1)?.end === bytes.length - 1 && sites.every(fits);
+      start === (sites[index - 1]?.end ?? 0) + (op === Op.GlobalSet ? 1 : 0) &&
+      (op !== Op.GlobalSet || !isImport(this.module.globals[value]));
+    return sites.at(-1)?.op === Op.GlobalSet && sites.at(-1)?.end === bytes.length - 1 && sites.every(fits);
   }
 
   /** `__wasm_call_ctors`, which is exported or is called by `_initialize`: nothing but calls. */
@@ -195,9 +196,9 @@ export class Graph {
       const caller = this.module.functions[target];
       if (name === "__wasm_call_ctors") return target === index;
       if (isImport(caller)) return false;
-      return caller.code.sites.some((site) => site.op === Op.call && site.value === index);
+      return caller.code.sites.some((site) => site.op === Op.Call && site.value === index);
     });
-    const size = sites.reduce((sum, { op, start, end }) => sum + (op === Op.call ? end - start : 0), 0);
+    const size = sites.reduce((sum, { op, start, end }) => sum + (op === Op.Call ? end - start : 0), 0);
     return isNamed && size === bytes.length - 1;
   }
 }

@@ -1,12 +1,11 @@
 // Replaces functions of a library with the functions of the same names in a small module, the donor.
 
-import { Outline } from "../../debug/outline.js";
-import { Kind } from "../../support/imports.js";
+import { Kind } from "../../wasm/codes.js";
 import { type Code, namesFunction, namesGlobal } from "./code.js";
 import { type Body, isImport, type Module, readModule } from "./module.js";
 
 /** The donor has no imports, no data and no table, and its one global is the stack pointer. Its code names no type. */
-export function replaceFunctions(module: Module, file: Uint8Array, donorFile: Uint8Array): void {
+export function replaceFunctions(module: Module, donorFile: Uint8Array): void {
   const donor = readModule(donorFile);
   const stackPointer = module.globals.findIndex((each) => isImport(each) && each.name === "__stack_pointer");
   const [firstFunction, firstType] = [module.functions.length, module.types.length];
@@ -18,12 +17,12 @@ export function replaceFunctions(module: Module, file: Uint8Array, donorFile: Ui
     })),
   });
 
-  const outline = new Outline(file, 0);
   const replacements = new Map<number, number>();
-  for (const [index, entity] of module.functions.entries()) {
-    const name = isImport(entity) ? null : outline.nameOf(index);
-    const given = donor.exports.find((each) => each.kind === Kind.function && each.name === name);
-    if (given) replacements.set(index, firstFunction + given.index);
+  const offered = donor.exports.filter(({ kind }) => kind === Kind.Function);
+  const byName = new Map(offered.map(({ name, index }) => [name, firstFunction + index]));
+  for (const [index, name] of module.file.functionNames()) {
+    const given = byName.get(name.name());
+    if (given !== undefined && !isImport(module.functions[index])) replacements.set(index, given);
   }
   // The originals stay, but no call leads to them any more.
   for (const site of module.functions.flatMap((each) => (isImport(each) ? [] : each.code.sites)))

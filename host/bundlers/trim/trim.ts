@@ -1,5 +1,5 @@
 import type { Description } from "../../core/protocol.js";
-import { Kind } from "../../support/imports.js";
+import { Kind } from "../../wasm/codes.js";
 import { Graph, type Part, reach } from "./graph.js";
 import { readModule } from "./module.js";
 import { replaceFunctions } from "./replace.js";
@@ -47,7 +47,7 @@ export function trim(
   smaller: Uint8Array | null,
 ): Uint8Array {
   const module = readModule(file);
-  if (smaller) replaceFunctions(module, file, smaller);
+  if (smaller) replaceFunctions(module, smaller);
   const graph = new Graph(module, description);
   const wanted = [...graph.exports].filter(([name]) => symbols.has(name) || LINKER_SYMBOLS.test(name));
   const live = reach([...wanted.map(([, part]) => part), ...fixedParts(graph)]);
@@ -90,7 +90,7 @@ function dependentsOf({ exports, constructors, atoms, description }: Graph): Dep
 
 /** The parts that the module's other sections refer to, which must always be kept. */
 function fixedParts({ module, functions, globals, exports, memoryBase }: Graph): Part[] {
-  const others = module.exports.filter(({ kind }) => kind !== Kind.function && kind !== Kind.global);
+  const others = module.exports.filter(({ kind }) => kind !== Kind.Function && kind !== Kind.Global);
   return [
     globals[memoryBase],
     ...(module.start === null ? [] : [functions[module.start]]),

@@ -1,15 +1,25 @@
 // Writes a library with only its live parts. Data keeps its addresses, and functions their table slots.
 
-import { Kind } from "../../support/imports.js";
-import { join, name, type Piece, signed, sized, unsigned, vector } from "./binary.js";
-import { type Code, namesFunction, namesGlobal, namesType, Op } from "./code.js";
+import { Kind, Names, Op, SectionId } from "../../wasm/codes.js";
+import {
+  customSection,
+  join,
+  leb,
+  type Piece,
+  section,
+  signedLeb,
+  sized,
+  text,
+  vector,
+} from "../../wasm/encode.js";
+import { HEADER } from "../../wasm/header.js";
+import { functionType } from "../../wasm/signature.js";
+import { type Code, namesFunction, namesGlobal, namesType } from "./code.js";
 import type { Graph, Part } from "./graph.js";
-import { type Body, type Global, isImport, Section } from "./module.js";
+import { type Body, type Global, isImport } from "./module.js";
 
-const HEADER = Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0);
-const DATA_NAMES = 9;
 const PASSIVE = 1;
-const EMPTY_TYPE = [0x60, 0, 0];
+const EMPTY_TYPE = functionType(">");
 /** Custom sections that only tools read. */
 const UNREAD = ["name", "producers"];
 /** A shorter run of zeros costs less than another segment. */
@@ -38,30 +48,32 @@ export class Writer {
   }
 
   write(): Uint8Array {
-    const { sections, start } = this.graph.module;
+    const { file, start } = this.graph.module;
     const bodies = this.#bodies();
     // Code refers to passive segments by index, so a module with a data count section keeps its segments
     // unsplit.
-    const runs = sections.some(({ id }) => id === Section.dataCount) ? null : this.#runs();
+    const runs = file.section(SectionId.DataCount) ? null : this.#runs();
     const contents: Record<number, () => Piece> = {
-      [Section.type]: () => this.#types(),
-      [Section.import]: () => this.#imports(),
-      [Section.function]: () => vector(bodies.map(({ type }) => unsigned(type))),
-      [Section.global]: () => vector(this.#ownGlobals().map(({ type, code }) => [type, this.#code(code)])),
-      [Section.export]: () => this.#exports(),
-      [Section.start]: () => unsigned(this.#function(start ?? 0)),
-      [Section.element]: () => this.#elements(),
-      [Section.code]: () => vector(bodies.map(({ body }) => sized(body))),
-      [Section.data]: () => vector(runs ? runs.map((run) => this.#active(run)) : this.#segments()),
+      [SectionId.Type]: () => this.#types(),
+      [SectionId.Import]: () => this.#imports(),
+      [SectionId.Function]: () => vector(bodies.map(({ type }) => leb(type))),
+      [SectionId.Global]: () => vector(this.#ownGlobals().map(({ type, code }) => [type, this.#code(code)])),
+      [SectionId.Export]: () => this.#exports(),
+      [SectionId.Start]: () => leb(this.#function(start ?? 0)),
+      [SectionId.Element]: () => this.#elements(),
+      [SectionId.Code]: () => vector(bodies.map(({ body }) => sized(body))),
+      [SectionId.Data]: () => vector(runs ? runs.map((run) => this.#active(run)) : this.#segments()),
     };
-    const kept = sections.filter((section) => !UNREAD.includes(section.name));
+    const kept = file.sections.filter(({ name }) => !UNREAD.includes(name ?? ""));
     const names = (runs ?? this.graph.description.segments).flatMap(({ readOnly }, index) =>
-      readOnly ? [[unsigned(index), name(".rodata")]] : [],
+      readOnly ? [[leb(index), text(".rodata")]] : [],
     );
     return join(
       HEADER,
-      kept.map(({ id, body }) => [id, sized(contents[id]?.() ?? body)]),
-      [Section.custom, sized(name("name"), DATA_NAMES, sized(vector(names)))],
+      kept.map(({ id, name, body, end }) =>
+        section(id, name === null ? [] : text(name), contents[id]?.() ?? file.bytes.subarray(body, end)),
+      ),
+      customSection("name", section(Names.Data, vector(names))),
     );
   }
 
@@ -77,11 +89,11 @@ export class Writer {
   #code({ bytes, sites }: Code): Piece {
     let at = 0;
     const pieces = sites.flatMap((site) => {
-      if (site.op === Op.i32Store || namesType(site)) return [];
+      if (site.op === Op.I32Store || namesType(site)) return [];
       const before = bytes.subarray(at, site.start + 1);
       at = site.end;
-      if (namesFunction(site)) return [before, unsigned(this.#function(site.value))];
-      return [before, namesGlobal(site) ? unsigned(this.#global(site.value)) : signed(site.value)];
+      if (namesFunction(site)) return [before, leb(this.#function(site.value))];
+      return [before, namesGlobal(site) ? leb(this.#global(site.value)) : signedLeb(site.value)];
     });
     return [pieces, bytes.subarray(at)];
   }
@@ -96,7 +108,7 @@ export class Writer {
     const used = new Set([
       0,
       ...tags,
-      ...[...imports.filter(({ kind }) => kind === Kind.tag), ...live].map(({ type }) => type),
+      ...[...imports.filter(({ kind }) => kind === Kind.Tag), ...live].map(({ type }) => type),
       ...live
         .flatMap((each) => (isImport(each) ? [] : each.code.sites.filter(namesType)))
         .map(({ value }) => value),
@@ -107,10 +119,12 @@ export class Writer {
   #imports(): Piece {
     const { imports, functions, globals } = this.graph.module;
     const isLive = (entry: (typeof imports)[number]) => {
-      if (entry.kind === Kind.function) return this.#functions.has(functions.indexOf(entry));
-      return entry.kind !== Kind.global || this.#globals.has(globals.indexOf(entry));
+      if (entry.kind === Kind.Function) return this.#functions.has(functions.indexOf(entry));
+      return entry.kind !== Kind.Global || this.#globals.has(globals.indexOf(entry));
     };
-    return vector(imports.filter(isLive).map(({ bytes }) => bytes));
+    return vector(
+      imports.filter(isLive).map(({ module, name, description }) => [text(module), text(name), description]),
+    );
   }
 
   #ownGlobals(): Global[] {
@@ -121,29 +135,29 @@ export class Writer {
   #bodies(): { type: number; body: Piece }[] {
     const write = (index: number, { type, locals, code }: Body) => {
       const statements = this.graph.statements.get(index)?.filter(({ part }) => this.live.has(part));
-      const body = statements ? [statements.map((each) => this.#code(each.code)), Op.end] : this.#code(code);
+      const body = statements ? [statements.map((each) => this.#code(each.code)), Op.End] : this.#code(code);
       return { type, body: [locals, body] };
     };
     const own = [...this.#functions.keys()].flatMap((index) => {
       const entity = this.graph.module.functions[index];
       return isImport(entity) ? [] : [write(index, entity)];
     });
-    return [...own, { type: 0, body: [0, Op.unreachable, Op.end] }];
+    return [...own, { type: 0, body: [0, Op.Unreachable, Op.End] }];
   }
 
   #exports(): Piece {
     const indexOf = (kind: number, index: number) =>
-      kind === Kind.function ? this.#function(index) : kind === Kind.global ? this.#global(index) : index;
+      kind === Kind.Function ? this.#function(index) : kind === Kind.Global ? this.#global(index) : index;
     const kept = this.graph.module.exports.filter((each) =>
       this.live.has(this.graph.exports.get(each.name) as Part),
     );
-    return vector(kept.map((each) => [name(each.name), each.kind, unsigned(indexOf(each.kind, each.index))]));
+    return vector(kept.map((each) => [text(each.name), each.kind, leb(indexOf(each.kind, each.index))]));
   }
 
   #elements(): Piece {
     const { elements } = this.graph.module;
     if (!elements) return vector([]);
-    const functions = elements.functions.map((index) => unsigned(this.#function(index)));
+    const functions = elements.functions.map((index) => leb(this.#function(index)));
     return vector([[0, this.#code(elements.offset), vector(functions)]]);
   }
 
@@ -196,7 +210,7 @@ export class Writer {
   }
 
   #active({ address, bytes }: Run): Piece {
-    const base = [Op.globalGet, unsigned(this.#global(this.graph.memoryBase))];
-    return [0, base, address ? [Op.i32Const, signed(address), Op.i32Add] : [], Op.end, sized(bytes)];
+    const base = [Op.GlobalGet, leb(this.#global(this.graph.memoryBase))];
+    return [0, base, address ? [Op.I32Const, signedLeb(address), Op.I32Add] : [], Op.End, sized(bytes)];
   }
 }

@@ -3,7 +3,7 @@
 import type { Candidate } from "../../files/files.js";
 import { Miss } from "../../platform/miss.js";
 import type { Thread } from "../../runtime/thread.js";
-import { replace } from "../../support/replace.js";
+import { replace } from "../../wasm/replace.js";
 import { extendDylink, renameImports } from "./binary/edits.js";
 import { type Import, type Outline, outlineOf } from "./binary/outline.js";
 import { redirect } from "./binary/redirect.js";

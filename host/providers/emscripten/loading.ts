@@ -1,9 +1,9 @@
 // Forwards the `dl*` functions of Emscripten's libc to the linker's.
 
 import { RTLD_DEFAULT } from "../../../abi/constants.js";
-import { parametersOf } from "../../runtime/assemble.js";
 import { type Maybe, then } from "../../support/steps.js";
 import { RIGHTS_FD_READ } from "../../wasi/abi.js";
+import { parametersOf } from "../../wasm/signature.js";
 import { type DlParts, dl } from "../dl.js";
 import { exitHandlers } from "../exit.js";
 import type { Caller, GuestFunction, GuestFunctions } from "../provider.js";

@@ -2,7 +2,7 @@
 
 import { prototypeOf } from "../../ffi/layout.js";
 import type { Signature, ValueType } from "../../ffi/types.js";
-import { spell } from "../../runtime/assemble.js";
+import { spell } from "../../wasm/signature.js";
 import { bare, children, endOf, type Node, startOf, typesIn, unquote } from "./ast.js";
 import type { Comments } from "./comments.js";
 import { type Constant, constantOf } from "./constants.js";

@@ -1,20 +1,14 @@
 import { DYNAMIC_SECTION, DYNAMIC_VERSION, DynamicRecord } from "../../../abi/dynamic-section.js";
 import type { Description, Section } from "../../core/protocol.js";
 import { badArgument } from "../../support/checks.js";
-import { type Replacement, replace } from "../../support/replace.js";
+import { Dylink } from "../../wasm/codes.js";
+import { Cursor } from "../../wasm/cursor.js";
+import { customSection, leb, text } from "../../wasm/encode.js";
+import { type Replacement, replace } from "../../wasm/replace.js";
 import { escapeName } from "../terminal.js";
 import type { Tools } from "../tools/tools.js";
 import { deferredFunctions } from "./deferral.js";
-import {
-  customSection,
-  DYLINK_NEEDED,
-  DYLINK_RUNTIME_PATH,
-  leb,
-  Records,
-  readLeb,
-  text,
-  texts,
-} from "./records.js";
+import { Records, texts } from "./records.js";
 
 /** Each list is appended to the object's own. A name that the object already lists keeps its position. */
 export interface Edits {
@@ -42,18 +36,19 @@ export function editObject(bytes: Uint8Array, edits: Edits, context: EditContext
   const object = context.tools.describe(bytes, context.label);
   check(object, edits);
   const { sections } = object;
-  const payload = (section: Section | null) => bytes.subarray(section?.body ?? 0, section?.end ?? 0);
+  const payload = (section: Section | null) => new Cursor(bytes, section?.body ?? 0, section?.end ?? 0);
   const dylink = new Records(payload(sections.dylink));
   const versioned = payload(sections.dynamic);
-  const dynamic = new Records(versioned.subarray(readLeb(versioned, 0).end));
+  if (versioned.more) versioned.leb();
+  const dynamic = new Records(versioned);
 
   const oldNeeded = object.needed.map(({ name }) => name);
   const needed = missingFrom(oldNeeded, [...(edits.needed ?? []), ...(edits.deferred ?? [])]);
   const runpath = missingFrom(object.runpath, edits.runpath);
   // Other loaders read only dylink.0, so whatever that section can express goes there.
   if (sections.dylink) {
-    dylink.extend(DYLINK_NEEDED, needed);
-    dylink.extend(DYLINK_RUNTIME_PATH, runpath);
+    dylink.extend(Dylink.Needed, needed);
+    dylink.extend(Dylink.RuntimePath, runpath);
   } else {
     dynamic.extend(DynamicRecord.Needed, needed);
     dynamic.extend(DynamicRecord.Runpath, runpath);
@@ -64,7 +59,7 @@ export function editObject(bytes: Uint8Array, edits: Edits, context: EditContext
   dynamic.extend(DynamicRecord.Auxiliary, missingFrom(object.auxiliary, edits.auxiliary));
   for (const name of new Set(edits.deferred)) {
     const functions = functionsOf(object, name, [...oldNeeded, ...needed], context);
-    dynamic.set(DynamicRecord.Deferred, Buffer.concat([text(name), texts(functions)]), text(name));
+    dynamic.set(DynamicRecord.Deferred, [text(name), texts(functions)], text(name));
   }
 
   const replacements: Replacement[] = [];

@@ -1,9 +1,18 @@
 // The symbol tables of object files and archives, as Linking.md in WebAssembly/tool-conventions has them.
-import { isWasm, type Reader, type Section, sectionsOf } from "./sections.js";
+import type { Cursor } from "../../wasm/cursor.js";
+import { WasmFile } from "../../wasm/file.js";
+import { isModule } from "../../wasm/header.js";
 
 const SYMBOL_TABLE = 8;
 export const SYMBOL = { function: 0, data: 1, global: 2, section: 3 };
-export const FLAG = { local: 0x2, hidden: 0x4, undefined: 0x10, exported: 0x20, explicitName: 0x40 };
+export const FLAG = {
+  weak: 0x1,
+  local: 0x2,
+  hidden: 0x4,
+  undefined: 0x10,
+  exported: 0x20,
+  explicitName: 0x40,
+};
 
 /** The relocation for a function's address as an offset from the object's table base. */
 const TABLE_INDEX_REL_SLEB = 12;
@@ -20,7 +29,7 @@ export interface LinkSymbol {
   kind: number;
   flags: number;
   /** The byte of the file that has the flags for visibility. */
-  flagsByte: Buffer;
+  flagsByte: Uint8Array;
   /** The index among the functions, the globals and so on, according to `kind`. */
   index: number;
   /** Empty for an undefined symbol that takes its name from its import entry. */
@@ -32,7 +41,7 @@ export interface Relocation {
   offset: number;
   symbol: number;
   /** As it is encoded; empty if the type has none. */
-  addend: Buffer;
+  addend: Uint8Array;
 }
 
 /** A symbol that an object defines for others. */
@@ -43,8 +52,12 @@ export class Definition {
   constructor(
     readonly name: string,
     readonly isFunction: boolean,
-    private readonly flags: Buffer,
+    private readonly flags: Uint8Array,
   ) {}
+
+  get isWeak(): boolean {
+    return (this.flags[0] & FLAG.weak) !== 0;
+  }
 
   get visible(): boolean {
     return !(this.flags[0] & FLAG.hidden);
@@ -82,7 +95,7 @@ export function definitionsOf(bytes: Buffer): Definition[] | undefined {
   const objects = isArchive(bytes) ? [...membersOf(bytes)] : [bytes];
   if (objects.some((object) => /^(BC\xc0\xde|!<thin>)/.test(object.toString("latin1", 0, 8))))
     return undefined;
-  return objects.filter(isWasm).flatMap((object) => definitionsIn(sectionsOf(object)));
+  return objects.filter(isModule).flatMap((object) => definitionsIn(new WasmFile(object)));
 }
 
 /** Leaves out the archive's own tables. */
@@ -99,29 +112,29 @@ function* membersOf(archive: Buffer): Generator<Buffer> {
   }
 }
 
-function definitionsIn(sections: Section[]): Definition[] {
-  const definitions = symbolsOf(sections).map(({ kind, flags, name, flagsByte }) =>
+function definitionsIn(file: WasmFile): Definition[] {
+  const definitions = symbolsOf(file).map(({ kind, flags, name, flagsByte }) =>
     flags & (FLAG.undefined | FLAG.local) || kind > SYMBOL.data
       ? undefined
       : new Definition(name, kind === SYMBOL.function, flagsByte),
   );
-  const table = sections.find(({ id }) => id === CODE_RELOCATIONS)?.body;
-  table?.leb();
-  for (const { type, symbol } of table ? readRelocations(table) : []) {
+  const table = file.read(CODE_RELOCATIONS);
+  if (table.more) table.leb();
+  for (const { type, symbol } of table.more ? readRelocations(table) : []) {
     const definition = definitions[symbol];
     if (definition && type === TABLE_INDEX_REL_SLEB) definition.addressIsLocal = true;
   }
   return definitions.filter((definition) => definition !== undefined);
 }
 
-export function symbolsOf(sections: Section[]): LinkSymbol[] {
-  const linking = sections.find(({ id }) => id === "linking")?.body;
-  linking?.leb();
-  const table = [...(linking?.records() ?? [])].find(({ type }) => type === SYMBOL_TABLE)?.body;
+export function symbolsOf(file: WasmFile): LinkSymbol[] {
+  const linking = file.read("linking");
+  if (linking.more) linking.leb();
+  const table = [...linking.records()].find(({ type }) => type === SYMBOL_TABLE)?.body;
   return table?.list(() => readSymbol(table)) ?? [];
 }
 
-function readSymbol(table: Reader): LinkSymbol {
+function readSymbol(table: Cursor): LinkSymbol {
   const kind = table.byte();
   const flagsByte = table.bytes.subarray(table.at, table.at + 1);
   const flags = table.leb();
@@ -138,7 +151,7 @@ function readSymbol(table: Reader): LinkSymbol {
  * Reads a relocation section's entries. The caller has already read the index of the section that they apply
  * to.
  */
-export function readRelocations(table: Reader): Relocation[] {
+export function readRelocations(table: Cursor): Relocation[] {
   return table.list(() => {
     const [type, offset, symbol] = [table.byte(), table.leb(), table.leb()];
     const start = table.at;

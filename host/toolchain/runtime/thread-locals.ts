@@ -8,9 +8,11 @@
 // The optimiser separates these instructions and shares one read of the base among several uses, so either
 // all the uses in a function are changed or none. Each instruction keeps its size.
 
-import { Kind } from "../../support/imports.js";
-import { replace } from "../../support/replace.js";
-import { customSection, leb } from "../edit/records.js";
+import { Kind, Op, SectionId } from "../../wasm/codes.js";
+import { customSection, leb, vector } from "../../wasm/encode.js";
+import { WasmFile } from "../../wasm/file.js";
+import { isModule } from "../../wasm/header.js";
+import { replace } from "../../wasm/replace.js";
 import {
   CODE_RELOCATIONS,
   FLAG,
@@ -19,72 +21,62 @@ import {
   SYMBOL,
   symbolsOf,
 } from "../objects/relocatable.js";
-import { importsOf, isWasm, type Reader, sectionsOf } from "../objects/sections.js";
 
-const CODE_SECTION = 10;
 const RELOCATION = { globalIndex: 7, tlsOffset: 21 };
-const OPCODE = { globalGet: 0x23, i32Const: 0x41 };
 /** Padded to the five bytes that a relocation leaves room for. */
-const ZERO = [0x80, 0x80, 0x80, 0x80, 0];
+const ZERO = leb(0, 5);
 
 /** Takes an object file that Clang has just written. Gives null if there is nothing to change. */
 export function shareThreadLocals(original: Uint8Array): Uint8Array | null {
-  const file = Buffer.from(original);
-  if (!isWasm(file) || !file.includes("__tls_base")) return null;
-  const sections = sectionsOf(file);
-  const table = sections.find(({ id }) => id === CODE_RELOCATIONS);
-  const code = sections.find(({ id }) => id === CODE_SECTION)?.body;
+  const copy = Buffer.from(original);
+  if (!isModule(copy) || !copy.includes("__tls_base")) return null;
+  const file = new WasmFile(copy);
+  const [table, code] = [file.section(CODE_RELOCATIONS), file.section(SectionId.Code)];
   if (!table || !code) return null;
 
-  const symbols = symbolsOf(sections);
-  const globals = importsOf(sections).filter(({ kind }) => kind === Kind.global);
+  const symbols = symbolsOf(file);
+  const globals = file.imported(Kind.Global);
   const base = symbols.findIndex(
     ({ kind, index }) => kind === SYMBOL.global && globals[index]?.name === "__tls_base",
   );
   const mayBeElsewhere = ({ type, symbol }: Relocation) =>
     type === RELOCATION.tlsOffset && !(symbols[symbol].flags & (FLAG.local | FLAG.hidden));
 
-  const target = table.body.leb();
-  const relocations = readRelocations(table.body);
+  const cursor = file.read(CODE_RELOCATIONS);
+  const [target, relocations] = [cursor.leb(), readRelocations(cursor)];
   if (!relocations.some(mayBeElsewhere)) return null;
-  const bodies = file.subarray(code.at, code.end);
-  const kept = byFunction(code, relocations).flatMap((own) =>
+  const bodies = copy.subarray(code.body, code.end);
+  const kept = byFunction(file, code.body, relocations).flatMap((own) =>
     own.some(mayBeElsewhere) ? throughGot(bodies, own, base) : own,
   );
-  const entries = kept.flatMap(({ type, offset, symbol, addend }) => [
-    ...[type, offset, symbol].map(leb),
-    addend,
-  ]);
-  const bytes = customSection(CODE_RELOCATIONS, leb(target), leb(kept.length), Buffer.concat(entries));
-  return replace(file, [{ start: table.start, end: table.body.end, bytes }]);
+  const entries = kept.map(({ type, offset, symbol, addend }) => [type, leb(offset), leb(symbol), addend]);
+  return replace(copy, [{ ...table, bytes: customSection(CODE_RELOCATIONS, leb(target), vector(entries)) }]);
 }
 
 /** Edits one function in `code`, and gives its new relocations. `base` is the symbol `__tls_base`. */
 function throughGot(code: Buffer, relocations: Relocation[], base: number): Relocation[] {
   const isOdd = ({ type, offset, addend }: Relocation) =>
-    type === RELOCATION.tlsOffset && (code[offset - 1] !== OPCODE.i32Const || addend[0] !== 0);
+    type === RELOCATION.tlsOffset && (code[offset - 1] !== Op.I32Const || addend[0] !== 0);
   // Only hand-written assembly has such uses, and LLD will say if it cannot link them.
   if (relocations.some(isOdd)) return relocations;
   return relocations.flatMap((relocation) => {
     const { type, offset, symbol } = relocation;
     if (type === RELOCATION.tlsOffset) {
-      code.set([OPCODE.globalGet, ...ZERO], offset - 1);
+      code.set([Op.GlobalGet, ...ZERO], offset - 1);
       return { type: RELOCATION.globalIndex, offset, symbol, addend: Buffer.alloc(0) };
     }
     if (type !== RELOCATION.globalIndex || symbol !== base) return relocation;
-    code.set([OPCODE.i32Const, ...ZERO], offset - 1);
+    code.set([Op.I32Const, ...ZERO], offset - 1);
     return [];
   });
 }
 
 /** Relocations come in order of their offsets, which count from the start of the section. */
-function byFunction(code: Reader, relocations: Relocation[]): Relocation[][] {
-  const start = code.at;
+function byFunction({ bodies }: WasmFile, start: number, relocations: Relocation[]): Relocation[][] {
   let next = 0;
-  return code.list(() => {
-    const end = code.part().end - start;
+  return bodies.map(({ end }) => {
     const first = next;
-    while (next < relocations.length && relocations[next].offset < end) next++;
+    while (next < relocations.length && relocations[next].offset < end - start) next++;
     return relocations.slice(first, next);
   });
 }

@@ -2,9 +2,9 @@
 // makes no system calls. What lies outside base/ is fetched only with `wasm-rtld/emscripten`.
 
 import { Convention, PAGE_SIZE } from "../../../../abi/protocol.js";
-import { resultsOf } from "../../../runtime/assemble.js";
 import type { Thread } from "../../../runtime/thread.js";
 import { printable } from "../../../support/errors.js";
+import { resultsOf } from "../../../wasm/signature.js";
 import type { Caller, GuestFunctions, Provider } from "../../provider.js";
 import { ADVICE } from "./advice.js";
 import { compilerCalls } from "./compiler-calls.js";

@@ -3,12 +3,16 @@
 // index, so the new bodies reach the host through the existing import `_dlopen_js`: they call it once with
 // the function's position in `REDIRECTED`, and then once with each argument.
 
-import { leb, Opcode, parametersOf } from "../../../runtime/assemble.js";
-import type { Replacement } from "../../../support/replace.js";
-import { Code } from "./edits.js";
-import type { Outline, Reader } from "./outline.js";
+import { Op } from "../../../wasm/codes.js";
+import { Editor } from "../../../wasm/editor.js";
+import { type Piece, sizeOf } from "../../../wasm/encode.js";
+import type { Span } from "../../../wasm/file.js";
+import { type Decoder, instruction } from "../../../wasm/instructions.js";
+import type { Replacement } from "../../../wasm/replace.js";
+import { parametersOf } from "../../../wasm/signature.js";
+import { type Outline, unlessDamaged } from "./outline.js";
 
-const DROP = 0x1a;
+const NO_LOCALS = 0;
 
 /** Handles pass between these, so all are replaced or none. */
 const LOADING = ["ii>i dlopen", "ii>i dlsym", "i>i dlclose", ">i dlerror"];
@@ -22,46 +26,57 @@ const EXITING = ["i>i atexit", "iii>i __cxa_atexit"];
 export const REDIRECTED = [...LOADING, ...ASKING, ...EXITING];
 
 export function redirect(outline: Outline): Replacement[] {
+  return unlessDamaged(() => replaceBodies(outline)) ?? [];
+}
+
+function replaceBodies(outline: Outline): Replacement[] {
+  const { file } = outline;
   const channel = outline.calls.findIndex(({ name, type }) => name === "_dlopen_js" && type === "i>i");
   const indexOf = (key: string) => {
     const [type, name] = key.split(" ");
     const index = outline.functions.get(name)?.index ?? -1;
-    return index >= outline.calls.length && outline.functionTypes[index] === type ? index : null;
+    return index >= outline.calls.length && file.signatureOf(index) === type ? index : null;
   };
   const hasAll = (keys: string[]) => keys.every((key) => indexOf(key) !== null);
   if (channel < 0 || !hasAll(LOADING)) return [];
   const runsHandlers = hasAll(EXITING) && outline.functions.has("__funcs_on_exit");
-  const code = new Code(outline);
+  const bodyOf = (index: number | null): Span | undefined =>
+    index === null ? undefined : file.bodies[index - outline.calls.length];
+  const replaced = new Map<Span, Piece>();
   for (const key of [...LOADING, ...ASKING, ...(runsHandlers ? EXITING : [])]) {
-    const index = indexOf(key);
-    if (index === null) continue;
+    const own = bodyOf(indexOf(key));
+    if (!own) continue;
     const count = parametersOf(key).length;
-    const body = sending(channel, REDIRECTED.indexOf(key), count);
     // The optimiser inlines a wrapper that only forwards its arguments, so the function behind it is replaced
     // too.
-    const worker = LOADING.includes(key) ? forwardedTo(code.reader(index), count) : null;
-    for (const each of [index, worker]) if (each !== null && code.reader(each)) code.replace(each, body);
+    const worker = LOADING.includes(key) ? bodyOf(forwardedTo(file.code(own), count)) : undefined;
+    for (const body of worker ? [own, worker] : [own])
+      replaced.set(body, sending(channel, REDIRECTED.indexOf(key), count));
   }
-  return code.edits();
+  const editor = new Editor(file);
+  for (const [{ body, end }, code] of replaced) {
+    // The old body's size is kept where it can be, since debugging information goes by offsets.
+    const padding = new Uint8Array(Math.max(end - body - sizeOf(code) - 2, 0)).fill(Op.Nop);
+    editor.replace({ start: body, end }, [NO_LOCALS, code, padding, Op.End]);
+  }
+  return editor.replacements();
 }
 
-function sending(channel: number, number: number, count: number): number[] {
-  const send = [Opcode.Call, ...leb(channel)];
-  const rest = Array.from({ length: count }, (_, index) => [DROP, Opcode.LocalGet, index, ...send]);
-  return [Opcode.I32Const, number, ...send, ...rest.flat()];
+function sending(channel: number, number: number, count: number): Piece {
+  const send = instruction(Op.Call, channel);
+  const rest = Array.from({ length: count }, (_, index) => [Op.Drop, instruction(Op.LocalGet, index), send]);
+  return [instruction(Op.I32Const, number), send, rest];
 }
 
 /**
  * If a body only calls one function, with its own arguments and then any constants, gives that function's
  * index.
  */
-function forwardedTo(reader: Reader | null, count: number): number | null {
-  if (reader?.leb() !== 0) return null;
+function forwardedTo(code: Decoder, count: number): number | null {
   for (let index = 0; index < count; index++)
-    if (reader.byte() !== Opcode.LocalGet || reader.leb() !== index) return null;
-  let opcode = reader.byte();
-  for (; opcode === Opcode.I32Const; opcode = reader.byte()) reader.leb();
-  if (opcode !== Opcode.Call) return null;
-  const target = reader.leb();
-  return reader.byte() === Opcode.End ? target : null;
+    if (code.next() !== Op.LocalGet || code.operands[0] !== index) return null;
+  let op = code.next();
+  while (op === Op.I32Const) op = code.next();
+  const [target] = code.operands;
+  return op === Op.Call && code.next() === Op.End ? target : null;
 }

@@ -1,13 +1,18 @@
-const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
-const LONGEST_PLAIN = 256;
+import { DlError } from "../support/errors.js";
 
-interface Entry<Body> {
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+
+interface Entry {
   type: number;
   start: number;
-  body: Body;
+  body: Cursor;
 }
 
-/** Reads the encodings of wasm and DWARF in order. Whatever runs past the end throws `RangeError`. */
+export function malformed(): never {
+  throw new DlError("BAD_OBJECT", "the file is corrupt or truncated");
+}
+
+/** Reads the encodings of wasm and DWARF in order. Whatever runs past the end fails with `BAD_OBJECT`. */
 export class Cursor {
   constructor(
     readonly bytes: Uint8Array = new Uint8Array(),
@@ -21,19 +26,14 @@ export class Cursor {
 
   /** Advances by `size` bytes, and returns the old position. */
   skip(size: number): number {
-    if (!(size >= 0 && this.at + size <= this.end)) this.overrun();
+    if (!(size >= 0 && this.at + size <= this.end)) malformed();
     this.at += size;
     return this.at - size;
   }
 
-  protected overrun(): never {
-    throw new RangeError("the file is corrupt or truncated");
-  }
-
   /** A cursor over the next `size` bytes, with the same offsets. By default, the size is read first. */
-  part(size = this.leb()): this {
-    const Kind = this.constructor as new (bytes: Uint8Array, at: number, end: number) => this;
-    return new Kind(this.bytes, this.skip(size), this.at);
+  part(size = this.leb()): Cursor {
+    return new Cursor(this.bytes, this.skip(size), this.at);
   }
 
   take(size = this.leb()): Uint8Array {
@@ -47,7 +47,7 @@ export class Cursor {
   }
 
   /** Reads the rest as records of a type byte, a size and a payload. Wasm sections have this form. */
-  *records(): Generator<Entry<this>> {
+  *records(): Generator<Entry> {
     while (this.more) yield { start: this.at, type: this.byte(), body: this.part() };
   }
 
@@ -60,7 +60,7 @@ export class Cursor {
   }
 
   byte(): number {
-    return this.more ? this.bytes[this.at++] : this.overrun();
+    return this.more ? this.bytes[this.at++] : malformed();
   }
 
   leb(signed = false): number {
@@ -74,10 +74,8 @@ export class Cursor {
 
   /** Text with its size before it, as wasm has it. */
   name(): string {
-    const bytes = this.take();
-    const isPlain = bytes.length < LONGEST_PLAIN && bytes.every((byte) => byte < 0x80);
-    // Browsers will not decode a view of shared memory, and are slow to decode a few bytes.
-    return isPlain ? Reflect.apply(String.fromCharCode, null, bytes) : decoder.decode(bytes.slice());
+    // Browsers will not decode a view of shared memory, hence the copy.
+    return decoder.decode(this.take().slice());
   }
 
   /** Text with a NUL after it, as DWARF has it. */

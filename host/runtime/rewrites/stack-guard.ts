@@ -1,0 +1,80 @@
+// Only the first thread's stack can end at address 0, where an overflow traps by itself. For other stacks,
+// each instruction that makes room on the stack is replaced by a call of a function that checks for overflow
+// first. The core marks a module that needs this by exporting its stack pointer as "s". After the rewrite,
+// "s" is a new global, which the host sets to the stack's limit.
+
+import { STACK_EXPORT } from "../../../abi/protocol.js";
+import { Kind, Op, Type } from "../../wasm/codes.js";
+import { type Edited, Editor } from "../../wasm/editor.js";
+import { type Piece, sizeOf } from "../../wasm/encode.js";
+import { instruction } from "../../wasm/instructions.js";
+import { findSites, type Site, SiteKind } from "./stack-sites.js";
+
+/** A leaf function may use this much below the stack pointer without moving it. The limit allows for that. */
+const RED_ZONE = 128;
+/** A stack pointer below zero tells the host that a trap was an overflow. */
+const OVERFLOWED = -16;
+
+export function rewrite(bytes: Uint8Array): Edited | null {
+  const editor = new Editor(bytes);
+  const { file } = editor;
+  const mark = file.exports.at(-1);
+  if (mark?.name !== STACK_EXPORT || file.bodies.length === 0) return null;
+  const limit = editor.addGlobal(Type.I32, instruction(Op.I32Const, 0));
+  editor.setExport(STACK_EXPORT, Kind.Global, limit);
+  const replacements = addCheckers(editor, mark.index, limit);
+  for (const body of file.bodies) replaceSites(editor, findSites(file, body, mark.index), replacements);
+  return editor.finish();
+}
+
+/** Adds the functions that check, and gives the instruction that takes the place of each kind of site. */
+function addCheckers(editor: Editor, pointer: number, limit: number): Record<SiteKind, Piece> {
+  const [getPointer, getLimit] = [pointer, limit].map((global) => instruction(Op.GlobalGet, global));
+  const [first, second] = [0, 1].map((local) => instruction(Op.LocalGet, local));
+  const constant = (value: number) => instruction(Op.I32Const, value);
+  const when = (condition: Piece, code: Piece) => [condition, Op.If, Type.Empty, code, Op.End];
+  const trap = [constant(OVERFLOWED), instruction(Op.GlobalSet, pointer), Op.Unreachable];
+  const add = (signature: string, ...code: Piece[]) =>
+    instruction(Op.Call, editor.addFunction(signature, code));
+
+  // set(new): a guest that has switched to a stack of its own passes. If that stack lies below the limit, the
+  // room wraps round to a huge unsigned number; if it lies above, the room covers all of it.
+  const needed = [getPointer, first, Op.I32Sub];
+  const set = add(
+    "i>",
+    when([needed, getPointer, getLimit, Op.I32Sub, Op.I32GtU], when([needed, constant(0), Op.I32GtS], trap)),
+    [first, instruction(Op.GlobalSet, pointer)],
+  );
+
+  // subtract(address, size): the site may be other arithmetic that only looks like an `alloca`, so this traps
+  // only if the address is in the part of the stack that the running function owns.
+  const room = [first, getLimit, Op.I32Sub];
+  const isOwn = [room, constant(-RED_ZONE), Op.I32GeS, first, getPointer, Op.I32LeU, Op.I32And];
+  const isRounded = [second, constant(15), Op.I32And, Op.I32Eqz];
+  const subtract = add("ii>i", when([second, room, Op.I32GtS], when([isOwn, isRounded, Op.I32And], trap)), [
+    first,
+    second,
+    Op.I32Sub,
+  ]);
+  return {
+    [SiteKind.Get]: getPointer,
+    [SiteKind.Set]: set,
+    [SiteKind.Subtract]: subtract,
+    [SiteKind.AddNegative]: add("ii>i", first, constant(0), second, Op.I32Sub, subtract),
+  };
+}
+
+/**
+ * LLD pads the index of a global to five bytes, which leaves room for a call. Spare bytes become `nop`, so
+ * a function usually keeps its size, and those after it keep their offsets.
+ */
+function replaceSites(editor: Editor, sites: Site[], replacements: Record<SiteKind, Piece>): void {
+  const spareIn = ({ kind, start, end }: Site) => end - start - sizeOf(replacements[kind]);
+  const checks = sites.filter(({ kind }) => kind !== SiteKind.Get);
+  const eachFits = checks.every((site) => spareIn(site) >= 0);
+  const spare = sites.reduce((sum, site) => sum + spareIn(site), 0);
+  for (const site of eachFits ? checks : sites) {
+    const padding = eachFits ? spareIn(site) : site === sites.at(-1) ? Math.max(spare, 0) : 0;
+    editor.replace(site, [replacements[site.kind], new Uint8Array(padding).fill(Op.Nop)]);
+  }
+}

@@ -1,0 +1,189 @@
+// Finds where a function makes room on the stack, by following the stack pointer through its arithmetic.
+//
+// A function that calls others writes the lowered pointer back, and that write is easy to see. A leaf function
+// never does, even for `alloca`: it only subtracts from a copy. What tells that from other subtractions is the
+// size. LLVM rounds it up to 16, and leaves the rounding out only where it knows that the low bits are zero, as
+// in `n << 4` or `big ? 4096 : 64`. So this counts each value's low zero bits in the same way.
+
+import { Op } from "../../wasm/codes.js";
+import type { Span, WasmFile } from "../../wasm/file.js";
+import type { Decoder } from "../../wasm/instructions.js";
+import { ALL_ZEROS, arityOf, LocalZeros, zerosOf, zerosOfResult } from "./low-zeros.js";
+
+export enum SiteKind {
+  /** A read of the stack pointer. It needs no check, but its encoding may have padding that a check can use. */
+  Get,
+  /** A write of a value that a subtraction has made. Other writes give room back, or change stacks. */
+  Set,
+  /** An `alloca` whose result is not written back. */
+  Subtract,
+  /** The same with a constant size, which LLVM negates and adds. */
+  AddNegative,
+}
+
+export interface Site {
+  kind: SiteKind;
+  start: number;
+  end: number;
+}
+
+interface Value {
+  /** How many of its low bits are known to be zero. */
+  zeros: number;
+  constant?: number;
+  /** It may be the stack pointer, or that less a frame or an `alloca`. */
+  isPointer?: boolean;
+  /** A subtraction has made it. */
+  isLowered?: boolean;
+  /** The `alloca` that made it. */
+  site?: Site;
+}
+
+const ANY: Value = { zeros: 0 };
+/** What lay on the operand stack before a call or a block, across which that stack is not followed. */
+const FORGOTTEN: Value = { zeros: 0 };
+const ALIGNMENT_BITS = 4;
+
+/** In the order of their positions. */
+export function findSites(file: WasmFile, body: Span, pointer: number): Site[] {
+  if (!mayRead(file.bytes.subarray(body.body, body.end), pointer)) return [];
+  return new Search(file.code(body), pointer).run();
+}
+
+/** Most functions never touch the stack pointer, and a byte search shows that much faster than decoding. */
+function mayRead(body: Uint8Array, global: number): boolean {
+  for (let at = body.indexOf(Op.GlobalGet); at >= 0; at = body.indexOf(Op.GlobalGet, at + 1))
+    if ((body[at + 1] & 0x7f) === (global & 0x7f)) return true;
+  return false;
+}
+
+class Search {
+  readonly #sites = new Set<Site>();
+  /** The sites whose first operand was forgotten, and so may or may not be the stack pointer. */
+  readonly #doubtful = new Set<Site>();
+  readonly #stack: Value[] = [];
+  /** What was last put in each local. */
+  readonly #locals = new Map<number, Value>();
+  readonly #constantLocals: number[] = [];
+  /** The locals that have ever held the pointer. Unoptimised code saves it in memory and loads it back. */
+  readonly #pointerLocals = new Set<number>();
+  readonly #zeros = new LocalZeros();
+  #reads = false;
+  #writes = false;
+  /** LLVM copies the pointer in a function that has an `alloca`, to keep the frame's address apart from it. */
+  #copies = false;
+  #latestPointer: Value | null = null;
+
+  constructor(
+    private readonly code: Decoder,
+    private readonly pointer: number,
+  ) {}
+
+  run(): Site[] {
+    while (this.code.more) this.#step(this.code.next());
+    return [...this.#sites].filter((site) => this.#counts(site));
+  }
+
+  #counts(site: Site): boolean {
+    if (site.kind === SiteKind.Get || site.kind === SiteKind.Set) return true;
+    // `array[i - 4096]` adds a negative constant to an address in the frame too.
+    if (site.kind === SiteKind.AddNegative) return this.#copies && !this.#writes;
+    return !this.#doubtful.has(site) || (this.#reads && !this.#writes);
+  }
+
+  #note(kind: SiteKind): Site {
+    const site = { kind, start: this.code.start, end: this.code.at };
+    this.#sites.add(site);
+    return site;
+  }
+
+  #pop(): Value {
+    return this.#stack.pop() ?? FORGOTTEN;
+  }
+
+  #step(op: Op): void {
+    const [stack, operand] = [this.#stack, this.code.operands[0]];
+    const arity = arityOf(op);
+    if (op === Op.LocalGet) stack.push(this.#local(operand));
+    else if (op === Op.LocalSet) this.#assign(operand, this.#pop());
+    else if (op === Op.LocalTee) stack.push(this.#assign(operand, this.#pop()));
+    else if (op === Op.I32Const || op === Op.I64Const)
+      stack.push({ zeros: zerosOf(operand), constant: operand });
+    else if (op === Op.GlobalGet) stack.push(operand === this.pointer ? this.#read() : ANY);
+    else if (op === Op.GlobalSet) this.#write(operand, this.#pop());
+    else if (op === Op.Drop) this.#copies = this.#pop().isPointer || this.#copies;
+    else if (arity !== undefined) stack.push(this.#compute(op, arity));
+    else {
+      // A block's result is followed, since an optimiser may choose a size with `if`.
+      const result = op === Op.End ? stack.at(-1) : undefined;
+      stack.length = 0;
+      if (result) stack.push({ zeros: result.zeros });
+      this.#zeros.follow(op, this.code.operands);
+      if (op === Op.End || op === Op.Loop) this.#forgetConstants();
+    }
+  }
+
+  #local(index: number): Value {
+    const last = this.#locals.get(index) ?? ANY;
+    const [zeros, isPointer] = [this.#zeros.get(index) ?? last.zeros, this.#pointerLocals.has(index)];
+    return zeros === last.zeros && isPointer === !!last.isPointer ? last : { ...last, zeros, isPointer };
+  }
+
+  #assign(index: number, value: Value): Value {
+    if (value.isPointer) {
+      this.#copies ||= value === this.#latestPointer;
+      this.#latestPointer = value;
+      this.#pointerLocals.add(index);
+    }
+    this.#locals.set(index, value);
+    if (value.constant !== undefined) this.#constantLocals.push(index);
+    this.#zeros.set(index, value.zeros);
+    return value;
+  }
+
+  /** Where paths meet, a local may hold what another path put there. */
+  #forgetConstants(): void {
+    for (const index of this.#constantLocals.splice(0))
+      this.#locals.set(index, { ...(this.#locals.get(index) as Value), constant: undefined });
+  }
+
+  #read(): Value {
+    this.#reads = true;
+    this.#note(SiteKind.Get);
+    return { zeros: 0, isPointer: true };
+  }
+
+  #write(global: number, { isLowered, site }: Value): void {
+    if (global !== this.pointer) return;
+    this.#writes = true;
+    if (!isLowered) return;
+    this.#note(SiteKind.Set);
+    if (site) this.#sites.delete(site);
+  }
+
+  #compute(op: Op, arity: number): Value {
+    if (arity === 3) this.#pop();
+    const right = arity >= 2 ? this.#pop() : ANY;
+    const left = arity >= 1 ? this.#pop() : ANY;
+    const zeros = Math.min(zerosOfResult(op, left.zeros, right.zeros, right.constant), ALL_ZEROS);
+    const isNegative = right.constant !== undefined && right.constant < 0;
+    if (op === Op.I32Sub || (op === Op.I32Add && isNegative)) {
+      const site = this.#allocaAt(op, left, right);
+      return { zeros, isLowered: true, isPointer: left.isPointer || !!site, site };
+    }
+    // A frame with a larger alignment is masked after the subtraction.
+    if (op === Op.I32And && isNegative) return { ...left, constant: undefined, zeros };
+    return zeros > 0 ? { zeros } : ANY;
+  }
+
+  #allocaAt(op: Op, left: Value, right: Value): Site | undefined {
+    if (right.zeros < ALIGNMENT_BITS || right.isPointer) return undefined;
+    if (op === Op.I32Add) return left.isPointer ? this.#note(SiteKind.AddNegative) : undefined;
+    // This is the function's own frame, which is written back unless it fits in the red zone.
+    if (right.constant !== undefined && !left.isLowered) return undefined;
+    if (!left.isPointer && left !== FORGOTTEN) return undefined;
+    const site = this.#note(SiteKind.Subtract);
+    if (left === FORGOTTEN) this.#doubtful.add(site);
+    return site;
+  }
+}
