@@ -18,7 +18,16 @@ if(NOT DEFINED CACHE{CMAKE_BUILD_WITH_INSTALL_RPATH} AND NOT CMAKE_SKIP_RPATH)
   include("${CMAKE_CURRENT_LIST_DIR}/../install-runpath.cmake")
 endif()
 
-# pthread_create links without -pthread, but then starts no thread. FindThreads must not settle for that.
+# CMake expects a compiler not to optimise unless it is told to, and `cc` does. A level in the user's flags stays.
+foreach(_wasm_rtld_pair "C;CFLAGS" "CXX;CXXFLAGS")
+  list(GET _wasm_rtld_pair 0 _wasm_rtld_language)
+  list(GET _wasm_rtld_pair 1 _wasm_rtld_variable)
+  if(NOT " ${CMAKE_${_wasm_rtld_language}_FLAGS} $ENV{${_wasm_rtld_variable}}" MATCHES " -O")
+    set(CMAKE_${_wasm_rtld_language}_FLAGS_DEBUG_INIT "-O0")
+  endif()
+endforeach()
+
+# wasi-libc's headers declare some functions for threads only under -pthread, so FindThreads must add it.
 set(CMAKE_HAVE_LIBC_PTHREAD OFF)
 set(THREADS_PREFER_PTHREAD_FLAG ON)
 
@@ -27,6 +36,12 @@ set(CMAKE_SYSTEM_PREFIX_PATH "")
 if(CMAKE_INSTALL_PREFIX AND NOT CMAKE_INSTALL_PREFIX MATCHES "^/usr(/local)?/?$")
   list(APPEND CMAKE_SYSTEM_PREFIX_PATH "${CMAKE_INSTALL_PREFIX}")
 endif()
+# CMake would also look for packages, headers and libraries beside each directory on PATH. Only programs are found there.
+set(CMAKE_FIND_USE_SYSTEM_ENVIRONMENT_PATH OFF)
+file(TO_CMAKE_PATH "$ENV{PATH}" CMAKE_SYSTEM_PROGRAM_PATH)
+# The registry lists the build trees of native packages too.
+set(CMAKE_FIND_USE_PACKAGE_REGISTRY OFF)
+set(CMAKE_FIND_USE_SYSTEM_PACKAGE_REGISTRY OFF)
 # Many Find modules ask pkg-config first, which would report the machine's native libraries.
 if(NOT DEFINED ENV{PKG_CONFIG_LIBDIR})
   set(ENV{PKG_CONFIG_LIBDIR} "${CMAKE_CURRENT_LIST_DIR}")

@@ -1,4 +1,4 @@
-import { cpSync, readlinkSync } from "node:fs";
+import { chmodSync, cpSync, readlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { commandsIn } from "../../test/support/cc.js";
 import { ROOT } from "../../test/support/package.js";
@@ -70,6 +70,27 @@ describe.skipIf(lacks("cmake", "make", "ninja"))("CMake", () => {
     expect(log).toContain(`pkg-config looks in ${ws.path("out/lib/pkgconfig")}`);
     await sh("cmake --build build; cmake --install build", ws.dir);
     expect(await sh("$RUN build/src/main; rm -r build; $RUN out/bin/main", ws.dir)).toBe("joined\njoined\n");
+  });
+
+  test("finds programs on PATH but no packages beside them, and does not optimise a Debug build", async () => {
+    const ws = workspace();
+    for (const prefix of ["native", "wasm"])
+      ws.write(`${prefix}/lib/cmake/${prefix}/${prefix}Config.cmake`, "");
+    chmodSync(ws.write("native/bin/generator", "#!/bin/sh"), 0o755);
+    ws.write("project/plain.c", "#ifdef __OPTIMIZE__\n#error optimised\n#endif");
+    ws.write(
+      "project/CMakeLists.txt",
+      `cmake_minimum_required(VERSION 3.21)
+       project(apart C)
+       find_package(native QUIET)
+       find_package(wasm QUIET)
+       find_program(GENERATOR generator REQUIRED)
+       message(STATUS "native \${native_FOUND}, wasm \${wasm_FOUND}")
+       add_library(plain STATIC plain.c)`,
+    );
+    const options = '-S project -DCMAKE_BUILD_TYPE=Debug -DCMAKE_PREFIX_PATH="$PWD/wasm"';
+    const log = await sh(`PATH="$PWD/native/bin:$PATH" ${CONFIGURE} ${options}; cmake --build build`, ws.dir);
+    expect(log).toContain("native 0, wasm 1");
   });
 
   test("gets true answers from its probes, and runs tests however they are named", async () => {
