@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
 import { isAbsolute, sep } from "node:path";
 import { getSystemErrorMap } from "node:util";
@@ -13,15 +14,12 @@ export function readInput(path: string): Buffer {
   }
 }
 
-/** UTF-8, or the UTF-16 that PowerShell writes. */
-export function readText(path: string, { lossy = false } = {}): string {
+export function readText(path: string): string {
   const bytes = readInput(path);
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-  try {
-    return new TextDecoder(encoding, { fatal: !lossy }).decode(bytes);
-  } catch {
-    throw new DlError("BAD_ARGUMENT", `cannot read ${path}: save it as UTF-8`);
-  }
+  // UTF-16 with no byte order mark can be valid UTF-8, but it is full of NULs.
+  if (!isUtf8(bytes) || bytes.includes(0))
+    throw new DlError("BAD_ARGUMENT", `cannot read ${path}: it is not UTF-8 text, so save it as UTF-8`);
+  return new TextDecoder().decode(bytes);
 }
 
 /** Writes a file that the user asked for. `-` is standard output. */

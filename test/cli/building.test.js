@@ -96,7 +96,7 @@ describe("strip", () => {
 test("options for ELF that change nothing are accepted, from a linker's response file too", () => {
   ws.write(
     "flags",
-    "--as-needed --start-group\r\n-z relro -z now --hash-style=gnu -rpath-link lib --end-group",
+    "--warn-common --start-group\r\n-z relro -z now --hash-style=gnu -rpath-link lib --end-group",
   );
   succeed(
     "cc -fcf-protection -march=native main.o v.o -Wl,@flags,-O1,--push-state,-Bstatic,-lm,--pop-state -o elf",

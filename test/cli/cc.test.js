@@ -101,12 +101,14 @@ test("a library's exit runs the handlers of a fixed-address program", async () =
   expect(command("run", "-L", ".", "quits.wasm")).toMatchObject({ status: 5, stdout: "last" });
 });
 
-test("a response file may be UTF-16, and one in an unknown encoding is refused", () => {
+test("a response file is UTF-8, and one in another encoding is refused", () => {
   ws.write("word.c", "WORD");
-  ws.write("wide.txt", Buffer.from('\ufeff-DWORD="é 2"\r\n', "utf16le"));
-  ws.write("legacy.txt", Buffer.from("-DWORD=é", "latin1"));
-  expect(cc("-E -P @wide.txt word.c").stdout).toBe("é 2\n");
-  expect(cc("-E -P @legacy.txt word.c").stderr).toContain("legacy.txt: save it as UTF-8");
+  ws.write("words.txt", '\ufeff-DWORD="é 2"\r\n');
+  expect(cc("-E -P @words.txt word.c").stdout).toBe("é 2\n");
+  for (const bytes of [Buffer.from("-DWORD=é", "latin1"), Buffer.from("-DWORD=1", "utf16le")]) {
+    ws.write("words.txt", bytes);
+    expect(cc("-E -P @words.txt word.c").stderr).toContain("words.txt: it is not UTF-8");
+  }
 });
 
 test("-lsetjmp lets a program jump", () => {

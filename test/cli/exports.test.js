@@ -20,6 +20,7 @@ beforeAll(async () => {
      void *api_address(void) { return helper; }`,
   );
   ws.write("extra.c", "int extra(void) { return 0; }");
+  ws.write("level.list", "{ level; };");
   succeed("cc -c api.c extra.c");
   succeed("ar rcs libextra.a extra.o");
   await ws.library(
@@ -53,12 +54,14 @@ describe("a version script", () => {
     API_2 { api_?eak; } API_1.0;\n`;
   const crlf = SCRIPT.replaceAll("\n", "\r\n");
 
-  test.each([
-    ["CRLF and a BOM", `\ufeff${crlf}`],
-    ["UTF-16", Buffer.from(`\ufeff${crlf}`, "utf16le")],
-    ["Latin-1", Buffer.from(SCRIPT, "latin1")],
-  ])("is read in %s", (_, script) => {
-    expect(linkWith(script)).toEqual(["api_address", "api_sum", "api_weak"]);
+  test("is read with CRLF and a BOM", () => {
+    expect(linkWith(`\ufeff${crlf}`)).toEqual(["api_address", "api_sum", "api_weak"]);
+  });
+
+  test("matches a pattern with many stars against a long name", () => {
+    const name = "a".repeat(200);
+    ws.write("long.c", `int ${name}, ${name}b;`);
+    expect(linkWith(`{ local: ${"*a".repeat(11)}*b; };`, "long.c")).toEqual([name]);
   });
 
   test("puts a name before a pattern, and leaves what it does not match", () => {
@@ -90,6 +93,7 @@ describe("a version script", () => {
     ],
     ["{ global: a;\n", "", "bad.map:1: expected a name in the version script, but found the end of the file"],
     ["{ api_sum; gone; };", ",--no-undefined-version", "names the undefined gone"],
+    [Buffer.from("# é\n{};", "latin1"), "", "bad.map: it is not UTF-8"],
   ])("%j is refused", (script, option, message) => {
     ws.write("bad.map", script);
     expect(command(`cc -shared api.o -Wl,--version-script,bad.map${option}`)).toMatchObject({
@@ -116,9 +120,27 @@ test.each([
   ["api.o -Wl,-Bsymbolic-functions", 112],
   ["api.o -Wl,-Bsymbolic", 111],
   ["-fvisibility=protected api.c", 111],
+  ["api.o -Wl,--dynamic-list=level.list", 112],
+  ["api.o -Wl,-Bsymbolic,--export-dynamic-symbol=api_w*", 211],
 ])("a library from %s sums to %i behind a rival", async (inputs, expected) => {
   succeed(`cc -shared ${inputs} extra.o -o libapi.so`);
   const { linker, handle, sum } = await sumBehindRival("libapi.so");
   expect(sum).toBe(expected);
   expect(call(linker, handle, "api_address") === linker.dlsym(handle, "helper")).toBe(expected !== 222);
+});
+
+test("a dynamic list is refused for a function whose calls cannot be interposed", () => {
+  ws.write("helper.list", "{ helper; };");
+  expect(command("cc -shared api.o -Wl,--dynamic-list,helper.list")).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("--dynamic-list is not supported for the function helper"),
+  });
+});
+
+test("a program with a dynamic list exports what it lists, and what its libraries use", async () => {
+  await ws.library("libback.so", "int extra(void); int back(void) { return extra(); }");
+  ws.write("main.c", "int back(void); int main(void) { return back(); }");
+  succeed("cc main.c api.o extra.o libback.so -Wl,--dynamic-list=level.list -o main");
+  expect(symbolsOf("main").filter((name) => !name.includes("main"))).toEqual(["extra", "level"]);
+  expect(command("run -L . main")).toMatchObject({ status: 0, stderr: "" });
 });

@@ -27,6 +27,7 @@ Clang, with the flags that dynamic linking needs. Builds a program unless told o
   -z nodeferred           end -z deferred
   -Wl,-soname,NAME        name the library
   -Wl,--version-script=F  choose what it exports
+  -Wl,--dynamic-list=F    choose what other objects may interpose on
   -Wl,-F,LIB              make the library a standard filter on LIB
   -Wl,-f,LIB              make the library an auxiliary filter on LIB
   -Wl,--allow-undefined   leave a program's undefined symbols to run time

@@ -5,58 +5,74 @@ import { DlError } from "../../support/errors.js";
 import { clangPath, fileIdentity, readInput, writeOutput } from "../files.js";
 import { report } from "../llvm/toolchain.js";
 import { definitionsOf } from "../objects/relocatable.js";
-import { compileFlags, includeDirectories, overridingFlags } from "../runtime/needs.js";
+import type { Outcome } from "../outcome.js";
+import { compileFlags } from "../runtime/needs.js";
 import { clashesWithPosixAdditions, WITHOUT_POSIX_ADDITIONS } from "../runtime/posix.js";
 import { shareThreadLocals } from "../runtime/thread-locals.js";
+import { mayHaveCleanups, RAW_IR, withWasmCleanups } from "./cleanups.js";
+import { includeFlags } from "./environment.js";
 import { type Build, isCxx, type Request, type Source } from "./request.js";
 
 const PROTECTED = "-fvisibility=protected";
 
+/** Runs Clang on one input, with `flags` after the request's, and has it write to `output`. */
+type Run = (flags: string[], output: string) => Outcome;
+
 /** Takes one source to the request's stage, or to an object if the request goes on to link. */
-export async function compile(
-  { toolchain, request, scratch }: Build,
-  source: Source,
-  output: string,
-): Promise<void> {
-  // Under WASI, Clang would see a pipe as an empty file, so the pipe is read here and passed as standard
-  // input.
-  const piped = source.path === "-" || (existsSync(source.path) && !fileIdentity(source.path));
-  const stdin = piped ? readInput(source.path) : undefined;
-  const once = (flags: string[], path: string) =>
-    toolchain.clang(
-      [
-        ...clangFlags(request, source),
-        ...flags,
-        "-o",
-        clangPath(path),
-        "-x",
-        source.language,
-        piped ? "-" : clangPath(source.path),
-      ],
-      stdin,
-    );
-  const run = (flags: string[], path: string) => {
-    const outcome = once(flags, path);
-    if (outcome.ok || !clashesWithPosixAdditions(outcome.stderr)) return outcome;
-    const retried = once([...flags, WITHOUT_POSIX_ADDITIONS], path);
-    return retried.ok ? retried : outcome;
-  };
+export async function compile(build: Build, source: Source, output: string): Promise<void> {
+  const { request, scratch } = build;
+  const run = await runnerFor(build, source);
+  const last = (pattern: RegExp) => request.flags.findLast((flag) => pattern.test(flag));
   const makesObject = request.stage === "object" || request.stage === "link";
-  const protects =
-    makesObject && request.flags.findLast((flag) => flag.startsWith("-fvisibility=")) === PROTECTED;
-  const twin = protects ? scratch.path("hidden.o") : undefined;
+  const twin = makesObject && last(/^-fvisibility=/) === PROTECTED ? scratch.path("hidden.o") : undefined;
+  const wantsLto = makesObject && !twin && last(/^-f(no-)?lto(=|$)/)?.startsWith("-flto");
   // Errors in the twin (see `protect`) are ignored, since the real compile fails in the same way and shows
   // them.
   if (twin) run(["-fvisibility=hidden", "-fno-lto"], twin);
-  await report(run(twin ? ["-fvisibility=default", "-fno-lto"] : [], output));
+  await report(
+    run([...(twin ? ["-fvisibility=default"] : []), ...(twin || wantsLto ? ["-fno-lto"] : [])], output),
+  );
   if (!fileIdentity(output)) {
     if (makesObject && output !== devNull)
       throw new DlError("UNSUPPORTED", `Clang wrote no object for ${source.path} with these options`);
     return;
   }
   const bytes = readInput(output);
+  // `shareThreadLocals` cannot edit bitcode. So a source becomes bitcode only once its wasm code is seen to use no
+  // thread-local.
+  if (wantsLto && !bytes.includes("__tls_base")) return report(run(["-w"], output));
   const edited = shareThreadLocals(twin ? protect(bytes, readInput(twin)) : bytes) ?? (twin && bytes);
   if (edited) await writeOutput(output, edited);
+}
+
+/** The input is the source, or its IR if that has cleanups to mend. */
+async function runnerFor(build: Build, source: Source): Promise<Run> {
+  const run = sourceRunner(build, source);
+  if (!mayHaveCleanups(build.request, source)) return run;
+  const path = build.scratch.path(defaultOutput(source, ".ll"));
+  const outcome = run(RAW_IR, path);
+  const mended = outcome.ok && withWasmCleanups(readInput(path).toString());
+  if (!mended) return run;
+  await report(outcome);
+  await writeOutput(path, Buffer.from(mended));
+  const runIr = sourceRunner(build, { ...source, path, language: "ir" });
+  return (flags, output) => runIr([...flags, "-fwasm-exceptions"], output);
+}
+
+function sourceRunner({ toolchain, request }: Build, source: Source): Run {
+  // Under WASI, Clang would see a pipe as an empty file, so the pipe is read here and passed as standard
+  // input.
+  const piped = source.path === "-" || (existsSync(source.path) && !fileIdentity(source.path));
+  const stdin = piped ? readInput(source.path) : undefined;
+  const input = ["-x", source.language, piped ? "-" : clangPath(source.path)];
+  const once: Run = (flags, output) =>
+    toolchain.clang([...clangFlags(request, source), ...flags, "-o", clangPath(output), ...input], stdin);
+  return (flags, output) => {
+    const outcome = once(flags, output);
+    if (outcome.ok || !clashesWithPosixAdditions(outcome.stderr)) return outcome;
+    const retried = once([...flags, WITHOUT_POSIX_ADDITIONS], output);
+    return retried.ok ? retried : outcome;
+  };
 }
 
 /**
@@ -81,8 +97,7 @@ function clangFlags(request: Request, source: Source): string[] {
   if (process.stderr.isTTY && !process.env.NO_COLOR) flags.push("-fcolor-diagnostics");
   if (request.stage === "link") flags.push("-c");
   flags.push(...compileFlags(request, isCxx(source)), ...dependencyFlags(request, source), ...request.flags);
-  for (const directory of includeDirectories(request)) flags.push("-isystem", clangPath(directory));
-  return [...flags, ...overridingFlags(request)];
+  return [...flags, ...includeFlags(request, isCxx(source))];
 }
 
 /**

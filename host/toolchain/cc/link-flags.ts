@@ -2,10 +2,11 @@ import { existsSync, realpathSync } from "node:fs";
 import { dirname, relative } from "node:path";
 import { packagePath } from "../../platform/node/package.js";
 import { clangPath } from "../files.js";
-import { hasThreadLocals } from "../runtime/needs.js";
+import { THREAD_FEATURES } from "../runtime/needs.js";
 import { SETJMP_FLAGS } from "../runtime/posix.js";
 import type { LinkInputs } from "./link-inputs.js";
 import type { Request } from "./request.js";
+import { listsSymbols } from "./visibility.js";
 
 /** How LLD is to compile bitcode. */
 export const LTO_FLAGS = [...SETJMP_FLAGS, "-mllvm", "-wasm-enable-eh", "-mllvm", "-exception-model=wasm"];
@@ -43,7 +44,8 @@ const TLS = [
   "--export=__wasm_init_tls",
   "--export=__tls_size",
   "--export=__tls_align",
-  // wasi-libc is built without atomics, and LLD would not put it in a shared memory.
+  THREAD_FEATURES,
+  // wasi-libc is built without atomics, and LLD would not put it in a shared memory. `refuseLowered` checks the rest.
   "--no-check-features",
 ];
 
@@ -57,7 +59,12 @@ export function driverFlags(request: Request, reactor: boolean): string[] {
 }
 
 /** LLD's options for the kind of output. They precede the user's, which can override them. */
-export function linkerFlags(request: Request, reactor: boolean, inputs: LinkInputs): string[] {
+export function linkerFlags(
+  request: Request,
+  reactor: boolean,
+  inputs: LinkInputs,
+  threadLocals: boolean,
+): string[] {
   const runpath = new Set([
     ...(request.runpathOfInputs ? directoriesOf(request, inputs) : []),
     ...request.runpath,
@@ -70,9 +77,11 @@ export function linkerFlags(request: Request, reactor: boolean, inputs: LinkInpu
   const startFile = request.libc && !request.has("-nostartfiles");
   if (!startFile && (request.shared || reactor || request.emscripten))
     flags.push("--no-entry", "--export=__wasm_call_ctors");
-  if (hasThreadLocals(request)) flags.push(...TLS);
+  if (threadLocals) flags.push(...TLS);
   // A shared memory needs a maximum, and LLD's default leaves it no room to grow.
-  if (hasThreadLocals(request) && request.standalone) flags.push(`--max-memory=${2 ** 32}`);
+  if (threadLocals && request.standalone) flags.push(`--max-memory=${2 ** 32}`);
+  // `applyVisibility` binds the symbols one by one if some are to stay open to interposition.
+  if (request.symbolic === "all" && !listsSymbols(request)) flags.push("-Bsymbolic");
   return flags;
 }
 

@@ -5,7 +5,7 @@ import { clangPath, fileIdentity, readInput, within } from "../files.js";
 import { type Definition, definitionsOf, isForeign } from "../objects/relocatable.js";
 import { isSharedObject, sonameOf } from "../objects/shared.js";
 import { complain } from "../terminal.js";
-import type { Library, Request, Source } from "./request.js";
+import type { Dependence, Library, Request, Source } from "./request.js";
 
 /** An object file, an archive or a shared object. */
 export interface LinkedFile {
@@ -16,6 +16,8 @@ export interface LinkedFile {
   bytes: Buffer;
   /** For a shared object: its name in the output's list of needed libraries. */
   neededName?: string;
+  /** For a shared object: the output needs it only if it is used. */
+  asNeeded?: boolean;
   /** For any other file: the symbols that it defines, if they can be read without LLVM. */
   definitions?: Definition[];
 }
@@ -32,7 +34,7 @@ export class LinkInputs {
     for (const input of request.inputs) {
       if (input.kind === "option") this.items.push(input.word);
       else if (input.kind === "library") this.#addLibrary(input);
-      else if (input.kind === "file") this.add(input.path, input.deferred);
+      else if (input.kind === "file") this.add(input.path, input);
       else this.items.push(readLinkedFile(objects.get(input) ?? "", input.path));
     }
     if (request.defers && this.deferred.length === 0)
@@ -70,14 +72,15 @@ export class LinkInputs {
     );
   }
 
-  add(path: string, deferred = false): void {
-    const file = readLinkedFile(path);
+  add(path: string, { deferred, asNeeded }: Partial<Dependence> = {}): void {
+    const file = { ...readLinkedFile(path), asNeeded: asNeeded && !deferred };
     this.items.push(file);
     if (deferred && file.neededName !== undefined) this.deferred.push(file.neededName);
     else if (deferred && path.endsWith(".a")) notDeferred(path, "it is a static archive");
   }
 
-  #addLibrary({ name, deferred, archiveOnly }: Library): void {
+  #addLibrary(library: Library): void {
+    const { name, deferred, archiveOnly } = library;
     const extensions = archiveOnly || this.#request.archivesOnly ? [".a"] : [".so", ".a"];
     const names = name.startsWith(":")
       ? [name.slice(1)]
@@ -86,7 +89,7 @@ export class LinkInputs {
       .flatMap((directory) => names.map((file) => within(directory, file)))
       .find((candidate) => fileIdentity(candidate) !== undefined && !isForeign(readInput(candidate)));
     if (path) {
-      this.add(path, deferred);
+      this.add(path, library);
       return;
     }
     if (deferred) notDeferred(`-l${name}`, "no -L directory has it");

@@ -1,9 +1,10 @@
 // Adds the metadata that LLD cannot write to its output.
 import { basename } from "node:path";
 import { readInput } from "../files.js";
+import { MAIN_SYMBOLS } from "../objects/relocatable.js";
 import { exportNames, importNames, withNeeded } from "../objects/shared.js";
 import { complain } from "../terminal.js";
-import type { LinkInputs } from "./link-inputs.js";
+import type { LinkedFile, LinkInputs } from "./link-inputs.js";
 import type { Request } from "./request.js";
 
 /** `optional` lists the paths of libraries that become dependencies only if the output uses them. */
@@ -13,7 +14,8 @@ export async function finishOutput(
   inputs: LinkInputs,
   optional: string[],
 ): Promise<Uint8Array> {
-  const bytes = withNeeded(linked, (files) => neededNames(files, unusedOf(optional, linked), inputs));
+  const used = usedLibraries(inputs.libraries, linked);
+  const bytes = withNeeded(linked, (files) => neededNames(files, unusedOf(optional, linked), inputs, used));
   const { soname, filter, auxiliary } = request;
   const { deferred, libraries } = inputs;
   // LLD itself sizes the stack of a fixed-address program, and a library has no stack. Only for other
@@ -44,14 +46,40 @@ function unusedOf(optional: string[], output: Buffer): string[] {
 }
 
 /**
+ * As in GNU ld, a library under `--as-needed` is kept if it defines a symbol that the output imports, or that an
+ * earlier library imports. libc.so imports `main`.
+ */
+function usedLibraries(libraries: LinkedFile[], output: Buffer): LinkedFile[] {
+  if (!libraries.some(({ asNeeded }) => asNeeded)) return libraries;
+  const wanted = new Set(MAIN_SYMBOLS);
+  const defined = new Set<string>();
+  const keep = (bytes: Buffer) => {
+    for (const name of importNames(bytes)) wanted.add(name);
+    for (const name of exportNames(bytes)) defined.add(name);
+  };
+  keep(output);
+  return libraries.filter(({ bytes, asNeeded }) => {
+    const isUsed = !asNeeded || exportNames(bytes).some((name) => wanted.has(name) && !defined.has(name));
+    if (isUsed) keep(bytes);
+    return isUsed;
+  });
+}
+
+/**
  * LLD lists each library by its base name, and may repeat one. This uses the soname instead, if there is one,
  * and drops repeats.
  */
-function neededNames(files: string[], unused: string[], { libraries, items }: LinkInputs): string[] {
+function neededNames(
+  files: string[],
+  unused: string[],
+  { libraries, items }: LinkInputs,
+  used: LinkedFile[],
+): string[] {
   const isNamed = (file: string) => items.includes(file.replace(/^lib(.*)\.so$/, "-l$1"));
   const names = files.flatMap((file) => {
     const given = libraries.filter(({ path }) => basename(path) === file);
-    if (given.length > 0) return given.map(({ neededName }) => neededName ?? file);
+    if (given.length > 0)
+      return given.filter((library) => used.includes(library)).map(({ neededName }) => neededName ?? file);
     return unused.includes(file) && !isNamed(file) ? [] : file;
   });
   return [...new Set(names)];

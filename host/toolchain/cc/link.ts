@@ -5,11 +5,18 @@ import { report } from "../llvm/toolchain.js";
 import { MAIN_SYMBOLS } from "../objects/relocatable.js";
 import { exportNames } from "../objects/shared.js";
 import type { Outcome } from "../outcome.js";
-import { linkLibraries, optionalLibraries, runtimeArguments, SUPPLIED_SYMBOLS } from "../runtime/needs.js";
+import {
+  libcExports,
+  linkLibraries,
+  optionalLibraries,
+  runtimeArguments,
+  SUPPLIED_SYMBOLS,
+} from "../runtime/needs.js";
 import { driverFlags, LTO_FLAGS, linkerFlags } from "./link-flags.js";
 import { LinkInputs, readLinkedFile } from "./link-inputs.js";
 import { finishOutput } from "./link-output.js";
 import type { Build, Request, Source } from "./request.js";
+import { refuseLowered, threadingOf } from "./threading.js";
 import { applyVisibility, changesVisibility } from "./visibility.js";
 
 /** Holds the place of the inputs in the command that Clang plans. */
@@ -38,8 +45,8 @@ export async function link(build: Build, objects: Map<Source, string>): Promise<
   const main = findMain(build, inputs);
   // Only libc.so refers to `main`, and that would not pull it out of an archive.
   if (main) inputs.items.unshift(`--undefined=${main}`);
-  applyVisibility(build, inputs.objects);
   for (const path of linkLibraries(request)) inputs.add(path);
+  applyVisibility(build, inputs);
   const optional = optionalLibraries(request, toolchain.sysroot);
 
   const reactor = request.reactor || (request.cxx && !request.cxxCommand && main === undefined);
@@ -70,13 +77,15 @@ async function runLinker(
     "-o",
     clangPath(output),
   ]);
-  const words = [...linkerFlags(request, reactor, inputs), ...inputs.words];
+  const { threadLocals, needsCheck } = threadingOf(build, inputs);
+  const words = [...linkerFlags(request, reactor, inputs, threadLocals), ...inputs.words];
   const run = (...flags: string[]) =>
     toolchain.link(
       command.flatMap((word) => (word === INPUTS ? [...words, ...flags, ...last.map(clangPath)] : word)),
     );
 
   const [first, second] = passes(build);
+  if (needsCheck) refuseLowered(build, inputs, run(...first, "--check-features"));
   let outcome = allowingProbes(run, first);
   if (outcome.ok && second) outcome = allowingProbes(run, second);
   await report({ ...outcome, stderr: withHint(inputs.translate(outcome.stderr)) });
@@ -138,14 +147,16 @@ async function compileBitcode(build: Build, inputs: LinkInputs): Promise<void> {
  * ones.
  */
 function passes({ request, scratch }: Build): [string[], string[]?] {
-  const open = [...runtimeArguments(request), LEAVE_OPEN];
+  // These are too many for a command line on Windows.
+  const exports = libcExports(request).join("\n");
+  const runtime = [
+    ...runtimeArguments(request),
+    ...(exports ? [`@${clangPath(scratch.write("exports", exports))}`] : []),
+  ];
+  const open = [...runtime, LEAVE_OPEN];
   if (request.allowUndefined ?? request.shared) return [open];
   const allowed = clangPath(scratch.write("allowed", allowedSymbols(request)));
-  const strict = [
-    ...runtimeArguments(request),
-    "--unresolved-symbols=report-all",
-    `--allow-undefined-file=${allowed}`,
-  ];
+  const strict = [...runtime, "--unresolved-symbols=report-all", `--allow-undefined-file=${allowed}`];
   return request.standalone ? [strict, open] : [strict];
 }
 

@@ -1,6 +1,6 @@
 import { DlError } from "../../support/errors.js";
 import { expandResponseFiles, Words } from "../words.js";
-import type { Request, Source } from "./request.js";
+import type { Dependence, Request, Source } from "./request.js";
 
 /** GNU ld takes a long option after one dash or two. */
 const long = (...names: string[]) => names.flatMap((name) => [`--${name}`, `-${name}`]);
@@ -8,15 +8,15 @@ const long = (...names: string[]) => names.flatMap((name) => [`--${name}`, `-${n
 /** Options for ELF that tune its layout or its hardening, or ask for what LLD does anyway. */
 const IGNORED = [
   ...["-(", "-)", "-x", "-X"],
-  ...long("start-group", "end-group", "as-needed", "no-as-needed", "discard-all", "discard-locals"),
-  ...long("enable-new-dtags", "disable-new-dtags", "eh-frame-hdr", "no-eh-frame-hdr", "relax", "no-relax"),
+  ...long("start-group", "end-group", "discard-all", "discard-locals"),
+  ...long("eh-frame-hdr", "no-eh-frame-hdr", "relax", "no-relax"),
   ...long("allow-shlib-undefined", "no-allow-shlib-undefined", "no-copy-dt-needed-entries", "no-add-needed"),
   ...long("sort-common", "warn-common", "warn-once", "warn-shared-textrel", "no-keep-memory", "gdb-index"),
-  ...long("warn-execstack", "no-warn-execstack", "no-warn-rwx-segments", "default-symver"),
+  ...long("warn-execstack", "no-warn-execstack", "no-warn-rwx-segments"),
 ];
 const IGNORED_WITH_VALUE = [
   ...long("rpath-link", "hash-style", "sort-common", "sort-section", "icf", "compress-debug-sections"),
-  ...long("dynamic-list", "export-dynamic-symbol", "retain-symbols-file", "pack-dyn-relocs"),
+  ...long("retain-symbols-file", "pack-dyn-relocs"),
 ];
 const IGNORED_KEYWORDS =
   /^((no)?(relro|execstack|text|separate-code|combreloc|pack-relative-relocs)|now|lazy|origin|nocopyreloc|ibt|shstk|(max|common)-page-size=.*)$/;
@@ -25,11 +25,11 @@ const IGNORED_KEYWORDS =
  * These are refused here, since LLD would report their values as the error, or mistake them for its own
  * options.
  */
-const UNSUPPORTED = /^(-T|--?(script|defsym|init|fini|audit|out-implib|dependency-file|unique)(=|$))/;
+const UNSUPPORTED =
+  /^(-T|--?(script|defsym|init|fini|audit|out-implib|dependency-file|unique|default-symver)(=|$))/;
 
 /** What applies to the inputs that follow. */
-interface State {
-  deferred: boolean;
+interface State extends Dependence {
   archiveOnly: boolean;
   wholeArchive: boolean;
 }
@@ -42,7 +42,7 @@ export class LinkerOptions {
   readonly #request: Request;
   readonly #pending: string[] = [];
   readonly #saved: State[] = [];
-  #state: State = { deferred: false, archiveOnly: false, wholeArchive: false };
+  #state: State = { deferred: false, asNeeded: false, archiveOnly: false, wholeArchive: false };
 
   constructor(request: Request) {
     this.#request = request;
@@ -64,7 +64,8 @@ export class LinkerOptions {
 
   addFile(path: string): void {
     this.flush();
-    this.#request.inputs.push({ kind: "file", path, deferred: this.#state.deferred });
+    const { deferred, asNeeded } = this.#state;
+    this.#request.inputs.push({ kind: "file", path, deferred, asNeeded });
   }
 
   flush(): void {
@@ -84,6 +85,8 @@ export class LinkerOptions {
   #stateSwitch(words: Words): boolean {
     if (words.flag("-Bstatic", "-static", "-dn")) this.#state.archiveOnly = true;
     else if (words.flag("-Bdynamic", "-dy")) this.#state.archiveOnly = false;
+    else if (words.flag(...long("as-needed"))) this.#state.asNeeded = true;
+    else if (words.flag(...long("no-as-needed"))) this.#state.asNeeded = false;
     else if (words.flag(...long("whole-archive"))) this.#wholeArchive(true);
     else if (words.flag(...long("no-whole-archive"))) this.#wholeArchive(false);
     else if (words.flag(...long("push-state"))) this.#saved.push({ ...this.#state });
@@ -97,8 +100,12 @@ export class LinkerOptions {
     if (words.flag(...long("no-undefined", "error-unresolved-symbols"))) request.allowUndefined = false;
     else if (words.flag(...long("allow-undefined", "import-undefined", "warn-unresolved-symbols")))
       request.allowUndefined = true;
-    else if (words.flag(...long("Bsymbolic-functions"))) request.symbolicFunctions = true;
-    else if (words.flag(...long("Bsymbolic"))) this.#symbolic();
+    else if (words.flag(...long("Bsymbolic-functions"))) request.symbolic = "functions";
+    else if (words.flag(...long("Bsymbolic"))) request.symbolic = "all";
+    else if (words.flag(...long("Bno-symbolic"))) request.symbolic = undefined;
+    else if (words.flag("-E", ...long("export-dynamic"))) request.exportsAll = true;
+    else if (words.flag(...long("disable-new-dtags"))) request.oldRunpath = true;
+    else if (words.flag(...long("enable-new-dtags"))) request.oldRunpath = false;
     else if (words.flag(...long("undefined-version"))) request.undefinedVersion = true;
     else if (words.flag(...long("no-undefined-version"))) request.undefinedVersion = false;
     else if (words.flag("-r", ...long("relocatable"))) request.relocatable = true;
@@ -115,6 +122,9 @@ export class LinkerOptions {
       words.assigned(["-f", "--auxiliary"], (name) => request.auxiliary.push(name)) ||
       words.assigned(long("rpath"), (list) => this.#runpath(list)) ||
       words.assigned(long("version-script"), (path) => request.versionScripts.push(path)) ||
+      words.assigned(long("dynamic-list"), (path) => request.dynamicLists.push(path)) ||
+      words.assigned(long("export-dynamic-symbol-list"), (path) => request.exportLists.push(path)) ||
+      words.assigned(long("export-dynamic-symbol"), (pattern) => request.exportPatterns.push(pattern)) ||
       words.assigned(long("exclude-libs"), (list) => request.excludedArchives.push(...list.split(/[,:]/))) ||
       words.assigned(long("unresolved-symbols"), (policy) => {
         request.allowUndefined = policy !== "report-all" && policy !== "ignore-in-shared-libs";
@@ -133,12 +143,6 @@ export class LinkerOptions {
   #wholeArchive(whole: boolean): void {
     this.#state.wholeArchive = whole;
     this.#pass(whole ? "--whole-archive" : "--no-whole-archive");
-  }
-
-  /** LLD's `-Bsymbolic` alone still lets other objects interpose on calls of weak functions. */
-  #symbolic(): void {
-    this.#request.symbolicFunctions = true;
-    this.#pass("-Bsymbolic");
   }
 
   #popState(): void {
@@ -162,8 +166,8 @@ export class LinkerOptions {
       return;
     }
     if (name === "setjmp") request.setjmp = true;
-    const { deferred, archiveOnly } = this.#state;
-    request.inputs.push({ kind: "library", name, deferred, archiveOnly });
+    const { deferred, asNeeded, archiveOnly } = this.#state;
+    request.inputs.push({ kind: "library", name, deferred, asNeeded, archiveOnly });
   }
 
   #keyword(keyword: string): void {

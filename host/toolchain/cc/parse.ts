@@ -1,7 +1,10 @@
 import { extname } from "node:path";
+import { DlError } from "../../support/errors.js";
 import { clangPath } from "../files.js";
 import { Words } from "../words.js";
+import { directoriesIn } from "./environment.js";
 import { LinkerOptions } from "./parse-linker.js";
+import { checkSupported } from "./refusals.js";
 import { isCxx, isHeader, Request, STAGES, type Stage } from "./request.js";
 
 const LANGUAGES = new Map([
@@ -35,16 +38,21 @@ const STAGE_FLAGS = new Map<string, Stage>([
 const TAKES_VALUE = /^(-[DUue]|-M[TQ]|-mllvm|-X(clang|preprocessor|assembler)|--param|-mthread-model)$/;
 const TAKES_PATH = ["-I", "-isystem", "-iquote", "-idirafter", "-include-pch", "-include", "-imacros", "-MJ"];
 /**
- * These options are ignored: a program always exports its symbols, and it is the engine that chooses machine
- * instructions and protects control flow.
+ * These options are ignored, since it is the engine that chooses machine instructions and protects control flow.
+ * Wasm has no common symbols, and `-fcommon` crashes Clang; without it, two tentative definitions fail the link.
  */
 const IGNORED =
-  /^(-rdynamic|-fcf-protection(=.*)?|-mbranch-protection=.*|-mtune=.*|-march=native|-mcpu=native)$/;
+  /^(-fcommon|-fcf-protection(=.*)?|-mbranch-protection=.*|-mtune=.*|-march=native|-mcpu=native)$/;
 /**
  * These options are refused: the libraries must be those shipped with the linker, and this command, not
  * Clang, plans the steps of a build.
  */
 const UNSUPPORTED = /^(--?save-temps|--sysroot|-isysroot|-###|-m64$|-T)/;
+
+/** The names of the default target. `wasi` is the older name of `wasip1`. */
+const WASI_TARGET = /^wasm32(-unknown)?-wasi(p1)?(-threads)?$/;
+/** Targets with no C library, for which Clang gets the triple as it is. */
+const BARE_TARGET = /^wasm32(-unknown)?(-unknown|-none|-emscripten)?$/;
 
 /** `cxx` is for the `c++` command, which links the C++ library and takes C sources for C++. */
 export function parseArguments(args: string[], cxx = false): Request {
@@ -68,6 +76,8 @@ class Parser {
       if (!this.#switch() && !this.#option() && !this.#linkerOption()) this.#other(this.#words.next());
     }
     this.#linker.flush();
+    this.#request.libraryDirectories.push(...directoriesIn("LIBRARY_PATH"));
+    checkSupported(this.#request);
     this.#request.cxx ||= this.#request.sources.some(isCxx);
     // Headers alone are precompiled, not linked.
     const { stage, inputs } = this.#request;
@@ -81,9 +91,11 @@ class Parser {
     const request = this.#request;
     if (words.flag("-shared", "--shared")) request.shared = true;
     else if (words.flag("-no-pie", "-nopie")) request.fixedAddress = true;
-    else if (words.flag("-static")) request.fixedAddress = request.archivesOnly = true;
+    else if (words.flag("-static", "--static", "-static-pie"))
+      request.fixedAddress = request.archivesOnly = true;
     else if (words.flag("-r")) request.relocatable = true;
     else if (words.flag("-pie")) request.fixedAddress = false;
+    else if (words.flag("-rdynamic")) request.exportsAll = true;
     else if (words.flag("-pthread")) request.threads = true;
     else if (words.flag("-mexec-model=reactor")) request.reactor = true;
     else return words.skip(IGNORED);
@@ -121,8 +133,17 @@ class Parser {
   }
 
   #target(triple: string): void {
-    this.#request.emscripten = triple.includes("emscripten");
-    this.#request.flags.push(`--target=${triple}`);
+    const isWasi = WASI_TARGET.test(triple);
+    if (!isWasi && !BARE_TARGET.test(triple)) {
+      throw new DlError(
+        "UNSUPPORTED",
+        `--target=${triple} is not supported: use wasm32-wasip1, wasm32-wasip1-threads or wasm32-unknown-emscripten`,
+      );
+    }
+    this.#request.emscripten = triple.endsWith("emscripten");
+    this.#request.threads ||= triple.endsWith("-threads");
+    // The sysroot has headers and libraries under this one name.
+    this.#request.flags.push(`--target=${isWasi ? "wasm32-wasip1" : triple}`);
   }
 
   #other(word: string): void {

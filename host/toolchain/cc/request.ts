@@ -13,17 +13,22 @@ export interface Source {
   language: string;
 }
 
-interface LinkFile {
+/** How a shared object becomes a dependency of the output. */
+export interface Dependence {
+  deferred: boolean;
+  /** Set by `--as-needed`: it becomes one only if it is used. */
+  asNeeded: boolean;
+}
+
+interface LinkFile extends Dependence {
   kind: "file";
   path: string;
-  deferred: boolean;
 }
 
 /** An `-l` option. */
-export interface Library {
+export interface Library extends Dependence {
   kind: "library";
   name: string;
-  deferred: boolean;
   archiveOnly: boolean;
 }
 
@@ -62,16 +67,26 @@ export class Request implements Profile {
   readonly runpath: string[] = [];
   /** Set by `--rpath-inputs`: the directory of each input library is added to the runpath. */
   runpathOfInputs = false;
+  /** Set by `--disable-new-dtags`. */
+  oldRunpath = false;
   readonly filter: string[] = [];
   readonly auxiliary: string[] = [];
   soname?: string;
   stackSize?: number;
   readonly versionScripts: string[] = [];
+  /** The files of `--dynamic-list`. */
+  readonly dynamicLists: string[] = [];
+  /** The files of `--export-dynamic-symbol-list`, and the patterns of `--export-dynamic-symbol`. */
+  readonly exportLists: string[] = [];
+  readonly exportPatterns: string[] = [];
+  /** Set by `-rdynamic` or `--export-dynamic`. */
+  exportsAll = false;
   /** Whether a version script may name what is not defined. */
   undefinedVersion = true;
   /** The values of `--exclude-libs`. */
   readonly excludedArchives: string[] = [];
-  symbolicFunctions = false;
+  /** Which of its own symbols a library binds to itself: set by `-Bsymbolic` or `-Bsymbolic-functions`. */
+  symbolic?: "all" | "functions";
   /** Set by `-z deferred`. */
   defers = false;
 

@@ -1,5 +1,7 @@
-// GNU version scripts. A symbol in wasm has no version, so only the `global` and `local` lists count.
+// GNU version scripts, and dynamic lists, which have the same syntax. A symbol in wasm has no version, so only the
+// `global` and `local` lists count.
 import { DlError } from "../../support/errors.js";
+import { Glob } from "./glob.js";
 
 export interface Rule {
   global: boolean;
@@ -7,18 +9,23 @@ export interface Rule {
   cxx: boolean;
   text: string;
   /** Undefined when `text` is a plain name. */
-  pattern?: RegExp;
+  pattern?: Glob;
 }
 
 const TOKEN = /\s+|\/\*.*?\*\/|(?:#|\/\/)[^\r\n]*|("[^"]*"|[{};]|(?:::|(?!\/[*/])[^\s{};:"#])+|.)/gs;
 
 /** `label` is what an error calls the file. */
-export function parseVersionScript(source: string, label: string): Rule[] {
-  return new Parser(source, label).parse();
+export function parseRules(source: string, label: string, kind: "version script" | "dynamic list"): Rule[] {
+  return new Parser(source, label, kind).parse();
 }
 
-/** Gives a test of whether a symbol is to be hidden. As in GNU ld, a name beats a pattern, and `*` comes last. */
-export function localTest(rules: Rule[]): (name: string, demangled: string) => boolean {
+/** The rule for one name or pattern. */
+export function ruleFor(text: string, global = true, cxx = false): Rule {
+  return { global, cxx, text, pattern: /[*?[]/.test(text) ? new Glob(text) : undefined };
+}
+
+/** Gives a function that finds a symbol's rule. As in GNU ld, a name beats a pattern, and `*` comes last. */
+export function ruleFinder(rules: Rule[]): (name: string, demangled: string) => Rule | undefined {
   const rank = (rule: Rule) => (rule.pattern ? (rule.text === "*" ? 4 : 2) : 0) + (rule.global ? 0 : 1);
   const ranked = rules.toSorted((a, b) => rank(a) - rank(b));
   const patterns = ranked.filter((rule) => rule.pattern);
@@ -30,13 +37,10 @@ export function localTest(rules: Rule[]): (name: string, demangled: string) => b
         .map((rule) => [rule.text, rule]),
     );
   const [names, cxxNames] = [named(false), named(true)];
-  return (name, demangled) => {
-    const rule =
-      names.get(name) ??
-      cxxNames.get(demangled) ??
-      patterns.find(({ pattern, cxx }) => pattern?.test(cxx ? demangled : name));
-    return rule?.global === false;
-  };
+  return (name, demangled) =>
+    names.get(name) ??
+    cxxNames.get(demangled) ??
+    patterns.find(({ pattern, cxx }) => pattern?.test(cxx ? demangled : name));
 }
 
 class Parser {
@@ -47,6 +51,7 @@ class Parser {
   constructor(
     private readonly source: string,
     private readonly label: string,
+    private readonly kind: string,
   ) {
     this.#tokens = [...source.matchAll(TOKEN)].filter((match) => match[1] !== undefined);
   }
@@ -88,7 +93,7 @@ class Parser {
   #rule(word: string, global: boolean, cxx: boolean): Rule {
     if (word.startsWith('"')) return { global, cxx, text: word.slice(1, -1) };
     try {
-      return { global, cxx, text: word, pattern: /[*?[]/.test(word) ? globPattern(word) : undefined };
+      return ruleFor(word, global, cxx);
     } catch {
       this.#position--;
       return this.#fail("a valid pattern");
@@ -119,23 +124,10 @@ class Parser {
     const before = token ? this.source.slice(0, token.index) : this.source.trimEnd();
     const found = token ? `'${token[1]}'` : "the end of the file";
     const place = `${this.label}:${before.split(/\r\n?|\n/).length}`;
-    throw new DlError(
-      "BAD_ARGUMENT",
-      `${place}: expected ${wanted} in the version script, but found ${found}`,
-    );
+    throw new DlError("BAD_ARGUMENT", `${place}: expected ${wanted} in the ${this.kind}, but found ${found}`);
   }
 }
 
 function isName(token: string | undefined): boolean {
   return token !== undefined && !/^[{};:"/]$/.test(token);
-}
-
-function globPattern(glob: string): RegExp {
-  const source = glob.replace(/\[[!^]?[^\]]+\]|\*+|\\?./g, (part) => {
-    if (part.startsWith("*")) return ".*";
-    if (part === "?") return ".";
-    if (part.length > 2) return part.replace(/^\[!/, "[^");
-    return part.slice(-1).replace(/\W/, "\\$&");
-  });
-  return new RegExp(`^${source}$`, "s");
 }

@@ -8,7 +8,7 @@ import type { Outcome } from "../outcome.js";
 const OLDEST_CLANG = 20;
 const NEWEST_CLANG = 22;
 
-/** Environment variables that would point Clang at the machine's own headers and libraries. */
+/** `cc` turns these variables into options itself, but for SDKROOT, which names the machine's own headers. */
 const HOST_PATHS = /^(CPATH|(C|CPLUS|OBJC)_INCLUDE_PATH|LIBRARY_PATH|SDKROOT)$/;
 
 export function runNative([program, ...args]: string[], stdin: Uint8Array = new Uint8Array()): Outcome {
