@@ -88,6 +88,14 @@ describe("the build plugin", () => {
     expect(await built()).toBe(2);
   });
 
+  test("builds again for a new header that hides one of the compiler's", async () => {
+    ws.write("bits.c", "#include <limits.h>\nint value(void) { return CHAR_BIT; }");
+    const built = async () => valueFrom(await imported("bits.c", { compile: { flags: ["-Imine"] } }));
+    expect(await built()).toBe(8);
+    ws.write("mine/limits.h", "#define CHAR_BIT 9");
+    expect(await built()).toBe(9);
+  });
+
   test("builds again for a file that a linker option names", async () => {
     ws.write("two.c", "int first, second;");
     for (const name of ["first", "second"]) {

@@ -6,6 +6,7 @@ import { availableParallelism } from "node:os";
 import { parse, relative } from "node:path";
 import type { Description } from "../core/protocol.js";
 import { manifest, packagePath } from "../platform/node/package.js";
+import { SEARCH_VARIABLES } from "../toolchain/cc/environment.js";
 import { type Cache, digest, isFile } from "./cache.js";
 import { compilerFailure } from "./failure.js";
 import { Arguments } from "./inputs.js";
@@ -69,7 +70,8 @@ export class Compiler {
     const args = [`./${relative(this.root, source)}`.replace(/^\.\/(?!-)/, ""), ...flags];
     // The key includes the root because a receipt holds absolute paths: in a copy of the project, the old
     // receipt would still describe the original's files.
-    const key = digest(JSON.stringify([this.root, manifest().version, process.env.WASM_RTLD_CLANG, args]));
+    const environment = ["WASM_RTLD_CLANG", ...SEARCH_VARIABLES].map((variable) => process.env[variable]);
+    const key = digest(JSON.stringify([this.root, manifest().version, environment, args]));
     const output = this.cache.path(key, name);
     const update = () => this.#update(source, args, output);
     const pending = (this.#latest.get(output) ?? Promise.resolve()).then(update, update);

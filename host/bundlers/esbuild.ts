@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { relative, resolve } from "node:path";
-import type { BuildOptions, OnLoadResult, Plugin, PluginBuild } from "esbuild";
-import { loadScript, SCRIPT } from "./esbuild-scripts.js";
+import type { BuildOptions, OnLoadResult, PluginBuild } from "esbuild";
+import { Rehearsal } from "./esbuild-rehearsal.js";
+import { asksForType, loadScript, SCRIPT } from "./esbuild-scripts.js";
 import { BuildFailure } from "./failure.js";
 import { fileOf, OBJECT_IMPORT } from "./imports.js";
 import type { Demand } from "./libraries.js";
@@ -29,13 +30,15 @@ export default function rtld(options: PluginOptions = {}): { name: string; setup
     name: NAME,
     setup(build: PluginBuild) {
       const project = new Project(build.initialOptions.absWorkingDir ?? process.cwd(), options);
-      loadPackage(build, project);
-      loadObjects(build, project, []);
+      const load = (each: PluginBuild, demands: Map<string, Demand>) => loadObjects(each, project, demands);
+      const rehearsal = options.trimLibc ? new Rehearsal(build, NAME, load) : null;
+      loadPackage(build, project, rehearsal);
+      load(build, rehearsal?.loaded ?? new Map());
     },
   };
 }
 
-function loadPackage(build: PluginBuild, project: Project): void {
+function loadPackage(build: PluginBuild, project: Project, rehearsal: Rehearsal | null): void {
   build.onLoad(
     {
       filter: new RegExp(String.raw`[\\/]dist[\\/](browser|node)[\\/](${ENTRY_NAMES.join("|")}|assets)\.js$`),
@@ -44,30 +47,16 @@ function loadPackage(build: PluginBuild, project: Project): void {
       const entry = project.entryModule(path);
       if (entry) return { contents: entry };
       if (!ASSETS_MODULES.includes(path)) return null;
-      const trimmed = project.options.trimLibc ? await project.trim(await findDemands(build, project)) : null;
-      return { contents: project.assetsModule(path, writeUrl, trimmed) };
+      const demands = await rehearsal?.demands();
+      return {
+        contents: project.assetsModule(path, writeUrl, demands ? await project.trim(demands) : null),
+        warnings: demands === null ? [{ text: Rehearsal.INCOMPLETE }] : [],
+      };
     },
   );
 }
 
-/**
- * Trimming needs all of the bundle's objects, but esbuild has no hook between loading modules and hashing the
- * output. So a first build, which writes nothing, finds them.
- */
-async function findDemands({ esbuild, initialOptions }: PluginBuild, project: Project): Promise<Demand[]> {
-  const demands: Demand[] = [];
-  const rehearse = ({ name, setup }: Plugin): Plugin => ({
-    name,
-    setup: (build) =>
-      name === NAME ? loadObjects(build, project, demands) : setup({ ...build, onEnd() {}, onDispose() {} }),
-  });
-  const plugins = initialOptions.plugins?.map(rehearse);
-  // The real build meets the same errors, and reports them.
-  await esbuild.build({ ...initialOptions, plugins, write: false, logLevel: "silent" }).catch(() => {});
-  return demands;
-}
-
-function loadObjects(build: PluginBuild, project: Project, demands: Demand[]): void {
+function loadObjects(build: PluginBuild, project: Project, demands: Map<string, Demand>): void {
   const root = project.root;
   build.onResolve({ filter: new RegExp(`^(${URL_OF}|${FILE}):`) }, ({ path }) => {
     const namespace = path.slice(0, path.indexOf(":"));
@@ -90,8 +79,10 @@ function loadObjects(build: PluginBuild, project: Project, demands: Demand[]): v
     importers.set(resolve(resolveDir, fileOf(path)), importer);
     return null;
   });
-  build.onLoad({ filter: /^/, namespace: "file" }, ({ path, suffix }) =>
-    OBJECT_IMPORT.test(path + suffix) ? loadObject(path, importers.get(path), project, demands) : null,
+  build.onLoad({ filter: /^/, namespace: "file" }, (args) =>
+    OBJECT_IMPORT.test(args.path + args.suffix) && !asksForType(args)
+      ? loadObject(args.path, importers.get(args.path), project, demands)
+      : null,
   );
 }
 
@@ -100,7 +91,7 @@ async function loadObject(
   path: string,
   importer: string | undefined,
   project: Project,
-  demands: Demand[],
+  demands: Map<string, Demand>,
 ): Promise<OnLoadResult> {
   const [watchFiles, warnings]: [string[], { text: string }[]] = [[], []];
   const listener = {
@@ -109,7 +100,7 @@ async function loadObject(
   };
   try {
     const { code, demand } = await project.objectModule(path, importer, listener, writeUrl);
-    demands.push(demand);
+    demands.set(path, demand);
     return { contents: `${code}\nexport default object;`, watchFiles, warnings };
   } catch (error) {
     if (!(error instanceof BuildFailure)) throw error;

@@ -4,6 +4,7 @@
 import { readFileSync } from "node:fs";
 import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
 import { packagePath } from "../platform/node/package.js";
+import { directoriesIn } from "../toolchain/cc/environment.js";
 import { readText } from "../toolchain/files.js";
 import { splitWords } from "../toolchain/words.js";
 import { isFile } from "./cache.js";
@@ -11,6 +12,8 @@ import { isFile } from "./cache.js";
 const INCLUDE_OPTIONS = ["-I", "-iquote", "-isystem", "-idirafter"];
 /** Where `cc` unpacks the compiler's own headers. */
 const SYSROOT = /[\\/]sysroot-[\d.]+-git[^\\/]*[\\/]/;
+/** The start of a toolchain header's path, up to the name by which it is included. */
+const INCLUDE_ROOT = /^.*[\\/]include[\\/](wasm32-wasip1[\\/])?(c\+\+[\\/]v1[\\/])?/;
 
 /** The arguments of `cc`, and the places that they name. */
 export class Arguments {
@@ -49,7 +52,12 @@ export class Arguments {
   }
 
   get libraryDirectories(): string[] {
-    return this.#pathsOf("-L");
+    return [...this.#pathsOf("-L"), ...directoriesIn("LIBRARY_PATH").map((path) => resolve(this.root, path))];
+  }
+
+  get #includeDirectories(): string[] {
+    const inherited = (["CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"] as const).flatMap(directoriesIn);
+    return [...this.#pathsOf(...INCLUDE_OPTIONS), ...inherited.map((path) => resolve(this.root, path))];
   }
 
   /** The files that are named, alone or after an option's `=`. */
@@ -67,20 +75,21 @@ export class Arguments {
 
   /**
    * The user's files that the compiler's Makefile rules list, and each path where a new header would shadow
-   * one of them or satisfy a `__has_include`.
+   * any listed file or satisfy a `__has_include`.
    */
   headers(rules: string): string[] {
     const words = rules.replace(/\\\r?\n/g, " ").match(/(\\[ #]|\S)+/g) ?? [];
-    const files = words
+    const listed = words
       .filter((word) => !word.endsWith(":"))
-      .map((word) => resolve(this.root, word.replace(/\\([ #])|\$(\$)/g, "$1$2")))
-      .filter((file) => !isToolchains(file));
-    const searched = this.#pathsOf(...INCLUDE_OPTIONS);
+      .map((word) => resolve(this.root, word.replace(/\\([ #])|\$(\$)/g, "$1$2")));
+    const files = listed.filter((file) => !isToolchains(file));
+    const standard = listed.filter(isToolchains).map((file) => file.replace(INCLUDE_ROOT, ""));
+    const searched = this.#includeDirectories;
     const names = searched.flatMap((directory) => files.map((file) => relative(directory, file)));
     const inside = names.filter((name) => !name.startsWith(`..${sep}`) && !isAbsolute(name));
     return [
       ...files,
-      ...placesOf([...inside, ...files.flatMap(probedBy)], [...files.map(dirname), ...searched]),
+      ...placesOf([...inside, ...standard, ...files.flatMap(probedBy)], [...files.map(dirname), ...searched]),
     ];
   }
 
@@ -91,7 +100,7 @@ export class Arguments {
     );
     return [...lines].flatMap(([, file, missing]) => {
       const path = resolve(this.root, file);
-      const directories = [dirname(path), ...this.#pathsOf(...INCLUDE_OPTIONS)];
+      const directories = [dirname(path), ...this.#includeDirectories];
       return isFile(path) ? [path, ...placesOf(missing ? [missing] : [], directories)] : [];
     });
   }
@@ -111,7 +120,7 @@ function probedBy(file: string): string[] {
 }
 
 /**
- * The toolchain's headers are not tracked: they change only with the package's version, and C++ includes
+ * The contents of the toolchain's headers are not tracked: they change only with the package's version, and C++ includes
  * hundreds.
  */
 function isToolchains(header: string): boolean {

@@ -38,6 +38,10 @@ export interface Host {
   isWorker: boolean;
 }
 
+/** Rollup gives an import's attributes to `resolveId`. Rolldown's types have none. */
+const asksForType = (options: object) =>
+  (options as { attributes?: { type?: string } }).attributes?.type !== undefined;
+
 function emitted(context: Pick<Context, "emitFile">, file: string): string {
   return context.emitFile({ type: "asset", name: basename(file), source: readFileSync(file) });
 }
@@ -58,13 +62,19 @@ export function besideChunk(context: Context): UrlWriter {
 export function rollupHooks(host: Host) {
   /** For each object's module id, one script that imports it. */
   const importers = new Map<string, string>();
+  /** The files that are imported with a type, which are for the bundler or another plugin to load. */
+  const typed = new Set<string>();
   return {
-    async resolveId(source, importer) {
+    async resolveId(source, importer, options) {
       if (!importer) return null;
       const id = await resolveObject(source, async (file) => {
         const found = await this.resolve(file, importer);
         return found?.external ? undefined : found?.id;
       });
+      if (id && asksForType(options)) {
+        typed.add(id);
+        return null;
+      }
       // Vite reports the HTML page as the importer of any file that is requested directly, which is no real
       // import.
       if (id && !importer.endsWith(".html")) importers.set(id, importer.replace(/\?.*/, ""));
@@ -84,7 +94,7 @@ export function rollupHooks(host: Host) {
         );
       }
       if (id.startsWith("\0") || !OBJECT_IMPORT.test(id) || fileOf(id).includes("?")) return null;
-      if (!importers.has(id) && !host.isImported(this, id)) return null;
+      if (!importers.has(id) && (!host.isImported(this, id) || typed.has(id))) return null;
       const listener = {
         watch: (file: string) => host.watch(this, id, file),
         warn: (text: string) => this.warn(text),

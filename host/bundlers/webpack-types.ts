@@ -16,6 +16,7 @@ interface Compilation {
 
 export interface Compiler {
   context: string;
+  webpack: { version: string };
   options: { module: { rules: unknown[] } };
   hooks: {
     finishMake: { tapPromise(name: string, work: (compilation: Compilation) => Promise<void>): void };

@@ -21,16 +21,18 @@ export default function rtld(options: PluginOptions = {}): { apply(compiler: unk
         project: new Project(compiler.context, options),
         trimmed: new WeakMap(),
       };
-      compiler.options.module.rules.push(...rules(shared));
+      compiler.options.module.rules.push(...rules(shared, compiler.webpack.version));
       if (options.trimLibc) trimWhenAllIsKnown(compiler, shared);
     },
   };
 }
 
-function rules(options: LoaderOptions): unknown[] {
+function rules(options: LoaderOptions, version: string): unknown[] {
   const use = [{ loader: packagePath("dist/bundlers/webpack-loader.js"), options, ident: "wasm-rtld" }];
   // The generated `new URL` expressions name files that match these rules too, and must bypass the loader.
-  const imported = { dependency: { not: ["url"] }, use };
+  // An import such as `with { type: "text" }` is webpack's own. Rules can test for that from version 5.92.
+  const untyped = Number(version.split(".")[1]) >= 92 && { with: { type: { not: [/./] } } };
+  const imported = { dependency: { not: ["url"] }, ...untyped, use };
   return [
     { ...imported, test: OBJECT_IMPORT, resourceQuery: /^$/, type: "javascript/esm" },
     { ...imported, resourceQuery: /^\?rtld$/, type: "javascript/esm" },
