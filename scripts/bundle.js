@@ -142,29 +142,17 @@ async function bundleWorkers(platform, extension, { output, ...options }) {
     });
 }
 
-// @wasmer/wasi has its wasm built in, but also names a file that does not exist. Bundlers would look for it.
-const STORE = resolve("node_modules/@wasmer/wasi/dist/Library.esm.min.js");
-const storeSource = () =>
-  readFileSync(STORE, "utf8").replace(/new URL\("\w+_bg.wasm",import.meta.url\)/, "null");
-
-const storeAs = (source) => ({
-  name: "store",
-  resolveId: (name) => (name === "@wasmer/wasi" ? STORE : null),
-  load: (id) => (id === STORE ? source : null),
-});
-
 /** Other packages stay where npm has put them. */
-const isPackage = (name) => /^[@\w]/.test(name) && !isAbsolute(name) && !/^(host\/|@wasmer\/)/.test(name);
+const isPackage = (name) => /^[@\w]/.test(name) && !isAbsolute(name) && !name.startsWith("host/");
 
 /** Node takes about a millisecond to import each file, and the host has a hundred. */
 export async function bundleForNode() {
   clear("dist/node");
   // Each process and each sandbox parses the script, and keeps its text. The names stay, for stack traces.
   const output = { minify: { mangle: false, compress: false } };
-  const apart = { "@wasmer/wasi": "./store.js" };
   // For each class with private fields the engine compiles one more function, which shows in a first linker.
   const plugins = [plainFields((name) => `$${name}`)];
-  const options = { platform: "node", external: isPackage, apart, plugins, output };
+  const options = { platform: "node", external: isPackage, plugins, output };
   const entries = entriesWith("host/entries/node.ts");
   await bundle("dist/node", entries, { ...options, chunks: { linker: [...linkerFor("node"), STANDARD] } });
   // Among the other commands, `run` would import a file for what it shares with each.
@@ -173,15 +161,10 @@ export async function bundleForNode() {
     chunks: { run: [RUN] },
     output: { ...output, sourcemap: false },
   });
-  await bundle(
-    "dist/node",
-    { cli: "host/cli/main.ts" },
-    { ...options, apart: { ...apart, "./run.js": "./run.js" } },
-  );
+  await bundle("dist/node", { cli: "host/cli/main.ts" }, { ...options, apart: { "./run.js": "./run.js" } });
   chmodSync("dist/node/cli.js", 0o755);
-  writeFileSync("dist/node/store.js", storeSource());
   // A copy may land in a project whose .js files are CommonJS.
-  await bundleWorkers("node", "mjs", { plugins: [storeAs(storeSource())], output });
+  await bundleWorkers("node", "mjs", { output });
   writeFileSync("dist/node/assets.js", `export default${assetsFunction("dist/node", workerFiles("mjs"))};\n`);
   writeNotice("dist/node");
 }
@@ -191,8 +174,7 @@ export async function bundlePlugins() {
   clear("dist/bundlers");
   const names = ["vite", "rollup", "webpack", "webpack-loader", "esbuild"];
   const entries = Object.fromEntries(names.map((name) => [name, `host/bundlers/${name}.ts`]));
-  const external = (name) => name === "@wasmer/wasi" || isPackage(name);
-  await bundle("dist/bundlers", entries, { platform: "node", external });
+  await bundle("dist/bundlers", entries, { platform: "node", external: isPackage });
   await bundle("dist/bundlers", "host/bundlers/hot.ts", { output: { sourcemap: false } });
   for (const name of names.filter((each) => each !== "webpack-loader")) {
     const types = `../types/host/bundlers/${name}.js`;
@@ -210,24 +192,19 @@ export async function bundlePlugins() {
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
   clear("dist/browser");
-  // The store's wasm would be most of the worker's script, so it becomes a file.
-  const [, store] = /data:application\/wasm;base64,([^"]+)/.exec(storeSource());
-  const plugins = [storeAs(storeSource().replace(store, ""))];
   const output = { minify: true };
   await bundle("dist/browser", entriesWith("host/entries/browser.ts"), {
     chunks: { linker: [...linkerFor("browser"), STANDARD] },
-    plugins,
     output,
   });
   await bundle("dist/browser/trimmed", entriesWith("host/entries/browser-trimmed.ts"), {
     chunks: { linker: linkerFor("browser") },
     // A bundler that builds for older browsers would turn each use of a private member into a call.
-    plugins: [...plugins, plainFields(shortNames())],
+    plugins: [plainFields(shortNames())],
     output: { ...output, sourcemap: false },
   });
-  await bundleWorkers("browser", "js", { plugins, output });
-  writeFileSync("dist/browser/store.wasm", Buffer.from(store, "base64"));
-  writeEntries(assetsFunction("dist/browser", { ...workerFiles("js"), "store.wasm": "store.wasm" }));
+  await bundleWorkers("browser", "js", { output });
+  writeEntries(assetsFunction("dist/browser", workerFiles("js")));
   writeNotice("dist/browser");
 }
 
@@ -251,7 +228,7 @@ function writeEntries(assets) {
 }
 
 function writeNotice(directory) {
-  writeFileSync(join(directory, "NOTICE"), ["@noble/hashes", "@wasmer/wasi"].map(licenceOf).join("\n"));
+  writeFileSync(join(directory, "NOTICE"), licenceOf("@noble/hashes"));
 }
 
 function licenceOf(name) {

@@ -256,7 +256,7 @@ describe("granted files", () => {
        FAILS(rmdir("/d"), ENOTEMPTY);
        FAILS(unlink("/d"), EISDIR);
        FAILS(rename("/d", "/d/inside"), EINVAL);
-       FAILS(symlink("f", "/d/link"), ENOTSUP);
+       FAILS(symlink("f", "/d/f"), EEXIST);
        int fd = open("/d/f", O_WRONLY);
        FAILS(ftruncate(fd, 1LL << 40), ENOSPC);
        FAILS(pwrite(fd, "x", 1, 1LL << 40), ENOSPC);

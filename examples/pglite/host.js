@@ -1,5 +1,5 @@
 // PostgreSQL, as PGlite publishes it, makes a database and loads extensions, with none of PGlite's JavaScript.
-import { mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { RTLD_DI_LINKMAP, RTLD_SELF } from "wasm-rtld";
@@ -24,9 +24,9 @@ try {
   const settings = ["--encoding=UTF8", "--locale=C.UTF-8", "--auth=trust", "--no-sync", "--no-instructions"];
   await finish(await startInitdb(root, settings), "initdb");
 
-  writeFileSync(join(root, "script.sql"), SQL);
-  const stdin = openSync(join(root, "script.sql"), "r");
-  const server = await startPostgres(root, ["--single", "-F", "-c", "io_method=sync", "postgres"], { stdin });
+  const server = await startPostgres(root, ["--single", "-F", "-c", "io_method=sync", "postgres"], {
+    stdin: SQL,
+  });
   await finish(server, "postgres");
 
   console.log("\nThe link map:");

@@ -3,7 +3,6 @@ import { spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { WASI } from "node:wasi";
 import { createLinker, RTLD_DEFAULT } from "wasm-rtld";
 import { emscripten } from "wasm-rtld/emscripten";
 import { packageFile } from "./files.js";
@@ -19,13 +18,15 @@ const ENVIRONMENT = {
 /** The guest's paths of what passes between initdb and the servers that it starts. */
 const [TO_SERVER, FROM_SERVER] = ["/pglite/pgstdin", "/pglite/pgstdout"];
 
-/** `streams` are descriptors of the host's. PGlite leaves `system`, `popen` and `pclose` to its host. */
+/** `streams` has any of the options `stdin`, `stdout` and `stderr`. PGlite leaves `system`, `popen` and `pclose` to its host. */
 async function start(root, file, args, streams, commands) {
   const linker = await createLinker({
     program: packageFile(file),
     args,
     providers: [emscripten()],
-    wasi: new WASI({ version: "preview1", args, env: ENVIRONMENT, preopens: { "/": root }, ...streams }),
+    env: ENVIRONMENT,
+    mounts: { "/": { directory: root } },
+    ...streams,
   });
   const libc = linker.bind(RTLD_DEFAULT, {
     fopen: { parameters: ["string", "string"], result: "pointer" },

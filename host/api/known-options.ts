@@ -22,6 +22,7 @@ export const LINKER_OPTIONS: Known<LinkerOptions> = {
   stdout: 1,
   stderr: 1,
   fs: 1,
+  mounts: 1,
   wasi: 1,
   providers: 1,
   allow: 1,

@@ -1,3 +1,4 @@
+import type { Mount } from "./mounts.js";
 import type { WasmImports, WasmMemory, WasmModule } from "./wasm.js";
 
 /** A file path in Node; a URL relative to the page in a browser. */
@@ -68,15 +69,17 @@ export interface LinkerOptions {
   stdin?: Uint8Array | string | ((size: number) => Uint8Array | null | undefined);
   stdout?: (bytes: Uint8Array) => void;
   stderr?: (bytes: Uint8Array) => void;
-  /** Grants an in-memory file system with these files. `readFile` reads it afterwards. */
+  /** Grants an in-memory file system with these files. `linker.fs` reaches it afterwards. */
   fs?: Record<string, Uint8Array | string>;
+  /** Directories that the guest may use, by the absolute path at which it sees each. */
+  mounts?: Record<string, Mount>;
   /** Another WASI preview 1 provider, such as `node:wasi`. */
   wasi?: WasiProvider;
   /** A toolchain's system layer: `[emscripten()]`. A sandbox gets its own copy; `threads` cannot have one. */
   providers?: readonly OptionalProvider[];
   /** The directories or URL prefixes that a name from guest code or from an object may lead to. */
   allow?: readonly Location[];
-  /** Under `allow`, lets a guest load objects from its `fs`, even those that it has written. Default: false. */
+  /** Under `allow`, lets a guest load objects from its `fs` and `mounts`, even those that it has written. Default: false. */
   allowGuestFiles?: boolean;
   /**
    * Subresource-integrity hashes, by file name or location. With this option, a file that has no entry is

@@ -15,13 +15,10 @@ export interface Locator {
 }
 
 /** A directory of the host's, by its real path, and the name under which the guest sees it. */
-export interface Mount {
+export interface HostDirectory {
   guest: string;
   host: string;
 }
-
-/** The key under which the WASI provider of `run --dir` lists its `Mount`s. */
-export const MOUNTS = Symbol("mounts");
 
 /** The options that are plain data, checked and with their defaults filled in. Workers get a copy. */
 export interface Settings {
@@ -34,7 +31,8 @@ export interface Settings {
   env: string[];
   allow: string[] | null;
   allowGuestFiles: boolean;
-  guestFiles: Mount[] | null;
+  /** Null without `fs` or `mounts`. It is set when the files are opened. */
+  guestFiles: HostDirectory[] | null;
   integrity: Record<string, string> | null;
   limits: Required<Limits>;
   stackSize: number;
@@ -108,14 +106,15 @@ function checkShapes(options: LinkerOptions, known: object): void {
     "a WebAssembly.Module",
   );
   loadOptionsAmong(options);
-  expect(!(options.fs && options.wasi), "fs", "left out when `wasi` is given");
+  for (const name of ["fs", "mounts"] as const)
+    expect(!(options[name] && options.wasi), name, "left out when `wasi` is given");
 }
 
 /**
- * The guest directories that objects may be loaded from, or null if that is not allowed. The list is empty
- * for the in-memory `fs`, which needs no mounts.
+ * Null if objects may not be loaded from the guest's files. Otherwise, the real directories among those files
+ * whose objects are the same ones that the host would load.
  */
-export function loadableGuestFiles({ allow, allowGuestFiles, guestFiles }: Settings): Mount[] | null {
+export function loadableGuestFiles({ allow, allowGuestFiles, guestFiles }: Settings): HostDirectory[] | null {
   return allow && !allowGuestFiles ? null : guestFiles;
 }
 
@@ -156,7 +155,7 @@ export function settingsOf(
         ? null
         : list(options.allow, "allow", locate).map((place) => platform.locate("", place)),
     allowGuestFiles: options.allowGuestFiles === true,
-    guestFiles: options.fs ? [] : (Object(options.wasi)[MOUNTS] ?? null),
+    guestFiles: null,
     integrity: integrity ? { ...integrity } : null,
     limits: {
       memory,

@@ -176,7 +176,6 @@ export class Project {
       replaced === ASSETS_MODULES[0]
         ? {
             ...workersIn("browser", "js"),
-            "store.wasm": "dist/browser/store.wasm",
             ...(trimmed && { "lean.wasm": "dist/lean.wasm" }),
           }
         : workersIn("node", "mjs");

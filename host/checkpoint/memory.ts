@@ -1,10 +1,11 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
-import { type Numbering, numberingOf } from "../wasi/descriptors.js";
+import { streamsOf } from "../wasi/descriptors.js";
 import { refresh } from "../wasi/guest-memory.js";
 
 export interface SavedMemory {
   bytes: Uint8Array;
-  numbering: Numbering;
+  /** Which standard streams are where, in a process that has no files. */
+  streams: Uint8Array;
 }
 
 interface Range {
@@ -56,17 +57,14 @@ function differences(fresh: Uint8Array, saved: Uint8Array): Range[] {
 }
 
 export function saveMemory(memory: WebAssembly.Memory): SavedMemory {
-  return { bytes: copyOf(memory), numbering: structuredClone(numberingOf(memory)) };
+  return { bytes: copyOf(memory), streams: streamsOf(memory).slice() };
 }
 
 /** `memory` must hold only what its modules' segments have just put there. */
-export function restoreMemory(memory: WebAssembly.Memory, { bytes, numbering }: SavedMemory): void {
+export function restoreMemory(memory: WebAssembly.Memory, { bytes, streams }: SavedMemory): void {
   const view = viewOf(memory, bytes.length);
   const ranges = changes.get(bytes) ?? differences(view, bytes);
   changes.set(bytes, ranges);
   for (const { start, end } of ranges) view.set(bytes.subarray(start, end), start);
-  Object.assign(numberingOf(memory), {
-    standard: [...numbering.standard],
-    movedStreams: new Map(numbering.movedStreams),
-  });
+  streamsOf(memory).set(streams);
 }

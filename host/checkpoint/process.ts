@@ -6,8 +6,7 @@ import { PAGE_SIZE } from "../../abi/protocol.js";
 import type { ObjectFile } from "../api/options.js";
 import type { Compiled } from "../runtime/modules.js";
 import type { Thread } from "../runtime/thread.js";
-import type { MemoryFs } from "../wasi/fs/memory-fs.js";
-import type { SavedFiles } from "../wasi/fs/open-files.js";
+import type { SavedFiles } from "../wasi/config.js";
 import {
   cannotCapture,
   restoreInstance,
@@ -34,9 +33,6 @@ export interface SavedProcess {
   written: bigint;
 }
 
-/** The cast is safe because a sandbox's only WASI backend is the in-memory file system. */
-export const fsOf = ({ services }: Thread) => services.backend as MemoryFs | undefined;
-
 /** No guest code may be running. */
 export function saveProcess(thread: Thread): SavedProcess {
   const { core, instances, status } = thread;
@@ -54,18 +50,17 @@ export function saveProcess(thread: Thread): SavedProcess {
     compiled: [...thread.modules.cache.values()],
     glue: new Map(thread.glue.modules),
     files: thread.files.snapshot(),
-    fs: fsOf(thread)?.save(),
+    fs: thread.services.backend?.own?.save(),
     errors: { error: status.error, guestError: status.guestError },
     written: thread.process.written[0],
   };
 }
 
-/** Gives a new process the saved core and files, but no instances yet. `model` is the one that it replaces. */
+/** Gives a new process the saved core, but no instances yet. `model` is the one that it replaces. */
 export function restoreCore(thread: Thread, saved: SavedProcess, model: Thread): void {
   const { memory, written } = thread.process;
   memory.grow(saved.memory.bytes.length / PAGE_SIZE - memory.grow(0));
   written[0] = saved.written;
-  thread.services.backend = saved.fs && fsOf(model)?.restored(saved.fs, memory);
   // Modules compiled since the checkpoint hold no guest state, so they are kept to avoid compiling them
   // again.
   for (const compiled of [...saved.compiled, ...model.modules.cache.values()]) thread.modules.add(compiled);

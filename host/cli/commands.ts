@@ -18,6 +18,7 @@ program
   .addOption(libraryPathOption())
   .addOption(repeatable("--env <K=V>", "set a variable of the guest's; K alone passes on the host's"))
   .addOption(repeatable("--dir <HOST[::GUEST]>", "let the guest read and write a directory"))
+  .addOption(repeatable("--dir-ro <HOST[::GUEST]>", "let the guest read a directory"))
   .option("--inherit", "give the guest the host's files, current directory and environment")
   .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
   .option("--bind-now", "bind every call before the program starts")

@@ -1,12 +1,10 @@
-import { existsSync, realpathSync, statSync } from "node:fs";
-import { parse } from "node:path";
-import type { LinkerOptions, WasiProvider } from "../api/options.js";
-import { MOUNTS } from "../api/settings.js";
+import { existsSync, statSync } from "node:fs";
+import type { LinkerOptions } from "../api/options.js";
 import { createLinker, type Linker } from "../entries/node.js";
+import { ANY_NAMES } from "../fs/plan.js";
 import { badArgument } from "../support/checks.js";
 import { CxxError, DlError, ExitError, FatalError, messageOf, printable } from "../support/errors.js";
-import { clangPath, readInput } from "../toolchain/files.js";
-import { FILES_ONLY } from "../wasi/provider.js";
+import { readInput } from "../toolchain/files.js";
 import { enterCurrentDirectory, inheritedEnvironment } from "./inherit.js";
 import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
@@ -17,6 +15,7 @@ interface RunOptions {
   libraryPath?: string[];
   env?: string[];
   dir?: string[];
+  dirRo?: string[];
   preload?: string[];
   inherit?: boolean;
   eval?: boolean;
@@ -69,9 +68,6 @@ async function linkerOptions(program: string, args: string[], options: RunOption
     ...Object.fromEntries(variables),
     ...(debug === undefined ? {} : { LD_DEBUG: debug }),
   };
-  const root = parse(process.cwd()).root;
-  const grants = [...(options.inherit ? [`${root}::${clangPath(root)}`] : []), ...(options.dir ?? [])];
-  const wasi = grants.length > 0 ? await directories(grants) : undefined;
   return {
     program,
     args: [program, ...args],
@@ -81,28 +77,19 @@ async function linkerOptions(program: string, args: string[], options: RunOption
     bindNow,
     threads,
     stackSize,
-    wasi,
+    mounts: mountsOf(options),
     providers: await providersFor(program, options),
     limits: { threads: MOST_THREADS },
   };
 }
 
-async function directories(grants: string[]): Promise<WasiProvider> {
-  const preopens = Object.fromEntries(
-    grants.map((grant) => {
-      const [host, guest = host] = grant.split("::");
-      if (!statSync(host, { throwIfNoEntry: false })?.isDirectory())
-        throw badArgument(`--dir: ${host} is not a directory`);
-      // If the guest's path ended in a slash, wasi-libc would not find the directory itself.
-      return [guest.replace(/(?<=.)\/+$/, ""), host];
-    }),
-  );
-  const mounts = Object.entries(preopens).map(([guest, host]) => ({
-    guest,
-    host: realpathSync.native(host),
-  }));
-  // Node would warn on standard error that its WASI is experimental, and that stream belongs to the guest.
-  process.removeAllListeners("warning");
-  const { WASI } = await import("node:wasi");
-  return Object.assign(new WASI({ version: "preview1", preopens }), { [FILES_ONLY]: true, [MOUNTS]: mounts });
+function mountsOf({ inherit, dir = [], dirRo = [] }: RunOptions): LinkerOptions["mounts"] {
+  const mountOf = (readOnly: boolean) => (grant: string) => {
+    const [directory, guest = directory] = grant.split("::");
+    if (!statSync(directory, { throwIfNoEntry: false })?.isDirectory())
+      throw badArgument(`${readOnly ? "--dir-ro" : "--dir"}: ${directory} is not a directory`);
+    return [guest.replace(/(?<=.)\/+$/, ""), { directory, readOnly }];
+  };
+  const entries = [...(inherit ? ["/"] : []), ...dir].map(mountOf(false)).concat(dirRo.map(mountOf(true)));
+  return entries.length > 0 ? { ...Object.fromEntries(entries), [ANY_NAMES]: true } : undefined;
 }

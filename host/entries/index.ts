@@ -14,6 +14,7 @@ export type {
 } from "../api/dlinfo.js";
 export type { Frame } from "../api/frame.js";
 export type { Handle, HandleLike } from "../api/handle.js";
+export type { DirectoryEntry, FileStats, GuestFs, Mount } from "../api/mounts.js";
 export type {
   Limits,
   LinkerOptions,

@@ -1,15 +1,14 @@
 // Loads objects from the file system that a guest sees through WASI.
 
 import { GUEST_KEY } from "../../abi/protocol.js";
-import type { Mount } from "../api/settings.js";
+import type { HostDirectory } from "../api/settings.js";
+import type { ObjectReader } from "../fs/host-calls.js";
 import { Miss } from "../platform/miss.js";
 import type { FoundFile, Platform, ReadRequest } from "../platform/platform.js";
-import { type Maybe, then } from "../support/steps.js";
 
-type Limits = Omit<ReadRequest, "path" | "confinement">;
 type GuestFile = FoundFile & { path: string; guestPath: string };
 
-/** A `Mount`, with both paths split into names. */
+/** A `HostDirectory`, with both paths split into names. */
 interface Directory {
   guest: string[];
   host: string[];
@@ -24,8 +23,8 @@ export class GuestFiles {
 
   constructor(
     private readonly platform: Platform,
-    mounts: Mount[],
-    private readonly readFile: (path: string) => Uint8Array | null | undefined,
+    mounts: HostDirectory[],
+    private readonly reader: () => Partial<ObjectReader> | undefined,
   ) {
     // As in wasi-libc, the mount with the longest guest path wins, and among equals the last one.
     this.#mounts = mounts
@@ -35,23 +34,23 @@ export class GuestFiles {
   }
 
   /** Takes an absolute path. Throws a `Miss`. */
-  read(written: string, limits: Limits): Maybe<GuestFile> {
-    const names = namesOf(written);
-    const path = `/${names.join("/")}`;
+  read(written: string, { fileSize, checkSize }: Pick<ReadRequest, "fileSize" | "checkSize">): GuestFile {
+    const reader = this.reader();
+    const guestPath = reader?.realPath?.(written);
+    const bytes = guestPath ? reader?.readFile?.(guestPath, fileSize) : null;
+    if (typeof bytes === "number") checkSize(bytes);
+    if (!guestPath || typeof bytes !== "object" || !bytes) throw MISSING;
+    const names = namesOf(guestPath);
     const mount = this.#mountOf(names);
-    if (mount) {
-      const hostPath = [mount.root, ...names.slice(mount.guest.length)].join("/");
-      // The host's real path is kept, so this is the same object as when the host loads the file.
-      return then(this.platform.read({ ...limits, path: hostPath, confinement: null }), (file) => ({
-        ...file,
-        path,
-        guestPath: this.#seenIn(mount, file.realPath) ?? this.pathOf(file.realPath) ?? path,
-      }));
-    }
-    const bytes = this.readFile(written);
-    if (!bytes) throw MISSING;
-    limits.checkSize(bytes.length);
-    return { path, guestPath: path, realPath: GUEST_KEY + path, bytes };
+    // The host's real path is kept, so this is the same object as when the host loads the file.
+    const hostPath =
+      mount && this.platform.locate("", [mount.root, ...names.slice(mount.guest.length)].join("/"));
+    return {
+      path: `/${namesOf(written).join("/")}`,
+      guestPath,
+      realPath: hostPath ?? GUEST_KEY + guestPath,
+      bytes,
+    };
   }
 
   /** The path under which the guest sees a file of the host's, if it does. */
@@ -67,7 +66,7 @@ export class GuestFiles {
   }
 
   #mountOf(names: string[]): Directory | undefined {
-    return this.#mounts.find(({ guest }) => startsWith(names, guest) && names[guest.length] !== "..");
+    return this.#mounts.find(({ guest }) => startsWith(names, guest));
   }
 }
 

@@ -1,6 +1,7 @@
 import type { DlinfoArgument, DlinfoHandle, DlinfoRequest, DlinfoResults } from "../api/dlinfo.js";
 import type { Frame } from "../api/frame.js";
 import type { Handle, HandleLike } from "../api/handle.js";
+import type { GuestFs } from "../api/mounts.js";
 import type { LoadOptions, Location } from "../api/options.js";
 import type { WasmMemory, WasmTable } from "../api/wasm.js";
 import type {
@@ -57,6 +58,8 @@ export interface Loader {
 
 /** One wasm process. Disposing of it runs the destructors that are left and ends its threads. */
 export interface Linker extends Loader, MethodTable, Disposable {
+  /** The guest's files. It needs the option `fs` or `mounts`. */
+  readonly fs: GuestFs;
   /**
    * `dlopen` without waiting. In a browser, the files must have been prefetched or be in `files`.
    * @example const handle = linker.dlopenSync("./libcodec.so", RTLD_LAZY);
@@ -126,6 +129,8 @@ export type RemoteBound<T extends Signatures> = { [K in keyof T]: AsyncFunctionO
 
 /** A linker on a worker: another thread of a process, or a sandbox. */
 export interface RemoteLinker extends Loader, Requests<MethodTable>, AsyncDisposable, Disposable {
+  /** The guest's files. It needs the option `fs` or `mounts`. */
+  readonly fs: GuestFs<true>;
   /** @example const address = await box.dlsym(handle, "counter"); */
   dlsym(handle: HandleLike, name: string): Promise<number | null>;
   /** @example const cos = await box.dlsym(libc, "cos", { parameters: ["f64"], result: "f64" }); */

@@ -8,6 +8,7 @@ import { createCallback } from "../ffi/callback.js";
 import { prototypeOf } from "../ffi/layout.js";
 import { Memory } from "../ffi/memory.js";
 import type { Signature } from "../ffi/types.js";
+import { stubs } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { servicesOf } from "../runtime/services.js";
@@ -19,7 +20,7 @@ import { BACKTRACE, backtraceOf } from "./backtrace.js";
 import { commonMethods, open, type Route } from "./common.js";
 import { guard, orNull, recording } from "./guard.js";
 import type { Linker } from "./interface.js";
-import { loadsOf, operationsOf } from "./operations.js";
+import { loadsOf, operationsOf, ownFiles } from "./operations.js";
 import { createProcess, type Loaders, startUp } from "./start.js";
 import type { Started } from "./threads.js";
 
@@ -81,6 +82,7 @@ function linkerOf(started: Started): Linker {
     read: (address, type) => memory.read(address, type) as never,
     write: (address, type, value) => memory.write(address, type, value),
 
+    fs: thread.services.backend?.own?.view ?? stubs(() => ownFiles(thread)),
     memory: thread.space.memory,
     get table() {
       if (!thread.status.fatal) thread.follower.refresh();
@@ -104,5 +106,6 @@ function dispose({ thread, team }: Started): void {
   } finally {
     team?.end(disposed);
     thread.status.end(disposed);
+    thread.services.backend?.own?.close();
   }
 }

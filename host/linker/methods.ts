@@ -129,11 +129,12 @@ export class Methods {
   }
 
   /**
-   * Copies a file out of the guest's `fs`. It gives null if there is no such file.
+   * Copies one of the guest's files. It gives null if there is no such file.
    * @example const report = linker.readFile("/out/report.txt");
    */
   readFile(path: string): Uint8Array | null {
-    return this.#thread.services.backend?.readFile?.(expectText(path, "the path")) ?? null;
+    const bytes = this.#thread.services.backend?.readFile?.(expectText(path, "the path"), Infinity);
+    return typeof bytes === "object" ? bytes : null;
   }
 }
 

@@ -7,11 +7,13 @@ import type { DeferredInfo, PlainAnswer } from "../api/dlinfo.js";
 import type { LoadOptions } from "../api/options.js";
 import type { CoreExports } from "../core/protocol.js";
 import * as answers from "../core/protocol.js";
+import type { FileCall } from "../fs/host-calls.js";
 import { runProgram } from "../runtime/run.js";
 import type { Tasks } from "../runtime/task.js";
 import type { Thread } from "../runtime/thread.js";
-import { expect, expectInteger, expectText } from "../support/checks.js";
+import { badArgument, expect, expectInteger, expectText } from "../support/checks.js";
 import { type Maybe, type Steps, settle, then } from "../support/steps.js";
+import type { OwnFiles } from "../wasi/config.js";
 import { backtraceOf } from "./backtrace.js";
 import { guard, orNull, recording } from "./guard.js";
 import { METHOD_NAMES, Methods, type MethodTable } from "./methods.js";
@@ -58,7 +60,15 @@ export function operationsOf({ thread, team }: Started, canWait: boolean) {
   return {
     ...guardAll<MethodTable>(thread, new Methods(thread, team), METHOD_NAMES),
     ...guardAll(thread, own),
+    fileCall: (call: FileCall) => ownFiles(thread).answer(call),
   };
+}
+
+/** What `fs` works on. It outlives the process. */
+export function ownFiles({ services }: Thread): OwnFiles {
+  const own = services.backend?.own;
+  if (!own) throw badArgument("the guest has no files: give the option `fs` or `mounts`");
+  return own;
 }
 
 /** The operations that can be cancelled and that report progress. Each takes its `LoadOptions` first. */

@@ -129,7 +129,7 @@ export function provide(
   return {
     register: () => core.enter((exports) => exports.register(core.write(ProvidedNames, names()))),
     adapt: lastHook("adapt"),
-    readGuestFile: lastHook("readGuestFile"),
+    guestFiles: lastHook("guestFiles"),
     setAside: lastHook("setAside"),
     explain: (thrown) =>
       providers.reduce((error, each) => each.explain?.(error) ?? error, behindTrap(thrown)),

@@ -10,12 +10,13 @@ import type { Services } from "../runtime/services.js";
 import { createThread, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
 import { type Maybe, settle } from "../support/steps.js";
+import type { FileGrants } from "../wasi/config.js";
 import { CORE_PAGES, compiledCore } from "./compiled-core.js";
 import { provide, type Standard } from "./registry.js";
 import type { Started, ThreadingLoader } from "./threads.js";
 
 /** The options that are neither settings nor services. */
-export type Grants = Pick<LinkerOptions, "files" | "fs" | "wasi" | "core">;
+export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core"> & FileGrants;
 
 /** Loads the optional code, which each of the package's entry points imports in its own way. */
 export interface Loaders {
@@ -38,9 +39,9 @@ export async function createProcess(
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   if (options.wasi) services.backend = providers?.adoptWasi(options.wasi, memory);
-  if (options.fs) {
-    const { createMemoryFs } = await part("`fs`", import("../wasi/fs/memory-fs.js"));
-    services.backend = await createMemoryFs(options.fs, memory, settings.limits.memory, platform.storeBytes);
+  if (options.fs || options.mounts || options.planned) {
+    const { openFiles } = await part("`fs`", import("../wasi/fs/backend.js"));
+    services.backend = await openFiles(options, settings, platform, memory);
   }
   const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };
   const thread: Thread = createThread(
@@ -74,7 +75,7 @@ export async function startUp(thread: Thread, { signal, onProgress }: LoadOption
 
 /** As `loadableGuestFiles`, but a provider that can read the guest's files makes them loadable too. */
 function guestMountsOf({ settings, provided }: Thread) {
-  const guestFiles = settings.guestFiles ?? (provided().readGuestFile ? [] : null);
+  const guestFiles = settings.guestFiles ?? (provided().guestFiles ? [] : null);
   return loadableGuestFiles({ ...settings, guestFiles });
 }
 
@@ -85,8 +86,10 @@ export async function completeFiles(thread: Thread): Promise<void> {
   const guestFiles = guestMountsOf(thread);
   if (guestFiles) {
     const { GuestFiles } = await part("`fs`", import("../files/guest-files.js"));
-    files.guest = new GuestFiles(platform, guestFiles, (path) =>
-      (thread.provided().readGuestFile ?? services.backend?.readFile)?.(path),
+    files.guest = new GuestFiles(
+      platform,
+      guestFiles,
+      () => thread.provided().guestFiles ?? services.backend,
     );
   }
   if (!integrity) return;

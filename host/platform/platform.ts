@@ -1,10 +1,11 @@
 import type { LoadOptions } from "../api/options.js";
 import type { Locator } from "../api/settings.js";
+import type { Disk } from "../fs/plan.js";
 import type { WorkerHandle } from "../messages/port.js";
 
 /** Where the package's own files are. */
 export interface Assets {
-  /** By file name: core.wasm, worker.js, store.wasm and each library of the default directory. */
+  /** By file name: core.wasm, worker.js and each library of the default directory. */
   urls: Record<string, string>;
   /** The hashes of the libraries, by file name. */
   integrity?: Record<string, string>;
@@ -74,8 +75,8 @@ export interface Platform extends Locator {
   networked: boolean;
   assets: Assets;
   coreBytes(): Promise<Uint8Array<ArrayBuffer>>;
-  /** The wasm module of the in-memory file system, on a platform where it is not part of the script. */
-  storeBytes?(): Promise<Uint8Array<ArrayBuffer>>;
+  /** Loads the backend for real directories, on a platform that has them. */
+  disk?(): Promise<Disk>;
   /** The SHA-256 of the bytes, in base64. It is synchronous, since a guest's `dlopen` cannot wait. */
   sha256(bytes: Uint8Array): string;
   /** Has `task` run if the host's process exits before the returned function is called. */

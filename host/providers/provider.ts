@@ -3,6 +3,7 @@
 
 import type { Convention } from "../../abi/protocol.js";
 import type { Candidate } from "../files/files.js";
+import type { ObjectReader } from "../fs/host-calls.js";
 import type { Heap } from "../runtime/heap.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
@@ -35,7 +36,7 @@ export type GuestFunctions = Record<string, GuestFunction>;
 
 /**
  * Every field is optional. Where two providers give a function the same key, in whichever field, or both have
- * `adapt`, `readGuestFile` or `setAside`, the later one's is used.
+ * `adapt`, `guestFiles` or `setAside`, the later one's is used.
  */
 export interface Provider {
   /** These outrank every object's definitions. */
@@ -54,7 +55,7 @@ export interface Provider {
   /** Edits a file once it has been verified and before the core reads it, or refuses it with a `Miss`. */
   adapt?(file: Candidate): Candidate;
   /** Reads one of the guest's files, where the linker cannot reach them itself. Null if there is none. */
-  readGuestFile?(path: string): Uint8Array | null;
+  guestFiles?: ObjectReader;
   /**
    * Called when a suspended call gives way to another on the same thread. It clears the per-thread state that each
    * call must have to itself, and returns the function that puts that state back.

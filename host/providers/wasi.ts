@@ -1,10 +1,10 @@
 import { HOST_CALLER } from "../../abi/protocol.js";
+import { ENOSYS } from "../fs/errno.js";
 import type { Instance } from "../runtime/instance.js";
 import { limitedWrite } from "../runtime/output.js";
 import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import { delay, type Maybe } from "../support/steps.js";
-import { ERRNO_NOSYS } from "../wasi/abi.js";
 import { createWasi, type WasiFunction } from "../wasi/wasi.js";
 
 type Wasi = (name: string) => WasiFunction | undefined;
@@ -34,7 +34,7 @@ export class System {
     // Made at the first call, since a module's own memory may come later in its imports than this function.
     let target: WasiFunction | undefined;
     const call = (...args: Arguments) => {
-      target ??= this.#wasiFor(importer?.space ?? this.thread.space)(name) ?? (() => ERRNO_NOSYS);
+      target ??= this.#wasiFor(importer?.space ?? this.thread.space)(name) ?? (() => ENOSYS);
       return target(...args);
     };
     if (name !== "poll_oneoff") return calls.callout(call);

@@ -46,6 +46,7 @@ export interface HostMethods extends VisitMethods {
   write(fd: 1 | 2, bytes: Uint8Array): string | undefined;
   trace(event: TraceEvent): void;
   progress(load: number, progress: Progress): void;
-  guestFile(path: string): Uint8Array | null;
+  guestPath(path: string): string | null;
+  guestFile(path: string, most: number): Uint8Array | number | null;
   wasi(name: string, args: (number | bigint)[]): unknown;
 }

@@ -22,8 +22,8 @@ export interface ServicesOutline {
   imports: [module: string, name: string, outline: ImportOutline][];
   redirected: boolean[];
   traces: boolean;
-  /** Null without a file system; otherwise whether its provider answers every call. */
-  completeBackend: boolean | null;
+  /** Null without a file system. */
+  backend: { streams?: Uint8Array } | null;
 }
 
 export function outlineOf({ imports, redirected, trace, backend }: Services): ServicesOutline {
@@ -37,7 +37,7 @@ export function outlineOf({ imports, redirected, trace, backend }: Services): Se
     ),
     redirected,
     traces: trace !== undefined,
-    completeBackend: backend?.complete ?? null,
+    backend: backend ? { streams: backend.streams } : null,
   };
 }
 
@@ -70,7 +70,8 @@ export function serviceMethods(services: Services, typed: TypedHost, loads: Load
     write: (fd, bytes) => services.write(fd, bytes),
     trace: (event) => void services.trace?.(event),
     callback: (slot, args) => typed.visits.receive(() => services.callback(slot, args), true),
-    guestFile: (path) => services.backend?.readFile?.(path) ?? null,
+    guestPath: (path) => services.backend?.realPath?.(path) ?? null,
+    guestFile: (path, most) => services.backend?.readFile?.(path, most) ?? null,
     wasi: (name, args) => services.backend?.call(name, args),
   };
 }
@@ -102,7 +103,7 @@ export function standIns(
     return Object.assign(Object.defineProperty(call, "length", { value: length }), { signature, waiting });
   }
   const callbacks: Services["callbacks"] = new Map();
-  const { redirected, completeBackend } = outline;
+  const { redirected, backend } = outline;
   const own = { 1: platform.output(1), 2: platform.output(2) };
   return {
     imports,
@@ -111,12 +112,13 @@ export function standIns(
     write: (fd, bytes) => (redirected[fd] ? write(fd, bytes) : own[fd](bytes)),
     trace: outline.traces ? (event) => channel.notify.trace(event) : undefined,
     backend:
-      completeBackend === null
+      backend === null
         ? undefined
         : {
-            complete: completeBackend,
+            streams: backend.streams,
             call: (name, args) => host.wasi(name, args) as number,
-            readFile: (path) => host.guestFile(path),
+            realPath: (path) => host.guestPath(path),
+            readFile: (path, most) => host.guestFile(path, most),
           },
     callbacks,
     // A sandbox's callbacks are registered on its worker. A thread's are registered on the first thread.

@@ -2,6 +2,8 @@ import type { Handles } from "../api/handle.js";
 import { layoutOf, prototypeOf } from "../ffi/layout.js";
 import { bytesToWrite } from "../ffi/memory.js";
 import type { Callback, Signature, ValueType } from "../ffi/types.js";
+import type { FileAnswer, FileCall } from "../fs/host-calls.js";
+import { hostView } from "../fs/host-view.js";
 import { commonMethods } from "../linker/common.js";
 import type { RemoteLinker } from "../linker/interface.js";
 import type { Channel } from "../messages/channel.js";
@@ -11,6 +13,7 @@ import type { WasmFunction } from "../runtime/instance.js";
 import { expect } from "../support/checks.js";
 import { asyncDisposable, disposable } from "../support/disposal.js";
 import { DlError } from "../support/errors.js";
+import type { Maybe } from "../support/steps.js";
 import type { Loads } from "./loads.js";
 import type { LinkerMethods } from "./methods.js";
 import { storable } from "./transfer.js";
@@ -43,6 +46,8 @@ export interface Connection {
   lastFunction?: number;
   /** Puts a request in the worker's queue. */
   send: Send<Promise<unknown>>;
+  /** A thread's files are with the first thread, which is this one. */
+  fileCall?(call: FileCall): Maybe<FileAnswer>;
   terminate(): Promise<void>;
 }
 
@@ -108,11 +113,21 @@ export function remoteLinker(connection: Connection): RemoteLinker {
     ),
     // Sending a view would copy the whole buffer behind it.
     writeBytes: remote((address, bytes) => worker.writeBytes(address, bytesToWrite(bytes).slice())),
+    fs: remoteFs(connection),
     terminate,
     ...asyncDisposable(terminate),
     ...disposable(() => void terminate()),
   };
   return linker;
+}
+
+/** Like the memory methods, these work while the guest waits for its host. But then a worker cannot flush. */
+function remoteFs({ fileCall, send, typed }: Connection): RemoteLinker["fs"] {
+  const ask = (call: FileCall) => (call.name === "flush" ? send : typed.access)("fileCall", [call]);
+  const methods = Object.entries(hostView(fileCall ?? (ask as (call: FileCall) => Promise<FileAnswer>)));
+  return Object.fromEntries(
+    methods.map(([name, method]) => [name, async (...args: never[]) => method(...args)]),
+  ) as never;
 }
 
 /** A sandbox's worker makes the table slot. A thread shares the host's process, so there the host makes it. */

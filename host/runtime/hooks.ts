@@ -1,9 +1,10 @@
 import type { Candidate } from "../files/files.js";
+import type { ObjectReader } from "../fs/host-calls.js";
 
 /** The points at which providers take part in a thread's work. `Provider` describes each. */
 export interface Hooks {
   adapt?(file: Candidate): Candidate;
-  readGuestFile?(path: string): Uint8Array | null;
+  guestFiles?: ObjectReader;
   setAside?(): () => void;
   explain(error: unknown): unknown;
 }

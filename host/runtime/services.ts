@@ -19,7 +19,7 @@ export interface Services {
   write(fd: 1 | 2, bytes: Uint8Array): string | undefined;
   trace?: (event: TraceEvent) => void;
   /** The guest's files. */
-  backend?: WasiBackend & { readFile?(path: string): Uint8Array | null };
+  backend?: WasiBackend;
   /**
    * The function in each table slot that `linker.callback` has handed out. If the function must be awaited,
    * the slot holds its `suspending` form.

@@ -2,6 +2,7 @@ import type { SavedHandles } from "../api/handle.js";
 import { type Known, LINKER_OPTIONS } from "../api/known-options.js";
 import type { SandboxOptions } from "../api/options.js";
 import { loadOptionsAmong, settingsOf } from "../api/settings.js";
+import { planMounts } from "../fs/plan.js";
 import { compiledCore } from "../linker/compiled-core.js";
 import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
@@ -54,12 +55,18 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   expect(
     !Reflect.get(options, "wasi"),
     "wasi",
-    "left out of a sandbox, whose memory a provider cannot reach: use `fs`",
+    "left out of a sandbox, whose memory a provider cannot reach: use `fs` or `mounts`",
   );
   expect(
     !settings.providers.some((provider) => provider.options.eval),
     "eval",
     "left out of a sandbox, which a guest's JavaScript would escape",
+  );
+  const planned = options.mounts && (await planMounts(options.mounts, platform));
+  expect(
+    !planned?.some(({ source }) => "memfs" in source),
+    "a `memfs`",
+    "left out of a sandbox, whose worker cannot reach it: use `fs`",
   );
   settings.allow ??= [];
   settings.restorable = true;
@@ -70,7 +77,7 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
     // The sandbox must not read the host's standard input, and its output goes through the host.
     services: { ...outlineOf(services), redirected: [true, true, true] },
     input: typeof stdin === "function" ? null : stdin,
-    grants: { files, fs, core },
+    grants: { files, fs, planned, core },
     timeout: timeouts.timeout,
   };
   const starter = await platform.workerStarter();
@@ -79,7 +86,7 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   const startWorker = () => starter(provider && `${provider.name}-worker.js`);
   const family: Family = {
     connect: () => new SandboxConnection(platform, startWorker, services, timeouts),
-    start: { ...start, input: start.input === null ? null : "", grants: { fs: fs && {}, core } },
+    start: { ...start, input: start.input === null ? null : "", grants: { fs: fs && {}, planned, core } },
   };
   return begin(family, null, async (connection) => {
     // The worker is starting meanwhile. A threaded process compiles a core of its own kind.

@@ -1,7 +1,7 @@
 // The worker's end of a sandbox: its process, and the checkpoint that it can go back to.
 
 import { cannotCapture } from "../checkpoint/instances.js";
-import { checkTables, fsOf, restoreCore, restoreInstances, saveProcess } from "../checkpoint/process.js";
+import { checkTables, restoreCore, restoreInstances, saveProcess } from "../checkpoint/process.js";
 import { STANDARD } from "../linker/standard.js";
 import { createProcess, type Grants } from "../linker/start.js";
 import type { Started } from "../linker/threads.js";
@@ -24,6 +24,7 @@ interface Life extends Started {
   methods: LinkerMethods;
 }
 
+const GUEST_CALLS: string[] = ["call", "run", "close"] satisfies (keyof LinkerMethods)[];
 const GONE = new DlError("BAD_HANDLE", "the sandbox has been reset");
 
 export async function becomeSandbox(
@@ -51,12 +52,18 @@ export async function becomeSandbox(
   }
 
   function serve(started: Started, kept: Kept): Life {
-    return { ...started, kept, methods: metered(started.thread, linkerMethods(started, channel, kept)) };
+    const methods = metered(started.thread, linkerMethods(started, channel, kept));
+    const hasStorage = start.grants.planned?.some(({ source }) => "handle" in source);
+    return { ...started, kept, methods: hasStorage ? durable(started.thread, methods) : methods };
   }
 
   async function revive(saved: SavedSandbox): Promise<Life> {
     const { thread: model } = life;
-    const started = await create({ files: saved.process.files, core: model.process.coreModule }, saved.input);
+    const { files, fs: savedFiles } = saved.process;
+    const { fs, planned } = start.grants;
+    await written(model);
+    const grants = { files, fs: fs && {}, planned, savedFiles, core: model.process.coreModule };
+    const started = await create(grants, saved.input);
     restoreCore(started.thread, saved.process, model);
     if (started.team) started.team.board = saved.board;
     // The callbacks must be there before the table is filled.
@@ -120,7 +127,26 @@ export async function becomeSandbox(
 function end({ thread, team }: Started): void {
   team?.end(GONE);
   thread.status.end(GONE);
-  fsOf(thread)?.free();
+  thread.services.backend?.own?.close();
+}
+
+/** A failure is left for `fs.flush` and the guest's next write to report. */
+const written = ({ services }: Thread) => services.backend?.own?.tree.flush().catch(() => {});
+
+/**
+ * The worker may be terminated as soon as it has answered, so an answer waits until the files are in the browser's
+ * storage. The methods that run while the guest waits for its host cannot wait, and give no promise.
+ */
+function durable(thread: Thread, methods: LinkerMethods): LinkerMethods {
+  const waiting = Object.entries(methods).map(([name, method]) => [
+    name,
+    (...args: unknown[]) => {
+      const run = () => Reflect.apply(method, null, args);
+      const result = GUEST_CALLS.includes(name) ? (async () => run())() : run();
+      return result instanceof Promise ? result.finally(() => written(thread)) : result;
+    },
+  ]);
+  return Object.fromEntries(waiting);
 }
 
 /** Guest code can catch the error of a write, but the call that passes the limit must fail all the same. */

@@ -3,6 +3,7 @@ import type { Handles } from "../api/handle.js";
 import type { ObjectFile } from "../api/options.js";
 import { createCallback } from "../ffi/callback.js";
 import type { RemoteLinker } from "../linker/interface.js";
+import { ownFiles } from "../linker/operations.js";
 import type { Threads } from "../linker/threads.js";
 import { Channel } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
@@ -112,6 +113,7 @@ export class Team implements Leader, Threads, ServedTeam {
       ...member,
       platform: this.thread.platform,
       handles,
+      fileCall: (call) => ownFiles(this.thread).answer(call),
       terminate: () => this.#stop(member, new DlError("BAD_HANDLE", TERMINATED)),
     });
   }

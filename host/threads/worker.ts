@@ -99,7 +99,8 @@ async function becomeThread(
     file: (location, file) => void thread.files.set(location, file),
     // The first thread keeps the files, and must have a new one before the call returns.
     setFile: (path, file) => channel.request.setFile(thread.files.set(path, file), file),
-    readFile: (path) => channel.request.guestFile(expectText(path, "the path")),
+    readFile: (path) =>
+      channel.request.guestFile(expectText(path, "the path"), Infinity) as Promise<Uint8Array | null>,
   } satisfies Broadcasts & Calls<LinkerMethods>);
   return thread;
 }

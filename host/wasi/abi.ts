@@ -8,43 +8,23 @@ path_create_directory path_filestat_get path_filestat_set_times path_link path_o
 path_remove_directory path_rename path_symlink path_unlink_file poll_oneoff proc_exit proc_raise
 sched_yield random_get sock_accept sock_recv sock_send sock_shutdown`.split(/\s/);
 
-export const ERRNO_SUCCESS = 0;
-export const ERRNO_BADF = 8;
-export const ERRNO_BUSY = 10;
-export const ERRNO_EXIST = 20;
-export const ERRNO_FAULT = 21;
-export const ERRNO_ILSEQ = 25;
-export const ERRNO_INVAL = 28;
-export const ERRNO_IO = 29;
-export const ERRNO_ISDIR = 31;
-export const ERRNO_MFILE = 33;
-export const ERRNO_NAMETOOLONG = 37;
-export const ERRNO_NOENT = 44;
-export const ERRNO_NOSPC = 51;
-export const ERRNO_NOSYS = 52;
-export const ERRNO_NOTDIR = 54;
-export const ERRNO_NOTEMPTY = 55;
-export const ERRNO_NOTSOCK = 57;
-export const ERRNO_NOTSUP = 58;
-export const ERRNO_SPIPE = 70;
-export const ERRNO_NOTCAPABLE = 76;
+export const SUCCESS = 0;
 
 /** The failures of a read or a write, by the system's names. */
 export const SYSTEM_ERRNOS: Readonly<Partial<Record<string, number>>> = {
   EACCES: 2,
-  EBADF: ERRNO_BADF,
+  EBADF: 8,
   ECONNRESET: 15,
   EDQUOT: 19,
   EFBIG: 22,
-  EINVAL: ERRNO_INVAL,
-  EISDIR: ERRNO_ISDIR,
-  ENOSPC: ERRNO_NOSPC,
+  EINVAL: 28,
+  EISDIR: 31,
+  ENOSPC: 51,
   ENXIO: 60,
   EPERM: 63,
 };
 
 export const FD_STDIN = 0;
-export const FD_STDERR = 2;
 export const FD_FIRST_PREOPEN = 3;
 
 export const CLOCKID_REALTIME = 0;
@@ -59,23 +39,20 @@ export const SUBCLOCKFLAGS_ABSTIME = 1;
 
 export const FILETYPE_UNKNOWN = 0;
 export const FILETYPE_CHARACTER_DEVICE = 2;
-export const FILETYPE_DIRECTORY = 3;
-export const FILETYPE_REGULAR_FILE = 4;
 
 export const RIGHTS_FD_READ = 0x2n;
 export const RIGHTS_FD_WRITE = 0x40n;
-export const RIGHTS_PATH_OPEN = 0x2000n;
 export const RIGHTS_FD_FILESTAT_GET = 0x20_0000n;
 export const RIGHTS_POLL_FD_READWRITE = 0x800_0000n;
-export const RIGHTS_ALL = 0x3fff_ffffn;
-/** To read, seek, tell, write, allocate and set the size: what a directory does not have. */
-export const RIGHTS_OF_CONTENTS = 0x40_0166n;
 
 export const OFLAGS_CREAT = 1;
 export const OFLAGS_DIRECTORY = 2;
 export const OFLAGS_EXCL = 4;
 export const OFLAGS_TRUNC = 8;
+export const LOOKUP_SYMLINK_FOLLOW = 1;
 export const FDFLAGS_APPEND = 1;
+/** `O_DSYNC`, `O_RSYNC` and `O_SYNC`. */
+export const FDFLAGS_SYNCHRONOUS = 0x1a;
 export const FSTFLAGS_ATIM = 1;
 export const FSTFLAGS_ATIM_NOW = 2;
 export const FSTFLAGS_MTIM = 4;
@@ -96,7 +73,5 @@ export const EVENT_SIZE = 32;
 /** d_next u64, d_ino u64, d_namlen u32, d_type u8; the name follows */
 export const DIRENT_SIZE = 24;
 
-/** wasi-libc's limits; preview 1 sets none. */
+/** wasi-libc's limit; preview 1 sets none. */
 export const IOV_MAX = 1024;
-export const NAME_MAX = 255;
-export const PATH_MAX = 4096;

@@ -1,19 +1,11 @@
-import { ERRNO_SUCCESS } from "./abi.js";
+import { Failure } from "../fs/errno.js";
+import { SUCCESS } from "./abi.js";
 
 export type Arguments = (number | bigint)[];
 
 /** A handler gets unsigned 32-bit arguments. It succeeds by returning nothing, or gives or throws an errno. */
 export type Handler = (...args: never[]) => unknown;
 export type Handlers = Partial<Record<string, Handler>>;
-
-/** Not an `Error`: a missing file is routine, and a stack trace would cost more than the call. */
-export class Failure {
-  constructor(readonly errno: number) {}
-}
-
-export function fail(errno: number): never {
-  throw new Failure(errno);
-}
 
 /** The engine hands every i32 over signed, which makes addresses above 2 GiB negative. */
 export function unsigned(args: Arguments): Arguments {
@@ -23,7 +15,7 @@ export function unsigned(args: Arguments): Arguments {
 /** Runs a handler and gives its errno. Any exception other than a `Failure` passes through. */
 export function invoke(handler: Handler, args: Arguments): number | Promise<number> {
   try {
-    return (handler(...(unsigned(args) as never[])) ?? ERRNO_SUCCESS) as number | Promise<number>;
+    return (handler(...(unsigned(args) as never[])) ?? SUCCESS) as number | Promise<number>;
   } catch (error) {
     if (error instanceof Failure) return error.errno;
     throw error;

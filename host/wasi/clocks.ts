@@ -1,5 +1,6 @@
-import { CLOCKID_MONOTONIC, CLOCKID_REALTIME, CLOCKID_THREAD_CPUTIME_ID, ERRNO_INVAL } from "./abi.js";
-import { fail, type Handlers } from "./call.js";
+import { EINVAL, fail } from "../fs/errno.js";
+import { CLOCKID_MONOTONIC, CLOCKID_REALTIME, CLOCKID_THREAD_CPUTIME_ID } from "./abi.js";
+import type { Handlers } from "./call.js";
 import { storeU64 } from "./guest-memory.js";
 
 /** Nanoseconds. JavaScript cannot see CPU time, so those two clocks give the time since start-up. */
@@ -11,7 +12,7 @@ export function now(clock: number): bigint {
 }
 
 export function clockCalls(memory: WebAssembly.Memory): Handlers {
-  const known = (clock: number) => (clock > CLOCKID_THREAD_CPUTIME_ID ? fail(ERRNO_INVAL) : clock);
+  const known = (clock: number) => (clock > CLOCKID_THREAD_CPUTIME_ID ? fail(EINVAL) : clock);
   return {
     clock_res_get: (clock: number, result: number) =>
       storeU64(memory, result, known(clock) === CLOCKID_REALTIME ? 1e6 : 1e3),

@@ -1,5 +1,5 @@
-import { ERRNO_FAULT, ERRNO_INVAL, IOV_MAX, IOVEC_SIZE } from "./abi.js";
-import { fail } from "./call.js";
+import { EFAULT, EINVAL, fail } from "../fs/errno.js";
+import { IOV_MAX, IOVEC_SIZE } from "./abi.js";
 
 /** Picks up growth by another thread. An unshared buffer is never stale, and `grow(0)` would detach it. */
 export function refresh(memory: WebAssembly.Memory): void {
@@ -10,7 +10,7 @@ export function refresh(memory: WebAssembly.Memory): void {
 export function bytesAt(memory: WebAssembly.Memory, address: number, size: number): Uint8Array {
   if (address + size > memory.buffer.byteLength) {
     refresh(memory);
-    if (address + size > memory.buffer.byteLength) fail(ERRNO_FAULT);
+    if (address + size > memory.buffer.byteLength) fail(EFAULT);
   }
   return new Uint8Array(memory.buffer, address, size);
 }
@@ -41,36 +41,10 @@ export function buffersAt(
 ): Uint8Array[] {
   bytesAt(memory, result, 4);
   const view = viewAt(memory, iovs, count * IOVEC_SIZE);
-  if (count > IOV_MAX) fail(ERRNO_INVAL);
+  if (count > IOV_MAX) fail(EINVAL);
   const buffers: Uint8Array[] = [];
   for (let at = 0; at < view.byteLength; at += IOVEC_SIZE) {
     buffers.push(bytesAt(memory, view.getUint32(at, true), view.getUint32(at + 4, true)));
   }
   return buffers;
-}
-
-export function sizeOf(buffers: readonly Uint8Array[]): number {
-  return buffers.reduce((size, buffer) => size + buffer.length, 0);
-}
-
-/** Fills `target` from the buffers, as far as it has room. */
-export function gather(buffers: readonly Uint8Array[], target: Uint8Array): Uint8Array {
-  let done = 0;
-  for (const buffer of buffers) {
-    const part = buffer.subarray(0, target.length - done);
-    target.set(part, done);
-    done += part.length;
-  }
-  return target;
-}
-
-/** Spreads `source` over the buffers and gives the number of bytes that fitted. */
-export function scatter(source: Uint8Array, buffers: readonly Uint8Array[]): number {
-  let done = 0;
-  for (const buffer of buffers) {
-    const part = source.subarray(done, done + buffer.length);
-    buffer.set(part);
-    done += part.length;
-  }
-  return done;
 }

@@ -1,8 +1,6 @@
+import { EBADF, EINVAL, fail } from "../fs/errno.js";
 import {
   CLOCKID_THREAD_CPUTIME_ID,
-  ERRNO_BADF,
-  ERRNO_INVAL,
-  ERRNO_SUCCESS,
   EVENT_SIZE,
   EVENTRWFLAGS_HANGUP,
   EVENTTYPE_CLOCK,
@@ -11,11 +9,12 @@ import {
   FD_STDIN,
   SUBCLOCKFLAGS_ABSTIME,
   SUBSCRIPTION_SIZE,
+  SUCCESS,
 } from "./abi.js";
-import { fail, type Handler } from "./call.js";
+import type { Handler } from "./call.js";
 import { now } from "./clocks.js";
 import { UNREAD, type WasiBackend, type WasiConfig } from "./config.js";
-import type { Descriptors } from "./descriptors.js";
+import type { Routes } from "./descriptors.js";
 import { bytesAt, storeU32, storeU64, viewAt } from "./guest-memory.js";
 import { PIPE_SIZE } from "./streams.js";
 
@@ -34,20 +33,16 @@ interface Outcome {
  * `poll_oneoff`. Only standard input can be not ready, since other reads and writes block by themselves.
  * Subscriptions are read twice rather than collected, so their number costs no memory.
  */
-export function createPoll(
-  config: WasiConfig,
-  memory: WebAssembly.Memory,
-  descriptors: Descriptors,
-): Handler {
-  const provider = config.backend?.complete ? config.backend : undefined;
+export function createPoll(config: WasiConfig, memory: WebAssembly.Memory, descriptors: Routes): Handler {
+  const provider = config.backend?.streams ? undefined : config.backend;
   const isForInput = (subscription: DataView) =>
     subscription.getUint8(8) === EVENTTYPE_FD_READ &&
     descriptors.streamOf(subscription.getUint32(16, true)) === FD_STDIN;
 
   function outcomeOf(subscription: DataView, unread: number | null, scratch: number): Outcome {
     const [type, id] = [subscription.getUint8(8), subscription.getUint32(16, true)];
-    if (type === EVENTTYPE_CLOCK) return id > CLOCKID_THREAD_CPUTIME_ID ? { errno: ERRNO_INVAL } : {};
-    if (!descriptors.isOpen(id)) return { errno: ERRNO_BADF };
+    if (type === EVENTTYPE_CLOCK) return id > CLOCKID_THREAD_CPUTIME_ID ? { errno: EINVAL } : {};
+    if (!descriptors.isOpen(id)) return { errno: EBADF };
     if (type === EVENTTYPE_FD_WRITE) return { size: PIPE_SIZE };
     if (isForInput(subscription)) return unread ? { size: unread } : { flags: EVENTRWFLAGS_HANGUP };
     return descriptors.call(UNREAD, id, scratch)
@@ -56,7 +51,7 @@ export function createPoll(
   }
 
   return (input: number, output: number, count: number, result: number) => {
-    if (!count) fail(ERRNO_INVAL);
+    if (!count) fail(EINVAL);
     bytesAt(memory, input, count * SUBSCRIPTION_SIZE);
     bytesAt(memory, output, count * EVENT_SIZE);
     bytesAt(memory, result, 4);
@@ -81,7 +76,7 @@ export function createPoll(
     for (let index = 0; index < count; index++) {
       const view = subscription(index);
       const type = view.getUint8(8);
-      if (type > EVENTTYPE_FD_WRITE) fail(ERRNO_INVAL);
+      if (type > EVENTTYPE_FD_WRITE) fail(EINVAL);
       if (provider && type !== EVENTTYPE_CLOCK)
         return provider.call("poll_oneoff", [input, output, count, result]);
       if (isForInput(view)) watchesInput = true;
@@ -97,11 +92,11 @@ export function createPoll(
         if (isForInput(view) ? unread === null : delayOf(view) > due) continue;
         const event = output + events++ * EVENT_SIZE;
         const [userdata, type] = [view.getBigUint64(0, true), view.getUint8(8)];
-        const { errno = ERRNO_SUCCESS, size = 0, flags = 0 } = outcomeOf(view, unread, event);
+        const { errno = SUCCESS, size = 0, flags = 0 } = outcomeOf(view, unread, event);
         storeU64(memory, event, userdata, errno | (type << 16), size, flags);
       }
       storeU32(memory, result, events);
-      return ERRNO_SUCCESS;
+      return SUCCESS;
     };
 
     // Timers can fire early, and a guest's sleep must not.

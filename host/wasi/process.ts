@@ -1,6 +1,7 @@
+import { sizeOf } from "../fs/buffers.js";
 import type { Handlers } from "./call.js";
 import type { WasiConfig } from "./config.js";
-import { bytesAt, sizeOf, storeU32 } from "./guest-memory.js";
+import { bytesAt, storeU32 } from "./guest-memory.js";
 
 /** The most that `getRandomValues` gives at once. */
 const RANDOM_CHUNK = 65536;

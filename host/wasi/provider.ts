@@ -1,12 +1,10 @@
 import type { WasiProvider } from "../api/options.js";
+import { ENOSYS } from "../fs/errno.js";
 import { DlError, messageOf } from "../support/errors.js";
-import { ERRNO_NOSYS, ERRNO_SUCCESS, WHENCE_CUR, WHENCE_END, WHENCE_SET } from "./abi.js";
+import { SUCCESS, WHENCE_CUR, WHENCE_END, WHENCE_SET } from "./abi.js";
 import { unsigned } from "./call.js";
 import { UNREAD, type WasiBackend } from "./config.js";
 import { refresh, storeU64, viewAt } from "./guest-memory.js";
-
-/** Marks a provider that handles only the file calls, such as the one that `run --dir` makes. */
-export const FILES_ONLY = Symbol("files only");
 
 export function adoptProvider(provider: WasiProvider, memory: WebAssembly.Memory): WasiBackend {
   const functions = functionsOf(provider);
@@ -19,19 +17,18 @@ export function adoptProvider(provider: WasiProvider, memory: WebAssembly.Memory
   }
   let hasNoArguments = false;
   const backend: WasiBackend = {
-    complete: !(FILES_ONLY in provider),
     call(name, args) {
       if (name === UNREAD) return measureUnread(backend, memory, Number(args[0]), Number(args[1]));
       const target: unknown = Reflect.get(functions, name);
-      if (typeof target !== "function") return ERRNO_NOSYS;
+      if (typeof target !== "function") return ENOSYS;
       // node:wasi fails to copy an empty argument list, and wasi-libc then exits without a word.
-      if (name === "args_get" && hasNoArguments) return ERRNO_SUCCESS;
+      if (name === "args_get" && hasNoArguments) return SUCCESS;
       refresh(memory);
       // V8 crashes if it collects garbage inside a fast API call to node:wasi (nodejs/node#46777). It makes
       // fast calls only when it can see the arguments, so they are passed in a computed array.
       const values = unsigned(args);
       const errno: number = Reflect.apply(target, functions, values);
-      if (name === "args_sizes_get" && errno === ERRNO_SUCCESS) {
+      if (name === "args_sizes_get" && errno === SUCCESS) {
         hasNoArguments = viewAt(memory, Number(values[0]), 4).getUint32(0) === 0;
       }
       return errno;
@@ -53,7 +50,7 @@ function measureUnread(backend: WasiBackend, memory: WebAssembly.Memory, fd: num
   const end = seek(0n, WHENCE_END);
   seek(position, WHENCE_SET);
   storeU64(memory, result, end > position ? end - position : 0);
-  return ERRNO_SUCCESS;
+  return SUCCESS;
 }
 
 function functionsOf(provider: WasiProvider): object {

@@ -1,9 +1,10 @@
+import { EBADF, ENOSYS, ENOTSOCK } from "../fs/errno.js";
 import { ExitError } from "../support/errors.js";
-import { ERRNO_BADF, ERRNO_NOSYS, ERRNO_NOTSOCK, ERRNO_SUCCESS, FUNCTION_NAMES } from "./abi.js";
+import { FUNCTION_NAMES, SUCCESS } from "./abi.js";
 import { type Arguments, type Handler, type Handlers, invoke } from "./call.js";
 import { clockCalls } from "./clocks.js";
 import type { WasiConfig } from "./config.js";
-import { createDescriptors, numberingOf } from "./descriptors.js";
+import { createRoutes, streamsOf } from "./descriptors.js";
 import { createPoll } from "./poll.js";
 import { processCalls } from "./process.js";
 import { streamCalls } from "./streams.js";
@@ -16,7 +17,11 @@ export function createWasi(
   memory: WebAssembly.Memory,
 ): (name: string) => WasiFunction | undefined {
   const { backend } = config;
-  const descriptors = createDescriptors(streamCalls(config, memory), backend, numberingOf(memory));
+  const descriptors = createRoutes(
+    streamCalls(config, memory),
+    backend,
+    backend?.streams ?? streamsOf(memory),
+  );
 
   // These calls never go to a backend, which could block, signal or end the host rather than the guest.
   const reserved: Handlers = {
@@ -24,8 +29,8 @@ export function createWasi(
     proc_exit(status: number) {
       throw new ExitError(status | 0);
     },
-    proc_raise: () => ERRNO_NOSYS,
-    sched_yield: () => ERRNO_SUCCESS,
+    proc_raise: () => ENOSYS,
+    sched_yield: () => SUCCESS,
   };
   const builtIn: Handlers = {
     ...processCalls(memory, config),
@@ -35,10 +40,9 @@ export function createWasi(
   };
 
   function route(name: string): Handler {
-    if (backend?.complete) return (...args: Arguments) => backend.call(name, args);
-    if (name.startsWith("path_")) return (...args: Arguments) => descriptors.callOnPath(name, args);
-    if (name.startsWith("sock_"))
-      return (fd: number) => (descriptors.isOpen(fd) ? ERRNO_NOTSOCK : ERRNO_BADF);
+    if (name.startsWith("path_") || (backend && !backend.streams))
+      return (...args: Arguments) => backend?.call(name, args) ?? EBADF;
+    if (name.startsWith("sock_")) return (fd: number) => (descriptors.isOpen(fd) ? ENOTSOCK : EBADF);
     return builtIn[name] ?? ((fd: number, ...rest: Arguments) => descriptors.call(name, fd, ...rest));
   }
 

@@ -62,7 +62,8 @@ export const hostileSource = (names) => String.raw`
   #define END (__builtin_wasm_memory_size(0) << 16)
 
   static const char *const NAMES[] = {${names.map((name) => JSON.stringify(name))}};
-  static const char *const PATHS[] = {"a", "b", "a/b", "a/b/c", "given", ".", "..", "../../a", "/", "a/", "", "\xff"};
+  static const char *const PATHS[] = {"a", "b", "a/b", "a/b/c", "given", ".", "..", "../../a", "/", "a/", "", "\xff",
+    "link", "link/", "link/notes", "door", "door/", "door/notes", "../secret", "../secret/notes", "a/../../secret/new"};
   static const char *const SYMBOLS[] = {"assault", "value", "dlopen", "", "\1\n%s", "\xc0\x80"};
   static unsigned state, digest, handles[16], chosen_size, (*tally)[2];
   // WASI's answers include the time, so they go apart from what the linker reads.
@@ -135,9 +136,17 @@ export const hostileSource = (names) => String.raw`
     }
   }
 
-  // Chance alone would seldom leave a file open for writing.
+  // Chance alone would seldom leave a file open for writing, or make a link.
   __attribute__((import_module("wasi_snapshot_preview1"), import_name("path_open")))
   int open_file(int, int, const char *, int, int, long long, long long, int, void *);
+  __attribute__((import_module("wasi_snapshot_preview1"), import_name("path_symlink")))
+  int make_link(const char *, int, int, const char *, int);
+
+  static int has_seen_secret(void) {
+    for (const char *at = scratch; at < scratch + 4200; at++)
+      if (at[0] == 'p' && at[1] == 'a' && at[2] == 's' && at[3] == 's') return 1;
+    return 0;
+  }
 
   // Counts each function's successes and failures, and gives a digest of all that the linker has said.
   unsigned assault(unsigned seed, unsigned calls, unsigned counts[][2]) {
@@ -145,6 +154,8 @@ export const hostileSource = (names) => String.raw`
     while (calls--) {
       unsigned which = below(2) ? below(${WASI.length}) : ${WASI.length} + below(${DL_NAMES.length});
       if (!below(100)) open_file(3, 0, "b", 1, 1, -1, -1, 0, scratch);
+      if (!below(100)) make_link("../secret", 9, 3, "link", 4);
+      digest += has_seen_secret();
       switch (which) {
       ${WASI.map(wasiCase).join("\n")}
       default: {

@@ -1,6 +1,6 @@
 // A sandbox's guest does its worst. The linker lives, the host's memory is bounded, and no outside file shows.
 import { execFile } from "node:child_process";
-import { rmSync, symlinkSync } from "node:fs";
+import { lstatSync, readdirSync, rmSync, symlinkSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { beforeAll, describe, expect, test } from "vitest";
@@ -42,7 +42,7 @@ beforeAll(async () => {
 
 const { first, count } = caseRange(12_000);
 const FUNCTIONS = [...WASI_NAMES, ...DL_NAMES];
-const NEVER_SUCCEED = /^(sock_|proc_raise|path_(link|symlink|readlink))/;
+const NEVER_SUCCEED = /^(sock_|proc_raise)/;
 
 test.each([[{}], [{ threads: true }]])("odd calls with %j", { timeout: 0 }, async (options) => {
   const assault = () =>
@@ -66,6 +66,35 @@ test.each([[{}], [{ threads: true }]])("odd calls with %j", { timeout: 0 }, asyn
   for (const name of ["secret/x.so", "home-2/x.so"]) ws.write(name, ws.bytes("home/friend.so"));
   ws.write("secret/notes", "password");
   ws.write("home/notes", "\x7fELF, and longer");
+  expect(await assault()).toMatchObject({ result: without.result, lives: true });
+});
+
+test("odd calls on a mount", { timeout: 0 }, async () => {
+  const assault = () => {
+    rmSync(ws.path("yard/jail"), { recursive: true, force: true });
+    ws.write("yard/jail/given", "text");
+    symlinkSync(ws.path("yard/secret"), ws.path("yard/jail/door"));
+    const before = outside();
+    const options = { mounts: { "/": { directory: ws.path("yard/jail"), quota: MEMORY } }, stdin: "input" };
+    const order = { guest: ws.path("home/hostile.so"), name: "assault", args: [first + 2, count] };
+    return measure({ ...order, options, tallies: 2 * FUNCTIONS.length }).then((outcome) => {
+      expect(outside()).toEqual(before);
+      return outcome;
+    });
+  };
+  const outside = () =>
+    ["", "/secret", "/secret/notes"].map((name) => {
+      const status = lstatSync(ws.path(`yard${name}`), { throwIfNoEntry: false });
+      return {
+        changed: status?.ctimeMs,
+        names: status?.isDirectory() && readdirSync(ws.path(`yard${name}`)),
+      };
+    });
+
+  const without = await assault();
+  const succeeded = FUNCTIONS.filter((_, index) => without.counts[2 * index] > 0);
+  expect(succeeded).toEqual(expect.arrayContaining(["path_open", "path_rename", "path_symlink", "fd_write"]));
+  ws.write("yard/secret/notes", "password".repeat(1000));
   expect(await assault()).toMatchObject({ result: without.result, lives: true });
 });
 

@@ -50,7 +50,6 @@ export function browserPlatform(
     sharingProblem: globalThis.crossOriginIsolated ? null : SHARING_PROBLEM,
     assets,
     coreBytes: () => assetBytes(assets, "core.wasm"),
-    storeBytes: () => assetBytes(assets, "store.wasm"),
     sha256: (bytes) => btoa(String.fromCharCode(...sha256(bytes))),
     fromUrl: (url) => url.href.replace(/#.*/, ""),
     locate: (place, name) => locate(directory, place, name),

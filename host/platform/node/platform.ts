@@ -38,6 +38,7 @@ export function nodePlatform(assets: Assets): Platform {
     sha256: (bytes) =>
       process.getBuiltinModule("node:crypto").createHash("sha256").update(bytes).digest("base64"),
     beforeExit,
+    disk: () => import("../../fs/disk.js"),
     fromUrl,
     locate,
     directoryOf: dirname,

@@ -1,22 +1,21 @@
 // Forwards the `dl*` functions of Emscripten's libc to the linker's.
 
 import { RTLD_DEFAULT } from "../../../abi/constants.js";
+import { orNull } from "../../fs/errno.js";
+import { type ObjectReader, readFileIn, realPathIn } from "../../fs/host-calls.js";
+import { Kind } from "../../fs/inode.js";
 import { type Maybe, then } from "../../support/steps.js";
-import { RIGHTS_FD_READ } from "../../wasi/abi.js";
 import { parametersOf } from "../../wasm/signature.js";
 import { type DlParts, dl } from "../dl.js";
 import { exitHandlers } from "../exit.js";
 import type { Caller, GuestFunction, GuestFunctions } from "../provider.js";
 import { REDIRECTED } from "./binary/redirect.js";
 import type { Files } from "./files/files.js";
-import { orNull } from "./guest/guest.js";
-import { FileType } from "./guest/numbers.js";
 
 /** The offsets of the mode and the name in libc's record of a library. */
 const RECORD = { old: [20, 44], current: [4, 36] };
 /** Emscripten 3.1.6's name for the program. */
 const PROGRAM = "__main__";
-const CHUNK_SIZE = 32768;
 
 function call(target: GuestFunction, caller: Caller, canWait: boolean, ...args: number[]): Maybe<number> {
   if (typeof target === "function") return target(caller, ...args) as number;
@@ -70,31 +69,11 @@ export class Loading {
     };
   }
 
-  readFile(path: string): Uint8Array | null {
-    return this.files.program.id ? orNull(() => this.#read(path)) : null;
-  }
-
-  #read(written: string): Uint8Array | null {
-    const { guest, volumes } = this.files;
-    const path = volumes.resolve("/", written);
-    const { type, size } = volumes.status(path);
-    if (type !== FileType.Regular) return null;
-    // Reading one byte beyond the limit is enough for the size check to refuse the file.
-    const bytes = new Uint8Array(Math.min(Number(size), this.thread.settings.limits.fileSize + 1));
-    const block = guest.scratch(16 + CHUNK_SIZE);
-    const fd = volumes.open(path, 0, RIGHTS_FD_READ);
-    try {
-      for (let done = 0, count = 1; count > 0 && done < bytes.length; done += count) {
-        guest.store(block, block + 16, Math.min(CHUNK_SIZE, bytes.length - done));
-        guest.wasi("fd_read", fd, block, 1, block + 8);
-        count = guest.int(block + 8);
-        bytes.set(guest.bytes(block + 16, count), done);
-      }
-    } finally {
-      guest.wasi("fd_close", fd);
-    }
-    return bytes;
-  }
+  /** The files of a provider from the `wasi` option, which only this layer can reach. */
+  readonly providedFiles: ObjectReader = {
+    realPath: (path) => (this.files.program.id ? realPathIn(this.files.tree, path) : null),
+    readFile: (path, most) => readFileIn(this.files.tree, path, most),
+  };
 
   #receive(caller: Caller, canWait: boolean, value: number): Maybe<number> {
     const count = this.#sent.push(value) - 1;
@@ -112,10 +91,11 @@ export class Loading {
 
   /** A name that leads to a file from the guest's working directory means that file. */
   #open(caller: Caller, canWait: boolean, name: number, mode: number): Maybe<number> {
-    const { guest, volumes, state, program } = this.files;
+    const { files } = this;
+    const { guest, program } = files;
     const own = (text: string) => {
-      const path = volumes.resolve(state.directory, text);
-      return volumes.status(path).type === FileType.Regular ? path : null;
+      const path = files.pathOf(text);
+      return files.tree.status(path).kind === Kind.File ? files.tree.realPath(path) : null;
     };
     const path = name && program.facts ? orNull(() => own(guest.string(name))) : null;
     return call(this.#linker["ii>i dlopen"], caller, canWait, path ? guest.lend(0, path)[1] : name, mode);

@@ -1,12 +1,12 @@
 // Exit, signals, the console, and the odd things that libc asks of its host.
 
 import { SIGKILL } from "../../../abi/constants.js";
+import { EINVAL, ENOSYS, EPERM } from "../../fs/errno.js";
 import { printLine } from "../../runtime/output.js";
 import type { Thread } from "../../runtime/thread.js";
 import { ExitError, messageOf } from "../../support/errors.js";
 import { wait } from "./files/waiting.js";
 import type { Calls, Guest } from "./guest/guest.js";
-import { Errno } from "./guest/numbers.js";
 import type { Program } from "./guest/program.js";
 
 /** What `getaddrinfo` and `getnameinfo` return for a permanent failure. */
@@ -56,9 +56,9 @@ export function processCalls(
     ">i __syscall_getgid32": root,
     ">i __syscall_getegid32": root,
     // A null command asks whether there is a shell.
-    "i>i _emscripten_system": (command: number) => command && -Errno.NoSystemCall,
-    "i>i system": (command: number) => command && program.fail(Errno.NoSystemCall),
-    "ii>i __map_file": () => program.fail(Errno.NotPermitted),
+    "i>i _emscripten_system": (command: number) => command && -ENOSYS,
+    "i>i system": (command: number) => command && program.fail(ENOSYS),
+    "ii>i __map_file": () => program.fail(EPERM),
     "iiii>i getaddrinfo": () => EAI_FAIL,
     "iiiiiii>i getnameinfo": () => EAI_FAIL,
   };
@@ -77,7 +77,7 @@ function timers({ calls, status }: Pick<Thread, "status" | "calls">, program: Pr
   }
   return (which: number, milliseconds: number) => {
     clearTimeout(running.get(which));
-    if (which >>> 0 > 2) return -Errno.Invalid;
+    if (which >>> 0 > 2) return -EINVAL;
     if (!milliseconds) return 0;
     const timer = setTimeout(expire, Math.min(milliseconds, 2 ** 31 - 1), which);
     timer.unref?.();

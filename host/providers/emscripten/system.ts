@@ -1,5 +1,6 @@
 // All of Emscripten's system layer, which a process has only with `providers: [emscripten()]`.
 
+import { ENOSYS } from "../../fs/errno.js";
 import type { Thread } from "../../runtime/thread.js";
 import { DlError } from "../../support/errors.js";
 import type { Caller, GuestFunctions, Provider } from "../provider.js";
@@ -14,7 +15,6 @@ import { pathCalls } from "./files/path-calls.js";
 import { statusCalls } from "./files/status-calls.js";
 import { waitingCalls } from "./files/waiting.js";
 import { answering, Guest } from "./guest/guest.js";
-import { Errno } from "./guest/numbers.js";
 import { Program } from "./guest/program.js";
 import { Loading } from "./loading.js";
 import { processCalls } from "./process.js";
@@ -50,7 +50,7 @@ export function emscriptenSystem(thread: Thread, options: Record<string, unknown
     ...descriptorCalls(files),
     ...waitingCalls(files),
     ...mappingCalls(files),
-    "* __syscall_*": () => -Errno.NoSystemCall,
+    "* __syscall_*": () => -ENOSYS,
   };
   const libraryCalls = {
     ...processCalls(thread, guest, program),
@@ -63,7 +63,7 @@ export function emscriptenSystem(thread: Thread, options: Record<string, unknown
     ...Object.fromEntries(wasi.map(([key, target]) => [key.replace(" ", ` ${WASI_IMPORT}`), target])),
   };
   const saved = () => ({
-    files: files.state,
+    files: files.save(),
     exceptions: exceptions.state,
     facts: program.facts,
     block: guest.block,
@@ -80,14 +80,13 @@ export function emscriptenSystem(thread: Thread, options: Record<string, unknown
       ...(evaluates ? scriptFunctions(thread, guest, program) : {}),
     },
     adapt,
-    // The files of the `wasi` option can be reached only through its calls.
-    readGuestFile:
-      thread.services.backend && !thread.settings.guestFiles ? (path) => loading.readFile(path) : undefined,
+    guestFiles:
+      thread.services.backend && !thread.services.backend.streams ? loading.providedFiles : undefined,
     explain: (error) => exceptions.explain(error),
     save: () => structuredClone(saved()),
     restore(data) {
       const copy = structuredClone(data) as ReturnType<typeof saved>;
-      Object.assign(files.state, copy.files);
+      files.restore(copy.files);
       Object.assign(exceptions.state, copy.exceptions);
       [program.facts, guest.block, loading.handles] = [copy.facts, copy.block, copy.handles];
     },

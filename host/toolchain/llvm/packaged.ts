@@ -3,12 +3,18 @@ import { readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { setFlagsFromString } from "node:v8";
 import { PAGE_SIZE } from "../../../abi/protocol.js";
-import { messageOf } from "../../support/errors.js";
-import * as wasi from "../../wasi/abi.js";
-import { bytesAt, storeU32, storeU64 } from "../../wasi/guest-memory.js";
+import { treeOf } from "../../fs/build.js";
+import { openDirectory } from "../../fs/disk.js";
+import { inputOf } from "../../runtime/services.js";
+import { ExitError, messageOf } from "../../support/errors.js";
+import { FUNCTION_NAMES } from "../../wasi/abi.js";
+import type { Arguments } from "../../wasi/call.js";
+import type { WasiConfig } from "../../wasi/config.js";
+import { backendOf } from "../../wasi/fs/backend.js";
+import { bytesAt, storeU32 } from "../../wasi/guest-memory.js";
+import { createWasi, type WasiFunction } from "../../wasi/wasi.js";
 import { clangPath } from "../files.js";
 import type { Outcome } from "../outcome.js";
-import { DiskCalls, type Streams } from "./disk-calls.js";
 
 /**
  * Compiling a small file runs a twentieth of LLVM's code, and most of that only once. By default V8 validates
@@ -16,26 +22,6 @@ import { DiskCalls, type Streams } from "./disk-calls.js";
  * as the compile itself.
  */
 const V8_FLAGS = ["--wasm-lazy-validation", "--wasm-tiering-budget=400000000"];
-
-const ERRNOS: Partial<Record<string, number>> = {
-  ...wasi.SYSTEM_ERRNOS,
-  EEXIST: wasi.ERRNO_EXIST,
-  ELOOP: 32,
-  EMFILE: wasi.ERRNO_MFILE,
-  ENAMETOOLONG: wasi.ERRNO_NAMETOOLONG,
-  ENOENT: wasi.ERRNO_NOENT,
-  ENOTDIR: wasi.ERRNO_NOTDIR,
-  ENOTEMPTY: wasi.ERRNO_NOTEMPTY,
-  EROFS: 69,
-  ESPIPE: wasi.ERRNO_SPIPE,
-  EXDEV: 75,
-};
-
-type Call = (...args: never[]) => void;
-
-class Exit {
-  constructor(readonly status: number) {}
-}
 
 /** Sets V8 flags for the whole process, so only the command-line tool may call this. */
 export function compileLlvm(path: string): WebAssembly.Module {
@@ -45,79 +31,43 @@ export function compileLlvm(path: string): WebAssembly.Module {
 
 /** `command` starts with the tool's name. */
 export function runPackaged(llvm: WebAssembly.Module, command: string[], stdin: Uint8Array): Outcome {
-  const streams: Streams = { stdin, stdout: [], stderr: [] };
-  let memory: WebAssembly.Memory;
-  const disk = new DiskCalls(() => memory, streams);
-  const others = processCalls(() => memory, ["llvm", ...command]);
-  const calls = wasi.FUNCTION_NAMES.map((name) => [
-    name,
-    withErrno(others[name] ?? (disk as unknown as Record<string, Call>)[name]?.bind(disk)),
-  ]);
+  const output: Record<1 | 2, Uint8Array[]> = { 1: [], 2: [] };
+  // WASI needs the instance's memory, so the imports find their functions later.
+  const functions: Record<string, WasiFunction | undefined> = {};
+  const imports = FUNCTION_NAMES.map((name) => [name, (...args: Arguments) => functions[name]?.(...args)]);
+  let close = () => {};
   let ok = true;
   try {
-    const { exports } = new WebAssembly.Instance(llvm, { wasi_snapshot_preview1: Object.fromEntries(calls) });
-    memory = exports.memory as WebAssembly.Memory;
+    const { exports } = new WebAssembly.Instance(llvm, {
+      wasi_snapshot_preview1: Object.fromEntries(imports),
+    });
+    const memory = exports.memory as WebAssembly.Memory;
+    // LLVM is trusted as a native compiler is, so it gets the whole disk.
+    const tree = treeOf([{ names: [], volume: openDirectory("/", false) }]);
+    const backend = backendOf(tree, memory, { limit: Infinity });
+    close = backend.own.close;
+    const write: WasiConfig["write"] = (fd, bytes) => void output[fd].push(bytes);
+    const wasi = createWasi({ ...processOf(command), ...inputOf(stdin), write, backend }, memory);
+    for (const name of FUNCTION_NAMES) functions[name] = wasi(name);
     enterDirectory(memory, clangPath(process.cwd()));
-    (exports._start as Call)();
+    (exports._start as () => void)();
   } catch (error) {
-    ok = error instanceof Exit && error.status === 0;
-    if (!(error instanceof Exit))
-      streams.stderr.push(Buffer.from(`${command[0]} crashed: ${messageOf(error)}\n`));
+    ok = error instanceof ExitError && error.status === 0;
+    if (!(error instanceof ExitError))
+      output[2].push(Buffer.from(`${command[0]} crashed: ${messageOf(error)}\n`));
   } finally {
-    disk.release();
+    close();
   }
-  return { ok, stdout: Buffer.concat(streams.stdout), stderr: Buffer.concat(streams.stderr).toString() };
+  return { ok, stdout: Buffer.concat(output[1]), stderr: Buffer.concat(output[2]).toString() };
 }
 
-function withErrno(call: Call | undefined): (...args: (number | bigint)[]) => number {
-  if (!call) return () => wasi.ERRNO_NOSYS;
-  return (...args) => {
-    try {
-      // Addresses arrive signed, and a large link uses more than 2 GB.
-      call(...(args.map((arg) => (typeof arg === "number" ? arg >>> 0 : arg)) as never[]));
-      return wasi.ERRNO_SUCCESS;
-    } catch (error) {
-      const { code } = error as NodeJS.ErrnoException;
-      if (code === undefined) throw error;
-      return ERRNOS[code] ?? wasi.ERRNO_IO;
-    }
-  };
-}
-
-function processCalls(memory: () => WebAssembly.Memory, args: string[]): Partial<Record<string, Call>> {
-  const list = (name: string, texts: string[]) => {
-    const items = texts.map((text) => Buffer.from(`${text}\0`));
-    return {
-      [`${name}_sizes_get`](count: number, size: number) {
-        storeU32(memory(), count, items.length);
-        storeU32(memory(), size, Buffer.concat(items).length);
-      },
-      [`${name}_get`](pointers: number, start: number) {
-        let address = start;
-        for (const [index, item] of items.entries()) {
-          storeU32(memory(), pointers + 4 * index, address);
-          bytesAt(memory(), address, item.length).set(item);
-          address += item.length;
-        }
-      },
-    };
-  };
+function processOf(command: string[]): Omit<WasiConfig, "read" | "unread" | "write"> {
   const epoch = process.env.SOURCE_DATE_EPOCH;
   return {
-    ...list("args", args),
-    ...list("environ", [`TMPDIR=${clangPath(tmpdir())}`, ...(epoch ? [`SOURCE_DATE_EPOCH=${epoch}`] : [])]),
-    clock_time_get(clock: number, _precision: bigint, result: number) {
-      const real = clock === wasi.CLOCKID_REALTIME;
-      storeU64(memory(), result, real ? BigInt(Date.now()) * 1_000_000n : process.hrtime.bigint());
-    },
-    // `Math.random` will do, since LLVM only names temporary files with this, and `node:crypto` is slow to
-    // load.
-    random_get(address: number, size: number) {
-      bytesAt(memory(), address, size).set(Array.from({ length: size }, () => Math.random() * 256));
-    },
-    proc_exit(status: number) {
-      throw new Exit(status);
-    },
+    args: ["llvm", ...command],
+    env: [`TMPDIR=${clangPath(tmpdir())}`, ...(epoch ? [`SOURCE_DATE_EPOCH=${epoch}`] : [])],
+    isPiped: true,
+    sleep() {},
   };
 }
 

@@ -1,161 +1,110 @@
-import {
-  ADVICE_NOREUSE,
-  DIRENT_SIZE,
-  ERRNO_BADF,
-  ERRNO_INVAL,
-  ERRNO_NAMETOOLONG,
-  ERRNO_NOTCAPABLE,
-  ERRNO_NOTDIR,
-  FDFLAGS_APPEND,
-  PREOPENTYPE_DIR,
-  RIGHTS_FD_READ,
-  RIGHTS_FD_WRITE,
-  WHENCE_CUR,
-  WHENCE_END,
-  WHENCE_SET,
-} from "../abi.js";
-import { fail, type Handlers } from "../call.js";
+// WASI's `fd_` functions. A call on a standard stream never comes here, unless it closes or renumbers one.
+
+import { scatter } from "../../fs/buffers.js";
+import * as io from "../../fs/description.js";
+import type { Descriptors, Entry } from "../../fs/descriptors.js";
+import { EBADF, EINVAL, ENAMETOOLONG, ENOTCAPABLE, fail } from "../../fs/errno.js";
+import { Kind } from "../../fs/inode.js";
+import { encodePath } from "../../fs/names.js";
+import { ADVICE_NOREUSE, DIRENT_SIZE, PREOPENTYPE_DIR, RIGHTS_FD_READ, RIGHTS_FD_WRITE } from "../abi.js";
+import type { Handlers } from "../call.js";
 import { UNREAD } from "../config.js";
-import { buffersAt, bytesAt, gather, scatter, sizeOf, storeU32, storeU64, viewAt } from "../guest-memory.js";
-import { setTimes, storeFilestat } from "./attributes.js";
-import type { Inode } from "./inode.js";
-import type { OpenFiles } from "./open-files.js";
-import { nameOf, type Tree } from "./tree.js";
+import { buffersAt, bytesAt, storeU32, storeU64, viewAt } from "../guest-memory.js";
+import { accessOf, storeFilestat, timesOf } from "./records.js";
+import { rightsOf } from "./rights.js";
 
-/** The `fd_` functions of the in-memory file system. */
-export function fdCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory): Handlers {
+export function fdCalls(table: Descriptors, memory: WebAssembly.Memory): Handlers {
   return {
-    ...dataCalls(tree, files, memory),
-    ...statusCalls(files, memory),
-    ...directoryCalls(tree, files, memory),
-    fd_close: (fd: number) => files.close(fd),
-    fd_renumber: (from: number, to: number) => files.renumber(from, to),
+    ...dataCalls(table, memory),
+    ...statusCalls(table, memory),
+    ...directoryCalls(table, memory),
+    fd_close: (fd: number) => table.close(fd),
+    fd_renumber(from: number, to: number) {
+      const [description] = [table.get(from), table.get(to)];
+      if (from === to) return;
+      table.assign(to, description);
+      table.close(from);
+    },
   };
 }
 
-/** Sizes and offsets arrive signed, and libc expects a negative one to fail. */
-function offsetOf(value: bigint): number {
-  return value < 0n ? fail(ERRNO_INVAL) : Number(value);
-}
-
-function dataCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory): Handlers {
-  function read(inode: Inode, iovs: number, count: number, offset: bigint, result: number): bigint {
-    const size = scatter(inode.contents().subarray(offsetOf(offset)), buffersAt(memory, iovs, count, result));
-    storeU32(memory, result, size);
-    return offset + BigInt(size);
+function dataCalls(table: Descriptors, memory: WebAssembly.Memory): Handlers {
+  function transfer(
+    move: typeof io.read,
+    fd: number,
+    iovs: number,
+    count: number,
+    result: number,
+    at?: number,
+  ) {
+    const description = table.get(fd);
+    storeU32(memory, result, move(description, buffersAt(memory, iovs, count, result), table.room, at));
   }
 
-  function write(inode: Inode, iovs: number, count: number, offset: bigint, result: number): bigint {
-    const buffers = buffersAt(memory, iovs, count, result);
-    const start = offsetOf(offset);
-    const size = sizeOf(buffers);
-    if (size) {
-      tree.resize(inode, Math.max(inode.size, start + size));
-      gather(buffers, inode.contents().subarray(start, start + size));
-    }
-    storeU32(memory, result, size);
-    return offset + BigInt(size);
+  function seek(fd: number, offset: bigint, whence: number, result: number): void {
+    bytesAt(memory, result, 8);
+    storeU64(memory, result, io.seek(table.get(fd), offset, whence));
   }
 
-  const writable = (fd: number) => files.regular(fd, RIGHTS_FD_WRITE);
   return {
-    fd_read(fd: number, iovs: number, count: number, result: number) {
-      const file = files.regular(fd, RIGHTS_FD_READ);
-      file.position = read(file.inode, iovs, count, file.position, result);
-    },
-    fd_pread(fd: number, iovs: number, count: number, offset: bigint, result: number) {
-      read(files.regular(fd, RIGHTS_FD_READ).inode, iovs, count, offset, result);
-    },
-    fd_write(fd: number, iovs: number, count: number, result: number) {
-      const file = writable(fd);
-      const offset = file.flags & FDFLAGS_APPEND ? BigInt(file.inode.size) : file.position;
-      file.position = write(file.inode, iovs, count, offset, result);
-    },
-    fd_pwrite(fd: number, iovs: number, count: number, offset: bigint, result: number) {
-      write(writable(fd).inode, iovs, count, offset, result);
-    },
-    fd_seek(fd: number, offset: bigint, whence: number, result: number) {
-      const file = files.seekable(fd);
-      const origins = {
-        [WHENCE_SET]: 0n,
-        [WHENCE_CUR]: file.position,
-        [WHENCE_END]: BigInt(file.inode.size),
-      };
-      const origin = origins[whence as keyof typeof origins] ?? fail(ERRNO_INVAL);
-      const position = BigInt.asIntN(64, origin + offset);
-      if (position < 0n) fail(ERRNO_INVAL);
-      storeU64(memory, result, position);
-      file.position = position;
-    },
-    fd_tell: (fd: number, result: number) => storeU64(memory, result, files.seekable(fd).position),
+    fd_read: (fd: number, iovs: number, count: number, result: number) =>
+      transfer(io.read, fd, iovs, count, result),
+    fd_write: (fd: number, iovs: number, count: number, result: number) =>
+      transfer(io.write, fd, iovs, count, result),
+    fd_pread: (fd: number, iovs: number, count: number, offset: bigint, result: number) =>
+      transfer(io.read, fd, iovs, count, result, io.offsetOf(offset)),
+    fd_pwrite: (fd: number, iovs: number, count: number, offset: bigint, result: number) =>
+      transfer(io.write, fd, iovs, count, result, io.offsetOf(offset)),
+    fd_seek: seek,
+    fd_tell: (fd: number, result: number) => seek(fd, 0n, io.Whence.Current, result),
     [UNREAD](fd: number, result: number) {
-      const { inode, position } = files.seekable(fd);
-      storeU64(memory, result, Math.max(inode.size - Number(position), 0));
+      const description = table.get(fd);
+      storeU64(memory, result, Math.max(io.statusOf(description).size - description.position, 0));
     },
-    fd_filestat_set_size: (fd: number, size: bigint) => tree.resize(writable(fd).inode, offsetOf(size)),
-    fd_allocate(fd: number, offset: bigint, size: bigint) {
-      const { inode } = writable(fd);
-      const end = offsetOf(offset) + offsetOf(size);
-      if (end > inode.size) tree.resize(inode, end);
-    },
-  };
-}
-
-function statusCalls(files: OpenFiles, memory: WebAssembly.Memory): Handlers {
-  const check = (fd: number) => void files.get(fd);
-  return {
-    fd_sync: check,
-    fd_datasync: check,
+    fd_filestat_set_size: (fd: number, size: bigint) => io.resize(table.get(fd), io.offsetOf(size)),
+    fd_allocate: (fd: number, offset: bigint, size: bigint) =>
+      io.allocate(table.get(fd), io.offsetOf(offset), io.offsetOf(size)),
+    fd_sync: (fd: number) => io.sync(table.get(fd)),
+    fd_datasync: (fd: number) => io.sync(table.get(fd)),
     fd_advise(fd: number, _offset: bigint, _size: bigint, advice: number) {
-      check(fd);
-      if (advice > ADVICE_NOREUSE) fail(ERRNO_INVAL);
+      table.get(fd);
+      if (advice > ADVICE_NOREUSE) fail(EINVAL);
     },
-    fd_fdstat_get(fd: number, result: number) {
-      const { inode, flags, rights, inheriting } = files.get(fd);
-      storeU64(memory, result, inode.filetype + (flags & 0xffff) * 2 ** 16, rights, inheriting);
-    },
-    fd_fdstat_set_flags(fd: number, flags: number) {
-      files.get(fd).flags = flags;
-    },
-    fd_fdstat_set_rights(fd: number, rights: bigint, inheriting: bigint) {
-      const file = files.get(fd);
-      if (rights & ~file.rights || inheriting & ~file.inheriting) fail(ERRNO_NOTCAPABLE);
-      file.rights = rights;
-      file.inheriting = inheriting;
-    },
-    fd_filestat_get: (fd: number, result: number) => storeFilestat(memory, result, files.get(fd).inode),
-    fd_filestat_set_times: (fd: number, accessed: bigint, modified: bigint, flags: number) =>
-      setTimes(files.get(fd).inode, accessed, modified, flags),
   };
 }
 
-function directoryCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory): Handlers {
-  const encoder = new TextEncoder();
+function kindOf({ target }: io.Description): Kind {
+  if (target.kind === "file") return target.file.isSequential ? target.file.status().kind : Kind.File;
+  return target.kind === "directory" ? Kind.Directory : Kind.Device;
+}
 
-  function preopenName(fd: number): Uint8Array {
-    const { isPreopen, inode } = files.get(fd);
-    return isPreopen ? encoder.encode(inode.path) : fail(ERRNO_BADF);
-  }
+function statusCalls(table: Descriptors, memory: WebAssembly.Memory): Handlers {
+  return {
+    fd_fdstat_get(fd: number, result: number) {
+      const description = table.get(fd);
+      const { own, inheriting } = rightsOf(description);
+      storeU64(memory, result, kindOf(description) + description.flags * 2 ** 16, own, inheriting);
+    },
+    fd_fdstat_set_flags: (fd: number, flags: number) => void Object.assign(table.get(fd), accessOf(flags)),
+    fd_fdstat_set_rights(fd: number, own: bigint, inheriting: bigint) {
+      const description = table.get(fd);
+      const old = rightsOf(description);
+      if (own & ~old.own || inheriting & ~old.inheriting) fail(ENOTCAPABLE);
+      description.rights = { own, inheriting, dropped: old.dropped | (old.own & ~own) };
+      description.read &&= (own & RIGHTS_FD_READ) !== 0n;
+      description.write &&= (own & RIGHTS_FD_WRITE) !== 0n;
+    },
+    fd_filestat_get: (fd: number, result: number) =>
+      storeFilestat(memory, result, io.statusOf(table.get(fd))),
+    fd_filestat_set_times: (fd: number, accessed: bigint, modified: bigint, flags: number) =>
+      io.setTimes(table.get(fd), timesOf(accessed, modified, flags)),
+  };
+}
 
-  function dirent(next: number, inode: Inode, name: string): Uint8Array {
-    const record = encoder.encode("\0".repeat(DIRENT_SIZE) + name);
-    const view = new DataView(record.buffer, record.byteOffset);
-    view.setBigUint64(0, BigInt(next), true);
-    view.setBigUint64(8, BigInt(inode.number), true);
-    view.setUint32(16, record.length - DIRENT_SIZE, true);
-    view.setUint8(20, inode.filetype);
-    return record;
-  }
-
-  // Cookies come from inode numbers, not positions, so removing entries while listing skips none.
-  function* dirents(directory: Inode, cookie: bigint): Generator<Uint8Array> {
-    if (!directory.linked) return;
-    if (cookie < 1) yield dirent(1, directory, ".");
-    if (cookie < 2) yield dirent(2, tree.parent(directory), "..");
-    for (const entry of tree.list(directory)) {
-      if (cookie < entry.number + 2) yield dirent(entry.number + 2, entry, nameOf(entry.path));
-    }
-  }
+function directoryCalls(table: Descriptors, memory: WebAssembly.Memory): Handlers {
+  const preopenName = (fd: number) => encodePath(table.get(fd).preopen ?? fail(EBADF));
+  const head = new DataView(new ArrayBuffer(DIRENT_SIZE));
+  const headBytes = new Uint8Array(head.buffer);
 
   return {
     fd_prestat_get(fd: number, result: number) {
@@ -166,20 +115,22 @@ function directoryCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory
     },
     fd_prestat_dir_name(fd: number, address: number, size: number) {
       const name = preopenName(fd);
-      if (size < name.length) fail(ERRNO_NAMETOOLONG);
+      if (size < name.length) fail(ENAMETOOLONG);
       bytesAt(memory, address, size).set(name);
     },
     fd_readdir(fd: number, address: number, size: number, cookie: bigint, result: number) {
-      const { inode } = files.get(fd);
-      if (!inode.isDirectory) fail(ERRNO_NOTDIR);
       const buffer = bytesAt(memory, address, size);
       let used = 0;
-      // An entry that does not fit is truncated, not omitted: the guest takes a buffer that is not full as
-      // the end.
-      for (const record of dirents(inode, BigInt.asUintN(64, cookie))) {
-        used += scatter(record, [buffer.subarray(used)]);
-        if (used === size) break;
-      }
+      // An entry that does not fit is cut short, not left out: the guest takes a buffer that is not full as the end.
+      table.list(fd, Number(BigInt.asUintN(64, cookie)), ({ name, status }: Entry, next) => {
+        const bytes = encodePath(name);
+        head.setBigUint64(0, BigInt(next), true);
+        head.setBigUint64(8, status.inode, true);
+        head.setUint32(16, bytes.length, true);
+        head.setUint8(20, status.kind);
+        for (const part of [headBytes, bytes]) used += scatter(part, [buffer.subarray(used)]);
+        return used < size;
+      });
       storeU32(memory, result, used);
     },
   };

@@ -1,122 +1,129 @@
+// WASI's `path_` functions.
+
+import { scatter } from "../../fs/buffers.js";
+import type { Descriptors } from "../../fs/descriptors.js";
+import { EBADF, ENAMETOOLONG, ENOTCAPABLE, fail } from "../../fs/errno.js";
+import { decodePath, encodePath, PATH_MAX } from "../../fs/names.js";
+import type { Path } from "../../fs/walk.js";
 import {
-  ERRNO_BUSY,
-  ERRNO_EXIST,
-  ERRNO_ILSEQ,
-  ERRNO_INVAL,
-  ERRNO_ISDIR,
-  ERRNO_NAMETOOLONG,
-  ERRNO_NOENT,
-  ERRNO_NOTCAPABLE,
-  ERRNO_NOTDIR,
-  ERRNO_NOTEMPTY,
-  ERRNO_NOTSUP,
+  LOOKUP_SYMLINK_FOLLOW,
   OFLAGS_CREAT,
   OFLAGS_DIRECTORY,
   OFLAGS_EXCL,
   OFLAGS_TRUNC,
-  PATH_MAX,
+  RIGHTS_FD_READ,
   RIGHTS_FD_WRITE,
-  RIGHTS_PATH_OPEN,
 } from "../abi.js";
-import { fail, type Handlers } from "../call.js";
+import type { Handlers } from "../call.js";
 import { bytesAt, storeU32 } from "../guest-memory.js";
-import { setTimes, storeFilestat } from "./attributes.js";
-import type { Inode } from "./inode.js";
-import type { OpenFiles } from "./open-files.js";
-import type { Place, Tree } from "./tree.js";
+import { accessOf, storeFilestat, timesOf } from "./records.js";
+import { checkRight, maskOf, OF_DIRECTORY, OF_FILE, Right, rightsOf, TO_CHANGE } from "./rights.js";
 
-/** The `path_` functions of the in-memory file system. It has no links, so lookup flags mean nothing. */
-export function pathCalls(tree: Tree, files: OpenFiles, memory: WebAssembly.Memory): Handlers {
-  const locate = (fd: number, path: number, size: number) =>
-    tree.locate(files.get(fd).inode, pathAt(memory, path, size));
-  const find = (fd: number, path: number, size: number) => locate(fd, path, size).inode ?? fail(ERRNO_NOENT);
+const follows = (lookup: number) => (lookup & LOOKUP_SYMLINK_FOLLOW) !== 0;
+
+export function pathCalls(table: Descriptors, memory: WebAssembly.Memory): Handlers {
+  const { tree } = table;
+
+  function textAt(address: number, size: number): string {
+    const bytes = bytesAt(memory, address, size);
+    return size < PATH_MAX ? decodePath(bytes) : fail(ENAMETOOLONG);
+  }
+
+  /** All of the in-memory tree is the guest's, so there `..` may leave the descriptor's directory. */
+  function pathAt(fd: number, address: number, size: number, right: Right): Path {
+    const description = table.get(fd);
+    if (description.target.kind === "stream") fail(EBADF);
+    const [from, text] = [table.folder(fd), textAt(address, size)];
+    checkRight(description, right);
+    return text[0] === "/" ? fail(ENOTCAPABLE) : { from, text, staysBelow: !from.mount.isOwn };
+  }
+
+  function open(
+    fd: number,
+    lookup: number,
+    address: number,
+    size: number,
+    oflags: number,
+    asked: bigint,
+    inheriting: bigint,
+    flags: number,
+    result: number,
+  ): void {
+    const path = pathAt(fd, address, size, Right.Open);
+    const parent = table.get(fd);
+    if (oflags & OFLAGS_CREAT) checkRight(parent, Right.CreateFile);
+    if (oflags & OFLAGS_TRUNC) checkRight(parent, Right.Truncate);
+    // Whatever can fail comes before the file is created or emptied.
+    bytesAt(memory, result, 4);
+    const opened = table.lowestFree();
+    const allowed = rightsOf(parent).inheriting;
+    const rights = asked & allowed;
+    const directory = (oflags & OFLAGS_DIRECTORY) !== 0;
+    // Some runtimes ask for every right along with OFLAGS_DIRECTORY, without intending to write. And libc does not
+    // ask for the right to write where it cannot have it, so there the rights that go with that one must tell.
+    const writing = path.from.mount.readOnly && !(allowed & RIGHTS_FD_WRITE) ? TO_CHANGE : RIGHTS_FD_WRITE;
+    const write = (asked & writing) !== 0n && !(directory && asked & maskOf(Right.Open));
+    const access = { ...accessOf(flags), read: (rights & RIGHTS_FD_READ) !== 0n, write };
+    const target = tree.open(path, {
+      ...access,
+      directory,
+      create: (oflags & OFLAGS_CREAT) !== 0,
+      exclusive: (oflags & OFLAGS_EXCL) !== 0,
+      truncate: (oflags & OFLAGS_TRUNC) !== 0,
+      noFollow: !follows(lookup),
+    });
+    const own = rights & (target.kind === "directory" ? OF_DIRECTORY : OF_FILE);
+    table.add(opened, target, {
+      ...access,
+      write: write && (rights & RIGHTS_FD_WRITE) !== 0n,
+      rights: { own, inheriting: inheriting & allowed, dropped: 0n },
+    });
+    storeU32(memory, result, opened);
+  }
 
   return {
-    path_open(
+    path_open: open,
+    path_create_directory: (fd: number, path: number, size: number) =>
+      tree.makeDirectory(pathAt(fd, path, size, Right.CreateDirectory)),
+    path_remove_directory: (fd: number, path: number, size: number) =>
+      tree.removeDirectory(pathAt(fd, path, size, Right.RemoveDirectory)),
+    path_unlink_file: (fd: number, path: number, size: number) =>
+      tree.unlink(pathAt(fd, path, size, Right.Unlink)),
+    path_rename: (fd: number, path: number, size: number, toFd: number, to: number, toSize: number) =>
+      tree.rename(pathAt(fd, path, size, Right.RenameSource), pathAt(toFd, to, toSize, Right.RenameTarget)),
+    path_link(
       fd: number,
-      _lookup: number,
+      lookup: number,
       path: number,
       size: number,
-      oflags: number,
-      rights: bigint,
-      inheriting: bigint,
-      flags: number,
-      result: number,
+      toFd: number,
+      to: number,
+      toSize: number,
     ) {
-      const place = locate(fd, path, size);
-      // Whatever can fail comes before the file is created or emptied.
-      bytesAt(memory, result, 4);
-      const opened = files.lowestFree();
-      const inode = prepare(tree, place, oflags, rights);
-      const allowed = files.get(fd).inheriting;
-      files.add(opened, {
-        inode,
-        position: 0n,
-        flags,
-        rights: rights & allowed,
-        inheriting: inheriting & allowed,
-      });
-      storeU32(memory, result, opened);
+      const from = pathAt(fd, path, size, Right.LinkSource);
+      tree.link(from, follows(lookup), pathAt(toFd, to, toSize, Right.LinkTarget));
     },
-    path_create_directory: (fd: number, path: number, size: number) =>
-      void tree.create(locate(fd, path, size), true),
-    path_remove_directory(fd: number, path: number, size: number) {
-      const { inode, dots } = locate(fd, path, size);
-      if (dots && inode !== tree.root) fail(dots === "." ? ERRNO_INVAL : ERRNO_NOTEMPTY);
-      tree.remove(inode ?? fail(ERRNO_NOENT), true);
+    path_symlink: (target: number, targetSize: number, fd: number, path: number, size: number) =>
+      tree.makeLink(textAt(target, targetSize), pathAt(fd, path, size, Right.Symlink)),
+    path_readlink(fd: number, path: number, size: number, buffer: number, room: number, result: number) {
+      const target = encodePath(tree.readLink(pathAt(fd, path, size, Right.ReadLink)));
+      storeU32(memory, result, scatter(target, [bytesAt(memory, buffer, room)]));
     },
-    path_unlink_file: (fd: number, path: number, size: number) => tree.remove(find(fd, path, size), false),
-    path_rename(fd: number, path: number, size: number, toFd: number, toPath: number, toSize: number) {
-      const [from, to] = [locate(fd, path, size), locate(toFd, toPath, toSize)];
-      if (from.dots || to.dots) fail(ERRNO_BUSY);
-      tree.rename(from.inode ?? fail(ERRNO_NOENT), to);
-    },
-    path_filestat_get: (fd: number, _lookup: number, path: number, size: number, result: number) =>
-      storeFilestat(memory, result, find(fd, path, size)),
+    path_filestat_get: (fd: number, lookup: number, path: number, size: number, result: number) =>
+      storeFilestat(memory, result, tree.status(pathAt(fd, path, size, Right.Status), follows(lookup))),
     path_filestat_set_times: (
       fd: number,
-      _lookup: number,
+      lookup: number,
       path: number,
       size: number,
       accessed: bigint,
       modified: bigint,
       flags: number,
-    ) => setTimes(find(fd, path, size), accessed, modified, flags),
-    path_readlink(fd: number, path: number, size: number) {
-      find(fd, path, size);
-      fail(ERRNO_INVAL);
-    },
-    path_link: () => ERRNO_NOTSUP,
-    path_symlink: () => ERRNO_NOTSUP,
+    ) =>
+      tree.setTimes(
+        pathAt(fd, path, size, Right.SetTimes),
+        follows(lookup),
+        timesOf(accessed, modified, flags),
+      ),
   };
-}
-
-function pathAt(memory: WebAssembly.Memory, address: number, size: number): string {
-  const bytes = bytesAt(memory, address, size);
-  if (size >= PATH_MAX) fail(ERRNO_NAMETOOLONG);
-  let path: string;
-  try {
-    // `TextDecoder` refuses a view of shared memory, hence the copy.
-    path = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes.slice());
-  } catch {
-    fail(ERRNO_ILSEQ);
-  }
-  return path.startsWith("/") ? fail(ERRNO_NOTCAPABLE) : path;
-}
-
-/** Finds, creates or empties what is being opened. */
-function prepare(tree: Tree, place: Place, oflags: number, rights: bigint): Inode {
-  const { inode } = place;
-  if (oflags & OFLAGS_CREAT && oflags & OFLAGS_DIRECTORY) fail(ERRNO_INVAL);
-  if (!inode) return oflags & OFLAGS_CREAT ? tree.create(place, false) : fail(ERRNO_NOENT);
-  if (oflags & OFLAGS_CREAT && oflags & OFLAGS_EXCL) fail(ERRNO_EXIST);
-  if (inode.isDirectory) {
-    // Some runtimes ask for every right along with OFLAGS_DIRECTORY, without intending to write.
-    const writes = rights & RIGHTS_FD_WRITE && !(oflags & OFLAGS_DIRECTORY && rights & RIGHTS_PATH_OPEN);
-    if (writes || oflags & (OFLAGS_CREAT | OFLAGS_TRUNC)) fail(ERRNO_ISDIR);
-  } else {
-    if (oflags & OFLAGS_DIRECTORY) fail(ERRNO_NOTDIR);
-    if (oflags & OFLAGS_TRUNC) tree.resize(inode, 0);
-  }
-  return inode;
 }

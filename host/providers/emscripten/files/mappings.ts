@@ -1,24 +1,19 @@
 // `mmap` of a file is a copy in the guest's heap, which a shared mapping writes back. libc keeps the list.
 
 import { PAGE_SIZE } from "../../../../abi/protocol.js";
-import { fail } from "../../../wasi/call.js";
+import { fileOf, offsetOf, transferAll } from "../../../fs/description.js";
+import { EACCES, EINVAL, ENODEV, ENOMEM, ENOSPC, ENOSYS, fail } from "../../../fs/errno.js";
 import type { Calls } from "../guest/guest.js";
-import { Errno } from "../guest/numbers.js";
-import { canRead, canWrite } from "./descriptors.js";
 import type { Files } from "./files.js";
 
 const PROT_WRITE = 2;
 const MAP_PRIVATE = 2;
 
-export function mappingCalls({ guest, state, volumes, descriptors, program }: Files): Calls {
-  function transfer(name: string, fd: number, address: number, size: number, offset: bigint): void {
-    const block = guest.scratch();
-    for (let done = 0, moved = 1; done < size && moved > 0; done += moved) {
-      guest.store(block, address + done, size - done);
-      guest.wasi(name, fd, block, 1, offset + BigInt(done), block + 8);
-      moved = guest.int(block + 8);
-    }
-  }
+/** The key under which the table holds a mapping's file, since a mapping outlives its descriptor. */
+const keyOf = (address: number) => `mapping ${address >>> 0}`;
+
+export function mappingCalls(files: Files): Calls {
+  const { guest, program } = files;
 
   function map(
     length: number,
@@ -28,41 +23,39 @@ export function mappingCalls({ guest, state, volumes, descriptors, program }: Fi
     offset: bigint,
     owned: number,
   ): number {
-    const [file, size] = [descriptors.get(fd), length >>> 0];
+    const [file, size] = [files.table.get(fd), length >>> 0];
     const writesBack = protection & PROT_WRITE && !(flags & MAP_PRIVATE);
-    if (!canRead(file) || (writesBack && !canWrite(file))) fail(Errno.Access);
-    if (size === 0 || offset < 0n) fail(Errno.Invalid);
-    const source = file.kind === "zero" ? null : descriptors.fileOf(file, Errno.NoDevice);
+    if (!file.read || (writesBack && !file.write)) fail(EACCES);
+    if (size === 0) fail(EINVAL);
+    const start = offsetOf(offset);
+    const source = file.target.kind === "zero" ? null : fileOf(file, ENODEV);
     const rounded = Math.ceil(size / PAGE_SIZE) * PAGE_SIZE;
     const allocator = program.has("emscripten_builtin_memalign") ? "emscripten_builtin_memalign" : "memalign";
-    const address =
-      (rounded < 2 ** 32 && program.call(allocator, PAGE_SIZE, rounded) >>> 0) || fail(Errno.NoMemory);
+    const address = (rounded < 2 ** 32 && program.call(allocator, PAGE_SIZE, rounded) >>> 0) || fail(ENOMEM);
     guest.bytes(address, rounded).fill(0);
     guest.store(owned, 1);
     if (source === null) return address;
-    transfer("fd_pread", source, address, size, offset);
+    transferAll(source, "read", guest.bytes(address, size), start);
     if (writesBack) {
-      // A mapping outlives its descriptor.
-      file.users++;
-      state.mappings.set(address, { file, size, offset });
+      files.table.assign(keyOf(address), file);
+      files.state.mappings.set(address, { size, offset: start });
     }
     return address;
   }
 
   /** What lies beyond the end of the file is not written. */
   function writeBack(address: number): void {
-    const mapping = state.mappings.get(address >>> 0);
+    const mapping = files.state.mappings.get(address >>> 0);
     if (!mapping) return;
-    const fd = descriptors.fileOf(mapping.file, Errno.NoDevice);
-    const size = Math.min(mapping.size, Number(volumes.statusOfFile(fd).size - mapping.offset));
-    transfer("fd_pwrite", fd, address >>> 0, size, mapping.offset);
+    const file = fileOf(files.table.get(keyOf(address)), ENODEV);
+    const size = Math.min(mapping.size, file.status().size - mapping.offset);
+    if (size > 0 && transferAll(file, "write", guest.bytes(address, size), mapping.offset) < size)
+      fail(ENOSPC);
   }
 
   function unmap(address: number): void {
     writeBack(address);
-    const mapping = state.mappings.get(address >>> 0);
-    state.mappings.delete(address >>> 0);
-    if (mapping) descriptors.release(mapping.file);
+    if (files.state.mappings.delete(address >>> 0)) files.table.close(keyOf(address));
   }
 
   return {
@@ -86,9 +79,7 @@ export function mappingCalls({ guest, state, volumes, descriptors, program }: Fi
       offset: number,
       owned: number,
     ) =>
-      program.isOld("mmap")
-        ? map(size, protection, flags, fd, BigInt(offset >>> 0), owned)
-        : fail(Errno.NoSystemCall),
+      program.isOld("mmap") ? map(size, protection, flags, fd, BigInt(offset >>> 0), owned) : fail(ENOSYS),
     "iiii>i _msync_js": writeBack,
     "iiiiii>i _munmap_js": unmap,
   };

@@ -1,38 +1,39 @@
 // The system calls that read or set a file's attributes.
 
-import {
-  FSTFLAGS_ATIM,
-  FSTFLAGS_ATIM_NOW,
-  FSTFLAGS_MTIM,
-  FSTFLAGS_MTIM_NOW,
-  NAME_MAX,
-} from "../../../wasi/abi.js";
-import { fail } from "../../../wasi/call.js";
+import * as io from "../../../fs/description.js";
+import { EINVAL, fail } from "../../../fs/errno.js";
+import { FILE_TYPES, now, type Status } from "../../../fs/inode.js";
+import { NAME_MAX } from "../../../fs/names.js";
 import type { Calls } from "../guest/guest.js";
-import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Errno } from "../guest/numbers.js";
+import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../guest/numbers.js";
 import type { Files } from "./files.js";
-import type { Status } from "./volumes.js";
 
 const BLOCK_SIZE = 4096;
 const SECOND = 1_000_000_000n;
 const [UTIME_NOW, UTIME_OMIT] = [2 ** 30 - 1, 2 ** 30 - 2];
 
-/** `capacity` is what `statfs` gives as the size, since WASI cannot say. */
+/** `capacity` is what `statfs` gives as the size. */
 export function statusCalls(files: Files, capacity: number): Calls {
-  const { guest, state, volumes, descriptors, program } = files;
-  const ofDescriptor = (fd: number) => files.statusOf(descriptors.get(fd));
+  const { guest, program } = files;
+  const ofDescriptor = (fd: number) => io.statusOf(files.table.get(fd));
 
   function statusAt(directory: number, name: number, flags = 0): Status {
     if (flags & AT_EMPTY_PATH && !guest.string(name))
-      return directory === AT_FDCWD ? volumes.status(state.directory) : ofDescriptor(directory);
-    return volumes.status(files.pathAt(directory, name), !(flags & AT_SYMLINK_NOFOLLOW));
+      return directory === AT_FDCWD ? files.tree.status(files.pathOf(".")) : ofDescriptor(directory);
+    return files.tree.status(files.pathAt(directory, name), !(flags & AT_SYMLINK_NOFOLLOW));
   }
 
   function storeStatus(address: number, status: Status): void {
     const { inode, links, size } = status;
-    const [device, mode] = [Number(status.device & 0x7fff_ffffn), (status.type << 12) | files.modeOf(status)];
-    const sizes = [size, BLOCK_SIZE, Math.ceil(Number(size) / 512)];
-    const times = status.times.map((time) => [time / SECOND, time % SECOND]);
+    const [device, mode] = [
+      Number(status.device & 0x7fff_ffffn),
+      (FILE_TYPES[status.kind] << 12) | files.modeOf(status),
+    ];
+    const sizes = [BigInt(size), BLOCK_SIZE, Math.ceil(size / 512)];
+    const times = [status.accessed, status.modified, status.changed].map((time) => [
+      time / SECOND,
+      time % SECOND,
+    ]);
     // The zeros are `st_uid`, `st_gid`, `st_rdev` and padding.
     const fields = program.isOld("stat")
       ? [
@@ -72,39 +73,29 @@ export function statusCalls(files: Files, capacity: number): Calls {
     );
   }
 
-  /** One of the two times of `utimensat`, with WASI's flag for it. */
-  function timeAt(times: number, index: number, given: number, now: number): [bigint, number] {
-    if (!times) return [0n, now];
+  /** One of the two times of `utimensat`, unless it is to stay as it is. */
+  function timeAt(times: number, index: number): bigint | undefined {
+    if (!times) return now();
     const isOld = program.isOld("utimensat");
     const address = times + index * (isOld ? 8 : 16);
     const nanoseconds = guest.int(address + (isOld ? 4 : 8));
-    if (nanoseconds === UTIME_NOW || nanoseconds === UTIME_OMIT)
-      return [0n, nanoseconds === UTIME_NOW ? now : 0];
+    if (nanoseconds === UTIME_NOW) return now();
+    if (nanoseconds === UTIME_OMIT) return undefined;
     const seconds = isOld ? BigInt(guest.int(address)) : guest.long(address);
-    if (seconds < 0n || nanoseconds < 0 || nanoseconds >= SECOND) fail(Errno.Invalid);
-    return [seconds * SECOND + BigInt(nanoseconds), given];
+    if (seconds < 0n || nanoseconds < 0 || nanoseconds >= SECOND) fail(EINVAL);
+    return seconds * SECOND + BigInt(nanoseconds);
   }
 
-  function setTimes(directory: number, name: number, times: number, flags: number) {
-    const [accessed, first] = timeAt(times, 0, FSTFLAGS_ATIM, FSTFLAGS_ATIM_NOW);
-    const [modified, second] = timeAt(times, 1, FSTFLAGS_MTIM, FSTFLAGS_MTIM_NOW);
-    const values = [accessed, modified, first | second];
-    const own = name ? null : descriptors.get(directory);
-    if (own?.kind === "file") return guest.wasi("fd_filestat_set_times", own.fd, ...values);
-    const place = volumes.locate(own ? files.directoryOf(directory) : files.pathAt(directory, name));
-    guest.wasi(
-      "path_filestat_set_times",
-      place.fd,
-      Number(!(flags & AT_SYMLINK_NOFOLLOW)),
-      ...place.name,
-      ...values,
-    );
+  function setTimes(directory: number, name: number, address: number, flags: number): void {
+    const times = { accessed: timeAt(address, 0), modified: timeAt(address, 1) };
+    if (name) files.tree.setTimes(files.pathAt(directory, name), !(flags & AT_SYMLINK_NOFOLLOW), times);
+    else io.setTimes(files.table.get(directory), times);
   }
 
   const statAt = (directory: number, name: number, buffer: number, flags: number) =>
     storeStatus(buffer, statusAt(directory, name, flags));
   const accessAt = (directory: number, name: number, wanted: number) =>
-    wanted & ~7 ? fail(Errno.Invalid) : files.checkAccess(statusAt(directory, name), wanted);
+    wanted & ~7 ? fail(EINVAL) : files.checkAccess(statusAt(directory, name), wanted);
   const changeModeAt = (directory: number, name: number, mode: number) =>
     files.setMode(statusAt(directory, name), mode);
   // There is one user, who owns everything.
@@ -122,7 +113,7 @@ export function statusCalls(files: Files, capacity: number): Calls {
       storeVolume(buffer);
     },
     "iii>i __syscall_fstatfs64"(fd: number, _size: number, buffer: number) {
-      descriptors.get(fd);
+      files.table.get(fd);
       storeVolume(buffer);
     },
     "iiii>i __syscall_faccessat": accessAt,
@@ -133,7 +124,7 @@ export function statusCalls(files: Files, capacity: number): Calls {
     "iiii>i __syscall_fchmodat2": changeModeAt,
     "i>i __syscall_umask"(mask: number) {
       const old = files.umask;
-      state.umask = mask & 0o777;
+      files.state.umask = mask & 0o777;
       return old;
     },
     "iiiii>i __syscall_fchownat": (
@@ -143,7 +134,7 @@ export function statusCalls(files: Files, capacity: number): Calls {
       _group: number,
       flags: number,
     ) => void statusAt(directory, name, flags),
-    "iii>i __syscall_fchown32": (fd: number) => void descriptors.get(fd),
+    "iii>i __syscall_fchown32": (fd: number) => void files.table.get(fd),
     "iii>i __syscall_chown32": changeOwner,
     "iii>i __syscall_lchown32": changeOwner,
     "iiii>i __syscall_utimensat": setTimes,

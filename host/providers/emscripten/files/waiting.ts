@@ -1,10 +1,8 @@
 // `poll` and `select`. Only standard input can become ready while the guest waits, since it has one thread.
 
+import { EAGAIN, EBADF, EINVAL, fail } from "../../../fs/errno.js";
 import { CLOCKID_MONOTONIC, EVENT_SIZE, EVENTTYPE_FD_READ, SUBSCRIPTION_SIZE } from "../../../wasi/abi.js";
-import { fail } from "../../../wasi/call.js";
 import type { Calls, Guest } from "../guest/guest.js";
-import { Errno } from "../guest/numbers.js";
-import { canRead } from "./descriptors.js";
 import type { Files } from "./files.js";
 
 const [POLLIN, POLLOUT, POLLERR, POLLHUP, POLLNVAL] = [1, 4, 8, 16, 32];
@@ -22,14 +20,17 @@ export function wait(guest: Guest, milliseconds: number, forInput = false): bool
   return count === 2 || (count === 1 && guest.long(events) === 1n);
 }
 
-export function waitingCalls({ guest, state }: Files): Calls {
+export function waitingCalls(files: Files): Calls {
+  const { guest } = files;
+
   function readiness(fd: number, hasInput: boolean): number {
-    const description = state.descriptors.get(fd)?.description;
+    const description = files.table.entries.get(fd);
     if (!description) return fd < 0 ? 0 : POLLNVAL;
-    if (description.kind === "stream") return description.fd > 0 ? POLLOUT : hasInput ? POLLIN : 0;
-    if (description.kind !== "pipe") return POLLIN | POLLOUT;
-    const { chunks, ends } = description.pipe;
-    if (canRead(description)) return (chunks.length > 0 ? POLLIN : 0) | (ends < 2 ? POLLHUP : 0);
+    const { target } = description;
+    if (target.kind === "stream") return target.stream > 0 ? POLLOUT : hasInput ? POLLIN : 0;
+    if (target.kind !== "pipe") return POLLIN | POLLOUT;
+    const { chunks, ends } = target.pipe;
+    if (description.read) return (chunks.length > 0 ? POLLIN : 0) | (ends < 2 ? POLLHUP : 0);
     return POLLOUT | (ends < 2 ? POLLERR : 0);
   }
 
@@ -40,7 +41,7 @@ export function waitingCalls({ guest, state }: Files): Calls {
     const [without, withInput] = [look(false), look(true)];
     const forInput = withInput.some((events, index) => events !== without[index]);
     const patience = without.some(Boolean) ? 0 : milliseconds;
-    if (patience === Infinity && !forInput) fail(Errno.Again);
+    if (patience === Infinity && !forInput) fail(EAGAIN);
     return (patience > 0 || forInput) && wait(guest, patience, forInput) ? withInput : without;
   }
 
@@ -49,7 +50,7 @@ export function waitingCalls({ guest, state }: Files): Calls {
     address ? guest.int(address) * 1000 + guest.int(address + 4) / 1000 : Infinity;
 
   function select(count: number, reading: number, writing: number, failing: number, timeout: number): number {
-    if (count < 0 || count > FD_SETSIZE) fail(Errno.Invalid);
+    if (count < 0 || count > FD_SETSIZE) fail(EINVAL);
     const bytesOf = (set: number) => guest.bytes(set, set ? Math.ceil(count / 8) : 0);
     const members = (set: number, events: number) =>
       Array.from({ length: count }, (_, fd) => ({ set, fd, events })).filter(
@@ -60,7 +61,7 @@ export function waitingCalls({ guest, state }: Files): Calls {
       watched.map(({ fd, events }) => [fd, events]),
       timeoutAt(timeout),
     );
-    if (found.includes(POLLNVAL)) fail(Errno.BadFile);
+    if (found.includes(POLLNVAL)) fail(EBADF);
     const ready = watched.filter((_, index) => found[index]);
     for (const set of [reading, writing, failing]) bytesOf(set).fill(0);
     for (const { set, fd } of ready) bytesOf(set)[fd >> 3] |= 1 << (fd & 7);
@@ -69,7 +70,7 @@ export function waitingCalls({ guest, state }: Files): Calls {
 
   return {
     "iii>i __syscall_poll"(entries: number, count: number, timeout: number) {
-      if (count >>> 0 > 4 * FD_SETSIZE) fail(Errno.Invalid);
+      if (count >>> 0 > 4 * FD_SETSIZE) fail(EINVAL);
       const places = Array.from({ length: count }, (_, index) => entries + 8 * index);
       const watched = places.map((at): [number, number] => [guest.int(at), guest.int(at + 4) & 0xffff]);
       const found = poll(watched, timeout < 0 ? Infinity : timeout);

@@ -1,19 +1,13 @@
+import { EFAULT, Failure, fail } from "../../../fs/errno.js";
 import type { WasmFunction } from "../../../runtime/instance.js";
 import type { Thread } from "../../../runtime/thread.js";
-import { ERRNO_NOTCAPABLE, ERRNO_NOTSUP } from "../../../wasi/abi.js";
-import { Failure, fail } from "../../../wasi/call.js";
-import { bytesAt, viewAt } from "../../../wasi/guest-memory.js";
+import { buffersAt, bytesAt, viewAt } from "../../../wasi/guest-memory.js";
 import type { Caller, GuestFunctions } from "../../provider.js";
-import { Errno } from "./numbers.js";
+import { RENUMBERED } from "./numbers.js";
 
 const encoder = new TextEncoder();
-/** Enough for a batch of directory entries, or for two paths of ordinary length. */
+/** Enough for two paths of ordinary length. */
 const SCRATCH_SIZE = 2048;
-/** The two WASI errors that Emscripten's programs know by other numbers. */
-const RENUMBERED: Record<number, Errno> = {
-  [ERRNO_NOTSUP]: Errno.NotSupported,
-  [ERRNO_NOTCAPABLE]: Errno.Access,
-};
 
 /** The guest's memory, where a bad address is EFAULT, and the process's WASI, which works on that memory. */
 export class Guest {
@@ -29,6 +23,10 @@ export class Guest {
 
   view(address: number, size: number): DataView {
     return viewAt(this.thread.space.memory, address >>> 0, size >>> 0);
+  }
+
+  buffers(iovs: number, count: number, result: number): Uint8Array[] {
+    return buffersAt(this.thread.space.memory, iovs >>> 0, count >>> 0, result >>> 0);
   }
 
   int(address: number): number {
@@ -55,7 +53,7 @@ export class Guest {
   }
 
   string(address: number): string {
-    return this.thread.space.cString(address) ?? fail(Errno.Fault);
+    return this.thread.space.cString(address) ?? fail(EFAULT);
   }
 
   /** Stores as much as fits with its NUL, and gives the size that all of it needs. */
@@ -103,7 +101,7 @@ export class Guest {
       this.#functions.set(name, target);
     }
     const errno = target(...args) as number;
-    if (errno) fail(RENUMBERED[errno] ?? errno);
+    if (errno) fail(errno);
   }
 }
 
@@ -118,19 +116,9 @@ export function answering(calls: Calls, report: (errno: number) => unknown): Gue
       try {
         return target(...(args as never[])) ?? 0;
       } catch (error) {
-        if (error instanceof Failure) return report(error.errno);
+        if (error instanceof Failure) return report(RENUMBERED[error.errno] ?? error.errno);
         throw error;
       }
     };
   return Object.fromEntries(Object.entries(calls).map(([key, target]) => [key, wrap(target)]));
-}
-
-/** The result of some work, or null if it fails with an errno. */
-export function orNull<T>(work: () => T): T | null {
-  try {
-    return work();
-  } catch (error) {
-    if (error instanceof Failure) return null;
-    throw error;
-  }
 }

@@ -1,10 +1,10 @@
 // The parts of <time.h> that Emscripten 3.1.6, whose `time_t` has 32 bits, leaves to its host. A side module
 // from a later version also uses them if its main module does not export them.
 
+import { EINVAL } from "../../../fs/errno.js";
 import { CLOCKID_MONOTONIC, CLOCKID_REALTIME } from "../../../wasi/abi.js";
 import { now } from "../../../wasi/clocks.js";
 import type { Calls, Guest } from "../guest/guest.js";
-import { Errno } from "../guest/numbers.js";
 import type { Program } from "../guest/program.js";
 import { spellOffset } from "./calendar.js";
 import { secondsAt } from "./zone.js";
@@ -92,7 +92,7 @@ export function oldTimeCalls(guest: Guest, program: Program): Calls {
   }
 
   const readClock = (clock: number, result: number) =>
-    isKnown(clock) ? store(result, now(clockOf(clock))) : program.fail(Errno.Invalid);
+    isKnown(clock) ? store(result, now(clockOf(clock))) : program.fail(EINVAL);
 
   function strftime(buffer: number, size: number, pattern: number, tm: number): number {
     const needed = guest.storeString(buffer, size, format(guest, guest.string(pattern), tm));
@@ -111,9 +111,7 @@ export function oldTimeCalls(guest: Guest, program: Program): Calls {
     "ii>i clock_gettime": readClock,
     "ii>i __clock_gettime": readClock,
     "ii>i clock_getres": (clock: number, result: number) =>
-      isKnown(clock)
-        ? store(result, clock === CLOCKID_REALTIME ? 1_000_000n : 1000n)
-        : program.fail(Errno.Invalid),
+      isKnown(clock) ? store(result, clock === CLOCKID_REALTIME ? 1_000_000n : 1000n) : program.fail(EINVAL),
     "ii>i timespec_get"(result: number, base: number) {
       if (base === 1) store(result, now(CLOCKID_REALTIME));
       return base === 1;

@@ -1,0 +1,79 @@
+// A process's own files, as WASI's calls reach them.
+
+import type { Settings } from "../../api/settings.js";
+import { buildTree } from "../../fs/build.js";
+import { Descriptors } from "../../fs/descriptors.js";
+import { ENOSYS } from "../../fs/errno.js";
+import { answerHost, type FileCall, readFileIn, realPathIn } from "../../fs/host-calls.js";
+import { hostView } from "../../fs/host-view.js";
+import { topOf } from "../../fs/mount.js";
+import { pathOf } from "../../fs/names.js";
+import { type DiskPlatform, planMounts } from "../../fs/plan.js";
+import { restoreDescriptors, saveDescriptors } from "../../fs/saved.js";
+import type { Tree } from "../../fs/tree.js";
+import { type Handlers, invoke } from "../call.js";
+import type { FileGrants, SavedFiles, WasiBackend } from "../config.js";
+import { fdCalls } from "./fd-calls.js";
+import { pathCalls } from "./path-calls.js";
+import { rightsOfTop } from "./rights.js";
+
+const OPEN_MAX = 1024;
+
+/** Also notes in `settings` that there are guest files, for the core and for later threads. */
+export async function openFiles(
+  { fs, mounts, planned, savedFiles: saved }: FileGrants,
+  settings: Settings,
+  platform: DiskPlatform,
+  memory: WebAssembly.Memory,
+): Promise<WasiBackend> {
+  const plans = planned ?? (await planMounts(mounts, platform));
+  const [limit, isHostile] = [settings.limits.memory, settings.allow !== null];
+  // A confined guest must not learn the host's paths.
+  settings.guestFiles = plans.flatMap(({ names, source }) =>
+    "path" in source && !isHostile ? { guest: pathOf(names), host: source.path } : [],
+  );
+  const tree = await buildTree({ fs, saved: saved?.own, mounts: plans, limit, isHostile }, platform);
+  return backendOf(tree, memory, { limit, threads: settings.threads, saved });
+}
+
+export function backendOf(
+  tree: Tree,
+  memory: WebAssembly.Memory,
+  { limit, threads, saved }: { limit: number; threads?: boolean; saved?: SavedFiles },
+): Required<WasiBackend> {
+  const streams = new Uint8Array(new (threads ? SharedArrayBuffer : ArrayBuffer)(OPEN_MAX));
+  const table = new Descriptors(tree, streams, limit);
+  if (saved) restoreDescriptors(table, saved.descriptors);
+  else preopen(table);
+  const handlers: Handlers = { ...fdCalls(table, memory), ...pathCalls(table, memory) };
+  const tables = [table];
+  const answer = (call: FileCall) => answerHost(tree, call);
+  return {
+    streams,
+    call(name, args) {
+      const handler = handlers[name];
+      return handler ? (invoke(handler, args) as number) : ENOSYS;
+    },
+    realPath: (path) => realPathIn(tree, path),
+    readFile: (path, most) => readFileIn(tree, path, most),
+    own: {
+      tree,
+      tables,
+      answer,
+      view: hostView(answer),
+      save: () => ({ own: tree.own.save(), descriptors: saveDescriptors(table) }),
+      close() {
+        for (const each of tables) each.closeAll();
+        for (const { volume } of tree.mounts) volume.top.close();
+      },
+    },
+  };
+}
+
+function preopen(table: Descriptors): void {
+  for (const mount of table.tree.mounts) {
+    if (!mount.preopen) continue;
+    const target = table.tree.open({ from: topOf(mount), text: "." }, { directory: true });
+    table.add(table.lowestFree(), target, { read: true, preopen: mount.preopen, rights: rightsOfTop(mount) });
+  }
+}
