@@ -95,6 +95,14 @@ export enum Convention {
   RuntimeName,
   /** An export of an ordinary module that no other object may bind to. */
   ModulePrivate,
+  /**
+   * Imports that count as weak, because objects often have them and never call them. In an entry, one "*" may
+   * stand for any text, and "^" stands for a capital letter. Listing any also makes a program's embedded
+   * JavaScript weak, since a program contains all of its libc's.
+   */
+  Optional,
+  /** Functions that count as weak in an object that only calls them, and does not take their addresses. */
+  OptionalCall,
   Count,
 }
 
@@ -181,6 +189,8 @@ export const START_EXPORT = "start";
 /** The linker's functions that a libc is asked to call at `exit` and at `quick_exit`. */
 export const EXIT_HOOK = "__rtld_exit";
 export const QUICK_EXIT_HOOK = "__rtld_quick_exit";
+/** The linker's function from which a libc outside the base list takes its heap. */
+export const HEAP_HOOK = "__rtld_grow_heap";
 
 /**
  * The caller id of a `dl*` call that came from no object. It stands for the first object of the base list.

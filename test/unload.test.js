@@ -83,16 +83,16 @@ describe("dlclose", () => {
         "self.so",
         `#include <dlfcn.h>
        static volatile int kept = 5;
-       int leave(void) {
-         void *self = dlopen("self.so", RTLD_NOLOAD);
-         dlclose(self), dlclose(self);
+       int leave(void *self) {
+         dlclose(self);
          dlclose(dlopen("filler.so", RTLD_NOW));
          return kept;
        }`,
       );
       const { linker } = await start(ws);
       const before = linker.usage();
-      expect(call(linker, await linker.dlopen("self.so"), "leave")).toBe(5);
+      const self = await linker.dlopen("self.so");
+      expect(linker.dlsym(self, "leave", { parameters: ["i32"], result: "i32" })(self.value)).toBe(5);
       expect(linker.usage()).toEqual(before);
     },
   );

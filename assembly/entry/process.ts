@@ -11,7 +11,8 @@ import { config } from "../model/config";
 import { exitRegistrarOf } from "../model/entry-points";
 import { callerOf } from "../model/handles";
 import { baseList } from "../model/link-map";
-import { ownerOf, State, typeOf } from "../model/object";
+import { objects, State } from "../model/object";
+import { extendHeap } from "../space/heaps";
 import { processMemory } from "../space/memory";
 import { processTable } from "../space/table";
 import { fail, lastFailure } from "../support/failure";
@@ -29,6 +30,15 @@ export function exitHook(_argument: i32): void {
 
 export function quickExitHook(): void {
   exit(true);
+}
+
+/** The `sbrk` of the libc whose data starts at `base`. */
+export function growHeap(size: i32, base: u32): u32 {
+  // An unloaded libc counts too, since another thread may still be running its code.
+  const all = objects.values();
+  for (let i = 0; i < all.length; i++)
+    if (all[i].placement.heapSlot && all[i].placement.memoryBase == base) return extendHeap(all[i], size);
+  return u32.MAX_VALUE;
 }
 
 export function failureCode(): Code {
@@ -88,7 +98,7 @@ export function removeCallback(index: u32): void {
  */
 export function ownerOfSlot(index: u32): i32 {
   const slot = processTable.slots.get(index);
-  if (slot && !slot.definition) return -slot.serial;
+  if (slot && !slot.symbol) return -slot.serial;
   const object = objectOfSlot(index);
   return object && object.state != State.Unloaded ? object.id : 0;
 }
@@ -113,10 +123,11 @@ export function claimEntryPoint(): EntryPoint | null {
   else if (hasRun) fail(Code.BadArgument, show(head.path) + " has been run already: create a new linker");
   const problem = entry && !hasRun ? missingMain(head) : null;
   if (problem) fail(problem.code, problem.describe(null));
-  if (!entry || hasRun || problem || (typeOf(entry) == "ii>i" && !vectors.publish())) return null;
+  if (!entry || hasRun || problem || (head.image.types[entry.type] == "ii>i" && !vectors.publish()))
+    return null;
   hasRun = true;
   return {
-    object: ownerOf(entry).id,
+    object: head.id,
     ordinal: entry.value,
     argc: config.args.length,
     argv: vectors.argv,
@@ -128,5 +139,5 @@ export function claimEntryPoint(): EntryPoint | null {
 }
 
 export function usage(): Usage {
-  return { objects: committed.size, memory: processMemory.used, slots: processTable.used };
+  return { objects: committed.size, memory: processMemory.inUse, slots: processTable.used };
 }

@@ -2,9 +2,10 @@
 
 import { HOST_CALLER } from "../../abi/protocol";
 import { FoundSymbol } from "../boundary/answers";
-import { Definition, Kind } from "../format/symbols";
+import { Kind } from "../format/symbols";
 import { addressOf, bindCall, findSymbol } from "../load/lookup";
 import { callerOf, handles } from "../model/handles";
+import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { supplyFunction } from "../threads/supply";
 import { threads } from "../threads/thread";
@@ -12,14 +13,14 @@ import { threads } from "../threads/thread";
 export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
   const self = threads.get(thread)!;
   const answer = findSymbol(self, callerOf(caller), handle, name, mayLoad);
-  const definition = answer.definition;
-  if (!definition) return <f64>answer.status;
-  const address = addressOf(self, definition);
+  const symbol = answer.symbol;
+  if (!symbol) return <f64>answer.status;
+  const address = addressOf(self, symbol);
   // With a special handle such as RTLD_DEFAULT, no open handle keeps the symbol's object loaded, so the
   // caller holds it.
   if (address >= 0 && caller != HOST_CALLER) {
-    if (handles.has(handle)) lend(ownerOf(definition), callerOf(caller));
-    else callerOf(caller).hold(ownerOf(definition));
+    if (handles.has(handle)) lend(ownerOf(symbol), callerOf(caller));
+    else callerOf(caller).hold(ownerOf(symbol));
   }
   return <f64>address;
 }
@@ -33,23 +34,23 @@ function lend(owner: SharedObject, borrower: SharedObject): void {
   borrowers.set(borrower.id, borrower);
 }
 
-/** Returns a definition to pass to `describeSymbol`. It takes no function's address, so it uses no slot. */
+/** Returns a symbol to pass to `describeSymbol`. It takes no function's address, so it uses no slot. */
 export function lookUp(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
   const answer = findSymbol(threads.get(thread)!, callerOf(caller), handle, name, mayLoad);
-  return answer.definition ? <f64>changetype<usize>(answer.definition) : <f64>answer.status;
+  return answer.symbol ? <f64>changetype<usize>(answer.symbol) : <f64>answer.status;
 }
 
 /** For a function, this also writes a script of a single supply, from which the host gets the function. */
-export function describeSymbol(thread: i32, definition: Definition): FoundSymbol {
-  const owner = ownerOf(definition);
-  const isFunction = definition.kind == Kind.Function;
+export function describeSymbol(thread: i32, symbol: LinkedSymbol): FoundSymbol {
+  const owner = ownerOf(symbol);
+  const isFunction = symbol.definition.kind == Kind.Function;
   const script = threads.get(thread)!.newScript();
-  if (isFunction) supplyFunction(script, definition, null);
+  if (isFunction) supplyFunction(script, symbol, null);
   return {
     object: owner.id,
     lineage: owner.lineage,
     path: owner.path,
-    type: isFunction ? typeOf(definition) : null,
+    type: isFunction ? typeOf(symbol) : null,
   };
 }
 

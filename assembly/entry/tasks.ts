@@ -3,6 +3,7 @@
 import { LA_SER_RUNPATH } from "../../abi/constants";
 import { Code, HOST_CALLER, Step } from "../../abi/protocol";
 import { Edit, FileRequest } from "../boundary/answers";
+import { redirectSbrk } from "../format/heap";
 import { rewrite, Target } from "../format/rewrite";
 import { replacesOwnStack } from "../load/passes/layout";
 import { newOpen, newPrefetch, newReload, newStartUp } from "../load/requests";
@@ -17,6 +18,7 @@ import { baseList } from "../model/link-map";
 import { objects } from "../model/object";
 import { Finder } from "../search/finder";
 import { Author } from "../search/search";
+import { takesHeapFromLinker } from "../space/heaps";
 import { Failure, fail } from "../support/failure";
 import { Writer } from "../support/writer";
 import { threads } from "../threads/thread";
@@ -91,7 +93,7 @@ export function beginExit(thread: i32, quick: bool): i32 {
 /** Whether the host has an open of this handle that it has not closed. */
 export function isOpen(value: i32): bool {
   const handle = handles.get(value);
-  return handle !== null && handle.mayClose(true);
+  return handle !== null && handle.opensFor(true).count > 0;
 }
 
 /** The id of the object that a handle was opened on, or 0 with a failure. */
@@ -176,11 +178,18 @@ export function edits(task: i32, id: i32): Edit[] {
   const found = task ? finderOf(task).program : null;
   const program = found ? found : baseList.first!;
   const guarded = config.threaded || replacesOwnStack(program);
-  return rewrite(
+  const all = rewrite(
     object.image,
     object.name,
     new Target(config.threaded, guarded, config.tableLimit, config.restorable),
   );
+  const sbrk = takesHeapFromLinker(object) ? redirectSbrk(object.image) : null;
+  if (!sbrk) return all;
+  // The edits must stay in file order.
+  let index = all.push(sbrk) - 1;
+  for (; index > 0 && all[index - 1].start >= sbrk.end; index--) all[index] = all[index - 1];
+  all[index] = sbrk;
+  return all;
 }
 
 /** The file of an object in a threaded process. */

@@ -16,6 +16,8 @@ import { Resolver } from "../symbols/resolver";
 import { removeThread } from "../threads/retire";
 import { addThread, startOver, threads } from "../threads/thread";
 
+const THREAD_START = "wasi_thread_start";
+
 /** The id of a new thread, or 0 with a failure. A `stackSize` of 0 asks for the process's default. */
 export function createThread(stackSize: u32): i32 {
   const thread = addThread(stackSize ? stackSize : config.stackSize);
@@ -65,13 +67,14 @@ export function forgetInstances(thread: i32): void {
  */
 export function threadEntry(id: i32): Exported | null {
   const caller = callerOf(id);
-  let entry = caller.image.entry("wasi_thread_start", "ii>");
-  if (!entry) {
-    const visible = new Resolver(0).resolve(caller, nameOf("wasi_thread_start"));
-    entry = visible ? ownerOf(visible).image.entry("wasi_thread_start", "ii>") : null;
+  let owner = caller;
+  if (!caller.image.entry(THREAD_START, "ii>")) {
+    const visible = new Resolver(0).resolve(caller, nameOf(THREAD_START));
+    if (visible) owner = ownerOf(visible);
   }
+  const entry = owner.image.entry(THREAD_START, "ii>");
   if (!entry) return null;
-  return { object: ownerOf(entry).id, ordinal: entry.value };
+  return { object: owner.id, ordinal: entry.value };
 }
 
 /**

@@ -31,6 +31,31 @@ export function prefixOf(convention: Convention, name: Name): string | null {
   return null;
 }
 
+/** Whether a name fits any of a convention's patterns. `Convention.Optional` gives their format. */
+export function matchesAny(convention: Convention, name: Name): bool {
+  const patterns = lists[convention];
+  for (let i = 0; i < patterns.length; i++) if (matches(patterns[i], name)) return true;
+  return false;
+}
+
+const STAR = 0x2a;
+const CARET = 0x5e;
+const CAPITAL_A = 0x41;
+
+function matches(pattern: string, name: Name): bool {
+  const spare = <i32>name.length - pattern.length;
+  if (spare < -1) return false;
+  // How far the name is ahead of the pattern. The star takes up the whole difference in length.
+  let shift = 0;
+  for (let i = 0; i < pattern.length; i++) {
+    const wanted = pattern.charCodeAt(i);
+    const char = <i32>load<u8>(name.pointer + i + shift);
+    if (wanted == STAR) shift = spare;
+    else if (wanted == CARET ? <u32>(char - CAPITAL_A) >= 26 : char != wanted) return false;
+  }
+  return shift == spare;
+}
+
 /** In a list of "key text" entries, the text of the first whose key is a prefix of the name. */
 export function textFor(convention: Convention, name: Name): string | null {
   const entries = lists[convention];

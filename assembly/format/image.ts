@@ -90,7 +90,7 @@ export class GlobalInfo {
   end: u32 = 0;
 }
 
-/** What the linker knows of one file. */
+/** What one file says. Only the parser writes to it; the state of a loaded object is in `SharedObject`. */
 export class Image {
   layout: Layout = Layout.Relocatable;
   /** The name of the dynamic linking section, or empty. */

@@ -18,3 +18,10 @@ export function isThreadSafeLibc(image: Image): bool {
 export function isThreadSafePthreads(image: Image): bool {
   return image.exported("__threaded_malloc") !== null;
 }
+
+/** Whether a program exports all of its libc, as `cc -no-pie` has it do. Hardly any program calls these three. */
+export function carriesWholeLibc(image: Image): bool {
+  return (
+    image.exported("a64l") !== null && image.exported("twalk") !== null && image.exported("crypt_r") !== null
+  );
+}

@@ -20,6 +20,7 @@ export const COMPACT_IMPORTS: u32 = 0x7f;
 export const COMPACT_IMPORTS_OF_ONE_TYPE: u32 = 0x7e;
 
 export enum Opcode {
+  Nop = 0x01,
   Block = 0x02,
   If = 0x04,
   Else = 0x05,
@@ -28,12 +29,14 @@ export enum Opcode {
   BranchIf = 0x0d,
   BranchTable = 0x0e,
   Call = 0x10,
+  CallIndirect = 0x11,
   Drop = 0x1a,
   LocalGet = 0x20,
   LocalSet = 0x21,
   LocalTee = 0x22,
   GlobalGet = 0x23,
   GlobalSet = 0x24,
+  I32Load = 0x28,
   I32Const = 0x41,
   I64Const = 0x42,
   F32Const = 0x43,

@@ -3,7 +3,7 @@
 // evaluated here. Any other instruction ends the scan.
 
 import { globalValue } from "./constants";
-import { Image, SectionId } from "./image";
+import { Image, Section, SectionId } from "./image";
 import { BulkOpcode, Opcode } from "./opcodes";
 import { newWindow, Reader } from "./reader";
 
@@ -22,7 +22,8 @@ export function scanStart(image: Image, start: u32): void {
   }
 }
 
-function readBody(image: Image, index: u32): Reader | null {
+/** Where in the file a function's body is, or null. */
+export function findBody(image: Image, index: u32): Section | null {
   const code = image.sections[SectionId.Code];
   if (!code || index < image.importedFunctions) return null;
   const window = newWindow().load(code.body, code.end);
@@ -32,13 +33,17 @@ function readBody(image: Image, index: u32): Reader | null {
   while (true) {
     const size = window.load(position, code.end).leb();
     if (!window.ok || size > code.end - window.position) return null;
+    if (!left--) return new Section(position, window.position, window.position + size);
     position = window.position + size;
-    if (left--) continue;
-    if (size > LARGEST_BODY) return null;
-    const body = Reader.of(window.position, position);
-    for (let locals = body.count(2) * 2; locals; locals--) body.leb();
-    return body;
   }
+}
+
+function readBody(image: Image, index: u32): Reader | null {
+  const range = findBody(image, index);
+  if (!range || range.end - range.body > LARGEST_BODY) return null;
+  const body = Reader.of(range.body, range.end);
+  for (let locals = body.count(2) * 2; locals; locals--) body.leb();
+  return body;
 }
 
 class Scan {

@@ -1,7 +1,8 @@
 import { Writer } from "../support/writer";
 
 // A library can have tens of thousands of symbols, so these are plain records in one block, and
-// their names stay as the UTF-8 of the section that they came from.
+// their names stay as the UTF-8 of the section that they came from. They do not change once the file has been
+// parsed: what a process makes of them is in model/links.ts.
 
 /** As numbered in the import and export sections. */
 export enum Kind {
@@ -73,11 +74,6 @@ export class Definition extends Name {
   threadLocal: bool;
   /** A lookup never finds it, because it is meant for the loader or is neither a function nor an address. */
   hidden: bool;
-  /** The address of the `SharedObject`. An unmanaged record cannot hold a managed reference. */
-  owner: usize;
-  /** Its neighbours in the ring of its `SymbolIndex` bucket. */
-  next: Definition;
-  previous: Definition;
 
   /**
    * Swaps functions with another export. The ordinals need swapping only for a precompiled module, since the
@@ -106,23 +102,6 @@ export enum Origin {
   Other,
 }
 
-/** What an import turned out to mean. */
-export enum Binding {
-  Unbound,
-  /** `target` defines it. */
-  Symbol,
-  /** A call that is looked up when it is first made. */
-  Lazy,
-  /** An undefined weak address. */
-  Null,
-  /** The linker provides it, and the import's own name says what it is. */
-  Linker,
-  /** A function of WASI. */
-  System,
-  /** An entry of the host's `imports` option that is not a global symbol. */
-  HostValue,
-}
-
 /** An import. */
 @unmanaged
 export class Reference extends Name {
@@ -136,8 +115,6 @@ export class Reference extends Name {
   /** Where in the core the import's description starts, and its size. */
   description: usize;
   descriptionSize: u32;
-  binding: Binding;
-  target: Definition | null;
 
   get module(): string {
     return String.UTF8.decodeUnsafe(this.modulePointer, this.moduleLength);
@@ -173,6 +150,10 @@ export class Records<T> {
 
   private static stride<T>(): i32 {
     return (offsetof<T>() + 3) & ~3;
+  }
+
+  indexOf(record: T): i32 {
+    return <i32>(changetype<usize>(record) - changetype<usize>(this.block)) / Records.stride<T>();
   }
 
   at(index: i32): T {

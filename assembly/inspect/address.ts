@@ -7,11 +7,12 @@ import { Definition, Kind } from "../format/symbols";
 import { publishedObjects } from "../model/link-map";
 import { ownerOf, SharedObject, State } from "../model/object";
 import { processMemory, write, writeWord } from "../space/memory";
-import { currentAddress, processTable } from "../space/table";
+import { processTable } from "../space/table";
 import { Boxed } from "../support/collections";
 import { fail } from "../support/failure";
 import { hex } from "../support/text";
 import { Writer } from "../support/writer";
+import { dataAtOrBelow, functionInElement, functionWithIndex } from "./by-address";
 
 const DL_INFO_SIZE: u32 = 16;
 const SYMBOL_SIZE: u32 = 16;
@@ -27,35 +28,38 @@ export function objectAt(address: u32): SharedObject | null {
 
 export function objectOfSlot(index: u32): SharedObject | null {
   const slot = processTable.slots.get(index);
-  const definition = slot ? slot.definition : null;
-  if (definition) return ownerOf(definition);
+  const symbol = slot ? slot.symbol : null;
+  if (symbol) return ownerOf(symbol);
   const all = publishedObjects();
   for (let i = 0; i < all.length; i++) if (all[i].containsSlot(index)) return all[i];
   return null;
 }
 
 class Location {
-  symbol: Definition | null = null;
-  symbolAddress: u32 = 0;
-
-  constructor(public object: SharedObject) {}
+  constructor(
+    public object: SharedObject,
+    public symbol: Definition | null,
+    /** 0 if there is no symbol. */
+    public symbolAddress: u32,
+  ) {}
 }
 
-/** A data address gets the nearest symbol at or below it. A function pointer must match a symbol exactly. */
-function nearest(object: SharedObject, address: u32, kind: Kind): Location {
-  const place = new Location(object);
-  const definitions = object.image.definitions;
-  for (let i = 0; i < definitions.length; i++) {
-    const definition = definitions.at(i);
-    if (definition.hidden || definition.kind != kind || definition.threadLocal) continue;
-    const start =
-      kind == Kind.Function ? currentAddress(definition) : object.placement.memoryBase + definition.value;
-    const fits = kind == Kind.Function ? start == address : start <= address && start >= object.start;
-    if (!fits || (place.symbol && start <= place.symbolAddress)) continue;
-    place.symbol = definition;
-    place.symbolAddress = start;
-  }
-  return place;
+/** A data address gets the nearest symbol at or below it. */
+function locateData(object: SharedObject, address: u32): Location {
+  const base = object.placement.memoryBase;
+  const symbol = dataAtOrBelow(object, address - base);
+  if (!symbol || base + symbol.value < object.start) return new Location(object, null, 0);
+  return new Location(object, symbol, base + symbol.value);
+}
+
+/** A function pointer must match a symbol exactly. */
+function locateFunction(object: SharedObject, index: u32): Location {
+  const slot = processTable.slots.get(index);
+  const given = slot ? slot.symbol : null;
+  const symbol = given
+    ? functionWithIndex(object, given.definition.index)
+    : functionInElement(object, index - object.placement.tableBase);
+  return new Location(object, symbol, symbol ? index : 0);
 }
 
 /**
@@ -64,9 +68,9 @@ function nearest(object: SharedObject, address: u32, kind: Kind): Location {
  */
 function locate(address: u32): Location | null {
   const holder = address ? objectAt(address) : null;
-  const data = holder ? nearest(holder, address, Kind.Global) : null;
+  const data = holder ? locateData(holder, address) : null;
   const home = !data || data.symbolAddress != address ? objectOfSlot(address) : null;
-  if (home && home.state < State.Unloaded) return nearest(home, address, Kind.Function);
+  if (home && home.state < State.Unloaded) return locateFunction(home, address);
   if (!data) fail(Code.BadArgument, "dladdr: " + hex(address) + " is not in any loaded object");
   return data;
 }

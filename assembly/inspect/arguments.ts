@@ -77,7 +77,7 @@ function auxiliary(type: u32, value: u32, text: string | null): Auxiliary {
 export function auxiliaryVector(): Auxiliary[] {
   const entries: Auxiliary[] = [auxiliary(AT_PAGESZ, PAGE_SIZE, null)];
   const entry = entryPoint();
-  if (entry) entries.push(auxiliary(AT_ENTRY, takeAddress(entry), null));
+  if (entry) entries.push(auxiliary(AT_ENTRY, takeAddress(baseList.first!.symbolOf(entry)), null));
   entries.push(auxiliary(AT_SUN_PLATFORM, 0, PLATFORM));
   entries.push(auxiliary(AT_SUN_EXECNAME, 0, baseList.first!.shownPath));
   entries.push(auxiliary(AT_NULL, 0, null));
@@ -99,7 +99,7 @@ export function liveEnvironment(thread: Thread, list: LinkMap): u32 {
     const lazy = each.image.exported("__wasilibc_environ");
     const environ = lazy ? lazy : each.image.exported("environ");
     if (!environ || environ.kind != Kind.Global || environ.hidden || each.isolated) continue;
-    const variable = thread.addressOfData(environ);
+    const variable = thread.addressOfData(each.symbolOf(environ));
     const address = readWord(variable);
     // After `clearenv` the variable is null, so its own address serves as an empty array. But in a program
     // that owns all memory, null means that the environment has not been set up.

@@ -23,6 +23,7 @@ import { Author } from "../search/search";
 import { fail } from "../support/failure";
 import { decimal, hex } from "../support/text";
 import { mainThread, Thread } from "../threads/thread";
+import { Reload } from "./passes/reload";
 import { DEFERRED, FILTEES, OPEN, PREFETCH, RELOAD, START_UP } from "./plans";
 import { When } from "./tasks/journal";
 import { Load, Pass, Wanted } from "./tasks/load";
@@ -129,8 +130,8 @@ function newOnDemand(thread: Thread, passes: StaticArray<Pass>, user: SharedObje
 export function newDeferredLoad(thread: Thread, user: SharedObject, deferred: Deferred): Load {
   const load = newOnDemand(thread, DEFERRED, user, deferred.name);
   if (user.global) load.mode |= RTLD_GLOBAL;
-  load.deferred = deferred;
   load.wanted.push(new Wanted(deferred.name, Author.Guest, user.path));
+  load.wanted[0].deferred = deferred;
   return load;
 }
 
@@ -147,8 +148,8 @@ export function newFilteeLoad(thread: Thread, filter: SharedObject): Load {
 export function newReload(thread: Thread, handle: Handle): Load {
   const old = handle.object;
   const mode = (old.scope.bindsNow ? RTLD_NOW : RTLD_LAZY) | RTLD_GROUP | RTLD_WORLD;
-  const load = new Load(thread, RELOAD, old, old.list, mode, old.path);
-  load.reloaded = handle.value;
+  const load = new Reload(thread, RELOAD, old, old.list, mode, old.path);
+  load.handle = handle.value;
   return load;
 }
 

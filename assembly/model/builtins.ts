@@ -1,12 +1,13 @@
 // The objects that have no file: the host's functions, the linker's own, and the fallbacks.
 
 import { LM_ID_LDSO } from "../../abi/constants";
-import { Convention, EXIT_HOOK, QUICK_EXIT_HOOK } from "../../abi/protocol";
+import { Convention, EXIT_HOOK, HEAP_HOOK, QUICK_EXIT_HOOK } from "../../abi/protocol";
 import { namesFor } from "../format/conventions";
 import { Image } from "../format/image";
 import { Definition, Kind, Records, SymbolTable } from "../format/symbols";
 import { config } from "./config";
 import { baseList } from "./link-map";
+import { LinkedSymbol } from "./links";
 import { HOST_ORDER, LinkMap, newId, SharedObject, Source, State } from "./object";
 
 export const LIBC = "libc.so";
@@ -20,8 +21,9 @@ export function isHook(definition: Definition): bool {
   return definition.is(EXIT_HOOK) || definition.is(QUICK_EXIT_HOOK);
 }
 
-export function hookNamed(name: string): Definition {
-  return builtins().linker.image.exported(name)!;
+export function hookNamed(name: string): LinkedSymbol {
+  const linker = builtins().linker;
+  return linker.symbolOf(linker.image.exported(name)!);
 }
 
 export class Builtins {
@@ -67,7 +69,7 @@ function synthesize(
   list: LinkMap,
 ): SharedObject {
   const image = new Image(0);
-  image.types = types;
+  image.types = types.slice();
   image.definitions = new Records<Definition>(functions.length);
   image.symbols = new SymbolTable(functions.length);
   for (let i = 0; i < functions.length; i++) {
@@ -77,7 +79,8 @@ function synthesize(
     definition.kind = Kind.Function;
     definition.index = i;
     definition.type = i;
-    definition.hidden = (source == Source.Linker && isHook(definition)) || types[i] == "*";
+    definition.hidden =
+      (source == Source.Linker && (isHook(definition) || definition.is(HEAP_HOOK))) || types[i] == "*";
     image.retained.push(bytes);
     image.symbols.add(definition);
   }
@@ -87,5 +90,6 @@ function synthesize(
   object.lifetime.pinned = true;
   object.scope.globalRequests = 1;
   object.scope.loadOrder = HOST_ORDER;
+  object.scope.globalOrder = HOST_ORDER;
   return object;
 }

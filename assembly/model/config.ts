@@ -34,7 +34,7 @@ class Config {
   environment: string[] = [];
   libraryPath: string[] = [];
   preloads: string[] = [];
-  /** The names of the functions in `imports.env`, and their types in the same order. */
+  /** The names of the functions in `imports.env`, and their types. Binding may correct a guessed type. */
   hostFunctions: string[] = [];
   hostFunctionTypes: string[] = [];
   namedDirectories: string[] = [];

@@ -1,6 +1,7 @@
 import { HOST_CALLER } from "../../abi/protocol";
 import { Registry } from "../support/collections";
 import { hex } from "../support/text";
+import { config } from "./config";
 import { baseList } from "./link-map";
 import { objects, SharedObject } from "./object";
 
@@ -15,12 +16,17 @@ export const KEEPING = 4;
 const FIRST_VALUE: u32 = 0x50000001;
 const LAST_VALUE: u32 = 0x7ffffff0;
 
+/** The opens of one handle by the host, or by all guests. */
+class Opens {
+  count: i32 = 0;
+  /** False while that side can know the handle's value only because the other has passed it on. */
+  any: bool = false;
+}
+
 /** The host's opens and the guests' are counted apart, so that one `dlclose` too many cannot undo the other's. */
 export class Handle {
-  hostOpens: i32 = 0;
-  guestOpens: i32 = 0;
-  /** False while the host can know the value only because a guest has passed it on. */
-  hostHasOpened: bool = false;
+  host: Opens = new Opens();
+  guests: Opens = new Opens();
 
   constructor(
     public value: u32,
@@ -28,9 +34,13 @@ export class Handle {
     public kind: i32,
   ) {}
 
-  /** The host may close a handle that a guest has passed to it. A guest may never close the host's opens. */
-  mayClose(byHost: bool): bool {
-    return (byHost && this.hostHasOpened ? this.hostOpens : this.guestOpens) > 0;
+  /**
+   * The opens that a `dlclose` undoes. A side that has never opened the handle was given it, and closes it on
+   * the other's behalf. An untrusted guest may not do that, since it could have guessed the value.
+   */
+  opensFor(byHost: bool): Opens {
+    if (byHost) return this.host.any ? this.host : this.guests;
+    return this.guests.any || config.confined ? this.guests : this.host;
   }
 }
 
@@ -53,19 +63,18 @@ export function openHandle(object: SharedObject, kind: i32, byHost: bool): Handl
     object.lifetime.opens++;
     handles.set(handle.value, handle);
   }
-  if (byHost) {
-    handle.hostOpens++;
-    handle.hostHasOpened = true;
-  } else handle.guestOpens++;
+  const opens = byHost ? handle.host : handle.guests;
+  opens.count++;
+  opens.any = true;
   return handle;
 }
 
 /** Undoes one open. Returns false if the caller has none left. */
 export function closeHandle(handle: Handle, byHost: bool): bool {
-  if (!handle.mayClose(byHost)) return false;
-  if (byHost && handle.hostHasOpened) handle.hostOpens--;
-  else handle.guestOpens--;
-  if (handle.hostOpens || handle.guestOpens) return true;
+  const opens = handle.opensFor(byHost);
+  if (!opens.count) return false;
+  opens.count--;
+  if (handle.host.count || handle.guests.count) return true;
   handle.object.lifetime.handles[handle.kind] = 0;
   handle.object.lifetime.opens--;
   handles.delete(handle.value);

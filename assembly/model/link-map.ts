@@ -49,9 +49,17 @@ export function removeFromList(object: SharedObject): void {
   object.next = null;
   object.previous = null;
   list.globals.delete(object.id);
-  list.index.remove(object.image);
+  list.index.remove(object.symbols);
   forgetAliases(object);
   if (!list.first && list.id != LM_ID_BASE) lists.delete(list.id);
+}
+
+/** Gives those of the objects that are not global yet the next places in the order of global objects. */
+export function queueAsGlobal(some: SharedObject[]): void {
+  for (let i = 0; i < some.length; i++) {
+    const object = some[i];
+    if (!object.global) object.scope.globalOrder = object.isProgram ? 0 : ++object.list.lastOrder;
+  }
 }
 
 /** Adds `change`, which is 1 or -1, to each object's count of RTLD_GLOBAL requests. */

@@ -2,12 +2,13 @@
 
 import { GUEST_KEY } from "../../abi/protocol";
 import { Image, Layout } from "../format/image";
-import { Definition } from "../format/symbols";
+import { Definition, Name, Records, Reference } from "../format/symbols";
 import { Directory, Registry } from "../support/collections";
 import { Failure } from "../support/failure";
 import { baseName, directoryOf } from "../support/paths";
 import { Writer } from "../support/writer";
 import { config } from "./config";
+import { Link, LinkedSymbol } from "./links";
 import { LinkMapEntry, Placement } from "./placement";
 import { SymbolIndex } from "./symbol-index";
 
@@ -60,6 +61,8 @@ export class SharedObject {
   /** The id of the original object, if this one replaced it through one or more reloads; otherwise `id`. */
   lineage: i32 = 0;
 
+  symbols: Records<LinkedSymbol>;
+  links: Records<Link>;
   scope: Scope = new Scope();
   lifetime: Lifetime = new Lifetime();
   placement: Placement = new Placement();
@@ -72,9 +75,14 @@ export class SharedObject {
     public image: Image,
     public list: LinkMap,
   ) {
+    this.symbols = new Records<LinkedSymbol>(image.definitions.length);
+    this.links = new Records<Link>(image.references.length);
     this.lineage = id;
-    for (let i = 0; i < image.definitions.length; i++)
-      image.definitions.at(i).owner = changetype<usize>(this);
+    for (let i = 0; i < image.definitions.length; i++) {
+      const symbol = this.symbols.at(i);
+      symbol.definition = image.definitions.at(i);
+      symbol.owner = changetype<usize>(this);
+    }
     for (let i = 0; i < image.needed.length; i++) {
       const symbols = image.needed[i].symbols;
       if (!symbols) continue;
@@ -128,6 +136,22 @@ export class SharedObject {
     return this.placement.memoryBase + this.image.dataStart;
   }
 
+  /** The symbol for one of its image's definitions. */
+  symbolOf(definition: Definition): LinkedSymbol {
+    return this.symbols.at(this.image.definitions.indexOf(definition));
+  }
+
+  /** The link for one of its image's references. */
+  linkOf(reference: Reference): Link {
+    return this.links.at(this.image.references.indexOf(reference));
+  }
+
+  /** Its own symbol of a name, unless that is hidden. */
+  find(name: Name): LinkedSymbol | null {
+    const definition = this.image.find(name);
+    return definition ? this.symbolOf(definition) : null;
+  }
+
   containsAddress(address: u32): bool {
     return !this.isolated && this.hasFile && address - this.start < max(this.image.memorySize, 1);
   }
@@ -152,6 +176,8 @@ export class SharedObject {
 /** The lookup scope: which objects an object can bind to, and which can bind to it. */
 export class Scope {
   loadOrder: u32 = 0;
+  /** While it is global, its place among the global objects. It is never less than `loadOrder`. */
+  globalOrder: u32 = 0;
   /** Its keys in `LinkMap.names`. */
   aliases: string[] = [];
   /**
@@ -240,6 +266,7 @@ export class LinkMap {
   globals: Registry<SharedObject> = new Registry<SharedObject>();
   /** The objects by path, real path, soname, and the key of each search that led to them. */
   names: Directory<SharedObject> = new Directory<SharedObject>();
+  /** The latest `loadOrder` or `globalOrder`. The two share a series, so that they can be compared. */
   lastOrder: u32 = HOST_ORDER;
 
   constructor(public id: i32) {}
@@ -268,12 +295,13 @@ export class Membership {
 /** The load order of the host's functions. On every list they come second, after the program. */
 export const HOST_ORDER: u32 = 1;
 
-export function ownerOf(definition: Definition): SharedObject {
-  return changetype<SharedObject>(definition.owner);
+export function ownerOf(symbol: LinkedSymbol): SharedObject {
+  return changetype<SharedObject>(symbol.owner);
 }
 
-export function typeOf(definition: Definition): string {
-  return ownerOf(definition).image.types[definition.type];
+export function typeOf(symbol: LinkedSymbol): string {
+  const owner = ownerOf(symbol);
+  return (owner.source == Source.Host ? config.hostFunctionTypes : owner.image.types)[symbol.definition.type];
 }
 
 /** Every object from the time it joins a list until its memory is given back. */

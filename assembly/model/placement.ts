@@ -1,5 +1,5 @@
-import { Definition } from "../format/symbols";
 import { Boxed, Registry } from "../support/collections";
+import { LinkedSymbol } from "./links";
 
 export class Range {
   constructor(
@@ -22,7 +22,7 @@ export class Slot {
   constructor(
     public index: u32,
     /** Null for a callback. */
-    public definition: Definition | null,
+    public symbol: LinkedSymbol | null,
     public callbackType: string,
   ) {}
 }
@@ -35,6 +35,10 @@ export class Placement {
   /** For a libc, the range between its `__heap_base` and `__heap_end`. */
   heap: Range | null = null;
   ownsHeap: bool = false;
+  /** For a libc that takes more heap from the linker, the end of the range that it got last; at first 0. */
+  heapBreak: u32 = 0;
+  /** For such a libc, the slot through which it asks. See format/heap.ts. */
+  heapSlot: Slot | null = null;
   /** `processMemory.foreignPages` when the object was loaded. Pages added since may belong to its heap. */
   foreignPagesAtLoad: u32 = 0;
   /** The size that an ordinary module's own memory starts at. */
@@ -59,4 +63,6 @@ export class LinkMapEntry {
   programHeaders: u32 = 0;
   /** The symbol entries that `dladdr` has written, by definition. */
   symbols: Registry<Boxed> = new Registry<Boxed>();
+  /** The object's exports in order of address, once `dladdr` has needed them. */
+  byAddress: StaticArray<u64> | null = null;
 }

@@ -1,9 +1,9 @@
-import { Image } from "../format/image";
-import { Definition, Name } from "../format/symbols";
+import { Name, Records } from "../format/symbols";
+import { LinkedSymbol } from "./links";
 
 /**
  * Every definition on one link-map list, by name. Each bucket is a ring (a circular, doubly linked list) in
- * load order, so the first visible match wins, and adding or removing an object takes time proportional to
+ * load order, and adding or removing an object takes time proportional to
  * its own size.
  */
 export class SymbolIndex {
@@ -14,18 +14,16 @@ export class SymbolIndex {
     return name.hash & (this.buckets.length - 1);
   }
 
-  /** The first entry of the ring that holds every definition of the name, among others. */
-  ring(name: Name): Definition | null {
-    return changetype<Definition | null>(unchecked(this.buckets[this.bucketOf(name)]));
+  /** The first entry of the ring that holds every symbol of the name, among others. */
+  ring(name: Name): LinkedSymbol | null {
+    return changetype<LinkedSymbol | null>(unchecked(this.buckets[this.bucketOf(name)]));
   }
 
-  /** The image must be that of the last object on its list. */
-  add(image: Image): void {
-    const definitions = image.definitions;
-    this.count += definitions.length;
+  /** The symbols must be those of the last object on its list. */
+  add(symbols: Records<LinkedSymbol>): void {
+    this.count += symbols.length;
     if (this.count > this.buckets.length) this.grow();
-    for (let i = 0; i < definitions.length; i++)
-      if (!definitions.at(i).hidden) this.insert(definitions.at(i));
+    for (let i = 0; i < symbols.length; i++) if (!symbols.at(i).definition.hidden) this.insert(symbols.at(i));
   }
 
   /** A new ring takes its entries from one old ring, in order, so it is in load order too. */
@@ -33,40 +31,39 @@ export class SymbolIndex {
     const old = this.buckets;
     this.buckets = new StaticArray<usize>(2 << (32 - clz(this.count)));
     for (let i = 0; i < old.length; i++) {
-      const first = changetype<Definition | null>(old[i]);
-      for (let definition = first; definition; ) {
-        const next: Definition = definition.next;
-        this.insert(definition);
-        definition = next == first ? null : next;
+      const first = changetype<LinkedSymbol | null>(old[i]);
+      for (let symbol = first; symbol; ) {
+        const next: LinkedSymbol = symbol.next;
+        this.insert(symbol);
+        symbol = next == first ? null : next;
       }
     }
   }
 
-  private insert(definition: Definition): void {
-    let first = this.ring(definition);
+  private insert(symbol: LinkedSymbol): void {
+    let first = this.ring(symbol.definition);
     if (!first) {
-      first = definition;
+      first = symbol;
       first.previous = first;
-      this.buckets[this.bucketOf(definition)] = changetype<usize>(definition);
+      this.buckets[this.bucketOf(symbol.definition)] = changetype<usize>(symbol);
     }
     const last = first.previous;
-    last.next = definition;
-    definition.previous = last;
-    definition.next = first;
-    first.previous = definition;
+    last.next = symbol;
+    symbol.previous = last;
+    symbol.next = first;
+    first.previous = symbol;
   }
 
-  remove(image: Image): void {
-    const definitions = image.definitions;
-    this.count -= definitions.length;
-    for (let i = 0; i < definitions.length; i++) {
-      const definition = definitions.at(i);
-      if (definition.hidden) continue;
-      const next = definition.next;
-      next.previous = definition.previous;
-      definition.previous.next = next;
-      if (this.ring(definition) != definition) continue;
-      this.buckets[this.bucketOf(definition)] = next == definition ? 0 : changetype<usize>(next);
+  remove(symbols: Records<LinkedSymbol>): void {
+    this.count -= symbols.length;
+    for (let i = 0; i < symbols.length; i++) {
+      const symbol = symbols.at(i);
+      if (symbol.definition.hidden) continue;
+      const next = symbol.next;
+      next.previous = symbol.previous;
+      symbol.previous.next = next;
+      if (this.ring(symbol.definition) != symbol) continue;
+      this.buckets[this.bucketOf(symbol.definition)] = next == symbol ? 0 : changetype<usize>(next);
     }
   }
 }

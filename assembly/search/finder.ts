@@ -1,6 +1,7 @@
 import { Code, GUEST_KEY, Trace } from "../../abi/protocol";
 import { readFile } from "../boundary/host";
 import { Image } from "../format/image";
+import { carriesWholeLibc } from "../format/libc";
 import { parse } from "../format/parse";
 import { builtins, LIBC, LIBDL } from "../model/builtins";
 import { config } from "../model/config";
@@ -38,8 +39,8 @@ export class Finder {
   program: SharedObject | null = null;
   found: Registry<SharedObject> = new Registry<SharedObject>();
   private account: Account = new Account();
-  /** The objects that a reload is replacing, whose files are therefore read again. */
-  outgoing: Walk = new Walk([]);
+  /** Loaded objects whose files are to be read again. */
+  private stale: Walk = new Walk([]);
   private queue: Search[] = [];
   private served: i32 = 0;
   private searches: Directory<Search> = new Directory<Search>();
@@ -53,6 +54,11 @@ export class Finder {
 
   get hasRequest(): bool {
     return this.served < this.queue.length;
+  }
+
+  /** Makes later searches pass over these objects, as a reload needs. */
+  disregard(objects: Walk): void {
+    this.stale = objects;
   }
 
   takeRequest(): Search {
@@ -69,7 +75,7 @@ export class Finder {
    */
   private known(key: string): SharedObject | null {
     const loaded = this.list.names.get(key);
-    if (!loaded || this.outgoing.has(loaded)) return this.byName.get(key);
+    if (!loaded || this.stale.has(loaded)) return this.byName.get(key);
     return loaded.state != State.Finalising || loaded.lifetime.thread != this.thread
       ? loaded
       : this.byName.get(key);
@@ -232,7 +238,9 @@ export class Finder {
     object.isFoundByGuest = search.place.isGuests;
     if (!object.isFoundByGuest) addAlias(object, path);
     this.byName.set(realPath, object);
-    const soname = image.soname;
+    // The libc inside a program has no locks, so with threads it cannot stand for libc.so.
+    const isLibc = search.isProgram && !config.threaded && carriesWholeLibc(image);
+    const soname = isLibc ? LIBC : image.soname;
     if (soname !== null && !isPath(soname) && !this.known(soname)) {
       addAlias(object, soname);
       this.byName.set(soname, object);

@@ -41,6 +41,14 @@ class ProcessMemory {
     return memoryPages() - this.ownPages;
   }
 
+  /**
+   * The bytes that the linker has handed out, and the pages that guests have grown the memory by. In sealed
+   * memory, those pages are the program's heap, and the linker's own ranges lie inside them.
+   */
+  get inUse(): u32 {
+    return this.sealed ? this.used : this.used + this.foreignPages * PAGE_SIZE;
+  }
+
   get end(): u32 {
     return memoryPages() * PAGE_SIZE;
   }

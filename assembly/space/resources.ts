@@ -11,6 +11,8 @@ tlsModules.give(1, i32.MAX_VALUE);
 export function releaseResources(object: SharedObject): void {
   const slots = object.placement.slots.values();
   for (let i = 0; i < slots.length; i++) processTable.remove(slots[i]);
+  const heapSlot = object.placement.heapSlot;
+  if (heapSlot) processTable.remove(heapSlot);
   if (object.placement.tableBase)
     processTable.allocator.give(object.placement.tableBase, object.image.tableSize);
   processMemory.releaseAll(object.placement.ranges);

@@ -2,8 +2,8 @@
 
 import { Code } from "../../abi/protocol";
 import { announce, tableSize } from "../boundary/host";
-import { Definition } from "../format/symbols";
 import { config } from "../model/config";
+import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject } from "../model/object";
 import { Slot } from "../model/placement";
 import { Boxed, Registry } from "../support/collections";
@@ -65,10 +65,10 @@ class ProcessTable {
     return this.allocator.take(count, alignment);
   }
 
-  add(definition: Definition | null, callbackType: string): Slot | null {
+  add(symbol: LinkedSymbol | null, callbackType: string): Slot | null {
     const index = this.allocate(1, 1);
     if (!index) return null;
-    const slot = new Slot(index, definition, callbackType);
+    const slot = new Slot(index, symbol, callbackType);
     this.slots.set(index, slot);
     this.changed(index);
     return slot;
@@ -108,8 +108,8 @@ class ProcessTable {
   }
 
   remove(slot: Slot): void {
-    const definition = slot.definition;
-    if (definition) ownerOf(definition).placement.slots.delete(definition.index);
+    const symbol = slot.symbol;
+    if (symbol) ownerOf(symbol).placement.slots.delete(symbol.definition.index);
     this.slots.delete(slot.index);
     this.allocator.give(slot.index, 1);
     this.changed(slot.index);
@@ -119,13 +119,13 @@ class ProcessTable {
 export const processTable = new ProcessTable();
 
 /** A function's address if it has been given one, or 0. */
-export function currentAddress(definition: Definition): u32 {
-  const object: SharedObject = ownerOf(definition);
+export function currentAddress(symbol: LinkedSymbol): u32 {
+  const object: SharedObject = ownerOf(symbol);
   const offsets = object.image.elementOffsets;
-  if (!object.isolated && definition.index < <u32>offsets.length && offsets[definition.index]) {
-    return object.placement.tableBase + offsets[definition.index] - 1;
+  if (!object.isolated && symbol.definition.index < <u32>offsets.length && offsets[symbol.definition.index]) {
+    return object.placement.tableBase + offsets[symbol.definition.index] - 1;
   }
-  const slot = object.placement.slots.get(definition.index);
+  const slot = object.placement.slots.get(symbol.definition.index);
   return slot ? slot.index : 0;
 }
 
@@ -133,16 +133,16 @@ export function currentAddress(definition: Definition): u32 {
  * A function's unique address, which is a slot allocated at first use; or 0 if the table is full. A load
  * passes its id as `task`, and collects the new slots in `taken` so that it can free them if it fails.
  */
-export function takeAddress(definition: Definition, task: i32 = 0, taken: Slot[] | null = null): u32 {
-  const slots = ownerOf(definition).placement.slots;
-  const known = slots.get(definition.index);
+export function takeAddress(symbol: LinkedSymbol, task: i32 = 0, taken: Slot[] | null = null): u32 {
+  const slots = ownerOf(symbol).placement.slots;
+  const known = slots.get(symbol.definition.index);
   if (known && known.task != task) known.task = 0;
-  const address = currentAddress(definition);
+  const address = currentAddress(symbol);
   if (address) return address;
-  const slot = processTable.add(definition, "");
+  const slot = processTable.add(symbol, "");
   if (!slot) return 0;
   slot.task = task;
-  slots.set(definition.index, slot);
+  slots.set(symbol.definition.index, slot);
   if (taken) taken.push(slot);
   return slot.index;
 }

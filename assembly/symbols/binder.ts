@@ -1,17 +1,20 @@
 import { Code, Convention, Trace } from "../../abi/protocol";
-import { indexIn, isProvided, namesFor, prefixedExport, prefixOf, textAt } from "../format/conventions";
+import { indexIn, isProvided, namesFor, prefixedExport, textAt } from "../format/conventions";
 import { isMemoryBase, isTableBase } from "../format/imports";
 import { FUNCREF } from "../format/opcodes";
-import { Binding, Definition, Kind, nameOf, Origin, Reference } from "../format/symbols";
+import { Kind, nameOf, Origin, Reference } from "../format/symbols";
 import { builtins, LIBC } from "../model/builtins";
 import { config } from "../model/config";
 import { Walk } from "../model/group";
+import { Binding, Link, LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
 import { trace, tracing } from "../model/trace";
 import { Boxed } from "../support/collections";
 import { canBridge, conflictOf } from "./foreign";
+import { libcConflictOf } from "./one-libc";
 import { mismatch, Problem, Problems } from "./problems";
 import { Resolver } from "./resolver";
+import { isEmbeddedScript, isWeak } from "./weak";
 
 /** The functions of libc whose i32s are known not to be pointers, so an ordinary module may call them. */
 const POINTER_FREE =
@@ -26,7 +29,7 @@ export class Promotion {
   constructor(
     public object: SharedObject,
     public reference: Reference,
-    public definition: Definition,
+    public symbol: LinkedSymbol,
   ) {}
 }
 
@@ -46,10 +49,8 @@ export class Binder {
   bindImports(object: SharedObject): void {
     const references = object.image.references;
     for (let i = 0; i < references.length; i++) {
-      const reference = references.at(i);
-      if (reference.binding != Binding.Unbound) continue;
-      if (isFromLinker(object, reference)) reference.binding = Binding.Linker;
-      else this.bindImport(object, reference);
+      const link = object.links.at(i);
+      if (link.binding == Binding.Unbound) this.bindImport(object, references.at(i), link);
     }
   }
 
@@ -62,90 +63,57 @@ export class Binder {
     const references = object.image.references;
     for (let i = 0; i < references.length; i++) {
       const reference = references.at(i);
-      if (reference.binding != Binding.Lazy || isOptional(object, reference)) continue;
-      const definition = isSymbol(object, reference) ? this.resolver.resolve(object, reference) : null;
-      if (!definition) this.report(object, reference);
-      else if (this.accepts(object, reference, definition)) {
-        this.promotions.push(new Promotion(object, reference, definition));
-      }
+      if (object.links.at(i).binding != Binding.Lazy || isOptional(object, reference)) continue;
+      const symbol = isSymbol(object, reference) ? this.resolver.resolve(object, reference) : null;
+      if (!symbol) this.reportMissing(object, reference);
+      else if (this.resolver.isPending(symbol)) this.filters.reach([ownerOf(symbol)]);
+      else if (this.accepts(object, reference, symbol))
+        this.promotions.push(new Promotion(object, reference, symbol));
     }
   }
 
-  private bindImport(object: SharedObject, reference: Reference): void {
-    const isCall = reference.kind == Kind.Function;
-    if (!reference.isGot && (!isCall || reference.origin != Origin.Env)) {
-      if (this.bindToHostValue(reference)) return;
-      if (isProvidedByName(object, reference)) {
-        reference.binding = isCall ? Binding.System : Binding.Linker;
-        return;
-      }
-    }
-    if (isCall && isDeferred(object, reference)) {
-      reference.binding = Binding.Lazy;
-      return;
-    }
-    this.resolver.waitingFilter = null;
-    const definition = isSymbol(object, reference) ? this.lookUp(object, reference) : null;
-    const mayWait = isCall && !object.scope.bindsNow;
-    if (definition) {
+  private bindImport(object: SharedObject, reference: Reference, link: Link): void {
+    link.binding = bindingWithoutLookup(object, reference);
+    if (link.binding != Binding.Unbound) return;
+    const symbol = isSymbol(object, reference) ? this.lookUp(object, reference) : null;
+    const mayWait = reference.kind == Kind.Function && !object.scope.bindsNow;
+    if (symbol && !this.resolver.isPending(symbol)) {
       // Under lazy binding, an unusable function is like a missing one: it is an error only when it is
       // called.
-      if (mayWait && conflictOf(object, reference, definition) !== null) leaveLazy(object, reference);
-      else if (this.accepts(object, reference, definition)) bind(object, reference, definition);
-    } else if (this.resolver.waitingFilter || !this.bindToLastResort(object, reference)) {
-      if (mayWait && !needsEval(object, reference)) leaveLazy(object, reference);
-      else this.report(object, reference);
+      if (mayWait && conflictOf(object, reference, symbol) !== null) leaveLazy(object, link);
+      else if (this.accepts(object, reference, symbol)) bind(object, reference, symbol);
+    } else if (symbol || !bindToLastResort(object, reference, link)) {
+      if (mayWait && !isEmbeddedScript(object.image, reference)) leaveLazy(object, link);
+      else if (symbol) this.filters.reach([ownerOf(symbol)]);
+      else this.reportMissing(object, reference);
     }
   }
 
-  private lookUp(object: SharedObject, reference: Reference): Definition | null {
-    const own = builtins().linker.image.find(reference);
+  private lookUp(object: SharedObject, reference: Reference): LinkedSymbol | null {
+    const own = builtins().linker.find(reference);
     if (own) return own;
     if (object.isolated && provides(Convention.ModuleReserved, object, reference))
-      return builtins().host.image.find(reference);
+      return builtins().host.find(reference);
     const found = this.resolver.resolve(object, reference);
-    if (found || this.resolver.waitingFilter) return found;
+    if (found) return found;
     const alias = textAt(Convention.Alias, reference.text);
     return alias !== null ? this.resolver.resolve(object, nameOf(alias)) : null;
   }
 
-  private bindToHostValue(reference: Reference): bool {
-    if (!config.hasHostValues || !hostValueOf(reference)) return false;
-    reference.binding = Binding.HostValue;
-    return true;
-  }
-
-  private bindToLastResort(object: SharedObject, reference: Reference): bool {
-    const isCall = reference.kind == Kind.Function;
-    if (!isSymbol(object, reference)) return false;
-    const fallback = !object.isolated ? builtins().fallbacks.image.find(reference) : null;
-    if (fallback && fits(object, reference, fallback)) bind(object, reference, fallback);
-    else if (isCall ? isBuiltinCall(object, reference) : isLayoutSymbol(reference))
-      reference.binding = Binding.Linker;
-    else if (reference.origin == Origin.GotMemory && indexIn(Convention.ThreadWord, reference) >= 0) {
-      reference.binding = Binding.Linker;
-      object.placement.usesThreadWords = true;
-    } else if (object.image.weak.has(reference.text))
-      reference.binding = isCall ? Binding.Lazy : Binding.Null;
-    return reference.binding != Binding.Unbound;
-  }
-
-  report(object: SharedObject, reference: Reference): void {
-    const filter = this.resolver.waitingFilter;
-    this.resolver.waitingFilter = null;
-    if (filter) this.filters.reach([filter]);
-    else if (needsEval(object, reference)) {
+  reportMissing(object: SharedObject, reference: Reference): void {
+    if (isEmbeddedScript(object.image, reference)) {
       const reason = namesFor(Convention.ScriptAdvice)[0];
       this.problems.add(new Problem(Code.Unsupported, object, reference, reason));
     } else this.problems.add(new Problem(Code.Unresolved, object, reference, ""));
   }
 
-  accepts(object: SharedObject, reference: Reference, definition: Definition): bool {
-    const conflict = conflictOf(object, reference, definition);
+  accepts(object: SharedObject, reference: Reference, symbol: LinkedSymbol): bool {
+    let conflict = conflictOf(object, reference, symbol);
+    if (conflict === null) conflict = libcConflictOf(object, reference, symbol);
     if (conflict !== null) this.problems.add(new Problem(Code.Unsupported, object, reference, conflict));
-    else if (!fits(object, reference, variantFor(object, reference, definition)))
-      this.problems.add(mismatch(object, reference, definition));
-    else if (crossesMemories(object, reference, definition)) {
+    else if (!fits(object, reference, variantFor(object, reference, symbol)))
+      this.problems.add(mismatch(object, reference, symbol));
+    else if (crossesMemories(object, reference, symbol)) {
       const reason =
         "an address would be read in the wrong memory, since an ordinary module has one of its own; " +
         "build that module as a shared object";
@@ -155,23 +123,51 @@ export class Binder {
   }
 }
 
-export function bind(object: SharedObject, reference: Reference, definition: Definition): void {
-  const owner = ownerOf(definition);
-  if (reference.binding == Binding.Lazy && !isOptional(object, reference)) object.scope.lazyImports--;
-  reference.binding = Binding.Symbol;
-  reference.target = variantFor(object, reference, definition);
+/** What an import means if no object can define it, or `Unbound` if it has to be looked up. */
+function bindingWithoutLookup(object: SharedObject, reference: Reference): Binding {
+  if (isFromLinker(object, reference)) return Binding.Linker;
+  const isCall = reference.kind == Kind.Function;
+  if (!reference.isGot && (!isCall || reference.origin != Origin.Env)) {
+    if (config.hasHostValues && hostValueOf(reference)) return Binding.HostValue;
+    if (isProvidedByName(object, reference)) return isCall ? Binding.System : Binding.Linker;
+  }
+  return isCall && isDeferred(object, reference) ? Binding.Lazy : Binding.Unbound;
+}
+
+/** Tries the meanings that an import has only where no object defines it. */
+function bindToLastResort(object: SharedObject, reference: Reference, link: Link): bool {
+  const isCall = reference.kind == Kind.Function;
+  if (!isSymbol(object, reference)) return false;
+  const fallback = !object.isolated ? builtins().fallbacks.find(reference) : null;
+  if (fallback && fits(object, reference, fallback)) bind(object, reference, fallback);
+  else if (isCall ? isBuiltinCall(object, reference) : isLayoutSymbol(reference))
+    link.binding = Binding.Linker;
+  else if (reference.origin == Origin.GotMemory && indexIn(Convention.ThreadWord, reference) >= 0) {
+    link.binding = Binding.Linker;
+    object.placement.usesThreadWords = true;
+  } else if (isWeak(object, reference)) link.binding = isCall ? Binding.Lazy : Binding.Null;
+  return link.binding != Binding.Unbound;
+}
+
+export function bind(object: SharedObject, reference: Reference, symbol: LinkedSymbol): void {
+  const owner = ownerOf(symbol);
+  const link = object.linkOf(reference);
+  if (link.binding == Binding.Lazy && !isOptional(object, reference)) object.scope.lazyImports--;
+  link.binding = Binding.Symbol;
+  link.target = variantFor(object, reference, symbol);
   object.hold(owner);
   // A JavaScript function has no wasm type, so a pointer to it takes the type that it is imported with.
-  if (owner.source == Source.Host && reference.kind == Kind.Function && typeOf(definition).startsWith("?")) {
-    if (!owner.placement.slots.has(definition.index))
-      owner.image.types[definition.type] = "?" + object.image.types[reference.type];
+  if (owner.source == Source.Host && reference.kind == Kind.Function && typeOf(symbol).startsWith("?")) {
+    const index = symbol.definition.index;
+    if (!owner.placement.slots.has(index))
+      config.hostFunctionTypes[index] = "?" + object.image.types[reference.type];
   }
   if (tracing(Trace.Bindings))
     trace(Trace.Bindings, "bind", object.path, ": " + reference.text + " to " + owner.path);
 }
 
-function leaveLazy(object: SharedObject, reference: Reference): void {
-  reference.binding = Binding.Lazy;
+function leaveLazy(object: SharedObject, link: Link): void {
+  link.binding = Binding.Lazy;
   object.scope.lazyImports++;
 }
 
@@ -193,7 +189,7 @@ function isDeferred(object: SharedObject, reference: Reference): bool {
 }
 
 function isOptional(object: SharedObject, reference: Reference): bool {
-  return isDeferred(object, reference) || object.image.weak.has(reference.text);
+  return isDeferred(object, reference) || isWeak(object, reference);
 }
 
 /** Whether the linker itself supplies an import, which neither an object nor the host may override. */
@@ -239,31 +235,24 @@ function isBuiltinCall(object: SharedObject, reference: Reference): bool {
   );
 }
 
-function needsEval(object: SharedObject, reference: Reference): bool {
-  return (
-    prefixOf(Convention.ScriptPrefix, reference) !== null ||
-    prefixedExport(object.image, Convention.ScriptMarker, reference.text) !== null
-  );
-}
-
 /** The export to bind to. A caller that splits its i64s gets the wrapper that takes them split. */
-function variantFor(object: SharedObject, reference: Reference, definition: Definition): Definition {
-  const image = ownerOf(definition).image;
-  if (!image.hasSplitWrappers || matches(object, reference, definition)) return definition;
+function variantFor(object: SharedObject, reference: Reference, symbol: LinkedSymbol): LinkedSymbol {
+  const image = ownerOf(symbol).image;
+  if (!image.hasSplitWrappers || matches(object, reference, symbol)) return symbol;
   const wrapper = prefixedExport(image, Convention.UnsplitPrefix, reference.text);
-  return wrapper ? wrapper : definition;
+  return wrapper ? ownerOf(symbol).symbolOf(wrapper) : symbol;
 }
 
-function fits(object: SharedObject, reference: Reference, definition: Definition): bool {
-  if (matches(object, reference, definition)) return true;
-  const areCalls = reference.kind == Kind.Function && definition.kind == Kind.Function;
-  return areCalls && canBridge(object.image, object.image.types[reference.type], definition);
+function fits(object: SharedObject, reference: Reference, symbol: LinkedSymbol): bool {
+  if (matches(object, reference, symbol)) return true;
+  const areCalls = reference.kind == Kind.Function && symbol.definition.kind == Kind.Function;
+  return areCalls && canBridge(object.image, object.image.types[reference.type], symbol);
 }
 
-function matches(object: SharedObject, reference: Reference, definition: Definition): bool {
-  if (definition.kind != Kind.Function) return reference.origin == Origin.GotMemory;
+function matches(object: SharedObject, reference: Reference, symbol: LinkedSymbol): bool {
+  if (symbol.definition.kind != Kind.Function) return reference.origin == Origin.GotMemory;
   if (reference.kind != Kind.Function) return reference.origin == Origin.GotFunction;
-  const type = typeOf(definition);
+  const type = typeOf(symbol);
   return type == object.image.types[reference.type] || type.startsWith("?");
 }
 
@@ -271,12 +260,12 @@ function matches(object: SharedObject, reference: Reference, definition: Definit
  * Whether a binding would pass an address between two memories. Wasm types do not tell pointers from numbers,
  * so this catches only the cases that are certain or nearly so.
  */
-function crossesMemories(object: SharedObject, reference: Reference, definition: Definition): bool {
-  const owner = ownerOf(definition);
-  if (definition.kind != Kind.Function) return owner.isolated || object.isolated;
+function crossesMemories(object: SharedObject, reference: Reference, symbol: LinkedSymbol): bool {
+  const owner = ownerOf(symbol);
+  if (symbol.definition.kind != Kind.Function) return owner.isolated || object.isolated;
   if (!(object.isolated || owner.isolated) || owner.source == Source.Host) return false;
   const word = " " + reference.text + " ";
   if (owner.source == Source.Linker || POINTER_TAKING.includes(word)) return true;
-  if (owner.isolated || owner.name != LIBC || !typeOf(definition).includes("i")) return false;
-  return !POINTER_FREE.includes(word) && !(reference.startsWith("is") && typeOf(definition) == "i>i");
+  if (owner.isolated || owner.name != LIBC || !typeOf(symbol).includes("i")) return false;
+  return !POINTER_FREE.includes(word) && !(reference.startsWith("is") && typeOf(symbol) == "i>i");
 }

@@ -4,10 +4,11 @@
 import { Convention } from "../../abi/protocol";
 import { namesFor, textFor } from "../format/conventions";
 import { Image } from "../format/image";
-import { Definition, Kind, Reference } from "../format/symbols";
+import { Kind, Reference } from "../format/symbols";
 import { LIBC } from "../model/builtins";
 import { ownsAllMemory } from "../model/entry-points";
 import { baseList } from "../model/link-map";
+import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, typeOf } from "../model/object";
 
 /**
@@ -23,8 +24,8 @@ function isForeign(image: Image): bool {
  * Whether `wanted` is the definition's type with each i64 parameter split into two i32s. An i64 result
  * becomes one i32, and its high half is passed separately.
  */
-export function isSplit(wanted: string, definition: Definition): bool {
-  const whole = typeOf(definition);
+export function isSplit(wanted: string, symbol: LinkedSymbol): bool {
+  const whole = typeOf(symbol);
   if (wanted == whole) return false;
   let split = "";
   for (let i = 0; i < whole.length; i++) {
@@ -34,10 +35,8 @@ export function isSplit(wanted: string, definition: Definition): bool {
   return wanted == split;
 }
 
-export function canBridge(image: Image, wanted: string, definition: Definition): bool {
-  return (
-    isSplit(wanted, definition) && (typeOf(definition).endsWith("j") ? image.splitsResults : isForeign(image))
-  );
+export function canBridge(image: Image, wanted: string, symbol: LinkedSymbol): bool {
+  return isSplit(wanted, symbol) && (typeOf(symbol).endsWith("j") ? image.splitsResults : isForeign(image));
 }
 
 function isUnderOwningProgram(): bool {
@@ -56,12 +55,8 @@ function reasonIn(convention: Convention, object: SharedObject, reference: Refer
 }
 
 /** Why a call would silently go wrong even though its type fits, or null. */
-export function conflictOf(
-  object: SharedObject,
-  reference: Reference,
-  definition: Definition,
-): string | null {
-  const owner = ownerOf(definition);
+export function conflictOf(object: SharedObject, reference: Reference, symbol: LinkedSymbol): string | null {
+  const owner = ownerOf(symbol);
   if (owner == object || owner.isProgram || !owner.image.wantsHeap) return null;
   const heap = isUnderOwningProgram() ? reasonIn(Convention.Allocating, object, reference) : null;
   if (heap !== null || owner.name != LIBC || !isForeign(object.image)) return heap;

@@ -15,11 +15,11 @@ const CALLER_OF_MAIN = "__main_void";
 /** Reports a program that relies on libc to call its `main` when no object exports one. */
 export function missingMain(program: SharedObject): Problem | null {
   const reference = program.image.imported(CALLER_OF_MAIN);
-  const caller = reference ? reference.target : null;
+  const caller = reference ? program.linkOf(reference).target : null;
   if (!caller || !ownerOf(caller).image.imported(MAIN_WITH_ARGUMENTS)) return null;
   const resolver = new Resolver(0);
-  if (resolver.resolve(program, nameOf(MAIN_WITH_ARGUMENTS)) || resolver.waitingFilter) return null;
-  if (resolver.resolve(program, nameOf(MAIN)) || resolver.waitingFilter) return null;
+  if (resolver.resolve(program, nameOf(MAIN_WITH_ARGUMENTS)) || resolver.resolve(program, nameOf(MAIN)))
+    return null;
   const wanted = ownerOf(caller).image.imported(MAIN_WITH_ARGUMENTS)!;
   return new Problem(
     Code.Unresolved,

@@ -1,9 +1,10 @@
 // The imports that cannot be bound, and the error messages for them.
 
 import { Code } from "../../abi/protocol";
-import { Definition, Kind, Origin, Reference } from "../format/symbols";
+import { Kind, Origin, Reference } from "../format/symbols";
 import { LIBC } from "../model/builtins";
 import { config } from "../model/config";
+import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
@@ -12,7 +13,7 @@ import { adviceFor, isCxxName } from "./foreign";
 
 export class Problem {
   /** For a mismatch, the definition that was found. */
-  found: Definition | null = null;
+  found: LinkedSymbol | null = null;
 
   constructor(
     public code: Code,
@@ -119,12 +120,12 @@ export function spellReference(object: SharedObject, reference: Reference): stri
   return reference.origin == Origin.GotFunction ? "a function" : "data";
 }
 
-export function spellDefinition(definition: Definition): string {
-  if (definition.kind != Kind.Function) return "data";
-  return typeOf(definition).startsWith("?") ? "a function" : spellType(typeOf(definition));
+export function spellDefinition(symbol: LinkedSymbol): string {
+  if (symbol.definition.kind != Kind.Function) return "data";
+  return typeOf(symbol).startsWith("?") ? "a function" : spellType(typeOf(symbol));
 }
 
-export function mismatch(object: SharedObject, reference: Reference, definition: Definition): Problem {
+export function mismatch(object: SharedObject, reference: Reference, symbol: LinkedSymbol): Problem {
   const problem = new Problem(
     Code.Mismatch,
     object,
@@ -132,11 +133,11 @@ export function mismatch(object: SharedObject, reference: Reference, definition:
     "it expects " +
       spellReference(object, reference) +
       ", but " +
-      show(ownerOf(definition).path) +
+      show(ownerOf(symbol).path) +
       " defines " +
-      spellDefinition(definition) +
+      spellDefinition(symbol) +
       "; build both with the same declaration",
   );
-  problem.found = definition;
+  problem.found = symbol;
   return problem;
 }

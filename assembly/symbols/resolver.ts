@@ -1,182 +1,223 @@
-import { Definition, Name } from "../format/symbols";
+// Finds the symbol that a name has for some object, the "viewer".
+//
+// The viewer searches the global objects, in the order in which they became global. Then it searches each of
+// its groups, from the root and breadth-first. That is glibc's order, and under it an object that was opened
+// earlier with RTLD_LOCAL makes no difference to how a later plugin binds.
+
+import { Name } from "../format/symbols";
 import { builtins } from "../model/builtins";
-import { Group, HOST_ORDER, objects, ownerOf, SharedObject, State } from "../model/object";
+import { LinkedSymbol } from "../model/links";
+import { Group, HOST_ORDER, Membership, objects, ownerOf, SharedObject, State } from "../model/object";
 
 /**
  * Up to this many steps, walking a bucket's ring is cheaper than working out whether the scope is smaller.
  */
 const SHORT_WALK = 8;
+/** Ends a cycle of filters. */
+const DEEPEST_FILTER = 8;
 
-/** Finds the definition that a name has for some object. */
-export class Resolver {
+// An object's position in a viewer's search is a stage, in the high half of a u64, and a rank within that
+// stage. Stage 0 is the global objects, and the viewer's groups are the stages from 1 on.
+const STAGE: u64 = 1 << 32;
+/** A viewer sees itself even if it sees no group. */
+const ITSELF: u64 = STAGE << 30;
+const LATER_GLOBALS: u64 = ITSELF + STAGE;
+const UNSEEN: u64 = u64.MAX_VALUE;
+
+/** Which objects a lookup covers. */
+export enum Reach {
+  Scope,
+  /** For a handle from `dlopen(NULL)`. */
+  Globals,
   /**
-   * Set when a lookup returned null because it reached a filter whose filtees are not loaded. It is a field
-   * because returning a second result would cost an allocation for every symbol.
+   * For RTLD_SELF and RTLD_NEXT. A local viewer continues through its groups, and then through the global
+   * objects that were loaded after it.
    */
-  waitingFilter: SharedObject | null = null;
-  /** Look only at global objects, as a handle from dlopen(NULL) does. */
-  globalsOnly: bool = false;
-  private lastViewer: SharedObject | null = null;
-  private lastSeen: SharedObject | null = null;
+  FromSelf,
+  AfterSelf,
+}
+
+export class Resolver {
+  /** The groups of the latest viewer, kept because an object's imports are looked up one after another. */
+  private viewer: SharedObject | null = null;
+  private memberships: Membership[] = [];
 
   /** `task` is the load whose unfinished objects may be seen, if any. */
-  constructor(private task: i32) {}
+  constructor(
+    private task: i32,
+    private reach: Reach = Reach.Scope,
+  ) {}
 
-  /** The first definition in load order, from `order` on, that is in the lookup scope of `viewer`. */
-  resolve(viewer: SharedObject, name: Name, order: u32 = 0): Definition | null {
-    this.waitingFilter = null;
+  /** The first symbol of a name in the viewer's search, or null. The caller must check it with `isPending`. */
+  resolve(viewer: SharedObject, name: Name): LinkedSymbol | null {
+    if (viewer != this.viewer) this.memberships = viewer.scope.memberships.values();
+    this.viewer = viewer;
+    let from: u64 = 0;
+    if (this.reach >= Reach.FromSelf)
+      from = this.positionOf(viewer, viewer) + <u64>(this.reach == Reach.AfterSelf);
     while (true) {
-      const definition = this.firstVisible(viewer, name, order);
-      if (!definition) return null;
-      const chosen = this.throughFilter(definition);
-      if (chosen || this.waitingFilter) return chosen;
-      order = ownerOf(definition).scope.loadOrder + 1;
+      const symbol = this.firstVisible(viewer, name, from);
+      if (!symbol) return null;
+      const chosen = this.throughFilter(symbol);
+      if (chosen) return chosen;
+      from = this.positionOf(viewer, ownerOf(symbol)) + 1;
     }
   }
 
-  /** The first definition in a group's own order: its root, then breadth-first. */
-  resolveIn(group: Group, name: Name, rootOnly: bool): Definition | null {
-    this.waitingFilter = null;
+  /** As `resolve`, but it searches one group alone. */
+  resolveIn(group: Group, name: Name, rootOnly: bool): LinkedSymbol | null {
     let rank = 0;
     while (true) {
-      const definition = rootOnly ? group.root.image.find(name) : this.firstMember(group, name, rank);
-      if (!definition) return null;
-      const chosen = this.throughFilter(definition);
-      if (chosen || this.waitingFilter || rootOnly) return chosen;
-      rank = group.members.get(ownerOf(definition).id)!.rank + 1;
+      const symbol = rootOnly ? group.root.find(name) : this.firstMember(group, name, rank);
+      if (!symbol) return null;
+      const chosen = this.throughFilter(symbol);
+      if (chosen || rootOnly) return chosen;
+      rank = group.members.get(ownerOf(symbol).id)!.rank + 1;
     }
+  }
+
+  /**
+   * Whether a lookup has stopped at a filter whose filtees are not loaded. The symbol is then the filter's own,
+   * and nothing may bind to it: load the filtees, and look the name up again.
+   */
+  isPending(symbol: LinkedSymbol): bool {
+    const filter = ownerOf(symbol);
+    if (!filter.image.filtees.length) return false;
+    const filtees = filter.scope.filtees;
+    if (!filtees) return true;
+    for (let i = 0; i < filtees.length; i++) if (this.isAnothers(filtees[i])) return true;
+    return false;
+  }
+
+  /** Whether an object belongs to another load that has not finished linking it. */
+  private isAnothers(object: SharedObject): bool {
+    return object.state == State.Linking && object.lifetime.task != this.task;
   }
 
   private exists(object: SharedObject): bool {
-    return object.state == State.Linking ? object.lifetime.task == this.task : object.state <= State.Ready;
+    return object.state <= State.Ready && !this.isAnothers(object);
   }
 
-  private sees(viewer: SharedObject, object: SharedObject): bool {
-    if (object.lifetime.replacer && object.lifetime.replacer == viewer.lifetime.task) return false;
-    if (this.globalsOnly) return object.global && this.exists(object);
+  private mayBind(viewer: SharedObject, object: SharedObject): bool {
     if (viewer == object) return true;
+    if (object.lifetime.replacer && object.lifetime.replacer == viewer.lifetime.task) return false;
     // Objects that are unloaded together may call each other from their destructors.
-    if (!this.exists(object) && !(object.state == State.Finalising && viewer.state >= State.Finalising))
-      return false;
-    if (viewer.scope.seesWorld && object.global) return true;
-    // Most of an object's imports come from the same few objects.
-    if (viewer == this.lastViewer && object == this.lastSeen) return true;
-    if (!viewer.scope.seesGroups || !sharesGroup(viewer, object)) return false;
-    this.lastViewer = viewer;
-    this.lastSeen = object;
-    return true;
+    return this.exists(object) || (object.state == State.Finalising && viewer.state >= State.Finalising);
   }
 
-  private firstVisible(viewer: SharedObject, name: Name, order: u32): Definition | null {
-    const definition = this.firstOnList(viewer, name, order);
-    if (order > HOST_ORDER || !(viewer.scope.seesWorld || this.globalsOnly)) return definition;
-    if (definition && ownerOf(definition).isProgram) return definition;
-    const hosted = builtins().host.image.find(name);
-    return hosted ? hosted : definition;
+  private positionOf(viewer: SharedObject, object: SharedObject): u64 {
+    if (this.reach == Reach.Globals)
+      return object.global && this.exists(object) ? object.scope.globalOrder : UNSEEN;
+    if (!this.mayBind(viewer, object)) return UNSEEN;
+    const scope = viewer.scope;
+    const isGlobal = scope.seesWorld && object.global;
+    if (isGlobal && (this.reach == Reach.Scope || viewer.global)) return object.scope.globalOrder;
+    for (let i = 0; scope.seesGroups && i < this.memberships.length; i++) {
+      const group = this.memberships[i].group;
+      const member = group.members.get(object.id);
+      if (member) return STAGE * (i + 1) + member.rank;
+      if (group.parent == object.id) return STAGE * (i + 1) + group.lastRank;
+    }
+    if (object == viewer) return ITSELF;
+    return isGlobal && object.scope.loadOrder > scope.loadOrder
+      ? LATER_GLOBALS + object.scope.globalOrder
+      : UNSEEN;
   }
 
-  /** Walks the definitions of the name or the objects in scope, whichever are fewer. */
-  private firstOnList(viewer: SharedObject, name: Name, order: u32): Definition | null {
+  /** The host's functions are on no list's index. They come second, after the program. */
+  private firstVisible(viewer: SharedObject, name: Name, from: u64): LinkedSymbol | null {
+    const symbol = this.firstOnList(viewer, name, from);
+    if (from > HOST_ORDER || !(viewer.scope.seesWorld || this.reach == Reach.Globals)) return symbol;
+    if (symbol && ownerOf(symbol).isProgram) return symbol;
+    const hosted = builtins().host.find(name);
+    return hosted ? hosted : symbol;
+  }
+
+  /** Walks the symbols of the name or the objects in scope, whichever are fewer. */
+  private firstOnList(viewer: SharedObject, name: Name, from: u64): LinkedSymbol | null {
     const first = viewer.list.index.ring(name);
     if (!first) return null;
-    let budget = SHORT_WALK;
-    let definition: Definition = first;
-    for (let steps = 1; steps <= budget; steps++) {
-      if (definition.equals(name)) {
-        const owner = ownerOf(definition);
-        if (owner.scope.loadOrder >= order && this.sees(viewer, owner)) return definition;
+    let best: LinkedSymbol | null = null;
+    let bestPosition = UNSEEN;
+    let symbol: LinkedSymbol = first;
+    for (let steps = 1, budget = SHORT_WALK; steps <= budget; steps++) {
+      const owner = ownerOf(symbol);
+      // The ring is in load order, and no object's position is less than its load order.
+      if (<u64>owner.scope.loadOrder > bestPosition) return best;
+      const position = symbol.definition.equals(name) ? this.positionOf(viewer, owner) : UNSEEN;
+      if (position >= from && position < bestPosition) {
+        best = symbol;
+        bestPosition = position;
       }
-      definition = definition.next;
-      if (definition == first) return null;
-      if (steps == SHORT_WALK) budget = scopeSize(viewer);
+      symbol = symbol.next;
+      if (symbol == first) return best;
+      if (steps == SHORT_WALK) budget = this.scopeSize(viewer);
     }
-    return this.firstInScope(viewer, name, order);
+    return this.firstInScope(viewer, name, from);
   }
 
-  private firstInScope(viewer: SharedObject, name: Name, order: u32): Definition | null {
+  private scopeSize(viewer: SharedObject): i32 {
+    let size = viewer.list.globals.size;
+    for (let i = 0; i < this.memberships.length; i++) size += this.memberships[i].group.members.size;
+    return size;
+  }
+
+  private firstInScope(viewer: SharedObject, name: Name, from: u64): LinkedSymbol | null {
     const scope = viewer.list.globals.values();
     scope.push(viewer);
-    const memberships = viewer.scope.memberships.values();
-    for (let i = 0; i < memberships.length; i++) {
-      const members = memberships[i].group.members.values();
+    for (let i = 0; i < this.memberships.length; i++) {
+      const group = this.memberships[i].group;
+      const members = group.members.values();
       for (let j = 0; j < members.length; j++) scope.push(members[j].object);
-      const parent = objects.get(memberships[i].group.parent);
+      const parent = objects.get(group.parent);
       if (parent && parent.list == viewer.list) scope.push(parent);
     }
-    let best: Definition | null = null;
+    let best: LinkedSymbol | null = null;
+    let bestPosition = UNSEEN;
     for (let i = 0; i < scope.length; i++) {
-      const object = scope[i];
-      if (object.scope.loadOrder < order || (best && object.scope.loadOrder >= ownerOf(best).scope.loadOrder))
-        continue;
-      const definition = object.image.find(name);
-      if (definition && this.sees(viewer, object)) best = definition;
+      const symbol = scope[i].find(name);
+      const position = symbol ? this.positionOf(viewer, scope[i]) : UNSEEN;
+      if (position < from || position >= bestPosition) continue;
+      best = symbol;
+      bestPosition = position;
     }
     return best;
   }
 
-  private firstMember(group: Group, name: Name, rank: i32): Definition | null {
-    const own = rank == 0 ? group.root.image.find(name) : null;
+  private firstMember(group: Group, name: Name, rank: i32): LinkedSymbol | null {
+    const own = rank == 0 ? group.root.find(name) : null;
     const first = group.root.list.index.ring(name);
     if (own || !first) return own;
-    let best: Definition | null = null;
+    let best: LinkedSymbol | null = null;
     let bestRank = i32.MAX_VALUE;
-    let definition: Definition = first;
+    let symbol: LinkedSymbol = first;
     for (let budget = group.members.size + SHORT_WALK; budget; budget--) {
-      const member = definition.equals(name) ? group.members.get(ownerOf(definition).id) : null;
+      const member = symbol.definition.equals(name) ? group.members.get(ownerOf(symbol).id) : null;
       if (member && member.rank >= rank && member.rank < bestRank && this.exists(member.object)) {
-        best = definition;
+        best = symbol;
         bestRank = member.rank;
       }
-      definition = definition.next;
-      if (definition == first) return best;
+      symbol = symbol.next;
+      if (symbol == first) return best;
     }
     const members = group.members.values();
     for (let i = 0; i < members.length; i++) {
-      const found = members[i].rank >= rank ? members[i].object.image.find(name) : null;
+      const found = members[i].rank >= rank ? members[i].object.find(name) : null;
       if (found && this.exists(members[i].object)) return found;
     }
     return null;
   }
 
-  /**
-   * A filter's definition stands for that of the first filtee that has one. `depth` ends a cycle of filters.
-   */
-  private throughFilter(definition: Definition, depth: i32 = 0): Definition | null {
-    const filter = ownerOf(definition);
-    if (!filter.image.filtees.length) return definition;
-    const filtees = filter.scope.filtees;
-    if (!filtees) return this.waitFor(filter);
-    if (this.waitingFilter) return null;
-    const own = filter.image.auxiliary ? definition : null;
-    if (depth >= SHORT_WALK) return own;
-    for (let i = 0; i < filtees.length; i++) {
-      const filtee = filtees[i];
-      if (filtee.state == State.Linking && filtee.lifetime.task != this.task) return this.waitFor(filter);
-      const found = filtee.image.find(definition);
+  /** A filter's symbol stands for that of the first filtee that has one. */
+  private throughFilter(symbol: LinkedSymbol, depth: i32 = 0): LinkedSymbol | null {
+    const filter = ownerOf(symbol);
+    if (!filter.image.filtees.length || this.isPending(symbol)) return symbol;
+    const filtees = filter.scope.filtees!;
+    for (let i = 0; depth < DEEPEST_FILTER && i < filtees.length; i++) {
+      const found = filtees[i].find(symbol.definition);
       const chosen = found ? this.throughFilter(found, depth + 1) : null;
-      if (chosen || this.waitingFilter) return chosen;
+      if (chosen) return chosen;
     }
-    return own;
+    return filter.image.auxiliary ? symbol : null;
   }
-
-  private waitFor(filter: SharedObject): Definition | null {
-    this.waitingFilter = filter;
-    return null;
-  }
-}
-
-function sharesGroup(viewer: SharedObject, object: SharedObject): bool {
-  const memberships = viewer.scope.memberships.values();
-  for (let i = 0; i < memberships.length; i++) {
-    const group = memberships[i].group;
-    if (group.parent == object.id || group.members.has(object.id)) return true;
-  }
-  return false;
-}
-
-function scopeSize(viewer: SharedObject): i32 {
-  let size = viewer.list.globals.size;
-  const memberships = viewer.scope.memberships.values();
-  for (let i = 0; i < memberships.length; i++) size += memberships[i].group.members.size;
-  return size;
 }

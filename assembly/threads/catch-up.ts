@@ -4,7 +4,6 @@ import { Convention } from "../../abi/protocol";
 import { needsDataCopied } from "../format/adoption";
 import { entryFor, namesFor } from "../format/conventions";
 import { DataSegment, TlsKind } from "../format/image";
-import { Binding } from "../format/symbols";
 import { config } from "../model/config";
 import { initialiserOf } from "../model/entry-points";
 import { ownerOf, SharedObject } from "../model/object";
@@ -94,8 +93,8 @@ export function writeInstances(thread: Thread, script: Script, objects: SharedOb
     if (!objects[i].isolated) tellStackLimits(thread, script, objects[i]);
     if (first) {
       const relocate = image.entry("__wasm_apply_data_relocs", ">");
-      writeCall(script, relocate ? relocate : image.entry("__wasm_apply_relocs", ">"));
-    } else if (objects[i].isolated) writeCall(script, initialiserOf(objects[i]));
+      writeCall(script, objects[i], relocate ? relocate : image.entry("__wasm_apply_relocs", ">"));
+    } else if (objects[i].isolated) writeCall(script, objects[i], initialiserOf(objects[i]));
   }
   for (let i = 0; i < objects.length; i++) initialiseTls(thread, script, objects[i]);
   for (let i = 0; i < objects.length; i++) fillLateTlsEntries(script, objects[i]);
@@ -126,11 +125,11 @@ function refreshSlots(thread: Thread, script: Script): void {
   for (let i = 0; i < stale.length; i++) {
     const index = stale[i].value;
     const slot = processTable.slots.get(index)!;
-    const definition = slot.definition;
-    if (definition) {
-      const instance = thread.instances.get(ownerOf(definition).id);
-      if (ownerOf(definition).hasFile && !(instance && instance.made)) continue;
-      writeSlot(script, index, definition);
+    const symbol = slot.symbol;
+    if (symbol) {
+      const instance = thread.instances.get(ownerOf(symbol).id);
+      if (ownerOf(symbol).hasFile && !(instance && instance.made)) continue;
+      writeSlot(script, index, symbol);
     } else {
       script.setSlot(index, slot.callbackType);
       script.callback(index);
@@ -142,7 +141,8 @@ function refreshSlots(thread: Thread, script: Script): void {
 function initialiseTls(thread: Thread, script: Script, object: SharedObject): void {
   const image = object.image;
   const block = thread.tlsBlockOf(object);
-  if (image.tlsKind == TlsKind.Initialiser) writeCall(script, image.entry("__wasm_init_tls", "i>"), block);
+  if (image.tlsKind == TlsKind.Initialiser)
+    writeCall(script, object, image.entry("__wasm_init_tls", "i>"), block);
   else if (image.tlsKind == TlsKind.SelfAllocating) {
     script.adoptTls(object.id, entryFor(image, Convention.TlsAllocator, ">i")!.value);
   } else if (image.tlsKind == TlsKind.Copied) {
@@ -153,10 +153,11 @@ function initialiseTls(thread: Thread, script: Script, object: SharedObject): vo
 
 function fillLateTlsEntries(script: Script, object: SharedObject): void {
   if (!object.image.sharedMemory) return;
-  const references = object.image.references;
-  for (let i = 0; i < references.length; i++) {
-    const target = references.at(i).binding == Binding.Symbol ? references.at(i).target : null;
-    if (!target || !target.threadLocal || ownerOf(target).image.tlsKind != TlsKind.SelfAllocating) continue;
-    script.setTlsEntry(object.id, i, ownerOf(target).id, target.value);
+  for (let i = 0; i < object.links.length; i++) {
+    const target = object.links.at(i).target;
+    if (!target || !target.definition.threadLocal) continue;
+    const owner = ownerOf(target);
+    if (owner.image.tlsKind == TlsKind.SelfAllocating)
+      script.setTlsEntry(object.id, i, owner.id, target.definition.value);
   }
 }

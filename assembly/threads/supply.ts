@@ -12,9 +12,10 @@ import {
 import { indexIn } from "../format/conventions";
 import { Image } from "../format/image";
 import { isMemoryBase, isTableBase } from "../format/imports";
-import { Binding, Definition, Kind, Reference } from "../format/symbols";
+import { Definition, Kind, Reference } from "../format/symbols";
 import { isHook } from "../model/builtins";
 import { config } from "../model/config";
+import { Binding, Link, LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
 import { processMemory } from "../space/memory";
 import { currentAddress } from "../space/table";
@@ -39,51 +40,58 @@ export function writeInstantiate(thread: Thread, script: Script, object: SharedO
 }
 
 /** Calls an export, if there is one. */
-export function writeCall(script: Script, definition: Definition | null, argument: u32 = 0): void {
-  if (definition) script.call(ownerOf(definition).id, definition.value, argument);
+export function writeCall(
+  script: Script,
+  object: SharedObject,
+  entry: Definition | null,
+  argument: u32 = 0,
+): void {
+  if (entry) script.call(object.id, entry.value, argument);
 }
 
-export function writeSlot(script: Script, index: u32, definition: Definition): void {
-  const isWasm = ownerOf(definition).hasFile || (isHook(definition) && definition.hidden);
-  script.setSlot(index, isWasm ? "" : callTypeOf(definition));
-  supplyFunction(script, definition, null);
+export function writeSlot(script: Script, index: u32, symbol: LinkedSymbol): void {
+  const isWasm = ownerOf(symbol).hasFile || (isHook(symbol.definition) && symbol.definition.hidden);
+  script.setSlot(index, isWasm ? "" : callTypeOf(symbol));
+  supplyFunction(script, symbol, null);
 }
 
 /** `type` is the type that the importer expects. A JavaScript function is given that type. */
-export function supplyFunction(script: Script, definition: Definition, type: string | null): void {
-  const owner = ownerOf(definition);
-  if (type !== null && isSplit(type, definition)) script.split(typeOf(definition));
-  if (owner.hasFile) script.exported(owner.id, definition.value);
-  else if (owner.source == Source.Linker) script.builtin(definition.text, typeOf(definition));
-  else script.hostFunction(definition.index, type !== null ? type : callTypeOf(definition));
+export function supplyFunction(script: Script, symbol: LinkedSymbol, type: string | null): void {
+  const owner = ownerOf(symbol);
+  if (type !== null && isSplit(type, symbol)) script.split(typeOf(symbol));
+  if (owner.hasFile) script.exported(owner.id, symbol.definition.value);
+  else if (owner.source == Source.Linker) script.builtin(symbol.definition.text, typeOf(symbol));
+  else script.hostFunction(symbol.definition.index, type !== null ? type : callTypeOf(symbol));
 }
 
-function callTypeOf(definition: Definition): string {
-  const type = typeOf(definition);
+function callTypeOf(symbol: LinkedSymbol): string {
+  const type = typeOf(symbol);
   return type.startsWith("?") ? type.substring(1) : type;
 }
 
 function supplyImport(thread: Thread, script: Script, object: SharedObject, reference: Reference): void {
   const image = object.image;
-  if (reference.kind == Kind.Function) supplyCall(thread, script, reference, image.types[reference.type]);
-  else if (reference.binding == Binding.HostValue) script.hostValue(hostValueOf(reference)!.value, "");
+  const link = object.linkOf(reference);
+  if (reference.kind == Kind.Function)
+    supplyCall(thread, script, reference, link, image.types[reference.type]);
+  else if (link.binding == Binding.HostValue) script.hostValue(hostValueOf(reference)!.value, "");
   else if (reference.kind == Kind.Memory) supplyMemory(script, object);
   else if (reference.kind == Kind.Table) {
     const table = image.table!;
     if (object.isolated) script.ownTable(table.minimum, min(table.maximum, config.tableLimit));
     else script.table();
   } else if (reference.kind == Kind.Tag) script.tag(reference.text, image.types[reference.type]);
-  else if (reference.binding == Binding.Linker && reference.is("__stack_pointer")) script.stackPointer();
+  else if (link.binding == Binding.Linker && reference.is("__stack_pointer")) script.stackPointer();
   else if (staysMutable(image, reference)) script.variable(globalValueOf(thread, object, reference));
   else script.constant(globalValueOf(thread, object, reference));
 }
 
-function supplyCall(thread: Thread, script: Script, reference: Reference, type: string): void {
-  const target = reference.target;
+function supplyCall(thread: Thread, script: Script, reference: Reference, link: Link, type: string): void {
+  const target = link.target;
   if (target && isCallable(thread, ownerOf(target))) supplyFunction(script, target, type);
-  else if (target || reference.binding == Binding.Lazy) script.stub(type);
-  else if (reference.binding == Binding.HostValue) script.hostValue(hostValueOf(reference)!.value, type);
-  else if (reference.binding == Binding.System) script.wasi(reference.text, type);
+  else if (target || link.binding == Binding.Lazy) script.stub(type);
+  else if (link.binding == Binding.HostValue) script.hostValue(hostValueOf(reference)!.value, type);
+  else if (link.binding == Binding.System) script.wasi(reference.text, type);
   else script.builtin(reference.text, type);
 }
 
@@ -112,9 +120,11 @@ function tagName(image: Image, index: u32): string {
 
 /** The value of an imported global on one thread. */
 export function globalValueOf(thread: Thread, object: SharedObject, reference: Reference): u32 {
-  const target = reference.target;
-  if (target) return target.kind == Kind.Function ? currentAddress(target) : thread.addressOfData(target);
-  if (reference.binding == Binding.Null) return 0;
+  const link = object.linkOf(reference);
+  const target = link.target;
+  if (target)
+    return target.definition.kind == Kind.Function ? currentAddress(target) : thread.addressOfData(target);
+  if (link.binding == Binding.Null) return 0;
   if (isMemoryBase(reference)) return object.placement.memoryBase;
   if (isTableBase(reference)) return object.placement.tableBase;
   if (reference.is("__stack_low")) return thread.stackLow;

@@ -1,7 +1,7 @@
 import { Code, MAIN_THREAD } from "../../abi/protocol";
 import { announce } from "../boundary/host";
-import { Definition } from "../format/symbols";
 import { config } from "../model/config";
+import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject } from "../model/object";
 import { Range } from "../model/placement";
 import { processMemory } from "../space/memory";
@@ -64,11 +64,11 @@ export class Thread {
     return this.script;
   }
 
-  addressOfData(definition: Definition): u32 {
-    const owner = ownerOf(definition);
-    if (!definition.threadLocal) return owner.placement.memoryBase + definition.value;
+  addressOfData(symbol: LinkedSymbol): u32 {
+    const owner = ownerOf(symbol);
+    if (!symbol.definition.threadLocal) return owner.placement.memoryBase + symbol.definition.value;
     const instance = this.instances.get(owner.id);
-    return (instance ? instance.tlsBlock : 0) + definition.value;
+    return (instance ? instance.tlsBlock : 0) + symbol.definition.value;
   }
 
   tlsBlockOf(object: SharedObject): u32 {

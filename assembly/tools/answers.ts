@@ -95,9 +95,21 @@ export class Dependency {
   @optional builtIn: Flag;
 }
 
+/** What one import is bound to. */
+export class Bound {
+  symbol: string;
+  /** As in `Import`. */
+  kind: string;
+  /** The name of the export, which differs under a `Convention.Alias`. Null if it is bound to no export. */
+  definition: string | null;
+  /** The path of the object that has the export. Null for one of the linker's own functions. */
+  definedBy: string | null;
+}
+
 export class SurveyedObject {
   path: string;
   dependencies: Dependency[];
+  bindings: Bound[];
 }
 
 export class Unresolved {

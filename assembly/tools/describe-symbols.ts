@@ -34,7 +34,7 @@ function isLinkers(reference: Reference): bool {
   return builtins().linker.image.find(reference) !== null;
 }
 
-function kindOfImport(reference: Reference): string {
+export function kindOfImport(reference: Reference): string {
   if (!reference.isGot) return KINDS[reference.kind];
   return reference.origin == Origin.GotMemory ? "data" : "function address";
 }

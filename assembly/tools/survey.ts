@@ -2,18 +2,21 @@
 
 import { RTLD_GLOBAL, RTLD_GROUP, RTLD_LAZY, RTLD_NOW, RTLD_WORLD } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
-import { Binding } from "../format/symbols";
+import { Kind } from "../format/symbols";
 import { libcForHints } from "../load/passes/bind";
 import { Load } from "../load/tasks/load";
 import { builtins } from "../model/builtins";
 import { Walk } from "../model/group";
+import { Binding, LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject } from "../model/object";
 import { Outcome, Outcomes } from "../search/outcome";
 import { fail } from "../support/failure";
-import { Binder } from "../symbols/binder";
+import { Binder, bind } from "../symbols/binder";
 import { missingMain } from "../symbols/main";
 import { Problem, Problems, spellDefinition, spellReference } from "../symbols/problems";
-import { Dependency, Mismatched, SurveyedObject, SurveyReport, Unresolved } from "./answers";
+import { isWeak } from "../symbols/weak";
+import { Bound, Dependency, Mismatched, SurveyedObject, SurveyReport, Unresolved } from "./answers";
+import { kindOfImport } from "./describe-symbols";
 import { newDryLoad, Role } from "./dry-load";
 
 const SCOPE = RTLD_GROUP | RTLD_WORLD;
@@ -139,11 +142,12 @@ export class Survey {
     for (let i = 0; i < references.length; i++) {
       const reference = references.at(i);
       const deferred = object.scope.deferredSymbols.get(reference.text);
-      if (reference.binding != Binding.Lazy || !deferred) continue;
+      if (object.links.at(i).binding != Binding.Lazy || !deferred) continue;
       if (!this.outcomes.of(object, deferred.name)!.object) continue;
-      const definition = binder.resolver.resolve(object, reference);
-      if (definition) binder.accepts(object, reference, definition);
-      else if (!object.image.weak.has(reference.text)) binder.report(object, reference);
+      const symbol = binder.resolver.resolve(object, reference);
+      if (!symbol && !isWeak(object, reference)) binder.reportMissing(object, reference);
+      if (symbol && !binder.resolver.isPending(symbol) && binder.accepts(object, reference, symbol))
+        bind(object, reference, symbol);
     }
   }
 
@@ -157,8 +161,26 @@ export class Survey {
       else if (found.hasFile) each.path = found.path;
       else each.builtIn = true;
     }
-    return { path: object.path, dependencies };
+    return { path: object.path, dependencies, bindings: bindingsOf(object) };
   }
+}
+
+/** The object's imports, except for the memory, tables and globals that only say where it lies. */
+function bindingsOf(object: SharedObject): Bound[] {
+  const bindings: Bound[] = [];
+  const references = object.image.references;
+  for (let i = 0; i < references.length; i++) {
+    const reference = references.at(i);
+    if (reference.kind != Kind.Function && reference.kind != Kind.Tag && !reference.isGot) continue;
+    const target: LinkedSymbol | null = object.links.at(i).target;
+    bindings.push({
+      symbol: reference.text,
+      kind: kindOfImport(reference),
+      definition: target ? target.definition.text : null,
+      definedBy: target && ownerOf(target).hasFile ? ownerOf(target).path : null,
+    });
+  }
+  return bindings;
 }
 
 function mismatched(problem: Problem): Mismatched {

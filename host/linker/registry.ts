@@ -4,6 +4,7 @@ import { HostImports } from "../ffi/host-imports.js";
 import { ALLOCATOR, assemblyScriptConventions } from "../providers/assemblyscript/conventions.js";
 import { emscriptenConventions, GET_HIGH_WORD } from "../providers/emscripten/base/conventions.js";
 import { exitHandlers } from "../providers/exit.js";
+import { libcHeaps } from "../providers/heap.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "../providers/provider.js";
 import type { System } from "../providers/wasi.js";
 import type { Hooks } from "../runtime/hooks.js";
@@ -16,7 +17,12 @@ import { DlError } from "../support/errors.js";
 import type { adoptProvider } from "../wasi/provider.js";
 
 /** Every process has these: without one, an object might load and then go wrong. */
-const ESSENTIAL: ProviderFactory[] = [exitHandlers, emscriptenConventions, assemblyScriptConventions];
+const ESSENTIAL: ProviderFactory[] = [
+  exitHandlers,
+  libcHeaps,
+  emscriptenConventions,
+  assemblyScriptConventions,
+];
 
 /** The providers that a trimmed bundle may omit. An object that needs an omitted one is refused. */
 export interface Standard {

@@ -98,7 +98,8 @@ test(
     check(steps(...TAKE, CALLBACK, GIVE, FOREIGN), (linker, script) => {
       const before = linker.usage();
       play(linker, script);
-      expect(linker.usage()).toEqual(before);
+      const grown = script.reduce((pages, step) => pages + (step.foreign ?? 0), 0) * PAGE;
+      expect(linker.usage()).toEqual({ ...before, memory: before.memory + grown });
       expect(filledSlots(linker)).toEqual([]);
     }),
 );

@@ -149,7 +149,12 @@ describe.each([
       "the table",
       { table: 32 },
       (linker) => linker.callback(INT, () => 0),
-      (_, slot) => slot[Symbol.dispose](),
+      (linker, callback) => {
+        callback[Symbol.dispose]();
+        // A disposed callback's slot becomes free only when the table is short of room, as it is for this object.
+        linker.setFile("/greedy.so", generateObject({ memory: 0, align: 0, table: 32, tableAlign: 0 }));
+        expect(() => linker.dlopenSync("/greedy.so")).toThrow("limits.table");
+      },
     ],
   ])("%s runs out at each allocation", async (_, limits, take, give) => {
     const start = () => startProcess({ ...options, limits, stackSize: 1 });

@@ -12,7 +12,7 @@ const IDS = [0, 1, 2, 3, 4, 5];
 const ABSENT = IDS.length;
 
 /** Each object has names of its own, may want another's, and shares `common` with half of the rest. */
-const library = (id, bindsCommon) => `
+const library = (id) => `
   void note(const char *, int);
   __attribute__((constructor)) static void init(void) { note("init", ${id}); }
   __attribute__((destructor)) static void fini(void) { note("fini", ${id}); }
@@ -32,10 +32,8 @@ const library = (id, bindsCommon) => `
   #if ${id} == 1
     note("function", function2());
   #endif
-  #if ${Number(bindsCommon)}
     int (*volatile pointer)(void) = common;
     note("common", pointer ? pointer() : -1);
-  #endif
     return ${id};
   }`;
 
@@ -81,17 +79,10 @@ const DRIVER = String.raw`
     puts("> exit");
   }`;
 
-/**
- * glibc binds to global objects first and then to the group; Solaris takes both in load order. The two
- * agree on a name with several definitions only if every open is global, or one group is loaded at a time.
- */
 const STYLES = [
-  { bindsCommon: false, steps: (random) => anySteps(random, ["", "", "", "", "g", "g", "n", "gn", "k"]) },
-  { bindsCommon: true, steps: (random) => anySteps(random, ["g", "g", "g", "g", "g", "gn", "gk"]) },
-  {
-    bindsCommon: true,
-    steps: (random) => random.shuffle(IDS).flatMap((id) => [`o${id}`, ...lookups(random, id), `c${id}`]),
-  },
+  (random) => anySteps(random, ["", "", "", "", "g", "g", "n", "gn", "k"]),
+  (random) => anySteps(random, ["", "g", "g", "g", "g", "gn", "gk"]),
+  (random) => random.shuffle(IDS).flatMap((id) => [`o${id}`, ...lookups(random, id), `c${id}`]),
 ];
 
 function lookups(random, id) {
@@ -160,19 +151,17 @@ async function compile() {
   ws.write("stubs/empty.c", "");
   for (const id of [...IDS, ABSENT]) gcc(...SHARED, "stubs/empty.c", "-o", `stubs/${fileOf(id)}`);
   for (const id of IDS) {
-    for (const bindsCommon of [false, true]) {
-      gcc("-c", "-fPIC", ws.write("library.c", library(id, bindsCommon)), "-o", `${id}-${bindsCommon}.o`);
-      await ws.library(`${id}-${bindsCommon}.wasm`, library(id, bindsCommon));
-    }
+    gcc("-c", "-fPIC", ws.write("library.c", library(id)), "-o", `${id}.o`);
+    await ws.library(`${id}.wasm`, library(id));
   }
 }
 
-async function transcripts(graph, bindsCommon, steps) {
+async function transcripts(graph, steps) {
   for (const id of IDS) {
     const needed = graph[id].map(fileOf);
     const libraries = ["-Lstubs", "-Wl,--no-as-needed", ...needed.map((name) => `-l:${name}`)];
-    gcc(...SHARED, `${id}-${bindsCommon}.o`, ...libraries, "-o", ws.write(`native/${fileOf(id)}`, ""));
-    ws.write(fileOf(id), withNeeded(ws.bytes(`${id}-${bindsCommon}.wasm`), needed));
+    gcc(...SHARED, `${id}.o`, ...libraries, "-o", ws.write(`native/${fileOf(id)}`, ""));
+    ws.write(fileOf(id), withNeeded(ws.bytes(`${id}.wasm`), needed));
   }
   const native = execFileSync(ws.path("driver"), steps, { env: { LD_LIBRARY_PATH: ws.path("native") } });
   const { stdout } = await run(ws, ws.path("driver.wasm"), { args: ["driver", ...steps] });
@@ -190,9 +179,9 @@ describe.runIf(hasGlibc)("beside glibc", () => {
     const seen = new Set();
     for (let seed = first; seed < first + count; seed++) {
       const random = randomFrom(seed);
-      const { bindsCommon, steps } = STYLES[seed % STYLES.length];
+      const steps = STYLES[seed % STYLES.length];
       const graph = randomGraph(random);
-      const [native, ours] = await transcripts(graph, bindsCommon, steps(random));
+      const [native, ours] = await transcripts(graph, steps(random));
       const label = `seed ${seed}, graph ${JSON.stringify(graph)}`;
       expect.soft(comparable(ours), label).toEqual(comparable(native));
       // glibc lets a symbol binding outweigh a dependency among destructors, and Solaris does not.

@@ -11,9 +11,9 @@ import {
 
 /**
  * A file is `{ needed, defines, calls, reads, traps }`. The state is plain data, so it can be cloned: `objects`
- * in load order, and `groups`, each with its root first. A function that fails gives an error code.
+ * in load order, `globals`, and `groups`, each with its root first. A function that fails gives an error code.
  */
-export const newState = () => ({ objects: [], groups: [], handles: [] });
+export const newState = () => ({ objects: [], globals: [], groups: [], handles: [] });
 
 function reach(roots, next) {
   const reached = new Set(roots);
@@ -23,15 +23,15 @@ function reach(roots, next) {
 
 export const closureOf = (root) => reach([root], (object) => object.dependencies);
 
-function sees({ groups }, viewer, object) {
-  const together = groups.some((group) => group.includes(viewer) && group.includes(object));
-  return viewer === object || (viewer.world && object.global) || (viewer.group && together);
+/** The global objects in the order in which they became global, and then each group from its root. */
+function scopeOf({ globals, groups }, viewer) {
+  const own = groups.filter((group) => group.includes(viewer));
+  return [...(viewer.world ? globals : []), ...(viewer.group ? own.flat() : []), viewer];
 }
 
 function resolve(state, viewer, name) {
-  return state.objects.find(
-    (object) =>
-      object.list === viewer.list && object.file.defines.includes(name) && sees(state, viewer, object),
+  return scopeOf(state, viewer).find(
+    (object) => object.list === viewer.list && object.file.defines.includes(name),
   );
 }
 
@@ -61,7 +61,7 @@ export function open(state, files, list, id, mode) {
   const [root, fresh] = [closure[0], state.objects.slice(count)];
   if (fresh.some((object) => !object.file || mode & RTLD_NOLOAD)) return "NOT_FOUND";
   if (!state.groups.some((group) => group[0] === root)) state.groups.push(closure);
-  if (mode & RTLD_GLOBAL) for (const object of closure) object.global = true;
+  if (mode & RTLD_GLOBAL) state.globals = [...new Set([...state.globals, ...closure])];
   // A lazy call that can be bound at once is. Only the others wait for their first call.
   for (const object of mode & RTLD_NOW ? closure : fresh) {
     const { calls, reads } = object.file;
@@ -82,6 +82,7 @@ export function close(state, index) {
     ...Object.values(object.bound).filter(Boolean),
   ]);
   state.objects = state.objects.filter((object) => alive.includes(object));
+  state.globals = state.globals.filter((object) => alive.includes(object));
   state.groups = state.groups.filter(([root]) => alive.includes(root));
   // An object that has outlived all its groups must still see its own dependencies.
   const orphans = state.objects.filter((object) => !state.groups.some((group) => group.includes(object)));
@@ -92,6 +93,6 @@ export function lookUp({ root, first }, name) {
   return (first ? [root] : closureOf(root)).find((object) => object.file.defines.includes(name));
 }
 
-export function lookUpGlobal({ objects }, name) {
-  return objects.find((object) => object.list === 0 && object.global && object.file.defines.includes(name));
+export function lookUpGlobal({ globals }, name) {
+  return globals.find((object) => object.list === 0 && object.file.defines.includes(name));
 }

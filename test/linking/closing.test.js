@@ -22,8 +22,8 @@ beforeAll(async () => {
   );
 });
 
-async function withGuest() {
-  const process = await start(ws);
+async function withGuest(options) {
+  const process = await start(ws, options);
   return { ...process, guest: process.linker.bind(await process.linker.dlopen("guest.so"), GUEST) };
 }
 
@@ -40,8 +40,8 @@ test("a guest's second close of the host's plugin fails", async () => {
   expect(notes).toEqual(["+plugin", "-plugin"]);
 });
 
-test("a guest cannot close a handle that it has only guessed", async () => {
-  const { linker, guest, notes } = await withGuest();
+test("a confined guest cannot close a handle that it has not opened", async () => {
+  const { linker, guest, notes } = await withGuest({ allow: [] });
   expect(guest.close_plugin((await linker.dlopen("plugin.so")).value)).toBe(-1);
   expect(notes).toEqual(["+plugin"]);
 });
@@ -61,5 +61,11 @@ test("the host's second close of a guest's plugin fails, and disposal does nothi
 test("the host may close a handle that a guest has passed to it", async () => {
   const { linker, guest, notes } = await withGuest();
   linker.dlclose(guest.open_plugin(RTLD_NOW));
+  expect(notes).toEqual(["+plugin", "-plugin"]);
+});
+
+test("a trusted guest may close a handle that the host has passed to it", async () => {
+  const { linker, guest, notes } = await withGuest();
+  expect(guest.close_plugin((await linker.dlopen("plugin.so")).value)).toBe(0);
   expect(notes).toEqual(["+plugin", "-plugin"]);
 });

@@ -67,7 +67,8 @@ export function bindLazyCalls(load: Load): Then {
   const promotions = load.binder.promotions;
   for (let i = 0; i < promotions.length; i++) {
     const promotion = promotions[i];
-    if (!promotion.reference.target) bind(promotion.object, promotion.reference, promotion.definition);
+    if (!promotion.object.linkOf(promotion.reference).target)
+      bind(promotion.object, promotion.reference, promotion.symbol);
   }
   return Then.Next;
 }

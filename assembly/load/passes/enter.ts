@@ -2,7 +2,7 @@
 
 import { RTLD_GLOBAL, RTLD_GROUP, RTLD_NOW, RTLD_WORLD } from "../../../abi/constants";
 import { admit, dissolve, endMemberships, newGroup, regroup } from "../../model/group";
-import { appendToList } from "../../model/link-map";
+import { appendToList, queueAsGlobal } from "../../model/link-map";
 import { Group, Membership, SharedObject, State } from "../../model/object";
 import { Journal, When } from "../tasks/journal";
 import { Load, Then } from "../tasks/load";
@@ -10,7 +10,10 @@ import { Load, Then } from "../tasks/load";
 export function enter(load: Load): Then {
   for (let i = 0; i < load.roots.length; i++) load.journal.keep(load.roots[i]);
   enterObjects(load, load.closure);
-  if (load.mode & RTLD_GLOBAL) load.journal.makeGlobal(load.created.slice());
+  if (load.mode & RTLD_GLOBAL) {
+    queueAsGlobal(load.closure);
+    load.journal.makeGlobal(load.created.slice());
+  }
   return Then.Next;
 }
 
@@ -27,7 +30,7 @@ export function enterObjects(load: Load, closure: SharedObject[]): void {
     scope.seesGroups = (load.mode & RTLD_GROUP) != 0;
     for (let j = 0; j < scope.dependencies.length; j++) object.hold(scope.dependencies[j]);
     appendToList(object);
-    load.list.index.add(object.image);
+    load.list.index.add(object.symbols);
     load.created.push(object);
   }
 }

@@ -59,7 +59,7 @@ export class Round {
 
   private findRoot(requester: SharedObject, wanted: Wanted): SharedObject | null {
     const load = this.load;
-    const deferred = load.deferred;
+    const deferred = wanted.deferred;
     // While this load waited, another thread may have loaded the deferred dependency or renamed it by
     // `dlinfo`.
     if (deferred && deferred.object) return deferred.object;

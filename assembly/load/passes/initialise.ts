@@ -69,8 +69,8 @@ function construct(load: Load, object: SharedObject): Then {
   // Should the constructor fail, whatever it has registered is finalised first.
   lifetime.initOrder = u32.MAX_VALUE;
   trace(Trace.Init, "init", object.path);
-  writeCall(script, exitRegistrarOf(object), currentAddress(hookNamed(EXIT_HOOK)));
-  writeCall(script, quickExitRegistrarOf(object), currentAddress(hookNamed(QUICK_EXIT_HOOK)));
+  writeCall(script, object, exitRegistrarOf(object), currentAddress(hookNamed(EXIT_HOOK)));
+  writeCall(script, object, quickExitRegistrarOf(object), currentAddress(hookNamed(QUICK_EXIT_HOOK)));
   const initialiser = initialiserOf(object);
   if (initialiser) script.construct(object.id, initialiser.value);
   return Then.RunAndAgain;

@@ -37,7 +37,7 @@ export function instantiate(load: Load): Then {
   // `bindLazyCalls` will bind older objects to these definitions, so their owners must stay loaded until
   // then.
   const promotions = load.binder.promotions;
-  for (let i = 0; i < promotions.length; i++) load.journal.keep(ownerOf(promotions[i].definition));
+  for (let i = 0; i < promotions.length; i++) load.journal.keep(ownerOf(promotions[i].symbol));
   const fresh: SharedObject[] = [];
   for (let i = 0; i < load.order.length; i++)
     if (load.order[i].state == State.Linking) fresh.push(load.order[i]);

@@ -11,8 +11,9 @@ import { markInitialised } from "./initialise";
 
 /** From here on, `RTLD_DI_DEFERRED` can no longer point the dependency at another file. */
 export function forbidExchange(load: Load): Then {
-  load.deferred!.loads++;
-  load.journal.note(When.Failed, load.deferred!, (deferred: Deferred): void => {
+  const wanted = load.wanted[0].deferred!;
+  wanted.loads++;
+  load.journal.note(When.Failed, wanted, (deferred: Deferred): void => {
     deferred.loads--;
   });
   return Then.Next;
@@ -24,7 +25,7 @@ export function forbidExchange(load: Load): Then {
  */
 export function attachDeferred(load: Load): Then {
   const root = load.roots[0];
-  const deferred = load.deferred!;
+  const deferred = load.wanted[0].deferred!;
   if (deferred.object) return Then.Next;
   deferred.object = root;
   if (!root.hasFile) return Then.Next;

@@ -9,13 +9,11 @@ import { config } from "../../model/config";
 import { exitRegistrarOf, ownsAllMemory, quickExitRegistrarOf } from "../../model/entry-points";
 import { SharedObject } from "../../model/object";
 import { Slot } from "../../model/placement";
+import { placeFirstHeap } from "../../space/heaps";
 import { processMemory } from "../../space/memory";
 import { tlsModules } from "../../space/resources";
 import { processTable, takeAddress } from "../../space/table";
 import { fail } from "../../support/failure";
-
-/** The size of a libc's initial heap. Its `malloc` grows the memory by itself after that. */
-const FIRST_HEAP: u32 = 256 << 10;
 
 export function place(object: SharedObject): bool {
   const image = object.image;
@@ -70,11 +68,7 @@ function placeHeap(object: SharedObject): bool {
   if (!object.image.wantsHeap) return true;
   object.placement.ownsHeap = true;
   object.placement.foreignPagesAtLoad = processMemory.foreignPages;
-  if (ownsAllMemory(object)) return true;
-  const heap = processMemory.reserve(FIRST_HEAP);
-  if (heap) object.placement.ranges.push(heap);
-  object.placement.heap = heap;
-  return heap !== null;
+  return ownsAllMemory(object) || placeFirstHeap(object);
 }
 
 export function placeLinkMap(object: SharedObject): bool {
@@ -91,7 +85,7 @@ export function takeAddresses(fresh: SharedObject[], task: i32, taken: Slot[]): 
     const references = fresh[i].image.references;
     for (let j = 0; j < references.length; j++) {
       const reference = references.at(j);
-      const target = reference.target;
+      const target = fresh[i].links.at(j).target;
       if (!target || reference.kind != Kind.Global || reference.origin != Origin.GotFunction) continue;
       if (!takeAddress(target, task, taken)) return false;
     }

@@ -4,7 +4,7 @@
 import { Code } from "../../../abi/protocol";
 import { closureOf, Walk } from "../../model/group";
 import { handles } from "../../model/handles";
-import { addAlias, forgetAliases } from "../../model/link-map";
+import { addAlias, forgetAliases, queueAsGlobal } from "../../model/link-map";
 import { objects, SharedObject, State } from "../../model/object";
 import { Author } from "../../search/search";
 import { Failure } from "../../support/failure";
@@ -15,15 +15,32 @@ import { isPermanent } from "../tasks/unload";
 import { groupOf } from "./enter";
 import { gather } from "./gather";
 
+export class Reload extends Load {
+  /** The handle whose object is replaced. */
+  handle: i32 = 0;
+  /** That object first, and then every object that holds it. */
+  outgoing: SharedObject[] = [];
+
+  protected leftovers(): SharedObject[] {
+    return this.journal.kept;
+  }
+}
+
+/** Only a `Reload` goes through the passes in this file. */
+function asReload(load: Load): Reload {
+  return changetype<Reload>(load);
+}
+
 /**
  * Gathers the new files. Objects may be opened or closed while files are fetched, so each round works out
  * again which objects are to be replaced.
  */
 export function gatherReplacements(load: Load): Then {
-  const handle = handles.get(load.reloaded);
+  const handle = handles.get(asReload(load).handle);
   if (!handle) return refuse(load, Code.BadHandle, load.caller, " was closed");
   const outgoing = withDependents(handle.object);
-  load.finder.outgoing = outgoing;
+  asReload(load).outgoing = outgoing.reached;
+  load.finder.disregard(outgoing);
   load.wanted = [];
   for (let i = 0; i < outgoing.reached.length; i++) {
     const object = outgoing.reached[i];
@@ -71,7 +88,7 @@ function replacementOf(load: Load, old: SharedObject): SharedObject | null {
  * Hides the old objects from the new ones, and gives each replacement the scope of the object it replaces.
  */
 export function inherit(load: Load): Then {
-  const outgoing = load.finder.outgoing.reached;
+  const outgoing = asReload(load).outgoing;
   for (let i = 0; i < outgoing.length; i++) {
     const old = outgoing[i];
     load.journal.keep(old);
@@ -90,7 +107,9 @@ export function inherit(load: Load): Then {
     to.seesGroups = from.seesGroups;
     const closure = closureOf([replacement]);
     if (from.group) groupOf(load, replacement, closure).parent = from.group!.parent;
-    if (old.global) load.journal.makeGlobal(closure);
+    if (!old.global) continue;
+    queueAsGlobal(closure);
+    load.journal.makeGlobal(closure);
   }
   return Then.Next;
 }
@@ -108,7 +127,7 @@ function reinstate(old: SharedObject, _: Journal): void {
  * replacement whose handle was closed during the reload.
  */
 export function moveHandles(load: Load): Then {
-  const outgoing = load.finder.outgoing.reached;
+  const outgoing = asReload(load).outgoing;
   for (let i = 0; i < outgoing.length; i++) {
     const old = outgoing[i];
     const replacement = replacementOf(load, old);

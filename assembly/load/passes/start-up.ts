@@ -39,7 +39,7 @@ export function setUpProgramsLibraries(load: Load): Then {
   const entry =
     program && load.order.length > 1 ? entryFor(program.image, Convention.EarlyInitialiser, "i>i") : null;
   if (!entry) return Then.Next;
-  writeCall(load.thread.newScript(), entry);
+  writeCall(load.thread.newScript(), program!, entry);
   return Then.RunAndNext;
 }
 

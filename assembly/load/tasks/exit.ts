@@ -139,7 +139,7 @@ export class Exit extends Task {
     const finaliser = program && program.isProgram ? finaliserOf(program) : null;
     if (finaliser && !hasFinalisedProgram && program!.state == State.Ready) {
       hasFinalisedProgram = true;
-      writeCall(finalisingScript(this.thread), finaliser);
+      writeCall(finalisingScript(this.thread), program!, finaliser);
       return Step.Run;
     }
     const handler = newest;
@@ -153,7 +153,7 @@ export class Exit extends Task {
     const script = finalisingScript(this.thread);
     const all = publishedObjects();
     for (let i = 0; i < all.length; i++)
-      if (all[i].state == State.Ready) writeCall(script, flusherOf(all[i]));
+      if (all[i].state == State.Ready) writeCall(script, all[i], flusherOf(all[i]));
     return Step.Run;
   }
 

@@ -33,6 +33,8 @@ export type Pass = (load: Load) => Then;
 /** A name that a load starts from. */
 export class Wanted {
   isProgram: bool = false;
+  /** The deferred dependency that it is for. `dlinfo` may rename that while the load waits. */
+  deferred: Deferred | null = null;
 
   constructor(
     /** Null for `dlopen(NULL)`, which opens the first object of the link-map list. */
@@ -51,11 +53,8 @@ export class Wanted {
 export class Load extends Task {
   // What is asked for.
   wanted: Wanted[] = [];
-  deferred: Deferred | null = null;
   /** Filters whose filtees are to be loaded. Binding adds each filter in which it finds a symbol. */
   filters: SharedObject[] = [];
-  /** The handle whose object a reload replaces. */
-  reloaded: i32 = 0;
   /**
    * Set only for the dry loads of `ldd`. It records how each search ends, and a missing file is no failure.
    */
@@ -75,6 +74,7 @@ export class Load extends Task {
   /** How far through `order` the constructors have got. */
   initialised: i32 = 0;
 
+  finder: Finder;
   journal: Journal = new Journal(0);
   private next: i32 = 0;
   /** Unloads the new objects if the load fails, or the replaced objects if a reload succeeds. */
@@ -89,9 +89,9 @@ export class Load extends Task {
     public mode: i32,
     /** The name that error messages use for what is being loaded. */
     public subject: string,
-    public finder: Finder = new Finder(list, thread.id),
   ) {
     super(thread);
+    this.finder = new Finder(list, thread.id);
     this.journal.task = this.id;
   }
 
@@ -101,8 +101,9 @@ export class Load extends Task {
       if (this.finder.outstanding) return Step.Await;
       if (this.next == this.passes.length) {
         this.journal.carryOut(When.Succeeded);
-        if (!this.finder.outgoing.reached.length) return Step.Done;
-        this.cleanup = new Unload(this.thread, this.journal.kept);
+        const leftovers = this.leftovers();
+        if (!leftovers.length) return Step.Done;
+        this.cleanup = new Unload(this.thread, leftovers);
         break;
       }
       const then = this.passes[this.next](this);
@@ -116,6 +117,11 @@ export class Load extends Task {
     if (!this.failure) return Step.Done;
     this.journal.carryOut(When.FailedAndFinalised);
     return Step.Failed;
+  }
+
+  /** The objects that may have nothing to keep them loaded once the load has succeeded. */
+  protected leftovers(): SharedObject[] {
+    return [];
   }
 
   /**

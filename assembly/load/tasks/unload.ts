@@ -1,9 +1,10 @@
 import { Step, Trace } from "../../../abi/protocol";
-import { Binding } from "../../format/symbols";
+import { Records } from "../../format/symbols";
 import { unpublish } from "../../inspect/publish";
 import { flusherOf } from "../../model/entry-points";
 import { dissolve, endMemberships, regroup, Walk } from "../../model/group";
 import { baseList, removeFromList } from "../../model/link-map";
+import { Link } from "../../model/links";
 import { delist, SharedObject, State } from "../../model/object";
 import { trace } from "../../model/trace";
 import { processMemory } from "../../space/memory";
@@ -63,7 +64,7 @@ export class Unload extends Task {
     this.next++;
     this.begun = false;
     const flusher = object.lifetime.initOrder ? flusherOf(object) : null;
-    if (flusher) writeCall(finalisingScript(this.thread), flusher);
+    if (flusher) writeCall(finalisingScript(this.thread), object, flusher);
     return flusher !== null;
   }
 
@@ -97,11 +98,7 @@ export function withdraw(object: SharedObject): void {
   leaveGroups(object);
   const held = object.lifetime.held.values();
   for (let i = 0; i < held.length; i++) object.letGo(held[i]);
-  const references = object.image.references;
-  for (let i = 0; i < references.length; i++) {
-    references.at(i).binding = Binding.Unbound;
-    references.at(i).target = null;
-  }
+  object.links = new Records<Link>(object.links.length);
   object.scope.lazyImports = 0;
 }
 
