@@ -183,6 +183,8 @@ export enum Trace {
  */
 export const FUNCTIONS_EXPORT = "t";
 export const STACK_EXPORT = "s";
+/** The stack pointer of an ordinary module, which has its own. */
+export const OWN_STACK_EXPORT = "own";
 export const TLS_BASE_EXPORT = "tls";
 export const START_EXPORT = "start";
 

@@ -5,7 +5,7 @@ import { Code, HOST_CALLER, Step } from "../../abi/protocol";
 import { Edit, FileRequest } from "../boundary/answers";
 import { redirectSbrk } from "../format/heap";
 import { rewrite, Target } from "../format/rewrite";
-import { replacesOwnStack } from "../load/passes/layout";
+import { exposesStack } from "../load/passes/layout";
 import { newOpen, newPrefetch, newReload, newStartUp } from "../load/requests";
 import { Exit } from "../load/tasks/exit";
 import { Load } from "../load/tasks/load";
@@ -172,17 +172,20 @@ export function sizeOfBytes(bytes: Writer): u32 {
   return bytes.size;
 }
 
-/** The edits for the file that the host is holding. `task` is 0 for an object that is already loaded. */
-export function edits(task: i32, id: i32): Edit[] {
-  const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
+/** Whether the program, which `task` may be loading, has a stack that needs checks. */
+export function isStackExposed(task: i32): bool {
   const found = task ? finderOf(task).program : null;
-  const program = found ? found : baseList.first!;
-  const guarded = config.threaded || replacesOwnStack(program);
-  const all = rewrite(
-    object.image,
-    object.name,
-    new Target(config.threaded, guarded, config.tableLimit, config.restorable),
-  );
+  return exposesStack(found ? found : baseList.first!);
+}
+
+/**
+ * The edits for the file that the host is holding. `task` is 0 for an object that is already loaded. The flags
+ * are those of `Target`.
+ */
+export function edits(task: i32, id: i32, guarded: bool, suspendable: bool): Edit[] {
+  const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
+  const target = new Target(config.threaded, guarded, config.tableLimit, config.restorable, suspendable);
+  const all = rewrite(object.image, object.name, target);
   const sbrk = takesHeapFromLinker(object) ? redirectSbrk(object.image) : null;
   if (!sbrk) return all;
   // The edits must stay in file order.

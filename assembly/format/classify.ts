@@ -1,11 +1,12 @@
 // Draws the conclusions from a parsed file: how it is laid out, and whether its TLS can work.
 
-import { Code, Convention } from "../../abi/protocol";
+import { Code, Convention, PAGE_SIZE } from "../../abi/protocol";
 import { fail } from "../support/failure";
 import { split } from "../support/text";
 import { entryFor, importsAny, isProvided, namesFor, textAt } from "./conventions";
 import { Image, Layout, TlsKind } from "./image";
 import { Reader } from "./reader";
+import { ownStackPointer } from "./stack-pointer";
 import { Kind } from "./symbols";
 
 /** Exports that are meant for the loader, or of which each object has its own. They are not symbols. */
@@ -172,7 +173,8 @@ function measureFixed(image: Image): void {
 
 /**
  * The initial stack pointer, or 0. LLD makes the stack pointer the first global. If it is not exported, the
- * first global is trusted only when a dylink section or a shared memory shows that LLD made the file.
+ * first global is trusted when a dylink section or a shared memory shows that LLD made the file. The code is
+ * searched for other proof only if the stack follows the data, where the linker must guard it.
  */
 function findStackTop(image: Image): u32 {
   const first = image.firstGlobal;
@@ -180,8 +182,19 @@ function findStackTop(image: Image): u32 {
   const exported = image.exported("__stack_pointer");
   const proven = exported
     ? exported.index == image.importedGlobals
-    : image.format != "" || image.sharedMemory;
+    : image.format != "" ||
+      image.sharedMemory ||
+      (followsData(image, <u32>first.value) &&
+        !image.takesAllMemory &&
+        <u32>ownStackPointer(image) == image.importedGlobals);
   return proven ? <u32>first.value : 0;
+}
+
+/** Whether a fixed-address program's stack, which starts at `top`, grows towards its data. */
+export function followsData(image: Image, top: u32): bool {
+  const end = image.dataStart + image.memorySize;
+  // Zeroed data may leave no trace. But a stack that comes first ends at its own size, which is round.
+  return end ? end <= top : top % PAGE_SIZE != 0;
 }
 
 function chooseTls(image: Image): bool {

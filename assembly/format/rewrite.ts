@@ -9,10 +9,11 @@
 //  - What the process must share is turned into an import: memory, table, stack pointer and tags.
 //  - If threads will instantiate it again, or its data is large, it no longer initialises memory itself.
 //  - Where its stack needs checks, it exports its stack pointer, for the host to add them.
+//  - An ordinary module exports its own stack pointer, for the host to restore after a trap.
 //  - In a sandbox, it exports its own state, and leaves its start function for the host to call.
 //  - It gets its file's name, which stack traces show.
 
-import { FUNCTIONS_EXPORT, STACK_EXPORT, TLS_BASE_EXPORT } from "../../abi/protocol";
+import { FUNCTIONS_EXPORT, OWN_STACK_EXPORT, STACK_EXPORT, TLS_BASE_EXPORT } from "../../abi/protocol";
 import { Edit } from "../boundary/answers";
 import { readFile } from "../boundary/host";
 import { Writer } from "../support/writer";
@@ -28,7 +29,8 @@ import { Image, Layout, Section, SectionId, TlsKind } from "./image";
 import { FUNCREF, HAS_MAXIMUM, I32, Opcode, TABLE_WITH_INITIALISER } from "./opcodes";
 import { rankOf } from "./parse";
 import { newWindow } from "./reader";
-import { exportState, startOf } from "./state";
+import { ownStackPointer } from "./stack-pointer";
+import { exportGlobals, exportState, startOf } from "./state";
 import { Kind, Origin } from "./symbols";
 
 /** An id, a size and an empty name. */
@@ -43,6 +45,8 @@ export class Target {
     public tableLimit: u32,
     /** The host may have to save each instance, and make it again. */
     public restorable: bool,
+    /** Calls may come to overlap. The host then makes a twin of each instance, which shares its globals. */
+    public suspendable: bool,
   ) {}
 }
 
@@ -67,7 +71,7 @@ function rewriteHead(image: Image, target: Target, withTable: bool): Rewriter {
   if (adoptsMemory(image)) rewriter.replace(SectionId.Memory, null);
   if (adoptsTags(image)) rewriter.replace(SectionId.Tag, null);
   if (adoptsStackPointer(image)) rewriter.globals();
-  rewriter.exports(target.guarded ? stackPointerOf(image) : -1, target.restorable);
+  rewriter.exports(target);
   if (target.restorable && startOf(image) >= 0) rewriter.replace(SectionId.Start, null);
   if (withTable) rewriter.elements();
   return rewriter;
@@ -76,7 +80,6 @@ function rewriteHead(image: Image, target: Target, withTable: bool): Rewriter {
 /** The index of the global that is the process's stack pointer, or -1. */
 function stackPointerOf(image: Image): i32 {
   if (adoptsStackPointer(image)) return image.importedGlobals;
-  if (image.layout == Layout.Isolated) return -1;
   for (let i = 0, index = 0; i < image.references.length; i++) {
     const reference = image.references.at(i);
     if (reference.kind != Kind.Global) continue;
@@ -245,13 +248,16 @@ class Rewriter {
     );
   }
 
-  exports(stackPointer: i32, restorable: bool): void {
+  exports(target: Target): void {
     const image = this.image;
+    const isolated = image.layout == Layout.Isolated;
+    const stackPointer = isolated ? ownStackPointer(image) : target.guarded ? stackPointerOf(image) : -1;
     const exportsTlsBase = image.tlsKind == TlsKind.Copied;
     const functions = this.withTable ? 1 : image.exportedFunctions;
     const state = new Writer();
-    const others =
-      (restorable ? exportState(image, state) : 0) + <u32>exportsTlsBase + <u32>(stackPointer >= 0);
+    let others = <u32>exportsTlsBase + <u32>(stackPointer >= 0);
+    if (target.restorable) others += exportState(image, state);
+    else if (target.suspendable && !isolated) others += exportGlobals(image, state);
     const body = new Writer().leb(functions + others).add(state);
     if (this.withTable) body.name(FUNCTIONS_EXPORT).byte(Kind.Table).leb(this.exportTable);
     else {
@@ -262,7 +268,11 @@ class Rewriter {
       }
     }
     if (exportsTlsBase) body.name(TLS_BASE_EXPORT).byte(Kind.Global).leb(image.tlsGlobal);
-    if (stackPointer >= 0) body.name(STACK_EXPORT).byte(Kind.Global).leb(stackPointer);
+    if (stackPointer >= 0)
+      body
+        .name(isolated ? OWN_STACK_EXPORT : STACK_EXPORT)
+        .byte(Kind.Global)
+        .leb(stackPointer);
     this.replace(SectionId.Export, body);
   }
 

@@ -17,11 +17,8 @@ export function startOf(image: Image): i32 {
     : -1;
 }
 
-/**
- * Writes an export for each global that may change, each of the module's own tables, and the start function.
- * Returns how many it wrote.
- */
-export function exportState(image: Image, to: Writer): u32 {
+/** Writes an export for each global that may change, and returns how many it wrote. */
+export function exportGlobals(image: Image, to: Writer): u32 {
   let count: u32 = 0;
   for (let i = 0; i < image.globalValues.length; i++) {
     if (image.globalValues[i] < 0)
@@ -29,6 +26,12 @@ export function exportState(image: Image, to: Writer): u32 {
         .byte(Kind.Global)
         .leb(image.importedGlobals + i);
   }
+  return count;
+}
+
+/** Like `exportGlobals`, but also exports each of the module's own tables, and the start function. */
+export function exportState(image: Image, to: Writer): u32 {
+  let count = exportGlobals(image, to);
   const firstOwn: u32 = image.layout != Layout.Isolated && image.table ? 1 : 0;
   for (let table = firstOwn; table < image.importedTables + image.definedTables.length; table++)
     to.name("_" + decimal(count++))

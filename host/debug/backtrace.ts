@@ -121,21 +121,24 @@ function framesOf(site: Site, readers: Reader[]): Frame[] {
 }
 
 /** Includes objects that were compiled but are not loaded, since a trap in a constructor unloads its object. */
-function suspectsAmong(loaded: Instance[], compiled: Compiled[], moved: Modules["offsets"]): Suspect[] {
-  const suspects: Suspect[] = [...compiled];
-  for (const { path, code } of loaded)
-    if (code && !suspects.some(({ module }) => module === code.module))
-      suspects.push({ ...code, path, bytes: code.file, offsets: moved.get(code.module) ?? [] });
-  return suspects;
+function suspectsAmong(loaded: Instance[], compiled: Compiled[], sources: Modules["sources"]): Suspect[] {
+  const suspects = new Map<WebAssembly.Module, Suspect>(compiled.map((each) => [each.module, each]));
+  for (const { path, code, twin } of loaded) {
+    if (twin) suspects.set(twin.module, twin);
+    if (!code) continue;
+    const source = sources.get(code.module) ?? { bytes: code.file, offsets: [] };
+    suspects.set(code.module, { ...code, ...source, path });
+  }
+  return [...suspects.values()];
 }
 
 export function backtrace(
   stack: string,
   loaded: Instance[],
   compiled: Compiled[],
-  moved: Modules["offsets"],
+  sources: Modules["sources"],
 ): Frame[] {
-  const readers = suspectsAmong(loaded, compiled, moved).map((object) => new Reader(object));
+  const readers = suspectsAmong(loaded, compiled, sources).map((object) => new Reader(object));
   return stack.split("\n").flatMap((line) => {
     const site = siteOf(line);
     return site ? framesOf(site, readers) : [];

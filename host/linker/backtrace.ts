@@ -17,5 +17,5 @@ export async function backtraceOf(
   const loaded = [...thread.instances.byId.values()];
   const compiled = [...thread.modules.cache.values()];
   const { backtrace } = await part("`backtrace`", import("../debug/backtrace.js"));
-  return backtrace(stack, loaded, compiled, thread.modules.offsets);
+  return backtrace(stack, loaded, compiled, thread.modules.sources);
 }

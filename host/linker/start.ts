@@ -56,7 +56,7 @@ export async function createProcess(
   );
   thread.core.enter((exports) => exports._start());
   await completeFiles(thread);
-  await prepareRewrites(settings);
+  await Promise.all([prepareRewrites(settings), thread.calls.stacks.prepareFor(services.imports)]);
   configure(thread);
   thread.provided().register();
   return { thread, team: sharing?.team ?? null };

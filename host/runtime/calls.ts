@@ -6,8 +6,10 @@ import type { Scratch } from "./heap.js";
 import type { Hooks } from "./hooks.js";
 import type { WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
+import { jspi, suspendable } from "./jspi.js";
 import type { Modules } from "./modules.js";
-import { captureStack, mayHaveFrameOf } from "./stack-trace.js";
+import { ANY_FRAME, captureStack, mayHaveFrameOf } from "./stack-trace.js";
+import { Stacks } from "./stacks.js";
 import type { Status } from "./status.js";
 import { asTrap } from "./trap.js";
 
@@ -22,78 +24,86 @@ interface Parts {
   refresh(): void;
 }
 
-interface Jspi {
-  Suspending?: new (wait: () => Promise<unknown>) => object;
-  promising?(target: WasmFunction): (...args: unknown[]) => Promise<unknown>;
-}
-
 const MOST_SCRATCH = 2048;
+/** A function that calls nothing may use this much below the stack pointer without moving it. */
+const RED_ZONE = 128;
 
-const jspi = WebAssembly as Jspi;
-
-/** Whether the engine has JSPI. */
-export const canSuspend = jspi.Suspending !== undefined;
+/** How V8, SpiderMonkey and JavaScriptCore word a call through a pointer that leads to no fitting function. */
+const BAD_POINTER = /table index|null function|signature|indirect/;
+const NOT_SEEN =
+  ": this thread has not yet seen the functions that another has loaded: " +
+  "hand the pointer over under a lock, or call sched_yield() before you use it";
 
 /** A call into guest code that can be suspended. */
 export interface Fiber {
-  onMainStack: boolean;
   /** Whether the call runs a constructor or a destructor, which other loads may be waiting for. */
   constructs: boolean;
   /** While the call is suspended, its stack trace. */
   frames: string;
+  /** Whether it waits, or is about to, for a load that it has asked for. */
+  awaitsLoad: boolean;
+}
+
+/** A fiber that runs on the thread's own stack. */
+interface Resident {
+  fiber: Fiber;
+  /** Where its part of that stack starts. */
+  top: number;
+  /** Lets the fiber above it go on. */
+  wakeCaller?(): void;
 }
 
 /** Makes one thread's calls into guest code and out of it, and keeps the stack pointer right across them. */
 export class Calls {
-  readonly stackPointer = new WebAssembly.Global({ value: "i32", mutable: true }, 0);
-  stackLimit = 0;
+  readonly stacks: Stacks;
   /** How many calls from guest code into JavaScript are under way. */
   callouts = 0;
   /** The top of the stack, reserved for the arguments of typed calls so that they need no allocator. */
   readonly scratch: Scratch = { next: 0, end: 0 };
   readonly fibers = new Set<Fiber>();
+  /** The stack pointer at each trap. It is noted once, though a trap passes through every call under way. */
+  readonly traps = new WeakMap<Error, number>();
   /** Whether the guest code that has called the host can wait for another load without deadlocking. */
   canYield = false;
-  /** What the stack pointer holds while no guest code is running. */
-  #idle = 0;
-  #top = 0;
+  /** From the top of the stack down. All but the last wait for a load, whose constructor is the next. */
+  readonly #residents: Resident[] = [];
+  /** Whether fibers have failed or overlapped, after which ordinary modules' stack pointers may be wrong. */
+  #isUntidy = false;
+  /** The fiber whose guest code has called the host. */
+  #caller: Fiber | null = null;
   /**
    * The running guest code's fiber. Null if a JavaScript frame lies in between, which prevents suspending.
    */
   #fiber: Fiber | null = null;
 
-  constructor(private readonly parts: Parts) {}
-
-  setStack(top: number, limit: number): void {
-    this.stackLimit = limit;
-    const size = this.parts.core.enter((exports) => exports.stackSize());
-    this.#top = top - (Math.min(MOST_SCRATCH, size / 32, top / 32) & ~15);
-    this.#idle = this.#top;
-    Object.assign(this.scratch, { next: this.#top, end: top });
-    this.unwind();
+  constructor(private readonly parts: Parts) {
+    this.stacks = new Stacks(parts);
   }
 
-  unwind(): void {
-    this.stackPointer.value = this.#idle;
+  setStack(top: number, limit: number): void {
+    const size = this.parts.core.enter((exports) => exports.stackSize());
+    const next = top - (Math.min(MOST_SCRATCH, size / 32, top / 32) & ~15);
+    Object.assign(this.scratch, { next, end: top });
+    this.stacks.set(next, limit);
   }
 
   /**
    * Cleans up after an exception from a fast-path call, which bypasses `call`. Returns the error to throw.
    */
   recover(error: unknown): unknown {
-    this.#noteOverflow(error);
-    this.unwind();
+    this.#addCause(error);
+    this.stacks.unwind();
+    this.stacks.own.restore();
     return this.parts.hooks().explain(error);
   }
 
-  /**
-   * A stack overflow leaves the stack pointer below zero. The engine's message does not name it, so add a
-   * hint.
-   */
-  #noteOverflow(error: unknown, pointer = this.stackPointer.value): void {
-    const hint = ": the stack overflowed: raise `stackSize` (--stack-size)";
-    if (error instanceof WebAssembly.RuntimeError && pointer < 0 && !error.message.endsWith(hint))
-      error.message += hint;
+  /** The engine's message for a trap says only which instruction failed. This adds why, where that is known. */
+  #addCause(error: unknown, pointer = this.stacks.pointer.value): void {
+    if (!(error instanceof WebAssembly.RuntimeError) || this.traps.has(error)) return;
+    this.traps.set(error, pointer);
+    // An overflow leaves the stack pointer below zero.
+    if (pointer < 0) error.message += ": the stack overflowed: raise `stackSize` (--stack-size)";
+    else if (BAD_POINTER.test(error.message) && this.parts.status.peers.isBehind()) error.message += NOT_SEEN;
   }
 
   call(target: WasmFunction, args: unknown[]): unknown {
@@ -108,69 +118,113 @@ export class Calls {
    * A call on behalf of guest code, which may catch what is thrown. So errors do not go through `explain`.
    */
   relay(target: WasmFunction, args: unknown[]): unknown {
-    const { stackPointer } = this;
+    const { stacks } = this;
     const { status } = this.parts;
     // A fiber that has just ended leaves the pointer in its own stack until its promise settles.
-    if (this.fibers.size > 0 && this.callouts === 0) this.unwind();
-    const [saved, fiber] = [stackPointer.value, this.#fiber];
+    if (this.fibers.size > 0 && this.callouts === 0) stacks.unwind();
+    const [pointer, limit, own, fiber] = [stacks.pointer.value, stacks.limit, stacks.own.save(), this.#fiber];
     status.peers.setBusy(1);
     this.#fiber = null;
     try {
       if (status.fatal) throw status.fatal;
-      return target(...args);
+      return stacks.checked(target)(...args);
     } catch (error) {
-      this.#noteOverflow(error);
+      this.#addCause(error);
+      stacks.own.restore(own);
       throw error;
     } finally {
-      stackPointer.value = saved;
+      stacks.moveTo(pointer, limit);
+      if (this.callouts + this.fibers.size === 0) stacks.own.rest();
       this.#fiber = fiber;
       status.peers.setBusy(-1);
     }
   }
 
   /**
-   * Lets the call suspend where the engine has JSPI. Only one such call can use the thread's own
-   * stack, because they may resume in any order; each of the others gets a stack to itself.
+   * Lets the call suspend where the engine has JSPI. Calls may resume in any order, so one that starts while
+   * another is under way gets a stack to itself.
    */
   async callAsync(target: WasmFunction, args: unknown[], constructs = false): Promise<unknown> {
-    const { stackPointer } = this;
+    const { stacks } = this;
     const { core, status } = this.parts;
-    const promising = suspendable(target);
-    if (!promising) return this.call(target, args);
-    const onMainStack = this.callouts === 0 && ![...this.fibers].some((other) => other.onMainStack);
-    const stackSize = onMainStack ? 0 : core.enter((exports) => exports.stackSize());
-    const stack = onMainStack ? 0 : core.allocate(stackSize);
-    const fiber = { onMainStack, constructs, frames: "" };
+    if (!suspendable(target)) return this.call(target, args);
+    // Until it starts, the call keeps every object's memory, as a suspended one keeps that of its own.
+    const fiber = { constructs, frames: ANY_FRAME, awaitsLoad: false };
+    this.#isUntidy ||= this.fibers.size > 0;
     this.fibers.add(fiber);
     status.checks++;
     status.peers.setBusy(1);
-    // Recorded to detect an overflow: a trap's rejection is seen only after `relay` has restored the pointer.
-    let firstStop = 0;
+    // `firstStop` is recorded to detect an overflow: a rejection is seen only after the pointer is restored.
+    let [stack, size, firstStop] = [0, 0, 0];
     try {
+      // The guest code that has asked for this load suspends first.
+      if (constructs && this.callouts > 0) await null;
+      if (this.#fitsThreadStack(fiber)) this.#residents.push({ fiber, top: stacks.idle });
+      else {
+        const adding = stacks.addChecks();
+        if (adding) await adding;
+        size = core.enter((exports) => exports.stackSize());
+        stack = core.allocate(size);
+      }
       const start = () => {
-        if (stack) stackPointer.value = stack + stackSize;
-        this.#fiber = fiber;
+        if (stack) stacks.moveTo(stack + size, stack + RED_ZONE);
+        [this.#fiber, fiber.frames] = [fiber, ""];
         const putBack = this.parts.hooks().setAside?.();
-        const promise = promising(...args);
-        firstStop = stackPointer.value;
+        const promise = suspendable(stacks.checked(target))?.(...args);
+        firstStop = stacks.pointer.value;
         putBack?.();
         return promise;
       };
       const result = this.relay(start, []);
-      if (onMainStack) this.unwind();
+      // A call that has not suspended is over, so the next need not wait for its promise to settle.
+      if (!fiber.frames) this.#vacate(fiber);
+      if (!stack) stacks.unwind();
       return await result;
     } catch (error) {
-      this.#noteOverflow(error, Math.min(firstStop, stackPointer.value));
+      this.#isUntidy = true;
+      this.#addCause(error, Math.min(firstStop, stacks.pointer.value));
       throw this.parts.hooks().explain(error);
     } finally {
-      this.fibers.delete(fiber);
-      status.checks--;
-      this.#fiber = null;
-      if (onMainStack) this.#idle = this.#top;
-      this.unwind();
-      status.peers.setBusy(-1);
+      this.#end(fiber);
       if (stack) core.release(stack);
     }
+  }
+
+  /** A constructor can run below the call that waits for its load, so that `dlopen` needs no further stack. */
+  #fitsThreadStack({ constructs }: Fiber): boolean {
+    if (this.callouts > 0 || this.stacks.pending) return false;
+    const last = this.#residents.at(-1)?.fiber;
+    return !last || (constructs && last.awaitsLoad && last.frames !== "");
+  }
+
+  #vacate(fiber: Fiber): void {
+    const last = this.#residents.at(-1);
+    if (last?.fiber !== fiber) return;
+    this.#residents.pop();
+    this.stacks.idle = last.top;
+    last.wakeCaller?.();
+  }
+
+  #end(fiber: Fiber): void {
+    const { stacks } = this;
+    const { status } = this.parts;
+    this.fibers.delete(fiber);
+    status.checks--;
+    status.peers.setBusy(-1);
+    this.#vacate(fiber);
+    // A call that could not start may end while the guest code that led to it is still running.
+    if (this.callouts > 0) return;
+    this.#fiber = null;
+    stacks.unwind();
+    if (this.fibers.size > 0) return;
+    if (this.#isUntidy) stacks.own.restore();
+    else stacks.own.rest();
+    this.#isUntidy = false;
+  }
+
+  /** Notes that the guest code which has called the host is to wait for a load. */
+  expectLoad(): void {
+    if (this.#caller) this.#caller.awaitsLoad = true;
   }
 
   /** Whether this thread may still have to return to the code of the module with this name. */
@@ -183,8 +237,9 @@ export class Calls {
   callout<A extends unknown[], R>(target: (...args: A) => R): (...args: A) => R {
     return (...args) => {
       const fiber = this.#fiber;
-      const { canYield } = this;
+      const [canYield, caller] = [this.canYield, this.#caller];
       this.#fiber = null;
+      this.#caller = fiber;
       this.canYield = fiber !== null && !fiber.constructs;
       this.callouts++;
       this.parts.status.checks++;
@@ -199,6 +254,7 @@ export class Calls {
         this.callouts--;
         this.parts.status.checks--;
         this.#fiber = fiber;
+        this.#caller = caller;
         this.canYield = canYield;
       }
     };
@@ -220,6 +276,7 @@ export class Calls {
     let pending: Promise<unknown>;
     const start = (...args: A): boolean => {
       const fiber = this.#fiber;
+      if (fiber) fiber.awaitsLoad = false;
       const result = call(fiber !== null, ...args);
       if (fiber && result instanceof Promise) pending = this.#suspend(fiber, result);
       else conclude = () => result;
@@ -230,35 +287,36 @@ export class Calls {
   }
 
   /** Gives the function that the fiber is to call first when it wakes. */
-  #suspend(fiber: Fiber, promise: Promise<unknown>): Promise<() => unknown> {
-    const saved = this.stackPointer.value;
+  async #suspend(fiber: Fiber, promise: Promise<unknown>): Promise<() => unknown> {
+    const { stacks } = this;
+    const [pointer, limit] = [stacks.pointer.value, stacks.limit];
     const putBack = this.parts.hooks().setAside?.();
-    if (fiber.onMainStack) this.#idle = saved;
+    const depth = this.#residents.findIndex((each) => each.fiber === fiber);
+    if (depth >= 0) stacks.idle = pointer;
     fiber.frames = captureStack();
     this.#fiber = null;
-    this.unwind();
-    const resume = (conclude: () => unknown) => () => {
-      this.stackPointer.value = saved;
+    stacks.unwind();
+    let conclude: () => unknown;
+    try {
+      const value = await promise;
+      // A load that was under way when the checks were added has given objects that lack them.
+      if (depth < 0) await stacks.addChecks();
+      conclude = () => value;
+    } catch (error) {
+      conclude = () => {
+        throw error;
+      };
+    }
+    fiber.awaitsLoad = false;
+    // The constructor of another load may be waiting on the stack below this call.
+    const below = depth < 0 ? undefined : this.#residents[depth + 1];
+    if (below) await new Promise<void>((resolve) => Object.assign(below, { wakeCaller: resolve }));
+    return () => {
+      stacks.moveTo(pointer, limit);
       this.#fiber = fiber;
       fiber.frames = "";
       putBack?.();
       return this.callout(conclude)();
     };
-    return promise.then(
-      (value) => resume(() => value),
-      (error) =>
-        resume(() => {
-          throw error;
-        }),
-    );
-  }
-}
-
-function suspendable(target: WasmFunction): ((...args: unknown[]) => Promise<unknown>) | undefined {
-  try {
-    return jspi.promising?.(target);
-  } catch {
-    // `promising` accepts only wasm functions, so the target is one of the host's.
-    return undefined;
   }
 }

@@ -1,7 +1,7 @@
-import { FUNCTIONS_EXPORT, STACK_EXPORT, Supply, TLS_BASE_EXPORT } from "../../abi/protocol.js";
+import { STACK_EXPORT, Supply, TLS_BASE_EXPORT } from "../../abi/protocol.js";
 import { DlError } from "../support/errors.js";
 import { type Steps, wait } from "../support/steps.js";
-import type { Instance } from "./instance.js";
+import { functionsOf, type Instance } from "./instance.js";
 import { isTooLargeToBlock, type Loadable, TOO_LARGE_TO_BLOCK } from "./modules.js";
 import type { Script } from "./script.js";
 import type { Stubs } from "./stubs.js";
@@ -57,9 +57,7 @@ export function* instantiate(
     const names = WebAssembly.Module.exports(module).filter(({ kind }) => kind === "function");
     instance.functions = { get: (ordinal) => exports[names[ordinal].name] };
   } else {
-    instance.functions = (exports[FUNCTIONS_EXPORT] as WebAssembly.Table) ?? {
-      get: (ordinal) => exports[ordinal],
-    };
+    instance.functions = functionsOf(exports);
     instance.stackLimit = exports[STACK_EXPORT] as WebAssembly.Global;
     instance.exports = exports;
     instance.tlsBase = exports[TLS_BASE_EXPORT] as WebAssembly.Global;

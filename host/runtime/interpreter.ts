@@ -131,7 +131,8 @@ export class Interpreter {
       instances.byId.set(instance.id, instance);
       const values = readImports(supplier, run.script, instance, imports, () => stubsFor(instance));
       yield* instantiate(instance, loadable, values, run.canWait, (work) => this.#callMidway(work, []));
-      if (instance.stackLimit) instance.stackLimit.value = calls.stackLimit;
+      instance.makings = { imports: values, firstSlot, slots };
+      calls.stacks.adopt(instance);
       // In a restorable process the core turns the start function into an export, so that a restore can skip
       // it.
       const start = instance.exports[START_EXPORT] as WasmFunction | undefined;

@@ -4,9 +4,9 @@ import { Edit } from "../core/protocol.js";
 import { listOf } from "../core/shapes.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
-import type { OffsetMap } from "../wasm/offsets.js";
 import { replace } from "../wasm/replace.js";
 import { type Compiled, CompiledCache, equal } from "./compiled.js";
+import { canSuspend } from "./jspi.js";
 import { applyRewrites, type Demand, keyOfRewrites, loadRewrites } from "./rewrites.js";
 
 export type { Compiled };
@@ -45,18 +45,29 @@ export class Modules {
   file: Uint8Array = new Uint8Array();
   /** This process's modules, by path. */
   readonly cache = new CompiledCache(PROCESS_ENTRIES, PROCESS_BYTES);
-  /** How rewrites moved each module's code. A loaded object's entry lasts even if the cache drops its module. */
-  readonly offsets = new WeakMap<WebAssembly.Module, OffsetMap[]>();
+  /** What each module was compiled from. A loaded object's entry lasts even if the cache drops its module. */
+  readonly sources = new WeakMap<WebAssembly.Module, Compiled>();
   readonly #demand: Demand;
   /** Compiles that are under way, which an overlapping load of the same file waits for. */
   readonly #pending = new Map<string, { bytes: Bytes; module: Promise<WebAssembly.Module> }>();
 
   constructor(private readonly parts: Parts) {
     const { settings } = parts;
-    this.#demand = {
-      settings,
-      exposedStack: settings.threads || (settings.stackSizeGiven && !!settings.program),
-    };
+    this.#demand = { settings, exposedStack: settings.threads };
+  }
+
+  get addsChecks(): boolean {
+    return this.#demand.exposedStack;
+  }
+
+  /** Imports the code that `exposeStack` needs. */
+  prepareChecks(): Maybe<unknown> {
+    return loadRewrites({ ...this.#demand, exposedStack: true });
+  }
+
+  /** Gives stack checks to the objects that are loaded from now on. Their code must have been imported. */
+  exposeStack(): void {
+    this.#demand.exposedStack = true;
   }
 
   /** Lets the core read a file while `work` lasts. */
@@ -72,7 +83,9 @@ export class Modules {
 
   /** The file that was passed to `holding`, with the core's edits made. */
   rewrite(core: Core, task: number, object: number): Bytes {
-    return replace(this.file, core.read(listOf(Edit), core.exports.edits(task, object)));
+    if (core.exports.isStackExposed(task)) this.exposeStack();
+    const edits = core.exports.edits(task, object, this.#demand.exposedStack, canSuspend);
+    return replace(this.file, core.read(listOf(Edit), edits));
   }
 
   /** Makes the host's rewrites, and compiles. `size` decides whether the work goes to another thread. */
@@ -117,7 +130,7 @@ export class Modules {
 
   add(compiled: Compiled): WebAssembly.Module {
     this.cache.add(compiled.path, compiled);
-    this.offsets.set(compiled.module, compiled.offsets);
+    this.sources.set(compiled.module, compiled);
     return compiled.module;
   }
 }

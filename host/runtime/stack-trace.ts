@@ -4,7 +4,7 @@
 /** Firefox records no more frames than this. */
 const MOST_FRAMES = 128;
 /** Stands for frames that could not be seen. */
-const ANY_FRAME = "*";
+export const ANY_FRAME = "*";
 
 /** The name that scripts/pack-core.js gives core.wasm. */
 const CORE_NAME = "rtld-core";

@@ -9,7 +9,8 @@ export class Stubs {
   readonly #imports: number[] = [];
   readonly #types: string[] = [];
   readonly #places = new Map<number, number>();
-  #table: WebAssembly.Table | null = null;
+  /** The targets, and then the stubs. */
+  table: WebAssembly.Table | null = null;
   /** Takes the place of the table where the platform forbids compiling. */
   readonly #targets: WasmFunction[] = [];
 
@@ -31,7 +32,7 @@ export class Stubs {
     const bind = (canWait: boolean, place: number) => this.bind(this.#imports[place], canWait);
     const resolve = calls.waitingCallout("i>", bind);
     const table = glue.stubs(this.#types, resolve);
-    this.#table = table;
+    this.table = table;
     for (const [place, index] of this.#imports.entries()) {
       imports[index] =
         table?.get(this.#imports.length + place) ??
@@ -44,7 +45,7 @@ export class Stubs {
 
   fill(index: number, target: WasmFunction, isWasm: boolean): void {
     const place = this.#places.get(index) as number;
-    if (this.#table) this.#table.set(place, isWasm ? target : this.glue.wrap(this.#types[place], target));
+    if (this.table) this.table.set(place, isWasm ? target : this.glue.wrap(this.#types[place], target));
     else this.#targets[place] = target;
   }
 }

@@ -56,7 +56,7 @@ export class Supplier {
       [Supply.Variable]: (_, value) => new WebAssembly.Global({ value: "i32", mutable: true }, value),
       [Supply.Memory]: () => space.memory,
       [Supply.Table]: ({ importer }) => (importer && instances.lender?.lend(importer.id)) ?? instances.table,
-      [Supply.StackPointer]: () => calls.stackPointer,
+      [Supply.StackPointer]: () => calls.stacks.pointer,
       [Supply.OwnMemory]: ({ importer }, pages, most) => ownMemory(importer as Instance, pages, most | 0),
       [Supply.OwnTable]: (_, initial, maximum) =>
         new WebAssembly.Table({ element: "anyfunc", initial, maximum }),

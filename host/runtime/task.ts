@@ -62,6 +62,7 @@ export class Tasks {
 
   run(task: number, options: TaskOptions): Steps<number> {
     const canYield = options.canYield ?? (options.canWait && this.parts.calls.canYield);
+    if (options.canWait) this.parts.calls.expectLoad();
     return new Task(this.parts, task, { ...options, canYield }).run();
   }
 

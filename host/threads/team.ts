@@ -14,7 +14,7 @@ import { Loads } from "../remote/loads.js";
 import { outlineOf, serviceMethods } from "../remote/proxies.js";
 import { remoteLinker, TERMINATED } from "../remote/remote.js";
 import { TypedHost } from "../remote/typed-host.js";
-import { canSuspend } from "../runtime/calls.js";
+import { canSuspend } from "../runtime/jspi.js";
 import type { Compiled } from "../runtime/modules.js";
 import { runProgram } from "../runtime/run.js";
 import type { Services } from "../runtime/services.js";

@@ -2,7 +2,7 @@
 
 import { Code, PAGE_SIZE } from "../../../abi/protocol";
 import { adoptsStackPointer } from "../../format/adoption";
-import { constantOf } from "../../format/classify";
+import { constantOf, followsData } from "../../format/classify";
 import { Image, Layout } from "../../format/image";
 import { config } from "../../model/config";
 import { ownsAllMemory } from "../../model/entry-points";
@@ -50,8 +50,14 @@ function wantsMoreStack(image: Image): bool {
  * Whether a fixed-address program gets a new, larger stack. That stack lies above the program's memory, so an
  * overflow does not trap by itself.
  */
-export function replacesOwnStack(program: SharedObject): bool {
+function replacesOwnStack(program: SharedObject): bool {
   return wantsMoreStack(program.image) && adoptsStackPointer(program.image) && !ownsAllMemory(program);
+}
+
+/** Whether the first thread's stack ends above address 0, so that an overflow does not trap by itself. */
+export function exposesStack(program: SharedObject): bool {
+  const image = program.image;
+  return replacesOwnStack(program) || (adoptsStackPointer(image) && followsData(image, image.stackTop));
 }
 
 /**
@@ -76,6 +82,14 @@ function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
   thread.stackLow = constantOf(image, "__stack_low");
   const dataEnd = constantOf(image, "__data_end");
   if (!thread.stackLow && dataEnd < image.stackTop) thread.stackLow = dataEnd;
+  if (!thread.stackLow && followsData(image, image.stackTop)) {
+    // Nothing says where the zeroed data ends and the stack starts. So the program gets a new stack, which is
+    // as large as both together. Failing that, checks protect the data that is known.
+    const known = image.dataStart + image.memorySize;
+    const mayMove = adoptsStackPointer(image) && !ownsAllMemory(program);
+    if (mayMove && thread.allocateStack(image.stackTop - known + STACK_RESERVE)) return true;
+    thread.stackLow = known;
+  }
   thread.stackHigh = image.stackTop;
   if (ownsAllMemory(program) && thread.stackHigh > 2 * STACK_RESERVE) {
     thread.stackHigh -= STACK_RESERVE;

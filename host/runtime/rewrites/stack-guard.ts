@@ -17,14 +17,19 @@ const OVERFLOWED = -16;
 
 export function rewrite(bytes: Uint8Array): Edited | null {
   const editor = new Editor(bytes);
+  const mark = editor.file.exports.at(-1);
+  if (mark?.name !== STACK_EXPORT) return null;
+  addChecks(editor, mark.index);
+  return editor.finish();
+}
+
+/** `pointer` is the index of the global that is the stack pointer. */
+export function addChecks(editor: Editor, pointer: number): void {
   const { file } = editor;
-  const mark = file.exports.at(-1);
-  if (mark?.name !== STACK_EXPORT || file.bodies.length === 0) return null;
   const limit = editor.addGlobal(Type.I32, instruction(Op.I32Const, 0));
   editor.setExport(STACK_EXPORT, Kind.Global, limit);
-  const replacements = addCheckers(editor, mark.index, limit);
-  for (const body of file.bodies) replaceSites(editor, findSites(file, body, mark.index), replacements);
-  return editor.finish();
+  const replacements = addCheckers(editor, pointer, limit);
+  for (const body of file.bodies) replaceSites(editor, findSites(file, body, pointer), replacements);
 }
 
 /** Adds the functions that check, and gives the instruction that takes the place of each kind of site. */
