@@ -81,13 +81,18 @@ const sections = {
       raw: ["calls", "fromHost", "raw", callee],
       bound: ["calls", "fromHost", "bound", callee],
       typed: ["typed", "marshalling", fixtures.typed()],
+      entry: ["typed", "throughPointer", "raw", callee],
+      pointer: ["typed", "throughPointer", "typed", callee],
+      field: ["typed", "field"],
     };
-    const { between, raw, bound, typed } = await measure(cases, FEW_ROUNDS);
+    const { between, raw, bound, typed, entry, pointer, field } = await measure(cases, FEW_ROUNDS);
     row("A call between objects", ns, { ours: between.direct, floor: between.floor });
     row("The same through a stub", ns, { ours: between.stub, floor: between.floor });
     row("A numeric call through `bind`", ns, { ours: bound, floor: raw });
     row("A string through `bind`", ns, { ours: typed.string, floor: typed.stringByHand });
     row("A struct in and out", ns, { ours: typed.struct, floor: typed.structByHand });
+    row("A call through `functionAt`", ns, { ours: pointer, floor: entry });
+    row("A field through `view`, read and written", ns, { ours: field.view, floor: field.byHand });
   },
   async threads() {
     const library = fixtures.churner();

@@ -1,5 +1,5 @@
-// A string and a struct through `bind`, beside the code that one would write for the raw exports.
-import { createLinker } from "wasm-rtld";
+// Typed calls and views, beside the code that one would write for the raw exports and memory.
+import { createLinker, sizeOf } from "wasm-rtld";
 import { repeatedly } from "../timing.js";
 
 const BODY = { struct: { id: "i32", weight: "f32", x: "f64", y: "f64" } };
@@ -86,4 +86,37 @@ export async function marshalling(path) {
       return body.id;
     },
   });
+}
+
+/** Nanoseconds to add one to a field. The other side has a `DataView`, which a growth of memory would detach. */
+export async function field() {
+  const linker = await createLinker();
+  const address = linker.malloc(sizeOf(BODY));
+  const [body, data] = [linker.view(address, BODY), new DataView(linker.memory.buffer)];
+  return repeatedly(100_000, {
+    view(n) {
+      body.id = 0;
+      while (n--) body.id++;
+      return body.id;
+    },
+    byHand(n) {
+      data.setInt32(address, 0, true);
+      while (n--) data.setInt32(address, data.getInt32(address, true) + 1, true);
+      return data.getInt32(address, true);
+    },
+  });
+}
+
+/** Nanoseconds for a call through a function pointer. Each side has a process to itself. */
+export async function throughPointer(side, callee) {
+  const linker = await createLinker();
+  const address = linker.dlsym(await linker.dlopen(callee), "add");
+  const signature = { parameters: ["i32", "i32"], result: "i32" };
+  const add = side === "raw" ? linker.table.get(address) : linker.functionAt(address, signature);
+  const loop = (n) => {
+    let sum = 0;
+    while (n--) sum = add(sum, 1);
+    return sum;
+  };
+  return repeatedly(100_000, { loop }).loop;
 }

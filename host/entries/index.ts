@@ -28,18 +28,28 @@ export type {
   WasiProvider,
 } from "../api/options.js";
 export { hostFunction } from "../ffi/host-function.js";
-export { sizeOf } from "../ffi/layout.js";
+export { offsetOf, sizeOf } from "../ffi/layout.js";
 export type {
   Bound,
   Callback,
   FunctionOf,
+  FunctionPointer,
   Input,
+  KeptValue,
   Output,
   ResultType,
   Signature,
   Signatures,
   ValueType,
+  View,
 } from "../ffi/types.js";
-export type { Linker, RemoteBound, RemoteLinker, Sandbox } from "../linker/interface.js";
+export type {
+  Linker,
+  MemoryMethods,
+  RemoteBound,
+  RemoteLinker,
+  RemoteMemoryMethods,
+  Sandbox,
+} from "../linker/interface.js";
 export type { Usage } from "../linker/methods.js";
 export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "../support/errors.js";

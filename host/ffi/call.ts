@@ -4,10 +4,11 @@ import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { badArgument } from "../support/checks.js";
 import { DlError } from "../support/errors.js";
 import { blame } from "./checks.js";
-import { Kind, type Prototype, slotOf } from "./layout.js";
+import { slotOf } from "./layout.js";
 import { type Callee, fromWasm } from "./load.js";
 import { Loan } from "./loan.js";
 import { quickly } from "./quick.js";
+import { Kind, type Prototype } from "./shapes.js";
 
 /** A function that has been found, and all that a call of it needs. */
 export interface Binding extends Callee {
@@ -19,13 +20,16 @@ export interface Binding extends Callee {
    * or the reason why there is none.
    */
   successor?(): WasmFunction | DlError | null;
+  /** Rules out the paths that call the function directly. */
+  isAlwaysChecked: boolean;
 }
 
 /** The key of an async function's synchronous form, for a worker that cannot return to its event loop. */
 export const WITHOUT_WAITING = Symbol();
 
 export function typedFunction(binding: Binding): WasmFunction {
-  const now = binding.free ? converting(binding) : quickly(binding, converting(binding));
+  const general = converting(binding);
+  const now = binding.free || binding.isAlwaysChecked ? general : quickly(binding, general);
   if (!binding.prototype.signature.async) return now;
   return Object.assign((...args: unknown[]) => callAsync(binding, args), { [WITHOUT_WAITING]: now });
 }
@@ -34,7 +38,8 @@ export function typedFunction(binding: Binding): WasmFunction {
  * Returns the function to call instead if the owner has been reloaded, and null if it is still loaded. The
  * thread is marked busy before this check, so the object cannot be reclaimed between the check and the call.
  */
-function begin({ thread, prototype, owner, successor }: Binding): WasmFunction | null {
+function begin({ thread, prototype, owner, heap, successor }: Binding): WasmFunction | null {
+  heap.keeper.sweep();
   thread.flusher.schedule();
   thread.follower.refresh();
   if (owner.live) return null;
@@ -66,7 +71,7 @@ export function checkCount({ name, parameters, slots }: Prototype, args: unknown
  */
 function lend(prototype: Prototype, args: unknown[], loan: Loan): unknown[] {
   const { parameters, result, slots } = prototype;
-  const raw: unknown[] = result?.indirect ? [loan.allocate(result.size)] : [];
+  const raw: unknown[] = result?.indirect ? [loan.room(result)] : [];
   let index = 0;
   try {
     for (; index < parameters.length; index++) raw.push(loan.toWasm(parameters[index], args[index]));
@@ -104,7 +109,7 @@ function conclude(
 }
 
 function converting(binding: Binding): WasmFunction {
-  const { thread, prototype, target, owner, heap } = binding;
+  const { thread, prototype, target, owner, heap, isAlwaysChecked } = binding;
   const { calls, status } = thread;
   const call = (args: unknown[]) => {
     const loan = new Loan(heap, heap.scratch, prototype.parameters, args);
@@ -122,7 +127,7 @@ function converting(binding: Binding): WasmFunction {
       : call(args as unknown[]);
   };
   return (...args) => {
-    if (status.checks !== 0 || !owner.live) return calls.call(checked, [args]);
+    if (status.checks !== 0 || isAlwaysChecked || !owner.live) return calls.call(checked, [args]);
     try {
       return call(args);
     } catch (error) {
@@ -134,6 +139,7 @@ function converting(binding: Binding): WasmFunction {
 async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
   const { thread, prototype, target, heap } = binding;
   const loan = new Loan(heap, null, prototype.parameters, args);
+  const close = heap.keeper.open();
   thread.status.peers.setBusy(1);
   try {
     const next = begin(binding);
@@ -142,6 +148,7 @@ async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
     return conclude(binding, loan, raw, await thread.calls.callAsync(target, raw));
   } finally {
     loan.release();
+    close();
     thread.flusher.schedule();
     thread.status.peers.setBusy(-1);
   }

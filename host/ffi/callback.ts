@@ -1,43 +1,48 @@
-// Function pointers, in both directions.
+// Function pointers to TypeScript functions, and the process's heap, whose values may be such pointers.
 
-import type { WasmFunction } from "../runtime/instance.js";
-import type { Space } from "../runtime/space.js";
-import { badArgument, expect } from "../support/checks.js";
+import { Keeper } from "../runtime/keeper.js";
+import type { Services } from "../runtime/services.js";
 import { disposable } from "../support/disposal.js";
-import { typedFunction } from "./call.js";
-import { implement } from "./implement.js";
-import type { Prototype } from "./layout.js";
+import { stringsOf } from "./heap.js";
+import { checkImplementation, implement, needOf } from "./implement.js";
 import type { CallHeap } from "./load.js";
 import type { CallParts } from "./parts.js";
+import { pointerTo } from "./pointer.js";
+import type { Prototype } from "./shapes.js";
 import type { Callback } from "./types.js";
+import { type Answering, entryOf, type HostFunction, maySuspend } from "./waiting.js";
+
+interface CallbackOptions {
+  /** When a checkpoint is being restored: the slot that the core has already assigned to this callback. */
+  slot?: number;
+  /** False if no guest code that calls it can be suspended, which saves the means for that. */
+  canSuspend?: boolean;
+}
+
+/** A slot's entry stays in the table after its callback has gone, so it must not keep the function alive. */
+function throughSlot(services: Services, slot: number): Answering {
+  return (args, canWait) => services.callback(slot, args, canWait);
+}
 
 export function createCallback(
   thread: CallParts,
   prototype: Prototype,
-  target: WasmFunction & { waiting?: WasmFunction },
-  /** When a checkpoint is being restored: the slot that the core has already assigned to this callback. */
-  slot?: number,
+  target: HostFunction,
+  { slot, canSuspend = true }: CallbackOptions = {},
 ): Callback {
   const { core, calls, services } = thread;
-  const { type, signature } = prototype;
-  expect(typeof target === "function" && !signature.async, "a callback", "a function that is not async");
+  const { type } = prototype;
+  checkImplementation(prototype, target);
   // If the platform forbids compiling the wrapper, fail now, before a slot is allocated.
-  thread.glue.wrap(type, target);
-  const { waiting } = target;
-  let suspends = false;
-  const either: WasmFunction = (...args) => (suspends && waiting ? waiting : target)(...args);
-  const { call, release } = implement(prototype, either, processHeap(thread));
-  const suspending =
-    waiting &&
-    calls.waitingCallout(type, (canWait, ...args: unknown[]) => {
-      suspends = canWait;
-      return call(...args);
-    });
+  thread.glue.wrap(type, () => {});
+  const { call, release } = implement(prototype, target, processHeap(thread));
   const address = slot ?? core.enter((exports) => core.check(exports.addCallback(core.string(type))));
-  services.callbacks.set(address, Object.assign(call, { suspending }));
+  const suspends = canSuspend && maySuspend(target, needOf(prototype));
+  const entry = entryOf(calls, type, suspends, throughSlot(services, address));
+  services.callbacks.set(address, { call, entry });
   if (!slot) thread.follower.refresh();
   const dispose = () => {
-    if (services.callbacks.get(address) !== call || thread.status.fatal) return;
+    if (services.callbacks.get(address)?.call !== call || thread.status.fatal) return;
     services.callbacks.delete(address);
     release();
     core.enter((exports) => exports.removeCallback(address));
@@ -46,31 +51,20 @@ export function createCallback(
   return { address, dispose, ...disposable(dispose) };
 }
 
-/** Like C, this calls whatever the slot holds at the time. */
-export function functionAt(thread: CallParts, prototype: Prototype, address: number): WasmFunction {
-  const target: WasmFunction = (...args) => thread.instances.functionAt(address)(...args);
-  const owner = { live: true, path: "" };
-  const call = typedFunction({ thread, prototype, target, owner, heap: processHeap(thread), free: null });
-  return Object.assign(call, { address });
-}
-
-export function readCString(space: Space, address: number): string {
-  const text = space.cString(address);
-  if (text === null)
-    throw badArgument(`the string at 0x${(address >>> 0).toString(16)} leads outside memory`);
-  return text;
-}
+const HEAPS = new WeakMap<CallParts, CallHeap>();
 
 export function processHeap(thread: CallParts): CallHeap {
   const { id, core } = thread;
-  return {
-    space: thread.space,
+  const heap: CallHeap = HEAPS.get(thread) ?? {
+    ...stringsOf(thread.space),
     scratch: thread.calls.scratch,
+    keeper: new Keeper(thread),
     allocate: (size) => core.enter((exports) => core.check(exports.lendTo(id, size))),
     release: (address) => thread.status.fatal ?? core.enter((exports) => exports.takeBackFrom(id, address)),
     putString: null,
-    getString: (address) => readCString(thread.space, address),
-    putFunction: (prototype, target) => createCallback(thread, prototype, target),
-    getFunction: (prototype, address) => functionAt(thread, prototype, address),
+    putFunction: (prototype, target, canSuspend) => createCallback(thread, prototype, target, { canSuspend }),
+    getFunction: (prototype, address) => pointerTo(thread, heap, prototype, address),
   };
+  HEAPS.set(thread, heap);
+  return heap;
 }

@@ -5,15 +5,22 @@ import type { Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
 import { fits, isNumber, type Members } from "./checks.js";
-import { type Field, Kind, type Layout } from "./layout.js";
-import { type Callee, fromWasm, GETTERS } from "./load.js";
-import { putText, SETTERS, take } from "./loan.js";
+import { type Callee, fromWasm } from "./load.js";
+import { putText, take } from "./loan.js";
+import { GETTERS, SETTERS } from "./numbers.js";
+import { type Field, Kind, type Layout } from "./shapes.js";
 
 /** Converts an argument for wasm, or returns undefined if the general path must handle it. */
 type Encoder = (value: unknown) => number | undefined;
 
-const isFlat = ({ fields }: Layout) =>
-  fields.length > 1 && fields.every(({ layout, name }) => isNumber(layout) && name !== "__proto__");
+/** The scratch memory's blocks are aligned to this. */
+const ALIGNMENT = 16;
+
+const isFlat = ({ fields, isUnion, align }: Layout) =>
+  fields.length > 1 &&
+  !isUnion &&
+  align <= ALIGNMENT &&
+  fields.every(({ layout, name }) => isNumber(layout) && !layout.bits && name !== "__proto__");
 
 /** Handles numbers, strings and structs of numbers, as long as they fit in the scratch memory. */
 export function encoding(

@@ -1,12 +1,13 @@
 // Chooses the memory and the allocator for the calls to or from an object.
 
 import type { Instance } from "../runtime/instance.js";
+import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
+import { badArgument } from "../support/checks.js";
 import { DlError } from "../support/errors.js";
-import { processHeap, readCString } from "./callback.js";
-import { hasKind, Kind, kindsOf, type Layout, type Prototype } from "./layout.js";
 import type { CallHeap } from "./load.js";
 import type { CallParts } from "./parts.js";
+import { hasKind, Kind, type Layout, type Prototype } from "./shapes.js";
 
 type OwnFunction = (...args: number[]) => number;
 
@@ -17,6 +18,17 @@ type OwnFunction = (...args: number[]) => number;
 const MALLOC_TYPES = ["i>i", "ii>i"];
 const FREE_TYPES = ["i>", "ii>", "iii>"];
 const ALIGNMENT = 8;
+
+/** The part of a heap that reads C strings from a memory. */
+export function stringsOf(space: Space): Pick<CallHeap, "space" | "getString"> {
+  const getString = (address: number) => {
+    const text = space.cString(address);
+    if (text === null)
+      throw badArgument(`the string at 0x${(address >>> 0).toString(16)} leads outside memory`);
+    return text;
+  };
+  return { space, getString };
+}
 
 /**
  * The object's own export of this name, if it has one of `types`. After an unload, calling it does nothing.
@@ -40,16 +52,16 @@ export function ownFunction(
  */
 export function heapFor(
   thread: CallParts,
+  process: CallHeap,
   instance: Instance | null,
   prototype: Prototype,
   outputs: (Layout | null)[] = [prototype.result],
 ): CallHeap {
   const { name, parameters, result, slots, signature } = prototype;
-  const heap = processHeap(thread);
   const all = [...parameters, result];
   const inMemory = (layout: Layout | null) =>
-    layout && (layout.indirect || kindsOf(layout) % (1 << Kind.Struct) >= 1 << Kind.Pointer);
-  if (!instance || !(instance.space || signature.allocator) || !(slots || all.some(inMemory))) return heap;
+    layout && (layout.indirect || layout.kinds % (1 << Kind.Struct) >= 1 << Kind.Pointer);
+  if (!instance || !(instance.space || signature.allocator) || !(slots || all.some(inMemory))) return process;
 
   const refuse = (fix: string) =>
     new DlError("UNSUPPORTED", `${name}: ${instance.path} has a memory of its own, so ${fix}`);
@@ -59,17 +71,16 @@ export function heapFor(
       throw refuse("it cannot call a function pointer of the process");
     if (
       hasKind(prototype.kinds, Kind.Pointer) ||
-      outputs.some((each) => each && hasKind(kindsOf(each), Kind.Buffer))
+      outputs.some((each) => each && hasKind(each.kinds, Kind.Buffer))
     )
       throw refuse(
-        "an address would lead into the wrong one: use string or u32, or pass it a buffer to fill",
+        "an address would lead into the wrong one: use string, or u32 with memoryOf(), or pass it a buffer to fill",
       );
-    Object.assign(heap, { space, getString: (address: number) => readCString(space, address) });
   }
   const own =
     (space && !signature.allocator && thread.provided().heapOf(instance, space)) ||
     cHeap(thread, instance, prototype);
-  if (own) return { ...heap, scratch: null, ...own };
+  if (own) return { ...process, ...(space && stringsOf(space)), scratch: null, ...own };
   throw refuse(
     "this signature needs its allocator. In C, export malloc and free; in AssemblyScript, build with " +
       '--exportRuntime; in Rust, export two functions that wrap std::alloc, and name them in the signature: allocator: { malloc: "alloc", free: "dealloc" }',

@@ -1,4 +1,4 @@
-import { expect } from "../support/checks.js";
+import { checkImplementation } from "./implement.js";
 import { prototypeOf } from "./layout.js";
 import type { Implementation, Signature } from "./types.js";
 
@@ -14,7 +14,6 @@ export function hostFunction<const S extends Signature>(
   signature: S,
   target: Implementation<S>,
 ): (...args: never[]) => unknown {
-  prototypeOf(signature, "a host function");
-  expect(typeof target === "function", "hostFunction's second argument", "a function");
+  checkImplementation(prototypeOf(signature, "a host function"), target);
   return Object.assign((...args: unknown[]) => Reflect.apply(target, undefined, args), { signature });
 }

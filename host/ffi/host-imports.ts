@@ -1,23 +1,19 @@
+import type { HostFunctionName, HostValueName } from "../core/protocol.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import { DlError } from "../support/errors.js";
 import { spell } from "../wasm/signature.js";
+import { processHeap } from "./callback.js";
 import { heapFor } from "./heap.js";
-import { type Implemented, implement } from "./implement.js";
-import { type Prototype, prototypeOf } from "./layout.js";
+import { type Implemented, implement, needOf } from "./implement.js";
+import { prototypeOf } from "./layout.js";
 import type { CallParts } from "./parts.js";
-import type { Signature } from "./types.js";
-
-/** An entry of `imports`, with what `hostFunction` or a worker has attached to it. */
-export interface HostFunction extends WasmFunction {
-  signature?: Signature;
-  /** A form of the function that returns a promise, for use where the caller can be suspended. */
-  waiting?: WasmFunction;
-}
+import type { Prototype } from "./shapes.js";
+import { answering, entryOf, type HostFunction, maySuspend, Need } from "./waiting.js";
 
 /** The `imports` option, in the order in which the core is told of it. */
 export class HostImports {
-  readonly functionNames: string[] = [];
-  readonly valueNames: string[] = [];
+  readonly functionNames: HostFunctionName[] = [];
+  readonly valueNames: HostValueName[] = [];
   readonly #functions: [name: string, target: HostFunction][] = [];
   readonly #values: [name: string, value: unknown][] = [];
   /**
@@ -30,7 +26,7 @@ export class HostImports {
       for (const [name, value] of Object.entries(entries ?? {})) {
         if (module === "env" && typeof value === "function") this.#addFunction(name, value as HostFunction);
         else {
-          this.valueNames.push(`${module}\0${name}`);
+          this.valueNames.push({ module, name });
           this.#values.push([`${module}.${name}`, value]);
         }
       }
@@ -45,7 +41,7 @@ export class HostImports {
     const type = target.signature
       ? prototypeOf(target.signature, name).type
       : `?${"i".repeat(target.length)}>i`;
-    this.functionNames.push(`${type} ${name}`);
+    this.functionNames.push({ name, type });
     this.#functions.push([name, target]);
   }
 
@@ -62,16 +58,17 @@ export class HostImports {
 
   #implement(prototype: Prototype, target: WasmFunction, importer: Instance | null): Implemented {
     const known = !importer && this.#shared.get(target);
-    const made =
-      known || implement(prototype, target, heapFor(this.thread, importer, prototype, prototype.parameters));
+    if (known) return known;
+    const heap = heapFor(this.thread, processHeap(this.thread), importer, prototype, prototype.parameters);
+    const made = implement(prototype, target, heap);
     if (importer) importer.cleanUps.push(made.release);
     else this.#shared.set(target, made);
     return made;
   }
 
   #callable(name: string, target: HostFunction, type: string, importer: Instance | null): unknown {
-    const { thread } = this;
-    const { signature, waiting } = target;
+    const { calls } = this.thread;
+    const { signature } = target;
     const prototype = signature && prototypeOf(signature, name);
     const own = prototype?.type ?? type;
     if (own !== type)
@@ -79,25 +76,17 @@ export class HostImports {
         "MISMATCH",
         `it expects ${name} to be ${spell(type)}, but the host's is ${spell(own)}`,
       );
-    const convert = (raw: WasmFunction): WasmFunction => {
-      if (!prototype) return raw;
-      // Made at the first call, because an ordinary module's own allocator exists only after instantiation.
-      let made: Implemented | undefined;
-      return (...args) => {
-        made ??= this.#implement(prototype, raw, importer);
-        return made.call(...args);
-      };
-    };
-    const now = convert(target);
-    if (!waiting && !signature?.async) return thread.calls.callout(now);
-    const later = waiting ? convert(waiting) : now;
-    return thread.calls.waitingCallout(type, (canWait, ...args: unknown[]) => {
-      if (canWait) return later(...args);
-      if (waiting) return now(...args);
-      throw new DlError(
-        "WOULD_BLOCK",
-        `${name} is async: it needs JSPI, and run() or a function bound with \`async: true\``,
-      );
+    if (!prototype) {
+      // To a function that returns an externref, a promise is a value like any other.
+      if (type.endsWith(">e") && !target.isStandIn) return calls.callout(target);
+      const need = type.endsWith(">") ? Need.Nothing : Need.Answer;
+      return entryOf(calls, type, maySuspend(target, need), answering(name, target, need));
+    }
+    // Made at the first call, because an ordinary module's own allocator exists only after instantiation.
+    let made: Implemented | undefined;
+    return entryOf(calls, type, maySuspend(target, needOf(prototype)), (args, canWait) => {
+      made ??= this.#implement(prototype, target, importer);
+      return made.call(args, canWait);
     });
   }
 }

@@ -1,87 +1,10 @@
 // Checks types and signatures, and works out how the wasm32 C ABI lays them out and passes them.
 
-import { badArgument, expect } from "../support/checks.js";
-import type { Signature, ValueType } from "./types.js";
-
-/** Everything from `Pointer` to `Function` is an address. */
-export enum Kind {
-  I8,
-  U8,
-  I16,
-  U16,
-  I32,
-  U32,
-  I64,
-  U64,
-  F32,
-  F64,
-  Bool,
-  Pointer,
-  String,
-  Buffer,
-  In,
-  Out,
-  InOut,
-  Function,
-  Struct,
-  Array,
-}
-
-export interface Field {
-  name: string;
-  offset: number;
-  layout: Layout;
-}
-
-/** One class for every kind of type, so that the engine sees one shape on the path of a call. */
-export class Layout {
-  fields: Field[] = [];
-  /**
-   * An object with the struct's keys, to be copied. Even a field named `__proto__` can be set on the copy.
-   */
-  blank: object | null = null;
-  /** What an array holds or a pointer leads to. */
-  item: Layout | null = null;
-  length = 0;
-  prototype: Prototype | null = null;
-  /** Whether it is passed as the address of a copy, as every aggregate is unless it holds just one scalar. */
-  indirect = false;
-  /** The range of integers that the type accepts. */
-  readonly least: number;
-  readonly most: number;
-  /** Whether the type accepts any number, and converts it as wasm does. */
-  lax: boolean;
-
-  constructor(
-    readonly kind: Kind,
-    public size = 4,
-    /** The core's letter for the wasm type that it travels as. */
-    public letter = "i",
-    public align = size,
-  ) {
-    // From 32 bits on, either sign will do: C code is full of `(unsigned)-1` and of flags in the top bit.
-    const [count, isSigned] = [2 ** (8 * size), kind === Kind.I8 || kind === Kind.I16];
-    this.least = size > 2 || isSigned ? -count / 2 : 0;
-    this.most = kind === Kind.Bool ? 1 : (isSigned ? count / 2 : count) - 1;
-    this.lax = kind === Kind.F32 || kind === Kind.F64;
-  }
-}
-
-/** A signature that has been checked. */
-export interface Prototype {
-  name: string;
-  signature: Signature;
-  /** Includes the variadic parameters. */
-  parameters: Layout[];
-  /** Null for void. */
-  result: Layout | null;
-  /** The offset of each variadic argument in the block that C receives them in, and then the block's size. */
-  slots: number[] | null;
-  /** The wasm type, as the core spells it. */
-  type: string;
-  /** One bit for each kind that occurs in it, at any depth. */
-  kinds: number;
-}
+import { badArgument, expect, expectKnown, expectText } from "../support/checks.js";
+import { registerOf } from "./numbers.js";
+import { layOutRecord, type Member } from "./record.js";
+import { alignUp, isFlexible, Kind, Layout, namedFields, type Prototype } from "./shapes.js";
+import type { FieldPath, MemberType, RecordOptions, Signature, ValueType } from "./types.js";
 
 const SCALARS: Record<string, [kind: Kind, size?: number, letter?: string]> = {
   i8: [Kind.I8, 1],
@@ -102,118 +25,151 @@ const SCALARS: Record<string, [kind: Kind, size?: number, letter?: string]> = {
   buffer: [Kind.Buffer],
 };
 
-/**
- * As a parameter or a result, these types are wasm's own numbers, so they are converted without a range
- * check.
- */
-const LAX = /^([iu](32|64)|bool|pointer)$/;
-
-const COMPOUNDS: Record<string, Kind> = {
-  struct: Kind.Struct,
-  array: Kind.Array,
-  in: Kind.In,
-  out: Kind.Out,
-  inout: Kind.InOut,
-  function: Kind.Function,
-  pointer: Kind.Pointer,
+/** The key that marks each form of type, with the keys that may go with it. */
+const COMPOUNDS: Record<string, [kind: Kind, others: string[]]> = {
+  struct: [Kind.Struct, ["packed", "align"]],
+  union: [Kind.Struct, ["packed", "align"]],
+  array: [Kind.Array, ["length"]],
+  chars: [Kind.Array, []],
+  opaque: [Kind.Array, ["align"]],
+  flexible: [Kind.Array, ["length"]],
+  of: [Kind.I32, ["bits", "align"]],
+  in: [Kind.In, []],
+  out: [Kind.Out, []],
+  inout: [Kind.InOut, []],
+  function: [Kind.Function, []],
+  pointer: [Kind.Pointer, []],
 };
+const FORMS = Object.keys(COMPOUNDS);
+
+/** What a compound type may have beside its form's key. */
+interface Details extends RecordOptions {
+  length: number;
+  bits: number;
+}
 
 /** No real C type nests this deep, so a type that does must contain itself. */
 const DEEPEST = 64;
 
-const alignUp = (size: number, align: number) => Math.ceil(size / align) * align;
+const SIGNATURE_KEYS = [
+  "parameters",
+  "result",
+  "variadic",
+  "free",
+  "allocator",
+  "optional",
+  "async",
+  "transient",
+];
+
+/** The types that have been laid out already, so that one that is used many times is worked out once. */
+type Seen = Map<MemberType, Layout>;
 
 /** `where` names the type in an error. */
-export function layoutOf(type: ValueType, where: string, depth = 0): Layout {
-  if (typeof type === "string" && Object.hasOwn(SCALARS, type)) return new Layout(...SCALARS[type]);
-  const [key, other] = Object.keys(COMPOUNDS).filter((each) => Object.hasOwn(Object(type), each));
-  if (!key || other) {
-    const names = `${Object.keys(SCALARS).join(" ")}, or an object with one of: ${Object.keys(COMPOUNDS).join(" ")}`;
-    throw badArgument(`${where} must be a type: ${names}`);
-  }
-  if (depth > DEEPEST) throw badArgument(`${where.slice(0, 80)}… contains itself: use "pointer" there`);
-  const inner = Reflect.get(type as object, key);
-  const layout = new Layout(COMPOUNDS[key]);
-  if (key === "function") {
-    layout.prototype = prototypeOf(inner, where, depth + 1);
-    expect(!layout.prototype.signature.async, where, "a function that is not async");
-  } else if (key === "struct") layOutStruct(layout, inner, where, depth + 1);
-  else layout.item = layoutOf(inner, where, depth + 1);
-  if (key === "array") layOutArray(layout, (type as { length: number }).length, where);
-  if (key === "pointer") {
-    const { kind, item } = layout.item as Layout;
-    // A value of any other type could be mistaken for an address.
-    const distinct =
-      kind === Kind.In ? (item as Layout).kind >= Kind.Struct : kind > Kind.Pointer && kind < Kind.Function;
-    expect(distinct, where, "a pointer to string, buffer, out, inout, or in of a struct or an array");
-  }
+export function layoutOf(type: ValueType, where: string, depth = 0, seen: Seen = new Map()): Layout {
+  const { bits, flexible, of } = Object(type);
+  expect(bits === undefined && !(flexible ?? of?.flexible), where, "a member of a struct or a union");
+  return memberOf(type, where, depth, seen);
+}
+
+/** Also takes the types that only a struct or a union can hold. A bit-field gives its integer's layout. */
+function memberOf(type: MemberType, where: string, depth: number, seen: Seen): Layout {
+  const isScalar = typeof type === "string" && Object.hasOwn(SCALARS, type);
+  const layout =
+    seen.get(type) ?? (isScalar ? new Layout(...SCALARS[type]) : layOut(type, where, depth + 1, seen));
   expect(layout.size < 2 ** 31, where, "smaller than 2 GB");
+  seen.set(type, layout);
   return layout;
 }
 
-function layOutStruct(
-  layout: Layout,
-  members: Record<string, ValueType>,
-  where: string,
-  depth: number,
-): void {
-  const names = Object.keys(members ?? {});
-  // JavaScript moves numeric keys to the front of an object, so the order of such fields would be lost.
-  expect(names.length > 0 && !/^\d/.test(names[0]), where, "a struct with fields that have names");
-  let [end, align] = [0, 1];
-  for (const name of names) {
-    const field = layoutOf(members[name], `${where}.${name}`, depth);
-    const offset = alignUp(end, field.align);
-    layout.fields.push({ name, offset, layout: field });
-    end = offset + field.size;
-    align = Math.max(align, field.align);
-  }
-  layout.blank = Object.fromEntries(names.map((name) => [name, null]));
-  setAggregate(layout, alignUp(end, align), align, names.length, layout.fields[0].layout);
-}
-
-function layOutArray(layout: Layout, length: number, where: string): void {
-  expect(Number.isInteger(length) && length > 0, where, "an array with a length of 1 or more");
-  const item = layout.item as Layout;
-  layout.length = length;
-  setAggregate(layout, length * item.size, item.align, length, item);
-}
-
-function setAggregate(layout: Layout, size: number, align: number, count: number, first: Layout): void {
-  layout.size = size;
-  layout.align = align;
-  layout.indirect = count > 1 || first.indirect;
-  if (!layout.indirect) layout.letter = first.letter;
-}
-
-/**
- * One bit for each kind in a type. A `{ pointer }` counts as a buffer: it accepts bytes, and returns an
- * address.
- */
-export function kindsOf({ kind, item, fields }: Layout): number {
-  const own = kind === Kind.Pointer && item ? Kind.Buffer : kind;
-  return fields.reduce(
-    (kinds, field) => kinds | kindsOf(field.layout),
-    (1 << own) | (item ? kindsOf(item) : 0),
+/** The key that marks a compound type's form. */
+function formIn(type: MemberType, where: string): string {
+  const [key, other] = FORMS.filter((each) => Object.hasOwn(Object(type), each));
+  if (typeof type === "object" && !other) expectKnown(type, key ? [key, ...COMPOUNDS[key][1]] : FORMS, where);
+  if (key && !other) return key;
+  throw badArgument(
+    `${where} must be a type: ${Object.keys(SCALARS).join(" ")}, or an object with one of: ${FORMS.join(" ")}`,
   );
 }
 
-export function prototypeOf(signature: Signature, name: string, depth = 0): Prototype {
+function layOut(type: MemberType, where: string, depth: number, seen: Seen): Layout {
+  const key = formIn(type, where);
+  if (depth > DEEPEST) throw badArgument(`${where.slice(0, 80)}… contains itself: use "pointer" there`);
+  const [inner, details] = [Reflect.get(type as object, key), Object(type) as Details];
+  const { align = 1, packed = 1 } = details;
+  for (const value of [align, typeof packed === "boolean" ? 1 : packed])
+    expect(Number.isInteger(value) && Math.log2(value) % 1 === 0, `${where}: an alignment`, "a power of two");
+  if (key === "of") return qualified(memberOf(inner, where, depth, seen), inner, details, where);
+
+  const layout = new Layout(COMPOUNDS[key][0]);
+  if (key === "function") layout.prototype = prototypeOf(inner, where, depth, seen);
+  else if (layout.kind === Kind.Struct) {
+    layout.isUnion = key === "union";
+    const members = Object.entries<MemberType>(Object(inner)).map(([name, each]) => ({
+      name,
+      type: each as Member["type"],
+      layout: memberOf(each, `${where}.${name}`, depth, seen),
+    }));
+    layOutRecord(layout, members, details, where);
+  } else {
+    if (key === "chars" || key === "opaque") layout.form = key;
+    const item = layoutOf(layout.form ? "i8" : inner, where, depth, seen);
+    layout.item = item;
+    layout.kinds = (key === "pointer" ? 1 << Kind.Buffer : layout.kinds) | item.kinds;
+    if (key === "pointer") checkPointer(item, where);
+    if (layout.kind !== Kind.Array) return layout;
+    const length = layout.form ? inner : details.length;
+    if (key === "flexible") expect(!length, where, "a flexible array with no length, or a length of 0");
+    else expect(Number.isInteger(length) && length > 0, where, "an array with a length of 1 or more");
+    layout.length = length ?? 0;
+    layout.size = layout.length * item.size;
+    layout.align = Math.max(align, item.align);
+    layout.passAs(key === "opaque" ? layout : length === 1 ? item : null);
+  }
+  return layout;
+}
+
+/** `{ align, of }` and `{ bits, of }`. */
+function qualified(base: Layout, baseType: unknown, { align, bits }: Details, where: string): Layout {
+  const isOne = (bits === undefined) !== (align === undefined) && Object(baseType).bits === undefined;
+  expect(isOne, where, "either { bits, of } or { align, of }");
+  if (align) return base.with({ align });
+  expect(base.kind <= Kind.U64 || base.kind === Kind.Bool, where, "bits of an integer or a bool");
+  const widest = base.kind === Kind.Bool ? 1 : 8 * base.size;
+  expect(Number.isInteger(bits) && bits >= 0 && bits <= widest, where, `0 to ${widest} bits wide`);
+  return base;
+}
+
+function checkPointer({ kind, item }: Layout, where: string): void {
+  // A value of any other type could be mistaken for an address.
+  const distinct =
+    kind === Kind.In ? (item as Layout).kind >= Kind.Struct : kind > Kind.Pointer && kind < Kind.Function;
+  expect(distinct, where, "a pointer to string, buffer, out, inout, or in of a struct or an array");
+}
+
+export function prototypeOf(
+  signature: Signature,
+  name: string,
+  depth = 0,
+  seen: Seen = new Map(),
+): Prototype {
   const { parameters: fixed, result: resultType, variadic, free, allocator } = Object(signature) as Signature;
   const whole = `the signature of ${name}`;
+  if (typeof signature === "object" && signature) expectKnown(signature, SIGNATURE_KEYS, whole);
   expect(
     Array.isArray(fixed) && Array.isArray(variadic ?? []),
     whole,
     "{ parameters, result }, with lists of types",
   );
   const passed = (type: ValueType, where: string) => {
-    const layout = layoutOf(type, `${name}: ${where}`, depth);
+    const layout = layoutOf(type, `${name}: ${where}`, depth, seen);
+    // Whether C passes it as a number or by address depends on what it holds.
+    expect(layout.sole?.form !== "opaque", `${name}: ${where}`, "passed by reference, since it is opaque");
     expect(
       layout.kind !== Kind.Array,
       `${name}: ${where}`,
       "no bare array: put it in { in }, { out } or { inout }",
     );
-    layout.lax ||= typeof type === "string" && LAX.test(type);
     return layout;
   };
   const parameters = [...fixed, ...(variadic ?? [])].map((type, index) =>
@@ -232,26 +188,29 @@ export function prototypeOf(signature: Signature, name: string, depth = 0): Prot
     `${name}: allocator`,
     "{ malloc, free }, the names of two exports",
   );
+  if (allocator) expectKnown(allocator, ["malloc", "free"], `${name}: allocator`);
 
   const letters = parameters.slice(0, fixed.length).map(({ letter }) => letter);
   const type = result?.indirect
     ? `i${letters.join("")}${variadic ? "i" : ""}>`
     : `${letters.join("")}${variadic ? "i" : ""}>${result?.letter ?? ""}`;
-  const kinds = [...parameters, result].reduce((all, layout) => all | (layout ? kindsOf(layout) : 0), 0);
-  const slots = variadic ? slotsOf(parameters.slice(fixed.length)) : null;
+  const kinds = [...parameters, result].reduce((all, layout) => all | (layout?.kinds ?? 0), 0);
+  const slots = variadic ? slotsOf(parameters.slice(fixed.length), name) : null;
   return { name, signature: { ...signature }, parameters, result, slots, type, kinds };
 }
 
 /** C promotes a variadic `float` to `double`, though not one that is alone in a struct. */
-export function slotOf({ kind, letter }: Layout): Layout {
-  if (kind === Kind.F32 || letter === "d") return new Layout(Kind.F64, 8);
-  return letter === "j" ? new Layout(Kind.I64, 8) : new Layout(letter === "f" ? Kind.F32 : Kind.I32);
+export function slotOf(layout: Layout): Layout {
+  const kind = layout.kind === Kind.F32 ? Kind.F64 : registerOf(layout);
+  return new Layout(kind, kind === Kind.F64 || kind === Kind.I64 ? 8 : 4);
 }
 
-function slotsOf(layouts: Layout[]): number[] {
+function slotsOf(layouts: Layout[], name: string): number[] {
   let end = 0;
   const offsets = layouts.map((layout) => {
     const { size } = slotOf(layout);
+    // Clang's callers align such a value, and its `va_arg` does not.
+    expect(size < 8 || layout.align > 4 || !layout.sole, `${name}: variadic`, "free of packed 64-bit values");
     end = alignUp(end, size) + size;
     return end - size;
   });
@@ -268,7 +227,23 @@ export function sizeOf(type: ValueType): number {
   return layoutOf(type, "sizeOf's argument").size;
 }
 
-/** Whether any of these kinds is among the bits of `Prototype.kinds`. */
-export function hasKind(kinds: number, ...wanted: Kind[]): boolean {
-  return wanted.some((kind) => kinds & (1 << kind));
+/**
+ * Where a member starts, as C's `offsetof` gives it. A path may lead into nested structs and arrays.
+ *
+ * @example
+ * offsetOf({ struct: { tag: "u8", at: { array: "f64", length: 2 } } }, "at[1]"); // 16
+ */
+export function offsetOf<const T extends ValueType>(type: T, field: FieldPath<T>): number;
+export function offsetOf(type: ValueType, field: string): number {
+  let [layout, offset] = [layoutOf(type, "offsetOf's type"), 0];
+  for (const [step, index] of expectText(field, "offsetOf's field").matchAll(/\[(\d+)\]|[^.[]+|\[|^$/g)) {
+    const { kind, item, length } = layout;
+    const isItem = index && item && kind === Kind.Array && (isFlexible(layout) || +index < length);
+    const found = isItem
+      ? { layout: item, offset: +index * item.size }
+      : namedFields(layout).find(({ name }) => name === step);
+    expect(found && !found.layout.bits, `offsetOf: ${field}`, "a member that is not a bit-field");
+    [layout, offset] = [found.layout, offset + found.offset];
+  }
+  return offset;
 }

@@ -2,15 +2,21 @@
 
 import type { Heap, Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
+import type { Keeper } from "../runtime/keeper.js";
 import type { Members } from "./checks.js";
-import { Kind, type Layout, type Prototype } from "./layout.js";
+import { GETTERS, getBits, registerOf, SETTERS } from "./numbers.js";
 import type { CallParts } from "./parts.js";
+import { isFlexible, Kind, type Layout, type Prototype, withAddresses } from "./shapes.js";
 import type { Callback } from "./types.js";
+
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** A heap, with all else that the values of a call may need. */
 export interface CallHeap extends Heap {
   scratch: Scratch | null;
-  putFunction(prototype: Prototype, target: WasmFunction): Callback;
+  keeper: Keeper;
+  /** `canSuspend` is false if the function is lent for a call that cannot wait. */
+  putFunction(prototype: Prototype, target: WasmFunction, canSuspend: boolean): Callback;
   getFunction(prototype: Prototype, address: number): WasmFunction;
 }
 
@@ -22,22 +28,6 @@ export interface Callee {
   owner: { live: boolean };
   heap: CallHeap;
 }
-
-/** Indexed by `Kind`, up to `Pointer`. */
-export const GETTERS: ((view: DataView, at: number) => unknown)[] = [
-  (view, at) => view.getInt8(at),
-  (view, at) => view.getUint8(at),
-  (view, at) => view.getInt16(at, true),
-  (view, at) => view.getUint16(at, true),
-  (view, at) => view.getInt32(at, true),
-  (view, at) => view.getUint32(at, true),
-  (view, at) => view.getBigInt64(at, true),
-  (view, at) => view.getBigUint64(at, true),
-  (view, at) => view.getFloat32(at, true),
-  (view, at) => view.getFloat64(at, true),
-  (view, at) => view.getUint8(at) !== 0,
-  (view, at) => view.getUint32(at, true),
-];
 
 /** Converts an argument or a result as wasm passes it. */
 export function fromWasm(layout: Layout, raw: unknown, heap: CallHeap): unknown {
@@ -66,11 +56,17 @@ export function fromWasm(layout: Layout, raw: unknown, heap: CallHeap): unknown 
   }
 }
 
+/** Holds an aggregate that wasm passes as one number, so that it can be read as if from memory. */
+const REGISTER = new DataView(new ArrayBuffer(8));
+
 function compoundFromWasm(layout: Layout, raw: unknown, heap: CallHeap): unknown {
-  const { kind, item, fields, prototype } = layout;
+  const { kind, item, sole, prototype } = layout;
   if (layout.indirect) return load(layout, (raw as number) >>> 0, heap);
-  if (kind === Kind.Struct) return { [fields[0].name]: fromWasm(fields[0].layout, raw, heap) };
-  if (kind === Kind.Array) return [fromWasm(item as Layout, raw, heap)];
+  if (sole) {
+    // Clang defines only the lowest bit of a `bool` that is alone in a struct.
+    SETTERS[registerOf(layout)](REGISTER, 0, sole.kind === Kind.Bool ? (raw as number) & 1 : raw);
+    return read(layout, REGISTER, 0, heap, true);
+  }
   const address = (raw as number) >>> 0;
   if (!address) return null;
   if (prototype) return heap.getFunction(prototype, address);
@@ -84,13 +80,25 @@ export function load(layout: Layout, address: number, heap: CallHeap, follows = 
 }
 
 /** No guest code runs meanwhile, so the view stays good. */
-function read(layout: Layout, view: DataView, at: number, heap: CallHeap, follows: boolean): unknown {
-  const { kind, item, fields, length } = layout;
-  if (kind <= Kind.Pointer) return GETTERS[kind](view, at);
+export function read(type: Layout, view: DataView, at: number, heap: CallHeap, follows: boolean): unknown {
+  const layout = type.isUnion ? withAddresses(type) : type;
+  const { kind, item, length, form } = layout;
+  if (kind <= Kind.Pointer) return layout.bits ? getBits(layout, view, at) : GETTERS[kind](view, at);
   if (kind < Kind.Struct)
     return follows || kind === Kind.Buffer ? fromWasm(layout, view.getUint32(at, true), heap) : null;
+  if (form) {
+    const bytes = new Uint8Array(view.buffer, at, length);
+    const end = form === "chars" ? bytes.indexOf(0) : -1;
+    const copy = bytes.slice(0, end < 0 ? length : end);
+    return form === "chars" ? decoder.decode(copy) : copy;
+  }
   if (item) return Array.from({ length }, (_, i) => read(item, view, at + i * item.size, heap, follows));
-  const struct: Members = { ...layout.blank };
-  for (const field of fields) struct[field.name] = read(field.layout, view, at + field.offset, heap, follows);
+  let struct: Members = { ...layout.blank };
+  for (const { name, offset, layout: member } of layout.fields) {
+    if (isFlexible(member)) continue;
+    const value = read(member, view, at + offset, heap, follows);
+    if (name) struct[name] = value;
+    else struct = { ...struct, ...(value as Members) };
+  }
   return struct;
 }

@@ -3,30 +3,33 @@
 import type { Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
-import { bytesOf } from "../support/bytes.js";
-import { eachMember, formOf, isBytes, type Members, Misfit, membersOf, scalar, visit } from "./checks.js";
-import { Kind, type Layout } from "./layout.js";
+import {
+  eachMember,
+  encoder,
+  formOf,
+  givenFields,
+  type Members,
+  Misfit,
+  membersOf,
+  ONE_MEMBER,
+  scalar,
+  visit,
+} from "./checks.js";
 import { type CallHeap, load } from "./load.js";
+import { GETTERS, registerOf, SETTERS, setBits } from "./numbers.js";
+import { alignUp, Kind, type Layout } from "./shapes.js";
+import { type Span, type Spans, spansOf, usableBytes } from "./spans.js";
 
-const encoder = new TextEncoder();
 /** Up to this length, a loop copies text sooner than the encoder can be called. */
 const SHORT_TEXT = 24;
 
-export function isSameView(a: Uint8Array, b: Uint8Array): boolean {
-  return a.buffer === b.buffer && a.byteOffset === b.byteOffset && a.length === b.length;
-}
+/** What every allocator aligns its blocks to. */
+const SURE_ALIGNMENT = 8;
+/** Members of a union that agree settle within three passes, and one more sees that they have. */
+const MOST_PASSES = 4;
 
-type Setter = (view: DataView, at: number, raw: unknown) => unknown;
-
-const set8: Setter = (view, at, raw) => view.setUint8(at, raw as number);
-const set16: Setter = (view, at, raw) => view.setUint16(at, raw as number, true);
-const set32: Setter = (view, at, raw) => view.setUint32(at, raw as number, true);
-const set64: Setter = (view, at, raw) => view.setBigUint64(at, raw as bigint, true);
-const setF32: Setter = (view, at, raw) => view.setFloat32(at, raw as number, true);
-const setF64: Setter = (view, at, raw) => view.setFloat64(at, raw as number, true);
-
-/** Indexed by `Kind`, up to `Pointer`. */
-export const SETTERS = [set8, set8, set16, set16, set32, set32, set64, set64, setF32, setF64, set8, set32];
+/** Where a value is stored: in a memory, or in the one number that wasm passes it as. */
+type Target = Pick<Space, "data">;
 
 /** Takes a block, with at least one spare byte, from the scratch memory. Undefined if there is no room. */
 export function take(scratch: Scratch, size: number): number | undefined {
@@ -44,10 +47,11 @@ export function putText(space: Space, scratch: Scratch, text: string): number | 
   let size = 0;
   for (const most = text.length <= SHORT_TEXT ? text.length : 0; size < most; size++) {
     const char = text.charCodeAt(size);
-    if (char > 0x7f) break;
+    if (char > 0x7f || char === 0) break;
     view.setUint8(next + size, char);
   }
   if (size < text.length) {
+    if (text.includes("\0")) return undefined;
     // Browsers will not encode into shared memory.
     const done = space.shared ? null : encoder.encodeInto(text, space.bytes(next, end - next - 1));
     if (done?.read !== text.length) return undefined;
@@ -60,8 +64,11 @@ export function putText(space: Space, scratch: Scratch, text: string): number | 
 /** The guest memory and table slots that are borrowed to hold one call's values. `release` frees them all. */
 export class Loan {
   readonly #mark: number;
-  /** The buffers and boxes that have been copied in, to be copied back. */
+  /** The boxes and the runs of bytes that have been copied in, to be copied back. */
   readonly #copies: [address: number, original: Uint8Array | Members, item: Layout | null][] = [];
+  /** Where the copy of each box and each span is. A function that works in place may be given one twice. */
+  #places: Map<object, [address: number, size: number]> | undefined;
+  #spans: Spans | undefined;
   readonly #releases: (() => void)[] = [];
   /**
    * The values that are views of the guest's memory, recorded before an allocation can grow it and detach
@@ -84,32 +91,71 @@ export class Loan {
     const layout = formOf(type, value);
     const { kind, item, prototype } = layout;
     if (kind <= Kind.Pointer) return scalar(layout, value);
-    if (layout.indirect) return this.#copy(layout, value);
-    if (kind >= Kind.Struct)
-      return eachMember(layout, this.#members(layout, value), (sole, part) => this.toWasm(sole, part));
+    if (layout.indirect) return this.copy(layout, value);
+    if (kind >= Kind.Struct) {
+      const register = new DataView(new ArrayBuffer(8));
+      this.store(layout, 0, value, { data: () => register });
+      return GETTERS[registerOf(layout)](register, 0);
+    }
     if (value === null) return 0;
     if (kind === Kind.String) return this.#lendString(value);
     if (kind === Kind.Buffer) return this.#lendBuffer(value);
-    if (kind === Kind.In) return this.#copy(item as Layout, value);
-    if (!prototype) return this.#lendBox(layout, membersOf(layout, value), type !== layout);
-    const callback = this.heap.putFunction(prototype, value as WasmFunction);
+    if (kind === Kind.In) return this.copy(item as Layout, value);
+    if (!prototype) return this.#lendBox(layout, membersOf(layout, value), type.kind === Kind.Pointer);
+    const callback = this.heap.putFunction(prototype, value as WasmFunction, !this.scratch);
     this.#releases.push(callback.dispose);
     return callback.address;
   }
 
-  store(layout: Layout, at: number, value: unknown): void {
+  store(type: Layout, at: number, value: unknown, target: Target = this.heap.space): void {
+    if (type.kind < Kind.Struct) this.put(type, at, this.toWasm(type, value), target);
+    else this.#storeMembers(formOf(type, value), at, this.#members(type, value), target);
+  }
+
+  #storeMembers(layout: Layout, at: number, members: Members, target: Target): void {
+    const { size, item, isUnion } = layout;
+    const bytes = () => new Uint8Array(target.data(at, size).buffer, at, size);
     // Text is encoded as unsigned bytes, and `char` is signed.
-    const isText = layout.item?.kind === Kind.I8 && value instanceof Uint8Array;
-    if (layout.kind < Kind.Struct) this.put(layout, at, this.toWasm(layout, value));
-    else
-      eachMember(layout, this.#members(layout, value), (member, part, offset) =>
-        isText ? this.put(member, at + offset, part) : this.store(member, at + offset, part),
-      );
+    if (item && item.kind <= Kind.U8 && members instanceof Uint8Array) bytes().set(members);
+    else if (isUnion && givenFields(layout, members).length > 1) this.#reconcile(layout, at, members);
+    else {
+      if (isUnion) bytes().fill(0);
+      eachMember(layout, members, (member, part, offset) => this.store(member, at + offset, part, target));
+    }
+  }
+
+  /**
+   * Stores a union that has every member, if they agree. No one member need say all: a `bool`, a NaN or text
+   * stands for many patterns of bytes. So each that does not read as it should is stored, until all do. Text
+   * waits for the second pass, since it may not fit until the others have restored bytes that are not UTF-8.
+   */
+  #reconcile(union: Layout, start: number, members: Members): void {
+    for (let pass = 0; pass < MOST_PASSES; pass++) {
+      let isSettled = pass > 0;
+      const merge = (layout: Layout, value: unknown, at: number): void => {
+        if (layout.kind >= Kind.Struct && !layout.form)
+          eachMember(layout, membersOf(layout, value), (member, part, offset) =>
+            merge(member, part, at + offset),
+          );
+        else if (pass > 0 || layout.form !== "chars") {
+          const before = load(layout, at, this.heap);
+          // A `bool` may be given as 1, as it is when it comes from another thread.
+          const isSame = Object.is(before, value) || (before === true && value === 1);
+          if (!isSame) this.store(layout, at, value);
+          isSettled &&= `${before}` === `${load(layout, at, this.heap)}`;
+        }
+      };
+      merge(union, members, start);
+      if (isSettled) return;
+    }
+    throw new Misfit(ONE_MEMBER, members);
   }
 
   /** Stores what `toWasm` gave. */
-  put({ kind, size }: Layout, at: number, raw: unknown): void {
-    (SETTERS[kind] ?? set32)(this.heap.space.data(at, size), at, raw);
+  put(layout: Layout, at: number, raw: unknown, target: Target = this.heap.space): void {
+    const view = target.data(at, layout.size);
+    if (layout.bits) setBits(layout, view, at, raw);
+    else SETTERS[Math.min(layout.kind, Kind.Pointer)](view, at, raw);
   }
 
   #members(layout: Layout, value: unknown): Members {
@@ -140,15 +186,32 @@ export class Loan {
     this.#views = views;
   }
 
-  #copy(layout: Layout, value: unknown): number {
-    const address = this.allocate(layout.size);
+  /** Zeroed memory for a value of a type. */
+  room({ size, align }: Layout): number {
+    const address =
+      align > SURE_ALIGNMENT ? alignUp(this.allocate(size + align), align) : this.allocate(size);
+    this.heap.space.zero(address, size);
+    return address;
+  }
+
+  copy(layout: Layout, value: unknown): number {
+    const address = this.room(layout);
     this.store(layout, address, value);
     return address;
   }
 
-  #copyBytes(bytes: Uint8Array): number {
-    const address = this.allocate(bytes.length);
+  #copyBytes(bytes: Uint8Array, lead = 0): number {
+    const address = this.allocate(lead + bytes.length) + lead;
     this.heap.space.bytes(address, bytes.length).set(bytes);
+    return address;
+  }
+
+  #placeOf(original: object, size: number, make: () => number): number {
+    this.#places ??= new Map();
+    const known = this.#places.get(original);
+    if (known?.[1] === size) return known[0];
+    const address = make();
+    this.#places.set(original, [address, size]);
     return address;
   }
 
@@ -158,10 +221,7 @@ export class Loan {
    */
   #lendBox(layout: Layout, box: Members, mayBeEmpty: boolean): number {
     const item = layout.item as Layout;
-    // A function that works in place may be given one box twice.
-    const same = this.#copies.find(([, other, type]) => other === box && type?.size === item.size);
-    const address = same?.[0] ?? this.allocate(item.size);
-    if (!same) this.heap.space.zero(address, item.size);
+    const address = this.#placeOf(box, item.size, () => this.room(item));
     if (layout.kind === Kind.InOut && !(mayBeEmpty && box.value === undefined))
       eachMember(layout, box, (_, value) => this.store(item, address, value));
     this.#copies.push([address, box, item]);
@@ -172,9 +232,10 @@ export class Loan {
     if (typeof text !== "string") throw new Misfit("a string or null", text);
     const { space, putString } = this.heap;
     if (putString) return this.allocate(0, () => putString(text));
-    return (
-      (this.scratch && putText(space, this.scratch, text)) ?? this.#copyBytes(encoder.encode(`${text}\0`))
-    );
+    const near = this.scratch && putText(space, this.scratch, text);
+    if (near) return near;
+    if (text.includes("\0")) throw new Misfit("text that C can read to its end", text);
+    return this.#copyBytes(encoder.encode(`${text}\0`));
   }
 
   #lendBuffer(value: unknown): number {
@@ -182,12 +243,23 @@ export class Loan {
     if (noted) return noted.address;
     const bytes = usableBytes(value);
     if (bytes.buffer === this.heap.space.memory.buffer) return bytes.byteOffset;
-    // A function that works in place may be given one buffer twice.
-    const same = this.#copies.find(([, other]) => isSameView(other as Uint8Array, bytes));
-    if (same) return same[0];
-    const address = this.#copyBytes(bytes);
+    // Most calls have one buffer among numbers and strings, and need no search for overlaps.
+    const objects = this.values.filter((each) => typeof each === "object");
+    if (objects.length === 1 && objects[0] === value) return this.#lendSpan({ bytes, lead: 0 });
+    this.#spans ??= spansOf(this.layouts, this.values);
+    const span = this.#spans.get(value) ?? { bytes, lead: 0 };
+    const start = this.#placeOf(span, 0, () => this.#lendSpan(span));
+    return start + bytes.byteOffset - span.bytes.byteOffset;
+  }
+
+  #lendSpan({ bytes, lead }: Span): number {
+    const address = this.#copyBytes(bytes, lead);
     this.#copies.push([address, bytes, null]);
     return address;
+  }
+
+  get isEmpty(): boolean {
+    return this.#releases.length === 0;
   }
 
   copyBack(): void {
@@ -200,14 +272,5 @@ export class Loan {
   release(): void {
     if (this.scratch) this.scratch.next = this.#mark;
     while (this.#releases.length > 0) this.#releases.pop()?.();
-  }
-}
-
-export function usableBytes(value: unknown): Uint8Array {
-  if (!isBytes(value)) throw new Misfit("a typed array or an ArrayBuffer", value);
-  try {
-    return bytesOf(value);
-  } catch {
-    throw new Misfit("a buffer that is not detached, as a view of memory is once that grows", value);
   }
 }

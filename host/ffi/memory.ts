@@ -1,47 +1,69 @@
-// The process's memory, as a TypeScript caller reads and writes it.
+// A memory, as a TypeScript caller reads and writes it.
 
 import { expect, expectInteger } from "../support/checks.js";
-import { processHeap, readCString } from "./callback.js";
-import { ADDRESS, blame } from "./checks.js";
-import { Kind, Layout, layoutOf } from "./layout.js";
+import { disposable } from "../support/disposal.js";
+import { processHeap } from "./callback.js";
+import { blame, withItems } from "./checks.js";
+import { stringsOf } from "./heap.js";
+import { layoutOf } from "./layout.js";
 import { type CallHeap, load } from "./load.js";
-import { Loan, usableBytes } from "./loan.js";
+import { Loan } from "./loan.js";
 import type { CallParts } from "./parts.js";
-import type { ValueType } from "./types.js";
+import { hasKind, Kind, type Layout } from "./shapes.js";
+import { usableBytes } from "./spans.js";
+import type { KeptValue, ValueType } from "./types.js";
+import { viewOf, writeValue } from "./view.js";
 
 export class Memory {
   readonly #heap: CallHeap;
+  /** Whether this is an ordinary module's own memory. */
+  readonly #isOwn: boolean;
 
-  constructor(thread: CallParts) {
-    this.#heap = processHeap(thread);
+  /** The process's memory, or else the one that a handle's object uses now. */
+  constructor(thread: CallParts, handle?: number) {
+    const { core, instances } = thread;
+    const id =
+      handle === undefined ? -1 : core.enter((exports) => core.check(exports.objectOfHandle(handle)));
+    if (id > 0) thread.follower.refresh();
+    const instance = instances.byId.get(id);
+    const own =
+      instance?.space && (thread.provided().heapOf(instance, instance.space) ?? stringsOf(instance.space));
+    this.#heap = { ...processHeap(thread), ...own };
+    this.#isOwn = !!own;
   }
 
-  /** Refuses address 0. It is inside the memory, but a caller that passes it has overlooked a failure. */
+  /**
+   * Refuses address 0, since a caller that passes it has overlooked a failure. Only an ordinary module may
+   * keep data there.
+   */
   #bytes(method: string, address: number, size: number): Uint8Array {
     expect(
-      expectInteger(address, `${method}: the address`) !== 0 || size === 0,
+      expectInteger(address, `${method}: the address`) !== 0 || size === 0 || this.#isOwn,
       `${method}: the address`,
       "other than null",
     );
     return this.#heap.space.bytes(address, size);
   }
 
-  read(address: number, type: ValueType): unknown {
-    const layout = layoutOf(type, "read: the type");
-    this.#bytes("read", address, layout.size);
-    return load(layout, address >>> 0, this.#heap);
+  #layoutAt(method: string, address: number, type: ValueType): Layout {
+    const layout = layoutOf(type, `${method}: the type`);
+    // Such a pointer is a slot of the module's own table.
+    expect(!this.#isOwn || !hasKind(layout.kinds, Kind.Function), `${method}: the type`, "free of functions");
+    this.#bytes(method, address, layout.size);
+    return layout;
   }
 
-  /** A value that is refused leaves the memory as it was. */
+  read(address: number, type: ValueType): unknown {
+    return load(this.#layoutAt("read", address, type), address >>> 0, this.#heap);
+  }
+
   write(address: number, type: ValueType, value: unknown): void {
-    const layout = layoutOf(type, "write: the type");
-    const before = this.#bytes("write", address, layout.size).slice();
-    try {
-      new Loan(this.#heap, null, [], []).store(withAddresses(layout), address >>> 0, value);
-    } catch (error) {
-      this.writeBytes(address, before);
-      throw blame(error, "write: the value");
-    }
+    const layout = withItems(this.#layoutAt("write", address, type), value);
+    writeValue(this.#heap, layout, address >>> 0, value, "write: the value");
+  }
+
+  view(address: number, type: ValueType): object {
+    return viewOf(this.#heap, this.#layoutAt("view", address, type), address >>> 0);
   }
 
   readBytes(address: number, size: number): Uint8Array {
@@ -55,19 +77,35 @@ export class Memory {
   }
 
   readString(address: number): string {
-    return readCString(this.#heap.space, expectInteger(address, "the address"));
+    return this.#heap.getString(expectInteger(address, "the address"));
   }
 }
 
-/**
- * The same layout with every kind of pointer as a plain address. `write` needs this, because memory for
- * strings and buffers is lent only for the length of a call.
- */
-export function withAddresses(layout: Layout): Layout {
-  const { kind, item, fields } = layout;
-  if (kind < Kind.Struct) return kind < Kind.Pointer ? layout : ADDRESS;
-  const changed = fields.map((field) => ({ ...field, layout: withAddresses(field.layout) }));
-  return Object.assign(new Layout(kind), layout, { fields: changed, item: item && withAddresses(item) });
+export const ACCESSES = ["read", "write", "readBytes", "writeBytes", "readString"] as const;
+
+export type Accesses = Pick<Memory, (typeof ACCESSES)[number]>;
+
+/** `memoryOf`. The memory is looked up for each access, since a close ends it and a reload replaces it. */
+export function accessesOf(find: () => Memory): Accesses {
+  find();
+  const access = (name: keyof Accesses, args: unknown[]) =>
+    Reflect.apply(Memory.prototype[name], find(), args);
+  return Object.fromEntries(
+    ACCESSES.map((name) => [name, (...args: unknown[]) => access(name, args)]),
+  ) as Accesses;
+}
+
+/** Copies a value into new memory, with its strings and functions, until that is disposed of. */
+export function keepValue(heap: CallHeap, type: ValueType, value: unknown): KeptValue {
+  const layout = withItems(layoutOf(type, "keep: the type"), value);
+  const loan = new Loan(heap, null, [layout], [value]);
+  const dispose = () => loan.release();
+  try {
+    return { address: loan.copy(layout, value), dispose, ...disposable(dispose) };
+  } catch (error) {
+    dispose();
+    throw blame(error, "keep: the value");
+  }
 }
 
 export function bytesToWrite(source: unknown): Uint8Array {

@@ -14,4 +14,6 @@ export type CallParts = Pick<
   | "follower"
   | "flusher"
   | "provided"
+  | "supplier"
+  | "lookups"
 >;

@@ -4,19 +4,22 @@
 import type { WasmFunction } from "../runtime/instance.js";
 import { isNumber } from "./checks.js";
 import { encoding } from "./encoding.js";
-import { Kind } from "./layout.js";
 import type { Callee } from "./load.js";
+import { Kind } from "./shapes.js";
 
 const MOST_PARAMETERS = 6;
 
 export function quickly(callee: Callee, general: WasmFunction): WasmFunction {
   const { parameters, result, slots } = callee.prototype;
   if (slots || parameters.length > MOST_PARAMETERS) return general;
-  const asTheyAre = parameters.every((layout) => layout.lax && isNumber(layout));
+  const asTheyAre = parameters.every((layout) => layout.size >= 4 && isNumber(layout));
   return asTheyAre && (!result || (isNumber(result) && result.size >= 4))
     ? numeric(callee, general)
     : encoding(callee, general);
 }
+
+/** Whether a number is an integer of 32 bits, with either sign. */
+const isWord = (value: number) => (value | 0) === value || value >>> 0 === value;
 
 /**
  * Numbers need no conversion, so the function is called directly unless `status.checks` or an unload forbids
@@ -25,15 +28,16 @@ export function quickly(callee: Callee, general: WasmFunction): WasmFunction {
 function numeric({ thread, prototype, target, owner }: Callee, general: WasmFunction): WasmFunction {
   const { calls, status } = thread;
   const count = prototype.parameters.length;
+  const isFloat = prototype.parameters.map(({ lax }) => lax);
   const unsigned = prototype.result?.kind === Kind.U32 || prototype.result?.kind === Kind.Pointer;
   return (a, b, c, d, e, f) => {
     const numbers =
-      (count < 1 || typeof a === "number") &&
-      (count < 2 || typeof b === "number") &&
-      (count < 3 || typeof c === "number") &&
-      (count < 4 || typeof d === "number") &&
-      (count < 5 || typeof e === "number") &&
-      (count < 6 || typeof f === "number");
+      (count < 1 || (typeof a === "number" && (isWord(a) || isFloat[0]))) &&
+      (count < 2 || (typeof b === "number" && (isWord(b) || isFloat[1]))) &&
+      (count < 3 || (typeof c === "number" && (isWord(c) || isFloat[2]))) &&
+      (count < 4 || (typeof d === "number" && (isWord(d) || isFloat[3]))) &&
+      (count < 5 || (typeof e === "number" && (isWord(e) || isFloat[4]))) &&
+      (count < 6 || (typeof f === "number" && (isWord(f) || isFloat[5])));
     if (!numbers || status.checks !== 0 || !owner.live) return general(a, b, c, d, e, f);
     try {
       const value = target(a, b, c, d, e, f);

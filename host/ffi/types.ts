@@ -4,8 +4,18 @@
 export interface Callback extends Disposable {
   readonly address: number;
   /**
-   * Frees the slot. Guest code must not call it after that.
+   * Frees the slot. Guest code that calls it after that traps.
    * @example try { qsort(numbers, 3, 4, compare.address); } finally { compare.dispose(); }
+   */
+  dispose(): void;
+}
+
+/** A value that `keep` has copied into memory. It can be passed wherever a pointer is wanted. */
+export interface KeptValue extends Disposable {
+  readonly address: number;
+  /**
+   * Frees the value, with its strings and the slots of its functions.
+   * @example try { run(table); } finally { table.dispose(); }
    */
   dispose(): void;
 }
@@ -39,10 +49,36 @@ export type ScalarType = Exclude<keyof Outputs, "void">;
 
 type Reference = { readonly in: ValueType } | { readonly out: ValueType } | { readonly inout: ValueType };
 
+export interface RecordOptions {
+  /** `true` is `__attribute__((packed))`, and a number is `#pragma pack`. */
+  readonly packed?: boolean | number;
+  /** Raises the alignment, as `__attribute__((aligned))` does. */
+  readonly align?: number;
+}
+
+/** `T name[]`. With `length: 0` it is GNU C's `T name[0]`, which Clang passes differently. */
+type Flexible = { readonly flexible: ValueType; readonly length?: 0 };
+
+export type MemberType =
+  | ValueType
+  | Flexible
+  | { readonly align: number; readonly of: Flexible }
+  | { readonly bits: number; readonly of: Whole | "i64" | "u64" | "bool" };
+
+/** A key that starts with "..." stands for a member that has no name in C. */
+type MemberTypes = { readonly [name: string]: MemberType };
+
 export type ValueType =
   | ScalarType
   | Reference
-  | { readonly struct: { readonly [name: string]: ValueType } }
+  | ({ readonly struct: MemberTypes } & RecordOptions)
+  | ({ readonly union: MemberTypes } & RecordOptions)
+  /** Text in a `char[length]`. */
+  | { readonly chars: number }
+  /** So many bytes, for a C type that has no other form. */
+  | { readonly opaque: number; readonly align?: number }
+  /** A type with exactly this alignment. */
+  | { readonly align: number; readonly of: ValueType }
   | { readonly array: ValueType; readonly length: number }
   | { readonly function: Signature }
   /**
@@ -66,6 +102,11 @@ export interface Signature {
   readonly optional?: boolean;
   /** The function gives a promise, and where the engine has JSPI it can wait for a file or a timer. */
   readonly async?: boolean;
+  /**
+   * For a TypeScript function: C is done with each string or the like that it returns before it calls again,
+   * so a long call does not collect them.
+   */
+  readonly transient?: boolean;
 }
 
 /**
@@ -74,6 +115,91 @@ export interface Signature {
  */
 type Route = "local" | "remote" | "stored";
 
+/** What is done with a member: it is given, read, read inside a union, or seen through a view. */
+type Use = "in" | "out" | "plain" | "view" | "plain view";
+
+type Used<T, R extends Route, U extends Use> = U extends "in"
+  ? Input<T, R>
+  : U extends "out"
+    ? Output<T, R>
+    : U extends "plain"
+      ? Plain<T>
+      : Viewed<T, U extends "view" ? "out" : "plain">;
+
+type Unnamed = `...${string}`;
+type IsFlexible = { flexible: unknown } | { of: { flexible: unknown } };
+type Flat<T> = { [K in keyof T]: T[K] } & {};
+
+/** The intersection of the values of an object's properties. */
+type All<T> = { [K in keyof T]: (each: T[K]) => void }[keyof T] extends (all: infer A) => void ? A : never;
+
+/** A struct's value. The members of its unnamed structs and unions count as its own. */
+type Fields<F, R extends Route, U extends Use> = Flat<
+  {
+    -readonly [K in keyof F as K extends Unnamed ? never : F[K] extends IsFlexible ? never : K]: Used<
+      F[K],
+      R,
+      U
+    >;
+  } & (U extends "view" | "plain view"
+    ? { readonly [K in keyof F as F[K] extends IsFlexible ? K : never]: Used<F[K], R, U> }
+    : { -readonly [K in keyof F as F[K] extends IsFlexible ? K : never]?: Used<F[K], R, U> }) &
+    All<{
+      [K in keyof F as K extends Unnamed ? K : never]: F[K] extends { bits: number }
+        ? unknown
+        : Used<F[K], R, U>;
+    }>
+>;
+
+/** A union's value with one member, in which the others are absent. */
+type OneOf<F, R extends Route> = {
+  [K in keyof F]: (K extends Unnamed
+    ? F[K] extends { bits: number }
+      ? never
+      : Input<F[K], R>
+    : { readonly [Only in K]: Input<F[K], R> }) & {
+    readonly [Other in Exclude<keyof F, K | Unnamed>]?: never;
+  };
+}[keyof F];
+
+/** What TypeScript gets for a type inside a union, where every pointer is an address. */
+type Plain<T> = T extends { struct: infer F } | { union: infer F }
+  ? Fields<F, "local", "plain">
+  : T extends { array: infer Item } | { flexible: infer Item }
+    ? Plain<Item>[]
+    : T extends { of: infer Base }
+      ? Plain<Base>
+      : T extends "string" | Reference | { function: unknown }
+        ? number
+        : Output<T>;
+
+/** What a view's property holds for a type. */
+type Viewed<T, U extends "out" | "plain"> = T extends { struct: infer F }
+  ? Fields<F, "local", U extends "out" ? "view" : "plain view">
+  : T extends { union: infer F }
+    ? Fields<F, "local", "plain view">
+    : T extends { array: infer Item } | { flexible: infer Item }
+      ? Viewed<Item, U>[]
+      : T extends { of: infer Base }
+        ? Viewed<Base, U>
+        : Used<T, "local", U>;
+
+/** What `view` gives. A type that has no members is seen through a box. */
+export type View<T> = ValueType extends T
+  ? Record<string, unknown>
+  : T extends { struct: unknown } | { union: unknown } | { array: unknown }
+    ? Viewed<T, "out">
+    : T extends { of: infer Base }
+      ? View<Base>
+      : { value: Output<T> };
+
+type FieldName<T> = keyof Plain<T> & string;
+
+/** What `offsetOf` takes: a member's name, which may be followed by `.name` and `[index]`. */
+export type FieldPath<T> = ValueType extends T
+  ? string
+  : FieldName<T> | `${FieldName<T>}${"." | "["}${string}`;
+
 /** What TypeScript may give for a type. */
 export type Input<T, R extends Route = "local"> = ValueType extends T
   ? unknown
@@ -81,13 +207,21 @@ export type Input<T, R extends Route = "local"> = ValueType extends T
     ? R extends "stored"
       ? Inputs[T extends "string" | "buffer" ? "pointer" : T]
       : Inputs[T]
-    : T extends { struct: infer Fields }
-      ? { readonly [K in keyof Fields]: Input<Fields[K], R> }
-      : T extends { array: infer Item }
-        ? ArrayLike<Input<Item, R>>
-        : R extends "stored"
-          ? Address
-          : Lent<T, R> | null;
+    : T extends { struct: infer F }
+      ? Readonly<Fields<F, R, "in">>
+      : T extends { union: infer F }
+        ? OneOf<F, R> | Plain<T>
+        : T extends { array: infer Item } | { flexible: infer Item }
+          ? ArrayLike<Input<Item, R>>
+          : T extends { of: infer Base }
+            ? Input<Base, R>
+            : T extends { chars: number }
+              ? string | Bytes
+              : T extends { opaque: number }
+                ? Bytes
+                : R extends "stored"
+                  ? Address
+                  : Lent<T, R> | null;
 
 type Lent<T, R extends Route> = T extends { in: infer Item }
   ? Input<Item, R>
@@ -106,20 +240,28 @@ export type Output<T, R extends Route = "local"> = ValueType extends T
   ? unknown
   : T extends keyof Outputs
     ? Outputs[T]
-    : T extends { struct: infer Fields }
-      ? { -readonly [K in keyof Fields]: Output<Fields[K], R> }
-      : T extends { array: infer Item }
-        ? Output<Item, R>[]
-        : T extends { pointer: unknown }
-          ? number
-          : Followed<T, R> | null;
+    : T extends { struct: infer F }
+      ? Fields<F, R, "out">
+      : T extends { union: unknown }
+        ? Plain<T>
+        : T extends { array: infer Item } | { flexible: infer Item }
+          ? Output<Item, R>[]
+          : T extends { of: infer Base }
+            ? Output<Base, R>
+            : T extends { chars: number }
+              ? string
+              : T extends { opaque: number }
+                ? Uint8Array
+                : T extends { pointer: unknown }
+                  ? number
+                  : Followed<T, R> | null;
 
 type Followed<T, R extends Route> = T extends { in: infer Item }
   ? Output<Item, R>
   : T extends { out: infer Item } | { inout: infer Item }
     ? { value: Output<Item, R> }
     : T extends { function: infer S extends Signature }
-      ? (R extends "remote" ? AsyncFunctionOf<S> : FunctionOf<S>) & Pick<Callback, "address">
+      ? FunctionPointer<S, R>
       : never;
 
 type Arguments<S extends Signature> = S extends { variadic: infer Rest extends readonly ValueType[] }
@@ -152,6 +294,12 @@ export type Implementation<S extends Signature, R extends Route = "local"> = (
   : S extends { async: true }
     ? Promise<Input<S["result"]>>
     : Input<S["result"]>;
+
+/** A function pointer as TypeScript calls it. It can be passed back to C. */
+export type FunctionPointer<S extends Signature, R extends Route = "local"> = (R extends "remote"
+  ? AsyncFunctionOf<S>
+  : FunctionOf<S>) &
+  Pick<Callback, "address">;
 
 export type Signatures = Readonly<Record<string, Signature>>;
 export type IfOptional<S extends Signature> = S extends { optional: true } ? null : never;

@@ -9,13 +9,16 @@ import type {
   Bound,
   Callback,
   FunctionOf,
+  FunctionPointer,
   IfOptional,
   Implementation,
   Input,
+  KeptValue,
   Output,
   Signature,
   Signatures,
   ValueType,
+  View,
 } from "../ffi/types.js";
 import type { Requests } from "../messages/stubs.js";
 import type { MethodTable } from "./methods.js";
@@ -112,6 +115,26 @@ export interface Linker extends Loader, MethodTable, Disposable {
    * @example linker.write(address, { array: "i16", length: 2 }, [1, 2]);
    */
   write<const T extends ValueType>(address: number, type: T, value: Input<T, "stored">): void;
+  /**
+   * An object whose fields read and write the memory in place, also after the memory has grown.
+   * @example linker.view(address, { struct: { x: "f64", y: "f64" } }).x += 1;
+   */
+  view<const T extends ValueType>(address: number, type: T): View<T>;
+  /**
+   * Copies a value into new memory, with its strings and functions, for C to keep until it is disposed of.
+   * @example using host = linker.keep(types.host, { name: "demo", log: console.log });
+   */
+  keep<const T extends ValueType>(type: T, value: Input<T>): KeptValue;
+  /**
+   * A typed function for a function pointer. It throws `BAD_HANDLE` once that function's object is unloaded.
+   * @example const twice = linker.functionAt(address, { parameters: ["i32"], result: "i32" });
+   */
+  functionAt<const S extends Signature>(address: number, signature: S): FunctionPointer<S>;
+  /**
+   * The memory methods for the memory that an object uses. An ordinary module has one of its own.
+   * @example const pixels = linker.memoryOf(module).readBytes(render(), 4 * width * height);
+   */
+  memoryOf(handle: HandleLike): MemoryMethods;
 
   /**
    * Starts another thread of this process. It needs `threads: true`.
@@ -124,6 +147,12 @@ export interface Linker extends Loader, MethodTable, Disposable {
    */
   dispose(): void;
 }
+
+type Access = "read" | "write" | "readBytes" | "writeBytes" | "readString";
+
+/** What `memoryOf` gives. */
+export type MemoryMethods = Pick<Linker, Access>;
+export type RemoteMemoryMethods = Pick<RemoteLinker, Access>;
 
 export type RemoteBound<T extends Signatures> = { [K in keyof T]: AsyncFunctionOf<T[K]> | IfOptional<T[K]> };
 
@@ -158,6 +187,23 @@ export interface RemoteLinker extends Loader, Requests<MethodTable>, AsyncDispos
   read<const T extends ValueType>(address: number, type: T): Promise<Output<T, "remote">>;
   /** @example await box.write(address, "i32", 7); */
   write<const T extends ValueType>(address: number, type: T, value: Input<T, "stored">): Promise<void>;
+  /**
+   * Copies a value into new memory, with its strings and functions, for C to keep until it is disposed of.
+   * The functions run on this thread, and may give promises.
+   * @example using host = await box.keep(types.host, { name: "demo", log: console.log });
+   */
+  keep<const T extends ValueType>(type: T, value: Input<T, "remote">): Promise<KeptValue>;
+  /**
+   * A typed function for a function pointer. It rejects with `BAD_HANDLE` once that function's object is
+   * unloaded.
+   * @example const twice = await box.functionAt(address, { parameters: ["i32"], result: "i32" });
+   */
+  functionAt<const S extends Signature>(address: number, signature: S): Promise<FunctionPointer<S, "remote">>;
+  /**
+   * The memory methods for the memory that an object uses. An ordinary module has one of its own.
+   * @example const pixels = await (await box.memoryOf(module)).readBytes(await render(), size);
+   */
+  memoryOf(handle: HandleLike): Promise<RemoteMemoryMethods>;
   /**
    * Stops the worker, whatever it is doing. Calls that are under way reject, as do later ones.
    * @example await box.terminate();

@@ -4,9 +4,10 @@ import { type Handle, Handles } from "../api/handle.js";
 import type { LinkerOptions } from "../api/options.js";
 import { settingsOf } from "../api/settings.js";
 import { bindAll, bindOne } from "../ffi/bind.js";
-import { createCallback } from "../ffi/callback.js";
+import { createCallback, processHeap } from "../ffi/callback.js";
 import { prototypeOf } from "../ffi/layout.js";
-import { Memory } from "../ffi/memory.js";
+import { accessesOf, keepValue, Memory } from "../ffi/memory.js";
+import { checkedPointer } from "../ffi/pointer.js";
 import type { Signature } from "../ffi/types.js";
 import { stubs } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
@@ -19,7 +20,7 @@ import { finish } from "../support/steps.js";
 import { BACKTRACE, backtraceOf } from "./backtrace.js";
 import { commonMethods, open, type Route } from "./common.js";
 import { guard, orNull, recording } from "./guard.js";
-import type { Linker } from "./interface.js";
+import type { Linker, MemoryMethods } from "./interface.js";
 import { loadsOf, operationsOf, ownFiles } from "./operations.js";
 import { createProcess, type Loaders, startUp } from "./start.js";
 import type { Started } from "./threads.js";
@@ -81,6 +82,13 @@ function linkerOf(started: Started): Linker {
     ),
     read: (address, type) => memory.read(address, type) as never,
     write: (address, type, value) => memory.write(address, type, value),
+    view: (address, type) => memory.view(address, type) as never,
+    keep: guarded((type, value) => keepValue(processHeap(thread), type, value)),
+    functionAt: guarded(
+      (address, signature) => checkedPointer(thread, processHeap(thread), address, signature) as never,
+    ),
+    memoryOf: (handle) =>
+      accessesOf(guarded(() => new Memory(thread, handles.numberOf(handle)))) as MemoryMethods,
 
     fs: thread.services.backend?.own?.view ?? stubs(() => ownFiles(thread)),
     memory: thread.space.memory,

@@ -117,14 +117,8 @@ export function provide(
     const keysOf = (rank: Rank) => Object.keys(Object.assign({}, ...providers.map((each) => each[rank])));
     const marks = providers.flatMap(({ conventions = {} }) => Object.entries(conventions));
     return {
-      hostFunctions: hostImports.functionNames.map((each) => {
-        const space = each.indexOf(" ");
-        return { type: each.slice(0, space), name: each.slice(space + 1) };
-      }),
-      hostValues: hostImports.valueNames.map((each) => {
-        const end = each.indexOf("\0");
-        return { module: each.slice(0, end), name: each.slice(end + 1) };
-      }),
+      hostFunctions: hostImports.functionNames,
+      hostValues: hostImports.valueNames,
       conventions: [
         ...ranks.map((rank) => ({ convention: RANKS[rank], entries: keysOf(rank) })),
         ...marks.map(([convention, entries]) => ({ convention: Number(convention), entries })),

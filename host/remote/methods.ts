@@ -1,10 +1,9 @@
-import { ANSWERS, type Answer, bindAll, bindOne } from "../ffi/bind.js";
+import { ANSWERS, bindAll, bindOne } from "../ffi/bind.js";
 import { WITHOUT_WAITING } from "../ffi/call.js";
-import { createCallback, functionAt } from "../ffi/callback.js";
-import { layoutOf, type Prototype, prototypeOf } from "../ffi/layout.js";
-import { Memory } from "../ffi/memory.js";
-import type { CallParts } from "../ffi/parts.js";
-import type { Callback, Signature, Signatures } from "../ffi/types.js";
+import type { Answer } from "../ffi/find.js";
+import { prototypeOf } from "../ffi/layout.js";
+import type { Prototype } from "../ffi/shapes.js";
+import type { Signature, Signatures } from "../ffi/types.js";
 import { orNull } from "../linker/guard.js";
 import { guardAll, loadsOf, operationsOf } from "../linker/operations.js";
 import type { Started } from "../linker/threads.js";
@@ -13,24 +12,35 @@ import type { WasmFunction } from "../runtime/instance.js";
 import { DlError } from "../support/errors.js";
 import { finish, settle } from "../support/steps.js";
 import { loadMethods } from "./loads.js";
-import type { Callee, HostMethods, TypedMethods } from "./protocol.js";
-import { addressOf, withFunctions } from "./transfer.js";
+import { checkPointers, functionOf } from "./pointers.js";
+import type { Callee, HostMethods, PointerToken, TypedMethods } from "./protocol.js";
 import { TypedWorker } from "./typed-worker.js";
+import { type KeptValues, valueMethods } from "./values.js";
 
-/** The functions and callbacks that the host holds, as the plain data from which each can be made again. */
-export interface Kept {
+/** The functions, callbacks and values that the host holds, as the plain data from which each can be made again. */
+export interface Kept extends KeptValues {
   functions: Map<
     number,
     { handle: number; name: string; signature: Signature; answers: Answer[] | undefined }
   >;
-  callbacks: Map<number, { signature: Signature; address: number }>;
-  lastFunction: number;
 }
 
-export const nothingKept = (): Kept => ({ functions: new Map(), callbacks: new Map(), lastFunction: 0 });
+export const nothingKept = (): Kept => ({
+  functions: new Map(),
+  callbacks: new Map(),
+  values: new Map(),
+  stamps: new Map(),
+  lastFunction: 0,
+});
 
-export function copyOfKept({ functions, callbacks, lastFunction }: Kept): Kept {
-  return { functions: new Map(functions), callbacks: new Map(callbacks), lastFunction };
+export function copyOfKept({ functions, callbacks, values, stamps, lastFunction }: Kept): Kept {
+  return {
+    functions: new Map(functions),
+    callbacks: new Map(callbacks),
+    values: new Map(values),
+    stamps: new Map(stamps),
+    lastFunction,
+  };
 }
 
 export type LinkerMethods = ReturnType<typeof linkerMethods>;
@@ -39,7 +49,7 @@ export type LinkerMethods = ReturnType<typeof linkerMethods>;
 export function linkerMethods(started: Started, channel: Channel<HostMethods>, kept = nothingKept()) {
   const { thread } = started;
   const operations = operationsOf(started, true);
-  const typed = new TypedWorker(channel, thread.platform);
+  const typed = new TypedWorker(channel, thread.platform, kept.stamps);
   const functions = new Map<number, [WasmFunction, Prototype]>();
 
   const keep = (
@@ -68,16 +78,17 @@ export function linkerMethods(started: Started, channel: Channel<HostMethods>, k
   const prepare = (signature: Signature): Signature =>
     Object(signature) === signature ? { ...signature, async: thread.platform.networked } : signature;
 
-  const find = (callee: Callee): [WasmFunction, Prototype] => {
+  const find = (callee: Callee, pointers: PointerToken[]): [WasmFunction, Prototype] => {
+    checkPointers(thread, kept.stamps, pointers);
     if (typeof callee === "number") return functions.get(callee) ?? rebind(callee);
-    const prototype = prototypeOf(callee.signature, callee.name);
-    return [functionAt(thread, prototype, callee.address), prototype];
+    const prototype = prototypeOf(prepare(callee.signature), callee.name);
+    return [functionOf(thread, kept.stamps, prototype, callee.pointer), prototype];
   };
 
   const calls: Pick<TypedMethods, "call" | "callNow"> = {
-    call: (callee, args) => typed.call(...find(callee), args),
-    callNow(callee, args) {
-      const [target, prototype] = find(callee);
+    call: (callee, args, pointers) => typed.call(...find(callee, pointers), args),
+    callNow(callee, args, pointers) {
+      const [target, prototype] = find(callee, pointers);
       return typed.call(Reflect.get(target, WITHOUT_WAITING) ?? target, prototype, args);
     },
   };
@@ -98,7 +109,7 @@ export function linkerMethods(started: Started, channel: Channel<HostMethods>, k
   return {
     ...operations,
     ...loadMethods(loadsOf(thread), channel.notify),
-    ...guardAll(thread, { ...calls, ...binding, ...memoryMethods(thread, typed, kept) }),
+    ...guardAll(thread, { ...calls, ...binding, ...valueMethods(thread, typed, kept) }),
     closeIfOpen: (handle: number) => operations.isOpen(handle) && operations.close(handle),
     setError(message: string) {
       thread.status.error = message;
@@ -106,35 +117,6 @@ export function linkerMethods(started: Started, channel: Channel<HostMethods>, k
     forget(id: number) {
       functions.delete(id);
       kept.functions.delete(id);
-    },
-  };
-}
-
-/** None of these methods returns a promise, so a worker can run them while it is blocked on its host. */
-function memoryMethods(
-  thread: CallParts,
-  typed: TypedWorker,
-  kept: Kept,
-): Omit<TypedMethods, "call" | "callNow"> {
-  const memory = new Memory(thread);
-  const callbacks = new Map<number, Callback>();
-  function addCallback(lent: number, signature: Signature, slot?: number): number {
-    const prototype = prototypeOf(signature, "a callback");
-    const callback = createCallback(thread, prototype, typed.borrow(prototype, lent), slot);
-    callbacks.set(lent, callback);
-    kept.callbacks.set(lent, { signature, address: callback.address });
-    return callback.address;
-  }
-  for (const [lent, { signature, address }] of kept.callbacks) addCallback(lent, signature, address);
-  return {
-    read: (address, type) =>
-      withFunctions(layoutOf(type, "read: the type"), memory.read(address, type), addressOf),
-    write: (address, type, value) => memory.write(address, type, value),
-    addCallback: (lent, signature) => addCallback(lent, signature),
-    removeCallback(lent) {
-      callbacks.get(lent)?.dispose();
-      callbacks.delete(lent);
-      kept.callbacks.delete(lent);
     },
   };
 }

@@ -2,12 +2,22 @@
 // `LinkerMethods` in methods.ts is the rest of what the worker serves.
 
 import type { Progress, TraceEvent } from "../api/options.js";
+import type { Accesses } from "../ffi/memory.js";
 import type { Signature, ValueType } from "../ffi/types.js";
 import type { Outcome } from "../messages/wire.js";
 import type { Maybe } from "../support/steps.js";
 
+/** A function pointer that has come out of a worker, and what it led to then. */
+export interface PointerToken {
+  address: number;
+  /** What the core's `ownerOfSlot` gave. */
+  owner: number;
+  /** In a sandbox: see `Stamps`. */
+  stamp?: number;
+}
+
 /** A guest function to call: the id under which the worker has bound it, or a function pointer. */
-export type Callee = number | { address: number; name: string; signature: Signature };
+export type Callee = number | { pointer: PointerToken; name: string; signature: Signature };
 
 /** A call's result, and what has become of each box and buffer among its arguments. */
 export type Returned = [result: unknown, changes: unknown[]];
@@ -18,13 +28,21 @@ export interface LoadTicket {
   reports: boolean;
 }
 
-/** The worker's methods for typed values. */
+/**
+ * The worker's methods for typed values. `pointers` are the function pointers among the values, which are
+ * refused if their objects have been unloaded.
+ */
 export interface TypedMethods {
-  call(callee: Callee, args: unknown[]): Maybe<Returned>;
+  call(callee: Callee, args: unknown[], pointers: PointerToken[]): Maybe<Returned>;
   /** `call`, made while the guest waits for the host. It cannot be suspended. */
-  callNow(callee: Callee, args: unknown[]): Maybe<Returned>;
-  read(address: number, type: ValueType): unknown;
-  write(address: number, type: ValueType, value: unknown): void;
+  callNow(callee: Callee, args: unknown[], pointers: PointerToken[]): Maybe<Returned>;
+  /** Runs a memory method in the process's memory, or in that of a handle's object. */
+  access(handle: number | null, method: keyof Accesses, args: unknown[], pointers: PointerToken[]): unknown;
+  /** Throws unless `access` would accept the handle. */
+  checkMemory(handle: number): void;
+  functionAt(address: number, signature: Signature): PointerToken;
+  keep(type: ValueType, value: unknown, pointers: PointerToken[]): { id: number; address: number };
+  dropValue(id: number): void;
   /** Gives a host function a table slot, and returns the slot. */
   addCallback(lent: number, signature: Signature): number;
   removeCallback(lent: number): void;

@@ -1,15 +1,16 @@
 // The user's functions stay on the thread that supplied them. A worker gets stand-ins, which call them by
 // message.
 
-import type { HostFunction } from "../ffi/host-imports.js";
 import { prototypeOf } from "../ffi/layout.js";
 import type { Signature } from "../ffi/types.js";
+import { answering, type HostFunction, Need } from "../ffi/waiting.js";
 import type { Channel } from "../messages/channel.js";
 import { type Blocking, stubs } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
-import type { Services } from "../runtime/services.js";
+import { callbackIn, type Services } from "../runtime/services.js";
 import { badArgument } from "../support/checks.js";
 import type { Loads } from "./loads.js";
+import type { Stamps } from "./pointers.js";
 import type { HostMethods } from "./protocol.js";
 import type { Served, TypedHost } from "./typed-host.js";
 import { TypedWorker } from "./typed-worker.js";
@@ -44,8 +45,7 @@ export function outlineOf({ imports, redirected, trace, backend }: Services): Se
 function outlineImport(name: string, value: unknown): ImportOutline {
   if (typeof value === "function") {
     const { length, signature } = value as HostFunction;
-    // The worker waits for the answer in any case, so to the guest the function is not async.
-    return { length, signature: signature && { ...signature, async: false } };
+    return { length, signature };
   }
   if (typeof value !== "object") return { value };
   throw badArgument(`imports: ${name} cannot be sent to a worker, as only functions and numbers can`);
@@ -58,7 +58,8 @@ export function serviceMethods(services: Services, typed: TypedHost, loads: Load
     lent: (id, args) => typed.lent(id, args),
     resume: (visit, outcome) => typed.visits.resume(visit, outcome),
     progress: (load, progress) => loads.report(load, progress),
-    import: (module, name, args) => (services.imports[module][name] as HostFunction)(...args),
+    import: (module, name, args) =>
+      answering(name, services.imports[module][name] as HostFunction, Need.Answer)(args, true),
     typedImport(module, name, args) {
       const target = services.imports[module][name] as HostFunction & { signature: Signature };
       const { call } = served.get(target) ?? typed.serve(prototypeOf(target.signature, name), target);
@@ -69,7 +70,8 @@ export function serviceMethods(services: Services, typed: TypedHost, loads: Load
     unread: () => services.input.unread(),
     write: (fd, bytes) => services.write(fd, bytes),
     trace: (event) => void services.trace?.(event),
-    callback: (slot, args) => typed.visits.receive(() => services.callback(slot, args), true),
+    callback: (slot, args) =>
+      typed.visits.receive(() => callbackIn(services.callbacks, slot).call(args, true, typed.keeper), true),
     guestPath: (path) => services.backend?.realPath?.(path) ?? null,
     guestFile: (path, most) => services.backend?.readFile?.(path, most) ?? null,
     wasi: (name, args) => services.backend?.call(name, args),
@@ -81,9 +83,10 @@ export function standIns(
   channel: Channel<HostMethods>,
   platform: Platform,
   write: Services["write"],
+  stamps?: Stamps,
 ): Services {
   const host = stubs<Blocking<HostMethods>>(blocking(channel, platform));
-  const typed = new TypedWorker(channel, platform);
+  const typed = new TypedWorker(channel, platform, stamps);
   const imports: WebAssembly.Imports = Object.create(null);
   for (const [module, name, entry] of outline.imports) {
     imports[module] ??= Object.create(null);
@@ -100,7 +103,11 @@ export function standIns(
     const waiting = platform.canBlock
       ? undefined
       : (call.waiting ?? ((...args: unknown[]) => channel.request.import(module, name, args)));
-    return Object.assign(Object.defineProperty(call, "length", { value: length }), { signature, waiting });
+    return Object.assign(Object.defineProperty(call, "length", { value: length }), {
+      signature,
+      waiting,
+      isStandIn: true,
+    });
   }
   const callbacks: Services["callbacks"] = new Map();
   const { redirected, backend } = outline;
@@ -122,9 +129,9 @@ export function standIns(
           },
     callbacks,
     // A sandbox's callbacks are registered on its worker. A thread's are registered on the first thread.
-    callback(slot, args) {
+    callback(slot, args, canWait) {
       const target = callbacks.get(slot);
-      return target ? target(...args) : typed.visit(false, (far) => far.callback(slot, args));
+      return target ? target.call(args, canWait) : typed.visit(false, (far) => far.callback(slot, args));
     },
   };
 }

@@ -1,6 +1,9 @@
 import type { Handles } from "../api/handle.js";
+import { withItems } from "../ffi/checks.js";
+import { checkImplementation } from "../ffi/implement.js";
 import { layoutOf, prototypeOf } from "../ffi/layout.js";
 import { bytesToWrite } from "../ffi/memory.js";
+import { withAddresses } from "../ffi/shapes.js";
 import type { Callback, Signature, ValueType } from "../ffi/types.js";
 import type { FileAnswer, FileCall } from "../fs/host-calls.js";
 import { hostView } from "../fs/host-view.js";
@@ -10,13 +13,11 @@ import type { Channel } from "../messages/channel.js";
 import { type Requests, type Send, stubs } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import { expect } from "../support/checks.js";
 import { asyncDisposable, disposable } from "../support/disposal.js";
 import { DlError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
 import type { Loads } from "./loads.js";
 import type { LinkerMethods } from "./methods.js";
-import { storable } from "./transfer.js";
 import { releaseAll, type TypedHost } from "./typed-host.js";
 
 export const TERMINATED = "the worker has been terminated";
@@ -25,11 +26,10 @@ type Worker = Requests<LinkerMethods>;
 
 /** A host function may await these while its guest waits for it, so they do not go through the queue. */
 const MEMORY_METHODS: string[] = [
-  "read",
-  "write",
-  "readBytes",
-  "writeBytes",
-  "readString",
+  "access",
+  "checkMemory",
+  "functionAt",
+  "keep",
   "malloc",
   "free",
   "addCallback",
@@ -63,17 +63,44 @@ export function remoteLinker(connection: Connection): RemoteLinker {
     <A extends unknown[]>(work: (...args: A) => unknown) =>
     async (...args: A): Promise<never> => {
       let result: unknown;
+      const close = typed.keeper.open();
       try {
         result = work(...args);
       } catch (error) {
         if (error instanceof DlError) connection.channel.notify.setError(error.message);
-        throw error;
+        result = Promise.reject(error);
       }
-      return (await result) as never;
+      try {
+        return (await result) as never;
+      } finally {
+        close();
+      }
     };
+  const noteId = (id: number) => {
+    connection.lastFunction = Math.max(connection.lastFunction ?? 0, id);
+  };
+  const accessesOf = (handle: number | null) => ({
+    read: remote((address: number, type: ValueType) => {
+      const layout = layoutOf(type, "read: the type");
+      return worker.access(handle, "read", [address, type], []).then((value) => typed.revive(layout, value));
+    }),
+    write: remote((address: number, type: ValueType, value: unknown) => {
+      const layout = withAddresses(withItems(layoutOf(type, "write: the type"), value));
+      const { sent, pointers } = typed.pack(layout, value, "write: the value");
+      return worker.access(handle, "write", [address, type, sent], pointers);
+    }),
+    readBytes: remote((address: number, size: number) =>
+      worker.access(handle, "readBytes", [address, size], []),
+    ),
+    // Sending a view would copy the whole buffer behind it.
+    writeBytes: remote((address: number, bytes: unknown) =>
+      worker.access(handle, "writeBytes", [address, bytesToWrite(bytes).slice()], []),
+    ),
+    readString: remote((address: number) => worker.access(handle, "readString", [address], [])),
+  });
   const functionOf = (id: number | null, name: string, signature: Signature) => {
     if (id === null) return null;
-    connection.lastFunction = id;
+    noteId(id);
     const prototype = prototypeOf(signature, name);
     const call = remote((...args: unknown[]) => typed.call(id, prototype, args));
     functions.register(call, id);
@@ -104,15 +131,24 @@ export function remoteLinker(connection: Connection): RemoteLinker {
     callback: remote((signature: Signature, target: unknown) =>
       remoteCallback(worker, typed, signature, target as WasmFunction),
     ),
-    read: remote((address: number, type: ValueType) => {
-      const layout = layoutOf(type, "read: the type");
-      return worker.read(address, type).then((value) => typed.revive(layout, value));
+    ...accessesOf(null),
+    memoryOf: remote((handle) => {
+      const value = handles.numberOf(handle);
+      return worker.checkMemory(value).then(() => accessesOf(value));
     }),
-    write: remote((address: number, type: ValueType, value: unknown) =>
-      worker.write(address, type, storable(layoutOf(type, "write: the type"), value)),
+    functionAt: remote((address: number, signature: Signature) => {
+      const prototype = prototypeOf(signature, "functionAt");
+      return worker.functionAt(address, signature).then((token) => typed.pointer(prototype, token));
+    }),
+    keep: remote((type: ValueType, value: unknown) =>
+      lasting(async (releases) => {
+        const layout = withItems(layoutOf(type, "keep: the type"), value);
+        const { sent, pointers } = typed.pack(layout, value, "keep: the value", releases);
+        const { id, address } = await worker.keep(type, sent, pointers);
+        noteId(id);
+        return { address, remove: () => worker.dropValue(id) };
+      }),
     ),
-    // Sending a view would copy the whole buffer behind it.
-    writeBytes: remote((address, bytes) => worker.writeBytes(address, bytesToWrite(bytes).slice())),
     fs: remoteFs(connection),
     terminate,
     ...asyncDisposable(terminate),
@@ -131,24 +167,30 @@ function remoteFs({ fileCall, send, typed }: Connection): RemoteLinker["fs"] {
 }
 
 /** A sandbox's worker makes the table slot. A thread shares the host's process, so there the host makes it. */
-async function remoteCallback(
-  worker: Worker,
-  typed: TypedHost,
-  signature: Signature,
-  target: WasmFunction,
-): Promise<Callback> {
+function remoteCallback(worker: Worker, typed: TypedHost, signature: Signature, target: WasmFunction) {
   const prototype = prototypeOf(signature, "a callback");
-  expect(typeof target === "function", "a callback", "a function");
+  checkImplementation(prototype, target);
+  return lasting(async (releases) => {
+    const given = typed.lend(prototype, target, releases);
+    if (typeof given === "number") return { address: given };
+    const address = await worker.addCallback(given.lent, prototype.signature);
+    return { address, remove: () => worker.removeCallback(given.lent) };
+  });
+}
+
+/**
+ * Makes something that lasts until it is disposed of. `make` notes the host's loans in `releases`, and gives
+ * `remove` if the worker holds a part of it.
+ */
+async function lasting(
+  make: (releases: (() => void)[]) => Promise<{ address: number; remove?(): Promise<void> }>,
+): Promise<Callback> {
   const releases: (() => void)[] = [];
   const release = () => releaseAll(releases);
-  // The worker waits for the answer in any case, so to the guest the function is not async.
-  prototype.signature = { ...signature, async: false };
-  const given = typed.lend(prototype, target, releases);
-  if (typeof given === "number") return { address: given, dispose: release, ...disposable(release) };
   try {
-    const address = await worker.addCallback(given.lent, prototype.signature);
-    // Removal is queued too, since calls that are already in the queue may use the callback.
-    const dispose = () => void worker.removeCallback(given.lent).then(release, release);
+    const { address, remove } = await make(releases);
+    // Removal is queued, since calls that are already in the queue may use the address.
+    const dispose = () => void (remove ? remove().then(release, release) : release());
     return { address, dispose, ...disposable(dispose) };
   } catch (error) {
     release();

@@ -1,12 +1,11 @@
 // Typed values as they cross between threads. Each side copies only what the type names, so that a
 // class instance, a callback or a view of a large buffer can be an argument.
 
-import { blame, eachMember, formOf, type Members, Misfit, membersOf, scalar, visit } from "../ffi/checks.js";
-import { hasKind, Kind, kindsOf, type Layout, type Prototype } from "../ffi/layout.js";
-import { isSameView, usableBytes } from "../ffi/loan.js";
-import { withAddresses } from "../ffi/memory.js";
+import { eachMember, formOf, type Members, Misfit, membersOf, scalar, visit } from "../ffi/checks.js";
+import { hasKind, Kind, type Layout, type Prototype } from "../ffi/shapes.js";
+import { type Span, type Spans, usableBytes } from "../ffi/spans.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import { fromCharCodes } from "../support/bytes.js";
+import type { PointerToken } from "./protocol.js";
 
 type Leaf = (layout: Layout, value: unknown) => unknown;
 
@@ -20,18 +19,20 @@ class Copier {
   constructor(
     private readonly leaf: Leaf,
     private readonly keepsOut: boolean,
+    private readonly isLeftAlone?: (layout: Layout) => boolean,
   ) {}
 
   copy(type: Layout, value: unknown): unknown {
     const layout = type.kind === Kind.Function ? type : formOf(type, value);
-    const { kind, item, length } = layout;
+    const { kind, item, form } = layout;
+    if (this.isLeftAlone?.(layout) || (form === "chars" && typeof value === "string")) return value;
     if (kind < Kind.In || kind === Kind.Function) return this.leaf(layout, value);
     if (kind < Kind.Struct && value === null) return null;
     if (kind === Kind.In) return this.copy(item as Layout, value);
     const members = membersOf(layout, value);
-    if (kind < Kind.Struct) return this.#box(layout, members, type !== layout);
-    if (members instanceof Uint8Array && length > 0) return new Uint8Array(members);
-    const copy = length > 0 ? [] : { ...layout.blank };
+    if (kind < Kind.Struct) return this.#box(layout, members, type.kind === Kind.Pointer);
+    if (members instanceof Uint8Array && kind === Kind.Array) return new Uint8Array(members);
+    const copy = kind === Kind.Array ? [] : { ...layout.blank };
     this.#fill(copy, layout, members);
     return copy;
   }
@@ -45,60 +46,80 @@ class Copier {
   }
 
   #fill(copy: object, layout: Layout, members: Members): void {
-    eachMember(layout, members, (member, part, _, key) => Reflect.set(copy, key, this.copy(member, part)));
+    eachMember(layout, members, (member, part, _, key) => {
+      const inner = this.copy(member, part);
+      if (key !== "") Reflect.set(copy, key, inner);
+      else for (const [name, each] of Object.entries(inner as Members)) Reflect.set(copy, name, each);
+    });
   }
 }
 
-/**
- * Makes the function that copies one call's values for sending toward wasm. It refuses any that cannot be
- * sent.
- */
-export function packer(
-  lend: (prototype: Prototype, target: WasmFunction) => unknown,
-  keepsOut = false,
-): Leaf {
-  const copies: [original: Uint8Array, copy: Uint8Array][] = [];
-  const copyOf = (bytes: Uint8Array) => {
-    const copy = copies.find(([other]) => isSameView(other, bytes))?.[1] ?? bytes.slice();
-    copies.push([bytes, copy]);
-    return copy;
-  };
-  const copier = new Copier((type, value) => {
+/** The tokens of the function pointers that have come from workers. */
+export const TOKENS = new WeakMap<object, PointerToken>();
+
+interface PackerOptions {
+  lend(prototype: Prototype, target: WasmFunction): unknown;
+  keepsOut?: boolean;
+  /** Says which buffers overlap. Their copies overlap likewise. */
+  spans?: Spans;
+}
+
+/** Copies one call's values for sending toward wasm. It refuses any that cannot be sent. */
+export class Packer {
+  /** The function pointers that have been among the values. */
+  readonly pointers: PointerToken[] = [];
+  readonly #copies = new Map<Span, Uint8Array>();
+  readonly #copier: Copier;
+
+  constructor(private readonly options: PackerOptions) {
+    this.#copier = new Copier((type, value) => this.#leaf(type, value), options.keepsOut ?? false);
+  }
+
+  pack(layout: Layout, value: unknown): unknown {
+    return this.#copier.copy(layout, value);
+  }
+
+  #leaf(type: Layout, value: unknown): unknown {
     const layout = formOf(type, value);
-    if (layout.prototype) return lend(layout.prototype, value as WasmFunction);
+    const token = TOKENS.get(value as object);
+    if (token) this.pointers.push(token);
+    if (layout.prototype) return this.options.lend(layout.prototype, value as WasmFunction);
     if (layout.kind <= Kind.Pointer) return scalar(layout, value);
     // The receiving thread checks these against their types.
     if (value === null || typeof value === "string" || typeof value === "number") return value;
-    if (layout.kind === Kind.Buffer) return copyOf(usableBytes(value));
+    if (layout.kind === Kind.Buffer) return this.#buffer(value);
     throw new Misfit("a string or null", value);
-  }, keepsOut);
-  return (layout, value) => copier.copy(layout, value);
-}
+  }
 
-/** A copy of a value for `write`, in which every kind of pointer is an address. */
-export function storable(layout: Layout, value: unknown): unknown {
-  try {
-    return new Copier(scalar, false).copy(withAddresses(layout), value);
-  } catch (error) {
-    throw blame(error, "write: the value");
+  #buffer(value: unknown): Uint8Array {
+    const bytes = usableBytes(value);
+    const span = this.options.spans?.get(value) ?? { bytes, lead: 0 };
+    let copy = this.#copies.get(span);
+    if (!copy) {
+      copy = new Uint8Array(span.lead + span.bytes.length).subarray(span.lead);
+      copy.set(span.bytes);
+      this.#copies.set(span, copy);
+    }
+    const start = bytes.byteOffset - span.bytes.byteOffset;
+    return copy.subarray(start, start + bytes.length);
   }
 }
 
 /**
- * Applies `replace` to each function-typed part of a value. The value must already be known to fit its type.
+ * Applies `replace` to each function-typed part of a value that is neither null nor a plain address. The
+ * value must already be known to fit its type.
  */
 export function withFunctions(
   layout: Layout | null,
   value: unknown,
   replace: (prototype: Prototype, value: never) => unknown,
 ): unknown {
-  if (!layout || value === undefined || !hasKind(kindsOf(layout), Kind.Function)) return value;
-  const leaf: Leaf = ({ prototype }, part) => (prototype && part ? replace(prototype, part as never) : part);
-  return new Copier(leaf, true).copy(layout, value);
+  const hasNone = ({ kinds }: Layout) => !hasKind(kinds, Kind.Function);
+  if (!layout || value === undefined || hasNone(layout)) return value;
+  const leaf: Leaf = ({ prototype }, part) =>
+    prototype && Object(part) === part ? replace(prototype, part as never) : part;
+  return new Copier(leaf, true, hasNone).copy(layout, value);
 }
-
-/** A function that has come out of wasm crosses as its address. */
-export const addressOf = (_: Prototype, target: { address: number }): number => target.address;
 
 /** The boxes and buffers among some values, which a call changes, in an order that both sides agree on. */
 export function changeable(layouts: Layout[], values: unknown[]): [Layout, Members][] {
@@ -110,24 +131,4 @@ export function changeable(layouts: Layout[], values: unknown[]): [Layout, Membe
       (layout, value) => layout.kind < Kind.Function && found.push([layout, value as Members]),
     );
   return found;
-}
-
-/** JSON that keeps what JSON loses. A thread that is blocked can be sent only text or bytes. */
-export function toText(value: unknown): string {
-  return JSON.stringify(value, (_, part) => {
-    if (typeof part === "string") return `s${part}`;
-    if (typeof part === "bigint") return `b${part}`;
-    if (part instanceof Uint8Array) return `u${fromCharCodes(new Uint16Array(part))}`;
-    if (typeof part === "number" && !Number.isFinite(part)) return `n${part}`;
-    return Object.is(part, -0) ? "n-0" : part;
-  });
-}
-
-export function fromText<T>(text: string): T {
-  return JSON.parse(text, (_, part) => {
-    if (typeof part !== "string") return part;
-    const [kind, body] = [part[0], part.slice(1)];
-    if (kind === "u") return Uint8Array.from(body, (char) => char.charCodeAt(0));
-    return kind === "b" ? BigInt(body) : kind === "n" ? Number(body) : body;
-  });
 }

@@ -2,15 +2,18 @@
 
 import { checkCount } from "../ffi/call.js";
 import { blame } from "../ffi/checks.js";
-import { orNothing } from "../ffi/implement.js";
-import { hasKind, Kind, type Layout, type Prototype } from "../ffi/layout.js";
+import { Answers } from "../ffi/implement.js";
+import { hasKind, Kind, type Layout, type Prototype } from "../ffi/shapes.js";
+import { spansOf } from "../ffi/spans.js";
 import type { Callback } from "../ffi/types.js";
+import { answering, Need } from "../ffi/waiting.js";
 import { type Requests, type Send, stubs } from "../messages/stubs.js";
 import type { WasmFunction } from "../runtime/instance.js";
+import { Keeper } from "../runtime/keeper.js";
 import { bytesOf } from "../support/bytes.js";
 import { type Maybe, then } from "../support/steps.js";
-import type { Callee, TypedMethods } from "./protocol.js";
-import { changeable, packer, withFunctions } from "./transfer.js";
+import type { Callee, PointerToken, TypedMethods } from "./protocol.js";
+import { changeable, Packer, TOKENS, withFunctions } from "./transfer.js";
 import { Visits } from "./visits.js";
 
 /**
@@ -42,6 +45,8 @@ export function releaseAll(releases: (() => void)[]): void {
 
 export class TypedHost {
   readonly visits = new Visits();
+  /** Keeps what the host's functions have given to this worker's guest while its calls are under way. */
+  readonly keeper = new Keeper();
   readonly #lent = new Map<number, Served>();
   #loans: SavedLoans = new Map();
   #lastLent = 0;
@@ -120,26 +125,33 @@ export class TypedHost {
 
   /** Makes the function pointers in a value that has come from the worker into functions. */
   revive(layout: Layout | null, value: unknown): unknown {
-    return withFunctions(layout, value, (prototype, address: number) => {
-      const { name, signature } = prototype;
-      const call = (...args: unknown[]) => this.call({ address, name, signature }, prototype, args);
-      return Object.assign(call, { address });
-    });
+    return withFunctions(layout, value, (prototype, token: PointerToken) => this.pointer(prototype, token));
   }
 
-  async call(callee: Callee, prototype: Prototype, args: unknown[]): Promise<unknown> {
+  /**
+   * A function pointer that arrives while the guest waits for the host is meant to be called meanwhile, so it
+   * may skip the queue. Any other keeps its turn, as a function that was found by name does.
+   */
+  pointer(prototype: Prototype, pointer: PointerToken): WasmFunction {
+    const { name, signature } = prototype;
+    const skips = this.visits.isWaiting;
+    const call = (...args: unknown[]) => this.call({ pointer, name, signature }, prototype, args, skips);
+    TOKENS.set(call, pointer);
+    return Object.assign(call, { address: pointer.address });
+  }
+
+  async call(callee: Callee, prototype: Prototype, args: unknown[], skips = false): Promise<unknown> {
     const releases: (() => void)[] = [];
+    const close = this.keeper.open();
     try {
       checkCount(prototype, args);
-      const sent = this.#packArguments(prototype, args, releases, false);
+      const [sent, pointers] = this.#packArguments(prototype, args, releases, false);
       const targets = changeable(prototype.parameters, args);
-      // A function pointer from the guest is meant to be called while the guest waits, so it may always skip
-      // the queue.
-      const inTurn = () => this.#inTurn.call(callee, sent);
+      const inTurn = () => this.#inTurn.call(callee, sent, pointers);
       const atOnce = stubs<Requests<TypedMethods>>((method, given) =>
-        this.visits.request(typeof callee === "number", method, given, inTurn),
+        this.visits.request(!skips, method, given, inTurn),
       );
-      const [result, changes] = await atOnce.callNow(callee, sent);
+      const [result, changes] = await atOnce.callNow(callee, sent, pointers);
       for (const [index, [{ item }, target]] of targets.entries()) {
         if (item) target.value = this.revive(item, changes[index]);
         else bytesOf(target).set(changes[index] as Uint8Array);
@@ -147,50 +159,62 @@ export class TypedHost {
       return this.revive(prototype.result, result);
     } finally {
       releaseAll(releases);
+      close();
+    }
+  }
+
+  /** Copies one value for the worker. `subject` names it in an error. */
+  pack(layout: Layout, value: unknown, subject: string, releases: (() => void)[] = []) {
+    const packer = new Packer({ lend: (prototype, target) => this.lend(prototype, target, releases) });
+    try {
+      return { sent: packer.pack(layout, value), pointers: packer.pointers };
+    } catch (error) {
+      throw blame(error, subject);
     }
   }
 
   #packArguments(
-    { name, parameters }: Prototype,
+    { name, parameters, kinds }: Prototype,
     args: unknown[],
     releases: (() => void)[],
     keepsOut: boolean,
-  ): unknown[] {
-    const pack = packer((prototype, target) => this.lend(prototype, target, releases), keepsOut);
-    return parameters.map((layout, index) => {
+  ): [sent: unknown[], pointers: PointerToken[]] {
+    const packer = new Packer({
+      lend: (prototype, target) => this.lend(prototype, target, releases),
+      keepsOut,
+      spans: hasKind(kinds, Kind.Buffer) ? spansOf(parameters, args) : undefined,
+    });
+    const sent = parameters.map((layout, index) => {
       try {
-        return pack(layout, args[index]);
+        return packer.pack(layout, args[index]);
       } catch (error) {
         throw blame(error, `${name}: parameter ${index + 1}`);
       }
     });
+    return [sent, packer.pointers];
   }
 
-  /**
-   * Wraps a host function for the worker to call. Any function that it returns stays callable until its next
-   * call.
-   */
+  /** Wraps a host function for the worker to call. A function that it returns lasts as a string would. */
   serve(prototype: Prototype, target: WasmFunction): Served {
-    const { name, parameters, result } = prototype;
+    const { name, parameters, result, signature } = prototype;
     const hasBoxes = hasKind(prototype.kinds, Kind.Out, Kind.InOut);
-    const releases: (() => void)[] = [];
-    const release = () => releaseAll(releases);
-    const conclude = (args: unknown[], value: unknown) => {
-      release();
-      const pack = packer((inner, returned) => this.lend(inner, returned, releases));
+    const answer = answering(name, target, Need.Answer);
+    const answers = new Answers(signature);
+    const conclude = (args: unknown[], value: unknown): Reply => {
+      const releases: (() => void)[] = [];
       try {
         return {
-          result: result && pack(result, orNothing(result, value)),
-          args: hasBoxes ? this.#packArguments(prototype, args, releases, true) : null,
+          result: result && this.pack(result, value, `${name}: the result`, releases).sent,
+          args: hasBoxes ? this.#packArguments(prototype, args, releases, true)[0] : null,
         };
-      } catch (error) {
-        throw blame(error, `${name}: the result`);
+      } finally {
+        if (releases.length > 0) answers.add(() => releaseAll(releases), this.keeper);
       }
     };
     const call = (received: unknown[]) => {
       const args = parameters.map((layout, index) => this.revive(layout, received[index]));
-      return then(target(...args), (value) => conclude(args, value));
+      return then(answer(args, true), (value) => conclude(args, value));
     };
-    return { call, release };
+    return { call, release: answers.release };
   }
 }

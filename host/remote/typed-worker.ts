@@ -1,13 +1,15 @@
 // Typed calls between the host and a worker, as the worker answers and makes them.
 
-import type { HostFunction } from "../ffi/host-imports.js";
-import { hasKind, Kind, type Layout, type Prototype } from "../ffi/layout.js";
+import type { PointerFunction } from "../ffi/pointer.js";
+import { hasKind, Kind, type Layout, type Prototype } from "../ffi/shapes.js";
+import type { HostFunction } from "../ffi/waiting.js";
 import type { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { type Maybe, settle, then } from "../support/steps.js";
+import { type Stamps, tokenOf } from "./pointers.js";
 import type { Returned, VisitMethods } from "./protocol.js";
-import { addressOf, changeable, withFunctions } from "./transfer.js";
+import { changeable, withFunctions } from "./transfer.js";
 import type { Lent, Reply } from "./typed-host.js";
 import { blocking, type Question, visit } from "./visits.js";
 
@@ -15,7 +17,13 @@ export class TypedWorker {
   constructor(
     private readonly channel: Channel<VisitMethods>,
     private readonly platform: Platform,
+    private readonly stamps?: Stamps,
   ) {}
+
+  /** Makes a value that has come out of wasm ready to be sent. */
+  outgoing(layout: Layout | null, value: unknown): unknown {
+    return withFunctions(layout, value, (_, pointer: PointerFunction) => tokenOf(pointer, this.stamps));
+  }
 
   /**
    * Calls a host method that answers through `Visits`. Returns a promise if `waits` is true, and otherwise
@@ -33,10 +41,13 @@ export class TypedWorker {
     const form =
       (waits: boolean): WasmFunction =>
       (...args) => {
-        const sent = parameters.map((layout, index) => withFunctions(layout, args[index], addressOf));
+        const sent = parameters.map((layout, index) => this.outgoing(layout, args[index]));
         return then(this.visit(waits, ask(sent)), (answer) => this.#accept(prototype, args, answer as Reply));
       };
-    return Object.assign(form(false), { waiting: this.platform.canBlock ? undefined : form(true) });
+    return Object.assign(form(false), {
+      isStandIn: true,
+      waiting: this.platform.canBlock ? undefined : form(true),
+    });
   }
 
   /** The stand-in for a host function that has been lent to this worker. */
@@ -56,9 +67,7 @@ export class TypedWorker {
   }
 
   #revive(layout: Layout | null, value: unknown): unknown {
-    return withFunctions(layout, value, (prototype, given: Lent | number) =>
-      typeof given === "number" ? given : this.borrow(prototype, given.lent),
-    );
+    return withFunctions(layout, value, (prototype, { lent }: Lent) => this.borrow(prototype, lent));
   }
 
   /** Gives the result, and what has become of each box and buffer. */
@@ -70,8 +79,8 @@ export class TypedWorker {
     return then(
       target(...args),
       (value): Returned => [
-        withFunctions(result, value, addressOf),
-        targets.map(([{ item }, each]) => (item ? withFunctions(item, each.value, addressOf) : each)),
+        this.outgoing(result, value),
+        targets.map(([{ item }, each]) => (item ? this.outgoing(item, each.value) : each)),
       ],
     );
   }

@@ -9,7 +9,7 @@ import type { Platform } from "../platform/platform.js";
 import { DlError } from "../support/errors.js";
 import { attempt, type Maybe, type Steps, then, wait } from "../support/steps.js";
 import type { VisitMethods } from "./protocol.js";
-import { fromText, toText } from "./transfer.js";
+import { fromText, toText } from "./text.js";
 
 type Answer = { value: unknown } | { visit: number; method: string; args: unknown[] };
 
@@ -43,6 +43,11 @@ export class Visits {
    * queue, or with false to run as an errand.
    */
   readonly #undecided: ((keepsTurn: boolean) => void)[] = [];
+
+  /** Whether the worker is waiting for a host function. */
+  get isWaiting(): boolean {
+    return this.#open.length > 0;
+  }
 
   /** Takes the outcome of an errand, and gives the next answer. */
   resume(index: number, outcome: Outcome): Maybe<string> {

@@ -3,6 +3,7 @@ import type { Input, Platform } from "../platform/platform.js";
 import { expect } from "../support/checks.js";
 import type { WasiBackend } from "../wasi/config.js";
 import type { WasmFunction } from "./instance.js";
+import type { Keeper } from "./keeper.js";
 
 /**
  * The user's imports, streams and callbacks. A thread calls them directly or, on a worker, through messages.
@@ -20,18 +21,32 @@ export interface Services {
   trace?: (event: TraceEvent) => void;
   /** The guest's files. */
   backend?: WasiBackend;
-  /**
-   * The function in each table slot that `linker.callback` has handed out. If the function must be awaited,
-   * the slot holds its `suspending` form.
-   */
-  callbacks: Map<number, WasmFunction & { suspending?: unknown }>;
-  callback(slot: number, args: unknown[]): unknown;
+  /** The callbacks that were made on this thread, by slot. */
+  callbacks: Map<number, SlotFunction>;
+  /** Calls the callback in a slot. It returns a promise only if `canWait` is true. */
+  callback(slot: number, args: unknown[], canWait: boolean): unknown;
+}
+
+export interface SlotFunction {
+  /** `keeper` is given for a guest on another thread. It keeps the strings and the like that the guest gets. */
+  call(args: unknown[], canWait: boolean, keeper?: Keeper): unknown;
+  /** What this thread's table holds for it. */
+  entry: WasmFunction;
+}
+
+/** Traps if the slot's callback has gone. The core delays the reuse of such a slot, so that this is seen. */
+export function callbackIn(callbacks: Services["callbacks"], slot: number): SlotFunction {
+  const found = callbacks.get(slot);
+  if (found) return found;
+  throw new WebAssembly.RuntimeError(
+    `call through the function pointer ${slot}, whose callback has been disposed of, or whose function was lent only for a call that has returned`,
+  );
 }
 
 export function servicesOf(options: LinkerOptions, platform: Platform): Services {
   const given = { 1: options.stdout, 2: options.stderr };
   const own = { 1: platform.output(1), 2: platform.output(2) };
-  const callbacks = new Map<number, WasmFunction>();
+  const callbacks = new Map<number, SlotFunction>();
   return {
     imports: options.imports ?? {},
     redirected: [options.stdin, options.stdout, options.stderr].map((stream) => stream !== undefined),
@@ -39,11 +54,7 @@ export function servicesOf(options: LinkerOptions, platform: Platform): Services
     write: (fd, bytes) => (given[fd] ? void given[fd](bytes) : own[fd](bytes)),
     trace: options.trace,
     callbacks,
-    callback(slot, args) {
-      const target = callbacks.get(slot);
-      if (!target) throw new WebAssembly.RuntimeError("call of a callback that has been disposed");
-      return target(...args);
-    },
+    callback: (slot, args, canWait) => callbackIn(callbacks, slot).call(args, canWait),
   };
 }
 

@@ -74,8 +74,8 @@ export class Supplier {
         provided().hostValue(index, script.text(type), importer),
       [Supply.Split]: (order, type) => provided().split(order.script.text(type), this.take(order)),
       [Supply.Callback]: (_, slot) =>
-        services.callbacks.get(slot)?.suspending ??
-        calls.callout((...args: unknown[]) => services.callback(slot, args)),
+        services.callbacks.get(slot)?.entry ??
+        calls.callout((...args: unknown[]) => services.callback(slot, args, false)),
     };
   }
 

@@ -37,8 +37,8 @@ export async function becomeSandbox(
     ? (fd: 1 | 2, bytes: Uint8Array) => channel.block.write(fd, bytes) ?? undefined
     : batching((fd, bytes) => void channel.notify.write(fd, bytes));
 
-  async function create(grants: Grants, input: SandboxStart["input"]): Promise<Started> {
-    const services = standIns(start.services, channel, platform, write);
+  async function create(grants: Grants, input: SandboxStart["input"], { stamps }: Kept): Promise<Started> {
+    const services = standIns(start.services, channel, platform, write, stamps);
     if (input !== null) services.input = inputOf(input);
     return createProcess(platform, start.settings, services, grants, {
       standard: () => STANDARD,
@@ -63,11 +63,12 @@ export async function becomeSandbox(
     const { fs, planned } = start.grants;
     await written(model);
     const grants = { files, fs: fs && {}, planned, savedFiles, core: model.process.coreModule };
-    const started = await create(grants, saved.input);
+    const kept = copyOfKept(saved.kept);
+    const started = await create(grants, saved.input, kept);
     restoreCore(started.thread, saved.process, model);
     if (started.team) started.team.board = saved.board;
     // The callbacks must be there before the table is filled.
-    const revived = serve(started, copyOfKept(saved.kept));
+    const revived = serve(started, kept);
     restoreInstances(started.thread, saved.process);
     return revived;
   }
@@ -93,7 +94,8 @@ export async function becomeSandbox(
     typeof start.input === "string"
       ? new TextEncoder().encode(start.input)
       : (start.input ?? new Uint8Array());
-  let life = serve(await create(start.grants, start.input === null ? null : input), nothingKept());
+  const nothing = nothingKept();
+  let life = serve(await create(start.grants, start.input === null ? null : input, nothing), nothing);
   let latest: SavedSandbox;
 
   channel.serve(life.methods);

@@ -65,6 +65,8 @@ interface Member {
   since?: number;
   /** From `watch`, to be called when its POSIX thread has ended. */
   ended?: () => void;
+  /** For a thread of the program: tells `typed.keeper` that the thread has ended. */
+  returned?: () => void;
   stopped?: Promise<void>;
 }
 
@@ -192,6 +194,7 @@ export class Team implements Leader, Threads, ServedTeam {
       });
       this.#members.add(member);
       member.ended = this.watch?.(since);
+      member.returned = member.typed.keeper.open();
       member.worker.keepAlive(true);
       member.channel.notify.startPthread(this.#briefing({ id, pthread }));
     } catch (error) {
@@ -212,6 +215,7 @@ export class Team implements Leader, Threads, ServedTeam {
       return void this.#stop(member, error);
     }
     member.ended?.();
+    member.returned?.();
     member.worker.keepAlive(false);
     this.#members.delete(member);
     this.#idle.push(member);
@@ -276,6 +280,7 @@ export class Team implements Leader, Threads, ServedTeam {
   async #start(job: Job, since?: number): Promise<Member> {
     const ofProgram = Boolean(job.guest ?? job.runsMain);
     const member = Object.assign(this.#hire(), { id: job.id, since, ofProgram });
+    if (ofProgram) member.returned = member.typed.keeper.open();
     this.#members.add(member);
     try {
       this.thread.status.check();
@@ -356,6 +361,7 @@ export class Team implements Leader, Threads, ServedTeam {
       return worker.terminate();
     }
     member.ended?.();
+    member.returned?.();
     control.setNeed(id, Need.Nothing);
     // Mark the thread dead under the core's lock, so that it is not stopped while changing the link maps.
     thread.core.enter(() => control.setDead(id, true));

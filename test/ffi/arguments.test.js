@@ -20,9 +20,13 @@ describe.each(ROUTES)("on a %s", (route) => {
       ["pointer", new Uint8Array(4), /3 must be an address.*"buffer".*Uint8Array/],
       ["pointer", {}, /3 must be an address/],
       ["pointer", "8", /3 must be an address/],
-      ["i32", "8", /3 must be a number, not a string/],
-      ["i32", undefined, /3 must be a number, not undefined/],
-      ["i32", 8n, /3 must be a number, not 8n/],
+      ["pointer", undefined, /3 must be an address.*not undefined/],
+      [{ pointer: "string" }, undefined, /3 must be an address.*not undefined/],
+      ["i32", "8", /3 must be an integer from .*, not a string/],
+      ["i32", undefined, /3 must be an integer from .*, not undefined/],
+      ["i32", 8n, /3 must be an integer from .*, not 8n/],
+      ["bool", undefined, /3 must be a boolean/],
+      ["bool", Number.NaN, /3 must be a boolean/],
       ["u8", 256, /3 must be an integer from 0 to 255, not 256/],
       ["i16", 0.5, /3 must be an integer from -32768 to 32767/],
       ["bool", "no", /3 must be a boolean/],
@@ -54,14 +58,79 @@ describe.each(ROUTES)("on a %s", (route) => {
     expect((await shift(good, good.at)).at).toEqual({ x: 2, y: 4 });
   });
 
-  test("what wasm itself would convert still goes in, and an omitted pointer is null", async () => {
+  test("a number that its type cannot hold is refused, whichever path the call takes", async () => {
     const { handle, as } = await open();
-    const same = await as("same", ["i32"], "i32");
-    expect(await same(2.9)).toBe(2);
-    expect(await same(true)).toBe(1);
-    const pointer = await as("same", ["pointer"], "pointer");
-    expect(await pointer()).toBe(0);
-    expect(await pointer(handle)).toBe(handle.value);
+    for (const type of ["i32", "u32", "pointer"]) {
+      const signatures = [
+        ["same", [type], "u32"],
+        ["same", [type], "u8"],
+        ["divide", [type, "i32", "buffer"], "u32"],
+      ];
+      for (const signature of signatures) {
+        const call = await as(...signature);
+        for (const value of [Number.NaN, 1.5, 2 ** 40, 2 ** 32, -(2 ** 31) - 1, Infinity, undefined])
+          expect((await failure(() => call(value, 1, null))).code, `${type} ${value}`).toBe("BAD_ARGUMENT");
+        expect(await call(2 ** 32 - 1, 1, null)).toBe(await call(-1, 1, null));
+      }
+    }
+    const wide = await as("llabs", ["i64"], "i64");
+    for (const value of [2n ** 64n + 5n, -(2n ** 63n) - 1n, 1e30])
+      expect((await failure(() => wide(value))).code).toBe("BAD_ARGUMENT");
+    expect(await (await as("same", ["i32"], "i32"))(true)).toBe(1);
+    expect(await (await as("same", ["pointer"], "pointer"))(handle)).toBe(handle.value);
+  });
+
+  test("text with a NUL in it is refused, since C would cut it short", async () => {
+    const { as } = await open();
+    for (const type of ["string", { pointer: "string" }]) {
+      const length = await as("strlen", [type], "usize");
+      for (const text of ["ab\0cd", "é\0", `${"x".repeat(99)}\0`, `\0${"x".repeat(9999)}`])
+        expect((await failure(() => length(text))).message).toMatch(/^strlen: parameter 1 .* NUL/);
+    }
+  });
+
+  test("a misspelt key of a signature is refused with the nearest known one", async () => {
+    const { as } = await open();
+    const wrong = (rest) => failure(() => as("greet", ["string"], "string", rest));
+    expect(await wrong({ fre: "release" })).toMatchObject({
+      code: "BAD_ARGUMENT",
+      message: expect.stringMatching(/greet.*"fre".*"free"/),
+    });
+    expect((await wrong({ allocator: { malloc: "a", free: "b", realloc: "c" } })).code).toBe("BAD_ARGUMENT");
+  });
+
+  test("buffers that overlap still do in C, and keep their alignment", async () => {
+    const { linker, as } = await open();
+    const memmove = await as("memmove", ["buffer", { pointer: "buffer" }, "usize"], "pointer");
+    const shifted = async () => {
+      const bytes = Uint8Array.of(1, 2, 3, 4);
+      await memmove(bytes.subarray(1), bytes, 3);
+      return [...bytes];
+    };
+    expect(await shifted()).toEqual([1, 1, 2, 3]);
+
+    const { buffer } = Uint8Array.from({ length: 24 }, (_, index) => index);
+    const address = await memmove(new Float64Array(buffer, 8, 1), new Uint8Array(buffer, 3, 8), 8);
+    expect(address % 8).toBe(0);
+    expect([...new Uint8Array(buffer, 7, 10)]).toEqual([7, 3, 4, 5, 6, 7, 8, 9, 10, 16]);
+
+    // On a worker, a call from inside a callback is sent in another way.
+    let nested;
+    const inside = () => {
+      nested = shifted();
+      return route === "linker" ? 0 : nested.then(() => 0);
+    };
+    await (await as("apply", ["pointer", "i32"], "i32"))(await linker.callback(UNARY, inside), 0);
+    expect(await nested).toEqual([1, 1, 2, 3]);
+  });
+
+  test("a bool that is alone in a struct is read from the bit that Clang defines", async () => {
+    const { as } = await open();
+    const flag = { struct: { b: "bool" } };
+    const [low, odd] = [await as("low", ["u32"], flag), await as("odd", ["u32"], flag)];
+    expect(await low(0x100)).toEqual({ b: false });
+    expect(await low(0x101)).toEqual({ b: true });
+    expect(await odd(2)).toEqual({ b: false });
   });
 
   test("a wrong result of the host's is refused by name", async () => {

@@ -1,5 +1,13 @@
 // Compiled, never run: what TypeScript infers from a signature, and what it refuses.
-import { type Callback, createLinker, createSandbox, hostFunction, type Signature, sizeOf } from "wasm-rtld";
+import {
+  type Callback,
+  createLinker,
+  createSandbox,
+  hostFunction,
+  offsetOf,
+  type Signature,
+  sizeOf,
+} from "wasm-rtld";
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function is<Wanted>(): <T>(value: T, ...proof: Same<T, Wanted> extends true ? [] : [never]) => void;
@@ -77,6 +85,49 @@ is<Promise<number> | undefined>()((await remote.pick())?.(1, origin));
 await remote.sort(null, async (a, b) => a + b.y + (await box.read(a, "i8")));
 is<Callback>()(await box.callback(ORDER, (a, b) => a - b.x));
 is<Promise<Point>>()(box.read(await box.malloc(16), POINT));
+
+const VALUE = { union: { whole: "i32", text: "string", at: POINT } } as const;
+const RECORD = {
+  struct: {
+    name: { chars: 8 },
+    wide: { bits: 40, of: "u64" },
+    "...1": { bits: 0, of: "u32" },
+    "...2": { union: { flag: "bool", label: "string" } },
+    value: { align: 16, of: VALUE },
+    blob: { opaque: 16, align: 16 },
+    order: { function: ORDER },
+    rest: { flexible: POINT },
+  },
+  packed: true,
+} as const;
+is<{ whole: number; text: number; at: Point }>()(linker.read(8, VALUE));
+const record = linker.read(8, RECORD);
+is<string>()(record.name);
+is<bigint>()(record.wide);
+is<number>()(record.label);
+is<Point>()(record.value.at);
+is<Uint8Array>()(record.blob);
+linker.write(8, RECORD, record);
+const given = { name: "a", wide: 1, label: "b", value: { text: "c" }, blob: record.blob, order: () => 0 };
+is<number>()(linker.keep(RECORD, { ...given, rest: [origin] }).address);
+const seen = linker.view(8, RECORD);
+seen.value.at.x += seen.rest[1].y + offsetOf(RECORD, "label") + offsetOf(RECORD, "rest[1].y");
+is<{ value: bigint }>()(linker.view(8, "i64"));
+is<number>()(linker.functionAt(1, ORDER)(1, origin));
+is<Point>()(linker.memoryOf(0).read(8, POINT));
+is<Promise<number>>()((await box.functionAt(1, ORDER))(1, origin));
+is<Promise<Point>>()((await box.memoryOf(0)).read(8, POINT));
+await box.keep(RECORD, { ...given, order: async () => 0 });
+linker.callback({ ...ORDER, async: true }, async () => 0);
+
+// @ts-expect-error A union takes one member.
+linker.write(8, VALUE, { whole: 1, text: 2 });
+// @ts-expect-error There is no such member.
+offsetOf(RECORD, "hole");
+// @ts-expect-error A bit-field cannot stand alone.
+linker.read(8, { bits: 1, of: "u8" });
+// @ts-expect-error A sandbox's memory is on another thread.
+box.view(8, POINT);
 
 // A signature that is known only at run time.
 declare const unknown: Signature;

@@ -16,6 +16,9 @@ export const buildCalls = (ws) =>
      typedef struct { const char *name; point at; unsigned char tags[3]; } named;
      typedef struct { int *count; const char *bytes; int (*f)(int); } bundle;
      int widen(signed char a, unsigned short b) { return a + b; }
+     typedef struct { _Bool b; } flag;
+     flag low(unsigned n) { union { unsigned n; flag f; } u = { n }; return u.f; }
+     flag odd(unsigned n) { return (flag){ n & 1 }; }
      int same(int x) { return x; }
      named shift(named n, point by) { n.name++; n.at.x += by.x; n.at.y += by.y; n.tags[2]++; return n; }
      int divide(int a, int b, int *rest) { if (rest) *rest = a % b; return a / b; }

@@ -1,0 +1,101 @@
+// Values that are read and written in place.
+
+import { expect } from "../support/checks.js";
+import { blame, fits, isNumber } from "./checks.js";
+import { type CallHeap, load } from "./load.js";
+import { Loan } from "./loan.js";
+import { GETTERS, SETTERS } from "./numbers.js";
+import { isFlexible, Kind, type Layout, namedFields, withAddresses } from "./shapes.js";
+
+/** Stores a value, or leaves the memory as it was if any of it is refused. `subject` names it in an error. */
+export function writeValue(
+  heap: CallHeap,
+  layout: Layout,
+  at: number,
+  value: unknown,
+  subject: string,
+): void {
+  const before = heap.space.bytes(at, layout.size).slice();
+  try {
+    new Loan(heap, null, [], []).store(withAddresses(layout), at, value);
+  } catch (error) {
+    heap.space.bytes(at, layout.size).set(before);
+    throw blame(error, subject);
+  }
+}
+
+const hasMembers = ({ kind, form }: Layout) => kind >= Kind.Struct && !form;
+
+interface Accessor {
+  enumerable: boolean;
+  configurable: true;
+  get(): unknown;
+  set(value: unknown): void;
+}
+
+function accessorOf(heap: CallHeap, layout: Layout, at: number, name: string): Accessor {
+  const { space } = heap;
+  const { kind, size } = layout;
+  const write = (value: unknown) => writeValue(heap, layout, at, value, `view: ${name}`);
+  if (isNumber(layout) && !layout.bits) {
+    const [getter, setter] = [GETTERS[kind], SETTERS[kind]];
+    return {
+      enumerable: true,
+      configurable: true,
+      get: () => getter(space.data(at, size), at),
+      set: (value) => (fits(layout, value) ? setter(space.data(at, size), at, value) : write(value)),
+    };
+  }
+  let inner: object | undefined;
+  const get = () => {
+    if (!hasMembers(layout)) return load(layout, at, heap);
+    inner ??= viewOf(heap, layout, at);
+    return inner;
+  };
+  // The value may be a view of the same memory, so it is read whole before any of it is stored.
+  return {
+    enumerable: !isFlexible(layout),
+    configurable: true,
+    get,
+    set: (value) => write(VIEWS.get(value as object)?.() ?? value),
+  };
+}
+
+/** For each view, the function that copies its value, with addresses for its pointers. */
+const VIEWS = new WeakMap<object, () => unknown>();
+
+export function viewOf(heap: CallHeap, layout: Layout, at: number): object {
+  let view = {};
+  if (layout.kind === Kind.Array && !layout.form) view = arrayView(heap, layout, at);
+  else {
+    for (const field of hasMembers(layout) ? namedFields(layout) : [{ name: "value", offset: 0, layout }])
+      Object.defineProperty(view, field.name, accessorOf(heap, field.layout, at + field.offset, field.name));
+    // A misspelt field must not become a property that C never sees.
+    Object.seal(view);
+  }
+  VIEWS.set(view, () => load(withAddresses(layout), at, heap));
+  return view;
+}
+
+/** A proxy, because an array may have millions of items. Only the memory's end bounds a flexible one. */
+function arrayView(heap: CallHeap, { item, length }: Layout, at: number): object {
+  const itemAt = (key: string | symbol) =>
+    typeof key === "string" && /^\d+$/.test(key) && (+key < length || length === 0)
+      ? accessorOf(heap, item as Layout, at + +key * (item as Layout).size, `item ${key}`)
+      : null;
+  return new Proxy([], {
+    get(array, key) {
+      const accessor = itemAt(key);
+      return accessor ? accessor.get() : key === "length" ? length : Reflect.get(array, key);
+    },
+    has: (array, key) => !!itemAt(key) || key in array,
+    ownKeys: () => [...Array.from({ length }, (_, index) => `${index}`), "length"],
+    getOwnPropertyDescriptor: (array, key) => itemAt(key) ?? Reflect.getOwnPropertyDescriptor(array, key),
+    set(_, key, value) {
+      const accessor = itemAt(key);
+      expect(accessor, `view: ${String(key)}`, "an index within the array");
+      accessor.set(value);
+      return true;
+    },
+  });
+}
