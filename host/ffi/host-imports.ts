@@ -8,7 +8,7 @@ import { type Implemented, implement, needOf } from "./implement.js";
 import { prototypeOf } from "./layout.js";
 import type { CallParts } from "./parts.js";
 import type { Prototype } from "./shapes.js";
-import { answering, entryOf, type HostFunction, maySuspend, Need } from "./waiting.js";
+import { entryOf, type HostFunction, maySuspend, plainEntry } from "./waiting.js";
 
 /** The `imports` option, in the order in which the core is told of it. */
 export class HostImports {
@@ -76,12 +76,7 @@ export class HostImports {
         "MISMATCH",
         `it expects ${name} to be ${spell(type)}, but the host's is ${spell(own)}`,
       );
-    if (!prototype) {
-      // To a function that returns an externref, a promise is a value like any other.
-      if (type.endsWith(">e") && !target.isStandIn) return calls.callout(target);
-      const need = type.endsWith(">") ? Need.Nothing : Need.Answer;
-      return entryOf(calls, type, maySuspend(target, need), answering(name, target, need));
-    }
+    if (!prototype) return plainEntry(calls, type, name, target);
     // Made at the first call, because an ordinary module's own allocator exists only after instantiation.
     let made: Implemented | undefined;
     return entryOf(calls, type, maySuspend(target, needOf(prototype)), (args, canWait) => {

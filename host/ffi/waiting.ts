@@ -1,6 +1,6 @@
 // What happens when a TypeScript function answers guest code with a promise.
 
-import type { Calls } from "../runtime/calls.js";
+import { type Calls, canSuspend } from "../runtime/calls.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { DlError } from "../support/errors.js";
 import type { Signature } from "./types.js";
@@ -27,23 +27,36 @@ export enum Need {
   Wait,
 }
 
+const refusal = (name: string) =>
+  new DlError("WOULD_BLOCK", `${name} is async: it needs JSPI, and run() or a function bound with \`async: true\``);
+
+/** What guest code gets for the value that a function has returned. */
+function accepted(name: string, value: unknown, need: Need, canWait: boolean): unknown {
+  if (typeof (value as PromiseLike<unknown> | undefined)?.then !== "function") return value;
+  if (canWait) return Promise.resolve(value);
+  if (need === Need.Nothing) return undefined;
+  // The refusal reports the failure, so a later rejection must not end the program as well.
+  Promise.resolve(value).catch(() => {});
+  throw refusal(name);
+}
+
 export function answering(name: string, target: HostFunction, need: Need): Answering {
   const { isStandIn, waiting = target } = target;
-  const refusal = () =>
-    new DlError(
-      "WOULD_BLOCK",
-      `${name} is async: it needs JSPI, and run() or a function bound with \`async: true\``,
-    );
   return (args, canWait) => {
-    if (need === Need.Wait && !canWait && !isStandIn) throw refusal();
-    const value = (canWait ? waiting : target)(...args);
-    if (typeof (value as PromiseLike<unknown> | undefined)?.then !== "function") return value;
-    if (canWait) return Promise.resolve(value);
-    if (need === Need.Nothing) return undefined;
-    // The refusal reports the failure, so a later rejection must not end the program as well.
-    Promise.resolve(value).catch(() => {});
-    throw refusal();
+    if (need === Need.Wait && !canWait && !isStandIn) throw refusal(name);
+    return accepted(name, (canWait ? waiting : target)(...args), need, canWait);
   };
+}
+
+/** The import for a function that has no signature. Its arguments are forwarded without making an array. */
+export function plainEntry(calls: Calls, type: string, name: string, target: HostFunction): WasmFunction {
+  const { isStandIn, waiting } = target;
+  // Wasm drops what a void function returns, and to an externref a promise is a value like any other.
+  if (isStandIn ? !waiting : />e?$/.test(type)) return calls.callout(target);
+  if (!canSuspend) return calls.callout((...args: unknown[]) => accepted(name, target(...args), Need.Answer, false));
+  return calls.waitingCallout(type, (canWait, ...args: unknown[]) =>
+    accepted(name, ((canWait && waiting) || target)(...args), Need.Answer, canWait),
+  );
 }
 
 /** Whether guest code that calls the function may have to be suspended. */
