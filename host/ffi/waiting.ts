@@ -28,7 +28,10 @@ export enum Need {
 }
 
 const refusal = (name: string) =>
-  new DlError("WOULD_BLOCK", `${name} is async: it needs JSPI, and run() or a function bound with \`async: true\``);
+  new DlError(
+    "WOULD_BLOCK",
+    `${name} is async: it needs JSPI, and run() or a function bound with \`async: true\``,
+  );
 
 /** What guest code gets for the value that a function has returned. */
 function accepted(name: string, value: unknown, need: Need, canWait: boolean): unknown {
@@ -53,7 +56,8 @@ export function plainEntry(calls: Calls, type: string, name: string, target: Hos
   const { isStandIn, waiting } = target;
   // Wasm drops what a void function returns, and to an externref a promise is a value like any other.
   if (isStandIn ? !waiting : />e?$/.test(type)) return calls.callout(target);
-  if (!canSuspend) return calls.callout((...args: unknown[]) => accepted(name, target(...args), Need.Answer, false));
+  if (!canSuspend)
+    return calls.callout((...args: unknown[]) => accepted(name, target(...args), Need.Answer, false));
   return calls.waitingCallout(type, (canWait, ...args: unknown[]) =>
     accepted(name, ((canWait && waiting) || target)(...args), Need.Answer, canWait),
   );

@@ -1,10 +1,10 @@
 // Random struct types, each in our terms and in C's, with a value.
 import fc from "fast-check";
 
-const integer = (bits, signed) => {
+const integer = (bits, signed, isBig = bits === 64) => {
   const min = signed ? -(2n ** BigInt(bits - 1)) : 0n;
   const whole = fc.bigInt({ min, max: min + 2n ** BigInt(bits) - 1n });
-  return bits === 64 ? whole : whole.map(Number);
+  return isBig ? whole : whole.map(Number);
 };
 const finite = { noNaN: true, noDefaultInfinity: true };
 
@@ -119,10 +119,7 @@ const membersOf = (type) =>
 
 function valuesOf(type) {
   if (typeof type === "string") return SCALARS[type][1];
-  if (type.bits && type.of !== "bool") {
-    const whole = integer(type.bits, type.of.startsWith("i"));
-    return WIDTHS[type.of] === 64 ? whole.map(BigInt) : whole;
-  }
+  if (type.bits && type.of !== "bool") return integer(type.bits, type.of[0] === "i", WIDTHS[type.of] === 64);
   if (type.of) return valuesOf(type.of);
   if (type.chars) return fc.string({ unit: fc.constantFrom(..."abcXYZ"), maxLength: type.chars });
   if (type.opaque) return fc.uint8Array({ minLength: type.opaque, maxLength: type.opaque });
