@@ -44,6 +44,51 @@ export function consumer(count) {
   return build("libconsumer.so", source.join("\n"), SIDE_MODULE);
 }
 
+/** Each function makes `count` calls of one kind, and gives how many succeeded. */
+export const fileWork = () =>
+  build(
+    "libfiles.so",
+    `#include <dirent.h>
+     #include <fcntl.h>
+     #include <stdio.h>
+     #include <sys/stat.h>
+     #include <unistd.h>
+     static char block[65536], path[64];
+     static const char *named(int index) { return sprintf(path, "/m/d/file-%d", index), path; }
+     static int fill(int count, int size) {
+       int fd = open("/m/large", O_WRONLY | O_CREAT | O_TRUNC, 0666), done = 0;
+       while (count--) done += write(fd, block, size) == size;
+       return close(fd), done;
+     }
+     int write_large(int count) { return fill(count, sizeof block); }
+     int write_small(int count) { return fill(count, 100); }
+     int append(int count) {
+       int done = 0;
+       for (int fd; count--; close(fd)) done += write(fd = open("/m/log", O_WRONLY | O_CREAT | O_APPEND, 0666), block, 200) == 200;
+       return done;
+     }
+     int create(int count) {
+       int done = 0;
+       for (mkdir("/m/d", 0777); count--;) done += !close(open(named(count), O_WRONLY | O_CREAT, 0666));
+       return done;
+     }
+     int examine(int count) {
+       int done = 0;
+       for (struct stat status; count--;) done += !stat(named(count), &status);
+       return done;
+     }
+     static int visit(int removes) {
+       DIR *directory = opendir("/m/d");
+       int done = 0;
+       for (struct dirent *entry; (entry = readdir(directory));)
+         if (entry->d_name[0] != '.') done += !removes || !unlinkat(dirfd(directory), entry->d_name, 0);
+       return closedir(directory), done;
+     }
+     int list(int count) { return visit(0); }
+     int clear(int count) { return visit(1); }`,
+    ["-shared"],
+  );
+
 export const callee = () => build("libcallee.so", "int add(int a, int b) { return a + b; }", SIDE_MODULE);
 
 export const caller = () =>

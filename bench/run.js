@@ -131,6 +131,28 @@ const sections = {
       row(`Ten times the ${name}: ${growth}`, ms, { ours: large.time });
     }
   },
+  async files() {
+    const library = fixtures.fileWork();
+    const side = (name) => ["files", "calls", name, library];
+    const sides = await measure({ ours: side("mount"), floor: side("node:wasi") }, FEW_ROUNDS);
+    const rows = {
+      write_large: "a write of 64 KB",
+      write_small: "a write of 100 bytes",
+      examine: "`stat`",
+      list: "an entry of a listing",
+    };
+    for (const [name, title] of Object.entries(rows))
+      row(`On a mount, with \`node:wasi\` as the floor: ${title}`, ns, field(sides, name));
+    for (const place of ["memory", "mount"]) {
+      const many = (count) => ["files", "many", place, library, count];
+      const { small, large } = await measure({ small: many(1000), large: many(10_000) }, FEW_ROUNDS);
+      row(
+        `Ten times the files and appends, 1,000 to 10,000, in ${place === "mount" ? "a mount" : place}: ${ratio(large, small)} the time`,
+        ms,
+        { ours: large },
+      );
+    }
+  },
   async sandbox() {
     const sides = await measure({
       ours: ["sandbox", "twenty", "ours", fixtures.shout()],

@@ -36,6 +36,8 @@ export interface SavedProcess {
 /** No guest code may be running. */
 export function saveProcess(thread: Thread): SavedProcess {
   const { core, instances, status } = thread;
+  if (thread.services.backend?.own?.tree.locks.holdsAny)
+    throw cannotCapture("the guest holds a lock on a file of a mount");
   thread.follower.catchUp();
   return {
     instances: new Map([...instances.byId].map(([id, instance]) => [id, saveInstance(instance)])),

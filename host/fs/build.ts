@@ -6,6 +6,7 @@ import { part } from "../support/parts.js";
 import { describe } from "./codes.js";
 import { EEXIST, EISDIR, ENOSPC, ENOTDIR, Failure, fail, orNull } from "./errno.js";
 import type { Volume } from "./inode.js";
+import type { Locker } from "./lock-table.js";
 import { MemoryVolume, type SavedVolume } from "./memory.js";
 import type { Point } from "./mount.js";
 import { namesIn, pathOf, startsWith } from "./names.js";
@@ -34,6 +35,8 @@ export interface TreeOptions {
   /** The most bytes that each volume in memory may hold. The files of `fs` count, but are not refused. */
   limit: number;
   isHostile: boolean;
+  /** Left out on the thread that has the table of locks. */
+  locker?: Locker;
 }
 
 /** A tree of volumes that are already open, with no room for files beside them. */
@@ -73,7 +76,7 @@ export async function buildTree(options: TreeOptions, platform: DiskPlatform): P
     for (const { volume } of mounts) volume.top.close();
     throw error;
   }
-  return new Tree(own, mounts);
+  return new Tree(own, mounts, options.locker);
 }
 
 async function openVolume(plan: MountPlan, device: bigint, options: TreeOptions, platform: DiskPlatform) {

@@ -3,7 +3,7 @@
 import { gather, scatter, sizeOf } from "./buffers.js";
 import { EAGAIN, EBADF, EFBIG, EINVAL, EISDIR, ENODEV, EPIPE, ESPIPE, ESTALE, fail } from "./errno.js";
 import { type File, Kind, type Status, statusOfKind, type Times } from "./inode.js";
-import { type Opened, setTimesOfHeld } from "./tree.js";
+import { type Opened, setTimesOfHeld } from "./mount.js";
 
 /** The overhead, in bytes, that each chunk in a pipe counts for. */
 const CHUNK_COST = 128;

@@ -126,6 +126,7 @@ export class Descriptors {
   }
 
   #release(description: Description): void {
+    if (description.target.kind === "file") this.tree.locks.closing(description.target.file);
     if (--description.users > 0) return;
     this.#dropListing(description);
     closeTarget(description.target, this.room);

@@ -60,6 +60,7 @@ export function statusOf(stats: fs.BigIntStats): Status {
 }
 
 export class DiskFile implements File {
+  readonly isShared = true;
   /** A second descriptor, with `O_APPEND` the other way. Node cannot change that flag, but a guest can. */
   #other: number | undefined;
 

@@ -16,6 +16,7 @@ export const EMFILE = 33;
 export const ENAMETOOLONG = 37;
 export const ENODEV = 43;
 export const ENOENT = 44;
+export const ENOLCK = 46;
 export const ENOMEM = 48;
 export const ENOSPC = 51;
 export const ENOSYS = 52;

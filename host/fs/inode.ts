@@ -62,6 +62,8 @@ export interface Held {
 export interface File extends Held {
   /** True for a pipe or a terminal of the host's, which has no positions. */
   readonly isSequential?: boolean;
+  /** True if other processes can open it too. */
+  readonly isShared?: boolean;
   read(buffers: Uint8Array[], position: number): number;
   /** A null position means the end of the file. It may write less than it is given. */
   write(buffers: Uint8Array[], position: number | null): number;
@@ -97,6 +99,9 @@ export interface Volume {
   /** Settles once every change so far has reached a store that is written later. */
   flush?(): Promise<void> | void;
 }
+
+/** The same for all names and descriptors of one file. */
+export const identityOf = ({ device, inode }: Status) => `${device} ${inode}`;
 
 export const now = () => BigInt(Date.now()) * 1_000_000n;
 

@@ -1,6 +1,7 @@
 // How volumes are joined into one tree.
 
-import type { Directory, Volume } from "./inode.js";
+import { EROFS, fail } from "./errno.js";
+import type { Directory, File, Held, Times, Volume } from "./inode.js";
 import type { Quota } from "./quota.js";
 
 /**
@@ -41,4 +42,25 @@ export function locationOf({ directory, mount, point }: Folder): string[] | null
   if (point) return point.names;
   const names = directory.location();
   return names && [...mount.point.names, ...names];
+}
+
+/** What a path can open. */
+export type Opened =
+  | { kind: "file"; file: File; mount: Mount }
+  | { kind: "directory"; folder: Folder }
+  | { kind: "stream"; stream: number }
+  | { kind: "null" | "zero" | "random" };
+
+export function checkWritable(mount: Mount): void {
+  if (mount.readOnly) fail(EROFS);
+}
+
+export function setTimesOfHeld(held: Held, mount: Mount, times: Partial<Times>): void {
+  held.setTimes(completed(times, held.status(), mount));
+}
+
+/** The times to set, with those that were left out as they are. */
+export function completed({ accessed, modified }: Partial<Times>, old: Times, mount: Mount): Times {
+  checkWritable(mount);
+  return { accessed: accessed ?? old.accessed, modified: modified ?? old.modified };
 }

@@ -2,7 +2,7 @@
 
 import { gather, sizeOf } from "./buffers.js";
 import { ENOSPC, fail } from "./errno.js";
-import { type File, Kind, type Status } from "./inode.js";
+import { type File, identityOf, Kind, type Status } from "./inode.js";
 
 /** An empty file takes room too, so a quota allows one new name for each so many of its bytes. */
 const BYTES_PER_NAME = 512;
@@ -24,8 +24,6 @@ export function newAllowance(quota: number): BigInt64Array {
   return allowance;
 }
 
-const keyOf = ({ device, inode }: Status) => `${device} ${inode}`;
-
 export class Quota {
   /** The files that are open. One that the guest has removed takes room until its last descriptor is closed. */
   readonly #open = new Map<string, { holds: number; isRemoved: boolean }>();
@@ -41,7 +39,7 @@ export class Quota {
   removed(status: Status): void {
     this.#give(Count.Names, 1);
     if (status.kind !== Kind.File || status.links > 1) return;
-    const open = this.#open.get(keyOf(status));
+    const open = this.#open.get(identityOf(status));
     if (open) open.isRemoved = true;
     else this.#give(Count.Bytes, status.size);
   }
@@ -49,11 +47,12 @@ export class Quota {
   /** The same file, with its growth charged. */
   meter(file: File): File {
     if (file.isSequential) return file;
-    const key = keyOf(file.status());
+    const key = identityOf(file.status());
     const open = this.#open.get(key) ?? { holds: 0, isRemoved: false };
     this.#open.set(key, open);
     open.holds++;
     return {
+      isShared: file.isShared,
       status: () => file.status(),
       setTimes: (times) => file.setTimes(times),
       sync: () => file.sync(),

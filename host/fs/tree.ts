@@ -10,14 +10,25 @@ import {
   ENOTDIR,
   ENOTEMPTY,
   EPERM,
-  EROFS,
   EXDEV,
   fail,
   orNull,
 } from "./errno.js";
-import { type File, type Held, Kind, type Opening, type Status, statusOfKind, type Times } from "./inode.js";
+import { type File, Kind, type Opening, type Status, statusOfKind, type Times } from "./inode.js";
+import { type Locker, lockerFor } from "./lock-table.js";
+import { Locks } from "./locks.js";
 import type { MemoryVolume } from "./memory.js";
-import { type Folder, locationOf, type Mount, type Point, topOf } from "./mount.js";
+import {
+  checkWritable,
+  completed,
+  type Folder,
+  locationOf,
+  type Mount,
+  type Opened,
+  type Point,
+  setTimesOfHeld,
+  topOf,
+} from "./mount.js";
 import { pathOf, startsWith } from "./names.js";
 import { checkPath, Last, type Path, type Place, Walk } from "./walk.js";
 
@@ -27,12 +38,6 @@ export interface OpenOptions extends Opening {
   /** It must not be a symbolic link. */
   noFollow?: boolean;
 }
-
-export type Opened =
-  | { kind: "file"; file: File; mount: Mount }
-  | { kind: "directory"; folder: Folder }
-  | { kind: "stream"; stream: number }
-  | { kind: "null" | "zero" | "random" };
 
 /** These expose nothing that the guest does not have already, so they need no mount. */
 const DEVICES = new Map<string, Opened>([
@@ -48,12 +53,15 @@ const DEVICES = new Map<string, Opened>([
 /** The files of one process: its own in memory, and its mounts. */
 export class Tree {
   readonly root: Folder;
+  readonly locks: Locks;
 
   /** The first mount is `own`'s. Of two mounts at one point, the later hides the earlier. */
   constructor(
     readonly own: MemoryVolume,
     readonly mounts: Mount[],
+    locker: Locker = lockerFor(own),
   ) {
+    this.locks = new Locks(locker);
     this.root = topOf(mounts[0].point.mount as Mount);
   }
 
@@ -261,20 +269,7 @@ export function pointAt(root: Point, names: string[]): Point {
   }, root);
 }
 
-export function setTimesOfHeld(held: Held, mount: Mount, times: Partial<Times>): void {
-  held.setTimes(completed(times, held.status(), mount));
-}
-
-function completed({ accessed, modified }: Partial<Times>, old: Times, mount: Mount): Times {
-  checkWritable(mount);
-  return { accessed: accessed ?? old.accessed, modified: modified ?? old.modified };
-}
-
 const lastFor = (follow: boolean) => (follow ? Last.Follow : Last.Inspect);
-
-function checkWritable(mount: Mount): void {
-  if (mount.readOnly) fail(EROFS);
-}
 
 function existing({ status, endsInSlash }: Place): Status {
   if (!status) fail(ENOENT);

@@ -41,7 +41,7 @@ export async function createProcess(
   if (options.wasi) services.backend = providers?.adoptWasi(options.wasi, memory);
   if (options.fs || options.mounts || options.planned) {
     const { openFiles } = await part("`fs`", import("../wasi/fs/backend.js"));
-    services.backend = await openFiles(options, settings, platform, memory);
+    services.backend = await openFiles(options, settings, platform, memory, services.locker);
   }
   const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };
   const thread: Thread = createThread(

@@ -4,6 +4,7 @@
 import type { Progress, TraceEvent } from "../api/options.js";
 import type { Accesses } from "../ffi/memory.js";
 import type { Signature, ValueType } from "../ffi/types.js";
+import type { Locker } from "../fs/lock-table.js";
 import type { Outcome } from "../messages/wire.js";
 import type { Maybe } from "../support/steps.js";
 
@@ -64,6 +65,7 @@ export interface HostMethods extends VisitMethods {
   write(fd: 1 | 2, bytes: Uint8Array): string | undefined;
   trace(event: TraceEvent): void;
   progress(load: number, progress: Progress): void;
+  lock: Locker;
   guestPath(path: string): string | null;
   guestFile(path: string, most: number): Uint8Array | number | null;
   wasi(name: string, args: (number | bigint)[]): unknown;

@@ -4,6 +4,7 @@
 import { prototypeOf } from "../ffi/layout.js";
 import type { Signature } from "../ffi/types.js";
 import { answering, type HostFunction, Need } from "../ffi/waiting.js";
+import { lockerFor } from "../fs/lock-table.js";
 import type { Channel } from "../messages/channel.js";
 import { type Blocking, stubs } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
@@ -72,6 +73,7 @@ export function serviceMethods(services: Services, typed: TypedHost, loads: Load
     trace: (event) => void services.trace?.(event),
     callback: (slot, args) =>
       typed.visits.receive(() => callbackIn(services.callbacks, slot).call(args, true, typed.keeper), true),
+    lock: lockerFor(typed),
     guestPath: (path) => services.backend?.realPath?.(path) ?? null,
     guestFile: (path, most) => services.backend?.readFile?.(path, most) ?? null,
     wasi: (name, args) => services.backend?.call(name, args),
@@ -118,6 +120,7 @@ export function standIns(
     input: redirected[0] ? { read: (size) => host.read(size), unread: () => host.unread() } : platform.input,
     write: (fd, bytes) => (redirected[fd] ? write(fd, bytes) : own[fd](bytes)),
     trace: outline.traces ? (event) => channel.notify.trace(event) : undefined,
+    locker: (request) => host.lock(request),
     backend:
       backend === null
         ? undefined

@@ -1,4 +1,5 @@
 import type { LinkerOptions, TraceEvent } from "../api/options.js";
+import type { Locker } from "../fs/lock-table.js";
 import type { Input, Platform } from "../platform/platform.js";
 import { expect } from "../support/checks.js";
 import type { WasiBackend } from "../wasi/config.js";
@@ -21,6 +22,8 @@ export interface Services {
   trace?: (event: TraceEvent) => void;
   /** The guest's files. */
   backend?: WasiBackend;
+  /** On a worker: the way to its host's table of file locks. */
+  locker?: Locker;
   /** The callbacks that were made on this thread, by slot. */
   callbacks: Map<number, SlotFunction>;
   /** Calls the callback in a slot. It returns a promise only if `canWait` is true. */

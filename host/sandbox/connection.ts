@@ -2,6 +2,7 @@
 // terminated.
 
 import { Handles } from "../api/handle.js";
+import { releaseLocks } from "../fs/lock-table.js";
 import { Channel } from "../messages/channel.js";
 import type { WorkerHandle } from "../messages/port.js";
 import { type Requests, type Send, stubs } from "../messages/stubs.js";
@@ -80,7 +81,7 @@ export class SandboxConnection implements Connection {
     if (this.ended) return;
     this.ended = error;
     this.channel.close(error);
-    this.#stopped = Promise.resolve(this.#worker.terminate());
+    this.#stopped = Promise.resolve(this.#worker.terminate()).then(() => releaseLocks(this.typed));
   }
 
   terminate = async (): Promise<void> => {

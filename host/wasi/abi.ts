@@ -62,6 +62,9 @@ export const WHENCE_CUR = 1;
 export const WHENCE_END = 2;
 export const ADVICE_NORMAL = 0;
 export const ADVICE_NOREUSE = 5;
+/** Our libc's `F_GETLK` and `F_SETLK`, with the address of a `struct flock` for the offset. Other hosts give EINVAL. */
+export const ADVICE_TEST_LOCK = 128;
+export const ADVICE_SET_LOCK = 129;
 export const PREOPENTYPE_DIR = 0;
 
 /** buf u32, buf_len u32 */

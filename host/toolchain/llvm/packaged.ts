@@ -15,6 +15,7 @@ import { bytesAt, storeU32 } from "../../wasi/guest-memory.js";
 import { createWasi, type WasiFunction } from "../../wasi/wasi.js";
 import { clangPath } from "../files.js";
 import type { Outcome } from "../outcome.js";
+import { StandardOutput } from "./standard-output.js";
 
 /**
  * Compiling a small file runs a twentieth of LLVM's code, and most of that only once. By default V8 validates
@@ -31,22 +32,28 @@ export function compileLlvm(path: string): WebAssembly.Module {
 
 /** `command` starts with the tool's name. */
 export function runPackaged(llvm: WebAssembly.Module, command: string[], stdin: Uint8Array): Outcome {
-  const output: Record<1 | 2, Uint8Array[]> = { 1: [], 2: [] };
+  let memory: WebAssembly.Memory;
+  const stdout = new StandardOutput(() => memory);
+  const stderr: Uint8Array[] = [];
   // WASI needs the instance's memory, so the imports find their functions later.
   const functions: Record<string, WasiFunction | undefined> = {};
-  const imports = FUNCTION_NAMES.map((name) => [name, (...args: Arguments) => functions[name]?.(...args)]);
+  const imports = Object.fromEntries(
+    FUNCTION_NAMES.map((name) => [name, (...args: Arguments) => functions[name]?.(...args)]),
+  );
+  const fd_write = (fd: number, vectors: number, count: number, result: number) =>
+    fd === 1 ? stdout.write(vectors, count, result) : functions.fd_write?.(fd, vectors, count, result);
   let close = () => {};
   let ok = true;
   try {
     const { exports } = new WebAssembly.Instance(llvm, {
-      wasi_snapshot_preview1: Object.fromEntries(imports),
+      wasi_snapshot_preview1: { ...imports, fd_write },
     });
-    const memory = exports.memory as WebAssembly.Memory;
+    memory = exports.memory as WebAssembly.Memory;
     // LLVM is trusted as a native compiler is, so it gets the whole disk.
     const tree = treeOf([{ names: [], volume: openDirectory("/", false) }]);
     const backend = backendOf(tree, memory, { limit: Infinity });
     close = backend.own.close;
-    const write: WasiConfig["write"] = (fd, bytes) => void output[fd].push(bytes);
+    const write: WasiConfig["write"] = (_, bytes) => void stderr.push(bytes);
     const wasi = createWasi({ ...processOf(command), ...inputOf(stdin), write, backend }, memory);
     for (const name of FUNCTION_NAMES) functions[name] = wasi(name);
     enterDirectory(memory, clangPath(process.cwd()));
@@ -54,11 +61,11 @@ export function runPackaged(llvm: WebAssembly.Module, command: string[], stdin: 
   } catch (error) {
     ok = error instanceof ExitError && error.status === 0;
     if (!(error instanceof ExitError))
-      output[2].push(Buffer.from(`${command[0]} crashed: ${messageOf(error)}\n`));
+      stderr.push(Buffer.from(`${command[0]} crashed: ${messageOf(error)}\n`));
   } finally {
     close();
   }
-  return { ok, stdout: Buffer.concat(output[1]), stderr: Buffer.concat(output[2]).toString() };
+  return { ok, stdout: stdout.bytes, stderr: Buffer.concat(stderr).toString() };
 }
 
 function processOf(command: string[]): Omit<WasiConfig, "read" | "unread" | "write"> {

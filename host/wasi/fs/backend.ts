@@ -6,6 +6,7 @@ import { Descriptors } from "../../fs/descriptors.js";
 import { ENOSYS } from "../../fs/errno.js";
 import { answerHost, type FileCall, readFileIn, realPathIn } from "../../fs/host-calls.js";
 import { hostView } from "../../fs/host-view.js";
+import type { Locker } from "../../fs/lock-table.js";
 import { topOf } from "../../fs/mount.js";
 import { pathOf } from "../../fs/names.js";
 import { type DiskPlatform, planMounts } from "../../fs/plan.js";
@@ -25,6 +26,7 @@ export async function openFiles(
   settings: Settings,
   platform: DiskPlatform,
   memory: WebAssembly.Memory,
+  locker: Locker | undefined,
 ): Promise<WasiBackend> {
   const plans = planned ?? (await planMounts(mounts, platform));
   const [limit, isHostile] = [settings.limits.memory, settings.allow !== null];
@@ -32,7 +34,7 @@ export async function openFiles(
   settings.guestFiles = plans.flatMap(({ names, source }) =>
     "path" in source && !isHostile ? { guest: pathOf(names), host: source.path } : [],
   );
-  const tree = await buildTree({ fs, saved: saved?.own, mounts: plans, limit, isHostile }, platform);
+  const tree = await buildTree({ fs, saved: saved?.own, mounts: plans, limit, isHostile, locker }, platform);
   return backendOf(tree, memory, { limit, threads: settings.threads, saved });
 }
 

@@ -5,8 +5,17 @@ import * as io from "../../fs/description.js";
 import type { Descriptors, Entry } from "../../fs/descriptors.js";
 import { EBADF, EINVAL, ENAMETOOLONG, ENOTCAPABLE, fail } from "../../fs/errno.js";
 import { Kind } from "../../fs/inode.js";
+import { FLOCK_SIZE } from "../../fs/locks.js";
 import { encodePath } from "../../fs/names.js";
-import { ADVICE_NOREUSE, DIRENT_SIZE, PREOPENTYPE_DIR, RIGHTS_FD_READ, RIGHTS_FD_WRITE } from "../abi.js";
+import {
+  ADVICE_NOREUSE,
+  ADVICE_SET_LOCK,
+  ADVICE_TEST_LOCK,
+  DIRENT_SIZE,
+  PREOPENTYPE_DIR,
+  RIGHTS_FD_READ,
+  RIGHTS_FD_WRITE,
+} from "../abi.js";
 import type { Handlers } from "../call.js";
 import { UNREAD } from "../config.js";
 import { buffersAt, bytesAt, storeU32, storeU64, viewAt } from "../guest-memory.js";
@@ -66,9 +75,12 @@ function dataCalls(table: Descriptors, memory: WebAssembly.Memory): Handlers {
       io.allocate(table.get(fd), io.offsetOf(offset), io.offsetOf(size)),
     fd_sync: (fd: number) => io.sync(table.get(fd)),
     fd_datasync: (fd: number) => io.sync(table.get(fd)),
-    fd_advise(fd: number, _offset: bigint, _size: bigint, advice: number) {
-      table.get(fd);
-      if (advice > ADVICE_NOREUSE) fail(EINVAL);
+    fd_advise(fd: number, offset: bigint, _size: bigint, advice: number) {
+      const description = table.get(fd);
+      if (advice === ADVICE_TEST_LOCK || advice === ADVICE_SET_LOCK) {
+        const flock = viewAt(memory, io.offsetOf(offset), FLOCK_SIZE);
+        table.tree.locks.control(description, flock, advice === ADVICE_TEST_LOCK);
+      } else if (advice > ADVICE_NOREUSE) fail(EINVAL);
     },
   };
 }

@@ -2,11 +2,13 @@
 
 import { sizeOf } from "../../../fs/buffers.js";
 import * as io from "../../../fs/description.js";
-import { EBADF, EINVAL, ENOTSUP, fail } from "../../../fs/errno.js";
+import { EAGAIN, EBADF, EINVAL, ENOTSUP, Failure, fail } from "../../../fs/errno.js";
 import { FILE_TYPES, Kind } from "../../../fs/inode.js";
+import { FLOCK_SIZE } from "../../../fs/locks.js";
 import type { Calls } from "../guest/guest.js";
 import { accessOf, ENOTTY, O_APPEND, O_CLOEXEC, O_NONBLOCK, O_WRONLY } from "../guest/numbers.js";
 import type { Files } from "./files.js";
+import { wait } from "./waiting.js";
 
 /** d_ino u64, d_off u64, d_reclen u16, d_type u8, and 256 bytes of name */
 const RECORD_SIZE = 280;
@@ -23,7 +25,6 @@ enum Control {
 
 /** `F_GETLK` is 5 in Emscripten 3.1.6 and 12 in later versions. The next two numbers set a lock. */
 const GET_LOCK = [5, 12];
-const UNLOCKED = 2;
 const [TCGETS, TCSETSF, TIOCGWINSZ, FIONREAD] = [0x5401, 0x5404, 0x5413, 0x541b];
 
 const isTerminal = ({ target }: io.Description) => target.kind === "stream" && target.stream > 0;
@@ -111,10 +112,22 @@ export function descriptorCalls(files: Files): Calls {
         description,
         accessOf((description.flags & ~SETTABLE_FLAGS) | (argument & SETTABLE_FLAGS)),
       );
-    // A process's own locks never stand in its way.
-    else if (GET_LOCK.includes(command)) guest.view(argument, 2).setInt16(0, UNLOCKED, true);
-    else if (!GET_LOCK.some((first) => command === first + 1 || command === first + 2)) fail(EINVAL);
+    else lock(description, command - (GET_LOCK.findLast((first) => first <= command) ?? 0), argument);
     return 0;
+  }
+
+  /** `step` is the command's distance from `F_GETLK`: 1 for `F_SETLK`, and 2 for `F_SETLKW`. */
+  function lock(description: io.Description, step: number, address: number): void {
+    if (step >>> 0 > 2) fail(EINVAL);
+    for (;;) {
+      try {
+        files.tree.locks.control(description, guest.view(address, FLOCK_SIZE), step === 0);
+        return;
+      } catch (error) {
+        if (!(step === 2 && error instanceof Failure && error.errno === EAGAIN)) throw error;
+        wait(guest, 1);
+      }
+    }
   }
 
   function controlDevice(fd: number, request: number, rest: number) {

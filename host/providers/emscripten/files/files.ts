@@ -1,7 +1,7 @@
 import { treeOf } from "../../../fs/build.js";
 import { Descriptors } from "../../../fs/descriptors.js";
 import { EACCES, fail, orNull } from "../../../fs/errno.js";
-import { Kind, type Status } from "../../../fs/inode.js";
+import { identityOf, Kind, type Status } from "../../../fs/inode.js";
 import { restoreDescriptors, saveDescriptors } from "../../../fs/saved.js";
 import type { Tree } from "../../../fs/tree.js";
 import type { Path } from "../../../fs/walk.js";
@@ -15,7 +15,6 @@ const OPEN_MAX = 4096;
 const USUAL_UMASK = 0o022;
 /** The key under which the table holds the working directory. */
 const WORKING = "working directory";
-const keyOf = ({ device, inode }: Status) => `${device} ${inode}`;
 
 /** What Emscripten's libc expects a process to have, beyond its files and descriptors. It is plain data. */
 interface State {
@@ -100,11 +99,11 @@ export class Files {
   /** A file whose mode the guest has not set is reported as accessible to its owner only. */
   modeOf(status: Status): number {
     if (status.kind === Kind.Link) return 0o777;
-    return this.state.modes.get(keyOf(status)) ?? (status.kind === Kind.Directory ? 0o700 : 0o600);
+    return this.state.modes.get(identityOf(status)) ?? (status.kind === Kind.Directory ? 0o700 : 0o600);
   }
 
   setMode(status: Status, mode: number): void {
-    this.state.modes.set(keyOf(status), mode & 0o7777);
+    this.state.modes.set(identityOf(status), mode & 0o7777);
   }
 
   get umask(): number {
@@ -113,7 +112,7 @@ export class Files {
 
   forgetMode(status: Status | null): void {
     if (status && (status.links <= 1 || status.kind === Kind.Directory))
-      this.state.modes.delete(keyOf(status));
+      this.state.modes.delete(identityOf(status));
   }
 
   /**
@@ -121,6 +120,6 @@ export class Files {
    * instead.
    */
   checkAccess(status: Status, wanted: number): void {
-    if (wanted & ~((this.state.modes.get(keyOf(status)) ?? 0o700) >> 6)) fail(EACCES);
+    if (wanted & ~((this.state.modes.get(identityOf(status)) ?? 0o700) >> 6)) fail(EACCES);
   }
 }
