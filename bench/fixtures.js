@@ -77,6 +77,11 @@ export const fileWork = () =>
        for (struct stat status; count--;) done += !stat(named(count), &status);
        return done;
      }
+     int examine_top(int count) {
+       int done = 0;
+       for (struct stat status; count--;) done += !stat("/m/large", &status);
+       return done;
+     }
      static int visit(int removes) {
        DIR *directory = opendir("/m/d");
        int done = 0;

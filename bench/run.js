@@ -138,7 +138,8 @@ const sections = {
     const rows = {
       write_large: "a write of 64 KB",
       write_small: "a write of 100 bytes",
-      examine: "`stat`",
+      examine_top: "`stat`",
+      examine: "`stat` in a subdirectory",
       list: "an entry of a listing",
     };
     for (const [name, title] of Object.entries(rows))

@@ -5,7 +5,7 @@ import { WASI } from "node:wasi";
 import { createLinker } from "wasm-rtld";
 import { check, median, repeatedly } from "../timing.js";
 
-const NAMES = ["write_large", "write_small", "append", "create", "examine", "list", "clear"];
+const NAMES = ["write_large", "write_small", "append", "create", "examine", "examine_top", "list", "clear"];
 const OPTIONS = {
   memory: () => ({ fs: { "/m/log": "" } }),
   mount: (directory) => ({ mounts: { "/m": { directory } } }),
@@ -25,9 +25,12 @@ async function withGuest(side, library, work) {
 
 /** Nanoseconds for each call. */
 export const calls = (side, library) =>
-  withGuest(side, library, ({ write_large, write_small, create, examine, list }) => {
+  withGuest(side, library, ({ write_large, write_small, create, examine, examine_top, list }) => {
     create(1000);
-    return { ...repeatedly(100, { write_large }), ...repeatedly(1000, { write_small, examine, list }) };
+    return {
+      ...repeatedly(100, { write_large }),
+      ...repeatedly(1000, { write_small, examine, examine_top, list }),
+    };
   });
 
 /** Milliseconds to append `count` times, and to create, list and delete as many files. */

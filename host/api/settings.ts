@@ -92,7 +92,7 @@ export function loadOptionsAmong({ signal, onProgress }: LoadOptions): LoadOptio
 
 function checkShapes(options: LinkerOptions, known: object): void {
   expectOptions(options, known, "the options");
-  for (const name of ["files", "imports", "env", "integrity", "fs"] as const)
+  for (const name of ["files", "imports", "env", "integrity"] as const)
     if (options[name] !== undefined) expectRecord(options[name], name);
   if (options.limits !== undefined) expectOptions(options.limits, LIMITS, "limits");
   for (const name of ["bindNow", "threads", "allowGuestFiles"] as const)

@@ -253,6 +253,7 @@ export class Tree {
 
   /** A file that the guest has been given under a device's name comes first. */
   #deviceAt(path: Path): Opened | undefined {
+    if (!path.text.includes("dev/")) return undefined;
     const isAbsolute = path.text[0] === "/";
     if (!isAbsolute && path.from.point !== this.root.point) return undefined;
     const device = DEVICES.get(isAbsolute ? path.text.slice(1) : path.text);

@@ -69,7 +69,7 @@ export class Walk {
     }
 
     /** The next name is the last in this list. */
-    const pending = namesIn(text).reverse();
+    const pending = text.includes("/") ? namesIn(text).reverse() : [text];
     /** While `pending` is at least this long, its names come from a link inside a mount. */
     let linkFloor = Infinity;
     let links = 0;

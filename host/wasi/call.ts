@@ -15,7 +15,7 @@ export function unsigned(args: Arguments): Arguments {
 /** Runs a handler and gives its errno. Any exception other than a `Failure` passes through. */
 export function invoke(handler: Handler, args: Arguments): number | Promise<number> {
   try {
-    return (handler(...(unsigned(args) as never[])) ?? SUCCESS) as number | Promise<number>;
+    return (handler(...(args as never[])) ?? SUCCESS) as number | Promise<number>;
   } catch (error) {
     if (error instanceof Failure) return error.errno;
     throw error;

@@ -1,7 +1,7 @@
 import { EBADF, ENOSYS, ENOTSOCK } from "../fs/errno.js";
 import { ExitError } from "../support/errors.js";
 import { FUNCTION_NAMES, SUCCESS } from "./abi.js";
-import { type Arguments, type Handler, type Handlers, invoke } from "./call.js";
+import { type Arguments, type Handler, type Handlers, invoke, unsigned } from "./call.js";
 import { clockCalls } from "./clocks.js";
 import type { WasiConfig } from "./config.js";
 import { createRoutes, streamsOf } from "./descriptors.js";
@@ -49,6 +49,6 @@ export function createWasi(
   return (name) => {
     if (!FUNCTION_NAMES.includes(name)) return undefined;
     const handler = reserved[name] ?? route(name);
-    return (...args) => invoke(handler, args);
+    return (...args) => invoke(handler, unsigned(args));
   };
 }

@@ -17,6 +17,7 @@ import { waitingCalls } from "./files/waiting.js";
 import { answering, Guest } from "./guest/guest.js";
 import { Program } from "./guest/program.js";
 import { Loading } from "./loading.js";
+import { OPTIONAL_IMPORTS } from "./optional-imports.js";
 import { processCalls } from "./process.js";
 import { scriptFunctions } from "./scripts.js";
 import { calendarCalls } from "./time/calendar.js";
@@ -79,6 +80,7 @@ export function emscriptenSystem(thread: Thread, options: Record<string, unknown
       ...exceptions.functions,
       ...(evaluates ? scriptFunctions(thread, guest, program) : {}),
     },
+    conventions: OPTIONAL_IMPORTS,
     adapt,
     guestFiles:
       thread.services.backend && !thread.services.backend.streams ? loading.providedFiles : undefined,
