@@ -1,7 +1,8 @@
 // What happens when a TypeScript function answers guest code with a promise.
 
-import { type Calls, canSuspend } from "../runtime/calls.js";
+import type { Calls } from "../runtime/calls.js";
 import type { WasmFunction } from "../runtime/instance.js";
+import { canSuspend } from "../runtime/jspi.js";
 import { DlError } from "../support/errors.js";
 import type { Signature } from "./types.js";
 

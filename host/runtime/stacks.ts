@@ -6,7 +6,6 @@ import type { Instances } from "./instances.js";
 import { canSuspend } from "./jspi.js";
 import type { Modules } from "./modules.js";
 import { OwnStacks } from "./own-stacks.js";
-import type { Services } from "./services.js";
 
 type Twinning = typeof import("./twins.js");
 
@@ -59,7 +58,7 @@ export class Stacks {
   }
 
   /** Lets calls overlap without a delay, in a process whose imports show that they may. */
-  async prepareFor(imports: Services["imports"]): Promise<void> {
+  async prepareFor(imports: WebAssembly.Imports): Promise<void> {
     const values = Object.values(imports).flatMap((each) => Object.values(each ?? {}));
     const isAsync = (value: unknown) =>
       typeof value === "function" &&
