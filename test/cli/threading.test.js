@@ -74,10 +74,10 @@ test("an object that was compiled without atomics is refused where it would be l
   succeed("cc -pthread main.o count.o liblowered.a");
 });
 
-test("__builtin_thread_pointer tells threads apart in a function that uses errno", async () => {
+test.each(["__builtin_thread_pointer", "__builtin_wasm_tls_base"])("%s tells threads apart in a function that uses errno", async (builtin) => {
   ws.write(
     "self.c",
-    "#include <errno.h>\nint self(void) { errno = 0; return (int)__builtin_thread_pointer(); }",
+    `#include <errno.h>\n_Thread_local int own; int self(void) { errno = own; return (int)${builtin}(); }`,
   );
   succeed("cc -shared --target=wasm32-wasip1-threads -Wall -pedantic self.c -o self.so");
   const { linker } = await start(ws, { threads: true });

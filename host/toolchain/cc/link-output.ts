@@ -5,6 +5,7 @@ import { MAIN_SYMBOLS } from "../objects/relocatable.js";
 import { exportNames, importNames, withNeeded } from "../objects/shared.js";
 import { complain } from "../terminal.js";
 import type { LinkedFile, LinkInputs } from "./link-inputs.js";
+import { checkExceptionInstructions } from "./refusals.js";
 import type { Request } from "./request.js";
 
 /** `optional` lists the paths of libraries that become dependencies only if the output uses them. */
@@ -14,6 +15,7 @@ export async function finishOutput(
   inputs: LinkInputs,
   optional: string[],
 ): Promise<Uint8Array> {
+  checkExceptionInstructions(linked);
   const used = usedLibraries(inputs.libraries, linked);
   const bytes = withNeeded(linked, (files) => neededNames(files, unusedOf(optional, linked), inputs, used));
   const { soname, filter, auxiliary } = request;

@@ -1,5 +1,7 @@
 // Options that Clang or LLD would accept, but with which the output could not load or would behave unlike gcc's.
 import { DlError } from "../../support/errors.js";
+import { Op } from "../../wasm/codes.js";
+import { WasmFile } from "../../wasm/file.js";
 import type { Request } from "./request.js";
 
 /** Each entry has an option, the option that cancels it, and the reason. */
@@ -49,6 +51,19 @@ export function checkSupported(request: Request): void {
   }
   if (request.oldRunpath && request.runpath.length > 0)
     throw refusal("--disable-new-dtags", "the linker searches a runpath as DT_RUNPATH, and has no DT_RPATH");
+}
+
+/** Engines reject a module that has both the older and the newer instructions for exceptions. */
+export function checkExceptionInstructions(output: Buffer): void {
+  if (!output.includes("__cpp_exception") && !output.includes("__c_longjmp")) return;
+  const file = new WasmFile(output);
+  const seen = new Set<Op>();
+  for (const body of file.bodies) for (const code = file.code(body); code.more; ) seen.add(code.next());
+  if (!seen.has(Op.Try) || !seen.has(Op.TryTable)) return;
+  throw refusal(
+    "-mllvm -wasm-use-legacy-eh=false for only some of the inputs",
+    "a module cannot have both the older and the newer exception instructions",
+  );
 }
 
 function checkSanitizers(flags: string[]): void {

@@ -53,11 +53,16 @@ export function includeDirectories(profile: Profile): string[] {
 const THREAD_POINTER =
   '-D__builtin_thread_pointer()=(__extension__({ extern void *__rtld_thread(void) __asm__("pthread_self"); __rtld_thread(); }))';
 
+/** This builtin does mean the object's own base. The `nop` tells `shareThreadLocals` to leave this read alone. */
+const TLS_BASE =
+  "-D__builtin_wasm_tls_base()=(__extension__({ void *__rtld_base; __asm__ __volatile__(" +
+  '".globaltype __tls_base, i32\\nglobal.get __tls_base\\nnop\\nlocal.set %0" : "=r"(__rtld_base)); __rtld_base; }))';
+
 /** Clang's options for one source. They precede the user's, which can override them. */
 export function compileFlags(profile: Profile, cxxSource: boolean): string[] {
   // For Emscripten, only -lsetjmp asks for the kind of setjmp that is built on wasm's exceptions.
   const flags = posixFlags({ setjmp: !profile.emscripten || profile.setjmp });
-  if (!profile.emscripten) flags.push(THREAD_POINTER);
+  if (!profile.emscripten) flags.push(THREAD_POINTER, TLS_BASE);
   if (profile.threads) flags.push("-pthread");
   else if (hasAtomics(profile)) flags.push("-matomics", "-mbulk-memory");
   // The guards of local statics are in libc++.

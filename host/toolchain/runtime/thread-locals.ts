@@ -66,6 +66,8 @@ function throughGot(code: Buffer, relocations: Relocation[], base: number): Relo
       return { type: RELOCATION.globalIndex, offset, symbol, addend: Buffer.alloc(0) };
     }
     if (type !== RELOCATION.globalIndex || symbol !== base) return relocation;
+    // `cc` puts a `nop` after a read of the base that the source asks for. Clang never emits one.
+    if (code[offset + ZERO.length] === Op.Nop) return relocation;
     code.set([Op.I32Const, ...ZERO], offset - 1);
     return [];
   });
