@@ -3,7 +3,7 @@
 // may start servers or clear folders. It borrows their callbacks from the real build instead.
 
 import type { BuildOptions, OnResolveArgs, Plugin, PluginBuild } from "esbuild";
-import type { Demand } from "./libraries.js";
+import type { Demand } from "./trimming.js";
 
 type Loader = Parameters<PluginBuild["onLoad"]>;
 

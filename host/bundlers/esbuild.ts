@@ -5,9 +5,9 @@ import { Rehearsal } from "./esbuild-rehearsal.js";
 import { asksForType, loadScript, SCRIPT } from "./esbuild-scripts.js";
 import { BuildFailure } from "./failure.js";
 import { fileOf, OBJECT_IMPORT } from "./imports.js";
-import type { Demand } from "./libraries.js";
 import { checkOptions, type PluginOptions } from "./options.js";
 import { ASSETS_MODULES, ENTRY_NAMES, Project, type UrlWriter } from "./project.js";
+import type { Demand } from "./trimming.js";
 
 export type { PluginOptions, SourceOptions } from "./options.js";
 

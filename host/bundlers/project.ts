@@ -11,20 +11,9 @@ import { Cache, digest, integrityOf } from "./cache.js";
 import { Compiler, type Listener } from "./compiler.js";
 import { failureAtImport } from "./failure.js";
 import { closureOf, type GatheredObject, Gathering } from "./gather.js";
-import {
-  type Demand,
-  describeLibrary,
-  importsOf,
-  isTrimmed,
-  libraryNames,
-  neededBy,
-  reachesOut,
-  readLibrary,
-  TRIMMED_ADVICE,
-  type Trimming,
-  trimLibraries,
-} from "./libraries.js";
+import { isTrimmed, libraryNames, neededBy, readLibrary, TRIMMED_ADVICE } from "./libraries.js";
 import type { PluginOptions } from "./options.js";
+import { type Demand, type Trimming, trimLibraries } from "./trimming.js";
 
 /**
  * Gives JavaScript statements that make the bundler ship `file`, and that set `variable` to its absolute URL
@@ -102,20 +91,27 @@ export class Project {
     ];
     const all = withTheirs(closureOf(root));
     const eager = withTheirs(closureOf(root, ({ deferred }) => !deferred));
-    const statements: string[] = [];
-    const entries = all.map((object, index) => {
+    const files = all.map((object): BundledFile => {
       const deferred = !eager.includes(object) || undefined;
-      if (typeof object === "string") return JSON.stringify({ url: object, deferred } satisfies BundledFile);
+      if (typeof object === "string") return { url: object, deferred };
       const { path, bytes } = this.#ship(object);
       const needs = Object.fromEntries(object.needs.map((need) => [need.name, all.indexOf(need.object)]));
-      const rest: Omit<BundledFile, "url"> = { integrity: integrityOf(bytes), needs, deferred };
-      statements.push(write(path, `url${index}`));
-      return `{ url: url${index}, ${JSON.stringify(rest).slice(1)}`;
+      return { url: path, integrity: integrityOf(bytes), needs, deferred };
     });
-    statements.push(
-      `const object = new URL(url0 + "${MANIFEST_MARK}" + encodeURIComponent(JSON.stringify([${entries}])));`,
+    // In the bundle, each of the user's files has the URL that the bundler gives it.
+    const entries = files.map(({ url, ...rest }, index) =>
+      rest.integrity ? `{ url: url${index}, ${JSON.stringify(rest).slice(1)}` : JSON.stringify(files[index]),
     );
-    return { code: statements.join("\n"), demand: demandOf(all, tools) };
+    const statements = [
+      ...files.flatMap(({ url, integrity }, index) => (integrity ? write(url, `url${index}`) : [])),
+      `const object = new URL(url0 + "${MANIFEST_MARK}" + encodeURIComponent(JSON.stringify([${entries}])));`,
+    ];
+    const demand = {
+      location: files[0].url + MANIFEST_MARK + encodeURIComponent(JSON.stringify(files)),
+      isProgram: root.description.kind === "program",
+      hasModule: all.some((each) => typeof each !== "string" && each.description.kind === "module"),
+    };
+    return { code: statements.join("\n"), demand };
   }
 
   /**
@@ -162,7 +158,7 @@ export class Project {
   async trim(demands: Demand[]): Promise<Trimming<Library>> {
     const { trimLibc } = this.options;
     const keep = typeof trimLibc === "object" ? trimLibc.keep : [];
-    const { libraries, selfContained } = trimLibraries(demands, keep, await this.#tools());
+    const { libraries, selfContained } = await trimLibraries(demands, keep, this.cache);
     return { libraries: libraries.map(({ name, bytes }) => this.#library(name, bytes)), selfContained };
   }
 
@@ -203,16 +199,4 @@ export class Project {
       `export default () => ({ urls, integrity, selfContained, advice: ${JSON.stringify(trimmed === null ? undefined : TRIMMED_ADVICE)} });`,
     ].join("\n");
   }
-}
-
-/** A string among `objects` names a library in the default directory. */
-function demandOf(objects: (GatheredObject | string)[], tools: Tools): Demand {
-  const libraries = objects.filter((each) => typeof each === "string");
-  const own = objects.flatMap((each) => (typeof each === "string" ? [] : [each.description]));
-  const describe = (names: string[]) => names.map((name) => describeLibrary(name, tools));
-  const whole = [...own, ...describe(libraries.filter((name) => !isTrimmed(name)))];
-  const definers = [...whole, ...describe(libraries.filter(isTrimmed))];
-  // Passing strings to an ordinary module takes a provider.
-  const hasModule = own.some(({ kind }) => kind === "module");
-  return { symbols: own.flatMap(importsOf), libraries, reachesOut: hasModule || reachesOut(whole, definers) };
 }

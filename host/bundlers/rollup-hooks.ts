@@ -4,8 +4,8 @@ import { readFileSync } from "node:fs";
 import { basename, normalize, posix } from "node:path";
 import type { Plugin, Rollup } from "vite";
 import { fileOf, importUrls, OBJECT_IMPORT, resolveObject } from "./imports.js";
-import type { Demand, Trimming } from "./libraries.js";
 import { ASSETS_MODULES, type Project, type UrlWriter } from "./project.js";
+import type { Demand, Trimming } from "./trimming.js";
 
 type Context = Rollup.PluginContext;
 

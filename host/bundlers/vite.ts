@@ -4,10 +4,10 @@ import { pathToFileURL } from "node:url";
 import type { Environment, Plugin } from "vite";
 import { packagePath } from "../platform/node/package.js";
 import { throughNewUrl } from "./imports.js";
-import type { Demand } from "./libraries.js";
 import { checkOptions, type PluginOptions } from "./options.js";
 import { Project } from "./project.js";
 import { besideChunk, rollupHooks, throughEmit } from "./rollup-hooks.js";
+import type { Demand } from "./trimming.js";
 import { dependencyOptions } from "./vite-dependencies.js";
 
 export type { PluginOptions, SourceOptions } from "./options.js";

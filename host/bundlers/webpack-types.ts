@@ -1,7 +1,7 @@
 // As much of webpack 5's interface as the plugin uses.
 
-import type { Demand, Trimming } from "./libraries.js";
 import type { Library, Project } from "./project.js";
+import type { Demand, Trimming } from "./trimming.js";
 
 interface Module {
   resource?: string;

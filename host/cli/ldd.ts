@@ -38,7 +38,8 @@ export async function ldd(path: string, { libraryPath, program, json }: LddOptio
     program === undefined ? null : resolve(program),
   );
   const missing = missingOf(survey);
-  await print(json ? [toJson({ ...survey, missing })] : render(path, survey, missing));
+  const objects = survey.objects.map(({ path, dependencies }) => ({ path, dependencies }));
+  await print(json ? [toJson({ ...survey, objects, missing })] : render(path, survey, missing));
   return missing.length + survey.unresolved.length + survey.mismatched.length > 0 ? 1 : 0;
 }
 

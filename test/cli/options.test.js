@@ -35,9 +35,14 @@ test.each([
 });
 
 test("objects with the older and the newer exception instructions are not linked together", () => {
-  ws.write("jump.c", "#include <setjmp.h>\nvoid work(void); void NAME(jmp_buf at) { if (!setjmp(at)) work(); }");
+  ws.write(
+    "jump.c",
+    "#include <setjmp.h>\nvoid work(void); void NAME(jmp_buf at) { if (!setjmp(at)) work(); }",
+  );
   succeed("cc -c -DNAME=newer -mllvm -wasm-use-legacy-eh=false jump.c");
-  expect(command("cc -shared -DNAME=older jump.c jump.o").stderr).toContain("-wasm-use-legacy-eh=false for only some");
+  expect(command("cc -shared -DNAME=older jump.c jump.o").stderr).toContain(
+    "-wasm-use-legacy-eh=false for only some",
+  );
 });
 
 test("a sanitizer that needs no library traps", () => {

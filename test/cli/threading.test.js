@@ -74,15 +74,18 @@ test("an object that was compiled without atomics is refused where it would be l
   succeed("cc -pthread main.o count.o liblowered.a");
 });
 
-test.each(["__builtin_thread_pointer", "__builtin_wasm_tls_base"])("%s tells threads apart in a function that uses errno", async (builtin) => {
-  ws.write(
-    "self.c",
-    `#include <errno.h>\n_Thread_local int own; int self(void) { errno = own; return (int)${builtin}(); }`,
-  );
-  succeed("cc -shared --target=wasm32-wasip1-threads -Wall -pedantic self.c -o self.so");
-  const { linker } = await start(ws, { threads: true });
-  const handle = await linker.dlopen("self.so");
-  const there = await (await linker.spawnThread()).bind(handle, { self: INT });
-  expect(new Set([0, call(linker, handle, "self"), await there.self()]).size).toBe(3);
-  linker[Symbol.dispose]();
-});
+test.each(["__builtin_thread_pointer", "__builtin_wasm_tls_base"])(
+  "%s tells threads apart in a function that uses errno",
+  async (builtin) => {
+    ws.write(
+      "self.c",
+      `#include <errno.h>\n_Thread_local int own; int self(void) { errno = own; return (int)${builtin}(); }`,
+    );
+    succeed("cc -shared --target=wasm32-wasip1-threads -Wall -pedantic self.c -o self.so");
+    const { linker } = await start(ws, { threads: true });
+    const handle = await linker.dlopen("self.so");
+    const there = await (await linker.spawnThread()).bind(handle, { self: INT });
+    expect(new Set([0, call(linker, handle, "self"), await there.self()]).size).toBe(3);
+    linker[Symbol.dispose]();
+  },
+);

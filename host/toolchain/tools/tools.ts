@@ -16,7 +16,9 @@ import { escapeName } from "../terminal.js";
 
 /** The linker's own parser, search and binding, in a process that never compiles an object. */
 export class Tools {
-  private constructor(private readonly thread: Pick<Thread, "platform" | "core" | "modules" | "tasks">) {}
+  private constructor(
+    private readonly thread: Pick<Thread, "platform" | "core" | "files" | "modules" | "tasks">,
+  ) {}
 
   static async load(
     libraryPath: string[] = [],
@@ -56,13 +58,14 @@ export class Tools {
     return paths.map((path) => platform.locate("", path));
   }
 
-  /** Searches and binds as loading the file would. The objects stay in the core, so call it only once. */
+  /** Searches and binds as loading the file would. `file` may have the list of a bundled object. The objects stay in the core, so call it only once. */
   async survey(file: string, fileIsProgram: boolean, program: string | null): Promise<SurveyReport> {
     const { core } = this.thread;
     const enter = <T>(work: (tools: ToolExports) => T) =>
       core.enter((exports) => work(exports as ToolExports));
+    const name = this.thread.files.admit(file);
     const next = () => enter((tools) => tools.nextDryLoad());
-    enter((tools) => tools.beginSurvey(core.string(file), fileIsProgram, core.string(program)));
+    enter((tools) => tools.beginSurvey(core.string(name), fileIsProgram, core.string(program)));
     for (let task = next(); task; task = next()) await settle(this.thread.tasks.run(task, { canWait: true }));
     return enter((tools) => core.read(SurveyReport, tools.surveyReport()));
   }
