@@ -93,6 +93,7 @@ describe("a version script", () => {
     ],
     ["{ global: a;\n", "", "bad.map:1: expected a name in the version script, but found the end of the file"],
     ["{ api_sum; gone; };", ",--no-undefined-version", "names the undefined gone"],
+    ["", "", "bad.map:1: expected a name in the version script, but found the end of the file"],
     [Buffer.from("# é\n{};", "latin1"), "", "bad.map: it is not UTF-8"],
   ])("%j is refused", (script, option, message) => {
     ws.write("bad.map", script);

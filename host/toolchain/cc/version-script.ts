@@ -57,14 +57,15 @@ class Parser {
   }
 
   parse(): Rule[] {
-    while (this.#peek() !== undefined) {
+    // An empty file is an error, as in GNU ld. It would otherwise export everything.
+    do {
       if (this.#peek() !== "{") this.#name();
       this.#expect("{");
       this.#list(true, false);
       // The versions that this one builds on.
       while (isName(this.#peek())) this.#name();
       if (this.#peek() !== undefined) this.#expect(";");
-    }
+    } while (this.#peek() !== undefined);
     return this.#rules;
   }
 
