@@ -111,11 +111,11 @@ function conclude(
 function converting(binding: Binding): WasmFunction {
   const { thread, prototype, target, owner, heap, isAlwaysChecked } = binding;
   const { calls, status } = thread;
-  const call = (args: unknown[]) => {
+  const call = (callee: WasmFunction, args: unknown[]) => {
     const loan = new Loan(heap, heap.scratch, prototype.parameters, args);
     try {
       const raw = lend(prototype, args, loan);
-      return conclude(binding, loan, raw, target(...raw));
+      return conclude(binding, loan, raw, callee(...raw));
     } finally {
       loan.release();
     }
@@ -124,12 +124,12 @@ function converting(binding: Binding): WasmFunction {
     const next = begin(binding);
     return next
       ? (Reflect.get(next, WITHOUT_WAITING) ?? next)(...(args as unknown[]))
-      : call(args as unknown[]);
+      : call(calls.stacks.checked(target), args as unknown[]);
   };
   return (...args) => {
     if (status.checks !== 0 || isAlwaysChecked || !owner.live) return calls.call(checked, [args]);
     try {
-      return call(args);
+      return call(target, args);
     } catch (error) {
       throw calls.recover(error);
     }

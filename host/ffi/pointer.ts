@@ -52,12 +52,13 @@ export function pointerTo(
   const ownerNow = () => (status.fatal ? 0 : core.enter((exports) => exports.ownerOfSlot(address)));
   const id = expected ?? ownerNow();
   if (!status.fatal) thread.follower.refresh();
-  const target = id && (expected === undefined || id === ownerNow()) ? instances.find(address) : null;
+  const target = expected === undefined || id === ownerNow() ? instances.find(address) : null;
   const instance = instances.byId.get(id) ?? null;
   const owner: Pick<Instance, "live" | "path"> = (target && instance) || {
     path: "",
     get live() {
-      return target !== null && ownerNow() === id;
+      // A slot that somebody else has added to the table has no owner.
+      return target !== null && (id ? ownerNow() === id : instances.find(address) === target);
     },
   };
   const gone = (): never => {

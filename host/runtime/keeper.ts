@@ -28,7 +28,10 @@ export class Keeper {
     if (this.#held.push([release, this.#lastOpened, [...(thread?.calls.fibers ?? [])]]) > 1) return;
     // A direct call does not report its end. So the next one is sent down the checked path, which sweeps.
     if (thread) thread.status.checks++;
-    void Promise.resolve().then(() => this.sweep());
+    // An ordinary module's `free` may trap, and here no caller is left to be told.
+    Promise.resolve()
+      .then(() => this.sweep())
+      .catch(() => {});
   }
 
   /** Releases whatever no call can be using any more. */

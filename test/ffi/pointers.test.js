@@ -133,6 +133,16 @@ describe.each(ROUTES)("on a %s", (route) => {
   });
 });
 
+test("a slot that the caller has added to the table works until it is changed", async () => {
+  const { linker, load } = await open("linker");
+  const { run } = await load("a");
+  const slot = linker.table.grow(1, linker.table.get(run.address));
+  const added = linker.functionAt(slot, UNARY);
+  expect(added(4)).toBe(8);
+  linker.table.set(slot, null);
+  expect(await codeOf(() => added(4))).toBe("BAD_HANDLE");
+});
+
 describe("after a sandbox's reset", () => {
   test("a pointer from before the checkpoint works, and a later one does not", async () => {
     const { linker, load } = await open("sandbox");
