@@ -50,6 +50,8 @@ export class DiskVolume implements Volume, DiskFileVolume {
     this.isWhole = path === "/" && !isHostile;
     this.isAnchored = process.platform === "linux" && this.#canAnchor();
     this.top = new DiskDirectory(this, path.replace(/[\\/]$/, ""));
+    // Without descriptors, this is the only check that no link has taken the directory's place.
+    if (!this.isAnchored && realDirectory(path) !== path) fail(ENOTCAPABLE);
     this.top.status();
   }
 
@@ -57,11 +59,16 @@ export class DiskVolume implements Volume, DiskFileVolume {
     return this.isHostile && !this.isAnchored;
   }
 
+  /** A runtime's own permissions may forbid /proc, with an error of its own kind. */
   #canAnchor(): boolean {
-    const fd = this.openDescriptor("/", O_PATH | O_DIRECTORY);
-    const seen = orNull(() => system(() => fs.readlinkSync(`/proc/self/fd/${fd}`)));
-    this.closeDescriptor(fd);
-    return seen === "/";
+    const fd = this.openDescriptor(this.path, O_PATH | O_DIRECTORY);
+    try {
+      return isAbsolute(fs.readlinkSync(`/proc/self/fd/${fd}`));
+    } catch {
+      return false;
+    } finally {
+      this.closeDescriptor(fd);
+    }
   }
 
   openDescriptor(path: string, flags: number): number {
@@ -272,7 +279,9 @@ class DiskDirectory implements Directory {
 }
 
 function readLink(path: string): string {
-  return path ? decodePath(system(() => fs.readlinkSync(nativePath(path), "buffer"))) : "/";
+  const target = path ? system(() => fs.readlinkSync(nativePath(path))) : "/";
+  if (!target.includes("\ufffd")) return target;
+  return decodePath(Buffer.from(system(() => fs.readlinkSync(nativePath(path), "buffer"))));
 }
 
 /** The names that lead from one of the host's directories to a path, or null if the path is not in it. */
