@@ -154,7 +154,10 @@ export async function bundleForNode() {
   const plugins = [plainFields((name) => `$${name}`)];
   const options = { platform: "node", external: isPackage, plugins, output };
   const entries = entriesWith("host/entries/node.ts");
-  await bundle("dist/node", entries, { ...options, chunks: { linker: [...linkerFor("node"), STANDARD] } });
+  await bundle("dist/node", entries, {
+    ...options,
+    chunks: { linker: [...linkerFor("node"), "host/linker/complete.ts"] },
+  });
   // Among the other commands, `run` would import a file for what it shares with each.
   await bundle("dist/node", RUN, {
     ...options,

@@ -1,5 +1,5 @@
+import { COMPLETE } from "../linker/complete.js";
 import { createLinkerOn } from "../linker/linker.js";
-import { STANDARD } from "../linker/standard.js";
 import { assetsFrom } from "../platform/assets.js";
 import locateAssets from "../platform/located.js";
 import { nodePlatform } from "../platform/node/platform.js";
@@ -15,7 +15,7 @@ const assets = assetsFrom(locateAssets);
  */
 export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   return createLinkerOn(nodePlatform(assets), options, {
-    standard: () => STANDARD,
+    standard: () => COMPLETE,
     threading: () => import("../threads/threads.js"),
   });
 }

@@ -53,7 +53,17 @@ export class CompiledCache {
 
 export function equal(left: Bytes, right: Bytes): boolean {
   if (left.length !== right.length) return false;
-  const [a, b] = [left, right].map((bytes) => new Int32Array(bytes.buffer, 0, bytes.length >> 2));
-  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
-  return left.subarray(a.length * 4).every((byte, i) => byte === right[a.length * 4 + i]);
+  const words = left.length >> 2;
+  const tail = left.subarray(words * 4);
+  return (
+    sameWords(new Int32Array(left.buffer, 0, words), new Int32Array(right.buffer, 0, words)) &&
+    tail.every((byte, at) => byte === right[words * 4 + at])
+  );
+}
+
+/** The loop is alone in its function, so that the engine optimises it once and keeps that code. */
+function sameWords(left: Int32Array, right: Int32Array): boolean {
+  let difference = 0;
+  for (let at = 0; at < left.length; at++) difference |= left[at] ^ right[at];
+  return difference === 0;
 }

@@ -2,7 +2,7 @@
 
 import { cannotCapture } from "../checkpoint/instances.js";
 import { checkTables, restoreCore, restoreInstances, saveProcess } from "../checkpoint/process.js";
-import { STANDARD } from "../linker/standard.js";
+import { COMPLETE } from "../linker/complete.js";
 import { createProcess, type Grants } from "../linker/start.js";
 import type { Started } from "../linker/threads.js";
 import type { Channel } from "../messages/channel.js";
@@ -41,7 +41,7 @@ export async function becomeSandbox(
     const services = standIns(start.services, channel, platform, write, stamps);
     if (input !== null) services.input = inputOf(input);
     return createProcess(platform, start.settings, services, grants, {
-      standard: () => STANDARD,
+      standard: () => COMPLETE,
       threading: async () => ({ shareProcess: (...args) => shareProcess(...args, watchThread) }),
     });
   }

@@ -1,7 +1,7 @@
 // The worker's end of a thread.
 
+import { COMPLETE } from "../linker/complete.js";
 import { provide } from "../linker/registry.js";
-import { STANDARD } from "../linker/standard.js";
 import { completeFiles } from "../linker/start.js";
 import type { Channel } from "../messages/channel.js";
 import { type Calls, stubs } from "../messages/stubs.js";
@@ -87,7 +87,7 @@ async function becomeThread(
   };
   const peers = new SharingPeers(() => thread, control, leader, start.runsMain === true);
   const thread: Thread = createThread(start.id, platform, start.process, services, {
-    provide: (made) => provide(made, STANDARD, peers.providers),
+    provide: (made) => provide(made, COMPLETE, peers.providers),
     peers,
   });
   await completeFiles(thread);

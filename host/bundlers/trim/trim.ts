@@ -21,6 +21,9 @@ const ENVIRONMENT = /^__wasilibc_environ$/;
  */
 const EXIT = /^(fflush|__cxa_atexit)$/;
 
+/** The linker finds this function by its export, to give a list's heap back when the list goes. */
+const HEAP_GROWTH = "sbrk";
+
 /**
  * Much code reaches the state behind these symbols and no constructor sets it up, so it is no reason to keep
  * a part.
@@ -56,6 +59,8 @@ export function trim(
     size = live.size;
     for (const { part, state } of dependents) if (state.some((each) => live.has(each))) reach([part], live);
   }
+  const growth = graph.exports.get(HEAP_GROWTH);
+  if (growth && live.has(growth.uses[0])) live.add(growth);
   return new Writer(file, graph, live).write();
 }
 

@@ -3,6 +3,9 @@ import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { badArgument } from "../../support/checks.js";
 import { DlError } from "../../support/errors.js";
+import { Op, SectionId, Type } from "../../wasm/codes.js";
+import { join, section, vector } from "../../wasm/encode.js";
+import { HEADER } from "../../wasm/header.js";
 import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { read } from "./disk.js";
@@ -12,10 +15,10 @@ import { output, standardInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
 
 /** `(global i32 (i32.add (i32.const 0) (i32.const 0)))` */
-const EXTENDED_CONSTANT = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, 6, 9, 1, 0x7f, 0, 0x41, 0, 0x41, 0, 0x6a, 0x0b];
+const SUM = [Type.I32, 0, Op.I32Const, 0, Op.I32Const, 0, Op.I32Add, Op.End];
 
 /** LLD uses extended constant expressions, which Node 20 has behind a flag. Later versions need not load this. */
-const v8 = WebAssembly.validate(new Uint8Array(EXTENDED_CONSTANT))
+const v8 = WebAssembly.validate(join(HEADER, section(SectionId.Global, vector([SUM]))))
   ? null
   : process.getBuiltinModule("node:v8");
 

@@ -46,15 +46,29 @@ const ALIGNMENT_BITS = 4;
 
 /** In the order of their positions. */
 export function findSites(file: WasmFile, body: Span, pointer: number): Site[] {
-  if (!mayRead(file.bytes.subarray(body.body, body.end), pointer)) return [];
-  return new Search(file.code(body), pointer).run();
+  const bytes = file.bytes.subarray(body.body, body.end);
+  // Decoding is slow, so the bytes are searched first. Most functions never touch the stack pointer.
+  const reads = candidates(bytes, Op.GlobalGet, pointer);
+  if (reads.length === 0) return [];
+  // Most others make room only in their prologue. A second read may be that of a leaf that was inlined.
+  const last = candidates(bytes, Op.GlobalSet, pointer).findLast((at) => !followsAddition(bytes, at));
+  const enough = reads.length > 1 || last === undefined ? body.end : body.body + last;
+  return new Search(file.code(body), pointer).run(enough);
 }
 
-/** Most functions never touch the stack pointer, and a byte search shows that much faster than decoding. */
-function mayRead(body: Uint8Array, global: number): boolean {
-  for (let at = body.indexOf(Op.GlobalGet); at >= 0; at = body.indexOf(Op.GlobalGet, at + 1))
-    if ((body[at + 1] & 0x7f) === (global & 0x7f)) return true;
-  return false;
+/** Every position of an instruction on a global, and perhaps of other bytes that look like one. */
+function candidates(bytes: Uint8Array, op: Op, global: number): number[] {
+  const found: number[] = [];
+  for (let at = bytes.indexOf(op); at >= 0; at = bytes.indexOf(op, at + 1))
+    if ((bytes[at + 1] & 0x7f) === (global & 0x7f)) found.push(at);
+  return found;
+}
+
+/** Whether the bytes before `at` can only add a positive constant, as an epilogue does. */
+function followsAddition(bytes: Uint8Array, at: number): boolean {
+  // After an instruction on a local, the byte of `i32.add` would be that local's index.
+  const before = bytes[at - 2];
+  return bytes[at - 1] === Op.I32Add && before < 0x40 && before !== Op.LocalGet && before !== Op.LocalTee;
 }
 
 class Search {
@@ -79,8 +93,10 @@ class Search {
     private readonly pointer: number,
   ) {}
 
-  run(): Site[] {
-    while (this.code.more) this.#step(this.code.next());
+  /** Stops after the position `enough`, unless the function seems to be a leaf. */
+  run(enough: number): Site[] {
+    const { code } = this;
+    while (code.more && !(this.#writes && code.at > enough)) this.#step(code.next());
     return [...this.#sites].filter((site) => this.#counts(site));
   }
 
@@ -102,7 +118,8 @@ class Search {
   }
 
   #step(op: Op): void {
-    const [stack, operand] = [this.#stack, this.code.operands[0]];
+    const stack = this.#stack;
+    const operand = this.code.operands[0];
     const arity = arityOf(op);
     if (op === Op.LocalGet) stack.push(this.#local(operand));
     else if (op === Op.LocalSet) this.#assign(operand, this.#pop());
@@ -125,7 +142,8 @@ class Search {
 
   #local(index: number): Value {
     const last = this.#locals.get(index) ?? ANY;
-    const [zeros, isPointer] = [this.#zeros.get(index) ?? last.zeros, this.#pointerLocals.has(index)];
+    const zeros = this.#zeros.get(index) ?? last.zeros;
+    const isPointer = this.#pointerLocals.has(index);
     return zeros === last.zeros && isPointer === !!last.isPointer ? last : { ...last, zeros, isPointer };
   }
 
