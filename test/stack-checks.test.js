@@ -137,6 +137,14 @@ describe("an ordinary module's own stack", () => {
     expect(work(0)).toBe(1);
   });
 
+  test("keeps what the host has allocated on it", async () => {
+    const { work, where, stackAlloc } = await open([]);
+    const before = where();
+    stackAlloc(4096);
+    expect(() => work(1)).toThrow("unreachable");
+    expect(where()).toBe(before - 4096);
+  });
+
   test("is restored in AssemblyScript too, whose variables are left alone", async () => {
     const source = `let balance = 4000;
       export function spend(): i32 { balance -= 16; return balance; }

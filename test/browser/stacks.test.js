@@ -39,7 +39,7 @@ const CALLS = `
   int through_host(int kb) { return reenter(kb); }
   int in_new_object(int kb) { return ((int (*)(int))dlsym(dlopen("liblate.so", RTLD_NOW), "recurse"))(kb); }`;
 
-const WAYS = ["by_name", "by_pointer", "after_waiting", "in_new_object"];
+const WAYS = ["by_name", "by_pointer", "after_waiting", "through_host", "in_new_object"];
 
 describeInBrowser("stacks in a browser", () => {
   beforeAll(async () => {
