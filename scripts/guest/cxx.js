@@ -59,8 +59,9 @@ const LINK = [
 ];
 
 function plan() {
-  const { typeinfo } = readTree(join(ROOT, "guest/include"), "/sysroot");
-  const sysroot = { typeinfo };
+  const headers = readTree(join(ROOT, "guest/include"), "/sysroot");
+  // Only these, so that a change to another header does not rebuild the library.
+  const sysroot = Object.fromEntries(["typeinfo", "__rtld_type_name.h"].map((name) => [name, headers[name]]));
   const own = Object.values(readTree(join(ROOT, "guest/cxx"), "/")).map((source) => ({ flags: OWN, source }));
   const inputs = [versionOf(CLANG), versionOf(SOURCES), sysroot];
   const units = [...UNITS, ...own].map((each) => ({ ...each, key: keyOf(inputs, each) }));
