@@ -1,25 +1,24 @@
 // Fills the default library directory, and the folder of headers that `cc` puts before the toolchain's.
 import { cpSync, mkdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { buildCLibraries } from "./guest/c-libraries.js";
 import { writeWhole } from "./guest/cache.js";
 import { buildCxx, isCxxBuilt } from "./guest/cxx.js";
 import { notice } from "./guest/notice.js";
 import { toolchainLibraries } from "./guest/packages.js";
-import { buildPosix } from "./guest/posix.js";
 import { buildQuad } from "./guest/quad.js";
-import { buildThreads } from "./guest/threads.js";
 
 const LIBRARIES = "dist/lib";
 // libdl.so is left out: the linker itself answers to that name.
-const WANTED = /^lib(c|setjmp|wasi-emulated-[\w-]+)\.so$/;
+const COPIED = /^lib(setjmp|wasi-emulated-(getpid|process-clocks|signal))\.so$/;
 
 /** libc++ takes too long to build here, so it is installed only if the cache has it. */
 export async function installLibraries() {
-  const copied = new Map([...toolchainLibraries()].filter(([name]) => WANTED.test(name)));
-  if (!copied.has("libc.so")) throw new Error("@yowasp/clang holds no libc.so");
+  const libraries = toolchainLibraries();
+  const copied = new Map([...libraries].filter(([name]) => COPIED.test(name)));
+  if (!libraries.has("libc.so")) throw new Error("@yowasp/clang holds no libc.so");
   install([...copied, ["NOTICE", notice([...copied.keys()].sort())]]);
-  install(await buildThreads(copied.get("libc.so")));
-  install(await buildPosix());
+  install(await buildCLibraries(libraries.get("libc.so")));
   install(await buildQuad());
   cpSync("guest/include", "dist/include", { recursive: true });
   if (isCxxBuilt()) return installCxx();

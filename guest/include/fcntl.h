@@ -1,4 +1,4 @@
-/* WASI has no locks on files: fcntl answers these commands with EINVAL. */
+/* Record locks, which wasi-libc leaves out. guest/libc/mends.c asks the linker for them. */
 #ifndef __RTLD_FCNTL_H
 #define __RTLD_FCNTL_H
 

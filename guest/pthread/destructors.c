@@ -11,8 +11,8 @@ struct destructor {
   struct destructor *older;
 };
 
-/** The destructors of this thread, if pthread_create made it. */
-static _Thread_local struct destructor *own_destructors;
+/** The destructors of this thread, unless it lasts as long as the process: those to run, and those that have. */
+static _Thread_local struct destructor *own_destructors, *spent_destructors;
 /**
  * The destructors of the threads that last as long as the process. They run when their object is unloaded, or
  * before all other exit handlers.
@@ -37,12 +37,9 @@ static void destroy_lasting(void *destructor) {
 }
 
 int __cxa_thread_atexit(void (*function)(void *), void *variable, void *object) {
-  // Any other thread was spawned by the host, and is stopped rather than exiting, so its destructors never
-  // run.
-  if (!here()->info.lasts && !local.self->created) return 0;
   struct destructor *destructor = malloc(sizeof *destructor);
   if (!destructor) return -1;
-  if (local.self->created) {
+  if (!here()->info.lasts) {
     *destructor = (struct destructor){function, variable, __rtld_keep_loaded(object), own_destructors};
     own_destructors = destructor;
     return 0;
@@ -54,9 +51,20 @@ int __cxa_thread_atexit(void (*function)(void *), void *variable, void *object) 
 }
 
 void destroy_thread_locals(void) {
-  for (struct destructor *next; (next = own_destructors); free(next)) {
+  for (struct destructor *next; (next = own_destructors);) {
     destroy(&own_destructors, next);
-    if (next->library) dlclose(next->library);
+    next->older = spent_destructors;
+    spent_destructors = next;
+  }
+}
+
+/** This is a step of its own because the destructor of a key may be in one of these libraries too. */
+void release_libraries(void) {
+  for (struct destructor *spent; (spent = spent_destructors);) {
+    void *library = spent->library;
+    spent_destructors = spent->older;
+    free(spent);
+    if (library) dlclose(library);
   }
 }
 
@@ -65,6 +73,7 @@ DECLARE_ORIGINAL(__funcs_on_exit);
 
 void REPLACEMENT(__funcs_on_exit)(void) {
   destroy_thread_locals();
+  release_libraries();
   lock(&lasting);
   while (lasting_destructors) destroy(&lasting_destructors, lasting_destructors);
   unlock(&lasting);

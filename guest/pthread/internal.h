@@ -1,6 +1,9 @@
 // libpthread.so adds threads to wasi-libc. A threaded process loads a copy of libc.so in which each function
 // that has a REPLACEMENT here just calls that replacement (scripts/guest/threaded-libc.js). Functions that
 // libc lacks altogether are defined under their own names.
+//
+// With ONE_THREAD, a few of the files make the libpthread.so of a process without threads, which has only what
+// libc lacks.
 #pragma once
 
 #define _GNU_SOURCE
@@ -13,11 +16,54 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "libc/routine.h"
+#include "deadline.h"
+
 #ifdef ONE_THREAD
-int *__errno_location(void);
-#undef errno
-#define errno (*__errno_location())
+#include "libc/failing.h"
+#else
+static inline int fail(int error) { return errno = error, -1; }
+static inline void *fail_with_null(int error) { return errno = error, NULL; }
 #endif
+
+struct __pthread {
+  void *(*start)(void *);
+  /** The argument, and later the result. */
+  void *value;
+  /** False for the first thread and those that the host has spawned. */
+  bool created;
+  /** As in `struct thread_info`. */
+  bool lasts;
+  atomic_uint fate;
+  atomic_uint gone;
+  atomic_bool cancelled;
+  bool cancel_disabled;
+  /** The word that it is waiting on at a cancellation point. */
+  _Atomic(atomic_uint *) waiting_on;
+  struct __ptcb *cleanups;
+  char *stack_low, *stack_high;
+  char name[16];
+};
+
+#define ALL UINT_MAX
+
+static inline bool swap_if(atomic_uint *word, unsigned expected, unsigned value) {
+  return atomic_compare_exchange_strong(word, &expected, value);
+}
+
+/** Marks a cleanup record as popped, which <pthread.h> checks in C++, and calls its handler if asked. */
+static inline void conclude_cleanup(struct __ptcb *record, bool call) {
+  void (*handler)(void *) = record->__f;
+  record->__f = NULL;
+  if (call) call_handler(handler, record->__x);
+}
+
+#ifdef ONE_THREAD
+
+static inline void catch_up(void) {}
+static inline void wake(atomic_uint *, unsigned) {}
+
+#else
 
 #define REPLACEMENT(name) __threaded_##name
 #define ORIGINAL(name) __original_##name
@@ -29,8 +75,13 @@ int *__errno_location(void);
 struct board {
   /** Changes whenever a thread may be out of date, as after the memory has grown. See `catch_up`. */
   atomic_uint epoch;
-  /** By thread id. Changes when that thread has left guest code for good: it trapped, or was stopped. */
-  atomic_uint generations[];
+  /** By thread id. */
+  struct {
+    /** Changes when that thread has left guest code for good: it trapped, or was stopped. */
+    atomic_uint generation;
+    /** Keeps the linker from stopping the thread while it changes the heap. See malloc.c. */
+    atomic_uint gate;
+  } threads[];
 };
 
 struct thread_info {
@@ -53,7 +104,8 @@ struct thread_info {
  * and wakes its waiters once the thread is gone. Gives 0, or an errno.
  */
 int __rtld_thread_create(void (*run)(void *), atomic_uint *(*finish)(void *), void *argument, size_t stack_size);
-void __rtld_thread_info(struct thread_info *info);
+/** The linker calls `retire` on a thread that pthread_create did not make, if it ends outside guest code. */
+void __rtld_thread_info(struct thread_info *info, void (*retire)(void));
 /** Makes the instances and table entries that this thread lacks. */
 void __rtld_thread_sync(void);
 /**
@@ -62,27 +114,13 @@ void __rtld_thread_sync(void);
 void __rtld_thread_wait(atomic_uint *word, unsigned value, double milliseconds);
 /** A handle to the object at an address, or null if none is needed to keep it loaded. */
 void *__rtld_keep_loaded(void *address);
-/** Ends the thread by unwinding out of the `run` function that `__rtld_thread_create` was given. */
-_Noreturn void __rtld_thread_exit(void);
+/**
+ * Unwinds all of the thread's guest code. The linker then calls `then`, or if that is null the `finish` that
+ * `__rtld_thread_create` was given.
+ */
+_Noreturn void __rtld_thread_exit(void (*then)(void));
 
 #pragma GCC visibility push(hidden)
-
-struct __pthread {
-  void *(*start)(void *);
-  /** The argument, and later the result. */
-  void *value;
-  /** False for the first thread and those that the host has spawned. */
-  bool created;
-  atomic_uint fate;
-  atomic_uint gone;
-  atomic_bool cancelled;
-  bool cancel_disabled;
-  /** The word that it is waiting on at a cancellation point. */
-  _Atomic(atomic_uint *) waiting_on;
-  struct __ptcb *cleanups;
-  char *stack_low, *stack_high;
-  char name[16];
-};
 
 struct local {
   struct thread_info info;
@@ -113,31 +151,26 @@ static inline void catch_up(void) {
 
 static inline void announce(void) { here()->info.board->epoch++; }
 
-struct deadline {
-  clockid_t clock;
-  struct timespec time;
-};
-
-#define UNTIL(clock, time) ((time) ? &(struct deadline){clock, *(time)} : NULL)
-
-struct deadline deadline_in(struct timespec duration);
-
 /** Gives 0 once the word differs from `value`; or ETIMEDOUT, or EINVAL. The deadline may be null. */
 int await_change(atomic_uint *word, unsigned value, const struct deadline *deadline);
 /** The same at a cancellation point, where it may also give ECANCELED. */
 int await_change_or_cancel(atomic_uint *word, unsigned value, const struct deadline *deadline);
 
-#define ALL UINT_MAX
-
 static inline unsigned wake(atomic_uint *word, unsigned count) {
   return __builtin_wasm_memory_atomic_notify((int *)word, count);
 }
 
-static inline bool swap_if(atomic_uint *word, unsigned expected, unsigned value) {
-  return atomic_compare_exchange_strong(word, &expected, value);
-}
-
 static inline bool must_cancel(pthread_t self) { return self->cancelled && !self->cancel_disabled; }
+
+#define ID_BITS 16
+
+/** Stands for a thread as the holder of something, until that thread traps or is stopped. */
+static inline unsigned token_of(unsigned id) { return local.info.board->threads[id].generation << ID_BITS | (id + 1); }
+
+static inline bool is_current(unsigned token) { return token && token == token_of(token % (1 << ID_BITS) - 1); }
+
+/** Nothing wakes the threads that wait for a holder that dies, so they look again at this interval. */
+static const struct timespec PATIENCE = {.tv_nsec = 50000000};
 
 /**
  * One of libc's own locks. It is recursive, and another thread can take it if its holder traps or is stopped.
@@ -173,7 +206,13 @@ static inline struct lock *lock_if_any(struct lock *wanted) {
   }
 
 void destroy_thread_locals(void);
+void release_libraries(void);
 void destroy_specifics(void);
 void empty_malloc_cache(void);
+void free_uncached(void *memory);
+/** Runs the destructors of this thread, and frees what libc keeps for it. */
+void retire(void);
 
 #pragma GCC visibility pop
+
+#endif

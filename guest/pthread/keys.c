@@ -37,6 +37,8 @@ void *REPLACEMENT(pthread_getspecific)(pthread_key_t key) {
 
 int REPLACEMENT(pthread_setspecific)(pthread_key_t key, const void *value) {
   if (!exists(key)) return EINVAL;
+  // The linker must know of this thread, to have the value destroyed when the thread ends.
+  here();
   specifics[key].generation = keys[key].generation;
   specifics[key].value = (void *)value;
   return 0;
@@ -51,7 +53,7 @@ void destroy_specifics(void) {
       void *value = REPLACEMENT(pthread_getspecific)(key);
       if (!value || !keys[key].destructor) continue;
       specifics[key].value = NULL;
-      keys[key].destructor(value);
+      call_handler(keys[key].destructor, value);
       called = true;
     }
   }

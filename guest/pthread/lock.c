@@ -3,14 +3,6 @@
 // generation.
 #include "internal.h"
 
-#define ID_BITS 16
-#define ID_MASK ((1u << ID_BITS) - 1)
-
-/** Nothing wakes a lock's waiters when its holder dies, so they check the lock again at this interval. */
-static const struct timespec PATIENCE = {.tv_nsec = 50000000};
-
-static unsigned token_of(unsigned id) { return local.info.board->generations[id] << ID_BITS | (id + 1); }
-
 bool try_lock(struct lock *lock) {
   unsigned token = token_of(here()->info.id);
   unsigned holder = lock->holder;
@@ -18,8 +10,7 @@ bool try_lock(struct lock *lock) {
     lock->depth++;
     return true;
   }
-  bool held = holder && holder == token_of((holder & ID_MASK) - 1);
-  if (held || !swap_if(&lock->holder, holder, token)) return false;
+  if (is_current(holder) || !swap_if(&lock->holder, holder, token)) return false;
   lock->depth = 1;
   catch_up();
   return true;

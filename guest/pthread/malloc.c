@@ -18,15 +18,52 @@ struct chunk {
   struct chunk *next;
 };
 
-static _Thread_local struct bin {
+struct bin {
   struct chunk *first;
   unsigned count;
-} bins[BINS];
+};
+
+/**
+ * A cache belongs to a thread's id. A thread that is stopped cannot empty its cache, so the next thread with
+ * that id takes it over. Engines stop a thread only at a call or a loop, and never within `push` or `pop`.
+ */
+struct cache {
+  struct bin bins[BINS];
+  unsigned id;
+  struct cache *next;
+};
+
+static struct cache *caches;
+/** Null until this thread first needs its cache. */
+static _Thread_local struct bin *bins;
 
 static struct lock heap;
 
+/** The bits of a thread's gate. The linker sets STOPPING, and then waits for IN_HEAP to clear. */
+enum { IN_HEAP = 1, STOPPING = 2 };
+
+static atomic_uint *own_gate(void) { return &local.info.board->threads[local.info.id].gate; }
+
+static void leave_heap(bool *) {
+  if (heap.depth == 1) *own_gate() &= ~IN_HEAP;
+  unlock(&heap);
+}
+
+static bool enter_heap(void) {
+  lock(&heap);
+  if (heap.depth > 1 || !(atomic_fetch_or(own_gate(), IN_HEAP) & STOPPING)) return true;
+  // Nobody is waiting for this thread's result any more.
+  leave_heap(NULL);
+  __builtin_trap();
+}
+
+#define HOLD_HEAP __attribute__((cleanup(leave_heap), unused)) bool entered = enter_heap()
+
 DECLARE_ORIGINAL(malloc);
 DECLARE_ORIGINAL(free);
+DECLARE_ORIGINAL(realloc);
+DECLARE_ORIGINAL(aligned_alloc);
+DECLARE_ORIGINAL(posix_memalign);
 DECLARE_ORIGINAL(sbrk);
 
 /** Bin n has chunks of n + 1 granules. */
@@ -48,18 +85,38 @@ static void *pop(struct bin *bin) {
 }
 
 static void drain(struct bin *bin, unsigned keep) {
-  HOLD(&heap);
+  HOLD_HEAP;
   while (bin->count > keep) ORIGINAL(free)(pop(bin));
 }
 
+/** Gives false if there is no memory for it. */
+static bool find_cache(void) {
+  HOLD_HEAP;
+  struct cache *cache = caches;
+  while (cache && cache->id != local.info.id) cache = cache->next;
+  if (!cache) {
+    int error = errno;
+    cache = ORIGINAL(malloc)(sizeof *cache);
+    errno = error;
+    if (!cache) return false;
+    *cache = (struct cache){.id = local.info.id, .next = caches};
+    caches = cache;
+  }
+  bins = cache->bins;
+  return true;
+}
+
+static bool is_cached(size_t index) { return index < BINS && (bins || find_cache()); }
+
 void empty_malloc_cache(void) {
-  HOLD(&heap);
+  if (!bins) return;
+  HOLD_HEAP;
   for (size_t index = 0; index < BINS; index++) drain(&bins[index], 0);
 }
 
 static void *from_heap(size_t size, size_t index) {
-  HOLD(&heap);
-  if (index >= BINS) return ORIGINAL(malloc)(size);
+  HOLD_HEAP;
+  if (!is_cached(index)) return ORIGINAL(malloc)(size);
   int error = errno;
   for (void *chunk; bins[index].count < BATCH && (chunk = ORIGINAL(malloc)((index + 1) * GRANULE - HEADER));)
     push(&bins[index], chunk);
@@ -70,16 +127,18 @@ static void *from_heap(size_t size, size_t index) {
 
 void *REPLACEMENT(malloc)(size_t size) {
   size_t index = bin_for(size);
-  return index < BINS && bins[index].first ? pop(&bins[index]) : from_heap(size, index);
+  return index < BINS && bins && bins[index].first ? pop(&bins[index]) : from_heap(size, index);
+}
+
+void free_uncached(void *memory) {
+  HOLD_HEAP;
+  ORIGINAL(free)(memory);
 }
 
 void REPLACEMENT(free)(void *chunk) {
   if (!chunk) return;
   size_t index = bin_of(chunk);
-  if (index >= BINS) {
-    HOLD(&heap);
-    return ORIGINAL(free)(chunk);
-  }
+  if (!is_cached(index)) return free_uncached(chunk);
   if (bins[index].count == CAPACITY) drain(&bins[index], CAPACITY - BATCH);
   // The chunk may come from another thread that has grown the memory.
   catch_up();
@@ -93,9 +152,20 @@ void *REPLACEMENT(calloc)(size_t count, size_t size) {
   return memory ? memset(memory, 0, total) : NULL;
 }
 
-LOCKED(&heap, void *, realloc, (void *memory, size_t size), (memory, size))
-LOCKED(&heap, void *, aligned_alloc, (size_t alignment, size_t size), (alignment, size))
-LOCKED(&heap, int, posix_memalign, (void **memory, size_t alignment, size_t size), (memory, alignment, size))
+void *REPLACEMENT(realloc)(void *memory, size_t size) {
+  HOLD_HEAP;
+  return ORIGINAL(realloc)(memory, size);
+}
+
+void *REPLACEMENT(aligned_alloc)(size_t alignment, size_t size) {
+  HOLD_HEAP;
+  return ORIGINAL(aligned_alloc)(alignment, size);
+}
+
+int REPLACEMENT(posix_memalign)(void **memory, size_t alignment, size_t size) {
+  HOLD_HEAP;
+  return ORIGINAL(posix_memalign)(memory, alignment, size);
+}
 
 /**
  * dlmalloc assumes that it owns everything up to `sbrk(0)`, but the linker may meanwhile have grown the
@@ -103,7 +173,7 @@ LOCKED(&heap, int, posix_memalign, (void **memory, size_t alignment, size_t size
  */
 void *REPLACEMENT(sbrk)(intptr_t increment) {
   static char *end;
-  HOLD(&heap);
+  HOLD_HEAP;
   if (!increment && end) return end;
   char *start = ORIGINAL(sbrk)(increment);
   if (!increment || start == (char *)-1) return start;

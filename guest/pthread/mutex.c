@@ -1,4 +1,4 @@
-// Mutexes, spin locks and once.
+// Mutexes and spin locks.
 #include "internal.h"
 
 enum state { FREE, HELD, CONTENDED };
@@ -75,28 +75,3 @@ int REPLACEMENT(pthread_spin_lock)(pthread_spinlock_t *spin) { return acquire((a
 int REPLACEMENT(pthread_spin_trylock)(pthread_spinlock_t *spin) { return acquire((atomic_uint *)spin, false, NULL); }
 
 int REPLACEMENT(pthread_spin_unlock)(pthread_spinlock_t *spin) { return release((atomic_uint *)spin); }
-
-enum progress { NOT_BEGUN, BEGUN, DONE };
-
-static void conclude(atomic_uint *progress, enum progress outcome) {
-  *progress = outcome;
-  wake(progress, ALL);
-}
-
-static void give_up(void *progress) { conclude(progress, NOT_BEGUN); }
-
-int REPLACEMENT(pthread_once)(pthread_once_t *once, void (*function)(void)) {
-  atomic_uint *progress = (atomic_uint *)once;
-  while (*progress != DONE) {
-    if (!swap_if(progress, NOT_BEGUN, BEGUN)) {
-      await_change(progress, BEGUN, NULL);
-      continue;
-    }
-    pthread_cleanup_push(give_up, progress);
-    function();
-    pthread_cleanup_pop(false);
-    conclude(progress, DONE);
-  }
-  catch_up();
-  return 0;
-}

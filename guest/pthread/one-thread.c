@@ -1,23 +1,27 @@
-// A process without threads gets a libpthread.so with only what libc lacks, such as semaphores and
-// <threads.h>. The linker supplies no `__rtld_thread_*` imports to such a process, so they are defined here.
+// What a process without threads has in the place of thread.c and stdio.c.
 #include "internal.h"
 
-#ifdef ONE_THREAD
+#include <stdio.h>
 
-void __rtld_thread_info(struct thread_info *info) {
-  static struct {
-    atomic_uint epoch, generation;
-  } board;
-  *info = (struct thread_info){.board = (struct board *)&board, .is_first = true, .lasts = true};
+static struct __ptcb *cleanups;
+
+// libc's own versions of these two keep no list for `pthread_exit` to run.
+
+WEAK void _pthread_cleanup_push(struct __ptcb *record, void (*handler)(void *), void *argument) {
+  *record = (struct __ptcb){handler, argument, cleanups};
+  cleanups = record;
 }
 
-void __rtld_thread_sync(void) {}
-
-void __rtld_thread_wait(atomic_uint *, unsigned, double milliseconds) {
-  bool brief = milliseconds >= 0 && milliseconds < 1000;
-  nanosleep(&(struct timespec){.tv_sec = !brief, .tv_nsec = brief ? milliseconds * 1e6 : 0}, NULL);
+WEAK void _pthread_cleanup_pop(struct __ptcb *record, int call) {
+  cleanups = record->__next;
+  conclude_cleanup(record, call);
 }
 
-void __rtld_thread_exit(void) { __builtin_unreachable(); }
+WEAK void pthread_exit(void *) {
+  while (cleanups) _pthread_cleanup_pop(cleanups, true);
+  exit(0);
+}
 
-#endif
+WEAK void flockfile(FILE *) {}
+WEAK int ftrylockfile(FILE *) { return 0; }
+WEAK void funlockfile(FILE *) {}

@@ -8,10 +8,19 @@ struct semaphore {
   atomic_uint waiters;
 };
 
-static int fail(int error) {
-  errno = error;
-  return -1;
+#ifdef ONE_THREAD
+/** Only a call that overlaps this one can post, and only while this one sleeps. */
+static int await_change_or_cancel(atomic_uint *word, unsigned value, const struct deadline *deadline) {
+  const int64_t longest_nap = SECOND / 20;
+  if (deadline && !is_valid_time(&deadline->time)) return EINVAL;
+  while (*word == value) {
+    int64_t left = deadline ? nanoseconds_left(deadline) : longest_nap;
+    if (left == 0) return ETIMEDOUT;
+    nanosleep(&(struct timespec){.tv_nsec = left < longest_nap ? left : longest_nap}, NULL);
+  }
+  return 0;
 }
+#endif
 
 static bool decrement(struct semaphore *semaphore) {
   for (unsigned value; (value = semaphore->value);) {

@@ -11,21 +11,21 @@
  * Entries are never freed, so that a bucket can be searched without a lock. A closed stream's entry is
  * reused.
  */
-struct entry {
+struct stream {
   _Atomic(FILE *) file;
   struct lock lock;
-  struct entry *next;
+  struct stream *next;
 };
 
-static _Atomic(struct entry *) buckets[BUCKETS];
+static _Atomic(struct stream *) buckets[BUCKETS];
 static struct lock input, output, errors;
 /** Guards libc's list of open streams, and additions to the buckets. It is taken after a stream's lock. */
 static struct lock list;
 
-static _Atomic(struct entry *) *bucket_of(FILE *file) { return &buckets[(uintptr_t)file / 16 % BUCKETS]; }
+static _Atomic(struct stream *) *bucket_of(FILE *file) { return &buckets[(uintptr_t)file / 16 % BUCKETS]; }
 
-static struct entry *find(FILE *file, FILE *holding) {
-  struct entry *entry = *bucket_of(file);
+static struct stream *find(FILE *file, FILE *holding) {
+  struct stream *entry = *bucket_of(file);
   while (entry && entry->file != holding) entry = entry->next;
   return entry;
 }
@@ -35,7 +35,7 @@ static struct lock *lock_of(FILE *file) {
   if (file == stdout) return &output;
   if (file == stderr) return &errors;
   if (file == stdin) return &input;
-  struct entry *entry = find(file, file);
+  struct stream *entry = find(file, file);
   return entry ? &entry->lock : NULL;
 }
 
@@ -47,7 +47,7 @@ DECLARE_ORIGINAL(fclose);
 /** Every function that opens a stream ends with this. */
 FILE *REPLACEMENT(__ofl_add)(FILE *file) {
   HOLD(&list);
-  struct entry *entry = find(file, NULL);
+  struct stream *entry = find(file, NULL);
   if (!entry) {
     // Without a lock the stream would be unsafe; libc's callers are not ready for a failure here.
     if (!(entry = calloc(1, sizeof *entry))) abort();
@@ -60,7 +60,7 @@ FILE *REPLACEMENT(__ofl_add)(FILE *file) {
 
 static int close_listed(FILE *file) {
   HOLD(&list);
-  struct entry *entry = find(file, file);
+  struct stream *entry = find(file, file);
   if (entry) entry->file = NULL;
   return ORIGINAL(fclose)(file);
 }
@@ -74,23 +74,31 @@ int REPLACEMENT(fclose)(FILE *file) {
 size_t __fpending(FILE *);
 
 /** Skips a stream with nothing to write, since a blocked reader may be holding its lock. */
-static int flush_if_writing(FILE *file, struct lock *lock, struct entry *entry) {
+static int flush_if_writing(FILE *file, struct lock *wanted, struct stream *entry, bool wait) {
   if (!file || !__fpending(file)) return 0;
-  HOLD(lock);
-  return entry && entry->file != file ? 0 : ORIGINAL(fflush)(file);
+  if (wait) lock(wanted);
+  else if (!try_lock(wanted)) return 0;
+  int result = entry && entry->file != file ? 0 : ORIGINAL(fflush)(file);
+  unlock(wanted);
+  return result;
+}
+
+static int flush_all(bool wait) {
+  int result = flush_if_writing(stdout, &output, NULL, wait) | flush_if_writing(stderr, &errors, NULL, wait);
+  for (int index = 0; index < BUCKETS; index++)
+    for (struct stream *entry = buckets[index]; entry; entry = entry->next)
+      result |= flush_if_writing(entry->file, &entry->lock, entry, wait);
+  return result;
 }
 
 int REPLACEMENT(fflush)(FILE *file) {
-  if (file) {
-    HOLD(lock_of(file));
-    return ORIGINAL(fflush)(file);
-  }
-  int result = flush_if_writing(stdout, &output, NULL) | flush_if_writing(stderr, &errors, NULL);
-  for (int index = 0; index < BUCKETS; index++)
-    for (struct entry *entry = buckets[index]; entry; entry = entry->next)
-      result |= flush_if_writing(entry->file, &entry->lock, entry);
-  return result;
+  if (!file) return flush_all(true);
+  HOLD(lock_of(file));
+  return ORIGINAL(fflush)(file);
 }
+
+/** libc exports this as `__rtld_flush_free`, for the linker, which must not wait: it skips the streams that other threads are using. */
+int __rtld_flush_unheld(void) { return flush_all(false); }
 
 void REPLACEMENT(__stdio_exit)(void) { REPLACEMENT(fflush)(NULL); }
 

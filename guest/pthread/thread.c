@@ -1,13 +1,15 @@
 // A thread's life: creation, joining, exit and cancellation.
 #include "internal.h"
 
-#include <string.h>
-
 enum fate { JOINABLE, DETACHED, FINISHED };
 
 /** How many threads that pthread_create made have not finished. */
 static atomic_uint running;
-static atomic_size_t default_stack_size;
+/**
+ * What is joined in the place of the initial thread. That may be two threads here, since constructors run on
+ * the first thread even if `main` runs on a worker.
+ */
+static struct __pthread initial;
 
 static void run(void *argument) {
   pthread_t self = argument;
@@ -15,7 +17,7 @@ static void run(void *argument) {
   self->stack_high = local.info.stack_high;
   local.self = self;
   wake((atomic_uint *)&self->stack_high, ALL);
-  self->value = self->start(self->value);
+  call_start(self->start, &self->value);
   self->cancel_disabled = true;
 }
 
@@ -23,13 +25,18 @@ static void count_out(void) {
   if (--running == 0) wake(&running, ALL);
 }
 
-static atomic_uint *finish(void *argument) {
-  pthread_t self = argument;
+void retire(void) {
   destroy_thread_locals();
   destroy_specifics();
-  bool joinable = swap_if(&self->fate, JOINABLE, FINISHED);
-  if (!joinable) free(self);
+  release_libraries();
   empty_malloc_cache();
+}
+
+static atomic_uint *finish(void *argument) {
+  pthread_t self = argument;
+  retire();
+  bool joinable = swap_if(&self->fate, JOINABLE, FINISHED);
+  if (!joinable) free_uncached(self);
   count_out();
   return joinable ? &self->gone : NULL;
 }
@@ -40,15 +47,6 @@ int REPLACEMENT(pthread_attr_init)(pthread_attr_t *attributes) {
   ORIGINAL(pthread_attr_init)(attributes);
   size_t size = default_stack_size;
   pthread_attr_setstacksize(attributes, size ? size : here()->info.default_stack_size);
-  return 0;
-}
-
-int pthread_getattr_default_np(pthread_attr_t *attributes) { return pthread_attr_init(attributes); }
-
-int pthread_setattr_default_np(const pthread_attr_t *attributes) {
-  size_t size;
-  pthread_attr_getstacksize(attributes, &size);
-  default_stack_size = size;
   return 0;
 }
 
@@ -74,20 +72,24 @@ int REPLACEMENT(pthread_create)(pthread_t *created, const pthread_attr_t *attrib
   return error;
 }
 
+static pthread_t joined_as(pthread_t thread) { return thread->lasts ? &initial : thread; }
+
+/** A thread that the host has spawned counts as detached, since the host may stop it at any time. */
 static int check_joinable(pthread_t thread) {
-  if (thread == here()->self) return EDEADLK;
-  return thread->created && thread->fate != DETACHED ? 0 : EINVAL;
+  if (thread == joined_as(here()->self)) return EDEADLK;
+  return (thread->created || thread == &initial) && thread->fate != DETACHED ? 0 : EINVAL;
 }
 
 static int reap(pthread_t thread, void **result) {
   catch_up();
   if (result) *result = thread->value;
-  free(thread);
+  if (thread->created) free(thread);
   return 0;
 }
 
 int REPLACEMENT(pthread_timedjoin_np)(pthread_t thread, void **result, const struct timespec *until) {
   pthread_testcancel();
+  thread = joined_as(thread);
   int error = check_joinable(thread);
   if (!error) error = await_change_or_cancel(&thread->gone, 0, UNTIL(CLOCK_REALTIME, until));
   if (error == ECANCELED) pthread_testcancel();
@@ -99,11 +101,13 @@ int REPLACEMENT(pthread_join)(pthread_t thread, void **result) {
 }
 
 int REPLACEMENT(pthread_tryjoin_np)(pthread_t thread, void **result) {
+  thread = joined_as(thread);
   int error = check_joinable(thread);
   return error ? error : thread->gone ? reap(thread, result) : EBUSY;
 }
 
 int REPLACEMENT(pthread_detach)(pthread_t thread) {
+  thread = joined_as(thread);
   if (swap_if(&thread->fate, JOINABLE, DETACHED)) return 0;
   if (thread->fate == DETACHED) return EINVAL;
   await_change(&thread->gone, 0, NULL);
@@ -112,17 +116,29 @@ int REPLACEMENT(pthread_detach)(pthread_t thread) {
 
 pthread_t REPLACEMENT(pthread_self)(void) { return here()->self; }
 
+/** A thread that pthread_create did not make ends as `main` does: the process exits once the others finish. */
+static _Noreturn void outlive_others(void) {
+  pthread_t self = here()->self;
+  destroy_specifics();
+  // Gives up any `pthread_once` that this thread was in.
+  local.info.board->threads[local.info.id].generation++;
+  if (self->lasts) {
+    initial.value = self->value;
+    initial.gone = true;
+    wake(&initial.gone, ALL);
+  }
+  for (unsigned left; (left = running);) await_change(&running, left, NULL);
+  exit(0);
+}
+
 void pthread_exit(void *result) {
   pthread_t self = here()->self;
   self->cancel_disabled = true;
   self->value = result;
   while (self->cleanups) _pthread_cleanup_pop(self->cleanups, true);
-  if (self->created) __rtld_thread_exit();
-  // pthread_create did not make this thread, so it acts as a main thread: the process exits once the others
-  // finish.
-  destroy_specifics();
-  for (unsigned left; (left = running);) await_change(&running, left, NULL);
-  exit(0);
+  // The first thread keeps its frames, since in a browser it can wait only inside the call that is under way.
+  if (local.info.is_first) outlive_others();
+  __rtld_thread_exit(self->created ? NULL : outlive_others);
 }
 
 void REPLACEMENT(_pthread_cleanup_push)(struct __ptcb *record, void (*handler)(void *), void *argument) {
@@ -133,7 +149,7 @@ void REPLACEMENT(_pthread_cleanup_push)(struct __ptcb *record, void (*handler)(v
 
 void REPLACEMENT(_pthread_cleanup_pop)(struct __ptcb *record, int call) {
   here()->self->cleanups = record->__next;
-  if (call) record->__f(record->__x);
+  conclude_cleanup(record, call);
 }
 
 int REPLACEMENT(pthread_cancel)(pthread_t thread) {
@@ -166,24 +182,6 @@ int REPLACEMENT(pthread_setcanceltype)(int type, int *old) {
 int REPLACEMENT(pthread_getattr_np)(pthread_t thread, pthread_attr_t *attributes) {
   await_change((atomic_uint *)&thread->stack_high, 0, NULL);
   pthread_attr_init(attributes);
-  if (thread->fate == DETACHED) pthread_attr_setdetachstate(attributes, PTHREAD_CREATE_DETACHED);
+  if (joined_as(thread)->fate == DETACHED) pthread_attr_setdetachstate(attributes, PTHREAD_CREATE_DETACHED);
   return pthread_attr_setstack(attributes, thread->stack_low, thread->stack_high - thread->stack_low);
-}
-
-/** There is no `fork`, so the handlers would never run. */
-int pthread_atfork(void (*)(void), void (*)(void), void (*)(void)) { return 0; }
-
-/**
- * In a process without threads, `pthread_self` gives libc's own record, which is not our `struct __pthread`.
- */
-static char *name_of(pthread_t thread) { return (thread == pthread_self() ? here()->self : thread)->name; }
-
-int pthread_setname_np(pthread_t thread, const char *name) {
-  if (strlen(name) >= sizeof thread->name) return ERANGE;
-  strcpy(name_of(thread), name);
-  return 0;
-}
-
-int pthread_getname_np(pthread_t thread, char *name, size_t size) {
-  return strlcpy(name, name_of(thread), size) < size ? 0 : ERANGE;
 }

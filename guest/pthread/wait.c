@@ -3,21 +3,19 @@
 
 #include <unistd.h>
 
-#define SECOND 1000000000LL
 #define FOR_GOOD -1
 /** Most waits for a lock end sooner than a thread could go to sleep. */
 #define SPINS_BEFORE_SLEEP 200
 
 _Thread_local struct local local;
 
-#ifndef ONE_THREAD
 /** The threaded libc.so does not define errno itself. */
 _Thread_local int errno;
-#endif
 
 void introduce(void) {
   static _Thread_local struct __pthread adopted;
-  __rtld_thread_info(&local.info);
+  __rtld_thread_info(&local.info, retire);
+  adopted.lasts = local.info.lasts;
   adopted.stack_low = local.info.stack_low;
   adopted.stack_high = local.info.stack_high;
   local.self = &adopted;
@@ -31,24 +29,6 @@ void follow_others(void) {
   __rtld_thread_sync();
 }
 
-struct deadline deadline_in(struct timespec duration) {
-  struct deadline deadline = {.clock = CLOCK_MONOTONIC};
-  clock_gettime(deadline.clock, &deadline.time);
-  deadline.time.tv_nsec += duration.tv_nsec;
-  deadline.time.tv_sec += (duration.tv_sec < INT_MAX ? duration.tv_sec : INT_MAX) + deadline.time.tv_nsec / SECOND;
-  deadline.time.tv_nsec %= SECOND;
-  return deadline;
-}
-
-static int64_t nanoseconds_left(const struct deadline *deadline) {
-  struct timespec now;
-  clock_gettime(deadline->clock, &now);
-  if (deadline->time.tv_sec < now.tv_sec) return 0;
-  int64_t seconds = deadline->time.tv_sec - now.tv_sec;
-  int64_t left = (seconds < INT_MAX ? seconds : INT_MAX) * SECOND + deadline->time.tv_nsec - now.tv_nsec;
-  return left > 0 ? left : 0;
-}
-
 /** Node 20's baseline compiler miscompiles the instruction when it is inlined. */
 __attribute__((noinline)) static void block(atomic_uint *word, unsigned value, int64_t nanoseconds) {
   __builtin_wasm_memory_atomic_wait32((int *)word, value, nanoseconds);
@@ -60,7 +40,7 @@ static void pause_on(atomic_uint *word, unsigned value, int64_t nanoseconds) {
 }
 
 static int await(atomic_uint *word, unsigned value, const struct deadline *deadline, bool cancellable) {
-  if (deadline && (unsigned long)deadline->time.tv_nsec >= SECOND) return EINVAL;
+  if (deadline && !is_valid_time(&deadline->time)) return EINVAL;
   pthread_t self = here()->self;
   for (;;) {
     for (int spins = 0; spins < SPINS_BEFORE_SLEEP; spins++)
@@ -88,7 +68,7 @@ int await_change_or_cancel(atomic_uint *word, unsigned value, const struct deadl
 /** libc's other sleep functions all call this one. */
 int REPLACEMENT(clock_nanosleep)(clockid_t clock, int flags, const struct timespec *time, struct timespec *) {
   pthread_testcancel();
-  if (time->tv_sec < 0 || (unsigned long)time->tv_nsec >= SECOND) return EINVAL;
+  if (time->tv_sec < 0 || !is_valid_time(time)) return EINVAL;
   struct deadline deadline = flags & TIMER_ABSTIME ? (struct deadline){clock, *time} : deadline_in(*time);
   atomic_uint never = 0;
   await_change_or_cancel(&never, 0, &deadline);

@@ -1,6 +1,7 @@
 // What libpthread.so imports; guest/pthread/internal.h declares it. Only a threaded process has this provider.
 
 import { MAIN_THREAD } from "../../abi/protocol.js";
+import type { Instance } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
@@ -33,6 +34,8 @@ export interface Pthread {
 export interface PthreadPeers {
   /** Whether this thread lasts as long as the process. */
   readonly lasts: boolean;
+  /** For each copy of libpthread.so that has run on this thread, the function that `retireThread` calls. */
+  readonly retirements: Map<Instance, number>;
   /** The address of `struct board`. */
   board(): number;
   /** Frees the locks of libc that this thread holds. */
@@ -45,7 +48,9 @@ export interface PthreadPeers {
 }
 
 export function pthread(thread: Parts, peers: () => PthreadPeers): Provider {
-  const { id, core, space, calls, status, settings, platform } = thread;
+  const { id, core, space, calls, instances, status, settings, platform } = thread;
+  /** What is left to do once `pthread_exit` has unwound a thread that `pthread_create` did not make. */
+  let afterExit: (() => void) | null = null;
 
   function create(run: number, finish: number, argument: number, stackSize: number): number {
     const size = stackSize && Math.min((stackSize >>> 0) + STACK_SLACK, LARGEST_STACK);
@@ -67,10 +72,41 @@ export function pthread(thread: Parts, peers: () => PthreadPeers): Provider {
     for (const [index, value] of fields.entries()) space.store(info + 4 * index, value);
   }
 
+  function enrol(library: Instance, retire: number): void {
+    const { retirements } = peers();
+    retirements.set(library, retire);
+    library.cleanUps.push(() => retirements.delete(library));
+  }
+
+  function exit(then: number): never {
+    const below = calls.stacks.pointer.value;
+    if (then)
+      afterExit = () => {
+        // Programs hand the locals of `main` to their threads, so those frames are not overwritten.
+        calls.stacks.pointer.value = below;
+        instances.functionAt(then)();
+      };
+    throw THREAD_EXIT;
+  }
+
+  /** Gives the error with which the process then exits. */
+  function finishExit(): Error | undefined {
+    const rest = afterExit;
+    afterExit = null;
+    try {
+      if (rest) calls.call(rest, []);
+    } catch (error) {
+      return error as Error;
+    }
+  }
+
   return {
     reserved: {
       "iiii>i __rtld_thread_create": (_, ...args) => create(args[0], args[1], args[2], args[3]),
-      "i> __rtld_thread_info": (_, info) => describe(info),
+      "ii> __rtld_thread_info": ({ instance }, info, retire) => {
+        if (instance) enrol(instance, retire);
+        describe(info);
+      },
       "i>i __rtld_keep_loaded": (_, address) => core.enter((exports) => exports.keepObjectAt(address)),
       // The body is empty because every call out of guest code already brings the thread up to date.
       "> __rtld_thread_sync": () => {},
@@ -78,12 +114,12 @@ export function pthread(thread: Parts, peers: () => PthreadPeers): Provider {
         waits: (_, canWait, address, value, milliseconds) =>
           id === MAIN_THREAD ? peers().wait(address, value, milliseconds, canWait) : undefined,
       },
-      "> __rtld_thread_exit": () => {
-        throw THREAD_EXIT;
-      },
+      "i> __rtld_thread_exit": (_, then) => exit(then),
     },
     explain(error) {
-      if (calls.callouts === 0 && error !== THREAD_EXIT) peers().dropLocks();
+      if (calls.callouts > 0) return undefined;
+      if (error === THREAD_EXIT) return finishExit();
+      peers().dropLocks();
       return undefined;
     },
   };
@@ -104,4 +140,19 @@ export function runPthread(
     if (error !== THREAD_EXIT) throw error;
   }
   return Number(call(finish));
+}
+
+/**
+ * Ends a thread that `pthread_create` did not make, while it is outside guest code. This runs the destructors of
+ * its thread-locals and keys, and gives its cache of small blocks back to `malloc`.
+ */
+export function retireThread(
+  { calls, follower, instances }: Pick<Thread, "instances" | "calls" | "follower">,
+  { retirements }: Pick<PthreadPeers, "retirements">,
+): void {
+  for (const [library, retire] of retirements)
+    calls.call(() => {
+      follower.refresh();
+      if (library.live) instances.functionAt(retire)();
+    }, []);
 }

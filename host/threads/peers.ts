@@ -36,6 +36,7 @@ export interface Leader {
 export class SharingPeers implements Peers, PthreadPeers, CoreLock {
   /** The providers that a thread has because its process has threads. */
   readonly providers: ProviderFactory[] = [(thread) => pthread(thread, () => this)];
+  readonly retirements: PthreadPeers["retirements"] = new Map();
   #version = -1;
   #busy = 0;
 

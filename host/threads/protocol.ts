@@ -37,7 +37,12 @@ export interface ThreadStarters extends Broadcasts {
   startPthread(start: ThreadStart): Promise<void>;
 }
 
-export type ThreadWorkerMethods = ThreadStarters & LinkerMethods;
+export interface Retirement {
+  /** Runs the guest's clean-up for this thread, which is about to be terminated. */
+  retire(): void;
+}
+
+export type ThreadWorkerMethods = ThreadStarters & LinkerMethods & Retirement;
 
 /** The methods that the first thread serves. */
 export interface LeaderMethods extends HostMethods {

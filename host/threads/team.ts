@@ -36,6 +36,8 @@ const LONGEST_STOP = 3000;
 const MOST_IDLE = 16;
 /** How long `settle` waits, in milliseconds. A thread that has been joined may still be exiting. */
 const LONGEST_SETTLING = 500;
+/** How long `terminate()` lets the destructors of an idle thread run, in milliseconds. */
+const LONGEST_RETIREMENT = 3000;
 const SIGABRT = 6;
 
 /**
@@ -43,6 +45,8 @@ const SIGABRT = 6;
  * started it, when the first thread of that chain began. Returns a function to call when the thread ends.
  */
 export type ThreadWatcher = (since: number) => () => void;
+
+const terminated = () => new DlError("BAD_HANDLE", TERMINATED);
 
 /** What a worker is to do. */
 type Job = Pick<ThreadStart, "id" | "guest" | "pthread" | "runsMain">;
@@ -67,6 +71,10 @@ interface Member {
   ended?: () => void;
   /** For a thread of the program: tells `typed.keeper` that the thread has ended. */
   returned?: () => void;
+  /** Whether some request to it is still unanswered. */
+  inCall?: boolean;
+  /** Set by `terminate()`, after which the user's requests are refused. */
+  retired?: Promise<void>;
   stopped?: Promise<void>;
 }
 
@@ -116,8 +124,20 @@ export class Team implements Leader, Threads, ServedTeam {
       platform: this.thread.platform,
       handles,
       fileCall: (call) => ownFiles(this.thread).answer(call),
-      terminate: () => this.#stop(member, new DlError("BAD_HANDLE", TERMINATED)),
+      terminate: () => (member.retired ??= this.#retire(member)),
     });
+  }
+
+  /** Stops a thread that the host has spawned. If it is idle, it first cleans up as a POSIX thread does. */
+  async #retire(member: Member): Promise<void> {
+    const stop = () => this.#stop(member, terminated());
+    if (member.inCall || member.stopped) return stop();
+    const timer = setTimeout(stop, LONGEST_RETIREMENT);
+    // The thread is to end whether or not its destructors succeed.
+    await member.channel.request.retire().catch(() => {});
+    clearTimeout(timer);
+    await this.#output.drain();
+    return stop();
   }
 
   async run(): Promise<number> {
@@ -297,7 +317,9 @@ export class Team implements Leader, Threads, ServedTeam {
     const { thread, control } = this;
     const worker = this.startWorker();
     const send: Member["send"] = (method, args) =>
-      channel.send(method, args).finally(() => this.#output.drain());
+      member.retired
+        ? Promise.reject(terminated())
+        : channel.send(method, args).finally(() => this.#output.drain());
     const loads = new Loads(send, () => channel.notify);
     const typed = new TypedHost(send, (prototype, target) => createCallback(thread, prototype, target));
     const channel: Member["channel"] = new Channel(worker, {
@@ -318,7 +340,10 @@ export class Team implements Leader, Threads, ServedTeam {
     } satisfies LeaderMethods);
     const member: Member = { id: 0, worker, channel, send, typed, loads, ofProgram: false };
     channel.onClose = (error) => typed.visits.abandon(error);
-    channel.onActivity = worker.keepAlive;
+    channel.onActivity = (pending) => {
+      member.inCall = pending;
+      worker.keepAlive(pending);
+    };
     worker.onFailure((reason) => {
       if (!this.#members.has(member)) return void this.#stop(member, null);
       const { id } = member;
@@ -363,6 +388,7 @@ export class Team implements Leader, Threads, ServedTeam {
     member.ended?.();
     member.returned?.();
     control.setNeed(id, Need.Nothing);
+    if (!thread.status.fatal) new Board(thread, control).barFromHeap(id);
     // Mark the thread dead under the core's lock, so that it is not stopped while changing the link maps.
     thread.core.enter(() => control.setDead(id, true));
     control.announce();
@@ -387,7 +413,7 @@ export class Team implements Leader, Threads, ServedTeam {
     if (thread.status.fatal) return;
     control.dropBacklog(id);
     control.setNeed(id, Need.Nothing);
-    new Board(thread, control).revoke(id);
+    new Board(thread, control).release(id);
     thread.core.enter((core) => core.destroyThread(id));
   }
 }

@@ -7,7 +7,7 @@ import type { Channel } from "../messages/channel.js";
 import { type Calls, stubs } from "../messages/stubs.js";
 import { toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
-import { type Pthread, runPthread } from "../providers/pthread.js";
+import { type Pthread, retireThread, runPthread } from "../providers/pthread.js";
 import { type LinkerMethods, linkerMethods } from "../remote/methods.js";
 import { standIns } from "../remote/proxies.js";
 import { prepareRewrites } from "../runtime/rewrites.js";
@@ -16,7 +16,7 @@ import { expectText } from "../support/checks.js";
 import { wordAt } from "./board.js";
 import { Control, Need } from "./control.js";
 import { type GuestThread, type Leader, SharingPeers } from "./peers.js";
-import type { Broadcasts, LeaderMethods, ThreadStart, ThreadStarters } from "./protocol.js";
+import type { Broadcasts, LeaderMethods, Retirement, ThreadStart, ThreadStarters } from "./protocol.js";
 
 /** The methods of a worker that has not yet been told what to be. One worker may run many POSIX threads in turn. */
 export function threadStarters(
@@ -46,7 +46,9 @@ export function threadStarters(
     file,
     async startThread(start) {
       const thread = await begin(start);
-      if (start.guest) runGuest(thread, start.guest);
+      if (!start.guest) return;
+      runGuest(thread, start.guest);
+      retire(thread);
     },
     async startPthread(start) {
       try {
@@ -101,8 +103,13 @@ async function becomeThread(
     setFile: (path, file) => channel.request.setFile(thread.files.set(path, file), file),
     readFile: (path) =>
       channel.request.guestFile(expectText(path, "the path"), Infinity) as Promise<Uint8Array | null>,
-  } satisfies Broadcasts & Calls<LinkerMethods>);
+    retire: () => retire(thread),
+  } satisfies Broadcasts & Retirement & Calls<LinkerMethods>);
   return thread;
+}
+
+function retire(thread: Thread): void {
+  retireThread(thread, thread.status.peers as SharingPeers);
 }
 
 function runGuest(thread: Thread, { id, object, ordinal, argument }: GuestThread): void {

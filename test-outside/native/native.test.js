@@ -70,9 +70,17 @@ test("format.cpp, which g++ 12 cannot build, prints what the standard says", () 
 
 const ofNpmTest = (name) => here(`../../test/runtime/programs/${name}`);
 
-test.each(["posix", "stress"])("%s.txt, which `npm test` expects, is what gcc's build prints", (name) => {
-  const { stdout } = build(NATIVE, ofNpmTest(`${name}.c`), ["-O2", "-pthread"])();
-  expect(stdout).toBe(readFileSync(ofNpmTest(`${name}.txt`), "utf8"));
+test.each([
+  "posix.c",
+  "stress.c",
+  "routines.c",
+  "one-thread.c",
+  "mappings.c",
+  "unwinding.cpp",
+  "type-names.cpp",
+])("the text that `npm test` expects of %s is what gcc's build prints", (name) => {
+  const { stdout } = build(NATIVE, ofNpmTest(name), ["-O2", "-pthread"])();
+  expect(stdout).toBe(readFileSync(ofNpmTest(name.replace(/\w+$/, "txt")), "utf8"));
 });
 
 test("stress.c with other seeds", () => {

@@ -4,6 +4,8 @@ import { DlError } from "../../support/errors.js";
 import { clangPath, fileIdentity, readInput, within } from "../files.js";
 import { type Definition, definitionsOf, isForeign } from "../objects/relocatable.js";
 import { isSharedObject, sonameOf } from "../objects/shared.js";
+import { libraryPath } from "../runtime/libraries.js";
+import { OWN_LIBRARIES } from "../runtime/posix.js";
 import { complain } from "../terminal.js";
 import type { Dependence, Library, Request, Source } from "./request.js";
 
@@ -90,6 +92,10 @@ export class LinkInputs {
       .find((candidate) => fileIdentity(candidate) !== undefined && !isForeign(readInput(candidate)));
     if (path) {
       this.add(path, library);
+      return;
+    }
+    if (OWN_LIBRARIES.includes(name) && !this.#request.emscripten) {
+      this.add(libraryPath(`lib${name}.${this.#request.standalone ? "a" : "so"}`), library);
       return;
     }
     if (deferred) notDeferred(`-l${name}`, "no -L directory has it");

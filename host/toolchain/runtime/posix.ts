@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { libraryPath } from "./libraries.js";
 
 const EMULATED = ["getpid", "mman", "process-clocks", "signal"];
+/** These are the package's own. The sysroot has another `mmap`, which loses what is written to a shared mapping. */
+export const OWN_LIBRARIES = ["wasi-emulated-mman", "wasi-posix"];
 
 /** LLD needs this too, for the code that it compiles under `-flto`. */
 export const SETJMP_FLAGS = ["-mllvm", "-wasm-enable-sjlj"];
@@ -16,11 +18,10 @@ export function posixFlags({ setjmp }: { setjmp: boolean }): string[] {
 
 /** Paths of the libraries that have these functions, and of ours with those that wasi-libc leaves out. */
 export function posixLibraries(sysroot: string, extension: "a" | "so"): string[] {
-  const names = ["setjmp", ...EMULATED.map((name) => `wasi-emulated-${name}`)];
-  return [
-    ...names.map((name) => join(sysroot, "lib/wasm32-wasip1", `lib${name}.${extension}`)),
-    libraryPath(`libwasi-posix.${extension}`),
-  ];
+  return ["setjmp", ...EMULATED.map((name) => `wasi-emulated-${name}`), "wasi-posix"].map((name) => {
+    const file = `lib${name}.${extension}`;
+    return OWN_LIBRARIES.includes(name) ? libraryPath(file) : join(sysroot, "lib/wasm32-wasip1", file);
+  });
 }
 
 export const WITHOUT_POSIX_ADDITIONS = "-DWASM_RTLD_NO_POSIX";
