@@ -52,6 +52,7 @@ export class CompiledCache {
 }
 
 export function equal(left: Bytes, right: Bytes): boolean {
+  if (left === right) return true;
   if (left.length !== right.length) return false;
   const words = left.length >> 2;
   const tail = left.subarray(words * 4);

@@ -4,9 +4,9 @@ import { Edit } from "../core/protocol.js";
 import { listOf } from "../core/shapes.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
-import { replace } from "../wasm/replace.js";
 import { type Compiled, CompiledCache, equal } from "./compiled.js";
 import { canSuspend } from "./jspi.js";
+import { edited } from "./edited.js";
 import { applyRewrites, type Demand, keyOfRewrites, loadRewrites } from "./rewrites.js";
 
 export type { Compiled };
@@ -85,7 +85,7 @@ export class Modules {
   rewrite(core: Core, task: number, object: number): Bytes {
     if (core.exports.isStackExposed(task)) this.exposeStack();
     const edits = core.exports.edits(task, object, this.#demand.exposedStack, canSuspend);
-    return replace(this.file, core.read(listOf(Edit), edits));
+    return edited(this.file, core.read(listOf(Edit), edits));
   }
 
   /** Makes the host's rewrites, and compiles. `size` decides whether the work goes to another thread. */

@@ -1,4 +1,5 @@
-import { closeSync, constants, fstatSync, openSync, readSync, realpathSync } from "node:fs";
+import { closeSync, constants, fstatSync, openSync, readSync, realpathSync, type Stats } from "node:fs";
+import { unchangingFiles } from "../../support/unchanging.js";
 import { Miss, OUTSIDE } from "../miss.js";
 import type { FoundFile, ReadRequest } from "../platform.js";
 import { Places } from "./paths.js";
@@ -38,13 +39,36 @@ function readRegularFile(path: string, checkSize: (size: number) => void): Uint8
     if (!stats.isFile())
       throw new Miss("NOT_FOUND", stats.isDirectory() ? "it is a directory" : "it is not a regular file");
     checkSize(stats.size);
-    const bytes = new Uint8Array(stats.size);
-    let size = 0;
-    for (let count = 1; count > 0 && size < bytes.length; size += count) {
-      count = readSync(fd, bytes, size, bytes.length - size, size);
-    }
-    return bytes.subarray(0, size);
+    const name = SHARED_LIBRARY.exec(path)?.[1];
+    return name ? readShared(name, fd, stats) : readAll(fd, stats.size);
   } finally {
     closeSync(fd);
   }
+}
+
+function readAll(fd: number, expected: number): Uint8Array {
+  const bytes = new Uint8Array(expected);
+  let size = 0;
+  for (let count = 1; count > 0 && size < bytes.length; size += count) {
+    count = readSync(fd, bytes, size, bytes.length - size, size);
+  }
+  return bytes.subarray(0, size);
+}
+
+/** The large libraries that nearly every linker loads. */
+const SHARED_LIBRARY = /[\\/](libc\.so|libc\+\+\.so)$/;
+/** File systems round their timestamps, so a file that changed this recently could change again unnoticed. */
+const SETTLED_MILLISECONDS = 3000;
+/** The latest file of each of those names. All linkers of the realm get the same bytes. */
+const shared = new Map<string, { version: string; bytes: Uint8Array }>();
+
+function readShared(name: string, fd: number, { dev, ino, size, ctimeMs }: Stats): Uint8Array {
+  const version = `${dev} ${ino} ${size} ${ctimeMs}`;
+  const known = shared.get(name);
+  if (known?.version === version) return known.bytes;
+  const bytes = readAll(fd, size);
+  if (Date.now() - ctimeMs < SETTLED_MILLISECONDS) return bytes;
+  shared.set(name, { version, bytes });
+  unchangingFiles.add(bytes);
+  return bytes;
 }

@@ -18,7 +18,7 @@ import { MirroringLender, tablesRetainInstances } from "./tables.js";
 const SUM = [Type.I32, 0, Op.I32Const, 0, Op.I32Const, 0, Op.I32Add, Op.End];
 
 /** LLD uses extended constant expressions, which Node 20 has behind a flag. Later versions need not load this. */
-const v8 = WebAssembly.validate(join(HEADER, section(SectionId.Global, vector([SUM]))))
+let v8 = WebAssembly.validate(join(HEADER, section(SectionId.Global, vector([SUM]))))
   ? null
   : process.getBuiltinModule("node:v8");
 
@@ -37,7 +37,10 @@ export function nodePlatform(assets: Assets): Platform {
     processors: () => process.getBuiltinModule("node:os").availableParallelism(),
     sharingProblem: null,
     coreBytes: async () => readAsset(urlOf(assets, "core.wasm")),
-    prepare: () => v8?.setFlagsFromString("--experimental-wasm-extended-const"),
+    prepare() {
+      v8?.setFlagsFromString("--experimental-wasm-extended-const");
+      v8 = null;
+    },
     sha256: (bytes) =>
       process.getBuiltinModule("node:crypto").createHash("sha256").update(bytes).digest("base64"),
     beforeExit,
