@@ -5,8 +5,8 @@ import { listOf } from "../core/shapes.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
 import { type Compiled, CompiledCache, equal } from "./compiled.js";
-import { canSuspend } from "./jspi.js";
 import { edited } from "./edited.js";
+import { canSuspend } from "./jspi.js";
 import { applyRewrites, type Demand, keyOfRewrites, loadRewrites } from "./rewrites.js";
 
 export type { Compiled };

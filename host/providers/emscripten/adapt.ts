@@ -4,7 +4,7 @@ import type { Candidate } from "../../files/files.js";
 import { Miss } from "../../platform/miss.js";
 import type { Thread } from "../../runtime/thread.js";
 import { replace } from "../../wasm/replace.js";
-import { extendDylink, renameImports } from "./binary/edits.js";
+import { addRunpath, renameImports } from "./binary/edits.js";
 import { type Import, type Outline, outlineOf } from "./binary/outline.js";
 import { redirect } from "./binary/redirect.js";
 import { factsOf, type Program } from "./guest/program.js";
@@ -18,24 +18,6 @@ const PROGRAM_EXPORTS = ["_emscripten_stack_alloc", "stackAlloc", "emscripten_st
 const PROGRAM_IMPORTS = /^(__syscall_|emscripten_resize_heap$)/;
 const THREAD_IMPORTS =
   /^(__pthread_create_js|_*emscripten_init_main_thread_js|_emscripten_thread_mailbox_await)$/;
-
-/** The libraries that Emscripten writes in JavaScript. An object may import them and never call them. */
-const JAVASCRIPT_LIBRARIES = [
-  /^_*emscripten_|^_\w+_js$|^_emval_|^_embind_|^_Unwind_(Backtrace|Get|Find)/,
-  /^(gl|glu|glut|glfw|glew|egl|al|alc|wgpu)[A-Z]|^(SDL|IMG|Mix|TTF|uuid)_/,
-  /^(gethostby\w+|getproto\w+|[se]\w\wprotoent|getloadavg|strptime(_l)?|alarm|ftime|dysize)$/,
-];
-
-/**
- * Portable libraries refer to these in code that never runs in wasm, and a main module with few exports omits
- * them. They are made weak, since Emscripten's loader allows a missing function until it is called, even
- * under RTLD_NOW.
- */
-const SELDOM_CALLED = new Set(
-  `socket socketpair bind listen accept accept4 connect shutdown send sendto sendmsg recv recvfrom recvmsg getsockopt
-  setsockopt getsockname getpeername tcgetattr tcsetattr setbuf signal sigaction kill pause sleep mprotect mlock munlock
-  madvise fork vfork execv execve execvp waitpid popen pclose syslog openlog closelog`.split(/\s+/),
-);
 
 export function isMainModule(bytes: Uint8Array): boolean {
   const outline = outlineOf(bytes);
@@ -90,23 +72,8 @@ export function adapter(
       const isOurs = isMain && module === "wasi_snapshot_preview1" && offer.wasi.has(name);
       return isOurs && !Object.hasOwn(services.imports[module] ?? {}, name) ? WASI_IMPORT + name : null;
     };
-    // A library's EM_JS and EM_ASM are required, but a program's are optional, since it contains all of
-    // libc's.
-    const mayBeMissing = (name: string) =>
-      isScript(name) || name.startsWith("emscripten_asm_const")
-        ? isMain
-        : JAVASCRIPT_LIBRARIES.some((pattern) => pattern.test(name));
-    const isOnlyCalled = (name: string) => outline.imports.every((each) => each.name !== name || each.type);
-    const weak = outline.imports.filter(
-      ({ module, name }) =>
-        module !== "GOT.mem" && (mayBeMissing(name) || (SELDOM_CALLED.has(name) && isOnlyCalled(name))),
-    );
     const edits = [
-      ...extendDylink(
-        outline,
-        weak.map(({ name }) => name),
-        isMain ? ["$ORIGIN"] : [],
-      ),
+      ...(isMain ? addRunpath(outline, "$ORIGIN") : []),
       ...renameImports(outline, nameOf),
       ...bodies,
     ];
