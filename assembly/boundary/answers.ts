@@ -60,10 +60,17 @@ export class EntryPoint {
   exitsUnannounced: Flag;
 }
 
+/** Memory that a libc uses for its heap. */
+export class HeapRange {
+  start: u32;
+  end: u32;
+}
+
 export class Usage {
   objects: u32;
   memory: u32;
   slots: u32;
+  heaps: HeapRange[];
 }
 
 // The rest are the answers of `dladdr` and `dlinfo`. host/api/dlinfo.ts documents their public forms.

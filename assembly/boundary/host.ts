@@ -29,3 +29,6 @@ export declare function exit(quick: bool): void;
 
 /** `print` says that LD_DEBUG asked for the event. */
 export declare function trace(print: bool, type: string, object: string, message: string): void;
+
+/** Whether an instance may take more steps. If so, the host has refilled its counter. */
+export declare function refuel(owner: i32): bool;

@@ -2,7 +2,7 @@
 
 import { Code, Convention } from "../../abi/protocol";
 import { Allocator, EntryPoint, Usage } from "../boundary/answers";
-import { exit } from "../boundary/host";
+import { exit, refuel } from "../boundary/host";
 import { entryFor } from "../format/conventions";
 import { objectOfSlot } from "../inspect/address";
 import { entryPoint, vectors } from "../inspect/arguments";
@@ -12,7 +12,7 @@ import { exitRegistrarOf } from "../model/entry-points";
 import { callerOf } from "../model/handles";
 import { baseList } from "../model/link-map";
 import { objects, State } from "../model/object";
-import { extendHeap } from "../space/heaps";
+import { extendHeap, heapRanges } from "../space/heaps";
 import { processMemory } from "../space/memory";
 import { processTable } from "../space/table";
 import { fail, lastFailure } from "../support/failure";
@@ -26,6 +26,11 @@ import { committed } from "../threads/thread";
  */
 export function exitHook(_argument: i32): void {
   exit(false);
+}
+
+/** What an instance calls when it has used up its steps. It touches none of the core's state, so it needs no lock. */
+export function refuelHook(owner: i32): bool {
+  return refuel(owner);
 }
 
 export function quickExitHook(): void {
@@ -139,5 +144,10 @@ export function claimEntryPoint(): EntryPoint | null {
 }
 
 export function usage(): Usage {
-  return { objects: committed.size, memory: processMemory.inUse, slots: processTable.used };
+  return {
+    objects: committed.size,
+    memory: processMemory.inUse,
+    slots: processTable.used,
+    heaps: heapRanges(),
+  };
 }

@@ -96,3 +96,11 @@ export function mainNeedsWorker(canServeWhileWaiting: bool): bool {
   }
   return false;
 }
+
+/** Gives a fork limits of its own, in place of those in its checkpoint. */
+export function setLimits(memoryPages: u32, slots: u32, objectCount: i32, threadCount: i32): void {
+  config.memoryPages = memoryPages;
+  config.tableLimit = slots;
+  config.objectLimit = objectCount;
+  config.threadLimit = threadCount;
+}

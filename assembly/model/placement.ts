@@ -37,6 +37,8 @@ export class Placement {
   ownsHeap: bool = false;
   /** For a libc that takes more heap from the linker, the end of the range that it got last; at first 0. */
   heapBreak: u32 = 0;
+  /** The ranges that its `sbrk` has been given. */
+  laterHeaps: Range[] = [];
   /** For such a libc, the slot through which it asks. See format/heap.ts. */
   heapSlot: Slot | null = null;
   /** `processMemory.foreignPages` when the object was loaded. Pages added since may belong to its heap. */

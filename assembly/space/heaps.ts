@@ -3,11 +3,12 @@
 // when it is unloaded: see format/heap.ts.
 
 import { HEAP_HOOK, PAGE_SIZE } from "../../abi/protocol";
+import { HeapRange } from "../boundary/answers";
 import { growMemory, zeroMemory } from "../boundary/host";
 import { isLibc } from "../format/libc";
 import { hookNamed, LIBPTHREAD } from "../model/builtins";
 import { baseList } from "../model/link-map";
-import { SharedObject } from "../model/object";
+import { objects, SharedObject } from "../model/object";
 import { Range } from "../model/placement";
 import { processMemory, writeWord } from "./memory";
 import { processTable } from "./table";
@@ -48,6 +49,7 @@ export function extendHeap(object: SharedObject, size: i32): u32 {
   // New pages hold zeros already, and writing to them would make the system commit them.
   if (range.start < oldEnd) zeroMemory(range.start, min(range.end, oldEnd) - range.start);
   placement.ranges.push(range);
+  placement.laterHeaps.push(range);
   placement.heapBreak = range.end;
   return range.start;
 }
@@ -68,4 +70,20 @@ function answerFirstRequest(libc: SharedObject, size: i32): u32 {
   if (!size) return processMemory.end;
   libc.placement.heapBreak = libc.placement.heap!.end;
   return REFUSED;
+}
+
+/** Where the heaps of all copies of libc are. */
+export function heapRanges(): HeapRange[] {
+  const found: HeapRange[] = [];
+  const all = objects.values();
+  for (let i = 0; i < all.length; i++) {
+    const placement = all[i].placement;
+    const first = placement.heap;
+    if (first) found.push({ start: first.start, end: first.end });
+    for (let j = 0; j < placement.laterHeaps.length; j++)
+      found.push({ start: placement.laterHeaps[j].start, end: placement.laterHeaps[j].end });
+  }
+  const grown = processMemory.foreignRanges();
+  for (let i = 0; i < grown.length; i++) found.push({ start: grown[i].start, end: grown[i].end });
+  return found;
 }

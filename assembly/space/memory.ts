@@ -33,6 +33,9 @@ class ProcessMemory {
   mallocObject: i32 = 0;
   mallocOrdinal: u32 = 0;
   private ownPages: u32 = 0;
+  /** Where the pages end that the linker last grew the memory by, and the pages of others below that. */
+  private ownEnd: u32 = 0;
+  private foreign: Range[] = [];
   /** The ranges that the host has allocated through `lend`, by address. */
   private lent: Registry<Range> = new Registry<Range>();
 
@@ -47,6 +50,12 @@ class ProcessMemory {
    */
   get inUse(): u32 {
     return this.sealed ? this.used : this.used + this.foreignPages * PAGE_SIZE;
+  }
+
+  foreignRanges(): Range[] {
+    const all = this.foreign.slice();
+    all.push(new Range(this.ownEnd, this.end - this.ownEnd));
+    return all;
   }
 
   get end(): u32 {
@@ -73,7 +82,12 @@ class ProcessMemory {
     if (!this.hasRoom(pages)) return -1;
     const first = growMemory(<u32>pages);
     if (first < 0) fail(Code.Limit, "the engine would not grow the memory");
-    else this.ownPages += <u32>pages;
+    else {
+      const start = <u32>first * PAGE_SIZE;
+      if (start > this.ownEnd) this.foreign.push(new Range(this.ownEnd, start - this.ownEnd));
+      this.ownEnd = start + <u32>pages * PAGE_SIZE;
+      this.ownPages += <u32>pages;
+    }
     return first < 0 ? -1 : <i64>first * PAGE_SIZE;
   }
 

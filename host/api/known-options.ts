@@ -7,7 +7,16 @@ export type Known<T> = Record<keyof T, 1>;
 
 export const LOAD_OPTIONS: Known<LoadOptions> = { signal: 1, onProgress: 1 };
 
-export const LIMITS: Known<Limits> = { memory: 1, fileSize: 1, table: 1, objects: 1, threads: 1, output: 1 };
+export const LIMITS: Known<Limits> = {
+  memory: 1,
+  fileSize: 1,
+  table: 1,
+  objects: 1,
+  threads: 1,
+  output: 1,
+  fuel: 1,
+  time: 1,
+};
 
 export const LINKER_OPTIONS: Known<LinkerOptions> = {
   program: 1,

@@ -1,4 +1,5 @@
 import type { Mount } from "./mounts.js";
+import type { WorkerPool } from "./pool.js";
 import type { WasmImports, WasmMemory, WasmModule } from "./wasm.js";
 
 /** A file path in Node; a URL relative to the page in a browser. */
@@ -18,8 +19,12 @@ export interface Limits {
   objects?: number;
   /** Threads beside the first. Default: 64. */
   threads?: number;
-  /** Bytes of standard output and error together. Default: no limit. */
+  /** Bytes of standard output and error together. Default: no limit, or 16 MiB in a sandbox. */
   output?: number;
+  /** Steps of guest code in one call from TypeScript. A step is about one call or one turn of a loop. Default: no limit. */
+  fuel?: number;
+  /** Milliseconds that guest code may run or sleep in one call, not counting waits for the host. Default: no limit. */
+  time?: number;
 }
 
 export interface TraceEvent {
@@ -105,6 +110,24 @@ export interface SandboxOptions extends Omit<LinkerOptions, "wasi"> {
   timeout?: number;
   /** Milliseconds that one call of a guest function may take, in place of `timeout`. */
   callTimeout?: number;
+  /** Where the sandbox runs: on a worker of its own (`true`, the default), on this thread (`false`), or in a pool. */
+  worker?: boolean | WorkerPool;
+}
+
+/** What a fork has in place of its template's. A limit that is left out keeps the template's value. */
+export type ForkOptions = Pick<
+  SandboxOptions,
+  "imports" | "stdin" | "stdout" | "stderr" | "mounts" | "limits" | "timeout" | "callTimeout" | "worker"
+>;
+
+/** The bounds of the calls that are made through a bound function's `with`. */
+export interface CallBounds {
+  /** Stops the call, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
+  /** Takes the place of `callTimeout` and `timeout`. */
+  timeout?: number;
+  /** Takes the place of `limits.fuel`. */
+  fuel?: number;
 }
 
 export interface Progress {

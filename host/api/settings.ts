@@ -41,6 +41,15 @@ export interface Settings {
   /** Whether the process can be saved in a checkpoint and restored from it. */
   restorable?: boolean;
   providers: OptionalProvider[];
+  /** A sandbox's `timeout`, which also bounds each thread that its guest starts. Infinity for a linker. */
+  timeout: number;
+  /** Whether this is a sandbox whose thread has other work, so that it cannot be stopped by ending that thread. */
+  sharesThread?: boolean;
+}
+
+/** Whether guest code must count its steps, so that it can be stopped from inside. */
+export function isMetered({ limits, timeout }: Settings): boolean {
+  return Math.min(limits.fuel, limits.time, timeout) < Infinity;
 }
 
 /** In place of a hash in `integrity`, this lets a file load whatever it holds. */
@@ -164,9 +173,12 @@ export function settingsOf(
       objects: limit(limits.objects, "limits.objects", 16_384, 2 ** 24),
       threads: limit(limits.threads, "limits.threads", 64, 4096),
       output: limit(limits.output, "limits.output", Infinity, Infinity),
+      fuel: limit(limits.fuel, "limits.fuel", Infinity, Infinity),
+      time: limit(limits.time, "limits.time", Infinity, Infinity),
     },
     stackSize: Math.ceil(Math.max(stackSize, 1) / PAGE_SIZE) * PAGE_SIZE,
     stackSizeGiven: options.stackSize !== undefined,
+    timeout: Infinity,
     threads: Boolean(options.threads),
     providers: list(options.providers, "providers", providerOf),
   };

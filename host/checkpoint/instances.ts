@@ -1,6 +1,7 @@
 // What an instance holds outside the process's memory: globals, and perhaps tables and a memory.
 // In a sandbox the core makes each module export them.
 
+import type { Platform } from "../platform/platform.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Loadable } from "../runtime/modules.js";
 import { DlError } from "../support/errors.js";
@@ -63,15 +64,17 @@ function saveGlobal(global: WebAssembly.Global, path: string): unknown {
   throw cannotCapture(`${path} has a global that holds a function, a vector or an exception`);
 }
 
-export function saveInstance(instance: Instance): SavedInstance {
+export function saveInstance(instance: Instance, platform: Platform): SavedInstance {
   const { code, path, space, tlsBlock } = instance;
   if (!code || code.precompiled)
-    throw cannotCapture(`${path} was given as a compiled module, whose state is hidden: give only its bytes`);
+    throw cannotCapture(
+      `${path} was given as a compiled module, whose state is hidden: give only its bytes, or make its module with \`wasm-rtld instrument\``,
+    );
   return {
     code,
     globals: globalsOf(instance).map((global) => saveGlobal(global, path)),
     tables: tablesOf(instance).map(saveTable),
-    memory: space && saveMemory(space.memory),
+    memory: space && saveMemory(space.memory, platform),
     tlsBlock,
   };
 }
@@ -79,10 +82,11 @@ export function saveInstance(instance: Instance): SavedInstance {
 export function restoreInstance(
   instance: Instance,
   { globals, tables, memory, tlsBlock }: SavedInstance,
+  platform: Platform,
 ): void {
   for (const [index, global] of globalsOf(instance).entries())
     if (!Object.is(global.value, globals[index])) global.value = globals[index];
   for (const [index, table] of tablesOf(instance).entries()) restoreTable(table, tables[index]);
-  if (instance.space && memory) restoreMemory(instance.space.memory, memory);
+  if (instance.space && memory) restoreMemory(instance.space.memory, memory, platform);
   instance.tlsBlock = tlsBlock;
 }

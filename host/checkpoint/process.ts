@@ -1,6 +1,6 @@
-// Saves a process as plain data, and makes a new process from that. Wasm can neither shrink a memory nor
-// bring back a dropped segment, so the old process is not reused. None of its state can leak into the new
-// one.
+// Saves a process as plain data, and makes a new process from that. Wasm cannot bring back a dropped segment, so no
+// instance is reused. A memory is reused only if every byte of it is compared with the checkpoint's. So nothing that
+// the old process did can leak into the new one.
 
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import type { ObjectFile } from "../api/options.js";
@@ -25,7 +25,6 @@ export interface SavedProcess {
   table: SavedTable;
   instances: Map<number, SavedInstance>;
   compiled: Compiled[];
-  glue: Map<string, WebAssembly.Module>;
   files: Record<string, ObjectFile>;
   fs: SavedFiles | undefined;
   providers: unknown[];
@@ -35,22 +34,21 @@ export interface SavedProcess {
 
 /** No guest code may be running. */
 export function saveProcess(thread: Thread): SavedProcess {
-  const { core, instances, status } = thread;
+  const { core, instances, status, platform } = thread;
   if (thread.services.backend?.own?.tree.locks.holdsAny)
     throw cannotCapture("the guest holds a lock on a file of a mount");
   thread.follower.catchUp();
   return {
-    instances: new Map([...instances.byId].map(([id, instance]) => [id, saveInstance(instance)])),
+    instances: new Map([...instances.byId].map(([id, instance]) => [id, saveInstance(instance, platform)])),
     providers: thread.provided().save(),
     core: core.enter((exports) => {
       exports.__collect();
       exports.saveGlobals();
-      return copyOf(core.memory);
+      return copyOf(core.memory, platform);
     }),
-    memory: saveMemory(thread.space.memory),
+    memory: saveMemory(thread.space.memory, platform),
     table: saveTable(instances.table),
     compiled: [...thread.modules.cache.values()],
-    glue: new Map(thread.glue.modules),
     files: thread.files.snapshot(),
     fs: thread.services.backend?.own?.save(),
     errors: { error: status.error, guestError: status.guestError },
@@ -58,36 +56,48 @@ export function saveProcess(thread: Thread): SavedProcess {
   };
 }
 
+/**
+ * The memories of an ended process, if a reset can use them again, which saves copying the pages that have not
+ * changed. A memory cannot shrink, and another thread or a suspended call could still write to it.
+ */
+export function memoriesToReuse(
+  { process, calls, settings }: Thread,
+  saved: SavedProcess,
+): Thread["process"] | undefined {
+  const isIdle = !settings.threads && calls.fibers.size + calls.callouts === 0;
+  return isIdle && process.memory.buffer.byteLength === saved.memory.bytes.length ? process : undefined;
+}
+
 /** Gives a new process the saved core, but no instances yet. `model` is the one that it replaces. */
-export function restoreCore(thread: Thread, saved: SavedProcess, model: Thread): void {
+export function restoreCore(thread: Thread, saved: SavedProcess, model?: Thread): void {
   const { memory, written } = thread.process;
   memory.grow(saved.memory.bytes.length / PAGE_SIZE - memory.grow(0));
   written[0] = saved.written;
   // Modules compiled since the checkpoint hold no guest state, so they are kept to avoid compiling them
   // again.
-  for (const compiled of [...saved.compiled, ...model.modules.cache.values()]) thread.modules.add(compiled);
-  for (const [key, module] of [...saved.glue, ...model.glue.modules]) thread.glue.modules.set(key, module);
+  for (const compiled of [...saved.compiled, ...(model?.modules.cache.values() ?? [])])
+    thread.modules.add(compiled);
   overwriteCore(thread, saved);
 }
 
-function overwriteCore({ core }: Thread, saved: SavedProcess): void {
+function overwriteCore({ core, platform, settings: { limits } }: Thread, saved: SavedProcess): void {
   core.enter((exports) => {
-    overwrite(core.memory, saved.core);
     // The core assumes that the memory beyond its heap is zero.
-    new Uint8Array(core.memory.buffer).fill(0, saved.core.length);
+    overwrite(core.memory, saved.core, platform);
     exports.restoreGlobals();
+    exports.setLimits(Math.floor(limits.memory / PAGE_SIZE), limits.table, limits.objects, limits.threads);
   });
 }
 
 /** Makes the instances as a new thread would, but runs none of their code. */
-export function restoreInstances(thread: Thread, saved: SavedProcess): void {
-  const { core, instances } = thread;
+export function restoreInstances(thread: Thread, saved: SavedProcess, isUsed: boolean): void {
+  const { core, instances, platform } = thread;
   core.enter((exports) => exports.forgetInstances(thread.id));
   thread.follower.catchUp(new Map([...saved.instances].map(([id, { code }]) => [id, code])));
   overwriteCore(thread, saved);
-  restoreMemory(thread.space.memory, saved.memory);
+  restoreMemory(thread.space.memory, saved.memory, platform, isUsed);
   restoreTable(instances.table, saved.table);
-  for (const [id, instance] of saved.instances) restoreInstance(instances.of(id), instance);
+  for (const [id, instance] of saved.instances) restoreInstance(instances.of(id), instance, platform);
   thread.provided().restore(saved.providers);
   Object.assign(thread.status, saved.errors);
 }

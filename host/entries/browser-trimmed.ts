@@ -6,7 +6,7 @@ import { assetsFrom } from "../platform/assets.js";
 import { browserPlatform } from "../platform/browser/platform.js";
 import locateAssets from "../platform/located.js";
 import { part } from "../support/parts.js";
-import type { Linker, LinkerOptions, Sandbox, SandboxOptions } from "./index.js";
+import type { Linker, LinkerOptions, LocalSandbox, Sandbox, SandboxOptions } from "./index.js";
 
 export * from "./index.js";
 
@@ -22,6 +22,8 @@ export function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   });
 }
 
+export function createSandbox(options: SandboxOptions & { worker: false }): Promise<LocalSandbox>;
+export function createSandbox(options?: SandboxOptions): Promise<Sandbox>;
 export async function createSandbox(options: SandboxOptions = {}): Promise<Sandbox> {
   const { createSandboxOn } = await part("a sandbox", import("../sandbox/sandbox.js"));
   return createSandboxOn(browserPlatform(assetsFrom(locateAssets)), options);

@@ -16,6 +16,8 @@ export type { Frame } from "../api/frame.js";
 export type { Handle, HandleLike } from "../api/handle.js";
 export type { DirectoryEntry, FileStats, GuestFs, Mount } from "../api/mounts.js";
 export type {
+  CallBounds,
+  ForkOptions,
   Limits,
   LinkerOptions,
   LoadOptions,
@@ -27,6 +29,7 @@ export type {
   TraceEvent,
   WasiProvider,
 } from "../api/options.js";
+export { createWorkerPool, type WorkerPool } from "../api/pool.js";
 export { hostFunction } from "../ffi/host-function.js";
 export { offsetOf, sizeOf } from "../ffi/layout.js";
 export type {
@@ -45,11 +48,13 @@ export type {
 } from "../ffi/types.js";
 export type {
   Linker,
+  LocalSandbox,
   MemoryMethods,
   RemoteBound,
   RemoteLinker,
   RemoteMemoryMethods,
   Sandbox,
+  SandboxFunction,
 } from "../linker/interface.js";
 export type { Usage } from "../linker/methods.js";
 export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "../support/errors.js";

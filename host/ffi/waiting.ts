@@ -28,7 +28,7 @@ export enum Need {
   Wait,
 }
 
-const refusal = (name: string) =>
+export const refusal = (name: string) =>
   new DlError(
     "WOULD_BLOCK",
     `${name} is async: it needs JSPI, and run() or a function bound with \`async: true\``,
@@ -53,8 +53,9 @@ export function answering(name: string, target: HostFunction, need: Need): Answe
 }
 
 /** The import for a function that has no signature. Its arguments are forwarded without making an array. */
-export function plainEntry(calls: Calls, type: string, name: string, target: HostFunction): WasmFunction {
-  const { isStandIn, waiting } = target;
+export function plainEntry(calls: Calls, type: string, name: string, given: HostFunction): WasmFunction {
+  const { isStandIn, waiting } = given;
+  const target = calls.forHost(given);
   // Wasm drops what a void function returns, and to an externref a promise is a value like any other.
   if (isStandIn ? !waiting : />e?$/.test(type)) return calls.callout(target);
   if (!canSuspend)
@@ -70,7 +71,8 @@ export function maySuspend({ isStandIn, waiting }: HostFunction, need: Need): bo
 }
 
 /** The function for guest code to import, or for a slot to hold. */
-export function entryOf(calls: Calls, type: string, suspends: boolean, call: Answering): WasmFunction {
+export function entryOf(calls: Calls, type: string, suspends: boolean, answer: Answering): WasmFunction {
+  const call = calls.forHost(answer);
   return suspends
     ? calls.waitingCallout(type, (canWait, ...args: unknown[]) => call(args, canWait))
     : calls.callout((...args: unknown[]) => call(args, false));

@@ -2,7 +2,7 @@ import type { DlinfoArgument, DlinfoHandle, DlinfoRequest, DlinfoResults } from 
 import type { Frame } from "../api/frame.js";
 import type { Handle, HandleLike } from "../api/handle.js";
 import type { GuestFs } from "../api/mounts.js";
-import type { LoadOptions, Location } from "../api/options.js";
+import type { CallBounds, ForkOptions, LoadOptions, Location } from "../api/options.js";
 import type { WasmMemory, WasmTable } from "../api/wasm.js";
 import type {
   AsyncFunctionOf,
@@ -211,7 +211,7 @@ export interface RemoteLinker extends Loader, Requests<MethodTable>, AsyncDispos
   terminate(): Promise<void>;
 }
 
-/** A process on a worker of its own, which can be put back as it was. */
+/** A process that has only what its options grant it, and that can be put back as it was. */
 export interface Sandbox extends RemoteLinker {
   /**
    * Remembers the whole process, in place of any earlier checkpoint.
@@ -224,8 +224,36 @@ export interface Sandbox extends RemoteLinker {
    */
   reset(): Promise<void>;
   /**
-   * A new sandbox in the checkpoint's state, with the same options.
-   * @example const { render } = await (await sandbox.fork()).bind(plugin.value, signatures);
+   * Makes a new sandbox in the checkpoint's state. It has the same options, except those that are given here.
+   * @example const tenant = await sandbox.fork({ mounts: { "/data": { directory } }, stdout: log });
    */
-  fork(): Promise<Sandbox>;
+  fork(options: ForkOptions & { worker: false }): Promise<LocalSandbox>;
+  fork(options?: ForkOptions): Promise<Sandbox>;
+  /** Finds a symbol, and gives its address as C has it, or null. */
+  dlsym(handle: HandleLike, name: string): Promise<number | null>;
+  /** Finds a function, and gives it with its types, or null. */
+  dlsym<const S extends Signature>(
+    handle: HandleLike,
+    name: string,
+    signature: S,
+  ): Promise<SandboxFunction<S> | null>;
+  /** Finds several functions. One error names all that are missing or mismatched. */
+  bind<const T extends Signatures>(
+    handle: HandleLike,
+    signatures: T,
+  ): Promise<{ [K in keyof T]: SandboxFunction<T[K]> | IfOptional<T[K]> }>;
+}
+
+export type SandboxFunction<S extends Signature> = AsyncFunctionOf<S> & {
+  /**
+   * Gives the same function with other bounds for its calls.
+   * @example await render.with({ signal: request.signal, fuel: 1e6 })(page);
+   */
+  with(bounds: CallBounds): SandboxFunction<S>;
+};
+
+/** A sandbox on the caller's thread. After a reset, get `memory` and any view anew. */
+export interface LocalSandbox extends Sandbox, Pick<Linker, "memory" | "view"> {
+  fork(options?: ForkOptions & { worker?: false }): Promise<LocalSandbox>;
+  fork(options?: ForkOptions): Promise<Sandbox>;
 }

@@ -9,19 +9,26 @@ import { Memory } from "../ffi/memory.js";
 import type { Thread } from "../runtime/thread.js";
 import { expectInteger, expectText } from "../support/checks.js";
 import { orNull } from "./guard.js";
+import { heapInUse } from "./heap.js";
 
 /** What the methods need of the other threads. Only the first thread of a threaded process has them. */
 interface Sharer {
   shareFile(location: string, file: ObjectFile | null): void;
 }
 
-/** What the linker has handed out. */
+/** What a process costs. */
 export interface Usage {
   objects: number;
   /** Bytes of process memory: data, link maps, TLS, stacks of threads and the first heap of each libc. */
   memory: number;
   /** Slots of the function table. */
   slots: number;
+  /** Bytes of all the process's wasm memories, the linker's own included. */
+  size: number;
+  /** Bytes in use from libc's `malloc`, with its headers. */
+  heap: number;
+  /** The steps that guest code has taken so far. Null if they are not counted, as on a linker without limits on them. */
+  fuel: number | null;
 }
 
 /**
@@ -69,13 +76,17 @@ export class Methods {
   }
 
   /**
-   * Tells what the linker has handed out. The figures after an open and its close are the same as before.
+   * Tells what the process costs. `objects` and `slots` after an open and its close are the same as before.
    * @example const { objects, memory } = linker.usage();
    */
   usage(): Usage {
-    const { core, follower } = this.#thread;
+    const { core, follower, space, instances, process, meter } = this.#thread;
     follower.catchUp();
-    return core.enter((exports) => core.read(answers.Usage, exports.usage()));
+    const { heaps, ...handedOut } = core.enter((exports) => core.read(answers.Usage, exports.usage()));
+    let size = space.size + core.memory.buffer.byteLength;
+    for (const instance of instances.byId.values()) size += instance.space?.memory.buffer.byteLength ?? 0;
+    const fuel = meter && Number(Atomics.load(process.steps, 0));
+    return { ...handedOut, size, heap: heapInUse(space, heaps), fuel };
   }
 
   /**

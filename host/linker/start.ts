@@ -1,13 +1,14 @@
 import { MAIN_THREAD, PAGE_SIZE } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
-import { loadableGuestFiles, type Settings } from "../api/settings.js";
+import { isMetered, loadableGuestFiles, type Settings } from "../api/settings.js";
 import { listOf, text } from "../core/inputs.js";
 import { ProcessSettings } from "../core/protocol.js";
 import type { Platform } from "../platform/platform.js";
+import type { Metering } from "../runtime/metering.js";
 import { newCount } from "../runtime/output.js";
 import { prepareRewrites } from "../runtime/rewrites.js";
 import type { Services } from "../runtime/services.js";
-import { createThread, type Thread } from "../runtime/thread.js";
+import { createThread, type Process, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
 import { type Maybe, settle } from "../support/steps.js";
 import type { FileGrants } from "../wasi/config.js";
@@ -16,7 +17,16 @@ import { provide, type Standard } from "./registry.js";
 import type { Started, ThreadingLoader } from "./threads.js";
 
 /** The options that are neither settings nor services. */
-export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core"> & FileGrants;
+export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core"> &
+  FileGrants & {
+    /** A sandbox has its own meter, and a count of steps that outlasts each of its processes. */
+    meter?: Metering;
+    steps?: BigInt64Array;
+    /** The core is about to be filled from a checkpoint, so it need not be set up. */
+    isRestored?: boolean;
+    /** The memories of a process that has ended, which a checkpoint is about to overwrite. */
+    reuse?: Pick<Process, "memory" | "coreMemory">;
+  };
 
 /** Loads the optional code, which each of the package's entry points imports in its own way. */
 export interface Loaders {
@@ -37,13 +47,21 @@ export async function createProcess(
   const sharing = await threads?.shareProcess(platform, settings, services, () => thread);
   const [providers, core] = await Promise.all([standard(), sharing?.core ?? privateCore(options, platform)]);
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
-  const memory = new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
+  const memory =
+    options.reuse?.memory ?? new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
   if (options.wasi) services.backend = providers?.adoptWasi(options.wasi, memory);
   if (options.fs || options.mounts || options.planned) {
     const { openFiles } = await part("`fs`", import("../wasi/fs/backend.js"));
     services.backend = await openFiles(options, settings, platform, memory, services.locker);
   }
-  const process = { ...core, settings, memory, written: newCount(settings), files: options.files ?? {} };
+  const process = {
+    ...core,
+    settings,
+    memory,
+    written: newCount(settings),
+    steps: options.steps ?? newCount(settings),
+    files: options.files ?? {},
+  };
   const thread: Thread = createThread(
     MAIN_THREAD,
     platform,
@@ -52,14 +70,22 @@ export async function createProcess(
     {
       provide: (made) => provide(made, providers, sharing?.peers.providers),
       peers: sharing?.peers,
+      meter: options.meter ?? (await meterFor(settings, () => thread)),
     },
   );
-  thread.core.enter((exports) => exports._start());
+  if (!options.isRestored) thread.core.enter((exports) => exports._start());
   await completeFiles(thread);
   await Promise.all([prepareRewrites(settings), thread.calls.stacks.prepareFor(services.imports)]);
-  configure(thread);
-  thread.provided().register();
+  if (!options.isRestored) {
+    configure(thread);
+    thread.provided().register();
+  }
   return { thread, team: sharing?.team ?? null };
+}
+
+export async function meterFor(settings: Settings, self: () => Thread): Promise<Metering | null> {
+  if (!isMetered(settings)) return null;
+  return new (await part("`limits.fuel` and `limits.time`", import("../runtime/meter.js"))).Meter(self);
 }
 
 /** Loads the program, the preloads and their dependencies. */
@@ -100,7 +126,7 @@ export async function completeFiles(thread: Thread): Promise<void> {
 async function privateCore(options: Grants, platform: Platform) {
   return {
     coreModule: options.core ?? (await compiledCore(platform)),
-    coreMemory: new WebAssembly.Memory({ initial: CORE_PAGES }),
+    coreMemory: options.reuse?.coreMemory ?? new WebAssembly.Memory({ initial: CORE_PAGES }),
   };
 }
 

@@ -1,8 +1,16 @@
 import { badArgument } from "../support/checks.js";
 import { messageOf } from "../support/errors.js";
-import { attempt, then } from "../support/steps.js";
+import { attempt, type Maybe, then } from "../support/steps.js";
 import type { Port } from "./port.js";
-import { type Blocking, type Notices, type Requests, type Send, stubs } from "./stubs.js";
+import {
+  type Blocking,
+  MOVED,
+  type Notices,
+  type Requests,
+  type Send,
+  type Sending,
+  stubs,
+} from "./stubs.js";
 import { decode, encode, type Outcome, resultOf, toWire } from "./wire.js";
 
 type Call = { method: string; args: unknown[] };
@@ -10,6 +18,7 @@ type Message =
   | ({ kind: "notify" } & Call)
   | ({ kind: "request"; id: number } & Call)
   | ({ kind: "block"; mailbox: Int32Array } & Call)
+  | ({ kind: "direct"; answer(outcome: Maybe<Outcome>): void } & Call)
   | { kind: "resend"; mailbox: Int32Array }
   | { kind: "reply"; id: number; outcome: Outcome };
 
@@ -19,6 +28,14 @@ type Message =
  */
 const HEADER = 4;
 const FIRST_MAILBOX = 1024;
+/** How many milliseconds pass between two calls of `whileBlocked`. */
+const PATIENCE = 10;
+
+interface Pending {
+  resolve(outcome: Outcome): void;
+  reject(error: unknown): void;
+  inContext?<T>(work: () => T): T;
+}
 
 const newMailbox = (size: number) => new Int32Array(new SharedArrayBuffer(HEADER + Math.ceil(size / 4) * 4));
 
@@ -42,11 +59,15 @@ export class Channel<Far> {
   onPost: () => void = () => {};
   /** Called when this thread blocks for an answer, and when it resumes. */
   onBlock: (blocked: boolean) => void = () => {};
+  /** Called often while this thread is blocked. It may throw, to give the answer up. */
+  whileBlocked?: () => void;
   /** Whether the other thread is blocked, waiting for an answer from this one. */
   owesAnswer = false;
   readonly #methods: Record<string, (...args: unknown[]) => unknown> = {};
-  readonly #pending = new Map<number, { resolve(outcome: Outcome): void; reject(error: unknown): void }>();
+  readonly #pending = new Map<number, Pending>();
   #lastId = 0;
+  /** The latest question from the blocked thread, which has given up on any earlier one. */
+  #question: Call | null = null;
   #closed: { error: unknown } | null = null;
   #mailbox: Int32Array | null = null;
   /** An answer that was too large for the mailbox that came with its question. */
@@ -69,26 +90,48 @@ export class Channel<Far> {
   readonly invoke: Send = (method, args) => this.#methods[method](...args);
 
   /** `request`, for code that passes a call on. */
-  async send(method: string, args: unknown[]): Promise<unknown> {
+  async send(method: string, args: unknown[], sending?: Sending): Promise<unknown> {
     if (this.#closed) throw this.#closed.error;
     const id = ++this.#lastId;
+    const inContext = this.port.captureContext?.();
     try {
-      this.#post({ kind: "request", id, method, args });
+      this.#post({ kind: "request", id, method, args }, sending?.moved);
     } catch (error) {
       throw badArgument(`an argument cannot be sent to a worker: ${messageOf(error)}`);
     }
     this.onActivity(true);
     try {
-      return resultOf(await new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject })));
+      return resultOf(
+        await new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject, inContext })),
+      );
     } finally {
       this.#pending.delete(id);
       this.onActivity(this.#pending.size > 0);
     }
   }
 
-  /** `block`, for code that passes a call on. */
+  get isDirect(): boolean {
+    return this.port.isDirect === true;
+  }
+
+  /** `block`, for code that passes a call on. Over a direct port nothing can block, so it may give a promise. */
   sendAndBlock(method: string, args: unknown[]): unknown {
+    if (this.#closed) throw this.#closed.error;
+    if (this.isDirect) {
+      let answer!: Maybe<Outcome>;
+      this.#post({
+        kind: "direct",
+        method,
+        args,
+        answer: (outcome) => {
+          answer = outcome;
+        },
+      });
+      return then(answer, resultOf);
+    }
     let mailbox = this.#mailbox ?? newMailbox(FIRST_MAILBOX);
+    // A late answer may yet be written to a mailbox that has been given up.
+    this.#mailbox = null;
     let size = this.#await({ kind: "block", mailbox, method, args });
     if (HEADER + size > mailbox.byteLength) {
       mailbox = newMailbox(size);
@@ -98,8 +141,8 @@ export class Channel<Far> {
     return decode(new Uint8Array(mailbox.buffer, HEADER, size).slice());
   }
 
-  #post(message: Message): void {
-    this.port.post(message);
+  #post(message: Message, moved?: ArrayBuffer[]): void {
+    this.port.post(message, moved);
     this.onPost();
   }
 
@@ -108,7 +151,8 @@ export class Channel<Far> {
     Atomics.store(mailbox, 0, 0);
     this.#post(message);
     this.onBlock(true);
-    while (Atomics.load(mailbox, 0) === 0) Atomics.wait(mailbox, 0, 0);
+    while (Atomics.load(mailbox, 0) === 0)
+      if (Atomics.wait(mailbox, 0, 0, this.whileBlocked && PATIENCE) === "timed-out") this.whileBlocked?.();
     this.onBlock(false);
     return Atomics.load(mailbox, 0);
   }
@@ -131,14 +175,19 @@ export class Channel<Far> {
     if (message.kind === "reply") this.#pending.get(message.id)?.resolve(message.outcome);
     else if (message.kind === "resend") this.#deliver(message.mailbox, this.#undelivered);
     else if (message.kind === "block") this.#answer(message);
+    else if (message.kind === "direct") message.answer(this.#outcomeOf(message));
     else if (message.kind === "notify") then(this.#outcomeOf(message), report);
     // `receive` may be called from inside guest code, which a new request must not run on top of.
-    else queueMicrotask(async () => this.#reply(message.id, await this.#outcomeOf(message)));
+    else if (message.kind === "request")
+      queueMicrotask(async () => this.#reply(message.id, await this.#outcomeOf(message)));
   }
 
   #answer(message: Call & { mailbox: Int32Array }): void {
     this.owesAnswer = true;
+    this.#question = message;
     then(this.#outcomeOf(message), (outcome) => {
+      if (this.#question !== message) return;
+      this.#question = null;
       this.owesAnswer = false;
       this.#deliver(message.mailbox, encode(outcome));
     });
@@ -146,12 +195,18 @@ export class Channel<Far> {
 
   #outcomeOf({ method, args }: Call): Outcome | Promise<Outcome> {
     const call = () => then(this.invoke(method, args), (value) => ({ value }));
-    return attempt<Outcome>(call, (error) => ({ error: toWire(error) }));
+    // The other end serves requests in order, so the oldest is the one that has led to this call.
+    const [oldest] = this.#pending.values();
+    const { inContext } = oldest ?? {};
+    return attempt<Outcome>(inContext ? () => inContext(call) : call, (error) => ({ error: toWire(error) }));
   }
 
   #reply(id: number, outcome: Outcome): void {
     try {
-      this.#post({ kind: "reply", id, outcome });
+      this.#post(
+        { kind: "reply", id, outcome },
+        "value" in outcome ? MOVED.get(outcome.value as object) : undefined,
+      );
     } catch (error) {
       this.#post({ kind: "reply", id, outcome: { error: toWire(error) } });
     }

@@ -71,6 +71,8 @@ export interface Platform extends Locator {
   defaultDirectory: string;
   /** Whether this thread may wait on an atomic. */
   canBlock: boolean;
+  /** Whether others need this thread, so that a guest should rather be suspended than block it. */
+  sharesThread?: boolean;
   /** Files come from the network: a read must be waited for, and is confined even without `allow`. */
   networked: boolean;
   assets: Assets;
@@ -79,6 +81,8 @@ export interface Platform extends Locator {
   disk?(): Promise<Disk>;
   /** The SHA-256 of the bytes, in base64. It is synchronous, since a guest's `dlopen` cannot wait. */
   sha256(bytes: Uint8Array): string;
+  /** Whether two runs of bytes, of one length and aligned to 4 bytes, are the same. */
+  equal(left: Uint8Array, right: Uint8Array): boolean;
   /** Has `task` run if the host's process exits before the returned function is called. */
   beforeExit?(task: () => void): () => void;
   /** Makes the engine ready for the objects that real toolchains emit. */
@@ -98,6 +102,9 @@ export interface Platform extends Locator {
   input: Input;
   /** Makes the default sink for standard output or standard error. It gives the name of an error, if any. */
   output(fd: 1 | 2): (bytes: Uint8Array) => string | undefined;
+
+  /** Writes to the default sink without holding the event loop up, on a platform where `output` may. */
+  writeLater?(fd: 1 | 2, bytes: Uint8Array): Promise<string | undefined>;
 
   lendTables?(table: WebAssembly.Table, maximum: number): TableLender;
   /** Why threads cannot share memory here, if they cannot. */

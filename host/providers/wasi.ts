@@ -21,7 +21,7 @@ export class System {
   constructor(
     private readonly thread: Pick<
       Thread,
-      "platform" | "process" | "settings" | "services" | "status" | "space" | "calls"
+      "platform" | "process" | "settings" | "services" | "status" | "space" | "calls" | "meter"
     >,
   ) {}
 
@@ -45,15 +45,19 @@ export class System {
   }
 
   #wasiFor(space: Space): Wasi {
-    const { settings, services } = this.thread;
+    const { settings, services, calls, meter } = this.thread;
     const backend = space === this.thread.space ? services.backend : undefined;
-    const sleep = (milliseconds: number) => this.#sleep(milliseconds);
+    const sleep = (milliseconds: number) => {
+      const canWait = this.#canWait;
+      const nap = (time: number) => this.#sleep(time, canWait);
+      return meter ? meter.sleep(milliseconds, nap) : nap(milliseconds);
+    };
     const config = {
       args: settings.args,
       env: settings.env,
-      read: services.input.read,
+      read: calls.forHost(services.input.read),
       unread: services.input.unread,
-      write: limitedWrite(this.thread),
+      write: calls.forHost(limitedWrite(this.thread)),
       sleep,
       backend,
     };
@@ -62,8 +66,8 @@ export class System {
     return wasi;
   }
 
-  #sleep(milliseconds: number): Maybe<void> {
-    if (this.#canWait) return delay(milliseconds);
+  #sleep(milliseconds: number, canWait: boolean): Maybe<void> {
+    if (canWait) return delay(milliseconds);
     if (this.thread.platform.canBlock)
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
     else for (const end = performance.now() + milliseconds; performance.now() < end; );

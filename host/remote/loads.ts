@@ -20,16 +20,13 @@ export class Loads {
     this.#run(operation, options as LoadOptions, args),
   );
   readonly #listeners = new Map<number, LoadOptions["onProgress"]>();
-  readonly #request: Requests<LoadMethods>;
   #lastId = 0;
 
   /** `notify` bypasses the queue that `send` may have, so that a cancellation overtakes its load. */
   constructor(
-    send: Send<Promise<unknown>>,
+    private readonly send: Send<Promise<unknown>>,
     private readonly notify: () => Notices<LoadMethods>,
-  ) {
-    this.#request = stubs(send);
-  }
+  ) {}
 
   report(id: number, progress: Progress): void {
     this.#listeners.get(id)?.(progress);
@@ -42,7 +39,8 @@ export class Loads {
     signal?.addEventListener("abort", cancel);
     this.#listeners.set(id, onProgress);
     try {
-      return await this.#request.load({ id, reports: onProgress !== undefined }, operation, args);
+      const worker = stubs<Requests<LoadMethods>>(this.send, { signal });
+      return await worker.load({ id, reports: onProgress !== undefined }, operation, args);
     } catch (error) {
       throw signal?.aborted && !(error instanceof DlError) ? signal.reason : error;
     } finally {

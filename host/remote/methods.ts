@@ -16,6 +16,7 @@ import { checkPointers, functionOf } from "./pointers.js";
 import type { Callee, HostMethods, PointerToken, TypedMethods } from "./protocol.js";
 import { TypedWorker } from "./typed-worker.js";
 import { type KeptValues, valueMethods } from "./values.js";
+import { suspendsToWait } from "./visits.js";
 
 /** The functions, callbacks and values that the host holds, as the plain data from which each can be made again. */
 export interface Kept extends KeptValues {
@@ -75,8 +76,9 @@ export function linkerMethods(started: Started, channel: Channel<HostMethods>, k
   };
   // The caller gets a promise anyway, so bind the function as async, which lets guest code wait for the
   // network.
+  const async = thread.platform.networked || suspendsToWait(thread.platform);
   const prepare = (signature: Signature): Signature =>
-    Object(signature) === signature ? { ...signature, async: thread.platform.networked } : signature;
+    Object(signature) === signature ? { ...signature, async } : signature;
 
   const find = (callee: Callee, pointers: PointerToken[]): [WasmFunction, Prototype] => {
     checkPointers(thread, kept.stamps, pointers);

@@ -55,6 +55,8 @@ export interface VisitMethods {
   typedImport(module: string, name: string, args: unknown[]): Maybe<string>;
   callback(slot: number, args: unknown[]): Maybe<string>;
   resume(visit: number, outcome: Outcome): Maybe<string>;
+  /** The worker has gone on without the answer to its latest question. */
+  leave(): void;
 }
 
 /** All the methods that the host serves to any worker. */
@@ -62,7 +64,7 @@ export interface HostMethods extends VisitMethods {
   import(module: string, name: string, args: unknown[]): unknown;
   read(size: number): Uint8Array | string;
   unread(): number | null;
-  write(fd: 1 | 2, bytes: Uint8Array): string | undefined;
+  write(fd: 1 | 2, bytes: Uint8Array): Maybe<string | undefined>;
   trace(event: TraceEvent): void;
   progress(load: number, progress: Progress): void;
   lock: Locker;

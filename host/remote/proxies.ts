@@ -15,7 +15,7 @@ import type { Stamps } from "./pointers.js";
 import type { HostMethods } from "./protocol.js";
 import type { Served, TypedHost } from "./typed-host.js";
 import { TypedWorker } from "./typed-worker.js";
-import { blocking } from "./visits.js";
+import { blocking, suspendsToWait } from "./visits.js";
 
 type ImportOutline = { length: number; signature?: Signature } | { value: unknown };
 
@@ -28,13 +28,17 @@ export interface ServicesOutline {
   backend: { streams?: Uint8Array } | null;
 }
 
-export function outlineOf({ imports, redirected, trace, backend }: Services): ServicesOutline {
+/** With `isDirect`, the process is on this thread, and can call a function that has no signature by itself. */
+export function outlineOf(
+  { imports, redirected, trace, backend }: Services,
+  isDirect = false,
+): ServicesOutline {
   return {
     imports: Object.entries(imports).flatMap(([module, entries]) =>
       Object.entries(entries ?? {}).map(([name, value]): ServicesOutline["imports"][0] => [
         module,
         name,
-        outlineImport(`${module}.${name}`, value),
+        outlineImport(`${module}.${name}`, value, isDirect),
       ]),
     ),
     redirected,
@@ -43,10 +47,10 @@ export function outlineOf({ imports, redirected, trace, backend }: Services): Se
   };
 }
 
-function outlineImport(name: string, value: unknown): ImportOutline {
+function outlineImport(name: string, value: unknown, isDirect: boolean): ImportOutline {
   if (typeof value === "function") {
     const { length, signature } = value as HostFunction;
-    return { length, signature };
+    return isDirect && !signature ? { value } : { length, signature };
   }
   if (typeof value !== "object") return { value };
   throw badArgument(`imports: ${name} cannot be sent to a worker, as only functions and numbers can`);
@@ -58,6 +62,7 @@ export function serviceMethods(services: Services, typed: TypedHost, loads: Load
   return {
     lent: (id, args) => typed.lent(id, args),
     resume: (visit, outcome) => typed.visits.resume(visit, outcome),
+    leave: () => typed.visits.leave(1),
     progress: (load, progress) => loads.report(load, progress),
     import: (module, name, args) =>
       answering(name, services.imports[module][name] as HostFunction, Need.Answer)(args, true),
@@ -102,7 +107,7 @@ export function standIns(
     const call: HostFunction = signature
       ? typed.standIn(prototypeOf(signature, name), (args) => (far) => far.typedImport(module, name, args))
       : (...args) => host.import(module, name, args) ?? undefined;
-    const waiting = platform.canBlock
+    const waiting = !suspendsToWait(platform)
       ? undefined
       : (call.waiting ?? ((...args: unknown[]) => channel.request.import(module, name, args)));
     return Object.assign(Object.defineProperty(call, "length", { value: length }), {

@@ -1,4 +1,5 @@
 import type { Handles } from "../api/handle.js";
+import type { CallBounds } from "../api/options.js";
 import { withItems } from "../ffi/checks.js";
 import { checkImplementation } from "../ffi/implement.js";
 import { layoutOf, prototypeOf } from "../ffi/layout.js";
@@ -51,7 +52,11 @@ export interface Connection {
   terminate(): Promise<void>;
 }
 
-export function remoteLinker(connection: Connection): RemoteLinker {
+/** `boundsOf` is given for a sandbox, whose bound functions have `with`. It checks what that is given. */
+export function remoteLinker(
+  connection: Connection,
+  boundsOf?: (bounds: CallBounds) => CallBounds,
+): RemoteLinker {
   const { platform, handles, typed, loads, send, terminate } = connection;
   const worker = stubs<Worker>((name, args) =>
     (MEMORY_METHODS.includes(name) ? typed.access : send)(name, args),
@@ -102,9 +107,16 @@ export function remoteLinker(connection: Connection): RemoteLinker {
     if (id === null) return null;
     noteId(id);
     const prototype = prototypeOf(signature, name);
-    const call = remote((...args: unknown[]) => typed.call(id, prototype, args));
-    functions.register(call, id);
-    return call;
+    // The worker forgets the function once every form of it, and so this record, has been collected.
+    const bound = { id };
+    functions.register(bound, id);
+    const formOf = (bounds?: CallBounds): WasmFunction => {
+      const call = remote((...args: unknown[]) => typed.call(bound.id, prototype, args, false, bounds));
+      return boundsOf
+        ? Object.assign(call, { with: (more: CallBounds) => formOf({ ...bounds, ...boundsOf(more) }) })
+        : call;
+    };
+    return formOf();
   };
   const common = commonMethods(
     { platform, handles, operations: worker, loads: loads.operations, method: remote },

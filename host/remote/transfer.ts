@@ -132,3 +132,16 @@ export function changeable(layouts: Layout[], values: unknown[]): [Layout, Membe
     );
   return found;
 }
+
+/** Below this size, copying a buffer is quicker than handing it over. */
+const WORTH_MOVING = 16 << 10;
+
+/** The large buffers among what `changeable` has found in a packed value. They are copies, so they can be moved. */
+export function buffersAmong(found: [Layout, unknown][]): ArrayBuffer[] {
+  const buffers = found.map(([{ item }, value]) =>
+    item ? null : ((value as Uint8Array).buffer as ArrayBuffer),
+  );
+  return [...new Set(buffers)].filter(
+    (buffer): buffer is ArrayBuffer => (buffer?.byteLength ?? 0) >= WORTH_MOVING,
+  );
+}

@@ -1,5 +1,6 @@
 // Typed calls between the host and a worker, as the host makes and answers them.
 
+import type { CallBounds } from "../api/options.js";
 import { checkCount } from "../ffi/call.js";
 import { blame } from "../ffi/checks.js";
 import { Answers } from "../ffi/implement.js";
@@ -13,7 +14,7 @@ import { Keeper } from "../runtime/keeper.js";
 import { bytesOf } from "../support/bytes.js";
 import { type Maybe, then } from "../support/steps.js";
 import type { Callee, PointerToken, TypedMethods } from "./protocol.js";
-import { changeable, Packer, TOKENS, withFunctions } from "./transfer.js";
+import { buffersAmong, changeable, Packer, TOKENS, withFunctions } from "./transfer.js";
 import { Visits } from "./visits.js";
 
 /**
@@ -51,8 +52,6 @@ export class TypedHost {
   #loans: SavedLoans = new Map();
   #lastLent = 0;
 
-  readonly #inTurn: Requests<TypedMethods>;
-
   /**
    * `send` puts a request in the worker's ordinary queue. `createCallback` is given if the worker is a thread of
    * the host's process. Any thread can call its callbacks.
@@ -60,9 +59,7 @@ export class TypedHost {
   constructor(
     private readonly send: Send<Promise<unknown>>,
     readonly createCallback?: (prototype: Prototype, target: WasmFunction) => Callback,
-  ) {
-    this.#inTurn = stubs(send);
-  }
+  ) {}
 
   /** Runs a lent function for the worker. */
   lent(id: number, args: unknown[]): Maybe<string> {
@@ -140,14 +137,22 @@ export class TypedHost {
     return Object.assign(call, { address: pointer.address });
   }
 
-  async call(callee: Callee, prototype: Prototype, args: unknown[], skips = false): Promise<unknown> {
+  async call(
+    callee: Callee,
+    prototype: Prototype,
+    args: unknown[],
+    skips = false,
+    bounds?: CallBounds,
+  ): Promise<unknown> {
     const releases: (() => void)[] = [];
     const close = this.keeper.open();
     try {
       checkCount(prototype, args);
       const [sent, pointers] = this.#packArguments(prototype, args, releases, false);
       const targets = changeable(prototype.parameters, args);
-      const inTurn = () => this.#inTurn.call(callee, sent, pointers);
+      const moved = targets.length > 0 ? buffersAmong(changeable(prototype.parameters, sent)) : undefined;
+      const inTurn = () =>
+        stubs<Requests<TypedMethods>>(this.send, { ...bounds, moved }).call(callee, sent, pointers);
       const atOnce = stubs<Requests<TypedMethods>>((method, given) =>
         this.visits.request(!skips, method, given, inTurn),
       );

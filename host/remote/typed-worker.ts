@@ -1,17 +1,24 @@
 // Typed calls between the host and a worker, as the worker answers and makes them.
 
+import { needOf } from "../ffi/implement.js";
 import type { PointerFunction } from "../ffi/pointer.js";
 import { hasKind, Kind, type Layout, type Prototype } from "../ffi/shapes.js";
-import type { HostFunction } from "../ffi/waiting.js";
+import { type HostFunction, Need, refusal } from "../ffi/waiting.js";
 import type { Channel } from "../messages/channel.js";
+import { MOVED, type Send } from "../messages/stubs.js";
 import type { Platform } from "../platform/platform.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { type Maybe, settle, then } from "../support/steps.js";
 import { type Stamps, tokenOf } from "./pointers.js";
 import type { Returned, VisitMethods } from "./protocol.js";
-import { changeable, withFunctions } from "./transfer.js";
+import { buffersAmong, changeable, withFunctions } from "./transfer.js";
 import type { Lent, Reply } from "./typed-host.js";
-import { blocking, type Question, visit } from "./visits.js";
+import { blocking, type Question, suspendsToWait, visit } from "./visits.js";
+
+/** On the caller's thread, a host function has given a promise to a guest that cannot be suspended. */
+class Unanswered {
+  constructor(readonly answer: Promise<unknown>) {}
+}
 
 export class TypedWorker {
   constructor(
@@ -31,22 +38,40 @@ export class TypedWorker {
    */
   visit(waits: boolean, question: Question): Maybe<unknown> {
     const { channel, platform } = this;
-    const send = waits ? channel.send.bind(channel) : blocking(channel, platform);
-    return settle(visit(send, channel.invoke, question));
+    const send = waits && !channel.isDirect ? channel.send.bind(channel) : blocking(channel, platform);
+    const now: Send = (method, args) => {
+      const answer = send(method, args);
+      if (!(answer instanceof Promise)) return answer;
+      channel.notify.leave();
+      throw new Unanswered(answer);
+    };
+    return settle(visit(waits ? send : now, channel.invoke, question));
   }
 
   /** Makes a local function that calls a host function. `ask` gives the question for its arguments. */
   standIn(prototype: Prototype, ask: (args: unknown[]) => Question): HostFunction {
-    const { parameters } = prototype;
+    const { name, parameters } = prototype;
+    const need = needOf(prototype);
     const form =
       (waits: boolean): WasmFunction =>
       (...args) => {
         const sent = parameters.map((layout, index) => this.outgoing(layout, args[index]));
-        return then(this.visit(waits, ask(sent)), (answer) => this.#accept(prototype, args, answer as Reply));
+        if (need === Need.Wait && !waits && this.channel.isDirect) throw refusal(name);
+        try {
+          return then(this.visit(waits, ask(sent)), (answer) =>
+            this.#accept(prototype, args, answer as Reply),
+          );
+        } catch (error) {
+          if (!(error instanceof Unanswered)) throw error;
+          if (need === Need.Nothing) return undefined;
+          // The refusal reports the failure, so a later rejection must not end the program as well.
+          error.answer.catch(() => {});
+          throw refusal(name);
+        }
       };
     return Object.assign(form(false), {
       isStandIn: true,
-      waiting: this.platform.canBlock ? undefined : form(true),
+      waiting: suspendsToWait(this.platform) ? form(true) : undefined,
     });
   }
 
@@ -76,12 +101,11 @@ export class TypedWorker {
       ? parameters.map((layout, index) => this.#revive(layout, received[index]))
       : received;
     const targets = changeable(parameters, args);
-    return then(
-      target(...args),
-      (value): Returned => [
-        this.outgoing(result, value),
-        targets.map(([{ item }, each]) => (item ? this.outgoing(item, each.value) : each)),
-      ],
-    );
+    return then(target(...args), (value) => {
+      const changes = targets.map(([{ item }, each]) => (item ? this.outgoing(item, each.value) : each));
+      const returned: Returned = [this.outgoing(result, value), changes];
+      if (targets.length > 0) MOVED.set(returned, buffersAmong(targets));
+      return returned;
+    });
   }
 }

@@ -6,6 +6,7 @@ import type { Channel } from "../messages/channel.js";
 import { type Calls, type Send, stubs } from "../messages/stubs.js";
 import { type Outcome, resultOf, toWire } from "../messages/wire.js";
 import type { Platform } from "../platform/platform.js";
+import { canSuspend } from "../runtime/jspi.js";
 import { DlError } from "../support/errors.js";
 import { attempt, type Maybe, type Steps, then, wait } from "../support/steps.js";
 import type { VisitMethods } from "./protocol.js";
@@ -18,6 +19,8 @@ interface Errand {
   method: string;
   args: unknown[];
   settle(outcome: Outcome): void;
+  /** Sends the request through the ordinary queue after all. */
+  divert(): void;
 }
 
 interface Visit {
@@ -79,7 +82,7 @@ export class Visits {
     if (errand) return toText({ visit: this.#open.indexOf(visit), method: errand.method, args: errand.args });
     if (!visit.conclude)
       return new Promise<void>((wake) => Object.assign(visit, { wake })).then(() => this.#answer(visit));
-    this.#open.pop();
+    if (this.#open.at(-1) === visit) this.#open.pop();
     return toText({ value: visit.conclude() });
   }
 
@@ -96,10 +99,11 @@ export class Visits {
     const visit = this.#open.at(-1);
     if (!visit || (runsGuest && !visit.reentrant)) return inTurn();
     const atOnce = () =>
-      new Promise<Outcome>((settle) => {
-        visit.errands.push({ method, args, settle });
+      new Promise<() => unknown>((resolve) => {
+        const settle = (outcome: Outcome) => resolve(() => resultOf(outcome));
+        visit.errands.push({ method, args, settle, divert: () => resolve(inTurn) });
         visit.wake?.();
-      }).then(resultOf);
+      }).then((conclude) => conclude());
     if (!visit.hasYielded) return atOnce();
     return new Promise((resolve) => {
       this.#undecided.push((keepsTurn) =>
@@ -120,6 +124,12 @@ export class Visits {
 
   #decide(keepsTurn: boolean): void {
     for (const decide of this.#undecided.splice(0)) decide(keepsTurn);
+  }
+
+  /** Forgets the innermost visits, for whose answers the worker no longer waits. */
+  leave(count: number): void {
+    for (const { errands } of this.#open.splice(Math.max(this.#open.length - count, 0)))
+      for (const { divert } of errands.splice(0)) divert();
   }
 
   /** Fails every pending errand, once the worker has gone. */
@@ -148,10 +158,15 @@ export function* visit(send: Send, invoke: Send, question: Question): Steps<unkn
   }
 }
 
+/** Whether a guest that waits for its host is suspended, where it can be, and does not block the thread. */
+export function suspendsToWait({ canBlock, sharesThread }: Platform): boolean {
+  return !canBlock || (sharesThread === true && canSuspend);
+}
+
 /** Asks the host, and stops the worker until it answers. */
 export function blocking(channel: Channel<unknown>, platform: Platform): Send {
   return (method, args) => {
-    if (platform.canBlock) return channel.sendAndBlock(method, args);
+    if (platform.canBlock || channel.isDirect) return channel.sendAndBlock(method, args);
     throw new DlError(
       "WOULD_BLOCK",
       "this call cannot suspend, so the worker can wait for its host only on a cross-origin isolated page",

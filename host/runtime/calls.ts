@@ -7,6 +7,7 @@ import type { Hooks } from "./hooks.js";
 import type { WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
 import { jspi, suspendable } from "./jspi.js";
+import type { MeteredCall, Metering } from "./metering.js";
 import type { Modules } from "./modules.js";
 import { ANY_FRAME, captureStack, mayHaveFrameOf } from "./stack-trace.js";
 import { Stacks } from "./stacks.js";
@@ -19,6 +20,7 @@ interface Parts {
   glue: Glue;
   instances: Instances;
   modules: Modules;
+  meter: Metering | null;
   hooks(): Hooks;
   /** Brings the thread up to date with the link maps. It must be called before guest code continues. */
   refresh(): void;
@@ -42,6 +44,7 @@ export interface Fiber {
   frames: string;
   /** Whether it waits, or is about to, for a load that it has asked for. */
   awaitsLoad: boolean;
+  call?: MeteredCall;
 }
 
 /** A fiber that runs on the thread's own stack. */
@@ -78,6 +81,8 @@ export class Calls {
 
   constructor(private readonly parts: Parts) {
     this.stacks = new Stacks(parts);
+    // The direct path would bypass the meter.
+    if (parts.meter) parts.status.checks++;
   }
 
   setStack(top: number, limit: number): void {
@@ -117,7 +122,7 @@ export class Calls {
   /**
    * A call on behalf of guest code, which may catch what is thrown. So errors do not go through `explain`.
    */
-  relay(target: WasmFunction, args: unknown[]): unknown {
+  relay(target: WasmFunction, args: unknown[], call = this.parts.meter?.call()): unknown {
     const { stacks } = this;
     const { status } = this.parts;
     // A fiber that has just ended leaves the pointer in its own stack until its promise settles.
@@ -127,7 +132,8 @@ export class Calls {
     this.#fiber = null;
     try {
       if (status.fatal) throw status.fatal;
-      return stacks.checked(target)(...args);
+      const checked = stacks.checked(target);
+      return call ? call.run(() => checked(...args)) : checked(...args);
     } catch (error) {
       this.#addCause(error);
       stacks.own.restore(own);
@@ -149,7 +155,8 @@ export class Calls {
     const { core, status } = this.parts;
     if (!suspendable(target)) return this.call(target, args);
     // Until it starts, the call keeps every object's memory, as a suspended one keeps that of its own.
-    const fiber = { constructs, frames: ANY_FRAME, awaitsLoad: false };
+    const call = this.parts.meter?.call();
+    const fiber = { constructs, frames: ANY_FRAME, awaitsLoad: false, call };
     this.#isUntidy ||= this.fibers.size > 0;
     this.fibers.add(fiber);
     status.checks++;
@@ -175,14 +182,17 @@ export class Calls {
         putBack?.();
         return promise;
       };
-      const result = this.relay(start, []);
+      const result = this.relay(start, [], call);
       // A call that has not suspended is over, so the next need not wait for its promise to settle.
       if (!fiber.frames) this.#vacate(fiber);
       if (!stack) stacks.unwind();
-      return await result;
+      const value = await result;
+      call?.conclude();
+      return value;
     } catch (error) {
       this.#isUntidy = true;
       this.#addCause(error, Math.min(firstStop, stacks.pointer.value));
+      call?.conclude(error);
       throw this.parts.hooks().explain(error);
     } finally {
       this.#end(fiber);
@@ -214,6 +224,7 @@ export class Calls {
     this.#vacate(fiber);
     // A call that could not start may end while the guest code that led to it is still running.
     if (this.callouts > 0) return;
+    fiber.call?.leave();
     this.#fiber = null;
     stacks.unwind();
     if (this.fibers.size > 0) return;
@@ -233,8 +244,14 @@ export class Calls {
     return mayHaveFrameOf(name, this.callouts > 0, suspended);
   }
 
+  /** Wraps a function of the user's, so that its time does not count towards `limits.time`. */
+  forHost<A extends unknown[], R>(target: (...args: A) => R): (...args: A) => R {
+    return this.parts.meter?.forHost(target) ?? target;
+  }
+
   /** Wraps a function that guest code is to import. */
   callout<A extends unknown[], R>(target: (...args: A) => R): (...args: A) => R {
+    const { meter } = this.parts;
     return (...args) => {
       const fiber = this.#fiber;
       const [canYield, caller] = [this.canYield, this.#caller];
@@ -244,11 +261,14 @@ export class Calls {
       this.callouts++;
       this.parts.status.checks++;
       try {
+        meter?.check();
         this.parts.refresh();
         const result = target(...args);
         this.parts.refresh();
+        meter?.check();
         return result;
       } catch (error) {
+        meter?.check();
         throw error instanceof ExitError || error instanceof FatalError ? asTrap(error) : error;
       } finally {
         this.callouts--;
@@ -294,11 +314,12 @@ export class Calls {
     const depth = this.#residents.findIndex((each) => each.fiber === fiber);
     if (depth >= 0) stacks.idle = pointer;
     fiber.frames = captureStack();
+    fiber.call?.leave();
     this.#fiber = null;
     stacks.unwind();
     let conclude: () => unknown;
     try {
-      const value = await promise;
+      const value = await (fiber.call?.race(promise) ?? promise);
       // A load that was under way when the checks were added has given objects that lack them.
       if (depth < 0) await stacks.addChecks();
       conclude = () => value;
@@ -315,6 +336,7 @@ export class Calls {
       stacks.moveTo(pointer, limit);
       this.#fiber = fiber;
       fiber.frames = "";
+      fiber.call?.resume();
       putBack?.();
       return this.callout(conclude)();
     };

@@ -1,3 +1,4 @@
+import { equal } from "../support/bytes.js";
 import type { OffsetMap } from "../wasm/offsets.js";
 
 type Bytes = Uint8Array<ArrayBuffer>;
@@ -49,22 +50,4 @@ export class CompiledCache {
     this.#size -= this.#entries.get(key)?.bytes.length ?? 0;
     this.#entries.delete(key);
   }
-}
-
-export function equal(left: Bytes, right: Bytes): boolean {
-  if (left === right) return true;
-  if (left.length !== right.length) return false;
-  const words = left.length >> 2;
-  const tail = left.subarray(words * 4);
-  return (
-    sameWords(new Int32Array(left.buffer, 0, words), new Int32Array(right.buffer, 0, words)) &&
-    tail.every((byte, at) => byte === right[words * 4 + at])
-  );
-}
-
-/** The loop is alone in its function, so that the engine optimises it once and keeps that code. */
-function sameWords(left: Int32Array, right: Int32Array): boolean {
-  let difference = 0;
-  for (let at = 0; at < left.length; at++) difference |= left[at] ^ right[at];
-  return difference === 0;
 }

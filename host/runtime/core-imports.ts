@@ -5,6 +5,7 @@ import type { Core } from "../core/core.js";
 import type { CoreImports } from "../core/protocol.js";
 import type { Calls } from "./calls.js";
 import type { Instances } from "./instances.js";
+import type { Metering } from "./metering.js";
 import type { Modules } from "./modules.js";
 import type { Space } from "./space.js";
 import type { Status } from "./status.js";
@@ -19,6 +20,7 @@ interface Parts {
   calls: Calls;
   modules: Modules;
   tracer: Tracer;
+  meter: Metering | null;
   runExitHandlers(quick: boolean): void;
 }
 
@@ -54,6 +56,7 @@ export function coreImports(parts: Parts): CoreImports {
     isBusy: (thread) => status.peers.isBusy(thread),
     isOnStack: (name) => calls.isOnStack(core.text(name)),
 
+    refuel: (owner) => parts.meter?.refuel(owner) ?? false,
     exit: calls.callout((quick) => parts.runExitHandlers(quick !== 0)),
     trace(print, type, object, message) {
       const event = { type: core.text(type), object: core.text(object), message: core.text(message) };

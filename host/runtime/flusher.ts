@@ -63,8 +63,11 @@ export class Flusher {
         if (flush) calls.call(flush, [0]);
       }
     } catch (error) {
-      // A passed limit, a broken pipe and a dead process each fail the next call. No caller is there for the rest.
-      if (!(status.fatal || error instanceof DlError || error instanceof ExitError))
+      // What the guest has done wrong fails its next call too. But no caller is there for an error of the user's.
+      if (
+        !status.fatal &&
+        ![DlError, ExitError, WebAssembly.RuntimeError].some((kind) => error instanceof kind)
+      )
         console.error("wasm-rtld: the guest's buffered output could not be written", error);
     }
   };

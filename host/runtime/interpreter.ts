@@ -11,6 +11,7 @@ import type { Calls } from "./calls.js";
 import { Instance, type WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
 import { instantiate, readImports } from "./instantiate.js";
+import type { Metering } from "./metering.js";
 import type { Loadable, Modules } from "./modules.js";
 import type { Script } from "./script.js";
 import type { Space } from "./space.js";
@@ -31,6 +32,7 @@ interface Parts {
   files: Files;
   supplier: Supplier;
   tracer: Tracer;
+  meter: Metering | null;
   stubsFor(instance: Instance): Stubs;
 }
 
@@ -133,8 +135,8 @@ export class Interpreter {
       yield* instantiate(instance, loadable, values, run.canWait, (work) => this.#callMidway(work, []));
       instance.makings = { imports: values, firstSlot, slots };
       calls.stacks.adopt(instance);
-      // In a restorable process the core turns the start function into an export, so that a restore can skip
-      // it.
+      this.parts.meter?.adopt(instance);
+      // The start function is an export if a restore must be able to skip it, or if it counts its steps.
       const start = instance.exports[START_EXPORT] as WasmFunction | undefined;
       if (start && !run.silent) this.#callMidway(start, []);
       instances.lender?.filled(instance.id, firstSlot, slots);

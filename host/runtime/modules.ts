@@ -2,9 +2,10 @@ import type { Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
 import { Edit } from "../core/protocol.js";
 import { listOf } from "../core/shapes.js";
+import { equal } from "../support/bytes.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
-import { type Compiled, CompiledCache, equal } from "./compiled.js";
+import { type Compiled, CompiledCache } from "./compiled.js";
 import { edited } from "./edited.js";
 import { canSuspend } from "./jspi.js";
 import { applyRewrites, type Demand, keyOfRewrites, loadRewrites } from "./rewrites.js";
@@ -23,6 +24,9 @@ export interface Loadable {
    */
   precompiled: boolean;
 }
+
+/** Gives the module that was compiled ahead of time from these bytes, or throws. */
+export type Ahead = (bytes: Bytes) => WebAssembly.Module;
 
 interface Parts {
   settings: Settings;
@@ -70,6 +74,11 @@ export class Modules {
     this.#demand.exposedStack = true;
   }
 
+  /** Gives a twin, which has its stack checks already, the process's other rewrites. */
+  rewriteTwin(bytes: Bytes): ReturnType<typeof applyRewrites> {
+    return applyRewrites({ ...this.#demand, exposedStack: false }, bytes);
+  }
+
   /** Lets the core read a file while `work` lasts. */
   holding<T>(file: Uint8Array, work: () => T): T {
     const outer = this.file;
@@ -89,12 +98,18 @@ export class Modules {
   }
 
   /** Makes the host's rewrites, and compiles. `size` decides whether the work goes to another thread. */
-  compile(path: string, bytes: Bytes, canWait: boolean, size = bytes.length): Maybe<WebAssembly.Module> {
+  compile(
+    path: string,
+    bytes: Bytes,
+    canWait: boolean,
+    size = bytes.length,
+    ahead?: Ahead,
+  ): Maybe<WebAssembly.Module> {
     const own = this.cache.find(path, bytes);
     if (own) return this.add(own);
     // The key only picks a candidate, whose bytes are then compared. So a first load pays for no hash.
     const key = `${keyOfRewrites(this.#demand)} ${bytes.length} ${path.replace(/.*[\\/]/, "")}`;
-    const rewritten = () => this.#compileNew(path, bytes, canWait && size >= WORTH_A_THREAD);
+    const rewritten = () => this.#compileNew(path, bytes, canWait && size >= WORTH_A_THREAD, ahead);
     const ready = canWait ? loadRewrites(this.#demand) : null;
     return then(
       then(ready, () => realm.find(key, bytes) ?? rewritten()),
@@ -107,11 +122,15 @@ export class Modules {
     );
   }
 
-  #compileNew(path: string, bytes: Bytes, inParallel: boolean): Maybe<Compiled> {
+  #compileNew(path: string, bytes: Bytes, inParallel: boolean, ahead?: Ahead): Maybe<Compiled> {
     return attempt(
       () => {
         const { bytes: final, offsets } = applyRewrites(this.#demand, bytes);
-        const compiling = inParallel ? this.#compileOnce(path, final) : new WebAssembly.Module(final);
+        const compiling = ahead
+          ? ahead(final)
+          : inParallel
+            ? this.#compileOnce(path, final)
+            : new WebAssembly.Module(final);
         return then(compiling, (module) => ({ path, bytes, module, offsets }));
       },
       (error) => {

@@ -1,6 +1,6 @@
 // The rewrites that the host makes to an object's code, after the core's edits and before the engine compiles it.
 
-import type { Settings } from "../api/settings.js";
+import { isMetered, type Settings } from "../api/settings.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { part } from "../support/parts.js";
 import type { Maybe } from "../support/steps.js";
@@ -36,6 +36,11 @@ const REWRITES: Listed[] = [
     feature: "stack checks",
     isWanted: ({ exposedStack }) => exposedStack,
     load: () => import("./rewrites/stack-guard.js"),
+  },
+  {
+    feature: "checks of fuel and time",
+    isWanted: ({ settings }) => isMetered(settings),
+    load: () => import("./rewrites/fuel.js"),
   },
 ];
 

@@ -9,20 +9,23 @@ export async function runProgram({
   instances,
   follower,
   tasks,
-}: Pick<Thread, "core" | "instances" | "calls" | "follower" | "tasks">): Promise<number> {
+  meter,
+}: Pick<Thread, "core" | "instances" | "calls" | "follower" | "tasks" | "meter">): Promise<number> {
   const entry = core.enter((exports) => core.read(EntryPoint, exports.claimEntryPoint()));
+  // `main` and the exit handlers are one call.
+  const within = meter?.call().within ?? (<T>(work: () => T) => work());
   let status = 0;
   let finalise = true;
   try {
     follower.refresh();
     const main = instances.of(entry.object).function(entry.ordinal);
-    status = Number((await calls.callAsync(main, [entry.argc, entry.argv])) ?? 0);
+    status = Number((await within(() => calls.callAsync(main, [entry.argc, entry.argv]))) ?? 0);
   } catch (error) {
     status = statusOf(error);
     finalise = entry.exitsUnannounced;
   }
   try {
-    if (finalise) tasks.runExitHandlers();
+    if (finalise) within(() => tasks.runExitHandlers());
   } catch (error) {
     status = statusOf(error);
   }

@@ -4,6 +4,7 @@ import { type Maybe, settle, then } from "../support/steps.js";
 import type { Instance, WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
 import { canSuspend } from "./jspi.js";
+import type { Metering } from "./metering.js";
 import type { Modules } from "./modules.js";
 import { OwnStacks } from "./own-stacks.js";
 
@@ -23,7 +24,7 @@ export class Stacks {
   #twinning?: Twinning;
   readonly #twins = new WeakMap<WasmFunction, WasmFunction>();
 
-  constructor(private readonly parts: { instances: Instances; modules: Modules }) {}
+  constructor(private readonly parts: { instances: Instances; modules: Modules; meter: Metering | null }) {}
 
   /** Sets the thread's own stack. */
   set(top: number, limit: number): void {
@@ -78,7 +79,7 @@ export class Stacks {
    * A process does not pay for checks until then, so its objects may need twins that have them.
    */
   addChecks(): Maybe<void> {
-    const { instances, modules } = this.parts;
+    const { instances, modules, meter } = this.parts;
     const lacksChecks = ({ unchecked, live }: Instance) => unchecked && live;
     if (this.pending || ![...instances.byId.values()].some(lacksChecks)) return this.pending ?? undefined;
     const done = then(this.#twinning ?? this.#prepare(), ({ makeTwins }) => {
@@ -87,6 +88,7 @@ export class Stacks {
         makeTwins({
           instances,
           modules,
+          meter,
           twins: this.#twins,
           stackPointer: this.pointer,
           limit: () => this.limit,

@@ -13,6 +13,8 @@ export interface Peers {
    */
   setBusy(change: 1 | -1): void;
   isBusy(thread: number): boolean;
+  /** Whether another thread has stopped this one, or ended the process. */
+  isStopped(): boolean;
   /** Handles the messages that have arrived. */
   receive(): void;
   /** Passes a module on, so that no other thread compiles it. */
@@ -39,6 +41,9 @@ class Alone implements Peers {
   }
   isBusy(): boolean {
     return true;
+  }
+  isStopped(): boolean {
+    return false;
   }
   spawn(): number {
     return -1;

@@ -75,7 +75,7 @@ export class Supplier {
       [Supply.Split]: (order, type) => provided().split(order.script.text(type), this.take(order)),
       [Supply.Callback]: (_, slot) =>
         services.callbacks.get(slot)?.entry ??
-        calls.callout((...args: unknown[]) => services.callback(slot, args, false)),
+        calls.callout(calls.forHost((...args: unknown[]) => services.callback(slot, args, false))),
     };
   }
 

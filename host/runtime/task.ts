@@ -18,6 +18,7 @@ import { attempt, delay, finish, type Maybe, type Steps, then } from "../support
 import type { Calls } from "./calls.js";
 import type { Follower } from "./follower.js";
 import type { Interpreter } from "./interpreter.js";
+import type { Metering } from "./metering.js";
 import type { Loadable, Modules } from "./modules.js";
 import { Script } from "./script.js";
 import type { Status } from "./status.js";
@@ -34,6 +35,7 @@ interface Parts {
   interpreter: Interpreter;
   follower: Follower;
   tracer: Tracer;
+  meter: Metering | null;
 }
 
 export interface TaskOptions extends FetchOptions {
@@ -63,7 +65,8 @@ export class Tasks {
   run(task: number, options: TaskOptions): Steps<number> {
     const canYield = options.canYield ?? (options.canWait && this.parts.calls.canYield);
     if (options.canWait) this.parts.calls.expectLoad();
-    return new Task(this.parts, task, { ...options, canYield }).run();
+    const steps = new Task(this.parts, task, { ...options, canYield }).run();
+    return this.parts.meter?.across(steps) ?? steps;
   }
 
   runExitHandlers(quick = false): void {
@@ -207,8 +210,10 @@ class Task {
 
   #found(request: FileRequest, found: Candidate): Maybe<void> {
     const { core, modules } = this.parts;
-    const { path, realPath, guestPath = null, bytes: file, module } = found;
+    const { path, realPath, guestPath = null, bytes: file } = found;
     if (this.#over) return;
+    const ahead = found.module && this.parts.meter?.ahead(found.module);
+    const module = ahead ? undefined : found.module;
     const [object, bytes] = modules.holding(file, () =>
       core.enter((exports) => {
         const id = exports.found(
@@ -231,7 +236,7 @@ class Task {
     // asynchronously even if rewriting has left little to compile.
     const compile = () =>
       bytes
-        ? modules.compile(path, bytes, canWait, (signal ? file : bytes).length)
+        ? modules.compile(path, bytes, canWait, (signal ? file : bytes).length, ahead)
         : (module as WebAssembly.Module);
     return attempt(
       () =>

@@ -16,6 +16,7 @@ import type { Instance } from "./instance.js";
 import { Instances } from "./instances.js";
 import { Interpreter } from "./interpreter.js";
 import { Lookups } from "./lookup.js";
+import type { Metering } from "./metering.js";
 import { Modules } from "./modules.js";
 import type { Services } from "./services.js";
 import { Space } from "./space.js";
@@ -35,6 +36,8 @@ export interface Process {
   memory: WebAssembly.Memory;
   /** How many bytes guests have tried to write, if there is a limit. */
   written: BigInt64Array;
+  /** How many steps guests have taken, if they are counted. */
+  steps: BigInt64Array;
   files: Record<string, ObjectFile>;
 }
 
@@ -59,6 +62,8 @@ export interface Thread {
   readonly glue: Glue;
   /** Every entry into guest code and every call out of it. */
   readonly calls: Calls;
+  /** Null unless the process has a bound on fuel or on time. */
+  readonly meter: Metering | null;
   readonly modules: Modules;
   readonly files: Files;
   /** Makes the values of imports. */
@@ -77,6 +82,7 @@ interface Equipment {
   provide(thread: Thread): Provided & Hooks;
   /** Given if the process has threads. */
   peers?: Peers & CoreLock;
+  meter: Metering | null;
 }
 
 /**
@@ -88,7 +94,7 @@ export function createThread(
   platform: Platform,
   process: Process,
   services: Services,
-  { provide, peers }: Equipment,
+  { provide, peers, meter }: Equipment,
 ): Thread {
   const { settings } = process;
   const status = new Status(peers);
@@ -109,13 +115,14 @@ export function createThread(
     glue,
     instances,
     modules,
+    meter,
     hooks: () => provided,
     refresh: () => follower.refresh(),
   });
   const supplier = new Supplier({ space, instances, calls, glue, services, provided: () => provided });
   const stubsFor = (importer: Instance): Stubs =>
     new Stubs(calls, glue, (index, canWait) => settle(lookups.bindStub(importer, index, canWait)));
-  const shared = { id, platform, core, status, space, instances, calls, modules, files, tracer };
+  const shared = { id, platform, core, status, space, instances, calls, modules, files, tracer, meter };
   const interpreter = new Interpreter({ ...shared, supplier, stubsFor });
   const follower = new Follower({ id, core, status, interpreter });
   const flusher = new Flusher({ ...shared, interpreter, follower });

@@ -9,12 +9,14 @@ import { SectionId } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
 import { functionsOf, type Instance, type WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
+import type { Metering } from "./metering.js";
 import { isTooLargeToBlock, type Modules } from "./modules.js";
 import { twinOf } from "./rewrites/twin.js";
 
 interface Parts {
   instances: Instances;
   modules: Modules;
+  meter: Metering | null;
   /** From each old function to its twin. */
   twins: WeakMap<WasmFunction, WasmFunction>;
   stackPointer: WebAssembly.Global;
@@ -38,7 +40,7 @@ export function* makeTwins(parts: Parts): Steps<void> {
 }
 
 function* makeTwin(
-  { instances, modules, twins, stackPointer, limit }: Parts,
+  { instances, modules, meter, twins, stackPointer, limit }: Parts,
   instance: Instance,
 ): Steps<void> {
   const { imports, firstSlot, slots } = instance.makings;
@@ -49,7 +51,7 @@ function* makeTwin(
   if (file.count(SectionId.Table) > Number(hasTable)) throw refusal(instance, "it has a table of its own");
   const pointer = imports.indexOf(stackPointer);
   const { edits, variables } = twinOf(source.bytes, pointer);
-  const { bytes } = edits[edits.length - 1];
+  const { bytes, offsets: moved } = modules.rewriteTwin(edits[edits.length - 1].bytes);
   const module = yield* nowOrLater(
     () => new WebAssembly.Module(bytes),
     () => WebAssembly.compile(bytes),
@@ -77,9 +79,10 @@ function* makeTwin(
 
   if (hasTable) instance.exports = { ...instance.exports, [FUNCTIONS_EXPORT]: exports[FUNCTIONS_EXPORT] };
   instance.functions = functions;
+  meter?.adopt(instance, exports);
   instance.stackLimit = exports[STACK_EXPORT] as WebAssembly.Global | undefined;
   if (instance.stackLimit) instance.stackLimit.value = limit();
-  instance.twin = { ...source, module, offsets: edits.map(({ offsets }) => offsets) };
+  instance.twin = { ...source, module, offsets: [...edits.map(({ offsets }) => offsets), ...moved] };
   instance.unchecked = false;
 }
 

@@ -1,31 +1,23 @@
+// The public object of a sandbox, with its checkpoint, resets and forks.
+
 import type { SavedHandles } from "../api/handle.js";
-import { type Known, LINKER_OPTIONS } from "../api/known-options.js";
-import type { SandboxOptions } from "../api/options.js";
-import { loadOptionsAmong, settingsOf } from "../api/settings.js";
-import { planMounts } from "../fs/plan.js";
+import { expectOptions } from "../api/known-options.js";
+import type { CallBounds, ForkOptions, SandboxOptions } from "../api/options.js";
+import { loadOptionsAmong } from "../api/settings.js";
 import { compiledCore } from "../linker/compiled-core.js";
 import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
 import { outlineOf } from "../remote/proxies.js";
 import { remoteLinker } from "../remote/remote.js";
 import type { SavedLoans } from "../remote/typed-host.js";
-import { servicesOf } from "../runtime/services.js";
+import type { Compiled } from "../runtime/compiled.js";
+import type { Thread } from "../runtime/thread.js";
 import { badArgument, expect } from "../support/checks.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { SandboxConnection } from "./connection.js";
+import { withMemory } from "./memory.js";
+import { millisecondsOf, type Terms, termsOf, termsOfFork } from "./options.js";
 import type { SandboxStart, SavedSandbox } from "./protocol.js";
-
-const SANDBOX_OPTIONS: Known<SandboxOptions> = { ...LINKER_OPTIONS, timeout: 1, callTimeout: 1 };
-const DEFAULT_TIMEOUT = 30_000;
-/** The most that a timer can wait. */
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
-
-/** What a sandbox and its forks have in common. */
-interface Family {
-  connect(): SandboxConnection;
-  /** The start message for a worker that will get its files from a checkpoint. */
-  start: SandboxStart;
-}
 
 /** The host keeps a copy, since the worker's is lost if the worker has to be ended. */
 interface Checkpoint {
@@ -34,76 +26,61 @@ interface Checkpoint {
   loans: SavedLoans;
 }
 
-/** If the core cannot be compiled here, the worker tries, which it may be allowed to do, or reports why it cannot. */
-function commonCore(platform: Platform): Promise<WebAssembly.Module | undefined> {
-  platform.prepare?.();
-  return compiledCore(platform).catch(() => undefined);
-}
+let lastCheckpoint = 0;
 
-function millisecondsOf(value: unknown, name: string): number {
-  expect(typeof value === "number" && value > 0, name, "a positive number of milliseconds");
-  return Math.min(value, LONGEST_TIMEOUT);
+/** The shipped libraries as workers have compiled them, by the kind of process and then by path. */
+const libraries = new Map<string, Map<string, Compiled>>();
+
+function librariesFor({ settings }: Terms): Map<string, Compiled> {
+  // Only these settings decide which rewrites a library gets.
+  const kind = `${settings.threads} ${settings.program !== null}`;
+  const known = libraries.get(kind) ?? new Map();
+  libraries.set(kind, known);
+  return known;
 }
 
 export async function createSandboxOn(platform: Platform, options: SandboxOptions): Promise<Sandbox> {
-  const settings = settingsOf(options, platform, SANDBOX_OPTIONS);
-  const { timeout = DEFAULT_TIMEOUT, callTimeout, stdin = "", files, fs, core } = options;
-  const timeouts = {
-    timeout: millisecondsOf(timeout, "timeout"),
-    callTimeout: callTimeout === undefined ? undefined : millisecondsOf(callTimeout, "callTimeout"),
-  };
-  expect(
-    !Reflect.get(options, "wasi"),
-    "wasi",
-    "left out of a sandbox, whose memory a provider cannot reach: use `fs` or `mounts`",
-  );
-  expect(
-    !settings.providers.some((provider) => provider.options.eval),
-    "eval",
-    "left out of a sandbox, which a guest's JavaScript would escape",
-  );
-  const planned = options.mounts && (await planMounts(options.mounts, platform));
-  expect(
-    !planned?.some(({ source }) => "memfs" in source),
-    "a `memfs`",
-    "left out of a sandbox, whose worker cannot reach it: use `fs`",
-  );
-  settings.allow ??= [];
-  settings.restorable = true;
-  const services = servicesOf(options, platform);
-  const start: SandboxStart = {
-    directory: platform.workingDirectory(),
-    settings,
-    // The sandbox must not read the host's standard input, and its output goes through the host.
-    services: { ...outlineOf(services), redirected: [true, true, true] },
-    input: typeof stdin === "function" ? null : stdin,
-    grants: { files, fs, planned, core },
-    timeout: timeouts.timeout,
-  };
-  const starter = await platform.workerStarter();
-  // Functions cannot be sent to a worker, so each optional provider has its own worker script.
-  const [provider] = settings.providers;
-  const startWorker = () => starter(provider && `${provider.name}-worker.js`);
-  const family: Family = {
-    connect: () => new SandboxConnection(platform, startWorker, services, timeouts),
-    start: { ...start, input: start.input === null ? null : "", grants: { fs: fs && {}, planned, core } },
-  };
-  return begin(family, null, async (connection) => {
-    // The worker is starting meanwhile. A threaded process compiles a core of its own kind.
-    if (!settings.threads) start.grants.core = family.start.grants.core ??= await commonCore(platform);
-    // This request is not timed: it runs no guest code, and a worker's start-up should not count as a
-    // timeout.
-    await connection.channel.request.startSandbox(start);
+  const terms = await termsOf(platform, options);
+  return begin(platform, terms, null, async (connection) => {
+    // This request is not timed: it runs no guest code, and a worker's start-up should not count as a timeout.
+    await connection.channel.request.startSandbox(await startOf(platform, terms, true));
     await connection.loads.operations.startUp(loadOptionsAmong(options));
   });
 }
 
+/** `isFirst` is false for a process that gets its files, its input and its modules from a checkpoint. */
+async function startOf(platform: Platform, terms: Terms, isFirst: boolean): Promise<SandboxStart> {
+  const { options, directory, settings, services, planned, place } = terms;
+  const { stdin = "", files, fs } = options;
+  platform.prepare?.();
+  // A threaded process compiles a core of its own kind. If compiling fails here, the worker may be allowed to do it.
+  const core =
+    options.core ?? (settings.threads ? undefined : await compiledCore(platform).catch(() => undefined));
+  return {
+    directory,
+    settings,
+    // The sandbox must not read the host's standard input, and its output goes through the host.
+    services: { ...outlineOf(services, place.kind === "caller"), redirected: [true, true, true] },
+    input: typeof stdin === "function" || !isFirst ? null : stdin,
+    grants: isFirst ? { files, fs, planned, core } : { fs: fs && {}, planned, core },
+    libraries: isFirst && place.kind === "own" ? [...librariesFor(terms).values()] : [],
+  };
+}
+
 async function begin(
-  family: Family,
+  platform: Platform,
+  terms: Terms,
   first: Checkpoint | null,
   prepare: (connection: SandboxConnection) => Promise<void>,
 ): Promise<Sandbox> {
-  const connection = family.connect();
+  const keepLibrary = (compiled: Compiled) => librariesFor(terms).set(compiled.path, compiled);
+  const connection = new SandboxConnection(
+    platform,
+    terms.place,
+    terms.services,
+    terms.timeouts,
+    keepLibrary,
+  );
   try {
     await prepare(connection);
   } catch (error) {
@@ -116,56 +93,106 @@ async function begin(
     if (latest) return latest;
     throw badArgument(`${method}: the sandbox has no checkpoint: call checkpoint() first`);
   };
-  return {
-    ...remoteLinker(connection),
+  const control: Pick<Sandbox, "checkpoint" | "reset" | "fork"> = {
     checkpoint: () =>
       connection.inTurn(async () => {
-        const guest = await connection.timed.checkpoint();
+        const guest = await connection.timed.checkpoint(++lastCheckpoint);
+        connection.seat.checkpoints.add(guest);
         latest = { guest, handles: connection.handles.save(), loans: connection.typed.save() };
       }),
     reset() {
       const { visits, lastLent } = connection.typed;
       visits.beforeReset();
-      return connection.inTurn(() => reset(family, connection, required("reset"), lastLent));
+      return connection.inTurn(() => reset(platform, terms, connection, required("reset"), lastLent));
     },
-    async fork() {
-      const checkpoint = await connection.inTurn(async () => required("fork"));
-      return begin(family, checkpoint, (fork) => restore(fork, checkpoint, family.start));
+    async fork(options: ForkOptions = {}) {
+      const template = await connection.inTurn(async () => required("fork"));
+      const own = await termsOfFork(platform, terms, options);
+      const checkpoint = options.stdin === undefined ? template : withInput(template, options.stdin);
+      expectRoom(own, checkpoint.guest);
+      return begin(platform, own, checkpoint, async (fork) => {
+        await startFrom(checkpoint.guest, await startOf(platform, own, false), fork);
+        takeBack(checkpoint, fork, 0);
+      }) as never;
     },
   };
+  const sandbox = { ...remoteLinker(connection, boundsOf), ...control } as Sandbox;
+  return connection.seat.thread ? withMemory(sandbox, () => connection.seat.thread?.() as Thread) : sandbox;
 }
 
+/** Checks what a bound function's `with` is given. */
+function boundsOf(bounds: CallBounds): CallBounds {
+  expectOptions(bounds, { signal: 1, timeout: 1, fuel: 1 }, "the bounds");
+  const { timeout, fuel } = bounds;
+  expect(
+    fuel === undefined || (typeof fuel === "number" && fuel >= 0),
+    "fuel",
+    "a number that is not negative",
+  );
+  const checked = {
+    signal: loadOptionsAmong(bounds).signal,
+    timeout: timeout === undefined ? undefined : millisecondsOf(timeout, "timeout"),
+    fuel: fuel && Math.floor(fuel),
+  };
+  return Object.fromEntries(Object.entries(checked).filter(([, value]) => value !== undefined));
+}
+
+function withInput(checkpoint: Checkpoint, stdin: NonNullable<ForkOptions["stdin"]>): Checkpoint {
+  const bytes = typeof stdin === "string" ? new TextEncoder().encode(stdin) : stdin;
+  const input = typeof bytes === "function" ? null : new Uint8Array(bytes);
+  return { ...checkpoint, guest: { ...checkpoint.guest, id: ++lastCheckpoint, input } };
+}
+
+function expectRoom({ settings: { limits } }: Terms, { process }: SavedSandbox): void {
+  const needs = [
+    ["memory", process.memory.bytes.length],
+    ["table", process.table.length],
+  ] as const;
+  for (const [name, size] of needs)
+    if (size > limits[name])
+      throw new DlError(
+        "LIMIT",
+        `the checkpoint needs limits.${name} of ${size}, and the fork's is ${limits[name]}`,
+      );
+}
+
+/** A thread that has been sent a checkpoint keeps it while any sandbox there uses it, so its id is tried first. */
+async function startFrom(
+  saved: SavedSandbox,
+  start: SandboxStart,
+  connection: SandboxConnection,
+): Promise<void> {
+  const { channel, seat, lastFunction } = connection;
+  const wasSent = seat.checkpoints.has(saved);
+  seat.checkpoints.add(saved);
+  if (!wasSent || !(await channel.request.restoreSandbox(start, saved.id, lastFunction)))
+    await channel.request.restoreSandbox(start, saved, lastFunction);
+}
+
+/** Puts the host's side back as it was at a checkpoint. */
+function takeBack({ handles, loans }: Checkpoint, connection: SandboxConnection, lastLent: number): void {
+  connection.handles.restore(handles);
+  connection.typed.restore(loans, lastLent);
+}
+
+/** No guest code runs, so this is not timed. A process that fails half-way is ended, and the next reset replaces it. */
 async function reset(
-  family: Family,
+  platform: Platform,
+  terms: Terms,
   connection: SandboxConnection,
   checkpoint: Checkpoint,
   lastLent: number,
 ): Promise<void> {
   const isNew = connection.ended !== null;
   if (isNew) await connection.reopen();
-  await restore(connection, checkpoint, isNew ? family.start : null, lastLent);
-}
-
-/**
- * Restores a checkpoint on the worker. `start` is given if the worker is new. No guest code runs, so this is
- * not timed. A worker that fails half-way is terminated, and the next reset replaces it.
- */
-async function restore(
-  connection: SandboxConnection,
-  checkpoint: Checkpoint,
-  start: SandboxStart | null,
-  lastLent = 0,
-) {
-  const { channel, handles, typed } = connection;
   try {
-    if (start) await channel.request.startSandbox(start);
-    await channel.request.reset(connection.lastFunction, start && checkpoint.guest);
+    if (isNew) await startFrom(checkpoint.guest, await startOf(platform, terms, false), connection);
+    else await connection.channel.request.reset(connection.lastFunction);
   } catch (cause) {
     connection.end(
       new DlError("INIT_FAILED", `the sandbox could not be reset: ${messageOf(cause)}`, { cause }),
     );
     throw connection.ended;
   }
-  handles.restore(checkpoint.handles);
-  typed.restore(checkpoint.loans, lastLent);
+  takeBack(checkpoint, connection, lastLent);
 }

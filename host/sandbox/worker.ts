@@ -1,79 +1,213 @@
 // The worker's end of a sandbox: its process, and the checkpoint that it can go back to.
 
 import { cannotCapture } from "../checkpoint/instances.js";
-import { checkTables, restoreCore, restoreInstances, saveProcess } from "../checkpoint/process.js";
+import {
+  checkTables,
+  memoriesToReuse,
+  restoreCore,
+  restoreInstances,
+  saveProcess,
+} from "../checkpoint/process.js";
 import { COMPLETE } from "../linker/complete.js";
 import { createProcess, type Grants } from "../linker/start.js";
 import type { Started } from "../linker/threads.js";
 import type { Channel } from "../messages/channel.js";
 import type { Platform } from "../platform/platform.js";
-import { copyOfKept, type Kept, type LinkerMethods, linkerMethods, nothingKept } from "../remote/methods.js";
+import { copyOfKept, type Kept, linkerMethods, nothingKept } from "../remote/methods.js";
 import { standIns } from "../remote/proxies.js";
-import { tooMuchOutput } from "../runtime/output.js";
-import { inputOf } from "../runtime/services.js";
+import { expiry } from "../runtime/budget.js";
+import { Meter } from "../runtime/meter.js";
+import { inputOf, type Services } from "../runtime/services.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
-import { attempt, then } from "../support/steps.js";
 import { shareProcess } from "../threads/threads.js";
 import { batching } from "./batching.js";
-import type { CheckpointMethods, SandboxHostMethods, SandboxStart, SavedSandbox } from "./protocol.js";
+import type {
+  SandboxControl,
+  SandboxHostMethods,
+  SandboxStart,
+  SandboxStarter,
+  SavedSandbox,
+} from "./protocol.js";
+import { Requests, storeFiles } from "./requests.js";
 
-/** The sandbox's current process, and the methods that the host calls on it. A reset replaces it. */
+/** The sandbox's current process. A reset replaces it. */
 interface Life extends Started {
   kept: Kept;
-  methods: LinkerMethods;
+  meter: Meter;
 }
 
-const GUEST_CALLS: string[] = ["call", "run", "close"] satisfies (keyof LinkerMethods)[];
 const GONE = new DlError("BAD_HANDLE", "the sandbox has been reset");
 
-export async function becomeSandbox(
+/** The checkpoints that this thread's sandboxes use. Forks share one copy, for as long as any of them lives. */
+const checkpoints = new Map<number, WeakRef<SavedSandbox>>();
+const forgetting = new FinalizationRegistry<number>(
+  (id) => checkpoints.get(id)?.deref() ?? checkpoints.delete(id),
+);
+
+function remember(saved: SavedSandbox): SavedSandbox {
+  checkpoints.set(saved.id, new WeakRef(saved));
+  forgetting.register(saved, saved.id);
+  return saved;
+}
+
+/** Serves the messages that start a sandbox. `finish` ends it, for a thread that goes on without it. */
+export function serveSandbox(
   channel: Channel<SandboxHostMethods>,
-  platform: Platform,
-  start: SandboxStart,
-): Promise<void> {
-  // Waiting for each write keeps a plugin from filling the host's memory with output.
-  const write = platform.canBlock
-    ? (fd: 1 | 2, bytes: Uint8Array) => channel.block.write(fd, bytes) ?? undefined
-    : batching((fd, bytes) => void channel.notify.write(fd, bytes));
+  platformIn: (directory: string) => Platform,
+): { finish(): void; thread(): Thread } {
+  let sandbox: SandboxWorker | undefined;
+  const create = (start: SandboxStart) => {
+    sandbox = new SandboxWorker(
+      channel,
+      { ...platformIn(start.directory), sharesThread: start.settings.sharesThread },
+      start,
+    );
+    return sandbox;
+  };
+  channel.serve({
+    startSandbox: (start) => create(start).begin(),
+    async restoreSandbox(start, given, lastFunction) {
+      const isId = typeof given === "number";
+      const saved = checkpoints.get(isId ? given : given.id)?.deref() ?? (isId ? null : remember(given));
+      if (saved) await create(start).restore(saved, lastFunction);
+      return saved !== null;
+    },
+  } satisfies SandboxStarter);
+  return {
+    finish() {
+      sandbox?.finish();
+      channel.close(GONE);
+    },
+    thread: () => sandbox?.thread as Thread,
+  };
+}
 
-  async function create(grants: Grants, input: SandboxStart["input"], { stamps }: Kept): Promise<Started> {
-    const services = standIns(start.services, channel, platform, write, stamps);
-    if (input !== null) services.input = inputOf(input);
-    return createProcess(platform, start.settings, services, grants, {
-      standard: () => COMPLETE,
-      threading: async () => ({ shareProcess: (...args) => shareProcess(...args, watchThread) }),
-    });
+class SandboxWorker {
+  #life?: Life;
+  #latest?: SavedSandbox;
+  /** All of standard input that the current process started with, unless it comes from a reader. */
+  #input: Uint8Array | null = null;
+  #isFinished = false;
+  readonly #requests: Requests;
+  readonly #write: Services["write"];
+  /** The steps of all of this sandbox's processes, since a reset does not undo what a tenant has cost. */
+  readonly #steps: BigInt64Array;
+
+  constructor(
+    private readonly channel: Channel<SandboxHostMethods>,
+    private readonly platform: Platform,
+    private readonly start: SandboxStart,
+  ) {
+    this.#steps = new BigInt64Array(new (start.settings.threads ? SharedArrayBuffer : ArrayBuffer)(8));
+    // Waiting for each write keeps a plugin from filling the host's memory with output.
+    this.#write =
+      platform.canBlock || channel.isDirect
+        ? (fd, bytes) => channel.block.write(fd, bytes) ?? undefined
+        : batching((fd, bytes) => void channel.notify.write(fd, bytes));
+    this.#requests = new Requests(channel, () => this.#life as Life);
+    channel.whileBlocked = () => this.#life?.meter.check();
+    channel.serve({
+      bounded: (...request) => this.#requests.run(...request),
+      wake: () => this.#requests.wake(),
+      checkpoint: (id) => this.#checkpoint(id),
+      reset: (lastFunction) => this.restore(this.#latest as SavedSandbox, lastFunction),
+    } satisfies SandboxControl);
   }
 
-  function watchThread(since: number): () => void {
-    const timer = setTimeout(channel.notify.overrun, since + start.timeout - performance.now());
-    return () => clearTimeout(timer);
+  get thread(): Thread | undefined {
+    return this.#life?.thread;
   }
 
-  function serve(started: Started, kept: Kept): Life {
-    const methods = metered(started.thread, linkerMethods(started, channel, kept));
-    const hasStorage = start.grants.planned?.some(({ source }) => "handle" in source);
-    return { ...started, kept, methods: hasStorage ? durable(started.thread, methods) : methods };
+  async begin(): Promise<void> {
+    const { input, grants } = this.start;
+    this.#input = typeof input === "string" ? new TextEncoder().encode(input) : input;
+    const life = await this.#create(grants, this.#input, nothingKept());
+    this.#adopt(life, linkerMethods(life, this.channel, life.kept));
   }
 
-  async function revive(saved: SavedSandbox): Promise<Life> {
-    const { thread: model } = life;
+  /** Function ids are never reused, so calling a function that was bound after the checkpoint fails. */
+  async restore(saved: SavedSandbox, lastFunction: number): Promise<void> {
+    const old = this.#life;
+    if (old) stop(old, GONE);
+    const [life, methods] = await this.#revive(saved, old && memoriesToReuse(old.thread, saved.process));
+    life.kept.lastFunction = Math.max(life.kept.lastFunction, old?.kept.lastFunction ?? 0, lastFunction);
+    if (old) end(old);
+    this.#latest = saved;
+    this.#input = saved.input;
+    this.#adopt(life, methods);
+  }
+
+  finish(): void {
+    this.#isFinished = true;
+    if (this.#life) end(this.#life);
+    this.#requests.wake();
+  }
+
+  #adopt(life: Life, methods: object): void {
+    this.#life = life;
+    this.channel.serve(methods);
+    // The host may have ended the sandbox while the process was being made.
+    if (this.#isFinished) end(life);
+  }
+
+  async #create(grants: Grants, input: Uint8Array | null, kept: Kept): Promise<Life> {
+    const { channel, platform, start } = this;
+    const services = standIns(start.services, channel, platform, this.#write, kept.stamps);
+    if (input) services.input = inputOf(input);
+    const expire = (error: Error) => stop(life, error);
+    const bounds = { timeout: start.settings.timeout, option: "timeout" };
+    const watchThread = (since: number) => {
+      const overrun = () => expire(expiry("a thread that the guest started", bounds));
+      const timer = setTimeout(overrun, since + bounds.timeout - performance.now());
+      return () => clearTimeout(timer);
+    };
+    const meter = new Meter((): Thread => life.thread, expire);
+    const started = await createProcess(
+      platform,
+      start.settings,
+      services,
+      { ...grants, meter, steps: this.#steps },
+      {
+        standard: () => COMPLETE,
+        threading: async () => ({ shareProcess: (...args) => shareProcess(...args, watchThread) }),
+      },
+    );
+    const life: Life = { ...started, kept, meter };
+    for (const compiled of start.libraries) life.thread.modules.add(compiled);
+    return life;
+  }
+
+  async #revive(saved: SavedSandbox, reuse?: Grants["reuse"]): Promise<[Life, methods: object]> {
+    const model = this.#life?.thread;
+    const { fs, planned, core = model?.process.coreModule } = this.start.grants;
     const { files, fs: savedFiles } = saved.process;
-    const { fs, planned } = start.grants;
-    await written(model);
-    const grants = { files, fs: fs && {}, planned, savedFiles, core: model.process.coreModule };
-    const kept = copyOfKept(saved.kept);
-    const started = await create(grants, saved.input, kept);
-    restoreCore(started.thread, saved.process, model);
-    if (started.team) started.team.board = saved.board;
+    if (model) await storeFiles(model);
+    const grants = { files, fs: fs && {}, planned, savedFiles, core, reuse, isRestored: true };
+    const life = await this.#create(grants, saved.input, copyOfKept(saved.kept));
+    restoreCore(life.thread, saved.process, model);
+    if (life.team) life.team.board = saved.board;
     // The callbacks must be there before the table is filled.
-    const revived = serve(started, kept);
-    restoreInstances(started.thread, saved.process);
-    return revived;
+    const methods = linkerMethods(life, this.channel, life.kept);
+    restoreInstances(life.thread, saved.process, reuse !== undefined);
+    return [life, methods];
   }
 
-  async function save({ thread, team, kept }: Life): Promise<SavedSandbox> {
+  /** It restores the state once as a trial, so that what cannot be restored fails here and not at a reset. */
+  async #checkpoint(id: number): Promise<SavedSandbox> {
+    const saved = await this.#save(id);
+    const [trial] = await this.#revive(saved);
+    try {
+      checkTables(trial.thread, saved.process);
+    } finally {
+      end(trial);
+    }
+    this.#latest = remember(saved);
+    return saved;
+  }
+
+  async #save(id: number): Promise<SavedSandbox> {
+    const { thread, team, kept } = this.#life as Life;
     thread.status.check();
     if (team && !(await team.settle()))
       throw cannotCapture("a thread that the guest started is still running");
@@ -81,103 +215,18 @@ export async function becomeSandbox(
       throw cannotCapture(
         "the guest holds a function that a host function returned: return a callback() instead",
       );
-    const unread = start.input === null ? null : (thread.services.input.unread() as number);
-    return {
-      process: saveProcess(thread),
-      kept: copyOfKept(kept),
-      input: unread === null ? null : input.slice(input.length - unread),
-      board: team?.board ?? 0,
-    };
+    const input = this.#input?.slice(this.#input.length - (thread.services.input.unread() as number)) ?? null;
+    return { id, process: saveProcess(thread), kept: copyOfKept(kept), input, board: team?.board ?? 0 };
   }
-
-  let input =
-    typeof start.input === "string"
-      ? new TextEncoder().encode(start.input)
-      : (start.input ?? new Uint8Array());
-  const nothing = nothingKept();
-  let life = serve(await create(start.grants, start.input === null ? null : input, nothing), nothing);
-  let latest: SavedSandbox;
-
-  channel.serve(life.methods);
-  channel.serve({
-    /** It restores the state once as a trial, so that what cannot be restored fails here and not at a reset. */
-    async checkpoint(): Promise<SavedSandbox> {
-      const saved = await save(life);
-      const trial = await revive(saved);
-      try {
-        checkTables(trial.thread, saved.process);
-      } finally {
-        end(trial);
-      }
-      latest = saved;
-      return saved;
-    },
-    /** Function ids are never reused, so calling a function that was bound after the checkpoint fails. */
-    async reset(lastFunction: number, given: SavedSandbox | null): Promise<void> {
-      latest = given ?? latest;
-      life.team?.end(GONE);
-      const revived = await revive(latest);
-      revived.kept.lastFunction = Math.max(revived.kept.lastFunction, life.kept.lastFunction, lastFunction);
-      end(life);
-      life = revived;
-      input = latest.input ?? input;
-      channel.serve(life.methods);
-    },
-  } satisfies CheckpointMethods);
 }
 
-function end({ thread, team }: Started): void {
-  team?.end(GONE);
-  thread.status.end(GONE);
-  thread.services.backend?.own?.close();
+/** Ends a process's code. Its files and its memory can still be read. */
+function stop({ thread, team }: Started, reason: Error): void {
+  thread.status.end(reason);
+  team?.end(reason);
 }
 
-/** A failure is left for `fs.flush` and the guest's next write to report. */
-const written = ({ services }: Thread) => services.backend?.own?.tree.flush().catch(() => {});
-
-/**
- * The worker may be terminated as soon as it has answered, so an answer waits until the files are in the browser's
- * storage. The methods that run while the guest waits for its host cannot wait, and give no promise.
- */
-function durable(thread: Thread, methods: LinkerMethods): LinkerMethods {
-  const waiting = Object.entries(methods).map(([name, method]) => [
-    name,
-    (...args: unknown[]) => {
-      const run = () => Reflect.apply(method, null, args);
-      const result = GUEST_CALLS.includes(name) ? (async () => run())() : run();
-      return result instanceof Promise ? result.finally(() => written(thread)) : result;
-    },
-  ]);
-  return Object.fromEntries(waiting);
-}
-
-/** Guest code can catch the error of a write, but the call that passes the limit must fail all the same. */
-function metered(
-  { settings, process }: Pick<Thread, "process" | "settings">,
-  methods: LinkerMethods,
-): LinkerMethods {
-  if (settings.limits.output === Infinity) return methods;
-  const watched =
-    (method: (...args: never[]) => unknown) =>
-    (...args: never[]) => {
-      const before = process.written[0];
-      const check = () => {
-        const [after] = process.written;
-        if (after > before && after > settings.limits.output) throw tooMuchOutput(settings);
-      };
-      const result = attempt(
-        () => method(...args),
-        (error) => {
-          check();
-          throw error;
-        },
-      );
-      return then(result, (value) => {
-        check();
-        return value;
-      });
-    };
-  return Object.fromEntries(
-    Object.entries(methods).map(([name, method]) => [name, watched(method)]),
-  ) as LinkerMethods;
+function end(life: Started): void {
+  stop(life, GONE);
+  life.thread.services.backend?.own?.close();
 }

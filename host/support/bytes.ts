@@ -26,3 +26,24 @@ export function fromCharCodes(chars: Uint16Array): string {
   }
   return text;
 }
+
+/** Both must start at a multiple of 4 bytes. */
+export function equal(left: Uint8Array, right: Uint8Array): boolean {
+  if (left === right) return true;
+  if (left.length !== right.length) return false;
+  const words = left.length >> 2;
+  const tail = left.subarray(words * 4);
+  return (
+    sameWords(
+      new Int32Array(left.buffer, left.byteOffset, words),
+      new Int32Array(right.buffer, right.byteOffset, words),
+    ) && tail.every((byte, at) => byte === right[words * 4 + at])
+  );
+}
+
+/** The loop is alone in its function, so that the engine optimises it once and keeps that code. */
+function sameWords(left: Int32Array, right: Int32Array): boolean {
+  let difference = 0;
+  for (let at = 0; at < left.length; at++) difference |= left[at] ^ right[at];
+  return difference === 0;
+}

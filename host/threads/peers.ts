@@ -97,6 +97,11 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
     return this.control.isBusy(thread);
   }
 
+  isStopped(): boolean {
+    this.isBehind();
+    return this.control.isDead(this.thread.id) || this.thread.status.fatal !== null;
+  }
+
   receive(): void {
     this.leader.receive();
   }

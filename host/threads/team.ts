@@ -247,8 +247,13 @@ export class Team implements Leader, Threads, ServedTeam {
    * held.
    */
   #pthreadFailed(id: number, cause: unknown): void {
+    const isStop = cause instanceof DlError && (cause.code === "LIMIT" || cause.code === "TIMEOUT");
     if (this.#endRun) this.#endRun(cause);
-    else this.thread.status.kill(SIGABRT, `thread ${id}: ${messageOf(cause)}`, { cause });
+    else if (isStop) {
+      // The host is told which limit was passed, as for a call of its own.
+      this.thread.status.end(cause);
+      this.end(cause);
+    } else this.thread.status.kill(SIGABRT, `thread ${id}: ${messageOf(cause)}`, { cause });
   }
 
   share(compiled: Compiled, from?: Member): void {
@@ -316,10 +321,10 @@ export class Team implements Leader, Threads, ServedTeam {
   #hire(): Member {
     const { thread, control } = this;
     const worker = this.startWorker();
-    const send: Member["send"] = (method, args) =>
+    const send: Member["send"] = (...request) =>
       member.retired
         ? Promise.reject(terminated())
-        : channel.send(method, args).finally(() => this.#output.drain());
+        : channel.send(...request).finally(() => this.#output.drain());
     const loads = new Loads(send, () => channel.notify);
     const typed = new TypedHost(send, (prototype, target) => createCallback(thread, prototype, target));
     const channel: Member["channel"] = new Channel(worker, {

@@ -2,7 +2,7 @@
 
 import { COMPLETE } from "../linker/complete.js";
 import { provide } from "../linker/registry.js";
-import { completeFiles } from "../linker/start.js";
+import { completeFiles, meterFor } from "../linker/start.js";
 import type { Channel } from "../messages/channel.js";
 import { type Calls, stubs } from "../messages/stubs.js";
 import { toWire } from "../messages/wire.js";
@@ -25,7 +25,7 @@ export function threadStarters(
 ): ThreadStarters {
   // What the first thread broadcasts while this one is starting.
   const early: [method: string, args: unknown[]][] = [];
-  const { module, file } = stubs<Broadcasts>((...call) => early.push(call));
+  const { module, file } = stubs<Broadcasts>((method, args) => early.push([method, args]));
 
   async function begin(start: ThreadStart): Promise<Thread> {
     channel.serve({ module, file });
@@ -91,6 +91,7 @@ async function becomeThread(
   const thread: Thread = createThread(start.id, platform, start.process, services, {
     provide: (made) => provide(made, COMPLETE, peers.providers),
     peers,
+    meter: await meterFor(start.process.settings, () => thread),
   });
   await completeFiles(thread);
   await prepareRewrites(thread.settings);

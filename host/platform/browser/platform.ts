@@ -1,4 +1,5 @@
 import { sha256 } from "@noble/hashes/sha2.js";
+import { equal } from "../../support/bytes.js";
 import { DlError } from "../../support/errors.js";
 import { part } from "../../support/parts.js";
 import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
@@ -51,6 +52,7 @@ export function browserPlatform(
     assets,
     coreBytes: () => assetBytes(assets, "core.wasm"),
     sha256: (bytes) => btoa(String.fromCharCode(...sha256(bytes))),
+    equal,
     fromUrl: (url) => url.href.replace(/#.*/, ""),
     locate: (place, name) => locate(directory, place, name),
     directoryOf,

@@ -7,7 +7,7 @@ import { serveDownloads } from "./relay.js";
 /** One of several ports that share a worker's `postMessage`. Each message is tagged with its `line`. */
 export function portOf(target: Worker, line: "assets" | "calls" | "downloads"): Port {
   return {
-    post: (message) => target.postMessage([line, message]),
+    post: (message, moved = []) => target.postMessage([line, message], moved),
     listen: (listener) =>
       target.addEventListener("message", ({ data }) => data[0] === line && listener(data[1])),
   };

@@ -44,6 +44,8 @@ export function nodePlatform(assets: Assets): Platform {
     sha256: (bytes) =>
       process.getBuiltinModule("node:crypto").createHash("sha256").update(bytes).digest("base64"),
     beforeExit,
+    equal: (left, right) => Buffer.compare(left, right) === 0,
+    writeLater: async (fd, bytes) => (await import("./later.js")).writeLater(fd, bytes),
     disk: () => import("../../fs/disk.js"),
     fromUrl,
     locate,

@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import { setTimeout } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
@@ -10,7 +11,7 @@ const LONGEST_STOP = 5000;
 
 export function portOf(port: MessagePort): Port {
   return {
-    post: (message) => port.postMessage(message),
+    post: (message, moved) => port.postMessage(message, moved),
     listen: (listener) => void port.on("message", listener),
     take: () => receiveMessageOnPort(port)?.message,
   };
@@ -28,6 +29,10 @@ export function startWorker(assets: Assets, script = "worker.js"): WorkerHandle 
   worker.unref();
   return {
     ...portOf(port1),
+    captureContext() {
+      const resource = new AsyncResource("wasm-rtld");
+      return (work) => resource.runInAsyncScope(work);
+    },
     keepAlive: (wanted) => (wanted ? port1.ref() : port1.unref()),
     onFailure(listener) {
       worker.on("error", (error: NodeJS.ErrnoException) =>

@@ -6,7 +6,7 @@ import { ExitError } from "../../support/errors.js";
 import type { Input } from "../platform.js";
 
 /** What a shell reports for a process that SIGPIPE has ended. */
-const BROKEN_PIPE_STATUS = 141;
+export const BROKEN_PIPE_STATUS = 141;
 const READ_AHEAD = 65536;
 
 let blocks = true;
