@@ -19,6 +19,7 @@ export interface Entry {
 export class Descriptors {
   readonly entries = new Map<Key, Description>();
   readonly room: Room;
+  readonly #size: number;
 
   /**
    * `streams` has a byte for each possible descriptor. The table keeps it at one more than the number of the
@@ -31,6 +32,7 @@ export class Descriptors {
     room: number,
   ) {
     this.room = { left: room };
+    this.#size = Math.min(streams.length, ...tree.mounts.map(({ volume }) => volume.mostOpen ?? Infinity));
     for (const stream of [0, 1, 2])
       this.add(stream, { kind: "stream", stream }, { read: stream === 0, write: stream > 0 });
   }
@@ -47,7 +49,7 @@ export class Descriptors {
   lowestFree(from = 0): number {
     let fd = from;
     while (this.entries.has(fd)) fd++;
-    return fd < this.streams.length ? fd : fail(EMFILE);
+    return fd < this.#size ? fd : fail(EMFILE);
   }
 
   add<K extends Key>(key: K, target: Target, access: Partial<Access> = {}): K {
@@ -59,7 +61,7 @@ export class Descriptors {
   assign<K extends Key>(key: K, description: Description): K {
     const { target } = description;
     if (typeof key === "number") {
-      if (key < 0 || key >= this.streams.length) fail(EBADF);
+      if (key < 0 || key >= this.#size) fail(EBADF);
       this.streams[key] = target.kind === "stream" ? target.stream + 1 : 0;
     }
     const old = this.entries.get(key);

@@ -17,7 +17,8 @@ const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_APPEND } = fs.constants;
 const { O_DIRECTORY = 0, O_NOFOLLOW = 0, O_NONBLOCK = 0, O_NOCTTY = 0 } = fs.constants;
 /** Linux's flag for a descriptor that only marks a place, and so needs no right to read. */
 const O_PATH = 0o10000000;
-const MOST_DESCRIPTORS = 256;
+/** For a hostile guest: in its table, and in all. The rest serve paths, mappings and the host's own calls. */
+const [MOST_OPEN, MOST_DESCRIPTORS] = [256, 1024];
 const STAT = { bigint: true, throwIfNoEntry: false } as const;
 /** Names that Windows would take for a path, a stream or a device, or would shorten. */
 const SPECIAL_ON_WINDOWS = /[\\:]|[. ]$|^(con|prn|aux|nul|com.|lpt.|conin\$|conout\$) *(\.|$)/i;
@@ -53,6 +54,10 @@ export class DiskVolume implements Volume, DiskFileVolume {
     // Without descriptors, this is the only check that no link has taken the directory's place.
     if (!this.isAnchored && realDirectory(path) !== path) fail(ENOTCAPABLE);
     this.top.status();
+  }
+
+  get mostOpen(): number {
+    return this.isHostile ? MOST_OPEN : Infinity;
   }
 
   get keepsLinksStill(): boolean {

@@ -96,6 +96,8 @@ export interface Directory extends Held {
 /** The files of one mount. Closing `top` releases what the volume holds of the host's. */
 export interface Volume {
   readonly top: Directory;
+  /** Bounds the descriptors of a process that has this volume, if each takes one of the host's. */
+  readonly mostOpen?: number;
   /** Settles once every change so far has reached a store that is written later. */
   flush?(): Promise<void> | void;
 }

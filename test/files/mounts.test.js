@@ -196,8 +196,9 @@ describe("in a sandbox", () => {
         return disk.existsSync(path) && disk.readlinkSync(path).startsWith(directory);
       });
     expect(await c.get("/m/pipe")).toBe(`errno ${EACCES}`);
-    await c.hoard("/m/given");
-    expect(held()).toHaveLength(256);
+    expect(await c.hoard("/m/given")).toBe(252);
+    expect(held()).toHaveLength(254);
+    expect(await host.fs.readFile("/m/given", "utf8")).toBe("text");
     await host.terminate();
     expect(held()).toEqual([]);
   });
