@@ -25,6 +25,7 @@ describe("the packed package", () => {
     expect(names.filter((name) => !/^(dist|include|cmake|docs)\//.test(name))).toEqual([
       "LICENSE",
       "README.md",
+      "meson.cross",
       "package.json",
       "toolchain.cmake",
     ]);

@@ -28,7 +28,7 @@ test("publint finds nothing", async () => {
 test("@arethetypeswrong/cli finds nothing", async () => {
   expect(
     await complaintOf(
-      `"${here(".bin/attw")}" --profile esm-only --no-definitely-typed --exclude-entrypoints core.wasm toolchain.cmake -- "${tarball}"`,
+      `"${here(".bin/attw")}" --profile esm-only --no-definitely-typed --exclude-entrypoints core.wasm toolchain.cmake meson.cross -- "${tarball}"`,
     ),
   ).toBe("");
 });

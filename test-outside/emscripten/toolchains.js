@@ -1,24 +1,15 @@
 // Emscripten 4.0.9 and Rust from conda-forge, and 3.1.6 from Debian. WASM_RTLD_TOOLCHAINS names a directory
 // that already has them. What they build is kept until a source or a flag changes.
-import { execFile, execFileSync, spawnSync } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
+import { conda, PREFIX } from "../../test/support/conda.js";
 import { ROOT } from "../../test/support/package.js";
 
-const PREFIX = process.env.WASM_RTLD_TOOLCHAINS ?? join(ROOT, ".cache/toolchains");
 const SOURCES = join(import.meta.dirname, "programs");
 const DEBIAN_EMCC = "/usr/bin/emcc";
-
-function conda(name, ...specs) {
-  const path = join(PREFIX, name);
-  if (!existsSync(join(path, "bin")))
-    execFileSync("micromamba", ["create", "-qy", "-p", path, "-c", "conda-forge", ...specs], {
-      stdio: "inherit",
-    });
-  return path;
-}
 
 /** Its own Binaryen is too old for -O2. */
 const current = () => ({
