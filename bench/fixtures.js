@@ -186,6 +186,26 @@ export const shout = () =>
     ["-shared", "-nostdlib"],
   );
 
+/** The same function in a plugin that uses libc. */
+export const shoutWithLibc = () =>
+  build(
+    "libshout.so",
+    `#include <stdio.h>
+     ${SHOUT}
+     const char *shout(const char *input) { return snprintf(text, sizeof text, "%.200s", input), upper(text, text), text; }
+     void ignore(void *bytes) {}`,
+    ["-shared"],
+  );
+
+/** zlib and Lua, from Debian's source packages and by their own build files. */
+export async function realPrograms() {
+  const { buildLua, buildZlib } = await import("../test-outside/projects/builds.js");
+  const [zlib, lua] = [join(CACHE, "zlib/libz.so.1"), join(CACHE, "lua/src/lua")];
+  if (!existsSync(zlib)) await buildZlib(join(CACHE, "zlib"));
+  if (!existsSync(lua)) await buildLua(join(CACHE, "lua"));
+  return { zlib, lua };
+}
+
 /** The same function behind Extism's imports, which move a string a byte at a time. */
 export const shoutForExtism = () =>
   build(

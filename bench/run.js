@@ -172,6 +172,45 @@ const sections = {
       ours: only.timeoutGrowth,
     });
   },
+  async tenants() {
+    const [plugin, extism] = [fixtures.shoutWithLibc(), fixtures.shoutForExtism()];
+    const cases = {
+      caller: ["tenants", "forks", "caller", plugin],
+      pool: ["tenants", "forks", "pool", plugin],
+      peer: ["sandbox", "twenty", "extism", extism],
+      mark: ["sandbox", "extismInPlace", extism],
+      heap: ["tenants", "largeReset", plugin],
+      buffer: ["tenants", "largeBuffer", plugin],
+    };
+    const { peer, mark, heap, buffer, ...places } = await measure(cases, FEW_ROUNDS);
+    for (const [place, title] of [
+      ["caller", "on the caller's thread"],
+      ["pool", "in a pool"],
+    ]) {
+      row(`A fork ${title}, to its first result`, ms, {
+        ours: places[place].time,
+        peer: peer.later,
+        floor: mark.time,
+      });
+      row(`Memory for each of 1,000 forks ${title}`, kilobytes, {
+        ours: places[place].memory,
+        peer: peer.memory.map((all) => all / 20),
+        floor: mark.memory,
+      });
+    }
+    row("A reset with a heap of 64 MB and one page changed", ms, { ours: heap.reset, floor: heap.copy });
+    row("A sandbox's call with a `buffer` of 32 MB", ms, { ours: buffer.call, floor: buffer.copy });
+  },
+  async fuel() {
+    const { zlib, lua } = await fixtures.realPrograms();
+    for (const [title, work, file] of [
+      ["zlib's deflate", "deflate", zlib],
+      ["A Lua script", "lua", lua],
+    ]) {
+      const cases = { ours: ["fuel", work, file, true], floor: ["fuel", work, file, false] };
+      row(`${title}, with fuel`, ms, await measure(cases, FEW_ROUNDS));
+    }
+  },
   async start() {
     const hello = fixtures.hello();
     const node =

@@ -1,3 +1,5 @@
+import { setTimeout } from "node:timers/promises";
+
 import { Bench } from "tinybench";
 
 export function quantile(values, share) {
@@ -26,4 +28,16 @@ export function repeatedly(count, functions) {
 /** A sample counts only if the work was really done. */
 export function check(actual, expected) {
   if (actual !== expected) throw new Error(`expected ${expected}, but got ${actual}`);
+}
+
+export async function medianOf(count, work) {
+  const times = [];
+  while (times.length < count) times.push((await once(work))[0]);
+  return median(times);
+}
+
+export async function settledMemory() {
+  globalThis.gc();
+  await setTimeout(200);
+  return process.memoryUsage.rss();
 }

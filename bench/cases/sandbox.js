@@ -1,7 +1,6 @@
 // One small C function with a string in and out, in a sandbox and in an Extism plugin on a worker.
 import { readdirSync, readFileSync } from "node:fs";
-import { setTimeout } from "node:timers/promises";
-import { check, median, once } from "../timing.js";
+import { check, median, medianOf, once, settledMemory } from "../timing.js";
 
 const [INPUT, OUTPUT] = ["hello, sandbox", "HELLO, SANDBOX"];
 
@@ -20,8 +19,8 @@ const SIDES = {
   },
   async extism(bytes) {
     const { createPlugin } = await import("@extism/extism");
-    return async () => {
-      const plugin = await createPlugin({ wasm: [{ data: bytes }] }, { runInWorker: true });
+    return async ({ runInWorker = true } = {}) => {
+      const plugin = await createPlugin({ wasm: [{ data: bytes }] }, { runInWorker });
       return { shout: async (text) => (await plugin.call("shout", text)).text() };
     };
   },
@@ -35,18 +34,6 @@ async function started(start, options) {
   return guest;
 }
 
-async function medianOf(count, work) {
-  const times = [];
-  while (times.length < count) times.push((await once(work))[0]);
-  return median(times);
-}
-
-async function settledMemory() {
-  globalThis.gc();
-  await setTimeout(200);
-  return process.memoryUsage.rss();
-}
-
 /** The first start, the median of the next nineteen, the memory of all twenty, and one call. */
 export async function twenty(side, file) {
   const start = await starterOf(side, file);
@@ -58,6 +45,14 @@ export async function twenty(side, file) {
   const call = async () => check(await guest.shout(INPUT), OUTPUT);
   await medianOf(500, call);
   return { first, later, memory, call: await medianOf(2000, call) };
+}
+
+/** Extism without a worker, which has no timeout then: the median start, and the memory of each of a thousand. */
+export async function extismInPlace(file) {
+  const start = await starterOf("extism", file);
+  const [before, guests] = [await settledMemory(), []];
+  const time = await medianOf(1000, async () => guests.push(await started(start, { runInWorker: false })));
+  return { time, memory: ((await settledMemory()) - before) / guests.length };
 }
 
 /** Growth is counted from the end of a first batch, by when the allocators have taken what they will keep. */

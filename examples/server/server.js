@@ -1,24 +1,30 @@
-// Gives each request a clean plugin, and survives one that hangs: node examples/server/server.js [port]
+// Serves a thousand untrusted plugins on two workers: node examples/server/server.js [directory] [port]
+// A request for /7/hello goes to tenant 7. Try /7/hang, /7/trap and /7/flood too, and /memory.
+import { mkdirSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import process from "node:process";
-import { createSandbox } from "wasm-rtld";
 import { CACHE, compileLibrary } from "../plugins/compile.js";
+import { startTenants } from "./tenants.js";
 
+const [root = join(CACHE, "server/tenants"), port = 0] = process.argv.slice(2);
+mkdirSync(root, { recursive: true });
 const plugin = await compileLibrary(import.meta.dirname, ["plugin.c"], join(CACHE, "server/plugin.so"));
+const tenants = await startTenants(plugin, root, 1000);
 
-const sandbox = await createSandbox({ callTimeout: 1000, limits: { memory: 16 << 20, output: 4096 } });
-const { respond } = await sandbox.bind(await sandbox.dlopen(plugin), {
-  respond: { parameters: ["string"], result: "string" },
-});
-await sandbox.checkpoint();
+async function answer(url) {
+  if (url === "/memory") return [200, `${process.memoryUsage.rss()}\n`];
+  const [, number, request] = /^\/(\d+)\/(.*)/.exec(url) ?? [];
+  if (!tenants[number]) return [404, "no such tenant\n"];
+  try {
+    return [200, await tenants[number](request)];
+  } catch (error) {
+    return [500, `${error.code ?? error.name}\n`];
+  }
+}
 
 const server = createServer(async (request, response) => {
-  // A sandbox does things in the order asked, so no other request comes between these two.
-  const [answer] = await Promise.allSettled([respond(request.url), sandbox.reset()]);
-  response.writeHead(answer.reason ? 500 : 200, { "content-type": "text/plain; charset=utf-8" });
-  response.end(answer.reason ? `${answer.reason.code ?? answer.reason.name}\n` : answer.value);
+  const [status, text] = await answer(request.url);
+  response.writeHead(status, { "content-type": "text/plain; charset=utf-8" }).end(text);
 });
-server.listen(Number(process.argv[2] ?? 0), "127.0.0.1", () => {
-  console.log(`http://127.0.0.1:${server.address().port}`);
-});
+server.listen(Number(port), "127.0.0.1", () => console.log(`http://127.0.0.1:${server.address().port}`));

@@ -63,6 +63,16 @@ program
   .action((file, options) => conclude("edit", async () => (await import("./edit.js")).edit(file, options)));
 
 program
+  .command("instrument")
+  .description("make the modules that a sandbox needs where compiling is forbidden")
+  .addArgument(fileArgument())
+  .requiredOption("-o, --output <dir>", "write NAME.wasm here, for the object and each dependency")
+  .addOption(libraryPathOption())
+  .action((file, options) =>
+    conclude("instrument", async () => (await import("./instrument.js")).instrument(file, options)),
+  );
+
+program
   .command("bindgen")
   .description("turn a C header into a module of signatures, types and constants")
   .argument("<header>")

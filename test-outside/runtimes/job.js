@@ -50,3 +50,14 @@ export async function job(rtld, location) {
   await limited.terminate();
   return { linker, sandboxed, typed, runaway };
 }
+
+/** Runs out of fuel, resets and forks, in a sandbox in which `use` has left one greeting made. */
+export async function useTenants(box, location) {
+  const handle = await box.dlopen(location);
+  const { greet, spin } = await box.bind(handle, { greet: GREET, spin: { parameters: [], result: "void" } });
+  await box.checkpoint();
+  const seen = [await greet("a"), await spin().catch((error) => error.code)];
+  await box.reset();
+  const fork = await box.fork();
+  return [...seen, await greet("b"), await (await fork.dlsym(handle.value, "greet", GREET))("c")];
+}

@@ -3,8 +3,10 @@ import { join } from "node:path";
 import { build } from "esbuild";
 import { beforeAll, expect, test } from "vitest";
 import { install, pack } from "../../test/support/package.js";
+import { cli } from "../../test/support/process.js";
 import { CSP } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
+import { buildLoops, expectedOf, runTrials, trialsOf } from "../../test/tenants/loops.js";
 import { BROWSERS, here, resultOfCommand, resultOfPage, resultOfScript, SERVERS } from "./launch.js";
 
 const ws = workspace();
@@ -42,9 +44,7 @@ beforeAll(async () => {
     "project/main.js",
     `import * as rtld from "wasm-rtld";
      import { job } from "./job.js";
-     console.log(JSON.stringify(await job(rtld, "./libgreet.so")));
-     // Bun cannot stop the worker that is still in its loop, and would wait for it.
-     if (globalThis.Bun) process.exit();`,
+     console.log(JSON.stringify(await job(rtld, "./libgreet.so")));`,
   );
   ws.write(
     "project/page.js",
@@ -61,6 +61,19 @@ test.each(SERVERS)("%s does the main job", async (name) => {
   expect(await resultOfScript(ws, name, "main.js")).toEqual({ ...DONE, typed });
 });
 
+// The script must end by itself, so no loop may be left running on a worker.
+test.each(SERVERS)("%s stops an endless loop wherever it is", async (name) => {
+  const loops = workspace();
+  await buildLoops(loops);
+  const trials = trialsOf(6, ["linker", "caller", "pool", "own"]);
+  ws.write(
+    "project/loops.js",
+    `import * as rtld from "wasm-rtld";
+     console.log(JSON.stringify(await (${runTrials})(rtld, ${JSON.stringify(loops.dir)}, ${JSON.stringify(trials)})));`,
+  );
+  expect(await resultOfScript(ws, name, "loops.js")).toEqual(expectedOf(trials));
+});
+
 test.each(BROWSERS)("%s does the main job", async (name) => {
   expect(await resultOfPage(ws, name, "page.js", CSP)).toEqual(DONE);
 });
@@ -69,18 +82,22 @@ test.each(BROWSERS)("%s does the main job", async (name) => {
 test("workerd does the main job, with modules that were compiled ahead", async () => {
   const objects = { "libgreet.so": ".", "libcount.so": ".", "libc.so": "node_modules/wasm-rtld/dist/lib" };
   const names = Object.keys(objects);
+  expect(cli(["instrument", "libgreet.so", "-o", "instrumented"], { cwd: project }).status).toBe(0);
   const entry = ws.write(
     "project/worker.js",
     `import * as rtld from "wasm-rtld";
      import core from "core.wasm";
-     ${names.map((name, at) => `import bytes${at} from "${name}.bin"; import module${at} from "${name}.wasm";`).join("")}
-     import { use } from "./job.js";
+     ${names.map((name, at) => `import bytes${at} from "${name}.bin"; import module${at} from "${name}.wasm"; import checked${at} from "checked-${name}.wasm";`).join("")}
+     import { use, useTenants } from "./job.js";
      const files = { ${names.map((name, at) => `"/lib/${name}": { bytes: new Uint8Array(bytes${at}), module: module${at} }`)} };
+     const instrumented = { ${names.map((name, at) => `"/lib/${name}": { bytes: new Uint8Array(bytes${at}), module: checked${at} }`)} };
      export default {
        async test() {
          const linker = await rtld.createLinker({ core, files, libraryPath: ["/lib"] });
          const refusal = await rtld.createSandbox({ core }).catch((error) => error.code);
-         console.log(JSON.stringify([await use(rtld, linker, "libgreet.so"), refusal]));
+         const box = await rtld.createSandbox({ core, files: instrumented, libraryPath: ["/lib"], worker: false, limits: { fuel: 1e6 } });
+         const sandboxed = [await use(rtld, box, "libgreet.so"), await useTenants(box, "libgreet.so")];
+         console.log(JSON.stringify([await use(rtld, linker, "libgreet.so"), refusal, ...sandboxed]));
        },
      };`,
   );
@@ -96,7 +113,8 @@ test("workerd does the main job, with modules that were compiled ahead", async (
   });
   const modules = Object.entries(objects).map(
     ([name, folder]) =>
-      `(name = "${name}.bin", data = embed "${folder}/${name}"), (name = "${name}.wasm", wasm = embed "${folder}/${name}")`,
+      `(name = "${name}.bin", data = embed "${folder}/${name}"), (name = "${name}.wasm", wasm = embed "${folder}/${name}"),
+       (name = "checked-${name}.wasm", wasm = embed "instrumented/${name}.wasm")`,
   );
   ws.write(
     "project/config.capnp",
@@ -111,5 +129,5 @@ test("workerd does the main job, with modules that were compiled ahead", async (
      ]);`,
   );
   const result = await resultOfCommand(ws, here("node_modules/.bin/workerd"), "test", "config.capnp");
-  expect(result).toEqual([USED, "UNSUPPORTED"]);
+  expect(result).toEqual([USED, "UNSUPPORTED", USED, ["2: hello, a", "LIMIT", "2: hello, b", "2: hello, c"]]);
 });

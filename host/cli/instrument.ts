@@ -1,0 +1,62 @@
+// `wasm-rtld instrument`: makes a sandbox's rewrites of an object at build time, for a platform that forbids compiling.
+
+import { mkdirSync } from "node:fs";
+import { basename, join as joinPath, resolve } from "node:path";
+import { LM_ID_BASE, RTLD_LAZY } from "../../abi/constants.js";
+import { settingsOf } from "../api/settings.js";
+import { loadsOf } from "../linker/operations.js";
+import { STANDARD } from "../linker/standard.js";
+import { createProcess, startUp } from "../linker/start.js";
+import { assetsFrom } from "../platform/assets.js";
+import locateAssets from "../platform/located.js";
+import { nodePlatform } from "../platform/node/platform.js";
+import { INSTRUMENTED } from "../runtime/ahead.js";
+import { applyRewrites } from "../runtime/rewrites.js";
+import { servicesOf } from "../runtime/services.js";
+import { DlError } from "../support/errors.js";
+import { writeOutput } from "../toolchain/files.js";
+import { customSection, join } from "../wasm/encode.js";
+
+/**
+ * A load gets this far with every file found and compiled. It then meets imports that only the real host has, or a
+ * constructor, for which it has no fuel.
+ */
+const AFTER_COMPILING = ["UNRESOLVED", "MISMATCH", "INIT_FAILED", "LIMIT"];
+
+/** Loads the object as a sandbox would, so that the modules are the very ones that a sandbox compiles. */
+export async function instrument(
+  file: string,
+  options: { output: string; libraryPath: string[] },
+): Promise<number> {
+  const platform = nodePlatform(assetsFrom(locateAssets));
+  const given = {
+    libraryPath: options.libraryPath,
+    limits: { fuel: 0 },
+    stdin: "",
+    stdout() {},
+    stderr() {},
+  };
+  const settings = { ...settingsOf(given, platform), restorable: true };
+  const { thread } = await createProcess(
+    platform,
+    settings,
+    servicesOf(given, platform),
+    {},
+    { standard: () => STANDARD },
+  );
+  await startUp(thread, {});
+  const modules = () => [...thread.modules.cache.values()];
+  try {
+    await loadsOf(thread).open({}, LM_ID_BASE, resolve(file), RTLD_LAZY);
+  } catch (error) {
+    if (!(error instanceof DlError && AFTER_COMPILING.includes(error.code)) || modules().length === 0)
+      throw error;
+  }
+  mkdirSync(options.output, { recursive: true });
+  for (const { path, bytes: edited } of modules()) {
+    const { bytes } = applyRewrites({ settings, exposedStack: false }, edited);
+    const mark = customSection(INSTRUMENTED, new TextEncoder().encode(platform.sha256(bytes)));
+    writeOutput(joinPath(options.output, `${basename(path)}.wasm`), join(bytes, mark));
+  }
+  return 0;
+}
