@@ -18,6 +18,9 @@ export enum Code {
 /** The prefix of the real path of a file that exists only in the guest's file system. No host path has it. */
 export const GUEST_KEY = "\t";
 
+/** Stands between the path of a pack and the name of a file in it: "/plugins/png.tar!pack/libz.so.1". */
+export const PACK_MARK = "!pack/";
+
 /**
  * The lists of strings through which a provider tells the core about its functions and its toolchain. An
  * entry is a symbol's name unless its comment gives another format. Types are written as in "ii>i":

@@ -41,6 +41,7 @@ const LAYERS = {
     "platform",
     "fs",
     "messages",
+    "pack",
     "wasm",
     "api",
     "support",

@@ -59,7 +59,7 @@ export class ProvidedNames {
   conventions: ConventionEntries[];
 }
 
-/** Where a bundle has put one dependency of a file. */
+/** Where a bundle or a pack has put one dependency of a file. */
 export class PinnedDependency {
   /** The name by which the file needs it. */
   name: string;

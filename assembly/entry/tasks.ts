@@ -3,6 +3,7 @@
 import { LA_SER_RUNPATH } from "../../abi/constants";
 import { Code, HOST_CALLER, Step } from "../../abi/protocol";
 import { Edit, FileRequest } from "../boundary/answers";
+import { PinnedDependency } from "../boundary/inputs";
 import { redirectSbrk } from "../format/heap";
 import { rewrite, Target } from "../format/rewrite";
 import { exposesStack } from "../load/passes/layout";
@@ -19,6 +20,7 @@ import { objects } from "../model/object";
 import { Finder } from "../search/finder";
 import { Author } from "../search/search";
 import { takesHeapFromLinker } from "../space/heaps";
+import { Directory } from "../support/collections";
 import { Failure, fail } from "../support/failure";
 import { Writer } from "../support/writer";
 import { threads } from "../threads/thread";
@@ -142,6 +144,17 @@ export function takeRequest(task: i32): FileRequest {
 
 export function missed(task: i32, request: i32, code: Code, reason: string, final: bool): void {
   finderOf(task).missed(request, code, reason, final);
+}
+
+/**
+ * Says, before `found`, that a request is answered from a pack, and which names lead the object to others in
+ * that pack. The task may have ended while the pack was read.
+ */
+export function foundInPack(task: i32, request: i32, dependencies: PinnedDependency[]): void {
+  if (!tasks.has(task)) return;
+  const packed = new Directory<string>();
+  for (let i = 0; i < dependencies.length; i++) packed.set(dependencies[i].name, dependencies[i].path);
+  finderOf(task).searchWithId(request).packed = packed;
 }
 
 /**

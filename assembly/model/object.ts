@@ -1,6 +1,6 @@
 // An object, and the lists and groups that it is in. They point to each other, so they share a file.
 
-import { GUEST_KEY } from "../../abi/protocol";
+import { GUEST_KEY, PACK_MARK } from "../../abi/protocol";
 import { Image, Layout } from "../format/image";
 import { Definition, Name, Records, Reference } from "../format/symbols";
 import { Directory, Registry } from "../support/collections";
@@ -58,6 +58,9 @@ export class SharedObject {
   /** It was found in the guest's file system, so `path` is a guest path too. */
   isFoundByGuest: bool = false;
 
+  /** For an object from a pack: the path in that pack to which each name leads it, without a search. */
+  packed: Directory<string> | null = null;
+
   /** The id of the original object, if this one replaced it through one or more reloads; otherwise `id`. */
   lineage: i32 = 0;
 
@@ -96,6 +99,11 @@ export class SharedObject {
 
   get name(): string {
     return baseName(this.path);
+  }
+
+  /** A library in a pack answers to no name outside that pack, so other plugins never get it by accident. */
+  get isPrivate(): bool {
+    return this.packed !== null && this.path.includes(PACK_MARK);
   }
 
   get origin(): string {

@@ -61,6 +61,10 @@ export class Finder {
     this.stale = objects;
   }
 
+  searchWithId(id: i32): Search {
+    return this.byId.get(id)!;
+  }
+
   takeRequest(): Search {
     const search = this.queue[this.served++];
     this.outstanding++;
@@ -98,14 +102,16 @@ export class Finder {
 
   find(requester: SharedObject, written: string, author: Author, neededBy: string | null): Outcome {
     if (written == LIBDL) return new Outcome(builtins().linker);
-    // A bundle records where its objects' dependencies are, so they are not searched for.
-    const pinned = config.pinnedDependency(requester.path, written);
+    // Packs and bundles record where their objects' dependencies are, so those are not searched for.
+    const packed = requester.packed;
+    const pinned = packed ? packed.get(written) : config.pinnedDependency(requester.path, written);
     const name = pinned !== null ? pinned : expandOrigin(written, requester.origin);
     let places: Place[] = isPath(name)
       ? [new Place("", 0)]
       : withThreadedBuild(searchPath(requester, this.program).slice(pinned !== null ? -1 : 0), name);
     if (config.guestFiles && author == Author.Guest && pinned === null)
       places = withGuestPlaces(places, requester, written);
+    else if (packed && pinned !== null && requester.isFoundByGuest) places = [new Place("", 0, name, true)];
     const key = keyOf(name, places);
     // An object is known by a name without a slash only if that is its soname.
     let object: SharedObject | null = isPath(name) ? null : this.known(name);
@@ -167,16 +173,17 @@ export class Finder {
   /** LLD drops -soname, so a name that no search finds may mean a loaded object with that file name. */
   private findByFileName(name: string): SharedObject | null {
     for (let object = this.list.first; object; object = object!.next) {
-      if (object.name == name && this.known(object.realPath) == object) return object;
+      if (object.name == name && !object.isPrivate && this.known(object.realPath) == object) return object;
     }
     const found = this.found.values();
-    for (let i = 0; i < found.length; i++) if (found[i].name == name) return this.known(found[i].realPath);
+    for (let i = 0; i < found.length; i++)
+      if (found[i].name == name && !found[i].isPrivate) return this.known(found[i].realPath);
     return null;
   }
 
   /** The host could not get a candidate. `final` ends the search: the file may exist, but cannot be used. */
   missed(id: i32, code: Code, reason: string, final: bool): void {
-    const search = this.byId.get(id)!;
+    const search = this.searchWithId(id);
     this.outstanding--;
     if (final) search.failure = new Failure(code, reason);
     else if (search.miss(code, reason)) this.tryCandidate(search);
@@ -191,7 +198,7 @@ export class Finder {
     size: u32,
     precompiled: bool,
   ): SharedObject | null {
-    const search = this.byId.get(id)!;
+    const search = this.searchWithId(id);
     this.outstanding--;
     search.realPath = realPath;
     if (this.known(realPath)) return null;
@@ -228,6 +235,7 @@ export class Finder {
   private adopt(image: Image, path: string, realPath: string, search: Search): SharedObject {
     const object = new SharedObject(newId(), path, realPath, image, this.list);
     object.isProgram = search.isProgram;
+    object.packed = search.packed;
     if (search.isProgram) this.program = object;
     if (config.threaded) {
       const bytes = new Writer();
@@ -241,7 +249,7 @@ export class Finder {
     // The libc inside a program has no locks, so with threads it cannot stand for libc.so.
     const isLibc = search.isProgram && !config.threaded && carriesWholeLibc(image);
     const soname = isLibc ? LIBC : image.soname;
-    if (soname !== null && !isPath(soname) && !this.known(soname)) {
+    if (soname !== null && !isPath(soname) && !object.isPrivate && !this.known(soname)) {
       addAlias(object, soname);
       this.byName.set(soname, object);
     }

@@ -1,5 +1,6 @@
 import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
+import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
 import { isPath, joinPath } from "../support/paths";
 import { show } from "../support/text";
@@ -22,6 +23,8 @@ export class Search {
   isProgram: bool = false;
   /** The file is wanted only for its symbols. */
   isPeek: bool = false;
+  /** If the file is in a pack, what becomes its `SharedObject.packed`. */
+  packed: Directory<string> | null = null;
   private next: i32 = 0;
   private tried: string = "";
   private worst: Code = Code.NotFound;
@@ -56,12 +59,14 @@ export class Search {
 
   restart(): void {
     this.realPath = null;
+    this.packed = null;
     this.next = 0;
     this.tried = "";
   }
 
   /** Notes that the candidate is not there. False if it was the last. */
   miss(code: Code, reason: string): bool {
+    this.packed = null;
     this.tried += "\n  tried " + show(this.candidate) + this.source + ": " + show(reason);
     if (code > this.worst) this.worst = code;
     if (this.next + 1 == this.places.length) {

@@ -5,6 +5,12 @@ import type { WasmImports, WasmMemory, WasmModule } from "./wasm.js";
 /** A file path in Node; a URL relative to the page in a browser. */
 export type Location = string | URL;
 
+/** What `dlopen` opens: where an object or a pack is, or its contents. */
+export type Source = Location | Uint8Array | ArrayBuffer | Blob | Response;
+
+/** The file name of a source that has none of its own. */
+export const UNNAMED = "unnamed.so";
+
 /** An object in memory. With its compiled `module` too, nothing of it is compiled at run time. */
 export type ObjectFile = Uint8Array | ArrayBuffer | { bytes: Uint8Array; module: WasmModule };
 

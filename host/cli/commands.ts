@@ -49,6 +49,14 @@ program
   .action((file, options) => conclude("info", async () => (await import("./info.js")).info(file, options)));
 
 program
+  .command("pack")
+  .description("gather an object and its libraries into one file")
+  .addArgument(fileArgument())
+  .requiredOption("-o, --output <file>", "write this tar file")
+  .addOption(libraryPathOption())
+  .action((file, options) => conclude("pack", async () => (await import("./pack.js")).pack(file, options)));
+
+program
   .command("edit")
   .description("change an object's dependencies, search path or name")
   .addArgument(fileArgument())

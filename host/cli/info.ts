@@ -1,13 +1,22 @@
 import type { Description, Export, Extent, Import, Segment } from "../core/protocol.js";
-import { readInput } from "../toolchain/files.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
+import { readObject } from "./objects.js";
 
 /** Runs `wasm-rtld info` and gives its exit status. */
 export async function info(path: string, { json }: { json?: boolean }): Promise<number> {
-  const object = (await Tools.load()).describe(readInput(path), path);
+  const { bytes, pack } = readObject(path);
+  const object = (await Tools.load()).describe(bytes, path);
   const { sections: _, ...facts } = object;
-  await print(json ? [toJson({ path, ...facts })] : render(path, object));
+  if (json)
+    await print([
+      toJson({ path, ...facts, ...(pack && { pack: { object: pack.root, objects: pack.paths } }) }),
+    ]);
+  else if (!pack) await print(render(path, object));
+  else {
+    const heading = `${escapeName(path)}: pack of ${count(pack.paths.length, "object")}`;
+    await print([heading, ...columns(pack.paths.map((each) => [each])), "", ...render(pack.root, object)]);
+  }
   return 0;
 }
 

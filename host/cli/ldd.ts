@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import type { Dependency, SurveyReport } from "../core/protocol.js";
-import { readInput } from "../toolchain/files.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
+import { readObject } from "./objects.js";
 import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
 
@@ -29,7 +29,7 @@ const LABELS: Record<string, string> = {
 export async function ldd(path: string, { libraryPath, program, json }: LddOptions): Promise<number> {
   const head = resolve(program ?? path);
   const tools = await Tools.load(libraryPath, { program: head, providers: await providersFor(head) });
-  const file = readInput(path);
+  const file = readObject(path).bytes;
   warnOfStubDlopen("ldd", path, file);
   const isProgram = tools.describe(file, path).kind === "program" && program === undefined;
   const survey = await tools.survey(

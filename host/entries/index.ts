@@ -26,6 +26,7 @@ export type {
   OptionalProvider,
   Progress,
   SandboxOptions,
+  Source,
   TraceEvent,
   WasiProvider,
 } from "../api/options.js";

@@ -4,6 +4,7 @@ import { locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
 import type { FileRequest } from "../core/protocol.js";
 import { listOf, text } from "../core/shapes.js";
+import { isTar } from "../pack/signature.js";
 import { Miss } from "../platform/miss.js";
 import type { Confinement, FoundFile, Platform, ReadRequest } from "../platform/platform.js";
 import { bytesOf } from "../support/bytes.js";
@@ -11,14 +12,11 @@ import { expect } from "../support/checks.js";
 import { type Maybe, then } from "../support/steps.js";
 import { isWasm } from "../wasm/header.js";
 import { Bundled, inlineFile } from "./bundled.js";
+import type { Candidate } from "./candidate.js";
 import type { GuestFiles } from "./guest-files.js";
+import { Packed } from "./packed.js";
 
-export interface Candidate extends FoundFile {
-  path: string;
-  /** The file's real path as the guest sees it, if the guest can see it. */
-  guestPath?: string | null;
-  module?: WebAssembly.Module;
-}
+export type { Candidate };
 
 export type FetchOptions = LoadOptions & Pick<ReadRequest, "canWait" | "prefetch" | "fresh">;
 
@@ -45,6 +43,7 @@ export class Files {
   readonly #named = new Map<number, string[]>();
   readonly #unproven = new Set<number>();
   readonly #bundled: Bundled;
+  readonly #packed: Packed;
 
   constructor(
     private readonly platform: Platform,
@@ -55,6 +54,7 @@ export class Files {
     private readonly adapt: (file: Candidate) => Candidate,
   ) {
     this.#bundled = new Bundled(platform, core, (path) => this.inMemory(path) !== null, settings.threads);
+    this.#packed = new Packed(platform, core);
     for (const [key, file] of Object.entries(given)) {
       checkFile(file);
       this.#keys.set(this.#locate(key), key);
@@ -103,6 +103,11 @@ export class Files {
 
   /** Throws or rejects with a `Miss`. */
   fetch(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
+    const read = (whole: FileRequest) => this.#read(task, whole, options);
+    return then(this.#packed.fetch(task, request, options.canWait, read), this.adapt);
+  }
+
+  #read(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
     if (request.isGuests && this.guest) return this.#fromGuest(this.guest, request, options);
     const { byHost } = request;
     const confinement = () => (byHost ? null : this.#confinement());
@@ -116,7 +121,7 @@ export class Files {
       : this.#bundled.read({ ...options, ...limit, path, confinement: confinement() });
     return then(found, (result) => {
       // The core's error would reveal what kind of file this is, which a confined guest must not learn.
-      if (!byHost && this.settings.allow && !isWasm(result.bytes))
+      if (!byHost && this.settings.allow && !isLoadable(result.bytes))
         throw new Miss("BAD_OBJECT", "it is not a WebAssembly module", true);
       if (byHost && !file && this.#confines) {
         named.push(this.platform.directoryOf(path), this.platform.directoryOf(result.realPath));
@@ -126,8 +131,7 @@ export class Files {
       this.verifier?.check([request.name, path], result, file !== null);
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
-      const candidate = { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
-      return this.adapt(candidate);
+      return { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
     });
   }
 
@@ -135,9 +139,9 @@ export class Files {
     const limit = { fileSize: this.settings.limits.fileSize, checkSize: this.#checkSize };
     return then(guest.read(`${directory}/${name}`, { ...options, ...limit }), (file) => {
       // This miss does not end the search, since the host may have an object of that name.
-      if (!isWasm(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
+      if (!isLoadable(file.bytes)) throw new Miss("BAD_OBJECT", "it is not a WebAssembly module");
       this.verifier?.check([name, file.path], file, false);
-      return this.adapt(file);
+      return file;
     });
   }
 
@@ -172,6 +176,7 @@ export class Files {
   forget(task: number): void {
     this.#named.delete(task);
     this.#unproven.delete(task);
+    this.#packed.forget(task);
   }
 
   #confinement(): Confinement | null {
@@ -182,6 +187,8 @@ export class Files {
     return { directories: [...(allow ?? []), ...trusted, ...underWay], strict: allow !== null };
   }
 }
+
+const isLoadable = (bytes: Uint8Array) => isWasm(bytes) || isTar(bytes);
 
 function checkFile(file: ObjectFile): void {
   const compiled = Object(file).module;

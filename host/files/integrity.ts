@@ -1,6 +1,7 @@
 // Web Crypto cannot serve `dlopenSync` or a guest's `dlopen`, since it only works asynchronously.
 import { sha256, sha384, sha512 } from "@noble/hashes/sha2.js";
 import { plainLocation } from "../api/bundled.js";
+import { UNNAMED } from "../api/options.js";
 import { locationText, UNCHECKED } from "../api/settings.js";
 import { Miss } from "../platform/miss.js";
 import type { FoundFile, Platform } from "../platform/platform.js";
@@ -39,6 +40,16 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
       const entries = pinsFor([...names, file.realPath]);
       for (const { hashes } of entries) if (hashes) check(hashes, file.bytes);
       if (entries.length > 0 || file.isBundled || (!isInMemory && isShipped(file, platform))) return;
+      // Bare bytes have no name to look up, so any of the listed hashes vouches for them.
+      const isUnnamed = isInMemory && file.realPath.replace(/.*[/\\]/s, "") === UNNAMED;
+      if (
+        isUnnamed &&
+        matchesAny(
+          pins.flatMap(({ hashes }) => hashes ?? []),
+          file.bytes,
+        )
+      )
+        return;
       const fix = `give it its hash, sha256-${platform.sha256(file.bytes)}, or "${UNCHECKED}"`;
       throw new Miss("DENIED", `it has no entry in \`integrity\`: ${fix}`, true);
     },
@@ -73,13 +84,19 @@ function unescapeUtf8(escapes: string): string {
   );
 }
 
+const hashOf = (algorithm: string, bytes: Uint8Array) =>
+  `${algorithm}-${btoa(String.fromCharCode(...ALGORITHMS[algorithm](bytes)))}`;
+
+function matchesAny(hashes: string[], bytes: Uint8Array): boolean {
+  const algorithms = [...new Set(hashes.map((hash) => hash.slice(0, 6)))];
+  const actual = algorithms.map((algorithm) => normalised(hashOf(algorithm, bytes)));
+  return hashes.some((hash) => actual.includes(normalised(hash)));
+}
+
+/** The hashes all use one algorithm. */
 function check(hashes: string[], bytes: Uint8Array): void {
-  let actual = "";
-  for (const hash of hashes) {
-    const algorithm = hash.slice(0, 6);
-    actual = `${algorithm}-${btoa(String.fromCharCode(...ALGORITHMS[algorithm](bytes)))}`;
-    if (normalised(actual) === normalised(hash)) return;
-  }
+  if (matchesAny(hashes, bytes)) return;
+  const actual = hashOf(hashes[0].slice(0, 6), bytes);
   throw new Miss(
     "DENIED",
     `it fails its integrity check: expected ${hashes.join(" or ")}, found ${actual}`,

@@ -5,24 +5,19 @@ import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
 import { noteUse } from "../api/bundled.js";
 import { reviveAnswer } from "../api/dlinfo.js";
 import { stackOf } from "../api/frame.js";
-import { type Handles, isHandle } from "../api/handle.js";
+import { isHandle } from "../api/handle.js";
 import type { LoadOptions } from "../api/options.js";
-import { type Locator, loadOptionsOf, locationText } from "../api/settings.js";
+import { loadOptionsOf, locationText } from "../api/settings.js";
 import type { Calls } from "../messages/stubs.js";
+import { bytesOf } from "../support/bytes.js";
+import { part } from "../support/parts.js";
 import { type Maybe, then } from "../support/steps.js";
 import type { Loader } from "./interface.js";
 import { METHOD_NAMES, type MethodTable } from "./methods.js";
-import type { LoadOperations, Operations } from "./operations.js";
+import type { Route } from "./route.js";
+import type { Contents } from "./sources.js";
 
-/** The way to a process. */
-export interface Route {
-  platform: Locator;
-  handles: Handles;
-  operations: Calls<Operations>;
-  loads: Calls<LoadOperations>;
-  /** Makes a public method of `work`. An error that it throws becomes the process's `dlerror`. */
-  method<A extends unknown[], R>(work: (...args: A) => Maybe<R>): (...args: A) => Maybe<R>;
-}
+export type { Route };
 
 /** `self` gives the finished public object. The caller states the types, which differ by route. */
 export function commonMethods(route: Route, self: () => Loader) {
@@ -40,9 +35,15 @@ export function commonMethods(route: Route, self: () => Loader) {
     <A extends unknown[], R>(work: (...args: A) => Maybe<R>) =>
     async (...args: A) =>
       method(work)(...args);
-  const dlmopen = load((lmid: number, location: unknown, mode: number = RTLD_NOW, options?: LoadOptions) =>
-    open(route, self(), loadOptionsOf(options), lmid, location, mode),
-  );
+  const dlmopen = load((lmid: number, source: unknown, mode: number = RTLD_NOW, given?: LoadOptions) => {
+    const options = loadOptionsOf(given);
+    const openAt = (location: unknown) => open(route, self(), options, lmid, location, mode);
+    const contents = contentsOf(source);
+    if (!contents) return openAt(source);
+    return part("dlopen of bytes", import("./sources.js")).then((code) =>
+      code.openContents(route, contents, options, openAt),
+    );
+  });
   return {
     ...(Object.fromEntries(METHOD_NAMES.map((name) => [name, forward(name)])) as Calls<MethodTable>),
     dlmopen,
@@ -82,4 +83,12 @@ export function open(
   return then(loads.open(options, lmid, name, mode), (value) =>
     noteUse(location, linker, handles.issue(value)),
   );
+}
+
+/** Null for a location. Bytes are copied at once, since the caller may change them while the load waits. */
+function contentsOf(source: unknown): Contents | null {
+  const kind = Object.prototype.toString.call(source);
+  if (/Blob|File|Response/.test(kind)) return source as Blob | Response;
+  if (ArrayBuffer.isView(source)) return bytesOf(source).slice();
+  return /ArrayBuffer/.test(kind) ? new Uint8Array(source as ArrayBuffer).slice() : null;
 }

@@ -2,7 +2,7 @@ import type { DlinfoArgument, DlinfoHandle, DlinfoRequest, DlinfoResults } from 
 import type { Frame } from "../api/frame.js";
 import type { Handle, HandleLike } from "../api/handle.js";
 import type { GuestFs } from "../api/mounts.js";
-import type { CallBounds, ForkOptions, LoadOptions, Location } from "../api/options.js";
+import type { CallBounds, ForkOptions, LoadOptions, Location, Source } from "../api/options.js";
 import type { WasmMemory, WasmTable } from "../api/wasm.js";
 import type {
   AsyncFunctionOf,
@@ -27,14 +27,16 @@ import type { MethodTable } from "./methods.js";
 export interface Loader {
   /**
    * Loads an object and its dependencies. `null` gives a live view of the global objects.
+   * The source may also be the contents of an object or a pack: bytes, a `Blob`, a `File` or a `Response`.
    * @example const handle = await linker.dlopen("./libgreet.so");
+   * @example const dropped = await linker.dlopen(event.dataTransfer.files[0]);
    */
-  dlopen(location: Location | null, mode?: number, options?: LoadOptions): Promise<Handle>;
+  dlopen(source: Source | null, mode?: number, options?: LoadOptions): Promise<Handle>;
   /**
    * The same on another link-map list, or with `LM_ID_NEWLM` on a new one.
    * @example const copy = await linker.dlmopen(LM_ID_NEWLM, "./libgreet.so");
    */
-  dlmopen(lmid: number, location: Location | null, mode?: number, options?: LoadOptions): Promise<Handle>;
+  dlmopen(lmid: number, source: Source | null, mode?: number, options?: LoadOptions): Promise<Handle>;
   /**
    * Fetches an object and its dependencies without loading them, for a later load that cannot wait.
    * Given a handle, it fetches that object's deferred dependencies and filtees.

@@ -42,6 +42,7 @@ export function operationsOf({ thread, team }: Started, canWait: boolean) {
   const isOpen = (handle: number) => !status.fatal && core.enter((exports) => exports.isOpen(handle)) !== 0;
   const own = {
     isOpen,
+    fileSizeLimit: () => thread.settings.limits.fileSize,
     /** Gives whether the handle is still open. */
     close: (handle: number): Maybe<boolean> =>
       then(

@@ -2,6 +2,7 @@ import type { LoadOptions } from "../api/options.js";
 import type { Locator } from "../api/settings.js";
 import type { Disk } from "../fs/plan.js";
 import type { WorkerHandle } from "../messages/port.js";
+import type { Pack } from "../pack/pack.js";
 
 /** Where the package's own files are. */
 export interface Assets {
@@ -79,6 +80,8 @@ export interface Platform extends Locator {
   coreBytes(): Promise<Uint8Array<ArrayBuffer>>;
   /** Loads the backend for real directories, on a platform that has them. */
   disk?(): Promise<Disk>;
+  /** The reader of packs. A page fetches that code when it meets its first pack. */
+  packReader(): typeof Pack | Promise<typeof Pack>;
   /** The SHA-256 of the bytes, in base64. It is synchronous, since a guest's `dlopen` cannot wait. */
   sha256(bytes: Uint8Array): string;
   /** Whether two runs of bytes, of one length and aligned to 4 bytes, are the same. */

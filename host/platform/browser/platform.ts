@@ -1,4 +1,5 @@
 import { sha256 } from "@noble/hashes/sha2.js";
+import type { Pack } from "../../pack/pack.js";
 import { equal } from "../../support/bytes.js";
 import { DlError } from "../../support/errors.js";
 import { part } from "../../support/parts.js";
@@ -35,6 +36,12 @@ async function assetBytes(assets: Assets, name: string): Promise<Uint8Array<Arra
   );
 }
 
+let reader: typeof Pack | undefined;
+
+export function packReader(): typeof Pack | Promise<typeof Pack> {
+  return reader ?? part("packs", import("../../pack/pack.js")).then((code) => (reader = code.Pack));
+}
+
 /** The linker's own workers pass their page's directory, and their own function for blocking downloads. */
 export function browserPlatform(
   assets: Assets,
@@ -53,6 +60,7 @@ export function browserPlatform(
     coreBytes: () => assetBytes(assets, "core.wasm"),
     sha256: (bytes) => btoa(String.fromCharCode(...sha256(bytes))),
     equal,
+    packReader,
     fromUrl: (url) => url.href.replace(/#.*/, ""),
     locate: (place, name) => locate(directory, place, name),
     directoryOf,

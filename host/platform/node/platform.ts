@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
+import { Pack } from "../../pack/pack.js";
 import { badArgument } from "../../support/checks.js";
 import { DlError } from "../../support/errors.js";
 import { Op, SectionId, Type } from "../../wasm/codes.js";
@@ -46,6 +47,7 @@ export function nodePlatform(assets: Assets): Platform {
     beforeExit,
     equal: (left, right) => Buffer.compare(left, right) === 0,
     writeLater: async (fd, bytes) => (await import("./later.js")).writeLater(fd, bytes),
+    packReader: () => Pack,
     disk: () => import("../../fs/disk.js"),
     fromUrl,
     locate,
