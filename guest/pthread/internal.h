@@ -71,6 +71,12 @@ static inline void wake(atomic_uint *, unsigned) {}
 
 // The linker's side is host/providers/pthread.ts.
 
+/** Keeps a thread from being stopped inside `malloc`. The linker sets `stopping`, and waits for `in_heap` to clear. */
+struct gate {
+  volatile bool in_heap;
+  atomic_bool stopping;
+};
+
 /** What the linker keeps in process memory for all threads. */
 struct board {
   /** Changes whenever a thread may be out of date, as after the memory has grown. See `catch_up`. */
@@ -79,8 +85,7 @@ struct board {
   struct {
     /** Changes when that thread has left guest code for good: it trapped, or was stopped. */
     atomic_uint generation;
-    /** Keeps the linker from stopping the thread while it changes the heap. See malloc.c. */
-    atomic_uint gate;
+    struct gate gate;
   } threads[];
 };
 

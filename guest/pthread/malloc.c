@@ -39,19 +39,20 @@ static _Thread_local struct bin *bins;
 
 static struct lock heap;
 
-/** The bits of a thread's gate. The linker sets STOPPING, and then waits for IN_HEAP to clear. */
-enum { IN_HEAP = 1, STOPPING = 2 };
-
-static atomic_uint *own_gate(void) { return &local.info.board->threads[local.info.id].gate; }
+static struct gate *own_gate(void) { return &here()->info.board->threads[local.info.id].gate; }
 
 static void leave_heap(bool *) {
-  if (heap.depth == 1) *own_gate() &= ~IN_HEAP;
+  bool outermost = heap.depth == 1;
   unlock(&heap);
+  if (outermost) own_gate()->in_heap = false;
 }
 
+/** The lock's own atomics order the writes of `in_heap`, so the gate needs no costly ones. */
 static bool enter_heap(void) {
+  struct gate *gate = own_gate();
+  gate->in_heap = true;
   lock(&heap);
-  if (heap.depth > 1 || !(atomic_fetch_or(own_gate(), IN_HEAP) & STOPPING)) return true;
+  if (heap.depth > 1 || !gate->stopping) return true;
   // Nobody is waiting for this thread's result any more.
   leave_heap(NULL);
   __builtin_trap();

@@ -8,8 +8,8 @@ import type { Space } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import type { Control } from "./control.js";
 
-/** The bits of a gate, as in guest/pthread/malloc.c. */
-const [IN_HEAP, STOPPING] = [1, 2];
+/** The two bytes of `struct gate` in guest/pthread/internal.h, as bits of its word. */
+const [IN_HEAP, STOPPING] = [0x1, 0x100];
 /** In milliseconds. A thread stays in the heap for longer only if its worker has died, or the heap is corrupt. */
 const LONGEST_IN_HEAP = 1000;
 
