@@ -87,11 +87,14 @@ program
   .requiredOption("-o, --output <file>", "write this .ts or .js file")
   .addOption(repeatable("-I, --include-directory <dir>", "search this directory for headers"))
   .addOption(repeatable("-D, --define <macro[=value]>", "define a macro"))
-  .option("--library <lib>", "list only the functions that this object defines")
+  .addOption(repeatable("--include <file>", "read this header first; -include is the same"))
+  .option("--library <lib>", "list only the functions and variables that this object defines")
   .action((header, options) =>
     conclude("bindgen", async () =>
       (await import("../toolchain/bindgen/bindgen.js")).bindgen(header, options),
     ),
   );
 
-await program.parseAsync();
+// Commander would take Clang's spelling of this option for a run of short ones.
+const isBindgen = process.argv[2] === "bindgen";
+await program.parseAsync(process.argv.map((word) => (isBindgen && word === "-include" ? "--include" : word)));

@@ -132,11 +132,11 @@ beforeAll(async () => {
 
 test("the module has the header's functions, and none of the system's", () => {
   expect(Object.keys(api.signatures).join(" ")).toBe(
-    "add measure visit total label actual exported first_token contents extra by_union_pointer",
+    "add measure visit total label actual exported first_token contents extra by_union by_union_pointer by_bits",
   );
   expect(api.signatures.extra).toEqual({ parameters: ["i64"], result: "u64" });
   expect(api.signatures.first_token).toEqual({ parameters: ["pointer"], result: "pointer" });
-  expect(api.signatures.by_union_pointer.parameters).toEqual(["pointer", "pointer"]);
+  expect(api.signatures.by_union_pointer.parameters[0]).toEqual({ pointer: { inout: api.types.number } });
   expect(api.signatures.contents.result).toBe("pointer");
   expect(api.signatures.total.variadic).toEqual([]);
 });
@@ -164,21 +164,11 @@ test("constants have the values that Clang works out", () => {
 });
 
 test.each([
-  ["function by_union", "a union, in parameter 1"],
-  ["function by_bits", "a bit-field, in field on, in the result"],
   ["function precise", "long double"],
   ["function huge", "__int128"],
   ["function imaginary", "_Complex"],
   ["function old", "no prototype"],
   ["function quick", "static"],
-  ["type number", "a union .its size is 4"],
-  ["type flags", "a bit-field"],
-  ["type tight", "packed"],
-  ["type wide", "aligned"],
-  ["type squeezed", "packed"],
-  ["type open", "an array without a length"],
-  ["type holder", "an anonymous union"],
-  ["variable counter", "dlsym"],
 ])("%s is left out, and listed with its reason", (name, reason) => {
   expect(api.types).not.toHaveProperty(name.split(" ")[1]);
   for (const text of [api.text, api.stderr]) expect(text).toMatch(new RegExp(`${name}: .*${reason}`));

@@ -1,5 +1,7 @@
 // The parts of Clang's `-ast-dump=json` that are read here.
 
+import type { ScalarType } from "../../ffi/types.js";
+
 interface Position {
   offset?: number;
   tokLen?: number;
@@ -29,6 +31,9 @@ export interface Node {
   /** An array's length. */
   size?: number;
   value?: string;
+  opcode?: string;
+  /** Marks the association that a `_Generic` has chosen. */
+  selected?: boolean;
 }
 
 /** A type without its sugar. */
@@ -37,14 +42,34 @@ export interface Bare {
   isConst: boolean;
   /** The typedef names that led to it, outermost first. */
   names: string[];
+  /** For a parameter that is declared as an array: that array. `node` is then the pointer that C passes. */
+  decayedFrom?: Node;
 }
+
+export const BUILTINS = new Map<string, ScalarType>([
+  ["_Bool", "bool"],
+  ["bool", "bool"],
+  ["char", "i8"],
+  ["signed char", "i8"],
+  ["unsigned char", "u8"],
+  ["short", "i16"],
+  ["unsigned short", "u16"],
+  ["int", "i32"],
+  ["unsigned int", "u32"],
+  ["long", "i32"],
+  ["unsigned long", "u32"],
+  ["long long", "i64"],
+  ["unsigned long long", "u64"],
+  ["float", "f32"],
+  ["double", "f64"],
+]);
 
 /** Each of these kinds of node only wraps another type, which is its last child. */
 const SUGAR =
   /^(Typedef|Elaborated|Paren|Qual|TypeOf|TypeOfExpr|Decayed|Adjusted|Attributed|BTFTagAttributed|CountAttributed|MacroQualified|PredefinedSugar|Auto)Type$/;
 
 export function children(node: Node, kind: RegExp): Node[] {
-  return (node.inner ?? []).filter((child) => kind.test(child.kind));
+  return (node.inner ?? []).filter((child) => kind.test(child.kind ?? ""));
 }
 
 export const typesIn = (node: Node): Node[] => children(node, /Type$/);
@@ -60,6 +85,10 @@ export function bare(type: Node): Bare {
   for (let next = typesIn(type).at(-1); next && SUGAR.test(result.node.kind); next = typesIn(next).at(-1)) {
     result.isConst ||= /\bconst\b/.test(result.node.qualifiers ?? "");
     if (result.node.decl?.name) result.names.push(result.node.decl.name);
+    if (result.node.kind === "DecayedType") {
+      const declared = bare(typesIn(result.node)[0]).node;
+      if (declared.kind.endsWith("ArrayType")) result.decayedFrom = declared;
+    }
     result.node = next;
   }
   return result;

@@ -3,23 +3,21 @@ import { badArgument } from "../../support/checks.js";
 import { fileIdentity, readInput, writeOutput } from "../files.js";
 import { complain } from "../terminal.js";
 import { Tools } from "../tools/tools.js";
-import { Clang } from "./clang.js";
+import { Clang, type ClangOptions } from "./clang.js";
 import { collect } from "./collect.js";
 import { Comments } from "./comments.js";
 import { emit } from "./emit.js";
 import { preprocess } from "./preprocess.js";
 import { Survey } from "./survey.js";
 
-export interface BindgenOptions {
+export interface BindgenOptions extends ClangOptions {
   output: string;
-  includeDirectory: string[];
-  define: string[];
   library?: string;
 }
 
 /** Runs `wasm-rtld bindgen` and gives its exit status. */
 export async function bindgen(header: string, options: BindgenOptions): Promise<number> {
-  const { output, includeDirectory, define } = options;
+  const { output } = options;
   if (!/(?<!\.d)\.m?[tj]s$/.test(output))
     throw badArgument(`the output must be a .ts or .js file, not ${output}`);
   if (!fileIdentity(header)) {
@@ -29,23 +27,28 @@ export async function bindgen(header: string, options: BindgenOptions): Promise<
   }
   if (fileIdentity(header) === fileIdentity(output))
     throw badArgument(`${output} is both the header and the output`);
-  const library = options.library === undefined ? null : await functionsOf(options.library);
+  const library = options.library === undefined ? null : await symbolsOf(options.library);
 
-  const clang = new Clang(header, includeDirectory, define);
+  const clang = new Clang(header, options);
   const { source, macros } = preprocess(clang);
-  const survey = Survey.of(clang, source.text);
+  const survey = new Survey(clang, source, macros);
   const comments = new Comments();
-  const bindings = survey.settle(() => collect({ source, macros, survey, comments, library }));
+  const bindings = collect({ source, macros, survey, comments, library });
 
   await writeOutput(output, Buffer.from(emit(bindings, basename(header), output.endsWith("ts"))));
   // Most macros are internal to a header, so those left out get no warning. The generated module lists them.
   for (const { kind, name, reason } of bindings.omissions)
     if (kind !== "macro") complain("bindgen", "warning", `left out ${kind} ${name}: ${reason}`);
+  for (const file of comments.undecodable)
+    complain(
+      "bindgen",
+      "warning",
+      `${file} is not UTF-8, so some of its comments are left out: save it as UTF-8`,
+    );
   return 0;
 }
 
-async function functionsOf(path: string): Promise<Map<string, string | null>> {
+async function symbolsOf(path: string): Promise<Map<string, string | null>> {
   const { exports } = (await Tools.load()).describe(readInput(path), path);
-  const functions = exports.filter(({ kind, symbol }) => kind === "function" && symbol);
-  return new Map(functions.map(({ name, type }) => [name, type]));
+  return new Map(exports.filter(({ symbol }) => symbol).map(({ name, type }) => [name, type]));
 }

@@ -1,11 +1,26 @@
+import { constants } from "node:buffer";
 import { dirname, resolve } from "node:path";
 import { badArgument } from "../../support/checks.js";
+import { DlError } from "../../support/errors.js";
+import { includeFlags } from "../cc/environment.js";
 import { parseArguments } from "../cc/parse.js";
 import { clangPath, within } from "../files.js";
 import { Toolchain } from "../llvm/toolchain.js";
 import type { Outcome } from "../outcome.js";
 import { compileFlags, includeDirectories } from "../runtime/needs.js";
-import type { Node } from "./ast.js";
+
+export interface ClangOptions {
+  includeDirectory: string[];
+  define: string[];
+  /** The headers to read first. */
+  include: string[];
+}
+
+/** What Clang's diagnostics call the questions. */
+export const QUESTION_FILE = "<questions>";
+
+/** Text as Clang is given it here: with one character for each byte of its UTF-8. */
+export const toBytes = (text: string): string => Buffer.from(text).toString("latin1");
 
 /** Clang, set up as `wasm-rtld cc` would be for a source that includes the header. */
 export class Clang {
@@ -14,8 +29,7 @@ export class Clang {
 
   constructor(
     private readonly header: string,
-    private readonly directories: string[],
-    private readonly definitions: string[],
+    private readonly options: ClangOptions,
   ) {}
 
   /**
@@ -25,7 +39,7 @@ export class Clang {
   isUsers(path: string): boolean {
     const isIn = (directory: string) => path.startsWith(clangPath(within(directory, "")));
     const system = [this.#toolchain.sysroot, ...includeDirectories(this.#profile)];
-    return !system.some(isIn) && [dirname(resolve(this.header)), ...this.directories].some(isIn);
+    return !system.some(isIn) && [dirname(resolve(this.header)), ...this.options.includeDirectory].some(isIn);
   }
 
   #check({ ok, stderr }: Outcome): void {
@@ -37,30 +51,47 @@ export class Clang {
    * reported only when `rest` is empty.
    */
   preprocess(rest: string, { withDefinitions }: { withDefinitions: boolean }): string {
-    const input = ["-include", clangPath(resolve(this.header)), "-x", "c", "-"];
+    const { include, define, includeDirectory } = this.options;
+    const input = [...include, resolve(this.header)].flatMap((file) => ["-include", clangPath(file)]);
     const flags = ["-E", "-w", "-fPIC", ...compileFlags(this.#profile, false)];
-    for (const definition of this.definitions) flags.push("-D", definition);
-    for (const directory of this.directories) flags.push("-I", clangPath(directory));
-    for (const directory of includeDirectories(this.#profile)) flags.push("-isystem", clangPath(directory));
+    for (const definition of define) flags.push("-D", definition);
+    for (const directory of includeDirectory) flags.push("-I", clangPath(directory));
+    flags.push(...includeFlags(this.#profile, false));
     if (withDefinitions) flags.push("-dD");
-    const outcome = this.#toolchain.clang([...flags, ...input], Buffer.from(rest));
+    const outcome = this.#toolchain.clang([...flags, ...input, "-x", "c", "-"], Buffer.from(rest));
     if (!rest) this.#check(outcome);
     return outcome.stdout.toString("latin1").replaceAll("\r\n", "\n");
   }
 
+  /** The syntax tree of preprocessed text, as JSON. */
+  parse(text: string): Buffer {
+    const outcome = this.#dump(text, []);
+    this.#check(outcome);
+    if (outcome.stdout.length > constants.MAX_STRING_LENGTH)
+      throw new DlError(
+        "LIMIT",
+        `the syntax tree of ${this.header} is too large to read: give bindgen a part of it`,
+      );
+    return outcome.stdout;
+  }
+
   /**
-   * The syntax tree of preprocessed text followed by `questions`, the declarations that `Survey` adds. A
-   * question that is not valid C is no error, and just gets no answer.
+   * Compiles preprocessed text followed by `questions`. Clang dumps the layouts that it works out, and then the
+   * declarations whose names have `prefix` in them.
    */
-  parse(text: string, questions: string): Node {
-    const flags = ["-fsyntax-only", "-w", "-ferror-limit=0", "-Xclang", "-ast-dump=json"];
-    const source = Buffer.concat([Buffer.from(text, "latin1"), Buffer.from(questions)]);
-    const outcome = this.#toolchain.clang([...flags, "-x", "cpp-output", "-"], source);
-    if (!questions) this.#check(outcome);
-    try {
-      return JSON.parse(outcome.stdout.toString());
-    } catch {
-      throw badArgument(`Clang gave no syntax tree of ${this.header}:\n${outcome.stderr.slice(-2000)}`);
-    }
+  answer(text: string, questions: string[], prefix: string): { stdout: string; stderr: string } {
+    const dumps = ["-Xclang", "-fdump-record-layouts-simple", "-Xclang", `-ast-dump-filter=${prefix}`];
+    // Many questions are errors. Looking for the names that they might have meant would take minutes.
+    const quiet = ["-ferror-limit=0", "-fno-spell-checking", "-fno-caret-diagnostics"];
+    const source = `${text}\n# 1 "${QUESTION_FILE}"\n${questions.join("\n")}\n`;
+    const { stdout, stderr } = this.#dump(source, [...dumps, ...quiet]);
+    if (/^clang crashed|ended with SIG/m.test(stderr))
+      throw badArgument(`Clang failed on ${this.header}:\n${stderr.slice(-2000)}`);
+    return { stdout: stdout.toString().replaceAll("\r\n", "\n"), stderr };
+  }
+
+  #dump(text: string, flags: string[]): Outcome {
+    const common = ["-fsyntax-only", "-w", "-Xclang", "-ast-dump=json"];
+    return this.#toolchain.clang([...common, ...flags, "-x", "cpp-output", "-"], Buffer.from(text, "latin1"));
   }
 }

@@ -1,14 +1,17 @@
 // Decides what goes into the module: what the header and its includes declare, less the system's headers.
 
-import { prototypeOf } from "../../ffi/layout.js";
 import type { Signature, ValueType } from "../../ffi/types.js";
 import { spell } from "../../wasm/signature.js";
 import { bare, children, endOf, type Node, startOf, typesIn, unquote } from "./ast.js";
+import { toBytes } from "./clang.js";
 import type { Comments } from "./comments.js";
 import { type Constant, constantOf } from "./constants.js";
+import { Inexpressible, orReason } from "./inexpressible.js";
+import { Layouts } from "./layouts.js";
 import { isSelfContained, type Macro, type Preprocessed } from "./preprocess.js";
-import { type Survey, tagsIn } from "./survey.js";
-import { Inexpressible, orReason, Translator } from "./translate.js";
+import type { Survey } from "./survey.js";
+import { Translator } from "./translate.js";
+import { tagsIn } from "./tree.js";
 
 export type Entries<T> = Map<string, { value: T; comment: string }>;
 
@@ -21,9 +24,10 @@ interface Omission {
 export interface Bindings {
   signatures: Entries<Signature>;
   types: Entries<ValueType>;
+  variables: Entries<ValueType>;
   constants: Entries<Constant>;
-  /** The structs, each after the structs that it contains, with the comments on its fields. */
-  structs: { name: string; type: ValueType; comments: string[] }[];
+  /** The structs and unions, each after those that it refers to, with the comments on its members by their names. */
+  records: { name: string; type: ValueType; comments: Map<string, string> }[];
   omissions: Omission[];
 }
 
@@ -32,7 +36,7 @@ export interface Header {
   macros: Macro[];
   survey: Survey;
   comments: Comments;
-  /** The wasm type of each function that the library defines, if one was named. */
+  /** The symbols of the library, if one was named, with the wasm type of each function. */
   library: Map<string, string | null> | null;
 }
 
@@ -41,17 +45,22 @@ export function collect(header: Header): Bindings {
 }
 
 class Collector {
+  readonly #layouts = new Layouts();
   readonly #translator: Translator;
+  /** All the typedefs, the system's too. */
+  readonly #typedefs: Map<string | undefined, Node>;
   readonly #bindings: Bindings = {
     signatures: new Map(),
     types: new Map(),
+    variables: new Map(),
     constants: new Map(),
-    structs: [],
+    records: [],
     omissions: [],
   };
 
   constructor(private readonly header: Header) {
-    this.#translator = new Translator(header.survey);
+    this.#translator = new Translator(header.survey, this.#layouts);
+    this.#typedefs = new Map(children(header.survey.root, /^TypedefDecl$/).map((node) => [node.name, node]));
   }
 
   collect(): Bindings {
@@ -60,8 +69,11 @@ class Collector {
       nodes.filter((node) => !node.isImplicit && this.header.source.placeAt(startOf(node)));
     const byName = (kind: RegExp) => {
       const groups = new Map<string, Node[]>();
-      for (const node of own(children(root, kind)))
-        groups.set(node.name as string, [...(groups.get(node.name as string) ?? []), node]);
+      for (const node of own(children(root, kind))) {
+        const group = groups.get(node.name as string) ?? [];
+        groups.set(node.name as string, group);
+        group.push(node);
+      }
       return groups;
     };
     for (const [name, all] of byName(/^FunctionDecl$/)) this.#function(name, all);
@@ -69,10 +81,10 @@ class Collector {
     for (const tag of own(tagsIn(root))) this.#tag(tag);
     for (const [name, all] of byName(/^VarDecl$/)) this.#variable(name, all[all.length - 1]);
     for (const macro of this.header.macros) this.#macro(macro);
-    for (const { type, declaration, fields } of this.#translator.structs.values()) {
-      const name = [...this.#bindings.types].find(([, { value }]) => value === type)?.[0] ?? declaration.name;
-      const comments = fields.map((field) => this.#commentOn(field, declaration));
-      this.#bindings.structs.push({ name: name ?? "struct", type, comments });
+    const names = new Map([...this.#bindings.types].reverse().map(([name, { value }]) => [value, name]));
+    for (const { type, definition } of this.#translator.records.values()) {
+      const name = names.get(type) ?? (definition.name || (definition.tagUsed as string));
+      this.#bindings.records.push({ name, type, comments: new Map(this.#memberComments(definition)) });
     }
     return this.#bindings;
   }
@@ -88,28 +100,23 @@ class Collector {
     return parent && ends(parent).some((place) => place?.line === start?.line) ? "" : comments.at(start, end);
   }
 
-  /** If the type has to be left out, the note about it gives its size, so that users can still allocate one. */
-  #type(name: string, comment: string, tag: Node | undefined, make: () => ValueType): void {
-    const { survey } = this.header;
-    const definition = tag && survey.definitionOf(tag);
-    const size = definition && survey.measure(definition)?.size;
-    this.#add(this.#bindings.types, "type", name, comment, make, size ? ` (its size is ${size})` : "");
+  /** Includes the members of anonymous structs, which may be written as the record's own. */
+  #memberComments(record: Node): [string, string][] {
+    return (this.header.survey.measure(record)?.members ?? []).flatMap(
+      ({ declaration, record: inner }): [string, string][] =>
+        inner
+          ? this.#memberComments(inner)
+          : [[declaration.name ?? "", this.#commentOn(declaration, record)]],
+    );
   }
 
   #omit(kind: Omission["kind"], name: string, reason: string): void {
     this.#bindings.omissions.push({ kind, name, reason });
   }
 
-  #add<T>(
-    entries: Entries<T>,
-    kind: Omission["kind"],
-    name: string,
-    comment: string,
-    make: () => T,
-    remark = "",
-  ): void {
+  #add<T>(entries: Entries<T>, kind: Omission["kind"], name: string, comment: string, make: () => T): void {
     const value = orReason(make);
-    if (value instanceof Inexpressible) this.#omit(kind, name, `it has ${value.message}${remark}`);
+    if (value instanceof Inexpressible) this.#omit(kind, name, `it has ${value.message}`);
     else entries.set(name, { value, comment: comment || (entries.get(name)?.comment ?? "") });
   }
 
@@ -128,7 +135,7 @@ class Collector {
       const type = survey.typeOf(name);
       if (!type) throw new Inexpressible("no one type, or is marked unavailable");
       const signature = this.#translator.signature(type);
-      const [declared, defined] = [spell(prototypeOf(signature, name).type), library?.get(symbol)];
+      const [declared, defined] = [spell(this.#layouts.prototypeOf(signature).type), library?.get(symbol)];
       if (defined && defined !== declared)
         throw new Inexpressible(`the type ${declared} here, but ${defined} in the library`);
       return signature;
@@ -151,27 +158,49 @@ class Collector {
     const { node } = bare(type);
     // `void` and opaque structs are used only through pointers, so they need no type.
     if (node.type?.qualType === "void" || (node.decl && !this.header.survey.definitionOf(node.decl))) return;
-    this.#type(name, this.#commentOn(typedef), node.decl, () => this.#translator.named(type));
+    this.#add(this.#bindings.types, "type", name, this.#commentOn(typedef), () => {
+      const named = this.#translator.named(type);
+      const align = this.header.survey.alignmentOf(name);
+      return align && align !== this.#layouts.of(named).align ? { align, of: named } : named;
+    });
   }
 
   #tag(tag: Node): void {
-    const { omissions } = this.#bindings;
+    const { types } = this.#bindings;
     if (this.header.survey.definitionOf(tag) !== tag) return;
     for (const each of children(tag, /^EnumConstantDecl$/))
-      this.#constant("constant", each.name as string, each.name as string, this.#commentOn(each, tag));
+      this.#constant(
+        "constant",
+        each.name as string,
+        toBytes(each.name as string),
+        this.#commentOn(each, tag),
+      );
     if (!tag.name) return;
     // Tags and typedefs have separate namespaces in C, so one name can mean two types.
-    const typedef = children(this.header.survey.root, /^TypedefDecl$/).find(({ name }) => name === tag.name);
+    const typedef = this.#typedefs.get(tag.name);
     const meaning = typedef && bare(typesIn(typedef)[0]).node.decl;
     const isSame = meaning && this.header.survey.definitionOf(meaning) === tag;
-    if (isSame && omissions.some(({ kind, name }) => kind === "type" && name === tag.name)) return;
+    // The header's own typedef has been added or left out already, and may have another alignment.
+    if (isSame && this.header.source.placeAt(startOf(typedef))) {
+      const entry = types.get(tag.name);
+      if (entry) entry.comment = this.#commentOn(tag) || entry.comment;
+      return;
+    }
     const name = typedef && !isSame ? `${tag.tagUsed ?? "enum"} ${tag.name}` : tag.name;
-    this.#type(name, this.#commentOn(tag), tag, () => this.#translator.tag(tag));
+    this.#add(types, "type", name, this.#commentOn(tag), () => this.#translator.tag(tag));
   }
 
   #variable(name: string, variable: Node): void {
-    if (variable.storageClass === "static") this.#constant("constant", name, name, this.#commentOn(variable));
-    else this.#omit("variable", name, "it is data: dlsym gives its address, and read its value");
+    const { survey, library } = this.header;
+    const [symbol, comment] = [variable.mangledName ?? name, this.#commentOn(variable)];
+    if (variable.storageClass === "static") this.#constant("constant", name, toBytes(name), comment);
+    else if (!library || library.has(symbol)) {
+      this.#add(this.#bindings.variables, "variable", symbol, comment, () => {
+        const type = survey.typeOf(name);
+        if (!type) throw new Inexpressible("no one type, or is marked unavailable");
+        return this.#translator.stored(type);
+      });
+    }
   }
 
   #macro({ name, place, expansion }: Macro): void {
@@ -182,7 +211,7 @@ class Collector {
 
   #constant(kind: Omission["kind"], name: string, expression: string, comment: string): void {
     this.#add(this.#bindings.constants, kind, name, comment, () =>
-      constantOf(expression, this.header.survey, this.#translator),
+      constantOf(expression, this.header.survey),
     );
   }
 }

@@ -78,6 +78,8 @@ class File {
 }
 
 export class Comments {
+  /** The files with a comment that was left out because it is not UTF-8. */
+  readonly undecodable = new Set<string>();
   readonly #files = new Map<string, File>();
 
   /** The comment on the declaration that runs from `start` to `end`. Empty if there is none. */
@@ -85,7 +87,10 @@ export class Comments {
     if (!start || start.file !== end?.file) return "";
     const file = this.#files.get(start.file) ?? new File(read(start.file));
     this.#files.set(start.file, file);
-    return file.commentOn(start.line, end.line, isDirective).trim();
+    const comment = file.commentOn(start.line, end.line, isDirective).trim();
+    if (!comment.includes("\ufffd")) return comment;
+    this.undecodable.add(start.file);
+    return "";
   }
 }
 
@@ -93,9 +98,7 @@ export class Comments {
 function read(path: string): string {
   if (!fileIdentity(path)) return "";
   try {
-    const bytes = readFileSync(path);
-    const text = new TextDecoder().decode(bytes);
-    return (text.includes("\ufffd") ? bytes.toString("latin1") : text).replace(/\r\n?/g, "\n");
+    return new TextDecoder().decode(readFileSync(path)).replace(/\r\n?/g, "\n");
   } catch {
     return "";
   }

@@ -28,8 +28,10 @@ function key(name: string): string {
 }
 
 class Writer {
-  /** The variable that holds each struct that has been written. */
+  /** The variable that holds each record that has been written. */
   readonly #variables = new Map<unknown, string>();
+  /** How many variables start with each name. */
+  readonly #stems = new Map<string, number>();
 
   constructor(private readonly typescript: boolean) {}
 
@@ -64,15 +66,20 @@ class Writer {
     return [`${start} = /** @type {const} */ ({`, ...body, "});", ""];
   }
 
-  struct({ name, type, comments }: Bindings["structs"][0]): string[] {
-    const fields = Object.entries((type as { struct: object }).struct).flatMap(([field, value], index) =>
-      this.#property(field, value, comments[index], "    "),
-    );
-    const taken = new Set(this.#variables.values());
-    let variable = `${name.replace(/\W/g, "_")}$`;
-    while (taken.has(variable)) variable += "$";
+  record({ name, type, comments }: Bindings["records"][0]): string[] {
+    const body = Object.entries(type).flatMap(([option, value]) => {
+      if (typeof value !== "object") return `  ${this.#pair(option, value)},`;
+      const members = Object.entries(value as object).flatMap(([member, inner]) =>
+        this.#property(member, inner, comments.get(member) ?? "", "    "),
+      );
+      return [`  ${option}: {`, ...members, "  },"];
+    });
+    const stem = `${name.replace(/\W/g, "_")}$`;
+    const earlier = this.#stems.get(stem) ?? 0;
+    this.#stems.set(stem, earlier + 1);
+    const variable = stem + (earlier || "");
     this.#variables.set(type, variable);
-    return this.#declare(`const ${variable}`, ["  struct: {", ...fields, "  },"]);
+    return this.#declare(`const ${variable}`, body);
   }
 
   table(name: string, purpose: string, entries: Entries<unknown>): string[] {
@@ -84,7 +91,7 @@ class Writer {
 }
 
 /**
- * Finds the objects that `value` refers to. Only those structs are written, since an unused variable would
+ * Finds the objects that `value` refers to. Only those records are written, since an unused variable would
  * fail a strict project's checks.
  */
 function reachable(value: unknown, found = new Set<unknown>()): Set<unknown> {
@@ -95,18 +102,27 @@ function reachable(value: unknown, found = new Set<unknown>()): Set<unknown> {
 }
 
 export function emit(bindings: Bindings, header: string, typescript: boolean): string {
-  const { signatures, types, constants, structs, omissions } = bindings;
+  const { signatures, types, variables, constants, records, omissions } = bindings;
   const writer = new Writer(typescript);
-  const used = reachable([...signatures.values(), ...types.values()]);
+  const used = reachable([...signatures.values(), ...types.values(), ...variables.values()]);
   const left = omissions.map(({ kind, name, reason }) => `- ${kind} ${escapeName(name)}: ${reason}`);
   return [
     ...comment(
       `Written by \`wasm-rtld bindgen\` from ${escapeName(header)}. Running it again loses any edits.`,
     ),
     "",
-    ...structs.filter(({ type }) => used.has(type)).flatMap((struct) => writer.struct(struct)),
+    ...records.filter(({ type }) => used.has(type)).flatMap((record) => writer.record(record)),
     ...writer.table("signatures", "The functions, for `bind`.", signatures),
-    ...writer.table("types", "The structs, enums and typedefs, for `read`, `write` and `sizeOf`.", types),
+    ...writer.table(
+      "types",
+      "The structs, unions, enums and typedefs, for `read`, `write` and `sizeOf`.",
+      types,
+    ),
+    ...writer.table(
+      "variables",
+      "The variables, for `read(dlsym(handle, name), variables[name])`.",
+      variables,
+    ),
     ...writer.table("constants", "The enumerators, and the macros that have a value.", constants),
     ...(left.length > 0 ? [...comment(["Left out:", ...left].join("\n")), ""] : []),
   ].join("\n");

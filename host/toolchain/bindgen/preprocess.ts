@@ -11,7 +11,7 @@ export interface Place {
 export interface Macro {
   name: string;
   place: Place;
-  /** What it expands to, or null if it has parameters. */
+  /** What it expands to, with one character for each byte. Null if it has parameters. */
   expansion: string | null;
 }
 
@@ -83,7 +83,7 @@ export function preprocess(clang: Clang): { source: Preprocessed; macros: Macro[
   // A macro whose expansion is missing from the output keeps this value, which `isSelfContained` rejects.
   for (const macro of plain) macro.expansion = "(";
   for (const [, index, expansion] of text.matchAll(new RegExp(`^${FENCE} (\\d+) (.*?) ?${FENCE}`, "gm")))
-    plain[Number(index)].expansion = fromBytes(expansion).trim();
+    plain[Number(index)].expansion = expansion.replace(/^[ \t]+|[ \t]+$/g, "");
   return { source: read(text.slice(0, text.indexOf(FENCE))), macros };
 }
 

@@ -1,159 +1,136 @@
-// Clang's dump spells most types only as text, and has no sizes. So extra declarations, called questions, are
-// added to the header to obtain them: Clang dumps a typedef's type as a tree, and an enumerator with its
-// value.
+// What Clang reports about a header: its syntax tree, and the answers to one round of questions.
 
-import { bare, children, find, type Node, startOf, typesIn } from "./ast.js";
-import type { Clang } from "./clang.js";
+import type { ScalarType } from "../../ffi/types.js";
+import { children, find, type Node, startOf } from "./ast.js";
+import { type Clang, toBytes } from "./clang.js";
+import { isSelfContained, type Macro, type Preprocessed } from "./preprocess.js";
+import { type Answers, type Extent, Questions, type RecordLayout, type Scalar } from "./questions.js";
+import { fieldsOf, Tree } from "./tree.js";
 
 export interface Member {
   declaration: Node;
-  /** Null for a bit-field. */
-  type: Node | null;
-  offset: number | null;
+  /** In bits. */
+  offset: number;
+  /** For a bit-field. */
+  width?: number;
+  /** For an anonymous struct or union: its definition. Such a member has none of the fields below. */
+  record?: Node;
+  type?: Node | null;
+  /** Null for an array without a length. */
+  extent?: Extent | null;
 }
 
-const PREFIX = "__bindgen_";
-
-/** A struct's fields, with those of its anonymous structs in their place. An anonymous union stays whole. */
-function fieldsOf(record: Node): Node[] {
-  return (record.inner ?? []).flatMap((child, index, all) => {
-    if (child.kind !== "FieldDecl") return [];
-    const inner = all[index - 1];
-    if (child.name || child.isBitfield || inner?.kind !== "RecordDecl") return [child];
-    return inner.tagUsed === "struct" ? fieldsOf(inner) : [inner];
+/** Each enumerator, with its value if that is an `int`. Headers have thousands, so only the others are asked about. */
+function enumeratorsOf(tag: Node): [string, Scalar | null][] {
+  let value: bigint | null = -1n;
+  return children(tag, /^EnumConstantDecl$/).map((enumerator) => {
+    const [written] = children(enumerator, /Expr$/).map((each) => find(each, "ConstantExpr")?.value ?? "");
+    if (written !== undefined) value = /^-?\d+$/.test(written) ? BigInt(written) : null;
+    else if (value !== null) value++;
+    const known = value !== null &&
+      enumerator.type?.qualType === "int" && { type: "i32" as const, bits: value };
+    return [toBytes(enumerator.name as string), known || null];
   });
 }
 
-/** The structs, unions and enums among declarations, at any depth. */
-export function tagsIn(parent: Node): Node[] {
-  return children(parent, /^(Record|Enum)Decl$/).flatMap((tag) => [tag, ...tagsIn(tag)]);
+function askAboutTag(questions: Questions, tree: Tree, tag: Node): void {
+  if (tag.kind === "EnumDecl") {
+    questions.scalar(`(${tree.spell(tag)})0`);
+    for (const [name, value] of enumeratorsOf(tag)) if (!value) questions.scalar(name);
+    return;
+  }
+  questions.extent(tree.spell(tag));
+  for (const { declaration, record } of fieldsOf(tag)) {
+    if (record) continue;
+    const operand = tree.spellField(tag, declaration);
+    questions.type(operand);
+    questions.extent(`__typeof__(${operand})`);
+  }
 }
 
-/**
- * What Clang reports about the header. A new question gives null until `settle` has run Clang again to answer
- * it.
- */
+function questionsFor(dump: Buffer, source: Preprocessed, macros: Macro[]): Questions {
+  const tree = new Tree(dump);
+  const questions = new Questions(tree.withTags(source.text));
+  for (const tag of tree.definitions) askAboutTag(questions, tree, tag);
+  for (const node of children(tree.root, /^(Function|Var|Typedef)Decl$/)) {
+    if (node.isImplicit || !source.placeAt(startOf(node))) continue;
+    const name = toBytes(node.name as string);
+    if (node.kind !== "TypedefDecl") questions.type(name);
+    else if (children(node, /^AlignedAttr$/).length > 0) questions.extent(name);
+    if (node.kind === "VarDecl" && node.storageClass === "static") questions.scalar(name);
+  }
+  for (const { expansion } of macros) {
+    if (!expansion || !isSelfContained(expansion)) continue;
+    questions.scalar(expansion);
+    if (expansion.includes('"')) questions.type(`(${expansion})`);
+  }
+  return questions;
+}
+
 export class Survey {
-  /** The number of each question, by its text. */
-  readonly #questions = new Map<string, number>();
-  #answers = new Map<string, Node>();
-  /** From any declaration of a struct or an enum to its definition. */
-  readonly #definitions = new Map<string, Node>();
-  /**
-   * The C spelling of each struct's or enum's type, keyed by its offset in the text, which is the same in
-   * every dump.
-   */
-  readonly #spellings = new Map<number, string>();
-  #asked = 0;
-  #root!: Node;
+  readonly #answers: Answers;
+  readonly #tree: Tree;
+  readonly #enumerators: Map<string, Scalar | null>;
 
-  private constructor(
-    private readonly clang: Clang,
-    private readonly text: string,
-  ) {}
-
-  static of(clang: Clang, text: string): Survey {
-    const survey = new Survey(clang, text);
-    survey.#take(clang.parse(text, ""));
-    return survey;
+  constructor(clang: Clang, source: Preprocessed, macros: Macro[]) {
+    const dump = clang.parse(source.text);
+    // The dump is parsed again afterwards, so that no tree is alive while Clang answers. V8 collects garbage whenever a
+    // large wasm memory grows, and marking the tree each time would make the cost quadratic.
+    this.#answers = questionsFor(dump, source, macros).put(clang);
+    this.#tree = new Tree(dump);
+    this.#enumerators = new Map(this.#tree.definitions.flatMap(enumeratorsOf));
   }
 
-  /** The header's declarations in the latest dump. Nodes from different dumps must not be mixed. */
+  /** The header's declarations. */
   get root(): Node {
-    return this.#root;
-  }
-
-  #take(root: Node): void {
-    const all = root.inner ?? [];
-    const isQuestion = (node: Node) => startOf(node) >= this.text.length;
-    const answers = all.filter(isQuestion).flatMap((node) => [node, ...children(node, /^EnumConstantDecl$/)]);
-    this.#answers = new Map(answers.map((node) => [node.name ?? "", node]));
-    this.#root = { ...root, inner: all.filter((node) => !isQuestion(node)) };
-    this.#definitions.clear();
-    const tags = tagsIn(this.#root);
-    const first = new Map<string, string>();
-    for (const { id, previousDecl } of tags) first.set(id, first.get(previousDecl ?? "") ?? id);
-    const complete = tags.filter((tag) => tag.completeDefinition || children(tag, /Constant/).length > 0);
-    const byFirst = new Map(complete.map((tag) => [first.get(tag.id), tag]));
-    for (const { id } of tags) {
-      const definition = byFirst.get(first.get(id));
-      if (definition) this.#definitions.set(id, definition);
-    }
-  }
-
-  /** `question` is a declaration with a NUL in the place of its name. Null until a dump has answered it. */
-  #answer(question: string): Node | null {
-    if (!this.#questions.has(question)) this.#questions.set(question, this.#questions.size);
-    const node = this.#answers.get(PREFIX + this.#questions.get(question));
-    return node && !node.isInvalid ? node : null;
-  }
-
-  /** The type of an expression. */
-  typeOf(expression: string): Node | null {
-    const answer = this.#answer(`typedef __typeof__((${expression})) \0;`);
-    return answer && typesIn(answer)[0];
-  }
-
-  /** The 64 bits of an integer constant. */
-  bitsOf(expression: string): bigint | null {
-    const answer = this.#answer(`enum : unsigned long long { \0 = (unsigned long long)(${expression}) };`);
-    const value = answer && find(answer, "ConstantExpr")?.value;
-    return value ? BigInt(value) : null;
-  }
-
-  #numberOf(expression: string): number | null {
-    const bits = this.bitsOf(expression);
-    return bits === null ? null : Number(bits);
+    return this.#tree.root;
   }
 
   /** Undefined for a struct that the header leaves opaque. */
-  definitionOf({ id }: Node): Node | undefined {
-    return this.#definitions.get(id);
+  definitionOf(declaration: Node): Node | undefined {
+    return this.#tree.definitionOf(declaration);
   }
 
-  /** A struct's or an enum's measurements, or null if C has no way to name it. */
-  measure(tag: Node): { size: number; align: number; signed: boolean; members: Member[] } | null {
-    const type = tag.name ? `${tag.tagUsed ?? "enum"} ${tag.name}` : this.#spellings.get(startOf(tag));
-    if (!type) return null;
-    const members = fieldsOf(tag).map((declaration): Member => {
-      const { name, isBitfield } = declaration;
-      if (!name || isBitfield) return { declaration, type: null, offset: null };
-      const field = `((${type} *)0)->${name}`;
-      const offset = this.#numberOf(`__builtin_offsetof(${type}, ${name})`);
-      const found = this.typeOf(field);
-      if (found) this.#spell(found, `__typeof__(${field})`);
-      return { declaration, type: found, offset };
+  /** The type of a function or a variable. */
+  typeOf(name: string): Node | null {
+    return this.#answers.type(toBytes(name));
+  }
+
+  /** The type of a macro's expansion that has a string in it. The tree has the expression too. */
+  typeOfText(expansion: string): Node | null {
+    return this.#answers.type(`(${expansion})`);
+  }
+
+  /** The value of an enumerator, a static variable or a macro's expansion, given with one character for each byte. */
+  scalarOf(expression: string): Scalar | null {
+    return this.#enumerators.get(expression) ?? this.#answers.scalar(expression);
+  }
+
+  underlyingTypeOf(enumeration: Node): ScalarType | null {
+    return this.scalarOf(`(${this.#tree.spell(enumeration)})0`)?.type ?? null;
+  }
+
+  /** The alignment of a typedef that has the attribute `aligned`. */
+  alignmentOf(typedef: string): number | undefined {
+    return this.#answers.extent(toBytes(typedef))?.align;
+  }
+
+  /** A struct's or a union's measurements, or null if C has no way to name it. */
+  measure(tag: Node): (RecordLayout & { members: Member[] }) | null {
+    const [name, fields] = [this.#tree.spell(tag), fieldsOf(tag)];
+    const whole = this.#answers.extent(name);
+    const isThis = ({ size, align, offsets }: RecordLayout) =>
+      size === whole?.size && align === whole.align && offsets.length === fields.length;
+    const layout = this.#answers.layoutsOf(name).findLast(isThis);
+    if (!layout) return null;
+    const members = fields.map(({ declaration, record }, index): Member => {
+      const offset = layout.offsets[index];
+      if (record) return { declaration, offset, record };
+      const operand = this.#tree.spellField(tag, declaration);
+      const width = declaration.isBitfield ? Number(find(declaration, "ConstantExpr")?.value) : undefined;
+      const extent = this.#answers.extent(`__typeof__(${operand})`);
+      return { declaration, offset, width, type: this.#answers.type(operand), extent };
     });
-    const [size, align] = [this.#numberOf(`sizeof(${type})`), this.#numberOf(`_Alignof(${type})`)];
-    const signed = tag.kind === "EnumDecl" && this.bitsOf(`(${type})-1 < 0`) === 1n;
-    return size === null || align === null ? null : { size, align, signed, members };
-  }
-
-  /** A struct without a tag can be named only through a typedef or a field that leads to it. */
-  #spell(type: Node, spelling: string): void {
-    const { node } = bare(type);
-    const [inner] = typesIn(node);
-    const tag = node.decl && this.definitionOf(node.decl);
-    if (tag && !this.#spellings.has(startOf(tag))) this.#spellings.set(startOf(tag), spelling);
-    else if (/^(Pointer|ConstantArray)Type$/.test(node.kind))
-      this.#spell(inner, `__typeof__(**(${spelling} *)0)`);
-  }
-
-  /**
-   * Runs `ask`, then Clang to answer its questions, until `ask` raises no new question. Gives its last
-   * result.
-   */
-  settle<T>(ask: () => T): T {
-    for (;;) {
-      for (const typedef of children(this.#root, /^TypedefDecl$/))
-        this.#spell(typesIn(typedef)[0], typedef.name as string);
-      // Measuring every type at once saves a run of Clang for each level of nesting.
-      for (const tag of new Set(this.#definitions.values())) this.measure(tag);
-      const result = ask();
-      if (this.#asked === this.#questions.size) return result;
-      this.#asked = this.#questions.size;
-      const lines = [...this.#questions].map(([question, number]) => question.replace("\0", PREFIX + number));
-      this.#take(this.clang.parse(this.text, lines.join("\n")));
-    }
+    return { ...layout, members };
   }
 }
