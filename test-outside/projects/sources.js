@@ -39,7 +39,7 @@ async function download(name, destination) {
            -o Dir::State::Lists="$WORK/lists" -o Dir::Cache="$WORK" "$@"
        }
        apt update
-       apt source --download-only --only-source "$NAME"`,
+       apt source --download-only --tar-only --only-source "$NAME"`,
       join(work, "files"),
       { WORK: work, NAME: name },
     );
