@@ -33,7 +33,7 @@ export type Mount = (
       directory: string | URL | DirectoryHandle;
     }
   | {
-      /** A `MemFS` from @wasmer/wasi. A sandbox's worker cannot reach one. */
+      /** A `MemFS` from @wasmer/wasi. A sandbox can have one only with `worker: false`. */
       memfs: MemFSLike;
     }
 ) & {

@@ -155,7 +155,11 @@ class SandboxWorker {
     const { channel, platform, start } = this;
     const services = standIns(start.services, channel, platform, this.#write, kept.stamps);
     if (input) services.input = inputOf(input);
-    const expire = (error: Error) => stop(life, error);
+    const expire = (error: Error) => {
+      stop(life, error);
+      // Its locks must not outlast it. It may be in the middle of a call on a file, so that ends first.
+      Promise.resolve().then(() => life.thread.services.backend?.own?.close());
+    };
     const bounds = { timeout: start.settings.timeout, option: "timeout" };
     const watchThread = (since: number) => {
       const overrun = () => expire(expiry("a thread that the guest started", bounds));

@@ -86,20 +86,24 @@ describe.each(Object.keys(ROUTES))("on a %s", (route) => {
     },
   );
 
-  test("it works while the guest waits for a host function", async () => {
+  test("it says what to give if the guest has no files", async () => {
+    const { fs } = await ROUTES[route]({});
+    expect((await failure(() => fs.readdir("/"))).message).toMatch(/`fs` or `mounts`/);
+  });
+});
+
+// Without a worker, a sandbox's guest could wait for the promise only with JSPI.
+test.each(["linker", "thread", "sandbox"])(
+  "on a %s, it works while the guest waits for a host function",
+  async (route) => {
     const ask = hostFunction(INT, () => {
       const status = host.fs.stat("/asked");
       return status.size ?? status.then(({ size }) => size);
     });
     const { c, host } = await start(ws, route, { fs: {}, imports: { env: { ask } } });
     expect(await c.consult()).toBe("question".length);
-  });
-
-  test("it says what to give if the guest has no files", async () => {
-    const { fs } = await ROUTES[route]({});
-    expect((await failure(() => fs.readdir("/"))).message).toMatch(/`fs` or `mounts`/);
-  });
-});
+  },
+);
 
 test("it outlives the process", async () => {
   const linker = await createLinker({

@@ -155,6 +155,7 @@ describe("in a sandbox", () => {
     await c.put("/m/later", "1234");
     await c.erase("/m/gone");
     await failure(c.hang());
+    expect(await host.fs.readFile("/own", "utf8")).toBe("new");
     await host.reset();
     expect(await c.get("/link")).toBe("old");
     expect(await c.say(gone, "x")).toBe(-ESTALE);

@@ -114,6 +114,7 @@ export const ROUTES = {
   linker,
   thread: async (options) => (await linker({ ...options, threads: true })).spawnThread(),
   sandbox,
+  "sandbox without a worker": (options) => sandbox({ ...options, worker: false }),
 };
 
 /** Starts the guest. `c` has its functions. */
