@@ -96,7 +96,8 @@ function hostType(node, intoCore) {
   const name = node.name.identifier.text;
   if (name === "bool") return intoCore ? "boolean" : "number";
   if (ENUMS.includes(name)) return `abi.${name}`;
-  if (intoCore && (name === "Array" || isInput(name))) return `CoreRef<${inputShapeOf(node)[0]}>`;
+  if (intoCore && (name === "Array" || isInput(name)))
+    return `CoreRef<${inputShapeOf(node)[0]}${node.isNullable ? " | null" : ""}>`;
   if (name === "Array" || isAnswer(name)) return `CoreRef<${shapeOf(node)[0]}>`;
   return { void: "void", string: "CoreText", Writer: "CoreBytes" }[name] ?? "number";
 }

@@ -24,6 +24,11 @@ export declare function isBusy(thread: i32): bool;
 /** Whether the calling thread may have a frame of the module with this name on its stack. */
 export declare function isOnStack(name: string): bool;
 
+/** A mangled C++ name as source code spells it. Null if it cannot be read, or the host lacks the code for that. */
+export declare function spellCxxName(mangled: string): string | null;
+/** Those of some mangled names that a C++ name may mean. Null if the host lacks the code for that. */
+export declare function matchCxxName(name: string, mangled: string[]): string[] | null;
+
 /** Runs the exit handlers. It is the only import that is called without the core's lock held. */
 export declare function exit(quick: bool): void;
 

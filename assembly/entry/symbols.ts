@@ -3,16 +3,22 @@
 import { HOST_CALLER } from "../../abi/protocol";
 import { FoundSymbol } from "../boundary/answers";
 import { Kind } from "../format/symbols";
-import { addressOf, bindCall, findSymbol } from "../load/lookup";
+import { Answer, addressOf, bindCall, findForHost, findSymbol } from "../load/lookup";
 import { callerOf, handles } from "../model/handles";
 import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { supplyFunction } from "../threads/supply";
-import { threads } from "../threads/thread";
+import { Thread, threads } from "../threads/thread";
+
+function find(thread: Thread, caller: i32, handle: i32, name: string, mayLoad: bool): Answer {
+  return caller == HOST_CALLER
+    ? findForHost(thread, callerOf(caller), handle, name, mayLoad)
+    : findSymbol(thread, callerOf(caller), handle, name, mayLoad);
+}
 
 export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
   const self = threads.get(thread)!;
-  const answer = findSymbol(self, callerOf(caller), handle, name, mayLoad);
+  const answer = find(self, caller, handle, name, mayLoad);
   const symbol = answer.symbol;
   if (!symbol) return <f64>answer.status;
   const address = addressOf(self, symbol);
@@ -36,7 +42,7 @@ function lend(owner: SharedObject, borrower: SharedObject): void {
 
 /** Returns a symbol to pass to `describeSymbol`. It takes no function's address, so it uses no slot. */
 export function lookUp(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {
-  const answer = findSymbol(threads.get(thread)!, callerOf(caller), handle, name, mayLoad);
+  const answer = find(threads.get(thread)!, caller, handle, name, mayLoad);
   return answer.symbol ? <f64>changetype<usize>(answer.symbol) : <f64>answer.status;
 }
 

@@ -23,6 +23,7 @@ import { takesHeapFromLinker } from "../space/heaps";
 import { Directory } from "../support/collections";
 import { Failure, fail } from "../support/failure";
 import { Writer } from "../support/writer";
+import { hasMangledNames } from "../symbols/cxx-names";
 import { threads } from "../threads/thread";
 
 // The functions that start a task give its id, or 0 with a failure.
@@ -171,6 +172,11 @@ export function found(
 ): i32 {
   const object = finderOf(task).located(request, path, realPath, guestPath, size, precompiled);
   return object ? object.id : 0;
+}
+
+/** Whether a new object imports or exports a C++ name, for which a lookup or a message may need the host's help. */
+export function hasCxxNames(task: i32, object: i32): bool {
+  return hasMangledNames(finderOf(task).found.get(object)!.image);
 }
 
 export function compiled(task: i32, object: i32, code: Code, message: string | null): void {

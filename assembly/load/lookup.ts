@@ -2,6 +2,7 @@
 
 import { RTLD_DEFAULT, RTLD_NEXT, RTLD_PROBE, RTLD_SELF } from "../../abi/constants";
 import { Code, Lookup } from "../../abi/protocol";
+import { matchCxxName } from "../boundary/host";
 import { Kind, Name, nameOf, Reference } from "../format/symbols";
 import { builtins } from "../model/builtins";
 import { config } from "../model/config";
@@ -10,8 +11,9 @@ import { Binding, LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject } from "../model/object";
 import { takeAddress } from "../space/table";
 import { fail } from "../support/failure";
-import { show } from "../support/text";
+import { joined, show } from "../support/text";
 import { Binder, bind, isSymbol } from "../symbols/binder";
+import { candidatesFor, isSpelledCxx, spellingOf } from "../symbols/cxx-names";
 import { MAIN, MAIN_WITH_ARGUMENTS } from "../symbols/main";
 import { Reach, Resolver } from "../symbols/resolver";
 import { catchUp } from "../threads/catch-up";
@@ -93,9 +95,46 @@ export function findSymbol(
   const subject = handle ? handle.object : caller;
   fail(
     Code.Unresolved,
-    "undefined symbol " + show(text) + " in the scope of " + show(subject.path) + config.advice,
+    "undefined symbol " +
+      show(text) +
+      " in the scope of " +
+      show(subject.path) +
+      spellingOf(name) +
+      config.advice,
   );
   return new Answer(null, Lookup.Missing);
+}
+
+/** The host's `dlsym`, which also takes a C++ name as source code spells it. */
+export function findForHost(
+  thread: Thread,
+  caller: SharedObject,
+  value: i32,
+  text: string,
+  mayLoad: bool,
+): Answer {
+  const answer = findSymbol(thread, caller, value, text, mayLoad);
+  if (answer.status != Lookup.Missing || !isSpelledCxx(text)) return answer;
+  const handle = handles.get(value);
+  const resolver = new Resolver(0, reachOf(value, handle));
+  const candidates = candidatesFor(text, handle ? handle.object : caller);
+  const visible: string[] = [];
+  for (let i = 0; i < candidates.length; i++) {
+    const name = nameOf(candidates[i]);
+    if (handle ? resolveThrough(resolver, handle, name) : resolveFrom(resolver, caller, name))
+      visible.push(candidates[i]);
+  }
+  const matches = visible.length ? matchCxxName(text, visible) : visible;
+  if (!matches)
+    fail(Code.WouldBlock, "the code that reads C++ names has not been fetched: await dlopen() first");
+  else if (matches.length == 0) return answer;
+  else if (matches.length == 1) return findSymbol(thread, caller, value, matches[0], mayLoad);
+  else {
+    const lines = [show(text) + " is ambiguous: use one of these names"];
+    for (let i = 0; i < matches.length; i++) lines.push(show(matches[i]) + spellingOf(nameOf(matches[i])));
+    fail(Code.BadArgument, joined(lines, "\n  "));
+  }
+  return new Answer(null, Lookup.Failed);
 }
 
 /** A symbol's address as this thread sees it, or `Lookup.Failed`. */
@@ -145,6 +184,6 @@ function bindLazy(thread: Thread, object: SharedObject, reference: Reference, ma
     return 0;
   }
   const problem = binder.problems.all[0];
-  fail(problem.code, problem.describe(null));
+  fail(problem.code, problem.describe(null) + spellingOf(reference));
   return Lookup.Missing;
 }

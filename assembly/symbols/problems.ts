@@ -9,7 +9,11 @@ import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
 import { decimal, joined, show, split } from "../support/text";
+import { spellingOf } from "./cxx-names";
 import { adviceFor, isCxxName } from "./foreign";
+
+/** A hostile name can take long to spell, so a message spells only so many. */
+const MOST_SPELLED = 100;
 
 export class Problem {
   /** For a mismatch, the definition that was found. */
@@ -82,7 +86,10 @@ export class Problems {
 
   toFailure(subject: string, libc: SharedObject | null): Failure {
     const lines: string[] = ["cannot link " + show(subject) + ":"];
-    for (let i = 0; i < this.all.length; i++) lines.push(this.all[i].describe(libc));
+    for (let i = 0; i < this.all.length; i++) {
+      const problem = this.all[i];
+      lines.push(problem.describe(libc) + (i < MOST_SPELLED ? spellingOf(problem.reference) : ""));
+    }
     const code = this.has(Code.Unsupported)
       ? Code.Unsupported
       : this.has(Code.Unresolved)

@@ -1,4 +1,5 @@
 import type { Description, Export, Extent, Import, Segment } from "../core/protocol.js";
+import { spellCxxName } from "../support/cxx-names.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { readObject } from "./objects.js";
@@ -71,12 +72,16 @@ function segmentRow({ address, size, fileOffset, passive, readOnly, threadLocal 
 }
 
 function importRow({ module, name, kind, type, weak }: Import): string[] {
-  return [kind, `${module}.${name}`, words([type, weak && "weak"])];
+  return [kind, `${module}.${name}`, words([type, weak && "weak", spellCxxName(name)])];
 }
 
 function exportRow({ name, kind, type, address, threadLocal, symbol }: Export): string[] {
   const place = address !== undefined && hex(address);
-  return [kind, name, words([type, place, threadLocal && "thread-local", !symbol && "not a symbol"])];
+  return [
+    kind,
+    name,
+    words([type, place, threadLocal && "thread-local", !symbol && "not a symbol", spellCxxName(name)]),
+  ];
 }
 
 function table(title: string, rows: string[][]): string[] {

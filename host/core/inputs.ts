@@ -14,6 +14,10 @@ export type Input<T> = (value: T, core: CoreMemory) => number;
 export const word: Input<number | boolean> = (value) => Number(value);
 export const text: Input<string> = (value, core) => core.string(value) as unknown as number;
 
+export function orNull<T>(input: Input<T>): Input<T | null> {
+  return (value, core) => (value === null ? 0 : input(value, core));
+}
+
 export function listOf<T>(item: Input<T>): Input<readonly T[]> {
   return (values, core) => {
     const items = core.block(values.map((value) => item(value, core)));

@@ -1,4 +1,4 @@
-import { browserPlatform, packReader } from "../platform/browser/platform.js";
+import { browserPlatform, fetchCxxNames, packReader } from "../platform/browser/platform.js";
 import { relayedDownload } from "../platform/browser/relay.js";
 import { portOf } from "../platform/browser/start-worker.js";
 import type { Assets } from "../platform/platform.js";
@@ -7,8 +7,9 @@ import { serve } from "./serve.js";
 const parent = globalThis as unknown as Worker;
 const blocking = relayedDownload(portOf(parent, "downloads"));
 
-// The code is in this script already, and a guest that opens a pack cannot wait for an import.
+// The code is in this script already, and a load that a guest starts cannot wait for an import.
 void packReader();
+void fetchCxxNames();
 
 // This script is one file that refers to no other, so a bundler has only to copy it.
 portOf(parent, "assets").listen((assets) =>

@@ -1,8 +1,10 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import type { TraceEvent } from "../api/options.js";
-import type { Locator } from "../api/settings.js";
 import type { Core } from "../core/core.js";
+import * as inputs from "../core/inputs.js";
 import type { CoreImports } from "../core/protocol.js";
+import { listOf, text } from "../core/shapes.js";
+import type { Platform } from "../platform/platform.js";
 import type { Calls } from "./calls.js";
 import type { Instances } from "./instances.js";
 import type { Metering } from "./metering.js";
@@ -12,7 +14,7 @@ import type { Status } from "./status.js";
 import type { Tracer } from "./tracer.js";
 
 interface Parts {
-  platform: Locator;
+  platform: Platform;
   core: Core;
   status: Status;
   space: Space;
@@ -57,6 +59,12 @@ export function coreImports(parts: Parts): CoreImports {
     isOnStack: (name) => calls.isOnStack(core.text(name)),
 
     refuel: (owner) => parts.meter?.refuel(owner) ?? false,
+    spellCxxName: (mangled) => core.string(platform.cxxNames()?.spellCxxName(core.text(mangled)) ?? null),
+    matchCxxName(name, mangled) {
+      const matches = platform.cxxNames()?.matchCxxName(core.text(name), core.read(listOf(text), mangled));
+      return core.write(inputs.orNull(inputs.listOf(inputs.text)), matches ?? null);
+    },
+
     exit: calls.callout((quick) => parts.runExitHandlers(quick !== 0)),
     trace(print, type, object, message) {
       const event = { type: core.text(type), object: core.text(object), message: core.text(message) };

@@ -238,14 +238,26 @@ class Task {
       bytes
         ? modules.compile(path, bytes, canWait, (signal ? file : bytes).length, ahead)
         : (module as WebAssembly.Module);
+    const names = this.#fetchCxxNames(object);
     return attempt(
       () =>
-        then(compile(), (compiled) => {
-          this.#loadables.set(object, Object.assign(loadable, { module: compiled }));
-          this.#compiled(object, null);
-        }),
+        then(
+          names ? Promise.all([compile(), names]).then(([compiled]) => compiled) : compile(),
+          (compiled) => {
+            this.#loadables.set(object, Object.assign(loadable, { module: compiled }));
+            this.#compiled(object, null);
+          },
+        ),
       (error) => this.#compiled(object, error),
     );
+  }
+
+  /** `dlsym` cannot wait, so a page fetches the code that reads C++ names while it loads its first C++ object. */
+  #fetchCxxNames(object: number): Promise<void> | undefined {
+    const { core, platform } = this.parts;
+    if (platform.cxxNames() || !core.enter((exports) => exports.hasCxxNames(this.id, object))) return;
+    const fetching = platform.fetchCxxNames?.();
+    return this.options.canWait ? fetching : undefined;
   }
 
   #compiled(object: number, error: unknown): void {
