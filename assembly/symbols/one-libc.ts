@@ -26,11 +26,12 @@ export function libcConflictOf(
   reference: Reference,
   symbol: LinkedSymbol,
 ): string | null {
-  const program = object.list.first!;
+  const program = object.list.first;
   const owner = ownerOf(symbol);
-  if (!program.isProgram || owner == object) return null;
+  // The list is empty if the object has been unloaded while it runs.
+  if (!program || !program.isProgram || owner == object) return null;
   const isSecond =
-    !owner.isProgram && owner.image.wantsHeap && isLibc(owner.image) && hasOwnLibc(program.image);
+    !owner.isProgram && owner.image.wantsHeap && hasOwnLibc(program.image) && isLibc(owner.image);
   const isUnsafe = config.threaded && owner.isProgram && isUnlockedLibcs(object, reference, program.image);
   if (!(isSecond || isUnsafe) || isPartOfRuntime(object) || isStateless(reference, symbol)) return null;
   if (config.threaded)

@@ -1,9 +1,9 @@
 // The passes of the loads that a symbol lookup triggers: those of deferred dependencies and of filtees.
 
+import { exitHandlers } from "../../model/exit-handlers";
 import { closureOf, Walk } from "../../model/group";
 import { Deferred, SharedObject, State } from "../../model/object";
 import { committed } from "../../threads/thread";
-import { reorderExitHandlers } from "../tasks/exit";
 import { When } from "../tasks/journal";
 import { Load, Then } from "../tasks/load";
 import { sortDescending } from "../tasks/order";
@@ -49,7 +49,7 @@ function finaliseAfter(user: SharedObject, roots: SharedObject[]): void {
   const closure = new Walk(closureOf(roots));
   if (closure.has(user)) return;
   const first = user.lifetime.initOrder;
-  reorderExitHandlers(first, closure);
+  exitHandlers.reorder(first, closure);
   const all = sortDescending(committed.values(), (object: SharedObject): u32 => object.lifetime.initOrder);
   for (let i = all.length - 1; i >= 0; i--) {
     if (all[i].state == State.Ready && all[i].lifetime.initOrder >= first && !closure.has(all[i]))

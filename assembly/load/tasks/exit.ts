@@ -5,7 +5,7 @@
 import { Step, Trace } from "../../../abi/protocol";
 import { objectAt, objectOfSlot } from "../../inspect/address";
 import { finaliserOf, flusherOf } from "../../model/entry-points";
-import { Walk } from "../../model/group";
+import { exitHandlers } from "../../model/exit-handlers";
 import { baseList, publishedObjects } from "../../model/link-map";
 import { ExitHandler, SharedObject, State } from "../../model/object";
 import { trace } from "../../model/trace";
@@ -16,18 +16,7 @@ import { writeCall } from "../../threads/supply";
 import { Thread } from "../../threads/thread";
 import { Task } from "./task";
 
-/** A guest must not be able to fill the core's memory. */
-const MOST_HANDLERS = 1 << 18;
-
-/** The C standard requires at least 32. */
-const MOST_QUICK_HANDLERS = 1024;
-
-let newest: ExitHandler | null = null;
-let count = 0;
-let hasFinalisedProgram = false;
-
 export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, dsoHandle: u32): bool {
-  if (count == MOST_HANDLERS) return false;
   const named = dsoHandle && !caller.containsAddress(dsoHandle) ? objectAt(dsoHandle) : null;
   let owner = named ? named : caller;
   // A handler must run before the object with its code is unloaded, even if the registering object stays.
@@ -39,64 +28,12 @@ export function addExitHandler(caller: SharedObject, slot: u32, argument: u32, d
     (owner.lifetime.pinned || !owner.lifetime.held.has(home.id))
   )
     owner = home;
-  if (owner.state == State.Unloaded) return false;
-  const handler = new ExitHandler(owner, slot, argument);
-  makeNewest(handler);
-  count++;
-  owner.lifetime.exitHandlers.push(handler);
-  return true;
+  return owner.state != State.Unloaded && exitHandlers.add(new ExitHandler(owner, slot, argument));
 }
-
-/** The `at_quick_exit` handlers. Those of an unloaded object are dropped, not run. */
-let quickHandlers: ExitHandler[] = [];
 
 export function addQuickExitHandler(caller: SharedObject, slot: u32): bool {
-  const live: ExitHandler[] = [];
-  for (let i = 0; i < quickHandlers.length; i++)
-    if (quickHandlers[i].owner.state != State.Unloaded) live.push(quickHandlers[i]);
-  quickHandlers = live;
-  if (live.length == MOST_QUICK_HANDLERS) return false;
   const home = objectOfSlot(slot);
-  live.push(new ExitHandler(home && home.hasFile ? home : caller, slot, 0));
-  return true;
-}
-
-function makeNewest(handler: ExitHandler): void {
-  const older = newest;
-  if (older) older.newer = handler;
-  handler.older = older;
-  handler.newer = null;
-  newest = handler;
-}
-
-/**
- * Reorders the exit handlers so that those of the objects in `last` run later. The oldest handler of any
- * other object whose `initOrder` is at least `first`, and every newer handler that is not from `last`, move
- * to the front of the queue and keep their order.
- */
-export function reorderExitHandlers(first: u32, last: Walk): void {
-  const all: ExitHandler[] = [];
-  for (; newest; newest = newest!.older) all.push(newest!);
-  const moved: ExitHandler[] = [];
-  while (all.length) {
-    const handler = all.pop();
-    if (!last.has(handler.owner) && (moved.length || handler.owner.lifetime.initOrder >= first))
-      moved.push(handler);
-    else makeNewest(handler);
-  }
-  for (let i = 0; i < moved.length; i++) makeNewest(moved[i]);
-}
-
-/** Removes an object's newest handler from its own list and from the process's, and returns it. */
-export function takeExitHandler(object: SharedObject): ExitHandler {
-  const handler = object.lifetime.exitHandlers.pop();
-  const older = handler.older;
-  const newer = handler.newer;
-  if (older) older.newer = newer;
-  if (newer) newer.older = older;
-  else newest = older;
-  count--;
-  return handler;
+  return exitHandlers.addQuick(new ExitHandler(home && home.hasFile ? home : caller, slot, 0));
 }
 
 /**
@@ -110,7 +47,7 @@ export function finalisingScript(thread: Thread): Script {
 }
 
 export function runExitHandler(thread: Thread, object: SharedObject): Step {
-  const handler = takeExitHandler(object);
+  const handler = exitHandlers.take(object);
   finalisingScript(thread).callSlot(handler.slot, handler.argument);
   return Step.Run;
 }
@@ -128,8 +65,8 @@ export class Exit extends Task {
   }
 
   advance(): Step {
-    while (this.quick && quickHandlers.length) {
-      const handler = quickHandlers.pop();
+    while (this.quick && exitHandlers.quick.length) {
+      const handler = exitHandlers.quick.pop();
       if (handler.owner.state == State.Unloaded) continue;
       finalisingScript(this.thread).callSlot(handler.slot, 0);
       return Step.Run;
@@ -137,12 +74,12 @@ export class Exit extends Task {
     if (this.quick) return Step.Done;
     const program = baseList.first;
     const finaliser = program && program.isProgram ? finaliserOf(program) : null;
-    if (finaliser && !hasFinalisedProgram && program!.state == State.Ready) {
-      hasFinalisedProgram = true;
+    if (finaliser && !exitHandlers.hasFinalisedProgram && program!.state == State.Ready) {
+      exitHandlers.hasFinalisedProgram = true;
       writeCall(finalisingScript(this.thread), program!, finaliser);
       return Step.Run;
     }
-    const handler = newest;
+    const handler = exitHandlers.newest;
     if (handler) {
       if (handler.owner != this.last) trace(Trace.Init, "fini", handler.owner.path);
       this.last = handler.owner;

@@ -2,6 +2,7 @@ import { Step, Trace } from "../../../abi/protocol";
 import { Records } from "../../format/symbols";
 import { unpublish } from "../../inspect/publish";
 import { flusherOf } from "../../model/entry-points";
+import { exitHandlers } from "../../model/exit-handlers";
 import { dissolve, endMemberships, regroup, Walk } from "../../model/group";
 import { baseList, removeFromList } from "../../model/link-map";
 import { Link } from "../../model/links";
@@ -14,7 +15,7 @@ import { Failure } from "../../support/failure";
 import { retire } from "../../threads/retire";
 import { writeCall } from "../../threads/supply";
 import { Thread } from "../../threads/thread";
-import { finalisingScript, runExitHandler, takeExitHandler } from "./exit";
+import { finalisingScript, runExitHandler } from "./exit";
 import { sortDescending } from "./order";
 import { Task } from "./task";
 
@@ -74,7 +75,7 @@ export class Unload extends Task {
       unpublish(object);
       this.thread.unloads++;
     }
-    while (object.lifetime.exitHandlers.length) takeExitHandler(object);
+    while (object.lifetime.exitHandlers.length) exitHandlers.take(object);
     object.state = State.Unloaded;
     removeFromList(object);
     leaveGroups(object);
