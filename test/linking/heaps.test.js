@@ -36,7 +36,8 @@ test.each([false, true])(
       expect(plugin.churn(MB)).toBe(1);
       expect(plugin.keep(3 * MB)).toBe(1);
       plugin.close();
-      return { size: linker.memory.buffer.byteLength, ...linker.usage() };
+      const { objects, memory, slots } = linker.usage();
+      return { bytes: linker.memory.buffer.byteLength, objects, memory, slots };
     };
     base.keep(2 * MB);
     await round();
