@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import type { Dependency, SurveyReport } from "../core/protocol.js";
+import { spellCxxName } from "../support/cxx-names.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { readObject } from "./objects.js";
@@ -59,13 +60,18 @@ function render(path: string, survey: SurveyReport, missing: Missing[]): string[
   }));
   const unresolved = survey.unresolved.map(({ symbol, object, hint = "" }) => ({
     heading: `Unresolved in ${object}`,
-    rows: [[symbol, hint]],
+    rows: [[spelled(symbol), hint]],
   }));
   const mismatched = survey.mismatched.map(({ symbol, object, expected, found, definedBy }) => ({
     heading: `Mismatched in ${object}`,
-    rows: [[symbol, `expected ${expected}, but ${definedBy} defines ${found}`]],
+    rows: [[spelled(symbol), `expected ${expected}, but ${definedBy} defines ${found}`]],
   }));
   return [escapeName(path), ...tree(survey), ...grouped([...files, ...unresolved, ...mismatched])];
+}
+
+function spelled(symbol: string): string {
+  const name = spellCxxName(symbol);
+  return name ? `${symbol} [${name}]` : symbol;
 }
 
 function grouped(items: { heading: string; rows: string[][] }[]): string[] {

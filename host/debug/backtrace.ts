@@ -4,10 +4,10 @@ import type { Frame } from "../api/frame.js";
 import type { Compiled } from "../runtime/compiled.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Modules } from "../runtime/modules.js";
+import { demangle } from "../support/demangle.js";
 import { SectionId } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
 import { orNull } from "./damage.js";
-import { demangle } from "./demangle.js";
 import { Dwarf } from "./dwarf.js";
 import { functionAt, isNamedIn, offsetIn, type Site, type Suspect, siteOf, suspectsOf } from "./sites.js";
 

@@ -1,5 +1,5 @@
+import { demangle } from "../support/demangle.js";
 import { orNull } from "./damage.js";
-import { demangle } from "./demangle.js";
 import { cursorIn, Form, type Sections } from "./forms.js";
 import { LineTable } from "./lines.js";
 import { AbbreviationTables, Attribute, type Entry, Unit } from "./unit.js";

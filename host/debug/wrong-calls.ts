@@ -4,6 +4,7 @@
 import type { ProviderFactory } from "../providers/provider.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
+import { demangle } from "../support/demangle.js";
 import { printable } from "../support/errors.js";
 import { Kind, Op } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
@@ -11,7 +12,6 @@ import { Decoder } from "../wasm/instructions.js";
 import { spell } from "../wasm/signature.js";
 import { operandAt } from "./callee.js";
 import { orNull } from "./damage.js";
-import { demangle } from "./demangle.js";
 import { functionAt, isNamedIn, offsetIn, type Site, type Suspect, siteOf, suspectsOf } from "./sites.js";
 
 type Parts = Pick<Thread, "instances" | "modules" | "calls" | "space">;

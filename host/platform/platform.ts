@@ -3,6 +3,7 @@ import type { Locator } from "../api/settings.js";
 import type { Disk } from "../fs/plan.js";
 import type { WorkerHandle } from "../messages/port.js";
 import type { Pack } from "../pack/pack.js";
+import type * as CxxNames from "../support/cxx-names.js";
 
 /** Where the package's own files are. */
 export interface Assets {
@@ -82,6 +83,10 @@ export interface Platform extends Locator {
   disk?(): Promise<Disk>;
   /** The reader of packs. A page fetches that code when it meets its first pack. */
   packReader(): typeof Pack | Promise<typeof Pack>;
+  /** The code that reads C++ names. In a page it is null until `fetchCxxNames` has succeeded. */
+  cxxNames(): typeof CxxNames | null;
+  /** It never rejects, since an object loads without that code. */
+  fetchCxxNames?(): Promise<void>;
   /** The SHA-256 of the bytes, in base64. It is synchronous, since a guest's `dlopen` cannot wait. */
   sha256(bytes: Uint8Array): string;
   /** Whether two runs of bytes, of one length and aligned to 4 bytes, are the same. */

@@ -42,6 +42,12 @@ export function packReader(): typeof Pack | Promise<typeof Pack> {
   return reader ?? part("packs", import("../../pack/pack.js")).then((code) => (reader = code.Pack));
 }
 
+let cxxNames: ReturnType<Platform["cxxNames"]> = null;
+
+export async function fetchCxxNames(): Promise<void> {
+  cxxNames = await import("../../support/cxx-names.js").catch(() => null);
+}
+
 /** The linker's own workers pass their page's directory, and their own function for blocking downloads. */
 export function browserPlatform(
   assets: Assets,
@@ -61,6 +67,8 @@ export function browserPlatform(
     sha256: (bytes) => btoa(String.fromCharCode(...sha256(bytes))),
     equal,
     packReader,
+    cxxNames: () => cxxNames,
+    fetchCxxNames,
     fromUrl: (url) => url.href.replace(/#.*/, ""),
     locate: (place, name) => locate(directory, place, name),
     directoryOf,

@@ -3,6 +3,7 @@ import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Pack } from "../../pack/pack.js";
 import { badArgument } from "../../support/checks.js";
+import * as cxxNames from "../../support/cxx-names.js";
 import { DlError } from "../../support/errors.js";
 import { Op, SectionId, Type } from "../../wasm/codes.js";
 import { join, section, vector } from "../../wasm/encode.js";
@@ -47,6 +48,7 @@ export function nodePlatform(assets: Assets): Platform {
     beforeExit,
     equal: (left, right) => Buffer.compare(left, right) === 0,
     writeLater: async (fd, bytes) => (await import("./later.js")).writeLater(fd, bytes),
+    cxxNames: () => cxxNames,
     packReader: () => Pack,
     disk: () => import("../../fs/disk.js"),
     fromUrl,
