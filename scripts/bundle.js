@@ -11,6 +11,7 @@ const ASSETS_FROM = {
   "dist/node": "../node/assets.js",
   "dist/bundlers": "../node/assets.js",
   "dist/browser": "./assets.js",
+  "dist/browser/bundled": "../assets.js",
   "dist/browser/trimmed": "../assets.js",
 };
 
@@ -33,7 +34,15 @@ const ownConstants = {
   load: (id) => (id === COPY ? readFileSync("abi/constants.ts", "utf8") : null),
 };
 
-/** Every page needs SHA-256. With a copy of that library's file, only `integrity` fetches its other hashes. */
+const hashOnDemand = {
+  name: "hash-on-demand",
+  resolveId: (source, importer) =>
+    source === "./sha256.js" && resolve(importer) === resolve("host/platform/browser/platform.ts")
+      ? resolve("host/platform/browser/sha256-on-demand.ts")
+      : null,
+};
+
+/** Every bundled page needs SHA-256. With a copy of that library's file, only `integrity` fetches its other hashes. */
 const ownHashes = {
   name: "own-hashes",
   async resolveId(source, importer) {
@@ -196,10 +205,11 @@ export async function bundlePlugins() {
 export async function bundleForBrowsers() {
   clear("dist/browser");
   const output = { minify: true };
-  await bundle("dist/browser", entriesWith("host/entries/browser.ts"), {
-    chunks: { linker: [...linkerFor("browser"), STANDARD] },
-    output,
-  });
+  const entries = entriesWith("host/entries/browser.ts");
+  const chunks = { linker: [...linkerFor("browser"), STANDARD] };
+  await bundle("dist/browser", entries, { chunks, plugins: [hashOnDemand], output });
+  // The build plugin uses one of the next two. They import the locations of the files, so that it can replace them.
+  await bundle("dist/browser/bundled", entries, { chunks, output });
   await bundle("dist/browser/trimmed", entriesWith("host/entries/browser-trimmed.ts"), {
     chunks: { linker: linkerFor("browser") },
     // A bundler that builds for older browsers would turn each use of a private member into a call.
@@ -212,9 +222,9 @@ export async function bundleForBrowsers() {
 }
 
 /**
- * index.js has the locations inside, which saves a page a request. modular.js imports them, so that the build
- * plugin can replace them. development.jsx is for the development servers of Vite 6 and 7, which move a package's
- * scripts away from its other files unless its entry is something other than plain JavaScript.
+ * index.js has the locations inside, which saves a page a request. development.jsx is for the development servers
+ * of Vite 6 and 7, which move a package's scripts away from its other files unless its entry is something other
+ * than plain JavaScript.
  */
 function writeEntries(assets) {
   const entry = readFileSync("dist/browser/index.js", "utf8");
@@ -225,7 +235,6 @@ function writeEntries(assets) {
     "dist/browser/index.js",
     inlined.replace("//#", () => `var ${name}=${assets};\n//#`),
   );
-  writeFileSync("dist/browser/modular.js", entry.replace(/\/\/# .*/, ""));
   writeFileSync("dist/browser/development.jsx", 'export * from "./index.js";\n');
   writeFileSync("dist/browser/assets.js", `export default${assets};\n`);
 }

@@ -1,6 +1,7 @@
 // Makes core.wasm as small as it will go. Its static data takes the form that assembly/support/unpack.ts reads.
 
 import binaryen from "assemblyscript/binaryen";
+import { orderFunctions } from "./order-functions.js";
 import toolkit from "./wasm.js";
 
 const { customSection, Editor, join, leb, Names, Op, SectionId, section, signedLeb, sized, text, vector } =
@@ -20,7 +21,7 @@ const halves = (...values) => values.flatMap((value) => [value & 0xff, value >> 
 /** Functions of up to `inlined` instructions are copied into their callers. */
 export function packCore(compiled, inlined) {
   const wasm = optimise(compiled, inlined);
-  const editor = new Editor(wasm);
+  const editor = new Editor(orderFunctions(wasm));
   const segment = [0, Op.I32Const, signedLeb(PACKED_AT), Op.End, sized(pack(imageOf(wasm)))];
   editor.rewrite(editor.file.section(SectionId.DataCount), leb(1));
   editor.rewrite(editor.file.section(SectionId.Data), vector([segment]));

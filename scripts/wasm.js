@@ -5,7 +5,9 @@ import { buildSync } from "esbuild";
 
 const [{ text }] = buildSync({
   stdin: {
-    contents: ["codes", "encode", "editor"].map((name) => `export * from "./${name}.js";`).join(""),
+    contents: ["codes", "encode", "editor", "instructions"]
+      .map((name) => `export * from "./${name}.js";`)
+      .join(""),
     resolveDir: fileURLToPath(new URL("../host/wasm", import.meta.url)),
   },
   bundle: true,

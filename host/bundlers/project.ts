@@ -65,8 +65,7 @@ export class Project {
   /** The code that replaces one of the package's browser entries. Null if the file at `path` stays as it is. */
   entryModule(path: string): string | null {
     if (!BROWSER_ENTRIES.includes(path)) return null;
-    if (this.options.trimLibc) return `export * from "./trimmed/${basename(path)}";`;
-    return path === BROWSER_ENTRIES[0] ? 'export * from "./modular.js";' : null;
+    return `export * from "./${this.options.trimLibc ? "trimmed" : "bundled"}/${basename(path)}";`;
   }
 
   /** The module for an import of an object or a source. */

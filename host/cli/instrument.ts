@@ -55,7 +55,7 @@ export async function instrument(
   mkdirSync(options.output, { recursive: true });
   for (const { path, bytes: edited } of modules()) {
     const { bytes } = applyRewrites({ settings, exposedStack: false }, edited);
-    const mark = customSection(INSTRUMENTED, new TextEncoder().encode(platform.sha256(bytes)));
+    const mark = customSection(INSTRUMENTED, new TextEncoder().encode(await platform.sha256(bytes)));
     writeOutput(joinPath(options.output, `${basename(path)}.wasm`), join(bytes, mark));
   }
   return 0;

@@ -66,10 +66,16 @@ export class Bundled {
     const found = platform.read({ ...request, confinement: null });
     this.#asked.add(request.path);
     if (platform.networked && request.canWait) this.#readAhead(request);
-    return then(found, (file) => {
-      if (`sha256-${platform.sha256(file.bytes)}` === integrity) return { ...file, isBundled: true };
-      throw new Miss("DENIED", `it fails its integrity check: the bundle was built with ${integrity}`, true);
-    });
+    const check = (file: FoundFile) =>
+      then(platform.sha256(file.bytes), (hash) => {
+        if (`sha256-${hash}` === integrity) return { ...file, isBundled: true };
+        throw new Miss(
+          "DENIED",
+          `it fails its integrity check: the bundle was built with ${integrity}`,
+          true,
+        );
+      });
+    return then(found, check);
   }
 
   /**
@@ -98,17 +104,25 @@ function parse(list: string): BundledFile[] {
   throw badArgument(`the location's ${MANIFEST_MARK} fragment is not one that the build plugin wrote`);
 }
 
-/**
- * Decodes a base64 data: URL, which a page's security policy may forbid fetching. Returns the bytes, and a
- * short name to use in messages.
- */
-export function inlineFile(platform: Platform, location: string): [name: string, bytes: Uint8Array] | null {
+/** Decodes a base64 data: URL, which a page's security policy may forbid fetching. */
+export function inlineBytes(location: string): Uint8Array | null {
   const base64 = /^data:[^,]*;base64,/.exec(location)?.[0];
   if (!base64) return null;
   try {
-    const bytes = Uint8Array.from(atob(location.slice(base64.length)), (char) => char.charCodeAt(0));
-    return [`./inline-${platform.sha256(bytes).replace(/\W/g, "").slice(0, 16)}.so`, bytes];
+    return Uint8Array.from(atob(location.slice(base64.length)), (char) => char.charCodeAt(0));
   } catch {
     throw badArgument("the data: URL is not valid base64");
+  }
+}
+
+/**
+ * A short name for a data: URL's file, which is the same on every thread. It is made of the size and a checksum,
+ * so that a page needs no hash function. `isFree` turns down a name that other bytes have already.
+ */
+export function inlineName(bytes: Uint8Array, isFree: (name: string) => boolean): string {
+  for (let sum = bytes.reduce((sum, byte) => Math.imul(sum ^ byte, 0x1000193), 1); ; sum++) {
+    const digits = [bytes.length, sum >>> 0].map((each) => each.toString(16).padStart(8, "0"));
+    const name = `./inline-${digits.join("")}.so`;
+    if (isFree(name)) return name;
   }
 }

@@ -11,7 +11,7 @@ import { bytesOf } from "../support/bytes.js";
 import { expect } from "../support/checks.js";
 import { type Maybe, then } from "../support/steps.js";
 import { isWasm } from "../wasm/header.js";
-import { Bundled, inlineFile } from "./bundled.js";
+import { Bundled, inlineBytes, inlineName } from "./bundled.js";
 import type { Candidate } from "./candidate.js";
 import type { GuestFiles } from "./guest-files.js";
 import { Packed } from "./packed.js";
@@ -70,10 +70,14 @@ export class Files {
 
   /** Registers a location that the host has named, and returns the name to pass to the core. */
   admit(location: string): string {
-    const inline = location.startsWith("data:") && inlineFile(this.platform, location);
-    if (inline) {
-      this.set(...inline);
-      return inline[0];
+    const bytes = inlineBytes(location);
+    if (bytes) {
+      const name = inlineName(bytes, (each) => {
+        const known = this.#replaced.get(this.#locate(each)) as Uint8Array | undefined;
+        return !known || bytes.every((byte, at) => byte === known[at]);
+      });
+      this.set(name, bytes);
+      return name;
     }
     const [name, manifest] = location.split(MANIFEST_MARK);
     if (manifest !== undefined) this.#bundled.adopt(manifest);

@@ -50,7 +50,7 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
         )
       )
         return;
-      const fix = `give it its hash, sha256-${platform.sha256(file.bytes)}, or "${UNCHECKED}"`;
+      const fix = `give it its hash, sha256-${btoa(String.fromCharCode(...sha256(file.bytes)))}, or "${UNCHECKED}"`;
       throw new Miss("DENIED", `it has no entry in \`integrity\`: ${fix}`, true);
     },
   };

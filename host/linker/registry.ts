@@ -14,7 +14,6 @@ import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
 import { DlError } from "../support/errors.js";
-import type { adoptProvider } from "../wasi/provider.js";
 
 /** Every process has these: without one, an object might load and then go wrong. */
 const ESSENTIAL: ProviderFactory[] = [
@@ -28,7 +27,6 @@ const ESSENTIAL: ProviderFactory[] = [
 export interface Standard {
   providers: ProviderFactory[];
   system(thread: Thread): System;
-  adoptWasi: typeof adoptProvider;
   /** The true type of a WASI function, if it is imported with each i64 split into two i32s. */
   unsplitWasiType(name: string, type: string): string | null;
 }

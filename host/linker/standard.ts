@@ -9,12 +9,10 @@ import { unsplitWasiType } from "../providers/emscripten/base/split.js";
 import { routines } from "../providers/routines.js";
 import { setjmp } from "../providers/setjmp.js";
 import { System } from "../providers/wasi.js";
-import { adoptProvider } from "../wasi/provider.js";
 import type { Standard } from "./registry.js";
 
 export const STANDARD: Standard = {
   providers: [dl, setjmp, routines, cxx, cxxFibers, emscriptenBase, assemblyScript],
   system: (thread) => new System(thread),
-  adoptWasi: adoptProvider,
   unsplitWasiType,
 };

@@ -49,7 +49,10 @@ export async function createProcess(
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory =
     options.reuse?.memory ?? new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
-  if (options.wasi) services.backend = providers?.adoptWasi(options.wasi, memory);
+  if (options.wasi) {
+    const { adoptProvider } = await part("`wasi`", import("../wasi/provider.js"));
+    services.backend = adoptProvider(options.wasi, memory);
+  }
   if (options.fs || options.mounts || options.planned) {
     const { openFiles } = await part("`fs`", import("../wasi/fs/backend.js"));
     services.backend = await openFiles(options, settings, platform, memory, services.locker);
@@ -75,6 +78,8 @@ export async function createProcess(
   );
   if (!options.isRestored) thread.core.enter((exports) => exports._start());
   await completeFiles(thread);
+  // A meter checks an instrumented module's hash where it cannot wait, so a page fetches that code now.
+  if (thread.meter && platform.networked) await platform.sha256(new Uint8Array());
   await Promise.all([prepareRewrites(settings), thread.calls.stacks.prepareFor(services.imports)]);
   if (!options.isRestored) {
     configure(thread);

@@ -4,6 +4,7 @@ import type { Disk } from "../fs/plan.js";
 import type { WorkerHandle } from "../messages/port.js";
 import type { Pack } from "../pack/pack.js";
 import type * as CxxNames from "../support/cxx-names.js";
+import type { Maybe } from "../support/steps.js";
 
 /** Where the package's own files are. */
 export interface Assets {
@@ -87,8 +88,8 @@ export interface Platform extends Locator {
   cxxNames(): typeof CxxNames | null;
   /** It never rejects, since an object loads without that code. */
   fetchCxxNames?(): Promise<void>;
-  /** The SHA-256 of the bytes, in base64. It is synchronous, since a guest's `dlopen` cannot wait. */
-  sha256(bytes: Uint8Array): string;
+  /** The SHA-256 of the bytes, in base64. It gives a promise only if a page has yet to fetch the code. */
+  sha256(bytes: Uint8Array): Maybe<string>;
   /** Whether two runs of bytes, of one length and aligned to 4 bytes, are the same. */
   equal(left: Uint8Array, right: Uint8Array): boolean;
   /** Has `task` run if the host's process exits before the returned function is called. */

@@ -1,4 +1,3 @@
-import { sha256 } from "@noble/hashes/sha2.js";
 import type { Pack } from "../../pack/pack.js";
 import { equal } from "../../support/bytes.js";
 import { DlError } from "../../support/errors.js";
@@ -7,6 +6,7 @@ import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets
 import type { Assets, Platform } from "../platform.js";
 import { downloadBlocking, isHtml } from "./network.js";
 import { createReader } from "./reader.js";
+import { sha256 } from "./sha256.js";
 import { directoryOf, locate } from "./urls.js";
 
 const SHARING_PROBLEM =
@@ -64,7 +64,7 @@ export function browserPlatform(
     sharingProblem: globalThis.crossOriginIsolated ? null : SHARING_PROBLEM,
     assets,
     coreBytes: () => assetBytes(assets, "core.wasm"),
-    sha256: (bytes) => btoa(String.fromCharCode(...sha256(bytes))),
+    sha256,
     equal,
     packReader,
     cxxNames: () => cxxNames,
