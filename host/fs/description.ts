@@ -34,8 +34,11 @@ export interface Access {
   position: number;
   /** The flags of `open`, in the guest's own numbers, which are kept for it to read back. */
   flags: number;
-  /** WASI's rights: its own, those that it passes on, and those that the guest has given up. */
-  rights?: { own: bigint; inheriting: bigint; dropped: bigint };
+  /**
+   * WASI's rights: its own, those that it passes on, those that the guest has given up, and those that it would
+   * pass on if its mount were not read-only.
+   */
+  rights?: { own: bigint; inheriting: bigint; dropped: bigint; withheld: bigint };
   /** The name under which WASI has preopened it. */
   preopen?: string;
   /** A directory's names, as they were when it was last listed from the start. */

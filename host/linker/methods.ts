@@ -83,7 +83,7 @@ export class Methods {
     const { core, follower, space, instances, process, meter } = this.#thread;
     follower.catchUp();
     const { heaps, ...handedOut } = core.enter((exports) => core.read(answers.Usage, exports.usage()));
-    let size = space.size + core.memory.buffer.byteLength;
+    let size = space.size;
     for (const instance of instances.byId.values()) size += instance.space?.memory.buffer.byteLength ?? 0;
     const fuel = meter && Number(Atomics.load(process.steps, 0));
     return { ...handedOut, size, heap: heapInUse(space, heaps), fuel };

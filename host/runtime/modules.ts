@@ -38,7 +38,7 @@ const [PROCESS_ENTRIES, PROCESS_BYTES] = [256, 64 << 20];
 /** Smaller than a process's bounds, because these modules outlive the linkers that compiled them. */
 const [REALM_ENTRIES, REALM_BYTES] = [128, 32 << 20];
 /** Below this size, handing a compile to another thread takes longer than doing it. */
-const WORTH_A_THREAD = 512 << 10;
+export const WORTH_A_THREAD = 512 << 10;
 
 /** The modules that all linkers of this realm share. */
 const realm = new CompiledCache(REALM_ENTRIES, REALM_BYTES);
@@ -97,19 +97,13 @@ export class Modules {
     return edited(this.file, core.read(listOf(Edit), edits));
   }
 
-  /** Makes the host's rewrites, and compiles. `size` decides whether the work goes to another thread. */
-  compile(
-    path: string,
-    bytes: Bytes,
-    canWait: boolean,
-    size = bytes.length,
-    ahead?: Ahead,
-  ): Maybe<WebAssembly.Module> {
+  /** Makes the host's rewrites, and compiles. */
+  compile(path: string, bytes: Bytes, canWait: boolean, ahead?: Ahead): Maybe<WebAssembly.Module> {
     const own = this.cache.find(path, bytes);
     if (own) return this.add(own);
     // The key only picks a candidate, whose bytes are then compared. So a first load pays for no hash.
     const key = `${keyOfRewrites(this.#demand)} ${bytes.length} ${path.replace(/.*[\\/]/, "")}`;
-    const rewritten = () => this.#compileNew(path, bytes, canWait && size >= WORTH_A_THREAD, ahead);
+    const rewritten = () => this.#compileNew(path, bytes, canWait && bytes.length >= WORTH_A_THREAD, ahead);
     const ready = canWait ? loadRewrites(this.#demand) : null;
     return then(
       then(ready, () => realm.find(key, bytes) ?? rewritten()),

@@ -19,7 +19,7 @@ import type { Calls } from "./calls.js";
 import type { Follower } from "./follower.js";
 import type { Interpreter } from "./interpreter.js";
 import type { Metering } from "./metering.js";
-import type { Loadable, Modules } from "./modules.js";
+import { type Loadable, type Modules, WORTH_A_THREAD } from "./modules.js";
 import { Script } from "./script.js";
 import type { Status } from "./status.js";
 import type { Tracer } from "./tracer.js";
@@ -232,17 +232,15 @@ class Task {
     const { canWait, signal } = this.options;
     const loadable = { file, precompiled: !bytes };
     if (bytes && bytes.length < file.length && this.parts.files.inMemory(path)) this.#borrowed.push(loadable);
-    // A task can be cancelled only while it waits. So with an `AbortSignal`, a large file is compiled
-    // asynchronously even if rewriting has left little to compile.
     const compile = () =>
-      bytes
-        ? modules.compile(path, bytes, canWait, (signal ? file : bytes).length, ahead)
-        : (module as WebAssembly.Module);
-    const names = this.#fetchCxxNames(object);
+      bytes ? modules.compile(path, bytes, canWait, ahead) : (module as WebAssembly.Module);
+    // A task can be cancelled only while it waits. So with an `AbortSignal`, the load of a large file always does.
+    const pause = canWait && signal && file.length >= WORTH_A_THREAD ? Promise.resolve() : null;
+    const awaited = this.#fetchCxxNames(object) ?? pause;
     return attempt(
       () =>
         then(
-          names ? Promise.all([compile(), names]).then(([compiled]) => compiled) : compile(),
+          awaited ? Promise.all([compile(), awaited]).then(([compiled]) => compiled) : compile(),
           (compiled) => {
             this.#loadables.set(object, Object.assign(loadable, { module: compiled }));
             this.#compiled(object, null);

@@ -30,7 +30,9 @@ describeInBrowser("tenants", () => {
       // A page's own thread may not wait, and without JSPI it cannot fetch for a guest either.
       const places = PLACES.filter(({ shared, call }) => !shared && call !== "opening");
       const trials = trialsOf(options.jspi === false ? 5 : 4, ["linker", "caller", "pool", "own"], places);
-      expect(await evaluate((trials) => runTrials(rtld, ".", trials), trials)).toEqual(expectedOf(trials));
+      expect(await evaluate((trials) => globalThis.runTrials(rtld, ".", trials), trials)).toEqual(
+        expectedOf(trials),
+      );
     });
 
     test("a sandbox on the page's own thread can be reset and forked, and starts no worker", async () => {

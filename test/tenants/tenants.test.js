@@ -20,6 +20,7 @@ const SIGNATURES = {
   give: { parameters: ["pointer"], result: "void" },
   say: TEXT,
   save: TEXT,
+  writable: INT,
   first: INT,
   hang: VOID,
   trap: VOID,
@@ -38,6 +39,7 @@ beforeAll(async () => {
     "libtenant.so",
     `#include <stdio.h>
      #include <stdlib.h>
+     #include <unistd.h>
      int id(void); void note(const char *);
      int count;
      int next(void) { return ++count; }
@@ -47,6 +49,7 @@ beforeAll(async () => {
      void give(void *block) { free(block); }
      void say(const char *text) { puts(text); }
      void save(const char *text) { FILE *file = fopen("/data/note", "w"); fputs(text, file); fclose(file); }
+     int writable(void) { return access("/data/note", W_OK) == 0; }
      int first(void) { return getchar(); }
      void hang(void) { for (volatile int i = 0;; i++) {} }
      void trap(void) { __builtin_trap(); }
@@ -74,9 +77,9 @@ async function template(options) {
   return { box, handle, ...bound, fork };
 }
 
-function directory(name) {
+function directory(name, readOnly = false) {
   mkdirSync(ws.path(name), { recursive: true });
-  return { "/data": { directory: ws.path(name) } };
+  return { "/data": { directory: ws.path(name), readOnly } };
 }
 
 describe.each([
@@ -118,6 +121,18 @@ describe.each([
     expect(readFileSync(ws.path(`${place}/tenant/note`), "utf8")).toBe("kept");
     await tenant.box.reset();
     expect(await (await tenant.box.dlsym(await tenant.box.dlopen(plugin), "who", INT))()).toBe(7);
+  });
+
+  test("has forks that may write where their template may not, and the other way round", async () => {
+    const reader = await template({ worker, mounts: directory(`${place}/shared`, true) });
+    const writer = await reader.fork({ mounts: directory(`${place}/shared`) });
+    await writer.save("written");
+    expect(readFileSync(ws.path(`${place}/shared/note`), "utf8")).toBe("written");
+    const owner = await template({ worker, mounts: directory(`${place}/shared`) });
+    const guest = await owner.fork({ mounts: directory(`${place}/shared`, true) });
+    expect(await Promise.all([reader, writer, owner, guest].map((each) => each.writable()))).toEqual([
+      0, 1, 1, 0,
+    ]);
   });
 
   test("tells what it costs", async () => {

@@ -10,13 +10,13 @@ import type { Locker } from "../../fs/lock-table.js";
 import { topOf } from "../../fs/mount.js";
 import { pathOf } from "../../fs/names.js";
 import { type DiskPlatform, planMounts } from "../../fs/plan.js";
-import { restoreDescriptors, saveDescriptors } from "../../fs/saved.js";
+import { restoreDescriptors, type SavedDescriptors, saveDescriptors } from "../../fs/saved.js";
 import type { Tree } from "../../fs/tree.js";
 import { type Handlers, invoke } from "../call.js";
 import type { FileGrants, SavedFiles, WasiBackend } from "../config.js";
 import { fdCalls } from "./fd-calls.js";
 import { pathCalls } from "./path-calls.js";
-import { rightsOfTop } from "./rights.js";
+import { fittedTo, rightsOfTop } from "./rights.js";
 
 const OPEN_MAX = 1024;
 
@@ -45,7 +45,7 @@ export function backendOf(
 ): Required<WasiBackend> {
   const streams = new Uint8Array(new (threads ? SharedArrayBuffer : ArrayBuffer)(OPEN_MAX));
   const table = new Descriptors(tree, streams, limit);
-  if (saved) restoreDescriptors(table, saved.descriptors);
+  if (saved) restore(table, saved.descriptors);
   else preopen(table);
   const handlers: Handlers = { ...fdCalls(table, memory), ...pathCalls(table, memory) };
   const tables = [table];
@@ -77,5 +77,14 @@ function preopen(table: Descriptors): void {
     if (!mount.preopen) continue;
     const target = table.tree.open({ from: topOf(mount), text: "." }, { directory: true });
     table.add(table.lowestFree(), target, { read: true, preopen: mount.preopen, rights: rightsOfTop(mount) });
+  }
+}
+
+/** A fork's mount may be writable where its template's was read-only, or the other way round. */
+function restore(table: Descriptors, saved: SavedDescriptors): void {
+  restoreDescriptors(table, saved);
+  for (const description of table.entries.values()) {
+    const { target, rights } = description;
+    if (rights && target.kind === "directory") description.rights = fittedTo(target.folder.mount, rights);
   }
 }

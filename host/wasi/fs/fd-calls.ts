@@ -102,7 +102,7 @@ function statusCalls(table: Descriptors, memory: WebAssembly.Memory): Handlers {
       const description = table.get(fd);
       const old = rightsOf(description);
       if (own & ~old.own || inheriting & ~old.inheriting) fail(ENOTCAPABLE);
-      description.rights = { own, inheriting, dropped: old.dropped | (old.own & ~own) };
+      description.rights = { ...old, own, inheriting, dropped: old.dropped | (old.own & ~own) };
       description.read &&= (own & RIGHTS_FD_READ) !== 0n;
       description.write &&= (own & RIGHTS_FD_WRITE) !== 0n;
     },

@@ -56,7 +56,7 @@ export function pathCalls(table: Descriptors, memory: WebAssembly.Memory): Handl
     // Whatever can fail comes before the file is created or emptied.
     bytesAt(memory, result, 4);
     const opened = table.lowestFree();
-    const allowed = rightsOf(parent).inheriting;
+    const { inheriting: allowed, withheld } = rightsOf(parent);
     const rights = asked & allowed;
     const directory = (oflags & OFLAGS_DIRECTORY) !== 0;
     // Some runtimes ask for every right along with OFLAGS_DIRECTORY, without intending to write. And libc does not
@@ -76,7 +76,7 @@ export function pathCalls(table: Descriptors, memory: WebAssembly.Memory): Handl
     table.add(opened, target, {
       ...access,
       write: write && (rights & RIGHTS_FD_WRITE) !== 0n,
-      rights: { own, inheriting: inheriting & allowed, dropped: 0n },
+      rights: { own, inheriting: inheriting & allowed, dropped: 0n, withheld },
     });
     storeU32(memory, result, opened);
   }

@@ -35,13 +35,18 @@ export enum Right {
 
 export const maskOf = (right: Right) => 1n << BigInt(right);
 
-/** wasi-libc's `access` judges whether a file is writable by the rights that its directory passes on. */
-export function rightsOfTop({ readOnly }: Mount): Rights {
-  return { own: OF_DIRECTORY, inheriting: readOnly ? ALL & ~RIGHTS_FD_WRITE : ALL, dropped: 0n };
+export const rightsOfTop = (mount: Mount): Rights =>
+  fittedTo(mount, { own: OF_DIRECTORY, inheriting: ALL, dropped: 0n, withheld: 0n });
+
+/** wasi-libc judges whether a file is writable by the rights that its directory passes on. */
+export function fittedTo({ readOnly }: Mount, rights: Rights): Rights {
+  const all = rights.inheriting | rights.withheld;
+  const withheld = readOnly ? all & RIGHTS_FD_WRITE : 0n;
+  return { ...rights, inheriting: all & ~withheld, withheld };
 }
 
 export const rightsOf = ({ rights }: Description): Rights =>
-  rights ?? { own: 0n, inheriting: 0n, dropped: 0n };
+  rights ?? { own: 0n, inheriting: 0n, dropped: 0n, withheld: 0n };
 
 export function checkRight({ rights }: Description, right: Right): void {
   if (rights?.dropped && rights.dropped & maskOf(right)) fail(ENOTCAPABLE);
