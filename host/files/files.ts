@@ -4,6 +4,7 @@ import { locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
 import type { FileRequest } from "../core/protocol.js";
 import { listOf, text } from "../core/shapes.js";
+import type { ObjectReader } from "../fs/host-calls.js";
 import { isTar } from "../pack/signature.js";
 import { Miss } from "../platform/miss.js";
 import type { Confinement, FoundFile, Platform, ReadRequest } from "../platform/platform.js";
@@ -29,10 +30,15 @@ export interface Verifier {
   check(names: string[], file: FoundFile, isInMemory: boolean): void;
 }
 
+/** What the options add to the reading of files. */
+export interface FileRules {
+  verifier: Verifier | null;
+  /** Null if objects may not be loaded from the guest's files. A provider's reader comes before WASI's. */
+  guestFiles(provided?: ObjectReader, wasi?: Partial<ObjectReader>): GuestFiles | null;
+}
+
 /** Answers the core's requests for files: from memory, or from the platform as far as the policy allows. */
 export class Files {
-  verifier: Verifier | null = null;
-  guest: GuestFiles | null = null;
   /** The key of `given` that each location stands for. */
   readonly #keys = new Map<string, string>();
   readonly #replaced = new Map<string, ObjectFile | null>();
@@ -50,8 +56,12 @@ export class Files {
     private readonly settings: Settings,
     private readonly core: Core,
     private readonly given: Record<string, ObjectFile>,
-    /** Lets a provider edit a file: see `Provider.adapt`. */
-    private readonly adapt: (file: Candidate) => Candidate,
+    private readonly verifier: Verifier | null,
+    private readonly provided: {
+      /** Lets a provider edit a file: see `Provider.adapt`. */
+      adapt(file: Candidate): Candidate;
+      guest(): GuestFiles | null;
+    },
   ) {
     this.#bundled = new Bundled(platform, core, (path) => this.inMemory(path) !== null, settings.threads);
     this.#packed = new Packed(platform, core);
@@ -59,6 +69,10 @@ export class Files {
       checkFile(file);
       this.#keys.set(this.#locate(key), key);
     }
+  }
+
+  get readsGuestFiles(): boolean {
+    return this.provided.guest() !== null;
   }
 
   #locate(location: unknown): string {
@@ -108,11 +122,12 @@ export class Files {
   /** Throws or rejects with a `Miss`. */
   fetch(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
     const read = (whole: FileRequest) => this.#read(task, whole, options);
-    return then(this.#packed.fetch(task, request, options.canWait, read), this.adapt);
+    return then(this.#packed.fetch(task, request, options.canWait, read), this.provided.adapt);
   }
 
   #read(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
-    if (request.isGuests && this.guest) return this.#fromGuest(this.guest, request, options);
+    const guest = this.provided.guest();
+    if (request.isGuests && guest) return this.#fromGuest(guest, request, options);
     const { byHost } = request;
     const confinement = () => (byHost ? null : this.#confinement());
     const path = this.platform.locate(request.directory, request.name, confinement);
@@ -135,7 +150,7 @@ export class Files {
       this.verifier?.check([request.name, path], result, file !== null);
       const size = result.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
-      return { ...result, path, guestPath: this.guest?.pathOf(result.realPath) };
+      return { ...result, path, guestPath: guest?.pathOf(result.realPath) };
     });
   }
 

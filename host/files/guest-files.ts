@@ -24,7 +24,7 @@ export class GuestFiles {
   constructor(
     private readonly platform: Platform,
     mounts: HostDirectory[],
-    private readonly reader: () => Partial<ObjectReader> | undefined,
+    private readonly reader: Partial<ObjectReader> | undefined,
   ) {
     // As in wasi-libc, the mount with the longest guest path wins, and among equals the last one.
     this.#mounts = mounts
@@ -35,7 +35,7 @@ export class GuestFiles {
 
   /** Takes an absolute path. Throws a `Miss`. */
   read(written: string, { fileSize, checkSize }: Pick<ReadRequest, "fileSize" | "checkSize">): GuestFile {
-    const reader = this.reader();
+    const { reader } = this;
     const guestPath = reader?.realPath?.(written);
     const bytes = guestPath ? reader?.readFile?.(guestPath, fileSize) : null;
     if (typeof bytes === "number") checkSize(bytes);

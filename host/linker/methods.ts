@@ -23,7 +23,7 @@ export interface Usage {
   memory: number;
   /** Slots of the function table. */
   slots: number;
-  /** Bytes of all the process's wasm memories, the linker's own included. */
+  /** Bytes of all the guests' wasm memories: the process's, and those of ordinary modules. */
   size: number;
   /** Bytes in use from libc's `malloc`, with its headers. */
   heap: number;

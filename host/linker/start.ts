@@ -3,6 +3,7 @@ import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import { isMetered, loadableGuestFiles, type Settings } from "../api/settings.js";
 import { listOf, text } from "../core/inputs.js";
 import { ProcessSettings } from "../core/protocol.js";
+import type { FileRules } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
 import type { Metering } from "../runtime/metering.js";
 import { newCount } from "../runtime/output.js";
@@ -73,11 +74,11 @@ export async function createProcess(
     {
       provide: (made) => provide(made, providers, sharing?.peers.providers),
       peers: sharing?.peers,
+      fileRules: await fileRulesFor(settings, platform),
       meter: options.meter ?? (await meterFor(settings, () => thread)),
     },
   );
   if (!options.isRestored) thread.core.enter((exports) => exports._start());
-  await completeFiles(thread);
   // A meter checks an instrumented module's hash where it cannot wait, so a page fetches that code now.
   if (thread.meter && platform.networked) await platform.sha256(new Uint8Array());
   await Promise.all([prepareRewrites(settings), thread.calls.stacks.prepareFor(services.imports)]);
@@ -104,28 +105,20 @@ export async function startUp(thread: Thread, { signal, onProgress }: LoadOption
   thread.flusher.schedule();
 }
 
-/** As `loadableGuestFiles`, but a provider that can read the guest's files makes them loadable too. */
-function guestMountsOf({ settings, provided }: Thread) {
-  const guestFiles = settings.guestFiles ?? (provided().guestFiles ? [] : null);
-  return loadableGuestFiles({ ...settings, guestFiles });
-}
-
-/** Loads the parts of `Files` that only some options need. */
-export async function completeFiles(thread: Thread): Promise<void> {
-  const { settings, services, files, platform } = thread;
-  const { integrity } = settings;
-  const guestFiles = guestMountsOf(thread);
-  if (guestFiles) {
-    const { GuestFiles } = await part("`fs`", import("../files/guest-files.js"));
-    files.guest = new GuestFiles(
-      platform,
-      guestFiles,
-      () => thread.provided().guestFiles ?? services.backend,
-    );
-  }
-  if (!integrity) return;
-  const { createVerifier } = await part("`integrity`", import("../files/integrity.js"));
-  files.verifier = createVerifier(integrity, platform);
+/** Loads the code that only some options need in order to find and check files. */
+export async function fileRulesFor(settings: Settings, platform: Platform): Promise<FileRules> {
+  const { integrity, guestFiles, providers } = settings;
+  const guests =
+    (guestFiles || providers.length > 0) && (await part("`fs`", import("../files/guest-files.js")));
+  const hashes = integrity && (await part("`integrity`", import("../files/integrity.js")));
+  return {
+    verifier: hashes ? hashes.createVerifier(integrity, platform) : null,
+    guestFiles(provided, backend) {
+      // A provider that can read the guest's files makes them loadable too.
+      const mounts = loadableGuestFiles({ ...settings, guestFiles: guestFiles ?? (provided ? [] : null) });
+      return guests && mounts ? new guests.GuestFiles(platform, mounts, provided ?? backend) : null;
+    },
+  };
 }
 
 async function privateCore(options: Grants, platform: Platform) {
@@ -144,7 +137,7 @@ function configure(thread: Thread): void {
     tracing: services.trace !== undefined,
     confined: settings.allow !== null,
     restorable: settings.restorable === true,
-    guestFiles: guestMountsOf(thread) !== null,
+    guestFiles: thread.files.readsGuestFiles,
     memoryPages: Math.floor(limits.memory / PAGE_SIZE),
     tableLimit: limits.table,
     objectLimit: limits.objects,

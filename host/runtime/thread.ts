@@ -2,7 +2,7 @@ import { SIGKILL } from "../../abi/constants.js";
 import type { ObjectFile } from "../api/options.js";
 import type { Settings } from "../api/settings.js";
 import { Core, type CoreLock } from "../core/core.js";
-import { Files } from "../files/files.js";
+import { type FileRules, Files } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
 import { messageOf } from "../support/errors.js";
 import { settle } from "../support/steps.js";
@@ -82,6 +82,7 @@ interface Equipment {
   provide(thread: Thread): Provided & Hooks;
   /** Given if the process has threads. */
   peers?: Peers & CoreLock;
+  fileRules: FileRules;
   meter: Metering | null;
 }
 
@@ -94,7 +95,7 @@ export function createThread(
   platform: Platform,
   process: Process,
   services: Services,
-  { provide, peers, meter }: Equipment,
+  { provide, peers, fileRules, meter }: Equipment,
 ): Thread {
   const { settings } = process;
   const status = new Status(peers);
@@ -108,7 +109,10 @@ export function createThread(
   const modules = new Modules({ settings, share: (compiled) => status.peers.share(compiled) });
   const glue = new Glue();
   const tracer = new Tracer(services);
-  const files = new Files(platform, settings, core, process.files, (file) => provided.adapt?.(file) ?? file);
+  const files = new Files(platform, settings, core, process.files, fileRules.verifier, {
+    adapt: (file) => provided.adapt?.(file) ?? file,
+    guest: () => guestFiles,
+  });
   const calls: Calls = new Calls({
     core,
     status,
@@ -135,5 +139,6 @@ export function createThread(
   const rest = { process, settings, services, glue, supplier, follower, flusher, tasks, lookups };
   const thread: Thread = { ...shared, ...rest, provided: () => provided };
   const provided = provide(thread);
+  const guestFiles = fileRules.guestFiles(provided.guestFiles, services.backend);
   return thread;
 }

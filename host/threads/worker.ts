@@ -2,7 +2,7 @@
 
 import { COMPLETE } from "../linker/complete.js";
 import { provide } from "../linker/registry.js";
-import { completeFiles, meterFor } from "../linker/start.js";
+import { fileRulesFor, meterFor } from "../linker/start.js";
 import type { Channel } from "../messages/channel.js";
 import { type Calls, stubs } from "../messages/stubs.js";
 import { toWire } from "../messages/wire.js";
@@ -91,9 +91,9 @@ async function becomeThread(
   const thread: Thread = createThread(start.id, platform, start.process, services, {
     provide: (made) => provide(made, COMPLETE, peers.providers),
     peers,
+    fileRules: await fileRulesFor(start.process.settings, platform),
     meter: await meterFor(start.process.settings, () => thread),
   });
-  await completeFiles(thread);
   await prepareRewrites(thread.settings);
   for (const compiled of start.modules) thread.modules.add(compiled);
   channel.serve({
