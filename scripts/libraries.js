@@ -1,8 +1,8 @@
 // Fills the default library directory, and the folder of headers that `cc` puts before the toolchain's.
 import { cpSync, mkdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { writeAtomically } from "./atomic-write.js";
 import { buildCLibraries } from "./guest/c-libraries.js";
-import { writeWhole } from "./guest/cache.js";
 import { buildCxx, isCxxBuilt } from "./guest/cxx.js";
 import { notice } from "./guest/notice.js";
 import { toolchainLibraries } from "./guest/packages.js";
@@ -33,6 +33,6 @@ function install(files) {
   for (const [name, data] of files) {
     const path = join(LIBRARIES, name);
     mkdirSync(dirname(path), { recursive: true });
-    writeWhole(path, data);
+    writeAtomically(path, data);
   }
 }

@@ -3,8 +3,8 @@ import { dirname, isAbsolute, join, sep } from "node:path";
 
 /**
  * Replaces a file in one step, so that a reader or a crash sees the old bytes or the new ones. The npm
- * package write-file-atomic does not suit: it would replace a device, a pipe or a dangling symbolic link with
- * a plain file.
+ * package write-file-atomic does not suit: on a full disk it puts a truncated file in place and reports success. It would
+ * also replace a device, a pipe or a dangling symbolic link with a plain file.
  */
 export function writeAtomically(path: string, bytes: Uint8Array): void {
   const existing = fs.statSync(path, { throwIfNoEntry: false });

@@ -1,10 +1,11 @@
 // What takes a compiler to make is kept by content, in one folder for all of a user's checkouts.
 
-import { createHash, randomUUID } from "node:crypto";
+import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
+import { writeAtomically } from "../atomic-write.js";
 
 const { WASM_RTLD_CACHE, XDG_CACHE_HOME } = process.env;
 /** A builder touches its lock this often, so one that has been killed is soon seen to be gone. */
@@ -48,19 +49,12 @@ export async function cached(key, make) {
       continue;
     }
     try {
-      if (!fs.existsSync(entry)) writeWhole(entry, await make());
+      if (!fs.existsSync(entry)) writeAtomically(entry, await make());
     } finally {
       unlock();
     }
   }
   return fs.readFileSync(entry);
-}
-
-/** No reader ever sees half of the file. */
-export function writeWhole(path, bytes) {
-  const pending = `${path}.${randomUUID()}`;
-  fs.writeFileSync(pending, bytes);
-  fs.renameSync(pending, path);
 }
 
 function tryLock(path) {
