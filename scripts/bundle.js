@@ -125,6 +125,7 @@ const clear = (directory) => rmSync(directory, { recursive: true, force: true })
 const linkerFor = (platform) => [
   "host/linker/linker.ts",
   "host/ffi/host-function.ts",
+  "host/api/pool.ts",
   `host/platform/${platform}/platform.ts`,
 ];
 const STANDARD = "host/linker/standard.ts";
