@@ -70,7 +70,7 @@ describe("the packed package", () => {
        const linker = await createLinker();
        const plugin = await linker.dlopen("./libadd.so");
        const origin: string = linker.dlinfo(plugin, RTLD_DI_ORIGIN);
-       const sandbox = await createSandbox({ fs: { "/a": "b" }, integrity: { other: "sha256-0" } });
+       const sandbox = await createSandbox({ fs: { "/a": "b" }, integrity: { "libadd.so": "unchecked" } });
        const { add } = await sandbox.bind(await sandbox.dlopen("./libadd.so"), { add: ADD });
        const sum: number = await add(linker.bind(plugin, { add: ADD }).add(1, 2), 4);
        console.log(sum, origin);`,

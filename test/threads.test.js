@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { FatalError, RTLD_DI_TLS_DATA, RTLD_DI_TLS_MODID, RTLD_GLOBAL, RTLD_LAZY } from "wasm-rtld";
 import { ROOT } from "./support/package.js";
-import { announce, call, failure, INT, INT_OF_INT, listOf, start } from "./support/process.js";
+import { announce, call, failure, handedOut, INT, INT_OF_INT, listOf, start } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -119,24 +119,24 @@ describe("thread-local storage", () => {
 
   test("is freed with its thread or its object, and its id is reused", async () => {
     const { linker } = await threaded();
-    const empty = linker.usage();
+    const empty = handedOut(linker);
     const handle = await linker.dlopen("tls.so");
-    const loaded = linker.usage();
+    const loaded = handedOut(linker);
     const [first, second] = [await linker.spawnThread(), await linker.spawnThread()];
     await remoteCall(first, handle, "bump");
     await first.terminate();
     await remoteCall(second, handle, "bump");
-    const withSecond = linker.usage();
+    const withSecond = handedOut(linker);
     linker.dlclose(handle);
     const again = await second.dlopen("tls.so");
     expect([await remoteCall(second, again, "bump"), linker.dlinfo(again, RTLD_DI_TLS_MODID)]).toEqual([
       101_008, 1,
     ]);
-    expect(linker.usage()).toEqual(withSecond);
+    expect(handedOut(linker)).toEqual(withSecond);
     await second.terminate();
-    expect(linker.usage()).toEqual(loaded);
+    expect(handedOut(linker)).toEqual(loaded);
     linker.dlclose(again);
-    expect(linker.usage()).toEqual(empty);
+    expect(handedOut(linker)).toEqual(empty);
   });
 
   test("works in a process without threads", async () => {
@@ -249,7 +249,7 @@ describe("a busy thread", () => {
   test("does not stall another's dlopen, and keeps the memory of the object that it is in", async () => {
     const { linker } = await threaded();
     const thread = await linker.spawnThread();
-    const empty = linker.usage();
+    const empty = handedOut(linker);
     const { gate, result, open } = await holdInGate(linker, thread);
     linker.dlclose(gate);
     expect(listOf(linker)).toEqual(["[host]"]);
@@ -258,7 +258,7 @@ describe("a busy thread", () => {
     expect(linker.usage().memory).toBeGreaterThan(empty.memory);
     open();
     expect(await result).toBe(77);
-    expect(linker.usage()).toEqual(empty);
+    expect(handedOut(linker)).toEqual(empty);
   });
 
   test("can be terminated", async () => {

@@ -112,7 +112,8 @@ describeInBrowser("loading", () => {
       return failure(linker.dlopen("./plugins/libtop.so"));
     });
     expect(refused).toMatchObject({ code: "DENIED", message: expect.stringContaining("integrity") });
-    expect(fromPackage()).toEqual(["/pkg/core.wasm", expect.stringContaining("integrity")]);
+    // The core is compiled once for the page, and the hashes share a file with the other use of SHA-256.
+    expect(fromPackage()).toEqual([expect.stringContaining("integrity"), expect.stringContaining("_md-")]);
   });
 
   test("a core.wasm that is not served is named", async () => {

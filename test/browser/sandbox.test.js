@@ -137,7 +137,11 @@ describeInBrowser("a sandbox", () => {
     test("checks limits and integrity, and stays usable", async () => {
       const { evaluate } = await prepare();
       const seen = await evaluate(async () => {
-        const integrity = { "friend.so": `sha256-${"A".repeat(43)}=` };
+        const integrity = {
+          "friend.so": `sha256-${"A".repeat(43)}=`,
+          "guest.so": "unchecked",
+          "greedy.so": "unchecked",
+        };
         const { box, call } = await boxed({ limits: { memory: 16 << 20 }, integrity });
         const codeOf = async (name) => (await failure(box.dlopen(`/plugins/${name}`))).code;
         return [await codeOf("greedy.so"), await codeOf("friend.so"), await call("next")];

@@ -265,7 +265,7 @@ describeInBrowser("waiting", () => {
     test("keep their frames, in whatever order they start, resume and trap", async () => {
       const evaluate = await holding();
       const { wrong, before, after } = await evaluate(async () => {
-        const state = () => [linker.usage(), call(linker, handle, "stack")];
+        const state = () => [{ ...linker.usage(), size: 0 }, call(linker, handle, "stack")];
         const before = state();
         let seed = 1;
         const random = (range) => {

@@ -93,7 +93,7 @@ export async function appearanceOf(box, guest, paths) {
   const bytes = await box.readBytes(1, ((await guest.pages()) << 16) - 1);
   return {
     names,
-    usage: await box.usage(),
+    usage: { ...(await box.usage()), fuel: 0 },
     memory: `${bytes.length} ${createHash("sha256").update(bytes).digest("hex")}`,
     files: await Promise.all(paths.map((path) => box.readFile(path))),
   };

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { createLinker, RTLD_DI_LINKMAP } from "wasm-rtld";
 import { generateObject } from "../support/generate.js";
-import { INT } from "../support/process.js";
+import { handedOut, INT } from "../support/process.js";
 import { caseRange } from "./random.js";
 
 const PAGE = 65536;
@@ -96,10 +96,10 @@ test(
   { timeout: 0 },
   () =>
     check(steps(...TAKE, CALLBACK, GIVE, FOREIGN), (linker, script) => {
-      const before = linker.usage();
+      const before = handedOut(linker);
       play(linker, script);
       const grown = script.reduce((pages, step) => pages + (step.foreign ?? 0), 0) * PAGE;
-      expect(linker.usage()).toEqual({ ...before, memory: before.memory + grown });
+      expect(handedOut(linker)).toEqual({ ...before, memory: before.memory + grown });
       expect(filledSlots(linker)).toEqual([]);
     }),
 );

@@ -49,7 +49,6 @@ function note() {
 async function start(asker, threads) {
   const imports = { env: { note }, test: { hook: note } };
   const silent = { stdout() {}, stderr() {} };
-  // A sandbox leaves it to the watchdog to tell whose fault a stall is.
   const options = {
     files,
     libraryPath: ["/lib"],
@@ -57,13 +56,14 @@ async function start(asker, threads) {
     limits,
     imports,
     threads,
-    timeout: Infinity,
     ...silent,
   };
+  // A sandbox leaves it to the watchdog to tell whose fault a stall is.
+  const ownOptions = asker === "a sandbox" ? { ...options, timeout: Infinity } : options;
   const isRemote = REMOTE_ASKERS.includes(asker);
   made = [];
   const local = await Routes.start(isRemote ? "dlopen" : asker, directory, options);
-  return { local, remote: isRemote ? await Routes.start(asker, directory, options) : null, own: made };
+  return { local, remote: isRemote ? await Routes.start(asker, directory, ownOptions) : null, own: made };
 }
 
 async function discard() {

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { createLinker, RTLD_GLOBAL, RTLD_LOCAL } from "wasm-rtld";
 import { generateObject, STAGES } from "../support/generate.js";
-import { call, listOf } from "../support/process.js";
+import { call, handedOut, listOf } from "../support/process.js";
 
 const COUNT = 1000;
 const ids = Array.from({ length: COUNT }, (_, id) => id);
@@ -13,7 +13,7 @@ async function startWith(describe) {
     ids.map((id) => [`/lib/${id}.so`, generateObject({ id, ...describe(id) })]),
   );
   const linker = await createLinker({ files, libraryPath: ["/lib"], imports: { test: { hook } } });
-  return { linker, stages, before: linker.usage() };
+  return { linker, stages, before: handedOut(linker) };
 }
 
 test.each([
@@ -30,7 +30,7 @@ test.each([
   expect(listOf(linker).slice(1)).toEqual(ids.map((id) => `${id}.so`));
   linker.dlclose(handle);
   expect([stages.init, stages.fini]).toEqual([ids.toReversed(), ids]);
-  expect(linker.usage()).toEqual(before);
+  expect(handedOut(linker)).toEqual(before);
 });
 
 test.each([
@@ -47,5 +47,5 @@ test.each([
   expect(handles.map((handle) => call(linker, handle, "bound"))).toEqual(seen);
   for (const handle of handles) linker.dlclose(handle);
   expect(stages.fini.toSorted((a, b) => a - b)).toEqual(ids);
-  expect(linker.usage()).toEqual(before);
+  expect(handedOut(linker)).toEqual(before);
 });

@@ -2,7 +2,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { createLinker, hostFunction } from "wasm-rtld";
 import { compilers } from "../runtime/support.js";
-import { failure } from "../support/process.js";
+import { failure, handedOut } from "../support/process.js";
 import { openOn, ROUTES } from "../support/routes.js";
 import { workspace } from "../support/toolchain.js";
 import { UNARY } from "./library.js";
@@ -104,9 +104,9 @@ describe.each(ROUTES)("on a %s", (route) => {
     const three = await as("three", [{ function: LOOK_UP }], "string");
     for (const given of [null, upper, await linker.callback(LOOK_UP, upper)]) {
       expect(await three(given)).toBe("USER GROUP OWNER");
-      const before = await linker.usage();
+      const before = await handedOut(linker);
       for (let round = 0; round < 20; round++) await three(given);
-      expect(await linker.usage()).toEqual(before);
+      expect(await handedOut(linker)).toEqual(before);
     }
   });
 
@@ -127,9 +127,9 @@ test("calls that never return to the event loop do not add up either", async () 
   const spread = as("spread", ["i32"], "u32");
   spread(10);
   spread(10);
-  const before = linker.usage();
+  const before = handedOut(linker);
   for (let round = 0; round < 100; round++) spread(10);
-  expect(linker.usage()).toEqual(before);
+  expect(handedOut(linker)).toEqual(before);
 });
 
 test("a callback's strings last as long as the POSIX thread that asked for them", async () => {

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { hostFunction, sizeOf } from "wasm-rtld";
-import { failure } from "../support/process.js";
+import { failure, handedOut } from "../support/process.js";
 import { openOn, ROUTES } from "../support/routes.js";
 import { workspace } from "../support/toolchain.js";
 import { ask, buildCalls, NAMED, POINT, UNARY } from "./library.js";
@@ -43,7 +43,7 @@ describe.each(ROUTES)("on a %s", (route) => {
     ];
     const functions = [];
     for (const [type] of cases) functions.push(await third(type));
-    const before = await linker.usage();
+    const before = await handedOut(linker);
     for (const [index, [, value, message]] of cases.entries()) {
       const error = await failure(() => functions[index](long, () => 0, value));
       expect(error.code).toBe("BAD_ARGUMENT");
@@ -54,7 +54,7 @@ describe.each(ROUTES)("on a %s", (route) => {
       /^shift: parameter 1, field tags\[1\], must be/,
     );
     expect((await failure(() => shift(good, null))).message).toMatch(/^shift: parameter 2 must be an object/);
-    expect(await linker.usage()).toEqual(before);
+    expect(await handedOut(linker)).toEqual(before);
     expect((await shift(good, good.at)).at).toEqual({ x: 2, y: 4 });
   });
 

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { hostFunction } from "wasm-rtld";
-import { failure } from "../support/process.js";
+import { failure, handedOut } from "../support/process.js";
 import { openOn, ROUTES } from "../support/routes.js";
 import { workspace } from "../support/toolchain.js";
 import { ask, buildCalls, COMPARE, NAMED, POINT, UNARY } from "./library.js";
@@ -78,7 +78,7 @@ describe.each(ROUTES)("on a %s", (route) => {
       "void",
     );
     const apply = await as("apply", [{ function: UNARY }, "i32"], "i32");
-    const before = await linker.usage();
+    const before = await handedOut(linker);
     const items = { value: [2, 9, 4] };
     await sort(items, 3, (a, b) => b - a);
     expect(items.value).toEqual([9, 4, 2]);
@@ -93,7 +93,7 @@ describe.each(ROUTES)("on a %s", (route) => {
       throw new RangeError("mine");
     };
     await expect(async () => apply(fails, 4)).rejects.toThrow("mine");
-    expect(await linker.usage()).toEqual(before);
+    expect(await handedOut(linker)).toEqual(before);
   });
 
   test("a function pointer that comes out can be called, and passed back", async () => {
@@ -114,12 +114,12 @@ describe.each(ROUTES)("on a %s", (route) => {
     const next = await linker.callback(UNARY, (x) => x + 1);
     const chain = await as("chain", ["pointer"], "i32");
     expect(await chain(await linker.callback({ parameters: [], result: "pointer" }, () => next))).toBe(6);
-    const before = await linker.usage();
+    const before = await handedOut(linker);
     const maker = await linker.callback({ parameters: [], result: { function: UNARY } }, () => (x) => x * x);
     expect(await chain(maker)).toBe(25);
     expect(await chain(maker)).toBe(25);
     maker.dispose();
-    expect(await linker.usage()).toEqual(before);
+    expect(await handedOut(linker)).toEqual(before);
   });
 
   test("a callback's boxes are written back, but for the pointers that it left alone", async () => {

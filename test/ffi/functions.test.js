@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { createLinker, createSandbox, hostFunction, RTLD_DEFAULT } from "wasm-rtld";
-import { failure, INT, INT_OF_INT, start } from "../support/process.js";
+import { failure, handedOut, INT, INT_OF_INT, start } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 
 const ws = workspace();
@@ -55,7 +55,7 @@ describe("typed functions", () => {
 
   test("pass strings and buffers, and keep none of them", async () => {
     const { linker, as } = await open();
-    const before = linker.usage();
+    const before = handedOut(linker);
     const skip = as("skip", ["string"], "string");
     expect([skip("añb😀"), skip(null), skip("x".repeat(3 << 20)).length]).toEqual([
       "ñb😀",
@@ -66,7 +66,7 @@ describe("typed functions", () => {
     as("reverse", ["buffer", "i32"], "void")(bytes.subarray(1, 4), 3);
     expect([...bytes]).toEqual([1, 4, 3, 2, 5]);
     expect((await failure(() => skip(5))).code).toBe("BAD_ARGUMENT");
-    expect(linker.usage()).toEqual(before);
+    expect(handedOut(linker)).toEqual(before);
   });
 
   test("have an async form", async () => {
@@ -136,7 +136,7 @@ describe("a trap", () => {
 describe("callbacks", () => {
   test("are function pointers until they are disposed", async () => {
     const { linker, as } = await open();
-    const before = linker.usage();
+    const before = handedOut(linker);
     const double = linker.callback(INT_OF_INT, (x) => 2 * x);
     const shout = linker.callback({ parameters: ["string"], result: "string" }, (text) => `${text}!`);
     const apply = as("apply", ["pointer", "i32"], "i32");
@@ -148,7 +148,7 @@ describe("callbacks", () => {
     double[Symbol.dispose]();
     shout.dispose();
     expect(() => apply(double, 4)).toThrow(WebAssembly.RuntimeError);
-    expect(linker.usage()).toEqual(before);
+    expect(handedOut(linker)).toEqual(before);
   });
 
   test("pass their exceptions through guest code", async () => {

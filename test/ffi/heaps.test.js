@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { hostFunction } from "wasm-rtld";
-import { failure } from "../support/process.js";
+import { failure, handedOut } from "../support/process.js";
 import { openOn, ROUTES } from "../support/routes.js";
 import { workspace } from "../support/toolchain.js";
 
@@ -16,13 +16,13 @@ describe("a string that a host function returns", () => {
     const name = hostFunction({ parameters: [], result: "string" }, () => "n".repeat(100));
     const { linker, handle } = await openOn(route, path, { imports: { env: { name } } });
     await linker.dlclose(handle);
-    const before = await linker.usage();
+    const before = await handedOut(linker);
     for (let round = 0; round < 3; round++) {
       const again = await linker.dlopen(path);
       expect(await (await linker.dlsym(again, "first", { parameters: [], result: "i32" }))()).toBe(110);
       await linker.dlclose(again);
     }
-    expect(await linker.usage()).toEqual(before);
+    expect(await handedOut(linker)).toEqual(before);
   });
 
   test("goes with the thread that got it", async () => {
@@ -32,11 +32,11 @@ describe("a string that a host function returns", () => {
     );
     const name = hostFunction({ parameters: [], result: "string" }, () => "n".repeat(100));
     const { linker, handle } = await openOn("linker", path, { imports: { env: { name } }, threads: true });
-    const before = linker.usage();
+    const before = handedOut(linker);
     const thread = await linker.spawnThread();
     expect(await (await thread.dlsym(handle, "first", { parameters: [], result: "i32" }))()).toBe(110);
     await thread.terminate();
-    expect(linker.usage()).toEqual(before);
+    expect(handedOut(linker)).toEqual(before);
   });
 
   test("is kept once for all who call it through its address", async () => {
@@ -52,7 +52,7 @@ describe("a string that a host function returns", () => {
       linker.dlsym(again, "first", { parameters: [], result: "i32" })();
       linker.dlsym(0, "name", { parameters: [], result: "pointer" })();
       linker.dlclose(again);
-      return linker.usage();
+      return handedOut(linker);
     });
     expect(rounds[2]).toEqual(rounds[0]);
   });

@@ -1,6 +1,6 @@
 // Function pointers and tables of them, in both directions.
 import { beforeAll, describe, expect, test } from "vitest";
-import { failure } from "../support/process.js";
+import { failure, handedOut } from "../support/process.js";
 import { openOn, ROUTES } from "../support/routes.js";
 import { workspace } from "../support/toolchain.js";
 import { UNARY } from "./library.js";
@@ -116,7 +116,7 @@ describe.each(ROUTES)("on a %s", (route) => {
 
   test("a table of the host's functions lasts until it is disposed of", async () => {
     const { linker, guest } = await open(route);
-    const before = await linker.usage();
+    const before = await handedOut(linker);
     const ask = route === "linker" ? (name) => name.length : async (name) => name.length;
     const value = { name: "four", version: 10, ask, spare: null };
     const table = await linker.keep(HOST, value);
@@ -129,7 +129,7 @@ describe.each(ROUTES)("on a %s", (route) => {
       expect((await failure(() => linker.keep(HOST, { ...value, ...wrong }))).message).toMatch(
         /^keep: the value, field/,
       );
-    expect(await linker.usage()).toEqual(before);
+    expect(await handedOut(linker)).toEqual(before);
   });
 });
 

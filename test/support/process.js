@@ -73,5 +73,12 @@ export function cli(args, options = {}) {
 }
 
 /** A value for the `integrity` option. */
+/** The part of `usage()` that goes down again. A memory's size and the count of steps only grow. */
+export function handedOut(linker) {
+  const part = ({ objects, memory, slots }) => ({ objects, memory, slots });
+  const usage = linker.usage();
+  return usage instanceof Promise ? usage.then(part) : part(usage);
+}
+
 export const hash = (algorithm, data) =>
   `${algorithm}-${createHash(algorithm).update(data).digest("base64")}`;

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { RTLD_NOW } from "wasm-rtld";
-import { call, failure, INT, run, start } from "../support/process.js";
+import { call, failure, handedOut, INT, run, start } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 
 const ws = workspace();
@@ -80,14 +80,14 @@ test("a plugin that needs libc++ where there is none is told so", async () => {
 test("TypeScript opens C++ plugins under a reactor that only carries libc++", async () => {
   await ws.program("runtime", "", { cxx: true, reactor: true });
   const { linker, stdout } = await start(ws, { program: ws.path("runtime") });
-  const before = linker.usage();
+  const before = handedOut(linker);
   const handle = await linker.dlopen("square.so");
   expect(call(linker, handle, "named")).toBe(6);
   const named = linker.dlsym(handle, "named", INT);
   linker.dlclose(handle);
   expect(stdout()).toBe("+square\n~square\n-square\n");
   expect((await failure(named)).code).toBe("BAD_HANDLE");
-  expect(linker.usage()).toEqual(before);
+  expect(handedOut(linker)).toEqual(before);
 });
 
 test("a thread-local's destructor runs when its plugin is closed", async () => {

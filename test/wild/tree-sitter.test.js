@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { Language, Parser } from "web-tree-sitter";
-import { failure } from "../support/process.js";
+import { failure, handedOut } from "../support/process.js";
 import { installed, startTreeSitter } from "../support/tree-sitter.js";
 
 const read = (name) => readFileSync(installed(name), "utf8");
@@ -85,7 +85,7 @@ describe("the grammars of tree-sitter-wasms", () => {
 
   test("open, parse and close in one process, which is then as it was", async () => {
     const ts = await startTreeSitter();
-    const before = ts.linker.usage();
+    const before = handedOut(ts.linker);
     for (const [name, source] of Object.entries(SOURCES)) {
       const grammar = await ts.open(old(name), name);
       const tree = ts.parse(grammar, source);
@@ -93,7 +93,7 @@ describe("the grammars of tree-sitter-wasms", () => {
       expect(tree, name).not.toMatch(/ERROR|MISSING/);
       ts.linker.dlclose(grammar.handle);
     }
-    expect(ts.linker.usage()).toEqual(before);
+    expect(handedOut(ts.linker)).toEqual(before);
   });
 
   test.each(Object.entries(MISSING))(
