@@ -2,7 +2,7 @@
 
 import { attempt, type Maybe, then } from "../support/steps.js";
 import { transferAll } from "./description.js";
-import { EEXIST, EFBIG, EISDIR, ENOENT, ENOSPC, Failure, fail, orNull } from "./errno.js";
+import { EBADF, EEXIST, EFBIG, EISDIR, ENOENT, ENOSPC, ENOTEMPTY, Failure, fail, orNull } from "./errno.js";
 import { Kind, type Opening, type Status } from "./inode.js";
 import type { Folder } from "./mount.js";
 import type { Tree } from "./tree.js";
@@ -20,9 +20,10 @@ export interface Listed {
 }
 
 const CALLS = {
-  readFile(tree: Tree, path: string): Uint8Array {
-    const file = tree.openFile(tree.at(path), { read: true });
+  readFile(tree: Tree, path: string, how: Opening = { read: true }): Uint8Array {
+    const file = tree.openFile(tree.at(path), how);
     try {
+      if (!how.read) fail(EBADF);
       const { size } = file.status();
       const bytes = new Uint8Array(size > LARGEST_READ ? fail(EFBIG) : size);
       return bytes.subarray(0, transferAll(file, "read", bytes, 0));
@@ -31,16 +32,17 @@ const CALLS = {
     }
   },
 
-  /** The room is taken before the old bytes are touched, so a file that does not fit a quota stays as it was. */
+  /** The room is checked before the old bytes are touched, so a file that does not fit a quota stays as it was. */
   writeFile(tree: Tree, path: string, bytes: Uint8Array, how: Opening, sync: boolean): void {
-    const file = tree.openFile(tree.at(path), { ...how, truncate: false, append: false });
+    const file = tree.openFile(tree.at(path), { ...how, truncate: false });
     try {
-      const { size } = file.status();
-      const start = how.append ? size : 0;
-      const end = start + bytes.length;
-      if (end > size) file.resize(end);
-      if (bytes.length > 0 && transferAll(file, "write", bytes, start) < bytes.length) fail(ENOSPC);
-      if (how.truncate && (end < size || end === 0)) file.resize(end);
+      if (!how.write) fail(EBADF);
+      const [{ size }, { length }] = [file.status(), bytes];
+      file.checkRoom?.(how.append ? length : length - size);
+      // The system finds the end of the file, since another program may be appending too.
+      for (let done = 0; done < length; )
+        done += file.write([bytes.subarray(done)], how.append ? null : done) || fail(ENOSPC);
+      if (how.truncate && (length < size || length === 0)) file.resize(length);
       if (sync) file.sync();
     } finally {
       file.close();
@@ -80,8 +82,9 @@ const CALLS = {
     // With a slash at its end, a link's name would stand for the directory that it leads to.
     const isDirectory =
       tree.status(tree.at(text.replace(/(?<=[^/])\/+$/, "")), false).kind === Kind.Directory;
-    if (isDirectory) withFolder(tree, recursive ? path : fail(EISDIR), (top) => empty(tree, top));
-    tree[isDirectory ? "removeDirectory" : "unlink"](path);
+    if (!isDirectory) tree.unlink(path);
+    else if (!recursive) fail(EISDIR);
+    else removeAll(tree, path, (top) => empty(tree, top));
   },
 
   rename: (tree: Tree, path: string, to: string): void => tree.rename(tree.at(path), tree.at(to)),
@@ -140,18 +143,38 @@ function withFolder<T>(tree: Tree, path: Path, work: (folder: Folder) => T, noFo
   }
 }
 
+/** Runs `work`, and gives false if it fails with `errno`. */
+function unless(errno: number, work: () => void): boolean {
+  try {
+    work();
+    return true;
+  } catch (error) {
+    if (error instanceof Failure && error.errno === errno) return false;
+    throw error;
+  }
+}
+
+/** A directory that could not be removed even if it were empty, such as a mount point, keeps its files. */
+function removeAll(tree: Tree, path: Path, clear: (folder: Folder) => void): void {
+  if (unless(ENOTEMPTY, () => tree.removeDirectory(path))) return;
+  withFolder(tree, path, clear, true);
+  tree.removeDirectory(path);
+}
+
 /** A guest can nest directories without end. Those that lie too deep are moved to the top, and removed from there. */
 function empty(tree: Tree, top: Folder): void {
   const names = new Set(tree.list(top));
+  /** Somebody else may have removed it since it was listed. */
+  const removeIfThere = (from: Folder, text: string, depth: number) =>
+    unless(ENOENT, () => remove(from, text, depth));
+
   function remove(from: Folder, text: string, depth: number): void {
     const path = { from, text };
     if (tree.status(path, false).kind !== Kind.Directory) tree.unlink(path);
     else if (depth < DEEPEST) {
-      const removeAll = (folder: Folder) => {
-        for (const name of tree.list(folder)) remove(folder, name, depth + 1);
-      };
-      withFolder(tree, path, removeAll, true);
-      tree.removeDirectory(path);
+      removeAll(tree, path, (folder) => {
+        for (const name of tree.list(folder)) removeIfThere(folder, name, depth + 1);
+      });
     } else {
       let free = names.size;
       while (names.has(`${free}`)) free++;
@@ -159,5 +182,5 @@ function empty(tree: Tree, top: Folder): void {
       names.add(`${free}`);
     }
   }
-  for (const name of names) remove(top, name, 0);
+  for (const name of names) removeIfThere(top, name, 0);
 }

@@ -7,6 +7,7 @@ import { describe } from "./codes.js";
 import { EISDIR, ENOENT, ENOTDIR } from "./errno.js";
 import type { ArgumentsOf, CallName, FileAnswer, FileCall, ResultOf } from "./host-calls.js";
 import { FILE_TYPES, Kind, type Opening, type Status } from "./inode.js";
+import { decodePath, encodePath, PATH_MAX } from "./names.js";
 
 /** The system call that Node names in each function's errors. */
 const SYSTEM_CALLS: Partial<Record<CallName, string>> = {
@@ -44,17 +45,18 @@ export function hostView<Remote extends boolean>(
 
   return {
     readFile(path: unknown, given: unknown) {
-      const { encoding } = optionsOf(given);
-      return then(call("readFile", [pathOf(path)]), (bytes) => decode(bytes, encoding));
+      const { encoding, flag = "r" } = optionsOf(given);
+      return then(call("readFile", [pathOf(path), openingOf(flag)]), (bytes) => decode(bytes, encoding));
     },
     writeFile(path: unknown, data: unknown, given: unknown) {
       const { encoding, flag = "w", flush = false } = optionsOf(given);
       return call("writeFile", [pathOf(path), encode(data, encoding), openingOf(flag), flush]);
     },
-    readdir(path: string, given: unknown) {
+    readdir(where: unknown, given: unknown) {
+      const path = pathOf(where);
       const { encoding, recursive = false, withFileTypes } = optionsOf(given);
-      const text = (name: string) => (encoding ? decode(new TextEncoder().encode(name), encoding) : name);
-      return then(call("readdir", [pathOf(path), recursive]), (entries) =>
+      const text = (name: string) => (encoding ? decode(encodePath(name), encoding) : name);
+      return then(call("readdir", [path, recursive]), (entries) =>
         entries.map(({ path: below, kind }) => {
           if (!withFileTypes) return text(below);
           const slash = below.lastIndexOf("/");
@@ -68,9 +70,10 @@ export function hostView<Remote extends boolean>(
       const status = call("stat", [pathOf(path)], throwIfNoEntry === false ? [ENOENT, ENOTDIR] : []);
       return then(status, (found) => found && statsOf(found, bigint));
     },
-    mkdir: (path: unknown, given: unknown) => call("mkdir", [pathOf(path), Boolean(Object(given).recursive)]),
+    mkdir: (path: unknown, given: unknown) => call("mkdir", [pathOf(path), switchOf(given, "recursive")]),
     rm(path: unknown, given: unknown) {
-      const { recursive = false, force } = optionsOf(given);
+      const options = optionsOf(given);
+      const [recursive, force] = [switchOf(options, "recursive"), switchOf(options, "force")];
       return call("rm", [pathOf(path), recursive], force ? [ENOENT] : []);
     },
     rename: (path: unknown, to: unknown) => call("rename", [pathOf(path), pathOf(to)]),
@@ -93,9 +96,14 @@ function invalid(what: "TYPE" | "VALUE", message: string): never {
 }
 
 function pathOf(path: unknown): string {
-  const text = ArrayBuffer.isView(path) ? new TextDecoder().decode(bytesOf(path)) : path;
-  if (typeof text !== "string") invalid("TYPE", "the path must be a string");
+  const text = ArrayBuffer.isView(path) ? decodePath(bytesOf(path).subarray(0, PATH_MAX)) : path;
+  if (typeof text !== "string") invalid("TYPE", "the path must be a string or bytes");
   return text.includes("\0") ? invalid("VALUE", "the path must have no NUL in it") : text;
+}
+
+function switchOf(options: unknown, name: "recursive" | "force"): boolean {
+  const { [name]: value = false } = Object(options);
+  return typeof value === "boolean" ? value : invalid("TYPE", `${name} must be true or false`);
 }
 
 function optionsOf(given: unknown): Options {
@@ -110,9 +118,10 @@ function optionsOf(given: unknown): Options {
 }
 
 function openingOf(flag: string): Opening {
-  if (!/^([wa]x?\+?|r\+)$/.test(flag)) invalid("VALUE", `${JSON.stringify(flag)} is not a flag for writing`);
-  const [mode, exclusive] = [flag[0], flag[1] === "x"];
-  return { write: true, create: mode !== "r", truncate: mode === "w", append: mode === "a", exclusive };
+  if (!/^([wa]x?|r)\+?$/.test(flag)) invalid("VALUE", `${JSON.stringify(flag)} is not a flag here`);
+  const [mode, exclusive, both] = [flag[0], flag[1] === "x", flag.endsWith("+")];
+  const access = { read: both || mode === "r", write: both || mode !== "r" };
+  return { ...access, create: mode !== "r", truncate: mode === "w", append: mode === "a", exclusive };
 }
 
 function decode(bytes: Uint8Array, encoding: Options["encoding"]): Uint8Array | string {

@@ -68,6 +68,8 @@ export interface File extends Held {
   /** A null position means the end of the file. It may write less than it is given. */
   write(buffers: Uint8Array[], position: number | null): number;
   resize(size: number): void;
+  /** Where a write could be cut short by a quota: fails unless the file may grow by this many bytes. */
+  checkRoom?(growth: number): void;
 }
 
 export interface Directory extends Held {

@@ -51,6 +51,15 @@ export class Quota {
     const open = this.#open.get(key) ?? { holds: 0, isRemoved: false };
     this.#open.set(key, open);
     open.holds++;
+    // A fork that removed the file could not know that it is open here, and has given its bytes back too early.
+    const sizeNow = () => {
+      const { links, size } = file.status();
+      if (links === 0 && !open.isRemoved) {
+        open.isRemoved = true;
+        this.#give(Count.Bytes, -size);
+      }
+      return size;
+    };
     return {
       isShared: file.isShared,
       status: () => file.status(),
@@ -58,9 +67,10 @@ export class Quota {
       sync: () => file.sync(),
       location: () => file.location(),
       read: (buffers, position) => file.read(buffers, position),
-      write: (buffers, position) => this.#write(file, buffers, position),
+      write: (buffers, position) => this.#write(file, sizeNow(), buffers, position),
+      checkRoom: (growth) => void (growth > this.#room() && fail(ENOSPC)),
       resize: (size) => {
-        const growth = size - file.status().size;
+        const growth = size - sizeNow();
         this.#spend(Count.Bytes, Math.max(growth, 0), () => file.resize(size));
         if (growth < 0) this.#give(Count.Bytes, -growth);
       },
@@ -75,18 +85,20 @@ export class Quota {
   }
 
   /** As on a full disk, it writes what fits, and fails only if nothing does. */
-  #write(file: File, buffers: Uint8Array[], position: number | null): number {
-    const { size } = file.status();
+  #write(file: File, size: number, buffers: Uint8Array[], position: number | null): number {
     const start = position ?? size;
     const growthBy = (count: number) => (count ? Math.max(start + count - size, 0) : 0);
-    const room = Math.max(Number(Atomics.load(this.left, Count.Bytes)), 0);
-    const count = Math.min(sizeOf(buffers), size + room - start);
+    const count = Math.min(sizeOf(buffers), size + this.#room() - start);
     if (count <= 0) fail(ENOSPC);
     const fitting =
       count < sizeOf(buffers) ? [gather(buffers, new Uint8Array(Math.min(count, 2 ** 24)))] : buffers;
     const written = this.#spend(Count.Bytes, growthBy(count), () => file.write(fitting, position));
     this.#give(Count.Bytes, growthBy(count) - growthBy(written));
     return written;
+  }
+
+  #room(): number {
+    return Math.max(Number(Atomics.load(this.left, Count.Bytes)), 0);
   }
 
   /** The amount is taken first, so that two workers cannot both spend the last of it. */

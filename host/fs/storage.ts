@@ -95,9 +95,11 @@ export class StorageVolume implements Volume, Mirror {
       if (isFile ? old?.inode !== inode || old.version !== inode.version : old?.inode.kind !== inode.kind)
         changes.push([path, { inode, version: inode.version, bytes: isFile ? inode.data() : undefined }]);
     }
-    const replacesFile = (path: string) =>
-      Number(this.#stored.get(path)?.inode instanceof MemoryFile && wanted.get(path) instanceof MemoryFile);
-    changes.sort(([a], [b]) => replacesFile(a) - replacesFile(b));
+    // What takes the place of something waits, since that may have moved. A directory's new files wait with it.
+    const replacing = new Set<string>();
+    for (const [path] of changes)
+      if (this.#stored.has(path) || replacing.has(path.replace(/\/?[^/]*$/, ""))) replacing.add(path);
+    changes.sort(([a], [b]) => Number(replacing.has(a)) - Number(replacing.has(b)));
     const gone = [...this.#stored].filter(([path]) => !wanted.has(path)).reverse();
     try {
       // What the guest has deleted since it was told of a full disk goes first, to make room.

@@ -49,7 +49,18 @@ export function backendOf(
   else preopen(table);
   const handlers: Handlers = { ...fdCalls(table, memory), ...pathCalls(table, memory) };
   const tables = [table];
-  const answer = (call: FileCall) => answerHost(tree, call);
+  let isClosed = false;
+  function releaseVolumes(): void {
+    for (const { volume } of tree.mounts) volume.top.close();
+  }
+  function answer(call: FileCall) {
+    try {
+      return answerHost(tree, call);
+    } finally {
+      // The call has opened its mount again, and nothing later would close it.
+      if (isClosed) releaseVolumes();
+    }
+  }
   return {
     streams,
     call(name, args) {
@@ -66,7 +77,8 @@ export function backendOf(
       save: () => ({ own: tree.own.save(), descriptors: saveDescriptors(table) }),
       close() {
         for (const each of tables) each.closeAll();
-        for (const { volume } of tree.mounts) volume.top.close();
+        isClosed = true;
+        releaseVolumes();
       },
     },
   };
