@@ -2,6 +2,7 @@
 
 import { bytesOf } from "../support/bytes.js";
 import { badArgument } from "../support/checks.js";
+import { originalOf } from "./chars.js";
 import { ADDRESS, type Field, isFlexible, Kind, Layout, withAddresses } from "./shapes.js";
 
 /**
@@ -187,7 +188,7 @@ export function eachMember(
   for (let index = 0; index < (kind < Kind.Struct ? 1 : length + fields.length); index++) {
     const field: Field | undefined = fields[index];
     const [key, member] = [field?.name ?? (isArray ? index : "value"), (field?.layout ?? item) as Layout];
-    const value = key === "" ? members : members[key];
+    const value = key === "" ? members : member.form ? originalOf(members, key, members[key]) : members[key];
     try {
       if (value !== undefined || !isFlexible(member))
         work(member, value, field?.offset ?? index * member.size, key);

@@ -116,6 +116,7 @@ function layOut(type: MemberType, where: string, depth: number, seen: Seen): Lay
     const item = layoutOf(layout.form ? "i8" : inner, where, depth, seen);
     layout.item = item;
     layout.kinds = (key === "pointer" ? 1 << Kind.Buffer : layout.kinds) | item.kinds;
+    if (key === "chars") layout.kinds |= 1 << Kind.Chars;
     if (key === "pointer") checkPointer(item, where);
     if (layout.kind !== Kind.Array) return layout;
     const length = layout.form ? inner : details.length;

@@ -3,13 +3,12 @@
 import type { Heap, Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Keeper } from "../runtime/keeper.js";
+import { textIn } from "./chars.js";
 import type { Members } from "./checks.js";
 import { GETTERS, getBits, registerOf, SETTERS } from "./numbers.js";
 import type { CallParts } from "./parts.js";
 import { isFlexible, Kind, type Layout, type Prototype, withAddresses } from "./shapes.js";
 import type { Callback } from "./types.js";
-
-const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** A heap, with all else that the values of a call may need. */
 export interface CallHeap extends Heap {
@@ -79,26 +78,40 @@ export function load(layout: Layout, address: number, heap: CallHeap, follows = 
   return read(layout, heap.space.data(address, layout.size), address, heap, follows);
 }
 
-/** No guest code runs meanwhile, so the view stays good. */
-export function read(type: Layout, view: DataView, at: number, heap: CallHeap, follows: boolean): unknown {
+/**
+ * No guest code runs meanwhile, so the view stays good. `holder` is the struct or the array that is to have
+ * the value under `key`.
+ */
+function read(
+  type: Layout,
+  view: DataView,
+  at: number,
+  heap: CallHeap,
+  follows: boolean,
+  holder?: object,
+  key?: string | number,
+): unknown {
   const layout = type.isUnion ? withAddresses(type) : type;
   const { kind, item, length, form } = layout;
   if (kind <= Kind.Pointer) return layout.bits ? getBits(layout, view, at) : GETTERS[kind](view, at);
   if (kind < Kind.Struct)
     return follows || kind === Kind.Buffer ? fromWasm(layout, view.getUint32(at, true), heap) : null;
   if (form) {
-    const bytes = new Uint8Array(view.buffer, at, length);
-    const end = form === "chars" ? bytes.indexOf(0) : -1;
-    const copy = bytes.slice(0, end < 0 ? length : end);
-    return form === "chars" ? decoder.decode(copy) : copy;
+    const bytes = new Uint8Array(view.buffer, at, length).slice();
+    return form === "chars" ? textIn(bytes, holder, key) : bytes;
   }
-  if (item) return Array.from({ length }, (_, i) => read(item, view, at + i * item.size, heap, follows));
-  let struct: Members = { ...layout.blank };
+  if (item) {
+    const items: unknown[] = [];
+    for (let i = 0; i < length; i++)
+      items.push(read(item, view, at + i * item.size, heap, follows, items, i));
+    return items;
+  }
+  // The members of an unnamed struct or union go straight into the one that holds it.
+  const struct = (key === "" ? holder : { ...layout.blank }) as Members;
   for (const { name, offset, layout: member } of layout.fields) {
     if (isFlexible(member)) continue;
-    const value = read(member, view, at + offset, heap, follows);
+    const value = read(member, view, at + offset, heap, follows, struct, name);
     if (name) struct[name] = value;
-    else struct = { ...struct, ...(value as Members) };
   }
   return struct;
 }

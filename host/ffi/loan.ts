@@ -137,12 +137,14 @@ export class Loan {
           eachMember(layout, membersOf(layout, value), (member, part, offset) =>
             merge(member, part, at + offset),
           );
-        else if (pass > 0 || layout.form !== "chars") {
-          const before = load(layout, at, this.heap);
+        else if (pass > 0 || typeof value !== "string") {
+          // Text that is given as bytes is compared as bytes.
+          const exact = layout.form && typeof value !== "string" ? layout.with({ form: "opaque" }) : layout;
+          const before = load(exact, at, this.heap);
           // A `bool` may be given as 1, as it is when it comes from another thread.
           const isSame = Object.is(before, value) || (before === true && value === 1);
           if (!isSame) this.store(layout, at, value);
-          isSettled &&= `${before}` === `${load(layout, at, this.heap)}`;
+          isSettled &&= `${before}` === `${load(exact, at, this.heap)}`;
         }
       };
       merge(union, members, start);

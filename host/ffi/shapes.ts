@@ -27,6 +27,8 @@ export enum Kind {
   Function,
   Struct,
   Array,
+  /** No layout has this kind. Its bit in `kinds` says that there is a `{ chars }`. */
+  Chars,
 }
 
 export interface Field {

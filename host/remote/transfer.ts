@@ -1,6 +1,7 @@
 // Typed values as they cross between threads. Each side copies only what the type names, so that a
 // class instance, a callback or a view of a large buffer can be an argument.
 
+import { textIn } from "../ffi/chars.js";
 import { eachMember, formOf, type Members, Misfit, membersOf, scalar, visit } from "../ffi/checks.js";
 import { hasKind, Kind, type Layout, type Prototype } from "../ffi/shapes.js";
 import { type Span, type Spans, usableBytes } from "../ffi/spans.js";
@@ -114,11 +115,24 @@ export function withFunctions(
   value: unknown,
   replace: (prototype: Prototype, value: never) => unknown,
 ): unknown {
-  const hasNone = ({ kinds }: Layout) => !hasKind(kinds, Kind.Function);
+  const hasNone = ({ kinds }: Layout) => !hasKind(kinds, Kind.Function, Kind.Chars);
   if (!layout || value === undefined || hasNone(layout)) return value;
   const leaf: Leaf = ({ prototype }, part) =>
     prototype && Object(part) === part ? replace(prototype, part as never) : part;
   return new Copier(leaf, true, hasNone).copy(layout, value);
+}
+
+/** A copy has bytes for each text that does not tell them all. This makes them text again, in place. */
+export function withTexts(type: Layout | null, value: unknown): unknown {
+  if (type && hasKind(type.kinds, Kind.Chars))
+    visit(type, value, (layout, holder) => {
+      if (layout.kind < Kind.Struct || layout.form || !hasKind(layout.kinds, Kind.Chars)) return;
+      eachMember(layout, holder as Members, ({ form }, part, _, key) => {
+        if (form === "chars" && part instanceof Uint8Array)
+          Reflect.set(holder, key, textIn(part, holder, key));
+      });
+    });
+  return value;
 }
 
 /** The boxes and buffers among some values, which a call changes, in an order that both sides agree on. */

@@ -14,7 +14,7 @@ import { Keeper } from "../runtime/keeper.js";
 import { bytesOf } from "../support/bytes.js";
 import { type Maybe, then } from "../support/steps.js";
 import type { Callee, PointerToken, TypedMethods } from "./protocol.js";
-import { buffersAmong, changeable, Packer, TOKENS, withFunctions } from "./transfer.js";
+import { buffersAmong, changeable, Packer, TOKENS, withFunctions, withTexts } from "./transfer.js";
 import { Visits } from "./visits.js";
 
 /**
@@ -122,7 +122,8 @@ export class TypedHost {
 
   /** Makes the function pointers in a value that has come from the worker into functions. */
   revive(layout: Layout | null, value: unknown): unknown {
-    return withFunctions(layout, value, (prototype, token: PointerToken) => this.pointer(prototype, token));
+    const pointer = (prototype: Prototype, token: PointerToken) => this.pointer(prototype, token);
+    return withTexts(layout, withFunctions(layout, value, pointer));
   }
 
   /**
