@@ -26,6 +26,8 @@ interface Stored {
 
 type FileHandle = FileSystemFileHandle & { move?(name: string): Promise<void> };
 
+const folded = (path: string) => path.normalize().toLowerCase();
+
 const failureOf = (error: unknown) =>
   error instanceof Failure ? error : new Failure(ERRNOS[Object(error).name] ?? EIO);
 
@@ -106,7 +108,15 @@ export class StorageVolume implements Volume, Mirror {
       for (const [path, { inode }] of gone)
         if (!inode.links && this.#refusal?.kept.has(path)) await this.#remove(path);
       for (const [path, change] of changes) await this.#store(path, change);
-      for (const [path] of gone) await this.#remove(path);
+      const spellings = new Map(
+        gone.length > 0 ? [...wanted.keys()].map((path) => [folded(path), path]) : [],
+      );
+      const listings = new Map<string, Set<string>>();
+      for (const [path] of gone) {
+        const other = spellings.get(folded(path));
+        if (other && (await this.#isOneName(path, other, listings))) this.#stored.delete(path);
+        else await this.#remove(path);
+      }
       this.#refusal = null;
     } catch (error) {
       this.#refusal = { errno: failureOf(error).errno, kept: new Set(wanted.keys()) };
@@ -122,6 +132,23 @@ export class StorageVolume implements Volume, Mirror {
     else if (this.#stored.has(path)) await replace(await parent.getFileHandle(name, { create: true }), bytes);
     else await create(parent, name, bytes);
     this.#stored.set(path, { inode, version });
+  }
+
+  /**
+   * A directory that the user has picked may be on a disk that takes "A" and "a" for one name, and so lists only
+   * one of them. `listings` keeps what has been listed, by the directory's path.
+   */
+  async #isOneName(path: string, other: string, listings: Map<string, Set<string>>): Promise<boolean> {
+    const [names, others] = [path.split("/"), other.split("/")];
+    const depth = names.findIndex((name, index) => name !== others[index]);
+    const above = names.slice(0, depth).join("/");
+    const listed = listings.get(above) ?? new Set();
+    if (!listings.has(above)) {
+      const [parent] = await this.#parentOf(names.slice(0, depth + 1).join("/"));
+      for await (const [name] of parent.entries()) listed.add(name);
+      listings.set(above, listed);
+    }
+    return !listed.has(names[depth]) || !listed.has(others[depth]);
   }
 
   /** A directory stays if somebody else has put a file in it. */

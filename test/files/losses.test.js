@@ -112,3 +112,31 @@ test("a write-back that is cut short keeps a moved directory whose name a file h
     expect(stored["d/f"] ?? stored["old/d/f"]).toBe("kept");
   }
 });
+
+/** A directory's entries, on a disk that ignores case. */
+class Caseless extends Map {
+  #spelling = (name) => [...this.keys()].find((key) => key.toLowerCase() === name.toLowerCase()) ?? name;
+  has = (name) => super.has(this.#spelling(name));
+  get = (name) => super.get(this.#spelling(name));
+  set = (name, child) => super.set(this.#spelling(name), child);
+  delete = (name) => super.delete(this.#spelling(name));
+}
+
+test.each([
+  ["ignores", Caseless, { notes: "kept", d: null, "d/f": "inner" }],
+  ["heeds", Map, { Notes: "kept", D: null, "D/f": "inner" }],
+])(
+  "a rename that changes only case keeps the files, in storage that %s case",
+  async (_, Entries, expected) => {
+    const mounts = { "/m": { directory: Object.assign(new FakeDirectory(), { children: new Entries() }) } };
+    const { fs } = await ROUTES.linker({ mounts });
+    fs.writeFile("/m/notes", "kept");
+    fs.mkdir("/m/d");
+    fs.writeFile("/m/d/f", "inner");
+    await fs.flush();
+    fs.rename("/m/notes", "/m/Notes");
+    fs.rename("/m/d", "/m/D");
+    await fs.flush();
+    expect(contentsOf((await ROUTES.linker({ mounts })).fs, "/m")).toEqual(expected);
+  },
+);
