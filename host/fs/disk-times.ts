@@ -10,7 +10,7 @@ export class ExactTimes {
   readonly #byInode = new Map<bigint, { exact: Times; onDisk: Status }>();
 
   /** `apply` takes seconds, and `examine` then gives the file's status. */
-  set(exact: Times, apply: (accessed: number, modified: number) => void, examine: () => Status | undefined) {
+  set(exact: Times, apply: (accessed: string, modified: string) => void, examine: () => Status | undefined) {
     const inode = examine()?.inode;
     if (inode !== undefined) this.#byInode.delete(inode);
     apply(secondsOf(exact.accessed), secondsOf(exact.modified));
@@ -29,8 +29,11 @@ export class ExactTimes {
   }
 }
 
-/** A double is off by up to a quarter of a microsecond, and Node cuts off what is below a whole one. */
-function secondsOf(nanoseconds: bigint): number {
+/**
+ * A double is off by up to a quarter of a microsecond, and Node cuts off what is below a whole one. It is given as
+ * text, since Node takes a negative number for the present time.
+ */
+function secondsOf(nanoseconds: bigint): string {
   const microseconds = nanoseconds / 1000n;
-  return (Number(microseconds) + (microseconds % 1_000_000n ? 0.5 : 0)) / 1e6;
+  return String((Number(microseconds) + Math.sign(Number(microseconds % 1_000_000n)) / 2) / 1e6);
 }

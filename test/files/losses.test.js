@@ -140,3 +140,23 @@ test.each([
     expect(contentsOf((await ROUTES.linker({ mounts })).fs, "/m")).toEqual(expected);
   },
 );
+
+onLinux("setting one time of a file keeps the other, even if it is before 1970", async () => {
+  const source = `
+    #include <fcntl.h>
+    #include <sys/stat.h>
+    int touch(void) { return utimensat(AT_FDCWD, "/m/old", (struct timespec[]){{5, 0}, {0, UTIME_OMIT}}, 0); }`;
+  await ws.library("touch.so", source, { libc: true });
+  const directory = newDirectory(ws);
+  disk.writeFileSync(`${directory}/old`, "");
+  disk.utimesSync(`${directory}/old`, "0", "-1000.25");
+  const linker = await ROUTES.linker({ mounts: { "/m": { directory } } });
+  const { touch } = linker.bind(await linker.dlopen(ws.path("touch.so")), {
+    touch: { parameters: [], result: "i32" },
+  });
+  expect(touch()).toBe(0);
+  expect(disk.statSync(`${directory}/old`, { bigint: true })).toMatchObject({
+    atimeMs: 5000n,
+    mtimeMs: -1000250n,
+  });
+});
