@@ -54,9 +54,12 @@ export function formOf(layout: Layout, value: unknown): Layout {
   }
   if (kind !== Kind.Pointer) return layout;
   if (isBytes(value)) return BYTES;
-  return item.kind === Kind.Buffer && typeof Object(value).address === "number"
-    ? ADDRESS
-    : formOf(item, value);
+  const given = Object(value);
+  // A struct may have members called `address` and `dispose`, but not the symbol that a kept value has too.
+  const isAddress =
+    typeof given.address === "number" &&
+    (item.kind === Kind.Buffer || (given.dispose && Object.getOwnPropertySymbols(given).length > 0));
+  return isAddress ? ADDRESS : formOf(item, value);
 }
 
 /** A struct that ends in a flexible array, made long enough for the items that a value has there. */

@@ -84,7 +84,13 @@ function arrayView(heap: CallHeap, { item, length }: Layout, at: number): object
       ? accessorOf(heap, item as Layout, at + +key * (item as Layout).size, `item ${key}`)
       : null;
   return new Proxy([], {
-    get(array, key) {
+    get(array, key, view) {
+      if ((key === "sort" || key === "reverse") && hasMembers(item as Layout))
+        return (compare?: () => number) => {
+          // Items are views, so moving them one by one would overwrite some before they were read.
+          const copies = [...view][key](compare).map((each) => VIEWS.get(each)?.());
+          return Object.assign(view, copies);
+        };
       const accessor = itemAt(key);
       return accessor ? accessor.get() : key === "length" ? length : Reflect.get(array, key);
     },

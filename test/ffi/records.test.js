@@ -98,6 +98,16 @@ describe.each(ROUTES)("on a %s", (route) => {
     );
   });
 
+  test("a kept value goes in as its address for each kind of pointer that bindgen writes", async () => {
+    const { linker, as } = await open();
+    const type = { struct: { address: "u32", dispose: "u32" } };
+    const kept = await linker.keep(type, { address: 1, dispose: 2 });
+    for (const pointer of [{ in: type }, { inout: type }, "string", "buffer"])
+      expect(await (await as("same", [{ pointer }], "pointer"))(kept)).toBe(kept.address);
+    const copy = await as("same", [{ pointer: { in: type } }], { in: type });
+    expect(await copy({ address: 3, dispose: 4 })).toEqual({ address: 3, dispose: 4 });
+  });
+
   test("a copy is aligned as its type asks", async () => {
     const { as } = await open();
     const same = await as("same", [{ in: { struct: { a: "i32", b: "i32" }, align: 256 } }], "pointer");
@@ -142,6 +152,17 @@ describe("a view", () => {
     expect(item.whole).toBe(6);
     linker.view(address, PACKET).items[1] = 7;
     expect(item.whole).toBe(7);
+  });
+
+  test("sorts and reverses an array of structs without losing an item", async () => {
+    const { linker } = await openOn("linker", ws.path("records.so"));
+    const type = { array: { struct: { x: "i32" } }, length: 3 };
+    const { address } = linker.keep(type, [{ x: 2 }, { x: 3 }, { x: 1 }]);
+    const items = linker.view(address, type);
+    expect(items.sort((a, b) => a.x - b.x)).toBe(items);
+    expect(linker.read(address, type)).toEqual([{ x: 1 }, { x: 2 }, { x: 3 }]);
+    items.reverse();
+    expect(linker.read(address, type)).toEqual([{ x: 3 }, { x: 2 }, { x: 1 }]);
   });
 
   test("refuses what does not fit", async () => {
