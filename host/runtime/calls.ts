@@ -45,6 +45,8 @@ export interface Fiber {
   /** Whether it waits, or is about to, for a load that it has asked for. */
   awaitsLoad: boolean;
   call?: MeteredCall;
+  /** The stack pointers of ordinary modules, when it last began to run. */
+  own?: ReturnType<Stacks["own"]["save"]>;
 }
 
 /** A fiber that runs on the thread's own stack. */
@@ -156,7 +158,7 @@ export class Calls {
     if (!suspendable(target)) return this.call(target, args);
     // Until it starts, the call keeps every object's memory, as a suspended one keeps that of its own.
     const call = this.parts.meter?.call();
-    const fiber = { constructs, frames: ANY_FRAME, awaitsLoad: false, call };
+    const fiber: Fiber = { constructs, frames: ANY_FRAME, awaitsLoad: false, call };
     this.#isUntidy ||= this.fibers.size > 0;
     this.fibers.add(fiber);
     status.checks++;
@@ -166,16 +168,18 @@ export class Calls {
     try {
       // The guest code that has asked for this load suspends first.
       if (constructs && this.callouts > 0) await null;
+      while (stacks.own.isWaking) await stacks.own.change();
       if (this.#fitsThreadStack(fiber)) this.#residents.push({ fiber, top: stacks.idle });
       else {
         const adding = stacks.addChecks();
         if (adding) await adding;
+        while (stacks.own.isWaking) await stacks.own.change();
         size = core.enter((exports) => exports.stackSize());
         stack = core.allocate(size);
       }
       const start = () => {
         if (stack) stacks.moveTo(stack + size, stack + RED_ZONE);
-        [this.#fiber, fiber.frames] = [fiber, ""];
+        [this.#fiber, fiber.frames, fiber.own] = [fiber, "", stacks.own.save()];
         const putBack = this.parts.hooks().setAside?.();
         const promise = suspendable(stacks.checked(target))?.(...args);
         firstStop = stacks.pointer.value;
@@ -219,6 +223,7 @@ export class Calls {
     const { stacks } = this;
     const { status } = this.parts;
     this.fibers.delete(fiber);
+    stacks.own.release(fiber);
     status.checks--;
     status.peers.setBusy(-1);
     this.#vacate(fiber);
@@ -313,6 +318,7 @@ export class Calls {
     const putBack = this.parts.hooks().setAside?.();
     const depth = this.#residents.findIndex((each) => each.fiber === fiber);
     if (depth >= 0) stacks.idle = pointer;
+    stacks.own.suspend(fiber, fiber.own);
     fiber.frames = captureStack();
     fiber.call?.leave();
     this.#fiber = null;
@@ -332,7 +338,11 @@ export class Calls {
     // The constructor of another load may be waiting on the stack below this call.
     const below = depth < 0 ? undefined : this.#residents[depth + 1];
     if (below) await new Promise<void>((resolve) => Object.assign(below, { wakeCaller: resolve }));
+    const takesTurn = Boolean(fiber.own);
+    if (takesTurn) await stacks.own.turnOf(fiber);
     return () => {
+      if (takesTurn) stacks.own.release();
+      fiber.own = stacks.own.save();
       stacks.moveTo(pointer, limit);
       this.#fiber = fiber;
       fiber.frames = "";

@@ -115,4 +115,37 @@ describeInBrowser("stacks in a browser", () => {
     });
     expect(sums).toEqual([11, 21, 31, 41]);
   });
+
+  test("calls that overlap in an ordinary module keep their frames, in whatever order they wake", async () => {
+    await ws.plain(
+      "own.wasm",
+      `int rest(int);
+       __attribute__((noinline)) static int fill(int n, int waits) {
+         volatile int frame[64];
+         for (int i = 0; i < 64; i++) frame[i] = n;
+         int intact = waits ? rest(n) && fill(n, waits - 1) : 1;
+         for (int i = 0; i < 64; i++) intact &= frame[i] == n;
+         return intact;
+       }
+       __attribute__((export_name("hold"))) int hold(int n) { return fill(n, n % 3); }`,
+      ["-nostdlib", "-Wl,--no-entry,--allow-undefined"],
+    );
+    const { evaluate } = await site(ws);
+    const results = await evaluate(async () => {
+      const ASYNC = { parameters: ["i32"], result: "i32", async: true };
+      const turns = async (count) => {
+        while (count-- > 0) await null;
+      };
+      const rest = rtld.hostFunction(ASYNC, (n) => turns((n * 7) % 31).then(() => 1));
+      const linker = await rtld.createLinker({ imports: { env: { rest } } });
+      const hold = linker.dlsym(await linker.dlopen("./own.wasm"), "hold", ASYNC);
+      const calls = [];
+      for (let n = 1; n <= 100; n++) {
+        calls.push(hold(n));
+        await turns(n % 11);
+      }
+      return Promise.all(calls);
+    });
+    expect(results).toEqual(Array(100).fill(1));
+  });
 });
