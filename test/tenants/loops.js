@@ -19,7 +19,7 @@ const PLUGIN = `
   void libc(void) { for (char text[64];;) snprintf(text, sizeof text, "%f", rand() / 3.0); }
   void filling(void) { for (char *volatile block = malloc(1 << 22);;) memset(block, 1, 1 << 22); }
   void sleeping(void) { for (;;) sleep(1000); }
-  void calling(void) { for (;;) host(); }
+  void calling(void) { for (;;) { host(); for (volatile int i = 0; i < 100; i++) {} } }
   void opening(void) { for (;;) dlopen("libconstructor.so", RTLD_NOW); }
   static ssize_t stuck(void *cookie, const char *text, size_t size) { ${SPIN} }
   void flushing(void) { FILE *file = fopencookie(0, "w", (cookie_io_functions_t){ .write = stuck }); fputc(1, file); fflush(file); }`;
