@@ -58,7 +58,7 @@ const steps = {
   protocol: async () => (await import("./protocol.js")).writeProtocol(),
   // An engine compiles each function at its first call, so inlining the tiny ones speeds a first load up.
   core: () => buildCore("index", "core", 6),
-  // That costs 240 gzipped bytes, and a page that gets this core has asked to be small.
+  // A page that gets this core has asked to be small, so less is inlined.
   lean: () => buildCore("lean", "lean", 2),
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
   async libraries() {

@@ -42,13 +42,14 @@ const hashOnDemand = {
       : null,
 };
 
-/** Every bundled page needs SHA-256. With a copy of that library's file, only `integrity` fetches its other hashes. */
+/** Every bundled page needs SHA-256. With a copy of that library's files, only `integrity` fetches its other hashes. */
 const ownHashes = {
   name: "own-hashes",
   async resolveId(source, importer) {
-    if (source !== "@noble/hashes/sha2.js" || resolve(importer) !== resolve("host/files/integrity.ts"))
+    const isForIntegrity = () => resolve(importer) === resolve("host/files/integrity.ts");
+    if (!importer?.endsWith("?copy") && !(source === "@noble/hashes/sha2.js" && isForIntegrity()))
       return null;
-    const found = await this.resolve(source, importer);
+    const found = await this.resolve(source, importer.replace(/\?copy$/, ""));
     return found.external ? found : `${found.id}?copy`;
   },
   load: (id) => (id.endsWith("?copy") ? readFileSync(id.slice(0, -5), "utf8") : null),

@@ -112,8 +112,7 @@ describeInBrowser("loading", () => {
       return failure(linker.dlopen("./plugins/libtop.so"));
     });
     expect(refused).toMatchObject({ code: "DENIED", message: expect.stringContaining("integrity") });
-    // The core is compiled once for the page, and the hashes share a file with the other use of SHA-256.
-    expect(fromPackage()).toEqual([expect.stringContaining("integrity"), expect.stringContaining("_md-")]);
+    expect(fromPackage()).toEqual([expect.stringContaining("integrity")]);
   });
 
   test("a core.wasm that is not served is named", async () => {
