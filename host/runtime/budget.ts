@@ -29,13 +29,15 @@ export class Budget {
   constructor(
     private readonly limits: Required<Limits>,
     private readonly bounds: Bounds,
+    /** How long neighbours have held the thread so far. The deadline moves by as much. */
+    private readonly heldUp: () => number,
   ) {
     this.fuel = bounds.fuel ?? limits.fuel;
-    this.#deadline = performance.now() + bounds.timeout;
+    this.#deadline = performance.now() - heldUp() + bounds.timeout;
   }
 
   get remaining(): number {
-    return this.#deadline - performance.now();
+    return this.#deadline + this.heldUp() - performance.now();
   }
 
   /** Sets `stop` if the call has passed any of its bounds. */
@@ -46,7 +48,7 @@ export class Budget {
       this.end(new DlError("LIMIT", `the call took more than ${this.fuel} steps: raise limits.fuel`));
     else if (this.time > limits.time)
       this.end(new DlError("TIMEOUT", `guest code ran for more than ${limits.time} ms: raise limits.time`));
-    else if (now >= this.#deadline) {
+    else if (now >= this.#deadline + this.heldUp()) {
       this.hasExpired = true;
       this.end(expiry("a call", bounds));
     } else if (bounds.aborted && Atomics.load(bounds.aborted, 0))

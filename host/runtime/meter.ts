@@ -15,6 +15,17 @@ import { asTrap } from "./trap.js";
 /** A sleep is cut into naps of this many milliseconds, between which the bounds are checked. */
 const NAP = 10;
 
+/**
+ * A turn of more milliseconds than this holds up the other processes on the thread. Shorter ones are not counted,
+ * or timeouts would never pass on a thread that is merely busy.
+ */
+const LONG_TURN = 20;
+
+/** The process whose call has this thread, and since when. */
+let turn: { meter: Meter; since: number } | null = null;
+/** The sum of the long turns on this thread, in milliseconds. */
+let longTurns = 0;
+
 export class Meter implements Metering {
   /** In a sandbox: the bounds of the latest request. Guest code that runs after it, in a flush, has them too. */
   #bounds: Bounds | null = null;
@@ -26,6 +37,10 @@ export class Meter implements Metering {
   #since: number | null = null;
   /** How many calls of `#within` are under way. */
   #depth = 0;
+  /** This process's part of `longTurns`. */
+  #ownLongTurns = 0;
+  /** How many milliseconds other processes have held this one up, which its timeouts do not count. */
+  readonly heldUp = (): number => longTurns - this.#ownLongTurns;
 
   /** The thread is made with this object, so `self` can give it only later. */
   constructor(
@@ -37,7 +52,7 @@ export class Meter implements Metering {
   /** Starts a sandbox's request, which lasts until `close`. */
   open(bounds: Bounds): Budget {
     this.#bounds = bounds;
-    this.#request = new Budget(this.self().process.settings.limits, bounds);
+    this.#request = new Budget(this.self().process.settings.limits, bounds, this.heldUp);
     return this.#request;
   }
 
@@ -52,7 +67,7 @@ export class Meter implements Metering {
 
   #newBudget(): Budget {
     const { limits, timeout } = this.self().process.settings;
-    return this.#request ?? new Budget(limits, this.#bounds ?? { timeout, option: "timeout" });
+    return this.#request ?? new Budget(limits, this.#bounds ?? { timeout, option: "timeout" }, this.heldUp);
   }
 
   call(): MeteredCall {
@@ -127,6 +142,35 @@ export class Meter implements Metering {
     if (budget !== this.#current) this.#charge(this.#tanks.drainAll());
     this.#current = budget;
     this.#since = isGuest ? now : null;
+    this.#noteTurn(now);
+  }
+
+  /** A call that another process's host function makes is part of that process's turn. */
+  #noteTurn(now: number): void {
+    if (turn) {
+      const { meter, since } = turn;
+      if (meter === this ? this.#current : meter.#isInside) return;
+      const length = now - since > LONG_TURN ? now - since : 0;
+      longTurns += length;
+      meter.#ownLongTurns += length;
+    }
+    turn = this.#current && { meter: this, since: now };
+  }
+
+  /** A timer that does not count the time for which this process is held up. Returns a function that cancels it. */
+  after(milliseconds: number, expire: () => void): () => void {
+    let timer: ReturnType<typeof setTimeout>;
+    const wait = (delay: number) => {
+      const before = this.heldUp();
+      const end = performance.now() + delay;
+      timer = setTimeout(() => {
+        const left = end + this.heldUp() - before - performance.now();
+        if (left > 0) wait(left);
+        else expire();
+      }, delay);
+    };
+    wait(milliseconds);
+    return () => clearTimeout(timer);
   }
 
   #readClock(now: number): void {

@@ -127,7 +127,13 @@ export class SandboxConnection implements Connection {
       this.inTurn(async () => {
         signal.throwIfAborted();
         abort = () => this.#interrupt();
-        return this.#sendBounded(method, args, sending);
+        try {
+          return await this.#sendBounded(method, args, sending);
+        } finally {
+          // From here on, an abort would stop the next request.
+          abort = () => {};
+          if (!this.ended) Atomics.store(this.#aborted, 0, 0);
+        }
       })
         .then(resolve, (error) => reject(signal.aborted ? signal.reason : error))
         .finally(() => signal.removeEventListener("abort", listener));
@@ -163,7 +169,6 @@ export class SandboxConnection implements Connection {
       return await worker.bounded(bounds, method, args);
     } finally {
       if (timer) clearTimeout(timer);
-      if (!this.ended) Atomics.store(aborted, 0, 0);
     }
   }
 }

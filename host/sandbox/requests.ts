@@ -50,13 +50,12 @@ export class Requests {
     if (!(result instanceof Promise)) return result;
     return new Promise((resolve, reject) => {
       const expire = () => {
-        // A timer may fire a moment early.
         budget.review(Infinity);
         this.life().meter.mustStop(budget);
         reject(budget.stop);
       };
-      const timer = setTimeout(expire, budget.remaining);
-      result.then(resolve, reject).finally(() => clearTimeout(timer));
+      const cancel = this.life().meter.after(budget.remaining, expire);
+      result.then(resolve, reject).finally(cancel);
     });
   }
 

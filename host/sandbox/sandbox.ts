@@ -144,8 +144,9 @@ function withInput(checkpoint: Checkpoint, stdin: NonNullable<ForkOptions["stdin
 }
 
 function expectRoom({ settings: { limits } }: Terms, { process }: SavedSandbox): void {
+  const memories = [process, ...process.instances.values()].map(({ memory }) => memory?.bytes.length ?? 0);
   const needs = [
-    ["memory", process.memory.bytes.length],
+    ["memory", Math.max(...memories)],
     ["table", process.table.length],
   ] as const;
   for (const [name, size] of needs)

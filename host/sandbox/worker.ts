@@ -163,10 +163,9 @@ class SandboxWorker {
     const bounds = { timeout: start.settings.timeout, option: "timeout" };
     const watchThread = (since: number) => {
       const overrun = () => expire(expiry("a thread that the guest started", bounds));
-      const timer = setTimeout(overrun, since + bounds.timeout - performance.now());
-      return () => clearTimeout(timer);
+      return meter.after(since + bounds.timeout - performance.now(), overrun);
     };
-    const meter = new Meter((): Thread => life.thread, expire);
+    const meter: Meter = new Meter((): Thread => life.thread, expire);
     const started = await createProcess(
       platform,
       start.settings,
