@@ -1,23 +1,7 @@
+import { SectionId } from "../../abi/sections";
 import { Directory } from "../support/collections";
 import { Writer } from "../support/writer";
 import { Definition, Kind, Name, nameOf, Records, Reference, SymbolTable } from "./symbols";
-
-export enum SectionId {
-  Custom,
-  Type,
-  Import,
-  Function,
-  Table,
-  Memory,
-  Global,
-  Export,
-  Start,
-  Element,
-  Code,
-  Data,
-  DataCount,
-  Tag,
-}
 
 /** A range of the file. `body` is where the payload starts, after the name of a custom section. */
 export class Section {

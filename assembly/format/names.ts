@@ -1,7 +1,8 @@
 // The name section is the only record of which segments are read-only, and of an unexported constructor
 // function. Like the engine, this file ignores a malformed name section.
 
-import { Image, SectionId } from "./image";
+import { SectionId } from "../../abi/sections";
+import { Image } from "./image";
 import { newWindow, Reader } from "./reader";
 import { Kind } from "./symbols";
 

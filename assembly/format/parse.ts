@@ -1,12 +1,13 @@
 import { DYNAMIC_SECTION } from "../../abi/dynamic-section";
 import { Code } from "../../abi/protocol";
+import { SectionId } from "../../abi/sections";
 import { fail } from "../support/failure";
 import { decimal } from "../support/text";
 import { classify } from "./classify";
 import { readDylink, readOldDylink } from "./dylink";
 import { readDynamic } from "./dynamic";
 import { checkHeader } from "./identify";
-import { Image, Section, SectionId } from "./image";
+import { Image, Section } from "./image";
 import { readImports } from "./imports";
 import {
   readElements,

@@ -14,6 +14,7 @@
 //  - It gets its file's name, which stack traces show.
 
 import { FUNCTIONS_EXPORT, OWN_STACK_EXPORT, STACK_EXPORT, TLS_BASE_EXPORT } from "../../abi/protocol";
+import { SectionId } from "../../abi/sections";
 import { Edit } from "../boundary/answers";
 import { readFile } from "../boundary/host";
 import { Writer } from "../support/writer";
@@ -25,7 +26,7 @@ import {
   needsDataCopied,
   staysMutable,
 } from "./adoption";
-import { Image, Layout, Section, SectionId, TlsKind } from "./image";
+import { Image, Layout, Section, TlsKind } from "./image";
 import { FUNCREF, HAS_MAXIMUM, I32, Opcode, TABLE_WITH_INITIALISER } from "./opcodes";
 import { rankOf } from "./parse";
 import { newWindow } from "./reader";

@@ -1,7 +1,8 @@
 // Finds the stack pointer of a module that has its own. Such a module need not export it, and may have no
 // names, so the proof is in the code: functions start by lowering it.
 
-import { Image, SectionId } from "./image";
+import { SectionId } from "../../abi/sections";
+import { Image } from "./image";
 import { Opcode } from "./opcodes";
 import { Reader } from "./reader";
 import { Kind } from "./symbols";

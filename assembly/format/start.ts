@@ -2,8 +2,9 @@
 // the TLS base. That code is the start function: straight-line arithmetic on the memory base, which is
 // evaluated here. Any other instruction ends the scan.
 
+import { SectionId } from "../../abi/sections";
 import { globalValue } from "./constants";
-import { Image, Section, SectionId } from "./image";
+import { Image, Section } from "./image";
 import { BulkOpcode, Opcode } from "./opcodes";
 import { newWindow, Reader } from "./reader";
 

@@ -1,9 +1,10 @@
 // The exports through which the host saves an instance's state, and restores it without running its code.
 
 import { START_EXPORT } from "../../abi/protocol";
+import { SectionId } from "../../abi/sections";
 import { decimal } from "../support/text";
 import { Writer } from "../support/writer";
-import { Image, Layout, SectionId } from "./image";
+import { Image, Layout } from "./image";
 import { newWindow } from "./reader";
 import { Kind } from "./symbols";
 

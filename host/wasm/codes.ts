@@ -1,21 +1,6 @@
 // The numbers of the WebAssembly binary format. A bundle keeps only those that its code uses.
 
-export enum SectionId {
-  Custom,
-  Type,
-  Import,
-  Function,
-  Table,
-  Memory,
-  Global,
-  Export,
-  Start,
-  Element,
-  Code,
-  Data,
-  DataCount,
-  Tag,
-}
+export { SectionId } from "../../abi/sections.js";
 
 /** The kinds of import and export. */
 export enum Kind {

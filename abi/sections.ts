@@ -1,0 +1,17 @@
+/** The sections of a wasm file, which the core and the host both read. */
+export enum SectionId {
+  Custom,
+  Type,
+  Import,
+  Function,
+  Table,
+  Memory,
+  Global,
+  Export,
+  Start,
+  Element,
+  Code,
+  Data,
+  DataCount,
+  Tag,
+}
