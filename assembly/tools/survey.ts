@@ -12,6 +12,7 @@ import { ownerOf, SharedObject } from "../model/object";
 import { Outcome, Outcomes } from "../search/outcome";
 import { fail } from "../support/failure";
 import { Binder, bind } from "../symbols/binder";
+import { isSplit } from "../symbols/foreign";
 import { missingMain } from "../symbols/main";
 import { Problem, Problems, spellDefinition, spellReference } from "../symbols/problems";
 import { isWeak } from "../symbols/weak";
@@ -171,13 +172,15 @@ function bindingsOf(object: SharedObject): Bound[] {
   const references = object.image.references;
   for (let i = 0; i < references.length; i++) {
     const reference = references.at(i);
-    if (reference.kind != Kind.Function && reference.kind != Kind.Tag && !reference.isGot) continue;
+    const isCall = reference.kind == Kind.Function;
+    if (!isCall && reference.kind != Kind.Tag && !reference.isGot) continue;
     const target: LinkedSymbol | null = object.links.at(i).target;
     bindings.push({
       symbol: reference.text,
       kind: kindOfImport(reference),
       definition: target ? target.definition.text : null,
       definedBy: target && ownerOf(target).hasFile ? ownerOf(target).path : null,
+      isSplit: target ? isCall && isSplit(object.image.types[reference.type], target) : false,
     });
   }
   return bindings;

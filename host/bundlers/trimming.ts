@@ -47,8 +47,9 @@ function libraryAt(path: string | null): string | undefined {
 const bindingsOf = (objects: SurveyedObject[]) =>
   objects.flatMap(({ path, bindings }) => (isTrimmed(libraryAt(path) ?? "") ? [] : bindings));
 
-/** Whether the linker or the host must supply a function. */
-const reachesOut = ({ kind, definedBy }: Bound) => kind.startsWith("function") && definedBy === null;
+/** Whether the linker or the host must supply a function, or stand between a call and its target. */
+const reachesOut = ({ kind, definedBy, isSplit }: Bound) =>
+  isSplit || (kind.startsWith("function") && definedBy === null);
 
 /** The names in `keep` have no import to bind, so those that are Emscripten's for one of libc's are looked up here. */
 function withAliases(keep: readonly string[]): string[] {
