@@ -9,7 +9,7 @@ check_function_exists(fseeko YES_FUNCTION)
 check_function_exists(fork NO_FUNCTION)
 check_symbol_exists(dladdr dlfcn.h YES_SYMBOL)
 # Declared, but defined nowhere.
-check_symbol_exists(mq_open mqueue.h NO_SYMBOL)
+check_symbol_exists(defined_nowhere ${CMAKE_SOURCE_DIR}/declared.h NO_SYMBOL)
 check_include_file(signal.h YES_HEADER)
 check_include_file(sys/epoll.h NO_HEADER)
 check_library_exists(m cos "" YES_LIBRARY)
