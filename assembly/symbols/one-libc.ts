@@ -30,8 +30,8 @@ export function libcConflictOf(
   const owner = ownerOf(symbol);
   // The list is empty if the object has been unloaded while it runs.
   if (!program || !program.isProgram || owner == object) return null;
-  const isSecond =
-    !owner.isProgram && owner.image.wantsHeap && hasOwnLibc(program.image) && isLibc(owner.image);
+  const reachesLibc = (owner.image.wantsHeap && isLibc(owner.image)) || isCxxInput(owner, reference);
+  const isSecond = reachesLibc && !owner.isProgram && hasOwnLibc(program.image);
   const isUnsafe = config.threaded && owner.isProgram && isUnlockedLibcs(object, reference, program.image);
   if (!(isSecond || isUnsafe) || isPartOfRuntime(object) || isStateless(reference, symbol)) return null;
   if (config.threaded)
@@ -44,6 +44,11 @@ export function libcConflictOf(
     show(program.path) +
     " has its own libc inside, and libc.so would be a second: link that program with `wasm-rtld cc -pie` or `-no-pie`, and not -static"
   );
+}
+
+/** libc++.so's `std::cin` and `std::wcin` read through libc.so's standard input. */
+function isCxxInput(owner: SharedObject, reference: Reference): bool {
+  return owner.name == "libc++.so" && reference.text.endsWith("cinE");
 }
 
 /** A program that owns all memory is not counted: `Convention.Allocating` covers that kind. */

@@ -78,3 +78,13 @@ test("such a program takes a library that uses only the stateless parts of libc"
   const { linker } = await start(ws, { program: ws.path("partial.wasm") });
   expect(call(linker, await linker.dlopen("libpure.so"), "digits")).toBe(4);
 });
+
+test("it refuses a C++ library that would read standard input through another libc", async () => {
+  const source = ws.write("reader.cpp", "#include <iostream>\nint next() { return std::cin.get(); }");
+  expect(cli(["c++", "-shared", source, "-o", ws.path("libreader.so")]).status).toBe(0);
+  const { linker } = await start(ws, { program: ws.path("partial.wasm") });
+  expect(await failure(linker.dlopen("libreader.so"))).toMatchObject({
+    code: "UNSUPPORTED",
+    message: expect.stringMatching(/cin.*has its own libc inside/),
+  });
+});
