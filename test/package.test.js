@@ -23,6 +23,7 @@ describe("the packed package", () => {
       expect.arrayContaining([...wanted, "dist/types/host/entries/node.d.ts", "dist/node/index.js.map"]),
     );
     expect(names.filter((name) => !/^(dist|include|cmake|docs)\//.test(name))).toEqual([
+      "CHANGELOG.md",
       "LICENSE",
       "README.md",
       "meson.cross",
