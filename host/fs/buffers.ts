@@ -25,3 +25,12 @@ export function scatter(source: Uint8Array, buffers: readonly Uint8Array[]): num
   }
   return done;
 }
+
+/** The most that `getRandomValues` gives at once. */
+const RANDOM_CHUNK = 65536;
+
+export function fillRandomly(target: Uint8Array): void {
+  // `getRandomValues` refuses a view of shared memory, hence the copy.
+  for (let at = 0; at < target.length; at += RANDOM_CHUNK)
+    target.set(crypto.getRandomValues(new Uint8Array(Math.min(target.length - at, RANDOM_CHUNK))), at);
+}

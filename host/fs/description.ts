@@ -1,14 +1,12 @@
 // What `open` makes and `dup` shares, and the calls that move bytes through it.
 
-import { gather, scatter, sizeOf } from "./buffers.js";
+import { fillRandomly, gather, scatter, sizeOf } from "./buffers.js";
 import { EAGAIN, EBADF, EFBIG, EINVAL, EISDIR, ENODEV, EPIPE, ESPIPE, ESTALE, fail } from "./errno.js";
 import { type File, Kind, type Status, statusOfKind, type Times } from "./inode.js";
 import { type Opened, setTimesOfHeld } from "./mount.js";
 
 /** The overhead, in bytes, that each chunk in a pipe counts for. */
 const CHUNK_COST = 128;
-/** The most that `getRandomValues` gives at once. */
-const RANDOM_CHUNK = 65536;
 
 export interface Pipe {
   chunks: Uint8Array[];
@@ -80,9 +78,7 @@ export function read(description: Description, buffers: Uint8Array[], room: Room
   // Overlapping buffers can add up to far more than the guest has, so only the first is filled.
   const buffer = buffers.find(({ length }) => length) ?? new Uint8Array();
   if (target.kind === "zero") return buffer.fill(0).length;
-  // `getRandomValues` refuses a view of shared memory, hence the copy.
-  for (let done = 0; done < buffer.length; done += RANDOM_CHUNK)
-    buffer.set(crypto.getRandomValues(new Uint8Array(Math.min(buffer.length - done, RANDOM_CHUNK))), done);
+  fillRandomly(buffer);
   return buffer.length;
 }
 

@@ -1,23 +1,14 @@
-import { sizeOf } from "../fs/buffers.js";
+import { fillRandomly, sizeOf } from "../fs/buffers.js";
 import type { Handlers } from "./call.js";
 import type { WasiConfig } from "./config.js";
 import { bytesAt, storeU32 } from "./guest-memory.js";
-
-/** The most that `getRandomValues` gives at once. */
-const RANDOM_CHUNK = 65536;
 
 /** What a process is given from outside: arguments, environment and entropy. */
 export function processCalls(memory: WebAssembly.Memory, { args, env }: WasiConfig): Handlers {
   return {
     ...stringListCalls(memory, "args", args),
     ...stringListCalls(memory, "environ", env),
-    random_get(address: number, size: number) {
-      const target = bytesAt(memory, address, size);
-      // `getRandomValues` refuses a view of shared memory, hence the copy.
-      for (let at = 0; at < size; at += RANDOM_CHUNK) {
-        target.set(crypto.getRandomValues(new Uint8Array(Math.min(size - at, RANDOM_CHUNK))), at);
-      }
-    },
+    random_get: (address: number, size: number) => fillRandomly(bytesAt(memory, address, size)),
   };
 }
 
