@@ -203,3 +203,6 @@ export const HEAP_HOOK = "__rtld_grow_heap";
 export const HOST_CALLER = 0;
 export const MAIN_THREAD = 0;
 export const PAGE_SIZE = 65536;
+
+/** A function that calls nothing may use this much below the stack pointer without moving it. A stack's limit allows for that. */
+export const RED_ZONE = 128;

@@ -1,6 +1,6 @@
 // Writes the script that brings one thread's table and instances into line with the link maps.
 
-import { Convention } from "../../abi/protocol";
+import { Convention, RED_ZONE } from "../../abi/protocol";
 import { needsDataCopied } from "../format/adoption";
 import { entryFor, namesFor } from "../format/conventions";
 import { DataSegment, TlsKind } from "../format/image";
@@ -13,9 +13,6 @@ import { reclaim } from "./retire";
 import { Script } from "./script";
 import { writeCall, writeInstantiate, writeSlot } from "./supply";
 import { Instance, Thread } from "./thread";
-
-/** A function that calls nothing may use this much below the stack pointer without moving it. */
-const RED_ZONE: u32 = 128;
 
 /** False if there is no memory for the thread's TLS blocks. */
 export function catchUp(thread: Thread, script: Script): bool {

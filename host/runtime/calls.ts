@@ -1,3 +1,4 @@
+import { RED_ZONE } from "../../abi/protocol.js";
 import type { Core } from "../core/core.js";
 import { ExitError, FatalError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
@@ -27,8 +28,6 @@ interface Parts {
 }
 
 const MOST_SCRATCH = 2048;
-/** A function that calls nothing may use this much below the stack pointer without moving it. */
-const RED_ZONE = 128;
 
 /** How V8, SpiderMonkey and JavaScriptCore word a call through a pointer that leads to no fitting function. */
 const BAD_POINTER = /table index|null function|signature|indirect/;

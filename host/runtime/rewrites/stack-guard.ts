@@ -3,15 +3,13 @@
 // first. The core marks a module that needs this by exporting its stack pointer as "s". After the rewrite,
 // "s" is a new global, which the host sets to the stack's limit.
 
-import { STACK_EXPORT } from "../../../abi/protocol.js";
+import { RED_ZONE, STACK_EXPORT } from "../../../abi/protocol.js";
 import { Kind, Op, Type } from "../../wasm/codes.js";
 import { type Edited, Editor } from "../../wasm/editor.js";
 import { type Piece, sizeOf } from "../../wasm/encode.js";
 import { instruction } from "../../wasm/instructions.js";
 import { findSites, type Site, SiteKind } from "./stack-sites.js";
 
-/** A leaf function may use this much below the stack pointer without moving it. The limit allows for that. */
-const RED_ZONE = 128;
 /** A stack pointer below zero tells the host that a trap was an overflow. */
 const OVERFLOWED = -16;
 
