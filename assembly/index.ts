@@ -4,5 +4,10 @@
 import "./support/unpack";
 
 export * from "./entry/guests";
+export * from "./entry/process";
+export * from "./entry/queries";
+export * from "./entry/settings";
+export * from "./entry/symbols";
+export * from "./entry/tasks";
+export * from "./entry/threads";
 export * from "./entry/workers";
-export * from "./lean";

@@ -24,11 +24,11 @@ async function compileCore(entry, ...options) {
   if (error) throw new Error(`${entry} does not compile`, { cause: error });
 }
 
-async function buildCore(entry, target, inlined) {
-  await compileCore(`assembly/${entry}.ts`, "--target", target);
+async function buildCore() {
+  await compileCore("assembly/index.ts", "--target", "core");
   if (process.env.DEBUG_CORE) return;
   const { packCore } = await import("./pack-core.js");
-  writeFileSync(`dist/${target}.wasm`, packCore(readFileSync(`dist/${target}.wasm`), inlined));
+  writeFileSync("dist/core.wasm", packCore(readFileSync("dist/core.wasm")));
 }
 
 function declareTypes() {
@@ -56,10 +56,7 @@ function startLibraries() {
 
 const steps = {
   protocol: async () => (await import("./protocol.js")).writeProtocol(),
-  // An engine compiles each function at its first call, so inlining the tiny ones speeds a first load up.
-  core: () => buildCore("index", "core", 6),
-  // A page that gets this core has asked to be small, so less is inlined.
-  lean: () => buildCore("lean", "lean", 2),
+  core: buildCore,
   tools: () => compileCore("assembly/tools/index.ts", "--target", "tools"),
   async libraries() {
     const [status] = await startLibraries();

@@ -12,7 +12,6 @@ const ASSETS_FROM = {
   "dist/bundlers": "../node/assets.js",
   "dist/browser": "./assets.js",
   "dist/browser/bundled": "../assets.js",
-  "dist/browser/trimmed": "../assets.js",
 };
 
 /** `apart` maps the end of a file's name to the import that stands for it, and leaves it out of the bundle. */
@@ -68,26 +67,18 @@ const escapeControls = {
   },
 };
 
-/**
- * Turns each private member into a plain one. `rename` is given its name, without the "#". Source maps hold
- * if it puts one character in the place of that.
- */
-const plainFields = (rename) => ({
+/** Turns each private member into a plain one. "$" takes the place of "#", so source maps hold. */
+const plainFields = {
   name: "plain-fields",
   transform(source, id) {
     if (!id.startsWith(resolve("host"))) return null;
     const names = [];
     new Visitor({ PrivateIdentifier: (node) => names.push(node) }).visit(parseSync(id, source).program);
     for (const { start, end, name } of names.sort((a, b) => b.start - a.start))
-      source = source.slice(0, start) + rename(name) + source.slice(end);
+      source = `${source.slice(0, start)}$${name}${source.slice(end)}`;
     return { code: source, map: null };
   },
-});
-
-function shortNames() {
-  const names = [];
-  return (name) => `_${(names.includes(name) ? names.indexOf(name) : names.push(name) - 1).toString(36)}`;
-}
+};
 
 /** `chunks` gives files that go together, with all that they import. Unlisted files are split by who uses them. */
 function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...options }) {
@@ -162,7 +153,7 @@ export async function bundleForNode() {
   // Each process and each sandbox parses the script, and keeps its text. The names stay, for stack traces.
   const output = { minify: { mangle: false, compress: false } };
   // For each class with private fields the engine compiles one more function, which shows in a first linker.
-  const plugins = [plainFields((name) => `$${name}`)];
+  const plugins = [plainFields];
   const options = { platform: "node", external: isPackage, plugins, output };
   const entries = entriesWith("host/entries/node.ts");
   await bundle("dist/node", entries, {
@@ -210,14 +201,8 @@ export async function bundleForBrowsers() {
   const entries = entriesWith("host/entries/browser.ts");
   const chunks = { linker: [...linkerFor("browser"), STANDARD] };
   await bundle("dist/browser", entries, { chunks, plugins: [hashOnDemand], output });
-  // The build plugin uses one of the next two. They import the locations of the files, so that it can replace them.
+  // The build plugin uses the next one. It imports the locations of the files, so that it can replace them.
   await bundle("dist/browser/bundled", entries, { chunks, output });
-  await bundle("dist/browser/trimmed", entriesWith("host/entries/browser-trimmed.ts"), {
-    chunks: { linker: linkerFor("browser") },
-    // A bundler that builds for older browsers would turn each use of a private member into a call.
-    plugins: [plainFields(shortNames())],
-    output: { ...output, sourcemap: false },
-  });
   await bundleWorkers("browser", "js", { output });
   writeEntries(assetsFunction("dist/browser", workerFiles("js")));
   writeNotice("dist/browser");

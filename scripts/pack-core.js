@@ -1,7 +1,6 @@
 // Makes core.wasm as small as it will go. Its static data takes the form that assembly/support/unpack.ts reads.
 
 import binaryen from "assemblyscript/binaryen";
-import { orderFunctions } from "./order-functions.js";
 import toolkit from "./wasm.js";
 
 const { customSection, Editor, join, leb, Names, Op, SectionId, section, signedLeb, sized, text, vector } =
@@ -15,13 +14,14 @@ const HEADER = 20;
 const [BUFFER_CLASS, STRING_CLASS] = [1, 2];
 /** A run of zeros that is longer than this costs more than a new record. */
 const LONGEST_ZEROS = 24;
+/** An engine compiles each function at its first call, so inlining those up to this size speeds a first load up. */
+const INLINED = 6;
 
 const halves = (...values) => values.flatMap((value) => [value & 0xff, value >> 8]);
 
-/** Functions of up to `inlined` instructions are copied into their callers. */
-export function packCore(compiled, inlined) {
-  const wasm = optimise(compiled, inlined);
-  const editor = new Editor(orderFunctions(wasm));
+export function packCore(compiled) {
+  const wasm = optimise(compiled);
+  const editor = new Editor(wasm);
   const segment = [0, Op.I32Const, signedLeb(PACKED_AT), Op.End, sized(pack(imageOf(wasm)))];
   editor.rewrite(editor.file.section(SectionId.DataCount), leb(1));
   editor.rewrite(editor.file.section(SectionId.Data), vector([segment]));
@@ -29,14 +29,14 @@ export function packCore(compiled, inlined) {
 }
 
 /** Binaryen's own list of passes finds half a gzipped kilobyte that the compiler's list leaves. */
-function optimise(wasm, inlined) {
+function optimise(wasm) {
   const module = binaryen.readBinary(wasm);
   const { BulkMemory, BulkMemoryOpt, MutableGlobals, NontrappingFPToInt, SignExt } = binaryen.Features;
   module.setFeatures(BulkMemory | BulkMemoryOpt | MutableGlobals | NontrappingFPToInt | SignExt);
   binaryen.setOptimizeLevel(2);
   binaryen.setShrinkLevel(2);
   binaryen.setDebugInfo(false);
-  binaryen.setAlwaysInlineMaxSize(inlined);
+  binaryen.setAlwaysInlineMaxSize(INLINED);
   module.optimize();
   module.runPasses(["reorder-functions"]);
   return module.emitBinary();

@@ -5,7 +5,6 @@ import { build } from "esbuild";
 import { beforeAll, expect, test } from "vitest";
 import rtld from "wasm-rtld/esbuild";
 import { ROOT } from "./support/package.js";
-import { cli } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -81,27 +80,4 @@ test("a build fails if an earlier plugin adds an object that trimLibc could not 
   await expect(bundle(MAIN, [plugin, rtld({ trimLibc: true })])).rejects.toThrow(
     /trimLibc missed .*libparse\.so/,
   );
-});
-
-test("a page keeps the provider of a function that only a deferred dependency also defines", async () => {
-  const source = "int getTempRet0(void); int high(void) { return getTempRet0(); }";
-  await ws.library("libearly.so", source);
-  await ws.library("liblate.so", "int getTempRet0(void) { return 1; } int late(void) { return 2; }");
-  await ws.library("libroot.so", "int late(void); int root(void) { return late(); }", {
-    needs: ["libearly.so", "liblate.so"],
-  });
-  const isSelfContained = async () => {
-    const { outputFiles } = await build({
-      stdin: {
-        contents: 'export * from "wasm-rtld"; export { default } from "./libroot.so";',
-        resolveDir: ws.dir,
-      },
-      ...{ outdir: ws.path("page"), write: false, absWorkingDir: ws.dir, bundle: true, format: "esm" },
-      plugins: [rtld({ trimLibc: true })],
-    });
-    return outputFiles.some(({ text }) => text.includes("selfContained = true"));
-  };
-  expect(await isSelfContained()).toBe(true);
-  expect(cli(["edit", "libroot.so", "-L.", "--deferred", "liblate.so"], { cwd: ws.dir }).status).toBe(0);
-  expect(await isSelfContained()).toBe(false);
 });

@@ -13,7 +13,7 @@ import { failureAtImport } from "./failure.js";
 import { closureOf, type GatheredObject, Gathering } from "./gather.js";
 import { isTrimmed, libraryNames, neededBy, readLibrary, TRIMMED_ADVICE } from "./libraries.js";
 import type { PluginOptions } from "./options.js";
-import { type Demand, type Trimming, trimLibraries } from "./trimming.js";
+import { type Demand, trimLibraries } from "./trimming.js";
 
 /**
  * Gives JavaScript statements that make the bundler ship `file`, and that set `variable` to its absolute URL
@@ -65,7 +65,7 @@ export class Project {
   /** The code that replaces one of the package's browser entries. Null if the file at `path` stays as it is. */
   entryModule(path: string): string | null {
     if (!BROWSER_ENTRIES.includes(path)) return null;
-    return `export * from "./${this.options.trimLibc ? "trimmed" : "bundled"}/${basename(path)}";`;
+    return `export * from "./bundled/${basename(path)}";`;
   }
 
   /** The module for an import of an object or a source. */
@@ -108,7 +108,6 @@ export class Project {
     const demand = {
       location: files[0].url + MANIFEST_MARK + encodeURIComponent(JSON.stringify(files)),
       isProgram: root.description.kind === "program",
-      hasModule: all.some((each) => typeof each !== "string" && each.description.kind === "module"),
     };
     return { code: statements.join("\n"), demand };
   }
@@ -150,33 +149,26 @@ export class Project {
   }
 
   /** Like `trim`, but with every library whole, for a bundle that may be sent any object. */
-  untrimmed(): Trimming<Library> {
-    return { libraries: this.#whole(libraryNames()), selfContained: false };
+  untrimmed(): Library[] {
+    return this.#whole(libraryNames());
   }
 
-  async trim(demands: Demand[]): Promise<Trimming<Library>> {
+  async trim(demands: Demand[]): Promise<Library[]> {
     const { trimLibc } = this.options;
     const keep = typeof trimLibc === "object" ? trimLibc.keep : [];
-    const { libraries, selfContained } = await trimLibraries(demands, keep, this.cache);
-    return { libraries: libraries.map(({ name, bytes }) => this.#library(name, bytes)), selfContained };
+    const libraries = await trimLibraries(demands, keep, this.cache);
+    return libraries.map(({ name, bytes }) => this.#library(name, bytes));
   }
 
   /**
    * The module that replaces one of `ASSETS_MODULES`. For a bundler that can trim only later, `trimmed` is a
-   * JavaScript expression for a `Trimming` in which each library is
-   * `[name, path relative to core.wasm, hash]`.
+   * JavaScript expression for a list in which each library is `[name, path relative to core.wasm, hash]`.
    */
-  assetsModule(replaced: string, write: UrlWriter, trimmed: Trimming<Library> | string | null): string {
-    const own =
-      replaced === ASSETS_MODULES[0]
-        ? {
-            ...workersIn("browser", "js"),
-            ...(trimmed && { "lean.wasm": "dist/lean.wasm" }),
-          }
-        : workersIn("node", "mjs");
+  assetsModule(replaced: string, write: UrlWriter, trimmed: Library[] | string | null): string {
+    const own = replaced === ASSETS_MODULES[0] ? workersIn("browser", "js") : workersIn("node", "mjs");
     const isLate = typeof trimmed === "string";
     // A library's hash is checked only if an imported object's module lists that library.
-    const hashed = isLate ? [] : (trimmed ?? this.untrimmed()).libraries;
+    const hashed = isLate ? [] : (trimmed ?? this.untrimmed());
     const others = this.#whole(
       libraryNames().filter((name) => !isTrimmed(name) && !hashed.some((each) => each.name === name)),
     );
@@ -189,13 +181,13 @@ export class Project {
       ...hashed,
     ];
     const hashes = Object.fromEntries(hashed.map(({ name, integrity }) => [name, integrity]));
-    const late = `const { libraries, selfContained } =\n${trimmed}\n; for (const [name, path, hash] of libraries) { urls[name] = new URL(path, url0).href; integrity[name] = hash; }`;
+    const late = `const libraries =\n${trimmed}\n; for (const [name, path, hash] of libraries) { urls[name] = new URL(path, url0).href; integrity[name] = hash; }`;
     return [
       ...files.map(({ file }, index) => write(file, `url${index}`)),
       `const urls = { ${files.map(({ name }, index) => `${JSON.stringify(name)}: url${index}`)} };`,
       `const integrity = ${JSON.stringify(hashes)};`,
-      isLate ? late : `const selfContained = ${trimmed?.selfContained ?? false};`,
-      `export default () => ({ urls, integrity, selfContained, advice: ${JSON.stringify(trimmed === null ? undefined : TRIMMED_ADVICE)} });`,
+      isLate ? late : "",
+      `export default () => ({ urls, integrity, advice: ${JSON.stringify(trimmed === null ? undefined : TRIMMED_ADVICE)} });`,
     ].join("\n");
   }
 }

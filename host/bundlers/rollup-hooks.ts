@@ -5,7 +5,7 @@ import { basename, normalize, posix } from "node:path";
 import type { Plugin, Rollup } from "vite";
 import { fileOf, importUrls, OBJECT_IMPORT, resolveObject } from "./imports.js";
 import { ASSETS_MODULES, type Project, type UrlWriter } from "./project.js";
-import type { Demand, Trimming } from "./trimming.js";
+import type { Demand } from "./trimming.js";
 
 type Context = Rollup.PluginContext;
 
@@ -124,23 +124,18 @@ export function rollupHooks(host: Host) {
 }
 
 /** Emits the trimmed libraries. Gives the name of each, its path from core.wasm and its hash. */
-async function trimmedFiles(
-  context: Context,
-  { project, shared, isWorker }: Host,
-): Promise<Trimming<string[]>> {
+async function trimmedFiles(context: Context, { project, shared, isWorker }: Host): Promise<string[][]> {
   // A worker is bundled before the page's objects are known, so only its own objects count. A worker that
   // imports none must be getting objects at run time, so its libraries are not trimmed.
   const demands = isWorker
     ? [...context.getModuleIds()].flatMap((id) => shared.get(id) ?? [])
     : [...shared.values()];
-  const { libraries, selfContained } =
-    isWorker && demands.length === 0 ? project().untrimmed() : await project().trim(demands);
+  const libraries = isWorker && demands.length === 0 ? project().untrimmed() : await project().trim(demands);
   const nameOf = (file: string) => context.getFileName(emitted(context, file));
   const directory = posix.dirname(nameOf(project().corePath));
-  const files = libraries.map(({ name, file, integrity }) => [
+  return libraries.map(({ name, file, integrity }) => [
     name,
     posix.relative(directory, nameOf(file)),
     integrity,
   ]);
-  return { libraries: files, selfContained };
 }

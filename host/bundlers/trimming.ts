@@ -3,7 +3,6 @@
 import { join, relative } from "node:path";
 import { Convention } from "../../abi/protocol.js";
 import type { Bound, SurveyedObject } from "../core/protocol.js";
-import { ABORT } from "../providers/assemblyscript/conventions.js";
 import { CONVENTIONS } from "../providers/emscripten/base/conventions.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { type Cache, digest } from "./cache.js";
@@ -15,14 +14,6 @@ export interface Demand {
   /** The object's file, with the list of its dependencies as the fragment. */
   location: string;
   isProgram: boolean;
-  /** It or a dependency is an ordinary module. Passing strings to one takes a provider. */
-  hasModule: boolean;
-}
-
-export interface Trimming<File> {
-  libraries: File[];
-  /** Nothing in the bundle calls the linker's standard providers. */
-  selfContained: boolean;
 }
 
 const LIBC = "libc.so";
@@ -47,10 +38,6 @@ function libraryAt(path: string | null): string | undefined {
 const bindingsOf = (objects: SurveyedObject[]) =>
   objects.flatMap(({ path, bindings }) => (isTrimmed(libraryAt(path) ?? "") ? [] : bindings));
 
-/** Whether the linker or the host must supply a function, or stand between a call and its target. */
-const reachesOut = ({ kind, definedBy, isSplit }: Bound) =>
-  isSplit || (kind.startsWith("function") && definedBy === null);
-
 /** The names in `keep` have no import to bind, so those that are Emscripten's for one of libc's are looked up here. */
 function withAliases(keep: readonly string[]): string[] {
   const pairs = CONVENTIONS[Convention.Alias].map((pair) => pair.split(" "));
@@ -62,7 +49,7 @@ export async function trimLibraries(
   demands: Demand[],
   keep: readonly string[],
   cache: Cache,
-): Promise<Trimming<{ name: string; bytes: Uint8Array }>> {
+): Promise<{ name: string; bytes: Uint8Array }[]> {
   const present = TRIMMED.filter((name) => libraryNames().includes(name));
   const alone: SurveyedObject[] = [];
   const reached: Bound[] = [];
@@ -72,13 +59,11 @@ export async function trimLibraries(
     reached.push(...bindingsOf(await dryLoad(location, isProgram, join(LIBRARIES, present[0]))));
   }
   const needed = new Set(alone.flatMap(({ path }) => libraryAt(path) ?? []));
-  let callsLinker = demands.some(({ hasModule }) => hasModule) || bindingsOf(alone).some(reachesOut);
 
   const tools = await Tools.load();
   const libraries = [...needed]
     .filter((name) => !isTrimmed(name))
     .map((name) => ({ name, bytes: readLibrary(name) as Uint8Array }));
-  const unmet = new Set(keep);
   for (const name of present) {
     const symbols = new Set([
       ...withAliases(keep),
@@ -87,7 +72,7 @@ export async function trimLibraries(
     const whole = describeLibrary(name, tools);
     const bytes = trim(readLibrary(name), whole, symbols, name === LIBC ? readLibrary("quad.wasm") : null);
     libraries.push({ name, bytes });
-    const isKept = whole.exports.filter((each) => unmet.delete(each.name)).length > 0;
+    const isKept = whole.exports.some((each) => keep.includes(each.name));
     // An unused libc++ must not make libc larger.
     const isUsed =
       name === LIBC ||
@@ -97,8 +82,6 @@ export async function trimLibraries(
     if (!isUsed) continue;
     const [{ bindings }] = await dryLoad(cache.put(digest(bytes), name, bytes));
     reached.push(...bindings);
-    // It takes a provider to describe an uncaught C++ exception.
-    callsLinker ||= name !== LIBC || bindings.some(reachesOut);
   }
-  return { libraries, selfContained: !callsLinker && unmet.size === 0 && !keep.includes(ABORT) };
+  return libraries;
 }

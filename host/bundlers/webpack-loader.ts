@@ -44,7 +44,6 @@ async function loadObject(context: LoaderContext): Promise<string> {
 function loadAssets(context: LoaderContext): string {
   const { project, trimmed } = context.getOptions();
   context.cacheable(false);
-  const nothing = { libraries: [], selfContained: false };
-  const trimming = project.options.trimLibc ? (trimmed.get(context._compilation) ?? nothing) : null;
+  const trimming = project.options.trimLibc ? (trimmed.get(context._compilation) ?? []) : null;
   return project.assetsModule(context.resourcePath, throughNewUrl(context.resourcePath), trimming);
 }

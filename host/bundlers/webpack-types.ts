@@ -1,7 +1,7 @@
 // As much of webpack 5's interface as the plugin uses.
 
 import type { Library, Project } from "./project.js";
-import type { Demand, Trimming } from "./trimming.js";
+import type { Demand } from "./trimming.js";
 
 interface Module {
   resource?: string;
@@ -26,7 +26,7 @@ export interface Compiler {
 /** What the plugin shares with its loader. */
 export interface LoaderOptions {
   project: Project;
-  trimmed: WeakMap<Compilation, Trimming<Library>>;
+  trimmed: WeakMap<Compilation, Library[]>;
 }
 
 export interface LoaderContext {

@@ -10,7 +10,6 @@ export const CORE_PAGES = 4;
 export function oncePerCore<T>(
   compile: (bytes: Uint8Array<ArrayBuffer>) => T,
 ): (platform: Platform) => Promise<T> {
-  // A trimmed page may use two builds of the core.
   const byUrl = new Map<string, Promise<T>>();
   return (platform) => {
     const url = platform.assets.urls["core.wasm"];

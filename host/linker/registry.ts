@@ -1,10 +1,6 @@
 import { Convention, HOST_CALLER } from "../../abi/protocol.js";
 import { ProvidedNames } from "../core/protocol.js";
 import { HostImports } from "../ffi/host-imports.js";
-import { ALLOCATOR, assemblyScriptConventions } from "../providers/assemblyscript/conventions.js";
-import { emscriptenConventions, GET_HIGH_WORD } from "../providers/emscripten/base/conventions.js";
-import { exitHandlers } from "../providers/exit.js";
-import { libcHeaps } from "../providers/heap.js";
 import type { GuestFunction, GuestFunctions, Provider, ProviderFactory } from "../providers/provider.js";
 import type { System } from "../providers/wasi.js";
 import type { Hooks } from "../runtime/hooks.js";
@@ -13,17 +9,8 @@ import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
-import { DlError } from "../support/errors.js";
 
-/** Every process has these: without one, an object might load and then go wrong. */
-const ESSENTIAL: ProviderFactory[] = [
-  exitHandlers,
-  libcHeaps,
-  emscriptenConventions,
-  assemblyScriptConventions,
-];
-
-/** The providers that a trimmed bundle may omit. An object that needs an omitted one is refused. */
+/** What every process has without asking for it. */
 export interface Standard {
   providers: ProviderFactory[];
   system(thread: Thread): System;
@@ -56,13 +43,11 @@ const ranks = Object.keys(RANKS) as Rank[];
 /** Gathers all that the guests of one thread can import. */
 export function provide(
   thread: Thread,
-  standard: Standard | null,
+  standard: Standard,
   further: ProviderFactory[] = [],
 ): Provided & Hooks {
   const { core, calls, settings } = thread;
-  const providers = [...ESSENTIAL, ...(standard?.providers ?? []), ...further].map((create) =>
-    create(thread),
-  );
+  const providers = [...standard.providers, ...further].map((create) => create(thread));
   for (const { name, options } of settings.providers) {
     const create = offered.get(name);
     expect(create, "each entry of providers", "what a provider's entry makes, such as emscripten()");
@@ -72,7 +57,7 @@ export function provide(
     {},
     ...providers.flatMap((each) => ranks.map((rank) => each[rank])),
   );
-  const system = standard?.system(thread);
+  const system = standard.system(thread);
   const hostImports = new HostImports(thread);
 
   // As with functions, a later provider takes the place of an earlier one.
@@ -89,23 +74,11 @@ export function provide(
     return calls.callout((...args: number[]) => target(caller, ...args));
   }
 
-  /**
-   * Fails for a name that needs the standard providers, which `trimLibc` left out. They are included again if
-   * the build is told to keep that name.
-   */
-  function trimmed(name: string): never {
-    throw new DlError(
-      "UNRESOLVED",
-      `the linker lacks support for ${name}\n  ${thread.platform.assets.advice}`,
-    );
-  }
-
   const split = (type: string, target: unknown) =>
-    providers.find((each) => each.split)?.split?.(type, target as WasmFunction) ?? trimmed(GET_HIGH_WORD);
+    providers.find((each) => each.split)?.split?.(type, target as WasmFunction);
 
   function wasi(name: string, type: string, importer: Instance | null): unknown {
-    if (!system) trimmed(name);
-    const whole = standard?.unsplitWasiType(name, type);
+    const whole = standard.unsplitWasiType(name, type);
     return whole
       ? split(whole, system.function(name, whole, importer))
       : system.function(name, type, importer);
@@ -136,9 +109,7 @@ export function provide(
       for (const [index, each] of providers.entries()) each.restore?.(saved[index]);
     },
     heapOf: (instance, space) =>
-      !standard && core.ordinalOf(instance.id, "ii>i", ALLOCATOR) !== null
-        ? trimmed(ALLOCATOR)
-        : (providers.map((each) => each.heapOf?.(instance, space)).find(Boolean) ?? null),
+      providers.map((each) => each.heapOf?.(instance, space)).find(Boolean) ?? null,
     builtin,
     wasi,
     split,

@@ -11,7 +11,7 @@ import { prepareRewrites } from "../runtime/rewrites.js";
 import type { Services } from "../runtime/services.js";
 import { createThread, type Process, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
-import { type Maybe, settle } from "../support/steps.js";
+import { settle } from "../support/steps.js";
 import type { FileGrants } from "../wasi/config.js";
 import { CORE_PAGES, compiledCore } from "./compiled-core.js";
 import { provide, type Standard } from "./registry.js";
@@ -31,7 +31,7 @@ export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core"> &
 
 /** Loads the optional code, which each of the package's entry points imports in its own way. */
 export interface Loaders {
-  standard(): Maybe<Standard | null>;
+  standard(): Standard;
   threading?: ThreadingLoader;
 }
 
@@ -46,7 +46,7 @@ export async function createProcess(
   platform.prepare?.();
   const threads = settings.threads && threading ? await part("`threads`", threading()) : null;
   const sharing = await threads?.shareProcess(platform, settings, services, () => thread);
-  const [providers, core] = await Promise.all([standard(), sharing?.core ?? privateCore(options, platform)]);
+  const core = sharing?.core ?? (await privateCore(options, platform));
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
   const memory =
     options.reuse?.memory ?? new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
@@ -72,7 +72,7 @@ export async function createProcess(
     process,
     sharing ? { ...services, write: sharing.write } : services,
     {
-      provide: (made) => provide(made, providers, sharing?.peers.providers),
+      provide: (made) => provide(made, standard(), sharing?.peers.providers),
       peers: sharing?.peers,
       fileRules: await fileRulesFor(settings, platform),
       meter: options.meter ?? (await meterFor(settings, () => thread)),

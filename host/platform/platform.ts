@@ -14,8 +14,6 @@ export interface Assets {
   integrity?: Record<string, string>;
   /** Text to append to the message about an undefined symbol. */
   advice?: string;
-  /** Whether every function that the bundle's objects import is defined by them or by their libraries. */
-  selfContained?: boolean;
 }
 
 export interface FoundFile {

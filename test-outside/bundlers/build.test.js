@@ -53,13 +53,13 @@ describe.each(Object.keys(BUNDLERS))("%s", (name) => {
 
   // Rollup leaves minifying to another plugin.
   if (name !== "Rollup")
-    test("keeps a page that calls snprintf within 98 KB", async () => {
+    test("keeps a page that calls snprintf within 105 KB", async () => {
       const { result, gzipped } = await visit(
         await bundle(name, project, { entry: "src/hello.js", options: TRIMMED }),
       );
       expect(result).toBe(EXPECTED.hello);
       console.log(`${name}: the page is ${gzipped()} bytes gzipped`);
-      expect(gzipped()).toBeLessThanOrEqual(98_000);
+      expect(gzipped()).toBeLessThanOrEqual(105_000);
     });
 
   test("fails with the file and line of a compiler's error", async () => {
@@ -141,36 +141,18 @@ describe("a trimmed page whose objects call nothing of the linker's", () => {
         ];
         linker.dlclose(handle);
         linker.dispose();
-        result.fetched = performance.getEntriesByType("resource").flatMap(({ name }) => name.match(/\\b(lean|core|standard)-/)?.[1] ?? []).sort();
         result.others = [await greet(await createSandbox(), "sandbox"), await greet(await createLinker({ threads: true }), "threads")];
         return result;
       });`,
     );
   });
-  const outcome = async (name, options) =>
-    (await visit(await bundle(name, project, { entry: "src/later.js", options }), { routes })).result;
-  const REST = {
-    alone: 5,
-    rest: [EXPECTED.hello, "hello", true, true, 42, [], "BAD_ARGUMENT"],
-    others: ["Hello, sandbox: 1.50", "Hello, threads: 1.50"],
-  };
 
-  test.each(["Vite 8", "webpack", "esbuild"])(
-    "does all else without the providers, from %s",
-    async (name) => {
-      expect(await outcome(name, "{ trimLibc: true }")).toEqual({
-        ...REST,
-        wasi: expect.stringMatching(/^UNRESOLVED.*sched_yield.*trimLibc\.keep/s),
-        dl: expect.stringMatching(/^UNRESOLVED.*dlerror.*trimLibc\.keep/s),
-        fetched: ["lean"],
-      });
-    },
-  );
-
-  test("has them if it is told to keep one of their functions", async () => {
-    expect(await outcome("esbuild", '{ trimLibc: { keep: ["dlerror"] } }')).toEqual({
-      ...REST,
-      ...{ wasi: 3, dl: 4, fetched: ["core", "standard"] },
+  test("runs later plugins that do, and everything else", async () => {
+    const out = await bundle("esbuild", project, { entry: "src/later.js", options: "{ trimLibc: true }" });
+    expect((await visit(out, { routes })).result).toEqual({
+      ...{ wasi: 3, dl: 4, alone: 5 },
+      rest: [EXPECTED.hello, "hello", true, true, 42, [], "BAD_ARGUMENT"],
+      others: ["Hello, sandbox: 1.50", "Hello, threads: 1.50"],
     });
   });
 });
@@ -196,7 +178,7 @@ describe("a trimmed page with objects of other toolchains", () => {
       routes[`/${name}`] = reply(200, {}, ws.bytes(`project/src/${name}`));
   });
 
-  async function outcome(first, calls, trimLibc = true) {
+  async function outcome(first, calls) {
     ws.write(
       "project/src/foreign.js",
       `import { createLinker } from "wasm-rtld";
@@ -210,20 +192,14 @@ describe("a trimmed page with objects of other toolchains", () => {
         return Promise.all([${calls}]);
       });`,
     );
-    const options = JSON.stringify({ trimLibc });
+    const options = "{ trimLibc: true }";
     return (await visit(await bundle("esbuild", project, { entry: "src/foreign.js", options }), { routes }))
       .result;
   }
   const LATER = 'call("/aborts.wasm", "string"), call("/quiet.wasm", "string"), call("/split.so", "i32")';
 
-  test("tells one from outside what to keep", async () => {
-    expect(await outcome("wide.so", LATER)).toEqual(
-      ["abort", "__new", "getTempRet0"].map((name) => expect.stringMatching(`${name}[^]*trimLibc.keep`)),
-    );
-  });
-
-  test.each(["abort", "__new", "getTempRet0"])("runs them when told to keep %s", async (name) => {
-    expect(await outcome("wide.so", LATER, { keep: [name] })).toEqual(["é", "é", 2]);
+  test("runs those from outside the bundle", async () => {
+    expect(await outcome("wide.so", LATER)).toEqual(["é", "é", 2]);
   });
 
   test("passes an i64 in halves between two of its own", async () => {

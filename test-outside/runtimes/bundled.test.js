@@ -36,7 +36,7 @@ const FILES = {
   "report.js": `export const report = (result) => globalThis.document
       ? fetch("/result?" + encodeURIComponent(JSON.stringify(result)))
       : console.log(JSON.stringify(result));`,
-  "lean.js": `import { createLinker } from "wasm-rtld";
+  "small.js": `import { createLinker } from "wasm-rtld";
     import counter from "./count.c";
     import { report } from "./report.js";
     const linker = await createLinker();
@@ -93,7 +93,7 @@ const FILES = {
     import rtld from "wasm-rtld/esbuild";
     const compile = (source) => ({ flags: source === "squares.c" ? ["-pthread"] : [] });
     for (const platform of ["browser", "node"])
-      for (const name of ["lean", "whole"])
+      for (const name of ["small", "whole"])
         await build({
           entryPoints: { main: name + ".js" }, outdir: platform + "/" + name, platform, format: "esm",
           bundle: true, splitting: true, minify: true, plugins: [rtld({ trimLibc: true, compile })],
@@ -102,7 +102,7 @@ const FILES = {
 };
 
 const EXPECTED = {
-  lean: ["0.5", "1.0"],
+  small: ["0.5", "1.0"],
   whole: {
     cxx: [42, -1, expect.stringMatching(/std::runtime_error.*uncaught/)],
     threads: 4 + 9 + 16,
