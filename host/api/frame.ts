@@ -15,7 +15,7 @@ const MOST_CAUSES = 8;
  * written it.
  */
 export function stackOf(error: unknown, depth = 0): string {
-  if (!(error instanceof Object) || depth > MOST_CAUSES) return "";
+  if (Object(error) !== error || depth > MOST_CAUSES) return "";
   const { stack, message, cause } = error as Partial<Error>;
   const frames = String(stack).replace(`: ${message}\n`, "\n");
   return stackOf(cause, depth + 1) || (/wasm-function\[|wasm:\/\//.test(frames) ? frames : "");

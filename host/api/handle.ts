@@ -1,6 +1,7 @@
 import { RTLD_DI_GETSIGNAL, RTLD_DI_SETSIGNAL } from "../../abi/constants.js";
 import { disposable } from "../support/disposal.js";
 import { DlError } from "../support/errors.js";
+import { isA } from "../support/kinds.js";
 import { type Locator, locationText } from "./settings.js";
 
 /**
@@ -87,7 +88,7 @@ export class Handles {
 
   /** A location as text, or a handle as a number. */
   targetOf(target: unknown, platform: Locator): string | number {
-    const isLocation = typeof target === "string" || target instanceof URL;
+    const isLocation = typeof target === "string" || isA(target, "URL");
     return isLocation ? locationText(platform, target, "the location") : this.numberOf(target);
   }
 }

@@ -1,6 +1,7 @@
 // The names that each kind of options may have. The type checker keeps each list the same as its interface.
 
 import { expect, expectKnown } from "../support/checks.js";
+import { isA } from "../support/kinds.js";
 import type { Limits, LinkerOptions, LoadOptions } from "./options.js";
 
 export type Known<T> = Record<keyof T, 1>;
@@ -48,8 +49,7 @@ export const LINKER_OPTIONS: Known<LinkerOptions> = {
 
 /** Refuses a Map, an array, a promise and their like, whose contents would be passed over in silence. */
 export function expectRecord(value: unknown, name: string): asserts value is object {
-  const isRecord =
-    typeof value === "object" && value && !(Symbol.iterator in value || value instanceof Promise);
+  const isRecord = typeof value === "object" && value && !(Symbol.iterator in value || isA(value, "Promise"));
   expect(isRecord, name, "a plain object");
 }
 

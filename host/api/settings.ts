@@ -1,5 +1,6 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import { expect, expectText } from "../support/checks.js";
+import { isA } from "../support/kinds.js";
 import { MANIFEST_MARK, noteUse, plainLocation } from "./bundled.js";
 import { expectOptions, expectRecord, LIMITS, LINKER_OPTIONS, LOAD_OPTIONS } from "./known-options.js";
 import type { Limits, LinkerOptions, LoadOptions, OptionalProvider } from "./options.js";
@@ -61,7 +62,7 @@ const MOST_MEMORY = 2 ** 32 - PAGE_SIZE;
 const MOST_SLOTS = 10_000_000;
 
 export function locationText(platform: Locator, location: unknown, name: string): string {
-  const isUrl = location instanceof URL || (typeof location === "string" && location.startsWith("file:"));
+  const isUrl = isA(location, "URL") || (typeof location === "string" && location.startsWith("file:"));
   if (!isUrl) return expectText(location, name);
   const url = new URL(location);
   if (url.protocol === "data:") return url.href;
@@ -94,7 +95,7 @@ export function loadOptionsOf(options: LoadOptions | null | undefined): LoadOpti
 }
 
 export function loadOptionsAmong({ signal, onProgress }: LoadOptions): LoadOptions {
-  expect(!signal || signal instanceof AbortSignal, "signal", "an AbortSignal");
+  expect(!signal || isA(signal, "AbortSignal"), "signal", "an AbortSignal");
   expect(!onProgress || typeof onProgress === "function", "onProgress", "a function");
   return { signal, onProgress };
 }
@@ -110,7 +111,7 @@ function checkShapes(options: LinkerOptions, known: object): void {
     expect(options[name] === undefined || typeof options[name] === "function", name, "a function");
   }
   expect(
-    options.core === undefined || options.core instanceof WebAssembly.Module,
+    options.core === undefined || isA(options.core, "WebAssembly.Module"),
     "core",
     "a WebAssembly.Module",
   );

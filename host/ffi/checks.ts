@@ -2,6 +2,7 @@
 
 import { bytesOf } from "../support/bytes.js";
 import { badArgument } from "../support/checks.js";
+import { isA } from "../support/kinds.js";
 import { originalOf } from "./chars.js";
 import { ADDRESS, type Field, isFlexible, Kind, Layout, withAddresses } from "./shapes.js";
 
@@ -37,7 +38,7 @@ function describe(value: unknown): string {
 const BYTES = new Layout(Kind.Buffer);
 export const encoder = new TextEncoder();
 
-export const isBytes = (value: unknown): boolean => ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
+export const isBytes = (value: unknown): boolean => ArrayBuffer.isView(value) || isA(value, "ArrayBuffer");
 
 /**
  * The type that a value is passed as. It depends on the value for `{ pointer }`, `{ function }`, a union, and

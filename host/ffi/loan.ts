@@ -3,6 +3,7 @@
 import type { Scratch } from "../runtime/heap.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
+import { isA } from "../support/kinds.js";
 import {
   eachMember,
   encoder,
@@ -116,7 +117,7 @@ export class Loan {
     const { size, item, isUnion } = layout;
     const bytes = () => new Uint8Array(target.data(at, size).buffer, at, size);
     // Text is encoded as unsigned bytes, and `char` is signed.
-    if (item && item.kind <= Kind.U8 && members instanceof Uint8Array) bytes().set(members);
+    if (item && item.kind <= Kind.U8 && isA(members, "Uint8Array")) bytes().set(members);
     else if (isUnion && givenFields(layout, members).length > 1) this.#reconcile(layout, at, members);
     else {
       if (isUnion) bytes().fill(0);

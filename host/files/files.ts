@@ -10,6 +10,7 @@ import { Miss } from "../platform/miss.js";
 import type { Confinement, FoundFile, Platform, ReadRequest } from "../platform/platform.js";
 import { bytesOf } from "../support/bytes.js";
 import { expect } from "../support/checks.js";
+import { isA } from "../support/kinds.js";
 import { type Maybe, then } from "../support/steps.js";
 import { isWasm } from "../wasm/header.js";
 import { Bundled, inlineBytes, inlineName } from "./bundled.js";
@@ -211,7 +212,7 @@ const isLoadable = (bytes: Uint8Array) => isWasm(bytes) || isTar(bytes);
 
 function checkFile(file: ObjectFile): void {
   const compiled = Object(file).module;
-  const bytes = compiled instanceof WebAssembly.Module ? Object(file).bytes : file;
+  const bytes = isA(compiled, "WebAssembly.Module") ? Object(file).bytes : file;
   const isBytes = /Uint8Array|ArrayBuffer/.test(Object.prototype.toString.call(bytes));
   expect(isBytes, "each entry of files", "a Uint8Array, or { bytes, module } with a compiled module");
 }

@@ -2,6 +2,7 @@
 
 import { badArgument } from "../support/checks.js";
 import { DlError } from "../support/errors.js";
+import { isA } from "../support/kinds.js";
 import { part } from "../support/parts.js";
 import { describe } from "./codes.js";
 import { EEXIST, EISDIR, ENOSPC, ENOTDIR, Failure, fail, orNull } from "./errno.js";
@@ -112,8 +113,8 @@ function grant(tree: Tree, files: NonNullable<TreeOptions["fs"]>, plans: MountPl
   for (const [path, contents] of Object.entries(files)) {
     const refuse = (reason: string) => badArgument(`fs: ${JSON.stringify(path)} ${reason}`);
     if (!path.startsWith("/")) throw refuse('must start with "/"');
-    const isBytes = Object.prototype.toString.call(contents) === "[object Uint8Array]";
-    if (!isBytes && typeof contents !== "string") throw refuse("must be given a Uint8Array or a string");
+    if (!isA(contents, "Uint8Array") && typeof contents !== "string")
+      throw refuse("must be given a Uint8Array or a string");
     const names = namesIn(path);
     const hiding = plans.find((plan) => startsWith(names, plan.names) || startsWith(plan.names, names));
     if (hiding) throw refuse(`would be hidden by the mount at ${hiding.preopen}`);

@@ -10,6 +10,7 @@ import type { LoadOptions } from "../api/options.js";
 import { loadOptionsOf, locationText } from "../api/settings.js";
 import type { Calls } from "../messages/stubs.js";
 import { bytesOf } from "../support/bytes.js";
+import { isA } from "../support/kinds.js";
 import { part } from "../support/parts.js";
 import { type Maybe, then } from "../support/steps.js";
 import type { Loader } from "./interface.js";
@@ -25,7 +26,7 @@ export function commonMethods(route: Route, self: () => Loader) {
   const plain = (value: unknown) =>
     isHandle(value)
       ? handles.numberOf(value)
-      : value instanceof URL
+      : isA(value, "URL")
         ? locationText(platform, value, "a location")
         : value;
   const forward = (name: keyof MethodTable) =>

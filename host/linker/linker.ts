@@ -51,6 +51,7 @@ function linkerOf(started: Started): Linker {
     handles,
     operations,
     loads: loadsOf(thread),
+    waiters: () => thread.status.waiters,
     method:
       (work) =>
       (...args) =>

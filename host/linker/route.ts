@@ -10,6 +10,8 @@ export interface Route {
   handles: Handles;
   operations: Calls<Operations>;
   loads: Calls<LoadOperations>;
+  /** The functions that are called with the reason when the process ends. */
+  waiters(): Set<(error: unknown) => void>;
   /** Makes a public method of `work`. An error that it throws becomes the process's `dlerror`. */
   method<A extends unknown[], R>(work: (...args: A) => Maybe<R>): (...args: A) => Maybe<R>;
 }

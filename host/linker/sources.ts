@@ -28,7 +28,7 @@ export async function openContents(
 ): Promise<Handle> {
   const { platform, operations } = route;
   const name = nameOf(contents);
-  const bytes = await bytesOf(contents, name, await operations.fileSizeLimit(), options);
+  const bytes = await bytesOf(contents, name, await operations.fileSizeLimit(), options, route.waiters());
   const hash = await platform.sha256(bytes);
   const location = `./bytes-${hash.replace(/\W/g, "").slice(0, 24)}/${name}`;
   const files = made.get(route) ?? new Map<string, Uses>();
@@ -82,6 +82,7 @@ async function bytesOf(
   name: string,
   limit: number,
   options: LoadOptions,
+  waiters: ReturnType<Route["waiters"]>,
 ): Promise<Uint8Array> {
   const checkSize = (size: number) => {
     if (size > limit)
@@ -100,6 +101,8 @@ async function bytesOf(
   const reader = contents.body?.getReader();
   const cancel = () => void reader?.cancel().catch(() => {});
   options.signal?.addEventListener("abort", cancel);
+  // A process that has ended refuses the bytes that have come so far.
+  waiters.add(cancel);
   try {
     if (!contents.ok)
       throw new DlError("NOT_FOUND", printable(`${contents.url || name}: HTTP status ${contents.status}`));
@@ -120,6 +123,7 @@ async function bytesOf(
     return concatenate(parts);
   } finally {
     options.signal?.removeEventListener("abort", cancel);
+    waiters.delete(cancel);
     cancel();
   }
 }

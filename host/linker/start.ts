@@ -9,6 +9,7 @@ import type { Metering } from "../runtime/metering.js";
 import { newCount } from "../runtime/output.js";
 import { prepareRewrites } from "../runtime/rewrites.js";
 import type { Services } from "../runtime/services.js";
+import { newMemory } from "../runtime/space.js";
 import { createThread, type Process, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
 import { settle } from "../support/steps.js";
@@ -48,8 +49,7 @@ export async function createProcess(
   const sharing = await threads?.shareProcess(platform, settings, services, () => thread);
   const core = sharing?.core ?? (await privateCore(options, platform));
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
-  const memory =
-    options.reuse?.memory ?? new WebAssembly.Memory({ initial: 0, maximum, shared: settings.threads });
+  const memory = options.reuse?.memory ?? newMemory({ initial: 0, maximum, shared: settings.threads });
   if (options.wasi) {
     const { adoptProvider } = await part("`wasi`", import("../wasi/provider.js"));
     services.backend = adoptProvider(options.wasi, memory);
@@ -124,7 +124,7 @@ export async function fileRulesFor(settings: Settings, platform: Platform): Prom
 async function privateCore(options: Grants, platform: Platform) {
   return {
     coreModule: options.core ?? (await compiledCore(platform)),
-    coreMemory: options.reuse?.coreMemory ?? new WebAssembly.Memory({ initial: CORE_PAGES }),
+    coreMemory: options.reuse?.coreMemory ?? newMemory({ initial: CORE_PAGES }),
   };
 }
 

@@ -55,6 +55,8 @@ export class Channel<Far> {
   /** Called with whether any request from this end is waiting for its reply. */
   onActivity: (pending: boolean) => void = () => {};
   onClose: (error: unknown) => void = () => {};
+  /** What is waiting for a file to send, and must give up if the channel closes. */
+  readonly waiters = new Set<(error: unknown) => void>();
   /** Called after each message that this end sends. */
   onPost: () => void = () => {};
   /** Called when this thread blocks for an answer, and when it resumes. */
@@ -167,6 +169,7 @@ export class Channel<Far> {
   close(error: unknown): void {
     this.#closed ??= { error };
     this.onClose(error);
+    for (const giveUp of this.waiters) giveUp(error);
     for (const { reject } of this.#pending.values()) reject(error);
   }
 

@@ -2,6 +2,7 @@
 
 import { stackOf } from "../api/frame.js";
 import { CxxError, DlError, type DlErrorCode, ExitError, FatalError, messageOf } from "../support/errors.js";
+import { isA } from "../support/kinds.js";
 
 export interface WireError {
   name: string;
@@ -60,7 +61,7 @@ export function resultOf(outcome: Outcome): unknown {
 export function encode(outcome: Outcome): Uint8Array {
   if ("error" in outcome) return text("e", JSON.stringify(outcome.error));
   const { value } = outcome;
-  if (value instanceof Uint8Array) {
+  if (isA(value, "Uint8Array")) {
     const bytes = new Uint8Array(value.length + 1);
     bytes.set(value, 1);
     return bytes;

@@ -118,8 +118,9 @@ export function remoteLinker(
     };
     return formOf();
   };
+  const waiters = () => connection.channel.waiters;
   const common = commonMethods(
-    { platform, handles, operations: worker, loads: loads.operations, method: remote },
+    { platform, handles, operations: worker, loads: loads.operations, waiters, method: remote },
     (): RemoteLinker => linker,
   );
 

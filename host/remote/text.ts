@@ -2,6 +2,7 @@
 // letter says what it stands for.
 
 import { fromCharCodes } from "../support/bytes.js";
+import { isA } from "../support/kinds.js";
 
 /** An object or a buffer that occurs twice is written once, and then referred to by its number. */
 export function toText(value: unknown): string {
@@ -16,7 +17,7 @@ export function toText(value: unknown): string {
     if (typeof part === "string") return `s${part}`;
     if (typeof part === "bigint") return `b${part}`;
     if (typeof part === "number" && !Number.isFinite(part)) return `n${part}`;
-    if (part instanceof Uint8Array) return viewText(part);
+    if (isA(part, "Uint8Array")) return viewText(part);
     if (objects.has(part)) return `r${objects.get(part)}`;
     if (typeof part === "object" && part) objects.set(part, objects.size);
     return Object.is(part, -0) ? "n-0" : part;

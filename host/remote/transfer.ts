@@ -6,6 +6,7 @@ import { eachMember, formOf, type Members, Misfit, membersOf, scalar, visit } fr
 import { hasKind, Kind, type Layout, type Prototype } from "../ffi/shapes.js";
 import { type Span, type Spans, usableBytes } from "../ffi/spans.js";
 import type { WasmFunction } from "../runtime/instance.js";
+import { isA } from "../support/kinds.js";
 import type { PointerToken } from "./protocol.js";
 
 type Leaf = (layout: Layout, value: unknown) => unknown;
@@ -32,7 +33,7 @@ class Copier {
     if (kind === Kind.In) return this.copy(item as Layout, value);
     const members = membersOf(layout, value);
     if (kind < Kind.Struct) return this.#box(layout, members, type.kind === Kind.Pointer);
-    if (members instanceof Uint8Array && kind === Kind.Array) return new Uint8Array(members);
+    if (isA(members, "Uint8Array") && kind === Kind.Array) return new Uint8Array(members);
     const copy = kind === Kind.Array ? [] : { ...layout.blank };
     this.#fill(copy, layout, members);
     return copy;
@@ -128,8 +129,7 @@ export function withTexts(type: Layout | null, value: unknown): unknown {
     visit(type, value, (layout, holder) => {
       if (layout.kind < Kind.Struct || layout.form || !hasKind(layout.kinds, Kind.Chars)) return;
       eachMember(layout, holder as Members, ({ form }, part, _, key) => {
-        if (form === "chars" && part instanceof Uint8Array)
-          Reflect.set(holder, key, textIn(part, holder, key));
+        if (form === "chars" && isA(part, "Uint8Array")) Reflect.set(holder, key, textIn(part, holder, key));
       });
     });
   return value;

@@ -1,10 +1,22 @@
 import { PAGE_SIZE } from "../../abi/protocol.js";
 import { badArgument } from "../support/checks.js";
+import { DlError } from "../support/errors.js";
+import { isA } from "../support/kinds.js";
 
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** Well below both the engines' limit on a string and the core's limit on an allocation. */
 const LONGEST_STRING = 1 << 27;
+
+/** An engine reserves gigabytes of addresses for each memory, however small, so it can make only so many. */
+export function newMemory(descriptor: WebAssembly.MemoryDescriptor): WebAssembly.Memory {
+  try {
+    return new WebAssembly.Memory(descriptor);
+  } catch (cause) {
+    const fix = "each linker has two until nothing refers to it, so drop some, or share one through dlmopen";
+    throw new DlError("LIMIT", `the engine has no room for another wasm memory: ${fix}`, { cause });
+  }
+}
 
 /** Bounds-checked access to one wasm memory, which may grow at any time and on any thread. */
 export class Space {
@@ -15,7 +27,7 @@ export class Space {
   #data = new DataView(this.#view.buffer);
 
   constructor(readonly memory: WebAssembly.Memory) {
-    this.shared = !(memory.buffer instanceof ArrayBuffer);
+    this.shared = !isA(memory.buffer, "ArrayBuffer");
   }
 
   get size(): number {

@@ -72,6 +72,8 @@ export class Status {
    * guest code is already running or suspended. At zero, a bound function calls its wasm function directly.
    */
   checks: number;
+  /** What is waiting for a file, and must give up if the process ends. */
+  readonly waiters = new Set<(error: unknown) => void>();
 
   /** `peers` is given if the process has threads. */
   constructor(peers?: Peers) {
@@ -90,6 +92,7 @@ export class Status {
   end(error: Error): void {
     this.fatal ??= error;
     this.checks++;
+    for (const giveUp of this.waiters) giveUp(this.fatal);
   }
 
   /** Ends the whole process, and gives the error to throw. */

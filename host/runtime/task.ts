@@ -98,7 +98,9 @@ class Task {
   *run(): Steps<number> {
     const { parts, options } = this;
     const cancel = () => this.#cancel();
+    const wake = () => this.#wake?.();
     options.signal?.addEventListener("abort", cancel);
+    parts.status.waiters.add(wake);
     parts.status.peers.setBusy(1);
     try {
       while (true) {
@@ -113,6 +115,7 @@ class Task {
       parts.files.forget(this.id);
       this.#over = true;
       this.#fetches?.abort();
+      parts.status.waiters.delete(wake);
       options.signal?.removeEventListener("abort", cancel);
     }
   }
@@ -154,6 +157,8 @@ class Task {
   *#wait(step: Step): Steps<void> {
     const { parts, options } = this;
     parts.tracer.flush();
+    // A callback that this task has run may have ended the process, and then nothing would wake it.
+    parts.status.check();
     if (options.signal?.aborted) this.#abort(options.signal.reason);
     else if (options.canWait) {
       for (const each of this.#borrowed.splice(0)) each.file = each.file.slice();

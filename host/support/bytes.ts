@@ -1,4 +1,5 @@
 import { expect } from "./checks.js";
+import { isA } from "./kinds.js";
 
 /** Safely below the engines' limit on the number of arguments in a call. */
 const CHUNK = 8192;
@@ -15,7 +16,7 @@ export function concatenate(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
 
 export function bytesOf(buffer: unknown): Uint8Array {
   if (ArrayBuffer.isView(buffer)) return new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.byteLength);
-  expect(buffer instanceof ArrayBuffer, "a buffer", "a typed array, an ArrayBuffer or null");
+  expect(isA(buffer, "ArrayBuffer"), "a buffer", "a typed array, an ArrayBuffer or null");
   return new Uint8Array(buffer);
 }
 

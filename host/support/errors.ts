@@ -74,7 +74,8 @@ export class CxxError extends Error {
 
 export function messageOf(error: unknown): string {
   if (error instanceof WebAssembly.Exception) return "a WebAssembly exception or a longjmp was not caught";
-  return error instanceof Error ? error.message : String(error);
+  const { message } = Object(error);
+  return typeof message === "string" ? message : String(error);
 }
 
 /** Spells out control characters, line breaks excepted, so that a message cannot drive a terminal. */

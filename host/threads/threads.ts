@@ -5,6 +5,7 @@ import { CORE_PAGES, compileCore, oncePerCore } from "../linker/compiled-core.js
 import type { Sharing } from "../linker/threads.js";
 import type { Platform } from "../platform/platform.js";
 import type { Services } from "../runtime/services.js";
+import { newMemory } from "../runtime/space.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
 import { Kind, Limit, SectionId } from "../wasm/codes.js";
@@ -34,7 +35,7 @@ export async function shareProcess(
 ): Promise<Sharing> {
   if (platform.sharingProblem) throw new DlError("UNSUPPORTED", platform.sharingProblem);
   const [modules, startWorker] = await Promise.all([sharedCores(platform), platform.workerStarter()]);
-  const coreMemory = new WebAssembly.Memory({ initial: CORE_PAGES, maximum: MOST_CORE_PAGES, shared: true });
+  const coreMemory = newMemory({ initial: CORE_PAGES, maximum: MOST_CORE_PAGES, shared: true });
   const control = Control.create(settings.limits.threads);
   const team = new Team(self, services, control, startWorker, watch);
   const peers = new SharingPeers(self, control, team, true);

@@ -1,9 +1,10 @@
 import { EFAULT, EINVAL, fail } from "../fs/errno.js";
+import { isA } from "../support/kinds.js";
 import { IOV_MAX, IOVEC_SIZE } from "./abi.js";
 
 /** Picks up growth by another thread. An unshared buffer is never stale, and `grow(0)` would detach it. */
 export function refresh(memory: WebAssembly.Memory): void {
-  if (!(memory.buffer instanceof ArrayBuffer)) memory.grow(0);
+  if (!isA(memory.buffer, "ArrayBuffer")) memory.grow(0);
 }
 
 /** A view that is good until the memory next grows. Fails with EFAULT outside the memory. */

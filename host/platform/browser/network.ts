@@ -30,8 +30,9 @@ function checkStatus(status: number): void {
     throw new Miss("NOT_FOUND", `HTTP status ${status}`, status >= 500 || status === 408 || status === 429);
 }
 
-function fail(error: unknown): never {
-  throw new Miss("NOT_FOUND", `the request failed (${messageOf(error)})`, true);
+/** A blob: URL has no server that could be failing, so there a failure only means that there is no such blob. */
+function failure(path: string, error: unknown): Miss {
+  return new Miss("NOT_FOUND", `the request failed (${messageOf(error)})`, !path.startsWith("blob:"));
 }
 
 export async function download(
@@ -39,6 +40,7 @@ export async function download(
   check: (url: string) => void,
   wantsProgress = onProgress !== undefined,
 ): Promise<FoundFile> {
+  const fail = (error: unknown) => Promise.reject(failure(path, error));
   const redirect = confinement?.strict ? "manual" : "follow";
   const response = await fetch(path, { signal, redirect, cache: isRepeat ? "no-cache" : "default" }).catch(
     fail,
@@ -81,7 +83,7 @@ export const downloadBlocking: Download = ({ path, isRepeat, checkSize }, check)
     if (isRepeat && path.startsWith(`${origin}/`)) xhr.setRequestHeader("cache-control", "max-age=0");
     xhr.send();
   } catch (error) {
-    fail(error);
+    throw failure(path, error);
   }
   check(xhr.responseURL);
   checkStatus(xhr.status);
