@@ -2,8 +2,11 @@
 export interface Frame {
   /** The path of the object that has the code. */
   object: string | null;
+  /** The function's name, demangled if it is C++. */
   function: string | null;
+  /** The source file. It is known only if the object was built with `-g`. */
   file: string | null;
+  /** The line in that file, counted from 1. */
   line: number | null;
 }
 

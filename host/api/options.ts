@@ -14,6 +14,7 @@ export const UNNAMED = "unnamed.so";
 /** An object in memory. With its compiled `module` too, nothing of it is compiled at run time. */
 export type ObjectFile = Uint8Array | ArrayBuffer | { bytes: Uint8Array; module: WasmModule };
 
+/** Bounds on what a process may use. A request that would pass one fails with `LIMIT` or `TIMEOUT`. */
 export interface Limits {
   /** Bytes of process memory. Default: 2 GiB. */
   memory?: number;
@@ -33,7 +34,9 @@ export interface Limits {
   time?: number;
 }
 
+/** One step of the linker's work, as the `trace` option receives it. */
 export interface TraceEvent {
+  /** What happened. */
   type: "search" | "load" | "bind" | "init" | "fini" | "unload";
   /** The path of the object, or the name that is being searched for. */
   object: string;
@@ -55,18 +58,21 @@ export interface WasiProvider {
 
 /** What an entry such as `wasm-rtld/emscripten` makes for the `providers` option. Its members are not public. */
 export interface OptionalProvider {
+  /** Identifies the provider to a worker. */
   readonly name: string;
+  /** What the provider was configured with. */
   readonly options: Record<string, unknown>;
 }
 
+/** What a process loads, what its guests are given, and how it runs. */
 export interface LinkerOptions {
   /** The executable. Without one, the host heads the link map. */
   program?: Location;
-  /** As `LD_LIBRARY_PATH`. */
+  /** Directories to search for a library whose name has no slash, as in `LD_LIBRARY_PATH`. */
   libraryPath?: readonly Location[];
-  /** As `LD_PRELOAD`. */
+  /** Libraries to load at the start, whose symbols every object sees, as in `LD_PRELOAD`. */
   preload?: readonly Location[];
-  /** As `LD_BIND_NOW`. */
+  /** Binds every import when its object is loaded, even under `RTLD_LAZY`, as `LD_BIND_NOW` does. */
   bindNow?: boolean;
   /** Objects by absolute path, found before the disk or the network. */
   files?: Record<string, ObjectFile>;
@@ -78,7 +84,9 @@ export interface LinkerOptions {
   env?: Readonly<Record<string, string | undefined>>;
   /** All of the input, or a reader that gives some more of it, and nothing at its end. */
   stdin?: Uint8Array | string | ((size: number) => Uint8Array | null | undefined);
+  /** Receives the guest's standard output as it is written. Default: the host's stream, or the console. */
   stdout?: (bytes: Uint8Array) => void;
+  /** Receives the guest's standard error as it is written. Default: the host's stream, or the console. */
   stderr?: (bytes: Uint8Array) => void;
   /** Grants an in-memory file system with these files. `linker.fs` reaches it afterwards. */
   fs?: Record<string, Uint8Array | string>;
@@ -97,11 +105,13 @@ export interface LinkerOptions {
    * refused, except the shipped libraries and a bundle's own. The value "unchecked" lets a file in without a hash.
    */
   integrity?: Readonly<Record<string, string>>;
+  /** Bounds on memory, time, output and more. */
   limits?: Limits;
   /** Bytes of stack for each thread. Default: 1 MiB. */
   stackSize?: number;
   /** Makes the memory shared, and enables `spawnThread` and `pthread_create`. */
   threads?: boolean;
+  /** Receives each search, load, binding, constructor, destructor and unload. */
   trace?: (event: TraceEvent) => void;
   /** The compiled `wasm-rtld/core.wasm`, for a platform that forbids compiling. */
   core?: WasmModule;
@@ -111,6 +121,7 @@ export interface LinkerOptions {
   onProgress?: (progress: Progress) => void;
 }
 
+/** A linker's options, with a sandbox's timeouts and the place where it runs. */
 export interface SandboxOptions extends Omit<LinkerOptions, "wasi"> {
   /** Milliseconds that one call may take before it ends the sandbox. Default: 30,000. */
   timeout?: number;
@@ -136,7 +147,9 @@ export interface CallBounds {
   fuel?: number;
 }
 
+/** How far the download of one file has come. */
 export interface Progress {
+  /** The file's path or URL. */
   location: string;
   /** Bytes of this file so far. */
   loaded: number;
@@ -144,7 +157,10 @@ export interface Progress {
   total: number | null;
 }
 
+/** Lets you cancel or watch a load. */
 export interface LoadOptions {
+  /** Cancels the load, which is undone and rejects with the signal's reason. */
   signal?: AbortSignal;
+  /** Is called as the bytes of each file arrive. */
   onProgress?: (progress: Progress) => void;
 }

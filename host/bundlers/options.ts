@@ -10,6 +10,7 @@ export interface SourceOptions {
   deferred?: readonly string[];
 }
 
+/** How the build plugin compiles, finds and ships objects. */
 export interface PluginOptions {
   /**
    * Ships only the parts of `libc.so` and `libc++.so` that the bundle's objects reach. `keep` lists more

@@ -6,6 +6,7 @@ import { offer } from "../linker/registry.js";
 import { emscriptenSystem, NAME } from "../providers/emscripten/system.js";
 import { expect } from "../support/checks.js";
 
+/** What an Emscripten program may do beyond its system calls. */
 export interface EmscriptenOptions {
   /** Runs the JavaScript of `EM_JS` and `EM_ASM`, which can do all that the host can. A sandbox refuses it. */
   eval?: boolean;

@@ -2,6 +2,7 @@
 
 /** A function pointer that guest code can call. */
 export interface Callback extends Disposable {
+  /** The function pointer as C sees it, which is an index into the table. */
   readonly address: number;
   /**
    * Frees the slot. Guest code that calls it after that traps.
@@ -12,6 +13,7 @@ export interface Callback extends Disposable {
 
 /** A value that `keep` has copied into memory. It can be passed wherever a pointer is wanted. */
 export interface KeptValue extends Disposable {
+  /** Where the copy starts in guest memory. */
   readonly address: number;
   /**
    * Frees the value, with its strings and the slots of its functions.
@@ -68,6 +70,7 @@ export type MemberType =
 /** A key that starts with "..." stands for a member that has no name in C. */
 type MemberTypes = { readonly [name: string]: MemberType };
 
+/** A C type as plain data, such as `"i32"`, `"string"` or `{ struct: { x: "f64", y: "f64" } }`. */
 export type ValueType =
   | ScalarType
   | Reference
@@ -87,10 +90,17 @@ export type ValueType =
    */
   | { readonly pointer: Reference | "buffer" | "string" };
 
+/** What a function can return: any type, or nothing. */
 export type ResultType = ValueType | "void";
 
+/**
+ * Describes a C function, so that the linker can convert its arguments and its result.
+ * @example const strlen = { parameters: ["string"], result: "usize" } as const;
+ */
 export interface Signature {
+  /** The type of each parameter, in order. */
   readonly parameters: readonly ValueType[];
+  /** The type of the result, or `"void"`. */
   readonly result: ResultType;
   /** The arguments that follow `parameters`, as C's `...`. */
   readonly variadic?: readonly ValueType[];
@@ -301,6 +311,8 @@ export type FunctionPointer<S extends Signature, R extends Route = "local"> = (R
   : FunctionOf<S>) &
   Pick<Callback, "address">;
 
+/** Signatures by the name of their symbol, as `bind` takes them. */
 export type Signatures = Readonly<Record<string, Signature>>;
 export type IfOptional<S extends Signature> = S extends { optional: true } ? null : never;
+/** What `bind` returns: a function for each signature, or null for an optional one that is missing. */
 export type Bound<T extends Signatures> = { [K in keyof T]: FunctionOf<T[K]> | IfOptional<T[K]> };

@@ -33,7 +33,8 @@ export interface Loader {
    */
   dlopen(source: Source | null, mode?: number, options?: LoadOptions): Promise<Handle>;
   /**
-   * The same on another link-map list, or with `LM_ID_NEWLM` on a new one.
+   * Loads an object on another link-map list, or with `LM_ID_NEWLM` on a new one. Each list has its own copy
+   * of every library, and its own names.
    * @example const copy = await linker.dlmopen(LM_ID_NEWLM, "./libgreet.so");
    */
   dlmopen(lmid: number, source: Source | null, mode?: number, options?: LoadOptions): Promise<Handle>;
@@ -55,7 +56,7 @@ export interface Loader {
    */
   run(): Promise<number>;
   /**
-   * Where in the guest's source an error was thrown, innermost call first.
+   * Tells where in the guest's source an error was thrown. It gives the frames, innermost first.
    * @example for (const { file, line } of await linker.backtrace(error)) console.error(`${file}:${line}`);
    */
   backtrace(error: unknown): Promise<Frame[]>;
@@ -66,22 +67,26 @@ export interface Linker extends Loader, MethodTable, Disposable {
   /** The guest's files. It needs the option `fs` or `mounts`. */
   readonly fs: GuestFs;
   /**
-   * `dlopen` without waiting. In a browser, the files must have been prefetched or be in `files`.
+   * Loads an object as `dlopen` does, but without a promise. In a browser, the files must have been
+   * prefetched or be in `files`.
    * @example const handle = linker.dlopenSync("./libcodec.so", RTLD_LAZY);
    */
   dlopenSync(location: Location | null, mode?: number): Handle;
   /**
-   * The address as C has it, which for a function is a table index; or null.
+   * Finds a symbol, and gives its address as C sees it, or null. A function's address is an index into the
+   * table.
    * @example const address = linker.dlsym(handle, "counter");
    */
   dlsym(handle: HandleLike, name: string): number | null;
   /**
-   * A typed function, or null.
+   * Finds a function, and gives it ready to call, or null. It throws `MISMATCH` if the function has another
+   * wasm type.
    * @example const cos = linker.dlsym(libc, "cos", { parameters: ["f64"], result: "f64" });
    */
   dlsym<const S extends Signature>(handle: HandleLike, name: string, signature: S): FunctionOf<S> | null;
   /**
-   * Typed functions. Throws once, naming all that are missing or mismatched.
+   * Finds several functions, and gives them ready to call. If some are missing or have another type, one
+   * error names them all.
    * @example const { greet } = linker.bind(handle, { greet: { parameters: ["string"], result: "void" } });
    */
   bind<const T extends Signatures>(handle: HandleLike, signatures: T): Bound<T>;
@@ -100,25 +105,31 @@ export interface Linker extends Loader, MethodTable, Disposable {
    */
   dlclose(handle: HandleLike): void;
   /**
-   * A function pointer for guest code to call.
+   * Makes a function pointer through which guest code can call `target`, until it is disposed of.
    * @example using twice = linker.callback({ parameters: ["i32"], result: "i32" }, (x) => 2 * x);
    */
   callback<const S extends Signature>(signature: S, target: Implementation<S>): Callback;
 
+  /**
+   * The process's memory. A typed array over its `buffer` is passed to a `buffer` parameter without a copy.
+   * Make the array again after each call, since growing the memory detaches it.
+   */
   readonly memory: WasmMemory;
+  /** This thread's function table. A C function pointer is an index into it. */
   readonly table: WasmTable;
   /**
-   * A copy of the value at an address.
+   * Copies the value at an address out of memory, following its strings and references.
    * @example const { x, y } = linker.read(address, { struct: { x: "f64", y: "f64" } });
    */
   read<const T extends ValueType>(address: number, type: T): Output<T>;
   /**
-   * Stores a value, or nothing if any of it is refused. A pointer of any kind is given as an address.
+   * Stores a value at an address. If any part is refused, it stores nothing. Give every kind of pointer as
+   * an address.
    * @example linker.write(address, { array: "i16", length: 2 }, [1, 2]);
    */
   write<const T extends ValueType>(address: number, type: T, value: Input<T, "stored">): void;
   /**
-   * An object whose fields read and write the memory in place, also after the memory has grown.
+   * Gives an object whose fields read and write the memory in place, even after the memory has grown.
    * @example linker.view(address, { struct: { x: "f64", y: "f64" } }).x += 1;
    */
   view<const T extends ValueType>(address: number, type: T): View<T>;
@@ -128,12 +139,13 @@ export interface Linker extends Loader, MethodTable, Disposable {
    */
   keep<const T extends ValueType>(type: T, value: Input<T>): KeptValue;
   /**
-   * A typed function for a function pointer. It throws `BAD_HANDLE` once that function's object is unloaded.
+   * Makes a typed function from a function pointer. That throws `BAD_HANDLE` once its object is unloaded.
    * @example const twice = linker.functionAt(address, { parameters: ["i32"], result: "i32" });
    */
   functionAt<const S extends Signature>(address: number, signature: S): FunctionPointer<S>;
   /**
-   * The memory methods for the memory that an object uses. An ordinary module has one of its own.
+   * Gives the methods that read and write the memory that an object uses. An ordinary module has a memory of
+   * its own.
    * @example const pixels = linker.memoryOf(module).readBytes(render(), 4 * width * height);
    */
   memoryOf(handle: HandleLike): MemoryMethods;
@@ -144,7 +156,7 @@ export interface Linker extends Loader, MethodTable, Disposable {
    */
   spawnThread(): Promise<RemoteLinker>;
   /**
-   * What `using` does, for an engine that lacks it.
+   * Runs the destructors that are left, and ends the process's threads. `using` does the same.
    * @example try { await linker.run(); } finally { linker.dispose(); }
    */
   dispose(): void;
@@ -154,40 +166,67 @@ type Access = "read" | "write" | "readBytes" | "writeBytes" | "readString";
 
 /** What `memoryOf` gives. */
 export type MemoryMethods = Pick<Linker, Access>;
+/** What `memoryOf` gives on a thread or a sandbox. */
 export type RemoteMemoryMethods = Pick<RemoteLinker, Access>;
 
+/** What `bind` gives on a thread. Each function returns a promise. */
 export type RemoteBound<T extends Signatures> = { [K in keyof T]: AsyncFunctionOf<T[K]> | IfOptional<T[K]> };
 
 /** A linker on a worker: another thread of a process, or a sandbox. */
 export interface RemoteLinker extends Loader, Requests<MethodTable>, AsyncDisposable, Disposable {
   /** The guest's files. It needs the option `fs` or `mounts`. */
   readonly fs: GuestFs<true>;
-  /** @example const address = await box.dlsym(handle, "counter"); */
+  /**
+   * Finds a symbol, and gives its address as C sees it, or null. A function's address is an index into the
+   * table.
+   * @example const address = await box.dlsym(handle, "counter");
+   */
   dlsym(handle: HandleLike, name: string): Promise<number | null>;
-  /** @example const cos = await box.dlsym(libc, "cos", { parameters: ["f64"], result: "f64" }); */
+  /**
+   * Finds a function, or gives null. The function runs on the worker, and returns a promise.
+   * @example const cos = await box.dlsym(libc, "cos", { parameters: ["f64"], result: "f64" });
+   */
   dlsym<const S extends Signature>(
     handle: HandleLike,
     name: string,
     signature: S,
   ): Promise<AsyncFunctionOf<S> | null>;
-  /** @example const { greet } = await box.bind(handle, { greet: { parameters: ["string"], result: "void" } }); */
+  /**
+   * Finds several functions, which run on the worker and return promises. If some are missing or have
+   * another type, one error names them all.
+   * @example const { greet } = await box.bind(handle, { greet: { parameters: ["string"], result: "void" } });
+   */
   bind<const T extends Signatures>(handle: HandleLike, signatures: T): Promise<RemoteBound<T>>;
-  /** @example const directory = await box.dlinfo(handle, RTLD_DI_ORIGIN); */
+  /**
+   * Asks about an object. The request decides the type of the result.
+   * @example const directory = await box.dlinfo(handle, RTLD_DI_ORIGIN);
+   */
   dlinfo<R extends DlinfoRequest>(
     handle: DlinfoHandle<R, HandleLike>,
     request: R,
     ...argument: DlinfoArgument<R>
   ): Promise<DlinfoResults[R]>;
-  /** @example await box.dlclose(handle); */
+  /**
+   * Undoes one open. An object that nothing keeps any more is finalised and freed.
+   * @example await box.dlclose(handle);
+   */
   dlclose(handle: HandleLike): Promise<void>;
   /**
-   * A function pointer for guest code to call. The function runs on this thread, and may give a promise.
+   * Makes a function pointer through which guest code can call `target`, until it is disposed of. `target`
+   * runs on the caller's thread, and may return a promise.
    * @example using twice = await box.callback({ parameters: ["i32"], result: "i32" }, (x) => 2 * x);
    */
   callback<const S extends Signature>(signature: S, target: Implementation<S, "remote">): Promise<Callback>;
-  /** @example const count = await box.read(address, "i32"); */
+  /**
+   * Copies the value at an address out of memory, following its strings and references.
+   * @example const count = await box.read(address, "i32");
+   */
   read<const T extends ValueType>(address: number, type: T): Promise<Output<T, "remote">>;
-  /** @example await box.write(address, "i32", 7); */
+  /**
+   * Stores a value at an address. If any part is refused, it stores nothing. Give every kind of pointer as
+   * an address.
+   * @example await box.write(address, "i32", 7);
+   */
   write<const T extends ValueType>(address: number, type: T, value: Input<T, "stored">): Promise<void>;
   /**
    * Copies a value into new memory, with its strings and functions, for C to keep until it is disposed of.
@@ -196,13 +235,14 @@ export interface RemoteLinker extends Loader, Requests<MethodTable>, AsyncDispos
    */
   keep<const T extends ValueType>(type: T, value: Input<T, "remote">): Promise<KeptValue>;
   /**
-   * A typed function for a function pointer. It rejects with `BAD_HANDLE` once that function's object is
+   * Makes a typed function from a function pointer. That rejects with `BAD_HANDLE` once its object is
    * unloaded.
    * @example const twice = await box.functionAt(address, { parameters: ["i32"], result: "i32" });
    */
   functionAt<const S extends Signature>(address: number, signature: S): Promise<FunctionPointer<S, "remote">>;
   /**
-   * The memory methods for the memory that an object uses. An ordinary module has one of its own.
+   * Gives the methods that read and write the memory that an object uses. An ordinary module has a memory of
+   * its own.
    * @example const pixels = await (await box.memoryOf(module)).readBytes(await render(), size);
    */
   memoryOf(handle: HandleLike): Promise<RemoteMemoryMethods>;
@@ -225,11 +265,13 @@ export interface Sandbox extends RemoteLinker {
    * @example try { return await render(request); } finally { await sandbox.reset(); }
    */
   reset(): Promise<void>;
+  /** Makes a new sandbox in the checkpoint's state, on the caller's thread. */
+  fork(options: ForkOptions & { worker: false }): Promise<LocalSandbox>;
   /**
-   * Makes a new sandbox in the checkpoint's state. It has the same options, except those that are given here.
+   * Makes a new sandbox in the checkpoint's state. It has the same options, except those that are given
+   * here.
    * @example const tenant = await sandbox.fork({ mounts: { "/data": { directory } }, stdout: log });
    */
-  fork(options: ForkOptions & { worker: false }): Promise<LocalSandbox>;
   fork(options?: ForkOptions): Promise<Sandbox>;
   /** Finds a symbol, and gives its address as C has it, or null. */
   dlsym(handle: HandleLike, name: string): Promise<number | null>;
@@ -246,6 +288,7 @@ export interface Sandbox extends RemoteLinker {
   ): Promise<{ [K in keyof T]: SandboxFunction<T[K]> | IfOptional<T[K]> }>;
 }
 
+/** A function in a sandbox. Each call returns a promise, and is stopped if it passes the sandbox's bounds. */
 export type SandboxFunction<S extends Signature> = AsyncFunctionOf<S> & {
   /**
    * Gives the same function with other bounds for its calls.
@@ -256,6 +299,8 @@ export type SandboxFunction<S extends Signature> = AsyncFunctionOf<S> & {
 
 /** A sandbox on the caller's thread. After a reset, get `memory` and any view anew. */
 export interface LocalSandbox extends Sandbox, Pick<Linker, "memory" | "view"> {
+  /** Makes a new sandbox in the checkpoint's state, which is on the caller's thread too. */
   fork(options?: ForkOptions & { worker?: false }): Promise<LocalSandbox>;
+  /** Makes a new sandbox in the checkpoint's state, in the place that `worker` names. */
   fork(options?: ForkOptions): Promise<Sandbox>;
 }

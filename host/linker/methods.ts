@@ -18,6 +18,7 @@ interface Sharer {
 
 /** What a process costs. */
 export interface Usage {
+  /** The number of loaded objects. */
   objects: number;
   /** Bytes of process memory: data, link maps, TLS, stacks of threads and the first heap of each libc. */
   memory: number;

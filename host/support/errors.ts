@@ -21,6 +21,7 @@ export const ERROR_CODES = [
   "TIMEOUT",
 ] as const satisfies { [Name in keyof typeof Code & string as (typeof Code)[Name]]: Shouted<Name> };
 
+/** The kind of a failure. Test this rather than the message, which is written for people. */
 export type DlErrorCode = (typeof ERROR_CODES)[number];
 
 /** A linker call failed. The linker is as it was before the call, and stays usable. */
@@ -28,6 +29,7 @@ export class DlError extends Error {
   override readonly name = "DlError";
 
   constructor(
+    /** The kind of failure, such as `NOT_FOUND`. */
     readonly code: DlErrorCode,
     message: string,
     options?: ErrorOptions,
@@ -41,6 +43,7 @@ export class FatalError extends Error {
   override readonly name = "FatalError";
 
   constructor(
+    /** The signal that `RTLD_DI_GETSIGNAL` reports. It is only a number: no handler runs. */
     readonly signal: number,
     message: string,
     options?: ErrorOptions,
@@ -53,7 +56,10 @@ export class FatalError extends Error {
 export class ExitError extends Error {
   override readonly name = "ExitError";
 
-  constructor(readonly status: number) {
+  constructor(
+    /** The number that the guest passed to `exit`. */
+    readonly status: number,
+  ) {
     super(`the guest exited with status ${status}`);
   }
 }
