@@ -13,6 +13,7 @@ export function assetsFunction(directory, own) {
     .filter((name) => name.endsWith(".so"));
   const files = [
     ["core.wasm", "../core.wasm"],
+    ["facts.wasm", "../facts.wasm"],
     ...Object.entries(own).map(([name, file]) => [name, `./${file}`]),
     ...libraries.map((name) => [name, `../lib/${name}`]),
   ];

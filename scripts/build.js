@@ -26,9 +26,10 @@ async function compileCore(entry, ...options) {
 
 async function buildCore() {
   await compileCore("assembly/index.ts", "--target", "core");
-  if (process.env.DEBUG_CORE) return;
-  const { packCore } = await import("./pack-core.js");
-  writeFileSync("dist/core.wasm", packCore(readFileSync("dist/core.wasm")));
+  const { packCore, splitFacts } = await import("./pack-core.js");
+  const compiled = readFileSync("dist/core.wasm");
+  writeFileSync("dist/facts.wasm", splitFacts(compiled));
+  if (!process.env.DEBUG_CORE) writeFileSync("dist/core.wasm", packCore(compiled));
 }
 
 function declareTypes() {

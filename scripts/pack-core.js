@@ -20,7 +20,7 @@ const INLINED = 6;
 const halves = (...values) => values.flatMap((value) => [value & 0xff, value >> 8]);
 
 export function packCore(compiled) {
-  const wasm = optimise(compiled);
+  const wasm = optimise(compiled, (name) => !isForFacts(name));
   const editor = new Editor(wasm);
   const segment = [0, Op.I32Const, signedLeb(PACKED_AT), Op.End, sized(pack(imageOf(wasm)))];
   editor.rewrite(editor.file.section(SectionId.DataCount), leb(1));
@@ -28,9 +28,31 @@ export function packCore(compiled) {
   return join(editor.finish().bytes, customSection("name", section(Names.Module, text(NAME))));
 }
 
+const isForFacts = (name) => name.endsWith("Facts");
+/** With these, facts.wasm takes the core's globals over for the length of a call, and allocates meanwhile. */
+const SHARED_EXPORTS = ["saveGlobals", "restoreGlobals", "__new"];
+
+/**
+ * facts.wasm: the exports of assembly/entry/facts.ts, and the code that they reach. It comes from the same compile
+ * as the core, so it can work on the core's memory, and it has no static data of its own.
+ */
+export function splitFacts(compiled) {
+  const editor = new Editor(optimise(compiled, (name) => isForFacts(name) || SHARED_EXPORTS.includes(name)));
+  for (const id of [SectionId.DataCount, SectionId.Data])
+    if (editor.file.section(id)) editor.rewrite(editor.file.section(id), null);
+  return editor.finish().bytes;
+}
+
+function keepExports(module, isKept) {
+  const nameAt = (_, index) => binaryen.getExportInfo(module.getExportByIndex(index)).name;
+  for (const name of Array.from({ length: module.getNumExports() }, nameAt))
+    if (!isKept(name)) module.removeExport(name);
+}
+
 /** Binaryen's own list of passes finds half a gzipped kilobyte that the compiler's list leaves. */
-function optimise(wasm) {
+function optimise(wasm, isKept) {
   const module = binaryen.readBinary(wasm);
+  keepExports(module, isKept);
   const { BulkMemory, BulkMemoryOpt, MutableGlobals, NontrappingFPToInt, SignExt } = binaryen.Features;
   module.setFeatures(BulkMemory | BulkMemoryOpt | MutableGlobals | NontrappingFPToInt | SignExt);
   binaryen.setOptimizeLevel(2);

@@ -25,6 +25,8 @@ const recordsIn = (...paths) =>
     .filter((node) => node.kind === NodeKind.ClassDeclaration && !node.typeParameters);
 const ANSWERS = recordsIn("assembly/boundary/answers.ts", "assembly/tools/answers.ts");
 const INPUTS = recordsIn("assembly/boundary/inputs.ts");
+const FACTS = recordsIn("assembly/facts/records.ts");
+const FACTS_ENTRY = "assembly/entry/facts.ts";
 const WORDS = {
   i32: ["number", "i32"],
   u32: ["number", "u32"],
@@ -45,7 +47,8 @@ function statementsOf(path) {
   return parser.sources[0].statements;
 }
 
-const isAnswer = (name) => ANSWERS.some((each) => each.name.text === name);
+const isFact = (name) => FACTS.some((each) => each.name.text === name);
+const isAnswer = (name) => [...ANSWERS, ...FACTS].some((each) => each.name.text === name);
 const isInput = (name) => INPUTS.some((each) => each.name.text === name);
 
 /** The host's type for a value in an answer, and the expression that reads it. Null is left to the caller. */
@@ -89,6 +92,20 @@ function inputOf({ name: { text: name }, members }) {
   const types = members.map((each) => `${each.name.text}: ${inputShapeOf(each.type)[0]};`);
   const writers = members.map((each) => `${each.name.text}: ${inputShapeOf(each.type)[1]},`);
   return `export interface ${name} ${block(types)}\nexport const ${name} = ${PURE}put.record<${name}>(${block(writers)});\n`;
+}
+
+/** The schema of a value in a record of facts. See host/images/schema.ts. */
+function schemaOf({ name: { identifier }, typeArguments }) {
+  const name = identifier.text;
+  if (name === "Array") return `[${schemaOf(typeArguments[0])}]`;
+  return isFact(name) ? name : `"${WORDS[name][1]}"`;
+}
+
+/** A type, and a schema of the same name, since facts go both ways and are checked when they come from a file. */
+function factOf({ name: { text: name }, members }) {
+  const types = members.map((each) => `${each.name.text}: ${shapeOf(each.type)[0]};`);
+  const schemas = members.map((each) => `${each.name.text}: ${schemaOf(each.type)},`);
+  return `export interface ${name} ${block(types)}\nexport const ${name} = ${block(schemas)} as const;\n`;
 }
 
 /** Wasm takes a boolean, and gives back 0 or 1. */
@@ -136,14 +153,17 @@ function commandsOf(kind, result) {
 }
 
 export function writeProtocol() {
-  const names = [...ANSWERS, ...INPUTS].map((each) => each.name.text);
+  const names = [...ANSWERS, ...INPUTS, ...FACTS].map((each) => each.name.text);
   const twice = names.find((name, index) => names.indexOf(name) !== index);
   if (twice)
     throw new Error(`two records are called ${twice}: see assembly/boundary/ and assembly/tools/answers.ts`);
-  const entries = readdirSync("assembly/entry").map((file) => `assembly/entry/${file}`);
+  const entries = readdirSync("assembly/entry")
+    .map((file) => `assembly/entry/${file}`)
+    .filter((path) => path !== FACTS_ENTRY);
   const interfaces = {
     "CoreExports extends RuntimeExports": functionsOf(entries, true),
     "ToolExports extends CoreExports": functionsOf(["assembly/tools/entry.ts"], true),
+    "FactsExports extends RuntimeExports": functionsOf([FACTS_ENTRY], true),
     CoreImports: functionsOf(["assembly/boundary/host.ts"], false),
     "Commands<C, R>": commandsOf("Op", "R"),
     "Supplies<C>": commandsOf("Supply", "unknown"),
@@ -157,6 +177,7 @@ export function writeProtocol() {
     `export type SupplyOperands = ${operandsOf("supply")};\n`,
     ...ANSWERS.map(answerOf),
     ...INPUTS.map(inputOf),
+    ...FACTS.map(factOf),
     ...Object.entries(interfaces).map(([name, members]) => `export interface ${name} ${block(members)}\n`),
   ];
   writeFileSync("host/core/protocol.ts", texts.join("\n"));

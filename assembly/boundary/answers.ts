@@ -66,6 +66,27 @@ export class HeapRange {
   end: u32;
 }
 
+/** Where an object keeps the state that is not in its facts. */
+export class ObjectState {
+  id: i32;
+  /** The indices of the globals that a restorable module exports, in the order of their names. */
+  globals: u32[];
+  /** The parts of process memory that making an instance may write to. */
+  dataStart: u32;
+  dataSize: u32;
+  tlsBlock: u32;
+  tlsSize: u32;
+}
+
+/** Something that a saved process was bound to, and that the new one lacks or has with another type. */
+export class UnmetImport {
+  module: string;
+  name: string;
+  /** Empty unless it is a function whose type is known. */
+  wanted: string;
+  found: string | null;
+}
+
 export class Usage {
   objects: u32;
   memory: u32;

@@ -116,8 +116,6 @@ export function atQuickExit(caller: i32, slot: u32): bool {
   return addQuickExitHandler(callerOf(caller), slot);
 }
 
-let hasRun = false;
-
 /** Returns how to call the program. It succeeds only once. */
 export function claimEntryPoint(): EntryPoint | null {
   const entry = entryPoint();
@@ -125,12 +123,13 @@ export function claimEntryPoint(): EntryPoint | null {
   if (!head.isProgram) fail(Code.BadArgument, "there is nothing to run: pass the `program` option");
   else if (!entry)
     fail(Code.BadArgument, show(head.path) + " exports neither _start nor main, so it cannot be run");
-  else if (hasRun) fail(Code.BadArgument, show(head.path) + " has been run already: create a new linker");
-  const problem = entry && !hasRun ? missingMain(head) : null;
+  else if (config.hasRun)
+    fail(Code.BadArgument, show(head.path) + " has been run already: create a new linker");
+  const problem = entry && !config.hasRun ? missingMain(head) : null;
   if (problem) fail(problem.code, problem.describe(null));
-  if (!entry || hasRun || problem || (head.image.types[entry.type] == "ii>i" && !vectors.publish()))
+  if (!entry || config.hasRun || problem || (head.image.types[entry.type] == "ii>i" && !vectors.publish()))
     return null;
-  hasRun = true;
+  config.hasRun = true;
   return {
     object: head.id,
     ordinal: entry.value,

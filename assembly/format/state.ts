@@ -18,16 +18,22 @@ export function startOf(image: Image): i32 {
     : -1;
 }
 
+/** The indices of the module's own globals that may change. */
+export function stateGlobals(image: Image): u32[] {
+  const indices: u32[] = [];
+  for (let i = 0; i < image.globalValues.length; i++)
+    if (image.globalValues[i] < 0) indices.push(image.importedGlobals + i);
+  return indices;
+}
+
 /** Writes an export for each global that may change, and returns how many it wrote. */
 export function exportGlobals(image: Image, to: Writer): u32 {
-  let count: u32 = 0;
-  for (let i = 0; i < image.globalValues.length; i++) {
-    if (image.globalValues[i] < 0)
-      to.name("_" + decimal(count++))
-        .byte(Kind.Global)
-        .leb(image.importedGlobals + i);
-  }
-  return count;
+  const indices = stateGlobals(image);
+  for (let i = 0; i < indices.length; i++)
+    to.name("_" + decimal(i))
+      .byte(Kind.Global)
+      .leb(indices[i]);
+  return indices.length;
 }
 
 /** Like `exportGlobals`, but also exports each of the module's own tables, and the start function. */

@@ -24,7 +24,7 @@ class Vectors {
   argv: u32 = 0;
   envp: u32 = 0;
   auxv: u32 = 0;
-  private ranges: Range[] = [];
+  ranges: Range[] = [];
 
   publish(): bool {
     if (!this.argv) this.argv = this.publishStrings(config.args);

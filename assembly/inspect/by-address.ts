@@ -46,7 +46,7 @@ function entriesOf(object: SharedObject): StaticArray<u64> {
 }
 
 /** The standard library's sort is several times the code. */
-function heapSort(entries: StaticArray<u64>): void {
+export function heapSort(entries: StaticArray<u64>): void {
   for (let i = entries.length >> 1; i--; ) siftDown(entries, i, entries.length, entries[i]);
   for (let end = entries.length - 1; end > 0; end--) {
     const last = entries[end];

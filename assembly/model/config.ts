@@ -17,6 +17,8 @@ class Config {
   /** The sum of `Lifetime.charge` over the loaded objects. */
   charged: u64 = 0;
   signal: i32 = SIGKILL;
+  /** The program has been started, which can be done only once. */
+  hasRun: bool = false;
   /** The kinds of `Trace` event that someone is listening to. */
   tracing: i32 = 0;
   /** The kinds of `Trace` event that LD_DEBUG asks to have printed. */

@@ -55,6 +55,19 @@ function newValue(): u32 {
   return nextValue;
 }
 
+export function isHandleValue(value: u32): bool {
+  return value >= FIRST_VALUE && value < LAST_VALUE + 8 && value % 8 == FIRST_VALUE % 8;
+}
+
+export function lastHandleValue(): u32 {
+  return nextValue;
+}
+
+/** Makes the values go on from those of a saved process. */
+export function resumeHandles(last: u32): void {
+  nextValue = last;
+}
+
 export function openHandle(object: SharedObject, kind: i32, byHost: bool): Handle {
   let handle = handles.get(object.lifetime.handles[kind]);
   if (!handle) {

@@ -83,6 +83,15 @@ export function newList(): LinkMap {
   return new LinkMap(lastListId);
 }
 
+export function lastList(): i32 {
+  return lastListId;
+}
+
+/** Makes the ids go on from those of a saved process. */
+export function resumeLists(last: i32): void {
+  lastListId = last;
+}
+
 /** The objects on every link-map list that guests can see, except for the linker itself. */
 export function publishedObjects(): SharedObject[] {
   const found: SharedObject[] = [];

@@ -1,6 +1,7 @@
 // An object, and the lists and groups that it is in. They point to each other, so they share a file.
 
 import { GUEST_KEY, PACK_MARK } from "../../abi/protocol";
+import { readFile } from "../boundary/host";
 import { Image, Layout } from "../format/image";
 import { Definition, Name, Records, Reference } from "../format/symbols";
 import { Directory, Registry } from "../support/collections";
@@ -57,6 +58,8 @@ export class SharedObject {
   guestPath: string | null = null;
   /** It was found in the guest's file system, so `path` is a guest path too. */
   isFoundByGuest: bool = false;
+  /** It came from an image, so its path is no more trusted than a guest's. */
+  isRestored: bool = false;
 
   /** For an object from a pack: the path in that pack to which each name leads it, without a search. */
   packed: Directory<string> | null = null;
@@ -142,6 +145,14 @@ export class SharedObject {
   /** The lowest address of its data. */
   get start(): u32 {
     return this.placement.memoryBase + this.image.dataStart;
+  }
+
+  /** Sets `bytes` from the file that the host is holding, if the process needs them. */
+  keepFile(): void {
+    if (!config.threaded) return;
+    const bytes = new Writer();
+    readFile(0, this.image.fileSize, bytes.extend(this.image.fileSize));
+    this.bytes = bytes;
   }
 
   /** The symbol for one of its image's definitions. */

@@ -1,5 +1,4 @@
 import { Code, GUEST_KEY, Trace } from "../../abi/protocol";
-import { readFile } from "../boundary/host";
 import { Image } from "../format/image";
 import { carriesWholeLibc } from "../format/libc";
 import { parse } from "../format/parse";
@@ -13,7 +12,6 @@ import { Directory, Registry } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
 import { expandOrigin, isPath } from "../support/paths";
 import { decimal, joined } from "../support/text";
-import { Writer } from "../support/writer";
 import { Account, chargeFor } from "./cost";
 import { withGuestPlaces } from "./guest-places";
 import { Outcome } from "./outcome";
@@ -237,11 +235,7 @@ export class Finder {
     object.isProgram = search.isProgram;
     object.packed = search.packed;
     if (search.isProgram) this.program = object;
-    if (config.threaded) {
-      const bytes = new Writer();
-      readFile(0, image.fileSize, bytes.extend(image.fileSize));
-      object.bytes = bytes;
-    }
+    object.keepFile();
     addAlias(object, realPath);
     object.isFoundByGuest = search.place.isGuests;
     if (!object.isFoundByGuest) addAlias(object, path);
@@ -271,7 +265,7 @@ export class Finder {
 }
 
 /** The key that identifies a search. Two requests with the same key lead to the same file. */
-function keyOf(name: string, places: Place[]): string {
+export function keyOf(name: string, places: Place[]): string {
   const first = places[0];
   if (isPath(name)) return first.isGuests ? name + GUEST_KEY + first.file! : name;
   const parts = [name];

@@ -5,7 +5,7 @@ import { Range } from "../model/placement";
  * ranges, sorted and coalesced, and it keeps nothing in the space that it manages. Zero is never free.
  */
 export class Allocator {
-  private free: Range[] = [];
+  free: Range[] = [];
 
   /** The start of the new range, or 0. */
   take(size: u32, alignment: u32): u32 {

@@ -32,12 +32,12 @@ class ProcessMemory {
   sealed: bool = false;
   mallocObject: i32 = 0;
   mallocOrdinal: u32 = 0;
-  private ownPages: u32 = 0;
+  ownPages: u32 = 0;
   /** Where the pages end that the linker last grew the memory by, and the pages of others below that. */
-  private ownEnd: u32 = 0;
-  private foreign: Range[] = [];
+  ownEnd: u32 = 0;
+  foreign: Range[] = [];
   /** The ranges that the host has allocated through `lend`, by address. */
-  private lent: Registry<Range> = new Registry<Range>();
+  lent: Registry<Range> = new Registry<Range>();
 
   /** Pages that someone other than the linker has grown the memory by. */
   get foreignPages(): u32 {

@@ -12,7 +12,7 @@ import { decimal } from "../support/text";
 import { Allocator } from "./allocator";
 
 /** A disposed callback's slot is reused only after this many more have been disposed of. */
-const MOST_RETIRED = 1024;
+export const MOST_RETIRED = 1024;
 
 class ProcessTable {
   allocator: Allocator = new Allocator();
@@ -21,13 +21,13 @@ class ProcessTable {
   slots: Registry<Slot> = new Registry<Slot>();
   /** For each thread, the slots that have been filled or emptied since it last caught up. */
   private stale: Registry<Registry<Boxed>> = new Registry<Registry<Boxed>>();
-  private foreignSlots: u32 = 0;
+  foreignSlots: u32 = 0;
   /**
    * The slots of disposed callbacks, oldest first. They are kept out of use for a while, so that a pointer
    * which C has kept traps instead of calling an unrelated function.
    */
-  private retired: Slot[] = [];
-  private lastSerial: i32 = 0;
+  retired: Slot[] = [];
+  lastSerial: i32 = 0;
 
   get used(): u32 {
     return this.size - 1 - this.foreignSlots - this.allocator.available - this.retired.length;

@@ -81,6 +81,12 @@ class Table {
     return true;
   }
 
+  protected names(): string[] {
+    const names: string[] = [];
+    for (let entry = this.oldest; entry; entry = entry!.newer) names.push(entry.name!);
+    return names;
+  }
+
   protected all(): Object[] {
     const values: Object[] = [];
     for (let entry = this.oldest; entry; entry = entry!.newer) values.push(entry.value);
@@ -127,6 +133,10 @@ export class Directory<T> extends Table {
 
   delete(key: string): void {
     this.take(hashOf(key), key);
+  }
+
+  keys(): string[] {
+    return this.names();
   }
 }
 

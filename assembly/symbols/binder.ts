@@ -124,7 +124,7 @@ export class Binder {
 }
 
 /** What an import means if no object can define it, or `Unbound` if it has to be looked up. */
-function bindingWithoutLookup(object: SharedObject, reference: Reference): Binding {
+export function bindingWithoutLookup(object: SharedObject, reference: Reference): Binding {
   if (isFromLinker(object, reference)) return Binding.Linker;
   const isCall = reference.kind == Kind.Function;
   if (!reference.isGot && (!isCall || reference.origin != Origin.Env)) {
@@ -188,7 +188,7 @@ function isDeferred(object: SharedObject, reference: Reference): bool {
   return object.scope.deferred.length > 0 && object.scope.deferredSymbols.has(reference.text);
 }
 
-function isOptional(object: SharedObject, reference: Reference): bool {
+export function isOptional(object: SharedObject, reference: Reference): bool {
   return isDeferred(object, reference) || isWeak(object, reference);
 }
 
@@ -216,7 +216,7 @@ function isProvidedByName(object: SharedObject, reference: Reference): bool {
   return !object.isolated && reference.is("thread-spawn") && reference.module == "wasi";
 }
 
-function isLayoutSymbol(reference: Reference): bool {
+export function isLayoutSymbol(reference: Reference): bool {
   return (
     reference.origin == Origin.GotMemory && (reference.is("__global_base") || reference.is("__data_end"))
   );
@@ -227,7 +227,7 @@ function provides(rank: Convention, object: SharedObject, reference: Reference):
 }
 
 /** Whether a provider supplies a call outside symbol lookup: by a pattern, or for ordinary modules only. */
-function isBuiltinCall(object: SharedObject, reference: Reference): bool {
+export function isBuiltinCall(object: SharedObject, reference: Reference): bool {
   if (!object.isolated) return provides(Convention.Fallback, object, reference);
   return (
     provides(Convention.ModuleReserved, object, reference) ||
@@ -243,7 +243,7 @@ function variantFor(object: SharedObject, reference: Reference, symbol: LinkedSy
   return wrapper ? ownerOf(symbol).symbolOf(wrapper) : symbol;
 }
 
-function fits(object: SharedObject, reference: Reference, symbol: LinkedSymbol): bool {
+export function fits(object: SharedObject, reference: Reference, symbol: LinkedSymbol): bool {
   if (matches(object, reference, symbol)) return true;
   const areCalls = reference.kind == Kind.Function && symbol.definition.kind == Kind.Function;
   return areCalls && canBridge(object.image, object.image.types[reference.type], symbol);

@@ -6,6 +6,8 @@ import type { CoreBytes, CoreRef, CoreText, Shape } from "./shapes.js";
 
 /** The ids of the AssemblyScript classes `ArrayBuffer` and `String`. */
 const [BUFFER_CLASS, STRING_CLASS] = [1, 2];
+/** `initialMemory` in asconfig.json. */
+export const CORE_PAGES = 4;
 /** Garbage below this size is not worth a collection. */
 const HEAP_SLACK = 1 << 20;
 
@@ -18,6 +20,7 @@ export interface CoreLock {
 /** One thread's instance of core.wasm, and the way that values cross into it. */
 export class Core {
   exports!: CoreExports;
+  imports!: WebAssembly.Imports;
   /** How many calls of `enter` are under way. */
   depth = 0;
   #bytes = new Uint8Array();
@@ -36,8 +39,8 @@ export class Core {
 
   /** Separate from the constructor, because the core's imports need this object to read their arguments. */
   instantiate(module: WebAssembly.Module, host: CoreImports): void {
-    const { exports } = new WebAssembly.Instance(module, { env: { memory: this.memory }, host: { ...host } });
-    this.exports = exports as unknown as CoreExports;
+    this.imports = { env: { memory: this.memory }, host: { ...host } };
+    this.exports = new WebAssembly.Instance(module, this.imports).exports as unknown as CoreExports;
   }
 
   /**

@@ -3,9 +3,6 @@
 import type { Platform } from "../platform/platform.js";
 import { refusal } from "../runtime/modules.js";
 
-/** `initialMemory` in asconfig.json. */
-export const CORE_PAGES = 4;
-
 /** Makes a function that reads the core and calls `compile` only once. A failure is not remembered. */
 export function oncePerCore<T>(
   compile: (bytes: Uint8Array<ArrayBuffer>) => T,

@@ -1,6 +1,7 @@
 import { MAIN_THREAD, PAGE_SIZE } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import { isMetered, loadableGuestFiles, type Settings } from "../api/settings.js";
+import { CORE_PAGES } from "../core/core.js";
 import { listOf, text } from "../core/inputs.js";
 import { ProcessSettings } from "../core/protocol.js";
 import type { FileRules } from "../files/files.js";
@@ -14,7 +15,7 @@ import { createThread, type Process, type Thread } from "../runtime/thread.js";
 import { part } from "../support/parts.js";
 import { settle } from "../support/steps.js";
 import type { FileGrants } from "../wasi/config.js";
-import { CORE_PAGES, compiledCore } from "./compiled-core.js";
+import { compiledCore } from "./compiled-core.js";
 import { provide, type Standard } from "./registry.js";
 import type { Started, ThreadingLoader } from "./threads.js";
 

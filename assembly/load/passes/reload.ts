@@ -54,7 +54,7 @@ export function gatherReplacements(load: Load): Then {
       if (borrowers[j].state != State.Unloaded && !outgoing.has(borrowers[j]))
         return refuse(load, Code.Unsupported, borrowers[j], " has its addresses from dlsym");
     }
-    const author = i || object.isFoundByGuest ? Author.Guest : Author.Host;
+    const author = i || object.isFoundByGuest || object.isRestored ? Author.Guest : Author.Host;
     if (!i || lifetime.opens) load.wanted.push(new Wanted(object.path, author, null));
   }
   return gather(load);
