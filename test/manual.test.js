@@ -2,7 +2,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { PAGES, readPage } from "./support/manual.js";
+import { OTHER_PAGES, PAGES, readPage } from "./support/manual.js";
 import { ROOT } from "./support/package.js";
 
 const proseOf = (page) => readPage(page).replace(/^```.*?^```/gms, "");
@@ -22,7 +22,7 @@ function resolves(link, page) {
   return existsSync(join(ROOT, target)) && (!anchor || anchorsOf(target).includes(anchor));
 }
 
-test.each(PAGES)("%s has no broken link or anchor", (page) => {
+test.each([...PAGES, ...OTHER_PAGES])("%s has no broken link or anchor", (page) => {
   const links = [...proseOf(page).matchAll(/\]\((?!https:)([^)]+)\)/g)].map(([, link]) => link);
   expect(links.filter((link) => !resolves(link, page))).toEqual([]);
 });

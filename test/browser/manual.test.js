@@ -59,3 +59,26 @@ describeInBrowser("the manual's pages greet", () => {
     });
   });
 });
+
+describeInBrowser("the guide's picture editor", () => {
+  test("applies a plugin that the user picks, and says why another is refused", async () => {
+    const root = linkToClone();
+    link(root, "@yowasp/clang");
+    await runExample("docs/guide-page.md", root);
+    const page = await openPage(`${(await serve({ mounts: { "/": root } })).origin}/editor.html`);
+    const pick = (name) => page.locator("input:enabled").setInputFiles(join(root, name));
+    const colour = () =>
+      page.locator("canvas").evaluate((canvas) => [...canvas.getContext("2d").getImageData(9, 9, 1, 1).data]);
+
+    await pick("invert.so");
+    await page.getByRole("button", { name: "Invert" }).click();
+    expect(await colour()).toEqual([0, 127, 255, 255]);
+
+    await page.getByRole("button", { name: "Remove" }).click();
+    expect(await page.getByRole("button", { name: "Invert" }).count()).toBe(0);
+    expect(await page.locator("output").textContent()).toBe("");
+
+    await pick("future.so");
+    expect(await page.locator("output:not(:empty)").textContent()).toContain("needs interface 2");
+  });
+});

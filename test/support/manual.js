@@ -10,6 +10,9 @@ export const PAGES = [
     .map((name) => `docs/${name}`),
 ];
 
+/** Pages at the root that are not part of the manual. */
+export const OTHER_PAGES = ["CHANGELOG.md", "CONTRIBUTING.md", "SECURITY.md"];
+
 export const readPage = (page) => readFileSync(join(ROOT, page), "utf8");
 
 /** A block that starts with a file's name in a comment is that file. */
