@@ -211,6 +211,16 @@ const sections = {
       row(`${title}, with fuel`, ms, await measure(cases, FEW_ROUNDS));
     }
   },
+  async heap() {
+    const { lua } = await fixtures.realPrograms();
+    for (const [title, script] of [
+      ["A Lua script", "mixed"],
+      ["Lua that only builds trees", "trees"],
+    ]) {
+      const cases = { ours: ["heap", "lua", lua, script, true], floor: ["heap", "lua", lua, script, false] };
+      row(`${title}, with checkHeap`, ms, await measure(cases, FEW_ROUNDS));
+    }
+  },
   async start() {
     const hello = fixtures.hello();
     const node =

@@ -16,7 +16,7 @@ export async function deflate(library, metered) {
   return medianOf(11, work);
 }
 
-const SCRIPT = `
+export const SCRIPT = `
   local function fib(n) return n < 2 and n or fib(n - 1) + fib(n - 2) end
   local words = {}
   for i = 1, 30000 do words[i] = ("w%d"):format(i * 7919 % 10007) end

@@ -214,7 +214,6 @@ void destroy_thread_locals(void);
 void release_libraries(void);
 void destroy_specifics(void);
 void empty_malloc_cache(void);
-void free_uncached(void *memory);
 /** Runs the destructors of this thread, and frees what libc keeps for it. */
 void retire(void);
 

@@ -131,7 +131,7 @@ void *REPLACEMENT(malloc)(size_t size) {
   return index < BINS && bins && bins[index].first ? pop(&bins[index]) : from_heap(size, index);
 }
 
-void free_uncached(void *memory) {
+static void free_uncached(void *memory) {
   HOLD_HEAP;
   ORIGINAL(free)(memory);
 }

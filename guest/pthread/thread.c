@@ -36,7 +36,10 @@ static atomic_uint *finish(void *argument) {
   pthread_t self = argument;
   retire();
   bool joinable = swap_if(&self->fate, JOINABLE, FINISHED);
-  if (!joinable) free_uncached(self);
+  if (!joinable) {
+    free(self);
+    empty_malloc_cache();
+  }
   count_out();
   return joinable ? &self->gone : NULL;
 }

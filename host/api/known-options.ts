@@ -41,6 +41,7 @@ export const LINKER_OPTIONS: Known<LinkerOptions> = {
   limits: 1,
   stackSize: 1,
   threads: 1,
+  checkHeap: 1,
   trace: 1,
   core: 1,
   signal: 1,

@@ -111,6 +111,11 @@ export interface LinkerOptions {
   stackSize?: number;
   /** Makes the memory shared, and enables `spawnThread` and `pthread_create`. */
   threads?: boolean;
+  /**
+   * Checks each use of `malloc` and `free`, and charges blocks to the object that asked for them. A misuse throws a
+   * `HeapError`, and `leaks()` tells what unloaded objects have left. It costs time and memory. Default: false.
+   */
+  checkHeap?: boolean;
   /** Receives each search, load, binding, constructor, destructor and unload. */
   trace?: (event: TraceEvent) => void;
   /** The compiled `wasm-rtld/core.wasm`, for a platform that forbids compiling. */

@@ -39,6 +39,7 @@ export interface Settings {
   stackSize: number;
   stackSizeGiven: boolean;
   threads: boolean;
+  checkHeap: boolean;
   /** Whether the process can be saved in a checkpoint and restored from it. */
   restorable?: boolean;
   providers: OptionalProvider[];
@@ -105,7 +106,7 @@ function checkShapes(options: LinkerOptions, known: object): void {
   for (const name of ["files", "imports", "env", "integrity"] as const)
     if (options[name] !== undefined) expectRecord(options[name], name);
   if (options.limits !== undefined) expectOptions(options.limits, LIMITS, "limits");
-  for (const name of ["bindNow", "threads", "allowGuestFiles"] as const)
+  for (const name of ["bindNow", "threads", "allowGuestFiles", "checkHeap"] as const)
     expect(typeof (options[name] ?? false) === "boolean", name, "true or false");
   for (const name of ["stdout", "stderr", "trace"] as const) {
     expect(options[name] === undefined || typeof options[name] === "function", name, "a function");
@@ -181,6 +182,7 @@ export function settingsOf(
     stackSizeGiven: options.stackSize !== undefined,
     timeout: Infinity,
     threads: Boolean(options.threads),
+    checkHeap: Boolean(options.checkHeap),
     providers: list(options.providers, "providers", providerOf),
   };
 }

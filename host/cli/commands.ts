@@ -23,6 +23,7 @@ program
   .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
   .option("--bind-now", "bind every call before the program starts")
   .option("--threads", "allow threads, even if the program was not built with -pthread")
+  .option("--check-heap", "check each use of malloc and free, and list the leaks of closed plugins")
   .option("--stack-size <bytes>", "the stack of each thread; K, M or G may follow the number", parseSize)
   .option("--eval", "let an Emscripten program run its EM_JS and EM_ASM, with all of the host's rights")
   .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all")

@@ -3,12 +3,21 @@ import type { LinkerOptions } from "../api/options.js";
 import { createLinker, type Linker } from "../entries/node.js";
 import { ANY_NAMES } from "../fs/plan.js";
 import { badArgument } from "../support/checks.js";
-import { CxxError, DlError, ExitError, FatalError, messageOf, printable } from "../support/errors.js";
+import {
+  CxxError,
+  DlError,
+  ExitError,
+  FatalError,
+  HeapError,
+  messageOf,
+  printable,
+} from "../support/errors.js";
 import { readInput } from "../toolchain/files.js";
 import { enterCurrentDirectory, inheritedEnvironment } from "./inherit.js";
+import { describeLeaks } from "./leaks.js";
 import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
-import { describeFrames, MOST_FRAMES } from "./trap.js";
+import { describeTrap, MOST_FRAMES } from "./trap.js";
 import { wantsThreads } from "./wants-threads.js";
 
 interface RunOptions {
@@ -21,6 +30,7 @@ interface RunOptions {
   eval?: boolean;
   bindNow?: boolean;
   threads?: boolean;
+  checkHeap?: boolean;
   debug?: string;
   stackSize?: number;
 }
@@ -44,19 +54,27 @@ async function run(program: string, args: string[], options: RunOptions): Promis
     linker = await createLinker(await linkerOptions(program, args, options));
     if (existsSync(program)) warnOfStubDlopen("run", program, readInput(program));
     if (options.inherit) enterCurrentDirectory(linker);
-    return await linker.run();
+    const status = await linker.run();
+    if (options.checkHeap) process.stderr.write(describeLeaks(linker));
+    return status;
   } catch (error) {
     if (error instanceof ExitError) return error.status;
+    // A report of the heap checker has its own frames. One from a constructor is the cause of a failed load.
+    const report = [error, Object(error).cause].find((each) => each instanceof HeapError);
+    if (report) {
+      process.stderr.write(`wasm-rtld: ${report.message}\n`);
+      return TRAPPED;
+    }
     const kind = error instanceof CxxError ? "uncaught exception" : "trap";
     const known = error instanceof DlError || error instanceof FatalError;
     process.stderr.write(`wasm-rtld: ${printable(known ? error.message : `${kind}: ${messageOf(error)}`)}\n`);
-    process.stderr.write(await describeFrames(error, linker));
+    process.stderr.write(await describeTrap(error, linker));
     return error instanceof FatalError ? KILLED + error.signal : known ? CANNOT_LOAD : TRAPPED;
   }
 }
 
 async function linkerOptions(program: string, args: string[], options: RunOptions): Promise<LinkerOptions> {
-  const { libraryPath, preload, bindNow, debug, stackSize } = options;
+  const { libraryPath, preload, bindNow, checkHeap, debug, stackSize } = options;
   const threads = options.threads ?? wantsThreads(program);
   const variables = (options.env ?? []).map((entry) => {
     const equals = entry.indexOf("=");
@@ -75,6 +93,7 @@ async function linkerOptions(program: string, args: string[], options: RunOption
     libraryPath,
     preload,
     bindNow,
+    checkHeap,
     threads,
     stackSize,
     mounts: mountsOf(options),

@@ -18,7 +18,7 @@ function customSections({ bytes, sections }: WasmFile): Map<string, Uint8Array> 
 }
 
 /** Reads an object's debug data when a frame first needs it. */
-class Reader {
+export class Reader {
   #file: WasmFile | undefined;
   #dwarf: Dwarf | undefined;
   /** Caches the frames of each site, since a runaway recursion repeats the same few sites many times. */

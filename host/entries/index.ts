@@ -14,6 +14,7 @@ export type {
 } from "../api/dlinfo.js";
 export type { Frame } from "../api/frame.js";
 export type { Handle, HandleLike } from "../api/handle.js";
+export type { Leak, LeakOptions } from "../api/leak.js";
 export type { DirectoryEntry, FileStats, GuestFs, Mount } from "../api/mounts.js";
 export type {
   CallBounds,
@@ -58,4 +59,4 @@ export type {
   SandboxFunction,
 } from "../linker/interface.js";
 export type { Usage } from "../linker/methods.js";
-export { CxxError, DlError, type DlErrorCode, ExitError, FatalError } from "../support/errors.js";
+export { CxxError, DlError, type DlErrorCode, ExitError, FatalError, HeapError } from "../support/errors.js";

@@ -55,12 +55,17 @@ const HEAPS = new WeakMap<CallParts, CallHeap>();
 
 export function processHeap(thread: CallParts): CallHeap {
   const { id, core } = thread;
-  const heap: CallHeap = HEAPS.get(thread) ?? {
+  const known = HEAPS.get(thread);
+  if (known) return known;
+  const lender: Pick<CallHeap, "allocate" | "release"> = {
+    allocate: (size) => core.enter((exports) => core.check(exports.lendTo(id, size))),
+    release: (address) => thread.status.fatal ?? core.enter((exports) => exports.takeBackFrom(id, address)),
+  };
+  const heap: CallHeap = {
     ...stringsOf(thread.space),
     scratch: thread.calls.scratch,
     keeper: new Keeper(thread),
-    allocate: (size) => core.enter((exports) => core.check(exports.lendTo(id, size))),
-    release: (address) => thread.status.fatal ?? core.enter((exports) => exports.takeBackFrom(id, address)),
+    ...(thread.provided().heapCheck?.guard(lender) ?? lender),
     putString: null,
     putFunction: (prototype, target, canSuspend) => createCallback(thread, prototype, target, { canSuspend }),
     getFunction: (prototype, address) => pointerTo(thread, heap, prototype, address),

@@ -2,12 +2,13 @@
 // sandboxes all get it, and its doc comment is the one that users see.
 
 import type { AddressInfo } from "../api/dlinfo.js";
+import type { Leak, LeakOptions } from "../api/leak.js";
 import type { Location, ObjectFile } from "../api/options.js";
 import * as answers from "../core/protocol.js";
 import { GuestAllocator } from "../ffi/malloc.js";
 import { Memory } from "../ffi/memory.js";
 import type { Thread } from "../runtime/thread.js";
-import { expectInteger, expectText } from "../support/checks.js";
+import { badArgument, expectInteger, expectText } from "../support/checks.js";
 import { orNull } from "./guard.js";
 import { heapInUse } from "./heap.js";
 
@@ -88,6 +89,17 @@ export class Methods {
     for (const instance of instances.byId.values()) size += instance.space?.memory.buffer.byteLength ?? 0;
     const fuel = meter && Number(Atomics.load(process.steps, 0));
     return { ...handedOut, size, heap: heapInUse(space, heaps), fuel };
+  }
+
+  /**
+   * Gives the blocks from `malloc` that unloaded objects have left behind, the largest sum first. It needs the
+   * option `checkHeap`. It also looks at every block, and throws a `HeapError` if one has been damaged.
+   * @example for (const { object, bytes } of linker.leaks()) console.warn(`${object} left ${bytes} bytes`);
+   */
+  leaks(options: LeakOptions = {}): Leak[] {
+    const { heapCheck } = this.#thread.provided();
+    if (!heapCheck) throw badArgument("leaks needs the option `checkHeap: true`");
+    return heapCheck.leaks(options);
   }
 
   /**

@@ -40,6 +40,11 @@ export function guardAll<T extends object>(thread: Thread, table: T, names = Obj
 export function operationsOf({ thread, team }: Started, canWait: boolean) {
   const { id, core, status, lookups } = thread;
   const isOpen = (handle: number) => !status.fatal && core.enter((exports) => exports.isOpen(handle)) !== 0;
+  /** A block that is never freed is checked when an object is closed, and when the program ends. */
+  const withHeapChecked = <T>(result: T): T => {
+    thread.provided().heapCheck?.verify();
+    return result;
+  };
   const own = {
     isOpen,
     fileSizeLimit: () => thread.settings.limits.fileSize,
@@ -47,7 +52,7 @@ export function operationsOf({ thread, team }: Started, canWait: boolean) {
     close: (handle: number): Maybe<boolean> =>
       then(
         perform(thread, (exports) => exports.beginClose(id, handle), { canWait }),
-        () => isOpen(handle),
+        () => withHeapChecked(isOpen(handle)),
       ),
     address: (handle: number, name: string): Maybe<number | null> =>
       then(
@@ -56,7 +61,7 @@ export function operationsOf({ thread, team }: Started, canWait: boolean) {
       ),
     info: (handle: number, request: number, argument: unknown) => info(thread, handle, request, argument),
     backtrace: (stack: string) => backtraceOf(thread, stack),
-    run: () => team?.run() ?? runProgram(thread),
+    run: () => (team?.run() ?? runProgram(thread)).then(withHeapChecked),
   };
   return {
     ...guardAll<MethodTable>(thread, new Methods(thread, team), METHOD_NAMES),

@@ -61,7 +61,8 @@ export function provide(
   const hostImports = new HostImports(thread);
 
   // As with functions, a later provider takes the place of an earlier one.
-  const lastHook = <K extends keyof Hooks>(name: K) => providers.filter((each) => each[name]).at(-1)?.[name];
+  const lastHook = <K extends keyof Hooks & keyof Provider>(name: K) =>
+    providers.filter((each) => each[name]).at(-1)?.[name];
 
   function builtin(name: string, type: string, instance: Instance | null): unknown {
     const caller = { id: instance?.id ?? HOST_CALLER, instance, name, type };

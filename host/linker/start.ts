@@ -59,12 +59,14 @@ export async function createProcess(
     const { openFiles } = await part("`fs`", import("../wasi/fs/backend.js"));
     services.backend = await openFiles(options, settings, platform, memory, services.locker);
   }
+  const checker = await heapCheckerFor(settings);
   const process = {
     ...core,
     settings,
     memory,
     written: newCount(settings),
     steps: options.steps ?? newCount(settings),
+    heapLedger: checker?.newLedgerMemory(settings.threads),
     files: options.files ?? {},
   };
   const thread: Thread = createThread(
@@ -73,7 +75,10 @@ export async function createProcess(
     process,
     sharing ? { ...services, write: sharing.write } : services,
     {
-      provide: (made) => provide(made, standard(), sharing?.peers.providers),
+      provide(made) {
+        const provided = provide(made, standard(), sharing?.peers.providers);
+        return checker?.withHeapCheck(made, provided) ?? provided;
+      },
       peers: sharing?.peers,
       fileRules: await fileRulesFor(settings, platform),
       meter: options.meter ?? (await meterFor(settings, () => thread)),
@@ -93,6 +98,10 @@ export async function createProcess(
 export async function meterFor(settings: Settings, self: () => Thread): Promise<Metering | null> {
   if (!isMetered(settings)) return null;
   return new (await part("`limits.fuel` and `limits.time`", import("../runtime/meter.js"))).Meter(self);
+}
+
+export function heapCheckerFor({ checkHeap }: Settings) {
+  return checkHeap ? part("`checkHeap`", import("../debug/heap/checker.js")) : null;
 }
 
 /** Loads the program, the preloads and their dependencies. */

@@ -1,7 +1,15 @@
 // How errors and results cross between threads.
 
 import { stackOf } from "../api/frame.js";
-import { CxxError, DlError, type DlErrorCode, ExitError, FatalError, messageOf } from "../support/errors.js";
+import {
+  CxxError,
+  DlError,
+  type DlErrorCode,
+  ExitError,
+  FatalError,
+  HeapError,
+  messageOf,
+} from "../support/errors.js";
 import { isA } from "../support/kinds.js";
 
 export interface WireError {
@@ -40,6 +48,7 @@ function recreate({ name, message, detail }: WireError): Error {
   if (name === "DlError") return new DlError(detail as DlErrorCode, message);
   if (name === "FatalError") return new FatalError(detail as number, message);
   if (name === "ExitError") return new ExitError(detail as number);
+  if (name === "HeapError") return new HeapError(message);
   if (name === "CxxError" && Array.isArray(detail)) return new CxxError(...detail);
   const { RuntimeError } = WebAssembly;
   const error = new ([RuntimeError, RangeError, TypeError].find((type) => type.name === name) ?? Error)(

@@ -1,5 +1,6 @@
 import type { Candidate } from "../files/files.js";
 import type { ObjectReader } from "../fs/host-calls.js";
+import type { HeapCheck } from "./heap-check.js";
 
 /** The points at which providers take part in a thread's work. `Provider` describes each. */
 export interface Hooks {
@@ -7,4 +8,6 @@ export interface Hooks {
   guestFiles?: ObjectReader;
   setAside?(): () => void;
   explain(error: unknown): unknown;
+  /** Only with `checkHeap`. */
+  heapCheck?: HeapCheck;
 }

@@ -8,6 +8,7 @@ import type { Platform } from "../platform/platform.js";
 import { DlError, ExitError, FatalError, messageOf } from "../support/errors.js";
 import { type Steps, wait } from "../support/steps.js";
 import type { Calls } from "./calls.js";
+import type { Hooks } from "./hooks.js";
 import { Instance, type WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
 import { instantiate, readImports } from "./instantiate.js";
@@ -33,6 +34,7 @@ interface Parts {
   supplier: Supplier;
   tracer: Tracer;
   meter: Metering | null;
+  hooks(): Hooks;
   stubsFor(instance: Instance): Stubs;
 }
 
@@ -136,7 +138,8 @@ export class Interpreter {
       instance.makings = { imports: values, firstSlot, slots };
       calls.stacks.adopt(instance);
       this.parts.meter?.adopt(instance);
-      // The start function is an export if a restore must be able to skip it, or if it counts its steps.
+      this.parts.hooks().heapCheck?.adopt(instance, instance.exports, run.silent);
+      // The start function is an export if a restore must be able to skip it, or if a rewrite needs the host first.
       const start = instance.exports[START_EXPORT] as WasmFunction | undefined;
       if (start && !run.silent) this.#callMidway(start, []);
       instances.lender?.filled(instance.id, firstSlot, slots);
@@ -203,7 +206,11 @@ export class Interpreter {
     const given = files.inMemory(path);
     if (given && "module" in given) return { file, module: given.module, precompiled: true };
     const bytes = modules.holding(file, () => core.enter(() => modules.rewrite(core, 0, id)));
-    return { file, module: modules.compile(path, bytes, false) as WebAssembly.Module, precompiled: false };
+    return {
+      file,
+      module: modules.compile(path, file, bytes, false) as WebAssembly.Module,
+      precompiled: false,
+    };
   }
 }
 

@@ -75,8 +75,8 @@ export class Modules {
   }
 
   /** Gives a twin, which has its stack checks already, the process's other rewrites. */
-  rewriteTwin(bytes: Bytes): ReturnType<typeof applyRewrites> {
-    return applyRewrites({ ...this.#demand, exposedStack: false }, bytes);
+  rewriteTwin(bytes: Bytes, file: Uint8Array): ReturnType<typeof applyRewrites> {
+    return applyRewrites({ ...this.#demand, exposedStack: false }, bytes, file);
   }
 
   /** Lets the core read a file while `work` lasts. */
@@ -97,13 +97,20 @@ export class Modules {
     return edited(this.file, core.read(listOf(Edit), edits));
   }
 
-  /** Makes the host's rewrites, and compiles. */
-  compile(path: string, bytes: Bytes, canWait: boolean, ahead?: Ahead): Maybe<WebAssembly.Module> {
+  /** Makes the host's rewrites, and compiles. `bytes` is `file` with the core's edits. */
+  compile(
+    path: string,
+    file: Uint8Array,
+    bytes: Bytes,
+    canWait: boolean,
+    ahead?: Ahead,
+  ): Maybe<WebAssembly.Module> {
     const own = this.cache.find(path, bytes);
     if (own) return this.add(own);
     // The key only picks a candidate, whose bytes are then compared. So a first load pays for no hash.
     const key = `${keyOfRewrites(this.#demand)} ${bytes.length} ${path.replace(/.*[\\/]/, "")}`;
-    const rewritten = () => this.#compileNew(path, bytes, canWait && bytes.length >= WORTH_A_THREAD, ahead);
+    const rewritten = () =>
+      this.#compileNew(path, file, bytes, canWait && bytes.length >= WORTH_A_THREAD, ahead);
     const ready = canWait ? loadRewrites(this.#demand) : null;
     return then(
       then(ready, () => realm.find(key, bytes) ?? rewritten()),
@@ -116,10 +123,16 @@ export class Modules {
     );
   }
 
-  #compileNew(path: string, bytes: Bytes, inParallel: boolean, ahead?: Ahead): Maybe<Compiled> {
+  #compileNew(
+    path: string,
+    file: Uint8Array,
+    bytes: Bytes,
+    inParallel: boolean,
+    ahead?: Ahead,
+  ): Maybe<Compiled> {
     return attempt(
       () => {
-        const { bytes: final, offsets } = applyRewrites(this.#demand, bytes);
+        const { bytes: final, offsets } = applyRewrites(this.#demand, bytes, file);
         const compiling = ahead
           ? ahead(final)
           : inParallel

@@ -19,8 +19,9 @@ export interface Demand {
 /**
  * Gives null to leave a module as it is. The result must depend on the bytes alone, because linkers share
  * compiled modules. To pass the new code a value, export a global, and set that once there is an instance.
+ * `file` is the object as it was read, which still has the names of its imports and exports.
  */
-type Rewrite = (bytes: Bytes) => Edited | null;
+type Rewrite = (bytes: Bytes, file: Uint8Array) => Edited | null;
 
 interface Listed {
   /** What messages call it. */
@@ -36,6 +37,11 @@ const REWRITES: Listed[] = [
     feature: "stack checks",
     isWanted: ({ exposedStack }) => exposedStack,
     load: () => import("./rewrites/stack-guard.js"),
+  },
+  {
+    feature: "heap checks",
+    isWanted: ({ settings }) => settings.checkHeap,
+    load: () => import("./rewrites/heap/rewrite.js"),
   },
   {
     feature: "checks of fuel and time",
@@ -70,11 +76,15 @@ export function keyOfRewrites(demand: Demand): string {
 }
 
 /** `offsets` has a map for each rewrite that changed the module. */
-export function applyRewrites(demand: Demand, original: Bytes): { bytes: Bytes; offsets: OffsetMap[] } {
+export function applyRewrites(
+  demand: Demand,
+  original: Bytes,
+  file: Uint8Array = original,
+): { bytes: Bytes; offsets: OffsetMap[] } {
   const result = { bytes: original, offsets: [] as OffsetMap[] };
   for (const listed of wantedBy(demand)) {
     try {
-      const edited = (loaded.get(listed) as Rewrite)(result.bytes);
+      const edited = (loaded.get(listed) as Rewrite)(result.bytes, file);
       if (!edited) continue;
       result.bytes = edited.bytes;
       result.offsets.push(edited.offsets);

@@ -1,6 +1,7 @@
 import { OWN_STACK_EXPORT } from "../../abi/protocol.js";
 import { part } from "../support/parts.js";
 import { type Maybe, settle, then } from "../support/steps.js";
+import type { Hooks } from "./hooks.js";
 import type { Instance, WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
 import { canSuspend } from "./jspi.js";
@@ -24,7 +25,14 @@ export class Stacks {
   #twinning?: Twinning;
   readonly #twins = new WeakMap<WasmFunction, WasmFunction>();
 
-  constructor(private readonly parts: { instances: Instances; modules: Modules; meter: Metering | null }) {}
+  constructor(
+    private readonly parts: {
+      instances: Instances;
+      modules: Modules;
+      meter: Metering | null;
+      hooks(): Hooks;
+    },
+  ) {}
 
   /** Sets the thread's own stack. */
   set(top: number, limit: number): void {
@@ -89,6 +97,7 @@ export class Stacks {
           instances,
           modules,
           meter,
+          hooks: this.parts.hooks,
           twins: this.#twins,
           stackPointer: this.pointer,
           limit: () => this.limit,

@@ -238,7 +238,7 @@ class Task {
     const loadable = { file, precompiled: !bytes };
     if (bytes && bytes.length < file.length && this.parts.files.inMemory(path)) this.#borrowed.push(loadable);
     const compile = () =>
-      bytes ? modules.compile(path, bytes, canWait, ahead) : (module as WebAssembly.Module);
+      bytes ? modules.compile(path, file, bytes, canWait, ahead) : (module as WebAssembly.Module);
     // A task can be cancelled only while it waits. So with an `AbortSignal`, the load of a large file always does.
     const pause = canWait && signal && file.length >= WORTH_A_THREAD ? Promise.resolve() : null;
     const awaited = this.#fetchCxxNames(object) ?? pause;

@@ -38,6 +38,8 @@ export interface Process {
   written: BigInt64Array;
   /** How many steps guests have taken, if they are counted. */
   steps: BigInt64Array;
+  /** With `checkHeap`, what the checkers of all threads agree on. */
+  heapLedger?: WebAssembly.Memory;
   files: Record<string, ObjectFile>;
 }
 
@@ -127,7 +129,7 @@ export function createThread(
   const stubsFor = (importer: Instance): Stubs =>
     new Stubs(calls, glue, (index, canWait) => settle(lookups.bindStub(importer, index, canWait)));
   const shared = { id, platform, core, status, space, instances, calls, modules, files, tracer, meter };
-  const interpreter = new Interpreter({ ...shared, supplier, stubsFor });
+  const interpreter = new Interpreter({ ...shared, supplier, stubsFor, hooks: () => provided });
   const follower = new Follower({ id, core, status, interpreter });
   const flusher = new Flusher({ ...shared, interpreter, follower });
   const tasks = new Tasks({ ...shared, interpreter, follower });

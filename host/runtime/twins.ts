@@ -7,6 +7,7 @@ import { DlError } from "../support/errors.js";
 import { type Steps, wait } from "../support/steps.js";
 import { SectionId } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
+import type { Hooks } from "./hooks.js";
 import { functionsOf, type Instance, type WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
 import type { Metering } from "./metering.js";
@@ -17,6 +18,7 @@ interface Parts {
   instances: Instances;
   modules: Modules;
   meter: Metering | null;
+  hooks(): Hooks;
   /** From each old function to its twin. */
   twins: WeakMap<WasmFunction, WasmFunction>;
   stackPointer: WebAssembly.Global;
@@ -40,18 +42,19 @@ export function* makeTwins(parts: Parts): Steps<void> {
 }
 
 function* makeTwin(
-  { instances, modules, meter, twins, stackPointer, limit }: Parts,
+  { instances, modules, meter, hooks, twins, stackPointer, limit }: Parts,
   instance: Instance,
 ): Steps<void> {
   const { imports, firstSlot, slots } = instance.makings;
-  const source = instance.code && modules.sources.get(instance.code.module);
+  const { code } = instance;
+  const source = code && modules.sources.get(code.module);
   if (!source) throw refusal(instance, "its code has not been kept");
   const file = new WasmFile(source.bytes);
   const hasTable = FUNCTIONS_EXPORT in instance.exports;
   if (file.count(SectionId.Table) > Number(hasTable)) throw refusal(instance, "it has a table of its own");
   const pointer = imports.indexOf(stackPointer);
   const { edits, variables } = twinOf(source.bytes, pointer);
-  const { bytes, offsets: moved } = modules.rewriteTwin(edits[edits.length - 1].bytes);
+  const { bytes, offsets: moved } = modules.rewriteTwin(edits[edits.length - 1].bytes, code.file);
   const module = yield* nowOrLater(
     () => new WebAssembly.Module(bytes),
     () => WebAssembly.compile(bytes),
@@ -80,6 +83,7 @@ function* makeTwin(
   if (hasTable) instance.exports = { ...instance.exports, [FUNCTIONS_EXPORT]: exports[FUNCTIONS_EXPORT] };
   instance.functions = functions;
   meter?.adopt(instance, exports);
+  hooks().heapCheck?.adopt(instance, exports);
   instance.stackLimit = exports[STACK_EXPORT] as WebAssembly.Global | undefined;
   if (instance.stackLimit) instance.stackLimit.value = limit();
   instance.twin = { ...source, module, offsets: [...edits.map(({ offsets }) => offsets), ...moved] };

@@ -78,6 +78,12 @@ export class CxxError extends Error {
   }
 }
 
+/** Under `checkHeap`, guest code has misused the heap. The call has ended as at a trap, and the process lives on. */
+export class HeapError extends Error {
+  /** Tells this class from the others after it has crossed a worker. */
+  override readonly name = "HeapError";
+}
+
 export function messageOf(error: unknown): string {
   if (error instanceof WebAssembly.Exception) return "a WebAssembly exception or a longjmp was not caught";
   const { message } = Object(error);

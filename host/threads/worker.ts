@@ -2,7 +2,7 @@
 
 import { COMPLETE } from "../linker/complete.js";
 import { provide } from "../linker/registry.js";
-import { fileRulesFor, meterFor } from "../linker/start.js";
+import { fileRulesFor, heapCheckerFor, meterFor } from "../linker/start.js";
 import type { Channel } from "../messages/channel.js";
 import { type Calls, stubs } from "../messages/stubs.js";
 import { toWire } from "../messages/wire.js";
@@ -88,8 +88,12 @@ async function becomeThread(
     receive: () => channel.receive(),
   };
   const peers = new SharingPeers(() => thread, control, leader, start.runsMain === true);
+  const checker = await heapCheckerFor(start.process.settings);
   const thread: Thread = createThread(start.id, platform, start.process, services, {
-    provide: (made) => provide(made, COMPLETE, peers.providers),
+    provide(made) {
+      const provided = provide(made, COMPLETE, peers.providers);
+      return checker?.withHeapCheck(made, provided) ?? provided;
+    },
     peers,
     fileRules: await fileRulesFor(start.process.settings, platform),
     meter: await meterFor(start.process.settings, () => thread),
