@@ -6,6 +6,7 @@ import { isAbsolute, join, resolve } from "node:path";
 import { build } from "rolldown";
 import { parseSync, Visitor } from "rolldown/utils";
 import { assetsFunction } from "./assets.js";
+import { realTimeCalls, standIns } from "./worklet.js";
 
 const ASSETS_FROM = {
   "dist/node": "../node/assets.js",
@@ -46,8 +47,8 @@ const ownHashes = {
   name: "own-hashes",
   async resolveId(source, importer) {
     const isForIntegrity = () => resolve(importer) === resolve("host/files/integrity.ts");
-    if (!importer?.endsWith("?copy") && !(source === "@noble/hashes/sha2.js" && isForIntegrity()))
-      return null;
+    const isWithinCopy = importer?.endsWith("?copy") && source.startsWith(".");
+    if (!isWithinCopy && !(source === "@noble/hashes/sha2.js" && isForIntegrity())) return null;
     const found = await this.resolve(source, importer.replace(/\?copy$/, ""));
     return found.external ? found : `${found.id}?copy`;
   },
@@ -199,13 +200,29 @@ export async function bundleForBrowsers() {
   clear("dist/browser");
   const output = { minify: true };
   const entries = entriesWith("host/entries/browser.ts");
-  const chunks = { linker: [...linkerFor("browser"), STANDARD] };
+  const chunks = { linker: [...linkerFor("browser"), STANDARD, "host/platform/browser/not-worklet.ts"] };
   await bundle("dist/browser", entries, { chunks, plugins: [hashOnDemand], output });
   // The build plugin uses the next one. It imports the locations of the files, so that it can replace them.
   await bundle("dist/browser/bundled", entries, { chunks, output });
   await bundleWorkers("browser", "js", { output });
-  writeEntries(assetsFunction("dist/browser", workerFiles("js")));
+  await bundleForWorklets(output);
+  writeEntries(
+    assetsFunction("dist/browser", { ...workerFiles("js"), "worklet-port.js": "worklet-port.js" }),
+  );
   writeNotice("dist/browser");
+}
+
+/** Each is one file, since an AudioWorklet cannot import on demand. audio.js is for its page. */
+async function bundleForWorklets(output) {
+  const single = { output: { ...output, codeSplitting: false } };
+  await bundle("dist/browser", "host/entries/audio.ts", single);
+  await bundle("dist/browser", "host/entries/worklet-port.ts", single);
+  await bundle("dist/browser", "host/entries/worklet.ts", {
+    ...single,
+    plugins: [realTimeCalls],
+    transform: { target: "es2022", inject: standIns },
+  });
+  writeFileSync("dist/browser/audio-development.jsx", 'export * from "./audio.js";\n');
 }
 
 /**

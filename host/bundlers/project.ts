@@ -41,6 +41,7 @@ const BROWSER_ENTRIES = ENTRY_NAMES.map((name) => packagePath(`dist/browser/${na
 const WORKERS = ["worker", ...OPTIONAL.map((name) => `${name}-worker`)];
 const workersIn = (platform: string, extension: string) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `dist/${platform}/${name}.${extension}`]));
+const BROWSER_SCRIPTS = { ...workersIn("browser", "js"), "worklet-port.js": "dist/browser/worklet-port.js" };
 
 export class Project {
   readonly cache: Cache;
@@ -165,7 +166,7 @@ export class Project {
    * JavaScript expression for a list in which each library is `[name, path relative to core.wasm, hash]`.
    */
   assetsModule(replaced: string, write: UrlWriter, trimmed: Library[] | string | null): string {
-    const own = replaced === ASSETS_MODULES[0] ? workersIn("browser", "js") : workersIn("node", "mjs");
+    const own = replaced === ASSETS_MODULES[0] ? BROWSER_SCRIPTS : workersIn("node", "mjs");
     const isLate = typeof trimmed === "string";
     // A library's hash is checked only if an imported object's module lists that library.
     const hashed = isLate ? [] : (trimmed ?? this.untrimmed());

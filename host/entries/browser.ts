@@ -1,3 +1,4 @@
+import "../platform/browser/not-worklet.js";
 import { createLinkerOn } from "../linker/linker.js";
 import { STANDARD } from "../linker/standard.js";
 import { assetsFrom } from "../platform/assets.js";

@@ -49,16 +49,30 @@ export class Flusher {
     });
   }
 
+  /** What this adds to `status.checks`. A caller that flushes by itself need not take the checked path for it. */
+  get checks(): number {
+    return this.#isScheduled ? 0 : 1;
+  }
+
+  /** The `fflush` of each libc. It allocates only if objects have come or gone. */
+  flushers(): Exported[] {
+    const { interpreter, follower } = this.parts;
+    follower.refresh();
+    if (this.#askedAt !== interpreter.scripts) this.#flushers = this.#ask(this.parts.core);
+    this.#askedAt = interpreter.scripts;
+    return this.#flushers;
+  }
+
+  #ask(core: Core): Exported[] {
+    return core.enter((exports) => core.read(listOf(Exported), exports.flushers()));
+  }
+
   readonly #flush = (): void => {
-    const { core, status, instances, calls, interpreter, follower } = this.parts;
+    const { status, instances, calls } = this.parts;
     // A suspended call may be half-way through a write. It schedules a flush when it ends.
     if (status.fatal || calls.fibers.size > 0) return;
     try {
-      follower.refresh();
-      if (this.#askedAt !== interpreter.scripts)
-        this.#flushers = core.enter((exports) => core.read(listOf(Exported), exports.flushers()));
-      this.#askedAt = interpreter.scripts;
-      for (const { object, ordinal } of this.#flushers) {
+      for (const { object, ordinal } of this.flushers()) {
         const flush = instances.byId.get(object)?.function(ordinal);
         if (flush) calls.call(flush, [0]);
       }

@@ -11,6 +11,7 @@ import { workspace } from "../../test/support/toolchain.js";
 import { EXPECTED, OPTIONS, writeApplication } from "./application.js";
 import { createProject, ENV, node, VITES } from "./bundlers.js";
 import { reportOf } from "./site.js";
+import { VITE_PAGE, writeWorklet } from "./worklet.js";
 
 const ws = workspace();
 const PATIENCE = { timeout: 120_000 };
@@ -65,7 +66,9 @@ beforeAll(async () => {
   await writeApplication(ws);
   ws.write("project/src/live.js", LIVE);
   for (const [name, text] of Object.entries(MENDED)) ws.write(`project/${name}`, text);
-  for (const name of ["all", "plain", "live", "mended"])
+  writeWorklet(ws);
+  ws.write("project/src/audio.js", VITE_PAGE);
+  for (const name of ["all", "plain", "live", "mended", "audio"])
     ws.write(
       `project/${name}.html`,
       `<!doctype html><body><script type="module" src="./src/${name}.js"></script>`,
@@ -112,6 +115,12 @@ describe.each(Object.entries(VITES))("%s", (_, vite) => {
     expect(await reportOf(await openPage(`${await startVite(vite, project)}plain.html`))).toEqual([
       42, 42, 42,
     ]);
+  });
+
+  test("serves an AudioWorklet", async () => {
+    configure("rtld()");
+    const sample = await reportOf(await openPage(`${await startVite(vite, project)}audio.html`));
+    expect(sample).toBeCloseTo(Math.tanh(0.5), 6);
   });
 
   test("serves objects and sources, and reloads what is saved without reloading the page", async () => {

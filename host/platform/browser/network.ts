@@ -14,6 +14,8 @@ export interface DownloadRequest extends ReadRequest {
 /** One way to get a URL. It calls `check` with the URL that answered, before it looks at the answer. */
 export type Download = (request: DownloadRequest, check: (url: string) => void) => Maybe<FoundFile>;
 
+export type WaitingDownload = typeof download;
+
 export const NOT_FETCHED = new Miss("WOULD_BLOCK", "not fetched yet");
 
 /** Servers for single-page applications answer every unknown path with their page. */

@@ -4,7 +4,7 @@ import { DlError } from "../../support/errors.js";
 import { part } from "../../support/parts.js";
 import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
-import { downloadBlocking, isHtml } from "./network.js";
+import { download, downloadBlocking, isHtml } from "./network.js";
 import { createReader } from "./reader.js";
 import { sha256 } from "./sha256.js";
 import { directoryOf, locate } from "./urls.js";
@@ -16,7 +16,7 @@ const SHARING_PROBLEM =
 /** Whether this is a worker that may block. A service worker may not, and has no `XMLHttpRequest`. */
 const MAY_BLOCK = "WorkerGlobalScope" in globalThis && "XMLHttpRequest" in globalThis;
 
-function ownDirectory(): string {
+export function ownDirectory(): string {
   const base = globalThis.document?.baseURI ?? globalThis.location?.href ?? "";
   // A worker that was made from a blob or from data has no directory of its own.
   return /^(blob|data|about):|^$/.test(base)
@@ -24,7 +24,7 @@ function ownDirectory(): string {
     : directoryOf(base);
 }
 
-async function assetBytes(assets: Assets, name: string): Promise<Uint8Array<ArrayBuffer>> {
+export async function assetBytes(assets: Assets, name: string): Promise<Uint8Array<ArrayBuffer>> {
   const url = urlOf(assets, name);
   const body = await fetch(url)
     .then((response) => (response.ok ? response.arrayBuffer() : null))
@@ -48,11 +48,12 @@ export async function fetchCxxNames(): Promise<void> {
   cxxNames = await import("../../support/cxx-names.js").catch(() => null);
 }
 
-/** The linker's own workers pass their page's directory, and their own function for blocking downloads. */
+/** The linker's own workers and an AudioWorklet pass their page's directory, and their own ways to download. */
 export function browserPlatform(
   assets: Assets,
   directory = ownDirectory(),
   blocking = MAY_BLOCK ? downloadBlocking : undefined,
+  waiting = download,
 ): Platform {
   const defaultDirectory = defaultDirectoryOf(assets, assets.urls["libc.so"] ?? "wasm-rtld:/lib");
   return {
@@ -72,7 +73,7 @@ export function browserPlatform(
     fromUrl: (url) => url.href.replace(/#.*/, ""),
     locate: (place, name) => locate(directory, place, name),
     directoryOf,
-    read: withLibraries(assets, defaultDirectory, String, createReader(directory, blocking)),
+    read: withLibraries(assets, defaultDirectory, String, createReader(directory, waiting, blocking)),
     input: { read: () => new Uint8Array(), unread: () => 0 },
     output: (fd) => lineWriter((line) => console[fd === 1 ? "log" : "error"]("%s", line)),
     workerStarter: async () =>

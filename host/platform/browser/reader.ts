@@ -1,7 +1,7 @@
 import { type Maybe, then } from "../../support/steps.js";
 import { Miss, OUTSIDE } from "../miss.js";
 import type { FoundFile, ReadRequest } from "../platform.js";
-import { type Download, isHtml, NOT_FETCHED } from "./network.js";
+import { type Download, isHtml, NOT_FETCHED, type WaitingDownload } from "./network.js";
 import { sharedDownloads } from "./sharing.js";
 import { isAllowed } from "./urls.js";
 
@@ -12,8 +12,12 @@ import { isAllowed } from "./urls.js";
 const MOST_REMEMBERED = 1024;
 
 /** Reads URLs for one thread. `blocking` serves a request that cannot wait; a page has no such way. */
-export function createReader(base: string, blocking?: Download): (request: ReadRequest) => Maybe<FoundFile> {
-  const download = sharedDownloads();
+export function createReader(
+  base: string,
+  waiting: WaitingDownload,
+  blocking?: Download,
+): (request: ReadRequest) => Maybe<FoundFile> {
+  const download = sharedDownloads(waiting);
   const seen = new Set<string>();
   const prefetched = new Map<string, FoundFile | Miss>();
   /** URLs whose prefetched copy came from a reload. Only a load that cannot wait may use that copy. */

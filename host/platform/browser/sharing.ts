@@ -2,7 +2,7 @@
 
 import { Miss } from "../miss.js";
 import type { FoundFile } from "../platform.js";
-import { type Download, type DownloadRequest, download } from "./network.js";
+import type { Download, DownloadRequest, WaitingDownload } from "./network.js";
 
 interface Reader {
   request: DownloadRequest;
@@ -23,7 +23,7 @@ class Transfer {
    */
   missedAt = Infinity;
 
-  constructor(request: DownloadRequest) {
+  constructor(download: WaitingDownload, request: DownloadRequest) {
     const onProgress: DownloadRequest["onProgress"] = (progress) =>
       this.#tell((reader) => reader.request.onProgress?.(progress));
     const answered = (url: string) => {
@@ -52,13 +52,13 @@ class Transfer {
 }
 
 /** A download is kept until all the loads that read it have ended, by which time the core has the file. */
-export function sharedDownloads(): Download {
+export function sharedDownloads(download: WaitingDownload): Download {
   const transfers = new Map<string, Transfer>();
   const starts = new WeakMap<AbortSignal, number>();
   let clock = 0;
 
   function begin(key: string, request: DownloadRequest): Transfer {
-    const transfer = new Transfer(request);
+    const transfer = new Transfer(download, request);
     transfers.set(key, transfer);
     transfer.controller.signal.onabort = () => transfers.get(key) === transfer && transfers.delete(key);
     transfer.result.catch((error) => {
