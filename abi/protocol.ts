@@ -123,6 +123,20 @@ export enum Step {
   WaitForTask,
   /** Run the script. */
   Run,
+  /** Tell the auditors of the thread's `auditEvent`. */
+  Audit,
+}
+
+/** The points at which a task stops for the auditors. */
+export enum AuditPoint {
+  /** Process memory is laid out, so the auditors of LD_AUDIT can be loaded. The objects are the built-in ones. */
+  Start,
+  /** The objects are about to be instantiated. */
+  Open,
+  /** The objects have been finalised, and are about to be removed. */
+  Close,
+  /** The process is exiting, and only the auditors' own exit handlers remain. */
+  Exit,
 }
 
 /** The commands of a script. Each has a method, with its operands, in assembly/threads/script.ts. */
@@ -162,6 +176,7 @@ export enum Supply {
   HostValue,
   Callback,
   Split,
+  Detour,
 }
 
 /** A lookup gives an address, or one of these. */
@@ -170,8 +185,10 @@ export enum Lookup {
   Failed = -2,
   /** The thread is out of date: run its pending script, then ask again. */
   Behind = -3,
+  /** The auditors have not heard of the binding: ask them, then ask again. */
+  Unsettled = -4,
   /** A result below `Load` names a task, whose id is `Load - result`. Finish that task, then ask again. */
-  Load = -4,
+  Load = -5,
 }
 
 export enum Trace {

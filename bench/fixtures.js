@@ -103,6 +103,24 @@ export const caller = () =>
     SIDE_MODULE,
   );
 
+/** An auditor that puts a wrapper round `add`. */
+export const auditor = () =>
+  build(
+    "auditor.so",
+    `#include <link.h>
+     #include <string.h>
+     static int (*add)(int, int);
+     static int wrapper(int a, int b) { return add(a, b); }
+     uint_t la_version(uint_t version) { return version; }
+     uint_t la_objopen(Link_map *map, Lmid_t lmid, uintptr_t *cookie) { return LA_FLG_BINDTO | LA_FLG_BINDFROM; }
+     uintptr_t la_symbind32(Elf32_Sym *symbol, uint_t index, uintptr_t *from, uintptr_t *to, uint_t *flags) {
+       if (strcmp((const char *)symbol->st_name, "add")) return symbol->st_value;
+       add = (int (*)(int, int))symbol->st_value;
+       return (uintptr_t)wrapper;
+     }`,
+    ["-shared", "-O2"],
+  );
+
 /** `descend(n)` makes n nested calls, each with a frame on the stack and next to no work. */
 export const recursive = () =>
   build(

@@ -78,6 +78,7 @@ const sections = {
     const [callee, caller] = [fixtures.callee(), fixtures.caller()];
     const cases = {
       between: ["calls", "between", callee, caller],
+      audited: ["calls", "audited", callee, caller, fixtures.auditor()],
       raw: ["calls", "fromHost", "raw", callee],
       bound: ["calls", "fromHost", "bound", callee],
       typed: ["typed", "marshalling", fixtures.typed()],
@@ -85,9 +86,12 @@ const sections = {
       pointer: ["typed", "throughPointer", "typed", callee],
       field: ["typed", "field"],
     };
-    const { between, raw, bound, typed, entry, pointer, field } = await measure(cases, FEW_ROUNDS);
+    const { between, audited, raw, bound, typed, entry, pointer, field } = await measure(cases, FEW_ROUNDS);
     row("A call between objects", ns, { ours: between.direct, floor: between.floor });
     row("The same through a stub", ns, { ours: between.stub, floor: between.floor });
+    row("The same, audited and left alone", ns, { ours: audited.alone, floor: audited.direct });
+    row("The same, wrapped by `audit`", ns, { ours: audited.script, floor: audited.scriptByHand });
+    row("The same, wrapped by `LD_AUDIT`", ns, { ours: audited.c, floor: audited.direct });
     row("A numeric call through `bind`", ns, { ours: bound, floor: raw });
     row("A string through `bind`", ns, { ours: typed.string, floor: typed.stringByHand });
     row("A struct in and out", ns, { ours: typed.struct, floor: typed.structByHand });

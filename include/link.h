@@ -5,6 +5,7 @@
 
 /* Quoted, to get the file beside this one even where libc's comes first in the search path. */
 #include "dlfcn.h"
+#include <stdint.h>
 
 /* Bits of dls_flags: where a search path came from. */
 #define LA_SER_ORIG 1
@@ -13,6 +14,30 @@
 #define LA_SER_CONFIG 8
 #define LA_SER_DEFAULT 0x40
 #define LA_SER_SECURE 0x80
+
+/* The version of the auditing interface. */
+#define LAV_NONE 0
+#define LAV_VERSION1 1
+#define LAV_VERSION2 2
+#define LAV_VERSION3 3
+#define LAV_VERSION4 4
+#define LAV_CURRENT LAV_VERSION4
+
+/* Bits of la_objopen's result. A binding is audited if it is from an object with one, and to one with the other. */
+#define LA_FLG_BINDTO 1
+#define LA_FLG_BINDFROM 2
+
+/* Values of la_activity's flag. */
+#define LA_ACT_CONSISTENT 0
+#define LA_ACT_ADD 1
+#define LA_ACT_DELETE 2
+
+/* Bits of la_symbind32's flags. The first two are always set: wasm has no hooks for entering and leaving a call. */
+#define LA_SYMB_NOPLTENTER 1
+#define LA_SYMB_NOPLTEXIT 2
+#define LA_SYMB_STRUCTCALL 4
+#define LA_SYMB_DLSYM 8
+#define LA_SYMB_ALTVALUE 0x10
 
 /* Values of d_tag. Entries that hold a name give its offset from DT_STRTAB. */
 #define DT_NULL 0
@@ -113,6 +138,17 @@ struct dl_phdr_info {
 
 #pragma GCC visibility push(default)
 int dl_iterate_phdr(int (*)(struct dl_phdr_info *, size_t, void *), void *);
+
+/* An auditor, which LD_AUDIT names, defines la_version and any of the others. */
+uint_t la_version(uint_t version);
+char *la_objsearch(const char *name, uintptr_t *cookie, uint_t flag);
+int la_objfilter(uintptr_t *filter_cookie, const char *filtee_name, uintptr_t *filtee_cookie, uint_t flags);
+void la_activity(uintptr_t *cookie, uint_t flag);
+uint_t la_objopen(Link_map *map, Lmid_t lmid, uintptr_t *cookie);
+void la_preinit(uintptr_t *cookie);
+/* st_name is the address of the symbol's name, and st_value that of the function. */
+uintptr_t la_symbind32(Elf32_Sym *symbol, uint_t index, uintptr_t *from_cookie, uintptr_t *to_cookie, uint_t *flags);
+uint_t la_objclose(uintptr_t *cookie);
 #pragma GCC visibility pop
 
 #ifdef __cplusplus

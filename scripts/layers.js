@@ -33,6 +33,7 @@ const LAYERS = {
     "linker",
     "images",
     "checkpoint",
+    "audit",
     "debug",
     "providers",
     "ffi",

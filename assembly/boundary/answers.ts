@@ -94,6 +94,47 @@ export class Usage {
   heaps: HeapRange[];
 }
 
+export class AuditedObject {
+  id: i32;
+  name: string;
+  lmid: i32;
+  /** The id of the first object on its link-map list. */
+  head: i32;
+  hasFile: Flag;
+  /** It is on the list of an auditor from LD_AUDIT. */
+  isAuditors: Flag;
+}
+
+export class AuditEvent {
+  /** An `AuditPoint`. */
+  point: i32;
+  objects: AuditedObject[];
+}
+
+export class AuditedSearch {
+  /** The name as it was written if `flags` is LA_SER_ORIG, and otherwise a candidate path. */
+  name: string;
+  from: AuditedObject;
+  flags: i32;
+  isFiltee: Flag;
+}
+
+export class AuditedBinding {
+  name: string;
+  from: AuditedObject;
+  to: AuditedObject;
+  /** The function's index among the definitions of `to`. */
+  definition: i32;
+  /** Its index among the functions of `to`, which is the same for each of its names. */
+  index: u32;
+  type: string;
+  /** `to` has put the function in the table itself, and may use that address without a binding. */
+  hasOwnAddress: Flag;
+  /** The index among the imports of `from`, or -1 for `dlsym`. */
+  reference: i32;
+  isCall: Flag;
+}
+
 // The rest are the answers of `dladdr` and `dlinfo`. host/api/dlinfo.ts documents their public forms.
 
 export class AddressInfo {

@@ -194,7 +194,8 @@ export function sizeOfBytes(bytes: Writer): u32 {
 /** Whether the program, which `task` may be loading, has a stack that needs checks. */
 export function isStackExposed(task: i32): bool {
   const found = task ? finderOf(task).program : null;
-  return exposesStack(found ? found : baseList.first!);
+  const program = found ? found : baseList.first;
+  return program !== null && exposesStack(program);
 }
 
 /**

@@ -90,20 +90,19 @@ export function describeAddress(address: u32): AddressInfo | null {
 /**
  * Writes an Elf32_Sym followed by the name, which last as long as the object. Returns 0 if there is no room.
  */
-function publishSymbol(place: Location, symbol: Definition): u32 {
-  const object = place.object;
+export function publishSymbol(object: SharedObject, symbol: Definition, address: u32): u32 {
   const key = <u32>changetype<usize>(symbol);
   const known = object.entry.symbols.get(key);
   if (known) return known.value;
   const isFunction = symbol.kind == Kind.Function;
   const entry = new Writer()
     .word(0)
-    .word(isFunction ? place.symbolAddress : symbol.value)
+    .word(isFunction ? address : symbol.value)
     .word(0)
     .word((isFunction ? GLOBAL_FUNCTION : GLOBAL_OBJECT) | (1 << 16));
-  const address = processMemory.publish(entry.cString(symbol.text), object.placement.ranges);
-  if (address) object.entry.symbols.set(key, new Boxed(address));
-  return address;
+  const start = processMemory.publish(entry.cString(symbol.text), object.placement.ranges);
+  if (start) object.entry.symbols.set(key, new Boxed(start));
+  return start;
 }
 
 export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32): bool {
@@ -117,7 +116,7 @@ export function writeAddressInfo(address: u32, info: u32, extra: u32, flags: i32
   if (!place) return false;
   const object = place.object;
   const symbol = place.symbol;
-  const entry = symbol ? publishSymbol(place, symbol) : 0;
+  const entry = symbol ? publishSymbol(object, symbol, place.symbolAddress) : 0;
   if (symbol && !entry) return false;
   // When there is a program, the host's object has no link map, so its name is not in process memory yet.
   const name = object.entry.name

@@ -86,6 +86,8 @@ function addressOf(object: SharedObject | null): u32 {
 
 /** Writes the whole entry before linking it into the list, since another thread may be walking the list. */
 export function publish(object: SharedObject): void {
+  // C auditors are shown a link map before the commit.
+  if (object.entry.published) return;
   const dynamic = new Dynamic(object);
   const strings = object.entry.address + LINK_MAP_SIZE + dynamic.entries.size;
   const previous = publishedBefore(object);

@@ -4,6 +4,7 @@ import { RTLD_DEFAULT, RTLD_NEXT, RTLD_PROBE, RTLD_SELF } from "../../abi/consta
 import { Code, Lookup } from "../../abi/protocol";
 import { matchCxxName } from "../boundary/host";
 import { Kind, Name, nameOf, Reference } from "../format/symbols";
+import { auditing } from "../model/audit";
 import { builtins } from "../model/builtins";
 import { config } from "../model/config";
 import { ALL_GLOBALS, describeBadHandle, FIRST_ONLY, Handle, handles } from "../model/handles";
@@ -161,10 +162,12 @@ export function bindCall(thread: Thread, object: SharedObject, index: i32, mayLo
   const link = object.links.at(index);
   const status = link.binding == Binding.Lazy ? bindLazy(thread, object, reference, mayLoad) : 0;
   if (status) return status;
+  const detour = object.detours.get(index);
+  if (auditing.isOn && !detour) return Lookup.Unsettled;
   const script = thread.newScript();
   if (!catchUp(thread, script)) return Lookup.Failed;
   script.fillStub(object.id, index);
-  supplyFunction(script, link.target!, object.image.types[reference.type]);
+  supplyFunction(script, link.target!, object.image.types[reference.type], detour ? detour.route : "");
   return 0;
 }
 

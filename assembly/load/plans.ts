@@ -1,6 +1,7 @@
 // Each kind of load, as the passes that it goes through. Each pass is a function in passes/.
 // The dry loads of `ldd` are in tools/dry-load.ts.
 
+import { audit, loadAuditors } from "./passes/audit";
 import { bindImports, bindLazyCalls, requireBound } from "./passes/bind";
 import { enter, formGroup, joinCallersGroups } from "./passes/enter";
 import { gather } from "./passes/gather";
@@ -28,6 +29,7 @@ export const OPEN: StaticArray<Pass> = [
   requireBound,
   sortForInitialising,
   allocate, // Memory, table slots and TLS module ids.
+  audit, // Auditors hear of the new objects, and may change their bindings.
   instantiate, // The host makes the instances and applies their relocations.
   commit, // Shows the new objects to other tasks, other threads and guests.
   initialise, // Runs constructors, which may themselves open and close objects.
@@ -38,9 +40,10 @@ export const OPEN: StaticArray<Pass> = [
 /** The program, the preloads and their dependencies, which are all global and never unloaded. */
 // biome-ignore format: a line for each stage
 export const START_UP: StaticArray<Pass> = [
+  loadAuditors,
   gather, enter, groupProgram,
   bindImports, requireBound,
-  sortForInitialising, layOut, allocate, makeRoomForHeap, instantiate,
+  sortForInitialising, layOut, allocate, audit, makeRoomForHeap, instantiate,
   commit, publishBuiltins,
   setUpProgramsLibraries, initialise,
 ];
@@ -49,7 +52,7 @@ export const START_UP: StaticArray<Pass> = [
 export const DEFERRED: StaticArray<Pass> = [
   gather, enter, forbidExchange, joinCallersGroups,
   bindImports, requireBound,
-  sortForInitialising, allocate, instantiate,
+  sortForInitialising, allocate, audit, instantiate,
   commit,
   initialise, bindLazyCalls, attachDeferred,
 ];
@@ -57,7 +60,7 @@ export const DEFERRED: StaticArray<Pass> = [
 // biome-ignore format: a line for each stage
 export const FILTEES: StaticArray<Pass> = [
   bindImports, requireBound,
-  sortForInitialising, allocate, instantiate,
+  sortForInitialising, allocate, audit, instantiate,
   commit,
   initialise, finaliseFilteesLast,
 ];
@@ -66,7 +69,7 @@ export const FILTEES: StaticArray<Pass> = [
 export const RELOAD: StaticArray<Pass> = [
   gatherReplacements, enter, inherit,
   bindImports, requireBound,
-  sortForInitialising, allocate, instantiate,
+  sortForInitialising, allocate, audit, instantiate,
   commit,
   initialise, bindLazyCalls, moveHandles,
 ];

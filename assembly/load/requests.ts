@@ -14,6 +14,7 @@ import {
   RTLD_WORLD,
 } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
+import { isAuditorsList } from "../model/audit";
 import { builtins, LIBDL } from "../model/builtins";
 import { config } from "../model/config";
 import { Handle } from "../model/handles";
@@ -76,7 +77,8 @@ export function newOpen(
     return refuseOpen("LM_ID_NEWLM needs a name, and cannot go with RTLD_PARENT");
   }
   const list = lmid < 0 ? caller.list : lmid == LM_ID_NEWLM ? newList() : lists.get(lmid);
-  if (!list || lmid == LM_ID_LDSO)
+  // An object on an auditor's list would go unheard.
+  if (!list || lmid == LM_ID_LDSO || (list != caller.list && isAuditorsList(list)))
     return refuseOpen(decimal(lmid) + " is not the id of a link-map list that can be loaded on");
   // `dlopen(NULL)` only returns a handle. It must not change how the program is bound.
   if (name === null) mode &= ~(RTLD_NOW | RTLD_GLOBAL);

@@ -1,6 +1,7 @@
 import { HOST_CALLER } from "../../abi/protocol";
 import { Registry } from "../support/collections";
 import { hex } from "../support/text";
+import { builtins } from "./builtins";
 import { config } from "./config";
 import { baseList } from "./link-map";
 import { objects, SharedObject } from "./object";
@@ -110,5 +111,7 @@ export function describeBadHandle(value: i32): string {
 /** The object on whose behalf a call is made. */
 export function callerOf(id: i32): SharedObject {
   const caller = id != HOST_CALLER ? objects.get(id) : null;
-  return caller ? caller : baseList.first!;
+  if (caller) return caller;
+  // The list is empty while auditors are loaded, ahead of the program.
+  return baseList.first ? baseList.first! : builtins().host;
 }

@@ -37,3 +37,13 @@ export class Link {
   binding: Binding;
   target: LinkedSymbol | null;
 }
+
+/** What auditors have made of a binding. For one that they have left alone, both fields are empty. */
+export class Detour {
+  constructor(
+    /** For a GOT entry, the address that it gets instead of the function's. */
+    public address: u32,
+    /** For a call, the host's own description of what is called instead. */
+    public route: string,
+  ) {}
+}

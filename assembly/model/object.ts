@@ -9,7 +9,7 @@ import { Failure } from "../support/failure";
 import { baseName, directoryOf } from "../support/paths";
 import { Writer } from "../support/writer";
 import { config } from "./config";
-import { Link, LinkedSymbol } from "./links";
+import { Detour, Link, LinkedSymbol } from "./links";
 import { LinkMapEntry, Placement } from "./placement";
 import { SymbolIndex } from "./symbol-index";
 
@@ -69,6 +69,8 @@ export class SharedObject {
 
   symbols: Records<LinkedSymbol>;
   links: Records<Link>;
+  /** In an audited process, an entry for each link of which the auditors have heard, by its index. */
+  detours: Registry<Detour> = new Registry<Detour>();
   scope: Scope = new Scope();
   lifetime: Lifetime = new Lifetime();
   placement: Placement = new Placement();
@@ -163,6 +165,10 @@ export class SharedObject {
   /** The link for one of its image's references. */
   linkOf(reference: Reference): Link {
     return this.links.at(this.image.references.indexOf(reference));
+  }
+
+  detourOf(reference: Reference): Detour | null {
+    return this.detours.get(this.image.references.indexOf(reference));
   }
 
   /** Its own symbol of a name, unless that is hidden. */

@@ -1,4 +1,4 @@
-import { Boxed, Registry } from "../support/collections";
+import { Boxed, Directory, Registry } from "../support/collections";
 import { LinkedSymbol } from "./links";
 
 export class Range {
@@ -18,6 +18,8 @@ export class Slot {
   task: i32 = 0;
   /** For a callback, a number that no other has had, or 0 once the callback has been disposed of. */
   serial: i32 = 0;
+  /** For the address of an auditor's wrapper, as in `Detour`. */
+  route: string = "";
 
   constructor(
     public index: u32,
@@ -52,6 +54,8 @@ export class Placement {
   ranges: Range[] = [];
   /** The slots that the linker has given to the object's functions, by function index. */
   slots: Registry<Slot> = new Registry<Slot>();
+  /** The slots of the wrappers that auditors have put round those functions. */
+  wrappers: Directory<Slot> | null = null;
 }
 
 /** The addresses of the structures in process memory that describe an object to guests. */
@@ -63,6 +67,8 @@ export class LinkMapEntry {
   name: u32 = 0;
   dynamicSize: u32 = 0;
   programHeaders: u32 = 0;
+  /** The cookies and flags of C auditors. */
+  auditRecord: u32 = 0;
   /** The symbol entries that `dladdr` has written, by definition. */
   symbols: Registry<Boxed> = new Registry<Boxed>();
   /** The object's exports in order of address, once `dladdr` has needed them. */

@@ -1,7 +1,9 @@
+import { LA_SER_ORIG } from "../../abi/constants";
 import { Code, GUEST_KEY, Trace } from "../../abi/protocol";
 import { Image } from "../format/image";
 import { carriesWholeLibc } from "../format/libc";
 import { parse } from "../format/parse";
+import { auditing } from "../model/audit";
 import { builtins, LIBC, LIBDL } from "../model/builtins";
 import { config } from "../model/config";
 import { Walk } from "../model/group";
@@ -100,6 +102,21 @@ export class Finder {
 
   find(requester: SharedObject, written: string, author: Author, neededBy: string | null): Outcome {
     if (written == LIBDL) return new Outcome(builtins().linker);
+    const asked = written;
+    if (auditing.hearsSearches) {
+      const origin = [new Place("", LA_SER_ORIG)];
+      const question = this.searchFor(
+        decimal(requester.id) + "\0" + written,
+        written,
+        origin,
+        author,
+        neededBy,
+      );
+      question.requester = requester;
+      if (question.renamed === null) return this.conclude(question, "", neededBy);
+      written = question.renamed!;
+      author = question.author;
+    }
     // Packs and bundles record where their objects' dependencies are, so those are not searched for.
     const packed = requester.packed;
     const pinned = packed ? packed.get(written) : config.pinnedDependency(requester.path, written);
@@ -116,10 +133,13 @@ export class Finder {
     if (!object) object = this.known(key);
     // A file that the engine rejected is known by its path too. Its search is consulted for the full error.
     if (object && !object.failure) return new Outcome(object);
-    const outcome = this.conclude(this.searchFor(key, name, places, author, neededBy), key, neededBy);
+    const search = this.searchFor(key, name, places, author, neededBy);
+    if (!search.requester) search.requester = requester;
+    const outcome = this.conclude(search, key, neededBy);
     const failure = outcome.failure;
     const standIn = failure && failure.code == Code.NotFound ? standInFor(name) : null;
-    return standIn !== null ? this.find(requester, standIn, author, neededBy) : outcome;
+    // An auditor may have turned libc.so into a name for which libc.so stands in.
+    return standIn !== null && standIn != asked ? this.find(requester, standIn, author, neededBy) : outcome;
   }
 
   private searchFor(
@@ -144,7 +164,8 @@ export class Finder {
 
   private tryCandidate(search: Search): void {
     const object = this.known(search.place.isGuests ? GUEST_KEY + search.candidate : search.candidate);
-    if (object) search.realPath = object.realPath;
+    // Auditors may pass over a candidate even if it is loaded.
+    if (object && !(auditing.hearsSearches && search.place.flag)) search.realPath = object.realPath;
     else this.queue.push(search);
   }
 
@@ -222,7 +243,8 @@ export class Finder {
     object.guestPath = guestPath;
     object.lifetime.charge = charge;
     if (search.isPeek) return null;
-    for (let i = 0; i < image.needed.length; i++) {
+    // An auditor that has yet to be loaded would miss these searches, so `gather` makes them later.
+    for (let i = 0; i < image.needed.length && !auditing.isWaiting; i++) {
       if (!image.needed[i].symbols) this.find(object, image.needed[i].name, Author.Guest, path);
     }
     if (!this.compiles) return null;

@@ -1,5 +1,6 @@
 import { LA_SER_DEFAULT, LA_SER_LIBPATH, LA_SER_RUNPATH } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
+import { SharedObject } from "../model/object";
 import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
 import { isPath, joinPath } from "../support/paths";
@@ -25,6 +26,10 @@ export class Search {
   isPeek: bool = false;
   /** If the file is in a pack, what becomes its `SharedObject.packed`. */
   packed: Directory<string> | null = null;
+  /** The object that has asked, if auditors are to hear of the search. */
+  requester: SharedObject | null = null;
+  /** A search whose one place is LA_SER_ORIG only asks the auditors what to search for. This is their answer. */
+  renamed: string | null = null;
   private next: i32 = 0;
   private tried: string = "";
   private worst: Code = Code.NotFound;

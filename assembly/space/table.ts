@@ -118,15 +118,20 @@ class ProcessTable {
 
 export const processTable = new ProcessTable();
 
-/** A function's address if it has been given one, or 0. */
-export function currentAddress(symbol: LinkedSymbol): u32 {
+/** The address that a function's own object gives it, or 0. */
+export function ownAddress(symbol: LinkedSymbol): u32 {
   const object: SharedObject = ownerOf(symbol);
   const offsets = object.image.elementOffsets;
   if (!object.isolated && symbol.definition.index < <u32>offsets.length && offsets[symbol.definition.index]) {
     return object.placement.tableBase + offsets[symbol.definition.index] - 1;
   }
-  const slot = object.placement.slots.get(symbol.definition.index);
-  return slot ? slot.index : 0;
+  return 0;
+}
+
+/** A function's address if it has been given one, or 0. */
+export function currentAddress(symbol: LinkedSymbol): u32 {
+  const slot = ownerOf(symbol).placement.slots.get(symbol.definition.index);
+  return slot ? slot.index : ownAddress(symbol);
 }
 
 /**

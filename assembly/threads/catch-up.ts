@@ -126,7 +126,7 @@ function refreshSlots(thread: Thread, script: Script): void {
     if (symbol) {
       const instance = thread.instances.get(ownerOf(symbol).id);
       if (ownerOf(symbol).hasFile && !(instance && instance.made)) continue;
-      writeSlot(script, index, symbol);
+      writeSlot(script, index, symbol, slot.route);
     } else {
       script.setSlot(index, slot.callbackType);
       script.callback(index);

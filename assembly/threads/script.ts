@@ -153,6 +153,11 @@ export class Script {
     this.supply(Supply.Split, this.text(type));
   }
 
+  /** What auditors have bound in place of the supply that follows. The host wrote `route` itself. */
+  detour(route: string): void {
+    this.supply(Supply.Detour, this.text(route));
+  }
+
   private command(op: Op, a: u32, b: u32 = 0, c: u32 = 0, d: u32 = 0, e: u32 = 0): void {
     this.words.word(op).word(a).word(b).word(c).word(d).word(e);
   }

@@ -49,22 +49,28 @@ export function writeCall(
   if (entry) script.call(object.id, entry.value, argument);
 }
 
-export function writeSlot(script: Script, index: u32, symbol: LinkedSymbol): void {
+export function writeSlot(script: Script, index: u32, symbol: LinkedSymbol, route: string): void {
   const isWasm = ownerOf(symbol).hasFile || (isHook(symbol.definition) && symbol.definition.hidden);
-  script.setSlot(index, isWasm ? "" : callTypeOf(symbol));
-  supplyFunction(script, symbol, null);
+  script.setSlot(index, isWasm && route == "" ? "" : callTypeOf(symbol));
+  supplyFunction(script, symbol, null, route);
 }
 
 /** `type` is the type that the importer expects. A JavaScript function is given that type. */
-export function supplyFunction(script: Script, symbol: LinkedSymbol, type: string | null): void {
+export function supplyFunction(
+  script: Script,
+  symbol: LinkedSymbol,
+  type: string | null,
+  route: string = "",
+): void {
   const owner = ownerOf(symbol);
   if (type !== null && isSplit(type, symbol)) script.split(typeOf(symbol));
+  if (route != "") script.detour(route);
   if (owner.hasFile) script.exported(owner.id, symbol.definition.value);
   else if (owner.source == Source.Linker) script.builtin(symbol.definition.text, typeOf(symbol));
   else script.hostFunction(symbol.definition.index, type !== null ? type : callTypeOf(symbol));
 }
 
-function callTypeOf(symbol: LinkedSymbol): string {
+export function callTypeOf(symbol: LinkedSymbol): string {
   const type = typeOf(symbol);
   return type.startsWith("?") ? type.substring(1) : type;
 }
@@ -72,7 +78,10 @@ function callTypeOf(symbol: LinkedSymbol): string {
 function supplyImport(thread: Thread, script: Script, object: SharedObject, reference: Reference): void {
   const image = object.image;
   const link = object.linkOf(reference);
-  if (reference.kind == Kind.Function)
+  const detour = object.detourOf(reference);
+  // What an auditor has chosen may not be in the table yet, so it is found at the first call.
+  if (detour && detour.route != "") script.stub(image.types[reference.type]);
+  else if (reference.kind == Kind.Function)
     supplyCall(thread, script, reference, link, image.types[reference.type]);
   else if (link.binding == Binding.HostValue) script.hostValue(hostValueOf(reference)!.value, "");
   else if (reference.kind == Kind.Memory) supplyMemory(script, object);
@@ -122,6 +131,8 @@ function tagName(image: Image, index: u32): string {
 export function globalValueOf(thread: Thread, object: SharedObject, reference: Reference): u32 {
   const link = object.linkOf(reference);
   const target = link.target;
+  const detour = object.detourOf(reference);
+  if (detour && detour.address) return detour.address;
   if (target)
     return target.definition.kind == Kind.Function ? currentAddress(target) : thread.addressOfData(target);
   if (link.binding == Binding.Null) return 0;

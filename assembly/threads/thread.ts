@@ -1,5 +1,6 @@
-import { Code, MAIN_THREAD } from "../../abi/protocol";
+import { AuditPoint, Code, MAIN_THREAD } from "../../abi/protocol";
 import { announce } from "../boundary/host";
+import { auditing } from "../model/audit";
 import { config } from "../model/config";
 import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject } from "../model/object";
@@ -43,6 +44,9 @@ export class Thread {
   /** The thread whose constructor it is waiting for, or -1. */
   waitingFor: i32 = -1;
   unloads: u32 = 0;
+  /** What a task has stopped to tell the auditors. Like the script, the host reads it at once. */
+  auditPoint: AuditPoint = AuditPoint.Start;
+  audited: SharedObject[] = [];
 
   /** Loaded by other threads, and not instantiated here yet. */
   unseen: Registry<SharedObject> = new Registry<SharedObject>();
@@ -62,6 +66,14 @@ export class Thread {
   newScript(): Script {
     this.script = new Script();
     return this.script;
+  }
+
+  /** Returns false if the process has no auditors. Otherwise the task must give `Step.Audit`. */
+  tellAuditors(point: AuditPoint, objects: SharedObject[]): bool {
+    if (!auditing.isOn) return false;
+    this.auditPoint = point;
+    this.audited = objects;
+    return true;
   }
 
   addressOfData(symbol: LinkedSymbol): u32 {

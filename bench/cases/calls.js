@@ -24,6 +24,23 @@ export async function between(callee, caller) {
   });
 }
 
+/** Nanoseconds for that call under auditors, whose wrappers only pass it on. */
+export async function audited(callee, caller, auditor) {
+  const loopWith = async (options) => {
+    const linker = await createLinker({ preload: [callee], ...options });
+    return linker.dlsym(await linker.dlopen(caller), "loop", LOOP);
+  };
+  const passingOn = (target) => (a, b) => target(a, b);
+  const symbind = ({ name, target }) => (name === "add" ? passingOn(target) : undefined);
+  return repeatedly(200_000, {
+    direct: await loopWith({}),
+    alone: await loopWith({ audit: { symbind() {} } }),
+    script: await loopWith({ audit: { symbind } }),
+    scriptByHand: bare(caller, { add: passingOn(bare(callee).add) }).loop,
+    c: await loopWith({ env: { LD_AUDIT: auditor } }),
+  });
+}
+
 /** Nanoseconds for a call from JavaScript. Each side has a process to itself, so they share no call site. */
 export async function fromHost(side, callee) {
   const linker = await createLinker();

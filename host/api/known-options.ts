@@ -43,6 +43,7 @@ export const LINKER_OPTIONS: Known<LinkerOptions> = {
   threads: 1,
   checkHeap: 1,
   trace: 1,
+  audit: 1,
   core: 1,
   signal: 1,
   onProgress: 1,

@@ -1,3 +1,4 @@
+import type { Audit } from "./audit.js";
 import type { Mount } from "./mounts.js";
 import type { WorkerPool } from "./pool.js";
 import type { WasmImports, WasmMemory, WasmModule } from "./wasm.js";
@@ -118,6 +119,8 @@ export interface LinkerOptions {
   checkHeap?: boolean;
   /** Receives each search, load, binding, constructor, destructor and unload. */
   trace?: (event: TraceEvent) => void;
+  /** Watches, redirects or refuses searches, objects and function bindings. A sandbox cannot have it. */
+  audit?: Audit;
   /** The compiled `wasm-rtld/core.wasm`, for a platform that forbids compiling. */
   core?: WasmModule;
   /** Cancels the loading of the program and the preloads. */
@@ -127,7 +130,7 @@ export interface LinkerOptions {
 }
 
 /** A linker's options, with a sandbox's timeouts and the place where it runs. */
-export interface SandboxOptions extends Omit<LinkerOptions, "wasi"> {
+export interface SandboxOptions extends Omit<LinkerOptions, "wasi" | "audit"> {
   /** Milliseconds that one call may take before it ends the sandbox. Default: 30,000. */
   timeout?: number;
   /** Milliseconds that one call of a guest function may take, in place of `timeout`. */

@@ -4,6 +4,7 @@ import { isA } from "../support/kinds.js";
 import { MANIFEST_MARK, noteUse, plainLocation } from "./bundled.js";
 import { expectOptions, expectRecord, LIMITS, LINKER_OPTIONS, LOAD_OPTIONS } from "./known-options.js";
 import type { Limits, LinkerOptions, LoadOptions, OptionalProvider } from "./options.js";
+import type { Watch } from "./watch.js";
 
 /** How a platform turns names and URLs into the locations of files. */
 export interface Locator {
@@ -43,6 +44,8 @@ export interface Settings {
   /** Whether the process can be saved in a checkpoint and restored from it. */
   restorable?: boolean;
   providers: OptionalProvider[];
+  /** Which functions the `audit` option has. The first thread sets this once it has checked the option. */
+  audit?: { hooks: string[]; watch?: Watch };
   /** A sandbox's `timeout`, which also bounds each thread that its guest starts. Infinity for a linker. */
   timeout: number;
   /** Whether this is a sandbox whose thread has other work, so that it cannot be stopped by ending that thread. */
@@ -103,7 +106,7 @@ export function loadOptionsAmong({ signal, onProgress }: LoadOptions): LoadOptio
 
 function checkShapes(options: LinkerOptions, known: object): void {
   expectOptions(options, known, "the options");
-  for (const name of ["files", "imports", "env", "integrity"] as const)
+  for (const name of ["files", "imports", "env", "integrity", "audit"] as const)
     if (options[name] !== undefined) expectRecord(options[name], name);
   if (options.limits !== undefined) expectOptions(options.limits, LIMITS, "limits");
   for (const name of ["bindNow", "threads", "allowGuestFiles", "checkHeap"] as const)

@@ -2,7 +2,15 @@ import { Command } from "commander";
 import { manifest } from "../platform/node/package.js";
 import { conclude } from "../toolchain/terminal.js";
 import { BUILD_TOOLS } from "./build-tools.js";
-import { fileArgument, libraryPathOption, parseSize, repeatable } from "./options.js";
+import {
+  fileArgument,
+  filterOption,
+  libraryPathOption,
+  markFilter,
+  parseSize,
+  repeatable,
+  unmarkFilter,
+} from "./options.js";
 
 const program = new Command("wasm-rtld")
   .description("A runtime linker for WebAssembly")
@@ -27,8 +35,14 @@ program
   .option("--stack-size <bytes>", "the stack of each thread; K, M or G may follow the number", parseSize)
   .option("--eval", "let an Emscripten program run its EM_JS and EM_ASM, with all of the host's rights")
   .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all")
+  .addOption(
+    filterOption("--trace-calls", "print the calls between objects, with their arguments and results"),
+  )
+  .addOption(filterOption("--profile", "print the count and time of those calls at exit"))
   .passThroughOptions()
-  .action(async (path, args, options) => (await import("./run.js")).runAndExit(path, args, options));
+  .action(async (path, args, options) =>
+    (await import("./run.js")).runAndExit(path, args.map(unmarkFilter), options),
+  );
 
 // The build tools are registered only so that the help lists them. `main.ts` runs them.
 for (const [name, description] of BUILD_TOOLS) program.command(name).description(description);
@@ -98,4 +112,5 @@ program
 
 // Commander would take Clang's spelling of this option for a run of short ones.
 const isBindgen = process.argv[2] === "bindgen";
-await program.parseAsync(process.argv.map((word) => (isBindgen && word === "-include" ? "--include" : word)));
+const words = process.argv.map((word) => (isBindgen && word === "-include" ? "--include" : word));
+await program.parseAsync(words[2] === "run" ? words.map(markFilter) : words);

@@ -12,7 +12,12 @@ import { isWasm } from "../wasm/header.js";
  */
 export function inheritedEnvironment(): NodeJS.ProcessEnv {
   const directories = process.env.LD_LIBRARY_PATH?.split(delimiter).filter((entry) => !isNative(entry));
-  return { ...process.env, LD_PRELOAD: undefined, LD_LIBRARY_PATH: directories?.join(delimiter) };
+  return {
+    ...process.env,
+    LD_PRELOAD: undefined,
+    LD_AUDIT: undefined,
+    LD_LIBRARY_PATH: directories?.join(delimiter),
+  };
 }
 
 /** Judges a directory by the first shared library in it. */

@@ -23,3 +23,23 @@ export function parseSize(text: string): number {
   if (!(size > 0)) throw new InvalidArgumentError("Give a number of bytes, such as 8388608 or 8M.");
   return size;
 }
+
+/** No real argument can contain this. */
+const NO_FILTER = "\0";
+
+/** An option that takes FROM:TO only after "=". Without that, its value is ":". */
+export function filterOption(flag: string, description: string): Option {
+  return new Option(`${flag} [=FROM:TO]`, description).argParser((value) =>
+    value === NO_FILTER ? ":" : value,
+  );
+}
+
+/** Commander would give such an option the next word, so one without a value is given a mark instead. */
+export function markFilter(word: string): string {
+  return word === "--trace-calls" || word === "--profile" ? `${word}=${NO_FILTER}` : word;
+}
+
+/** For a word that has turned out to be an argument of the guest's. */
+export function unmarkFilter(word: string): string {
+  return word.replace(`=${NO_FILTER}`, "");
+}

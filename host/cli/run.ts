@@ -19,8 +19,9 @@ import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
 import { describeTrap, MOST_FRAMES } from "./trap.js";
 import { wantsThreads } from "./wants-threads.js";
+import { type WatchOptions, watching } from "./watch.js";
 
-interface RunOptions {
+interface RunOptions extends WatchOptions {
   libraryPath?: string[];
   env?: string[];
   dir?: string[];
@@ -50,8 +51,10 @@ export async function runAndExit(program: string, args: string[], options: RunOp
 async function run(program: string, args: string[], options: RunOptions): Promise<number> {
   Error.stackTraceLimit = MOST_FRAMES;
   let linker: Linker | undefined;
+  let watch: ReturnType<typeof watching> | undefined;
   try {
-    linker = await createLinker(await linkerOptions(program, args, options));
+    watch = watching(options);
+    linker = await createLinker({ ...(await linkerOptions(program, args, options)), audit: watch.audit });
     if (existsSync(program)) warnOfStubDlopen("run", program, readInput(program));
     if (options.inherit) enterCurrentDirectory(linker);
     const status = await linker.run();
@@ -70,6 +73,8 @@ async function run(program: string, args: string[], options: RunOptions): Promis
     process.stderr.write(`wasm-rtld: ${printable(known ? error.message : `${kind}: ${messageOf(error)}`)}\n`);
     process.stderr.write(await describeTrap(error, linker));
     return error instanceof FatalError ? KILLED + error.signal : known ? CANNOT_LOAD : TRAPPED;
+  } finally {
+    if (linker) watch?.report();
   }
 }
 

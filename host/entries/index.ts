@@ -3,6 +3,15 @@
 
 export * from "../../abi/constants.js";
 export type {
+  Audit,
+  AuditAnswer,
+  AuditBinding,
+  AuditObject,
+  AuditSearch,
+  AuditTarget,
+  AuditWrapper,
+} from "../api/audit.js";
+export type {
   AddressInfo,
   ArgumentsInfo,
   DeferredInfo,

@@ -17,6 +17,8 @@ import type { Prototype } from "./shapes.js";
 export interface Answer extends FoundSymbol {
   script: ScriptData;
   hadInstance: boolean;
+  /** What auditors have made of it. */
+  route?: string;
 }
 
 export interface Search {
@@ -79,9 +81,13 @@ export function* find(search: Search, name: string, wanted: string): Steps<Defin
       `mismatched symbol ${name}: the signature says ${spell(wanted)}, but ${path} defines ${actual}`,
     );
   }
+  const route = answer.route ?? thread.auditors?.route(search, name, wanted);
+  if (route instanceof DlError) return route;
+  answer.route = route;
   const instance = thread.instances.byId.get(object) ?? null;
+  const target = thread.supplier.take({ script, importer: null }) as WasmFunction;
   return {
-    target: thread.supplier.take({ script, importer: null }) as WasmFunction,
+    target: route ? (thread.auditors?.detour(route, target) as WasmFunction) : target,
     lineage,
     instance,
     owner: instance ?? { live: true, path },

@@ -16,4 +16,5 @@ export type CallParts = Pick<
   | "provided"
   | "supplier"
   | "lookups"
+  | "auditors"
 >;

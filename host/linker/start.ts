@@ -1,11 +1,13 @@
 import { MAIN_THREAD, PAGE_SIZE } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
 import { isMetered, loadableGuestFiles, type Settings } from "../api/settings.js";
+import type { OptionSource } from "../audit/auditors.js";
 import { CORE_PAGES } from "../core/core.js";
 import { listOf, text } from "../core/inputs.js";
 import { ProcessSettings } from "../core/protocol.js";
 import type { FileRules } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
+import type { Auditing } from "../runtime/auditing.js";
 import type { Metering } from "../runtime/metering.js";
 import { newCount } from "../runtime/output.js";
 import { prepareRewrites } from "../runtime/rewrites.js";
@@ -20,7 +22,7 @@ import { provide, type Standard } from "./registry.js";
 import type { Started, ThreadingLoader } from "./threads.js";
 
 /** The options that are neither settings nor services. */
-export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core"> &
+export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core" | "audit"> &
   FileGrants & {
     /** A sandbox has its own meter, and a count of steps that outlasts each of its processes. */
     meter?: Metering;
@@ -69,6 +71,7 @@ export async function createProcess(
     heapLedger: checker?.newLedgerMemory(settings.threads),
     files: options.files ?? {},
   };
+  const auditors = await auditorsFor({ settings, services }, () => thread, options);
   const thread: Thread = createThread(
     MAIN_THREAD,
     platform,
@@ -82,6 +85,7 @@ export async function createProcess(
       peers: sharing?.peers,
       fileRules: await fileRulesFor(settings, platform),
       meter: options.meter ?? (await meterFor(settings, () => thread)),
+      auditors,
     },
   );
   if (!options.isRestored) thread.core.enter((exports) => exports._start());
@@ -104,6 +108,16 @@ export function heapCheckerFor({ checkHeap }: Settings) {
   return checkHeap ? part("`checkHeap`", import("../debug/heap/checker.js")) : null;
 }
 
+export async function auditorsFor(
+  parts: Pick<Thread, "settings" | "services">,
+  self: () => Thread,
+  source: OptionSource,
+): Promise<Auditing | null> {
+  const { audit, env } = parts.settings;
+  if (!(source.audit || audit || env.some((entry) => /^LD_AUDIT=./.test(entry)))) return null;
+  return new (await part("auditing", import("../audit/auditors.js"))).Auditors(self, parts, source);
+}
+
 /** Loads the program, the preloads and their dependencies. */
 export async function startUp(thread: Thread, { signal, onProgress }: LoadOptions): Promise<void> {
   const { core, settings } = thread;
@@ -111,7 +125,8 @@ export async function startUp(thread: Thread, { signal, onProgress }: LoadOption
   const program = settings.program && admit(settings.program);
   const preloads = settings.preload.map(admit);
   const begin = () => core.exports.beginStartUp(core.string(program), core.write(listOf(text), preloads));
-  await settle(thread.tasks.perform(begin, { canWait: true, canYield: true, signal, onProgress }));
+  const steps = thread.tasks.perform(begin, { canWait: true, canYield: true, signal, onProgress });
+  await settle<unknown>(thread.auditors?.startUp(steps) ?? steps);
   thread.flusher.schedule();
 }
 

@@ -3,6 +3,7 @@ import type { Core } from "../core/core.js";
 import type { CoreExports } from "../core/protocol.js";
 import { DlError } from "../support/errors.js";
 import type { Steps } from "../support/steps.js";
+import type { Auditing } from "./auditing.js";
 import type { Follower } from "./follower.js";
 import type { Instance } from "./instance.js";
 import type { Interpreter } from "./interpreter.js";
@@ -17,6 +18,7 @@ interface Parts {
   interpreter: Interpreter;
   follower: Follower;
   tasks: Tasks;
+  auditors: Auditing | null;
 }
 
 /** Asks the core for a symbol. A negative number is a `Lookup`; anything else is the answer. */
@@ -57,10 +59,12 @@ export class Lookups {
 
   /** `dlsym`, on behalf of an object or of the host. */
   *address(caller: number, handle: number, name: string, canWait: boolean): Steps<number | DlError> {
-    const { id, core, follower } = this.parts;
-    const address = yield* this.ask<number>(canWait, (exports, mayLoad) =>
+    const { id, core, follower, auditors } = this.parts;
+    let address = yield* this.ask<number>(canWait, (exports, mayLoad) =>
       exports.lookUpAddress(id, caller, handle, core.string(name), mayLoad),
     );
+    if (auditors && typeof address === "number")
+      address = auditors.address({ caller, handle }, name, address);
     // A function may just have been given its slot.
     follower.refresh();
     return address;
@@ -71,14 +75,16 @@ export class Lookups {
    * process. The exception is `WOULD_BLOCK`, which is thrown, since the same call may succeed later.
    */
   *bindStub(importer: Instance, index: number, canWait: boolean): Steps<void> {
-    const { id, core, status, interpreter } = this.parts;
+    const { id, core, status, interpreter, auditors } = this.parts;
     try {
-      const script = yield* this.ask(canWait, (exports, mayLoad) => {
+      const script = yield* this.ask<Script | Lookup.Unsettled>(canWait, (exports, mayLoad) => {
         const result: Lookup = exports.bindStub(id, importer.id, index, mayLoad);
         return result < 0 ? result : new Script(core, id);
       });
       if (script instanceof DlError) throw script;
-      yield* interpreter.execute({ script, canWait });
+      if (script !== Lookup.Unsettled) return yield* interpreter.execute({ script, canWait });
+      auditors?.settle(importer.id, index);
+      yield* this.bindStub(importer, index, canWait);
     } catch (error) {
       if (!(error instanceof DlError) || error.code === "WOULD_BLOCK") throw error;
       throw status.kill(core.fatalSignal(), `a call from ${importer.path} cannot be bound: ${error.message}`);

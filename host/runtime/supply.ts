@@ -3,6 +3,7 @@
 import { Supply } from "../../abi/protocol.js";
 import type { Supplies, SupplyOperands } from "../core/protocol.js";
 import { DlError } from "../support/errors.js";
+import type { Auditing } from "./auditing.js";
 import type { Calls } from "./calls.js";
 import type { Glue } from "./glue.js";
 import type { Heap } from "./heap.js";
@@ -37,6 +38,7 @@ interface Parts {
   calls: Calls;
   glue: Glue;
   services: Services;
+  auditors: Auditing | null;
   provided(): Provided;
 }
 
@@ -73,6 +75,8 @@ export class Supplier {
       [Supply.HostValue]: ({ script, importer }, index, type) =>
         provided().hostValue(index, script.text(type), importer),
       [Supply.Split]: (order, type) => provided().split(order.script.text(type), this.take(order)),
+      [Supply.Detour]: (order, route) =>
+        parts.auditors?.detour(order.script.text(route), this.take(order) as WasmFunction),
       [Supply.Callback]: (_, slot) =>
         services.callbacks.get(slot)?.entry ??
         calls.callout(calls.forHost((...args: unknown[]) => services.callback(slot, args, false))),

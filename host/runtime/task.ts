@@ -15,6 +15,7 @@ import {
   messageOf,
 } from "../support/errors.js";
 import { attempt, delay, finish, type Maybe, type Steps, then } from "../support/steps.js";
+import type { Auditing } from "./auditing.js";
 import type { Calls } from "./calls.js";
 import type { Follower } from "./follower.js";
 import type { Interpreter } from "./interpreter.js";
@@ -36,6 +37,7 @@ interface Parts {
   follower: Follower;
   tracer: Tracer;
   meter: Metering | null;
+  auditors: Auditing | null;
 }
 
 export interface TaskOptions extends FetchOptions {
@@ -108,6 +110,7 @@ class Task {
         if (step === Step.Done || step === Step.Failed) return this.#end(detail as number | DlError);
         if (step === Step.Fetch) this.#fetch(detail as FileRequest);
         else if (step === Step.Run) yield* this.#execute(detail as Script);
+        else if (step === Step.Audit) yield* this.#audit();
         else yield* this.#wait(step);
       }
     } finally {
@@ -196,12 +199,21 @@ class Task {
     }
   }
 
+  *#audit(): Steps<void> {
+    try {
+      yield* (this.parts.auditors as Auditing).hear(this.options);
+    } catch (thrown) {
+      this.#abort(thrown);
+    }
+  }
+
   #fetch(request: FileRequest): void {
     const { parts, options } = this;
     if (options.canWait && parts.platform.networked) this.#fetches ??= new AbortController();
-    const fetch = () => parts.files.fetch(this.id, request, { ...options, signal: this.#fetches?.signal });
+    const fetch = () =>
+      (parts.auditors ?? parts.files).fetch(this.id, request, { ...options, signal: this.#fetches?.signal });
     const done = attempt(
-      () => then(fetch(), (file) => this.#found(request, file)),
+      () => then(fetch(), (file) => (file ? this.#found(request, file) : undefined)),
       (error) => (error instanceof Miss ? this.#missed(request, error) : this.#abort(error)),
     );
     if (done instanceof Promise) done.finally(() => this.#wake?.()).catch(() => {});

@@ -6,6 +6,7 @@ import { type FileRules, Files } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
 import { messageOf } from "../support/errors.js";
 import { settle } from "../support/steps.js";
+import type { Auditing } from "./auditing.js";
 import { Calls } from "./calls.js";
 import { coreImports } from "./core-imports.js";
 import { Flusher } from "./flusher.js";
@@ -66,6 +67,8 @@ export interface Thread {
   readonly calls: Calls;
   /** Null unless the process has a bound on fuel or on time. */
   readonly meter: Metering | null;
+  /** Null unless the process has the `audit` option or LD_AUDIT. */
+  readonly auditors: Auditing | null;
   readonly modules: Modules;
   readonly files: Files;
   /** Makes the values of imports. */
@@ -86,6 +89,7 @@ interface Equipment {
   peers?: Peers & CoreLock;
   fileRules: FileRules;
   meter: Metering | null;
+  auditors: Auditing | null;
 }
 
 /**
@@ -97,7 +101,7 @@ export function createThread(
   platform: Platform,
   process: Process,
   services: Services,
-  { provide, peers, fileRules, meter }: Equipment,
+  { provide, peers, fileRules, meter, auditors }: Equipment,
 ): Thread {
   const { settings } = process;
   const status = new Status(peers);
@@ -125,21 +129,29 @@ export function createThread(
     hooks: () => provided,
     refresh: () => follower.refresh(),
   });
-  const supplier = new Supplier({ space, instances, calls, glue, services, provided: () => provided });
+  const supplier = new Supplier({
+    space,
+    instances,
+    calls,
+    glue,
+    services,
+    auditors,
+    provided: () => provided,
+  });
   const stubsFor = (importer: Instance): Stubs =>
     new Stubs(calls, glue, (index, canWait) => settle(lookups.bindStub(importer, index, canWait)));
   const shared = { id, platform, core, status, space, instances, calls, modules, files, tracer, meter };
   const interpreter = new Interpreter({ ...shared, supplier, stubsFor, hooks: () => provided });
   const follower = new Follower({ id, core, status, interpreter });
   const flusher = new Flusher({ ...shared, interpreter, follower });
-  const tasks = new Tasks({ ...shared, interpreter, follower });
-  const lookups = new Lookups({ id, core, status, interpreter, follower, tasks });
+  const tasks = new Tasks({ ...shared, interpreter, follower, auditors });
+  const lookups = new Lookups({ id, core, status, interpreter, follower, tasks, auditors });
   core.instantiate(
     process.coreModule,
     coreImports({ ...shared, runExitHandlers: (quick) => tasks.runExitHandlers(quick) }),
   );
   const rest = { process, settings, services, glue, supplier, follower, flusher, tasks, lookups };
-  const thread: Thread = { ...shared, ...rest, provided: () => provided };
+  const thread: Thread = { ...shared, ...rest, auditors, provided: () => provided };
   const provided = provide(thread);
   const guestFiles = fileRules.guestFiles(provided.guestFiles, services.backend);
   return thread;

@@ -59,6 +59,11 @@ export async function termsOf(platform: Platform, options: SandboxOptions): Prom
     "left out of a sandbox, whose memory a provider cannot reach: use `fs` or `mounts`",
   );
   expect(
+    !Reflect.get(options, "audit"),
+    "audit",
+    "left out of a sandbox, whose checkpoints cannot hold its functions: use LD_AUDIT in `env`",
+  );
+  expect(
     !settings.providers.some((provider) => provider.options.eval),
     "eval",
     "left out of a sandbox, which a guest's JavaScript would escape",

@@ -42,7 +42,10 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
 
   /** The thread is made with this object, so `self` can give it only later. */
   constructor(
-    private readonly self: () => Pick<Thread, "id" | "platform" | "core" | "status" | "space" | "settings">,
+    private readonly self: () => Pick<
+      Thread,
+      "id" | "platform" | "core" | "status" | "space" | "settings" | "auditors"
+    >,
     private readonly control: Control,
     private readonly leader: Leader,
     readonly lasts: boolean,
@@ -109,6 +112,7 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
   /** Handles messages first, since the thread that is being waited for may need an answer from this one. */
   pause(): void {
     this.receive();
+    this.thread.auditors?.serve();
     if (this.thread.platform.canBlock) this.control.pause();
   }
 

@@ -55,5 +55,7 @@ export interface LeaderMethods extends HostMethods {
   /** The worker can take another thread, but must not be terminated yet: it has still to wake the joiner. */
   pthreadEnded(outcome: Outcome): void;
   joinerWoken(): void;
+  /** The worker has a question for the `audit` option, and waits for the answer. */
+  audit(mailbox: SharedArrayBuffer): void;
   killed(): void;
 }

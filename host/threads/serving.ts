@@ -46,7 +46,7 @@ export class Serving {
   #stuckSince: number | null = null;
 
   constructor(
-    private readonly thread: () => Pick<Thread, "platform" | "space">,
+    private readonly thread: () => Pick<Thread, "platform" | "space" | "auditors">,
     private readonly control: Control,
     private readonly team: ServedTeam,
   ) {}
@@ -58,6 +58,7 @@ export class Serving {
     control.firstWaitsOn = address;
     const { posts } = control;
     team.receive();
+    this.thread().auditors?.serve();
     if (team.interruption) throw asTrap(team.interruption);
     // A browser hands over messages only from its event loop.
     const isNeeded = this.thread().platform.networked && control.isFirstNeeded();

@@ -341,6 +341,12 @@ export class Team implements Leader, Threads, ServedTeam {
       joinerWoken: () => {
         if (this.#idle.length > MOST_IDLE && this.#idle.includes(member)) this.#stop(member, null);
       },
+      audit: (mailbox) =>
+        thread.auditors?.expect({
+          mailbox,
+          isGone: () => Boolean(member.stopped ?? this.interruption),
+          isAnyHeldUp: () => control.isFirstNeeded(),
+        }),
       killed: () => this.killed(),
     } satisfies LeaderMethods);
     const member: Member = { id: 0, worker, channel, send, typed, loads, ofProgram: false };

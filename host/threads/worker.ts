@@ -2,7 +2,7 @@
 
 import { COMPLETE } from "../linker/complete.js";
 import { provide } from "../linker/registry.js";
-import { fileRulesFor, heapCheckerFor, meterFor } from "../linker/start.js";
+import { auditorsFor, fileRulesFor, heapCheckerFor, meterFor } from "../linker/start.js";
 import type { Channel } from "../messages/channel.js";
 import { type Calls, stubs } from "../messages/stubs.js";
 import { toWire } from "../messages/wire.js";
@@ -89,6 +89,10 @@ async function becomeThread(
   };
   const peers = new SharingPeers(() => thread, control, leader, start.runsMain === true);
   const checker = await heapCheckerFor(start.process.settings);
+  const doorbell = { ring: channel.notify.audit, setBlocked: (is: boolean) => channel.onBlock(is) };
+  const auditors = await auditorsFor({ settings: start.process.settings, services }, () => thread, {
+    doorbell,
+  });
   const thread: Thread = createThread(start.id, platform, start.process, services, {
     provide(made) {
       const provided = provide(made, COMPLETE, peers.providers);
@@ -97,6 +101,7 @@ async function becomeThread(
     peers,
     fileRules: await fileRulesFor(start.process.settings, platform),
     meter: await meterFor(start.process.settings, () => thread),
+    auditors,
   });
   await prepareRewrites(thread.settings);
   for (const compiled of start.modules) thread.modules.add(compiled);

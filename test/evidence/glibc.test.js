@@ -1,9 +1,10 @@
 // The same C sources and the same calls, under glibc's ld.so and under this linker.
 import { execFileSync, spawnSync } from "node:child_process";
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { withNeeded } from "../support/generate.js";
 import { run } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
+import { AUDITOR, heardIn } from "./auditor.js";
 import { caseRange, randomFrom } from "./random.js";
 
 const ws = workspace();
@@ -25,6 +26,12 @@ const library = (id) => `
   #endif
   __attribute__((weak)) extern int data${(id + 2) % IDS.length};
   int function${(id + 1) % IDS.length}(void);
+  #if ${id} > 2
+  __attribute__((weak)) int function${id - 3}(void), shared(void);
+  int uncalled${id}(void) { return function${id - 3}() + shared(); }
+  #else
+  int shared(void) { return ${id}; }
+  #endif
   static int calls;
   int report(void) {
     note("calls", ++calls);
@@ -61,6 +68,7 @@ const DRIVER = String.raw`
   int main(int argc, char **argv) {
     void *program = dlopen(NULL, RTLD_NOW), *handles[8] = { 0 };
     int opens[8] = { 0 };
+    setvbuf(stdout, NULL, _IOLBF, 0);
     for (int i = 1; i < argc; i++) {
       char kind = argv[i][0], *rest = argv[i] + 2, name[] = "object?.so";
       int id = (name[6] = argv[i][1]) - '0';
@@ -148,6 +156,8 @@ const SHARED = ["-shared", "-nostdlib"];
 async function compile() {
   gcc("-rdynamic", ws.write("driver.c", DRIVER), "-ldl", "-o", "driver");
   await ws.program("driver.wasm", DRIVER);
+  gcc("-shared", "-fPIC", ws.write("auditor.c", AUDITOR), "-o", ws.write("native/auditor.so", ""));
+  await ws.library("auditor.so", AUDITOR, { libc: true });
   ws.write("stubs/empty.c", "");
   for (const id of [...IDS, ABSENT]) gcc(...SHARED, "stubs/empty.c", "-o", `stubs/${fileOf(id)}`);
   for (const id of IDS) {
@@ -156,25 +166,28 @@ async function compile() {
   }
 }
 
-async function transcripts(graph, steps) {
+async function transcripts(graph, steps, env = {}) {
   for (const id of IDS) {
     const needed = graph[id].map(fileOf);
     const libraries = ["-Lstubs", "-Wl,--no-as-needed", ...needed.map((name) => `-l:${name}`)];
     gcc(...SHARED, `${id}.o`, ...libraries, "-o", ws.write(`native/${fileOf(id)}`, ""));
     ws.write(fileOf(id), withNeeded(ws.bytes(`${id}.wasm`), needed));
   }
-  const native = execFileSync(ws.path("driver"), steps, { env: { LD_LIBRARY_PATH: ws.path("native") } });
-  const { stdout } = await run(ws, ws.path("driver.wasm"), { args: ["driver", ...steps] });
+  const native = execFileSync(ws.path("driver"), steps, {
+    env: { ...env, LD_LIBRARY_PATH: ws.path("native") },
+  });
+  const { stdout } = await run(ws, ws.path("driver.wasm"), { args: ["driver", ...steps], env });
   return [native.toString(), stdout()];
 }
 
-const hasGlibc =
-  process.report.getReport().header.glibcVersionRuntime && spawnSync("gcc", ["--version"]).status === 0;
+const glibc = process.report.getReport().header.glibcVersionRuntime;
+const hasGlibc = glibc && spawnSync("gcc", ["--version"]).status === 0;
 if (!hasGlibc) process.stderr.write("SKIPPED: the comparison with glibc needs glibc and gcc\n");
 
 describe.runIf(hasGlibc)("beside glibc", () => {
+  beforeAll(compile);
+
   test("random graphs give the same transcripts", { timeout: 0 }, async () => {
-    await compile();
     const { first, count } = caseRange(30);
     const seen = new Set();
     for (let seed = first; seed < first + count; seed++) {
@@ -191,5 +204,26 @@ describe.runIf(hasGlibc)("beside glibc", () => {
     }
     if (count >= 30)
       expect([...seen]).toEqual(expect.arrayContaining(["same", "refused", "missing", "fini", "from"]));
+  });
+
+  // Before 2.35, glibc did not report the bindings that RTLD_NOW makes.
+  const auditsEagerly = /^2\.(3[5-9]|[4-9]\d)|^[3-9]/.test(glibc);
+  if (hasGlibc && !auditsEagerly)
+    process.stderr.write("SKIPPED: the comparison of auditors needs glibc 2.35\n");
+
+  test.runIf(auditsEagerly)("an auditor hears the same objects and bindings", { timeout: 0 }, async () => {
+    const { first, count } = caseRange(15);
+    const seen = new Set();
+    for (let seed = first; seed < first + count; seed++) {
+      const random = randomFrom(seed);
+      const graph = randomGraph(random);
+      const steps = STYLES[seed % STYLES.length](random);
+      const [native, ours] = await transcripts(graph, steps, { LD_AUDIT: "auditor.so" });
+      expect.soft(heardIn(ours), `seed ${seed}, graph ${JSON.stringify(graph)}`).toEqual(heardIn(native));
+      for (const event of JSON.stringify(heardIn(native)).match(/(open|close|dlsym)(?= )|bind [a-z]+/g))
+        seen.add(event);
+    }
+    const kinds = ["open", "close", "dlsym", "bind note", "bind function", "bind shared"];
+    if (count >= 15) expect([...seen]).toEqual(expect.arrayContaining(kinds));
   });
 });

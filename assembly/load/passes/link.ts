@@ -27,6 +27,10 @@ export function sortForInitialising(load: Load): Then {
 }
 
 export function allocate(load: Load): Then {
+  // `bindLazyCalls` will bind older objects to these definitions, so their owners must stay loaded until
+  // then.
+  const promotions = load.binder.promotions;
+  for (let i = 0; i < promotions.length; i++) load.journal.keep(ownerOf(promotions[i].symbol));
   reclaim(load.thread);
   for (let i = 0; i < load.created.length; i++) if (!place(load.created[i])) return load.giveUp();
   return Then.Next;
@@ -34,10 +38,6 @@ export function allocate(load: Load): Then {
 
 export function instantiate(load: Load): Then {
   const thread = load.thread;
-  // `bindLazyCalls` will bind older objects to these definitions, so their owners must stay loaded until
-  // then.
-  const promotions = load.binder.promotions;
-  for (let i = 0; i < promotions.length; i++) load.journal.keep(ownerOf(promotions[i].symbol));
   const fresh: SharedObject[] = [];
   for (let i = 0; i < load.order.length; i++)
     if (load.order[i].state == State.Linking) fresh.push(load.order[i]);

@@ -17,6 +17,8 @@ export function groupProgram(load: Load): Then {
 
 /** Makes room for the stack or a fixed-address program, and for the link maps of the built-in objects. */
 export function layOut(load: Load): Then {
+  // `loadAuditors` may have done this.
+  if (builtins().linker.entry.address) return Then.Next;
   const program = load.finder.program;
   const fits =
     layOutProcess(load.thread, program) &&

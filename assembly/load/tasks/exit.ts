@@ -2,8 +2,9 @@
 // those registrations itself, so that it can run one object's at dlclose and all the rest, newest first, at
 // exit.
 
-import { Step, Trace } from "../../../abi/protocol";
+import { AuditPoint, Step, Trace } from "../../../abi/protocol";
 import { objectAt, objectOfSlot } from "../../inspect/address";
+import { isAuditorsList } from "../../model/audit";
 import { finaliserOf, flusherOf } from "../../model/entry-points";
 import { exitHandlers } from "../../model/exit-handlers";
 import { baseList, publishedObjects } from "../../model/link-map";
@@ -54,6 +55,7 @@ export function runExitHandler(thread: Thread, object: SharedObject): Step {
 
 export class Exit extends Task {
   private last: SharedObject | null = null;
+  private isAudited: bool = false;
   private flushed: bool = false;
 
   constructor(
@@ -79,7 +81,13 @@ export class Exit extends Task {
       writeCall(finalisingScript(this.thread), program!, finaliser);
       return Step.Run;
     }
-    const handler = exitHandlers.newest;
+    // Auditors see the other objects go before their own handlers run.
+    let handler = exitHandlers.newest;
+    while (!this.isAudited && handler && isAuditorsList(handler.owner.list)) handler = handler.older;
+    if (!handler && !this.isAudited) {
+      this.isAudited = true;
+      if (this.thread.tellAuditors(AuditPoint.Exit, publishedObjects())) return Step.Audit;
+    }
     if (handler) {
       if (handler.owner != this.last) trace(Trace.Init, "fini", handler.owner.path);
       this.last = handler.owner;

@@ -21,6 +21,8 @@ export enum Then {
   /** The host runs the thread's script, and then the next pass or the same one follows. */
   RunAndNext,
   RunAndAgain,
+  /** The host tells the auditors, and then the next pass follows. */
+  AuditAndNext,
   /** The same pass again, once another task of this thread, or another thread, has made progress. */
   WaitForTask,
   WaitForThread,
@@ -108,12 +110,14 @@ export class Load extends Task {
       }
       const then = this.passes[this.next](this);
       if (this.cleanup) break;
-      if (then == Then.Next || then == Then.RunAndNext) this.next++;
+      if (then == Then.Next || then == Then.RunAndNext || then == Then.AuditAndNext) this.next++;
+      if (then == Then.AuditAndNext) return Step.Audit;
       if (then == Then.RunAndNext || then == Then.RunAndAgain) return Step.Run;
       if (then == Then.WaitForTask) return Step.WaitForTask;
       if (then == Then.WaitForThread) return Step.WaitForThread;
     }
-    if (this.cleanup!.advance() == Step.Run) return Step.Run;
+    const step = this.cleanup!.advance();
+    if (step != Step.Done) return step;
     if (!this.failure) return Step.Done;
     this.journal.carryOut(When.FailedAndFinalised);
     return Step.Failed;

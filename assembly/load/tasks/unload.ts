@@ -1,4 +1,4 @@
-import { Step, Trace } from "../../../abi/protocol";
+import { AuditPoint, Step, Trace } from "../../../abi/protocol";
 import { Records } from "../../format/symbols";
 import { unpublish } from "../../inspect/publish";
 import { flusherOf } from "../../model/entry-points";
@@ -26,6 +26,7 @@ export class Unload extends Task {
   private dying: SharedObject[] = [];
   private next: i32 = 0;
   private begun: bool = false;
+  private isAudited: bool = true;
 
   constructor(
     thread: Thread,
@@ -37,6 +38,10 @@ export class Unload extends Task {
   advance(): Step {
     while (true) {
       while (this.next < this.dying.length) if (this.finalise(this.dying[this.next])) return Step.Run;
+      if (!this.isAudited) {
+        this.isAudited = true;
+        if (this.thread.tellAuditors(AuditPoint.Close, this.dying)) return Step.Audit;
+      }
       // Destructors may have closed the last handle to an object that only the dying objects still held, so
       // removing those adds what they held to the candidates.
       for (let i = 0; i < this.dying.length; i++) this.remove(this.dying[i]);
@@ -47,6 +52,7 @@ export class Unload extends Task {
       this.candidates = [];
       this.next = 0;
       if (!this.dying.length) return Step.Done;
+      this.isAudited = false;
       for (let i = 0; i < this.dying.length; i++) {
         this.dying[i].state = State.Finalising;
         this.dying[i].lifetime.thread = this.thread.id;
