@@ -118,19 +118,4 @@ describe("trimLibc", () => {
       console.log(linker.dlsym(await linker.dlopen(plugin), "value", { parameters: [], result: "i32" })());`;
     expect((await bundled("alias", main, true)).output).toBe("4\n");
   });
-
-  test("names itself to a later plugin that wants more, and keeps what it is told to", async () => {
-    await ws.library(
-      "liblater.so",
-      "int atoi(const char *); int parse(const char *text) { return atoi(text); }",
-      { libc: true },
-    );
-    const main = `const linker = await createLinker();
-      const parse = (handle) => linker.dlsym(handle, "parse", { parameters: ["string"], result: "i32" })("42");
-      console.log(await linker.dlopen(${JSON.stringify(ws.path("liblater.so"))}).then(parse, (error) => error.code + error.message));`;
-    expect((await bundled("later", main, true)).output).toMatch(
-      /^UNRESOLVED.*undefined symbol atoi.*trimLibc\.keep/s,
-    );
-    expect((await bundled("kept", main, { keep: ["atoi"] })).output).toBe("42\n");
-  });
 });

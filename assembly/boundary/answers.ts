@@ -18,6 +18,8 @@ export class FileRequest {
   name: string;
   /** The directory is in the guest's file system, not the host's. */
   isGuests: Flag;
+  /** The directory is the default one, which has only the package's own libraries. */
+  isDefault: Flag;
   /** The host chose the whole path, so `allow` does not confine it. */
   byHost: Flag;
 }

@@ -47,8 +47,6 @@ export class ProcessSettings {
   libraryPath: string[];
   defaultDirectory: string;
   workingDirectory: string;
-  /** Text to append to every message about an undefined symbol, or empty. */
-  advice: string;
 }
 
 /** The names that the providers and the `imports` option offer to guests. */

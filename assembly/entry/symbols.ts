@@ -1,9 +1,9 @@
 // Symbol lookups. Each returns its result, which is never negative, or a `Lookup` value, which always is.
 
-import { HOST_CALLER } from "../../abi/protocol";
+import { Code, HOST_CALLER } from "../../abi/protocol";
 import { FoundSymbol } from "../boundary/answers";
 import { Kind } from "../format/symbols";
-import { Answer, addressOf, bindCall, findForHost, findSymbol } from "../load/lookup";
+import { Answer, addressOf, bindCall, findForHost, findSymbol, loadRests } from "../load/lookup";
 import { callerOf, handles } from "../model/handles";
 import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, State, typeOf } from "../model/object";
@@ -11,9 +11,14 @@ import { supplyFunction } from "../threads/supply";
 import { Thread, threads } from "../threads/thread";
 
 function find(thread: Thread, caller: i32, handle: i32, name: string, mayLoad: bool): Answer {
-  return caller == HOST_CALLER
-    ? findForHost(thread, callerOf(caller), handle, name, mayLoad)
-    : findSymbol(thread, callerOf(caller), handle, name, mayLoad);
+  const answer =
+    caller == HOST_CALLER
+      ? findForHost(thread, callerOf(caller), handle, name, mayLoad)
+      : findSymbol(thread, callerOf(caller), handle, name, mayLoad);
+  // Programs ask for names that may well not exist, so one that cannot be fetched now is just missing.
+  if (mayLoad && answer.incomplete.length)
+    answer.status = loadRests(thread, answer.incomplete, Code.Unresolved);
+  return answer;
 }
 
 export function lookUpAddress(thread: i32, caller: i32, handle: i32, name: string, mayLoad: bool): f64 {

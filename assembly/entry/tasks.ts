@@ -1,6 +1,6 @@
 // Starting tasks, advancing them, and answering what they ask for.
 
-import { LA_SER_RUNPATH } from "../../abi/constants";
+import { LA_SER_DEFAULT, LA_SER_RUNPATH } from "../../abi/constants";
 import { Code, HOST_CALLER, Step } from "../../abi/protocol";
 import { Edit, FileRequest } from "../boundary/answers";
 import { PinnedDependency } from "../boundary/inputs";
@@ -22,6 +22,7 @@ import { Author } from "../search/search";
 import { takesHeapFromLinker } from "../space/heaps";
 import { Directory } from "../support/collections";
 import { Failure, fail } from "../support/failure";
+import { baseName } from "../support/paths";
 import { Writer } from "../support/writer";
 import { hasMangledNames } from "../symbols/cxx-names";
 import { threads } from "../threads/thread";
@@ -138,6 +139,7 @@ export function takeRequest(task: i32): FileRequest {
     directory: search.place.directory,
     name: search.file,
     isGuests: search.place.isGuests,
+    isDefault: search.place.flag == LA_SER_DEFAULT,
     // A runpath comes from an object, even where the host gave the name.
     byHost: search.author == Author.Host && search.place.flag != LA_SER_RUNPATH,
   };
@@ -205,7 +207,7 @@ export function isStackExposed(task: i32): bool {
 export function edits(task: i32, id: i32, guarded: bool, suspendable: bool): Edit[] {
   const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
   const target = new Target(config.threaded, guarded, config.tableLimit, config.restorable, suspendable);
-  const all = rewrite(object.image, object.name, target);
+  const all = rewrite(object.image, baseName(object.path), target);
   const sbrk = takesHeapFromLinker(object) ? redirectSbrk(object.image) : null;
   if (!sbrk) return all;
   // The edits must stay in file order.

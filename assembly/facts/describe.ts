@@ -190,6 +190,7 @@ export class Describer {
     for (let i = 0; i < keys.length; i++) packed.push({ name: keys[i], path: pack!.get(keys[i])! });
     const guestPath = object.guestPath;
     return {
+      name: object.name,
       path: object.path,
       realPath: object.hasFile ? object.realPath : "",
       guestPath: guestPath === null ? "" : guestPath,
@@ -217,6 +218,8 @@ export class Describer {
     return {
       loadOrder: scope.loadOrder,
       globalOrder: scope.globalOrder,
+      horizon: scope.horizon,
+      rest: object.rest ? this.indexOf(object.rest!.id) : NONE,
       isGlobal: <u32>object.global,
       seesWorld: <u32>scope.seesWorld,
       seesGroups: <u32>scope.seesGroups,

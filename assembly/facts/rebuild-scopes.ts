@@ -1,10 +1,12 @@
 // Rebuilds the link-map lists, the names that lead to objects, and the groups.
 
 import { LM_ID_BASE, LM_ID_LDSO, LM_ID_NEWLM } from "../../abi/constants";
+import { isKeptPart, isRest, isRestOf } from "../format/trimmed";
 import { builtins } from "../model/builtins";
 import { newGroup } from "../model/group";
 import { addAlias, appendToList, baseList, lists, requestGlobal, resumeLists } from "../model/link-map";
 import { Group, HOST_ORDER, LinkMap, newId, SharedObject, State } from "../model/object";
+import { joinRest } from "../model/rests";
 import { Directory } from "../support/collections";
 import { isPath } from "../support/paths";
 import { damaged, LARGEST_COUNT, Rebuilding } from "./rebuilding";
@@ -42,7 +44,7 @@ export function rebuildLists(process: Rebuilding): bool {
     object.list = list;
     object.state = State.Linked;
     enter(object, order);
-    list.index.add(object.symbols);
+    if (!isRest(object.image)) list.index.add(object.symbols);
   }
   for (let i = 0; i < facts.lists.length; i++) {
     const list = lists.get(facts.lists[i].id)!;
@@ -67,7 +69,17 @@ export function rebuildScopes(process: Rebuilding): bool {
     const facts = process.facts.objects[i].scope;
     if (!orderGroups(object, facts.groups, groups)) return damaged("groups", object);
     if (!rebuildScope(process, object, facts)) return damaged("scope", object);
+    if (facts.rest != NONE && !rejoin(object, process.objectAt(facts.rest))) return damaged("rest", object);
+    // A rest follows its library, which has claimed it by now.
+    if (isRest(object.image) && !object.library) return damaged("rest", object);
   }
+  return true;
+}
+
+function rejoin(library: SharedObject, rest: SharedObject | null): bool {
+  if (!rest || rest.library || rest.list != library.list) return false;
+  if (!isKeptPart(library.image) || !isRestOf(rest.image, library.image)) return false;
+  joinRest(library, rest);
   return true;
 }
 
@@ -106,6 +118,7 @@ function rebuildScope(process: Rebuilding, object: SharedObject, facts: ScopeFac
     requestGlobal([object], 1);
   }
   scope.globalOrder = facts.globalOrder;
+  scope.horizon = facts.horizon;
   scope.seesWorld = facts.seesWorld != 0;
   scope.seesGroups = facts.seesGroups != 0;
   scope.bindsNow = facts.bindsNow != 0;
@@ -161,6 +174,7 @@ function claimName(object: SharedObject, name: string): bool {
 }
 
 export function rebuildSource(object: SharedObject, facts: SourceFacts): void {
+  object.name = facts.name;
   object.isRestored = true;
   object.isProgram = facts.isProgram != 0;
   object.isFoundByGuest = facts.isFoundByGuest != 0;

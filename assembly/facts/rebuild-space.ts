@@ -11,6 +11,7 @@ import { baseList } from "../model/link-map";
 import { LinkedSymbol } from "../model/links";
 import { SharedObject } from "../model/object";
 import { Slot } from "../model/placement";
+import { sharePlacement } from "../model/rests";
 import { processMemory } from "../space/memory";
 import { tlsModules } from "../space/resources";
 import { MOST_RETIRED, processTable } from "../space/table";
@@ -83,6 +84,11 @@ function place(object: SharedObject, facts: PlacementFacts, claims: Claims, end:
   instance.ranges = claims.claimAll(facts.instanceRanges);
   instance.tlsBlock = facts.tlsBlock;
   mainThread().instances.set(object.id, instance);
+  if (object.library) {
+    instance.tlsBlock = mainThread().tlsBlockOf(object.library!);
+    sharePlacement(object);
+    return true;
+  }
   const hasBlock = image.tlsKind == TlsKind.Initialiser || image.tlsKind == TlsKind.Copied;
   if (hasBlock && !covers(instance.ranges, facts.tlsBlock, image.tlsSize)) return false;
 
@@ -130,7 +136,8 @@ export function rebuildTable(process: Rebuilding): bool {
     const placement = process.facts.objects[i].placement;
     const own = object.isolated && image.table ? image.table!.minimum : 0;
     if (!processTable.hasRoom(image.definedSlots) || !processTable.hasRoom(own)) return false;
-    if (image.layout == Layout.Fixed && image.tableSize > 1) claims.claim(1, image.tableSize - 1);
+    if (object.library) sharePlacement(object);
+    else if (image.layout == Layout.Fixed && image.tableSize > 1) claims.claim(1, image.tableSize - 1);
     else if (image.layout == Layout.Relocatable && image.tableSize)
       object.placement.tableBase = claims.claim(placement.tableBase, image.tableSize).start;
     if (placement.heapSlot)
@@ -168,7 +175,7 @@ export function rebuildTlsModules(process: Rebuilding): bool {
   const claims = new Claims(<u64>i32.MAX_VALUE + 1);
   for (let i = BUILT_IN_OBJECTS; i < process.objects.length; i++) {
     const object = process.objects[i];
-    if (object.image.tlsKind != TlsKind.None)
+    if (object.image.tlsKind != TlsKind.None && !object.library)
       object.placement.tlsModule = claims.claim(process.facts.objects[i].placement.tlsModule, 1).start;
   }
   tlsModules.take(i32.MAX_VALUE, 1);

@@ -137,6 +137,7 @@ function commit(process: Rebuilding): bool {
   const listed = objects.values();
   for (let i = 0; i < listed.length; i++) {
     const object = listed[i];
+    if (object.library) continue;
     // The host may have given the object a longer path than it had.
     const fits = covers(object.placement.ranges, object.entry.address, linkMapSize(object));
     if (!fits && !placeLinkMap(object)) return false;

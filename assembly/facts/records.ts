@@ -56,6 +56,8 @@ export class PackedName {
 
 /** Where an object came from, and the names that lead to it. */
 export class SourceFacts {
+  /** The name of its file, or of the shipped library that it is. */
+  name: string;
   path: string;
   realPath: string;
   /** Its path in the guest's files, or empty. */
@@ -79,6 +81,9 @@ export class DeferredFacts {
 export class ScopeFacts {
   loadOrder: u32;
   globalOrder: u32;
+  /** For a trimmed library: the latest order that its rest can bind to, and that rest or `NONE`. */
+  horizon: u32;
+  rest: i32;
   isGlobal: Flag;
   seesWorld: Flag;
   seesGroups: Flag;

@@ -74,6 +74,15 @@ export class GlobalInfo {
   end: u32 = 0;
 }
 
+/** What a part of a trimmed library says of itself. See abi/trimmed-section.ts. */
+export class Trimming {
+  constructor(
+    public isRest: bool,
+    public restFile: string,
+    public prefix: string,
+  ) {}
+}
+
 /** What one file says. Only the parser writes to it; the state of a loaded object is in `SharedObject`. */
 export class Image {
   layout: Layout = Layout.Relocatable;
@@ -98,6 +107,7 @@ export class Image {
   filtees: string[] = [];
   /** Whether the filter's own definitions are a fallback. */
   auxiliary: bool = false;
+  trimming: Trimming | null = null;
   weak: Directory<string> = new Directory<string>();
 
   /** The function types, each as its parameters, ">" and its results, with one letter per value: "ii>d". */

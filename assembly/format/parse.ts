@@ -1,6 +1,7 @@
 import { DYNAMIC_SECTION } from "../../abi/dynamic-section";
 import { Code } from "../../abi/protocol";
 import { SectionId } from "../../abi/sections";
+import { TRIMMED_SECTION } from "../../abi/trimmed-section";
 import { fail } from "../support/failure";
 import { decimal } from "../support/text";
 import { classify } from "./classify";
@@ -22,6 +23,7 @@ import {
 import { exportConstructors, markConstantSegments } from "./names";
 import { newWindow, Reader } from "./reader";
 import { scanStart } from "./start";
+import { readTrimming } from "./trimmed";
 import { readTypes } from "./types";
 
 const MOST_SECTIONS = 10_000;
@@ -126,6 +128,7 @@ function readLinkingSections(image: Image): bool {
   const dylink = image.format != "" ? custom.get(image.format) : null;
   return (
     read(image, dylink, image.format, image.format == "dylink" ? readOldDylink : readDylink) &&
-    read(image, custom.get(DYNAMIC_SECTION), DYNAMIC_SECTION, readDynamic)
+    read(image, custom.get(DYNAMIC_SECTION), DYNAMIC_SECTION, readDynamic) &&
+    read(image, custom.get(TRIMMED_SECTION), TRIMMED_SECTION, readTrimming)
   );
 }

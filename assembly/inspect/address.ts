@@ -6,6 +6,7 @@ import { AddressInfo, Some } from "../boundary/answers";
 import { Definition, Kind } from "../format/symbols";
 import { publishedObjects } from "../model/link-map";
 import { ownerOf, SharedObject, State } from "../model/object";
+import { libraryOf } from "../model/rests";
 import { processMemory, write, writeWord } from "../space/memory";
 import { processTable } from "../space/table";
 import { Boxed } from "../support/collections";
@@ -47,7 +48,9 @@ class Location {
 /** A data address gets the nearest symbol at or below it. */
 function locateData(object: SharedObject, address: u32): Location {
   const base = object.placement.memoryBase;
-  const symbol = dataAtOrBelow(object, address - base);
+  let symbol = dataAtOrBelow(object, address - base);
+  const inRest = object.rest ? dataAtOrBelow(object.rest!, address - base) : null;
+  if (inRest && (!symbol || inRest.value > symbol.value)) symbol = inRest;
   if (!symbol || base + symbol.value < object.start) return new Location(object, null, 0);
   return new Location(object, symbol, base + symbol.value);
 }
@@ -56,10 +59,10 @@ function locateData(object: SharedObject, address: u32): Location {
 function locateFunction(object: SharedObject, index: u32): Location {
   const slot = processTable.slots.get(index);
   const given = slot ? slot.symbol : null;
-  const symbol = given
-    ? functionWithIndex(object, given.definition.index)
-    : functionInElement(object, index - object.placement.tableBase);
-  return new Location(object, symbol, symbol ? index : 0);
+  const offset = index - object.placement.tableBase;
+  let symbol = given ? functionWithIndex(object, given.definition.index) : functionInElement(object, offset);
+  if (!symbol && !given && object.rest) symbol = functionInElement(object.rest!, offset);
+  return new Location(libraryOf(object), symbol, symbol ? index : 0);
 }
 
 /**

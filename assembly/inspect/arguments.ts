@@ -8,8 +8,9 @@ import { Definition, Kind } from "../format/symbols";
 import { config } from "../model/config";
 import { ownsAllMemory } from "../model/entry-points";
 import { baseList } from "../model/link-map";
-import { LinkMap } from "../model/object";
+import { LinkMap, State } from "../model/object";
 import { Range } from "../model/placement";
+import { libraryOf } from "../model/rests";
 import { processMemory } from "../space/memory";
 import { takeAddress } from "../space/table";
 import { Writer } from "../support/writer";
@@ -93,7 +94,8 @@ export function readWord(address: u32): u32 {
 
 /** The address of the environment of the list's libc, or else the base list's; 0 if it is not set up yet. */
 export function liveEnvironment(thread: Thread, list: LinkMap): u32 {
-  for (let each = list.firstPublished; each; each = each!.publishedNext) {
+  for (let each = list.first; each; each = each!.next) {
+    if (!libraryOf(each).entry.published || each.state == State.Linking) continue;
     // wasi-libc links `environ` in only if it is used. `__wasilibc_environ` holds -1 until it is first
     // needed.
     const lazy = each.image.exported("__wasilibc_environ");

@@ -6,12 +6,11 @@ import { matchCxxName } from "../boundary/host";
 import { Kind, Name, nameOf, Reference } from "../format/symbols";
 import { auditing } from "../model/audit";
 import { builtins } from "../model/builtins";
-import { config } from "../model/config";
 import { ALL_GLOBALS, describeBadHandle, FIRST_ONLY, Handle, handles } from "../model/handles";
 import { Binding, LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject } from "../model/object";
 import { takeAddress } from "../space/table";
-import { fail } from "../support/failure";
+import { fail, lastFailure } from "../support/failure";
 import { joined, show } from "../support/text";
 import { Binder, bind, isSymbol } from "../symbols/binder";
 import { candidatesFor, isSpelledCxx, spellingOf } from "../symbols/cxx-names";
@@ -20,11 +19,14 @@ import { Reach, Resolver } from "../symbols/resolver";
 import { catchUp } from "../threads/catch-up";
 import { supplyFunction } from "../threads/supply";
 import { Thread } from "../threads/thread";
-import { newDeferredLoad, newFilteeLoad } from "./requests";
+import { newCompletion, newDeferredLoad, newFilteeLoad } from "./requests";
 import { spawn } from "./tasks/task";
 
 /** The result of a lookup: a symbol, or a `Lookup` value that tells the host what to do. */
 export class Answer {
+  /** For a missing symbol, the trimmed libraries that may have it in their rests. */
+  incomplete: SharedObject[] = [];
+
   constructor(
     public symbol: LinkedSymbol | null,
     public status: i32 = 0,
@@ -96,14 +98,19 @@ export function findSymbol(
   const subject = handle ? handle.object : caller;
   fail(
     Code.Unresolved,
-    "undefined symbol " +
-      show(text) +
-      " in the scope of " +
-      show(subject.path) +
-      spellingOf(name) +
-      config.advice,
+    "undefined symbol " + show(text) + " in the scope of " + show(subject.path) + spellingOf(name),
   );
-  return new Answer(null, Lookup.Missing);
+  const missing = new Answer(null, Lookup.Missing);
+  missing.incomplete = resolver.incomplete;
+  return missing;
+}
+
+/**
+ * Starts loading the rests of trimmed libraries, for the lookup that has just failed. If the load cannot wait,
+ * it fails with `lateCode`. Returns the task's `Lookup` value.
+ */
+export function loadRests(thread: Thread, libraries: SharedObject[], lateCode: Code): i32 {
+  return Lookup.Load - spawn(newCompletion(thread, libraries, lastFailure().message, lateCode));
 }
 
 /** The host's `dlsym`, which also takes a C++ name as source code spells it. */
@@ -188,5 +195,6 @@ function bindLazy(thread: Thread, object: SharedObject, reference: Reference, ma
   }
   const problem = binder.problems.all[0];
   fail(problem.code, problem.describe(null) + spellingOf(reference));
-  return Lookup.Missing;
+  const mayComplete = mayLoad && !symbol && resolver.incomplete.length > 0;
+  return mayComplete ? loadRests(thread, resolver.incomplete, Code.WouldBlock) : Lookup.Missing;
 }

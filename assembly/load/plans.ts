@@ -11,6 +11,7 @@ import { attachDeferred, finaliseFilteesLast, forbidExchange } from "./passes/on
 import { adoptParent, issueHandle } from "./passes/open";
 import { fetchAhead } from "./passes/prefetch";
 import { gatherReplacements, inherit, moveHandles } from "./passes/reload";
+import { requireRests } from "./passes/rests";
 import {
   groupProgram,
   layOut,
@@ -25,7 +26,7 @@ export const OPEN: StaticArray<Pass> = [
   enter, // Puts the new objects on the list, where only this load can see them.
   formGroup,
   adoptParent,
-  bindImports, // Decides what each import means, loading filtees where it meets a filter.
+  bindImports, // Decides what each import means, loading filtees and the rests of trimmed libraries on the way.
   requireBound,
   sortForInitialising,
   allocate, // Memory, table slots and TLS module ids.
@@ -72,6 +73,15 @@ export const RELOAD: StaticArray<Pass> = [
   sortForInitialising, allocate, audit, instantiate,
   commit,
   initialise, bindLazyCalls, moveHandles,
+];
+
+/** The rests of trimmed libraries, for a lookup. */
+// biome-ignore format: a line for each stage
+export const RESTS: StaticArray<Pass> = [
+  bindImports, requireRests, requireBound,
+  sortForInitialising, allocate, instantiate,
+  commit,
+  initialise,
 ];
 
 export const PREFETCH: StaticArray<Pass> = [fetchAhead];

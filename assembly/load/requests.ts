@@ -25,7 +25,8 @@ import { fail } from "../support/failure";
 import { decimal, hex } from "../support/text";
 import { mainThread, Thread } from "../threads/thread";
 import { Reload } from "./passes/reload";
-import { DEFERRED, FILTEES, OPEN, PREFETCH, RELOAD, START_UP } from "./plans";
+import { Completion } from "./passes/rests";
+import { DEFERRED, FILTEES, OPEN, PREFETCH, RELOAD, RESTS, START_UP } from "./plans";
 import { When } from "./tasks/journal";
 import { Load, Pass, Wanted } from "./tasks/load";
 
@@ -144,6 +145,20 @@ export function newFilteeLoad(thread: Thread, filter: SharedObject): Load {
   load.journal.note(When.Failed, load, (failed: Load): void => {
     if (failed.failure!.code != Code.WouldBlock) failed.caller.scope.filtees = [];
   });
+  return load;
+}
+
+/** `complaint` is the failure of the lookup that passed over the libraries. */
+export function newCompletion(
+  thread: Thread,
+  libraries: SharedObject[],
+  complaint: string,
+  lateCode: Code,
+): Load {
+  const load = new Completion(thread, RESTS, libraries[0], libraries[0].list, RTLD_LAZY, complaint);
+  load.incomplete = libraries;
+  load.lateCode = lateCode;
+  for (let i = 0; i < libraries.length; i++) load.journal.keep(libraries[i]);
   return load;
 }
 

@@ -42,7 +42,6 @@ class Config {
   namedDirectories: string[] = [];
   defaultDirectory: string = "";
   workingDirectory: string = "";
-  advice: string = "";
   /** The hash of each bundled file, by its path. */
   hashes: Directory<string> = new Directory<string>();
   private pinnedDependencies: Directory<string> = new Directory<string>();
@@ -66,7 +65,6 @@ class Config {
     this.libraryPath = settings.libraryPath.slice();
     this.defaultDirectory = settings.defaultDirectory;
     this.workingDirectory = settings.workingDirectory;
-    if (settings.advice != "") this.advice = "\n  " + settings.advice;
   }
 
   addImports(names: ProvidedNames): void {

@@ -1,4 +1,5 @@
 import { LM_ID_BASE, LM_ID_LDSO, LM_ID_NEWLM } from "../../abi/constants";
+import { isKeptPart, isRest } from "../format/trimmed";
 import { Registry } from "../support/collections";
 import { enlist, LinkMap, SharedObject, State } from "./object";
 
@@ -34,6 +35,7 @@ export function appendToList(object: SharedObject): void {
   const scope = object.scope;
   scope.loadOrder = object.isProgram ? 0 : ++list.lastOrder;
   for (let i = 0; i < scope.aliases.length; i++) list.names.set(scope.aliases[i], object);
+  if (isKeptPart(object.image)) list.trimmed.set(object.id, object);
   enlist(object);
   lists.set(list.id, list);
 }
@@ -49,7 +51,8 @@ export function removeFromList(object: SharedObject): void {
   object.next = null;
   object.previous = null;
   list.globals.delete(object.id);
-  list.index.remove(object.symbols);
+  list.trimmed.delete(object.id);
+  if (!isRest(object.image)) list.index.remove(object.symbols);
   forgetAliases(object);
   if (!list.first && list.id != LM_ID_BASE) lists.delete(list.id);
 }
@@ -92,13 +95,17 @@ export function resumeLists(last: i32): void {
   lastListId = last;
 }
 
-/** The objects on every link-map list that guests can see, except for the linker itself. */
+/** The objects on every link-map list that guests can see, except for the linker itself. A rest follows its library. */
 export function publishedObjects(): SharedObject[] {
   const found: SharedObject[] = [];
   const all = lists.values();
   for (let i = 0; i < all.length; i++) {
     if (all[i].id == LM_ID_LDSO) continue;
-    for (let object = all[i].firstPublished; object; object = object!.publishedNext) found.push(object);
+    for (let object = all[i].firstPublished; object; object = object!.publishedNext) {
+      found.push(object);
+      const rest = object.rest;
+      if (rest && rest.state != State.Linking) found.push(rest);
+    }
   }
   return found;
 }

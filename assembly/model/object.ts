@@ -39,6 +39,8 @@ export enum Source {
 }
 
 export class SharedObject {
+  /** Its file's name. A library of the default directory keeps its own even where a bundler has renamed the file. */
+  name: string = "";
   source: Source = Source.File;
   state: State = State.Found;
   isProgram: bool = false;
@@ -67,6 +69,10 @@ export class SharedObject {
   /** The id of the original object, if this one replaced it through one or more reloads; otherwise `id`. */
   lineage: i32 = 0;
 
+  /** For a trimmed library, its rest once that is loaded; and for a rest, its library. See rests.ts. */
+  rest: SharedObject | null = null;
+  library: SharedObject | null = null;
+
   symbols: Records<LinkedSymbol>;
   links: Records<Link>;
   /** In an audited process, an entry for each link of which the auditors have heard, by its index. */
@@ -85,6 +91,7 @@ export class SharedObject {
   ) {
     this.symbols = new Records<LinkedSymbol>(image.definitions.length);
     this.links = new Records<Link>(image.references.length);
+    this.name = baseName(path);
     this.lineage = id;
     for (let i = 0; i < image.definitions.length; i++) {
       const symbol = this.symbols.at(i);
@@ -100,10 +107,6 @@ export class SharedObject {
         if (!this.scope.deferredSymbols.has(symbols[j])) this.scope.deferredSymbols.set(symbols[j], deferred);
       }
     }
-  }
-
-  get name(): string {
-    return baseName(this.path);
   }
 
   /** A library in a pack answers to no name outside that pack, so other plugins never get it by accident. */
@@ -203,6 +206,8 @@ export class Scope {
   loadOrder: u32 = 0;
   /** While it is global, its place among the global objects. It is never less than `loadOrder`. */
   globalOrder: u32 = 0;
+  /** For a trimmed library, the list's `lastOrder` when it was bound. Its rest binds to nothing later. */
+  horizon: u32 = 0;
   /** Its keys in `LinkMap.names`. */
   aliases: string[] = [];
   /**
@@ -289,6 +294,8 @@ export class LinkMap {
   firstPublished: SharedObject | null = null;
   index: SymbolIndex = new SymbolIndex();
   globals: Registry<SharedObject> = new Registry<SharedObject>();
+  /** Those of its objects that are trimmed libraries. */
+  trimmed: Registry<SharedObject> = new Registry<SharedObject>();
   /** The objects by path, real path, soname, and the key of each search that led to them. */
   names: Directory<SharedObject> = new Directory<SharedObject>();
   /** The latest `loadOrder` or `globalOrder`. The two share a series, so that they can be compared. */

@@ -1,8 +1,9 @@
-import { LA_SER_ORIG } from "../../abi/constants";
+import { LA_SER_DEFAULT, LA_SER_ORIG } from "../../abi/constants";
 import { Code, GUEST_KEY, Trace } from "../../abi/protocol";
 import { Image } from "../format/image";
 import { carriesWholeLibc } from "../format/libc";
 import { parse } from "../format/parse";
+import { isRest } from "../format/trimmed";
 import { auditing } from "../model/audit";
 import { builtins, LIBC, LIBDL } from "../model/builtins";
 import { config } from "../model/config";
@@ -12,7 +13,7 @@ import { LinkMap, newId, objects, SharedObject, State } from "../model/object";
 import { trace, tracing } from "../model/trace";
 import { Directory, Registry } from "../support/collections";
 import { Failure, lastFailure } from "../support/failure";
-import { expandOrigin, isPath } from "../support/paths";
+import { baseName, expandOrigin, isPath } from "../support/paths";
 import { decimal, joined } from "../support/text";
 import { Account, chargeFor } from "./cost";
 import { withGuestPlaces } from "./guest-places";
@@ -91,10 +92,17 @@ export class Finder {
     return this.conclude(search, path, null);
   }
 
+  findRest(library: SharedObject): Outcome {
+    const file = library.image.trimming!.restFile;
+    const places = [new Place(config.defaultDirectory, LA_SER_DEFAULT)];
+    const key = "\n" + file;
+    return this.conclude(this.searchFor(key, file, places, Author.Guest, null), key, null);
+  }
+
   /** A file that is wanted only for its symbols. */
   peek(directory: string, name: string): SharedObject | null {
     const key = "\n" + name;
-    const search = this.searchFor(key, name, [new Place(directory, 0)], Author.Guest, null);
+    const search = this.searchFor(key, name, [new Place(directory, LA_SER_DEFAULT)], Author.Guest, null);
     search.isPeek = true;
     const realPath = search.realPath;
     return realPath !== null ? this.known(realPath) : null;
@@ -230,6 +238,13 @@ export class Finder {
       search.failure = lastFailure();
       return null;
     }
+    if (isRest(image) && search.place.flag != LA_SER_DEFAULT) {
+      search.failure = new Failure(
+        Code.BadObject,
+        "it is the rest of a trimmed library, and cannot be loaded alone",
+      );
+      return null;
+    }
     if (!search.isProgram && !search.isPeek && isUnsafeBuild(image, search.name)) {
       // The search goes on, as it does under other linkers past a library for the wrong architecture.
       search.realPath = null;
@@ -261,6 +276,11 @@ export class Finder {
     addAlias(object, realPath);
     object.isFoundByGuest = search.place.isGuests;
     if (!object.isFoundByGuest) addAlias(object, path);
+    if (search.place.flag == LA_SER_DEFAULT) {
+      // A bundler may have renamed the file.
+      object.name = baseName(search.name);
+      addAlias(object, search.candidate);
+    }
     this.byName.set(realPath, object);
     // The libc inside a program has no locks, so with threads it cannot stand for libc.so.
     const isLibc = search.isProgram && !config.threaded && carriesWholeLibc(image);

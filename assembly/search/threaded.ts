@@ -27,6 +27,5 @@ export function isUnsafeBuild(image: Image, name: string): bool {
   if (!config.threaded) return false;
   const base = baseName(name);
   if (base == LIBPTHREAD) return !isThreadSafePthreads(image);
-  // A trimmed libc may lack the exports by which `isLibc` knows it.
   return (isLibc(image) || (base == LIBC && image.wantsHeap)) && !isThreadSafeLibc(image);
 }

@@ -38,6 +38,10 @@ export class Binder {
   problems: Problems = new Problems();
   /** Filters whose filtees must be loaded before the binding can be finished. */
   filters: Walk = new Walk([]);
+  /** Likewise, trimmed libraries whose rests must be loaded. */
+  incomplete: Walk = new Walk([]);
+  /** False where no rest can be had. Imports are then bound to what there is. */
+  waitsForRests: bool = true;
   promotions: Promotion[] = [];
   resolver: Resolver;
 
@@ -65,6 +69,7 @@ export class Binder {
       const reference = references.at(i);
       if (object.links.at(i).binding != Binding.Lazy || isOptional(object, reference)) continue;
       const symbol = isSymbol(object, reference) ? this.resolver.resolve(object, reference) : null;
+      if (!symbol && isSymbol(object, reference) && this.putOff()) continue;
       if (!symbol) this.reportMissing(object, reference);
       else if (this.resolver.isPending(symbol)) this.filters.reach([ownerOf(symbol)]);
       else if (this.accepts(object, reference, symbol))
@@ -75,7 +80,9 @@ export class Binder {
   private bindImport(object: SharedObject, reference: Reference, link: Link): void {
     link.binding = bindingWithoutLookup(object, reference);
     if (link.binding != Binding.Unbound) return;
+    this.resolver.incomplete.length = 0;
     const symbol = isSymbol(object, reference) ? this.lookUp(object, reference) : null;
+    if (this.resolver.incomplete.length && !isKnownToBuild(object) && this.putOff()) return;
     const mayWait = reference.kind == Kind.Function && !object.scope.bindsNow;
     if (symbol && !this.resolver.isPending(symbol)) {
       // Under lazy binding, an unusable function is like a missing one: it is an error only when it is
@@ -83,10 +90,19 @@ export class Binder {
       if (mayWait && conflictOf(object, reference, symbol) !== null) leaveLazy(object, link);
       else if (this.accepts(object, reference, symbol)) bind(object, reference, symbol);
     } else if (symbol || !bindToLastResort(object, reference, link)) {
+      // Even a lazy call, since that may not be able to wait when it is made.
+      if (!symbol && this.putOff()) return;
       if (mayWait && !isEmbeddedScript(object.image, reference)) leaveLazy(object, link);
       else if (symbol) this.filters.reach([ownerOf(symbol)]);
       else this.reportMissing(object, reference);
     }
+  }
+
+  /** Whether the latest lookup must be made again once some trimmed libraries are complete. */
+  private putOff(): bool {
+    if (!this.waitsForRests) return false;
+    this.incomplete.reach(this.resolver.incomplete);
+    return this.resolver.incomplete.length > 0;
   }
 
   private lookUp(object: SharedObject, reference: Reference): LinkedSymbol | null {
@@ -121,6 +137,14 @@ export class Binder {
     } else return true;
     return false;
   }
+}
+
+/**
+ * Whether the build that trimmed the libraries kept all that they define for this object. For any other, a rest may
+ * define a weak import, or outrank the definition that was found.
+ */
+export function isKnownToBuild(object: SharedObject): bool {
+  return object.image.trimming !== null || config.hashes.has(object.path);
 }
 
 /** What an import means if no object can define it, or `Unbound` if it has to be looked up. */

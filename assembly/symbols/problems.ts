@@ -3,7 +3,6 @@
 import { Code } from "../../abi/protocol";
 import { Kind, Origin, Reference } from "../format/symbols";
 import { LIBC } from "../model/builtins";
-import { config } from "../model/config";
 import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, State, typeOf } from "../model/object";
 import { Directory } from "../support/collections";
@@ -95,7 +94,7 @@ export class Problems {
       : this.has(Code.Unresolved)
         ? Code.Unresolved
         : Code.Mismatch;
-    return new Failure(code, joined(lines, "\n  ") + (code == Code.Unresolved ? config.advice : ""));
+    return new Failure(code, joined(lines, "\n  "));
   }
 }
 

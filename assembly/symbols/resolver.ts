@@ -5,9 +5,11 @@
 // earlier with RTLD_LOCAL makes no difference to how a later plugin binds.
 
 import { Name } from "../format/symbols";
+import { isKeptPart } from "../format/trimmed";
 import { builtins } from "../model/builtins";
 import { LinkedSymbol } from "../model/links";
 import { Group, HOST_ORDER, Membership, objects, ownerOf, SharedObject, State } from "../model/object";
+import { libraryOf } from "../model/rests";
 
 /**
  * Up to this many steps, walking a bucket's ring is cheaper than working out whether the scope is smaller.
@@ -38,6 +40,10 @@ export enum Reach {
 }
 
 export class Resolver {
+  /** The trimmed libraries that the latest lookup passed over, and whose rests may define its name. */
+  incomplete: SharedObject[] = [];
+  /** The latest order that the latest viewer can see. */
+  private horizon: u32 = u32.MAX_VALUE;
   /** The groups of the latest viewer, kept because an object's imports are looked up one after another. */
   private viewer: SharedObject | null = null;
   private memberships: Membership[] = [];
@@ -49,14 +55,18 @@ export class Resolver {
   ) {}
 
   /** The first symbol of a name in the viewer's search, or null. The caller must check it with `isPending`. */
-  resolve(viewer: SharedObject, name: Name): LinkedSymbol | null {
+  resolve(asker: SharedObject, name: Name): LinkedSymbol | null {
+    // A rest binds as it would have had it come with its library, so a later plugin cannot give it another `malloc`.
+    const viewer = libraryOf(asker);
+    this.horizon = asker.library ? viewer.scope.horizon : u32.MAX_VALUE;
+    this.incomplete.length = 0;
     if (viewer != this.viewer) this.memberships = viewer.scope.memberships.values();
     this.viewer = viewer;
     let from: u64 = 0;
     if (this.reach >= Reach.FromSelf)
       from = this.positionOf(viewer, viewer) + <u64>(this.reach == Reach.AfterSelf);
     while (true) {
-      const symbol = this.firstVisible(viewer, name, from);
+      const symbol = this.throughRests(viewer, null, name, from, this.firstVisible(viewer, name, from));
       if (!symbol) return null;
       const chosen = this.throughFilter(symbol);
       if (chosen) return chosen;
@@ -66,9 +76,13 @@ export class Resolver {
 
   /** As `resolve`, but it searches one group alone. */
   resolveIn(group: Group, name: Name, rootOnly: bool): LinkedSymbol | null {
+    const root = group.root;
+    this.incomplete.length = 0;
     let rank = 0;
     while (true) {
-      const symbol = rootOnly ? group.root.find(name) : this.firstMember(group, name, rank);
+      let symbol = rootOnly ? root.find(name) : this.firstMember(group, name, rank);
+      if (!rootOnly) symbol = this.throughRests(root, group, name, rank, symbol);
+      else if (!symbol && isKeptPart(root.image)) symbol = this.inRest(root, name);
       if (!symbol) return null;
       const chosen = this.throughFilter(symbol);
       if (chosen || rootOnly) return chosen;
@@ -87,6 +101,44 @@ export class Resolver {
     if (!filtees) return true;
     for (let i = 0; i < filtees.length; i++) if (this.isAnothers(filtees[i])) return true;
     return false;
+  }
+
+  /**
+   * Lets the rest of each trimmed library that comes before `found`, the first other symbol from a position on,
+   * define the name instead. The search is that of `group` if there is one, and otherwise the viewer's.
+   */
+  private throughRests(
+    viewer: SharedObject,
+    group: Group | null,
+    name: Name,
+    from: u64,
+    found: LinkedSymbol | null,
+  ): LinkedSymbol | null {
+    // The trimmed libraries have no name in common.
+    if (!viewer.list.trimmed.size || (found && ownerOf(found).image.trimming)) return found;
+    const limit = found ? this.placeOf(viewer, group, ownerOf(found)) : UNSEEN;
+    const libraries = viewer.list.trimmed.values();
+    for (let i = 0; i < libraries.length; i++) {
+      const place = this.placeOf(viewer, group, libraries[i]);
+      const symbol = place >= from && place < limit ? this.inRest(libraries[i], name) : null;
+      if (!symbol) continue;
+      this.incomplete.length = 0;
+      return symbol;
+    }
+    return found;
+  }
+
+  private placeOf(viewer: SharedObject, group: Group | null, object: SharedObject): u64 {
+    if (!group) return object.hasFile ? this.positionOf(viewer, object) : HOST_ORDER;
+    const member = group.members.get(object.id);
+    return member && this.exists(object) ? member.rank : UNSEEN;
+  }
+
+  private inRest(library: SharedObject, name: Name): LinkedSymbol | null {
+    const rest = library.rest;
+    if (rest && !this.isAnothers(rest)) return rest.find(name);
+    if (name.startsWith(library.image.trimming!.prefix)) this.incomplete.push(library);
+    return null;
   }
 
   /** Whether an object belongs to another load that has not finished linking it. */
@@ -108,9 +160,9 @@ export class Resolver {
   private positionOf(viewer: SharedObject, object: SharedObject): u64 {
     if (this.reach == Reach.Globals)
       return object.global && this.exists(object) ? object.scope.globalOrder : UNSEEN;
-    if (!this.mayBind(viewer, object)) return UNSEEN;
+    if (!this.mayBind(viewer, object) || object.scope.loadOrder > this.horizon) return UNSEEN;
     const scope = viewer.scope;
-    const isGlobal = scope.seesWorld && object.global;
+    const isGlobal = scope.seesWorld && object.global && object.scope.globalOrder <= this.horizon;
     if (isGlobal && (this.reach == Reach.Scope || viewer.global)) return object.scope.globalOrder;
     for (let i = 0; scope.seesGroups && i < this.memberships.length; i++) {
       const group = this.memberships[i].group;

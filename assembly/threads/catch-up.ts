@@ -41,7 +41,8 @@ function dropUnloaded(thread: Thread, script: Script): void {
   while (thread.toDrop.length) {
     const object = thread.toDrop.pop();
     script.drop(object.id);
-    if (!object.isolated) script.clearSlots(object.placement.tableBase, object.image.tableSize);
+    if (!object.isolated && !object.library)
+      script.clearSlots(object.placement.tableBase, object.image.tableSize);
   }
   while (thread.toldUnloaded < thread.unloaded.length) {
     script.retire(thread.unloaded[thread.toldUnloaded++].id);
@@ -61,7 +62,8 @@ export function prepareInstances(thread: Thread, objects: SharedObject[]): bool 
       thread.words = words.start;
     }
     const instance = new Instance(object);
-    if (image.tlsKind == TlsKind.Initialiser || image.tlsKind == TlsKind.Copied) {
+    if (object.library) instance.tlsBlock = thread.tlsBlockOf(object.library!);
+    else if (image.tlsKind == TlsKind.Initialiser || image.tlsKind == TlsKind.Copied) {
       const block = processMemory.allocate(image.tlsSize, image.tlsAlignment);
       if (!block) return false;
       instance.ranges.push(block);

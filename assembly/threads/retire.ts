@@ -6,6 +6,7 @@ import { SharedObject } from "../model/object";
 import { processMemory } from "../space/memory";
 import { releaseResources } from "../space/resources";
 import { processTable } from "../space/table";
+import { baseName } from "../support/paths";
 import { committed, Thread, threads } from "./thread";
 
 export function retire(object: SharedObject): void {
@@ -44,7 +45,7 @@ function isIdle(thread: Thread): bool {
  */
 function isInside(objects: SharedObject[]): bool {
   for (let i = 0; i < objects.length; i++)
-    if (isOnStack(objects[i].image.precompiled ? "" : objects[i].name)) return true;
+    if (isOnStack(objects[i].image.precompiled ? "" : baseName(objects[i].path))) return true;
   return false;
 }
 

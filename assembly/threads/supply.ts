@@ -17,6 +17,7 @@ import { isHook } from "../model/builtins";
 import { config } from "../model/config";
 import { Binding, Link, LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
+import { libraryOf } from "../model/rests";
 import { processMemory } from "../space/memory";
 import { currentAddress } from "../space/table";
 import { hostValueOf } from "../symbols/binder";
@@ -143,7 +144,7 @@ export function globalValueOf(thread: Thread, object: SharedObject, reference: R
   const word = indexIn(Convention.ThreadWord, reference);
   if (word >= 0) return thread.words + 4 * word;
   if (reference.is("__data_end")) return object.start + object.image.memorySize;
-  const heap = object.placement.heap;
+  const heap = libraryOf(object).placement.heap;
   if (reference.is("__heap_base")) return heap ? heap.start : processMemory.end;
   if (reference.is("__heap_end")) return heap ? heap.end : processMemory.end;
   return object.start;

@@ -11,9 +11,6 @@ export const LIBDL = "libdl.so";
 /** The libraries that can be trimmed. Each comes before the libraries that it imports from. */
 export const TRIMMED = ["libc++.so", "libc.so"];
 
-export const TRIMMED_ADVICE =
-  "the build plugin's trimLibc option left out what the bundle does not use: if libc, libc++ or the linker should define this, add it to trimLibc.keep";
-
 export const isTrimmed = (name: string) => TRIMMED.includes(name);
 export const readLibrary = (name: string) => readFileSync(join(LIBRARIES, name));
 

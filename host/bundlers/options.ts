@@ -13,8 +13,8 @@ export interface SourceOptions {
 /** How the build plugin compiles, finds and ships objects. */
 export interface PluginOptions {
   /**
-   * Ships only the parts of `libc.so` and `libc++.so` that the bundle's objects reach. `keep` lists more
-   * symbols, for `dlsym` and for objects that are not in the bundle.
+   * Cuts `libc.so` and `libc++.so` down to what the bundle's objects reach. The rest of each is fetched when a later
+   * plugin or a `dlsym` needs it. `keep` lists more symbols for the first part, for calls that cannot wait.
    */
   trimLibc?: boolean | { keep: readonly string[] };
   /** Directories in which to look for dependencies, ahead of an object's runpath. */

@@ -11,7 +11,7 @@ import { Cache, digest, integrityOf } from "./cache.js";
 import { Compiler, type Listener } from "./compiler.js";
 import { failureAtImport } from "./failure.js";
 import { closureOf, type GatheredObject, Gathering } from "./gather.js";
-import { isTrimmed, libraryNames, neededBy, readLibrary, TRIMMED_ADVICE } from "./libraries.js";
+import { isTrimmed, libraryNames, neededBy, readLibrary } from "./libraries.js";
 import type { PluginOptions } from "./options.js";
 import { type Demand, trimLibraries } from "./trimming.js";
 
@@ -168,7 +168,6 @@ export class Project {
   assetsModule(replaced: string, write: UrlWriter, trimmed: Library[] | string | null): string {
     const own = replaced === ASSETS_MODULES[0] ? BROWSER_SCRIPTS : workersIn("node", "mjs");
     const isLate = typeof trimmed === "string";
-    // A library's hash is checked only if an imported object's module lists that library.
     const hashed = isLate ? [] : (trimmed ?? this.untrimmed());
     const others = this.#whole(
       libraryNames().filter((name) => !isTrimmed(name) && !hashed.some((each) => each.name === name)),
@@ -190,7 +189,7 @@ export class Project {
       `const urls = { ${files.map(({ name }, index) => `${JSON.stringify(name)}: url${index}`)} };`,
       `const integrity = ${JSON.stringify(hashes)};`,
       isLate ? late : "",
-      `export default () => ({ urls, integrity, advice: ${JSON.stringify(trimmed === null ? undefined : TRIMMED_ADVICE)} });`,
+      `export default () => ({ urls, integrity });`,
     ].join("\n");
   }
 }

@@ -44,7 +44,10 @@ function withAliases(keep: readonly string[]): string[] {
   return [...keep, ...pairs.flatMap(([alias, name]) => (keep.includes(alias) ? name : []))];
 }
 
-/** Gives libc++ and libc, cut down to what `demands` and `keep` reach, and every other needed library whole. */
+/**
+ * Gives libc++ and libc, cut down to what `demands` and `keep` reach, the rest of each, and every other needed
+ * library whole.
+ */
 export async function trimLibraries(
   demands: Demand[],
   keep: readonly string[],
@@ -70,8 +73,12 @@ export async function trimLibraries(
       ...reached.map(({ symbol, definition }) => definition ?? symbol),
     ]);
     const whole = describeLibrary(name, tools);
-    const bytes = trim(readLibrary(name), whole, symbols, name === LIBC ? readLibrary("quad.wasm") : null);
-    libraries.push({ name, bytes });
+    const {
+      kept: bytes,
+      rest,
+      restName,
+    } = trim(name, readLibrary(name), whole, symbols, name === LIBC ? readLibrary("quad.wasm") : null);
+    libraries.push({ name, bytes }, { name: restName, bytes: rest });
     const isKept = whole.exports.some((each) => keep.includes(each.name));
     // An unused libc++ must not make libc larger.
     const isUsed =

@@ -60,7 +60,8 @@ export class Bundled {
     const { platform, core } = this;
     const integrity = core.enter((exports) => {
       const pin = exports.pinnedHash(core.string(request.path));
-      return pin ? core.text(pin) : null;
+      if (pin) return core.text(pin);
+      return platform.assets.integrity?.[platform.libraryAt(request.path) ?? ""];
     });
     if (!integrity) return platform.read(request);
     const found = platform.read({ ...request, confinement: null });

@@ -129,7 +129,7 @@ export class Files {
   #read(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
     const guest = this.provided.guest();
     if (request.isGuests && guest) return this.#fromGuest(guest, request, options);
-    const { byHost } = request;
+    const { byHost, isDefault } = request;
     const confinement = () => (byHost ? null : this.#confinement());
     const path = this.platform.locate(request.directory, request.name, confinement);
     const file = this.inMemory(path);
@@ -138,7 +138,7 @@ export class Files {
     const limit = { fileSize: this.settings.limits.fileSize, checkSize: this.#checkSize };
     const found = file
       ? this.#fromMemory(path, file)
-      : this.#bundled.read({ ...options, ...limit, path, confinement: confinement() });
+      : this.#bundled.read({ ...options, ...limit, path, isDefault, confinement: confinement() });
     return then(found, (result) => {
       // The core's error would reveal what kind of file this is, which a confined guest must not learn.
       if (!byHost && this.settings.allow && !isLoadable(result.bytes))

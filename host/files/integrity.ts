@@ -4,7 +4,7 @@ import { plainLocation } from "../api/bundled.js";
 import { UNNAMED } from "../api/options.js";
 import { locationText, UNCHECKED } from "../api/settings.js";
 import { Miss } from "../platform/miss.js";
-import type { FoundFile, Platform } from "../platform/platform.js";
+import type { Platform } from "../platform/platform.js";
 import type { Verifier } from "./files.js";
 
 const ALGORITHMS: Record<string, (bytes: Uint8Array) => Uint8Array> = { sha256, sha384, sha512 };
@@ -39,7 +39,8 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
     check(names, file, isInMemory) {
       const entries = pinsFor([...names, file.realPath]);
       for (const { hashes } of entries) if (hashes) check(hashes, file.bytes);
-      if (entries.length > 0 || file.isBundled || (!isInMemory && isShipped(file, platform))) return;
+      // The package's own libraries are as trusted as the linker itself.
+      if (entries.length > 0 || file.isBundled || (!isInMemory && platform.libraryAt(file.realPath))) return;
       // Bare bytes have no name to look up, so any of the listed hashes vouches for them.
       const isUnnamed = isInMemory && file.realPath.replace(/.*[/\\]/s, "") === UNNAMED;
       if (
@@ -54,13 +55,6 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
       throw new Miss("DENIED", `it has no entry in \`integrity\`: ${fix}`, true);
     },
   };
-}
-
-/** Whether the file is one of the package's own libraries, which are as trusted as the linker itself. */
-function isShipped({ realPath }: FoundFile, { defaultDirectory, followLinks }: Platform): boolean {
-  return [defaultDirectory, followLinks?.(defaultDirectory) ?? defaultDirectory].some(
-    (directory) => realPath.startsWith(directory) && /^[/\\]/.test(realPath.slice(directory.length)),
-  );
 }
 
 /** As in Subresource Integrity, a weaker hash cannot vouch for a file that a stronger one rejects. */

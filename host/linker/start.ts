@@ -174,7 +174,6 @@ function configure(thread: Thread): void {
     libraryPath: settings.libraryPath,
     defaultDirectory: platform.defaultDirectory,
     workingDirectory: platform.workingDirectory(),
-    advice: platform.assets.advice ?? "",
   };
   core.enter((exports) => exports.configure(core.write(ProcessSettings, record)));
 }

@@ -24,35 +24,50 @@ export function urlOf({ urls }: Assets, name: string): string {
   throw new DlError("NOT_FOUND", `cannot locate the package's ${name} from this script: ${BUNDLER_FIX}`);
 }
 
-/**
- * If a bundler has moved the libraries, the default directory does not exist, and libc's URL serves as its
- * name.
- */
-export function defaultDirectoryOf({ integrity }: Assets, libc: string): string {
-  return libc.replace(integrity ? /\?.*/ : /([/\\]libc\.so)?(\?.*)?$/, "");
-}
+type Reading = Pick<Platform, "locate" | "directoryOf" | "read">;
 
 /**
- * Wraps `read` so that files of the default directory are read from their URLs in `assets`. `toPath` converts
- * a URL to the path that `read` takes.
+ * Gives a platform its default directory, which is where libc is. A bundler renames the libraries, so a library's
+ * name in that directory leads to its URL in `assets`. `toPath` converts a URL to the path that `read` takes.
  */
 export function withLibraries(
   { urls }: Assets,
-  directory: string,
   toPath: (url: string) => string,
-  read: Platform["read"],
-): Platform["read"] {
-  return (request) => {
-    const { path, onProgress } = request;
-    if (!path.startsWith(directory) || !/[/\\]/.test(path[directory.length] ?? "")) return read(request);
-    const name = path.slice(directory.length + 1).replace("\\", "/");
-    if (!name.endsWith(".so") || !urls[name]) throw new Miss("NOT_FOUND", "no such file");
-    const found = read({
-      ...request,
-      path: toPath(urls[name]),
-      confinement: null,
-      onProgress: onProgress && ((progress) => onProgress({ ...progress, location: path })),
-    });
-    return then(found, ({ bytes }) => ({ realPath: path, bytes }));
+  { locate, directoryOf, read }: Reading,
+): Reading & Pick<Platform, "defaultDirectory" | "libraryAt"> {
+  const defaultDirectory = urls["libc.so"] ? directoryOf(toPath(urls["libc.so"])) : "wasm-rtld:/lib";
+  const isLibrary = (name: string) => name.endsWith(".so") && name in urls;
+  const byName = (path: string) => [nameIn(defaultDirectory, path) ?? ""].find(isLibrary);
+  const libraryAt = (path: string) =>
+    byName(path) ?? Object.keys(urls).find((name) => isLibrary(name) && toPath(urls[name]) === path);
+  return {
+    defaultDirectory,
+    directoryOf,
+    libraryAt,
+    locate(...args) {
+      const path = locate(...args);
+      const name = byName(path);
+      // Where nothing has been renamed, the URL at most adds a suffix or a query to the library's own path.
+      return name && !toPath(urls[name]).startsWith(path) ? toPath(urls[name]) : path;
+    },
+    read(request) {
+      const { path, onProgress } = request;
+      const name = libraryAt(path);
+      if (!name && request.isDefault) throw new Miss("NOT_FOUND", "no such file");
+      if (!name) return read(request);
+      const found = read({
+        ...request,
+        path: toPath(urls[name]),
+        confinement: null,
+        onProgress: onProgress && ((progress) => onProgress({ ...progress, location: path })),
+      });
+      return then(found, (file) => ({ ...file, realPath: path }));
+    },
   };
+}
+
+/** A path from a directory on, with forward slashes; or undefined if it is not in that directory. */
+export function nameIn(directory: string, path: string): string | undefined {
+  const isInside = path.startsWith(directory) && /[/\\]/.test(path[directory.length] ?? "");
+  return isInside ? path.slice(directory.length + 1).replace("\\", "/") : undefined;
 }

@@ -12,8 +12,6 @@ export interface Assets {
   urls: Record<string, string>;
   /** The hashes of the libraries, by file name. */
   integrity?: Record<string, string>;
-  /** Text to append to the message about an undefined symbol. */
-  advice?: string;
 }
 
 export interface FoundFile {
@@ -27,6 +25,8 @@ export interface FoundFile {
 export interface ReadRequest extends LoadOptions {
   path: string;
   canWait: boolean;
+  /** The path is a guess in the default directory, where only the package's own libraries count. */
+  isDefault?: boolean;
   /** Keeps what is found, and what is not, for a later read that cannot wait. */
   prefetch?: boolean;
   /** Reads the file's current contents, which also replace any copy that a prefetch has kept. */
@@ -70,6 +70,8 @@ export interface TableLender {
 export interface Platform extends Locator {
   workingDirectory(): string;
   defaultDirectory: string;
+  /** The name in the default directory of the package's own library that is at a path, if there is one. */
+  libraryAt(path: string): string | undefined;
   /** Whether this thread may wait on an atomic. */
   canBlock: boolean;
   /** Whether others need this thread, so that a guest should rather be suspended than block it. */

@@ -67,7 +67,7 @@ export class Requests {
   #shareLibraries({ modules, platform, settings }: Thread): void {
     if (settings.sharesThread) return;
     for (const compiled of modules.cache.values()) {
-      if (!compiled.path.startsWith(platform.defaultDirectory) || this.#shared.has(compiled.module)) continue;
+      if (!platform.libraryAt(compiled.path) || this.#shared.has(compiled.module)) continue;
       this.#shared.add(compiled.module);
       this.channel.notify.library(compiled);
     }

@@ -9,7 +9,7 @@ import { requestGlobal } from "../../model/link-map";
 import { SharedObject, State } from "../../model/object";
 import { trace } from "../../model/trace";
 import { tooManyObjects } from "../../search/finder";
-import { fail } from "../../support/failure";
+import { Failure, fail } from "../../support/failure";
 import { Binder, bind } from "../../symbols/binder";
 import { committed } from "../../threads/thread";
 import { Journal, When } from "../tasks/journal";
@@ -17,28 +17,35 @@ import { Load, Then } from "../tasks/load";
 import { withdraw } from "../tasks/unload";
 import { enterObjects, groupOf } from "./enter";
 import { Round } from "./gather";
+import { gatherRests, REST_IS_LATE } from "./rests";
 
 export function bindImports(load: Load): Then {
-  const then = gatherFiltees(load);
+  let then = gatherFiltees(load);
+  if (then == Then.Next) then = gatherRests(load);
   if (then != Then.Next) return then;
   if (committed.size + load.created.length > config.objectLimit) {
     fail(Code.Limit, tooManyObjects().message);
     return load.giveUp();
   }
   const binder = new Binder(load.id);
+  binder.waitsForRests = !load.goesWithoutRests && !load.finder.loadedOnly && !load.outcomes;
   load.binder = binder;
   const closure = load.closure;
   // Dependencies that were already loaded become global only at the commit, but this load must bind as if
   // they were global now.
   if (load.mode & RTLD_GLOBAL) requestGlobal(closure, 1);
-  for (let i = 0; i < load.created.length; i++) binder.bindImports(load.created[i]);
+  for (let i = 0; i < load.created.length; i++) {
+    load.created[i].scope.horizon = load.list.lastOrder;
+    binder.bindImports(load.created[i]);
+  }
   if (load.mode & RTLD_NOW) {
     for (let i = 0; i < closure.length; i++)
       if (closure[i].state != State.Linking) binder.promote(closure[i]);
   }
   if (load.mode & RTLD_GLOBAL) requestGlobal(closure, -1);
   load.filters = binder.filters.reached;
-  return load.filters.length ? Then.Again : Then.Next;
+  load.incomplete = binder.incomplete.reached;
+  return load.filters.length || load.incomplete.length ? Then.Again : Then.Next;
 }
 
 /** Fails the load with all of its problems in one error. */
@@ -47,7 +54,9 @@ export function requireBound(load: Load): Then {
   if (!problems.all.length) return Then.Next;
   const libc = libcForHints(load);
   if (load.finder.hasRequest) return Then.Again;
-  load.abort(problems.toFailure(load.subject, libc));
+  const failure = problems.toFailure(load.subject, libc);
+  const isLate = load.goesWithoutRests && failure.code == Code.Unresolved;
+  load.abort(isLate ? new Failure(Code.WouldBlock, failure.message + REST_IS_LATE) : failure);
   return Then.Stop;
 }
 

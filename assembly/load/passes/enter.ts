@@ -1,6 +1,7 @@
 // Puts the objects that a load has found on their list and into groups.
 
 import { RTLD_GLOBAL, RTLD_GROUP, RTLD_NOW, RTLD_WORLD } from "../../../abi/constants";
+import { isRest } from "../../format/trimmed";
 import { admit, dissolve, endMemberships, newGroup, regroup } from "../../model/group";
 import { appendToList, queueAsGlobal } from "../../model/link-map";
 import { Group, Membership, SharedObject, State } from "../../model/object";
@@ -30,7 +31,7 @@ export function enterObjects(load: Load, closure: SharedObject[]): void {
     scope.seesGroups = (load.mode & RTLD_GROUP) != 0;
     for (let j = 0; j < scope.dependencies.length; j++) object.hold(scope.dependencies[j]);
     appendToList(object);
-    load.list.index.add(object.symbols);
+    if (!isRest(object.image)) load.list.index.add(object.symbols);
     load.created.push(object);
   }
 }

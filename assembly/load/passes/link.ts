@@ -22,6 +22,12 @@ export function sortForInitialising(load: Load): Then {
   const all = new Walk(load.closure);
   for (let i = 0; i < load.servedFilters.length; i++)
     all.reach(closureOf(load.servedFilters[i].scope.filtees!));
+  // A rest is in no closure. The load waits for one that another load is still initialising.
+  const trimmed = load.list.trimmed.values();
+  for (let i = 0; i < trimmed.length; i++) {
+    const rest = trimmed[i].rest;
+    if (rest && (rest.state != State.Linking || rest.lifetime.task == load.id)) all.reach([rest]);
+  }
   load.order = initialisationOrder(all.reached);
   return Then.Next;
 }
@@ -67,7 +73,7 @@ export function commit(load: Load): Then {
   if (load.mode & RTLD_GLOBAL) load.journal.makeGlobal(load.closure);
   for (let i = 0; i < load.created.length; i++) {
     const object = load.created[i];
-    publish(object);
+    if (!object.library) publish(object);
     trace(Trace.Files, "load", object.path, " at " + hex(object.start));
   }
   for (let i = 0; i < load.order.length; i++) {

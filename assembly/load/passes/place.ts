@@ -9,6 +9,7 @@ import { config } from "../../model/config";
 import { exitRegistrarOf, ownsAllMemory, quickExitRegistrarOf } from "../../model/entry-points";
 import { SharedObject } from "../../model/object";
 import { Slot } from "../../model/placement";
+import { sharePlacement } from "../../model/rests";
 import { placeFirstHeap } from "../../space/heaps";
 import { processMemory } from "../../space/memory";
 import { tlsModules } from "../../space/resources";
@@ -18,6 +19,10 @@ import { fail } from "../../support/failure";
 export function place(object: SharedObject): bool {
   const image = object.image;
   if (!suitsProcess(object) || !processTable.hasRoom(image.definedSlots)) return false;
+  if (object.library) {
+    sharePlacement(object);
+    return true;
+  }
   if (image.tlsKind != TlsKind.None) object.placement.tlsModule = tlsModules.take(1, 1);
   if (image.layout == Layout.Isolated) return placeIsolated(object) && placeLinkMap(object);
   return (

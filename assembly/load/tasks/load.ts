@@ -57,6 +57,8 @@ export class Load extends Task {
   wanted: Wanted[] = [];
   /** Filters whose filtees are to be loaded. Binding adds each filter in which it finds a symbol. */
   filters: SharedObject[] = [];
+  /** Trimmed libraries whose rests are to be loaded. Binding adds each that may lack a name. */
+  incomplete: SharedObject[] = [];
   /**
    * Set only for the dry loads of `ldd`. It records how each search ends, and a missing file is no failure.
    */
@@ -70,6 +72,8 @@ export class Load extends Task {
   created: SharedObject[] = [];
   /** The filters to which this load has attached filtees. */
   servedFilters: SharedObject[] = [];
+  /** It wanted a rest, and could not wait for the file. */
+  goesWithoutRests: bool = false;
   binder: Binder = new Binder(0);
   /** The objects to initialise, dependencies first. */
   order: SharedObject[] = [];

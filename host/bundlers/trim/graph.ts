@@ -49,8 +49,11 @@ export class Graph {
   readonly statements = new Map<number, Statement[]>();
   /** The statements that call constructors. No other part refers to them. */
   readonly constructors: Part[] = [];
+  /** The function that has those statements, if there is one. */
+  constructorCaller: number | null = null;
   readonly memoryBase: number;
   readonly #tableBase: number;
+  readonly #exportedFunctions: Map<string, number>;
   readonly #starters: Export[];
 
   constructor(
@@ -62,6 +65,9 @@ export class Graph {
     this.memoryBase = importOf("__memory_base");
     this.#tableBase = importOf("__table_base");
     this.#starters = module.exports.filter(({ name }) => ["__wasm_call_ctors", "_initialize"].includes(name));
+    this.#exportedFunctions = new Map(
+      module.exports.flatMap(({ name, kind, index }) => (kind === Kind.Function ? [[name, index]] : [])),
+    );
     this.functions = module.functions.map(() => new Part());
     this.globals = module.globals.map(() => new Part());
     this.slots = (module.elements?.functions ?? []).map((index) => using(this.functions[index]));
@@ -75,6 +81,11 @@ export class Graph {
       if (isImport(entity)) this.#linkImport(this.functions[index], entity);
       else if (!this.#linkStatements(index, entity)) this.#link(this.functions[index], entity.code);
     }
+  }
+
+  /** The index of the function that is exported under a name. */
+  exportedFunction(name: string): number | null {
+    return this.#exportedFunctions.get(name) ?? null;
   }
 
   #variables() {
@@ -171,12 +182,14 @@ export class Graph {
       }
       this.statements.set(index, statements);
     };
-    const isExported = (name: string) => this.exports.get(name)?.uses[0] === this.functions[index];
     const addressOf = (sites: Site[]) => sites.find(({ op }) => op === Op.I32Const)?.value ?? 0;
-    if (isExported("__wasm_apply_data_relocs"))
+    if (index === this.exportedFunction("__wasm_apply_data_relocs"))
       cut(Op.I32Store, (sites) => this.#atomAt(addressOf(sites)).uses);
     else if (this.#setsOnlyGlobals(code)) cut(Op.GlobalSet, (sites) => this.globals[sites[2].value].uses);
-    else if (this.#callsConstructors(index, code)) cut(Op.Call, () => this.constructors);
+    else if (this.#callsConstructors(index, code)) {
+      cut(Op.Call, () => this.constructors);
+      this.constructorCaller = index;
+    }
     return this.statements.has(index);
   }
 

@@ -1,13 +1,17 @@
+import { createHash } from "node:crypto";
+import { TRIMMED_SECTION, TrimmedPart } from "../../../abi/trimmed-section.js";
 import type { Description } from "../../core/protocol.js";
 import { Kind } from "../../wasm/codes.js";
+import { customSection, text } from "../../wasm/encode.js";
 import { Graph, type Part, reach } from "./graph.js";
 import { readModule } from "./module.js";
 import { replaceFunctions } from "./replace.js";
+import { partsOfRest, RestWriter } from "./rest.js";
 import { Writer } from "./write.js";
 
 /** What the linker needs of any library, and what the start-up code of every object calls. */
 const LINKER_SYMBOLS =
-  /^(_initialize|__wasm_(apply|call_ctors|init)\w*|__tls_\w+|__rtld_\w+|__wasi_init_tp|errno)$/;
+  /^(_initialize|__wasm_(apply|call_ctors|init)\w*|__tls_\w+|__rtld_\w+|__wasi_init_tp|__wasilibc_cwd|errno)$/;
 
 /**
  * The linker uses these symbols of libc if they exist. Each is kept only if the state that it works on is
@@ -42,16 +46,46 @@ interface Dependent {
   state: Part[];
 }
 
+/** The two files of a trimmed library. */
+export interface Trimmed {
+  kept: Uint8Array;
+  rest: Uint8Array;
+  /** The name under which the linker asks for the rest. */
+  restName: string;
+}
+
 /** Cuts a library down to some of its symbols. `smaller` is a module of functions to use instead of its own. */
 export function trim(
+  name: string,
   file: Uint8Array,
   description: Description,
   symbols: Set<string>,
   smaller: Uint8Array | null,
-): Uint8Array {
+): Trimmed {
   const module = readModule(file);
   if (smaller) replaceFunctions(module, smaller);
   const graph = new Graph(module, description);
+  const live = keptParts(graph, symbols);
+  const restParts = partsOfRest(graph, live, fixedParts(graph));
+  const writer = new Writer(file, graph, live);
+  const digest = createHash("sha256").update(file).update(writer.write([])).digest("hex");
+  const restName = `rest-${digest.slice(0, 8)}/${name}`;
+  const prefix = commonPrefix([...graph.exports].flatMap(([each, part]) => (live.has(part) ? [] : each)));
+  const mark = (part: TrimmedPart) => customSection(TRIMMED_SECTION, part, text(restName), text(prefix));
+  return {
+    kept: writer.write(mark(TrimmedPart.Kept)),
+    rest: new RestWriter(file, graph, restParts, live).write(mark(TrimmedPart.Rest)),
+    restName,
+  };
+}
+
+function commonPrefix([first = "", ...others]: string[]): string {
+  let prefix = first;
+  for (const name of others) while (!name.startsWith(prefix)) prefix = prefix.slice(0, -1);
+  return prefix;
+}
+
+function keptParts(graph: Graph, symbols: Set<string>): Set<Part> {
   const wanted = [...graph.exports].filter(([name]) => symbols.has(name) || LINKER_SYMBOLS.test(name));
   const live = reach([...wanted.map(([, part]) => part), ...fixedParts(graph)]);
   const dependents = dependentsOf(graph);
@@ -61,7 +95,10 @@ export function trim(
   }
   const growth = graph.exports.get(HEAP_GROWTH);
   if (growth && live.has(growth.uses[0])) live.add(growth);
-  return new Writer(file, graph, live).write();
+  // A function's slot is its address, which the linker can give out only if the same part exports the function.
+  const inSlots = new Set(graph.slots.map(({ uses }) => uses[0]).filter((each) => live.has(each)));
+  for (const part of graph.exports.values()) if (inSlots.has(part.uses[0])) live.add(part);
+  return live;
 }
 
 function dependentsOf({ exports, constructors, atoms, description }: Graph): Dependent[] {
@@ -98,6 +135,8 @@ function fixedParts({ module, functions, globals, exports, memoryBase }: Graph):
   const others = module.exports.filter(({ kind }) => kind !== Kind.Function && kind !== Kind.Global);
   return [
     globals[memoryBase],
+    // The linker gives a heap to the object that imports this, and the rest may come to use that heap.
+    ...globals.filter((_, index) => Object(module.globals[index]).name === "__heap_base"),
     ...(module.start === null ? [] : [functions[module.start]]),
     ...(module.elements ? [globals[module.elements.offset.sites[0].value]] : []),
     ...others.map(({ name }) => exports.get(name) as Part),

@@ -18,14 +18,14 @@ import { type Code, namesFunction, namesGlobal, namesType } from "./code.js";
 import type { Graph, Part } from "./graph.js";
 import { type Body, type Global, isImport } from "./module.js";
 
-const PASSIVE = 1;
+export const PASSIVE = 1;
 const EMPTY_TYPE = functionType(">");
 /** Custom sections that only tools read. */
 const UNREAD = ["name", "producers"];
 /** A shorter run of zeros costs less than another segment. */
 const SHORTEST_GAP = 512;
 
-interface Run {
+export interface Run {
   address: number;
   bytes: Uint8Array;
   readOnly: boolean;
@@ -37,8 +37,8 @@ export class Writer {
   readonly #globals: Map<number, number>;
 
   constructor(
-    private readonly file: Uint8Array,
-    private readonly graph: Graph,
+    protected readonly file: Uint8Array,
+    protected readonly graph: Graph,
     private readonly live: Set<Part>,
   ) {
     const renumber = (parts: Part[]) =>
@@ -47,42 +47,51 @@ export class Writer {
     this.#globals = renumber(graph.globals);
   }
 
-  write(): Uint8Array {
+  /** `mark` is one more custom section. */
+  write(mark: Piece): Uint8Array {
     const { file, start } = this.graph.module;
     const bodies = this.#bodies();
-    // Code refers to passive segments by index, so a module with a data count section keeps its segments
-    // unsplit.
-    const runs = file.section(SectionId.DataCount) ? null : this.#runs();
-    const contents: Record<number, () => Piece> = {
-      [SectionId.Type]: () => this.#types(),
-      [SectionId.Import]: () => this.#imports(),
-      [SectionId.Function]: () => vector(bodies.map(({ type }) => leb(type))),
-      [SectionId.Global]: () => vector(this.#ownGlobals().map(({ type, code }) => [type, this.#code(code)])),
-      [SectionId.Export]: () => this.#exports(),
-      [SectionId.Start]: () => leb(this.#function(start ?? 0)),
-      [SectionId.Element]: () => this.#elements(),
-      [SectionId.Code]: () => vector(bodies.map(({ body }) => sized(body))),
-      [SectionId.Data]: () => vector(runs ? runs.map((run) => this.#active(run)) : this.#segments()),
+    const contents: Record<number, Piece> = {
+      [SectionId.Type]: this.#types(),
+      [SectionId.Import]: this.#imports(),
+      [SectionId.Function]: vector(bodies.map(({ type }) => leb(type))),
+      [SectionId.Global]: vector(this.#ownGlobals().map(({ type, code }) => [type, this.#code(code)])),
+      [SectionId.Export]: vector(this.exports()),
+      [SectionId.Start]: leb(this.function(start ?? 0)),
+      [SectionId.Element]: vector(this.elements()),
+      [SectionId.Code]: vector(bodies.map(({ body }) => sized(body))),
+      ...this.data(),
     };
+    const count = !file.section(SectionId.DataCount) && contents[SectionId.DataCount];
     const kept = file.sections.filter(({ name }) => !UNREAD.includes(name ?? ""));
-    const names = (runs ?? this.graph.description.segments).flatMap(({ readOnly }, index) =>
-      readOnly ? [[leb(index), text(".rodata")]] : [],
-    );
+    const names = this.constantSegments().map((index) => [leb(index), text(".rodata")]);
     return join(
       HEADER,
-      kept.map(({ id, name, body, end }) =>
-        section(id, name === null ? [] : text(name), contents[id]?.() ?? file.bytes.subarray(body, end)),
-      ),
+      kept.map(({ id, name, body, end }) => [
+        id === SectionId.Code && count ? section(SectionId.DataCount, count) : [],
+        section(id, name === null ? [] : text(name), contents[id] ?? file.bytes.subarray(body, end)),
+      ]),
+      mark,
       customSection("name", section(Names.Data, vector(names))),
     );
   }
 
-  #function(index: number): number {
+  /** The contents of the sections on data, by their ids. */
+  protected data(): Record<number, Piece> {
+    return { [SectionId.Data]: vector(this.#runs()?.map((run) => this.#active(run)) ?? this.#segments()) };
+  }
+
+  protected constantSegments(): number[] {
+    const segments = this.#runs() ?? this.graph.description.segments;
+    return [...segments.keys()].filter((index) => segments[index].readOnly);
+  }
+
+  protected function(index: number): number {
     // An extra function at the end only traps. It fills the table slots of the functions that were removed.
     return this.#functions.get(index) ?? this.#functions.size;
   }
 
-  #global(index: number): number {
+  protected global(index: number): number {
     return this.#globals.get(index) as number;
   }
 
@@ -92,8 +101,8 @@ export class Writer {
       if (site.op === Op.I32Store || namesType(site)) return [];
       const before = bytes.subarray(at, site.start + 1);
       at = site.end;
-      if (namesFunction(site)) return [before, leb(this.#function(site.value))];
-      return [before, namesGlobal(site) ? leb(this.#global(site.value)) : signedLeb(site.value)];
+      if (namesFunction(site)) return [before, leb(this.function(site.value))];
+      return [before, namesGlobal(site) ? leb(this.global(site.value)) : signedLeb(site.value)];
     });
     return [pieces, bytes.subarray(at)];
   }
@@ -133,32 +142,32 @@ export class Writer {
   }
 
   #bodies(): { type: number; body: Piece }[] {
-    const write = (index: number, { type, locals, code }: Body) => {
-      const statements = this.graph.statements.get(index)?.filter(({ part }) => this.live.has(part));
-      const body = statements ? [statements.map((each) => this.#code(each.code)), Op.End] : this.#code(code);
-      return { type, body: [locals, body] };
-    };
     const own = [...this.#functions.keys()].flatMap((index) => {
       const entity = this.graph.module.functions[index];
-      return isImport(entity) ? [] : [write(index, entity)];
+      return isImport(entity) ? [] : [{ type: entity.type, body: [entity.locals, this.body(index, entity)] }];
     });
     return [...own, { type: 0, body: [0, Op.Unreachable, Op.End] }];
   }
 
-  #exports(): Piece {
+  protected body(index: number, { code }: Body): Piece {
+    const statements = this.graph.statements.get(index)?.filter(({ part }) => this.live.has(part));
+    return statements ? [statements.map((each) => this.#code(each.code)), Op.End] : this.#code(code);
+  }
+
+  protected exports(): Piece[] {
     const indexOf = (kind: number, index: number) =>
-      kind === Kind.Function ? this.#function(index) : kind === Kind.Global ? this.#global(index) : index;
+      kind === Kind.Function ? this.function(index) : kind === Kind.Global ? this.global(index) : index;
     const kept = this.graph.module.exports.filter((each) =>
       this.live.has(this.graph.exports.get(each.name) as Part),
     );
-    return vector(kept.map((each) => [text(each.name), each.kind, leb(indexOf(each.kind, each.index))]));
+    return kept.map((each) => [text(each.name), each.kind, leb(indexOf(each.kind, each.index))]);
   }
 
-  #elements(): Piece {
+  protected elements(): Piece[] {
     const { elements } = this.graph.module;
-    if (!elements) return vector([]);
-    const functions = elements.functions.map((index) => leb(this.#function(index)));
-    return vector([[0, this.#code(elements.offset), vector(functions)]]);
+    if (!elements) return [];
+    const functions = elements.functions.map((index) => leb(this.function(index)));
+    return [[0, this.#code(elements.offset), vector(functions)]];
   }
 
   /** Each segment's bytes, with zeros for the atoms that nothing reaches. */
@@ -188,8 +197,12 @@ export class Writer {
     });
   }
 
-  /** A library's memory starts as zeros, so long runs of them are left out. */
-  #runs(): Run[] {
+  /**
+   * A library's memory starts as zeros, so long runs of them are left out. Null if the segments must stay unsplit,
+   * since code refers to them by index.
+   */
+  #runs(): Run[] | null {
+    if (this.graph.module.file.section(SectionId.DataCount)) return null;
     return this.#liveBytes().flatMap((bytes, index) => {
       const { address, readOnly, threadLocal } = this.graph.description.segments[index];
       const run = (start: number, end: number) => ({
@@ -210,7 +223,12 @@ export class Writer {
   }
 
   #active({ address, bytes }: Run): Piece {
-    const base = [Op.GlobalGet, leb(this.#global(this.graph.memoryBase))];
-    return [0, base, address ? [Op.I32Const, signedLeb(address), Op.I32Add] : [], Op.End, sized(bytes)];
+    return [0, this.address(address), Op.End, sized(bytes)];
+  }
+
+  /** The code that gives the address of an offset in the library's data. */
+  protected address(offset: number): Piece {
+    const base = [Op.GlobalGet, leb(this.global(this.graph.memoryBase))];
+    return [base, offset ? [Op.I32Const, signedLeb(offset), Op.I32Add] : []];
   }
 }

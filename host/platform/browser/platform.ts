@@ -2,7 +2,7 @@ import type { Pack } from "../../pack/pack.js";
 import { equal } from "../../support/bytes.js";
 import { DlError } from "../../support/errors.js";
 import { part } from "../../support/parts.js";
-import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
+import { BUNDLER_FIX, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { download, downloadBlocking, isHtml } from "./network.js";
 import { createReader } from "./reader.js";
@@ -55,10 +55,8 @@ export function browserPlatform(
   blocking = MAY_BLOCK ? downloadBlocking : undefined,
   waiting = download,
 ): Platform {
-  const defaultDirectory = defaultDirectoryOf(assets, assets.urls["libc.so"] ?? "wasm-rtld:/lib");
   return {
     workingDirectory: () => directory,
-    defaultDirectory,
     canBlock: blocking !== undefined && globalThis.crossOriginIsolated,
     networked: true,
     processors: () => navigator.hardwareConcurrency || 1,
@@ -71,9 +69,11 @@ export function browserPlatform(
     cxxNames: () => cxxNames,
     fetchCxxNames,
     fromUrl: (url) => url.href.replace(/#.*/, ""),
-    locate: (place, name) => locate(directory, place, name),
-    directoryOf,
-    read: withLibraries(assets, defaultDirectory, String, createReader(directory, waiting, blocking)),
+    ...withLibraries(assets, String, {
+      locate: (place, name) => locate(directory, place, name),
+      directoryOf,
+      read: createReader(directory, waiting, blocking),
+    }),
     input: { read: () => new Uint8Array(), unread: () => 0 },
     output: (fd) => lineWriter((line) => console[fd === 1 ? "log" : "error"]("%s", line)),
     workerStarter: async () =>

@@ -8,7 +8,7 @@ import { DlError } from "../../support/errors.js";
 import { Op, SectionId, Type } from "../../wasm/codes.js";
 import { join, section, vector } from "../../wasm/encode.js";
 import { HEADER } from "../../wasm/header.js";
-import { BUNDLER_FIX, defaultDirectoryOf, urlOf, withLibraries } from "../assets.js";
+import { BUNDLER_FIX, nameIn, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { read } from "./disk.js";
 import { beforeExit } from "./exit.js";
@@ -24,15 +24,23 @@ let v8 = WebAssembly.validate(join(HEADER, section(SectionId.Global, vector([SUM
   ? null
   : process.getBuiltinModule("node:v8");
 
-export function nodePlatform(assets: Assets): Platform {
+/** The package's own directory of libraries is read as any other is, since `cc` may add libc++ to it. */
+function librariesOf(assets: Assets): ReturnType<typeof withLibraries> {
+  const files = { locate, directoryOf: dirname, read };
   const libc = assets.urls["libc.so"];
-  const defaultDirectory = libc?.startsWith("file:")
-    ? defaultDirectoryOf(assets, fileURLToPath(libc))
-    : locate("", "/wasm-rtld");
+  const isOnDisk = libc?.startsWith("file:");
+  if (isOnDisk && (assets.integrity || !libc.endsWith("/libc.so")))
+    return withLibraries(assets, fileURLToPath, files);
+  const defaultDirectory = isOnDisk ? dirname(fileURLToPath(libc)) : locate("", "/wasm-rtld");
+  const libraryAt = (path: string) =>
+    nameIn(defaultDirectory, path) ?? nameIn(followLinks(defaultDirectory), path);
+  return { ...files, defaultDirectory, libraryAt };
+}
+
+export function nodePlatform(assets: Assets): Platform {
   return {
     workingDirectory: () => process.cwd(),
     assets,
-    defaultDirectory,
     canBlock: true,
     networked: false,
     // Node takes a millisecond to load this module, which few processes need.
@@ -52,13 +60,8 @@ export function nodePlatform(assets: Assets): Platform {
     packReader: () => Pack,
     disk: () => import("../../fs/disk.js"),
     fromUrl,
-    locate,
-    directoryOf: dirname,
     followLinks,
-    read:
-      libc?.endsWith("/libc.so") && !assets.integrity
-        ? read
-        : withLibraries(assets, defaultDirectory, fileURLToPath, read),
+    ...librariesOf(assets),
     input: standardInput(),
     output,
     lendTables: tablesRetainInstances() ? (...args) => new MirroringLender(...args) : undefined,
