@@ -81,6 +81,10 @@ export enum Convention {
    * come in pairs, as for `Allocating`.
    */
   LibcSpecific,
+  /** Functions of libc.so that cannot work in an attached process. Entries come in pairs, as for `Allocating`. */
+  Withheld,
+  /** Functions of an application that do not suit an object built for libc.so. Entries come in pairs too. */
+  ApplicationSpecific,
   /** A prefix which shows that an import is implemented by JavaScript embedded in the object. */
   ScriptPrefix,
   /**
@@ -144,6 +148,7 @@ export enum Op {
   SetStack,
   GrowTable,
   Instantiate,
+  Attach,
   CopyData,
   SetSlot,
   ClearSlots,

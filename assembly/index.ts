@@ -3,6 +3,7 @@
 // This import comes first, since the start-up code of the other files reads static data.
 import "./support/unpack";
 
+export * from "./entry/attach";
 export * from "./entry/audit";
 export * from "./entry/facts";
 export * from "./entry/guests";

@@ -126,8 +126,9 @@ const RUN = "host/cli/run.ts";
 
 /** The providers that users ask for. Each has an entry and a worker of its own. */
 const OPTIONAL = JSON.parse(readFileSync(new URL("../host/providers/optional.json", import.meta.url)));
-const entriesWith = (index) => ({
-  index,
+const entriesFor = (platform) => ({
+  index: `host/entries/${platform}.ts`,
+  attach: `host/entries/${platform}-attach.ts`,
   ...Object.fromEntries(OPTIONAL.map((name) => [name, `host/entries/${name}.ts`])),
 });
 
@@ -156,7 +157,7 @@ export async function bundleForNode() {
   // For each class with private fields the engine compiles one more function, which shows in a first linker.
   const plugins = [plainFields];
   const options = { platform: "node", external: isPackage, plugins, output };
-  const entries = entriesWith("host/entries/node.ts");
+  const entries = entriesFor("node");
   await bundle("dist/node", entries, {
     ...options,
     chunks: { linker: [...linkerFor("node"), "host/linker/complete.ts"] },
@@ -199,7 +200,7 @@ export async function bundlePlugins() {
 export async function bundleForBrowsers() {
   clear("dist/browser");
   const output = { minify: true };
-  const entries = entriesWith("host/entries/browser.ts");
+  const entries = entriesFor("browser");
   const chunks = { linker: [...linkerFor("browser"), STANDARD, "host/platform/browser/not-worklet.ts"] };
   await bundle("dist/browser", entries, { chunks, plugins: [hashOnDemand], output });
   // The build plugin uses the next one. It imports the locations of the files, so that it can replace them.

@@ -27,6 +27,7 @@ const LAYERS = {
     "bundlers",
     "toolchain",
     "entries",
+    "attach",
     "sandbox",
     "threads",
     "remote",

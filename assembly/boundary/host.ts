@@ -16,6 +16,8 @@ export declare function readString(address: u32): string | null;
 /** Calls a `malloc` of the program's. */
 export declare function callMalloc(object: i32, ordinal: u32, size: u32): u32;
 export declare function tableSize(): u32;
+/** False if an application's JavaScript may remember the functions that these slots held. */
+export declare function mayReuseSlots(first: u32, count: u32): bool;
 
 /** Tells every thread to ask for its pending script before it next runs guest code. */
 export declare function announce(): void;

@@ -1,6 +1,7 @@
 import { SIGKILL } from "../../abi/constants";
 import { PinnedFile, ProcessSettings, ProvidedNames } from "../boundary/inputs";
 import { Boxed, Directory } from "../support/collections";
+import { Placement } from "./placement";
 
 const LAST_SIGNAL = 73;
 
@@ -14,6 +15,13 @@ class Config {
   confined: bool = false;
   /** The host must be able to save and restore every instance, for checkpoints. */
   restorable: bool = false;
+  /** The process lies over a running application. */
+  isAttached: bool = false;
+  /** Where the application has put the objects that the core has yet to find, by real path. */
+  attached: Directory<Placement> = new Directory<Placement>();
+  /** The guest's current directory, unless its libc is ours, and its own directories of libraries. */
+  guestDirectory: string = "/";
+  guestLibraryPath: string = "";
   /** The sum of `Lifetime.charge` over the loaded objects. */
   charged: u64 = 0;
   signal: i32 = SIGKILL;

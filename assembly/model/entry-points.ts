@@ -30,11 +30,14 @@ export function quickExitRegistrarOf(object: SharedObject): Definition | null {
 
 /**
  * The export that runs the exit handlers of a program's built-in libc. wasi-libc exports a function of the
- * same name but calls it itself, so a program with `__wasm_call_dtors` has no finaliser.
+ * same name but calls it itself, so a program with `__wasm_call_dtors` has no finaliser. Nor has an application,
+ * which outlives its linker.
  */
 export function finaliserOf(program: SharedObject): Definition | null {
   const image = program.image;
-  return image.exported("__wasm_call_dtors") ? null : entryFor(image, Convention.Finaliser, ">");
+  return program.placement.isAttached || image.exported("__wasm_call_dtors")
+    ? null
+    : entryFor(image, Convention.Finaliser, ">");
 }
 
 /** The function that flushes an object's stdio, if it has a copy of libc. Each copy has its own buffers. */

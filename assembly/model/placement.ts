@@ -31,6 +31,8 @@ export class Slot {
 
 /** Where an object lies: its share of process memory and of the table. */
 export class Placement {
+  /** An application has put it there and runs it already. See entry/attach.ts. */
+  isAttached: bool = false;
   /** What its offsets are relative to: 0 for a fixed-address program. */
   memoryBase: u32 = 0;
   tableBase: u32 = 0;

@@ -271,6 +271,11 @@ export class Finder {
     const object = new SharedObject(newId(), path, realPath, image, this.list);
     object.isProgram = search.isProgram;
     object.packed = search.packed;
+    const placement = image.precompiled ? config.attached.get(realPath) : null;
+    if (placement) {
+      config.attached.delete(realPath);
+      object.placement = placement;
+    }
     if (search.isProgram) this.program = object;
     object.keepFile();
     addAlias(object, realPath);

@@ -27,7 +27,9 @@ export function withGuestPlaces(hosts: Place[], requester: SharedObject, written
   // runpath, so that the guest's files cannot displace what those find.
   let at = 0;
   while (requester.isFoundByGuest ? hosts[at].flag == LA_SER_LIBPATH : hosts[at].flag != LA_SER_DEFAULT) at++;
-  const libraryPath = splitPathList(config.variable("LD_LIBRARY_PATH"));
+  const libraryPath = splitPathList(
+    config.isAttached ? config.guestLibraryPath : config.variable("LD_LIBRARY_PATH"),
+  );
   const entries = libraryPath.concat(runpathOf(requester));
   for (let i = 0; i < entries.length; i++) {
     const inLibraryPath = i < libraryPath.length;
@@ -66,5 +68,5 @@ function currentDirectory(requester: SharedObject): string {
     readMemory(start, size, BUFFER);
     if (load<u8>(BUFFER) == SLASH) return String.UTF8.decodeUnsafe(BUFFER, size, true);
   }
-  return "/";
+  return config.guestDirectory;
 }

@@ -7,6 +7,7 @@ import { HeapRange } from "../boundary/answers";
 import { growMemory, zeroMemory } from "../boundary/host";
 import { isLibc } from "../format/libc";
 import { hookNamed, LIBPTHREAD } from "../model/builtins";
+import { config } from "../model/config";
 import { baseList } from "../model/link-map";
 import { objects, SharedObject } from "../model/object";
 import { Range } from "../model/placement";
@@ -72,9 +73,10 @@ function answerFirstRequest(libc: SharedObject, size: i32): u32 {
   return REFUSED;
 }
 
-/** Where the heaps of all copies of libc are. */
+/** Where the heaps of all copies of libc are. An application's allocator may be of any kind, so its heap is not. */
 export function heapRanges(): HeapRange[] {
   const found: HeapRange[] = [];
+  if (config.isAttached) return found;
   const all = objects.values();
   for (let i = 0; i < all.length; i++) {
     const placement = all[i].placement;

@@ -13,8 +13,8 @@ export function releaseResources(object: SharedObject): void {
   for (let i = 0; i < slots.length; i++) processTable.remove(slots[i]);
   const heapSlot = object.placement.heapSlot;
   if (heapSlot) processTable.remove(heapSlot);
-  if (object.placement.tableBase && !object.library)
-    processTable.allocator.give(object.placement.tableBase, object.image.tableSize);
+  if (object.placement.tableBase && !object.library && !object.placement.isAttached)
+    processTable.release(object.placement.tableBase, object.image.tableSize);
   processMemory.releaseAll(object.placement.ranges);
   processMemory.isolatedPages -= object.placement.isolatedPages;
   delist(object);

@@ -1,7 +1,7 @@
 // The function table. Every thread has its own copy, and a slot holds the same function in all of them.
 
 import { Code } from "../../abi/protocol";
-import { announce, tableSize } from "../boundary/host";
+import { announce, mayReuseSlots, tableSize } from "../boundary/host";
 import { config } from "../model/config";
 import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject } from "../model/object";
@@ -62,7 +62,13 @@ class ProcessTable {
     // Each growth costs the engine time for every instance, so a large table grows in larger steps.
     this.size = max(<u32>needed, min(start + (start >> 7 ? start >> 2 : 0), config.tableLimit));
     this.allocator.give(start, this.size - start);
+    // Even if the load fails, the host must grow its table before anyone else takes these slots.
+    announce();
     return this.allocator.take(count, alignment);
+  }
+
+  release(first: u32, count: u32): void {
+    if (mayReuseSlots(first, count)) this.allocator.give(first, count);
   }
 
   add(symbol: LinkedSymbol | null, callbackType: string): Slot | null {
@@ -111,7 +117,7 @@ class ProcessTable {
     const symbol = slot.symbol;
     if (symbol) ownerOf(symbol).placement.slots.delete(symbol.definition.index);
     this.slots.delete(slot.index);
-    this.allocator.give(slot.index, 1);
+    this.release(slot.index, 1);
     this.changed(slot.index);
   }
 }

@@ -51,6 +51,7 @@ export class Binder {
 
   /** Binds what is not bound yet. */
   bindImports(object: SharedObject): void {
+    if (object.placement.isAttached) return;
     const references = object.image.references;
     for (let i = 0; i < references.length; i++) {
       const link = object.links.at(i);

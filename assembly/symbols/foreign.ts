@@ -6,16 +6,23 @@ import { namesFor, textFor } from "../format/conventions";
 import { Image } from "../format/image";
 import { Kind, Reference } from "../format/symbols";
 import { LIBC } from "../model/builtins";
+import { config } from "../model/config";
 import { ownsAllMemory } from "../model/entry-points";
 import { baseList } from "../model/link-map";
 import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, typeOf } from "../model/object";
+import { isPartOfRuntime } from "./one-libc";
+
+function needsLibc(image: Image): bool {
+  for (let i = 0; i < image.needed.length; i++) if (image.needed[i].name == LIBC) return true;
+  return false;
+}
 
 /**
  * A guess, since no file says who built it. Ours depend on libc.so, or at least have a `producers` section.
  */
 function isForeign(image: Image): bool {
-  for (let i = 0; i < image.needed.length; i++) if (image.needed[i].name == LIBC) return false;
+  if (needsLibc(image)) return false;
   if (image.splitsResults) return true;
   return image.format != "" && !image.custom.has("producers") && !image.exported("_initialize");
 }
@@ -57,10 +64,27 @@ function reasonIn(convention: Convention, object: SharedObject, reference: Refer
 /** Why a call would silently go wrong even though its type fits, or null. */
 export function conflictOf(object: SharedObject, reference: Reference, symbol: LinkedSymbol): string | null {
   const owner = ownerOf(symbol);
+  if (config.isAttached) return conflictUnderApplication(object, reference, owner);
   if (owner == object || owner.isProgram || !owner.image.wantsHeap) return null;
   const heap = isUnderOwningProgram() ? reasonIn(Convention.Allocating, object, reference) : null;
   if (heap !== null || owner.name != LIBC || !isForeign(object.image)) return heap;
   return reasonIn(Convention.LibcSpecific, object, reference);
+}
+
+/** An application has a libc of its own, so an object that is bound to libc.so too must not mix their states. */
+function conflictUnderApplication(
+  object: SharedObject,
+  reference: Reference,
+  owner: SharedObject,
+): string | null {
+  if (isPartOfRuntime(object)) return null;
+  if (owner.isProgram)
+    return needsLibc(object.image) ? reasonIn(Convention.ApplicationSpecific, object, reference) : null;
+  if (owner.name != LIBC) return null;
+  const reason = reasonIn(Convention.Withheld, object, reference);
+  return reason !== null || !isForeign(object.image)
+    ? reason
+    : reasonIn(Convention.LibcSpecific, object, reference);
 }
 
 export function isCxxName(reference: Reference): bool {

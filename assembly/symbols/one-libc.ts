@@ -29,7 +29,7 @@ export function libcConflictOf(
   const program = object.list.first;
   const owner = ownerOf(symbol);
   // The list is empty if the object has been unloaded while it runs.
-  if (!program || !program.isProgram || owner == object) return null;
+  if (!program || !program.isProgram || owner == object || config.isAttached) return null;
   const reachesLibc = (owner.image.wantsHeap && isLibc(owner.image)) || isCxxInput(owner, reference);
   const isSecond = reachesLibc && !owner.isProgram && hasOwnLibc(program.image);
   const isUnsafe = config.threaded && owner.isProgram && isUnlockedLibcs(object, reference, program.image);
@@ -75,7 +75,7 @@ function isUnlockedLibcs(object: SharedObject, reference: Reference, program: Im
  * These import much of libc whatever their users do. libpthread.so is a part of libc.so, and a C++ program with
  * libc inside has libc++ inside too, which outranks libc++.so.
  */
-function isPartOfRuntime(object: SharedObject): bool {
+export function isPartOfRuntime(object: SharedObject): bool {
   return object.name == LIBPTHREAD || object.name == "libc++.so" || isLibc(object.image);
 }
 

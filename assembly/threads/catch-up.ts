@@ -83,12 +83,14 @@ export function writeInstances(thread: Thread, script: Script, objects: SharedOb
   for (let i = 0; i < objects.length; i++) {
     const object = objects[i];
     if (first && needsDataCopied(object.image, config.threaded)) copyStaticData(script, object);
-    writeInstantiate(thread, script, object);
+    if (object.placement.isAttached) script.attach(object.id, object.path);
+    else writeInstantiate(thread, script, object);
     thread.instances.get(object.id)!.made = true;
   }
   refreshSlots(thread, script);
   for (let i = 0; i < objects.length; i++) {
     const image = objects[i].image;
+    if (objects[i].placement.isAttached) continue;
     if (!objects[i].isolated) tellStackLimits(thread, script, objects[i]);
     if (first) {
       const relocate = image.entry("__wasm_apply_data_relocs", ">");

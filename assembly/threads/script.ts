@@ -27,6 +27,11 @@ export class Script {
     this.command(Op.Instantiate, object, this.text(path), firstSlot, slots, imports);
   }
 
+  /** Takes the instance that the application has made. */
+  attach(object: i32, path: string): void {
+    this.command(Op.Attach, object, this.text(path));
+  }
+
   /** From the object's file to process memory. */
   copyData(object: i32, offset: u32, address: u32, size: u32): void {
     this.command(Op.CopyData, object, offset, address, size);

@@ -35,7 +35,7 @@ export interface Library {
 
 /** `wasm-rtld`'s own files that a plugin replaces. See scripts/bundle.js. */
 export const ASSETS_MODULES = [packagePath("dist/browser/assets.js"), packagePath("dist/node/assets.js")];
-export const ENTRY_NAMES = ["index", ...OPTIONAL];
+export const ENTRY_NAMES = ["index", "attach", ...OPTIONAL];
 const BROWSER_ENTRIES = ENTRY_NAMES.map((name) => packagePath(`dist/browser/${name}.js`));
 
 const WORKERS = ["worker", ...OPTIONAL.map((name) => `${name}-worker`)];

@@ -40,7 +40,7 @@ export class HostImports {
   #addFunction(name: string, target: HostFunction): void {
     const type = target.signature
       ? prototypeOf(target.signature, name).type
-      : `?${"i".repeat(target.length)}>i`;
+      : `?${target.raw?.type ?? `${"i".repeat(target.length)}>i`}`;
     this.functionNames.push({ name, type });
     this.#functions.push([name, target]);
   }
@@ -68,7 +68,8 @@ export class HostImports {
 
   #callable(name: string, target: HostFunction, type: string, importer: Instance | null): unknown {
     const { calls } = this.thread;
-    const { signature } = target;
+    const { signature, raw } = target;
+    if (raw) return raw.value;
     const prototype = signature && prototypeOf(signature, name);
     const own = prototype?.type ?? type;
     if (own !== type)

@@ -9,6 +9,8 @@ import type { Signature } from "./types.js";
 /** A function for guest code to call, with what `hostFunction` or a worker has attached to it. */
 export interface HostFunction extends WasmFunction {
   signature?: Signature;
+  /** For a function of an application's import object: the value that wasm is to import as it is, and its type. */
+  raw?: { value: unknown; type: string };
   /** Set on a worker's stand-in for a function of another thread. It waits for the answer by itself. */
   isStandIn?: boolean;
   /** A form of a stand-in that returns a promise, for use where the caller can be suspended. */

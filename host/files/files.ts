@@ -62,6 +62,8 @@ export class Files {
       /** Lets a provider edit a file: see `Provider.adapt`. */
       adapt(file: Candidate): Candidate;
       guest(): GuestFiles | null;
+      /** A file that an application has loaded by itself, so that no check can keep it out. */
+      running(name: string): Candidate | undefined;
     },
   ) {
     this.#bundled = new Bundled(platform, core, (path) => this.inMemory(path) !== null, settings.threads);
@@ -122,6 +124,8 @@ export class Files {
 
   /** Throws or rejects with a `Miss`. */
   fetch(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate> {
+    const running = this.provided.running(request.name);
+    if (running) return running;
     const read = (whole: FileRequest) => this.#read(task, whole, options);
     return then(this.#packed.fetch(task, request, options.canWait, read), this.provided.adapt);
   }

@@ -41,7 +41,7 @@ export async function createLinkerOn(
 }
 
 /** The public face of a process's first thread. Its members are closures, so they can be destructured. */
-function linkerOf(started: Started): Linker {
+export function linkerOf(started: Started): Linker {
   const { thread, team } = started;
   const operations = operationsOf(started, false);
   const memory = new Memory(thread);

@@ -23,7 +23,8 @@ import type { Started, ThreadingLoader } from "./threads.js";
 
 /** The options that are neither settings nor services. */
 export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core" | "audit"> &
-  FileGrants & {
+  FileGrants &
+  Pick<Process, "application"> & {
     /** A sandbox has its own meter, and a count of steps that outlasts each of its processes. */
     meter?: Metering;
     steps?: BigInt64Array;
@@ -52,7 +53,9 @@ export async function createProcess(
   const sharing = await threads?.shareProcess(platform, settings, services, () => thread);
   const core = sharing?.core ?? (await privateCore(options, platform));
   const maximum = Math.floor(settings.limits.memory / PAGE_SIZE);
-  const memory = options.reuse?.memory ?? newMemory({ initial: 0, maximum, shared: settings.threads });
+  const memory =
+    (options.application ?? options.reuse)?.memory ??
+    newMemory({ initial: 0, maximum, shared: settings.threads });
   if (options.wasi) {
     const { adoptProvider } = await part("`wasi`", import("../wasi/provider.js"));
     services.backend = adoptProvider(options.wasi, memory);
@@ -70,6 +73,7 @@ export async function createProcess(
     steps: options.steps ?? newCount(settings),
     heapLedger: checker?.newLedgerMemory(settings.threads),
     files: options.files ?? {},
+    application: options.application,
   };
   const auditors = await auditorsFor({ settings, services }, () => thread, options);
   const thread: Thread = createThread(

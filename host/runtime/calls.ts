@@ -2,6 +2,7 @@ import { RED_ZONE } from "../../abi/protocol.js";
 import type { Core } from "../core/core.js";
 import { ExitError, FatalError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
+import type { Application } from "./application.js";
 import type { Glue } from "./glue.js";
 import type { Scratch } from "./heap.js";
 import type { Hooks } from "./hooks.js";
@@ -22,6 +23,7 @@ interface Parts {
   instances: Instances;
   modules: Modules;
   meter: Metering | null;
+  application?: Application;
   hooks(): Hooks;
   /** Brings the thread up to date with the link maps. It must be called before guest code continues. */
   refresh(): void;
@@ -83,7 +85,9 @@ export class Calls {
   constructor(private readonly parts: Parts) {
     this.stacks = new Stacks(parts);
     // The direct path would bypass the meter.
-    if (parts.meter) parts.status.checks++;
+    if (parts.meter || parts.application) parts.status.checks++;
+    // An application's code runs without the linker's knowing, so any call may be nested in one of its own.
+    if (parts.application) this.callouts++;
   }
 
   setStack(top: number, limit: number): void {
@@ -154,7 +158,8 @@ export class Calls {
   async callAsync(target: WasmFunction, args: unknown[], constructs = false): Promise<unknown> {
     const { stacks } = this;
     const { core, status } = this.parts;
-    if (!suspendable(target)) return this.call(target, args);
+    // An application has one stack, and its code has no checks that would make another safe.
+    if (this.parts.application || !suspendable(target)) return this.call(target, args);
     // Until it starts, the call keeps every object's memory, as a suspended one keeps that of its own.
     const call = this.parts.meter?.call();
     const fiber: Fiber = { constructs, frames: ANY_FRAME, awaitsLoad: false, call };

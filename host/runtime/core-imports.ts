@@ -5,6 +5,7 @@ import * as inputs from "../core/inputs.js";
 import type { CoreImports } from "../core/protocol.js";
 import { listOf, text } from "../core/shapes.js";
 import type { Platform } from "../platform/platform.js";
+import type { Application } from "./application.js";
 import type { Calls } from "./calls.js";
 import type { Instances } from "./instances.js";
 import type { Metering } from "./metering.js";
@@ -23,6 +24,7 @@ interface Parts {
   modules: Modules;
   tracer: Tracer;
   meter: Metering | null;
+  application?: Application;
   runExitHandlers(quick: boolean): void;
 }
 
@@ -46,13 +48,17 @@ export function coreImports(parts: Parts): CoreImports {
     readString: (address) => core.string(space.cString(address)),
     callMalloc(object, ordinal, size) {
       try {
-        return Number(calls.call(instances.of(object).function(ordinal), [size]));
+        return (
+          parts.application?.malloc(size) ??
+          Number(calls.call(instances.of(object).function(ordinal), [size]))
+        );
       } catch {
         // An exception must not unwind through the core. Zero tells it that there is no room.
         return 0;
       }
     },
     tableSize: () => instances.table.length,
+    mayReuseSlots: (first, count) => parts.application?.mayReuseSlots(first, count) ?? true,
 
     announce: () => status.peers.announce(),
     isBusy: (thread) => status.peers.isBusy(thread),

@@ -9,9 +9,9 @@ export class Instances {
   readonly byId = new Map<number, Instance>();
   readonly #tags = new Map<string, WebAssembly.Tag>();
 
-  constructor(platform: Platform, tableLimit: number) {
+  constructor(platform: Platform, tableLimit: number, table?: WebAssembly.Table) {
     const maximum = Math.max(tableLimit, 1);
-    this.table = new WebAssembly.Table({ element: "anyfunc", initial: 1, maximum });
+    this.table = table ?? new WebAssembly.Table({ element: "anyfunc", initial: 1, maximum });
     this.lender = platform.lendTables?.(this.table, maximum);
   }
 
@@ -36,9 +36,9 @@ export class Instances {
     this.lender?.takeBack(id);
   }
 
-  /** The function that a guest's pointer leads to, or null. */
+  /** The function that a guest's pointer leads to, or null. An attached table's own `get` is for its application. */
   find(slot: number): WasmFunction | null {
-    return slot >>> 0 < this.table.length ? this.table.get(slot) : null;
+    return slot >>> 0 < this.table.length ? WebAssembly.Table.prototype.get.call(this.table, slot) : null;
   }
 
   /** Like `call_indirect`, it traps if there is none. */
@@ -48,11 +48,11 @@ export class Instances {
     return target;
   }
 
-  /** Objects that use one name for a tag get one tag. */
-  tag(name: string, type: string): WebAssembly.Tag {
+  /** Objects that use one name for a tag get one tag. An application gives its `own`. */
+  tag(name: string, type: string, own?: WebAssembly.Tag): WebAssembly.Tag {
     const key = `${type} ${name}`;
     const parameters = [...parametersOf(type)].map((letter) => WASM_TYPES[letter] as WebAssembly.ValueType);
-    const tag = this.#tags.get(key) ?? new WebAssembly.Tag({ parameters });
+    const tag = own ?? this.#tags.get(key) ?? new WebAssembly.Tag({ parameters });
     if (name) this.#tags.set(key, tag);
     return tag;
   }

@@ -7,6 +7,7 @@ import type { Files } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
 import { DlError, ExitError, FatalError, messageOf } from "../support/errors.js";
 import { type Steps, wait } from "../support/steps.js";
+import type { Application } from "./application.js";
 import type { Calls } from "./calls.js";
 import type { Hooks } from "./hooks.js";
 import { Instance, type WasmFunction } from "./instance.js";
@@ -35,6 +36,7 @@ interface Parts {
   tracer: Tracer;
   meter: Metering | null;
   hooks(): Hooks;
+  application?: Application;
   stubsFor(instance: Instance): Stubs;
 }
 
@@ -73,6 +75,8 @@ export class Interpreter {
       },
       [Op.Instantiate]: (run, object, path, firstSlot, slots, imports) =>
         this.#instantiate(run, new Instance(object, run.script.text(path)), firstSlot, slots, imports),
+      [Op.Attach]: ({ script }, object, path) =>
+        parts.application?.attach(new Instance(object, script.text(path))),
       [Op.CopyData]: (run, object, offset, address, size) => {
         const file = run.loadables?.get(object)?.file ?? this.#fileOf(object);
         space.bytes(address, size).set(file.subarray(offset, offset + size));

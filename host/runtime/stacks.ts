@@ -1,6 +1,7 @@
 import { OWN_STACK_EXPORT } from "../../abi/protocol.js";
 import { part } from "../support/parts.js";
 import { type Maybe, settle, then } from "../support/steps.js";
+import type { Application } from "./application.js";
 import type { Hooks } from "./hooks.js";
 import type { Instance, WasmFunction } from "./instance.js";
 import type { Instances } from "./instances.js";
@@ -13,7 +14,7 @@ type Twinning = typeof import("./twins.js");
 
 /** One thread's stack pointer, and the limit that the stack checks compare it with. */
 export class Stacks {
-  readonly pointer = new WebAssembly.Global({ value: "i32", mutable: true }, 0);
+  readonly pointer: WebAssembly.Global;
   readonly own = new OwnStacks();
   /** What the pointer holds while no guest code is running. It is lower while calls wait on the thread's stack. */
   idle = 0;
@@ -31,8 +32,12 @@ export class Stacks {
       modules: Modules;
       meter: Metering | null;
       hooks(): Hooks;
+      application?: Application;
     },
-  ) {}
+  ) {
+    this.pointer =
+      parts.application?.stackPointer ?? new WebAssembly.Global({ value: "i32", mutable: true }, 0);
+  }
 
   /** Sets the thread's own stack. */
   set(top: number, limit: number): void {

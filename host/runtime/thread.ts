@@ -6,6 +6,7 @@ import { type FileRules, Files } from "../files/files.js";
 import type { Platform } from "../platform/platform.js";
 import { messageOf } from "../support/errors.js";
 import { settle } from "../support/steps.js";
+import type { Application } from "./application.js";
 import type { Auditing } from "./auditing.js";
 import { Calls } from "./calls.js";
 import { coreImports } from "./core-imports.js";
@@ -42,6 +43,8 @@ export interface Process {
   /** With `checkHeap`, what the checkers of all threads agree on. */
   heapLedger?: WebAssembly.Memory;
   files: Record<string, ObjectFile>;
+  /** Given if the process is attached to a running application. */
+  application?: Application;
 }
 
 /**
@@ -103,7 +106,7 @@ export function createThread(
   services: Services,
   { provide, peers, fileRules, meter, auditors }: Equipment,
 ): Thread {
-  const { settings } = process;
+  const { settings, application } = process;
   const status = new Status(peers);
   const core = new Core(
     process.coreMemory,
@@ -111,13 +114,14 @@ export function createThread(
     peers,
   );
   const space = new Space(process.memory);
-  const instances = new Instances(platform, settings.limits.table);
+  const instances = new Instances(platform, settings.limits.table, application?.table);
   const modules = new Modules({ settings, share: (compiled) => status.peers.share(compiled) });
   const glue = new Glue();
   const tracer = new Tracer(services);
   const files = new Files(platform, settings, core, process.files, fileRules.verifier, {
     adapt: (file) => provided.adapt?.(file) ?? file,
     guest: () => guestFiles,
+    running: (name) => application?.fileNamed(name),
   });
   const calls: Calls = new Calls({
     core,
@@ -126,6 +130,7 @@ export function createThread(
     instances,
     modules,
     meter,
+    application,
     hooks: () => provided,
     refresh: () => follower.refresh(),
   });
@@ -141,14 +146,14 @@ export function createThread(
   const stubsFor = (importer: Instance): Stubs =>
     new Stubs(calls, glue, (index, canWait) => settle(lookups.bindStub(importer, index, canWait)));
   const shared = { id, platform, core, status, space, instances, calls, modules, files, tracer, meter };
-  const interpreter = new Interpreter({ ...shared, supplier, stubsFor, hooks: () => provided });
+  const interpreter = new Interpreter({ ...shared, application, supplier, stubsFor, hooks: () => provided });
   const follower = new Follower({ id, core, status, interpreter });
   const flusher = new Flusher({ ...shared, interpreter, follower });
   const tasks = new Tasks({ ...shared, interpreter, follower, auditors });
   const lookups = new Lookups({ id, core, status, interpreter, follower, tasks, auditors });
   core.instantiate(
     process.coreModule,
-    coreImports({ ...shared, runExitHandlers: (quick) => tasks.runExitHandlers(quick) }),
+    coreImports({ ...shared, application, runExitHandlers: (quick) => tasks.runExitHandlers(quick) }),
   );
   const rest = { process, settings, services, glue, supplier, follower, flusher, tasks, lookups };
   const thread: Thread = { ...shared, ...rest, auditors, provided: () => provided };

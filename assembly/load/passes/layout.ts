@@ -25,6 +25,11 @@ const THREADED_RESERVE_PAGES: u32 = 4096;
 const STACK_RESERVE: u32 = 8 << 10;
 
 export function layOutProcess(thread: Thread, program: SharedObject | null): bool {
+  if (config.isAttached) {
+    processMemory.sealed = true;
+    processMemory.mallocObject = program!.id;
+    return true;
+  }
   const limits = program ? program.image.memory : null;
   const wanted = limits ? limits.minimum : 0;
   if (program && program.image.layout == Layout.Fixed) return layOutAround(thread, program, max(wanted, 1));
@@ -101,7 +106,7 @@ function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
 
 /** If the program owns all memory, ends the linker's part of memory and starts the program's heap there. */
 export function sealHeap(program: SharedObject): bool {
-  if (program.image.layout == Layout.Fixed || !ownsAllMemory(program)) return true;
+  if (config.isAttached || program.image.layout == Layout.Fixed || !ownsAllMemory(program)) return true;
   const reserve = processMemory.reserve(program.image.entry("malloc", "i>i") ? SMALL_RESERVE : LARGE_RESERVE);
   if (!reserve) return false;
   const base = processMemory.allocator.dropTail(processMemory.end);

@@ -79,7 +79,9 @@ export function commit(load: Load): Then {
   for (let i = 0; i < load.order.length; i++) {
     const object = load.order[i];
     if (object.state != State.Linking) continue;
-    object.state = State.Linked;
+    // The application has run an attached object's constructors, and may call its code at any time.
+    object.state = object.placement.isAttached ? State.Ready : State.Linked;
+    if (object.placement.isAttached) object.lifetime.pinned = true;
     share(object, load.thread);
   }
   for (let i = 0; i < load.servedFilters.length; i++) {

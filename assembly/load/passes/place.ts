@@ -18,6 +18,7 @@ import { fail } from "../../support/failure";
 
 export function place(object: SharedObject): bool {
   const image = object.image;
+  if (object.placement.isAttached) return placeLinkMap(object);
   if (!suitsProcess(object) || !processTable.hasRoom(image.definedSlots)) return false;
   if (object.library) {
     sharePlacement(object);
@@ -70,7 +71,7 @@ function placeRelocatable(object: SharedObject): bool {
 
 /** Each copy of libc takes `__heap_base` to `__heap_end` as its heap, so each gets a range of its own. */
 function placeHeap(object: SharedObject): bool {
-  if (!object.image.wantsHeap) return true;
+  if (!object.image.wantsHeap || config.isAttached) return true;
   object.placement.ownsHeap = true;
   object.placement.foreignPagesAtLoad = processMemory.foreignPages;
   return ownsAllMemory(object) || placeFirstHeap(object);

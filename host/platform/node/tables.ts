@@ -36,7 +36,8 @@ export class MirroringLender implements TableLender {
       maximum: this.maximum,
     });
     for (let slot = 1; slot < mirror.length; slot++) {
-      const entry = table.get(slot);
+      // An attached table's own `get` is for its application.
+      const entry = WebAssembly.Table.prototype.get.call(table, slot);
       if (entry) mirror.set(slot, entry);
     }
     this.#mirrors.set(object, mirror);

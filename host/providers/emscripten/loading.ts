@@ -13,11 +13,16 @@ import { REDIRECTED } from "./binary/redirect.js";
 import type { Files } from "./files/files.js";
 
 /** The offsets of the mode and the name in libc's record of a library. */
-const RECORD = { old: [20, 44], current: [4, 36] };
+export const RECORD = { old: [20, 44], current: [4, 36] };
 /** Emscripten 3.1.6's name for the program. */
-const PROGRAM = "__main__";
+export const PROGRAM = "__main__";
 
-function call(target: GuestFunction, caller: Caller, canWait: boolean, ...args: number[]): Maybe<number> {
+export function call(
+  target: GuestFunction,
+  caller: Caller,
+  canWait: boolean,
+  ...args: number[]
+): Maybe<number> {
   if (typeof target === "function") return target(caller, ...args) as number;
   return "waits" in target ? (target.waits(caller, canWait, ...args) as Maybe<number>) : 0;
 }

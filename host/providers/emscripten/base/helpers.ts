@@ -11,7 +11,7 @@ import { compilerCalls } from "./compiler-calls.js";
 import { CONVENTIONS } from "./conventions.js";
 import { fromProgram, highWordOf } from "./high-word.js";
 
-type Parts = Pick<Thread, "id" | "settings" | "core" | "space" | "instances" | "calls">;
+type Parts = Pick<Thread, "id" | "process" | "settings" | "core" | "space" | "instances" | "calls">;
 
 /** A `jmp_buf` of the older ABI has one word for both its function's invocation and its label. */
 const LABEL_BITS = 10;
@@ -85,7 +85,8 @@ function setjmpFunctions(thread: Parts): GuestFunctions {
       // The name encodes the true signature, result first. In the import's type, each i64 is split into two
       // i32s.
       return highWord.call(`${name.slice(8)}>`, (...whole) => calls.relay(target, whole), args);
-    } catch (thrown) {
+    } catch (caught) {
+      const thrown = thread.process.application?.isUnwinding(caught) ? new Unwinding(1, 0) : caught;
       if (!(thrown instanceof Unwinding)) throw thrown;
       const [threw, threwValue] = CONVENTIONS[Convention.ThreadWord].map((name) =>
         core.enter((exports) => exports.importedAddress(id, caller.id, core.string(name))),

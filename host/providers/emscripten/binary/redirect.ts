@@ -72,7 +72,7 @@ function sending(channel: number, number: number, count: number): Piece {
  * If a body only calls one function, with its own arguments and then any constants, gives that function's
  * index.
  */
-function forwardedTo(code: Decoder, count: number): number | null {
+export function forwardedTo(code: Decoder, count: number): number | null {
   for (let index = 0; index < count; index++)
     if (code.next() !== Op.LocalGet || code.operands[0] !== index) return null;
   let op = code.next();

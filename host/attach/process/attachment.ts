@@ -1,0 +1,222 @@
+// A process whose memory, table, stack and program are those of a running application.
+
+import { RTLD_GLOBAL, RTLD_LAZY, RTLD_NODELETE } from "../../../abi/constants.js";
+import { HOST_CALLER } from "../../../abi/protocol.js";
+import { settingsOf } from "../../api/settings.js";
+import { listOf, text } from "../../core/inputs.js";
+import type { CoreExports } from "../../core/protocol.js";
+import type { Candidate } from "../../files/files.js";
+import type { Linker } from "../../linker/interface.js";
+import { linkerOf } from "../../linker/linker.js";
+import type { Standard } from "../../linker/registry.js";
+import { createProcess } from "../../linker/start.js";
+import type { Started } from "../../linker/threads.js";
+import type { Platform } from "../../platform/platform.js";
+import { OPTIONAL_IMPORTS } from "../../providers/emscripten/optional-imports.js";
+import type { Provider } from "../../providers/provider.js";
+import type { Application } from "../../runtime/application.js";
+import type { Instance } from "../../runtime/instance.js";
+import { servicesOf } from "../../runtime/services.js";
+import type { Thread } from "../../runtime/thread.js";
+import { DlError } from "../../support/errors.js";
+import { finish } from "../../support/steps.js";
+import { STACK_POINTER } from "../seen/edits.js";
+import type { Running } from "../seen/running.js";
+import type { Source } from "../seen/source.js";
+import { mallocOf } from "./allocator.js";
+import { ApplicationFiles } from "./files.js";
+import { importsFrom, unwindingTest } from "./imports.js";
+import { Libc } from "./libc.js";
+import { Loading, refuseEmbeddedScripts } from "./loading.js";
+import { AttachedObjects } from "./objects.js";
+import type { AttachOptions } from "./options.js";
+import { Slots } from "./slots.js";
+
+/** Reads an array of Emscripten's `Module`. */
+export type Exposed = (name: string) => unknown[] | undefined;
+
+/** The size of the area in which typed calls put their arguments. */
+const SCRATCH = 2048;
+
+export class Attachment implements Application {
+  readonly memory: WebAssembly.Memory;
+  readonly table: WebAssembly.Table;
+  readonly stackPointer: WebAssembly.Global;
+  readonly malloc: (size: number) => number;
+  readonly isUnwinding: (thrown: unknown) => boolean;
+  readonly #slots: Slots;
+  readonly #objects: AttachedObjects;
+  #started!: Started;
+  #files!: ApplicationFiles;
+  #libc!: Libc;
+  #loading!: Loading;
+  #exposed: Exposed = () => undefined;
+  /** The main module, once the link map has been made, or why that failed. */
+  #program: Instance | DlError | undefined;
+
+  private constructor(
+    private readonly running: Running,
+    private readonly options: AttachOptions,
+    platform: Platform,
+  ) {
+    const { exports, imports } = running;
+    const usual = exports.__indirect_function_table;
+    const pointer = exports[STACK_POINTER] ?? imports.env?.[STACK_POINTER];
+    this.memory = running.memory as WebAssembly.Memory;
+    this.table = (usual ?? [...running.shared("table", WebAssembly.Table).values()][0]) as WebAssembly.Table;
+    this.stackPointer =
+      pointer instanceof WebAssembly.Global
+        ? pointer
+        : new WebAssembly.Global({ value: "i32", mutable: true }, 0);
+    this.malloc = mallocOf(running);
+    this.isUnwinding = unwindingTest(running);
+    this.#slots = new Slots(running, this.table, () => this.#exposed("wasmTableMirror"));
+    this.#objects = new AttachedObjects(running, platform, () => this.#thread);
+  }
+
+  /** Runs none of the application's code, which may not be ready for that. */
+  static async create(platform: Platform, standard: Standard, running: Running, options: AttachOptions) {
+    const refusal = running.source
+      ? running.source.refusal
+      : "its module was compiled before attach was called, so its symbols cannot be read: name its file in the `program` option";
+    if (refusal) throw new DlError("UNSUPPORTED", refusal);
+    const application = new Attachment(running, options, platform);
+    const settings = settingsOf(options, platform);
+    if (running.hasLoader) settings.guestFiles = [];
+    const services = { ...servicesOf(options, platform), imports: importsFrom(running, options) };
+    const providers = [...standard.providers, (thread: Thread) => application.#provide(thread)];
+    const loaders = { standard: () => ({ ...standard, providers }) };
+    application.#started = await createProcess(
+      platform,
+      settings,
+      services,
+      { ...options, application },
+      loaders,
+    );
+    application.#loading.install();
+    return application;
+  }
+
+  get #thread(): Thread {
+    return this.#started.thread;
+  }
+
+  #provide(thread: Thread): Provider {
+    const { running, options } = this;
+    this.#files = new ApplicationFiles(running, thread);
+    this.#libc = new Libc(running, thread, this.#slots, options);
+    this.#loading = new Loading(running, thread, this.#slots, this.#files, () => this.#startOrNull());
+    const { hasLoader } = running;
+    return {
+      reserved: this.#loading.reserved,
+      conventions: { ...(hasLoader && OPTIONAL_IMPORTS), ...this.#libc.conventions },
+      guestFiles: hasLoader ? this.#files : undefined,
+      adapt: (file) => this.#objects.sameAs(file) ?? this.#libc.adapt(refuseEmbeddedScripts(file, options)),
+    };
+  }
+
+  fileNamed(name: string): Candidate | undefined {
+    return this.#objects.named(name);
+  }
+
+  attach(instance: Instance): void {
+    this.#objects.attach(instance);
+  }
+
+  mayReuseSlots(first: number, count: number): boolean {
+    return this.#slots.forget(first, count);
+  }
+
+  /** Ends the start: the link map gets all that the application has loaded, and the caller its linker. */
+  async finish(exposed: Exposed): Promise<Linker> {
+    const { preload } = this.#thread.settings;
+    const { signal, onProgress } = this.options;
+    const linker = linkerOf(this.#started);
+    this.#exposed = exposed;
+    linker.run = async () => {
+      throw new DlError("UNSUPPORTED", "an attached application runs itself: call it through `app`");
+    };
+    try {
+      if (this.#startOrNull() === null) throw this.#program;
+      this.#openLibraries();
+      for (const each of preload)
+        await linker.dlopen(each, RTLD_LAZY | RTLD_GLOBAL | RTLD_NODELETE, { signal, onProgress });
+      return linker;
+    } catch (error) {
+      // The application's own loader takes over again.
+      linker.dispose();
+      throw error;
+    }
+  }
+
+  /** Makes the link map, at the application's first `dlopen` or at the end of its start. */
+  #startOrNull(): Instance | null {
+    try {
+      this.#program ??= this.#start();
+    } catch (error) {
+      if (!(error instanceof DlError)) throw error;
+      this.#program = error;
+    }
+    return this.#program instanceof DlError || this.#thread.status.fatal ? null : this.#program;
+  }
+
+  #start(): Instance {
+    const { core, calls, instances } = this.#thread;
+    const { running } = this;
+    const [low, high] = this.#stackBounds();
+    core.enter((exports) => exports.attachProcess(low, high));
+    // C and C++ throw an address. A tag of another type cannot be told from these, and stays the application's.
+    for (const [name, tag] of running.shared("tag", WebAssembly.Tag)) instances.tag(name, "i>", tag);
+    this.#slots.watch();
+    this.#nameLibraries();
+    const path = this.#objects.addMain(this.#libc.describeMain(running.source as Source));
+    this.#perform((exports) => exports.beginStartUp(core.string(path), core.write(listOf(text), [])));
+    calls.scratch.next = core.allocate(SCRATCH);
+    calls.scratch.end = calls.scratch.next + SCRATCH;
+    this.#openLibraries();
+    this.#finaliseAtExit();
+    return [...instances.byId.values()].find((each) => each.path === path) as Instance;
+  }
+
+  #perform(begin: (exports: CoreExports) => number): number {
+    return finish(this.#thread.tasks.perform(begin, { canWait: false }));
+  }
+
+  /** Libraries get a stack of their own only if the application has none that they can share. */
+  #stackBounds(): [low: number, high: number] {
+    const { running, stackPointer } = this;
+    const { stackSize } = this.#thread.settings;
+    if (stackPointer.value === 0) {
+      const low = this.malloc(stackSize);
+      if (!low) throw new DlError("LIMIT", `its malloc has no room for a stack of ${stackSize} bytes`);
+      stackPointer.value = (low + stackSize) & -16;
+      return [low, stackPointer.value >>> 0];
+    }
+    const ask = (end: string) => running.function(`emscripten_stack_get_${end}`)?.() as number | undefined;
+    return [ask("end") ?? 0, ask("base") ?? this.memory.buffer.byteLength];
+  }
+
+  #nameLibraries(): void {
+    this.#objects.nameLibraries(this.#files, () => this.#exposed("dynamicLibraries")?.map(String) ?? []);
+  }
+
+  #openLibraries(): void {
+    const { id, core } = this.#thread;
+    this.#nameLibraries();
+    for (const { path, isGlobal } of this.#objects.unattached()) {
+      const mode = RTLD_LAZY | (isGlobal ? RTLD_GLOBAL : 0);
+      const handle = this.#perform((exports) =>
+        exports.beginOpen(id, HOST_CALLER, true, 0, core.string(path), mode),
+      );
+      this.#perform((exports) => exports.beginClose(id, handle));
+    }
+  }
+
+  /** The linker keeps the libraries' exit handlers, so an application that runs its own at exit must ask for them. */
+  #finaliseAtExit(): void {
+    const { status, calls, glue, tasks } = this.#thread;
+    const register = this.running.function("__funcs_on_exit") && this.running.function("__cxa_atexit");
+    const run = calls.callout(() => tasks.runExitHandlers());
+    register?.(this.#slots.add(glue.wrap("i>", () => status.fatal ?? run())), 0, 0);
+  }
+}

@@ -1,0 +1,77 @@
+import { expectOptions, type Known, LINKER_OPTIONS } from "../../api/known-options.js";
+import type { Limits, LinkerOptions, Location } from "../../api/options.js";
+import { DlError } from "../../support/errors.js";
+
+type Shared =
+  | "libraryPath"
+  | "preload"
+  | "bindNow"
+  | "files"
+  | "imports"
+  | "env"
+  | "stdin"
+  | "stdout"
+  | "stderr"
+  | "fs"
+  | "mounts"
+  | "wasi"
+  | "allow"
+  | "allowGuestFiles"
+  | "integrity"
+  | "trace"
+  | "core"
+  | "signal"
+  | "onProgress";
+
+/** The options of `createLinker` that apply to a running application. */
+export interface AttachOptions extends Pick<LinkerOptions, Shared> {
+  /**
+   * Where the application's main module is. It is needed for `instantiateWasm`, and if the application was
+   * compiled before the call of `attach`.
+   */
+  program?: Location;
+  /** The bounds on what the linker loads. The application's own memory and running time are not bounded. */
+  limits?: Pick<Limits, "fileSize" | "table" | "objects">;
+}
+
+const ATTACH_OPTIONS: Known<AttachOptions> = {
+  program: 1,
+  libraryPath: 1,
+  preload: 1,
+  bindNow: 1,
+  files: 1,
+  imports: 1,
+  env: 1,
+  stdin: 1,
+  stdout: 1,
+  stderr: 1,
+  fs: 1,
+  mounts: 1,
+  wasi: 1,
+  allow: 1,
+  allowGuestFiles: 1,
+  integrity: 1,
+  limits: 1,
+  trace: 1,
+  core: 1,
+  signal: 1,
+  onProgress: 1,
+};
+
+const REFUSED_LIMITS = ["memory", "threads", "output", "fuel", "time"];
+
+/** Refuses by name the options of `createLinker` that need a process of the linker's own. */
+export function checkOptions(options: AttachOptions): void {
+  expectOptions(options, LINKER_OPTIONS, "the options");
+  const given = (record: object) =>
+    Object.keys(record).filter((key) => Reflect.get(record, key) !== undefined);
+  const [refused] = [
+    ...given(options).filter((key) => !(key in ATTACH_OPTIONS)),
+    ...given(Object(options.limits)).flatMap((key) => (REFUSED_LIMITS.includes(key) ? `limits.${key}` : [])),
+  ];
+  if (refused)
+    throw new DlError(
+      "UNSUPPORTED",
+      `\`${refused}\` cannot apply to an attached application, which has its own memory, stack and code: use createLinker`,
+    );
+}
