@@ -14,6 +14,7 @@ export function assetsFunction(directory, own) {
   const files = [
     ["core.wasm", "../core.wasm"],
     ["facts.wasm", "../facts.wasm"],
+    ["audit.wasm", "../audit.wasm"],
     ...Object.entries(own).map(([name, file]) => [name, `./${file}`]),
     ...libraries.map((name) => [name, `../lib/${name}`]),
   ];

@@ -26,9 +26,9 @@ async function compileCore(entry, ...options) {
 
 async function buildCore() {
   await compileCore("assembly/index.ts", "--target", "core");
-  const { packCore, splitFacts } = await import("./pack-core.js");
+  const { ANNEXES, packCore, splitAnnex } = await import("./pack-core.js");
   const compiled = readFileSync("dist/core.wasm");
-  writeFileSync("dist/facts.wasm", splitFacts(compiled));
+  for (const annex of ANNEXES) writeFileSync(`dist/${annex}.wasm`, splitAnnex(compiled, annex));
   if (!process.env.DEBUG_CORE) writeFileSync("dist/core.wasm", packCore(compiled));
 }
 

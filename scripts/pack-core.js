@@ -1,5 +1,6 @@
 // Makes core.wasm as small as it will go. Its static data takes the form that assembly/support/unpack.ts reads.
 
+import { readFileSync } from "node:fs";
 import binaryen from "assemblyscript/binaryen";
 import toolkit from "./wasm.js";
 
@@ -20,7 +21,8 @@ const INLINED = 6;
 const halves = (...values) => values.flatMap((value) => [value & 0xff, value >> 8]);
 
 export function packCore(compiled) {
-  const wasm = optimise(compiled, (name) => !isForFacts(name));
+  const annexed = ANNEXES.flatMap(exportsOf);
+  const wasm = optimise(compiled, (name) => !annexed.includes(name));
   const editor = new Editor(wasm);
   const segment = [0, Op.I32Const, signedLeb(PACKED_AT), Op.End, sized(pack(imageOf(wasm)))];
   editor.rewrite(editor.file.section(SectionId.DataCount), leb(1));
@@ -28,16 +30,21 @@ export function packCore(compiled) {
   return join(editor.finish().bytes, customSection("name", section(Names.Module, text(NAME))));
 }
 
-const isForFacts = (name) => name.endsWith("Facts");
-/** With these, facts.wasm takes the core's globals over for the length of a call, and allocates meanwhile. */
+/** The parts of the core that only some processes fetch. Each has the exports of assembly/entry/NAME.ts. */
+export const ANNEXES = ["facts", "audit"];
+/** With these, an annex takes the core's globals over for the length of a call, and allocates meanwhile. */
 const SHARED_EXPORTS = ["saveGlobals", "restoreGlobals", "__new"];
 
+const exportsOf = (annex) =>
+  readFileSync(`assembly/entry/${annex}.ts`, "utf8").match(/(?<=^export function )\w+/gm);
+
 /**
- * facts.wasm: the exports of assembly/entry/facts.ts, and the code that they reach. It comes from the same compile
- * as the core, so it can work on the core's memory, and it has no static data of its own.
+ * An annex's exports, and the code that they reach. It comes from the same compile as the core, so it can work on
+ * the core's memory, and it has no static data of its own.
  */
-export function splitFacts(compiled) {
-  const editor = new Editor(optimise(compiled, (name) => isForFacts(name) || SHARED_EXPORTS.includes(name)));
+export function splitAnnex(compiled, annex) {
+  const kept = [...exportsOf(annex), ...SHARED_EXPORTS];
+  const editor = new Editor(optimise(compiled, (name) => kept.includes(name)));
   for (const id of [SectionId.DataCount, SectionId.Data])
     if (editor.file.section(id)) editor.rewrite(editor.file.section(id), null);
   return editor.finish().bytes;

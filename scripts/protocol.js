@@ -27,6 +27,7 @@ const ANSWERS = recordsIn("assembly/boundary/answers.ts", "assembly/tools/answer
 const INPUTS = recordsIn("assembly/boundary/inputs.ts");
 const FACTS = recordsIn("assembly/facts/records.ts");
 const FACTS_ENTRY = "assembly/entry/facts.ts";
+const AUDIT_ENTRY = "assembly/entry/audit.ts";
 const WORDS = {
   i32: ["number", "i32"],
   u32: ["number", "u32"],
@@ -159,11 +160,12 @@ export function writeProtocol() {
     throw new Error(`two records are called ${twice}: see assembly/boundary/ and assembly/tools/answers.ts`);
   const entries = readdirSync("assembly/entry")
     .map((file) => `assembly/entry/${file}`)
-    .filter((path) => path !== FACTS_ENTRY);
+    .filter((path) => path !== FACTS_ENTRY && path !== AUDIT_ENTRY);
   const interfaces = {
     "CoreExports extends RuntimeExports": functionsOf(entries, true),
     "ToolExports extends CoreExports": functionsOf(["assembly/tools/entry.ts"], true),
     "FactsExports extends RuntimeExports": functionsOf([FACTS_ENTRY], true),
+    AuditExports: functionsOf([AUDIT_ENTRY], true),
     CoreImports: functionsOf(["assembly/boundary/host.ts"], false),
     "Commands<C, R>": commandsOf("Op", "R"),
     "Supplies<C>": commandsOf("Supply", "unknown"),

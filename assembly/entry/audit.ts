@@ -1,9 +1,9 @@
 // What the host asks on behalf of auditors, and how it gives their answers. An auditor may unload objects, so
-// these functions take ids, and check them.
+// these functions take ids, and check them. They are the exports of audit.wasm, and core.wasm lacks them.
 
 import { Code } from "../../abi/protocol";
 import { AuditEvent, AuditedBinding, AuditedObject, AuditedSearch } from "../boundary/answers";
-import { Kind } from "../format/symbols";
+import { Kind, Reference } from "../format/symbols";
 import { publishSymbol } from "../inspect/address";
 import { publish } from "../inspect/publish";
 import { Load } from "../load/tasks/load";
@@ -21,6 +21,7 @@ import { ownAddress, processTable, takeAddress } from "../space/table";
 import { Directory } from "../support/collections";
 import { fail } from "../support/failure";
 import { splitPathList } from "../support/paths";
+import { variantFor } from "../symbols/binder";
 import { callTypeOf } from "../threads/supply";
 import { threads } from "../threads/thread";
 
@@ -115,22 +116,37 @@ export function unsettledBindings(id: i32): AuditedBinding[] {
   const found: AuditedBinding[] = [];
   for (let i = 0; i < object.links.length; i++) {
     const target = object.links.at(i).target;
-    const binding = target && !object.detours.has(i) ? auditedLookup(id, target) : null;
-    if (!binding) continue;
-    const reference = object.image.references.at(i);
-    binding.name = reference.text;
-    binding.reference = i;
-    binding.isCall = reference.kind == Kind.Function;
-    if (binding.isCall && !ownerOf(target!).hasFile) binding.type = object.image.types[reference.type];
-    found.push(binding);
+    if (target && target.definition.kind == Kind.Function && !object.detours.has(i))
+      found.push(bindingOf(object, object.image.references.at(i), target));
   }
   return found;
 }
 
-/** The arguments are those of a `Detour`. If two threads have asked at once, the first answer holds. */
-export function settleBinding(object: i32, reference: i32, address: u32, route: string): void {
-  const detours = objects.get(object)!.detours;
-  if (!detours.has(reference)) detours.set(reference, new Detour(address, route));
+/** The lazy calls of older objects that a load with RTLD_NOW is to bind. */
+export function promotedBindings(task: i32): AuditedBinding[] {
+  const promotions = changetype<Load>(tasks.get(task)!).binder.promotions;
+  const found: AuditedBinding[] = [];
+  for (let i = 0; i < promotions.length; i++) {
+    const each = promotions[i];
+    found.push(bindingOf(each.object, each.reference, variantFor(each.object, each.reference, each.symbol)));
+  }
+  return found;
+}
+
+function bindingOf(object: SharedObject, reference: Reference, symbol: LinkedSymbol): AuditedBinding {
+  const binding = auditedLookup(object.id, symbol)!;
+  binding.name = reference.text;
+  binding.reference = object.image.references.indexOf(reference);
+  binding.isCall = reference.kind == Kind.Function;
+  if (binding.isCall && !ownerOf(symbol).hasFile) binding.type = object.image.types[reference.type];
+  return binding;
+}
+
+/** The arguments are those of a `Detour`. Once a binding has been made, the first answer about it holds. */
+export function settleBinding(id: i32, reference: i32, address: u32, route: string): void {
+  const object = objects.get(id)!;
+  if (!object.links.at(reference).target || !object.detours.has(reference))
+    object.detours.set(reference, new Detour(address, route));
 }
 
 /**

@@ -191,6 +191,8 @@ function bindLazy(thread: Thread, object: SharedObject, reference: Reference, ma
   if (!symbol || isPending) binder.reportMissing(object, reference);
   else if (binder.accepts(object, reference, symbol)) {
     bind(object, reference, symbol);
+    // A load that meant to bind this call may have failed after the auditors had answered.
+    object.detours.delete(object.image.references.indexOf(reference));
     return 0;
   }
   const problem = binder.problems.all[0];

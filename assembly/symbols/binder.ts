@@ -261,7 +261,7 @@ export function isBuiltinCall(object: SharedObject, reference: Reference): bool 
 }
 
 /** The export to bind to. A caller that splits its i64s gets the wrapper that takes them split. */
-function variantFor(object: SharedObject, reference: Reference, symbol: LinkedSymbol): LinkedSymbol {
+export function variantFor(object: SharedObject, reference: Reference, symbol: LinkedSymbol): LinkedSymbol {
   const image = ownerOf(symbol).image;
   if (!image.hasSplitWrappers || matches(object, reference, symbol)) return symbol;
   const wrapper = prefixedExport(image, Convention.UnsplitPrefix, reference.text);

@@ -3,10 +3,17 @@
 import { LA_SER_ORIG } from "../../abi/constants.js";
 import { AuditPoint } from "../../abi/protocol.js";
 import type { Audit } from "../api/audit.js";
-import { AuditEvent, AuditedBinding, AuditedSearch, type FileRequest } from "../core/protocol.js";
+import {
+  AuditEvent,
+  type AuditExports,
+  AuditedBinding,
+  AuditedSearch,
+  type FileRequest,
+} from "../core/protocol.js";
 import { listOf, text } from "../core/shapes.js";
 import type { Candidate, FetchOptions } from "../files/files.js";
 import { Miss } from "../platform/miss.js";
+import { compileAnnex, instantiateAnnex } from "../runtime/annex.js";
 import type { Auditing, Visitor } from "../runtime/auditing.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Question } from "../runtime/lookup.js";
@@ -17,6 +24,7 @@ import { CAuditors } from "./c-auditors.js";
 import { CallTrace } from "./call-trace.js";
 import { type Listener, type Route, tryEach } from "./listener.js";
 import { AuditOption, outlineOf } from "./option.js";
+import type { AuditedThread, Self } from "./parts.js";
 import { type Doorbell, FarOption, Reception } from "./visits.js";
 import { Watcher } from "./watcher.js";
 
@@ -25,7 +33,24 @@ type Lookup = Parameters<Auditing["route"]>[0];
 /** Where a thread finds the `audit` option: the first thread has it, and the others ring for it. */
 export type OptionSource = { audit?: Audit; doorbell?: Doorbell };
 
-export class Auditors implements Auditing {
+/** The thread is made with the result, so `self` can give it only later. */
+export async function createAuditors(
+  self: () => Thread,
+  parts: Pick<Thread, "platform" | "settings" | "services">,
+  source: OptionSource,
+): Promise<Auditing> {
+  const { platform, settings } = parts;
+  if (source.audit) settings.audit = outlineOf(source.audit);
+  const module = await compileAnnex(platform, "audit.wasm", settings.threads);
+  const equip = (thread: Thread): AuditedThread => {
+    const exports = instantiateAnnex<AuditExports>(thread.core, module);
+    return { ...thread, inAnnex: (work) => thread.core.enter(() => work(exports)) };
+  };
+  let equipped: AuditedThread | undefined;
+  return new Auditors(() => (equipped ??= equip(self())), parts, source);
+}
+
+class Auditors implements Auditing {
   readonly #guests: CAuditors;
   readonly #reception?: Reception;
   /** In the order in which they are asked. */
@@ -33,13 +58,11 @@ export class Auditors implements Auditing {
   /** The auditors that LD_AUDIT names. */
   #names: string[] = [];
 
-  /** The thread is made with this object, so `self` can give it only later. */
   constructor(
-    private readonly self: () => Thread,
+    private readonly self: Self,
     { settings, services }: Pick<Thread, "settings" | "services">,
     { audit, doorbell }: OptionSource,
   ) {
-    if (audit) settings.audit = outlineOf(audit);
     const { hooks = [], watch } = settings.audit ?? {};
     this.#guests = new CAuditors(self);
     this.#listeners = [this.#guests];
@@ -53,29 +76,32 @@ export class Auditors implements Auditing {
   }
 
   *startUp(steps: Steps<number>): Steps<void> {
-    const { core, settings } = this.self();
+    const { core, settings, inAnnex } = this.self();
     const searches = settings.audit?.hooks.includes("objsearch") === true;
-    this.#names = core.enter((exports) => core.read(listOf(text), exports.beginAuditing(searches)));
+    this.#names = inAnnex((exports) => core.read(listOf(text), exports.beginAuditing(searches)));
     yield* steps;
     this.#guests.started();
   }
 
-  *hear(options: FetchOptions): Steps<void> {
-    const { id, core } = this.self();
-    const { point, objects } = core.enter((exports) => core.read(AuditEvent, exports.auditEvent(id)));
+  *hear(task: number, options: FetchOptions): Steps<void> {
+    const { id, core, inAnnex } = this.self();
+    const { point, objects } = inAnnex((exports) => core.read(AuditEvent, exports.auditEvent(id)));
     if (point === AuditPoint.Start) yield* this.#guests.load(this.#names, objects, options);
     // Objects stay loaded after `exit`, so only C auditors, which expect it, are told that they go.
     else if (point === AuditPoint.Exit) this.#guests.close(objects.reverse());
     else if (point === AuditPoint.Close) tryEach(this.#listeners, (each) => each.close?.(objects));
     else {
       for (const each of this.#listeners) each.open?.(objects);
-      this.#settle(objects.flatMap((object) => this.#unsettled(object.id)));
+      const promoted = inAnnex((exports) =>
+        core.read(listOf(AuditedBinding), exports.promotedBindings(task)),
+      );
+      this.#settle([...objects.flatMap((object) => this.#unsettled(object.id)), ...promoted]);
     }
   }
 
   fetch(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate | null> {
-    const { core, files } = this.self();
-    const search = core.enter((exports) => {
+    const { core, files, inAnnex } = this.self();
+    const search = inAnnex((exports) => {
       const found = exports.auditedSearch(task, request.id);
       return found ? core.read(AuditedSearch, found) : null;
     });
@@ -91,7 +117,7 @@ export class Auditors implements Auditing {
       name = answer;
     }
     if (isName) {
-      core.enter((exports) => exports.renameSearch(task, request.id, core.string(name), isTrusted));
+      inAnnex((exports) => exports.renameSearch(task, request.id, core.string(name), isTrusted));
       return null;
     }
     const other = { directory: "", name, byHost: request.byHost && isTrusted };
@@ -128,8 +154,8 @@ export class Auditors implements Auditing {
   }
 
   #unsettled(object: number): AuditedBinding[] {
-    const { core } = this.self();
-    return core.enter((exports) => core.read(listOf(AuditedBinding), exports.unsettledBindings(object)));
+    const { core, inAnnex } = this.self();
+    return inAnnex((exports) => core.read(listOf(AuditedBinding), exports.unsettledBindings(object)));
   }
 
   #ask(binding: AuditedBinding): Route {
@@ -138,12 +164,12 @@ export class Auditors implements Auditing {
 
   /** Every question comes before the first answer is acted on, so that a refusal leaves no slot behind. */
   #settle(bindings: AuditedBinding[]): void {
-    const { core } = this.self();
+    const { core, inAnnex } = this.self();
     const routes = bindings.map((binding) => this.#ask(binding));
     for (const [index, binding] of bindings.entries()) {
       const address = binding.isCall ? 0 : this.#addressOf(binding, routes[index]);
       const route = binding.isCall ? textOf(routes[index]) : "";
-      core.enter((exports) =>
+      inAnnex((exports) =>
         exports.settleBinding(binding.from.id, binding.reference, address, core.string(route)),
       );
     }
@@ -151,21 +177,21 @@ export class Auditors implements Auditing {
 
   /** The function pointer for a route, or 0 for the definition's own. */
   #addressOf({ to, definition, index }: AuditedBinding, route: Route): number {
-    const { core } = this.self();
+    const { core, inAnnex } = this.self();
     if (!route.wrapper && !route.watched) return route.address ?? 0;
     const key = `${index} ${route.address} ${route.wrapper}`;
-    return core.enter((exports) =>
+    return inAnnex((exports) =>
       core.check(exports.auditedAddress(to.id, definition, core.string(key), core.string(textOf(route)))),
     );
   }
 
   /** Repeats a lookup that has just succeeded, to learn what it has bound. `answer` gets null for data. */
   #lookUp<T>(lookup: Lookup, name: string, answer: (binding: AuditedBinding | null) => T): T | DlError {
-    const { id, core, lookups } = this.self();
+    const { id, core, lookups, inAnnex } = this.self();
     const question: Question<AuditedBinding | null> = (exports) => {
       const symbol = exports.lookUp(id, lookup.caller, lookup.handle, core.string(name), false);
       if (symbol < 0) return symbol;
-      const binding = exports.auditedLookup(lookup.caller, symbol);
+      const binding = inAnnex((annex) => annex.auditedLookup(lookup.caller, symbol));
       return binding ? core.read(AuditedBinding, binding) : null;
     };
     try {

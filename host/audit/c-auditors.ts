@@ -9,12 +9,12 @@ import type { AuditedBinding, AuditedObject, AuditedSearch, CoreExports } from "
 import { i32, listOf } from "../core/shapes.js";
 import type { FetchOptions } from "../files/files.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import type { Thread } from "../runtime/thread.js";
 import { DlError, ExitError, FatalError, messageOf } from "../support/errors.js";
 import type { Steps } from "../support/steps.js";
 import { spell } from "../wasm/signature.js";
 import { Cookies, Stage } from "./cookies.js";
 import { addressOf, type Listener, type Route, refusal, tryEach } from "./listener.js";
+import type { Self } from "./parts.js";
 
 /** The functions that an auditor may define, and their wasm types. */
 const HOOKS = {
@@ -51,11 +51,11 @@ export class CAuditors implements Listener {
   #builtins: AuditedObject[] = [];
   #program?: AuditedObject;
 
-  constructor(private readonly self: () => Thread) {}
+  constructor(private readonly self: Self) {}
 
   /** Loads each auditor on a new link-map list. `builtins` are the host's object and the linker's. */
   *load(names: string[], builtins: AuditedObject[], options: FetchOptions): Steps<void> {
-    const { id, core, tasks, settings } = this.self();
+    const { id, core, tasks, settings, inAnnex } = this.self();
     const accepted: number[] = [];
     for (const name of names) {
       const begin = (exports: CoreExports) =>
@@ -70,7 +70,7 @@ export class CAuditors implements Listener {
           : cause;
       }
     }
-    core.enter((exports) => exports.setAuditors(core.write(inputs.listOf<number>(inputs.word), accepted)));
+    inAnnex((exports) => exports.setAuditors(core.write(inputs.listOf<number>(inputs.word), accepted)));
     const [host, linker] = builtins;
     // The host is on the link-map list only if there is no program.
     if (!settings.program) this.open([host]);
@@ -178,7 +178,7 @@ export class CAuditors implements Listener {
 
   bind(binding: AuditedBinding, route: Route): Route {
     if (this.#auditors.length === 0 || binding.from.isAuditors || binding.to.isAuditors) return route;
-    const { core, space } = this.self();
+    const { core, space, inAnnex } = this.self();
     const [from, to] = [binding.from, binding.to].map(({ id }) => this.#cookiesOf(id));
     if (!from || !to) return route;
     const wanting = this.#auditors.filter(
@@ -186,8 +186,8 @@ export class CAuditors implements Listener {
         hooks.has("la_symbind32") && from.flags(index) & LA_FLG_BINDFROM && to.flags(index) & LA_FLG_BINDTO,
     );
     if (wanting.length === 0) return route;
-    const [original, entry] = core.enter((exports) => {
-      const address = addressOf(core, binding);
+    const [original, entry] = inAnnex((exports) => {
+      const address = addressOf(this.self(), binding);
       return [address, core.check(exports.auditedSymbol(binding.to.id, binding.definition, address))];
     });
     const kind = LA_SYMB_NOPLTENTER | LA_SYMB_NOPLTEXIT | (binding.reference < 0 ? LA_SYMB_DLSYM : 0);
@@ -235,9 +235,9 @@ export class CAuditors implements Listener {
 
   /** Empty until all have been loaded. */
   get #auditors(): Auditor[] {
-    const { core } = this.self();
+    const { core, inAnnex } = this.self();
     if (this.#known.length === 0) {
-      const objects = core.enter((exports) => core.read(listOf(i32), exports.auditors()));
+      const objects = inAnnex((exports) => core.read(listOf(i32), exports.auditors()));
       this.#known = objects.map((object, index) => this.#auditorOf(object, index));
     }
     return this.#known;

@@ -3,7 +3,7 @@
 //   the address of the Link_map │ the stage │ for each auditor, its cookie and the flags from its la_objopen
 
 import type { Space } from "../runtime/space.js";
-import type { Thread } from "../runtime/thread.js";
+import type { AuditedThread } from "./parts.js";
 
 /** What the auditors have been told of an object. */
 export enum Stage {
@@ -33,12 +33,8 @@ export class Cookies {
   }
 
   /** The record lasts as long as the object. Null if the object has no link map. */
-  static of(
-    { core, space }: Pick<Thread, "core" | "space">,
-    object: number,
-    auditors: number,
-  ): Cookies | null {
-    const address = core.enter((exports) => {
+  static of({ core, space, inAnnex }: AuditedThread, object: number, auditors: number): Cookies | null {
+    const address = inAnnex((exports) => {
       const found = exports.auditRecord(object, sizeFor(auditors));
       if (found === -1) throw core.failure();
       return found >>> 0;

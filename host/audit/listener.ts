@@ -1,9 +1,9 @@
 // What the three kinds of auditor have in common: those of LD_AUDIT, the `audit` option, and the watcher of calls.
 
-import type { Core } from "../core/core.js";
 import type { AuditedBinding, AuditedObject, AuditedSearch } from "../core/protocol.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { DlError } from "../support/errors.js";
+import type { AuditedThread } from "./parts.js";
 
 /**
  * What a binding leads to instead of its definition. The core keeps it as text, and gives it to each thread that
@@ -31,8 +31,8 @@ export interface Listener {
 }
 
 /** The address of the definition itself. */
-export function addressOf(core: Core, { to, definition }: AuditedBinding): number {
-  return core.enter((exports) => {
+export function addressOf({ core, inAnnex }: AuditedThread, { to, definition }: AuditedBinding): number {
+  return inAnnex((exports) => {
     const none = core.string("");
     return core.check(exports.auditedAddress(to.id, definition, none, none));
   });

@@ -13,6 +13,7 @@ import { DlError, ExitError, FatalError, messageOf } from "../support/errors.js"
 import { isA } from "../support/kinds.js";
 import { spell } from "../wasm/signature.js";
 import { addressOf, type Listener, passesThroughScript, type Route, refusal, tryEach } from "./listener.js";
+import type { Self } from "./parts.js";
 
 const HOOKS: Known<Audit> = { objsearch: 1, objopen: 1, objclose: 1, symbind: 1 };
 
@@ -68,7 +69,7 @@ export class AuditOption implements Listener {
   #caller: Caller | null = null;
 
   constructor(
-    private readonly self: () => Thread,
+    private readonly self: Self,
     private readonly audit: Audit,
   ) {}
 
@@ -166,11 +167,11 @@ export class AuditOption implements Listener {
     const known = definitions.get(key);
     if (known) return known;
     const addressNow = () => {
-      const { core, instances, follower } = this.self();
+      const { instances, follower } = this.self();
       follower.refresh();
       if (to.hasFile && !instances.byId.get(to.id)?.live)
         throw new DlError("BAD_HANDLE", `${name} cannot be called, since ${to.name} is not loaded`);
-      return address ?? addressOf(core, binding);
+      return address ?? addressOf(this.self(), binding);
     };
     const target = ((...args: unknown[]) => {
       const wrapper = this.#wrapper;
@@ -226,9 +227,9 @@ export class AuditOption implements Listener {
   }
 
   #forgetClosed(): void {
-    const { core } = this.self();
+    const { inAnnex } = this.self();
     for (const object of this.#closed) {
-      if (core.enter((exports) => exports.isListed(object))) continue;
+      if (inAnnex((exports) => exports.isListed(object))) continue;
       for (const number of this.#holdingsOf(object).wrappers) this.#wrappers.delete(number);
       this.#objects.delete(object);
       this.#closed.delete(object);

@@ -5,11 +5,11 @@
 import type { AuditedBinding, AuditedObject, AuditedSearch } from "../core/protocol.js";
 import type { Visitor } from "../runtime/auditing.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
 import type { Listener, Route } from "./listener.js";
 import { Conversation, newMailbox, Side } from "./mailbox.js";
 import { type AuditOption, type Caller, callAt } from "./option.js";
+import type { Self } from "./parts.js";
 
 /**
  * How many milliseconds a target may run before other threads' wrappers are let in. They run above its wrapper on
@@ -34,7 +34,7 @@ export class FarOption implements Listener {
   readonly #targets: WasmFunction[] = [];
 
   constructor(
-    private readonly self: () => Thread,
+    private readonly self: Self,
     private readonly hooks: string[],
     private readonly doorbell: Doorbell,
   ) {}
@@ -93,7 +93,7 @@ export class Reception {
   #depth = 0;
 
   constructor(
-    private readonly self: () => Thread,
+    private readonly self: Self,
     private readonly option: AuditOption,
   ) {}
 

@@ -173,12 +173,15 @@ export class Project {
       libraryNames().filter((name) => !isTrimmed(name) && !hashed.some((each) => each.name === name)),
     );
     const files = [
-      ...Object.entries({ "core.wasm": "dist/core.wasm", "facts.wasm": "dist/facts.wasm", ...own }).map(
-        ([name, path]) => ({
-          name,
-          file: packagePath(path),
-        }),
-      ),
+      ...Object.entries({
+        "core.wasm": "dist/core.wasm",
+        "facts.wasm": "dist/facts.wasm",
+        "audit.wasm": "dist/audit.wasm",
+        ...own,
+      }).map(([name, path]) => ({
+        name,
+        file: packagePath(path),
+      })),
       ...others,
       ...hashed,
     ];

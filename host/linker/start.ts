@@ -75,7 +75,7 @@ export async function createProcess(
     files: options.files ?? {},
     application: options.application,
   };
-  const auditors = await auditorsFor({ settings, services }, () => thread, options);
+  const auditors = await auditorsFor({ platform, settings, services }, () => thread, options);
   const thread: Thread = createThread(
     MAIN_THREAD,
     platform,
@@ -113,13 +113,13 @@ export function heapCheckerFor({ checkHeap }: Settings) {
 }
 
 export async function auditorsFor(
-  parts: Pick<Thread, "settings" | "services">,
+  parts: Pick<Thread, "platform" | "settings" | "services">,
   self: () => Thread,
   source: OptionSource,
 ): Promise<Auditing | null> {
   const { audit, env } = parts.settings;
   if (!(source.audit || audit || env.some((entry) => /^LD_AUDIT=./.test(entry)))) return null;
-  return new (await part("auditing", import("../audit/auditors.js"))).Auditors(self, parts, source);
+  return (await part("auditing", import("../audit/auditors.js"))).createAuditors(self, parts, source);
 }
 
 /** Loads the program, the preloads and their dependencies. */

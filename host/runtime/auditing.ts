@@ -9,7 +9,7 @@ export interface Auditing {
   /** Runs the steps that load the program, with the auditors listening. */
   startUp(steps: Steps<number>): Steps<void>;
   /** Does a task's `Step.Audit`. */
-  hear(options: FetchOptions): Steps<void>;
+  hear(task: number, options: FetchOptions): Steps<void>;
   /** Takes the place of `Files.fetch`. It gives null if the request was for no file, and has been answered. */
   fetch(task: number, request: FileRequest, options: FetchOptions): Maybe<Candidate | null>;
   /** Asks about one import of an object, which has been bound since the object was loaded. */

@@ -201,7 +201,7 @@ class Task {
 
   *#audit(): Steps<void> {
     try {
-      yield* (this.parts.auditors as Auditing).hear(this.options);
+      yield* (this.parts.auditors as Auditing).hear(this.id, this.options);
     } catch (thrown) {
       this.#abort(thrown);
     }

@@ -90,9 +90,8 @@ async function becomeThread(
   const peers = new SharingPeers(() => thread, control, leader, start.runsMain === true);
   const checker = await heapCheckerFor(start.process.settings);
   const doorbell = { ring: channel.notify.audit, setBlocked: (is: boolean) => channel.onBlock(is) };
-  const auditors = await auditorsFor({ settings: start.process.settings, services }, () => thread, {
-    doorbell,
-  });
+  const parts = { platform, settings: start.process.settings, services };
+  const auditors = await auditorsFor(parts, () => thread, { doorbell });
   const thread: Thread = createThread(start.id, platform, start.process, services, {
     provide(made) {
       const provided = provide(made, COMPLETE, peers.providers);

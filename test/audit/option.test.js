@@ -232,6 +232,17 @@ describe("symbind", () => {
     expect(call(linker, caller, "use")).toBe(1 + "call".length);
   });
 
+  test("RTLD_NOW asks about the lazy calls that it binds", async () => {
+    const answers = [null, () => 5];
+    const { linker } = await start(ws, { audit: wrapping("value", () => answers.shift()) });
+    const caller = await linker.dlopen("caller.so", RTLD_LAZY);
+    await linker.dlopen("one.so", RTLD_NOW | RTLD_GLOBAL);
+    expect((await failure(linker.dlopen("caller.so", RTLD_NOW))).code).toBe("DENIED");
+    await linker.dlopen("caller.so", RTLD_NOW);
+    expect(answers).toEqual([]);
+    expect(call(linker, caller, "use")).toBe(5);
+  });
+
   test("a refused lazy call ends the process, as one that cannot be bound does", async () => {
     const { linker } = await start(ws, { audit: wrapping("value", () => null) });
     const caller = await linker.dlopen("caller.so", RTLD_LAZY);
