@@ -126,9 +126,16 @@ const RUN = "host/cli/run.ts";
 
 /** The providers that users ask for. Each has an entry and a worker of its own. */
 const OPTIONAL = JSON.parse(readFileSync(new URL("../host/providers/optional.json", import.meta.url)));
+/** What the scripts of a `?prelink` import use. Two of them are the same on both platforms. */
+const PRELINKED = JSON.parse(readFileSync(new URL("../host/prelink/entries.json", import.meta.url)));
+const prelinkedEntry = (platform, name) =>
+  ["extras", "cxx"].includes(name)
+    ? `host/prelink/${name}.ts`
+    : `host/entries/${platform}-prelinked-${name}.ts`;
 const entriesFor = (platform) => ({
   index: `host/entries/${platform}.ts`,
   attach: `host/entries/${platform}-attach.ts`,
+  ...Object.fromEntries(PRELINKED.map((name) => [`prelinked-${name}`, prelinkedEntry(platform, name)])),
   ...Object.fromEntries(OPTIONAL.map((name) => [name, `host/entries/${name}.ts`])),
 });
 
@@ -204,7 +211,7 @@ export async function bundleForBrowsers() {
   const chunks = { linker: [...linkerFor("browser"), STANDARD, "host/platform/browser/not-worklet.ts"] };
   await bundle("dist/browser", entries, { chunks, plugins: [hashOnDemand], output });
   // The build plugin uses the next one. It imports the locations of the files, so that it can replace them.
-  await bundle("dist/browser/bundled", entries, { chunks, output });
+  await bundleForBundlers(entries, chunks, output);
   await bundleWorkers("browser", "js", { output });
   await bundleForWorklets(output);
   writeEntries(
@@ -224,6 +231,28 @@ async function bundleForWorklets(output) {
     transform: { target: "es2022", inject: standIns },
   });
   writeFileSync("dist/browser/audio-development.jsx", 'export * from "./audio.js";\n');
+}
+
+/**
+ * An application's bundler ships whole files, and a prelinked page must get none of the linker's. So the player has
+ * its own copy of the code that the two have in common, apart from the classes of errors. And index.js leads to the
+ * constants and `hostFunction` without passing through the linker.
+ */
+async function bundleForBundlers({ index, ...entries }, chunks, output) {
+  const dir = "dist/browser/bundled";
+  const apart = { "/errors.js": "./errors.js" };
+  const isOfPlayer = (name) => name.startsWith("prelinked-") && name !== "prelinked-linker";
+  const some = (test) => Object.fromEntries(Object.entries(entries).filter(([name]) => test(name)));
+  const common = "host/entries/index.ts";
+  await bundle(dir, "host/support/errors.ts", { output });
+  await bundle(dir, some(isOfPlayer), { apart, output: { ...output, chunkFileNames: "player-[name].js" } });
+  const linker = { ...some((name) => !isOfPlayer(name)), whole: index, common };
+  const files = (await bundle(dir, linker, { apart, chunks: { common: [common], ...chunks }, output }))
+    .output;
+  const exportsOf = (name) => files.find(({ fileName }) => fileName === name).exports;
+  const heavy = exportsOf("whole.js").filter((name) => !exportsOf("common.js").includes(name));
+  writeFileSync(`${dir}/index.js`, `export * from "./common.js";\nexport { ${heavy} } from "./whole.js";\n`);
+  writeFileSync(`${dir}/package.json`, '{ "type": "module", "sideEffects": false }\n');
 }
 
 /**

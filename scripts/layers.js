@@ -28,6 +28,7 @@ const LAYERS = {
     "toolchain",
     "entries",
     "attach",
+    "prelink",
     "sandbox",
     "threads",
     "remote",

@@ -71,7 +71,8 @@ function unexplained(entry) {
 
 const { exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const entries = Object.entries(exports).flatMap(([name, { types, default: script }]) =>
-  script ? [[name, types ?? script.replace(/\.js$/, ".d.ts")]] : [],
+  // A pattern names what only the build plugin's own scripts import.
+  script && !name.includes("*") ? [[name, types ?? script.replace(/\.js$/, ".d.ts")]] : [],
 );
 
 test.each(entries)("everything in the entry %s has a doc comment that explains it", (_, types) => {

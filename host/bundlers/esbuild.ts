@@ -4,6 +4,7 @@ import type { BuildOptions, OnLoadResult, PluginBuild } from "esbuild";
 import { Rehearsal } from "./esbuild-rehearsal.js";
 import { asksForType, loadScript, SCRIPT } from "./esbuild-scripts.js";
 import { BuildFailure } from "./failure.js";
+import { importedModule } from "./imported.js";
 import { fileOf, OBJECT_IMPORT } from "./imports.js";
 import { checkOptions, type PluginOptions } from "./options.js";
 import { ASSETS_MODULES, ENTRY_NAMES, Project, type UrlWriter } from "./project.js";
@@ -81,7 +82,7 @@ function loadObjects(build: PluginBuild, project: Project, demands: Map<string, 
   });
   build.onLoad({ filter: /^/, namespace: "file" }, (args) =>
     OBJECT_IMPORT.test(args.path + args.suffix) && !asksForType(args)
-      ? loadObject(args.path, importers.get(args.path), project, demands)
+      ? loadObject(args.path + args.suffix, importers.get(args.path), project, demands)
       : null,
   );
 }
@@ -99,9 +100,9 @@ async function loadObject(
     warn: (text: string) => void warnings.push({ text }),
   };
   try {
-    const { code, demand } = await project.objectModule(path, importer, listener, writeUrl);
+    const { code, demand } = await importedModule(project, path, importer, listener, writeUrl);
     demands.set(path, demand);
-    return { contents: `${code}\nexport default object;`, watchFiles, warnings };
+    return { contents: code, watchFiles, warnings };
   } catch (error) {
     if (!(error instanceof BuildFailure)) throw error;
     return { errors: [{ text: error.message, location: error.loc }], watchFiles };

@@ -9,13 +9,17 @@ import type { UrlWriter } from "./project.js";
 
 /**
  * Matches an import of an object or a source. Bundlers handle .wasm files themselves, so such an import needs
- * `?rtld`. An import with any other query is left to the bundler.
+ * `?rtld` or `?prelink`. An import with any other query is left to the bundler.
  */
-export const OBJECT_IMPORT = /\.(so(\.\d+)*|c|cc|cpp|cxx)$|\?rtld$/;
-export const fileOf = (id: string) => id.replace(/\?rtld$/, "");
+export const OBJECT_IMPORT = /\.(so(\.\d+)*|c|cc|cpp|cxx)$|\?(rtld|prelink|prelink-linker)$/;
+export const OWN_QUERY = /\?(rtld|prelink|prelink-linker)$/;
+/** Names the second script of a `?prelink` import, which the first one imports. */
+export const LINKER_QUERY = "?prelink-linker";
+export const fileOf = (id: string) => id.replace(OWN_QUERY, "");
+export const isPrelinked = (id: string) => id.startsWith("?prelink", fileOf(id).length);
 
 /**
- * Resolves an import of an object with the bundler's own resolver, which is given the path without `?rtld`.
+ * Resolves an import of an object with the bundler's own resolver, which is given the path without its query.
  * The result has the query again. Null if `source` is another kind of import, or `resolveFile` gives no path.
  */
 export async function resolveObject(

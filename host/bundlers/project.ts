@@ -3,6 +3,7 @@
 import { basename, relative, resolve } from "node:path";
 import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
 import { packagePath } from "../platform/node/package.js";
+import PRELINKED from "../prelink/entries.json" with { type: "json" };
 import OPTIONAL from "../providers/optional.json" with { type: "json" };
 import { DlError } from "../support/errors.js";
 import { Tools } from "../toolchain/tools/tools.js";
@@ -35,7 +36,7 @@ export interface Library {
 
 /** `wasm-rtld`'s own files that a plugin replaces. See scripts/bundle.js. */
 export const ASSETS_MODULES = [packagePath("dist/browser/assets.js"), packagePath("dist/node/assets.js")];
-export const ENTRY_NAMES = ["index", "attach", ...OPTIONAL];
+export const ENTRY_NAMES = ["index", "attach", ...OPTIONAL, ...PRELINKED.map((name) => `prelinked-${name}`)];
 const BROWSER_ENTRIES = ENTRY_NAMES.map((name) => packagePath(`dist/browser/${name}.js`));
 
 const WORKERS = ["worker", ...OPTIONAL.map((name) => `${name}-worker`)];

@@ -3,6 +3,7 @@
 import { readFileSync } from "node:fs";
 import { basename, normalize, posix } from "node:path";
 import type { Plugin, Rollup } from "vite";
+import { importedModule } from "./imported.js";
 import { fileOf, importUrls, OBJECT_IMPORT, resolveObject } from "./imports.js";
 import { ASSETS_MODULES, type Project, type UrlWriter } from "./project.js";
 import type { Demand } from "./trimming.js";
@@ -99,11 +100,17 @@ export function rollupHooks(host: Host) {
         watch: (file: string) => host.watch(this, id, file),
         warn: (text: string) => this.warn(text),
       };
-      const { code, demand } = await host
-        .project()
-        .objectModule(fileOf(path), importers.get(id), listener, host.urlWriter(this, fileOf(id)));
+      const [importer, write] = [importers.get(id), host.urlWriter(this, fileOf(id))];
+      const { code, demand } = await importedModule(
+        host.project(),
+        path,
+        importer,
+        listener,
+        write,
+        host.ending(this),
+      );
       host.shared.set(id, demand);
-      return { code: `${code}\n${host.ending(this)}`, map: { mappings: "" } };
+      return { code, map: { mappings: "" } };
     },
 
     transform(code, id) {

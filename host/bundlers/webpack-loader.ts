@@ -1,5 +1,6 @@
 import { isFile } from "./cache.js";
 import { BuildFailure } from "./failure.js";
+import { importedModule } from "./imported.js";
 import { importUrls, OBJECT_IMPORT, throughNewUrl } from "./imports.js";
 import { ASSETS_MODULES } from "./project.js";
 import type { LoaderContext } from "./webpack-types.js";
@@ -28,14 +29,15 @@ async function loadObject(context: LoaderContext): Promise<string> {
   };
   const importer = _compilation.moduleGraph.getIssuer(_module)?.resource;
   const { project } = context.getOptions();
-  const { code, demand } = await project.objectModule(
-    resourcePath,
+  const { code, demand } = await importedModule(
+    project,
+    resourcePath + context.resourceQuery,
     importer,
     listener,
     throughNewUrl(resourcePath),
   );
   _module.buildInfo.demand = demand;
-  return `${code}\nexport default object;`;
+  return code;
 }
 
 /**

@@ -1,6 +1,6 @@
 import { promisify } from "node:util";
 import { packagePath } from "../platform/node/package.js";
-import { OBJECT_IMPORT } from "./imports.js";
+import { OBJECT_IMPORT, OWN_QUERY } from "./imports.js";
 import { checkOptions, type PluginOptions } from "./options.js";
 import { ASSETS_MODULES, Project } from "./project.js";
 import type { Compiler, LoaderOptions } from "./webpack-types.js";
@@ -35,7 +35,7 @@ function rules(options: LoaderOptions, version: string): unknown[] {
   const imported = { dependency: { not: ["url"] }, ...untyped, use };
   return [
     { ...imported, test: OBJECT_IMPORT, resourceQuery: /^$/, type: "javascript/esm" },
-    { ...imported, resourceQuery: /^\?rtld$/, type: "javascript/esm" },
+    { ...imported, resourceQuery: OWN_QUERY, type: "javascript/esm" },
     // Runs after the user's own loaders, which compile their scripts to JavaScript.
     { ...imported, test: /\.m?[jt]sx?$/, resourceQuery: /^$/, enforce: "post" },
     {

@@ -29,3 +29,8 @@ declare module "*?rtld" {
   const object: URL;
   export default object;
 }
+
+declare module "*?prelink" {
+  const start: import("../prelink/interface.js").Start;
+  export default start;
+}

@@ -68,4 +68,5 @@ export type {
   SandboxFunction,
 } from "../linker/interface.js";
 export type { Usage } from "../linker/methods.js";
+export type { PrelinkedPlugin, Start, StartOptions } from "../prelink/interface.js";
 export { CxxError, DlError, type DlErrorCode, ExitError, FatalError, HeapError } from "../support/errors.js";

@@ -7,11 +7,12 @@ import { blame } from "./checks.js";
 import { slotOf } from "./layout.js";
 import { type Callee, fromWasm } from "./load.js";
 import { Loan } from "./loan.js";
+import type { CallingParts, CallParts } from "./parts.js";
 import { quickly } from "./quick.js";
 import { Kind, type Prototype } from "./shapes.js";
 
 /** A function that has been found, and all that a call of it needs. */
-export interface Binding extends Callee {
+export interface Binding<Parts = CallParts> extends Callee<Parts> {
   owner: Pick<Instance, "live" | "path">;
   /** Frees the result once it has been copied. */
   free: ((address: number) => void) | null;
@@ -38,7 +39,7 @@ export function typedFunction(binding: Binding): WasmFunction {
  * Returns the function to call instead if the owner has been reloaded, and null if it is still loaded. The
  * thread is marked busy before this check, so the object cannot be reclaimed between the check and the call.
  */
-function begin({ thread, prototype, owner, heap, successor }: Binding): WasmFunction | null {
+function begin({ thread, prototype, owner, heap, successor }: Binding<CallingParts>): WasmFunction | null {
   heap.keeper.sweep();
   thread.flusher.schedule();
   thread.follower.refresh();
@@ -94,7 +95,7 @@ function lend(prototype: Prototype, args: unknown[], loan: Loan): unknown[] {
 }
 
 function conclude(
-  { prototype, heap, free }: Binding,
+  { prototype, heap, free }: Binding<CallingParts>,
   loan: Loan,
   raw: unknown[],
   returned: unknown,
@@ -108,7 +109,8 @@ function conclude(
   }
 }
 
-function converting(binding: Binding): WasmFunction {
+/** The general path, which takes any signature and checks every argument. */
+export function converting(binding: Binding<CallingParts>): WasmFunction {
   const { thread, prototype, target, owner, heap, isAlwaysChecked } = binding;
   const { calls, status } = thread;
   const call = (callee: WasmFunction, args: unknown[]) => {

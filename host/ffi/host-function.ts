@@ -1,5 +1,6 @@
-import { checkImplementation } from "./implement.js";
+import { expect } from "../support/checks.js";
 import { prototypeOf } from "./layout.js";
+import type { Prototype } from "./shapes.js";
 import type { Implementation, Signature } from "./types.js";
 
 /**
@@ -16,4 +17,11 @@ export function hostFunction<const S extends Signature>(
 ): (...args: never[]) => unknown {
   checkImplementation(prototypeOf(signature, "a host function"), target);
   return Object.assign((...args: unknown[]) => Reflect.apply(target, undefined, args), { signature });
+}
+
+/** Refuses what no TypeScript function can be called as. */
+export function checkImplementation({ name, signature }: Prototype, target: unknown): void {
+  expect(typeof target === "function", name, "given a function");
+  // C would pass `free` a block that its `malloc` never gave.
+  expect(!signature.free, `${name}: free`, 'left out: return a "pointer" from malloc for C to free');
 }

@@ -1,7 +1,6 @@
 // Wasm calls TypeScript.
 
 import type { Keeper } from "../runtime/keeper.js";
-import { expect } from "../support/checks.js";
 import { then } from "../support/steps.js";
 import { blame, eachMember, type Members, membersOf } from "./checks.js";
 import { slotOf } from "./layout.js";
@@ -20,13 +19,6 @@ export interface Implemented {
 export function needOf({ signature, result, kinds }: Prototype): Need {
   if (signature.async) return Need.Wait;
   return result || hasKind(kinds, Kind.Out, Kind.InOut) ? Need.Answer : Need.Nothing;
-}
-
-/** Refuses what no TypeScript function can be called as. */
-export function checkImplementation({ name, signature }: Prototype, target: unknown): void {
-  expect(typeof target === "function", name, "given a function");
-  // C would pass `free` a block that its `malloc` never gave.
-  expect(!signature.free, `${name}: free`, 'left out: return a "pointer" from malloc for C to free');
 }
 
 /**

@@ -20,8 +20,8 @@ export interface CallHeap extends Heap {
 }
 
 /** A function of wasm, and what a call of it needs. */
-export interface Callee {
-  thread: CallParts;
+export interface Callee<Parts = CallParts> {
+  thread: Parts;
   prototype: Prototype;
   target: WasmFunction;
   owner: { live: boolean };

@@ -1,24 +1,18 @@
-// A memory, as a TypeScript caller reads and writes it.
+// The memories of a thread's objects, and the values that the caller keeps in them.
 
-import { expect, expectInteger } from "../support/checks.js";
 import { disposable } from "../support/disposal.js";
+import { ACCESSES, HeapMemory } from "./accesses.js";
 import { processHeap } from "./callback.js";
 import { blame, withItems } from "./checks.js";
 import { stringsOf } from "./heap.js";
 import { layoutOf } from "./layout.js";
-import { type CallHeap, load } from "./load.js";
+import type { CallHeap } from "./load.js";
 import { Loan } from "./loan.js";
 import type { CallParts } from "./parts.js";
-import { hasKind, Kind, type Layout } from "./shapes.js";
-import { usableBytes } from "./spans.js";
 import type { KeptValue, ValueType } from "./types.js";
-import { viewOf, writeValue } from "./view.js";
+import { viewOf } from "./view.js";
 
-export class Memory {
-  readonly #heap: CallHeap;
-  /** Whether this is an ordinary module's own memory. */
-  readonly #isOwn: boolean;
-
+export class Memory extends HeapMemory {
   /** The process's memory, or else the one that a handle's object uses now. */
   constructor(thread: CallParts, handle?: number) {
     const { core, instances } = thread;
@@ -28,60 +22,13 @@ export class Memory {
     const instance = instances.byId.get(id);
     const own =
       instance?.space && (thread.provided().heapOf(instance, instance.space) ?? stringsOf(instance.space));
-    this.#heap = { ...processHeap(thread), ...own };
-    this.#isOwn = !!own;
-  }
-
-  /**
-   * Refuses address 0, since a caller that passes it has overlooked a failure. Only an ordinary module may
-   * keep data there.
-   */
-  #bytes(method: string, address: number, size: number): Uint8Array {
-    expect(
-      expectInteger(address, `${method}: the address`) !== 0 || size === 0 || this.#isOwn,
-      `${method}: the address`,
-      "other than null",
-    );
-    return this.#heap.space.bytes(address, size);
-  }
-
-  #layoutAt(method: string, address: number, type: ValueType): Layout {
-    const layout = layoutOf(type, `${method}: the type`);
-    // Such a pointer is a slot of the module's own table.
-    expect(!this.#isOwn || !hasKind(layout.kinds, Kind.Function), `${method}: the type`, "free of functions");
-    this.#bytes(method, address, layout.size);
-    return layout;
-  }
-
-  read(address: number, type: ValueType): unknown {
-    return load(this.#layoutAt("read", address, type), address >>> 0, this.#heap);
-  }
-
-  write(address: number, type: ValueType, value: unknown): void {
-    const layout = withItems(this.#layoutAt("write", address, type), value);
-    writeValue(this.#heap, layout, address >>> 0, value, "write: the value");
+    super({ ...processHeap(thread), ...own }, !!own);
   }
 
   view(address: number, type: ValueType): object {
-    return viewOf(this.#heap, this.#layoutAt("view", address, type), address >>> 0);
-  }
-
-  readBytes(address: number, size: number): Uint8Array {
-    expect(expectInteger(size, "readBytes: the size") >= 0, "readBytes: the size", "0 or more");
-    return this.#bytes("readBytes", address, size).slice();
-  }
-
-  writeBytes(address: number, source: unknown): void {
-    const bytes = bytesToWrite(source);
-    this.#bytes("writeBytes", address, bytes.length).set(bytes);
-  }
-
-  readString(address: number): string {
-    return this.#heap.getString(expectInteger(address, "the address"));
+    return viewOf(this.heap, this.layoutAt("view", address, type), address >>> 0);
   }
 }
-
-export const ACCESSES = ["read", "write", "readBytes", "writeBytes", "readString"] as const;
 
 export type Accesses = Pick<Memory, (typeof ACCESSES)[number]>;
 
@@ -105,13 +52,5 @@ export function keepValue(heap: CallHeap, type: ValueType, value: unknown): Kept
   } catch (error) {
     dispose();
     throw blame(error, "keep: the value");
-  }
-}
-
-export function bytesToWrite(source: unknown): Uint8Array {
-  try {
-    return usableBytes(source);
-  } catch (error) {
-    throw blame(error, "writeBytes: the bytes");
   }
 }

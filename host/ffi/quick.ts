@@ -5,17 +5,21 @@ import type { WasmFunction } from "../runtime/instance.js";
 import { isNumber } from "./checks.js";
 import { encoding } from "./encoding.js";
 import type { Callee } from "./load.js";
-import { Kind } from "./shapes.js";
+import type { CallingParts } from "./parts.js";
+import { Kind, type Layout, type Prototype } from "./shapes.js";
 
 const MOST_PARAMETERS = 6;
 
+const isShort = ({ parameters, slots }: Prototype) => !slots && parameters.length <= MOST_PARAMETERS;
+const isAsItIs = (layout: Layout | null) => !layout || (layout.size >= 4 && isNumber(layout));
+
+/** Whether `numeric` can make the calls. */
+export const isNumeric = (prototype: Prototype) =>
+  isShort(prototype) && [...prototype.parameters, prototype.result].every(isAsItIs);
+
 export function quickly(callee: Callee, general: WasmFunction): WasmFunction {
-  const { parameters, result, slots } = callee.prototype;
-  if (slots || parameters.length > MOST_PARAMETERS) return general;
-  const asTheyAre = parameters.every((layout) => layout.size >= 4 && isNumber(layout));
-  return asTheyAre && (!result || (isNumber(result) && result.size >= 4))
-    ? numeric(callee, general)
-    : encoding(callee, general);
+  if (isNumeric(callee.prototype)) return numeric(callee, general);
+  return isShort(callee.prototype) ? encoding(callee, general) : general;
 }
 
 /** Whether a number is an integer of 32 bits, with either sign. */
@@ -25,7 +29,10 @@ const isWord = (value: number) => (value | 0) === value || value >>> 0 === value
  * Numbers need no conversion, so the function is called directly unless `status.checks` or an unload forbids
  * it.
  */
-function numeric({ thread, prototype, target, owner }: Callee, general: WasmFunction): WasmFunction {
+export function numeric(
+  { thread, prototype, target, owner }: Callee<CallingParts>,
+  general: WasmFunction,
+): WasmFunction {
   const { calls, status } = thread;
   const count = prototype.parameters.length;
   const isFloat = prototype.parameters.map(({ lax }) => lax);

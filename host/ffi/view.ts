@@ -1,28 +1,11 @@
 // Values that are read and written in place.
 
 import { expect } from "../support/checks.js";
-import { blame, fits, isNumber } from "./checks.js";
+import { writeValue } from "./accesses.js";
+import { fits, isNumber } from "./checks.js";
 import { type CallHeap, load } from "./load.js";
-import { Loan } from "./loan.js";
 import { GETTERS, SETTERS } from "./numbers.js";
 import { isFlexible, Kind, type Layout, namedFields, withAddresses } from "./shapes.js";
-
-/** Stores a value, or leaves the memory as it was if any of it is refused. `subject` names it in an error. */
-export function writeValue(
-  heap: CallHeap,
-  layout: Layout,
-  at: number,
-  value: unknown,
-  subject: string,
-): void {
-  const before = heap.space.bytes(at, layout.size).slice();
-  try {
-    new Loan(heap, null, [], []).store(withAddresses(layout), at, value);
-  } catch (error) {
-    heap.space.bytes(at, layout.size).set(before);
-    throw blame(error, subject);
-  }
-}
 
 const hasMembers = ({ kind, form }: Layout) => kind >= Kind.Struct && !form;
 

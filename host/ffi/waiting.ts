@@ -20,6 +20,9 @@ export interface HostFunction extends WasmFunction {
 /** Calls a function with some arguments. It returns a promise only if `canWait` is true. */
 export type Answering = (args: unknown[], canWait: boolean) => unknown;
 
+/** What makes a function fit for guest code to import. */
+type Callouts = Pick<Calls, "forHost" | "callout" | "waitingCallout">;
+
 /** What guest code needs of a function that may be asynchronous. */
 export enum Need {
   /** The function hands nothing back, so the guest can go on while it runs. */
@@ -55,7 +58,7 @@ export function answering(name: string, target: HostFunction, need: Need): Answe
 }
 
 /** The import for a function that has no signature. Its arguments are forwarded without making an array. */
-export function plainEntry(calls: Calls, type: string, name: string, given: HostFunction): WasmFunction {
+export function plainEntry(calls: Callouts, type: string, name: string, given: HostFunction): WasmFunction {
   const { isStandIn, waiting } = given;
   const target = calls.forHost(given);
   // Wasm drops what a void function returns, and to an externref a promise is a value like any other.
@@ -73,7 +76,7 @@ export function maySuspend({ isStandIn, waiting }: HostFunction, need: Need): bo
 }
 
 /** The function for guest code to import, or for a slot to hold. */
-export function entryOf(calls: Calls, type: string, suspends: boolean, answer: Answering): WasmFunction {
+export function entryOf(calls: Callouts, type: string, suspends: boolean, answer: Answering): WasmFunction {
   const call = calls.forHost(answer);
   return suspends
     ? calls.waitingCallout(type, (canWait, ...args: unknown[]) => call(args, canWait))

@@ -30,8 +30,8 @@ export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core" | "audit"> &
     steps?: BigInt64Array;
     /** The core is about to be filled from a checkpoint, so it need not be set up. */
     isRestored?: boolean;
-    /** The memories of a process that has ended, which a checkpoint is about to overwrite. */
-    reuse?: Pick<Process, "memory" | "coreMemory">;
+    /** The memories of a process that has ended, which a checkpoint is about to overwrite; or a prelinked page's. */
+    reuse?: Pick<Process, "memory"> & Partial<Pick<Process, "coreMemory">>;
   };
 
 /** Loads the optional code, which each of the package's entry points imports in its own way. */

@@ -1,15 +1,18 @@
 // Turns an uncaught C++ exception into a `CxxError`, and frees it. guest/cxx/escape.cpp is the guest's half.
 
 import { Convention } from "../../abi/protocol.js";
+import type { Thread } from "../runtime/thread.js";
 import { CxxError } from "../support/errors.js";
-import type { ProviderFactory } from "./provider.js";
+import type { Provider } from "./provider.js";
 
 /** Offsets in `_Unwind_Exception`. */
 const [TAKE, RELEASE, MARK] = [12, 16, 20];
 /** "rtld": the exception is from our libc++, and not from another runtime that uses the tag. */
 const OURS = 0x646c7472;
 
-export const cxx: ProviderFactory = ({ space, calls, instances }) => ({
+type Parts = Pick<Thread, "space" | "instances"> & { calls: Pick<Thread["calls"], "relay"> };
+
+export const cxx = ({ space, calls, instances }: Parts): Provider => ({
   // `std::ios_base::Init`, which makes the standard streams, in each of libc++'s two name spaces.
   conventions: {
     [Convention.EarlyInitialiser]: ["_ZNSt3__28ios_base4InitC1Ev", "_ZNSt3__18ios_base4InitC1Ev"],

@@ -1,9 +1,9 @@
 import type { Handles } from "../api/handle.js";
 import type { CallBounds } from "../api/options.js";
+import { bytesToWrite } from "../ffi/accesses.js";
 import { withItems } from "../ffi/checks.js";
-import { checkImplementation } from "../ffi/implement.js";
+import { checkImplementation } from "../ffi/host-function.js";
 import { layoutOf, prototypeOf } from "../ffi/layout.js";
-import { bytesToWrite } from "../ffi/memory.js";
 import { withAddresses } from "../ffi/shapes.js";
 import type { Callback, Signature, ValueType } from "../ffi/types.js";
 import type { FileAnswer, FileCall } from "../fs/host-calls.js";

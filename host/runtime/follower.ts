@@ -10,7 +10,7 @@ interface Parts {
   id: number;
   core: Core;
   status: Status;
-  interpreter: Interpreter;
+  interpreter: Pick<Interpreter, "execute" | "unfinished">;
 }
 
 /**

@@ -9,7 +9,7 @@ export class Instances {
   readonly byId = new Map<number, Instance>();
   readonly #tags = new Map<string, WebAssembly.Tag>();
 
-  constructor(platform: Platform, tableLimit: number, table?: WebAssembly.Table) {
+  constructor(platform: Pick<Platform, "lendTables">, tableLimit: number, table?: WebAssembly.Table) {
     const maximum = Math.max(tableLimit, 1);
     this.table = table ?? new WebAssembly.Table({ element: "anyfunc", initial: 1, maximum });
     this.lender = platform.lendTables?.(this.table, maximum);

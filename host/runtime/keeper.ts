@@ -11,7 +11,9 @@ export class Keeper {
   readonly #held: [release: () => void, lastOpened: number, fibers: Fiber[]][] = [];
 
   /** `thread` is given if the guest runs on this thread, where not every call is announced with `open`. */
-  constructor(private readonly thread?: { calls: Calls; status: Status }) {}
+  constructor(
+    private readonly thread?: { calls: Pick<Calls, "callouts" | "fibers">; status: Pick<Status, "checks"> },
+  ) {}
 
   /** Notes the start of an asynchronous call. Returns the function that notes its end. */
   open(): () => void {

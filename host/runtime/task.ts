@@ -33,7 +33,7 @@ interface Parts {
   calls: Calls;
   files: Files;
   modules: Modules;
-  interpreter: Interpreter;
+  interpreter: Pick<Interpreter, "execute">;
   follower: Follower;
   tracer: Tracer;
   meter: Metering | null;

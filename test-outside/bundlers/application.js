@@ -14,7 +14,7 @@ export const EXPECTED = {
   thread: "Hello, thread: 1.50",
 };
 
-const FILES = {
+export const FILES = {
   "src/greeting.h": '#define GREETING "Hello"',
   "src/hello.c": `#include <stdio.h>
     #include "greeting.h"

@@ -7,6 +7,7 @@ import type { Assets, Platform } from "../platform.js";
 import { download, downloadBlocking, isHtml } from "./network.js";
 import { createReader } from "./reader.js";
 import { sha256 } from "./sha256.js";
+import { input, output } from "./stdio.js";
 import { directoryOf, locate } from "./urls.js";
 
 const SHARING_PROBLEM =
@@ -74,25 +75,9 @@ export function browserPlatform(
       directoryOf,
       read: createReader(directory, waiting, blocking),
     }),
-    input: { read: () => new Uint8Array(), unread: () => 0 },
-    output: (fd) => lineWriter((line) => console[fd === 1 ? "log" : "error"]("%s", line)),
+    input,
+    output,
     workerStarter: async () =>
       (await part("a worker", import("./start-worker.js"))).startWorker.bind(null, assets),
-  };
-}
-
-/** A console prints only whole lines, so a partial one is held until it is complete or the guest yields. */
-function lineWriter(print: (line: string) => void): (bytes: Uint8Array) => undefined {
-  const decoder = new TextDecoder();
-  let unfinished = "";
-  const flush = () => {
-    if (unfinished) print(unfinished);
-    unfinished = "";
-  };
-  return (bytes) => {
-    const lines = (unfinished + decoder.decode(bytes, { stream: true })).split("\n");
-    if (!unfinished) queueMicrotask(flush);
-    unfinished = lines.pop() as string;
-    for (const line of lines) print(line);
   };
 }

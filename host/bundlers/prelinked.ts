@@ -1,0 +1,130 @@
+// Writes the two scripts of a `?prelink` import. The first has the plan and starts the player. It imports the
+// second, which has all that the linker needs, only when the linker is wanted.
+
+import { basename, relative } from "node:path";
+import { DlError } from "../support/errors.js";
+import { type Cache, digest, integrityOf } from "./cache.js";
+import type { Listener } from "./compiler.js";
+import { failureAtImport } from "./failure.js";
+import { fileOf, LINKER_QUERY } from "./imports.js";
+import { isLibrary, type NamedBytes, NeedsLinker } from "./prelink/input.js";
+import type { Linked } from "./prelink/link.js";
+import { prelink } from "./prelink/prelink.js";
+import type { ObjectModule, Project, UrlWriter } from "./project.js";
+import { type Demand, trimLibraries } from "./trimming.js";
+
+const ENTRIES = "wasm-rtld/prelinked";
+
+type Prelinked = Linked & { libraries: NamedBytes[] };
+type Outcome = Prelinked | NeedsLinker;
+
+/** For each source or object, its latest link. A location has the hashes of its files, so it tells a change. */
+const outcomes = new WeakMap<Project, Map<string, { location: string; outcome: Promise<Outcome> }>>();
+
+function outcomeOf(project: Project, file: string, demand: Demand): Promise<Outcome> {
+  const known = outcomes.get(project) ?? new Map();
+  outcomes.set(project, known);
+  if (known.get(file)?.location !== demand.location)
+    known.set(file, { location: demand.location, outcome: linkAnew(project, demand) });
+  return known.get(file).outcome;
+}
+
+async function linkAnew({ options: { trimLibc }, cache }: Project, demand: Demand): Promise<Outcome> {
+  if (demand.isProgram)
+    throw new DlError(
+      "BAD_ARGUMENT",
+      "a program cannot be prelinked: import it plainly, for the `program` option",
+    );
+  const libraries = await trimLibraries([demand], typeof trimLibc === "object" ? trimLibc.keep : [], cache);
+  try {
+    return { ...(await prelink(demand.location, libraries)), libraries };
+  } catch (error) {
+    if (error instanceof NeedsLinker) return error;
+    throw error;
+  }
+}
+
+/** The whole module for an id that ends in `?prelink` or `LINKER_QUERY`. */
+export async function prelinkedModule(
+  project: Project,
+  id: string,
+  importer: string | undefined,
+  listener: Listener,
+  write: UrlWriter,
+): Promise<ObjectModule> {
+  const [file, isFirst] = [fileOf(id), !id.endsWith(LINKER_QUERY)];
+  // Both scripts come from one source, whose warnings are to be shown once.
+  const heard = isFirst ? listener : { ...listener, warn() {} };
+  const { code, demand } = await project.objectModule(file, importer, heard, write);
+  const outcome = await outcomeOf(project, file, demand).catch((error) => {
+    throw error instanceof DlError ? failureAtImport(error.message, file, importer) : error;
+  });
+  const script = new Statements(project.cache, write);
+  if (!(outcome instanceof NeedsLinker) && isFirst)
+    return { code: playerScript(script, file, outcome), demand };
+  const lines = [
+    `import { starter, heir } from "${ENTRIES}/linker";`,
+    code,
+    "export default starter(object);",
+  ];
+  if (outcome instanceof NeedsLinker)
+    heard.warn(
+      `${relative(project.root, file)} is not prelinked, and brings the linker along: ${outcome.message}`,
+    );
+  else lines.push(takeOverStatements(script, outcome));
+  return { code: lines.join("\n"), demand };
+}
+
+/** The statements of a script. */
+class Statements {
+  readonly lines: string[] = [];
+
+  constructor(
+    private readonly cache: Cache,
+    private readonly write: UrlWriter,
+  ) {}
+
+  /** Ships a file. Gives expressions for its URL and its hash. `path` is given if the file is in the cache already. */
+  ship({ name, bytes }: NamedBytes, path?: string): [url: string, integrity: string] {
+    const variable = `file${this.lines.length}`;
+    this.lines.push(
+      this.write(path ?? this.cache.put(digest(bytes), name.replace("/", "-"), bytes), variable),
+    );
+    return [variable, JSON.stringify(integrityOf(bytes))];
+  }
+
+  endingIn(last: string): string {
+    return [...this.lines, last].join("\n");
+  }
+}
+
+function playerScript(script: Statements, file: string, { plan, parts, objects }: Linked): string {
+  for (const name of ["player", ...parts]) script.lines.push(`import { ${name} } from "${ENTRIES}/${name}";`);
+  // A server picks the type that streaming needs by the extension.
+  const files = objects.map(
+    ({ id, input, module }) => `[${id}, ${script.ship({ name: `${input.name}.wasm`, bytes: module })}]`,
+  );
+  const second = JSON.stringify(`./${basename(file)}${LINKER_QUERY}`);
+  return script.endingIn(
+    `export default player(${JSON.stringify(plan)}, [${files}], [${parts}], () => import(${second}));`,
+  );
+}
+
+/** Writes a `Heritage`. */
+function takeOverStatements(script: Statements, { facts, objects, libraries }: Prelinked): string {
+  const fields = (file: NamedBytes, path?: string) => {
+    const [url, integrity] = script.ship(file, path);
+    return `name: ${JSON.stringify(file.name)}, url: ${url}, integrity: ${integrity}`;
+  };
+  // An object of the user's must be the very file that a plain import of it names.
+  const originals = objects.map(
+    ({ id, input }) =>
+      `{ id: ${id}, isLibrary: ${isLibrary(input)}, ${fields(input, isLibrary(input) ? undefined : input.listed.url)} }`,
+  );
+  // The rest of libc.so is named rest-DIGEST/libc.so.
+  const isRest = ({ name }: NamedBytes) =>
+    objects.some(({ input }) => isLibrary(input) && name.endsWith(`/${input.name}`));
+  const rests = libraries.filter(isRest).map((file) => `{ ${fields(file)} }`);
+  const heritage = `{ facts: ${JSON.stringify(facts)}, objects: [${originals}], rests: [${rests}] }`;
+  return script.endingIn(`export const takeOver = heir(object, ${heritage});`);
+}

@@ -1,0 +1,42 @@
+// Builds `?prelink` imports with esbuild, and runs them in this process. test-outside/bundlers has the pages.
+import { existsSync, mkdirSync, symlinkSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { build } from "esbuild";
+import rtld from "wasm-rtld/esbuild";
+import { ROOT } from "../support/package.js";
+
+let builds = 0;
+
+/** Gives the import's `start`, the bundle's copy of the package, the build's warnings and its folder. */
+export async function prelinked(ws, file, options) {
+  if (!existsSync(ws.path("node_modules/wasm-rtld"))) {
+    mkdirSync(ws.path("node_modules"), { recursive: true });
+    symlinkSync(ROOT, ws.path("node_modules/wasm-rtld"), "junction");
+  }
+  // The test runner leaves whatever is under dist/ to Node.
+  const outdir = ws.path(`dist/${++builds}`);
+  const source = `export { default as start } from "./${file}?prelink"; export * as rtld from "wasm-rtld";`;
+  const { warnings } = await build({
+    entryPoints: { main: ws.write("main.js", source) },
+    ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
+    ...{ bundle: true, splitting: true, platform: "node", format: "esm", plugins: [rtld(options)] },
+  });
+  const exported = await import(pathToFileURL(`${outdir}/main.mjs`).href);
+  return { ...exported, warnings: warnings.map(({ text }) => text), outdir };
+}
+
+/** Whether the linker has come already. If not, `linker()` has to wait for an import. It has come afterwards. */
+export async function hadLinker(plugin) {
+  let isSettled = false;
+  plugin.linker().then(() => (isSettled = true));
+  for (let turn = 0; turn < 4; turn++) await null;
+  const had = isSettled;
+  await plugin.linker();
+  return had;
+}
+
+/** For `describe.each`: each function takes a plugin to the stage that it is named for. */
+export const STAGES = [
+  ["before the takeover", () => {}],
+  ["after the takeover", (plugin) => plugin.linker()],
+];
