@@ -17,6 +17,10 @@
 #define RTLD_NODELETE 0x1000
 #define RTLD_FIRST 0x2000
 
+/* Flags for dldump. */
+#define RTLD_MEMORY 0x1000
+#define RTLD_STRIP 0x2000
+
 /* Handles that name a search, starting from the calling object. */
 #define RTLD_NEXT ((void *)-1)
 #define RTLD_DEFAULT ((void *)-2)
@@ -134,6 +138,7 @@ void *dlopen(const char *, int);
 void *dlmopen(Lmid_t, const char *, int);
 void *dlsym(void *__restrict, const char *__restrict);
 int dlclose(void *);
+int dldump(const char *, const char *, int);
 char *dlerror(void);
 int dladdr(const void *, Dl_info *);
 int dladdr1(const void *, Dl_info *, void **, int);

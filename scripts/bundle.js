@@ -122,7 +122,7 @@ const linkerFor = (platform) => [
   `host/platform/${platform}/platform.ts`,
 ];
 const STANDARD = "host/linker/standard.ts";
-const RUN = "host/cli/run.ts";
+const [RUN, DUMP] = ["host/cli/run.ts", "host/cli/dump.ts"];
 
 /** The providers that users ask for. Each has an entry and a worker of its own. */
 const OPTIONAL = JSON.parse(readFileSync(new URL("../host/providers/optional.json", import.meta.url)));
@@ -170,12 +170,20 @@ export async function bundleForNode() {
     chunks: { linker: [...linkerFor("node"), "host/linker/complete.ts"] },
   });
   // Among the other commands, `run` would import a file for what it shares with each.
-  await bundle("dist/node", RUN, {
-    ...options,
-    chunks: { run: [RUN] },
-    output: { ...output, sourcemap: false },
-  });
-  await bundle("dist/node", { cli: "host/cli/main.ts" }, { ...options, apart: { "./run.js": "./run.js" } });
+  await bundle(
+    "dist/node",
+    { run: RUN, dump: DUMP },
+    {
+      ...options,
+      chunks: { run: [RUN] },
+      output: { ...output, sourcemap: false },
+    },
+  );
+  await bundle(
+    "dist/node",
+    { cli: "host/cli/main.ts" },
+    { ...options, apart: { "./run.js": "./run.js", "./dump.js": "./dump.js" } },
+  );
   chmodSync("dist/node/cli.js", 0o755);
   // A copy may land in a project whose .js files are CommonJS.
   await bundleWorkers("node", "mjs", { output });

@@ -1,4 +1,4 @@
-// A long run of the mutation fuzzer: node scripts/fuzz.js [cases] [number of the first]
+// A long run of the fuzzers of objects and of images: node scripts/fuzz.js [cases] [number of the first]
 
 import { fileURLToPath } from "node:url";
 import { startVitest } from "vitest/node";
@@ -9,7 +9,7 @@ if (!/^\d+$/.test(cases + seed) || Number(cases) + Number(seed) >= 2 ** 31) {
   process.exit(2);
 }
 const root = fileURLToPath(new URL("..", import.meta.url));
-await startVitest("test", ["test/evidence/fuzz.test.js"], {
+await startVitest("test", ["test/evidence/fuzz.test.js", "test/images/fuzz.test.js"], {
   root,
   watch: false,
   env: { CASES: cases, SEED: seed },

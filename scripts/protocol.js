@@ -95,7 +95,7 @@ function inputOf({ name: { text: name }, members }) {
   return `export interface ${name} ${block(types)}\nexport const ${name} = ${PURE}put.record<${name}>(${block(writers)});\n`;
 }
 
-/** The schema of a value in a record of facts. See host/images/schema.ts. */
+/** The schema of a value in a record of facts. See host/support/schema.ts. */
 function schemaOf({ name: { identifier }, typeArguments }) {
   const name = identifier.text;
   if (name === "Array") return `[${schemaOf(typeArguments[0])}]`;

@@ -78,6 +78,8 @@ export class ObjectState {
   dataSize: u32;
   tlsBlock: u32;
   tlsSize: u32;
+  /** The address of the secret word of its stack protector, or 0. */
+  canary: u32;
 }
 
 /** Something that a saved process was bound to, and that the new one lacks or has with another type. */

@@ -2,18 +2,27 @@
 // restored needs. scripts/pack-core.js splits them from the core by the ending of their names.
 
 import { Code } from "../../abi/protocol";
-import { ObjectState, UnmetImport } from "../boundary/answers";
+import { Exported, ObjectState, UnmetImport } from "../boundary/answers";
 import { Describer, objectsInOrder } from "../facts/describe";
 import { Arrivals, rebuild } from "../facts/rebuild";
 import { Rebuilding } from "../facts/rebuilding";
 import { ProcessFacts, SourceFacts } from "../facts/records";
 import { stateGlobals } from "../format/state";
+import { Kind, nameOf } from "../format/symbols";
 import { tasks } from "../load/tasks/task";
+import { config } from "../model/config";
+import { mainOf } from "../model/entry-points";
 import { applyEnvironment } from "../model/environment";
-import { objects, State } from "../model/object";
+import { callerOf } from "../model/handles";
+import { baseList } from "../model/link-map";
+import { objects, SharedObject, State } from "../model/object";
+import { currentDirectory } from "../search/guest-places";
+import { processMemory } from "../space/memory";
 import { fail } from "../support/failure";
 import { show } from "../support/text";
 import { mainThread, threads } from "../threads/thread";
+
+const CONSTRUCTORS = "__wasm_call_ctors";
 
 let arrivals: Arrivals | null = null;
 
@@ -32,6 +41,13 @@ export function describeFacts(): ProcessFacts | null {
   return new Describer().describe();
 }
 
+function canaryOf(object: SharedObject): u32 {
+  const symbol = object.find(nameOf("__stack_chk_guard"));
+  if (!symbol || symbol.definition.kind != Kind.Global || object.isolated) return 0;
+  const address = mainThread().addressOfData(symbol);
+  return processMemory.contains(address, 4) ? address : 0;
+}
+
 /** What the host needs to know of each object, in the order of `ProcessFacts.objects`. */
 export function objectsOfFacts(): ObjectState[] {
   const all = objectsInOrder();
@@ -45,6 +61,7 @@ export function objectsOfFacts(): ObjectState[] {
       dataSize: object.isolated ? 0 : object.image.memorySize,
       tlsBlock: mainThread().tlsBlockOf(object),
       tlsSize: object.image.tlsSize,
+      canary: canaryOf(object),
     });
   }
   return states;
@@ -62,4 +79,32 @@ export function rebuildFromFacts(facts: ProcessFacts): UnmetImport[] | null {
   const process = new Rebuilding(facts, (arrivals ? arrivals! : new Arrivals()).objects);
   arrivals = null;
   return rebuild(process) ? process.unmet : null;
+}
+
+/** The current directory of an object's libc. */
+export function directoryFacts(caller: i32): string {
+  return currentDirectory(callerOf(caller));
+}
+
+/**
+ * Whether the program, if there is one, could be entered without its `_start`. If `unconstructed`, the host must
+ * also be able to run its constructors.
+ */
+export function canEnterAtMainFacts(unconstructed: bool): bool {
+  const head = baseList.first!;
+  const image = head.image;
+  const hasAll = mainOf(head) !== null && (!unconstructed || image.entry(CONSTRUCTORS, ">") !== null);
+  return !head.isProgram || !image.entry("_start", ">") || hasAll;
+}
+
+/** What `_start` would call before `main`. The host must call these, since `_start` is skipped from now on. */
+export function takeConstructorFacts(): Exported[] {
+  const head = baseList.first!;
+  const calls: Exported[] = [];
+  if (!head.isProgram || config.entersAtMain || !head.image.entry("_start", ">")) return calls;
+  config.entersAtMain = true;
+  const thread = head.image.entry("__wasi_init_tp", ">");
+  if (thread) calls.push({ object: head.id, ordinal: thread.value });
+  calls.push({ object: head.id, ordinal: head.image.entry(CONSTRUCTORS, ">")!.value });
+  return calls;
 }

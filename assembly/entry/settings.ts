@@ -40,6 +40,11 @@ export function trustedDirectories(): string[] {
   return directories;
 }
 
+/** A program that imports `dldump` makes its process restorable, whatever the settings say. */
+export function isRestorable(): bool {
+  return config.restorable;
+}
+
 /** Bytes of stack for a thread that asks for no other size. */
 export function stackSize(): u32 {
   return config.stackSize;

@@ -16,7 +16,7 @@ import { config } from "../model/config";
 import { applyEnvironment } from "../model/environment";
 import { callerOf, closeHandle, describeBadHandle, describeOthersHandle, handles } from "../model/handles";
 import { baseList } from "../model/link-map";
-import { objects } from "../model/object";
+import { objects, SharedObject } from "../model/object";
 import { Finder } from "../search/finder";
 import { Author } from "../search/search";
 import { takesHeapFromLinker } from "../space/heaps";
@@ -132,6 +132,10 @@ function finderOf(task: i32): Finder {
   return changetype<Load>(tasks.get(task)!).finder;
 }
 
+function objectIn(task: i32, id: i32): SharedObject {
+  return (task ? finderOf(task).found.get(id) : objects.get(id))!;
+}
+
 export function takeRequest(task: i32): FileRequest {
   const search = finderOf(task).takeRequest();
   return {
@@ -176,9 +180,12 @@ export function found(
   return object ? object.id : 0;
 }
 
-/** Whether a new object imports or exports a C++ name, for which a lookup or a message may need the host's help. */
+/**
+ * Whether an object imports or exports a C++ name, for which a lookup or a message may need the host's help.
+ * `task` is 0 for an object that is already loaded.
+ */
 export function hasCxxNames(task: i32, object: i32): bool {
-  return hasMangledNames(finderOf(task).found.get(object)!.image);
+  return hasMangledNames(objectIn(task, object).image);
 }
 
 export function compiled(task: i32, object: i32, code: Code, message: string | null): void {
@@ -205,7 +212,7 @@ export function isStackExposed(task: i32): bool {
  * are those of `Target`.
  */
 export function edits(task: i32, id: i32, guarded: bool, suspendable: bool): Edit[] {
-  const object = (task ? finderOf(task).found.get(id) : objects.get(id))!;
+  const object = objectIn(task, id);
   const target = new Target(config.threaded, guarded, config.tableLimit, config.restorable, suspendable);
   const all = rewrite(object.image, baseName(object.path), target);
   const sbrk = takesHeapFromLinker(object) ? redirectSbrk(object.image) : null;

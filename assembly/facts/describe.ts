@@ -101,6 +101,7 @@ export class Describer {
       subs: changes.subs,
       signal: config.signal,
       hasRun: <u32>config.hasRun,
+      entersAtMain: <u32>config.entersAtMain,
     };
   }
 

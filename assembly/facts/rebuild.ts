@@ -146,6 +146,7 @@ function commit(process: Rebuilding): bool {
   changes.adds = facts.adds;
   changes.subs = facts.subs;
   config.hasRun = facts.hasRun != 0;
+  config.entersAtMain = facts.entersAtMain != 0;
   if (facts.signal != SIGKILL) config.setSignal(facts.signal);
   startOver(mainThread());
   return true;

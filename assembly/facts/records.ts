@@ -253,5 +253,8 @@ export class ProcessFacts {
   adds: u32;
   subs: u32;
   signal: i32;
+  /** The program cannot be run again. */
   hasRun: Flag;
+  /** Its constructors have run, so `main` is called in place of `_start`. */
+  entersAtMain: Flag;
 }

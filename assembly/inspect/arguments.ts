@@ -6,7 +6,7 @@ import { Auxiliary } from "../boundary/answers";
 import { readMemory, readString } from "../boundary/host";
 import { Definition, Kind } from "../format/symbols";
 import { config } from "../model/config";
-import { ownsAllMemory } from "../model/entry-points";
+import { mainOf, ownsAllMemory } from "../model/entry-points";
 import { baseList } from "../model/link-map";
 import { LinkMap, State } from "../model/object";
 import { Range } from "../model/placement";
@@ -65,10 +65,8 @@ export const vectors = new Vectors();
 export function entryPoint(): Definition | null {
   const head = baseList.first!;
   if (!head.isProgram) return null;
-  let entry = head.image.entry("_start", ">");
-  if (!entry) entry = head.image.entry("__main_argc_argv", "ii>i");
-  if (!entry) entry = head.image.entry("main", "ii>i");
-  return entry ? entry : head.image.entry("main", ">i");
+  const start = head.image.entry("_start", ">");
+  return start && !config.entersAtMain ? start : mainOf(head);
 }
 
 function auxiliary(type: u32, value: u32, text: string | null): Auxiliary {

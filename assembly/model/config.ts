@@ -27,6 +27,8 @@ class Config {
   signal: i32 = SIGKILL;
   /** The program has been started, which can be done only once. */
   hasRun: bool = false;
+  /** The program's `_start` has already run its constructors, before the process was dumped. */
+  entersAtMain: bool = false;
   /** The kinds of `Trace` event that someone is listening to. */
   tracing: i32 = 0;
   /** The kinds of `Trace` event that LD_DEBUG asks to have printed. */

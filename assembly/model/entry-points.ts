@@ -3,6 +3,7 @@
 import { Convention } from "../../abi/protocol";
 import { entryFor } from "../format/conventions";
 import { Definition } from "../format/symbols";
+import { config } from "./config";
 import { SharedObject } from "./object";
 
 /**
@@ -19,6 +20,13 @@ export function initialiserOf(object: SharedObject): Definition | null {
   return entry ? entry : entryFor(image, Convention.RuntimeAllocator, "ii>i") ? start : null;
 }
 
+export function mainOf(program: SharedObject): Definition | null {
+  const image = program.image;
+  let entry = image.entry("__main_argc_argv", "ii>i");
+  if (!entry) entry = image.entry("main", "ii>i");
+  return entry ? entry : image.entry("main", ">i");
+}
+
 /** A libc's own `__cxa_atexit`, with which the linker registers a single hook. */
 export function exitRegistrarOf(object: SharedObject): Definition | null {
   return !object.isolated ? object.image.entry("__cxa_atexit", "iii>i") : null;
@@ -30,14 +38,14 @@ export function quickExitRegistrarOf(object: SharedObject): Definition | null {
 
 /**
  * The export that runs the exit handlers of a program's built-in libc. wasi-libc exports a function of the
- * same name but calls it itself, so a program with `__wasm_call_dtors` has no finaliser. Nor has an application,
- * which outlives its linker.
+ * same name but calls it itself, so a program with `__wasm_call_dtors` has no finaliser unless `_start` is skipped.
+ * Nor has an application, which outlives its linker.
  */
 export function finaliserOf(program: SharedObject): Definition | null {
+  if (program.placement.isAttached) return null;
   const image = program.image;
-  return program.placement.isAttached || image.exported("__wasm_call_dtors")
-    ? null
-    : entryFor(image, Convention.Finaliser, ">");
+  const own = image.entry("__wasm_call_dtors", ">");
+  return !own ? entryFor(image, Convention.Finaliser, ">") : config.entersAtMain ? own : null;
 }
 
 /** The function that flushes an object's stdio, if it has a copy of libc. Each copy has its own buffers. */

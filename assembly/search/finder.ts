@@ -277,6 +277,8 @@ export class Finder {
       object.placement = placement;
     }
     if (search.isProgram) this.program = object;
+    // The program is the first file to be rewritten, so it is not too late for this.
+    if (search.isProgram && image.imported("dldump")) config.restorable = true;
     object.keepFile();
     addAlias(object, realPath);
     object.isFoundByGuest = search.place.isGuests;

@@ -54,7 +54,7 @@ function guestPath(written: string, object: SharedObject, current: string): stri
  * The guest's current directory. Each copy of libc has its own, so the first on the link-map list is used,
  * which is the program's if it has libc linked in.
  */
-function currentDirectory(requester: SharedObject): string {
+export function currentDirectory(requester: SharedObject): string {
   const name = nameOf(CURRENT_DIRECTORY);
   for (let object = requester.list.first; object; object = object!.next) {
     const definition = object.image.find(name);

@@ -125,6 +125,32 @@ MEND int fcntl(int fd, int command, ...) {
   return error ? fail(error) : 0;
 }
 
+// libc's generator keeps a key in memory, so all the processes that start from one image or checkpoint would give
+// the same numbers. These ask the host each time.
+
+HELPER void fill_randomly(void *buffer, size_t size) {
+  if (__wasi_random_get(buffer, size)) __builtin_trap();
+}
+
+HELPER uint32_t random_word(void) {
+  uint32_t word;
+  fill_randomly(&word, sizeof word);
+  return word;
+}
+
+MEND void arc4random_buf(void *buffer, size_t size) { fill_randomly(buffer, size); }
+
+MEND uint32_t arc4random(void) { return random_word(); }
+
+MEND uint32_t arc4random_uniform(uint32_t bound) {
+  if (bound < 2) return 0;
+  // The words below this would make some remainders likelier than others.
+  uint32_t least = -bound % bound, word;
+  do word = random_word();
+  while (word < least);
+  return word % bound;
+}
+
 #ifndef ARCHIVE
 
 MEND int pthread_once(pthread_once_t *once, void (*routine)(void)) {

@@ -21,6 +21,8 @@ export const LIMITS: Known<Limits> = {
 
 export const LINKER_OPTIONS: Known<LinkerOptions> = {
   program: 1,
+  image: 1,
+  restorable: 1,
   libraryPath: 1,
   preload: 1,
   bindNow: 1,

@@ -69,6 +69,10 @@ export interface OptionalProvider {
 export interface LinkerOptions {
   /** The executable. Without one, the host heads the link map. */
   program?: Location;
+  /** An image to start from, in place of `program`: its bytes or its location. The process is then `restorable`. */
+  image?: Location | Uint8Array | ArrayBuffer;
+  /** Lets `dump()` and `dldump` save the process. A sandbox always can. Default: false. */
+  restorable?: boolean;
   /** Directories to search for a library whose name has no slash, as in `LD_LIBRARY_PATH`. */
   libraryPath?: readonly Location[];
   /** Libraries to load at the start, whose symbols every object sees, as in `LD_PRELOAD`. */

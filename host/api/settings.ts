@@ -41,7 +41,7 @@ export interface Settings {
   stackSizeGiven: boolean;
   threads: boolean;
   checkHeap: boolean;
-  /** Whether the process can be saved in a checkpoint and restored from it. */
+  /** Whether the process can be saved, in a checkpoint or an image. */
   restorable?: boolean;
   providers: OptionalProvider[];
   /** Which functions the `audit` option has. The first thread sets this once it has checked the option. */
@@ -71,6 +71,12 @@ export function locationText(platform: Locator, location: unknown, name: string)
   const url = new URL(location);
   if (url.protocol === "data:") return url.href;
   return expectText(platform.fromUrl(url) + (url.hash.startsWith(MANIFEST_MARK) ? url.hash : ""), name);
+}
+
+/** The `image` option, with a location as text. */
+export function imageOf({ image }: LinkerOptions, platform: Locator) {
+  const isBytes = image === undefined || ArrayBuffer.isView(image) || isA(image, "ArrayBuffer");
+  return isBytes ? (image as Uint8Array | ArrayBuffer | undefined) : locationText(platform, image, "image");
 }
 
 function list<T, R>(value: readonly T[] | undefined, name: string, read: (item: T, name: string) => R) {
@@ -109,7 +115,7 @@ function checkShapes(options: LinkerOptions, known: object): void {
   for (const name of ["files", "imports", "env", "integrity", "audit"] as const)
     if (options[name] !== undefined) expectRecord(options[name], name);
   if (options.limits !== undefined) expectOptions(options.limits, LIMITS, "limits");
-  for (const name of ["bindNow", "threads", "allowGuestFiles", "checkHeap"] as const)
+  for (const name of ["bindNow", "threads", "allowGuestFiles", "checkHeap", "restorable"] as const)
     expect(typeof (options[name] ?? false) === "boolean", name, "true or false");
   for (const name of ["stdout", "stderr", "trace"] as const) {
     expect(options[name] === undefined || typeof options[name] === "function", name, "a function");
@@ -186,6 +192,7 @@ export function settingsOf(
     timeout: Infinity,
     threads: Boolean(options.threads),
     checkHeap: Boolean(options.checkHeap),
+    restorable: options.restorable === true || options.image !== undefined,
     providers: list(options.providers, "providers", providerOf),
   };
 }

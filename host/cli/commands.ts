@@ -18,31 +18,44 @@ const program = new Command("wasm-rtld")
   .enablePositionalOptions()
   .showHelpAfterError();
 
-program
-  .command("run")
-  .description("run a program")
+/** The options with which `run` and `dump` make a process. */
+function withProcessOptions(command: Command): Command {
+  return command
+    .addOption(libraryPathOption())
+    .addOption(repeatable("--env <K=V>", "set a variable of the guest's; K alone passes on the host's"))
+    .addOption(repeatable("--dir <HOST[::GUEST]>", "let the guest read and write a directory"))
+    .addOption(repeatable("--dir-ro <HOST[::GUEST]>", "let the guest read a directory"))
+    .option("--inherit", "give the guest the host's files, current directory and environment")
+    .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
+    .option("--bind-now", "bind every call before the program starts")
+    .option("--threads", "allow threads, even if the program was not built with -pthread")
+    .option("--stack-size <bytes>", "the stack of each thread; K, M or G may follow the number", parseSize)
+    .option("--eval", "let an Emscripten program run its EM_JS and EM_ASM, with all of the host's rights")
+    .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all");
+}
+
+withProcessOptions(program.command("run"))
+  .description("run a program, or an image")
   .argument("<program>")
   .argument("[args...]")
-  .addOption(libraryPathOption())
-  .addOption(repeatable("--env <K=V>", "set a variable of the guest's; K alone passes on the host's"))
-  .addOption(repeatable("--dir <HOST[::GUEST]>", "let the guest read and write a directory"))
-  .addOption(repeatable("--dir-ro <HOST[::GUEST]>", "let the guest read a directory"))
-  .option("--inherit", "give the guest the host's files, current directory and environment")
-  .addOption(repeatable("--preload <lib>", "load this library before the program's dependencies"))
-  .option("--bind-now", "bind every call before the program starts")
-  .option("--threads", "allow threads, even if the program was not built with -pthread")
   .option("--check-heap", "check each use of malloc and free, and list the leaks of closed plugins")
-  .option("--stack-size <bytes>", "the stack of each thread; K, M or G may follow the number", parseSize)
-  .option("--eval", "let an Emscripten program run its EM_JS and EM_ASM, with all of the host's rights")
-  .option("--debug <tokens>", "trace the linker: libs, files, bindings, init or all")
   .addOption(
     filterOption("--trace-calls", "print the calls between objects, with their arguments and results"),
   )
   .addOption(filterOption("--profile", "print the count and time of those calls at exit"))
+  .option("--restorable", "let a library call dldump; a program that imports it always can")
   .passThroughOptions()
   .action(async (path, args, options) =>
     (await import("./run.js")).runAndExit(path, args.map(unmarkFilter), options),
   );
+
+withProcessOptions(program.command("dump"))
+  .description("load and initialise a program, and save the process as an image")
+  .argument("<program>")
+  .argument("[args...]")
+  .requiredOption("-o, --output <file>", "write this image")
+  .addOption(repeatable("--call <function>", "call this function first, without arguments"))
+  .action(async (path, args, options) => (await import("./dump.js")).dumpAndExit(path, args, options));
 
 // The build tools are registered only so that the help lists them. `main.ts` runs them.
 for (const [name, description] of BUILD_TOOLS) program.command(name).description(description);
@@ -58,7 +71,7 @@ program
 
 program
   .command("info")
-  .description("show an object's metadata, segments, imports and exports")
+  .description("show an object's metadata, segments, imports and exports, or what an image holds")
   .addArgument(fileArgument())
   .option("--json", "print JSON")
   .action((file, options) => conclude("info", async () => (await import("./info.js")).info(file, options)));

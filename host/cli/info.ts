@@ -2,10 +2,11 @@ import type { Description, Export, Extent, Import, Segment } from "../core/proto
 import { spellCxxName } from "../support/cxx-names.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
-import { readObject } from "./objects.js";
+import { isImageFile, readObject } from "./objects.js";
 
 /** Runs `wasm-rtld info` and gives its exit status. */
 export async function info(path: string, { json }: { json?: boolean }): Promise<number> {
+  if (isImageFile(path)) return (await import("./image.js")).describeImage(path, json);
   const { bytes, pack } = readObject(path);
   const object = (await Tools.load()).describe(bytes, path);
   const { sections: _, ...facts } = object;

@@ -1,3 +1,5 @@
+import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { isImage, SIGNATURE } from "../images/signature.js";
 import { Pack } from "../pack/pack.js";
 import { isTar } from "../pack/signature.js";
 import { DlError } from "../support/errors.js";
@@ -13,5 +15,18 @@ export function readObject(path: string): { bytes: Uint8Array; pack: Pack | null
     return { bytes: pack.member()?.bytes ?? bytes, pack };
   } catch (error) {
     throw error instanceof DlError ? new DlError(error.code, `${escapeName(path)}: ${error.message}`) : error;
+  }
+}
+
+/** Reads only the start of the file, and nothing of a pipe. A file that cannot be read is left for others to report. */
+export function isImageFile(path: string): boolean {
+  try {
+    if (!statSync(path).isFile()) return false;
+    const [fd, start] = [openSync(path, "r"), new Uint8Array(SIGNATURE.length)];
+    readSync(fd, start);
+    closeSync(fd);
+    return isImage(start);
+  } catch {
+    return false;
   }
 }

@@ -15,13 +15,14 @@ import {
 import { readInput } from "../toolchain/files.js";
 import { enterCurrentDirectory, inheritedEnvironment } from "./inherit.js";
 import { describeLeaks } from "./leaks.js";
+import { isImageFile } from "./objects.js";
 import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
 import { describeTrap, MOST_FRAMES } from "./trap.js";
 import { wantsThreads } from "./wants-threads.js";
 import { type WatchOptions, watching } from "./watch.js";
 
-interface RunOptions extends WatchOptions {
+export interface RunOptions extends WatchOptions {
   libraryPath?: string[];
   env?: string[];
   dir?: string[];
@@ -34,6 +35,7 @@ interface RunOptions extends WatchOptions {
   checkHeap?: boolean;
   debug?: string;
   stackSize?: number;
+  restorable?: boolean;
 }
 
 const CANNOT_LOAD = 127;
@@ -45,19 +47,26 @@ const MOST_THREADS = 1024;
 
 export async function runAndExit(program: string, args: string[], options: RunOptions): Promise<never> {
   // Threads that the program left running end with it.
-  return process.exit((await run(program, args, options)) & 0xff);
+  return process.exit((await withProcess(program, args, options, (linker) => linker.run())) & 0xff);
 }
 
-async function run(program: string, args: string[], options: RunOptions): Promise<number> {
+/** Makes the process for a program or an image, and gives the status of `work`. A failure is reported. */
+export async function withProcess(
+  program: string,
+  args: string[],
+  options: RunOptions,
+  work: (linker: Linker) => Promise<number>,
+): Promise<number> {
   Error.stackTraceLimit = MOST_FRAMES;
   let linker: Linker | undefined;
   let watch: ReturnType<typeof watching> | undefined;
   try {
     watch = watching(options);
-    linker = await createLinker({ ...(await linkerOptions(program, args, options)), audit: watch.audit });
-    if (existsSync(program)) warnOfStubDlopen("run", program, readInput(program));
+    const given = await linkerOptions(program, args, options);
+    linker = await createLinker({ ...given, audit: watch.audit });
+    if (given.program && existsSync(program)) warnOfStubDlopen("run", program, readInput(program));
     if (options.inherit) enterCurrentDirectory(linker);
-    const status = await linker.run();
+    const status = await work(linker);
     if (options.checkHeap) process.stderr.write(describeLeaks(linker));
     return status;
   } catch (error) {
@@ -79,8 +88,10 @@ async function run(program: string, args: string[], options: RunOptions): Promis
 }
 
 async function linkerOptions(program: string, args: string[], options: RunOptions): Promise<LinkerOptions> {
-  const { libraryPath, preload, bindNow, checkHeap, debug, stackSize } = options;
-  const threads = options.threads ?? wantsThreads(program);
+  const { libraryPath, preload, bindNow, checkHeap, debug, stackSize, restorable } = options;
+  const image = isImageFile(program)
+    ? await (await import("./image.js")).optionsForImage(program, options)
+    : null;
   const variables = (options.env ?? []).map((entry) => {
     const equals = entry.indexOf("=");
     return equals < 0 ? [entry, process.env[entry]] : [entry.slice(0, equals), entry.slice(equals + 1)];
@@ -92,17 +103,20 @@ async function linkerOptions(program: string, args: string[], options: RunOption
     ...(debug === undefined ? {} : { LD_DEBUG: debug }),
   };
   return {
-    program,
+    ...(image ?? {
+      program,
+      threads: options.threads ?? wantsThreads(program),
+      providers: await providersFor(program, options),
+    }),
     args: [program, ...args],
     env,
     libraryPath,
     preload,
     bindNow,
     checkHeap,
-    threads,
     stackSize,
+    restorable,
     mounts: mountsOf(options),
-    providers: await providersFor(program, options),
     limits: { threads: MOST_THREADS },
   };
 }

@@ -6,4 +6,8 @@ export interface Candidate extends FoundFile {
   /** The file's real path as the guest sees it, if the guest can see it. */
   guestPath?: string | null;
   module?: WebAssembly.Module;
+  /** If a provider has edited `bytes`, the file as it was found. That is what an image holds. */
+  original?: Uint8Array;
+  /** Given for a file from an image, whose path may be another machine's. */
+  isProgram?: boolean;
 }

@@ -180,8 +180,9 @@ export class Files {
     this.#checkSize(source.byteLength);
     const view = ArrayBuffer.isView(source) ? bytesOf(source) : new Uint8Array(source);
     // Rewriting copies the file, so a view is usually enough. Copy now if the caller could change the bytes
-    // after their integrity check, or before a threaded load reads its data segments from them.
-    const bytes = this.verifier || this.settings.threads ? view.slice() : view;
+    // after their integrity check, before a threaded load reads its data segments from them, or before a dump.
+    const { threads, restorable } = this.settings;
+    const bytes = this.verifier || threads || restorable ? view.slice() : view;
     return { realPath, bytes, module: "module" in file ? file.module : undefined };
   }
 

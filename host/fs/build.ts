@@ -30,7 +30,7 @@ const REFUSALS: Readonly<Record<number, string>> = {
 export interface TreeOptions {
   /** The `fs` option. Without it, the guest cannot write outside its mounts. */
   fs?: Record<string, Uint8Array | string>;
-  /** The in-memory files from a checkpoint, which take the place of those in `fs`. */
+  /** The in-memory files from a checkpoint or an image, which take the place of those in `fs`. */
   saved?: SavedVolume;
   mounts: MountPlan[];
   /** The most bytes that each volume in memory may hold. The files of `fs` count, but are not refused. */
@@ -61,7 +61,7 @@ export async function buildTree(options: TreeOptions, platform: DiskPlatform): P
   root.mount = { volume: own, point: root, readOnly: false, isOwn: true, preopen: fs && "/" };
   const mounts = [root.mount];
   const unmounted = new Tree(own, mounts);
-  if (fs !== undefined) grant(unmounted, fs, plans);
+  if (fs !== undefined) grant(unmounted, fs, plans, saved !== undefined);
   for (const { names } of plans) orNull(() => makeParents(unmounted, pathOf(names)));
   own.limit = limit;
   root.mount.readOnly = !fs;
@@ -108,7 +108,13 @@ function makeParents(tree: Tree, path: string): void {
   }
 }
 
-function grant(tree: Tree, files: NonNullable<TreeOptions["fs"]>, plans: MountPlan[]): void {
+/** A tree that `isRestored` keeps the files that it has, and gains only the others. */
+function grant(
+  tree: Tree,
+  files: NonNullable<TreeOptions["fs"]>,
+  plans: MountPlan[],
+  isRestored: boolean,
+): void {
   if (!isRecord(files)) throw badArgument('fs: expected an object such as { "/path": bytes or text }');
   for (const [path, contents] of Object.entries(files)) {
     const refuse = (reason: string) => badArgument(`fs: ${JSON.stringify(path)} ${reason}`);
@@ -118,6 +124,7 @@ function grant(tree: Tree, files: NonNullable<TreeOptions["fs"]>, plans: MountPl
     const names = namesIn(path);
     const hiding = plans.find((plan) => startsWith(names, plan.names) || startsWith(plan.names, names));
     if (hiding) throw refuse(`would be hidden by the mount at ${hiding.preopen}`);
+    if (isRestored && orNull(() => tree.status(tree.at(path), false))) continue;
     try {
       makeParents(tree, path);
       const file = tree.openFile(tree.at(path), { write: true, create: true, exclusive: true });

@@ -14,6 +14,9 @@ export interface Pipe {
   ends: number;
 }
 
+export const costOfPipe = ({ chunks }: Pipe) =>
+  chunks.reduce((cost, { length }) => cost + length + CHUNK_COST, 0);
+
 /** The bytes that a descriptor table may still hold in pipes and listings. */
 export interface Room {
   left: number;
@@ -165,8 +168,7 @@ export function transferAll(
 export function closeTarget(target: Target, room: Room): void {
   if (target.kind === "file") target.file.close();
   else if (target.kind === "directory") target.folder.directory.close();
-  else if (target.kind === "pipe" && --target.pipe.ends === 0)
-    for (const chunk of target.pipe.chunks) room.left += chunk.length + CHUNK_COST;
+  else if (target.kind === "pipe" && --target.pipe.ends === 0) room.left += costOfPipe(target.pipe);
 }
 
 function isSequential(target: Target): boolean | undefined {

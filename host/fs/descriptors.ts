@@ -100,8 +100,8 @@ export class Descriptors {
     if (start === 0 || !description.listing) {
       this.#dropListing(description);
       const names = folder.directory.status().links ? [".", "..", ...this.tree.list(folder)] : [];
-      if (costOf(names) > this.room.left) fail(ENOMEM);
-      this.room.left -= costOf(names);
+      if (costOfListing(names) > this.room.left) fail(ENOMEM);
+      this.room.left -= costOfListing(names);
       description.listing = names;
     }
     const names = description.listing;
@@ -123,7 +123,7 @@ export class Descriptors {
   }
 
   #dropListing(description: Description): void {
-    this.room.left += costOf(description.listing ?? []);
+    this.room.left += costOfListing(description.listing ?? []);
     description.listing = undefined;
   }
 
@@ -135,4 +135,5 @@ export class Descriptors {
   }
 }
 
-const costOf = (names: string[]) => names.reduce((cost, name) => cost + NAME_COST + name.length, 0);
+export const costOfListing = (names: string[]) =>
+  names.reduce((cost, name) => cost + NAME_COST + name.length, 0);

@@ -1,17 +1,25 @@
 // The facts of a process (assembly/facts/records.ts), out of the core and into a new one. The code for that is in
 // facts.wasm, which works on the core's memory as another thread's instance of the core would.
 
-import { type FactsExports, ObjectState, ProcessFacts, SourceFacts, UnmetImport } from "../core/protocol.js";
-import { type CoreRef, flag, listOf, type Shape } from "../core/shapes.js";
+import {
+  Exported,
+  type FactsExports,
+  ObjectState,
+  ProcessFacts,
+  SourceFacts,
+  UnmetImport,
+} from "../core/protocol.js";
+import { type CoreRef, listOf, type Shape } from "../core/shapes.js";
 import { withSharedMemory } from "../core/shared.js";
 import { urlOf } from "../platform/assets.js";
 import { Miss } from "../platform/miss.js";
 import { refusal } from "../runtime/modules.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
+import { checked, damaged } from "../support/schema.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
 import { spell } from "../wasm/signature.js";
-import { checked, damaged, readerOf, writerOf } from "./schema.js";
+import { readerOf, writerOf } from "./crossing.js";
 
 type Parts = Pick<Thread, "core" | "modules" | "platform" | "settings">;
 
@@ -60,8 +68,8 @@ export class Facts {
     this.#exports = new WebAssembly.Instance(module, thread.core.imports).exports as unknown as FactsExports;
   }
 
-  /** Calls an export, and copies its answer out. The core's globals are with facts.wasm meanwhile. */
-  #ask<T>(shape: Shape<T>, call: (exports: FactsExports) => CoreRef<T> | number): T {
+  /** Calls an export, and has `read` take its answer. The core's globals are with facts.wasm during the call. */
+  #call<A, T>(call: (exports: FactsExports) => A, read: (answer: A) => T): T {
     const { core } = this.thread;
     const own = this.#exports;
     return core.enter((exports) => {
@@ -69,7 +77,7 @@ export class Facts {
       own.restoreGlobals();
       // The host allocates its inputs and the results of the core's imports, so that must use those globals too.
       core.exports = { ...exports, __new: own.__new };
-      let answer: CoreRef<T> | number;
+      let answer: A;
       try {
         answer = call(own);
       } finally {
@@ -77,8 +85,30 @@ export class Facts {
         own.saveGlobals();
         exports.restoreGlobals();
       }
-      return core.read(shape, answer as CoreRef<T>);
+      return read(answer);
     });
+  }
+
+  #ask<T>(shape: Shape<T>, call: (exports: FactsExports) => CoreRef<T>): T {
+    return this.#call(call, (answer) => this.thread.core.read(shape, answer));
+  }
+
+  /** The current directory of an object's libc. */
+  directoryOf(object: number): string {
+    return this.#call(
+      (exports) => exports.directoryFacts(object),
+      (answer) => this.thread.core.text(answer),
+    );
+  }
+
+  /** Whether the program can do without its `_start`. If it is `unconstructed`, that takes more exports. */
+  canEnterAtMain(unconstructed = false): boolean {
+    return this.#call((exports) => exports.canEnterAtMainFacts(unconstructed), Boolean);
+  }
+
+  /** What `_start` would call before `main`. From now on, the program is entered at `main`. */
+  takeConstructors(): Exported[] {
+    return this.#ask(listOf(Exported), (exports) => exports.takeConstructorFacts());
   }
 
   /** The thread must have caught up. Throws `UNSUPPORTED` unless the process is at rest. */
@@ -96,7 +126,7 @@ export class Facts {
    * its size already. Only the `Link_map`s are written to it. The thread is left with a pending script that makes
    * every instance. After a failure, the process cannot be used.
    */
-  rebuild(given: unknown, files: Uint8Array[]): void {
+  rebuild(given: unknown, files: Uint8Array[], moreUnmet = (): UnmetImport[] => []): void {
     const { core, modules } = this.thread;
     const facts = checked(ProcessFacts, given, "facts");
     if (facts.objects.length !== BUILT_IN_OBJECTS + files.length) throw damaged("an object has no file");
@@ -106,17 +136,21 @@ export class Facts {
     for (const [index, file] of files.entries()) {
       const { source } = facts.objects[BUILT_IN_OBJECTS + index];
       modules.holding(file, () =>
-        this.#ask(flag, (exports) => exports.addObjectFacts(core.write(sourceWriter, source), file.length)),
+        this.#call(
+          (exports) => exports.addObjectFacts(core.write(sourceWriter, source), file.length),
+          (isAdded) => core.check(isAdded),
+        ),
       );
     }
     const unmet = this.#ask(listOf(UnmetImport), (exports) =>
       exports.rebuildFromFacts(core.write(writerOf(ProcessFacts), facts)),
     );
+    unmet.push(...moreUnmet());
     if (unmet.length > 0) throw unmetError(unmet);
   }
 }
 
-export function unmetError(unmet: UnmetImport[]): DlError {
+function unmetError(unmet: UnmetImport[]): DlError {
   const lines = new Map<string, string>();
   for (const { module, name, wanted, found } of unmet) {
     const whole = JSON.stringify(`${module}.${name}`).slice(1, -1);

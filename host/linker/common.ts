@@ -56,6 +56,7 @@ export function commonMethods(route: Route, self: () => Loader) {
     prefetch: load((target: unknown, options?: LoadOptions) =>
       loads.prefetch(loadOptionsOf(options), handles.targetOf(target, platform)),
     ),
+    dump: load(() => operations.dump()),
     run: load(() => operations.run()),
     backtrace: load((error: unknown) => operations.backtrace(stackOf(error))),
     dlinfo: method((handle: unknown, request: number, argument?: unknown) =>

@@ -2,7 +2,7 @@ import { LM_ID_BASE, RTLD_NOW } from "../../abi/constants.js";
 import { stackOf } from "../api/frame.js";
 import { type Handle, Handles } from "../api/handle.js";
 import type { LinkerOptions } from "../api/options.js";
-import { settingsOf } from "../api/settings.js";
+import { imageOf, settingsOf } from "../api/settings.js";
 import { bindAll, bindOne } from "../ffi/bind.js";
 import { createCallback, processHeap } from "../ffi/callback.js";
 import { prototypeOf } from "../ffi/layout.js";
@@ -20,6 +20,7 @@ import { finish } from "../support/steps.js";
 import { BACKTRACE, backtraceOf } from "./backtrace.js";
 import { commonMethods, open, type Route } from "./common.js";
 import { guard, orNull, recording } from "./guard.js";
+import { CONSTRUCT, imageCode, prepareToDump } from "./images.js";
 import type { Linker, MemoryMethods } from "./interface.js";
 import { loadsOf, operationsOf, ownFiles } from "./operations.js";
 import { createProcess, type Loaders, startUp } from "./start.js";
@@ -31,7 +32,10 @@ export async function createLinkerOn(
   loaders: Loaders,
 ): Promise<Linker> {
   const settings = settingsOf(options, platform);
-  const started = await createProcess(platform, settings, servicesOf(options, platform), options, loaders);
+  const grants = { ...options, fromImage: imageOf(options, platform) };
+  const started = await createProcess(platform, settings, servicesOf(options, platform), grants, loaders);
+  if (grants.fromImage !== undefined) return linkerOf(started);
+  if (settings.restorable) await prepareToDump(started.thread);
   await startUp(started.thread, options).catch((error) => {
     const stack = stackOf(error);
     if (stack) Reflect.defineProperty(error, BACKTRACE, { value: () => backtraceOf(started.thread, stack) });
@@ -105,7 +109,9 @@ export function linkerOf(started: Started): Linker {
     dispose: () => dispose(started),
     ...disposable(() => dispose(started)),
   };
-  return linker;
+  return Object.defineProperty(linker, CONSTRUCT, {
+    value: async () => (await imageCode()).constructProgram(thread),
+  });
 }
 
 function dispose({ thread, team }: Started): void {

@@ -11,10 +11,13 @@ import type { Thread } from "../runtime/thread.js";
 import { badArgument, expectInteger, expectText } from "../support/checks.js";
 import { orNull } from "./guard.js";
 import { heapInUse } from "./heap.js";
+import { dump } from "./images.js";
 
 /** What the methods need of the other threads. Only the first thread of a threaded process has them. */
 interface Sharer {
   shareFile(location: string, file: ObjectFile | null): void;
+  settle(): Promise<boolean>;
+  board: number;
 }
 
 /** What a process costs. */
@@ -100,6 +103,15 @@ export class Methods {
     const { heapCheck } = this.#thread.provided();
     if (!heapCheck) throw badArgument("leaks needs the option `checkHeap: true`");
     return heapCheck.leaks(options);
+  }
+
+  /**
+   * Saves the whole process as an image, from which the `image` option starts another. A linker needs
+   * `restorable: true`. The process goes on, also if it is refused.
+   * @example await writeFile("warm.image", await linker.dump());
+   */
+  dump(): Promise<Uint8Array> {
+    return dump(this.#thread, this.#team);
   }
 
   /**

@@ -9,6 +9,7 @@ import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
+import { dldump } from "./images.js";
 
 /** What every process has without asking for it. */
 export interface Standard {
@@ -45,9 +46,11 @@ export function provide(
   thread: Thread,
   standard: Standard,
   further: ProviderFactory[] = [],
+  board = () => 0,
 ): Provided & Hooks {
   const { core, calls, settings } = thread;
   const providers = [...standard.providers, ...further].map((create) => create(thread));
+  providers.push(dldump(thread, board));
   for (const { name, options } of settings.providers) {
     const create = offered.get(name);
     expect(create, "each entry of providers", "what a provider's entry makes, such as emscripten()");
@@ -102,6 +105,8 @@ export function provide(
     register: () => core.enter((exports) => exports.register(core.write(ProvidedNames, names()))),
     adapt: lastHook("adapt"),
     guestFiles: lastHook("guestFiles"),
+    workingDirectory: lastHook("workingDirectory"),
+    stored: providers.flatMap((each) => each.stored ?? []),
     setAside: lastHook("setAside"),
     explain: (thrown) =>
       providers.reduce((error, each) => each.explain?.(error) ?? error, behindTrap(thrown)),

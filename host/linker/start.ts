@@ -6,6 +6,7 @@ import { CORE_PAGES } from "../core/core.js";
 import { listOf, text } from "../core/inputs.js";
 import { ProcessSettings } from "../core/protocol.js";
 import type { FileRules } from "../files/files.js";
+import type { ImageSource } from "../images/source.js";
 import type { Platform } from "../platform/platform.js";
 import type { Auditing } from "../runtime/auditing.js";
 import type { Metering } from "../runtime/metering.js";
@@ -18,13 +19,17 @@ import { part } from "../support/parts.js";
 import { settle } from "../support/steps.js";
 import type { FileGrants } from "../wasi/config.js";
 import { compiledCore } from "./compiled-core.js";
+import { imageCode, prepareToDump } from "./images.js";
 import { provide, type Standard } from "./registry.js";
 import type { Started, ThreadingLoader } from "./threads.js";
 
 /** The options that are neither settings nor services. */
 export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core" | "audit"> &
+  LoadOptions &
   FileGrants &
   Pick<Process, "application"> & {
+    /** The `image` option: its bytes, or its location as text. */
+    fromImage?: ImageSource["image"];
     /** A sandbox has its own meter, and a count of steps that outlasts each of its processes. */
     meter?: Metering;
     steps?: BigInt64Array;
@@ -38,15 +43,35 @@ export type Grants = Pick<LinkerOptions, "files" | "wasi" | "core" | "audit"> &
 export interface Loaders {
   standard(): Standard;
   threading?: ThreadingLoader;
+  /** Called as soon as the process exists, which is before an image is restored into it. */
+  onCreate?(started: Started): void;
 }
 
-/** Makes a process and its first thread, with nothing loaded yet. */
+/** Makes a process and its first thread. Unless it starts from an image, nothing is loaded yet. */
 export async function createProcess(
   platform: Platform,
   settings: Settings,
   services: Services,
   options: Grants,
-  { standard, threading }: Loaders,
+  loaders: Loaders,
+): Promise<Started> {
+  const { fromImage: image } = options;
+  const create = (files?: FileGrants) =>
+    createEmpty(platform, settings, services, { ...options, ...files }, loaders);
+  if (image === undefined) return create();
+  const [{ startFromImage }, { verifier }] = await Promise.all([
+    imageCode(),
+    fileRulesFor(settings, platform),
+  ]);
+  return startFromImage({ platform, settings, options: { ...options, image }, verifier, create });
+}
+
+async function createEmpty(
+  platform: Platform,
+  settings: Settings,
+  services: Services,
+  options: Grants,
+  { standard, threading, onCreate }: Loaders,
 ): Promise<Started> {
   platform.prepare?.();
   const threads = settings.threads && threading ? await part("`threads`", threading()) : null;
@@ -60,7 +85,7 @@ export async function createProcess(
     const { adoptProvider } = await part("`wasi`", import("../wasi/provider.js"));
     services.backend = adoptProvider(options.wasi, memory);
   }
-  if (options.fs || options.mounts || options.planned) {
+  if (options.fs || options.mounts || options.planned || options.savedFiles) {
     const { openFiles } = await part("`fs`", import("../wasi/fs/backend.js"));
     services.backend = await openFiles(options, settings, platform, memory, services.locker);
   }
@@ -83,7 +108,7 @@ export async function createProcess(
     sharing ? { ...services, write: sharing.write } : services,
     {
       provide(made) {
-        const provided = provide(made, standard(), sharing?.peers.providers);
+        const provided = provide(made, standard(), sharing?.peers.providers, () => sharing?.team.board ?? 0);
         return checker?.withHeapCheck(made, provided) ?? provided;
       },
       peers: sharing?.peers,
@@ -100,7 +125,9 @@ export async function createProcess(
     configure(thread);
     thread.provided().register();
   }
-  return { thread, team: sharing?.team ?? null };
+  const started = { thread, team: sharing?.team ?? null };
+  onCreate?.(started);
+  return started;
 }
 
 export async function meterFor(settings: Settings, self: () => Thread): Promise<Metering | null> {
@@ -132,6 +159,9 @@ export async function startUp(thread: Thread, { signal, onProgress }: LoadOption
   const steps = thread.tasks.perform(begin, { canWait: true, canYield: true, signal, onProgress });
   await settle<unknown>(thread.auditors?.startUp(steps) ?? steps);
   thread.flusher.schedule();
+  if (settings.restorable || !core.enter((exports) => exports.isRestorable())) return;
+  settings.restorable = true;
+  await prepareToDump(thread);
 }
 
 /** Loads the code that only some options need in order to find and check files. */

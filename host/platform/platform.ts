@@ -22,6 +22,14 @@ export interface FoundFile {
   isBundled?: boolean;
 }
 
+/** A file that is read in parts. */
+export interface OpenFile {
+  size: number;
+  /** Fills `into` from an offset of the file, or throws a `Miss`. */
+  read(into: Uint8Array, at: number): void;
+  close(): void;
+}
+
 export interface ReadRequest extends LoadOptions {
   path: string;
   canWait: boolean;
@@ -107,6 +115,11 @@ export interface Platform extends Locator {
   followLinks?(path: string): string;
   /** Throws or rejects with a `Miss` if the file cannot be had. Gives a promise only if it can wait. */
   read(request: ReadRequest): FoundFile | Promise<FoundFile>;
+
+  /** For a file that may be too large to read at once, on a platform that has a disk. Throws a `Miss`. */
+  open?(path: string): OpenFile;
+  /** The platform's own CRC-32, if it has one. `before` is the checksum of the bytes that came earlier. */
+  crc32?(bytes: Uint8Array, before: number): number;
 
   input: Input;
   /** Makes the default sink for standard output or standard error. It gives the name of an error, if any. */

@@ -7,6 +7,7 @@ import type { ObjectReader } from "../fs/host-calls.js";
 import type { Heap } from "../runtime/heap.js";
 import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Space } from "../runtime/space.js";
+import type { StoredState } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
 import type { Maybe } from "../support/steps.js";
 
@@ -67,6 +68,10 @@ export interface Provider {
    */
   save?(): unknown;
   restore?(saved: unknown): void;
+  /** For images. An optional provider must have this, even if it has no state. */
+  stored?: StoredState;
+  /** The guest's current directory, if the provider keeps that. Null if it does not. */
+  workingDirectory?(): string | null;
   /** Called with each error that propagates from guest code to the host. It may return a replacement. */
   explain?(error: unknown): Error | undefined;
 }

@@ -68,9 +68,12 @@ export class Flusher {
   }
 
   readonly #flush = (): void => {
-    const { status, instances, calls } = this.parts;
     // A suspended call may be half-way through a write. It schedules a flush when it ends.
-    if (status.fatal || calls.fibers.size > 0) return;
+    if (!this.parts.status.fatal && this.parts.calls.fibers.size === 0) this.flushNow();
+  };
+
+  flushNow(): void {
+    const { status, instances, calls } = this.parts;
     try {
       for (const { object, ordinal } of this.flushers()) {
         const flush = instances.byId.get(object)?.function(ordinal);
@@ -84,5 +87,5 @@ export class Flusher {
       )
         console.error("wasm-rtld: the guest's buffered output could not be written", error);
     }
-  };
+  }
 }

@@ -1,6 +1,6 @@
 import type { Core } from "../core/core.js";
 import { messageOf } from "../support/errors.js";
-import { finish } from "../support/steps.js";
+import { finish, type Steps } from "../support/steps.js";
 import type { Interpreter, Run } from "./interpreter.js";
 import type { Loadable } from "./modules.js";
 import { Script } from "./script.js";
@@ -32,18 +32,32 @@ export class Follower {
    * case.
    */
   catchUp(restored?: Map<number, Loadable>): void {
-    const { id, core, status } = this.parts;
+    const { status } = this.parts;
     status.peers.setBusy(1);
     try {
-      const script = core.enter((exports) => {
-        core.check(exports.pendingScript(id));
-        status.peers.caughtUp();
-        return new Script(core, id);
-      });
-      this.#carryOut({ script, canWait: false, loadables: restored, silent: !!restored });
+      this.#carryOut({ script: this.#pending(), canWait: false, loadables: restored, silent: !!restored });
     } finally {
       status.peers.setBusy(-1);
     }
+  }
+
+  /** Makes the instances of a process that is starting from an image. A failure is the caller's to report. */
+  remake(loadables: Map<number, Loadable>): Steps<void> {
+    return this.parts.interpreter.execute({
+      script: this.#pending(),
+      canWait: true,
+      loadables,
+      silent: true,
+    });
+  }
+
+  #pending(): Script {
+    const { id, core, status } = this.parts;
+    return core.enter((exports) => {
+      core.check(exports.pendingScript(id));
+      status.peers.caughtUp();
+      return new Script(core, id);
+    });
   }
 
   /**

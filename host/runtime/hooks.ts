@@ -6,6 +6,7 @@ import type { HeapCheck } from "./heap-check.js";
 export interface Hooks {
   adapt?(file: Candidate): Candidate;
   guestFiles?: ObjectReader;
+  workingDirectory?(): string | null;
   setAside?(): () => void;
   explain(error: unknown): unknown;
   /** Only with `checkHeap`. */

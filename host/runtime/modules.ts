@@ -17,6 +17,8 @@ type Bytes = Uint8Array<ArrayBuffer>;
 /** What it takes to instantiate an object. */
 export interface Loadable {
   file: Uint8Array;
+  /** If a provider has edited `file`, the file as it was found. */
+  original?: Uint8Array;
   module: WebAssembly.Module;
   /**
    * Whether the caller compiled the module. If so it was not rewritten, and has the file's own imports and

@@ -13,6 +13,14 @@ import type { Script } from "./script.js";
 import type { Services } from "./services.js";
 import { Space } from "./space.js";
 
+/** A provider's state, by the provider's name. `save` gives JSON that every later release must be able to `restore`. */
+export interface StoredState {
+  name: string;
+  save(): unknown;
+  /** The data is not to be trusted. */
+  restore(data: unknown): void;
+}
+
 /**
  * The functions and values that providers and the host supply to guests. `importer` is null for a table slot.
  */
@@ -22,6 +30,8 @@ export interface Provided {
   /** The state that providers keep outside the process's memory. */
   save(): unknown[];
   restore(saved: unknown[]): void;
+  /** The same state, as images store it. */
+  stored: StoredState[];
   /** The heap of an ordinary module whose toolchain has an allocator of its own kind. */
   heapOf(instance: Instance, space: Space): Heap | null;
   builtin(name: string, type: string, importer: Instance | null): unknown;

@@ -247,7 +247,7 @@ class Task {
     );
     if (!object) return;
     const { canWait, signal } = this.options;
-    const loadable = { file, precompiled: !bytes };
+    const loadable = { file, original: found.original, precompiled: !bytes };
     if (bytes && bytes.length < file.length && this.parts.files.inMemory(path)) this.#borrowed.push(loadable);
     const compile = () =>
       bytes ? modules.compile(path, file, bytes, canWait, ahead) : (module as WebAssembly.Module);

@@ -43,8 +43,14 @@ export interface SavedSandbox {
   board: number;
 }
 
+/** The terms on which a sandbox has started. An image may have completed them, and its forks need the same. */
+export interface Adopted {
+  settings: Settings;
+  hasFs: boolean;
+}
+
 export interface SandboxStarter {
-  startSandbox(start: SandboxStart): Promise<void>;
+  startSandbox(start: SandboxStart): Promise<Adopted>;
   /**
    * Starts from a checkpoint, which may be given by its id alone. Gives false if the worker does not have that one.
    * Function ids up to `lastFunction` are not used again.

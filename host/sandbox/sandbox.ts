@@ -3,13 +3,14 @@
 import type { SavedHandles } from "../api/handle.js";
 import { expectOptions } from "../api/known-options.js";
 import type { CallBounds, ForkOptions, SandboxOptions } from "../api/options.js";
-import { loadOptionsAmong } from "../api/settings.js";
+import { imageOf, loadOptionsAmong } from "../api/settings.js";
 import { compiledCore } from "../linker/compiled-core.js";
 import type { Sandbox } from "../linker/interface.js";
 import type { Platform } from "../platform/platform.js";
 import { outlineOf } from "../remote/proxies.js";
 import { remoteLinker } from "../remote/remote.js";
 import type { SavedLoans } from "../remote/typed-host.js";
+import { expiry } from "../runtime/budget.js";
 import type { Compiled } from "../runtime/compiled.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expect } from "../support/checks.js";
@@ -17,7 +18,7 @@ import { DlError, messageOf } from "../support/errors.js";
 import { SandboxConnection } from "./connection.js";
 import { withMemory } from "./memory.js";
 import { millisecondsOf, type Terms, termsOf, termsOfFork } from "./options.js";
-import type { SandboxStart, SavedSandbox } from "./protocol.js";
+import type { Adopted, SandboxStart, SavedSandbox } from "./protocol.js";
 
 /** The host keeps a copy, since the worker's is lost if the worker has to be ended. */
 interface Checkpoint {
@@ -43,9 +44,31 @@ export async function createSandboxOn(platform: Platform, options: SandboxOption
   const terms = await termsOf(platform, options);
   return begin(platform, terms, null, async (connection) => {
     // This request is not timed: it runs no guest code, and a worker's start-up should not count as a timeout.
-    await connection.channel.request.startSandbox(await startOf(platform, terms, true));
+    const starting = connection.channel.request.startSandbox(await startOf(platform, terms, true));
+    if (options.image !== undefined) return awaitImage(starting, terms);
+    await starting;
     await connection.loads.operations.startUp(loadOptionsAmong(options));
   });
+}
+
+/** An image is fetched and compiled as the sandbox starts, so `timeout` and `signal` must cover that start. */
+async function awaitImage(starting: Promise<Adopted>, terms: Terms): Promise<void> {
+  const { options, timeouts } = terms;
+  const { signal } = options;
+  const { settings, hasFs } = await new Promise<Adopted>((resolve, reject) => {
+    const bounds = { timeout: timeouts.timeout, option: "timeout" };
+    const timer = setTimeout(() => reject(expiry("starting from the image", bounds)), bounds.timeout);
+    const abort = () => reject(signal?.reason);
+    signal?.addEventListener("abort", abort);
+    if (signal?.aborted) abort();
+    starting.then(resolve, reject).finally(() => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", abort);
+    });
+  });
+  const { program, args, stackSize, stackSizeGiven, limits } = settings;
+  Object.assign(terms.settings, { program, args, stackSize, stackSizeGiven, limits });
+  terms.options = { ...options, image: undefined, fs: hasFs ? {} : undefined };
 }
 
 /** `isFirst` is false for a process that gets its files, its input and its modules from a checkpoint. */
@@ -62,7 +85,9 @@ async function startOf(platform: Platform, terms: Terms, isFirst: boolean): Prom
     // The sandbox must not read the host's standard input, and its output goes through the host.
     services: { ...outlineOf(services, place.kind === "caller"), redirected: [true, true, true] },
     input: typeof stdin === "function" || !isFirst ? null : stdin,
-    grants: isFirst ? { files, fs, planned, core } : { fs: fs && {}, planned, core },
+    grants: isFirst
+      ? { files, fs, planned, core, fromImage: imageOf(options, platform) }
+      : { fs: fs && {}, planned, core },
     libraries: isFirst && place.kind === "own" ? [...librariesFor(terms).values()] : [],
   };
 }

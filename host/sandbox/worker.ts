@@ -9,6 +9,7 @@ import {
   saveProcess,
 } from "../checkpoint/process.js";
 import { COMPLETE } from "../linker/complete.js";
+import { imageCode } from "../linker/images.js";
 import { createProcess, type Grants } from "../linker/start.js";
 import type { Started } from "../linker/threads.js";
 import type { Channel } from "../messages/channel.js";
@@ -23,6 +24,7 @@ import { DlError } from "../support/errors.js";
 import { shareProcess } from "../threads/threads.js";
 import { batching } from "./batching.js";
 import type {
+  Adopted,
   SandboxControl,
   SandboxHostMethods,
   SandboxStart,
@@ -119,11 +121,15 @@ class SandboxWorker {
     return this.#life?.thread;
   }
 
-  async begin(): Promise<void> {
-    const { input, grants } = this.start;
+  async begin(): Promise<Adopted> {
+    const { input, grants, settings } = this.start;
     this.#input = typeof input === "string" ? new TextEncoder().encode(input) : input;
     const life = await this.#create(grants, this.#input, nothingKept());
     this.#adopt(life, linkerMethods(life, this.channel, life.kept));
+    const root = life.thread.services.backend?.own?.tree.mounts[0];
+    const hasFs = root?.readOnly === false;
+    Object.assign(grants, { fromImage: undefined }, hasFs && { fs: {} });
+    return { settings, hasFs };
   }
 
   /** Function ids are never reused, so calling a function that was bound after the checkpoint fails. */
@@ -166,7 +172,8 @@ class SandboxWorker {
       return meter.after(since + bounds.timeout - performance.now(), overrun);
     };
     const meter: Meter = new Meter((): Thread => life.thread, expire);
-    const started = await createProcess(
+    let life!: Life;
+    await createProcess(
       platform,
       start.settings,
       services,
@@ -174,10 +181,14 @@ class SandboxWorker {
       {
         standard: () => COMPLETE,
         threading: async () => ({ shareProcess: (...args) => shareProcess(...args, watchThread) }),
+        onCreate(started) {
+          life = { ...started, kept, meter };
+          for (const compiled of start.libraries) life.thread.modules.add(compiled);
+        },
       },
     );
-    const life: Life = { ...started, kept, meter };
-    for (const compiled of start.libraries) life.thread.modules.add(compiled);
+    // `dldump` may be unable to wait for its code. A page fetches that only if it is used.
+    if (!(platform.networked && platform.sharesThread)) await imageCode();
     return life;
   }
 

@@ -20,7 +20,7 @@ export function bytesOf(buffer: unknown): Uint8Array {
   return new Uint8Array(buffer);
 }
 
-export function fromCharCodes(chars: Uint16Array): string {
+export function fromCharCodes(chars: Uint8Array | Uint16Array): string {
   let text = "";
   for (let at = 0; at < chars.length; at += CHUNK) {
     text += Reflect.apply(String.fromCharCode, null, chars.subarray(at, at + CHUNK));

@@ -51,6 +51,8 @@ export interface WasiBackend extends Partial<ObjectReader> {
 export interface SavedFiles {
   own: SavedVolume;
   descriptors: SavedDescriptors;
+  /** For an image: the directories that the guest had been offered. Any others are offered to it now. */
+  preopens?: string[];
 }
 
 export interface FileGrants extends Pick<LinkerOptions, "fs" | "mounts"> {

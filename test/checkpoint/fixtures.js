@@ -85,12 +85,13 @@ export async function buildGuests(ws) {
   await ws.wat("ordinary.wasm", ORDINARY);
 }
 
-/** All that the host can see without changing anything. */
-export async function appearanceOf(box, guest, paths) {
+/** All that the host can see without changing anything, except some ranges of memory. */
+export async function appearanceOf(box, guest, paths, ignored = []) {
   const names = [];
   for (let map = await box.dlinfo(RTLD_SELF, RTLD_DI_LINKMAP); map; map = map.next)
     names.push([map.name, map.addr]);
   const bytes = await box.readBytes(1, ((await guest.pages()) << 16) - 1);
+  for (const [start, end] of ignored) bytes.fill(0, start - 1, end - 1);
   return {
     names,
     usage: { ...(await box.usage()), fuel: 0 },

@@ -12,7 +12,7 @@ const REASONS: Record<string, string> = {
   ENAMETOOLONG: "the name is too long",
 };
 
-function missOf(error: unknown): Miss {
+export function missOf(error: unknown): Miss {
   const { code = "it cannot be read" } = error as NodeJS.ErrnoException;
   return new Miss("NOT_FOUND", REASONS[code] ?? code);
 }
@@ -31,13 +31,18 @@ export function read({ path, confinement, checkSize }: ReadRequest): FoundFile {
   }
 }
 
-function readRegularFile(path: string, checkSize: (size: number) => void): Uint8Array {
+export function openRegularFile(path: string): { fd: number; stats: Stats } {
   // Opening a named pipe would otherwise wait for a writer.
   const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const stats = fstatSync(fd);
+  if (stats.isFile()) return { fd, stats };
+  closeSync(fd);
+  throw new Miss("NOT_FOUND", stats.isDirectory() ? "it is a directory" : "it is not a regular file");
+}
+
+function readRegularFile(path: string, checkSize: (size: number) => void): Uint8Array {
+  const { fd, stats } = openRegularFile(path);
   try {
-    const stats = fstatSync(fd);
-    if (!stats.isFile())
-      throw new Miss("NOT_FOUND", stats.isDirectory() ? "it is a directory" : "it is not a regular file");
     checkSize(stats.size);
     const name = SHARED_LIBRARY.exec(path)?.[1];
     return name ? readShared(name, fd, stats) : readAll(fd, stats.size);

@@ -12,6 +12,7 @@ import { BUNDLER_FIX, nameIn, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { read } from "./disk.js";
 import { beforeExit } from "./exit.js";
+import { open } from "./open.js";
 import { followLinks, locate } from "./paths.js";
 import { output, standardInput } from "./stdio.js";
 import { MirroringLender, tablesRetainInstances } from "./tables.js";
@@ -53,6 +54,8 @@ export function nodePlatform(assets: Assets): Platform {
     },
     sha256: (bytes) =>
       process.getBuiltinModule("node:crypto").createHash("sha256").update(bytes).digest("base64"),
+    crc32: (bytes, before) => process.getBuiltinModule("node:zlib").crc32(bytes, before),
+    open,
     beforeExit,
     equal: (left, right) => Buffer.compare(left, right) === 0,
     writeLater: async (fd, bytes) => (await import("./later.js")).writeLater(fd, bytes),

@@ -50,7 +50,7 @@ export function adapter(
   return (file) => {
     const outline = outlineOf(file.bytes);
     if (!outline) return file;
-    const isMain = !program.facts && isNamed(file.path) && isProgram(outline);
+    const isMain = !program.facts && (file.isProgram ?? isNamed(file.path)) && isProgram(outline);
     if (isMain && outline.calls.some(({ name }) => THREAD_IMPORTS.test(name)))
       throw new Miss(
         "UNSUPPORTED",
@@ -77,6 +77,6 @@ export function adapter(
       ...renameImports(outline, nameOf),
       ...bodies,
     ];
-    return edits.length > 0 ? { ...file, bytes: replace(outline.bytes, edits) } : file;
+    return edits.length > 0 ? { ...file, bytes: replace(outline.bytes, edits), original: file.bytes } : file;
   };
 }

@@ -20,6 +20,7 @@ import { Loading } from "./loading.js";
 import { OPTIONAL_IMPORTS } from "./optional-imports.js";
 import { processCalls } from "./process.js";
 import { scriptFunctions } from "./scripts.js";
+import { storedState } from "./stored.js";
 import { calendarCalls } from "./time/calendar.js";
 import { oldTimeCalls } from "./time/old-libc.js";
 
@@ -85,6 +86,8 @@ export function emscriptenSystem(thread: Thread, options: Record<string, unknown
     guestFiles:
       thread.services.backend && !thread.services.backend.streams ? loading.providedFiles : undefined,
     explain: (error) => exceptions.explain(error),
+    workingDirectory: () => program.facts && files.workingDirectory,
+    stored: { name: NAME, ...storedState(thread, { files, exceptions, guest, loading }) },
     save: () => structuredClone(saved()),
     restore(data) {
       const copy = structuredClone(data) as ReturnType<typeof saved>;

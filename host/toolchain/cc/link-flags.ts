@@ -39,6 +39,15 @@ const FIXED_ADDRESS = [
   ].map((name) => `--export-if-defined=${name}`),
 ];
 
+/** What `_start` calls. With these, a program can be dumped once it is initialised, and entered at `main`. */
+const AROUND_MAIN = [
+  "__wasi_init_tp",
+  "__wasm_call_ctors",
+  "__main_argc_argv",
+  "main",
+  "__wasm_call_dtors",
+].map((name) => `--export-if-defined=${name}`);
+
 const TLS = [
   "--shared-memory",
   "--export=__wasm_init_tls",
@@ -77,6 +86,7 @@ export function linkerFlags(
   const startFile = request.libc && !request.has("-nostartfiles");
   if (!startFile && (request.shared || reactor || request.emscripten))
     flags.push("--no-entry", "--export=__wasm_call_ctors");
+  if (startFile && !request.shared && !reactor && !request.emscripten) flags.push(...AROUND_MAIN);
   if (threadLocals) flags.push(...TLS);
   // A shared memory needs a maximum, and LLD's default leaves it no room to grow.
   if (threadLocals && request.standalone) flags.push(`--max-memory=${2 ** 32}`);

@@ -117,6 +117,7 @@ export function optionalLibraries(profile: Profile, sysroot: string): string[] {
 /** Symbols that the runtime linker supplies, which a program may therefore leave undefined. */
 export const SUPPLIED_SYMBOLS = [
   ...["dlopen", "dlmopen", "dlsym", "dlclose", "dlerror", "dladdr", "dladdr1", "dlinfo", "dl_iterate_phdr"],
+  "dldump",
   "__cxa_thread_atexit",
   // Exception tags.
   ...["__c_longjmp", "__cpp_exception"],

@@ -46,7 +46,7 @@ export function backendOf(
   const streams = new Uint8Array(new (threads ? SharedArrayBuffer : ArrayBuffer)(OPEN_MAX));
   const table = new Descriptors(tree, streams, limit);
   if (saved) restore(table, saved.descriptors);
-  else preopen(table);
+  if (!saved || saved.preopens) preopen(table, saved?.preopens);
   const handlers: Handlers = { ...fdCalls(table, memory), ...pathCalls(table, memory) };
   const tables = [table];
   let isClosed = false;
@@ -84,9 +84,9 @@ export function backendOf(
   };
 }
 
-function preopen(table: Descriptors): void {
+function preopen(table: Descriptors, offered: string[] = []): void {
   for (const mount of table.tree.mounts) {
-    if (!mount.preopen) continue;
+    if (!mount.preopen || offered.includes(mount.preopen)) continue;
     const target = table.tree.open({ from: topOf(mount), text: "." }, { directory: true });
     table.add(table.lowestFree(), target, { read: true, preopen: mount.preopen, rights: rightsOfTop(mount) });
   }

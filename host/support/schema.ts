@@ -1,12 +1,9 @@
-// A schema describes plain data. From one come the check of such data when it is read from a file, and the reader
-// and the writer that take it across the core's boundary.
+// A schema describes plain data, so that such data can be checked when it is read from a file.
 
-import * as inputs from "../core/inputs.js";
-import * as shapes from "../core/shapes.js";
-import { DlError } from "../support/errors.js";
+import { DlError } from "./errors.js";
 
 type Leaf = keyof typeof LEAVES;
-type Fields = { readonly [name: string]: Schema };
+export type Fields = { readonly [name: string]: Schema };
 
 /** An array is written as a list of one schema, which is that of its items. */
 export type Schema = Leaf | readonly [Schema] | Fields;
@@ -54,21 +51,8 @@ export function checked<S extends Schema>(schema: S, value: unknown, name: strin
   return value as Described<S>;
 }
 
-const mapped = <T>(fields: Fields, make: (schema: Schema) => T) =>
-  Object.fromEntries(Object.entries(fields).map(([name, schema]) => [name, make(schema)]));
-
-function anyReader(schema: Schema): shapes.Shape<unknown> {
-  const { i32, u32, flag, text } = shapes;
-  if (typeof schema === "string") return { i32, u32, count: u32, flag, text }[schema];
-  if (Array.isArray(schema)) return shapes.listOf(anyReader(schema[0]));
-  return shapes.record<Record<string, unknown>>(mapped(schema as Fields, anyReader));
+/** JSON has no integers of 64 bits, so those are stored as decimal text. */
+export function bigintOf(text: string, name: string): bigint {
+  if (!/^-?\d{1,20}$/.test(text)) throw damaged(`bad ${name}`);
+  return BigInt(text);
 }
-
-function anyWriter(schema: Schema): inputs.Input<never> {
-  if (typeof schema === "string") return schema === "text" ? inputs.text : inputs.word;
-  if (Array.isArray(schema)) return inputs.listOf(anyWriter(schema[0]));
-  return inputs.record<Record<string, never>>(mapped(schema as Fields, anyWriter));
-}
-
-export const readerOf = <S extends Schema>(schema: S) => anyReader(schema) as shapes.Shape<Described<S>>;
-export const writerOf = <S extends Schema>(schema: S) => anyWriter(schema) as inputs.Input<Described<S>>;
