@@ -6,6 +6,7 @@ import { isAbsolute, join, resolve } from "node:path";
 import { build } from "rolldown";
 import { parseSync, Visitor } from "rolldown/utils";
 import { assetsFunction } from "./assets.js";
+import { heapAllocator } from "./heap-allocator.js";
 import { realTimeCalls, standIns } from "./worklet.js";
 
 const ASSETS_FROM = {
@@ -93,6 +94,7 @@ function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...optio
       leavingOut({ "/located.js": ASSETS_FROM[dir], ...apart }),
       ownConstants,
       ownHashes,
+      heapAllocator,
       escapeControls,
       ...plugins,
     ],

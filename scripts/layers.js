@@ -7,6 +7,7 @@ import { dirname, join } from "node:path/posix";
 /** From the top. "." is the files that are in no folder: the core's entries. */
 const LAYERS = {
   assembly: [
+    "heap",
     "tools",
     ".",
     "entry",

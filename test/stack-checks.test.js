@@ -1,5 +1,6 @@
 // Overflows that do not run off address 0, and stacks that a trap must not use up.
 import asc from "assemblyscript/asc";
+import binaryen from "assemblyscript/binaryen";
 import { describe, expect, test } from "vitest";
 import { INT, INT_OF_INT, run, start } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
@@ -13,6 +14,11 @@ const LEAVES = {
   from_float: "volatile double sigma = big * 20000 + 3; char k[(int)(sigma * 6)]; TOUCH(k);",
   chosen: "TOUCH(__builtin_alloca(big ? 1 << 19 : 64));",
   constant: "if (big) TOUCH(__builtin_alloca(1 << 17));",
+  // wasm-opt writes this size in another way than the last.
+  megabyte: "if (big) TOUCH(__builtin_alloca(1 << 20));",
+  after_a_frame: "volatile int k[4]; k[big] = 1; if (big) TOUCH(__builtin_alloca(1 << 20));",
+  without_a_frame:
+    '_Pragma("nounroll") for (int i = 0; i < big * 5000 + 2; i++) TOUCH(__builtin_alloca(32));',
   in_a_loop: "for (volatile int i = 0; i < big * 5000 + 2; i++) TOUCH(__builtin_alloca(32));",
   wide: "volatile long long n = big * 9000 + 1; long double k[n]; TOUCH(k);",
   shifted: "char k[64 << (big * 11)]; TOUCH(k);",
@@ -27,6 +33,7 @@ const LEAVES = {
 // These subtract from an address in the frame without making room.
 const INNOCENT = {
   biased: "volatile int k[16]; for (volatile int i = 100000; i < 100016; i++) k[i - 100000] = big;",
+  far_below: "volatile char k[16]; volatile int i = 1 << 20; k[i - (1 << 20)] = big;",
   distance: `_Alignas(16) char k[big + 16]; char *volatile far = (char *)((unsigned)k + 4096 & -16);
     volatile int apart = k - far; far = (char *)4096; apart = k - far; TOUCH(k);`,
 };
@@ -37,13 +44,21 @@ const SOURCE = `#define TOUCH(p) (*(volatile char *)(p) = 0x55)
     .map(([name, body]) => `int ${name}(int big) { ${body} return 1; }`)
     .join("\n")}`;
 
+function optimised(bytes) {
+  const module = binaryen.readBinary(bytes);
+  module.optimize();
+  return module.emitBinary();
+}
+
 describe.each([
   ["-O0", ["-O0"]],
   ["-O2", ["-msimd128"]],
   ["-Oz, with no padding in its numbers", ["-Oz", "-Wl,--compress-relocations,--strip-debug"]],
-])("built with %s", (_, flags) => {
+  ["-O2 and then wasm-opt", ["-msimd128"], optimised],
+])("built with %s", (_, flags, edit = (bytes) => bytes) => {
   test("a leaf function's overflow on a thread traps first, however it works out the size", async () => {
     await ws.library("libleaves.so", SOURCE, { flags });
+    ws.write("libleaves.so", edit(ws.bytes("libleaves.so")));
     const { linker } = await start(ws, { threads: true, stackSize: 65536 });
     const thread = await linker.spawnThread();
     const signatures = Object.fromEntries(Object.keys(ALL).map((name) => [name, INT_OF_INT]));

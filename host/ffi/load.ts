@@ -78,6 +78,11 @@ export function load(layout: Layout, address: number, heap: CallHeap, follows = 
   return read(layout, heap.space.data(address, layout.size), address, heap, follows);
 }
 
+/** Reads a value from a copy of its bytes, which must have a buffer to themselves. */
+export function loadCopy(layout: Layout, bytes: Uint8Array, heap: CallHeap): unknown {
+  return read(layout, new DataView(bytes.buffer), 0, heap, true);
+}
+
 /**
  * No guest code runs meanwhile, so the view stays good. `holder` is the struct or the array that is to have
  * the value under `key`.

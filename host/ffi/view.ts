@@ -3,7 +3,7 @@
 import { expect } from "../support/checks.js";
 import { writeValue } from "./accesses.js";
 import { fits, isNumber } from "./checks.js";
-import { type CallHeap, load } from "./load.js";
+import { type CallHeap, load, loadCopy } from "./load.js";
 import { GETTERS, SETTERS } from "./numbers.js";
 import { isFlexible, Kind, type Layout, namedFields, withAddresses } from "./shapes.js";
 
@@ -16,7 +16,24 @@ interface Accessor {
   set(value: unknown): void;
 }
 
-function accessorOf(heap: CallHeap, layout: Layout, at: number, name: string): Accessor {
+/** The latest assignment of a whole struct or array. `count` says how many there have been to its place. */
+interface Assignment {
+  count: number;
+  before: Uint8Array;
+  after: Uint8Array;
+}
+
+/** What a view has in common with those that are nested in it. */
+interface Root {
+  heap: CallHeap;
+  /** By the address and the size of the place. */
+  assignments: Map<string, Assignment>;
+}
+
+const placeOf = ({ size }: Layout, at: number) => `${at} ${size}`;
+
+function accessorOf(root: Root, layout: Layout, at: number, name: string): Accessor {
+  const { heap, assignments } = root;
   const { space } = heap;
   const { kind, size } = layout;
   const write = (value: unknown) => writeValue(heap, layout, at, value, `view: ${name}`);
@@ -32,15 +49,36 @@ function accessorOf(heap: CallHeap, layout: Layout, at: number, name: string): A
   let inner: object | undefined;
   const get = () => {
     if (!hasMembers(layout)) return load(layout, at, heap);
-    inner ??= viewOf(heap, layout, at);
+    inner ??= viewIn(root, layout, at);
     return inner;
   };
-  // The value may be a view of the same memory, so it is read whole before any of it is stored.
-  return {
-    enumerable: !isFlexible(layout),
-    configurable: true,
-    get,
-    set: (value) => write(VIEWS.get(value as object)?.() ?? value),
+  const set = (given: unknown) => {
+    // The value may be a view of the same memory, so it is read whole before any of it is stored.
+    const value = VIEWS.get(given as object)?.() ?? given;
+    if (!hasMembers(layout)) return write(value);
+    const [place, before] = [placeOf(layout, at), space.bytes(at, size).slice()];
+    write(value);
+    const count = (assignments.get(place)?.count ?? 0) + 1;
+    assignments.set(place, { count, before, after: space.bytes(at, size).slice() });
+    inner = undefined;
+  };
+  return { enumerable: !isFlexible(layout), configurable: true, get, set };
+}
+
+/**
+ * Gives the function that copies a new view's value. In `[v.a, v.b] = [v.b, v.a]`, the view of `a` is taken before
+ * `a` is assigned, and is stored after that. So a view stands for the value that the next assignment to its place
+ * has replaced, for as long as nothing else has changed there.
+ */
+function copierOf({ heap, assignments }: Root, layout: Layout, at: number): () => unknown {
+  const latest = () => (assignments.size > 0 ? assignments.get(placeOf(layout, at)) : undefined);
+  const next = (latest()?.count ?? 0) + 1;
+  return () => {
+    const [assignment, now] = [latest(), heap.space.bytes(at, layout.size)];
+    const isReplaced =
+      assignment?.count === next && assignment.after.every((byte, index) => byte === now[index]);
+    if (!isReplaced) return load(withAddresses(layout), at, heap);
+    return loadCopy(withAddresses(layout), assignment.before, heap);
   };
 }
 
@@ -48,23 +86,27 @@ function accessorOf(heap: CallHeap, layout: Layout, at: number, name: string): A
 const VIEWS = new WeakMap<object, () => unknown>();
 
 export function viewOf(heap: CallHeap, layout: Layout, at: number): object {
+  return viewIn({ heap, assignments: new Map() }, layout, at);
+}
+
+function viewIn(root: Root, layout: Layout, at: number): object {
   let view = {};
-  if (layout.kind === Kind.Array && !layout.form) view = arrayView(heap, layout, at);
+  if (layout.kind === Kind.Array && !layout.form) view = arrayView(root, layout, at);
   else {
     for (const field of hasMembers(layout) ? namedFields(layout) : [{ name: "value", offset: 0, layout }])
-      Object.defineProperty(view, field.name, accessorOf(heap, field.layout, at + field.offset, field.name));
+      Object.defineProperty(view, field.name, accessorOf(root, field.layout, at + field.offset, field.name));
     // A misspelt field must not become a property that C never sees.
     Object.seal(view);
   }
-  VIEWS.set(view, () => load(withAddresses(layout), at, heap));
+  VIEWS.set(view, copierOf(root, layout, at));
   return view;
 }
 
 /** A proxy, because an array may have millions of items. Only the memory's end bounds a flexible one. */
-function arrayView(heap: CallHeap, { item, length }: Layout, at: number): object {
+function arrayView(root: Root, { item, length }: Layout, at: number): object {
   const itemAt = (key: string | symbol) =>
     typeof key === "string" && /^\d+$/.test(key) && (+key < length || length === 0)
-      ? accessorOf(heap, item as Layout, at + +key * (item as Layout).size, `item ${key}`)
+      ? accessorOf(root, item as Layout, at + +key * (item as Layout).size, `item ${key}`)
       : null;
   return new Proxy([], {
     get(array, key, view) {

@@ -59,9 +59,16 @@ export async function buildCLibraries(original) {
     ["libwasi-posix.a", await archive({ ...posix, ...oneThread, ...(await objects(ARCHIVE, "-DARCHIVE")) })],
     ["libwasi-emulated-mman.so", await shared(mman)],
     ["libwasi-emulated-mman.a", await archive(mman)],
+    ["libubsan.a", await archive({ "ubsan.o": await buildSanitizer() })],
     ["threads/libpthread.so", libpthread],
     ["threads/libc.so", await edited(threadedLibc, libc, libpthread)],
   ];
+}
+
+/** With atomics, as `cc` compiles the objects that it is linked into. */
+function buildSanitizer() {
+  const flags = ["-Os", "-fvisibility=hidden", "-matomics", "-mbulk-memory"];
+  return run([...C, "-c", ...flags, "ubsan.c", "-o", "output"], readTree(join(ROOT, "guest/ubsan"), "/"));
 }
 
 async function buildThreaded(files) {

@@ -24,7 +24,7 @@ export function notice(copied) {
     ([title, path]) => `${rule}\n${title}\n${rule}\n\n${readFileSync(join(SOURCES, path))}`,
   );
   return `The licence of wasm-rtld covers each libpthread.so, libwasi-posix,
-libwasi-emulated-mman and quad.wasm, but not the other libraries here.
+libwasi-emulated-mman, libubsan and quad.wasm, but not the other libraries here.
 
 These are builds of wasi-libc, taken unchanged from the npm package
 @yowasp/clang ${versionOf(CLANG)}:

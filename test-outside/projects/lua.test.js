@@ -15,6 +15,11 @@ describe.skipIf(lacks("apt-get", "make"))("Lua and LPeg, by their makefiles", ()
     expect(await sh("$RUN --dir . ../lua/src/lua test.lua", ws.path("lpeg"))).toMatch(/\nOK\n$/);
   });
 
+  test("they pass under --check-heap too, and LPeg leaves nothing when Lua closes it", async () => {
+    const output = await sh("$RUN --check-heap --dir . ../lua/src/lua test.lua 2>&1", ws.path("lpeg"));
+    expect(output).toMatch(/\nOK\n$/);
+  });
+
   test("errors cross the module in both directions, again and again", async () => {
     const script = `
       local lpeg = require "lpeg"

@@ -165,6 +165,31 @@ describe("a view", () => {
     expect(linker.read(address, type)).toEqual([{ x: 3 }, { x: 2 }, { x: 1 }]);
   });
 
+  test("swaps and rotates structs by assignment, as JavaScript does objects", async () => {
+    const { linker } = await openOn("linker", ws.path("records.so"));
+    const point = { struct: { x: "i32" } };
+    const type = { struct: { a: point, b: point, rows: { array: { array: point, length: 3 }, length: 1 } } };
+    const plain = { a: { x: 1 }, b: { x: 2 }, rows: [[{ x: 3 }, { x: 4 }, { x: 5 }]] };
+    const { address } = linker.keep(type, plain);
+    const view = linker.view(address, type);
+    for (let round = 0; round < 3; round++) {
+      for (const v of [plain, view]) {
+        [v.a, v.b] = [v.b, v.a];
+        [v.rows[0][0], v.rows[0][1], v.rows[0][2]] = [v.rows[0][1], v.rows[0][2], v.rows[0][0]];
+        const held = v.a;
+        v.a = { x: 10 + round };
+        v.rows[0][1] = held;
+      }
+      expect(linker.read(address, type)).toEqual(plain);
+    }
+    // A view that is kept still stands for its place.
+    const kept = view.a;
+    view.a = { x: 20 };
+    kept.x++;
+    view.b = kept;
+    expect(view).toMatchObject({ a: { x: 21 }, b: { x: 21 } });
+  });
+
   test("refuses what does not fit", async () => {
     const { linker } = await openOn("linker", ws.path("records.so"));
     const item = linker.view(linker.malloc(sizeOf(ITEM)), ITEM);

@@ -1,6 +1,6 @@
 // Whole programs under the checker: C++, threads, a libc inside the program, and `run --check-heap`.
 import { beforeAll, expect, test } from "vitest";
-import { createLinker } from "wasm-rtld";
+import { createLinker, RTLD_GLOBAL, RTLD_NOW } from "wasm-rtld";
 import { compilers } from "../runtime/support.js";
 import { cli } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
@@ -74,9 +74,10 @@ int failed(void) { return failures; }`;
 
 beforeAll(() => buildFaulty(ws));
 
-test.each(["-pie", "-no-pie"])("run --check-heap reports faults and leaks under a %s program", (kind) => {
-  const name = `host${kind}`;
-  cc(name, HOST, `-g -O0 ${kind}`);
+// The examples of docs/debugging.md have a program that uses libc.so.
+test("run --check-heap reports faults and leaks under a program with libc inside", () => {
+  const name = "host";
+  cc(name, HOST, "-g -O0 -no-pie");
   const run = (word) => cli(["run", "--check-heap", name, word], { cwd: ws.dir });
   const main = (word) => `    at main (${name}.c:${lineOf(word, HOST)}) in ${name}`;
   const linesOf = ({ stderr }) => stderr.replaceAll(`${ws.dir}/`, "").split("\n");
@@ -108,7 +109,7 @@ test.each(["-pie", "-no-pie"])("run --check-heap reports faults and leaks under 
 test("C++ is checked, and what libc++ allocates is charged to the plugin's own line", async () => {
   const path = cxx("libcxx.so", CXX, "-g -O0");
   const linker = await createLinker({ checkHeap: true });
-  const handle = await linker.dlopen(path);
+  const handle = await linker.dlopen(path, RTLD_NOW | RTLD_GLOBAL);
   const VOID = { parameters: [], result: "void" };
   const { leave, twice, stale } = linker.bind(handle, { leave: VOID, twice: VOID, stale: VOID });
   const linesIn = (report) => report.flatMap((line) => /cpp:(\d+)\)/.exec(line)?.slice(1).map(Number) ?? []);
@@ -122,6 +123,11 @@ test("C++ is checked, and what libc++ allocates is charged to the plugin's own l
   const written = await reportOf(() => linker.leaks());
   expect(written[0]).toBe("write after free: a block of 4 bytes was written to at offset 0");
   expect(linesIn(written)).toEqual(lines("first", "second"));
+
+  // The copy's calls of `std::vector` bind to the first plugin's code.
+  const copy = await linker.dlopen(ws.write("libcopy.so", ws.bytes("libcxx.so")));
+  linker.dlsym(copy, "stale", VOID)();
+  expect(await reportOf(() => linker.dlclose(copy))).toContain("  allocated by libcopy.so");
 
   leave();
   linker.dlclose(handle);

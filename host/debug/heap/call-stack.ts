@@ -1,7 +1,8 @@
-// Reads the call stack that the rewritten code keeps for one thread. See runtime/rewrites/heap/call-sites.ts.
+// The call stack that the rewritten code keeps for one thread. abi/heap.ts has its layout.
 
-import { CALL_STACK_SIZE, FRAME_SIZE, STANDARD_SITE } from "../../runtime/rewrites/heap/exports.js";
-import type { Blocks, Trace } from "./blocks.js";
+import { CALL_STACK_SIZE, FRAME_SIZE } from "../../../abi/heap.js";
+import type { Space } from "../../runtime/space.js";
+import type { Trace } from "./blocks.js";
 
 const LAST_FRAME = CALL_STACK_SIZE / FRAME_SIZE - 1;
 
@@ -9,55 +10,31 @@ export class CallStack {
   /** 0 until the thread has a checked object. */
   address = 0;
 
-  constructor(private readonly memory: Pick<Blocks, "words" | "reach">) {}
+  constructor(private readonly space: Space) {}
 
   /** The guest can write anything there, so the depth is not trusted. */
   get #depth(): number {
-    if (!this.address) return 0;
-    this.memory.reach(this.address + CALL_STACK_SIZE - 1);
-    const depth = (this.memory.words[this.address >>> 2] - this.address) >>> 2;
-    return depth <= LAST_FRAME ? depth : 0;
-  }
-
-  /**
-   * Copies at most `most` frames, innermost first. A shorter trace ends with 0. Unoptimised C++ can be a dozen
-   * calls deep in the standard library, so those calls may fill only the first half.
-   */
-  copyTo(target: Int32Array, at: number, most: number): void {
-    const depth = this.#depth;
-    const { words } = this.memory;
-    const innermost = (this.address >>> 2) + depth;
-    // The callers of a frame in the last word may not have fitted.
-    const end = innermost - (depth === LAST_FRAME ? 1 : depth);
-    let count = 0;
-    for (let frame = innermost; frame > end && count < most; frame--) {
-      const site = words[frame];
-      if (2 * count < most || !(site & STANDARD_SITE)) target[at + count++] = site;
-    }
-    if (count < most) target[at + count] = 0;
+    const depth = this.address && Math.floor((this.space.load(this.address) - this.address) / FRAME_SIZE);
+    return depth >= 0 && depth <= LAST_FRAME ? depth : 0;
   }
 
   trace(most: number): Trace {
-    const sites = new Int32Array(most);
-    this.copyTo(sites, 0, most);
-    return [...new Uint32Array(sites.buffer)].filter(Boolean);
+    const depth = this.#depth;
+    // The callers of a frame in the last word may not have fitted.
+    const length = depth === LAST_FRAME ? 1 : Math.min(depth, most);
+    return Array.from({ length }, (_, outer) => this.space.load(this.address + (depth - outer) * FRAME_SIZE));
   }
 
   clear(): void {
-    if (!this.address) return;
-    this.memory.reach(this.address);
-    this.memory.words[this.address >>> 2] = this.address;
+    if (this.address) this.space.store(this.address, this.address);
   }
 
   /** Empties the stack for another call, and gives the function that puts its frames back. */
   setAside(): () => void {
-    if (!this.address) return () => {};
-    const [first, depth] = [this.address >>> 2, this.#depth];
-    const saved = this.memory.words.slice(first, first + depth + 1);
+    const { address, space } = this;
+    if (!address) return () => this.clear();
+    const saved = space.bytes(address, (this.#depth + 1) * FRAME_SIZE).slice();
     this.clear();
-    return () => {
-      this.memory.reach(this.address + CALL_STACK_SIZE - 1);
-      this.memory.words.set(saved, first);
-    };
+    return () => space.bytes(address, saved.length).set(saved);
   }
 }

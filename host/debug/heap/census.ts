@@ -1,8 +1,9 @@
 // The questions that take a look at every block: is one damaged, and which were left behind?
 
+import { Field, State } from "../../../abi/heap.js";
 import type { Leak } from "../../api/leak.js";
 import type { Thread } from "../../runtime/thread.js";
-import { type Block, type Blocks, type Damage, State } from "./blocks.js";
+import type { Block, Blocks, Damage } from "./blocks.js";
 import type { Ledger, Tally } from "./ledger.js";
 import type { Sources } from "./sources.js";
 
@@ -19,7 +20,7 @@ export class Census {
     const { blocks } = this;
     const gone = this.ledger.all("remains");
     blocks.each((address, state) => {
-      const own = blocks.heapOf(address);
+      const own = blocks.field(address, Field.Heap);
       if (heap === undefined ? !gone.has(own) : own === heap) visit(address, state);
     });
   }
@@ -45,7 +46,7 @@ export class Census {
   blockAround(inner: number): Block | null {
     let found: Block | null = null;
     this.#each((address, state) => {
-      if (inner > address && inner <= address + this.blocks.sizeOf(address))
+      if (inner > address && inner <= address + this.blocks.field(address, Field.Size))
         found = this.blocks.read(address, state);
     });
     return found;

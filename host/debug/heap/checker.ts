@@ -1,21 +1,22 @@
 // The heap checker of one thread. runtime/rewrites/heap/ makes the guest's code call it.
 
+import { CALL_STACK_SIZE, type During, State } from "../../../abi/heap.js";
 import { stackOf } from "../../api/frame.js";
 import { expectOptions } from "../../api/known-options.js";
 import type { Leak, LeakOptions } from "../../api/leak.js";
 import type { Compiled } from "../../runtime/compiled.js";
 import type { HeapCheck } from "../../runtime/heap-check.js";
 import type { Hooks } from "../../runtime/hooks.js";
-import type { Instance } from "../../runtime/instance.js";
-import { ALLOCATOR, CALL_STACK_SIZE, HEAP_EXPORTS } from "../../runtime/rewrites/heap/exports.js";
+import type { Instance, WasmFunction } from "../../runtime/instance.js";
+import { ALLOCATOR, HEAP_EXPORTS } from "../../runtime/rewrites/heap/exports.js";
 import type { Provided } from "../../runtime/supply.js";
 import type { Thread } from "../../runtime/thread.js";
 import { asTrap } from "../../runtime/trap.js";
 import { expect } from "../../support/checks.js";
 import { DlError, HeapError } from "../../support/errors.js";
 import { backtrace } from "../backtrace.js";
-import { CheckedAllocator, type Faults, type Unchecked } from "./allocator.js";
-import { Blocks, State } from "./blocks.js";
+import { newAllocator } from "./allocator.js";
+import { Blocks } from "./blocks.js";
 import { CallStack } from "./call-stack.js";
 import { Census } from "./census.js";
 import { Ledger } from "./ledger.js";
@@ -27,6 +28,7 @@ export { newLedgerMemory } from "./ledger.js";
 
 /** How many frames a report shows of the call that is under way. */
 const CURRENT_FRAMES = 32;
+const FUNCTIONS = Object.keys(ALLOCATOR) as (keyof typeof ALLOCATOR)[];
 
 /** Adds a checker to what the providers give a thread. */
 export function withHeapCheck(thread: Thread, provided: Provided & Hooks): Provided & Hooks {
@@ -58,12 +60,11 @@ class Checker implements HeapCheck {
   readonly #reports: Reports;
   readonly #census: Census;
   readonly #loans: Loans;
-  readonly #allocators = new WeakMap<Instance, CheckedAllocator>();
 
   constructor(private readonly thread: Thread) {
     this.ledger = new Ledger(thread.process.heapLedger as WebAssembly.Memory, thread.core);
     this.#blocks = new Blocks(thread.space);
-    this.stack = new CallStack(this.#blocks);
+    this.stack = new CallStack(thread.space);
     this.#sources = new Sources(thread, this.ledger);
     this.#reports = new Reports(this.#sources);
     this.#census = new Census(thread, this.#blocks, this.ledger, this.#sources);
@@ -105,34 +106,28 @@ class Checker implements HeapCheck {
     this.stack.address = this.ledger.all("stack").get(this.thread.id) ?? 0;
   }
 
-  #checkAllocator(libc: Instance, exports: WebAssembly.Exports): void {
-    const { glue, calls, settings } = this.thread;
-    const unchecked = { malloc: exports[HEAP_EXPORTS.malloc], free: exports[HEAP_EXPORTS.free] } as Unchecked;
-    const allocator = this.#allocators.get(libc) ?? this.#newAllocator(libc, unchecked);
-    // A twin's functions take the place of the first instance's.
-    allocator.unchecked = unchecked;
-    for (const [slot, [name, type]] of Object.entries(ALLOCATOR).entries()) {
-      const checked = allocator.functions[name as keyof typeof ALLOCATOR];
-      // With threads libc may wait for its lock, and must know that it cannot suspend through JavaScript.
-      const hook = glue.wrap(type, settings.threads ? calls.callout(checked) : checked);
-      (exports[HEAP_EXPORTS.hooks] as WebAssembly.Table).set(slot, hook);
-    }
+  /** The allocator keeps all its state in the heap, so a twin of a libc can have another instance of it. */
+  #checkAllocator({ id: heap, cleanUps }: Instance, exports: WebAssembly.Exports): void {
+    const [{ ledger }, blocks, reports] = [this, this.#blocks, this.#reports];
+    const allocator = newAllocator(this.thread.space, {
+      heap,
+      uncheckedMalloc: exports[HEAP_EXPORTS.malloc] as WasmFunction,
+      uncheckedFree: exports[HEAP_EXPORTS.free] as WasmFunction,
+      findCallStack: () => this.stack.address,
+      findQuarantine: (candidate) =>
+        candidate
+          ? ledger.claim("quarantine", heap, () => candidate)
+          : (ledger.all("quarantine").get(heap) ?? 0),
+      damaged: (address, state, during) =>
+        this.#fail(reports.damaged(blocks.abandon(address >>> 0, state)), during),
+      misused: (address, during) => this.#fail(this.#misuse(address >>> 0, heap, FUNCTIONS[during]), during),
+      lost: (address, during) => this.#fail(this.#damageFound() ?? reports.lost(address >>> 0), during),
+    });
+    const hooks = exports[HEAP_EXPORTS.hooks] as WebAssembly.Table;
+    for (const [slot, name] of FUNCTIONS.entries()) hooks.set(slot, allocator[name]);
+    blocks.inspector = allocator;
+    cleanUps.push(() => this.#census.noteRemains(heap));
   }
-
-  #newAllocator(libc: Instance, unchecked: Unchecked): CheckedAllocator {
-    const { stack, ledger } = this;
-    const parts = { blocks: this.#blocks, stack, ledger, faults: this.#faults, space: this.thread.space };
-    const allocator = new CheckedAllocator(parts, libc.id, unchecked);
-    this.#allocators.set(libc, allocator);
-    libc.cleanUps.push(() => this.#census.noteRemains(libc.id));
-    return allocator;
-  }
-
-  readonly #faults: Faults = {
-    damaged: (damage, during) => this.#fail(this.#reports.damaged(damage), during),
-    misused: (address, heap, during) => this.#fail(this.#misuse(address, heap, during), during),
-    lost: (address, during) => this.#fail(this.#damageFound() ?? this.#reports.lost(address), during),
-  };
 
   #misuse(address: number, heap: number, during: string): string {
     const [blocks, reports] = [this.#blocks, this.#reports];
@@ -155,8 +150,11 @@ class Checker implements HeapCheck {
   }
 
   /** The guest's call ends as it would at `abort`, with no destructor run. */
-  #fail(report: string, during: string): never {
-    const caller = this.#reports.part(`found in ${during}, called`, this.stack.trace(CURRENT_FRAMES));
+  #fail(report: string, during: During): never {
+    const caller = this.#reports.part(
+      `found in ${FUNCTIONS[during]}, called`,
+      this.stack.trace(CURRENT_FRAMES),
+    );
     throw asTrap(new HeapError(report + caller));
   }
 

@@ -1,8 +1,8 @@
 // The few facts that all threads of a checked process must agree on. They are a log of JSON records in a memory
 // of its own, which no guest can reach. Records are only ever added, so each thread reads just the new ones.
 
+import { NUMBERS_PER_SITE } from "../../../abi/heap.js";
 import type { Core } from "../../core/core.js";
-import { NUMBERS_PER_SITE } from "../../runtime/rewrites/heap/exports.js";
 import { newMemory, Space } from "../../runtime/space.js";
 import { DlError } from "../../support/errors.js";
 import type { Damage, Trace } from "./blocks.js";

@@ -1,10 +1,11 @@
 // The strings, buffers and structs that typed calls copy into the guest's memory. They are not from `malloc`, but
 // a guest overruns them just as easily, so each gets guards.
 
+import { FRONT_GUARD, PATTERN, REAR_GUARD } from "../../../abi/heap.js";
 import type { Heap } from "../../runtime/heap.js";
 import type { Space } from "../../runtime/space.js";
 import { HeapError } from "../../support/errors.js";
-import { REAR_GUARD as GUARD, PATTERN } from "./blocks.js";
+import { mendPattern } from "./blocks.js";
 import { strayWrite } from "./reports.js";
 
 type Lender = Pick<Heap, "allocate" | "release">;
@@ -19,25 +20,19 @@ export class Loans {
     const { space, sizes } = this;
     return {
       allocate(size) {
-        const address = lender.allocate(size + 2 * GUARD) + GUARD;
-        for (const guard of [address - GUARD, address + size]) space.bytes(guard, GUARD).fill(PATTERN);
+        const address = lender.allocate(FRONT_GUARD + size + REAR_GUARD) + FRONT_GUARD;
+        space.bytes(address - FRONT_GUARD, FRONT_GUARD).fill(PATTERN);
+        space.bytes(address + size, REAR_GUARD).fill(PATTERN);
         sizes.set(address, size);
         return address;
       },
-      release: (address, given) => {
+      release(address, given) {
         const size = sizes.get(address);
-        const offset = size === undefined ? null : this.#damageOf(address, size);
+        const offset = size === undefined ? null : mendPattern(space, address, size, size + REAR_GUARD);
         sizes.delete(address);
-        lender.release(address - GUARD, given + 2 * GUARD);
+        lender.release(address - FRONT_GUARD, FRONT_GUARD + given + REAR_GUARD);
         if (offset !== null) throw new HeapError(strayWrite(offset, `the ${size} bytes that the host lent`));
       },
     };
-  }
-
-  #damageOf(address: number, size: number): number | null {
-    const isChanged = (byte: number) => byte !== PATTERN;
-    const after = this.space.bytes(address + size, GUARD).findIndex(isChanged);
-    const before = this.space.bytes(address - GUARD, GUARD).findLastIndex(isChanged);
-    return after >= 0 ? size + after : before >= 0 ? before - GUARD : null;
   }
 }

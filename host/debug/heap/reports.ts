@@ -60,7 +60,7 @@ export class Reports {
   }
 
   foreign(address: number, during: string): string {
-    return `invalid free: ${during} was given ${hex(address)}, which did not come from malloc or was freed long ago`;
+    return `invalid free: ${during} was given ${hex(address)}, which did not come from malloc, was freed long ago, or has had its header overwritten`;
   }
 
   lost(address: number): string {

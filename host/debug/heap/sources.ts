@@ -1,9 +1,9 @@
 // Turns the numbers of call sites into objects and source lines, also after those objects have been unloaded.
 
+import { NUMBERS_PER_SITE, STANDARD_SITE } from "../../../abi/heap.js";
 import type { Frame } from "../../api/frame.js";
 import type { Compiled } from "../../runtime/compiled.js";
 import { type CallSite, callSitesOf } from "../../runtime/rewrites/heap/call-sites.js";
-import { NUMBERS_PER_SITE, STANDARD_SITE } from "../../runtime/rewrites/heap/exports.js";
 import type { Thread } from "../../runtime/thread.js";
 import { DlError } from "../../support/errors.js";
 import { WasmFile } from "../../wasm/file.js";
@@ -28,6 +28,7 @@ interface Call {
 
 const MOST_SITES = 2 ** 32 - 1;
 const STANDARD_HEADER = /[\\/]include[\\/](.*[\\/])?c\+\+[\\/]v1[\\/]/;
+const START_UP = /^(_start|__main_void|__original_main)\b/;
 
 const digests = new WeakMap<Uint8Array, number>();
 
@@ -75,7 +76,9 @@ export class Sources {
     // Every C++ object has its own copies of the standard templates, but its calls may bind to another's.
     const isLent = ({ isStandard }: Call, depth: number) => isStandard && calls[depth + 1]?.isDirect;
     const all = calls.flatMap(({ frames }) => frames);
-    const own = all.filter(({ file }) => !STANDARD_HEADER.test(file ?? ""));
+    const own = calls
+      .flatMap(({ object, frames }) => (object.isRuntime ? [] : frames))
+      .filter(({ file, function: name }) => !STANDARD_HEADER.test(file ?? "") && !START_UP.test(name ?? ""));
     return {
       object: calls.find((call, depth) => !isLent(call, depth))?.object ?? null,
       frames: own.length > 0 ? own : all,

@@ -5,6 +5,7 @@
 // size. LLVM rounds it up to 16, and leaves the rounding out only where it knows that the low bits are zero, as
 // in `n << 4` or `big ? 4096 : 64`. So this counts each value's low zero bits in the same way.
 
+import { RED_ZONE } from "../../../abi/protocol.js";
 import { Op } from "../../wasm/codes.js";
 import type { Span, WasmFile } from "../../wasm/file.js";
 import type { Decoder } from "../../wasm/instructions.js";
@@ -43,6 +44,8 @@ const ANY: Value = { zeros: 0 };
 /** What lay on the operand stack before a call or a block, across which that stack is not followed. */
 const FORGOTTEN: Value = { zeros: 0 };
 const ALIGNMENT_BITS = 4;
+/** wasm-opt turns the addition of a negative constant into a subtraction, except for these, which are shorter negated. */
+const KEPT_NEGATIVE = [6, 13, 20, 27].map((bits) => -(2 ** bits));
 
 /** In the order of their positions. */
 export function findSites(file: WasmFile, body: Span, pointer: number): Site[] {
@@ -75,6 +78,8 @@ class Search {
   readonly #sites = new Set<Site>();
   /** The sites whose first operand was forgotten, and so may or may not be the stack pointer. */
   readonly #doubtful = new Set<Site>();
+  /** The sites that are an `alloca` of a constant size if the function is a leaf, even without a copy of the pointer. */
+  readonly #inLeaf = new Set<Site>();
   readonly #stack: Value[] = [];
   /** What was last put in each local. */
   readonly #locals = new Map<number, Value>();
@@ -87,6 +92,8 @@ class Search {
   /** LLVM copies the pointer in a function that has an `alloca`, to keep the frame's address apart from it. */
   #copies = false;
   #latestPointer: Value | null = null;
+  /** The latest read of the stack pointer, until it is put in a local. A prologue subtracts from it at once. */
+  #justRead: Value | null = null;
 
   constructor(
     private readonly code: Decoder,
@@ -102,6 +109,7 @@ class Search {
 
   #counts(site: Site): boolean {
     if (site.kind === SiteKind.Get || site.kind === SiteKind.Set) return true;
+    if (this.#inLeaf.has(site)) return !this.#writes;
     // `array[i - 4096]` adds a negative constant to an address in the frame too.
     if (site.kind === SiteKind.AddNegative) return this.#copies && !this.#writes;
     return !this.#doubtful.has(site) || (this.#reads && !this.#writes);
@@ -149,6 +157,7 @@ class Search {
 
   #assign(index: number, value: Value): Value {
     if (value.isPointer) {
+      this.#justRead = null;
       this.#copies ||= value === this.#latestPointer;
       this.#latestPointer = value;
       this.#pointerLocals.add(index);
@@ -168,7 +177,8 @@ class Search {
   #read(): Value {
     this.#reads = true;
     this.#note(SiteKind.Get);
-    return { zeros: 0, isPointer: true };
+    this.#justRead = { zeros: 0, isPointer: true };
+    return this.#justRead;
   }
 
   #write(global: number, { isLowered, site }: Value): void {
@@ -196,9 +206,16 @@ class Search {
 
   #allocaAt(op: Op, left: Value, right: Value): Site | undefined {
     if (right.zeros < ALIGNMENT_BITS || right.isPointer) return undefined;
-    if (op === Op.I32Add) return left.isPointer ? this.#note(SiteKind.AddNegative) : undefined;
-    // This is the function's own frame, which is written back unless it fits in the red zone.
-    if (right.constant !== undefined && !left.isLowered) return undefined;
+    const { constant } = right;
+    if (constant !== undefined && (op === Op.I32Add || !left.isLowered)) {
+      // A function's own frame is written back unless it fits in the red zone.
+      const isFrame = left === this.#justRead && Math.abs(constant) <= RED_ZONE;
+      if (!left.isPointer || isFrame) return undefined;
+      const site = this.#note(op === Op.I32Add ? SiteKind.AddNegative : SiteKind.Subtract);
+      // wasm-opt removes the copy that marks a function with an `alloca`.
+      if (!left.isLowered || KEPT_NEGATIVE.includes(constant)) this.#inLeaf.add(site);
+      return site;
+    }
     if (!left.isPointer && left !== FORGOTTEN) return undefined;
     const site = this.#note(SiteKind.Subtract);
     if (left === FORGOTTEN) this.#doubtful.add(site);

@@ -16,6 +16,7 @@ import { driverFlags, LTO_FLAGS, linkerFlags } from "./link-flags.js";
 import { LinkInputs, readLinkedFile } from "./link-inputs.js";
 import { finishOutput } from "./link-output.js";
 import type { Build, Request, Source } from "./request.js";
+import { sanitizerLibraries } from "./sanitizers.js";
 import { refuseLowered, threadingOf } from "./threading.js";
 import { applyVisibility, changesVisibility } from "./visibility.js";
 
@@ -47,7 +48,7 @@ export async function link(build: Build, objects: Map<Source, string>): Promise<
   if (main) inputs.items.unshift(`--undefined=${main}`);
   for (const path of linkLibraries(request)) inputs.add(path);
   applyVisibility(build, inputs);
-  const optional = optionalLibraries(request, toolchain.sysroot);
+  const optional = [...sanitizerLibraries(request, inputs), ...optionalLibraries(request, toolchain.sysroot)];
 
   const reactor = request.reactor || (request.cxx && !request.cxxCommand && main === undefined);
   const output = await runLinker(build, inputs, reactor, optional);

@@ -3,6 +3,7 @@ import { DlError } from "../../support/errors.js";
 import { Op } from "../../wasm/codes.js";
 import { WasmFile } from "../../wasm/file.js";
 import type { Request } from "./request.js";
+import { unsupportedSanitizer } from "./sanitizers.js";
 
 /** Each entry has an option, the option that cancels it, and the reason. */
 const REFUSED: [RegExp, RegExp | null, string][] = [
@@ -28,10 +29,6 @@ const REFUSED: [RegExp, RegExp | null, string][] = [
   [/^--?specs(=.*)?$/, null, "Clang reads no spec files"],
 ];
 
-/** These sanitizers need a library even when their checks trap. */
-const NEEDS_LIBRARY =
-  /address|thread|memory|memtag|leak|fuzzer|dataflow|safe-stack|scudo|realtime|^type$|numerical/;
-
 const refusal = (flag: string, reason: string) =>
   new DlError("UNSUPPORTED", `${flag} is not supported: ${reason}`);
 
@@ -41,7 +38,8 @@ export function checkSupported(request: Request): void {
     const last = flags.findLast((flag) => option.test(flag) || cancel?.test(flag));
     if (last && option.test(last)) throw refusal(last, reason);
   }
-  checkSanitizers(flags);
+  const sanitizer = unsupportedSanitizer(request);
+  if (sanitizer) throw refusal(...sanitizer);
   const newExceptions = flags.find((flag) => /^--?wasm-use-legacy-eh=(false|0)$/i.test(flag));
   if (newExceptions && request.standalone && request.libc) {
     throw refusal(
@@ -64,33 +62,4 @@ export function checkExceptionInstructions(output: Buffer): void {
     "-mllvm -wasm-use-legacy-eh=false for only some of the inputs",
     "a module cannot have both the older and the newer exception instructions",
   );
-}
-
-function checkSanitizers(flags: string[]): void {
-  const sanitizers = enabled(flags, "sanitize");
-  const trapping = enabled(flags, "sanitize-trap");
-  const allTrap =
-    trapping.has("all") || trapping.has("undefined") || flags.includes("-fsanitize-undefined-trap-on-error");
-  for (const name of sanitizers) {
-    const reason = "the toolchain has no library for sanitizers";
-    if (NEEDS_LIBRARY.test(name)) throw refusal(`-fsanitize=${name}`, reason);
-    // Checks of control flow and of local bounds trap unless told otherwise.
-    if (!allTrap && !trapping.has(name) && !/^(k?cfi|local-bounds)/.test(name))
-      throw refusal(`-fsanitize=${name}`, `${reason}. Add -fsanitize-trap=${name}, and a failed check traps`);
-  }
-}
-
-/** The names that `-fOPTION=a,b` has turned on, and that no later `-fno-OPTION=` has turned off. */
-function enabled(flags: string[], option: string): Set<string> {
-  const names = new Set<string>();
-  const pattern = new RegExp(`^-f(no-)?${option}(?:=(.*))?$`);
-  for (const flag of flags) {
-    const [matched, off, list = "all"] = pattern.exec(flag) ?? [];
-    for (const name of matched ? list.split(",") : []) {
-      if (!off) names.add(name);
-      else if (name === "all") names.clear();
-      else names.delete(name);
-    }
-  }
-  return names;
 }

@@ -1,5 +1,5 @@
 // LLD binds libc's calls of its own functions, so a `malloc` in another object would miss those of `strdup`.
-// This edits the functions themselves: each calls the host through a new table.
+// This edits the functions themselves: each calls the checked allocator through a new table.
 
 import { Kind, Limit, Op, SectionId, Type } from "../../../wasm/codes.js";
 import type { Editor } from "../../../wasm/editor.js";
@@ -19,7 +19,7 @@ export function divertAllocator(editor: Editor, indices: number[]): void {
 
   for (const [slot, [name, signature]] of Object.entries(ALLOCATOR).entries()) {
     const [body, type] = [file.bodies[indices[slot] - imported], file.functionTypes[indices[slot]]];
-    // The host builds all the others on copies of these two.
+    // The checked allocator builds all the functions on copies of these two.
     if (name === "malloc" || name === "free") {
       editor.append(SectionId.Code, file.bytes.subarray(body.start, body.end));
       const copy = file.functionTypes.length + editor.append(SectionId.Function, leb(type));

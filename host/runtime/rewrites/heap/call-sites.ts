@@ -1,5 +1,5 @@
 // An engine takes microseconds to give a stack trace, which is too long for every `malloc`. So the code keeps a
-// call stack of its own in process memory (exports.ts has its layout):
+// call stack of its own in process memory (abi/heap.ts has its layout):
 //
 //   at a function's start:   outer = *stack;  frame = min(outer + 4, last word of the stack)
 //   before each call:        *frame = firstSite + the call's number;  *stack = frame
@@ -7,6 +7,7 @@
 //
 // `outer` and `frame` are locals, so the stack is right again at the first call after a `catch` or a `longjmp`.
 
+import { CALL_STACK_SIZE, FRAME_SIZE, NUMBERS_PER_SITE, STANDARD_SITE } from "../../../../abi/heap.js";
 import { Kind, Op, Type } from "../../../wasm/codes.js";
 import { Cursor } from "../../../wasm/cursor.js";
 import type { Editor } from "../../../wasm/editor.js";
@@ -15,7 +16,7 @@ import { readValueType } from "../../../wasm/entries.js";
 import type { Span, WasmFile } from "../../../wasm/file.js";
 import { instruction } from "../../../wasm/instructions.js";
 import { parametersOf } from "../../../wasm/signature.js";
-import { CALL_STACK_SIZE, FRAME_SIZE, HEAP_EXPORTS, NUMBERS_PER_SITE, STANDARD_SITE } from "./exports.js";
+import { HEAP_EXPORTS } from "./exports.js";
 import type { Role } from "./roles.js";
 
 export interface CallSite {

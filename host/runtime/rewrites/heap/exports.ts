@@ -1,4 +1,4 @@
-// What a module exports once it has heap checks, and the layout of the memory that its new code writes.
+// What a module exports once it has heap checks.
 
 export const HEAP_EXPORTS = {
   /** A global for the address of the thread's call stack. */
@@ -26,15 +26,3 @@ export const ALLOCATOR = {
   posix_memalign: "iii>i",
   malloc_usable_size: "i>i",
 } as const;
-
-/**
- * A thread's call stack is a run of words in process memory. The first holds the address of the innermost
- * frame, which is its own address while the stack is empty. Each of the others holds the number of a call site.
- * Calls that are deeper than the stack is long all share its last word.
- */
-export const CALL_STACK_SIZE = 16 << 10;
-export const FRAME_SIZE = 4;
-
-/** Each call site takes two numbers. It uses the odd one if its function is a template of C++'s standard library. */
-export const STANDARD_SITE = 1;
-export const NUMBERS_PER_SITE = 2;

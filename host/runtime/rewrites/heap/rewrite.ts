@@ -1,5 +1,5 @@
-// The rewrite for `checkHeap`. A libc sends the functions of its allocator to the host, and all other code
-// notes each call that it makes, so that the host knows who is asking. debug/heap/ is the host's side.
+// The rewrite for `checkHeap`. A libc sends the functions of its allocator to a checked one, and all other code
+// notes each call that it makes, which tells who is asking. debug/heap/ is the host's side.
 
 import { START_EXPORT } from "../../../../abi/protocol.js";
 import { Kind, SectionId } from "../../../wasm/codes.js";
