@@ -32,8 +32,8 @@ export function packCore(compiled) {
 
 /** The parts of the core that only some processes fetch. Each has the exports of assembly/entry/NAME.ts. */
 export const ANNEXES = ["facts", "audit"];
-/** With these, an annex takes the core's globals over for the length of a call, and allocates meanwhile. */
-const SHARED_EXPORTS = ["saveGlobals", "restoreGlobals", "__new"];
+/** With these, an annex takes the core's globals over for the length of a call. */
+const SHARED_EXPORTS = ["saveGlobals", "restoreGlobals"];
 
 const exportsOf = (annex) =>
   readFileSync(`assembly/entry/${annex}.ts`, "utf8").match(/(?<=^export function )\w+/gm);

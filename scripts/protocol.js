@@ -164,7 +164,7 @@ export function writeProtocol() {
   const interfaces = {
     "CoreExports extends RuntimeExports": functionsOf(entries, true),
     "ToolExports extends CoreExports": functionsOf(["assembly/tools/entry.ts"], true),
-    "FactsExports extends RuntimeExports": functionsOf([FACTS_ENTRY], true),
+    FactsExports: functionsOf([FACTS_ENTRY], true),
     AuditExports: functionsOf([AUDIT_ENTRY], true),
     CoreImports: functionsOf(["assembly/boundary/host.ts"], false),
     "Commands<C, R>": commandsOf("Op", "R"),

@@ -1,6 +1,7 @@
 // What the host asks on behalf of auditors, and how it gives their answers. An auditor may unload objects, so
 // these functions take ids, and check them. They are the exports of audit.wasm, and core.wasm lacks them.
 
+import { LM_ID_LDSO } from "../../abi/constants";
 import { Code } from "../../abi/protocol";
 import { AuditEvent, AuditedBinding, AuditedObject, AuditedSearch } from "../boundary/answers";
 import { Kind, Reference } from "../format/symbols";
@@ -53,7 +54,7 @@ function summaryOf(object: SharedObject): AuditedObject {
     lmid: object.list.id,
     head: head ? head.id : object.id,
     hasFile: object.hasFile,
-    isAuditors: isAuditorsList(object.list),
+    isAuditors: auditing.isWaiting ? object.list.id > LM_ID_LDSO : isAuditorsList(object.list),
   };
 }
 

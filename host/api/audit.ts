@@ -1,5 +1,6 @@
 /** A name that is about to be searched for, or a path at which it is about to be tried. */
 export interface AuditSearch {
+  /** The name or the path. */
   name: string;
   /** The link-map name of the object that needs it or has called `dlopen`. */
   from: string;

@@ -11,8 +11,8 @@ import { type Listener, passesThroughScript, type Route } from "./listener.js";
 
 /** Their calls are the work of the runtime, and would bury the user's. */
 const SHIPPED = /^lib(c|c\+\+|pthread|setjmp|wasi-[\w-]+)\.so$/;
-/** The start-up code that LLD puts in every object calls these. `main` runs inside the second. */
-const START_UP = ["__wasi_init_tp", "__main_void"];
+/** The start-up code that LLD puts in every object calls these. `main` runs inside `__main_void`. */
+const START_UP = ["__wasi_init_tp", "__main_void", "__wasm_call_dtors"];
 /** Who calls a function pointer when no object does, as at the start of a thread. */
 const HOST = "[host]";
 

@@ -1,5 +1,5 @@
 // The facts of a process (assembly/facts/records.ts), out of the core and into a new one. The code for that is in
-// facts.wasm, which works on the core's memory as another thread's instance of the core would.
+// an annex of the core, facts.wasm.
 
 import {
   Exported,
@@ -10,14 +10,11 @@ import {
   UnmetImport,
 } from "../core/protocol.js";
 import { type CoreRef, listOf, type Shape } from "../core/shapes.js";
-import { withSharedMemory } from "../core/shared.js";
-import { urlOf } from "../platform/assets.js";
-import { Miss } from "../platform/miss.js";
-import { refusal } from "../runtime/modules.js";
+import { compileAnnex, instantiateAnnex } from "../runtime/annex.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
 import { checked, damaged } from "../support/schema.js";
-import { attempt, type Maybe, then } from "../support/steps.js";
+import { type Maybe, then } from "../support/steps.js";
 import { spell } from "../wasm/signature.js";
 import { readerOf, writerOf } from "./crossing.js";
 
@@ -29,33 +26,10 @@ export const BUILT_IN_OBJECTS = 3;
 /** A function's type, as in "ii>i". A "?" before it marks a guess. */
 const FUNCTION_TYPE = /^\??[^>?]{0,1000}>[^>?]{0,1000}$/;
 
-/** By whether the core's memory is shared. */
-const compiled = new Map<boolean, WebAssembly.Module>();
-
 /** Gives a promise only the first time in a realm, and only if it `canWait`. */
 export function factsOf(thread: Parts, canWait = true): Maybe<Facts> {
-  const { platform, settings } = thread;
-  const known = compiled.get(settings.threads);
-  if (known) return new Facts(thread, known);
-  const path = platform.fromUrl(new URL(urlOf(platform.assets, "facts.wasm")));
-  const request = { path, canWait, fileSize: Infinity, checkSize() {}, confinement: null };
-  const read = attempt(
-    () => platform.read(request),
-    (error) => {
-      throw error instanceof Miss ? new DlError(error.code, `cannot read ${path}: ${error.reason}`) : error;
-    },
-  );
-  return then(read, ({ bytes }) => {
-    try {
-      const module = new WebAssembly.Module(
-        settings.threads ? withSharedMemory(bytes, []) : (bytes as BufferSource),
-      );
-      compiled.set(settings.threads, module);
-      return new Facts(thread, module);
-    } catch (error) {
-      throw refusal(error);
-    }
-  });
+  const module = compileAnnex(thread.platform, "facts.wasm", thread.settings.threads, canWait);
+  return then(module, (compiled) => new Facts(thread, compiled));
 }
 
 export class Facts {
@@ -65,28 +39,12 @@ export class Facts {
     private readonly thread: Parts,
     module: WebAssembly.Module,
   ) {
-    this.#exports = new WebAssembly.Instance(module, thread.core.imports).exports as unknown as FactsExports;
+    this.#exports = instantiateAnnex(thread.core, module);
   }
 
-  /** Calls an export, and has `read` take its answer. The core's globals are with facts.wasm during the call. */
+  /** Calls an export, and has `read` take its answer. */
   #call<A, T>(call: (exports: FactsExports) => A, read: (answer: A) => T): T {
-    const { core } = this.thread;
-    const own = this.#exports;
-    return core.enter((exports) => {
-      exports.saveGlobals();
-      own.restoreGlobals();
-      // The host allocates its inputs and the results of the core's imports, so that must use those globals too.
-      core.exports = { ...exports, __new: own.__new };
-      let answer: A;
-      try {
-        answer = call(own);
-      } finally {
-        core.exports = exports;
-        own.saveGlobals();
-        exports.restoreGlobals();
-      }
-      return read(answer);
-    });
+    return this.thread.core.enter(() => read(call(this.#exports)));
   }
 
   #ask<T>(shape: Shape<T>, call: (exports: FactsExports) => CoreRef<T>): T {

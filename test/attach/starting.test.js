@@ -135,6 +135,7 @@ describe("an application that cannot be attached gets the reason, and runs", () 
 
 test.each([
   [{ threads: true }, "UNSUPPORTED", "`threads`"],
+  [{ env: { LD_AUDIT: "auditor.so" } }, "UNSUPPORTED", "`LD_AUDIT`"],
   [{ limits: { fuel: 1 } }, "UNSUPPORTED", "`limits.fuel`"],
   [{ stackSize: 1 << 20 }, "UNSUPPORTED", "`stackSize`"],
   [{ libraryPaths: [] }, "BAD_ARGUMENT", "libraryPath"],

@@ -3,7 +3,7 @@ import { beforeAll, expect, onTestFinished, test } from "vitest";
 import * as rtld from "wasm-rtld";
 import { edit } from "../dlinfo/probe.js";
 import { generateObject } from "../support/generate.js";
-import { call, failure, handedOut, listOf, run, start } from "../support/process.js";
+import { call, cli, failure, handedOut, listOf, run, start } from "../support/process.js";
 import { openOn, ROUTES } from "../support/routes.js";
 import { workspace } from "../support/toolchain.js";
 import { buildObjects, USER_FUNCTIONS } from "./fixtures.js";
@@ -144,6 +144,16 @@ test("a checkpoint keeps an auditor, its state and its bindings", async () => {
   expect(await late.call_add(2, 3)).toBe(205);
 });
 
+test("an image is neither made nor started with an auditor", async () => {
+  const image = await (await start(ws, { restorable: true })).linker.dump();
+  for (const options of [audited(), { audit: {} }]) {
+    const { linker } = await start(ws, { restorable: true, ...options });
+    const refusal = { code: "UNSUPPORTED", message: expect.stringContaining("auditors") };
+    await expect(linker.dump()).rejects.toMatchObject(refusal);
+    await expect(start(ws, { image, ...options })).rejects.toMatchObject(refusal);
+  }
+});
+
 test("each auditor has a list of its own, and gets the answer of the one before", async () => {
   const lists = [];
   const audit = {
@@ -168,6 +178,15 @@ test("each auditor has a list of its own, and gets the answer of the one before"
     "bind add from user.so to libmath.so\nbind add from user.so to libmath.so, changed\n",
   );
   expect(stdout()).not.toMatch(/auditor\.so|second\.so/);
+});
+
+test("--trace-calls leaves out an auditor's own calls", async () => {
+  await ws.program("main.wasm", MAIN, { needs: ["one.so"] });
+  const { stderr } = cli(["run", "-L.", "--env", "LD_AUDIT=auditor.so", "--trace-calls", "main.wasm"], {
+    cwd: ws.dir,
+  });
+  expect(stderr).toContain("main.wasm -> two.so: value() = 2");
+  expect(stderr).not.toContain("auditor.so");
 });
 
 test("a binding is heard only if both of its objects ask for that", async () => {

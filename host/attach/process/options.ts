@@ -67,6 +67,7 @@ export function checkOptions(options: AttachOptions): void {
     Object.keys(record).filter((key) => Reflect.get(record, key) !== undefined);
   const [refused] = [
     ...given(options).filter((key) => !(key in ATTACH_OPTIONS)),
+    ...(options.env?.LD_AUDIT ? ["LD_AUDIT"] : []),
     ...given(Object(options.limits)).flatMap((key) => (REFUSED_LIMITS.includes(key) ? `limits.${key}` : [])),
   ];
   if (refused)
