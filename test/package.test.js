@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { exampleOf, PAGES, runExample } from "./support/manual.js";
+import { exampleOf, GUIDE_TO_EXTENSIONS, PAGES, runExample } from "./support/manual.js";
 import { install, link, pack, ROOT, shell } from "./support/package.js";
 import { workspace } from "./support/toolchain.js";
 
@@ -94,7 +94,7 @@ describe("the packed package", () => {
 describe("with Clang, the packed package", () => {
   beforeAll(() => link(project, "@yowasp/clang"));
 
-  const pages = PAGES.filter(exampleOf);
+  const pages = PAGES.filter((page) => page !== GUIDE_TO_EXTENSIONS && exampleOf(page));
 
   test("has examples in C and in C++", () => {
     expect(pages).toEqual(expect.arrayContaining(["README.md", "docs/cxx.md"]));

@@ -10,6 +10,9 @@ export const PAGES = [
     .map((name) => `docs/${name}`),
 ];
 
+/** Its example needs a published application, so test-outside/attach runs it. */
+export const GUIDE_TO_EXTENSIONS = "docs/guide-extensions.md";
+
 /** Pages at the root that are not part of the manual. */
 export const OTHER_PAGES = ["CHANGELOG.md", "CONTRIBUTING.md", "SECURITY.md"];
 
