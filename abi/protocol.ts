@@ -67,7 +67,8 @@ export enum Convention {
   /** Advice for the error about an undefined symbol whose name has some prefix. Entry: "prefix advice". */
   Advice,
   /**
-   * Advice for a C++ symbol that is undefined when the program owns all memory. The one entry is the text.
+   * Advice for an undefined symbol when the program owns all memory. The first entry is for a C++ symbol, and
+   * the second for any other import of the program itself.
    */
   ProgramAdvice,
   /**
@@ -104,12 +105,15 @@ export enum Convention {
   ModulePrivate,
   /**
    * Imports that count as weak, because objects often have them and never call them. In an entry, one "*" may
-   * stand for any text, and "^" stands for a capital letter. Listing any also makes a program's embedded
-   * JavaScript weak, since a program contains all of its libc's.
+   * stand for any text, and "^" stands for a capital letter. A leading "!" rules a name out for the entries
+   * after it. Listing any also makes a program's embedded JavaScript weak, since a program contains all of
+   * its libc's.
    */
   Optional,
   /** Functions that count as weak in an object that only calls them, and does not take their addresses. */
   OptionalCall,
+  /** An export of a program that owns all memory. It gives the address of the word that holds its break. */
+  BreakAddress,
   Count,
 }
 

@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 
 const STAND_INS = resolve("host/platform/worklet/stand-ins/index.ts");
 const MISSING =
-  "AbortController TextDecoder TextEncoder URL atob btoa clearTimeout crypto performance queueMicrotask setTimeout";
+  "AbortController TextDecoder TextEncoder URL atob btoa clearTimeout crypto performance queueMicrotask setTimeout structuredClone";
 
 /** For Rolldown's `inject`, which turns each use of these globals into an import. */
 export const standIns = Object.fromEntries(MISSING.split(" ").map((name) => [name, [STAND_INS, name]]));

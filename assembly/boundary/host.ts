@@ -13,7 +13,7 @@ export declare function writeMemory(address: u32, size: u32, from: usize): void;
 export declare function zeroMemory(address: u32, size: u32): void;
 /** The C string at an address, or null if it runs outside process memory. */
 export declare function readString(address: u32): string | null;
-/** Calls a `malloc` of the program's. */
+/** Calls a function of the program's that gives an address, such as `malloc`, with `size` and then 1. */
 export declare function callMalloc(object: i32, ordinal: u32, size: u32): u32;
 export declare function tableSize(): u32;
 /** False if an application's JavaScript may remember the functions that these slots held. */

@@ -34,7 +34,10 @@ export function prefixOf(convention: Convention, name: Name): string | null {
 /** Whether a name fits any of a convention's patterns. `Convention.Optional` gives their format. */
 export function matchesAny(convention: Convention, name: Name): bool {
   const patterns = lists[convention];
-  for (let i = 0; i < patterns.length; i++) if (matches(patterns[i], name)) return true;
+  for (let i = 0; i < patterns.length; i++) {
+    const rulesOut = patterns[i].startsWith("!");
+    if (matches(rulesOut ? patterns[i].substring(1) : patterns[i], name)) return !rulesOut;
+  }
   return false;
 }
 

@@ -91,6 +91,11 @@ export function isCxxName(reference: Reference): bool {
   return reference.startsWith("_Z") || reference.startsWith("__cxa_");
 }
 
+/** The advice for an import that only the program's own JavaScript could supply, if the object is such a program. */
+export function ownScriptAdvice(object: SharedObject): string | null {
+  return ownsAllMemory(object) && !config.isAttached ? namesFor(Convention.ProgramAdvice)[1] : null;
+}
+
 /** A provider's advice for an undefined symbol, if there is any. */
 export function adviceFor(object: SharedObject, reference: Reference): string | null {
   const advice = textFor(Convention.Advice, reference);

@@ -9,7 +9,7 @@ import { Directory } from "../support/collections";
 import { Failure } from "../support/failure";
 import { decimal, joined, show, split } from "../support/text";
 import { spellingOf } from "./cxx-names";
-import { adviceFor, isCxxName } from "./foreign";
+import { adviceFor, isCxxName, ownScriptAdvice } from "./foreign";
 
 /** A hostile name can take long to spell, so a message spells only so many. */
 const MOST_SPELLED = 100;
@@ -47,7 +47,9 @@ export class Problem {
     const advice = adviceFor(this.object, reference);
     if (advice !== null) return ": " + advice;
     const inLibc = ": libc.so defines this: preload it, or link against it";
-    if (libc && libc.image.find(reference)) return inLibc;
+    // Such a program has a libc of its own.
+    const ownScript = ownScriptAdvice(this.object);
+    if (ownScript === null && libc && libc.image.find(reference)) return inLibc;
     for (let other = this.object.list.first; other; other = other!.next) {
       if (other.state > State.Ready || other.state == State.Linking || !other.image.find(reference)) continue;
       // A reload is about to replace it with a build that lacks the name.
@@ -62,7 +64,7 @@ export class Problem {
     if (isCxxName(reference)) {
       return ": a C++ symbol; if it is libc++'s, preload libc++.so, or else the program must carry and export libc++";
     }
-    return "";
+    return ownScript !== null ? ": " + ownScript : "";
   }
 }
 

@@ -1,12 +1,18 @@
-import { basename } from "node:path";
+import { readdirSync } from "node:fs";
+import { basename, join } from "node:path";
 import { defineConfig } from "vite";
 import rtld from "wasm-rtld/vite";
 
 const NO_LIBC = ["-nostdlib"];
 const PIXEL = ["filters/pixel.c"];
+const DELAY = ["effects/delay.c"];
+const EFFECTS = readdirSync(new URL("effects", import.meta.url), { recursive: true }).map(
+  (path) => `lib${basename(path, ".c")}.so`,
+);
 
 function compile(source) {
   const name = basename(source);
+  if (source.startsWith("effects/")) return { needed: /^(chorus|echo|hall)\.c$/.test(name) ? DELAY : [] };
   if (name === "glow.c" || name === "poster.cpp") return { needed: PIXEL };
   if (name === "tint.c") return { flags: NO_LIBC, needed: PIXEL, deferred: ["filters/palettes/ember.c"] };
   if (name === "dither.c") return { flags: [...NO_LIBC, "-pthread"] };
@@ -16,6 +22,7 @@ function compile(source) {
 // The page shows its objects' names, so they get no hashes.
 function assetFileNames({ names: [name = ""] }) {
   if (!name.endsWith(".so")) return "assets/[name]-[hash][extname]";
+  if (EFFECTS.includes(name)) return "effects/[name].so";
   if (/^lib(ember|glacier|moss)\./.test(name)) return "filters/palettes/[name].so";
   return /^lib(c|cxx|pthread|setjmp|wasi-.*)\./.test(name) ? "lib/[name].so" : "filters/[name].so";
 }
@@ -24,7 +31,12 @@ function assetFileNames({ names: [name = ""] }) {
 export default defineConfig({
   base: "./",
   plugins: [rtld({ compile })],
-  build: { rolldownOptions: { output: { assetFileNames } } },
+  build: {
+    rolldownOptions: {
+      input: ["index.html", "audio.html"].map((page) => join(import.meta.dirname, page)),
+      output: { assetFileNames },
+    },
+  },
   worker: { format: "es", rolldownOptions: { output: { assetFileNames } } },
   server: { host: "127.0.0.1" },
   preview: { host: "127.0.0.1" },

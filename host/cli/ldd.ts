@@ -3,7 +3,9 @@ import type { Dependency, SurveyReport } from "../core/protocol.js";
 import { spellCxxName } from "../support/cxx-names.js";
 import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
+import { checkCode } from "./damage.js";
 import { readObject } from "./objects.js";
+import { ownScriptsOf } from "./own-scripts.js";
 import { providersFor } from "./providers.js";
 import { warnOfStubDlopen } from "./stub-dlopen.js";
 
@@ -26,6 +28,8 @@ const LABELS: Record<string, string> = {
   auxiliary: " (auxiliary filtee)",
 };
 
+const OWN_SCRIPTS = "The application's own JavaScript; start that with `attach`, from wasm-rtld/attach";
+
 /** Runs `wasm-rtld ldd` and gives its exit status. */
 export async function ldd(path: string, { libraryPath, program, json }: LddOptions): Promise<number> {
   const head = resolve(program ?? path);
@@ -33,6 +37,7 @@ export async function ldd(path: string, { libraryPath, program, json }: LddOptio
   const file = readObject(path).bytes;
   warnOfStubDlopen("ldd", path, file);
   const isProgram = tools.describe(file, path).kind === "program" && program === undefined;
+  checkCode("ldd", path, file);
   const survey = await tools.survey(
     resolve(path),
     isProgram,
@@ -58,15 +63,19 @@ function render(path: string, survey: SurveyReport, missing: Missing[]): string[
     heading: `Missing, needed by ${object}`,
     rows: error.split("\n").map((line) => [line]),
   }));
-  const unresolved = survey.unresolved.map(({ symbol, object, hint = "" }) => ({
-    heading: `Unresolved in ${object}`,
-    rows: [[spelled(symbol), hint]],
-  }));
+  const scripts = new Set(ownScriptsOf(survey));
+  const unresolved = survey.unresolved
+    .filter(({ symbol }) => !scripts.has(symbol))
+    .map(({ symbol, object, hint = "" }) => ({
+      heading: `Unresolved in ${object}`,
+      rows: [[spelled(symbol), hint]],
+    }));
+  const own = [...scripts].map((symbol) => ({ heading: OWN_SCRIPTS, rows: [[symbol]] }));
   const mismatched = survey.mismatched.map(({ symbol, object, expected, found, definedBy }) => ({
     heading: `Mismatched in ${object}`,
     rows: [[spelled(symbol), `expected ${expected}, but ${definedBy} defines ${found}`]],
   }));
-  return [escapeName(path), ...tree(survey), ...grouped([...files, ...unresolved, ...mismatched])];
+  return [escapeName(path), ...tree(survey), ...grouped([...files, ...unresolved, ...own, ...mismatched])];
 }
 
 function spelled(symbol: string): string {

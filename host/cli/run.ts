@@ -2,6 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import type { LinkerOptions } from "../api/options.js";
 import { createLinker, type Linker } from "../entries/node.js";
 import { ANY_NAMES } from "../fs/plan.js";
+import { OWN_SCRIPT } from "../providers/emscripten/base/advice.js";
 import { badArgument } from "../support/checks.js";
 import {
   CxxError,
@@ -81,6 +82,10 @@ export async function withProcess(
     const known = error instanceof DlError || error instanceof FatalError;
     process.stderr.write(`wasm-rtld: ${printable(known ? error.message : `${kind}: ${messageOf(error)}`)}\n`);
     process.stderr.write(await describeTrap(error, linker));
+    if (known && error.message.includes(OWN_SCRIPT)) {
+      const { describeOwnScripts } = await import("./own-scripts.js");
+      process.stderr.write(await describeOwnScripts(program, options.libraryPath).catch(() => ""));
+    }
     return error instanceof FatalError ? KILLED + error.signal : known ? CANNOT_LOAD : TRAPPED;
   } finally {
     if (linker) watch?.report();

@@ -50,7 +50,7 @@ export function coreImports(parts: Parts): CoreImports {
       try {
         return (
           parts.application?.malloc(size) ??
-          Number(calls.call(instances.of(object).function(ordinal), [size]))
+          Number(calls.call(instances.of(object).function(ordinal), [size, 1]))
         );
       } catch {
         // An exception must not unwind through the core. Zero tells it that there is no room.

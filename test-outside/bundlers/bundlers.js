@@ -36,7 +36,7 @@ const pluginsOf = (options) => (options === null ? "" : `rtld(${options})`);
 /**
  * Each takes the project and `{ entry, options, target, format }`, and builds `out/main.js`. `options` is the
  * source of the plugin's argument, or null for no plugin. A page is to be served under /app/. Vite also takes
- * `library`, a format, esbuild `assetNames`, and webpack `module`.
+ * `library`, a format, esbuild `assetNames`, and webpack further `config`.
  */
 export const BUNDLERS = {
   ...Object.fromEntries(Object.entries(VITES).map(([name, path]) => [name, vite(path)])),
@@ -55,13 +55,13 @@ export const BUNDLERS = {
     return node(project, "node_modules/rollup/dist/bin/rollup", "-c");
   },
 
-  webpack: (project, { entry, options, target = "web", module = {} }) =>
+  webpack: (project, { entry, options, target = "web", config = {} }) =>
     script(
       project,
       "webpack.cjs",
       `const rtld = require("wasm-rtld/webpack");
        const output = { path: __dirname + "/out" };
-       const config = { mode: "production", target: "${target}", entry: "./${entry}", output, module: ${JSON.stringify(module)}, performance: false };
+       const config = { mode: "production", target: "${target}", entry: "./${entry}", output, performance: false, ...${JSON.stringify(config)} };
        require("webpack")({ ...config, plugins: [${pluginsOf(options)}] }, (error, stats) => {
          if (!error && !stats.hasErrors() && !stats.hasWarnings()) return;
          console.error(error ?? stats.toString("errors-warnings"));

@@ -33,7 +33,7 @@ test.each(Object.keys(BUNDLERS).filter((name) => name !== "Vite 7"))(
     const out = await bundle(name, project, {
       entry: "src/audio.js",
       options: "{ trimLibc: true }",
-      module: { parser: { javascript: { worklet: true } } },
+      config: { module: { parser: { javascript: { worklet: true } } }, optimization: { splitChunks: false } },
     });
     const { result, gzipped } = await visit(out, { routes });
     expect(result).toBeCloseTo(Math.tanh(0.5), 6);

@@ -15,15 +15,18 @@ describeInBrowser("the playground", () => {
   });
 
   /** Opens the static files under a path prefix. `act` does something and waits for the outcome. */
-  async function visit(viewport) {
+  async function visit(viewport, name = "") {
     const { origin, requests } = await serve({ mounts: { "/demo/": ws.path("site") }, headers: CSP });
-    const page = await openPage(`${origin}/demo/`, { viewport });
+    const page = await openPage(`${origin}/demo/${name}`, { viewport });
     const act = async (work) => {
       await work?.();
       await page.locator("main[data-state=ready]").waitFor();
       return {
         loaded: (await page.locator("button.node .file").allTextContents()).sort(),
-        picture: await page.locator("#filtered").evaluate((canvas) => canvas.toDataURL()),
+        picture: await page
+          .locator("canvas")
+          .first()
+          .evaluate((canvas) => canvas.toDataURL()),
         problems: await page.locator(".problem").allTextContents(),
       };
     };
@@ -64,7 +67,7 @@ describeInBrowser("the playground", () => {
       page.getByRole("switch", { name: "libposter.so" }).check(),
     );
     expect(problems).toEqual([]);
-    expect(loaded).toContain("libc++.so");
+    expect(loaded).toContain("libcxx.so");
     expect(picture === first.picture).toBe(false);
   });
 
@@ -97,8 +100,83 @@ describeInBrowser("the playground", () => {
     ]);
   });
 
-  test("fits a phone", async () => {
-    const { page } = await visit({ width: 360, height: 740 });
-    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+  test.each(["", "audio.html"])(
+    "/%s fits a phone, where an error is in view and covers no button",
+    async (name) => {
+      const { page, act } = await visit({ width: 360, height: 740 }, name);
+      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+      await act(() => page.getByRole("button", { name: "Bad symbol" }).click());
+      const [buttons, problem] = [
+        await page.locator("#faults").boundingBox(),
+        await page.locator(".problem").boundingBox(),
+      ];
+      expect(buttons.y).toBeGreaterThanOrEqual(0);
+      expect(problem.y).toBeGreaterThanOrEqual(buttons.y + buttons.height);
+      expect(problem.y + problem.height).toBeLessThanOrEqual(740);
+    },
+  );
+
+  /** Opens the second page and starts its sound. `peak` is the loudest of the latest samples after the effects. */
+  async function listen() {
+    const { page, first } = await visit(undefined, "audio.html");
+    await page.evaluate(() => {
+      const read = AnalyserNode.prototype.getFloatTimeDomainData;
+      AnalyserNode.prototype.getFloatTimeDomainData = function (samples) {
+        read.call(this, samples);
+        globalThis.wet = samples;
+      };
+    });
+    await page.getByRole("button", { name: "Play" }).click();
+    const eventually = (look) => expect.poll(look, { timeout: 30_000 });
+    const peak = () =>
+      eventually(() => page.evaluate(() => Math.max(0, ...(globalThis.wet ?? []).map(Math.abs))));
+    const loaded = () => eventually(() => page.locator("button.node .file").allTextContents());
+    await peak().toBeGreaterThan(0.1);
+    return { page, first, eventually, peak, loaded };
+  }
+
+  test("swaps effects while they play, and draws the sound", async () => {
+    const { page, first, eventually, peak, loaded } = await listen();
+    expect(first.problems).toEqual([]);
+    const drawing = () => page.locator("#waveform").evaluate((canvas) => canvas.toDataURL());
+    await eventually(drawing).not.toBe(await drawing());
+    for (const [option, former] of [
+      ["fold", "soft"],
+      ["crush", "fold"],
+      ["wah", "chorus"],
+      ["ring", "wah"],
+    ]) {
+      await page.getByText(option, { exact: true }).click();
+      await loaded().toContain(`lib${option}.so`);
+      await loaded().not.toContain(`lib${former}.so`);
+    }
+    await page.getByRole("switch", { name: "Echo" }).uncheck();
+    await loaded().not.toContain("libdelay.so");
+    await page.getByRole("switch", { name: "Hall" }).check();
+    await loaded().toContain("libdelay.so");
+    await peak().toBeGreaterThan(0.1);
+    expect(await page.locator(".problem").count()).toBe(0);
+  });
+
+  test("plays on after an effect has trapped, and takes a visitor's", async () => {
+    const { page, eventually, peak, loaded } = await listen();
+    await page.getByRole("button", { name: "Trap" }).click();
+    await eventually(() => page.locator(".problem").allTextContents()).toEqual([
+      expect.stringContaining("RuntimeError"),
+    ]);
+    await loaded().not.toContain("libcrash.so");
+    for (const level of [2, 3]) {
+      await ws.library(
+        "level.so",
+        `void effect(float *p, int n, int rate, int amount) { while (n--) p[n] = ${level}; }`,
+      );
+      const file = {
+        name: "level.so",
+        mimeType: "application/wasm",
+        buffer: Buffer.from(ws.bytes("level.so")),
+      };
+      await page.locator("#object-file").setInputFiles(file);
+      await peak().toBe(level);
+    }
   });
 });

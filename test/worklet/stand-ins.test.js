@@ -1,6 +1,7 @@
 // What an AudioWorklet gets in the place of the platform's globals, against Node's own.
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { structuredClone as clone } from "../../host/platform/worklet/stand-ins/clone.ts";
 import * as text from "../../host/platform/worklet/stand-ins/text.ts";
 import { URL as StandInUrl } from "../../host/platform/worklet/stand-ins/url.ts";
 
@@ -82,4 +83,13 @@ test("a location is spelled as a URL parser spells it", () => {
   });
   const blob = "blob:https://example.com/1b4e28ba-2fa1-11d2-883f-0016d3cca427";
   expect(new StandInUrl(blob, "https://example.com/").href).toBe(blob);
+});
+
+test("a copy is equal, shares nothing with its original, and keeps what was shared within it", () => {
+  const shared = { bytes: Uint8Array.of(1, 2), size: 2n };
+  const original = { list: [shared, null], byName: new Map([["a", shared]]), seen: new Set([1]) };
+  const copy = clone(original);
+  expect(copy).toEqual(structuredClone(original));
+  expect(copy.list[0]).toBe(copy.byName.get("a"));
+  expect(copy.list[0].bytes.buffer).not.toBe(shared.bytes.buffer);
 });

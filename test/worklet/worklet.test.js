@@ -85,6 +85,27 @@ describeInBrowser("in an AudioWorklet", () => {
     });
   });
 
+  test("images, auditors and the heap checker work", async () => {
+    const { inWorklet } = await workletSite(ws);
+    const seen = await inWorklet(async ({ createLinker }) => {
+      async function greetingOf(linker) {
+        const handle = await linker.dlopen("plugins/lib é.so");
+        return linker.dlsym(handle, "greet", { parameters: ["string"], result: "string" })("you");
+      }
+      const [fs, opened] = [{ "/wörd": "hi" }, []];
+      const first = await createLinker({ fs, restorable: true });
+      await greetingOf(first);
+      const audit = { objopen: ({ name }) => void opened.push(name.replace(/.*\//, "")) };
+      return {
+        restored: await greetingOf(await createLinker({ image: await first.dump() })),
+        checked: await greetingOf(await createLinker({ fs, checkHeap: true })),
+        audited: await greetingOf(await createLinker({ fs, audit })),
+        hasSeenLibc: opened.includes("libc.so"),
+      };
+    });
+    expect(seen).toEqual({ restored: "hi, you", checked: "hi, you", audited: "hi, you", hasSeenLibc: true });
+  });
+
   test("a load is refused as on a page, and dispose drops its request", async () => {
     let dropped;
     const stall = (response) => {

@@ -1,14 +1,17 @@
 // The layout of a new process, which depends on the kind of program that it has.
 
-import { Code, PAGE_SIZE } from "../../../abi/protocol";
+import { Code, Convention, PAGE_SIZE } from "../../../abi/protocol";
+import { callMalloc } from "../../boundary/host";
 import { adoptsStackPointer } from "../../format/adoption";
 import { constantOf, followsData } from "../../format/classify";
+import { entryFor } from "../../format/conventions";
 import { Image, Layout } from "../../format/image";
+import { Definition } from "../../format/symbols";
 import { config } from "../../model/config";
 import { ownsAllMemory } from "../../model/entry-points";
 import { SharedObject } from "../../model/object";
 import { Range } from "../../model/placement";
-import { processMemory } from "../../space/memory";
+import { processMemory, writeWord } from "../../space/memory";
 import { processTable } from "../../space/table";
 import { fail } from "../../support/failure";
 import { decimal } from "../../support/text";
@@ -21,7 +24,7 @@ import { Thread } from "../../threads/thread";
 const SMALL_RESERVE: u32 = 64 << 10;
 const LARGE_RESERVE: u32 = 8 << 20;
 const THREADED_RESERVE_PAGES: u32 = 4096;
-/** Taken from the stack of a fixed-address program that owns all memory, since it leaves no other gap. */
+/** Taken from the stack of a fixed-address program that owns all memory, if it leaves no other gap. */
 const STACK_RESERVE: u32 = 8 << 10;
 
 export function layOutProcess(thread: Thread, program: SharedObject | null): bool {
@@ -75,6 +78,9 @@ function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
   const slots = max(max(table ? table.minimum : 0, image.tableSize), 1);
   if (!processTable.hasRoom(slots) || processMemory.grow(pages) < 0) return false;
   processTable.size = slots;
+  const heapBase = constantOf(image, "__heap_base");
+  if (breakOf(program) && heapBase && heapBase < processMemory.end)
+    processMemory.allocator.give(heapBase, processMemory.end - heapBase);
   if (replacesOwnStack(program)) return thread.allocateStack();
   if (wantsMoreStack(image) && !config.threaded) {
     return fail(
@@ -96,7 +102,7 @@ function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
     thread.stackLow = known;
   }
   thread.stackHigh = image.stackTop;
-  if (ownsAllMemory(program) && thread.stackHigh > 2 * STACK_RESERVE) {
+  if (ownsAllMemory(program) && !breakOf(program) && thread.stackHigh > 2 * STACK_RESERVE) {
     thread.stackHigh -= STACK_RESERVE;
     processMemory.allocator.give(thread.stackHigh, STACK_RESERVE);
     processMemory.sealed = true;
@@ -104,10 +110,26 @@ function layOutAround(thread: Thread, program: SharedObject, pages: u32): bool {
   return true;
 }
 
+/**
+ * The export through which a fixed-address program's heap can be moved up, if it has one. The objects of
+ * start-up can then lie where that heap would have begun.
+ */
+function breakOf(program: SharedObject): Definition | null {
+  const isMovable = program.image.layout == Layout.Fixed && ownsAllMemory(program);
+  return isMovable ? entryFor(program.image, Convention.BreakAddress, ">i") : null;
+}
+
+/** The host calls either with the size and 1. */
+function allocatorOf(program: SharedObject): Definition | null {
+  const malloc = program.image.entry("malloc", "i>i");
+  return malloc ? malloc : program.image.entry("calloc", "ii>i");
+}
+
 /** If the program owns all memory, ends the linker's part of memory and starts the program's heap there. */
 export function sealHeap(program: SharedObject): bool {
-  if (config.isAttached || program.image.layout == Layout.Fixed || !ownsAllMemory(program)) return true;
-  const reserve = processMemory.reserve(program.image.entry("malloc", "i>i") ? SMALL_RESERVE : LARGE_RESERVE);
+  if (config.isAttached || !ownsAllMemory(program)) return true;
+  if (program.image.layout == Layout.Fixed && !breakOf(program)) return true;
+  const reserve = processMemory.reserve(allocatorOf(program) ? SMALL_RESERVE : LARGE_RESERVE);
   if (!reserve) return false;
   const base = processMemory.allocator.dropTail(processMemory.end);
   program.placement.heap = new Range(base, processMemory.end - base);
@@ -117,11 +139,17 @@ export function sealHeap(program: SharedObject): bool {
 }
 
 /**
- * If the program owns all memory, makes the linker allocate through the program's `malloc` from now on. The
- * program must have been relocated.
+ * If the program owns all memory, moves its heap past the objects of start-up, and makes the linker allocate
+ * through the program's `malloc` from now on. The program must have been relocated.
  */
 export function useProgramMalloc(program: SharedObject): void {
-  const malloc = program.image.entry("malloc", "i>i");
+  const getBreak = breakOf(program);
+  const heap = program.placement.heap;
+  if (getBreak && heap) {
+    const word = callMalloc(program.id, getBreak.value, 0);
+    if (processMemory.contains(word, 4)) writeWord(word, heap.start);
+  }
+  const malloc = allocatorOf(program);
   if (!malloc || !ownsAllMemory(program)) return;
   processMemory.sealed = true;
   processMemory.mallocObject = program.id;

@@ -1,13 +1,12 @@
 // The filters on offer, in the order in which they run.
 
 import type { Stage } from "./protocol.js";
+import type { Control } from "./views/filters.js";
 
-export interface Filter {
-  summary: string;
-  loaded: boolean;
+export interface Filter extends Control {
   stage: Stage;
   /** Its builds or its palettes. `apply` says what choosing one changes. */
-  choice?: { label: string; options: string[]; chosen: string; apply(option: string): Partial<Stage> };
+  choice?: Control["choice"] & { apply(option: string): Partial<Stage> };
   isVisitors?: boolean;
 }
 

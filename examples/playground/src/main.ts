@@ -25,7 +25,7 @@ const viewer = new Viewer();
 const list = new FilterList(update);
 const inspection = new Inspection(base);
 const trace = new Trace(base);
-const problems = new Problems();
+const problems = new Problems(base);
 const supervisor = new Supervisor({ log: (line) => trace.add(line), problem: recover, edited: update });
 
 /** Changes that come while the worker is busy are gathered into one further job. */

@@ -42,6 +42,11 @@ export class Exceptions {
         guest.store(object + COUNT, 0, type, destructor);
         this.#raise(object);
       },
+      // With -fwasm-exceptions, a debug build has its host throw, so that the exception has a stack trace.
+      "i> __throw_exception_with_stack_trace": (_, header) => {
+        const tag = this.thread.instances.tag("__cpp_exception", "i>");
+        throw new WebAssembly.Exception(tag, [header], { traceStack: true });
+      },
       "> __cxa_rethrow": () =>
         this.#raise(state.caught.at(-1) ?? trap("terminate: there is no exception to rethrow")),
       "i> __cxa_rethrow_primary_exception": (_, object) => object && this.#raise(object),

@@ -7,8 +7,9 @@ const words = (text: string) => text.split(/\s+/);
 
 export const OPTIONAL_IMPORTS = {
   // The libraries that Emscripten writes in JavaScript. An object may import them and never call them.
+  // But a program that embeds files calls the first of these as it starts.
   [Convention.Optional]: words(
-    `emscripten_* _emscripten_* __emscripten_* _*_js _emval_* _embind_* _Unwind_Backtrace* _Unwind_Get* _Unwind_Find*
+    `!_emscripten_fs_load_embedded_files emscripten_* _emscripten_* __emscripten_* _*_js _emval_* _embind_* _Unwind_Backtrace* _Unwind_Get* _Unwind_Find*
     gl^* glu^* glut^* glfw^* glew^* egl^* al^* alc^* wgpu^* SDL_* IMG_* Mix_* TTF_* uuid_*
     gethostby* getproto* setprotoent endprotoent getloadavg strptime strptime_l alarm ftime dysize`,
   ),

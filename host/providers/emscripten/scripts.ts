@@ -81,7 +81,9 @@ export function scriptFunctions(
 
   function compile(parameters: string[], body: string, what: string): Script {
     if (!body.trim())
-      trap(`${what}: emcc has moved its text to the program's JavaScript; put it in a side module`);
+      trap(
+        `${what}: emcc has moved its text to the program's JavaScript; put it in a side module, or use attach`,
+      );
     const source = `with (this) return function (${parameters}) {\n${body}\n}`;
     scope ??= scopeFor(thread, guest, program);
     const script = compiled.get(source) ?? (new Function(source).call(scope) as Script);

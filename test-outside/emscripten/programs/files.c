@@ -83,8 +83,10 @@ void files(void) {
   SHOW(write(open("/dev/null", O_WRONLY), "gone", 4));
   SHOW(read(open("/dev/null", O_RDONLY), text, 4));
   SHOW(read(open("/dev/urandom", O_RDONLY), text, 8));
+#ifndef NO_STATVFS
   struct statvfs volume;
   SHOW(statvfs("/tmp", &volume) ? -1 : volume.f_namemax);
+#endif
 }
 
 void directories(void) {

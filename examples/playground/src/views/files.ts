@@ -2,8 +2,7 @@ import { byId } from "./dom.js";
 
 /** Reports the files that the visitor chooses, or drops anywhere on the page. */
 export function onFiles(accept: (files: File[]) => void): void {
-  for (const id of ["object-file", "picture-file"]) {
-    const input = byId(id, HTMLInputElement);
+  for (const input of document.querySelectorAll<HTMLInputElement>("input[type=file]")) {
     input.addEventListener("change", () => {
       accept([...(input.files ?? [])]);
       // Or choosing the same file after rebuilding it would be no change.

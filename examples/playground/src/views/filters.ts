@@ -1,18 +1,25 @@
-import type { Filter } from "../catalogue.js";
 import { fileName } from "../names.js";
 import { byId, html } from "./dom.js";
 import { paint } from "./format.js";
 
 const IDLE = "Loaded, but it exports no filter function.";
 
+/** What a row shows and changes: a filter, or an effect of the second page. */
+export interface Control {
+  summary: string;
+  loaded: boolean;
+  stage: { location: string; amount: number };
+  choice?: { label: string; options: string[]; chosen: string };
+}
+
 /** The controls of the chain. Rows are made once, so that focus and a drag outlast an update. */
 export class FilterList {
   readonly #list = byId("filters", HTMLElement);
-  readonly #refreshers = new Map<Filter, (isIdle: boolean) => void>();
+  readonly #refreshers = new Map<Control, (isIdle: boolean) => void>();
 
   constructor(private readonly changed: () => void) {}
 
-  show(filters: Filter[], idle: string[] = []): void {
+  show(filters: Control[], idle: string[] = []): void {
     for (const filter of filters) {
       const refresh = this.#refreshers.get(filter) ?? this.#addRow(filter);
       this.#refreshers.set(filter, refresh);
@@ -20,7 +27,7 @@ export class FilterList {
     }
   }
 
-  #addRow(filter: Filter): (isIdle: boolean) => void {
+  #addRow(filter: Control): (isIdle: boolean) => void {
     const name = fileName(filter.stage.location);
     const summaryId = `summary-${this.#refreshers.size}`;
     const summary = html("p", { id: summaryId });
@@ -46,7 +53,7 @@ export class FilterList {
     };
   }
 
-  #slider({ stage }: Filter, name: string): HTMLElement {
+  #slider({ stage }: Control, name: string): HTMLElement {
     const value = Math.round(stage.amount * 100);
     const slider = html("input", { type: "range", step: 5, value, "aria-label": `Amount of ${name}` });
     const fill = () => slider.style.setProperty("--fill", `${slider.value}%`);
@@ -59,7 +66,7 @@ export class FilterList {
     return slider;
   }
 
-  #choice({ choice }: Filter, name: string): HTMLElement[] {
+  #choice({ choice }: Control, name: string): HTMLElement[] {
     if (!choice) return [];
     const options = choice.options.map((option) => {
       const radio = html("input", { type: "radio", name });

@@ -5,7 +5,7 @@ import { byId, html } from "./dom.js";
 export class Problems {
   readonly #region = byId("problems", HTMLElement);
 
-  constructor() {
+  constructor(private readonly base: string) {
     addEventListener("keydown", ({ key }) => key === "Escape" && this.clear());
   }
 
@@ -16,12 +16,13 @@ export class Problems {
       "div",
       { class: "problem" },
       html("h2", {}, `${subject} failed `, html("code", {}, kind)),
-      html("pre", { tabindex: 0 }, message),
+      html("pre", { tabindex: 0 }, message.replaceAll(this.base, "")),
       html("p", {}, consequence),
       dismiss,
     );
     dismiss.addEventListener("click", () => card.remove());
     this.#region.append(card);
+    card.scrollIntoView({ block: "nearest" });
   }
 
   clear(): void {

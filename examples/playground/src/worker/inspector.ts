@@ -1,11 +1,6 @@
 // Reads the state of the process through dlinfo.
 
 import {
-  DF_P1_DEFERRED,
-  DT_NEEDED,
-  DT_NULL,
-  DT_POSFLAG_1,
-  DT_STRTAB,
   type HandleLike,
   type Linker,
   type LinkMap,
@@ -19,11 +14,10 @@ import {
   RTLD_NOLOAD,
   RTLD_SELF,
 } from "wasm-rtld";
-import type { Dependency, LoadedObject, Snapshot } from "../protocol.js";
+import { neededBy } from "../needed.js";
+import type { LoadedObject, Snapshot } from "../protocol.js";
 import type { Exchanges } from "./chain.js";
 import { objectNamed } from "./objects.js";
-
-const DYNAMIC_ENTRY_SIZE = 8;
 
 export class Inspector {
   /** The probe goes on a link-map list of its own, out of the picture. */
@@ -60,26 +54,10 @@ export class Inspector {
     const current = (name: string) => (name === exchange?.refname ? exchange.depname : name);
     return {
       path: map.name,
-      needed: this.#needed(map).map(({ name, deferred }) => ({ name: current(name), deferred })),
+      needed: neededBy(linker, map).map(({ name, deferred }) => ({ name: current(name), deferred })),
       mappings: linker.dlinfo(handle, RTLD_DI_MMAPS),
       tls: addr === null ? null : { module, addr, size: this.tlsSize(module) },
       searchPaths: linker.dlinfo(handle, RTLD_DI_SERINFO),
     };
-  }
-
-  /** Walks `l_ld` in process memory, as a C program would. */
-  #needed({ ld }: LinkMap): Dependency[] {
-    const memory = new DataView(this.linker.memory.buffer);
-    const entries: { tag: number; value: number }[] = [];
-    for (let at = ld; memory.getInt32(at, true) !== DT_NULL; at += DYNAMIC_ENTRY_SIZE)
-      entries.push({ tag: memory.getInt32(at, true), value: memory.getUint32(at + 4, true) });
-    const strings = entries.find(({ tag }) => tag === DT_STRTAB);
-    if (!strings) throw new Error("a filter has overwritten the link map in process memory");
-    return entries.flatMap(({ tag, value }, index) => {
-      if (tag !== DT_NEEDED) return [];
-      const before = entries[index - 1];
-      const deferred = before?.tag === DT_POSFLAG_1 && (before.value & DF_P1_DEFERRED) !== 0;
-      return { name: this.linker.readString(strings.value + value), deferred };
-    });
   }
 }

@@ -3,6 +3,7 @@
 // Each does only as much as the host asks of it.
 
 export { AbortController } from "./abort.js";
+export { structuredClone } from "./clone.js";
 export { crypto } from "./random.js";
 export { atob, btoa, TextDecoder, TextEncoder } from "./text.js";
 export { clearTimeout, performance, queueMicrotask, setTimeout } from "./time.js";

@@ -6,6 +6,9 @@ const PROVIDER = "add `providers: [emscripten()]`, from wasm-rtld/emscripten";
 const EXPORT = "export it from the main module, as -sMAIN_MODULE=1 does";
 const EXCEPTIONS = `for -fexceptions, ${PROVIDER}; or use -fwasm-exceptions`;
 
+export const OWN_SCRIPT =
+  "it is the application's own JavaScript: start that with `attach`, from wasm-rtld/attach, or supply it in imports.env";
+
 export const ADVICE = {
   [Convention.ScriptPrefix]: ["emscripten_asm_const"],
   [Convention.ScriptMarker]: ["__em_js__"],
@@ -20,7 +23,7 @@ export const ADVICE = {
     `__cxa_find_matching_catch_ ${EXCEPTIONS}`,
     `__resumeException ${EXCEPTIONS}`,
   ],
-  [Convention.ProgramAdvice]: [`${EXPORT}, or if it is for exceptions, ${PROVIDER}`],
+  [Convention.ProgramAdvice]: [`${EXPORT}, or if it is for exceptions, ${PROVIDER}`, OWN_SCRIPT],
   [Convention.Allocating]: [
     " malloc calloc realloc reallocarray free aligned_alloc posix_memalign sbrk strdup strndup wcsdup asprintf vasprintf " +
       "getline getdelim fopen fdopen fmemopen fopencookie open_memstream open_wmemstream opendir fdopendir scandir " +

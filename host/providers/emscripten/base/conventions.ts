@@ -15,6 +15,7 @@ export const CONVENTIONS = {
   [Convention.ThreadWord]: ["__THREW__", "__threwValue"],
   // Emscripten's `sbrk` assumes that it owns all memory above its heap base.
   [Convention.OwnsAllMemory]: ["emscripten_resize_heap"],
+  [Convention.BreakAddress]: ["emscripten_get_sbrk_ptr"],
   // Without -sWASM_BIGINT.
   [Convention.UnsplitPrefix]: ["orig$"],
   [Convention.SplitMark]: [GET_HIGH_WORD, "setTempRet0"],

@@ -45,7 +45,7 @@ function replaceBodies(outline: Outline): Replacement[] {
   const replaced = new Map<Span, Piece>();
   for (const key of [...LOADING, ...ASKING, ...(runsHandlers ? EXITING : [])]) {
     const own = bodyOf(indexOf(key));
-    if (!own) continue;
+    if (!own || (ASKING.includes(key) && mayBeMerged(outline, indexOf(key) as number))) continue;
     const count = parametersOf(key).length;
     // The optimiser inlines a wrapper that only forwards its arguments, so the function behind it is replaced
     // too.
@@ -60,6 +60,22 @@ function replaceBodies(outline: Outline): Replacement[] {
     editor.replace({ start: body, end }, [NO_LOCALS, code, padding, Op.End]);
   }
   return editor.replacements();
+}
+
+/**
+ * The optimiser makes one function of all that have the same type and code. So a stub that only returns a
+ * constant may stand for unrelated functions too, unless a duplicate shows that no such merging was done.
+ */
+function mayBeMerged({ file, bytes, calls }: Outline, index: number): boolean {
+  const own = file.bodies[index - calls.length];
+  const code = file.code(own);
+  if (code.next() !== Op.I32Const || code.next() !== Op.End) return false;
+  const isDuplicate = (other: Span, at: number) =>
+    other !== own &&
+    other.end - other.body === own.end - own.body &&
+    file.signatureOf(calls.length + at) === file.signatureOf(index) &&
+    bytes.subarray(other.body, other.end).every((byte, offset) => byte === bytes[own.body + offset]);
+  return !file.bodies.some(isDuplicate);
 }
 
 function sending(channel: number, number: number, count: number): Piece {

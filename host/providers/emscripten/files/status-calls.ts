@@ -9,6 +9,8 @@ import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../guest/numbers.j
 import type { Files } from "./files.js";
 
 const BLOCK_SIZE = 4096;
+/** The sizes of `struct statfs`, whose counts have 64 bits from Emscripten 4.0.12. */
+const VOLUME_SIZES = { narrow: 64, wide: 88 };
 const SECOND = 1_000_000_000n;
 const [UTIME_NOW, UTIME_OMIT] = [2 ** 30 - 1, 2 ** 30 - 2];
 
@@ -54,23 +56,14 @@ export function statusCalls(files: Files, capacity: number): Calls {
     guest.store(address, ...fields, inode);
   }
 
-  function storeVolume(address: number): void {
+  /** Only the size that libc passes tells which `struct statfs` it has. */
+  function storeVolume(address: number, size: number): void {
+    if (size !== VOLUME_SIZES.narrow && size !== VOLUME_SIZES.wide) fail(EINVAL);
     const blocks = Math.floor(capacity / BLOCK_SIZE);
-    guest.store(
-      address,
-      0,
-      BLOCK_SIZE,
-      blocks,
-      blocks,
-      blocks,
-      blocks,
-      blocks,
-      0,
-      0,
-      NAME_MAX,
-      BLOCK_SIZE,
-      0,
-    );
+    const counts = new Array(5).fill(size === VOLUME_SIZES.wide ? BigInt(blocks) : blocks);
+    guest.bytes(address, size).fill(0);
+    // The zeros are `f_type` and `f_fsid`.
+    guest.store(address, 0, BLOCK_SIZE, ...counts, 0, 0, NAME_MAX, BLOCK_SIZE);
   }
 
   /** One of the two times of `utimensat`, unless it is to stay as it is. */
@@ -108,13 +101,13 @@ export function statusCalls(files: Files, capacity: number): Calls {
     "ii>i __syscall_fstat64": (fd: number, buffer: number) => storeStatus(buffer, ofDescriptor(fd)),
     "iiii>i __syscall_newfstatat": statAt,
     "iiii>i __syscall_fstatat64": statAt,
-    "iii>i __syscall_statfs64"(name: number, _size: number, buffer: number) {
+    "iii>i __syscall_statfs64"(name: number, size: number, buffer: number) {
       statusAt(AT_FDCWD, name);
-      storeVolume(buffer);
+      storeVolume(buffer, size);
     },
-    "iii>i __syscall_fstatfs64"(fd: number, _size: number, buffer: number) {
+    "iii>i __syscall_fstatfs64"(fd: number, size: number, buffer: number) {
       files.table.get(fd);
-      storeVolume(buffer);
+      storeVolume(buffer, size);
     },
     "iiii>i __syscall_faccessat": accessAt,
     "ii>i __syscall_access": (name: number, wanted: number) => accessAt(AT_FDCWD, name, wanted),

@@ -68,15 +68,18 @@ export function waitingCalls(files: Files): Calls {
     return ready.length;
   }
 
+  function pollEntries(entries: number, count: number, timeout: number): number {
+    if (count >>> 0 > 4 * FD_SETSIZE) fail(EINVAL);
+    const places = Array.from({ length: count }, (_, index) => entries + 8 * index);
+    const watched = places.map((at): [number, number] => [guest.int(at), guest.int(at + 4) & 0xffff]);
+    const found = poll(watched, timeout < 0 ? Infinity : timeout);
+    for (const [index, at] of places.entries()) guest.view(at + 6, 2).setInt16(0, found[index], true);
+    return found.filter(Boolean).length;
+  }
+
   return {
-    "iii>i __syscall_poll"(entries: number, count: number, timeout: number) {
-      if (count >>> 0 > 4 * FD_SETSIZE) fail(EINVAL);
-      const places = Array.from({ length: count }, (_, index) => entries + 8 * index);
-      const watched = places.map((at): [number, number] => [guest.int(at), guest.int(at + 4) & 0xffff]);
-      const found = poll(watched, timeout < 0 ? Infinity : timeout);
-      for (const [index, at] of places.entries()) guest.view(at + 6, 2).setInt16(0, found[index], true);
-      return found.filter(Boolean).length;
-    },
+    "iii>i __syscall_poll": pollEntries,
+    "ii>i __syscall_poll_nonblocking": (entries: number, count: number) => pollEntries(entries, count, 0),
     "iiiii>i __syscall__newselect": select,
   };
 }
