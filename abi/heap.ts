@@ -1,30 +1,29 @@
 // The memory layouts of `checkHeap`. A checked block is:
 //
-//   │ fence │ who allocated │ who freed │ seal … │ guard │ the caller's bytes │ guard │ room to grow │
-//   ▲ header                                             ▲ address
+//   │ seal … │ guard │ the caller's bytes │ guard │ room to grow │
+//   ▲ header         ▲ address
 //
 // The guards hold `PATTERN`, and so do the caller's bytes once they are freed. A seal is a hash of the block's
 // address and state. So no table lists the blocks, threads share no lock, and a checkpoint needs only the memory:
 // `free` knows a block by its seal, and a search of the memory for seals finds them all.
 
-/** The offsets in a header. What every `free` reads comes last, where it shares a cache line with the caller's bytes. */
+/** The offsets in a header. The seal is first, so that an overflow of the block below breaks it first. */
 export enum Field {
-  /** 8 bytes of the pattern. An overflow of the block below has to pass libc's own header to reach them. */
-  Fence = 0,
-  /** Each of these two has the numbers of call sites, innermost first, and then 0 if there is room. */
-  Allocated = 8,
-  Freed = 40,
-  Seal = 72,
-  Checksum = 76,
-  Size = 80,
-  Capacity = 84,
+  Seal = 0,
+  Checksum = 4,
+  Size = 8,
+  Capacity = 12,
   /** The id of the libc whose heap the block is in. */
-  Heap = 88,
+  Heap = 16,
   /** What libc's own `malloc` gave. It is lower than the header if the block has a large alignment. */
-  Start = 92,
+  Start = 20,
+  /** Each of these two is the address of a trace, or 0. */
+  Allocated = 24,
+  Freed = 28,
 }
 
-export const HEADER_SIZE = 112;
+export const HEADER_SIZE = 48;
+/** A trace has this many words: the numbers of call sites, innermost first, and then zeros. */
 export const TRACE_LENGTH = 8;
 export const FRONT_GUARD = 16;
 export const REAR_GUARD = 32;

@@ -12,7 +12,7 @@ export function field(address: u32, offset: Field): u32 {
   return load<u32>(address - HEADER_SIZE + offset);
 }
 
-function setField(address: u32, offset: Field, value: u32): void {
+export function setField(address: u32, offset: Field, value: u32): void {
   store<u32>(address - HEADER_SIZE + offset, value);
 }
 
@@ -34,7 +34,6 @@ function checksumOf(address: u32): u32 {
 
 /** Nobody can find the block until it is sealed. */
 export function create(address: u32, size: u32, capacity: u32, start: u32): void {
-  store<u64>(address - HEADER_SIZE + Field.Fence, PATTERNS);
   setField(address, Field.Capacity, capacity);
   setField(address, Field.Heap, heap);
   setField(address, Field.Start, start);
@@ -57,7 +56,10 @@ export function seal(address: u32, state: State): void {
 /** Any number may be given. It is `None` unless an intact header precedes it. */
 export function stateOf(address: u32): State {
   if (address % ALIGNMENT || address < <u32>HEADER_SIZE || !reaches(address)) return State.None;
-  const state = <i32>(atomic.load<u32>(address - HEADER_SIZE + Field.Seal) ^ hashOf(address));
+  const sealed = hasThreads
+    ? atomic.load<u32>(address - HEADER_SIZE + Field.Seal)
+    : field(address, Field.Seal);
+  const state = <i32>(sealed ^ hashOf(address));
   const isSeal = state == State.InUse || state == State.Freed || state == State.Changing;
   if (!isSeal || field(address, Field.Checksum) != checksumOf(address)) return State.None;
   return reaches(<u64>address + field(address, Field.Capacity) + REAR_GUARD) ? state : State.None;
@@ -89,10 +91,6 @@ function holdsPattern(start: u32, size: u32): bool {
   let difference = load<u64>(start + size - 8) ^ PATTERNS;
   for (let at: u32 = 0; at < size - 8; at += 8) difference |= load<u64>(start + at) ^ PATTERNS;
   return difference == 0;
-}
-
-export function hasFence(address: u32): bool {
-  return load<u64>(address - HEADER_SIZE + Field.Fence) == PATTERNS;
 }
 
 export function isIntact(address: u32, state: State): bool {

@@ -12,8 +12,8 @@ export declare function uncheckedFree(address: u32): void;
 
 /** The address of this thread's call stack. */
 export declare function findCallStack(): u32;
-/** The address of the heap's quarantine, or 0. A new one is made of `candidate` unless that is 0. */
-export declare function findQuarantine(candidate: u32): u32;
+/** The address of the heap's tables, or 0. New ones are made of `candidate` unless that is 0. */
+export declare function findTables(candidate: u32): u32;
 
 // Each of these ends the guest's call.
 

@@ -6,18 +6,19 @@ import {
   ALIGNMENT,
   create,
   field,
-  hasFence,
   isIntact,
   poison,
   reaches,
   resize,
   seal,
+  setField,
   stateOf,
   take,
 } from "./blocks";
 import { damaged, lost, misused, uncheckedFree, uncheckedMalloc } from "./host";
-import { admit, exchange, hasQuarantine, SLOTS } from "./quarantine";
-import { copyTrace } from "./traces";
+import { admit, exchange, SLOTS } from "./quarantine";
+import { hasTables } from "./tables";
+import { currentTrace } from "./traces";
 
 export { isIntact, nextBlock, seal, stateOf } from "./blocks";
 
@@ -66,7 +67,7 @@ export function realloc(address: u32, size: u32): u32 {
     }
   }
   resize(address, size);
-  publish(address, State.InUse);
+  publish(address, State.InUse, currentTrace());
   return address;
 }
 
@@ -91,18 +92,19 @@ export function malloc_usable_size(address: u32): u32 {
 
 function allocate(size: u32, capacity: u64, alignment: u64, during: During): u32 {
   const total = min(alignment - ALIGNMENT + capacity + HEADER_SIZE + REAR_GUARD, TOO_LARGE);
-  let start = uncheckedMalloc(<u32>total);
-  if (!start && total < TOO_LARGE && drain(during)) start = uncheckedMalloc(<u32>total);
+  const trace = currentTrace();
+  const start = trace ? uncheckedMalloc(<u32>total) : 0;
+  if (!start && total < TOO_LARGE && drain(during)) return allocate(size, capacity, alignment, during);
   if (!start || !reaches(total + start)) return 0;
   const address = (start + HEADER_SIZE + <u32>alignment - 1) & ~(<u32>alignment - 1);
   create(address, size, <u32>capacity, start);
-  publish(address, State.InUse);
+  publish(address, State.InUse, trace);
   return address;
 }
 
 /** Notes who has put a block in a state, and lets others see that. */
-function publish(address: u32, state: State): void {
-  copyTrace(address - HEADER_SIZE + (state == State.InUse ? Field.Allocated : Field.Freed));
+function publish(address: u32, state: State, trace: u32): void {
+  setField(address, state == State.InUse ? Field.Allocated : Field.Freed, trace);
   seal(address, state);
 }
 
@@ -113,16 +115,15 @@ function receive(address: u32, during: During): void {
 }
 
 function retire(address: u32, during: During): void {
-  const waits = hasQuarantine();
   const held = address - HEADER_SIZE - field(address, Field.Start) + field(address, Field.Capacity);
   poison(address);
-  publish(address, State.Freed);
-  const leaving = waits ? admit(address, held) : address;
+  publish(address, State.Freed, currentTrace());
+  const leaving = hasTables() ? admit(address, held) : address;
   if (leaving) giveBack(leaving, during);
 }
 
 function giveBack(address: u32, during: During): void {
-  if (stateOf(address) != State.Freed || !hasFence(address)) lost(address, during);
+  if (stateOf(address) != State.Freed) lost(address, during);
   if (!isIntact(address, State.Freed)) damaged(address, State.Freed, during);
   seal(address, State.None);
   uncheckedFree(field(address, Field.Start));
@@ -130,7 +131,7 @@ function giveBack(address: u32, during: During): void {
 
 /** Gives libc all the blocks that wait, when it is out of memory. False if there were none. */
 function drain(during: During): bool {
-  if (!hasQuarantine()) return false;
+  if (!hasTables()) return false;
   let hasFreed = false;
   for (let slot: u32 = 0; slot < SLOTS; slot++) {
     const address = exchange(slot, 0);

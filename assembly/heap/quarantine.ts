@@ -4,47 +4,31 @@
 //
 //   │ the slots of ring 0 │ … of ring 1 │ … │ a counter for each ring │
 
-import { reaches } from "./blocks";
-import { findQuarantine, hasThreads, uncheckedFree, uncheckedMalloc } from "./host";
+import { hasThreads } from "./host";
+import { quarantine } from "./tables";
 
 /** Ring 0 has blocks of up to this size. Each further ring has blocks 16 times as large, and an eighth of the slots. */
 const SMALL: u32 = 256;
-const FIRST_SLOTS: u32 = 4096;
+const FIRST_SLOTS: u32 = 2048;
 const RINGS: u32 = 5;
-export const SLOTS: u32 = 4096 + 512 + 64 + 8 + 1;
-const SIZE: u32 = (SLOTS + RINGS) * 4;
-
-let quarantine: u32 = 0;
-
-/** The quarantine is a block of the heap itself, so the two are unloaded together. False if there is no room for it. */
-export function hasQuarantine(): bool {
-  if (quarantine) return true;
-  quarantine = findQuarantine(0);
-  const own = quarantine ? 0 : uncheckedMalloc(SIZE);
-  if (own && reaches(<u64>own + SIZE)) {
-    memory.fill(own, 0, SIZE);
-    quarantine = findQuarantine(own);
-    // Another thread was quicker.
-    if (quarantine != own) uncheckedFree(own);
-  }
-  return quarantine != 0 && reaches(<u64>quarantine + SIZE);
-}
+/** With the counters, they must fit in `QUARANTINE_WORDS`. */
+export const SLOTS: u32 = 2048 + 256 + 32 + 4 + 1;
 
 /** Gives the block that has to leave for this one, or 0. */
 export function admit(block: u32, size: u32): u32 {
   let ring: u32 = 0;
   let first: u32 = 0;
   let slots = FIRST_SLOTS;
-  for (; ring < RINGS - 1 && size > SMALL << (4 * ring); ring++, slots /= 8) first += slots;
+  for (; ring < RINGS - 1 && size > SMALL << (4 * ring); ring++, slots = max(slots / 8, 1)) first += slots;
   // If two threads get the same count, one block leaves early, which does no harm.
-  const counter = quarantine + (SLOTS + ring) * 4;
+  const counter = quarantine() + (SLOTS + ring) * 4;
   const count = load<u32>(counter);
   store<u32>(counter, count + 1);
   return exchange(first + (count & (slots - 1)), block);
 }
 
 export function exchange(slot: u32, block: u32): u32 {
-  const at = quarantine + slot * 4;
+  const at = quarantine() + slot * 4;
   if (hasThreads) return atomic.xchg<u32>(at, block);
   const old = load<u32>(at);
   store<u32>(at, block);

@@ -16,7 +16,7 @@ export interface AllocatorImports {
   uncheckedMalloc: WasmFunction;
   uncheckedFree: WasmFunction;
   findCallStack(): number;
-  findQuarantine(candidate: number): number;
+  findTables(candidate: number): number;
   damaged(address: number, state: State, during: During): never;
   misused(address: number, during: During): never;
   lost(address: number, during: During): never;

@@ -67,19 +67,23 @@ export class Blocks {
     return this.space.load(address - HEADER_SIZE + field);
   }
 
+  /** A write before a block may have changed the pointer. */
+  #traceAt(address: number, field: Field): Trace {
+    const start = this.field(address, field);
+    if (start >= this.space.size) this.space.refresh();
+    if (start === 0 || start + TRACE_LENGTH * FRAME_SIZE > this.space.size) return [];
+    return Array.from({ length: TRACE_LENGTH }, (_, depth) =>
+      this.space.load(start + depth * FRAME_SIZE),
+    ).filter(Boolean);
+  }
+
   read(address: number, state: State): Block {
-    const traceOf = (field: Field): Trace => {
-      const trace: Trace = [];
-      for (let at = field; trace.length < TRACE_LENGTH && this.field(address, at); at += FRAME_SIZE)
-        trace.push(this.field(address, at));
-      return trace;
-    };
     return {
       address,
       size: this.field(address, Field.Size),
       heap: this.field(address, Field.Heap),
-      allocated: traceOf(Field.Allocated),
-      freed: state === State.Freed ? traceOf(Field.Freed) : null,
+      allocated: this.#traceAt(address, Field.Allocated),
+      freed: state === State.Freed ? this.#traceAt(address, Field.Freed) : null,
     };
   }
 

@@ -53,15 +53,15 @@ export class Census {
   }
 
   #tally(heap?: number): Tally[] {
-    const tallies = new Map<string, Tally>();
+    const { blocks } = this;
+    const tallies = new Map<number, Tally>();
     this.#each((address, state) => {
       if (state !== State.InUse) return;
-      const { allocated: trace, size } = this.blocks.read(address, state);
-      const key = trace.join();
-      const tally = tallies.get(key) ?? { trace, blocks: 0, bytes: 0 };
+      const key = blocks.field(address, Field.Allocated);
+      const tally = tallies.get(key) ?? { trace: blocks.read(address, state).allocated, blocks: 0, bytes: 0 };
       tallies.set(key, tally);
       tally.blocks++;
-      tally.bytes += size;
+      tally.bytes += blocks.field(address, Field.Size);
     }, heap);
     return [...tallies.values()];
   }

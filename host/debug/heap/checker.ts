@@ -114,10 +114,8 @@ class Checker implements HeapCheck {
       uncheckedMalloc: exports[HEAP_EXPORTS.malloc] as WasmFunction,
       uncheckedFree: exports[HEAP_EXPORTS.free] as WasmFunction,
       findCallStack: () => this.stack.address,
-      findQuarantine: (candidate) =>
-        candidate
-          ? ledger.claim("quarantine", heap, () => candidate)
-          : (ledger.all("quarantine").get(heap) ?? 0),
+      findTables: (candidate) =>
+        candidate ? ledger.claim("tables", heap, () => candidate) : (ledger.all("tables").get(heap) ?? 0),
       damaged: (address, state, during) =>
         this.#fail(reports.damaged(blocks.abandon(address >>> 0, state)), during),
       misused: (address, during) => this.#fail(this.#misuse(address >>> 0, heap, FUNCTIONS[during]), during),

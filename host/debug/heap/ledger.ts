@@ -31,8 +31,8 @@ interface Topics {
   object: LoadedObject;
   /** By the thread's id: the address of its call stack. */
   stack: number;
-  /** By the libc's id: the address of its quarantine. */
-  quarantine: number;
+  /** By the libc's id: the address of its allocator's tables. */
+  tables: number;
   /** By the libc's id: what was in its heap when it was unloaded. */
   remains: { tallies: Tally[]; damage: Damage | null };
   /** By the libc's id: the damage among its remains has been reported. */
@@ -54,7 +54,7 @@ export class Ledger {
   readonly #records: Records = {
     object: new Map(),
     stack: new Map(),
-    quarantine: new Map(),
+    tables: new Map(),
     remains: new Map(),
     reported: new Map(),
   };
