@@ -11,12 +11,13 @@ export function assetsFunction(directory, own) {
   const libraries = readdirSync("dist/lib", { recursive: true })
     .map((name) => name.replaceAll("\\", "/"))
     .filter((name) => name.endsWith(".so"));
+  const isPrepared = (name) => directory === "dist/browser" && !name.includes("/");
   const files = [
     ["core.wasm", "../core.wasm"],
     ["facts.wasm", "../facts.wasm"],
     ["audit.wasm", "../audit.wasm"],
     ...Object.entries(own).map(([name, file]) => [name, `./${file}`]),
-    ...libraries.map((name) => [name, `../lib/${name}`]),
+    ...libraries.map((name) => [name, `../lib/${name}${isPrepared(name) ? ".wasm" : ""}`]),
   ];
   const entries = files.map(([name, path]) => {
     const query = statSync(join(directory, path)).size < INLINE_LIMIT ? "?no-inline" : "";

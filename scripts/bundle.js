@@ -12,6 +12,7 @@ import { realTimeCalls, standIns } from "./worklet.js";
 const ASSETS_FROM = {
   "dist/node": "../node/assets.js",
   "dist/bundlers": "../node/assets.js",
+  "dist/step": "../node/assets.js",
   "dist/browser": "./assets.js",
   "dist/browser/bundled": "../assets.js",
 };
@@ -33,27 +34,6 @@ const ownConstants = {
   resolveId: (source, importer) =>
     source.endsWith("/constants.js") && resolve(importer) === resolve("host/entries/index.ts") ? COPY : null,
   load: (id) => (id === COPY ? readFileSync("abi/constants.ts", "utf8") : null),
-};
-
-const hashOnDemand = {
-  name: "hash-on-demand",
-  resolveId: (source, importer) =>
-    source === "./sha256.js" && resolve(importer) === resolve("host/platform/browser/platform.ts")
-      ? resolve("host/platform/browser/sha256-on-demand.ts")
-      : null,
-};
-
-/** Every bundled page needs SHA-256. With a copy of that library's files, only `integrity` fetches its other hashes. */
-const ownHashes = {
-  name: "own-hashes",
-  async resolveId(source, importer) {
-    const isForIntegrity = () => resolve(importer) === resolve("host/files/integrity.ts");
-    const isWithinCopy = importer?.endsWith("?copy") && source.startsWith(".");
-    if (!isWithinCopy && !(source === "@noble/hashes/sha2.js" && isForIntegrity())) return null;
-    const found = await this.resolve(source, importer.replace(/\?copy$/, ""));
-    return found.external ? found : `${found.id}?copy`;
-  },
-  load: (id) => (id.endsWith("?copy") ? readFileSync(id.slice(0, -5), "utf8") : null),
 };
 
 /**
@@ -93,7 +73,6 @@ function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...optio
     plugins: [
       leavingOut({ "/located.js": ASSETS_FROM[dir], ...apart }),
       ownConstants,
-      ownHashes,
       heapAllocator,
       escapeControls,
       ...plugins,
@@ -213,13 +192,21 @@ export async function bundlePlugins() {
   }
 }
 
+/** It needs dist/node and tools.wasm. */
+async function prepareLibraries() {
+  const options = { platform: "node", external: isPackage, output: { codeSplitting: false } };
+  await bundle("dist/step", { index: "host/toolchain/tools/prepare-libraries.ts" }, options);
+  await import("../dist/step/index.js").finally(() => clear("dist/step"));
+}
+
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
+  await prepareLibraries();
   clear("dist/browser");
   const output = { minify: true };
   const entries = entriesFor("browser");
   const chunks = { linker: [...linkerFor("browser"), STANDARD, "host/platform/browser/not-worklet.ts"] };
-  await bundle("dist/browser", entries, { chunks, plugins: [hashOnDemand], output });
+  await bundle("dist/browser", entries, { chunks, output });
   // The build plugin uses the next one. It imports the locations of the files, so that it can replace them.
   await bundleForBundlers(entries, chunks, output);
   await bundleWorkers("browser", "js", { output });

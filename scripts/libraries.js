@@ -22,7 +22,8 @@ export async function installLibraries() {
   install(await buildQuad());
   cpSync("guest/include", "dist/include", { recursive: true });
   if (isCxxBuilt()) return installCxx();
-  for (const stale of ["libc++.so", "libc++.a"]) rmSync(join(LIBRARIES, stale), { force: true });
+  for (const stale of ["libc++.so", "libc++.so.wasm", "libc++.a"])
+    rmSync(join(LIBRARIES, stale), { force: true });
 }
 
 export async function installCxx() {

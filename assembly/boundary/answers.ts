@@ -29,6 +29,8 @@ export class Edit {
   start: u32;
   end: u32;
   bytes: Writer;
+  /** It only gives the module its name, for stack traces. */
+  isLabel: Flag;
 }
 
 export class FoundSymbol {

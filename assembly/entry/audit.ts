@@ -16,6 +16,7 @@ import { newList } from "../model/link-map";
 import { Detour, LinkedSymbol } from "../model/links";
 import { objects, ownerOf, SharedObject } from "../model/object";
 import { Slot } from "../model/placement";
+import { libraryOf } from "../model/rests";
 import { Author, Search } from "../search/search";
 import { processMemory, writeWord } from "../space/memory";
 import { ownAddress, processTable, takeAddress } from "../space/table";
@@ -50,7 +51,7 @@ function summaryOf(object: SharedObject): AuditedObject {
   const head = object.list.first;
   return {
     id: object.id,
-    name: object.path,
+    name: libraryOf(object).path,
     lmid: object.list.id,
     head: head ? head.id : object.id,
     hasFile: object.hasFile,

@@ -22,7 +22,6 @@ import { Author } from "../search/search";
 import { takesHeapFromLinker } from "../space/heaps";
 import { Directory } from "../support/collections";
 import { Failure, fail } from "../support/failure";
-import { baseName } from "../support/paths";
 import { Writer } from "../support/writer";
 import { hasMangledNames } from "../symbols/cxx-names";
 import { threads } from "../threads/thread";
@@ -214,7 +213,7 @@ export function isStackExposed(task: i32): bool {
 export function edits(task: i32, id: i32, guarded: bool, suspendable: bool): Edit[] {
   const object = objectIn(task, id);
   const target = new Target(config.threaded, guarded, config.tableLimit, config.restorable, suspendable);
-  const all = rewrite(object.image, baseName(object.path), target);
+  const all = rewrite(object.image, object.name, target);
   const sbrk = takesHeapFromLinker(object) ? redirectSbrk(object.image) : null;
   if (!sbrk) return all;
   // The edits must stay in file order.

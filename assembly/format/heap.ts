@@ -51,5 +51,5 @@ export function redirectSbrk(image: Image): Edit | null {
   const size = body.end - body.body;
   if (bytes.size >= size) return null;
   while (bytes.size < size - 1) bytes.byte(Opcode.Nop);
-  return { start: body.body, end: body.end, bytes: bytes.byte(Opcode.End) };
+  return { start: body.body, end: body.end, bytes: bytes.byte(Opcode.End), isLabel: false };
 }

@@ -149,9 +149,9 @@ class Rewriter {
     if (section && code && section.start < code.start) this.edit(section.start, section.end, new Writer());
   }
 
-  private edit(start: u32, end: u32, bytes: Writer): void {
+  private edit(start: u32, end: u32, bytes: Writer, isLabel: bool = false): void {
     const edits = this.edits;
-    const edit: Edit = { start, end, bytes };
+    const edit: Edit = { start, end, bytes, isLabel };
     let index = edits.push(edit) - 1;
     for (; index > 0 && isAfter(edits[index - 1], edit); index--) edits[index] = edits[index - 1];
     edits[index] = edit;
@@ -353,7 +353,7 @@ class Rewriter {
       kept = window.position + min(oldSize, end - window.position);
     }
     const bytes = new Writer().byte(SectionId.Custom).leb(head.size + end - kept);
-    this.edit(section ? section.start : size, kept, bytes.add(head));
+    this.edit(section ? section.start : size, kept, bytes.add(head), true);
   }
 
   finish(): Edit[] {

@@ -79,7 +79,7 @@ export const RELOAD: StaticArray<Pass> = [
 // biome-ignore format: a line for each stage
 export const RESTS: StaticArray<Pass> = [
   bindImports, requireRests, requireBound,
-  sortForInitialising, allocate, instantiate,
+  sortForInitialising, allocate, audit, instantiate,
   commit,
   initialise,
 ];

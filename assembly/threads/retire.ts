@@ -44,8 +44,13 @@ function isIdle(thread: Thread): bool {
  * are all kept or all released.
  */
 function isInside(objects: SharedObject[]): bool {
-  for (let i = 0; i < objects.length; i++)
-    if (isOnStack(objects[i].image.precompiled ? "" : baseName(objects[i].path))) return true;
+  for (let i = 0; i < objects.length; i++) {
+    const object = objects[i];
+    // A trace shows the name that the rewrite gave the module or, if it was compiled as it arrived, its URL.
+    const file = baseName(object.path);
+    if (isOnStack(object.image.precompiled ? "" : object.name) || (file != object.name && isOnStack(file)))
+      return true;
+  }
   return false;
 }
 

@@ -1,6 +1,9 @@
 // The exports that tools.wasm adds.
 
+import { Edit } from "../boundary/answers";
+import { rewrite, Target } from "../format/rewrite";
 import { spawn } from "../load/tasks/task";
+import { config } from "../model/config";
 import { applyEnvironment } from "../model/environment";
 import { baseList } from "../model/link-map";
 import { SharedObject } from "../model/object";
@@ -30,6 +33,14 @@ export function candidates(size: u32, realPath: string, written: string): string
   const paths: string[] = [];
   for (let i = 0; i < places.length; i++) paths.push(joinPath(places[i].directory, name));
   return paths;
+}
+
+/**
+ * The edits that a page with the default options makes to the file that the host is holding. `describeFile` must
+ * have succeeded on it.
+ */
+export function usualEdits(size: u32): Edit[] {
+  return rewrite(parseAny(size)!, "", new Target(false, false, config.tableLimit, false, true));
 }
 
 let survey: Survey | null = null;

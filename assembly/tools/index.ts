@@ -2,4 +2,4 @@
 // It is a build of its own so that a page does not pay for it.
 
 export * from "../index";
-export { beginSurvey, candidates, describeFile, nextDryLoad, surveyReport } from "./entry";
+export { beginSurvey, candidates, describeFile, nextDryLoad, surveyReport, usualEdits } from "./entry";

@@ -19,12 +19,14 @@ function compile(source) {
   return { flags: NO_LIBC, needed: /\/(palettes|mosaics)\//.test(source) ? PIXEL : [] };
 }
 
-// The page shows its objects' names, so they get no hashes.
-function assetFileNames({ names: [name = ""] }) {
+// The page shows its objects' names, so they keep them, with no hashes.
+function assetFileNames({ names: [given = ""] }) {
+  const name = given.replace(/^((?:threads-)?lib.*)\.wasm$/, "$1.so");
+  if (name === "libcxx.so") return "lib/libc++.so";
   if (!name.endsWith(".so")) return "assets/[name]-[hash][extname]";
   if (EFFECTS.includes(name)) return "effects/[name].so";
   if (/^lib(ember|glacier|moss)\./.test(name)) return "filters/palettes/[name].so";
-  return /^lib(c|cxx|pthread|setjmp|wasi-.*)\./.test(name) ? "lib/[name].so" : "filters/[name].so";
+  return /^lib(c|pthread|setjmp|wasi-.*)\./.test(name) ? "lib/[name].so" : "filters/[name].so";
 }
 
 // There is no `trimLibc`, since a visitor's own filter may want any part of libc.

@@ -68,6 +68,8 @@ const MOST_SLOTS = 10_000_000;
 export function locationText(platform: Locator, location: unknown, name: string): string {
   const isUrl = isA(location, "URL") || (typeof location === "string" && location.startsWith("file:"));
   if (!isUrl) return expectText(location, name);
+  // What Next.js makes of `new URL(file, import.meta.url)` has only a path.
+  if (isA(location, "URL") && !location.protocol) return expectText(location.href, name);
   const url = new URL(location);
   if (url.protocol === "data:") return url.href;
   return expectText(platform.fromUrl(url) + (url.hash.startsWith(MANIFEST_MARK) ? url.hash : ""), name);

@@ -55,7 +55,7 @@ export async function prelinkedModule(
   const [file, isFirst] = [fileOf(id), !id.endsWith(LINKER_QUERY)];
   // Both scripts come from one source, whose warnings are to be shown once.
   const heard = isFirst ? listener : { ...listener, warn() {} };
-  const { code, demand } = await project.objectModule(file, importer, heard, write);
+  const { code, demand } = await project.objectModule(file, importer, heard, write, false);
   const outcome = await outcomeOf(project, file, demand).catch((error) => {
     throw error instanceof DlError ? failureAtImport(error.message, file, importer) : error;
   });

@@ -8,11 +8,11 @@ import OPTIONAL from "../providers/optional.json" with { type: "json" };
 import { DlError } from "../support/errors.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { customSection, join, text } from "../wasm/encode.js";
-import { Cache, digest, integrityOf } from "./cache.js";
+import { Cache, digest, integrityOf, isFile } from "./cache.js";
 import { Compiler, type Listener } from "./compiler.js";
 import { failureAtImport } from "./failure.js";
 import { closureOf, type GatheredObject, Gathering } from "./gather.js";
-import { isTrimmed, libraryNames, neededBy, readLibrary } from "./libraries.js";
+import { isTrimmed, LIBRARIES, libraryNames, neededBy, readLibrary } from "./libraries.js";
 import type { PluginOptions } from "./options.js";
 import { type Demand, trimLibraries } from "./trimming.js";
 
@@ -44,6 +44,9 @@ const workersIn = (platform: string, extension: string) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `dist/${platform}/${name}.${extension}`]));
 const BROWSER_SCRIPTS = { ...workersIn("browser", "js"), "worklet-port.js": "dist/browser/worklet-port.js" };
 
+/** A server gives this ending the type that a browser demands of a file that it is to compile as it arrives. */
+const preparedName = (name: string) => name.replace(/(\.so|\.wasm)?$/, ".wasm");
+
 export class Project {
   readonly cache: Cache;
   readonly #compiler: Compiler;
@@ -70,12 +73,13 @@ export class Project {
     return `export * from "./bundled/${basename(path)}";`;
   }
 
-  /** The module for an import of an object or a source. */
+  /** The module for an import of an object or a source. Unless it `streams`, its files are shipped as they are. */
   async objectModule(
     file: string,
     importer: string | undefined,
     listener: Listener,
     write: UrlWriter,
+    streams = true,
   ): Promise<ObjectModule> {
     const tools = await this.#tools();
     const root = await new Gathering(this.root, this.options, this.#compiler, tools, listener)
@@ -95,7 +99,7 @@ export class Project {
     const files = all.map((object): BundledFile => {
       const deferred = !eager.includes(object) || undefined;
       if (typeof object === "string") return { url: object, deferred };
-      const { path, bytes } = this.#ship(object);
+      const { path, bytes } = this.#ship(object, streams ? tools : null);
       const needs = Object.fromEntries(object.needs.map((need) => [need.name, all.indexOf(need.object)]));
       return { url: path, integrity: integrityOf(bytes), needs, deferred };
     });
@@ -118,36 +122,43 @@ export class Project {
    * Copies the object into the cache, so that the shipped bytes match their hash even if the original
    * changes.
    */
-  #ship({ origin, path, bytes: original }: GatheredObject): { path: string; bytes: Uint8Array } {
+  #ship(
+    { origin, path, bytes: original }: GatheredObject,
+    preparer: Tools | null,
+  ): { path: string; bytes: Uint8Array } {
     const name = basename(path);
     if (this.live) return { path: this.cache.put(`live-${digest(origin)}`, name, original), bytes: original };
     // Bundlers merge files that have the same bytes, but each object must keep its own data and dependencies.
     // So a duplicate gets a custom section that makes it differ.
     const first = this.#origins.get(digest(original)) ?? origin;
     this.#origins.set(digest(original), first);
-    const bytes =
+    const distinct =
       first === origin
         ? original
         : join(original, customSection("rtld.origin", text(digest(relative(this.root, origin)))));
-    return { path: this.cache.put(digest(bytes), name, bytes), bytes };
+    const bytes = preparer?.prepare(distinct) ?? distinct;
+    return { path: this.cache.put(digest(bytes), preparer ? preparedName(name) : name, bytes), bytes };
   }
 
   get corePath(): string {
     return packagePath("dist/core.wasm");
   }
 
-  #library(name: string, bytes: Uint8Array): Library {
+  #library(name: string, bytes: Uint8Array, isPrepared: boolean): Library {
     return {
       name,
       // threads/ repeats the names of other libraries, and a bundler may be set to add no hash to a file's
       // name. So the directory becomes part of the name.
-      file: this.cache.put(digest(bytes), name.replace("/", "-"), bytes),
+      file: this.cache.put(digest(bytes), (isPrepared ? preparedName(name) : name).replace("/", "-"), bytes),
       integrity: integrityOf(bytes),
     };
   }
 
   #whole(names: string[]): Library[] {
-    return names.map((name) => this.#library(name, readLibrary(name)));
+    return names.map((name) => {
+      const isPrepared = isFile(`${LIBRARIES}/${name}.wasm`);
+      return this.#library(name, readLibrary(isPrepared ? `${name}.wasm` : name), isPrepared);
+    });
   }
 
   /** Like `trim`, but with every library whole, for a bundle that may be sent any object. */
@@ -159,7 +170,8 @@ export class Project {
     const { trimLibc } = this.options;
     const keep = typeof trimLibc === "object" ? trimLibc.keep : [];
     const libraries = await trimLibraries(demands, keep, this.cache);
-    return libraries.map(({ name, bytes }) => this.#library(name, bytes));
+    const tools = await this.#tools();
+    return libraries.map(({ name, bytes }) => this.#library(name, tools.prepare(bytes), true));
   }
 
   /**

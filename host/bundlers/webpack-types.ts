@@ -17,7 +17,11 @@ interface Compilation {
 export interface Compiler {
   context: string;
   webpack: { version: string };
-  options: { module: { rules: unknown[] } };
+  options: {
+    target?: unknown;
+    output: { assetModuleFilename?: unknown };
+    module: { rules: unknown[]; generator?: { asset?: { filename?: unknown } } };
+  };
   hooks: {
     finishMake: { tapPromise(name: string, work: (compilation: Compilation) => Promise<void>): void };
   };

@@ -3,8 +3,10 @@
 import type { Compiled } from "../runtime/compiled.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Modules } from "../runtime/modules.js";
-import type { WasmFile } from "../wasm/file.js";
+import { Names } from "../wasm/codes.js";
+import { WasmFile } from "../wasm/file.js";
 import { originalOffset } from "../wasm/offsets.js";
+import { orNull } from "./damage.js";
 
 /** An object whose code may be in the trace. */
 export interface Suspect extends Omit<Compiled, "bytes"> {
@@ -36,12 +38,30 @@ export function functionAt({ bodies, functionTypes }: WasmFile, offset: number):
   return found < 0 ? null : functionTypes.length - bodies.length + found;
 }
 
-/** V8 puts the module's name in a URL, and every engine puts it before the function's name. */
-export function isNamedIn({ path }: Suspect, { text }: Site): boolean {
-  const name = path.replace(/.*[\\/]/, "");
+const moduleNames = new WeakMap<WebAssembly.Module, string | null>();
+
+/** The name that the core gave the module. It is its file's, unless a bundler has renamed a shipped library. */
+function moduleNameOf({ module, bytes, precompiled }: Suspect): string | null {
+  const read = () => {
+    for (const { type, body } of new WasmFile(bytes).read("name").records())
+      if (type === Names.Module) return body.name();
+    return null;
+  };
+  if (!moduleNames.has(module)) moduleNames.set(module, precompiled ? null : orNull(read));
+  return moduleNames.get(module) ?? null;
+}
+
+/**
+ * V8 puts the module's name in a URL, and every engine puts it before the function's name. A module that was compiled
+ * as it arrived is known by its own URL.
+ */
+export function isNamedIn(suspect: Suspect, { text }: Site): boolean {
+  const file = suspect.path.replace(/.*[\\/]/, "");
+  const name = moduleNameOf(suspect) ?? file;
   const start = text.replace(/^\s*at /, "");
   return (
     text.includes(`wasm://wasm/${name}-`) ||
+    [":", "?", ".wasm"].some((end) => text.includes(`/${file}${end}`)) ||
     (!text.includes("wasm://wasm/") && start.startsWith(`${name}.`)) ||
     start.startsWith(`${name} (`)
   );

@@ -1,7 +1,7 @@
 // Objects that come from a bundler: renamed, with a list of their dependencies, or as data: URLs.
 
 import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
-import { locationText } from "../api/settings.js";
+import { isMetered, locationText, type Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
 import { PinnedFile } from "../core/protocol.js";
 import { Miss } from "../platform/miss.js";
@@ -15,14 +15,15 @@ import { type Maybe, then } from "../support/steps.js";
 export class Bundled {
   /** Maps an object's path to the other files that loading it will need. */
   readonly #followers = new Map<string, string[]>();
+  /** The hashes of files that have been read, so that one which was prefetched needs no waiting. */
+  readonly #hashes = new WeakMap<Uint8Array, string>();
   readonly #asked = new Set<string>();
 
   constructor(
     private readonly platform: Platform,
     private readonly core: Core,
     private readonly isInMemory: (path: string) => boolean,
-    /** With threads, the core may ask for other builds of the default directory's libraries. */
-    private readonly hasThreads: boolean,
+    private readonly settings: Settings,
   ) {}
 
   /** Tells the core of the files that a location lists. */
@@ -46,7 +47,9 @@ export class Bundled {
       };
       core.enter((exports) => exports.pinFile(core.write(PinnedFile, file)));
     }
-    const isWanted = ({ deferred, integrity }: BundledFile) => !deferred && (integrity || !this.hasThreads);
+    // With threads, the core may ask for other builds of the default directory's libraries.
+    const isWanted = ({ deferred, integrity }: BundledFile) =>
+      !deferred && (integrity || !this.settings.threads);
     this.#followers.set(
       paths[0],
       paths.filter((_, index) => isWanted(files[index])),
@@ -56,19 +59,24 @@ export class Bundled {
   /**
    * A file that a bundle lists is trusted, so it may lie outside `allow`, but it must match its build's hash.
    */
-  read(request: ReadRequest): Maybe<FoundFile> {
-    const { platform, core } = this;
+  read(plain: ReadRequest): Maybe<FoundFile> {
+    const { platform, core, settings } = this;
+    // A build prepares its files for the edits that most processes make.
+    const streams = !(plain.prefetch || settings.threads || settings.restorable || isMetered(settings));
+    const request = { ...plain, streams };
     const integrity = core.enter((exports) => {
       const pin = exports.pinnedHash(core.string(request.path));
       if (pin) return core.text(pin);
       return platform.assets.integrity?.[platform.libraryAt(request.path) ?? ""];
     });
-    if (!integrity) return platform.read(request);
+    if (!integrity)
+      return platform.read(platform.networked && platform.libraryAt(plain.path) ? request : plain);
     const found = platform.read({ ...request, confinement: null });
     this.#asked.add(request.path);
     if (platform.networked && request.canWait) this.#readAhead(request);
     const check = (file: FoundFile) =>
-      then(platform.sha256(file.bytes), (hash) => {
+      then(this.#hashOf(file.bytes, request.canWait), (hash) => {
+        this.#hashes.set(file.bytes, hash);
         if (`sha256-${hash}` === integrity) return { ...file, isBundled: true };
         throw new Miss(
           "DENIED",
@@ -77,6 +85,13 @@ export class Bundled {
         );
       });
     return then(found, check);
+  }
+
+  #hashOf(bytes: Uint8Array, canWait: boolean): Maybe<string> {
+    const hash = this.#hashes.get(bytes) ?? this.platform.sha256(bytes, canWait);
+    if (canWait || typeof hash === "string") return hash;
+    hash.catch(() => {});
+    throw new Miss("WOULD_BLOCK", "the code that checks its hash has not been fetched yet");
   }
 
   /**

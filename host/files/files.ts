@@ -13,6 +13,7 @@ import { expect } from "../support/checks.js";
 import { isA } from "../support/kinds.js";
 import { type Maybe, then } from "../support/steps.js";
 import { isWasm } from "../wasm/header.js";
+import { recover } from "../wasm/prepared.js";
 import { Bundled, inlineBytes, inlineName } from "./bundled.js";
 import type { Candidate } from "./candidate.js";
 import type { GuestFiles } from "./guest-files.js";
@@ -66,7 +67,7 @@ export class Files {
       running(name: string): Candidate | undefined;
     },
   ) {
-    this.#bundled = new Bundled(platform, core, (path) => this.inMemory(path) !== null, settings.threads);
+    this.#bundled = new Bundled(platform, core, (path) => this.inMemory(path) !== null, settings);
     this.#packed = new Packed(platform, core);
     for (const [key, file] of Object.entries(given)) {
       checkFile(file);
@@ -143,7 +144,9 @@ export class Files {
     const found = file
       ? this.#fromMemory(path, file)
       : this.#bundled.read({ ...options, ...limit, path, isDefault, confinement: confinement() });
-    return then(found, (result) => {
+    return then(found, (whole: FoundFile & Pick<Candidate, "module">) => {
+      const prepared = whole.module ? null : recover(whole.bytes);
+      const result = prepared ? { ...whole, bytes: prepared.original, prepared } : whole;
       // The core's error would reveal what kind of file this is, which a confined guest must not learn.
       if (!byHost && this.settings.allow && !isLoadable(result.bytes))
         throw new Miss("BAD_OBJECT", "it is not a WebAssembly module", true);
@@ -153,7 +156,7 @@ export class Files {
         if (options.prefetch && !WebAssembly.validate(result.bytes as BufferSource)) this.#unproven.add(task);
       }
       this.verifier?.check([request.name, path], result, file !== null);
-      const size = result.bytes.length;
+      const size = whole.bytes.length;
       options.onProgress?.({ location: path, loaded: size, total: size });
       return { ...result, path, guestPath: guest?.pathOf(result.realPath) };
     });

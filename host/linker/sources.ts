@@ -29,7 +29,7 @@ export async function openContents(
   const { platform, operations } = route;
   const name = nameOf(contents);
   const bytes = await bytesOf(contents, name, await operations.fileSizeLimit(), options, route.waiters());
-  const hash = await platform.sha256(bytes);
+  const hash = await platform.sha256(bytes, true);
   const location = `./bytes-${hash.replace(/\W/g, "").slice(0, 24)}/${name}`;
   const files = made.get(route) ?? new Map<string, Uses>();
   const uses = files.get(location) ?? { loads: 0, handles: new Set() };

@@ -13,7 +13,11 @@ export const BUNDLER_FIX = "with a bundler, add its plugin, such as wasm-rtld/es
  */
 export function assetsFrom(locate: () => Assets): Assets {
   try {
-    return locate();
+    const assets = locate();
+    // Next.js gives a URL without its origin.
+    for (const [name, url] of Object.entries(assets.urls))
+      if (url.startsWith("/") && globalThis.location) assets.urls[name] = globalThis.location.origin + url;
+    return assets;
   } catch {
     return { urls: {} };
   }

@@ -18,6 +18,8 @@ export interface FoundFile {
   /** Where it is after links and redirects. */
   realPath: string;
   bytes: Uint8Array;
+  /** What the engine makes of the bytes, if it has been compiling them as they arrived. Null if it rejects them. */
+  streamed?: Promise<WebAssembly.Module | null>;
   /** Whether a bundle lists the file, and it has the hash that the build gave it. */
   isBundled?: boolean;
 }
@@ -35,6 +37,8 @@ export interface ReadRequest extends LoadOptions {
   canWait: boolean;
   /** The path is a guess in the default directory, where only the package's own libraries count. */
   isDefault?: boolean;
+  /** The file is likely to be a prepared one that suits the process, so compiling may start before it has arrived. */
+  streams?: boolean;
   /** Keeps what is found, and what is not, for a later read that cannot wait. */
   prefetch?: boolean;
   /** Reads the file's current contents, which also replace any copy that a prefetch has kept. */
@@ -96,8 +100,8 @@ export interface Platform extends Locator {
   cxxNames(): typeof CxxNames | null;
   /** It never rejects, since an object loads without that code. */
   fetchCxxNames?(): Promise<void>;
-  /** The SHA-256 of the bytes, in base64. It gives a promise only if a page has yet to fetch the code. */
-  sha256(bytes: Uint8Array): Maybe<string>;
+  /** The SHA-256 of the bytes, in base64. Without `canWait`, it gives a promise only if a page has yet to fetch the code. */
+  sha256(bytes: Uint8Array, canWait?: boolean): Maybe<string>;
   /** Whether two runs of bytes, of one length and aligned to 4 bytes, are the same. */
   equal(left: Uint8Array, right: Uint8Array): boolean;
   /** Has `task` run if the host's process exits before the returned function is called. */

@@ -77,7 +77,7 @@ async function read(platform: Platform, { url, integrity }: ShippedFile): Promis
       checkSize() {},
       confinement: null,
     });
-    if (`sha256-${await platform.sha256(bytes)}` === integrity) return bytes;
+    if (`sha256-${await platform.sha256(bytes, true)}` === integrity) return bytes;
     throw new Miss("DENIED", `it fails its integrity check: the bundle was built with ${integrity}`);
   } catch (error) {
     throw error instanceof Miss ? new DlError(error.code, `cannot read ${path}: ${error.reason}`) : error;
@@ -102,10 +102,14 @@ function rebuild(
   const loadables = states.map(({ id }, index): [number, Loadable] => {
     const { path } = known.objects[BUILT_IN_OBJECTS + index].source;
     const file = files[index];
-    const bytes = modules.holding(file, () => core.enter(() => modules.rewrite(core, 0, id)));
+    const rewritten = modules.holding(file, () => core.enter(() => modules.rewrite(core, 0, id)));
     return [
       id,
-      { file, module: modules.compile(path, file, bytes, false) as WebAssembly.Module, precompiled: false },
+      {
+        file,
+        module: modules.compile(path, file, rewritten, false) as WebAssembly.Module,
+        precompiled: false,
+      },
     ];
   });
   keepingData(thread, states, () => thread.follower.catchUp(new Map(loadables)));

@@ -209,10 +209,10 @@ export class Interpreter {
     status.peers.receive();
     const given = files.inMemory(path);
     if (given && "module" in given) return { file, module: given.module, precompiled: true };
-    const bytes = modules.holding(file, () => core.enter(() => modules.rewrite(core, 0, id)));
+    const rewritten = modules.holding(file, () => core.enter(() => modules.rewrite(core, 0, id)));
     return {
       file,
-      module: modules.compile(path, file, bytes, false) as WebAssembly.Module,
+      module: modules.compile(path, file, rewritten, false) as WebAssembly.Module,
       precompiled: false,
     };
   }

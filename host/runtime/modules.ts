@@ -2,6 +2,7 @@ import type { Settings } from "../api/settings.js";
 import type { Core } from "../core/core.js";
 import { Edit } from "../core/protocol.js";
 import { listOf } from "../core/shapes.js";
+import type { Candidate } from "../files/candidate.js";
 import { equal } from "../support/bytes.js";
 import { DlError, messageOf } from "../support/errors.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
@@ -29,6 +30,13 @@ export interface Loadable {
 
 /** Gives the module that was compiled ahead of time from these bytes, or throws. */
 export type Ahead = (bytes: Bytes) => WebAssembly.Module;
+
+/** A file with the core's edits made. */
+export interface Rewritten {
+  bytes: Bytes;
+  /** The same, but for its name, as the engine is compiling it already. */
+  streamed?: Candidate["streamed"];
+}
 
 interface Parts {
   settings: Settings;
@@ -93,26 +101,31 @@ export class Modules {
   }
 
   /** The file that was passed to `holding`, with the core's edits made. */
-  rewrite(core: Core, task: number, object: number): Bytes {
+  rewrite(core: Core, task: number, object: number, found?: Candidate): Rewritten {
     if (core.exports.isStackExposed(task)) this.exposeStack();
-    const edits = core.exports.edits(task, object, this.#demand.exposedStack, canSuspend);
-    return edited(this.file, core.read(listOf(Edit), edits));
+    // A provider may have changed the file since it was recovered.
+    const prepared = found?.streamed && found.prepared?.original === this.file ? found.prepared : null;
+    // A prepared file is the same for every engine, so it has the exports that only JSPI needs.
+    const list = core.exports.edits(task, object, this.#demand.exposedStack, canSuspend || prepared !== null);
+    const edits = core.read(listOf(Edit), list);
+    const fits = prepared?.isMadeBy(edits.filter(({ isLabel }) => !isLabel));
+    return { bytes: edited(this.file, edits), streamed: fits ? found?.streamed : undefined };
   }
 
-  /** Makes the host's rewrites, and compiles. `bytes` is `file` with the core's edits. */
+  /** Makes the host's rewrites, and compiles. */
   compile(
     path: string,
     file: Uint8Array,
-    bytes: Bytes,
+    source: Rewritten,
     canWait: boolean,
     ahead?: Ahead,
   ): Maybe<WebAssembly.Module> {
+    const { bytes } = source;
     const own = this.cache.find(path, bytes);
     if (own) return this.add(own);
     // The key only picks a candidate, whose bytes are then compared. So a first load pays for no hash.
     const key = `${keyOfRewrites(this.#demand)} ${bytes.length} ${path.replace(/.*[\\/]/, "")}`;
-    const rewritten = () =>
-      this.#compileNew(path, file, bytes, canWait && bytes.length >= WORTH_A_THREAD, ahead);
+    const rewritten = () => this.#compileNew(path, file, source, canWait, ahead);
     const ready = canWait ? loadRewrites(this.#demand) : null;
     return then(
       then(ready, () => realm.find(key, bytes) ?? rewritten()),
@@ -128,18 +141,20 @@ export class Modules {
   #compileNew(
     path: string,
     file: Uint8Array,
-    bytes: Bytes,
-    inParallel: boolean,
+    { bytes, streamed }: Rewritten,
+    canWait: boolean,
     ahead?: Ahead,
   ): Maybe<Compiled> {
     return attempt(
       () => {
         const { bytes: final, offsets } = applyRewrites(this.#demand, bytes, file);
-        const compiling = ahead
-          ? ahead(final)
-          : inParallel
+        const compile = () => {
+          if (ahead) return ahead(final);
+          return canWait && bytes.length >= WORTH_A_THREAD
             ? this.#compileOnce(path, final)
             : new WebAssembly.Module(final);
+        };
+        const compiling = then(canWait && final === bytes ? streamed : null, (module) => module ?? compile());
         return then(compiling, (module) => ({ path, bytes, module, offsets }));
       },
       (error) => {

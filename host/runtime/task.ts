@@ -231,7 +231,7 @@ class Task {
     if (this.#over) return;
     const ahead = found.module && this.parts.meter?.ahead(found.module);
     const module = ahead ? undefined : found.module;
-    const [object, bytes] = modules.holding(file, () =>
+    const [object, rewritten] = modules.holding(file, () =>
       core.enter((exports) => {
         const id = exports.found(
           this.id,
@@ -242,15 +242,16 @@ class Task {
           file.length,
           !!module,
         );
-        return [id, id && !module ? modules.rewrite(core, this.id, id) : null] as const;
+        return [id, id && !module ? modules.rewrite(core, this.id, id, found) : null] as const;
       }),
     );
     if (!object) return;
     const { canWait, signal } = this.options;
+    const bytes = rewritten?.bytes;
     const loadable = { file, original: found.original, precompiled: !bytes };
     if (bytes && bytes.length < file.length && this.parts.files.inMemory(path)) this.#borrowed.push(loadable);
     const compile = () =>
-      bytes ? modules.compile(path, file, bytes, canWait, ahead) : (module as WebAssembly.Module);
+      rewritten ? modules.compile(path, file, rewritten, canWait, ahead) : (module as WebAssembly.Module);
     // A task can be cancelled only while it waits. So with an `AbortSignal`, the load of a large file always does.
     const pause = canWait && signal && file.length >= WORTH_A_THREAD ? Promise.resolve() : null;
     const awaited = this.#fetchCxxNames(object) ?? pause;

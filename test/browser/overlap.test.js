@@ -40,7 +40,7 @@ describeInBrowser("in a browser", () => {
       expect(requests.filter((url) => /common|libc\.so/.test(url)).sort()).toEqual([
         "/lib/common.so",
         "/lib/libc.so",
-        "/pkg/lib/libc.so",
+        "/pkg/lib/libc.so.wasm",
       ]);
     });
   });

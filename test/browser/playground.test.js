@@ -62,7 +62,7 @@ describeInBrowser("the playground", () => {
 
   test("brings in libc++.so only for the filter in C++", async () => {
     const { page, requests, act, first } = await visit();
-    expect(requests).not.toContain("/demo/lib/libcxx.so");
+    expect(requests).not.toContain("/demo/lib/libc++.so");
     const { loaded, picture, problems } = await act(() =>
       page.getByRole("switch", { name: "libposter.so" }).check(),
     );

@@ -128,10 +128,10 @@ describeInBrowser("POSIX threads and C++", () => {
     expect(await outcome("fail")).toMatchObject({ name: "CxxError", message: "char const*: no" });
     expect(await evaluate(() => call(linker, plugin, "uncaught"))).toBe(0);
     expect(await outcome("leave")).toMatchObject({ name: "ExitError" });
-    expect(requests.filter((path) => path.endsWith(".so")).sort()).toEqual([
+    expect(requests.filter((path) => path.includes(".so")).sort()).toEqual([
       "/libplugin.so",
-      "/pkg/lib/libc++.so",
-      "/pkg/lib/libc.so",
+      "/pkg/lib/libc++.so.wasm",
+      "/pkg/lib/libc.so.wasm",
     ]);
   });
 });

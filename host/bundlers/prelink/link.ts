@@ -91,7 +91,7 @@ async function recordingProcess(platform: Platform, options: LinkerOptions) {
   // The engine that runs the build may lack features that the page's has, so it compiles no object.
   const rewritten = new Map<string, Uint8Array>();
   const empty = new WebAssembly.Module(join(HEADER));
-  real.modules.compile = (path, _file, bytes) => rewritten.set(path, bytes) && empty;
+  real.modules.compile = (path, _file, { bytes }) => rewritten.set(path, bytes) && empty;
   // No code runs, so there is nothing to flush.
   real.flusher.schedule = () => {};
   const follower = new Follower({ ...real, interpreter: recorder });

@@ -38,7 +38,7 @@ function failure(path: string, error: unknown): Miss {
 }
 
 export async function download(
-  { path, signal, confinement, isRepeat, checkSize, onProgress }: DownloadRequest,
+  { path, signal, confinement, isRepeat, checkSize, onProgress, streams }: DownloadRequest,
   check: (url: string) => void,
   wantsProgress = onProgress !== undefined,
 ): Promise<FoundFile> {
@@ -56,9 +56,13 @@ export async function download(
   const { headers } = response;
   let total = (!headers.has("content-encoding") && Number(headers.get("content-length"))) || null;
   checkSize(total ?? 0);
+  // A browser caches code only for a response that it has fetched itself. Stack traces then name the module by
+  // its URL, which must therefore be the one that was asked for.
+  const mayStream = streams && !response.redirected && headers.get("content-type") === "application/wasm";
+  const streamed = mayStream ? WebAssembly.compileStreaming(response.clone()).catch(() => null) : undefined;
   // Only on its own origin can a page trust the length. Reading the body in one piece is then safe, and quicker.
   if (total && response.type === "basic" && !wantsProgress)
-    return { realPath, bytes: new Uint8Array(await response.arrayBuffer().catch(fail)) };
+    return { realPath, streamed, bytes: new Uint8Array(await response.arrayBuffer().catch(fail)) };
   const reader = response.body?.getReader();
   const parts: Uint8Array[] = [];
   for (let loaded = 0; reader; ) {
@@ -72,7 +76,7 @@ export async function download(
     if (total && loaded > total) total = null;
     if (loaded !== total) onProgress?.({ location: path, loaded, total });
   }
-  return { realPath, bytes: concatenate(parts) };
+  return { realPath, streamed, bytes: concatenate(parts) };
 }
 
 /** A synchronous download, which only a worker can make. It cannot refuse a redirect. */

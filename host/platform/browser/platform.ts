@@ -63,7 +63,11 @@ export function browserPlatform(
     processors: () => navigator.hardwareConcurrency || 1,
     sharingProblem: globalThis.crossOriginIsolated ? null : SHARING_PROBLEM,
     assets,
-    coreBytes: () => assetBytes(assets, "core.wasm"),
+    async coreBytes() {
+      // A worker can fetch a bundled file without waiting, and must then check its hash at once.
+      const hashing = blocking && assets.integrity && sha256(new Uint8Array());
+      return (await Promise.all([assetBytes(assets, "core.wasm"), hashing]))[0];
+    },
     sha256,
     equal,
     packReader,

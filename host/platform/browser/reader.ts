@@ -52,8 +52,8 @@ export function createReader(
   };
 }
 
-function accept({ realPath, bytes }: FoundFile): FoundFile {
-  if (isHtml(bytes)) throw new Miss("NOT_FOUND", "the server sent an HTML page");
+function accept(file: FoundFile): FoundFile {
+  if (isHtml(file.bytes)) throw new Miss("NOT_FOUND", "the server sent an HTML page");
   // Slashes in a query are escaped, because the core uses everything before the last slash as $ORIGIN.
-  return { realPath: realPath.replace(/\?.*/, (query) => query.replaceAll("/", "%2F")), bytes };
+  return { ...file, realPath: file.realPath.replace(/\?.*/, (query) => query.replaceAll("/", "%2F")) };
 }

@@ -1,4 +1,18 @@
-// Web Crypto cannot serve `dlopenSync` or a guest's `dlopen`, since it only works asynchronously.
-import { sha256 as digest } from "@noble/hashes/sha2.js";
+import { part } from "../../support/parts.js";
+import { type Maybe, then } from "../../support/steps.js";
 
-export const sha256 = (bytes: Uint8Array): string => btoa(String.fromCharCode(...digest(bytes)));
+let library: typeof import("./sha256-library.js") | undefined;
+
+const base64 = (digest: Uint8Array) => btoa(String.fromCharCode(...digest));
+
+/** Web Crypto only works asynchronously, and only on a secure page. Anything else has a library fetched. */
+export function sha256(bytes: Uint8Array, canWait = false): Maybe<string> {
+  if (canWait && globalThis.crypto?.subtle)
+    return crypto.subtle
+      .digest("SHA-256", bytes as BufferSource)
+      .then((hash) => base64(new Uint8Array(hash)));
+  return then(library ?? part("SHA-256", import("./sha256-library.js")), (code) => {
+    library = code;
+    return base64(code.sha256(bytes));
+  });
+}

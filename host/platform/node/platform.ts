@@ -12,6 +12,7 @@ import { BUNDLER_FIX, nameIn, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { read } from "./disk.js";
 import { beforeExit } from "./exit.js";
+import { onDisk } from "./installed.js";
 import { open } from "./open.js";
 import { followLinks, locate } from "./paths.js";
 import { output, standardInput } from "./stdio.js";
@@ -38,7 +39,8 @@ function librariesOf(assets: Assets): ReturnType<typeof withLibraries> {
   return { ...files, defaultDirectory, libraryAt };
 }
 
-export function nodePlatform(assets: Assets): Platform {
+export function nodePlatform(given: Assets): Platform {
+  const assets = onDisk(given);
   return {
     workingDirectory: () => process.cwd(),
     assets,

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import type { LinkerOptions } from "../../api/options.js";
 import { settingsOf } from "../../api/settings.js";
-import { Description, SurveyReport, type ToolExports } from "../../core/protocol.js";
+import { Description, Edit, SurveyReport, type ToolExports } from "../../core/protocol.js";
 import { listOf, text } from "../../core/shapes.js";
 import { STANDARD } from "../../linker/standard.js";
 import { createProcess } from "../../linker/start.js";
@@ -12,6 +12,7 @@ import { servicesOf } from "../../runtime/services.js";
 import type { Thread } from "../../runtime/thread.js";
 import { DlError } from "../../support/errors.js";
 import { settle } from "../../support/steps.js";
+import { prepare, recover } from "../../wasm/prepared.js";
 import { escapeName } from "../terminal.js";
 
 /** The linker's own parser, search and binding, in a process that never compiles an object. */
@@ -38,7 +39,8 @@ export class Tools {
   }
 
   /** `label` is what an error calls the file. */
-  describe(bytes: Uint8Array, label: string): Description {
+  describe(file: Uint8Array, label: string): Description {
+    const bytes = recover(file)?.original ?? file;
     try {
       return this.#ask(bytes, (tools) =>
         this.thread.core.read(Description, tools.describeFile(bytes.length)),
@@ -47,6 +49,18 @@ export class Tools {
       if (!(error instanceof DlError)) throw error;
       throw new DlError(error.code, `${escapeName(label)}: ${error.message}`);
     }
+  }
+
+  /** The object as a browser can compile it while it arrives: see wasm/prepared.ts. `describe` must accept it. */
+  prepare(file: Uint8Array): Uint8Array {
+    const bytes = recover(file)?.original ?? file;
+    return this.#ask(bytes, (tools) => {
+      const edits = this.thread.core.read(listOf(Edit), tools.usualEdits(bytes.length));
+      return prepare(
+        bytes,
+        edits.filter(({ isLabel }) => !isLabel),
+      );
+    });
   }
 
   /** The paths at which an object would look for a dependency, in order. */
