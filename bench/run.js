@@ -63,6 +63,19 @@ const sections = {
           row(`${title} in ${browser}, ${cache}`, ms, field(samples, cache));
       }
   },
+  async pages() {
+    const { BROWSERS } = await import("./browser/driver.js");
+    const { buildPages, LINKS, samplePage } = await import("./browser/pages.js");
+    const pages = await buildPages();
+    for (const browser of process.env.BROWSERS?.split(",") ?? Object.keys(BROWSERS))
+      for (const link of Object.keys(LINKS)) {
+        const side = (name) => () => samplePage(browser, pages[name], link);
+        const samples = await measure({ ours: side("ours"), peer: side("peer") });
+        for (const cache of ["cold", "warm"])
+          row(`A prelinked page in ${browser}, on ${link}, ${cache}`, ms, field(samples, cache));
+        if (link === "loopback") row("What it fetches, gzipped", kilobytes, field(samples, "bytes"));
+      }
+  },
   async dlsym() {
     const side = (name, count, calls) => ["load", "lookUp", name, count, fixtures.provider(count), calls];
     const cases = {
@@ -254,5 +267,5 @@ console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`)
 heading();
 const wanted = process.argv.slice(2);
 // The browsers are not npm's to install, so they are measured only when asked for.
-const usual = Object.keys(sections).filter((name) => name !== "browsers");
+const usual = Object.keys(sections).filter((name) => !["browsers", "pages"].includes(name));
 for (const name of wanted.length > 0 ? wanted : usual) await sections[name]();

@@ -49,18 +49,23 @@ const escapeControls = {
   },
 };
 
-/** Turns each private member into a plain one. "$" takes the place of "#", so source maps hold. */
-const plainFields = {
+/** Turns each private member into a plain one. By default "$" takes the place of "#", so source maps hold. */
+const plainFields = (rename = (name) => `$${name}`) => ({
   name: "plain-fields",
   transform(source, id) {
     if (!id.startsWith(resolve("host"))) return null;
     const names = [];
     new Visitor({ PrivateIdentifier: (node) => names.push(node) }).visit(parseSync(id, source).program);
     for (const { start, end, name } of names.sort((a, b) => b.start - a.start))
-      source = `${source.slice(0, start)}$${name}${source.slice(end)}`;
+      source = source.slice(0, start) + rename(name) + source.slice(end);
     return { code: source, map: null };
   },
-};
+});
+
+function shortNames() {
+  const names = [];
+  return (name) => `_${(names.includes(name) ? names.indexOf(name) : names.push(name) - 1).toString(36)}`;
+}
 
 /** `chunks` gives files that go together, with all that they import. Unlisted files are split by who uses them. */
 function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...options }) {
@@ -143,7 +148,7 @@ export async function bundleForNode() {
   // Each process and each sandbox parses the script, and keeps its text. The names stay, for stack traces.
   const output = { minify: { mangle: false, compress: false } };
   // For each class with private fields the engine compiles one more function, which shows in a first linker.
-  const plugins = [plainFields];
+  const plugins = [plainFields()];
   const options = { platform: "node", external: isPackage, plugins, output };
   const entries = entriesFor("node");
   await bundle("dist/node", entries, {
@@ -242,7 +247,12 @@ async function bundleForBundlers({ index, ...entries }, chunks, output) {
   const some = (test) => Object.fromEntries(Object.entries(entries).filter(([name]) => test(name)));
   const common = "host/entries/index.ts";
   await bundle(dir, "host/support/errors.ts", { output });
-  await bundle(dir, some(isOfPlayer), { apart, output: { ...output, chunkFileNames: "player-[name].js" } });
+  await bundle(dir, some(isOfPlayer), {
+    apart,
+    // A bundler that builds for older browsers would turn each use of a private member into a call.
+    plugins: [plainFields(shortNames())],
+    output: { ...output, sourcemap: false, chunkFileNames: "player-[name].js" },
+  });
   const linker = { ...some((name) => !isOfPlayer(name)), whole: index, common };
   const files = (await bundle(dir, linker, { apart, chunks: { common: [common], ...chunks }, output }))
     .output;

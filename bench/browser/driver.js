@@ -37,18 +37,23 @@ export const BROWSERS = {
 export async function sampleIn(browser, work, side, files) {
   const urls = files.map((path) => ["file", `/${relative(ROOT, path)}`]);
   const query = new URLSearchParams([["work", work], ["side", side], ...urls]);
-  const server = createServer(answer).listen(0, "127.0.0.1");
+  return visit(browser, `/?${query}`, answer);
+}
+
+/** Opens a page of a server that `serve` answers for, and gives what the server emits as "result". */
+export async function visit(browser, page, serve) {
+  const server = createServer(serve).listen(0, "127.0.0.1");
   await once(server, "listening");
   const { port } = server.address();
   const profile = mkdtempSync(join(tmpdir(), "wasm-rtld-bench-"));
   const [path, args] = BROWSERS[browser](profile, port);
   // The command may only start the browser, so it gets a process group, and that is what is ended.
   const options = { stdio: "ignore", detached: true, env: { ...process.env, HOME: profile } };
-  const child = spawn(path, [...args, `http://127.0.0.1:${port}/?${query}`], options);
+  const child = spawn(path, [...args, `http://127.0.0.1:${port}${page}`], options);
   const closed = once(child, "close");
   try {
     const [result] = await once(server, "result", { signal: AbortSignal.timeout(60_000) });
-    if (result.error) throw new Error(`${browser}, ${side}: ${result.error}`);
+    if (result.error) throw new Error(`${browser}, ${page}: ${result.error}`);
     return result;
   } finally {
     process.kill(-child.pid);

@@ -1,6 +1,5 @@
 // Typed functions and callbacks in a prelinked process. The conversions are the linker's own, in host/ffi/.
 
-import { FUNCTIONS_EXPORT } from "../../abi/protocol.js";
 import { type Binding, converting } from "../ffi/call.js";
 import { stringsOf } from "../ffi/heap.js";
 import { checkImplementation } from "../ffi/host-function.js";
@@ -13,8 +12,10 @@ import type { WasmFunction } from "../runtime/instance.js";
 import { Keeper } from "../runtime/keeper.js";
 import { disposable } from "../support/disposal.js";
 import { DlError } from "../support/errors.js";
-import { assemble } from "../wasm/assemble.js";
-import { spell } from "../wasm/signature.js";
+import { Kind, SectionId } from "../wasm/codes.js";
+import { join, section } from "../wasm/encode.js";
+import { HEADER } from "../wasm/header.js";
+import { functionType, spell } from "../wasm/signature.js";
 import type { Heir, Process } from "./process.js";
 
 /** As in the core, a disposed callback's slot is reused only after this many more, so that a stale pointer traps. */
@@ -22,11 +23,23 @@ export const MOST_RETIRED = 1024;
 
 const wrappers: Record<string, WebAssembly.Module> = {};
 
-/** As `Glue.wrap`, without the rest of that class. The engine refuses a wasm function of another type. */
+/**
+ * Makes a function fit for a table, as `Glue.wrap` does with more code: a module imports it and exports it again.
+ * The engine refuses a wasm function of another type.
+ */
 function wrap(type: string, target: unknown): WasmFunction {
-  wrappers[type] ??= new WebAssembly.Module(assemble([type], [], [0]));
-  const { exports } = new WebAssembly.Instance(wrappers[type], { "": [target] as never });
-  return (exports[FUNCTIONS_EXPORT] as WebAssembly.Table).get(0);
+  // All names are empty, and each section has one entry.
+  wrappers[type] ??= new WebAssembly.Module(
+    join(
+      HEADER,
+      section(SectionId.Type, 1, functionType(type)),
+      section(SectionId.Import, 1, 0, 0, Kind.Function, 0),
+      section(SectionId.Export, 1, 0, Kind.Function, 0),
+    ),
+  );
+  return new WebAssembly.Instance(wrappers[type], { "": { "": target as never } }).exports[
+    ""
+  ] as WasmFunction;
 }
 
 /** `takeOver` fetches the linker, which alone can suspend a call. */

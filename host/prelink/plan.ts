@@ -43,7 +43,7 @@ export interface Plan {
   symbols: Record<string, [...Exported, type: string]>;
   /** The host functions that the objects import. */
   wanted: [module: string, name: string, type: string][];
-  /** The other imports, apart from those in `symbols`. A host function of such a name would change the link. */
+  /** The other functions that they import. A host function of such a name would change the link. */
   settled: string[];
   flushers: Exported[];
   /** The guest's `malloc` and `free`, if it has them. */

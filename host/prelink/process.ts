@@ -1,7 +1,7 @@
 // The process of a prelinked page: the parts of a thread that typed calls need, for a process that has one
 // thread, never suspends a call and never loads anything. The linker has the same parts in host/runtime/.
 
-import { FUNCTIONS_EXPORT } from "../../abi/protocol.js";
+import { FUNCTIONS_EXPORT, PAGE_SIZE } from "../../abi/protocol.js";
 import type { Implemented } from "../ffi/implement.js";
 import type { CallHeap } from "../ffi/load.js";
 import type { Prototype } from "../ffi/shapes.js";
@@ -9,9 +9,9 @@ import type { Platform } from "../platform/platform.js";
 import type { Provider } from "../providers/provider.js";
 import type { Fiber } from "../runtime/calls.js";
 import type { WasmFunction } from "../runtime/instance.js";
-import { newMemory, Space } from "../runtime/space.js";
+import { Space } from "../runtime/space.js";
 import type { DlError } from "../support/errors.js";
-import { createArena } from "./arena.js";
+import { createArena, noRoom } from "./arena.js";
 import type { StartOptions } from "./interface.js";
 import type { Command, Exported, Plan, Supplied } from "./plan.js";
 
@@ -58,7 +58,7 @@ export function createProcess(
   platform: Pick<Platform, "beforeExit">,
 ) {
   const { pages, slots, stack } = plan;
-  const space = new Space(newMemory({ initial: pages[0], maximum: pages[1] }));
+  const space = new Space(memoryOf(pages));
   const stackPointer = new WebAssembly.Global({ value: "i32", mutable: true }, stack[0]);
   /** Each object's exports, by its id. */
   const exports: WebAssembly.Exports[] = [];
@@ -138,4 +138,12 @@ export function createProcess(
       return error;
     },
   };
+}
+
+function memoryOf([initial, maximum]: Plan["pages"]): WebAssembly.Memory {
+  try {
+    return new WebAssembly.Memory({ initial, maximum });
+  } catch {
+    throw noRoom(initial * PAGE_SIZE);
+  }
 }

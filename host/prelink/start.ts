@@ -58,18 +58,19 @@ export function playerOn(
 }
 
 /** Whether the core would have made the same plan under these options. */
-function suits({ wanted, settled, symbols }: Plan, options: StartOptions): boolean {
+function suits({ wanted, settled }: Plan, options: StartOptions): boolean {
   const imports = options?.imports ?? {};
   const isServed = ([key, value]: [string, unknown]) =>
     value === undefined || (SERVED.includes(key) && (typeof value === "function") === key.startsWith("std"));
   const fits = ([module, name, type]: Plan["wanted"][number]) => {
-    const target = imports[module]?.[name] as HostFunction;
+    // The linker sees only an object's own members.
+    const target = Object.hasOwn(imports[module] ?? {}, name) && (imports[module][name] as HostFunction);
     if (typeof target !== "function") return false;
     // A constructor may wait for such a function.
     const isAsync = target.signature?.async || Symbol.toStringTag in target;
     return !isAsync && (!target.signature || prototypeOf(target.signature, name).type === type);
   };
-  const interposes = (name: string) => Object.hasOwn(symbols, name) || settled.includes(name);
+  const interposes = (name: string) => settled.includes(name);
   return (
     Object(options) === options &&
     Object.entries(options).every(isServed) &&

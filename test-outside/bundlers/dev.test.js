@@ -4,12 +4,14 @@ import { once } from "node:events";
 import { cpSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { RTLD_DI_LINKMAP } from "wasm-rtld";
 import { openPage } from "../../test/support/browser.js";
 import { link, ROOT } from "../../test/support/package.js";
 import { ISOLATED } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
 import { EXPECTED, OPTIONS, writeApplication } from "./application.js";
 import { createProject, ENV, node, VITES } from "./bundlers.js";
+import { GREETING, LATER, loadLater, writePrelinked } from "./prelinked.js";
 import { reportOf } from "./site.js";
 import { VITE_PAGE, writeWorklet } from "./worklet.js";
 
@@ -67,8 +69,9 @@ beforeAll(async () => {
   ws.write("project/src/live.js", LIVE);
   for (const [name, text] of Object.entries(MENDED)) ws.write(`project/${name}`, text);
   writeWorklet(ws);
+  ws.write("project/public/libgrep.so", readFileSync(await writePrelinked(ws)));
   ws.write("project/src/audio.js", VITE_PAGE);
-  for (const name of ["all", "plain", "live", "mended", "audio"])
+  for (const name of ["all", "plain", "live", "mended", "audio", "prelinked"])
     ws.write(
       `project/${name}.html`,
       `<!doctype html><body><script type="module" src="./src/${name}.js"></script>`,
@@ -115,6 +118,16 @@ describe.each(Object.entries(VITES))("%s", (_, vite) => {
     expect(await reportOf(await openPage(`${await startVite(vite, project)}plain.html`))).toEqual([
       42, 42, 42,
     ]);
+  });
+
+  test("serves a prelinked page, and reloads it when its source is saved", async () => {
+    configure("rtld()");
+    const url = await startVite(vite, project);
+    const page = await openPage(`${url}prelinked.html`);
+    expect(await reportOf(page)).toBe(GREETING);
+    expect(await page.evaluate(loadLater, [`${url}libgrep.so`, RTLD_DI_LINKMAP])).toEqual(LATER);
+    edit("project/src/greeting.h", "Hello", "Hi");
+    await expect.poll(() => reportOf(page), PATIENCE).toBe("Hi, page: 1.50");
   });
 
   test("serves an AudioWorklet", async () => {

@@ -44,6 +44,10 @@ test("TypeScript knows the imports, and each bundler's types take its plugin", a
      import a from "./a.so";
      import b from "./b.c";
      import c from "./c.cpp";
+     import start from "./d.c?prelink";
+     export const text: string | null = (await start()).bind({ f: { parameters: [], result: "string" } }).f();
+     // @ts-expect-error A prelinked object is no program.
+     await start({ program: b });
      await (await createLinker({ program: b, preload: [c] })).dlopen(a);
      // @ts-expect-error It is no \`any\`.
      export const count: number = a;`,

@@ -2,10 +2,11 @@
 import { readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { RTLD_DI_LINKMAP } from "wasm-rtld";
 import { reply } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
-import { bundle, createProject, node } from "./bundlers.js";
-import { GREETING, LATER, writePrelinked } from "./prelinked.js";
+import { BUNDLERS, bundle, createProject, node } from "./bundlers.js";
+import { GREETING, LATER, loadLater, writePrelinked } from "./prelinked.js";
 import { visit } from "./site.js";
 
 const ws = workspace();
@@ -17,21 +18,18 @@ beforeAll(async () => {
   routes = { "/libgrep.so": reply(200, {}, readFileSync(await writePrelinked(ws))) };
 });
 
-describe.each(["Vite 8", "Vite 6", "Rollup", "webpack", "esbuild"])("%s", (name) => {
-  test("builds a small page, into which a plugin that calls regcomp loads", async () => {
+test.each(Object.keys(BUNDLERS))(
+  "%s builds a page of 25 KB, which then loads a plugin that calls regcomp",
+  async (name) => {
     const out = await bundle(name, project, { entry: "src/prelinked.js" });
-    const first = await visit(out, { routes });
-    expect(first.result).toBe(GREETING);
-    expect(first.paths.filter((path) => !/\.js$/.test(path))).toHaveLength(2);
-    console.log(`${name}: the prelinked page is ${first.gzipped()} bytes gzipped`);
-    // Rollup leaves minifying to another plugin, but the player comes minified.
-    expect(first.gzipped()).toBeLessThanOrEqual(25_000);
-
-    const later = await visit(out, { routes, query: "?later" });
-    expect(later.result).toEqual(LATER);
-    expect(later.missing).toEqual(["/libgrep.so"]);
-  });
-});
+    const { result, page, missing, gzipped } = await visit(out, { routes });
+    expect(result).toBe(GREETING);
+    expect(missing).toEqual([]);
+    console.log(`${name}: the prelinked page is ${gzipped()} bytes gzipped`);
+    expect(gzipped()).toBeLessThanOrEqual(25_000);
+    expect(await page.evaluate(loadLater, ["/libgrep.so", RTLD_DI_LINKMAP])).toEqual(LATER);
+  },
+);
 
 test.each(["Vite 8", "Rollup", "webpack", "esbuild"])(
   "%s builds it for Node, with no need of the package",
@@ -59,6 +57,19 @@ describe("a page with output and a host function", () => {
     const { result, gzipped } = await visit(out);
     expect(result).toEqual({ heard: ["constructed"], output: "Hello, page\n", streamed: 2 });
     expect(gzipped()).toBeLessThan(45_000);
+  });
+
+  test("fetches the linker for async calls, which overlap and wait for an earlier callback", async () => {
+    const { page } = await visit(out);
+    const results = await page.evaluate(() => {
+      const wait = (x) => new Promise((resolve) => setTimeout(resolve, 1, x + 1));
+      const callback = plugin.callback({ parameters: ["i32"], result: "i32" }, wait);
+      const { twice } = plugin.bind({
+        twice: { parameters: ["pointer", "i32"], result: "i32", async: true },
+      });
+      return Promise.all([twice(callback, 10), twice(callback, 20)]);
+    });
+    expect(results).toEqual([12, 22]);
   });
 
   test("works with a server that knows no type for .wasm", async () => {

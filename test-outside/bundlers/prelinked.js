@@ -4,6 +4,18 @@ import { FILES as APPLICATION } from "./application.js";
 export const GREETING = "Hello, page: 1.50";
 export const LATER = { listed: ["libhello", "libc", "libgrep"], found: "Hello, aab: 1.50", again: GREETING };
 
+/** Runs where src/prelinked.js has run, and gives `LATER`. `request` is `RTLD_DI_LINKMAP`. */
+export async function loadLater([location, request]) {
+  const { plugin, hello } = globalThis;
+  const linker = await plugin.linker();
+  const signature = { parameters: ["string", "string"], result: "string" };
+  const grep = linker.dlsym(await linker.dlopen(location), "grep", signature);
+  const listed = [];
+  for (let map = linker.dlinfo(plugin.handle, request); map; map = map.next)
+    listed.push(/lib[a-z]+(?=[^/]*$)/.exec(map.name)[0]);
+  return { listed, found: grep("^a+b$", "aab"), again: hello("page") };
+}
+
 const FILES = {
   ...Object.fromEntries(
     ["src/hello.c", "src/greeting.h", "src/report.js"].map((name) => [name, APPLICATION[name]]),
@@ -13,29 +25,22 @@ const FILES = {
     report(async () => {
       const plugin = await start();
       const { hello } = plugin.bind({ hello: { parameters: ["string"], result: "string" } });
-      const greeting = hello("page");
-      return location.search ? (await import("./later.js")).default(plugin, hello, "/libgrep.so") : greeting;
+      return Object.assign(globalThis, { plugin, hello }).hello("page");
     });`,
-  "src/prelinked-node.js": `import start from "./hello.c?prelink";
-    import later from "./later.js";
+
+  "src/prelinked-node.js": `import { RTLD_DI_LINKMAP } from "wasm-rtld";
+    import start from "./hello.c?prelink";
     import { report } from "./report.js";
     report(async () => {
-      const plugin = await start();
-      return later(plugin, plugin.bind({ hello: { parameters: ["string"], result: "string" } }).hello, process.argv[2]);
+      globalThis.plugin = await start();
+      Object.assign(globalThis, plugin.bind({ hello: { parameters: ["string"], result: "string" } }));
+      return (${loadLater})([process.argv[2], RTLD_DI_LINKMAP]);
     });`,
-  "src/later.js": `import { RTLD_DI_LINKMAP } from "wasm-rtld";
-    export default async (plugin, hello, location) => {
-      const linker = await plugin.linker();
-      const { grep } = linker.bind(await linker.dlopen(location), { grep: { parameters: ["string", "string"], result: "string" } });
-      const listed = [];
-      for (let map = linker.dlinfo(plugin.handle, RTLD_DI_LINKMAP); map; map = map.next)
-        listed.push(/lib[a-z]+(?=[^/]*$)/.exec(map.name)[0]);
-      return { listed, found: grep("^a+b$", "aab"), again: hello("page") };
-    };`,
 
   "src/talk.c": `#include <stdio.h>
     void note(const char *);
     __attribute__((constructor)) static void construct(void) { note("constructed"); }
+    int twice(int (*f)(int), int x) { return f(f(x)); }
     void talk(const char *name) { printf("Hello, %s\\n", name); }`,
   "src/prelinked-host.js": `import { hostFunction } from "wasm-rtld";
     import start from "./talk.c?prelink";
@@ -46,7 +51,8 @@ const FILES = {
       WebAssembly.compileStreaming = (response) => (result.streamed++, compileStreaming(response));
       const note = hostFunction({ parameters: ["string"], result: "void" }, (text) => void result.heard.push(text));
       const stdout = (bytes) => void (result.output += new TextDecoder().decode(bytes));
-      (await start({ imports: { env: { note } }, stdout })).bind({ talk: { parameters: ["string"], result: "void" } }).talk("page");
+      globalThis.plugin = await start({ imports: { env: { note } }, stdout });
+      plugin.bind({ talk: { parameters: ["string"], result: "void" } }).talk("page");
       return result;
     });`,
 };

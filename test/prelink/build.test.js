@@ -1,6 +1,7 @@
 // What the build makes of C++, and of objects that the player cannot run alone.
 import { readdirSync, readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
+import { DlError, hostFunction } from "wasm-rtld";
 import { INT, INT_OF_INT, sink } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 import { hadLinker, prelinked, STAGES } from "./support.js";
@@ -84,6 +85,28 @@ test.each([
   const plugin = await start();
   expect(await hadLinker(plugin)).toBe(true);
   expect(plugin.bind({ value: INT }).value()).toBe(3);
+});
+
+describe("with the package left external, as on a server", () => {
+  let start;
+  beforeAll(async () => {
+    const source = `#include <stdlib.h>
+      int twice(int);
+      int (*chosen)(int) = twice;
+      int value(const char *text) { return 100 * atoi(text) + chosen(1) + twice(2); }`;
+    await ws.library("libhosted.so", source, { libc: true });
+    ({ start } = await prelinked(ws, "libhosted.so", { external: ["wasm-rtld"] }));
+  });
+
+  test.each(STAGES)("a host function may have an address %s", async (_, advance) => {
+    const env = { twice: hostFunction(INT_OF_INT, (x) => 2 * x) };
+    const plugin = await start({ imports: { env } });
+    const { value } = plugin.bind({ value: { parameters: ["string"], result: "i32" } });
+    await advance(plugin);
+    expect(value("3")).toBe(306);
+    expect(() => value(3)).toThrow(DlError);
+    expect(await hadLinker(await start({ imports: { env } }))).toBe(false);
+  });
 });
 
 test("undefined data fails the build at the import", async () => {

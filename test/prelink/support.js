@@ -7,8 +7,8 @@ import { ROOT } from "../support/package.js";
 
 let builds = 0;
 
-/** Gives the import's `start`, the bundle's copy of the package, the build's warnings and its folder. */
-export async function prelinked(ws, file, options) {
+/** Gives the import's `start`, the bundle's copy of the package, the build's warnings and its folder. `external` is esbuild's. */
+export async function prelinked(ws, file, { external, ...options } = {}) {
   if (!existsSync(ws.path("node_modules/wasm-rtld"))) {
     mkdirSync(ws.path("node_modules"), { recursive: true });
     symlinkSync(ROOT, ws.path("node_modules/wasm-rtld"), "junction");
@@ -19,7 +19,7 @@ export async function prelinked(ws, file, options) {
   const { warnings } = await build({
     entryPoints: { main: ws.write("main.js", source) },
     ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
-    ...{ bundle: true, splitting: true, platform: "node", format: "esm", plugins: [rtld(options)] },
+    ...{ bundle: true, splitting: true, platform: "node", format: "esm", external, plugins: [rtld(options)] },
   });
   const exported = await import(pathToFileURL(`${outdir}/main.mjs`).href);
   return { ...exported, warnings: warnings.map(({ text }) => text), outdir };

@@ -12,17 +12,15 @@ import type { Recorder } from "./recorder.js";
 export function planOf(thread: Thread, recorder: Recorder, handle: number, inputs: Input[]): Plan {
   const { core, calls, space, settings } = thread;
   calls.setStack(recorder.stackTop, 0);
-  const symbols = symbolsOf(thread, recorder, handle, inputs);
   const wanted = [...recorder.wanted.values()];
-  const isSettled = (name: string) =>
-    !Object.hasOwn(symbols, name) && !wanted.some((each) => each[1] === name);
+  const isSettled = (name: string) => !wanted.some((each) => each[1] === name);
   const flushers = core.enter((exports) => core.read(listOf(Exported), exports.flushers()));
   return {
     pages: [space.size / PAGE_SIZE, Math.floor(settings.limits.memory / PAGE_SIZE)],
     slots: [recorder.tableSize, settings.limits.table],
     stack: [calls.scratch.next, calls.scratch.end],
     commands: recorder.commands,
-    symbols,
+    symbols: symbolsOf(thread, recorder, handle, inputs),
     wanted,
     settled: importedNames(inputs).filter(isSettled),
     flushers: flushers.map(({ object, ordinal }) => [object, ordinal]),

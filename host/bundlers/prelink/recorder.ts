@@ -3,6 +3,7 @@
 import { EXIT_HOOK, Op, QUICK_EXIT_HOOK, Supply } from "../../../abi/protocol.js";
 import type { CommandOperands, Commands, Supplies, SupplyOperands } from "../../core/protocol.js";
 import type { Command, StubbedCall, Supplied } from "../../prelink/plan.js";
+import { unsplitWasiType } from "../../providers/emscripten/base/split.js";
 import type { Run } from "../../runtime/interpreter.js";
 import type { Script } from "../../runtime/script.js";
 import type { Steps } from "../../support/steps.js";
@@ -155,6 +156,7 @@ export class Recorder {
       const name = script.text(operand);
       if (name === "poll_oneoff") this.#refuse("can sleep or poll");
       if (!FUNCTION_NAMES.includes(name)) this.#refuse(`calls ${name}`);
+      if (unsplitWasiType(name, script.text(type))) this.#refuse(UNKNOWN);
       this.parts.add("wasi");
       return [Supply.Wasi, name, script.text(type)];
     },
