@@ -224,6 +224,21 @@ export async function realPrograms() {
   return { zlib, lua };
 }
 
+/** For each work that starts from an image: the files of its cold start, and where its image goes. */
+export async function imageWorks() {
+  const { buildLpeg } = await import("../test-outside/projects/builds.js");
+  const { initialise } = await import("../examples/pglite/database.js");
+  const { lua } = await realPrograms();
+  const [lpeg, database] = [join(CACHE, "lpeg/lpeg.so"), join(CACHE, "database")];
+  if (!existsSync(lpeg)) await buildLpeg(join(CACHE, "lpeg"), join(CACHE, "lua"));
+  if (!existsSync(join(database, "pglite/data/PG_VERSION"))) await initialise(database);
+  return [
+    { name: "lua", title: "Lua with LPeg", files: [lua, lpeg] },
+    { name: "cxx", title: "A C++ plugin", files: [cxxPlugin()] },
+    { name: "pglite", title: "PGlite with pg_trgm, after initdb", files: [database] },
+  ].map((work) => ({ ...work, image: join(CACHE, `${work.name}.image`) }));
+}
+
 /** The same function behind Extism's imports, which move a string a byte at a time. */
 export const shoutForExtism = () =>
   build(

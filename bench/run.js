@@ -238,6 +238,23 @@ const sections = {
       row(`${title}, with checkHeap`, ms, await measure(cases, FEW_ROUNDS));
     }
   },
+  async images() {
+    for (const { name, title, files, image } of await fixtures.imageWorks()) {
+      const [note] = (await measure({ note: ["images", "save", name, files, image] }, 1)).note;
+      const cases = {
+        cold: ["images", "cold", name, files],
+        ours: ["images", "restore", name, image, note],
+        floor: ["images", "floor", image],
+      };
+      const { cold, ours, floor } = await measure(cases, FEW_ROUNDS);
+      row(`${title}: from an image to the first result, with a cold start as the peer`, ms, {
+        ours: ours.toResult,
+        peer: cold.time,
+      });
+      row(`${title}: restoring alone`, ms, { ours: ours.time, floor: floor.time });
+      row("The same in processor time", ms, { ours: ours.processor, floor: floor.processor });
+    }
+  },
   async start() {
     const hello = fixtures.hello();
     const node =

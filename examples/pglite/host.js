@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { RTLD_DI_LINKMAP, RTLD_SELF } from "wasm-rtld";
 import { install, installExtension } from "./files.js";
-import { startInitdb, startPostgres } from "./programs.js";
+import { INITDB_SETTINGS, startInitdb, startPostgres } from "./programs.js";
 
 const SQL = `CREATE EXTENSION pg_trgm;
 SELECT similarity('linker', 'linking');
@@ -21,8 +21,7 @@ const root = mkdtempSync(join(tmpdir(), "pglite-"));
 try {
   install(root);
   for (const name of ["pg_trgm", "pgcrypto"]) installExtension(root, name);
-  const settings = ["--encoding=UTF8", "--locale=C.UTF-8", "--auth=trust", "--no-sync", "--no-instructions"];
-  await finish(await startInitdb(root, settings), "initdb");
+  await finish(await startInitdb(root, INITDB_SETTINGS), "initdb");
 
   const server = await startPostgres(root, ["--single", "-F", "-c", "io_method=sync", "postgres"], {
     stdin: SQL,

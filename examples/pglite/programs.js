@@ -7,7 +7,7 @@ import { createLinker, RTLD_DEFAULT } from "wasm-rtld";
 import { emscripten } from "wasm-rtld/emscripten";
 import { packageFile } from "./files.js";
 
-const ENVIRONMENT = {
+export const ENVIRONMENT = {
   PGDATA: "/pglite/data",
   ICU_DATA: "/pglite/icu",
   HOME: "/home/postgres",
@@ -15,6 +15,13 @@ const ENVIRONMENT = {
   LOGNAME: "postgres",
   TZ: "UTC",
 };
+export const INITDB_SETTINGS = [
+  "--encoding=UTF8",
+  "--locale=C.UTF-8",
+  "--auth=trust",
+  "--no-sync",
+  "--no-instructions",
+];
 /** The guest's paths of what passes between initdb and the servers that it starts. */
 const [TO_SERVER, FROM_SERVER] = ["/pglite/pgstdin", "/pglite/pgstdout"];
 

@@ -17,7 +17,7 @@ const NUMBERS = [Type.I32, Type.I64, Type.F32, Type.F64];
 /** The globals and tables that a restorable module exports: see assembly/format/state.ts. */
 export class InstanceState {
   readonly #file: WasmFile;
-  readonly #globals = new Map<number, { global: WebAssembly.Global; type: Type }>();
+  readonly #globals: Map<number, WebAssembly.Global>;
   readonly #tables = new Map<number, WebAssembly.Table>();
 
   constructor(
@@ -28,13 +28,9 @@ export class InstanceState {
     const { exports } = instance;
     const file = new WasmFile(bytes);
     this.#file = file;
-    const defined = globals.length > 0 ? file.globals : [];
-    const imported = globals.length > 0 ? file.imported(Kind.Global).length : 0;
-    for (const [place, index] of globals.entries()) {
-      const { mutable, start } = defined[index - imported];
-      if (mutable)
-        this.#globals.set(index, { global: exports[`_${place}`] as WebAssembly.Global, type: bytes[start] });
-    }
+    this.#globals = new Map(
+      globals.map((index, place) => [index, exports[`_${place}`] as WebAssembly.Global]),
+    );
     const tables: WebAssembly.Table[] = [];
     while (exports[`_${globals.length + tables.length}`])
       tables.push(exports[`_${globals.length + tables.length}`] as WebAssembly.Table);
@@ -51,11 +47,12 @@ export class InstanceState {
     for (const [index, table] of this.#tables)
       if (firstChanged(table, own.get(index) as Expected) !== null)
         throw new DlError("UNSUPPORTED", `guest code has changed an entry of a table of ${instance.path}`);
+    const [defined, imported] = [this.#file.globals, this.#file.imported(Kind.Global).length];
     return {
-      globals: [...this.#globals].map(([index, each]) => ({
-        index,
-        value: this.#textOf(each.global, each.type),
-      })),
+      globals: [...this.#globals].flatMap(([index, global]) => {
+        const { mutable, start } = defined[index - imported];
+        return mutable ? { index, value: this.#textOf(global, this.#file.bytes[start]) } : [];
+      }),
       imports: [...instance.variables].map(([index, { value }]) => ({ index, value })),
       tables: [...this.#tables].map(([index, { length }]) => ({ index, length })),
     };
@@ -71,14 +68,11 @@ export class InstanceState {
 
   restore({ globals, imports, tables }: Holdings, tableLimit: number): void {
     for (const { index, value } of globals) {
-      const found = this.#globals.get(index);
-      const isNull = found?.type === Type.Funcref || found?.type === Type.Externref;
-      if (!found || !(isNull || NUMBERS.includes(found.type))) throw damaged("bad global");
-      found.global.value = isNull
-        ? null
-        : found.type === Type.I64
-          ? bigintOf(value, "global")
-          : Number(value);
+      const global = this.#globals.get(index);
+      if (!global) throw damaged("bad global");
+      // The engine refuses a constant or a vector. A large library's file would take long to read for the types.
+      const type = typeof global.value;
+      global.value = type === "bigint" ? bigintOf(value, "global") : type === "number" ? Number(value) : null;
     }
     // An import that this release passes as a constant has been given its value already.
     for (const { index, value } of imports) {

@@ -14,7 +14,7 @@ export const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const COMMANDS = {
   "current Node": () => [engine("node")],
   Bun: () => [here("node_modules/.bin/bun"), "--no-install"],
-  Deno: () => [here("node_modules/.bin/deno"), "run", "--allow-read", "--cached-only"],
+  Deno: () => [here("node_modules/.bin/deno"), "run", "--allow-read", "--allow-write=.", "--cached-only"],
 };
 const OPENERS = { Chromium: (_, url) => openPage(url), Firefox: openInFirefox };
 
@@ -30,13 +30,13 @@ export async function resultOfCommand(ws, command, ...args) {
 
 export const resultOfScript = (ws, server, script) => resultOfCommand(ws, ...COMMANDS[server](), script);
 
-/** The script reports in the query of a request for /result. */
-export async function resultOfPage(ws, browser, script, headers) {
+/** The script reports in the query of a request for /result. `more` are further routes. */
+export async function resultOfPage(ws, browser, script, headers, more = {}) {
   let report;
   const reported = new Promise((resolve) => {
     report = (response) => resolve(response.end().req.url.split("?")[1]);
   });
-  const routes = { "/": html(`<script type="module" src="${script}"></script>`), "/result": report };
+  const routes = { "/": html(`<script type="module" src="${script}"></script>`), "/result": report, ...more };
   const { origin } = await serve({ mounts: { "/": ws.path("project") }, headers, routes });
   await OPENERS[browser](ws, origin);
   return JSON.parse(decodeURIComponent(await reported));

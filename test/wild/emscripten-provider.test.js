@@ -67,6 +67,21 @@ test("a checkpoint has the descriptors, the pipes and the working directory", as
   await linker.terminate();
 });
 
+test("so has an image", async () => {
+  const { linker, c } = await start(createLinker, { restorable: true });
+  c.enter("/data");
+  const [file, pipe] = [c.open("a", 0), c.pipe()];
+  c.get(file);
+  c.put(pipe + 1, "x", 1);
+  const image = await linker.dump();
+  await expect(createLinker({ image })).rejects.toThrow("providers: [emscripten()]");
+  const { c: restored } = await start(createLinker, { image });
+  expect(restored.size("a")).toBe(3);
+  expect(restored.get(file)).toBe("b".charCodeAt(0));
+  expect(restored.get(pipe)).toBe("x".charCodeAt(0));
+  expect(restored.get(pipe)).toBe(-EAGAIN);
+});
+
 test.each([
   ["the function itself", createLinker, { providers: [emscripten] }, "BAD_ARGUMENT", "emscripten()"],
   ["no list", createLinker, { providers: emscripten() }, "BAD_ARGUMENT", "an array"],
