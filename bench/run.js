@@ -1,5 +1,6 @@
 // Measures the linker beside its peers and the engine's floor. Name sections to run only those.
 import { execFileSync } from "node:child_process";
+import { existsSync } from "node:fs";
 import { cpus } from "node:os";
 import { fileURLToPath } from "node:url";
 import { installed } from "../test/support/tree-sitter.js";
@@ -254,6 +255,26 @@ const sections = {
       row(`${title}: restoring alone`, ms, { ours: ours.time, floor: floor.time });
       row("The same in processor time", ms, { ours: ours.processor, floor: floor.processor });
     }
+  },
+  async attach() {
+    const beside = (name, ...args) => ({
+      ours: ["attach", name, true, ...args],
+      floor: ["attach", name, false, ...args],
+    });
+    row("Pyodide's start, attached and alone", ms, await measure(beside("start", "pyodide"), FEW_ROUNDS));
+    row("PGlite's start, attached and alone", ms, await measure(beside("start", "pglite"), FEW_ROUNDS));
+    // `npm run test:attach` installs it.
+    const sqlite = new URL(
+      "../test-outside/attach/node_modules/@sqlite.org/sqlite-wasm/dist/node.mjs",
+      import.meta.url,
+    );
+    if (existsSync(sqlite))
+      row("SQLite's start, attached and alone", ms, await measure(beside("start", "sqlite", sqlite.href)));
+    row(
+      "Six extensions in PGlite, attached and alone",
+      ms,
+      await measure(beside("extensions", fixtures.extensions())),
+    );
   },
   async start() {
     const hello = fixtures.hello();

@@ -277,6 +277,7 @@ function writeEntries(assets) {
     inlined.replace("//#", () => `var ${name}=${assets};\n//#`),
   );
   writeFileSync("dist/browser/development.jsx", 'export * from "./index.js";\n');
+  writeFileSync("dist/browser/attach-development.jsx", 'export * from "./attach.js";\n');
   writeFileSync("dist/browser/assets.js", `export default${assets};\n`);
 }
 

@@ -45,12 +45,13 @@ for (const [place, runner] of Object.entries(RUNNERS))
     });
 
     test("a thousand rounds in Pyodide each run the new code, with level memory", async () => {
-      const { stale, warm, end, refusal } = JSON.parse(await run("rounds.js"));
+      const { stale, warm, end, refusal, preloaded } = JSON.parse(await run("rounds.js"));
       expect(stale).toBe(0);
       expect(end.guest).toEqual(warm.guest);
-      // An instance that stayed alive would keep its own copy of a table of thousands of slots.
+      // An instance that stayed alive would keep its own copy of a table of 17,000 slots, which comes to over 100 MB.
       if (place === "Node") expect(end.host - warm.host).toBeLessThan(48 << 20);
       expect(refusal).toContain("undefined symbol PyAbsent_New, wanted by /home/pyodide/needy.so");
+      expect(preloaded).toBe("2,2,2");
     });
 
     test("PGlite creates the extension vector, and the link map lists it", async () => {

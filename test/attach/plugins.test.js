@@ -125,9 +125,21 @@ describe("a static application", () => {
     expect(namesIn(linker)).toEqual(["application.wasm"]);
   });
 
+  test("an auditor sees it, and can wrap what a plugin takes from it", async () => {
+    const opened = [];
+    const audit = {
+      objopen: ({ name }) => void opened.push(name.replace(/.*\//, "")),
+      symbind: ({ name, target }) => (name === "count" ? () => target() + 1000 : undefined),
+    };
+    const { linker } = await attachTo(ws, "app.wasm", { audit });
+    expect(linker.dlsym(await linker.dlopen("v1.so"), "use", INT)()).toBe(1041 + 41 + 10);
+    expect(opened).toEqual(["application.wasm", "v1.so"]);
+  });
+
   test("goes on running when its linker is disposed of", async () => {
     const { app, linker } = await attachTo(ws, "app.wasm");
-    await expect(linker.run()).rejects.toMatchObject({ code: "UNSUPPORTED" });
+    for (const method of ["run", "dump", "spawnThread"])
+      await expect(linker[method]()).rejects.toMatchObject({ code: "UNSUPPORTED" });
     linker.dispose();
     expect(app.count()).toBe(41);
   });
@@ -222,6 +234,18 @@ describe("libc.so under an application", () => {
   test("serves those once the options say which files and environment are meant", async () => {
     const { linker } = await attachTo(ws, "app.wasm", { fs: { "/a": "x" }, env: { FILE: "/a" } });
     expect(linker.dlsym(await linker.dlopen("files.so"), "first", INT)()).toBe("x".charCodeAt(0));
+  });
+
+  test("refuses a library that has a heap of its own", async () => {
+    await ws.library("heap.so", "extern char __heap_end; char *end(void) { return &__heap_end; }");
+    const { linker } = await attachTo(ws, "app.wasm");
+    await expect(linker.dlopen("heap.so")).rejects.toThrow("a malloc of its own");
+  });
+
+  test("refuses libc++.so beside Emscripten's C++ runtime", async () => {
+    const env = { emscripten_resize_heap: () => 0, __cxa_throw() {} };
+    const { linker } = await attach(() => startApplication(ws.bytes("app.wasm"), env));
+    await expect(linker.dlopen("libc++.so")).rejects.toThrow("C++ runtime of its own, with __cxa_throw");
   });
 
   test("refuses the rest of a family of which the application exports a part", async () => {

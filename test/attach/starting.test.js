@@ -137,6 +137,8 @@ test.each([
   [{ threads: true }, "UNSUPPORTED", "`threads`"],
   [{ env: { LD_AUDIT: "auditor.so" } }, "UNSUPPORTED", "`LD_AUDIT`"],
   [{ limits: { fuel: 1 } }, "UNSUPPORTED", "`limits.fuel`"],
+  [{ checkHeap: true }, "UNSUPPORTED", "`checkHeap`"],
+  [{ restorable: true }, "UNSUPPORTED", "`restorable`"],
   [{ stackSize: 1 << 20 }, "UNSUPPORTED", "`stackSize`"],
   [{ libraryPaths: [] }, "BAD_ARGUMENT", "libraryPath"],
   [{ program: "/nowhere.wasm" }, "NOT_FOUND", "nowhere.wasm"],

@@ -12,6 +12,7 @@ import type { Standard } from "../../linker/registry.js";
 import { createProcess } from "../../linker/start.js";
 import type { Started } from "../../linker/threads.js";
 import type { Platform } from "../../platform/platform.js";
+import { outlineOf } from "../../providers/emscripten/binary/outline.js";
 import { OPTIONAL_IMPORTS } from "../../providers/emscripten/optional-imports.js";
 import type { Provider } from "../../providers/provider.js";
 import type { Application } from "../../runtime/application.js";
@@ -37,6 +38,14 @@ export type Exposed = (name: string) => unknown[] | undefined;
 
 /** The size of the area in which typed calls put their arguments. */
 const SCRATCH = 2048;
+
+const PRELOADED = RTLD_LAZY | RTLD_GLOBAL | RTLD_NODELETE;
+
+const REFUSED_METHODS = {
+  run: "an attached application runs itself: call it through `app`",
+  spawnThread: "an attached application's memory cannot be shared",
+  dump: "an image cannot hold the state of an attached application's JavaScript",
+} satisfies Partial<Record<keyof Linker, string>>;
 
 export class Attachment implements Application {
   readonly memory: WebAssembly.Memory;
@@ -83,6 +92,9 @@ export class Attachment implements Application {
     const application = new Attachment(running, options, platform);
     const settings = settingsOf(options, platform);
     if (running.hasLoader) settings.guestFiles = [];
+    // Emscripten's loader looks beside the application too.
+    const location = running.source?.location ?? settings.program;
+    if (location) settings.libraryPath.push(platform.directoryOf(platform.locate("", location)));
     const services = { ...servicesOf(options, platform), imports: importsFrom(running, options) };
     const providers = [...standard.providers, (thread: Thread) => application.#provide(thread)];
     const loaders = { standard: () => ({ ...standard, providers }) };
@@ -105,14 +117,22 @@ export class Attachment implements Application {
     const { running, options } = this;
     this.#files = new ApplicationFiles(running, thread);
     this.#libc = new Libc(running, thread, this.#slots, options);
-    this.#loading = new Loading(running, thread, this.#slots, this.#files, () => this.#startOrNull());
+    this.#loading = new Loading(running, thread, this.#slots, this.#files, () => this.#startEarly());
     const { hasLoader } = running;
     return {
       reserved: this.#loading.reserved,
       conventions: { ...(hasLoader && OPTIONAL_IMPORTS), ...this.#libc.conventions },
       guestFiles: hasLoader ? this.#files : undefined,
-      adapt: (file) => this.#objects.sameAs(file) ?? this.#libc.adapt(refuseEmbeddedScripts(file, options)),
+      adapt: (file) => this.#objects.sameAs(file) ?? this.#adapt(file),
     };
+  }
+
+  #adapt(file: Candidate): Candidate {
+    const outline = outlineOf(file.bytes);
+    // An ordinary module has a memory and a libc of its own, and the core has words for a damaged file.
+    if (!outline?.dylink) return file;
+    refuseEmbeddedScripts(outline, this.options);
+    return this.#libc.adapt(file, outline);
   }
 
   fileNamed(name: string): Candidate | undefined {
@@ -133,20 +153,32 @@ export class Attachment implements Application {
     const { signal, onProgress } = this.options;
     const linker = linkerOf(this.#started);
     this.#exposed = exposed;
-    linker.run = async () => {
-      throw new DlError("UNSUPPORTED", "an attached application runs itself: call it through `app`");
-    };
+    for (const [method, reason] of Object.entries(REFUSED_METHODS))
+      Reflect.set(linker, method, () => Promise.reject(new DlError("UNSUPPORTED", `${method}: ${reason}`)));
     try {
       if (this.#startOrNull() === null) throw this.#program;
       this.#openLibraries();
-      for (const each of preload)
-        await linker.dlopen(each, RTLD_LAZY | RTLD_GLOBAL | RTLD_NODELETE, { signal, onProgress });
+      for (const each of preload) await linker.dlopen(each, PRELOADED, { signal, onProgress });
       return linker;
     } catch (error) {
       // The application's own loader takes over again.
       linker.dispose();
       throw error;
     }
+  }
+
+  /** A `dlopen` during the start needs the preloads already. One that fails here is tried again by `finish`, which can wait. */
+  #startEarly(): Instance | null {
+    const isFirst = this.#program === undefined;
+    const program = this.#startOrNull();
+    const { files, settings } = this.#thread;
+    for (const each of isFirst && program ? settings.preload : [])
+      try {
+        this.#open(files.admit(each), PRELOADED);
+      } catch (error) {
+        if (!(error instanceof DlError)) throw error;
+      }
+    return program;
   }
 
   /** Makes the link map, at the application's first `dlopen` or at the end of its start. */
@@ -161,7 +193,7 @@ export class Attachment implements Application {
   }
 
   #start(): Instance {
-    const { core, calls, instances } = this.#thread;
+    const { core, calls, instances, tasks, auditors } = this.#thread;
     const { running } = this;
     const [low, high] = this.#stackBounds();
     core.enter((exports) => exports.attachProcess(low, high));
@@ -170,7 +202,10 @@ export class Attachment implements Application {
     this.#slots.watch();
     this.#nameLibraries();
     const path = this.#objects.addMain(this.#libc.describeMain(running.source as Source));
-    this.#perform((exports) => exports.beginStartUp(core.string(path), core.write(listOf(text), [])));
+    const begin = (exports: CoreExports) =>
+      exports.beginStartUp(core.string(path), core.write(listOf(text), []));
+    const steps = tasks.perform(begin, { canWait: false });
+    finish<unknown>(auditors?.startUp(steps) ?? steps);
     calls.scratch.next = core.allocate(SCRATCH);
     calls.scratch.end = calls.scratch.next + SCRATCH;
     this.#openLibraries();
@@ -178,8 +213,13 @@ export class Attachment implements Application {
     return [...instances.byId.values()].find((each) => each.path === path) as Instance;
   }
 
-  #perform(begin: (exports: CoreExports) => number): number {
-    return finish(this.#thread.tasks.perform(begin, { canWait: false }));
+  /** Loads an object that is never unloaded, and keeps no handle on it. */
+  #open(path: string, mode: number): void {
+    const { id, core, tasks } = this.#thread;
+    const perform = (begin: (exports: CoreExports) => number) =>
+      finish(tasks.perform(begin, { canWait: false }));
+    const handle = perform((exports) => exports.beginOpen(id, HOST_CALLER, true, 0, core.string(path), mode));
+    perform((exports) => exports.beginClose(id, handle));
   }
 
   /** Libraries get a stack of their own only if the application has none that they can share. */
@@ -201,15 +241,9 @@ export class Attachment implements Application {
   }
 
   #openLibraries(): void {
-    const { id, core } = this.#thread;
     this.#nameLibraries();
-    for (const { path, isGlobal } of this.#objects.unattached()) {
-      const mode = RTLD_LAZY | (isGlobal ? RTLD_GLOBAL : 0);
-      const handle = this.#perform((exports) =>
-        exports.beginOpen(id, HOST_CALLER, true, 0, core.string(path), mode),
-      );
-      this.#perform((exports) => exports.beginClose(id, handle));
-    }
+    for (const { path, isGlobal } of this.#objects.unattached())
+      this.#open(path, RTLD_LAZY | (isGlobal ? RTLD_GLOBAL : 0));
   }
 
   /** The linker keeps the libraries' exit handlers, so an application that runs its own at exit must ask for them. */

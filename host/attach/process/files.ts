@@ -15,6 +15,12 @@ export class ApplicationFiles implements ObjectReader {
     private readonly thread: Pick<Thread, "core" | "space" | "settings">,
   ) {}
 
+  /** An old libc leaves it to its JavaScript to read a library, and so may import no call that opens a file. */
+  get areReadable(): boolean {
+    const { ownEnv, exports } = this.running;
+    return "__syscall_openat" in ownEnv || "__syscall_open" in ownEnv || "open" in exports;
+  }
+
   /** Calls one of the application's imports. Undefined if it has none of that name. */
   #system(name: string, ...args: number[]): number | undefined {
     const target = this.running.ownEnv[name];

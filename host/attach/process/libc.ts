@@ -6,7 +6,7 @@ import { ProvidedNames } from "../../core/protocol.js";
 import type { Candidate } from "../../files/files.js";
 import { Miss } from "../../platform/miss.js";
 import { CONVENTIONS } from "../../providers/emscripten/base/conventions.js";
-import { type Outline, outlineOf, unlessDamaged } from "../../providers/emscripten/binary/outline.js";
+import { type Outline, unlessDamaged } from "../../providers/emscripten/binary/outline.js";
 import type { Provider } from "../../providers/provider.js";
 import type { Thread } from "../../runtime/thread.js";
 import { Dylink, Kind, Op, SectionId, Type } from "../../wasm/codes.js";
@@ -30,6 +30,9 @@ const SETS_ERRNO = /^(str|wcs)to(u?ll?|l?d|f|[iu]max)$/;
 const [SPECIFIC] = CONVENTIONS[Convention.LibcSpecific];
 /** The linker has these itself. */
 const LINKERS = /^(dl\w+|(__cxa_)?atexit|__dso_handle)$/;
+const OWN_HEAP =
+  "it has a malloc of its own, whose heap would overlap the application's: link it against libc.so, and do not precompile that";
+const CXX_RUNTIME = /^(__cxa_(throw|allocate_exception|begin_catch)|_Unwind_RaiseException|_ZN?K?St)/;
 const NO_LOCALS = 0;
 
 export class Libc {
@@ -78,7 +81,10 @@ export class Libc {
     for (const each of this.#hidden.length > 0 ? file.exports : [])
       if (this.#hidden.includes(each.name))
         editor.replace(each, [text(APPLICATIONS + each.name), each.kind, leb(each.index)]);
-    return errno || this.#hidden.length > 0 ? editor.finish().bytes : bytes;
+    if (!errno && this.#hidden.length === 0) return bytes;
+    // The core needs none of the code, which is most of what there would be to copy.
+    editor.rewrite(file.section(SectionId.Code), null);
+    return editor.finish().bytes;
   }
 
   /** Whether a library gets libc.so without asking. One for an application with a loader is built against its exports. */
@@ -86,18 +92,31 @@ export class Libc {
     return !this.running.hasLoader && this.running.function("free") !== undefined;
   }
 
-  adapt(file: Candidate): Candidate {
-    const isRuntime = /(^|[/\\])libc(\+\+)?\.so$/.test(file.path);
-    const outline = !file.module && (isRuntime || this.#supplements) ? outlineOf(file.bytes) : null;
-    if (!outline?.dylink) return file;
+  /** Edits a shared object's file, or refuses it with a `Miss`. */
+  adapt(file: Candidate, outline: Outline): Candidate {
+    const name = this.thread.platform.libraryAt(file.path) ?? file.path.replace(/.*[/\\]/s, "");
+    const isLibc = name === "libc.so" || outline.globals.has("__wasilibc_cwd");
+    // wasi-libc's `malloc` grows the memory, and the application would take the new pages for its own.
+    if (outline.imports.some((each) => each.name === "__heap_end") && (file.module || !isLibc))
+      throw new Miss("UNSUPPORTED", OWN_HEAP, true);
+    if (name === "libc++.so") this.#expectNoCxxRuntime();
     const editor = new Editor(outline.file);
     const edit = () => {
-      if (outline.globals.has("__wasilibc_cwd")) this.#editLibc(editor, outline);
-      else if (isRuntime) this.#bindToLibc(editor, outline);
-      else if (!this.#addLibc(editor, outline)) return null;
+      if (isLibc) this.#editLibc(editor, outline);
+      else if (name === "libc++.so") this.#bindToLibc(editor, outline);
+      else if (!this.#supplements || !this.#addLibc(editor, outline)) return null;
       return { ...file, bytes: editor.finish().bytes };
     };
-    return unlessDamaged(edit) ?? file;
+    return (!file.module && unlessDamaged(edit)) || file;
+  }
+
+  /** The application's symbols would outrank those of libc++.so, and Emscripten's exceptions work in another way. */
+  #expectNoCxxRuntime(): void {
+    const { isEmscriptens, exports, ownEnv } = this.running;
+    const own =
+      isEmscriptens && Object.keys({ ...exports, ...ownEnv }).find((name) => CXX_RUNTIME.test(name));
+    const reason = `the application has a C++ runtime of its own, with ${own}: build the library with em++`;
+    if (own) throw new Miss("UNSUPPORTED", reason, true);
   }
 
   /** Makes libc.so a dependency of a library that imports something which neither it nor the application has. */

@@ -6,10 +6,9 @@
 // imports the functions.
 
 import { RTLD_DEFAULT, RTLD_LAZY, RTLD_NOW } from "../../../abi/constants.js";
-import type { Candidate } from "../../files/files.js";
 import { Miss } from "../../platform/miss.js";
 import { dl } from "../../providers/dl.js";
-import { outlineOf } from "../../providers/emscripten/binary/outline.js";
+import type { Outline } from "../../providers/emscripten/binary/outline.js";
 import { call, PROGRAM } from "../../providers/emscripten/loading.js";
 import { SCRIPT_EXPORT } from "../../providers/emscripten/scripts.js";
 import type { Caller, GuestFunctions } from "../../providers/provider.js";
@@ -26,13 +25,11 @@ import type { Slots } from "./slots.js";
 const EMBEDS_SCRIPT = "it has EM_JS or EM_ASM, which only the application's own loader can run";
 
 /** Such JavaScript must be evaluated among the application's private variables. */
-export function refuseEmbeddedScripts(file: Candidate, { imports }: AttachOptions): Candidate {
-  const { calls = [], globals } = outlineOf(file.bytes) ?? {};
+export function refuseEmbeddedScripts({ calls, globals }: Outline, { imports }: AttachOptions): void {
   const isScript = (name: string) =>
-    name.startsWith("emscripten_asm_const") || globals?.has(SCRIPT_EXPORT + name);
+    name.startsWith("emscripten_asm_const") || globals.has(SCRIPT_EXPORT + name);
   if (calls.some(({ name }) => isScript(name) && !imports?.env?.[name]))
     throw new Miss("UNSUPPORTED", EMBEDS_SCRIPT, true);
-  return file;
 }
 
 /** The linker's handles are odd or negative. Any other value is the address of one of libc's records. */
@@ -107,14 +104,16 @@ export class Loading {
   #ask(key: string, canWait: boolean, ...args: number[]): Maybe<Outcome> {
     const { calls, status } = this.thread;
     const instance = this.program();
-    if (!instance) return null;
     const [type, name] = key.split(" ");
+    if (!instance || (name === "dlopen" && !this.files.areReadable)) return null;
     const caller: Caller = { id: instance.id, instance, name, type };
     const failed = name === "dlclose" ? -1 : 0;
     const work = calls.callout(() => call(this.reserved[key], caller, canWait, ...args));
     return then(work(), (result) => {
       if (result !== failed || status.guestError === null) return result;
-      const isDeclined = status.guestError.includes(EMBEDS_SCRIPT);
+      // A global symbol may be in a library that has been left to the application's own loader.
+      const mayBeElsewhere = name === "dlsym" && args[0] <= 0 && this.running.opened.length > 0;
+      const isDeclined = mayBeElsewhere || status.guestError.includes(EMBEDS_SCRIPT);
       const message = call(this.reserved[">i dlerror"], caller, false) as number;
       if (!isDeclined) this.#setError(message);
       return isDeclined ? null : result;

@@ -6,6 +6,9 @@ import type { Platform } from "../../platform/platform.js";
 import type { Instance } from "../../runtime/instance.js";
 import type { Thread } from "../../runtime/thread.js";
 import { equal } from "../../support/bytes.js";
+import { Dylink } from "../../wasm/codes.js";
+import { Editor } from "../../wasm/editor.js";
+import { section, text, vector } from "../../wasm/encode.js";
 import { functionNamesOf } from "../seen/program.js";
 import type { Running } from "../seen/running.js";
 import type { Source } from "../seen/source.js";
@@ -36,8 +39,23 @@ export class AttachedObjects {
   /** `bytes` are what the core is to read. Gives the path. */
   addMain(bytes: Uint8Array): string {
     const path = sourceOf(this.main).location ?? this.thread().settings.program ?? "application.wasm";
-    this.#add(this.main, path).file.bytes = bytes;
+    this.#add(this.main, path).file.bytes = this.#withLoadedNeeds(bytes);
     return path;
+  }
+
+  /** Under -sAUTOLOAD_DYLIBS=0 a main module names libraries that it has not loaded, and the linker must not either. */
+  #withLoadedNeeds(bytes: Uint8Array): Uint8Array {
+    const { needed } = sourceOf(this.main);
+    const loaded = needed.filter((name) =>
+      [...this.#entries.values()].some(({ file }) => file.path === name),
+    );
+    if (loaded.length === needed.length) return bytes;
+    const editor = new Editor(bytes);
+    const parts = [...editor.file.read("dylink.0").records()].map(({ type, start, body }) =>
+      type === Dylink.Needed ? section(type, vector(loaded.map(text))) : bytes.subarray(start, body.end),
+    );
+    editor.rewrite(editor.file.section("dylink.0"), parts);
+    return editor.finish().bytes;
   }
 
   #add(running: Running, path: string, realPath = this.platform.locate("", path)): Entry {

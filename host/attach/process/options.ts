@@ -19,6 +19,7 @@ type Shared =
   | "allowGuestFiles"
   | "integrity"
   | "trace"
+  | "audit"
   | "core"
   | "signal"
   | "onProgress";
@@ -53,6 +54,7 @@ const ATTACH_OPTIONS: Known<AttachOptions> = {
   integrity: 1,
   limits: 1,
   trace: 1,
+  audit: 1,
   core: 1,
   signal: 1,
   onProgress: 1,

@@ -16,7 +16,7 @@ export class Running {
   instance!: WebAssembly.Instance;
   /** Null until a linker is attached. */
   router: Router | null = null;
-  /** For a main module: the libraries that its own loader has instantiated, and the names that `dlopen` gave it. */
+  /** For a main module: the libraries that its own loader has instantiated, and the names that `dlopen` has given it since the link map last took them. */
   readonly libraries: Running[] = [];
   readonly opened: string[] = [];
   /** `env` as it was at first. Emscripten's loader later adds the exports of every global object to it. */
@@ -113,9 +113,9 @@ export class Running {
 
   #noteOpened(record: number): void {
     const [, offset] = this.source?.record ?? [];
-    if (offset === undefined) return;
-    const rest = new Uint8Array((this.memory as WebAssembly.Memory).buffer, (record >>> 0) + offset);
-    const name = new TextDecoder().decode(rest.subarray(0, rest.indexOf(0)));
+    const { buffer } = this.memory as WebAssembly.Memory;
+    const rest = new Uint8Array(buffer, (record >>> 0) + (offset ?? 0));
+    const name = offset ? new TextDecoder().decode(rest.subarray(0, rest.indexOf(0))) : "";
     if (!this.opened.includes(name)) this.opened.push(name);
   }
 }

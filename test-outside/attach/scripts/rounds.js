@@ -32,11 +32,20 @@ async function play(from, to) {
     host: globalThis.process?.memoryUsage().rss,
   };
 }
-const [warm, end] = [await play(0, 200), await play(200, 1000)];
+const [warm, end] = [await play(0, 500), await play(500, 1000)];
 
 python.FS.writeFile("needy.so", await read("needy.so"));
 const refusal = python.runPython(`
   try: import needy
   except ImportError as error: message = str(error)
   message`);
-console.log(JSON.stringify({ stale, warm, end, refusal }));
+
+// `loadPackage` opens each library of a package in this way, which goes through `emscripten_dlopen`.
+python.FS.writeFile("answer.so", await read("answer-2.so"));
+await python._api.loadDynlib("/home/pyodide/answer.so");
+const preloaded = [
+  linker.usage().objects,
+  python.runPython("import answer; answer.get()"),
+  linker.usage().objects,
+];
+console.log(JSON.stringify({ stale, warm, end, refusal, preloaded: preloaded.join() }));
