@@ -4,6 +4,7 @@
 import { Convention } from "../../abi/protocol";
 import { namesFor, textFor } from "../format/conventions";
 import { Image } from "../format/image";
+import { isLibc } from "../format/libc";
 import { Kind, Reference } from "../format/symbols";
 import { LIBC } from "../model/builtins";
 import { config } from "../model/config";
@@ -80,7 +81,8 @@ function conflictUnderApplication(
   if (isPartOfRuntime(object)) return null;
   if (owner.isProgram)
     return needsLibc(object.image) ? reasonIn(Convention.ApplicationSpecific, object, reference) : null;
-  if (owner.name != LIBC) return null;
+  // A bundler may have renamed the file.
+  if (owner.name != LIBC && !isLibc(owner.image)) return null;
   const reason = reasonIn(Convention.Withheld, object, reference);
   return reason !== null || !isForeign(object.image)
     ? reason

@@ -1,6 +1,9 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { RTLD_DEFAULT, RTLD_DI_LINKMAP } from "wasm-rtld";
 import { attach } from "wasm-rtld/attach";
+import { ROOT } from "../support/package.js";
 import { INT, INT_OF_INT, sink } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 import { attachTo, buildApplication, importsOf, startApplication } from "./application.js";
@@ -229,6 +232,12 @@ describe("libc.so under an application", () => {
     expect(code).toBe("UNSUPPORTED");
     expect(message).toMatch(/symbol fopen.*cannot see the application's files/);
     expect(message).toMatch(/symbol getenv.*cannot see the application's environment/);
+  });
+
+  test("refuses the same under another file name", async () => {
+    const renamed = ws.write("libc-1a2b.wasm", readFileSync(join(ROOT, "dist/lib/libc.so")));
+    const { linker } = await attachTo(ws, "app.wasm", { preload: [renamed] });
+    await expect(linker.dlopen("files.so")).rejects.toThrow(/symbol fopen.*cannot see/);
   });
 
   test("serves those once the options say which files and environment are meant", async () => {
