@@ -2,6 +2,7 @@
 // second, which has all that the linker needs, only when the linker is wanted.
 
 import { basename, relative } from "node:path";
+import type { BundledFile } from "../api/bundled.js";
 import { DlError } from "../support/errors.js";
 import { type Cache, digest, integrityOf } from "./cache.js";
 import type { Listener } from "./compiler.js";
@@ -21,15 +22,19 @@ type Outcome = Prelinked | NeedsLinker;
 /** For each source or object, its latest link. A location has the hashes of its files, so it tells a change. */
 const outcomes = new WeakMap<Project, Map<string, { location: string; outcome: Promise<Outcome> }>>();
 
-function outcomeOf(project: Project, file: string, demand: Demand): Promise<Outcome> {
+function outcomeOf(project: Project, file: string, demand: Demand, names: string[]): Promise<Outcome> {
   const known = outcomes.get(project) ?? new Map();
   outcomes.set(project, known);
   if (known.get(file)?.location !== demand.location)
-    known.set(file, { location: demand.location, outcome: linkAnew(project, demand) });
+    known.set(file, { location: demand.location, outcome: linkAnew(project, demand, names) });
   return known.get(file).outcome;
 }
 
-async function linkAnew({ options: { trimLibc }, cache }: Project, demand: Demand): Promise<Outcome> {
+async function linkAnew(
+  { options: { trimLibc }, cache }: Project,
+  demand: Demand,
+  names: string[],
+): Promise<Outcome> {
   if (demand.isProgram)
     throw new DlError(
       "BAD_ARGUMENT",
@@ -37,7 +42,7 @@ async function linkAnew({ options: { trimLibc }, cache }: Project, demand: Deman
     );
   const libraries = await trimLibraries([demand], typeof trimLibc === "object" ? trimLibc.keep : [], cache);
   try {
-    return { ...(await prelink(demand.location, libraries)), libraries };
+    return { ...(await prelink(demand.location, names, libraries)), libraries };
   } catch (error) {
     if (error instanceof NeedsLinker) return error;
     throw error;
@@ -55,8 +60,8 @@ export async function prelinkedModule(
   const [file, isFirst] = [fileOf(id), !id.endsWith(LINKER_QUERY)];
   // Both scripts come from one source, whose warnings are to be shown once.
   const heard = isFirst ? listener : { ...listener, warn() {} };
-  const { code, demand } = await project.objectModule(file, importer, heard, write, false);
-  const outcome = await outcomeOf(project, file, demand).catch((error) => {
+  const { code, demand, names } = await project.objectModule(file, importer, heard, write);
+  const outcome = await outcomeOf(project, file, demand, names).catch((error) => {
     throw error instanceof DlError ? failureAtImport(error.message, file, importer) : error;
   });
   const script = new Statements(project.cache, write);
@@ -84,13 +89,19 @@ class Statements {
     private readonly write: UrlWriter,
   ) {}
 
-  /** Ships a file. Gives expressions for its URL and its hash. `path` is given if the file is in the cache already. */
-  ship({ name, bytes }: NamedBytes, path?: string): [url: string, integrity: string] {
+  /** Ships a file. Gives expressions for its URL and its hash. */
+  ship({ name, bytes }: NamedBytes): [url: string, integrity: string] {
+    return this.refer({
+      url: this.cache.put(digest(bytes), name.replace("/", "-"), bytes),
+      integrity: integrityOf(bytes),
+    });
+  }
+
+  /** The same for a file that is in the cache already. */
+  refer({ url, integrity }: BundledFile): [url: string, integrity: string] {
     const variable = `file${this.lines.length}`;
-    this.lines.push(
-      this.write(path ?? this.cache.put(digest(bytes), name.replace("/", "-"), bytes), variable),
-    );
-    return [variable, JSON.stringify(integrityOf(bytes))];
+    this.lines.push(this.write(url, variable));
+    return [variable, JSON.stringify(integrity)];
   }
 
   endingIn(last: string): string {
@@ -112,19 +123,17 @@ function playerScript(script: Statements, file: string, { plan, parts, objects }
 
 /** Writes a `Heritage`. */
 function takeOverStatements(script: Statements, { facts, objects, libraries }: Prelinked): string {
-  const fields = (file: NamedBytes, path?: string) => {
-    const [url, integrity] = script.ship(file, path);
-    return `name: ${JSON.stringify(file.name)}, url: ${url}, integrity: ${integrity}`;
-  };
-  // An object of the user's must be the very file that a plain import of it names.
-  const originals = objects.map(
-    ({ id, input }) =>
-      `{ id: ${id}, isLibrary: ${isLibrary(input)}, ${fields(input, isLibrary(input) ? undefined : input.listed.url)} }`,
-  );
+  const fields = ({ name }: NamedBytes, [url, integrity]: string[]) =>
+    `name: ${JSON.stringify(name)}, url: ${url}, integrity: ${integrity}`;
+  const originals = objects.map(({ id, input }) => {
+    // An object of the user's must be the very file that a plain import names, or the linker would load it twice.
+    const shipped = isLibrary(input) ? script.ship(input) : script.refer(input.listed);
+    return `{ id: ${id}, isLibrary: ${isLibrary(input)}, ${fields(input, shipped)} }`;
+  });
   // The rest of libc.so is named rest-DIGEST/libc.so.
   const isRest = ({ name }: NamedBytes) =>
     objects.some(({ input }) => isLibrary(input) && name.endsWith(`/${input.name}`));
-  const rests = libraries.filter(isRest).map((file) => `{ ${fields(file)} }`);
+  const rests = libraries.filter(isRest).map((file) => `{ ${fields(file, script.ship(file))} }`);
   const heritage = `{ facts: ${JSON.stringify(facts)}, objects: [${originals}], rests: [${rests}] }`;
   return script.endingIn(`export const takeOver = heir(object, ${heritage});`);
 }

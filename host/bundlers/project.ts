@@ -73,14 +73,13 @@ export class Project {
     return `export * from "./bundled/${basename(path)}";`;
   }
 
-  /** The module for an import of an object or a source. Unless it `streams`, its files are shipped as they are. */
+  /** The module for an import of an object or a source, and what each file of its list was called. */
   async objectModule(
     file: string,
     importer: string | undefined,
     listener: Listener,
     write: UrlWriter,
-    streams = true,
-  ): Promise<ObjectModule> {
+  ): Promise<ObjectModule & { names: string[] }> {
     const tools = await this.#tools();
     const root = await new Gathering(this.root, this.options, this.#compiler, tools, listener)
       .object(file)
@@ -99,7 +98,7 @@ export class Project {
     const files = all.map((object): BundledFile => {
       const deferred = !eager.includes(object) || undefined;
       if (typeof object === "string") return { url: object, deferred };
-      const { path, bytes } = this.#ship(object, streams ? tools : null);
+      const { path, bytes } = this.#ship(object, tools);
       const needs = Object.fromEntries(object.needs.map((need) => [need.name, all.indexOf(need.object)]));
       return { url: path, integrity: integrityOf(bytes), needs, deferred };
     });
@@ -115,7 +114,8 @@ export class Project {
       location: files[0].url + MANIFEST_MARK + encodeURIComponent(JSON.stringify(files)),
       isProgram: root.description.kind === "program",
     };
-    return { code: statements.join("\n"), demand };
+    const names = all.map((each) => (typeof each === "string" ? each : basename(each.path)));
+    return { code: statements.join("\n"), demand, names };
   }
 
   /**
@@ -124,7 +124,7 @@ export class Project {
    */
   #ship(
     { origin, path, bytes: original }: GatheredObject,
-    preparer: Tools | null,
+    tools: Tools,
   ): { path: string; bytes: Uint8Array } {
     const name = basename(path);
     if (this.live) return { path: this.cache.put(`live-${digest(origin)}`, name, original), bytes: original };
@@ -136,8 +136,8 @@ export class Project {
       first === origin
         ? original
         : join(original, customSection("rtld.origin", text(digest(relative(this.root, origin)))));
-    const bytes = preparer?.prepare(distinct) ?? distinct;
-    return { path: this.cache.put(digest(bytes), preparer ? preparedName(name) : name, bytes), bytes };
+    const bytes = tools.prepare(distinct);
+    return { path: this.cache.put(digest(bytes), preparedName(name), bytes), bytes };
   }
 
   get corePath(): string {

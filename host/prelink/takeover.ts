@@ -22,6 +22,7 @@ import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
 import { finish } from "../support/steps.js";
 import { streamsOf } from "../wasi/descriptors.js";
+import { recover } from "../wasm/prepared.js";
 import { relocated, withPlayersChanges } from "./facts.js";
 import { pluginOver, type Site } from "./linked.js";
 import type { Heritage, ShippedFile } from "./plan.js";
@@ -77,7 +78,8 @@ async function read(platform: Platform, { url, integrity }: ShippedFile): Promis
       checkSize() {},
       confinement: null,
     });
-    if (`sha256-${await platform.sha256(bytes, true)}` === integrity) return bytes;
+    if (`sha256-${await platform.sha256(bytes, true)}` === integrity)
+      return recover(bytes)?.original ?? bytes;
     throw new Miss("DENIED", `it fails its integrity check: the bundle was built with ${integrity}`);
   } catch (error) {
     throw error instanceof Miss ? new DlError(error.code, `cannot read ${path}: ${error.reason}`) : error;

@@ -50,7 +50,7 @@ describe("a page with output and a host function", () => {
   let module;
   beforeAll(async () => {
     out = await bundle("esbuild", project, { entry: "src/prelinked-host.js" });
-    module = `/app/${readdirSync(out).find((name) => /^libtalk.*\.wasm$/.test(name))}`;
+    module = `/app/${readdirSync(out).find((name) => /^libtalk\.so-/.test(name))}`;
   });
 
   test("streams its modules, and gets none of the linker by importing hostFunction", async () => {

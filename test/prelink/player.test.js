@@ -1,5 +1,6 @@
 // A prelinked C plugin with a dependency. All that it hands out works alike before and after the linker takes over.
 import { readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { hostFunction, RTLD_DI_LINKMAP } from "wasm-rtld";
 import { call, INT, INT_OF_INT, listOf, sink } from "../support/process.js";
@@ -209,11 +210,15 @@ describe("the linker that takes over", () => {
     expect(again).toBe(linker);
     expect(linker.memory).toBe(plugin.memory);
     expect(listOf(linker, plugin.handle).slice(-3).join()).toMatch(
-      /^libplugin-\w+\.so,libbase-\w+\.so,libc-\w+\.so$/,
+      /^libplugin-\w+\.wasm,libbase-\w+\.wasm,libc-\w+\.so$/,
     );
-    expect(readFileSync(linker.dlinfo(plugin.handle, RTLD_DI_LINKMAP).name)).toEqual(
-      readFileSync(ws.path("libplugin.so")),
-    );
+    expect(linker.dlinfo(plugin.handle, RTLD_DI_LINKMAP).name).toBe(fileURLToPath(built.plain));
+  });
+
+  test("finds the running object through a plain import of it", async () => {
+    const { plugin, notes } = await started();
+    expect((await (await plugin.linker()).dlopen(built.plain)).value).toBe(plugin.handle);
+    expect(notes).toHaveLength(2);
   });
 
   test.each([
@@ -278,7 +283,7 @@ describe("the linker that takes over", () => {
 
   test("can be asked for again after a failure, through which the plugin runs on", async () => {
     const { plugin, next } = await started();
-    const file = `${built.outdir}/${readdirSync(built.outdir).find((name) => /^libbase-.*so$/.test(name))}`;
+    const file = `${built.outdir}/${readdirSync(built.outdir).find((name) => /^libbase-/.test(name))}`;
     renameSync(file, `${file}.away`);
     await expect(plugin.linker()).rejects.toMatchObject({ code: "NOT_FOUND" });
     renameSync(`${file}.away`, file);
@@ -365,7 +370,7 @@ describe("an object with no libc", () => {
 
   test("is refused if its module has been changed", async () => {
     const { start, outdir } = await prelinked(ws, "libbare.so");
-    const file = `${outdir}/${readdirSync(outdir).find((name) => /^libbare.*wasm$/.test(name))}`;
+    const file = `${outdir}/${readdirSync(outdir).find((name) => /^libbare\.so-/.test(name))}`;
     const original = readFileSync(file);
     onTestFinished(() => writeFileSync(file, original));
     writeFileSync(file, Buffer.concat([original, Uint8Array.of(0, 1, 0)]));

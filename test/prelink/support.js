@@ -7,7 +7,7 @@ import { ROOT } from "../support/package.js";
 
 let builds = 0;
 
-/** Gives the import's `start`, the bundle's copy of the package, the build's warnings and its folder. `external` is esbuild's. */
+/** Gives the import's `start`, the `plain` import, the bundle's copy of the package, the build's warnings and its folder. `external` is esbuild's. */
 export async function prelinked(ws, file, { external, ...options } = {}) {
   if (!existsSync(ws.path("node_modules/wasm-rtld"))) {
     mkdirSync(ws.path("node_modules"), { recursive: true });
@@ -15,7 +15,7 @@ export async function prelinked(ws, file, { external, ...options } = {}) {
   }
   // The test runner leaves whatever is under dist/ to Node.
   const outdir = ws.path(`dist/${++builds}`);
-  const source = `export { default as start } from "./${file}?prelink"; export * as rtld from "wasm-rtld";`;
+  const source = `export { default as start } from "./${file}?prelink"; export { default as plain } from "./${file}?rtld"; export * as rtld from "wasm-rtld";`;
   const { warnings } = await build({
     entryPoints: { main: ws.write("main.js", source) },
     ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },

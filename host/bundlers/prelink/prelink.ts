@@ -1,23 +1,28 @@
 // Prelinks an imported object: reads its files, finds the host functions that it wants, and links it.
 
 import { readFileSync } from "node:fs";
-import { basename } from "node:path";
 import { type BundledFile, MANIFEST_MARK } from "../../api/bundled.js";
 import { DlError } from "../../support/errors.js";
 import { Tools } from "../../toolchain/tools/tools.js";
+import { recover } from "../../wasm/prepared.js";
 import { type Input, type NamedBytes, NeedsLinker } from "./input.js";
 import { type Linked, link } from "./link.js";
 
-/** `location` has the object's list of files, and `libraries` are the trimmed ones. It may throw `NeedsLinker`. */
-export async function prelink(location: string, libraries: NamedBytes[]): Promise<Linked> {
+const originalOf = (file: Uint8Array) => recover(file)?.original ?? file;
+
+/**
+ * `location` has the object's list of files, and `names` says what each was called. `libraries` are the trimmed ones.
+ * It may throw `NeedsLinker`.
+ */
+export async function prelink(location: string, names: string[], libraries: NamedBytes[]): Promise<Linked> {
   const list: BundledFile[] = JSON.parse(decodeURIComponent(location.split(MANIFEST_MARK)[1]));
-  const later = list.find(({ deferred }) => deferred);
-  if (later) throw new NeedsLinker(`${basename(later.url)} is loaded only at its first use`);
+  const later = names.find((_, index) => list[index].deferred);
+  if (later) throw new NeedsLinker(`${later} is loaded only at its first use`);
   const tools = await Tools.load();
-  const inputs = list.map((listed): Input => {
-    const name = basename(listed.url);
+  const inputs = list.map((listed, index): Input => {
+    const name = names[index];
     const bytes = listed.integrity
-      ? readFileSync(listed.url)
+      ? originalOf(readFileSync(listed.url))
       : libraries.find((each) => each.name === name)?.bytes;
     if (!bytes) throw new DlError("NOT_FOUND", `${name} is not among the libraries`);
     return { name, bytes, listed, description: tools.describe(bytes, name) };
