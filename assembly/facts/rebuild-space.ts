@@ -5,6 +5,7 @@ import { memoryPages } from "../boundary/host";
 import { Layout, TlsKind } from "../format/image";
 import { Kind, nameOf } from "../format/symbols";
 import { vectors } from "../inspect/arguments";
+import { allocatorOf } from "../load/passes/layout";
 import { hookNamed } from "../model/builtins";
 import { config } from "../model/config";
 import { baseList } from "../model/link-map";
@@ -59,7 +60,7 @@ export function rebuildMemory(process: Rebuilding): bool {
 }
 
 function adoptMalloc(program: SharedObject): bool {
-  const malloc = program.image.entry("malloc", "i>i");
+  const malloc = allocatorOf(program);
   if (!malloc || !program.isProgram || config.threaded) return false;
   processMemory.mallocObject = program.id;
   processMemory.mallocOrdinal = malloc.value;

@@ -29,7 +29,7 @@ test("PostgreSQL starts from an image in a new process, with its extension and i
 });
 
 describeInBrowser("in Chromium", () => {
-  test("it starts from the same image, survives an error, loads another module, and is dumped again", async () => {
+  test("it starts from the same image, survives an error, loads PL/pgSQL, and is dumped again", async () => {
     const imports = {
       "wasm-rtld": "/dist/browser/index.js",
       "wasm-rtld/emscripten": "/dist/browser/emscripten.js",

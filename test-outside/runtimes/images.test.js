@@ -1,5 +1,5 @@
 // An image of a C++ process goes from Node to each other runtime, and comes back.
-import { copyFileSync, readFileSync } from "node:fs";
+import { copyFileSync } from "node:fs";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { beforeAll, expect, test } from "vitest";
@@ -51,13 +51,14 @@ beforeAll(async () => {
   ws.write("project/first.image", await linker.dump());
 });
 
-/** The other runtime starts from the file with fuel, and then from its own dump in a sandbox. */
+/** The other runtime starts from the file with fuel, and then from its own dump in a sandbox. It also makes a new image. */
 const TRIP = `
   const first = await visit(rtld, "./first.image", "there", { limits: { fuel: 1e9 } });
   const second = await visit(rtld, first.next, "boxed", { inSandbox: true, worker: false });
+  const born = await visit(rtld, undefined, "born", { restorable: true, fs: {} });
   const seen = [first, second].map(({ said, added }) => ({ said, added }));`;
 
-async function expectReturn(seen, image) {
+async function expectReturn(seen, image, born) {
   expect(seen).toEqual([
     { said: "2 constructed Node there", added: 1 },
     { said: "3 constructed Node there boxed", added: 1 },
@@ -65,6 +66,10 @@ async function expectReturn(seen, image) {
   const files = { "./liblater.so": ws.bytes("project/liblater.so") };
   const { said, added } = await visit(rtld, image, "home", { files });
   expect({ said, added }).toEqual({ said: "4 constructed Node there boxed home", added: 1 });
+  expect(await visit(rtld, born, "home", { files })).toMatchObject({
+    said: "2 constructed born home",
+    added: 1,
+  });
 }
 
 test.each(SERVERS)("an image goes to %s and back", async (name) => {
@@ -75,9 +80,14 @@ test.each(SERVERS)("an image goes to %s and back", async (name) => {
      import { visit } from "./travel.js";
      ${TRIP}
      writeFileSync("last.image", second.next);
+     writeFileSync("born.image", born.next);
      console.log(JSON.stringify(seen));`,
   );
-  await expectReturn(await resultOfScript(ws, name, "trip.js"), readFileSync(ws.path("project/last.image")));
+  await expectReturn(
+    await resultOfScript(ws, name, "trip.js"),
+    ws.bytes("project/last.image"),
+    ws.bytes("project/born.image"),
+  );
 });
 
 test.each(BROWSERS)("an image goes to %s and back", async (name) => {
@@ -87,15 +97,15 @@ test.each(BROWSERS)("an image goes to %s and back", async (name) => {
      import { visit } from "./travel.js";
      async function trip() {
        ${TRIP}
-       await fetch("/image", { method: "POST", body: second.next });
+       for (const { next } of [second, born]) await fetch("/image", { method: "POST", body: next });
        return seen;
      }
      await fetch("/result?" + encodeURIComponent(JSON.stringify(await trip().catch(String))));`,
   );
-  let image;
+  const images = [];
   const receive = async (response) => {
-    image = await buffer(response.req);
+    images.push(await buffer(response.req));
     response.end();
   };
-  await expectReturn(await resultOfPage(ws, name, "trip-page.js", CSP, { "/image": receive }), image);
+  await expectReturn(await resultOfPage(ws, name, "trip-page.js", CSP, { "/image": receive }), ...images);
 });

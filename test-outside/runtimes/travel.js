@@ -2,13 +2,13 @@
 
 const VISIT = { parameters: ["string"], result: "string" };
 
-/** Gives what the guest said, and the next image. `options` choose fuel or a sandbox. */
+/** Gives what the guest said, and the next image. Without an `image`, the process is new. `options` choose fuel or a sandbox. */
 export async function visit(rtld, image, place, { inSandbox, ...options }) {
   const imports = {
     env: { whereabouts: rtld.hostFunction({ parameters: [], result: "string" }, () => place) },
   };
   const linker = await (inSandbox ? rtld.createSandbox : rtld.createLinker)({ image, imports, ...options });
-  const handle = await linker.dlopen("./libdiary.so", rtld.RTLD_NOLOAD);
+  const handle = await linker.dlopen("./libdiary.so", image ? rtld.RTLD_NOLOAD : rtld.RTLD_NOW);
   const said = await (await linker.dlsym(handle, "visit", VISIT))("/diary");
   // A plugin that the image has never seen must get the image's libc, and not this runtime's.
   const before = (await linker.usage()).objects;

@@ -103,6 +103,17 @@ test.each([
   await linker.terminate?.();
 });
 
+test("a process from its image goes on taking memory from `calloc`", async () => {
+  const original = await start({ restorable: true, preload: [await buildSide("small.wasm", 20_000)] });
+  const { linker, call } = await start({ image: await original.linker.dump() });
+  const handles = [
+    await linker.dlopen(ws.path("small.wasm")),
+    await linker.dlopen(await buildSide("later.wasm", 200_000)),
+  ];
+  expect(await call("scribble", 2 << 20)).toBe(1);
+  for (const handle of handles) expect(linker.dlsym(handle, "ends", INT)()).toBe(3);
+});
+
 test("statfs fills the structure whose size it is given, and no other", async () => {
   const { call } = await start({ limits: { memory: 1 << 24 } });
   const words = (count) => Promise.all(Array.from({ length: count }, (_, at) => call("volume_word", at)));

@@ -120,7 +120,7 @@ function breakOf(program: SharedObject): Definition | null {
 }
 
 /** The host calls either with the size and 1. */
-function allocatorOf(program: SharedObject): Definition | null {
+export function allocatorOf(program: SharedObject): Definition | null {
   const malloc = program.image.entry("malloc", "i>i");
   return malloc ? malloc : program.image.entry("calloc", "ii>i");
 }
