@@ -67,7 +67,7 @@ describeInBrowser("the playground", () => {
       page.getByRole("switch", { name: "libposter.so" }).check(),
     );
     expect(problems).toEqual([]);
-    expect(loaded).toContain("libcxx.so");
+    expect(loaded).toContain("libc++.so");
     expect(picture === first.picture).toBe(false);
   });
 

@@ -16,10 +16,7 @@ export function layOut(objects: LoadedObject[]): GraphNode[][] {
   const nodes = objects.map(({ path, tls }, place) => nodeOf(path, place, tls !== null));
   for (const [place, { needed }] of objects.entries()) {
     for (const { name, deferred } of needed) {
-      // A bundle ships libc++.so as libcxx.so.
-      let to = nodes.find(({ path }) =>
-        [name, name.replace("++", "xx")].map(fileName).includes(fileName(path)),
-      );
+      let to = nodes.find(({ path }) => fileName(path) === fileName(name));
       if (!to && deferred) {
         to = nodeOf(name, null, false);
         nodes.push(to);
