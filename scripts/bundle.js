@@ -125,16 +125,24 @@ const entriesFor = (platform) => ({
   ...Object.fromEntries(OPTIONAL.map((name) => [name, `host/entries/${name}.ts`])),
 });
 
-const WORKERS = ["worker", ...OPTIONAL.map((name) => `${name}-worker`)];
+const WORKERS = ["worker", "debug-worker", ...OPTIONAL.map((name) => `${name}-worker`)];
 const workerFiles = (extension) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `${name}.${extension}`]));
 
+/** The code for auditors and `checkHeap`. Only a process that has neither starts a script that lacks it. */
+const DEBUGGING = ["/audit/auditors.js", "/debug/heap/checker.js", "/rewrites/heap/rewrite.js"];
+const withoutDebugging = {
+  name: "without-debugging",
+  resolveId: (source) => (DEBUGGING.some((end) => source.endsWith(end)) ? "\0absent" : null),
+  load: (id) => (id === "\0absent" ? 'throw new Error("it is only in debug-worker.js"); export {};' : null),
+};
+
 /** Each is one file that imports no other, which any bundler can copy as it would a picture. */
-async function bundleWorkers(platform, extension, { output, ...options }) {
+async function bundleWorkers(platform, extension, { output }) {
   for (const name of WORKERS)
     await bundle(`dist/${platform}`, `host/entries/${platform}-${name}.ts`, {
       platform,
-      ...options,
+      plugins: name === "debug-worker" ? [] : [withoutDebugging],
       output: { ...output, codeSplitting: false, entryFileNames: `${name}.${extension}` },
     });
 }

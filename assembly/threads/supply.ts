@@ -13,6 +13,7 @@ import { indexIn } from "../format/conventions";
 import { Image } from "../format/image";
 import { isMemoryBase, isTableBase } from "../format/imports";
 import { Definition, Kind, Reference } from "../format/symbols";
+import { auditing } from "../model/audit";
 import { isHook } from "../model/builtins";
 import { config } from "../model/config";
 import { Binding, Link, LinkedSymbol } from "../model/links";
@@ -80,8 +81,10 @@ function supplyImport(thread: Thread, script: Script, object: SharedObject, refe
   const image = object.image;
   const link = object.linkOf(reference);
   const detour = object.detourOf(reference);
-  // What an auditor has chosen may not be in the table yet, so it is found at the first call.
-  if (detour && detour.route != "") script.stub(image.types[reference.type]);
+  const isUnsettled = auditing.isOn && reference.kind == Kind.Function && link.target !== null;
+  // What an auditor has chosen may not be in the table yet, so it is found at the first call. So is a lazy call
+  // that another thread has bound, and that the auditors have not yet allowed.
+  if (detour ? detour.route != "" : isUnsettled) script.stub(image.types[reference.type]);
   else if (reference.kind == Kind.Function)
     supplyCall(thread, script, reference, link, image.types[reference.type]);
   else if (link.binding == Binding.HostValue) script.hostValue(hostValueOf(reference)!.value, "");

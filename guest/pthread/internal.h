@@ -92,16 +92,17 @@ struct board {
 struct thread_info {
   struct board *board;
   unsigned id;
-  /**
-   * The first thread must wait through the host: other threads depend on it, and a page's main thread may not
-   * block.
-   */
   unsigned is_first;
   /** Whether the thread lasts as long as the process, as the first thread and the one that runs `main` do. */
   unsigned lasts;
   char *stack_low, *stack_high;
   size_t default_stack_size;
   unsigned processors;
+  /**
+   * The first thread must wait through the host: other threads depend on it, and a page's main thread may not
+   * block. The others do if an auditor may wrap their calls, so that the host can tell a deadlock from long work.
+   */
+  unsigned waits_in_host;
 };
 
 /**

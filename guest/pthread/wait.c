@@ -35,7 +35,7 @@ __attribute__((noinline)) static void block(atomic_uint *word, unsigned value, i
 }
 
 static void pause_on(atomic_uint *word, unsigned value, int64_t nanoseconds) {
-  if (!local.info.is_first) return block(word, value, nanoseconds);
+  if (!local.info.waits_in_host) return block(word, value, nanoseconds);
   __rtld_thread_wait(word, value, nanoseconds / 1e6);
 }
 

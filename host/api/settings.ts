@@ -198,3 +198,13 @@ export function settingsOf(
     providers: list(options.providers, "providers", providerOf),
   };
 }
+
+/** On the first thread, this counts the `audit` option only once that has been checked. */
+export function isAudited({ audit, env }: Settings): boolean {
+  return audit !== undefined || env.some((entry) => /^LD_AUDIT=./.test(entry));
+}
+
+/** The script of this process's workers, if they need the code for auditors or `checkHeap`. */
+export function debugWorkerFor(settings: Settings): string | undefined {
+  return settings.checkHeap || isAudited(settings) ? "debug-worker.js" : undefined;
+}

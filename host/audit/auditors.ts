@@ -149,8 +149,8 @@ class Auditors implements Auditing {
     this.#reception?.expect(visitor);
   }
 
-  serve(): void {
-    this.#reception?.serve();
+  serve(isIdle?: () => boolean): void {
+    this.#reception?.serve(isIdle);
   }
 
   #unsettled(object: number): AuditedBinding[] {

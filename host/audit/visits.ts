@@ -106,18 +106,18 @@ export class Reception {
     queueMicrotask(() => this.serve());
   }
 
-  serve(): void {
-    while (this.#depth === 0 && this.#waiting.length > 0) this.#receiveNext();
+  serve(isIdle = () => false): void {
+    while (this.#depth === 0 && this.#waiting.length > 0) this.#receiveNext(isIdle);
   }
 
-  #receiveNext(): void {
+  #receiveNext(isIdle: () => boolean): void {
     const { option } = this;
     const visitor = this.#waiting.shift() as Visitor;
     const caller: Caller = {
       next: (args) => conversation.call("next", [args]),
       callAt: (address, args) => conversation.call("callAt", [address, args]),
     };
-    const wait = (word: Int32Array, value: number) => this.#wait(visitor, word, value);
+    const wait = (word: Int32Array, value: number) => this.#wait(visitor, word, value, isIdle);
     const conversation = new Conversation(visitor.mailbox, Side.Other, wait, {
       search: (search: AuditedSearch) => option.search(search),
       open: (objects: AuditedObject[]) => option.open(objects),
@@ -137,8 +137,10 @@ export class Reception {
   }
 
   /** Meanwhile it serves the other threads, since the visitor's target may need a file or a host function. */
-  #wait(visitor: Visitor, word: Int32Array, value: number): void {
+  #wait(visitor: Visitor, word: Int32Array, value: number, isIdle: () => boolean): void {
     const { core, platform, status } = this.self();
+    // What a sleeping target waits for may be this thread's own next step, such as to give up a lock.
+    const holdsUp = () => visitor.isAnyHeldUp() || (visitor.isAsleep() && !isIdle());
     let [since, stuckSince] = [performance.now(), performance.now()];
     while (Atomics.load(word, 0) === value) {
       if (platform.canBlock && Atomics.wait(word, 0, value, 1) !== "timed-out") continue;
@@ -148,14 +150,14 @@ export class Reception {
         throw new DlError("BAD_HANDLE", "the thread that called the wrapper has been stopped");
       const now = performance.now();
       if (this.#waiting.length > 0 && now - since > BEFORE_NESTING) {
-        this.#receiveNext();
+        this.#receiveNext(isIdle);
         since = stuckSince = performance.now();
-      } else if (!visitor.isAnyHeldUp()) stuckSince = now;
+      } else if (!holdsUp()) stuckSince = now;
       else if (now - stuckSince > LONGEST_STUCK) throw status.kill(core.fatalSignal(), STUCK);
     }
   }
 }
 
 const STUCK =
-  "a wrapper from audit.symbind is waiting for its target on another thread, while a thread waits for the first: " +
+  "a wrapper from audit.symbind is waiting for its target on another thread, and keeps the first from going on: " +
   "leave functions that block unwrapped, or wrap them in C with LD_AUDIT";

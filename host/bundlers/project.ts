@@ -39,7 +39,7 @@ export const ASSETS_MODULES = [packagePath("dist/browser/assets.js"), packagePat
 export const ENTRY_NAMES = ["index", "attach", ...OPTIONAL, ...PRELINKED.map((name) => `prelinked-${name}`)];
 const BROWSER_ENTRIES = ENTRY_NAMES.map((name) => packagePath(`dist/browser/${name}.js`));
 
-const WORKERS = ["worker", ...OPTIONAL.map((name) => `${name}-worker`)];
+const WORKERS = ["worker", "debug-worker", ...OPTIONAL.map((name) => `${name}-worker`)];
 const workersIn = (platform: string, extension: string) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `dist/${platform}/${name}.${extension}`]));
 const BROWSER_SCRIPTS = { ...workersIn("browser", "js"), "worklet-port.js": "dist/browser/worklet-port.js" };

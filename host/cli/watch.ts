@@ -1,5 +1,6 @@
 // `run --trace-calls` and `run --profile`.
 
+import { basename } from "node:path";
 import type { Audit } from "../api/audit.js";
 import { type CallFilter, WATCH, type Watch } from "../api/watch.js";
 import { newCounts, readRows } from "../audit/counts.js";
@@ -26,9 +27,14 @@ export function watching({ traceCalls, profile }: WatchOptions): { audit?: Audit
 
 function filterOf(flag: string, text: string): CallFilter {
   const sides = text.split(":");
-  if (sides.length !== 2 || /[/\\]/.test(text))
+  if (sides.length !== 2)
     throw badArgument(`${flag}: give FROM:TO, each a list of file names such as main.wasm,lib*.so, or empty`);
-  const [from, to] = sides.map((side) => side.split(",").filter(Boolean));
+  const [from, to] = sides.map((side) =>
+    side
+      .split(",")
+      .filter(Boolean)
+      .map((name) => basename(name)),
+  );
   return { from, to };
 }
 

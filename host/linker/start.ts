@@ -1,6 +1,6 @@
 import { MAIN_THREAD, PAGE_SIZE } from "../../abi/protocol.js";
 import type { LinkerOptions, LoadOptions } from "../api/options.js";
-import { isMetered, loadableGuestFiles, type Settings } from "../api/settings.js";
+import { isAudited, isMetered, loadableGuestFiles, type Settings } from "../api/settings.js";
 import type { OptionSource } from "../audit/auditors.js";
 import { CORE_PAGES } from "../core/core.js";
 import { listOf, text } from "../core/inputs.js";
@@ -144,8 +144,7 @@ export async function auditorsFor(
   self: () => Thread,
   source: OptionSource,
 ): Promise<Auditing | null> {
-  const { audit, env } = parts.settings;
-  if (!(source.audit || audit || env.some((entry) => /^LD_AUDIT=./.test(entry)))) return null;
+  if (!source.audit && !isAudited(parts.settings)) return null;
   return (await part("auditing", import("../audit/auditors.js"))).createAuditors(self, parts, source);
 }
 

@@ -41,9 +41,7 @@ export interface PthreadPeers {
   /** Frees the locks of libc that this thread holds. */
   dropLocks(): void;
   startPthread(describe: () => Pthread): void;
-  /**
-   * Waits while the word at `address` holds `value`. Only the first thread calls it, and it may return early.
-   */
+  /** Waits while the word at `address` holds `value`. It may return early. */
   wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void>;
 }
 
@@ -69,7 +67,9 @@ export function pthread(thread: Parts, peers: () => PthreadPeers): Provider {
     const stack = core.enter((exports) => [exports.stackLow(id), exports.stackHigh(id)]);
     const flags = [id === MAIN_THREAD, peers().lasts].map(Number);
     const fields = [peers().board(), id, ...flags, ...stack, settings.stackSize, platform.processors()];
-    for (const [index, value] of fields.entries()) space.store(info + 4 * index, value);
+    const waitsInHost = id === MAIN_THREAD || settings.audit?.hooks.includes("symbind") === true;
+    for (const [index, value] of [...fields, Number(waitsInHost)].entries())
+      space.store(info + 4 * index, value);
   }
 
   function enrol(library: Instance, retire: number): void {
@@ -112,7 +112,7 @@ export function pthread(thread: Parts, peers: () => PthreadPeers): Provider {
       "> __rtld_thread_sync": () => {},
       "iid> __rtld_thread_wait": {
         waits: (_, canWait, address, value, milliseconds) =>
-          id === MAIN_THREAD ? peers().wait(address, value, milliseconds, canWait) : undefined,
+          peers().wait(address, value, milliseconds, canWait),
       },
       "i> __rtld_thread_exit": (_, then) => exit(then),
     },

@@ -22,8 +22,11 @@ export interface Auditing {
   detour(route: string, target: WasmFunction): WasmFunction;
   /** On the first thread: notes that another thread has a question for the `audit` option. */
   expect(visitor: Visitor): void;
-  /** Answers those questions. This thread does so from its event loop, and while it waits for others. */
-  serve(): void;
+  /**
+   * Answers those questions. This thread does so from its event loop, and while it waits for others. `isIdle` says
+   * whether it would still be waiting.
+   */
+  serve(isIdle?: () => boolean): void;
 }
 
 interface Lookup {
@@ -36,6 +39,8 @@ export interface Visitor {
   mailbox: SharedArrayBuffer;
   /** Whether it has been stopped, or is about to be. */
   isGone(): boolean;
+  /** Whether it waits for another thread, with no time limit. */
+  isAsleep(): boolean;
   /** Whether any thread cannot go on without the first. */
   isAnyHeldUp(): boolean;
 }

@@ -72,7 +72,7 @@ export class Lookups {
 
   /**
    * Binds a lazy call when it is first made. The call has no way to report an error, so a failure ends the
-   * process. The exception is `WOULD_BLOCK`, which is thrown, since the same call may succeed later.
+   * process. `WOULD_BLOCK` and an auditor's refusal are thrown instead, since the same call may succeed later.
    */
   *bindStub(importer: Instance, index: number, canWait: boolean): Steps<void> {
     const { id, core, status, interpreter, auditors } = this.parts;
@@ -83,11 +83,13 @@ export class Lookups {
       });
       if (script instanceof DlError) throw script;
       if (script !== Lookup.Unsettled) return yield* interpreter.execute({ script, canWait });
-      auditors?.settle(importer.id, index);
-      yield* this.bindStub(importer, index, canWait);
     } catch (error) {
       if (!(error instanceof DlError) || error.code === "WOULD_BLOCK") throw error;
+      // The auditors may have refused something in the load of a deferred dependency.
+      if (auditors && error.code === "DENIED") throw error;
       throw status.kill(core.fatalSignal(), `a call from ${importer.path} cannot be bound: ${error.message}`);
     }
+    auditors?.settle(importer.id, index);
+    yield* this.bindStub(importer, index, canWait);
   }
 }

@@ -2,7 +2,7 @@
 
 import { expectOptions, type Known, LINKER_OPTIONS } from "../api/known-options.js";
 import type { ForkOptions, SandboxOptions } from "../api/options.js";
-import { type Settings, settingsOf } from "../api/settings.js";
+import { debugWorkerFor, type Settings, settingsOf } from "../api/settings.js";
 import { prototypeOf } from "../ffi/layout.js";
 import type { HostFunction } from "../ffi/waiting.js";
 import { type MountPlan, planMounts } from "../fs/plan.js";
@@ -123,7 +123,8 @@ async function complete(
   const services = servicesOf(options, platform);
   // Functions cannot be sent to a worker, so each optional provider has its own worker script.
   const [provider] = settings.providers;
-  const place = await placeOf(worker, platform, provider && `${provider.name}-worker.js`);
+  const script = debugWorkerFor(settings) ?? (provider && `${provider.name}-worker.js`);
+  const place = await placeOf(worker, platform, script);
   return { ...terms, services, timeouts, place };
 }
 

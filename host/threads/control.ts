@@ -31,6 +31,8 @@ enum Own {
   Busy,
   Dead,
   Need,
+  /** Whether it waits for another thread with no time limit. Only a thread that waits in the host says so. */
+  Asleep,
   /** Output that the thread has sent and the first thread has not yet received, in KiB. */
   Backlog,
   Count,
@@ -141,6 +143,14 @@ export class Control {
 
   setDead(thread: number, dead: boolean): void {
     Atomics.store(this.words, own(thread, Own.Dead), Number(dead));
+  }
+
+  isAsleep(thread: number): boolean {
+    return Atomics.load(this.words, own(thread, Own.Asleep)) !== 0;
+  }
+
+  setAsleep(thread: number, asleep: boolean): void {
+    Atomics.store(this.words, own(thread, Own.Asleep), Number(asleep));
   }
 
   needOf(thread: number): Need {

@@ -7,7 +7,7 @@ import type { Peers } from "../runtime/status.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError, type FatalError } from "../support/errors.js";
 import type { Maybe } from "../support/steps.js";
-import { Board } from "./board.js";
+import { Board, wordAt } from "./board.js";
 import { type Control, Need } from "./control.js";
 
 /** A thread that guest code has asked for. */
@@ -22,7 +22,7 @@ export interface GuestThread extends Exported {
 export interface Leader {
   startGuest(guest: GuestThread): void;
   startPthread(pthread: Pthread): void;
-  /** Present only on the first thread, which must serve the others while it waits. They wait in wasm. */
+  /** Present only on the first thread, which must serve the others while it waits. */
   wait?: PthreadPeers["wait"];
   /** Passes a module on, so that no other thread compiles it. */
   share(compiled: Compiled): void;
@@ -142,8 +142,13 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
     this.leader.startPthread(pthread);
   }
 
-  wait(...args: Parameters<PthreadPeers["wait"]>): Maybe<void> {
-    return this.leader.wait?.(...args);
+  wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void> {
+    if (this.leader.wait) return this.leader.wait(address, value, milliseconds, canSuspend);
+    const { id, space } = this.thread;
+    const word = wordAt(space, address);
+    this.control.setAsleep(id, milliseconds < 0);
+    Atomics.wait(word, 0, value, milliseconds < 0 ? Infinity : milliseconds);
+    this.control.setAsleep(id, false);
   }
 
   board(): number {

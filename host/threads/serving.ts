@@ -58,7 +58,8 @@ export class Serving {
     control.firstWaitsOn = address;
     const { posts } = control;
     team.receive();
-    this.thread().auditors?.serve();
+    const end = milliseconds < 0 ? Infinity : performance.now() + milliseconds;
+    this.thread().auditors?.serve(() => Atomics.load(word, 0) === value && performance.now() < end);
     if (team.interruption) throw asTrap(team.interruption);
     // A browser hands over messages only from its event loop.
     const isNeeded = this.thread().platform.networked && control.isFirstNeeded();

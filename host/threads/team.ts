@@ -345,6 +345,7 @@ export class Team implements Leader, Threads, ServedTeam {
         thread.auditors?.expect({
           mailbox,
           isGone: () => Boolean(member.stopped ?? this.interruption),
+          isAsleep: () => control.isAsleep(member.id),
           isAnyHeldUp: () => control.isFirstNeeded(),
         }),
       killed: () => this.killed(),
@@ -413,6 +414,7 @@ export class Team implements Leader, Threads, ServedTeam {
     )
       await delay(10);
     control.setBusy(id, false);
+    control.setAsleep(id, false);
     control.setDead(id, false);
     this.#output.skipGaps();
     this.#free(id);

@@ -1,6 +1,6 @@
 // Makes a process one that threads can share.
 
-import type { Settings } from "../api/settings.js";
+import { debugWorkerFor, type Settings } from "../api/settings.js";
 import { CORE_PAGES } from "../core/core.js";
 import { MOST_CORE_PAGES, withSharedMemory } from "../core/shared.js";
 import { compileCore, oncePerCore } from "../linker/compiled-core.js";
@@ -32,9 +32,10 @@ export async function shareProcess(
   watch?: ThreadWatcher,
 ): Promise<Sharing> {
   if (platform.sharingProblem) throw new DlError("UNSUPPORTED", platform.sharingProblem);
-  const [modules, startWorker] = await Promise.all([sharedCores(platform), platform.workerStarter()]);
+  const [modules, starter] = await Promise.all([sharedCores(platform), platform.workerStarter()]);
   const coreMemory = newMemory({ initial: CORE_PAGES, maximum: MOST_CORE_PAGES, shared: true });
   const control = Control.create(settings.limits.threads);
+  const startWorker = () => starter(debugWorkerFor(settings));
   const team = new Team(self, services, control, startWorker, watch);
   const peers = new SharingPeers(self, control, team, true);
   return { core: { ...modules, coreMemory }, team, peers, write: team.write };

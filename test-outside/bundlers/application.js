@@ -12,6 +12,8 @@ export const EXPECTED = {
   program: [7, "preloaded 5\n"],
   sandbox: ["Hello, sandbox: 1.50", 111],
   thread: "Hello, thread: 1.50",
+  audited: [121, 121],
+  checked: 5,
 };
 
 export const FILES = {
@@ -61,6 +63,9 @@ export const FILES = {
       const stdout = (bytes) => void (output += new TextDecoder().decode(bytes));
       const sandbox = await createSandbox({ fs: { "/a": "b" } });
       const threaded = await createLinker({ threads: true });
+      const symbind = ({ name, target }) => (name === "middle" ? () => target() + 10 : undefined);
+      const audited = await createLinker({ audit: { symbind }, threads: true });
+      const checked = await createSandbox({ checkHeap: true });
       const result = {
         hello: await call(linker, plugin, "hello", "string", "page"),
         chain: await call(linker, top, "value", "i32"),
@@ -70,8 +75,11 @@ export const FILES = {
         program: [await (await createLinker({ program, preload: [five], stdout })).run(), output],
         sandbox: [await call(sandbox, plugin, "hello", "string", "sandbox"), await call(sandbox, top, "value", "i32")],
         thread: await call(await threaded.spawnThread(), plugin, "hello", "string", "thread"),
+        audited: [await call(audited, top, "value", "i32"), await call(await audited.spawnThread(), top, "value", "i32")],
+        checked: await call(checked, five, "five", "i32"),
       };
-      await sandbox.terminate();
+      await Promise.all([sandbox.terminate(), checked.terminate()]);
+      audited[Symbol.dispose]();
       threaded[Symbol.dispose]();
       return result;
     });`,

@@ -1,7 +1,7 @@
 // `run --trace-calls` and `run --profile`, and wrappers under a real C++ program with threads.
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { compilers } from "../runtime/support.js";
-import { cli, run } from "../support/process.js";
+import { cli, run, start } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 
 const ws = workspace();
@@ -36,13 +36,24 @@ const MAIN = String.raw`
 
 const THREADS = `
   #include <cstdio>
+  #include <mutex>
   #include <stdexcept>
   #include <string>
   #include <thread>
+  static int contend() {
+    static std::mutex mutex;
+    mutex.lock();
+    std::thread other([] { std::lock_guard<std::mutex> guard(mutex); });
+    std::this_thread::sleep_for(std::chrono::seconds(30));
+    mutex.unlock();
+    other.join();
+    return 0;
+  }
   static int attempt(const char *text) {
     try { return std::stoi(text); } catch (const std::invalid_argument &) { return -1; }
   }
-  int main() {
+  int main(int argc, char **) {
+    if (argc > 1) return contend();
     int results[2];
     std::thread good([&] { results[0] = attempt("42"); }), bad([&] { results[1] = attempt("none"); });
     good.join();
@@ -66,7 +77,11 @@ function rowsOf(text) {
 }
 
 test("--trace-calls shows both objects, names, arguments and results, and changes nothing", () => {
-  const { status, stdout, stderr } = runWith("--trace-calls=:libgeo.so,main*", "main.wasm", "--trace-calls");
+  const { status, stdout, stderr } = runWith(
+    "--trace-calls=:./libgeo.so,main*",
+    "main.wasm",
+    "--trace-calls",
+  );
   expect(status).toBe(0);
   expect(stdout).toBe("6 0 11 2.5 same --trace-calls\n");
   expect(
@@ -155,5 +170,22 @@ describe("C++ with threads", () => {
     linker.dispose();
     expect(stdout()).toBe("43 -1 -1\n");
     expect(ends).toHaveLength(2);
+  });
+
+  test("a wrapper that waits for a lock of the first thread's ends the process, and says why", async () => {
+    onTestFinished(() => vi.restoreAllMocks());
+    const now = performance.now.bind(performance);
+    let locks = 0;
+    const wrap = (target) => (mutex) => {
+      // Once the second thread wants the lock, time runs a hundred times as fast.
+      const since = now();
+      if (++locks === 2) vi.spyOn(performance, "now").mockImplementation(() => since + 100 * (now() - since));
+      target(mutex);
+    };
+    const symbind = ({ name, from, target }) =>
+      name.includes("5mutex4lock") && from.endsWith("threads.wasm") ? wrap(target) : undefined;
+    const options = { program: ws.path("threads.wasm"), args: ["threads", "contend"], threads: true };
+    const { linker } = await start(ws, { ...options, audit: { symbind } });
+    await expect(linker.run()).rejects.toThrow(/killed by signal 9: .*leave functions that block unwrapped/);
   });
 });

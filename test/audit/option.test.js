@@ -243,13 +243,29 @@ describe("symbind", () => {
     expect(call(linker, caller, "use")).toBe(5);
   });
 
-  test("a refused lazy call ends the process, as one that cannot be bound does", async () => {
-    const { linker } = await start(ws, { audit: wrapping("value", () => null) });
+  test("a refused lazy call fails on every thread, until it is allowed", async () => {
+    let answer = null;
+    const { linker } = await start(ws, { audit: wrapping("value", () => answer), threads: true });
+    onTestFinished(() => linker.dispose());
     const caller = await linker.dlopen("caller.so", RTLD_LAZY);
     await linker.dlopen("one.so", RTLD_NOW | RTLD_GLOBAL);
-    expect(() => call(linker, caller, "use")).toThrow(
-      /killed by signal 9: .* an auditor refuses to bind value/,
-    );
+    const refusal = { code: "DENIED", message: expect.stringContaining("an auditor refuses to bind value") };
+    expect(await failure(() => call(linker, caller, "use"))).toMatchObject(refusal);
+    const there = await (await linker.spawnThread()).dlsym(caller, "use", INT);
+    expect(await failure(there)).toMatchObject(refusal);
+    answer = undefined;
+    expect(await there()).toBe(1);
+    expect(call(linker, caller, "use")).toBe(1);
+  });
+
+  test("a refused deferred dependency fails the call that needs it, and no other", async () => {
+    edit(ws, "needs-one.so", "defers.so", "--deferred", "one.so");
+    const { linker } = await start(ws, {
+      audit: { objopen: ({ name }) => name.endsWith("one.so") && fail() },
+    });
+    const handle = await linker.dlopen("defers.so");
+    expect((await failure(() => call(linker, handle, "use"))).code).toBe("DENIED");
+    expect(call(linker, await linker.dlopen("two.so"), "value")).toBe(2);
   });
 
   test.each([

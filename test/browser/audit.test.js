@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { buildObjects, USER_FUNCTIONS } from "../audit/fixtures.js";
 import { describeInBrowser } from "../support/browser.js";
@@ -11,8 +12,14 @@ describeInBrowser("auditing", () => {
   test("a page fetches it only for an auditor, whose wrappers serve every thread", async () => {
     await buildObjects(ws);
     const { evaluate, requests } = await site(ws, { headers: ISOLATED });
-    const auditing = () => requests.filter((url) => /\/audit[^/]*$/.test(url));
-    await evaluate(async () => void (await (await rtld.createLinker()).dlopen("/one.so")));
+    const auditing = () => requests.filter((url) => /\/(audit|debug-worker)[^/]*$/.test(url));
+    await evaluate(async () => {
+      const linker = await rtld.createLinker({ threads: true });
+      for (const each of [await linker.spawnThread(), await rtld.createSandbox()])
+        await each.dlopen("/one.so");
+    });
+    const worker = readFileSync(new URL("../../dist/browser/worker.js", import.meta.url), "utf8");
+    expect(worker).not.toContain("la_objopen");
     expect(auditing()).toEqual([]);
 
     const results = await evaluate(async (functions) => {
