@@ -229,6 +229,33 @@ describe("a trimmed libc", () => {
     expect(await call(on, second, "match", block)).toBe(4);
   });
 
+  test.each(["before", "after"])("goes through an image that is made %s it is completed", async (when) => {
+    const { on, first } = await start(trimmed, "createLinker", { restorable: true });
+    const block = await call(on, first, "begin");
+    if (when === "after") await on.dlopen(later("later"));
+    const restored = await trimmed.createLinker({ image: await on.dump(), stdout() {} });
+    expect(await call(restored, await restored.dlopen(later("later")), "match", block)).toBe(4);
+    restored.dispose();
+  });
+
+  test("has every symbol of the whole one, and the same constants", async () => {
+    const names = WebAssembly.Module.exports(
+      new WebAssembly.Module(readFileSync(join(ROOT, "dist/lib/libc.so"))),
+    );
+    const [reference, completed] = await Promise.all(
+      [whole, trimmed].map(async ({ createLinker }) => {
+        const linker = await createLinker();
+        const libc = await linker.dlopen("libc.so");
+        const found = names.map(({ name }) => name).filter((name) => linker.dlsym(libc, name) !== null);
+        // The first 200 KB of the data are constants, which have no addresses in them.
+        const { fbase } = linker.dladdr(linker.dlsym(libc, "optind"));
+        return { found, constants: Buffer.from(linker.readBytes(fbase, 200_000)).toString("base64") };
+      }),
+    );
+    expect(completed.found).toEqual(reference.found);
+    expect(completed.constants === reference.constants).toBe(true);
+  });
+
   test("refuses a rest that has been changed, and takes the right one later", async () => {
     const process = await start();
     const path = ws.path(`node/${readdirSync(ws.path("node")).find((name) => /^rest-\w+-libc-/.test(name))}`);

@@ -104,8 +104,6 @@ export class Bound {
   definition: string | null;
   /** The path of the object that has the export. Null for one of the linker's own functions. */
   definedBy: string | null;
-  /** The importer passes each i64 as two halves, which the linker has to join. */
-  isSplit: Flag;
 }
 
 export class SurveyedObject {

@@ -12,7 +12,6 @@ import { ownerOf, SharedObject } from "../model/object";
 import { Outcome, Outcomes } from "../search/outcome";
 import { fail } from "../support/failure";
 import { Binder, bind } from "../symbols/binder";
-import { isSplit } from "../symbols/foreign";
 import { missingMain } from "../symbols/main";
 import { Problem, Problems, spellDefinition, spellReference } from "../symbols/problems";
 import { isWeak } from "../symbols/weak";
@@ -180,7 +179,6 @@ function bindingsOf(object: SharedObject): Bound[] {
       kind: kindOfImport(reference),
       definition: target ? target.definition.text : null,
       definedBy: target && ownerOf(target).hasFile ? ownerOf(target).path : null,
-      isSplit: target ? isCall && isSplit(object.image.types[reference.type], target) : false,
     });
   }
   return bindings;

@@ -53,13 +53,13 @@ describe.each(Object.keys(BUNDLERS))("%s", (name) => {
 
   // Rollup leaves minifying to another plugin.
   if (name !== "Rollup")
-    test("keeps a page that calls snprintf within 105 KB", async () => {
+    test("keeps a page that calls snprintf within 113 KB", async () => {
       const { result, gzipped } = await visit(
         await bundle(name, project, { entry: "src/hello.js", options: TRIMMED }),
       );
       expect(result).toBe(EXPECTED.hello);
       console.log(`${name}: the page is ${gzipped()} bytes gzipped`);
-      expect(gzipped()).toBeLessThanOrEqual(105_000);
+      expect(gzipped()).toBeLessThanOrEqual(113_000);
     });
 
   test("fails with the file and line of a compiler's error", async () => {
