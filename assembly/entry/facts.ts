@@ -4,6 +4,7 @@
 import { Code } from "../../abi/protocol";
 import { Exported, ObjectState, UnmetImport } from "../boundary/answers";
 import { Describer, objectsInOrder } from "../facts/describe";
+import { updateEnvironments } from "../facts/environment";
 import { Arrivals, rebuild } from "../facts/rebuild";
 import { Rebuilding } from "../facts/rebuilding";
 import { ProcessFacts, SourceFacts } from "../facts/records";
@@ -79,6 +80,11 @@ export function rebuildFromFacts(facts: ProcessFacts): UnmetImport[] | null {
   const process = new Rebuilding(facts, (arrivals ? arrivals! : new Arrivals()).objects);
   arrivals = null;
   return rebuild(process) ? process.unmet : null;
+}
+
+/** Gives each restored libc the variables that are new. */
+export function updateEnvironmentFacts(): bool {
+  return updateEnvironments();
 }
 
 /** The current directory of an object's libc. */

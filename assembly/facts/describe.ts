@@ -15,6 +15,7 @@ import { processMemory } from "../space/memory";
 import { processTable } from "../space/table";
 import { append, Boxed, Registry } from "../support/collections";
 import { committed, mainThread } from "../threads/thread";
+import { givenVariables } from "./environment";
 import {
   BUILT_IN_OBJECTS,
   CallbackFacts,
@@ -360,11 +361,12 @@ function describeThread(): ThreadFacts {
 }
 
 function describeVectors(): VectorFacts {
+  const environment = givenVariables();
   return {
     args: vectors.argv ? config.args : ([] as string[]),
-    environment: vectors.envp ? config.environment : ([] as string[]),
+    environment,
     argv: vectors.argv,
-    envp: vectors.envp,
+    envp: environment.length == config.environment.length ? vectors.envp : 0,
     auxv: vectors.auxv,
     ranges: spansOf(vectors.ranges),
   };

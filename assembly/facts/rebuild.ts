@@ -28,6 +28,11 @@ import { covers } from "./spans";
 export class Arrivals {
   objects: SharedObject[] = [builtins().host, builtins().linker, builtins().fallbacks];
   private account: Account = new Account();
+  /**
+   * Only the facts say that the host asked for an object, and the host has named just the image. So the first
+   * such object is free, and the others must fit a budget of their own.
+   */
+  private hostsAccount: Account = new Account();
 
   /** Parses the file that the host is holding. */
   add(facts: SourceFacts, size: u32): bool {
@@ -38,6 +43,9 @@ export class Arrivals {
     const charge = chargeFor(image, !facts.isCharged);
     const refusal = this.account.admit(image, facts.realPath, charge);
     if (refusal) return fail(refusal.code, refusal.message);
+    const isFree = facts.isCharged != 0 || this.objects.length == BUILT_IN_OBJECTS;
+    if (this.hostsAccount.admit(image, facts.realPath, chargeFor(image, isFree)))
+      return fail(Code.Limit, "its objects could take too much memory: raise limits.memory");
     const object = new SharedObject(newId(), facts.path, facts.realPath, image, baseList);
     object.lifetime.charge = charge;
     rebuildSource(object, facts);

@@ -216,6 +216,7 @@ export class ThreadFacts {
 /** argv, envp and auxv, as far as guests have been shown them. */
 export class VectorFacts {
   args: string[];
+  /** All that the process has been given, even if `envp` is 0. */
   environment: string[];
   argv: u32;
   envp: u32;

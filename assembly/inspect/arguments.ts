@@ -8,7 +8,7 @@ import { Definition, Kind } from "../format/symbols";
 import { config } from "../model/config";
 import { mainOf, ownsAllMemory } from "../model/entry-points";
 import { baseList } from "../model/link-map";
-import { LinkMap, State } from "../model/object";
+import { LinkMap, SharedObject, State } from "../model/object";
 import { Range } from "../model/placement";
 import { libraryOf } from "../model/rests";
 import { processMemory } from "../space/memory";
@@ -90,16 +90,21 @@ export function readWord(address: u32): u32 {
   return load<u32>(word);
 }
 
+/** The address of an object's own `environ`, or 0. */
+export function environOf(thread: Thread, object: SharedObject): u32 {
+  // wasi-libc links `environ` in only if it is used. `__wasilibc_environ` holds -1 until it is first needed.
+  const lazy = object.image.exported("__wasilibc_environ");
+  const environ = lazy ? lazy : object.image.exported("environ");
+  if (!environ || environ.kind != Kind.Global || environ.hidden || object.isolated) return 0;
+  return thread.addressOfData(object.symbolOf(environ));
+}
+
 /** The address of the environment of the list's libc, or else the base list's; 0 if it is not set up yet. */
 export function liveEnvironment(thread: Thread, list: LinkMap): u32 {
   for (let each = list.first; each; each = each!.next) {
     if (!libraryOf(each).entry.published || each.state == State.Linking) continue;
-    // wasi-libc links `environ` in only if it is used. `__wasilibc_environ` holds -1 until it is first
-    // needed.
-    const lazy = each.image.exported("__wasilibc_environ");
-    const environ = lazy ? lazy : each.image.exported("environ");
-    if (!environ || environ.kind != Kind.Global || environ.hidden || each.isolated) continue;
-    const variable = thread.addressOfData(each.symbolOf(environ));
+    const variable = environOf(thread, each);
+    if (!variable) continue;
     const address = readWord(variable);
     // After `clearenv` the variable is null, so its own address serves as an empty array. But in a program
     // that owns all memory, null means that the environment has not been set up.

@@ -44,6 +44,8 @@ class Config {
 
   args: string[] = [];
   environment: string[] = [];
+  /** What the process in an image had been given. A libc may still hold it, but the linker never obeys it. */
+  inheritedEnvironment: string[] = [];
   libraryPath: string[] = [];
   preloads: string[] = [];
   /** The names of the functions in `imports.env`, and their types. Binding may correct a guessed type. */

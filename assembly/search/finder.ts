@@ -135,6 +135,8 @@ export class Finder {
     if (config.guestFiles && author == Author.Guest && pinned === null)
       places = withGuestPlaces(places, requester, written);
     else if (packed && pinned !== null && requester.isFoundByGuest) places = [new Place("", 0, name, true)];
+    // An image has chosen where this name leads, so the host's asking for it allows nothing.
+    if (requester.isRestored && name != written) author = Author.Guest;
     const key = keyOf(name, places);
     // An object is known by a name without a slash only if that is its soname.
     let object: SharedObject | null = isPath(name) ? null : this.known(name);

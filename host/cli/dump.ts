@@ -51,7 +51,9 @@ function functionNamed(linker: Linker, name: string): () => unknown {
   try {
     return bind("void");
   } catch (error) {
-    if (error instanceof DlError && error.code === "MISMATCH") return bind("i32");
-    throw error;
+    if (!(error instanceof DlError && error.code === "MISMATCH")) throw error;
+    // The image must not keep the first try's failure.
+    linker.dlerror();
+    return bind("i32");
   }
 }

@@ -19,7 +19,9 @@ export interface Entry {
 export class Descriptors {
   readonly entries = new Map<Key, Description>();
   readonly room: Room;
+  /** The most descriptors, and apart from those the most holds. Each may keep a file of the host open. */
   readonly #size: number;
+  #holds = 0;
 
   /**
    * `streams` has a byte for each possible descriptor. The table keeps it at one more than the number of the
@@ -63,6 +65,9 @@ export class Descriptors {
     if (typeof key === "number") {
       if (key < 0 || key >= this.#size) fail(EBADF);
       this.streams[key] = target.kind === "stream" ? target.stream + 1 : 0;
+    } else if (!this.entries.has(key)) {
+      if (this.#holds >= this.#size) fail(EMFILE);
+      this.#holds++;
     }
     const old = this.entries.get(key);
     description.users++;
@@ -75,6 +80,7 @@ export class Descriptors {
     const description = this.get(key);
     this.entries.delete(key);
     if (typeof key === "number") this.streams[key] = 0;
+    else this.#holds--;
     this.#release(description);
   }
 

@@ -35,6 +35,9 @@ export function isLongerThan(text: string, most: number): boolean {
   return text.length > most || (text.length * 3 > most && encodePath(text).length > most);
 }
 
+/** Whether a text is the name of an entry, and so cannot lead out of its directory. */
+export const isName = (name: string) => !/^\.{0,2}$|[/\0]/.test(name);
+
 export const namesIn = (path: string) => path.split("/").filter(Boolean);
 export const pathOf = (names: readonly string[]) => `/${names.join("/")}`;
 

@@ -1,6 +1,6 @@
 // A descriptor table as plain data. A file in memory is known by its inode, and one on a mount by its path.
 
-import type { Access, Description, Target } from "./description.js";
+import { type Access, closeTarget, type Description, type Target } from "./description.js";
 import type { Descriptors, Key } from "./descriptors.js";
 import { orNull } from "./errno.js";
 import { type MemoryDirectory, MemoryFile } from "./memory.js";
@@ -41,12 +41,18 @@ function saveTarget(tree: Tree, target: Target): SavedTarget {
   return path === null ? { kind: "stale" } : { kind: "mounted", path, isDirectory };
 }
 
-/** The table's tree must have been restored from the same checkpoint. */
+/** The table's tree must have been restored from the same checkpoint. A failure leaves nothing open. */
 export function restoreDescriptors(table: Descriptors, saved: SavedDescriptors): void {
   table.closeAll();
   for (const { keys, target, access } of structuredClone(saved).descriptions) {
     const description = { ...access, target: restoreTarget(table.tree, target, access), users: 0 };
-    for (const key of keys) table.assign(key, description);
+    try {
+      for (const key of keys) table.assign(key, description);
+    } catch (error) {
+      if (description.users === 0) closeTarget(description.target, table.room);
+      table.closeAll();
+      throw error;
+    }
   }
   table.room.left = saved.room;
 }

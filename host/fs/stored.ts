@@ -5,6 +5,7 @@ import { DlError } from "../support/errors.js";
 import { bigintOf, type Described, damaged } from "../support/schema.js";
 import { costOfPipe, type Pipe } from "./description.js";
 import { costOfListing } from "./descriptors.js";
+import { isName } from "./names.js";
 import type { SavedDescriptors } from "./saved.js";
 
 const DESCRIPTION = {
@@ -27,6 +28,8 @@ const DESCRIPTION = {
   hasListing: "flag",
   listing: ["text"],
 } as const;
+
+const DOTS = [".", ".."];
 
 /** Each pipe is a list of chunks, with one character for each byte. */
 export const DESCRIPTORS = { descriptions: [DESCRIPTION], pipes: [["text"]] } as const;
@@ -88,6 +91,9 @@ export function loadDescriptors(
     const masks = each.rights.map((mask) => bigintOf(mask, "rights of a descriptor"));
     if (numbers.length + holds.length === 0 || (masks.length !== 0 && masks.length !== 4))
       throw damaged("bad descriptor");
+    // Each name is looked up in its directory, which may be a real one.
+    if (!listing.every((name, at) => (at < DOTS.length ? name === DOTS[at] : isName(name))))
+      throw damaged("bad listing of a directory");
     const [own, inheriting, dropped, withheld] = masks;
     const access = {
       ...{ read, write, append, sync, position, flags },

@@ -69,6 +69,14 @@ export class Facts {
     return this.#ask(listOf(Exported), (exports) => exports.takeConstructorFacts());
   }
 
+  /** Gives each libc the variables of `env` that its image did not have. Memory must have been filled. */
+  updateEnvironment(): void {
+    this.#call(
+      (exports) => exports.updateEnvironmentFacts(),
+      (isDone) => this.thread.core.check(isDone),
+    );
+  }
+
   /** The thread must have caught up. Throws `UNSUPPORTED` unless the process is at rest. */
   describe(): ProcessFacts {
     return this.#ask(readerOf(ProcessFacts), (exports) => exports.describeFacts());

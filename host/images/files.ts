@@ -1,7 +1,7 @@
 // The guest's in-memory files and descriptors, into an image and out of one. Mounts keep their files themselves.
 
 import type { SavedInode } from "../fs/memory.js";
-import { isLongerThan, NAME_MAX, PATH_MAX } from "../fs/names.js";
+import { isLongerThan, isName, NAME_MAX, PATH_MAX } from "../fs/names.js";
 import { loadDescriptors, storeDescriptors } from "../fs/stored.js";
 import type { Platform } from "../platform/platform.js";
 import { DlError } from "../support/errors.js";
@@ -58,6 +58,7 @@ export function loadFiles(reader: ImageReader, stored: StoredFiles, limit: numbe
     changed: bigintOf(inode.changed, "time of a file"),
     data: dataOf(inode),
   });
+  if (stored.descriptors.descriptions.some(({ holds }) => holds.length > 0)) throw damaged("bad descriptor");
   const isOpenable = (number: number) => (byNumber.get(number)?.kind ?? "link") !== "link";
   return {
     own: { inodes: stored.inodes.map(load), lastNumber: stored.lastInode },
@@ -65,8 +66,6 @@ export function loadFiles(reader: ImageReader, stored: StoredFiles, limit: numbe
     preopens: stored.preopens,
   };
 }
-
-const isName = (name: string) => !/^\.{0,2}$|[/\0]/.test(name) && !isLongerThan(name, NAME_MAX);
 
 /** Each directory has at most one name, and one that cannot be reached from the root is empty. So there is no cycle. */
 function checkTree({ inodes, lastInode }: StoredFiles, byNumber: Map<number, StoredInode>): void {
@@ -79,7 +78,8 @@ function checkTree({ inodes, lastInode }: StoredFiles, byNumber: Map<number, Sto
     if (new Set(entries.map(({ name }) => name)).size < entries.length) throw damaged("bad directory");
     for (const { name, inode } of entries) {
       const entry = byNumber.get(inode);
-      if (!entry || !isName(name) || reached.has(entry)) throw damaged("bad directory");
+      if (!entry || !isName(name) || isLongerThan(name, NAME_MAX) || reached.has(entry))
+        throw damaged("bad directory");
       if (entry.kind === "directory") reached.add(entry);
     }
   }

@@ -116,9 +116,11 @@ export class ImageReader {
   #at = 0;
   #sum = 0;
 
+  /** `memoryLimit` bounds the index, since that is parsed before anything in it can be checked. */
   constructor(
     platform: Pick<Platform, "crc32">,
     private readonly file: OpenFile,
+    memoryLimit = LARGEST_INDEX,
   ) {
     this.#checksum = checksumOn(platform);
     const header = this.take(Math.min(HEADER_SIZE, file.size));
@@ -135,6 +137,8 @@ export class ImageReader {
         "UNSUPPORTED",
         `its format is version ${word(VERSION_AT)}, which needs a later wasm-rtld`,
       );
+    if (json.length > memoryLimit)
+      throw new DlError("LIMIT", `its index takes more than ${memoryLimit} bytes: raise limits.memory`);
     this.index = checked(INDEX, parseJson(new TextDecoder().decode(json), "index"), "index");
   }
 

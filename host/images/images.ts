@@ -45,7 +45,7 @@ export async function startFromImage<T extends Made>(start: Start<T>): Promise<T
       if (size > most)
         throw new DlError("LIMIT", `it is larger than the ${most} bytes that can be read at once`);
     });
-    const reader = new ImageReader(platform, file);
+    const reader = new ImageReader(platform, file, settings.limits.memory);
     const { index } = reader;
     checkLimits(settings, index);
     const originals = index.instances.map(({ fileSize }) => reader.take(fileSize));
@@ -72,7 +72,7 @@ export async function startFromImage<T extends Made>(start: Start<T>): Promise<T
 /** No guest code has run, so whatever the engine or the guest's files refuse is the image's fault. */
 function failureOf(cause: unknown, image: unknown): Error {
   if (cause instanceof FatalError) return cause;
-  const subject = `cannot start from ${typeof image === "string" ? printable(image.slice(0, 4096)) : "the image"}`;
+  const subject = `cannot start from ${typeof image === "string" ? printable(image.slice(0, image.startsWith("data:") ? 32 : 4096)) : "the image"}`;
   if (cause instanceof Miss) return new DlError(cause.code, `${subject}: ${cause.reason}`);
   const isTold = cause instanceof DlError && cause.code !== "INIT_FAILED";
   const { code, message } = isTold ? cause : damaged(messageOf(cause));

@@ -55,6 +55,7 @@ export async function restoreProcess(
   renewCanaries(thread.space, objects);
   for (const { name, restore } of thread.provided().stored)
     restore(parseJson(index.providers.find((each) => each.name === name)?.state ?? "", `state of ${name}()`));
+  facts.updateEnvironment();
   Object.assign(status, { error: index.errors.host || null, guestError: index.errors.guest || null });
 }
 

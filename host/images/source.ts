@@ -2,6 +2,7 @@
 
 import { plainLocation } from "../api/bundled.js";
 import { type LinkerOptions, UNNAMED } from "../api/options.js";
+import { inlineBytes } from "../files/bundled.js";
 import type { Verifier } from "../files/files.js";
 import type { OpenFile, Platform } from "../platform/platform.js";
 import { bytesOf } from "../support/bytes.js";
@@ -25,10 +26,12 @@ export function inMemory(bytes: Uint8Array): OpenFile {
 /** Throws a `Miss` if the image cannot be had. */
 export async function openSource(
   platform: Platform,
-  { image, files = {}, signal, onProgress }: ImageSource,
+  { image: source, files = {}, signal, onProgress }: ImageSource,
   verifier: Verifier | null,
   checkSize: (size: number, most: number) => void,
 ): Promise<OpenFile> {
+  // A bundler may have made a data: URL of a small image.
+  const image = (typeof source === "string" && inlineBytes(source)) || source;
   const locate = (location: string) => platform.locate("", plainLocation(location));
   const path = typeof image === "string" ? locate(image) : UNNAMED;
   const given =

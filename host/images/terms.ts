@@ -4,7 +4,7 @@ import { PAGE_SIZE } from "../../abi/protocol.js";
 import { plainLocation } from "../api/bundled.js";
 import type { Settings } from "../api/settings.js";
 import { badArgument } from "../support/checks.js";
-import { DlError } from "../support/errors.js";
+import { DlError, printable } from "../support/errors.js";
 import { damaged } from "../support/schema.js";
 import { BUILT_IN_OBJECTS } from "./facts.js";
 import type { Index, StoredMemory } from "./format.js";
@@ -26,7 +26,8 @@ export function adoptTerms(settings: Settings, index: Index): void {
     );
   const [wanted, given] = [index.providers, settings.providers].map((all) => all.map(({ name }) => name));
   const lacking = wanted.find((name) => !given.includes(name));
-  if (lacking !== undefined) throw badArgument(`it needs \`providers: [${lacking.slice(0, 64)}()]\``);
+  if (lacking !== undefined)
+    throw badArgument(`it needs \`providers: [${printable(lacking.slice(0, 64))}()]\``);
   const extra = given.find((name) => !wanted.includes(name));
   if (extra !== undefined) throw badArgument(`it was made without ${extra}(), which cannot be added now`);
 

@@ -184,6 +184,15 @@ test.each([
     "a name that leads out of its directory",
     ({ files: [{ inodes }] }) => Object.assign(inodes[0].entries[0], { name: ".." }),
   ],
+  [
+    "a listing with a name that leads out of its directory",
+    ({ files: [{ descriptors }] }) =>
+      Object.assign(descriptors.descriptions[3], { hasListing: true, listing: [".", "..", "../secret"] }),
+  ],
+  [
+    "an open file that counts against no limit",
+    ({ files: [{ descriptors }] }) => descriptors.descriptions[3].holds.push("hidden"),
+  ],
 ])("%s gives BAD_OBJECT", async (_, edit) => {
   expect((await failure(createLinker({ ...OPTIONS, image: crafted(SOUND, edit) }))).code).toBe("BAD_OBJECT");
 });
@@ -202,5 +211,10 @@ test("a file that claims a gigabyte of zeros gives LIMIT", async () => {
   const image = crafted(SOUND, ({ files }) =>
     Object.assign(files[0].inodes.at(-1).contents, { size: 2 ** 30 }),
   );
+  expect((await failure(createLinker({ ...OPTIONS, image }))).code).toBe("LIMIT");
+});
+
+test("an index that is larger than the memory limit gives LIMIT", async () => {
+  const image = crafted(SOUND, (index) => Object.assign(index, { note: " ".repeat(LIMITS.memory) }));
   expect((await failure(createLinker({ ...OPTIONS, image }))).code).toBe("LIMIT");
 });

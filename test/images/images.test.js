@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync } from "node:fs";
 import { WASI } from "node:wasi";
 import { beforeAll, describe, expect, test } from "vitest";
 import {
@@ -43,6 +43,7 @@ describe("starting", () => {
     guest.next();
     const bytes = await linker.dump();
     const sources = [{ image: bytes.slice().buffer }, { image: ws.write("a.image", bytes) }];
+    sources.push({ image: `data:application/octet-stream;base64,${Buffer.from(bytes).toString("base64")}` });
     for (const source of [...sources, { image: "/a.image", files: { "/a.image": bytes } }]) {
       const events = [];
       const options = {
@@ -292,6 +293,47 @@ describe("an image grants nothing", () => {
       (await failure(createSandbox({ image, imports, libraryPath: ["$ORIGIN"], worker: false }))).code,
     ).toBe("DENIED");
   });
+
+  test("it cannot lead the host's own dlopen to a place of its choice", async () => {
+    const linker = await createLinker({ restorable: true, files: { "/p.so": generateObject() } });
+    await linker.dlopen("/p.so");
+    const image = crafted(await linker.dump(), ({ process }) => {
+      const packed = [{ name: "plugin.so", path: ws.path("a.so") }];
+      const source = { isProgram: true, isFromPack: true, packed, realPath: ws.path("p.so") };
+      Object.assign(process.objects[3].source, source);
+      Object.assign(process.objects[3].scope, { loadOrder: 0 });
+    });
+    const box = await sandbox({ image, imports, worker: false });
+    for (const name of ["plugin.so", "$ORIGIN/a.so"])
+      expect((await failure(box.dlopen(name, RTLD_LAZY))).code).toBe("DENIED");
+  });
+
+  test("it cannot pass off objects as the host's, to take more memory than guests may", async () => {
+    await ws.wat("growing.wasm", "(module (memory 0))");
+    const names = Array.from({ length: 10 }, (_, index) => `/${index}.wasm`);
+    const files = Object.fromEntries(names.map((name) => [name, ws.bytes("growing.wasm")]));
+    const linker = await createLinker({ restorable: true, files });
+    for (const name of names) await linker.dlopen(name);
+    const options = { image: await linker.dump(), limits: { memory: 64 << 20 } };
+    expect((await createLinker(options)).usage().objects).toBe(10);
+    expect((await failure(createLinker({ ...options, allow: [] }))).code).toBe("LIMIT");
+  });
+
+  test.skipIf(!existsSync("/proc/self/fd"))(
+    "one that is refused leaves no file of a mount open",
+    async () => {
+      const mounts = { "/data": { directory: ws.dir } };
+      const { linker, guest } = await stateful({ mounts });
+      for (let left = 20; left > 0; left--) guest.create("/data/open");
+      const image = crafted(await linker.dump(), ({ files }) => {
+        files[0].descriptors.descriptions.at(-1).numbers = [5000];
+      });
+      linker.dispose();
+      const before = readdirSync("/proc/self/fd").length;
+      expect((await failure(restored(image, { mounts }))).code).toBe("BAD_OBJECT");
+      expect(readdirSync("/proc/self/fd").length).toBeLessThan(before + 10);
+    },
+  );
 
   test("`integrity` pins it, by name or as bytes", async () => {
     const bytes = readVersion1();

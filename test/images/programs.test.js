@@ -20,6 +20,8 @@ const PROGRAM = `
   static void fini(void) { printf("fini"); }
   __attribute__((constructor)) static void init(void) { puts("init"); atexit(fini); }
   void warm_up(void) { warmth += 10; }
+  int change(void) { return setenv("OWN", "guest", 1); }
+  void show(void) { printf("%s %s %s %s; ", getenv("KEPT"), getenv("OWN"), getenv("SET"), getenv("NEW")); }
   int fail(void) { return 3; }
   int dump_to(const char *in, const char *path, int flags) { return dldump(in, path, flags); }
   int main(int argc, char **argv) {
@@ -47,6 +49,21 @@ describe.each(["shared", "static"])("a %s program", (name) => {
       stdout: "start 1, warmth 10, word; fini",
       stderr: "",
     });
+  });
+
+  test("`env` is set over the environment that the image has", async () => {
+    succeed(`dump --env KEPT=1 --env OWN=2 --env SET=3 ${name}.wasm -o env.image --call change`);
+    const [stdout, action] = [sink(), signature("void")];
+    const env = { OWN: "2", SET: "new", NEW: "4" };
+    const linker = await createLinker({ image: ws.path("env.image"), env, stdout });
+    expect(linker.dlerror()).toBe(null);
+    linker.dlsym(RTLD_DEFAULT, "show", action)();
+    const other = await createLinker({ image: await linker.dump(), env: { OWN: "5" }, stdout });
+    other.dlsym(RTLD_DEFAULT, "show", action)();
+    expect(other.dlsym(RTLD_DEFAULT, "change", signature("i32"))()).toBe(0);
+    other.dlsym(RTLD_DEFAULT, "show", action)();
+    other.dispose();
+    expect(stdout.text()).toBe("1 guest new 4; 1 5 new 4; 1 guest new 4; fini");
   });
 
   test("`dldump` writes an image that keeps its data and starts again at main", async () => {

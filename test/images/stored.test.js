@@ -1,6 +1,7 @@
 // Every release must open the images that earlier ones made.
 import { expect, onTestFinished, test } from "vitest";
 import { createLinker, createSandbox, RTLD_DI_LMID, RTLD_NOLOAD } from "wasm-rtld";
+import { emscripten } from "wasm-rtld/emscripten";
 import { failure, INT } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 import { crafted, takeApart } from "./support.js";
@@ -48,6 +49,33 @@ test("an image that is made today has the fields of version 1, or says that it i
   const [old, now] = [readVersion1(), await linker.dump()].map(takeApart);
   expect(now.version).toBe(1);
   expect(new Set(fieldsOf(now.index))).toEqual(new Set(fieldsOf(old.index)));
+});
+
+test("the records of version 1 that the committed image lacks are read, and written again", async () => {
+  const state = {
+    tables: [],
+    closesOnExec: [3],
+    modes: [{ file: "1:2", mode: 0o640 }],
+    umask: 0o077,
+    mappings: [{ address: 65536, size: 10, offset: 0 }],
+    exceptions: { latest: 16, caught: [16], inFlight: 1 },
+    block: { address: 32, size: 8 },
+    handles: [{ record: 48, handle: PLUGIN }],
+  };
+  const packed = [{ name: "libbase.so", path: "/lib/libbase.so" }];
+  const symbolEntries = [{ name: "through", address: 64 }];
+  const image = crafted(readVersion1(), ({ process, providers }) => {
+    const plugin = process.objects[3];
+    Object.assign(plugin.source, { isFromPack: true, packed });
+    Object.assign(plugin.placement, { symbolEntries });
+    // The plugin has no such import, so only the form of the record counts.
+    plugin.renamed.push({ index: 1000, name: "add" });
+    providers.push({ name: "emscripten", state: JSON.stringify(state) });
+  });
+  const linker = await createLinker({ image, imports: importsFor([]), providers: [emscripten()] });
+  const { process, providers } = takeApart(await linker.dump()).index;
+  expect(process.objects[3]).toMatchObject({ source: { packed }, placement: { symbolEntries } });
+  expect(JSON.parse(providers[0].state)).toEqual(state);
 });
 
 test("an image of a later version is refused as such, and a field that is not known is ignored", async () => {

@@ -45,8 +45,14 @@ export function backendOf(
 ): Required<WasiBackend> {
   const streams = new Uint8Array(new (threads ? SharedArrayBuffer : ArrayBuffer)(OPEN_MAX));
   const table = new Descriptors(tree, streams, limit);
-  if (saved) restore(table, saved.descriptors);
-  if (!saved || saved.preopens) preopen(table, saved?.preopens);
+  try {
+    if (saved) restore(table, saved.descriptors);
+    if (!saved || saved.preopens) preopen(table, saved?.preopens);
+  } catch (error) {
+    table.closeAll();
+    releaseVolumes();
+    throw error;
+  }
   const handlers: Handlers = { ...fdCalls(table, memory), ...pathCalls(table, memory) };
   const tables = [table];
   let isClosed = false;
