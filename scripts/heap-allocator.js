@@ -1,22 +1,23 @@
 // Compiles assembly/heap/ into the script of `checkHeap`. It is too small to be worth a file and a fetch of its own.
 
-import { readdirSync, readFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { createRequire } from "node:module";
 import { cached, keyOf } from "./guest/cache.js";
 import { versionOf } from "./guest/packages.js";
 
 const FOLDER = "assembly/heap";
 const ID = "\0allocator-code";
 
-async function compile() {
-  const { main } = await import("assemblyscript/asc");
-  let output;
-  const args = [`${FOLDER}/index.ts`, "--config", `${FOLDER}/asconfig.json`, "--outFile", "output"];
-  const writeFile = (_, bytes) => {
-    output = bytes;
-  };
-  const { error } = await main(args, { stderr: process.stderr, writeFile });
-  if (error) throw new Error(`${FOLDER} does not compile`, { cause: error });
-  return output;
+/** In a process of its own: the compiler keeps the `lib` files of an earlier compile, such as the core's collector. */
+function compile() {
+  const output = "dist/heap-allocator.wasm";
+  const asc = createRequire(import.meta.url).resolve("assemblyscript/bin/asc.js");
+  const args = [`${FOLDER}/index.ts`, "--config", `${FOLDER}/asconfig.json`, "--outFile", output];
+  execFileSync(process.execPath, [asc, ...args], { stdio: "inherit" });
+  const bytes = readFileSync(output);
+  rmSync(output);
+  return bytes;
 }
 
 /** A plugin that supplies the module of which host/debug/heap/allocator-code.d.ts has the type. */
