@@ -4,6 +4,8 @@ import { PinnedFile, ProcessSettings, ProvidedNames } from "../boundary/inputs";
 import { addNames } from "../format/conventions";
 import { builtins } from "../model/builtins";
 import { config } from "../model/config";
+import { handles } from "../model/handles";
+import { setPrelinked } from "../model/prelinked";
 import { searchPath } from "../search/places";
 
 /** The first call into a new core. */
@@ -25,6 +27,11 @@ export function pinFile(file: PinnedFile): void {
 /** The hash that a bundle has recorded for a file, or null. */
 export function pinnedHash(path: string): string | null {
   return config.hashes.get(path);
+}
+
+/** Says that a handle, which is open with RTLD_GLOBAL, is that of a `?prelink` import. */
+export function markPrelinked(handle: i32): void {
+  setPrelinked(handles.get(handle)!.object.scope.group!);
 }
 
 /** Records the directory of a file that the host has named. */

@@ -8,6 +8,7 @@ import { config } from "../model/config";
 import { Walk } from "../model/group";
 import { Binding, Link, LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, Source, typeOf } from "../model/object";
+import { followsPrelinked } from "../model/prelinked";
 import { trace, tracing } from "../model/trace";
 import { Boxed } from "../support/collections";
 import { canBridge, conflictOf } from "./foreign";
@@ -142,10 +143,11 @@ export class Binder {
 
 /**
  * Whether the build that trimmed the libraries kept all that they define for this object. For any other, a rest may
- * define a weak import, or outrank the definition that was found.
+ * define a weak import, or outrank the definition that was found. A prelinked object's libraries were trimmed for it
+ * alone, and not for the other objects of its bundle.
  */
 export function isKnownToBuild(object: SharedObject): bool {
-  return object.image.trimming !== null || config.hashes.has(object.path);
+  return object.image.trimming !== null || (config.hashes.has(object.path) && !followsPrelinked(object));
 }
 
 /** What an import means if no object can define it, or `Unbound` if it has to be looked up. */

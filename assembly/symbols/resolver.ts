@@ -9,6 +9,7 @@ import { isKeptPart } from "../format/trimmed";
 import { builtins } from "../model/builtins";
 import { LinkedSymbol } from "../model/links";
 import { Group, HOST_ORDER, Membership, objects, ownerOf, SharedObject, State } from "../model/object";
+import { isLastResort } from "../model/prelinked";
 import { libraryOf } from "../model/rests";
 
 /**
@@ -163,7 +164,8 @@ export class Resolver {
     if (!this.mayBind(viewer, object) || object.scope.loadOrder > this.horizon) return UNSEEN;
     const scope = viewer.scope;
     const isGlobal = scope.seesWorld && object.global && object.scope.globalOrder <= this.horizon;
-    if (isGlobal && (this.reach == Reach.Scope || viewer.global)) return object.scope.globalOrder;
+    const isLast = this.reach == Reach.Scope && isLastResort(viewer, object);
+    if (isGlobal && !isLast && (this.reach == Reach.Scope || viewer.global)) return object.scope.globalOrder;
     for (let i = 0; scope.seesGroups && i < this.memberships.length; i++) {
       const group = this.memberships[i].group;
       const member = group.members.get(object.id);
@@ -171,7 +173,7 @@ export class Resolver {
       if (group.parent == object.id) return STAGE * (i + 1) + group.lastRank;
     }
     if (object == viewer) return ITSELF;
-    return isGlobal && object.scope.loadOrder > scope.loadOrder
+    return isGlobal && (isLast || object.scope.loadOrder > scope.loadOrder)
       ? LATER_GLOBALS + object.scope.globalOrder
       : UNSEEN;
   }

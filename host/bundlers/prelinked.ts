@@ -40,7 +40,8 @@ async function linkAnew(
       "BAD_ARGUMENT",
       "a program cannot be prelinked: import it plainly, for the `program` option",
     );
-  const libraries = await trimLibraries([demand], typeof trimLibc === "object" ? trimLibc.keep : [], cache);
+  const keep = typeof trimLibc === "object" ? trimLibc.keep : [];
+  const libraries = await trimLibraries([demand], keep, cache, true);
   try {
     return { ...(await prelink(demand.location, names, libraries)), libraries };
   } catch (error) {

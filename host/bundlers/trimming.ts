@@ -46,12 +46,13 @@ function withAliases(keep: readonly string[]): string[] {
 
 /**
  * Gives libc++ and libc, cut down to what `demands` and `keep` reach, the rest of each, and every other needed
- * library whole.
+ * library whole. With `onlyUsed`, it spares the time that trimming an unused libc++ takes.
  */
 export async function trimLibraries(
   demands: Demand[],
   keep: readonly string[],
   cache: Cache,
+  onlyUsed = false,
 ): Promise<{ name: string; bytes: Uint8Array }[]> {
   const present = TRIMMED.filter((name) => libraryNames().includes(name));
   const alone: SurveyedObject[] = [];
@@ -68,24 +69,21 @@ export async function trimLibraries(
     .filter((name) => !isTrimmed(name))
     .map((name) => ({ name, bytes: readLibrary(name) as Uint8Array }));
   for (const name of present) {
+    const whole = describeLibrary(name, tools);
+    const isUsed =
+      name === LIBC ||
+      needed.has(name) ||
+      whole.exports.some((each) => keep.includes(each.name)) ||
+      reached.some(({ definedBy }) => libraryAt(definedBy) === name);
+    if (onlyUsed && !isUsed) continue;
     const symbols = new Set([
       ...withAliases(keep),
       ...reached.map(({ symbol, definition }) => definition ?? symbol),
     ]);
-    const whole = describeLibrary(name, tools);
-    const {
-      kept: bytes,
-      rest,
-      restName,
-    } = trim(name, readLibrary(name), whole, symbols, name === LIBC ? readLibrary("quad.wasm") : null);
+    const smaller = name === LIBC ? readLibrary("quad.wasm") : null;
+    const { kept: bytes, rest, restName } = trim(name, readLibrary(name), whole, symbols, smaller);
     libraries.push({ name, bytes }, { name: restName, bytes: rest });
-    const isKept = whole.exports.some((each) => keep.includes(each.name));
     // An unused libc++ must not make libc larger.
-    const isUsed =
-      name === LIBC ||
-      isKept ||
-      needed.has(name) ||
-      reached.some(({ definedBy }) => libraryAt(definedBy) === name);
     if (!isUsed) continue;
     const [{ bindings }] = await dryLoad(cache.put(digest(bytes), name, bytes));
     reached.push(...bindings);

@@ -26,22 +26,26 @@ import { loadsOf, operationsOf, ownFiles } from "./operations.js";
 import { createProcess, type Loaders, startUp } from "./start.js";
 import type { Started } from "./threads.js";
 
-export async function createLinkerOn(
+export const createLinkerOn = (platform: Platform, options: LinkerOptions, loaders: Loaders) =>
+  startOn(platform, options, loaders).then(linkerOf);
+
+/** A process that is ready for its first load. */
+export async function startOn(
   platform: Platform,
   options: LinkerOptions,
   loaders: Loaders,
-): Promise<Linker> {
+): Promise<Started> {
   const settings = settingsOf(options, platform);
   const grants = { ...options, fromImage: imageOf(options, platform) };
   const started = await createProcess(platform, settings, servicesOf(options, platform), grants, loaders);
-  if (grants.fromImage !== undefined) return linkerOf(started);
+  if (grants.fromImage !== undefined) return started;
   if (settings.restorable) await prepareToDump(started.thread);
   await startUp(started.thread, options).catch((error) => {
     const stack = stackOf(error);
     if (stack) Reflect.defineProperty(error, BACKTRACE, { value: () => backtraceOf(started.thread, stack) });
     throw error;
   });
-  return linkerOf(started);
+  return started;
 }
 
 /** The public face of a process's first thread. Its members are closures, so they can be destructured. */

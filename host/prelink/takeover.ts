@@ -39,6 +39,8 @@ export function heirOn(site: Site, object: URL, heritage: Heritage): LinkerScrip
     const [started, files] = await Promise.all([
       createProcess(platform, settings, servicesOf(options, platform), grants, site.loaders),
       Promise.all(heritage.objects.map((file) => read(platform, file))),
+      // `bind` cannot wait for the code that reads C++ names.
+      player.added.mangled && platform.fetchCxxNames?.(),
     ]);
     const { thread } = started;
     const facts = await factsOf(thread);
@@ -51,7 +53,7 @@ export function heirOn(site: Site, object: URL, heritage: Heritage): LinkerScrip
     for (const [made, dispose] of callbacks) made.release = dispose;
     forward(player, heap, thread);
     const linker: Linker = linkerOf(started);
-    adopt(pluginOver(linker, player.plan.handle));
+    adopt(pluginOver(linker, thread, player.plan.handle));
     thread.flusher.schedule();
     return linker;
   };

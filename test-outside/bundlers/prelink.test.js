@@ -92,3 +92,9 @@ describe("a page with output and a host function", () => {
     });
   });
 });
+
+test("a page calls C++ by its names, before and after the takeover", async () => {
+  const { result } = await visit(await bundle("esbuild", project, { entry: "src/prelinked-cxx.js" }));
+  const answers = { area: 9, thrown: "std::domain_error: negative" };
+  expect(result).toEqual({ before: answers, after: answers });
+});

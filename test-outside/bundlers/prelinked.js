@@ -55,6 +55,23 @@ const FILES = {
       plugin.bind({ talk: { parameters: ["string"], result: "void" } }).talk("page");
       return result;
     });`,
+
+  "src/shapes.cpp": `#include <stdexcept>
+    namespace geo {
+      int area(int side) { if (side < 0) throw std::domain_error("negative"); return side * side; }
+    }`,
+  "src/prelinked-cxx.js": `import start from "./shapes.cpp?prelink";
+    import { report } from "./report.js";
+    report(async () => {
+      const plugin = await start();
+      const area = plugin.bind({ "geo::area": { parameters: ["i32"], result: "i32" } })["geo::area"];
+      const ask = () => {
+        try { area(-1); } catch (error) { return { area: area(3), thrown: error.message }; }
+      };
+      const before = ask();
+      await plugin.linker();
+      return { before, after: ask() };
+    });`,
 };
 
 /** Gives the path of the later plugin. It calls `regcomp`, which the build left out, and the prelinked `hello`. */

@@ -73,6 +73,15 @@ test.each([
     "libopens.so calls dlopen",
   ],
   [
+    "sleeps",
+    () =>
+      ws.library("libnaps.so", "int usleep(unsigned); int value(void) { return usleep(1) + 3; }", {
+        libc: true,
+      }),
+    "libnaps.so",
+    "libnaps.so calls usleep, which waits",
+  ],
+  [
     "is an ordinary module",
     () => ws.wat("plain.wasm", '(module (memory 1) (func (export "value") (result i32) (i32.const 3)))'),
     "plain.wasm",

@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { hostFunction, RTLD_DI_LINKMAP } from "wasm-rtld";
+import { hostFunction, RTLD_DI_LINKMAP, RTLD_GLOBAL, RTLD_NOW } from "wasm-rtld";
 import { call, INT, INT_OF_INT, listOf, sink } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 import { hadLinker, prelinked, STAGES } from "./support.js";
@@ -30,6 +30,7 @@ const PLUGIN = `#include <stdio.h>
   int through_host(int x) { return ask(x) + other_twice(x); }
   void greet(const char *name) { printf("Hello, %s", name); }
   char *copy(const char *text) { return strdup(text); }
+  int can_open(void) { return !!fopen("/a", "r"); }
   void release(void *block) { free(block); }
   Point moved(Point p) { return (Point){ p.x + 1, p.y * 2 }; }
   void bump(unsigned char *bytes, int size) { while (size--) bytes[size]++; }
@@ -40,9 +41,12 @@ const PLUGIN = `#include <stdio.h>
   int call_absent(void) { return absent(); }
   int deep(int n) { volatile char room[4096]; room[n & 4095] = n; return deep(n + 1) + room[n & 4095]; }
   void leave(int status) { printf("leaving"); exit(status); }`;
+/** In the same bundle, but not prelinked. */
+const SIBLING = `__attribute__((weak)) int atoi(const char *);
+  int value(void) { return atoi ? atoi("7") : -1; }`;
 const POINT = { struct: { x: "i32", y: "f64" } };
 const SIGNATURES = {
-  ...{ next: INT, call_absent: INT, deep: INT_OF_INT, from_bulk: INT_OF_INT },
+  ...{ next: INT, call_absent: INT, can_open: INT, deep: INT_OF_INT, from_bulk: INT_OF_INT },
   ...{ through_base: INT_OF_INT, through_host: INT_OF_INT, use_kept: INT_OF_INT },
   greet: { parameters: ["string"], result: "void" },
   copy: { parameters: ["string"], result: "string", free: "free" },
@@ -59,7 +63,8 @@ let built;
 beforeAll(async () => {
   await ws.library("libbase.so", BASE, { libc: true });
   await ws.library("libplugin.so", PLUGIN, { libc: true, needs: ["libbase.so"] });
-  built = await prelinked(ws, "libplugin.so");
+  await ws.library("libsibling.so", SIBLING, { libc: true });
+  built = await prelinked(ws, "libplugin.so", { sibling: "libsibling.so" });
 });
 
 async function started({ env, ...options } = {}) {
@@ -127,6 +132,12 @@ describe.each(STAGES)("what was handed out at the start works %s", (_, advance) 
     greet("two");
     await null;
     expect(stdout()).toBe("Hello, oneHello, two");
+  });
+
+  test("but finds no files", async () => {
+    const { plugin, can_open } = await started();
+    await advance(plugin);
+    expect(can_open()).toBe(0);
   });
 
   test("with callbacks and function pointers", async () => {
@@ -233,6 +244,36 @@ describe("the linker that takes over", () => {
     expect(call(linker, await linker.dlopen(stranger), "value")).toBe(107);
     expect(next()).toBe(103);
     expect(notes).toHaveLength(2);
+  });
+
+  describe("binds a later plugin that has the same names", () => {
+    const source = `int shared = 20, next(void);
+      int top(int x) { return x; }
+      int (*chosen)(int) = top;
+      int value(void) { return chosen(shared) + next(); }`;
+    async function valueAfter(options, prepare) {
+      const rival = await ws.library("later/librival.so", source);
+      const linker = await (await started(options)).plugin.linker();
+      await prepare?.(linker);
+      return call(linker, await linker.dlopen(rival), "value");
+    }
+
+    test.each([
+      ["after a takeover", {}],
+      ["if the linker came at once", { env: { absent: () => 0 } }],
+    ])("to its own, %s", async (_, options) => {
+      expect(await valueAfter(options)).toBe(20 + 101);
+    });
+
+    test("to those of the prelinked object, once that has been opened with RTLD_GLOBAL", async () => {
+      const promote = (linker) => linker.dlopen(built.plain, RTLD_NOW | RTLD_GLOBAL);
+      expect(await valueAfter({}, promote)).toBe(50 + 101);
+    });
+  });
+
+  test("fetches the rest of libc for a weak import of another object of the bundle", async () => {
+    const linker = await (await started()).plugin.linker();
+    expect(call(linker, await linker.dlopen(built.sibling), "value")).toBe(7);
   });
 
   test("fetches the rest of libc for a later plugin, which shares the heap and the streams", async () => {

@@ -7,15 +7,21 @@ import { ROOT } from "../support/package.js";
 
 let builds = 0;
 
-/** Gives the import's `start`, the `plain` import, the bundle's copy of the package, the build's warnings and its folder. `external` is esbuild's. */
-export async function prelinked(ws, file, { external, ...options } = {}) {
+/**
+ * Gives the import's `start`, the `plain` import, that of the `sibling` object, the bundle's copy of the package, the
+ * build's warnings and its folder. `external` is esbuild's.
+ */
+export async function prelinked(ws, file, { external, sibling = file, ...options } = {}) {
   if (!existsSync(ws.path("node_modules/wasm-rtld"))) {
     mkdirSync(ws.path("node_modules"), { recursive: true });
     symlinkSync(ROOT, ws.path("node_modules/wasm-rtld"), "junction");
   }
   // The test runner leaves whatever is under dist/ to Node.
   const outdir = ws.path(`dist/${++builds}`);
-  const source = `export { default as start } from "./${file}?prelink"; export { default as plain } from "./${file}?rtld"; export * as rtld from "wasm-rtld";`;
+  const source = `export { default as start } from "./${file}?prelink";
+    export { default as plain } from "./${file}?rtld";
+    export { default as sibling } from "./${sibling}?rtld";
+    export * as rtld from "wasm-rtld";`;
   const { warnings } = await build({
     entryPoints: { main: ws.write("main.js", source) },
     ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },

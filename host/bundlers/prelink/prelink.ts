@@ -8,6 +8,13 @@ import { recover } from "../../wasm/prepared.js";
 import { type Input, type NamedBytes, NeedsLinker } from "./input.js";
 import { type Linked, link } from "./link.js";
 
+/**
+ * The player could only spin in these. libc's own calls of them do not count: `fopen` leads to a wait for a file's
+ * lock, but the player has no files.
+ */
+const WAITING =
+  /^(\w*poll_oneoff|p?(poll|select)|(u|nano|clock_nano|thrd_)?sleep|pthread_\w+_timed(wait|lock))$/;
+
 const originalOf = (file: Uint8Array) => recover(file)?.original ?? file;
 
 /**
@@ -29,6 +36,8 @@ export async function prelink(location: string, names: string[], libraries: Name
   });
   for (const { name, description, listed } of inputs) {
     if (description.kind === "module") throw new NeedsLinker(`${name} is an ordinary module`);
+    const waiting = name !== "libc.so" && description.imports.find((each) => WAITING.test(each.name));
+    if (waiting) throw new NeedsLinker(`${name} calls ${waiting.name}, which waits`);
     // The linker itself is libdl.so.
     const isListed = (need: string) =>
       !listed.needs || need === "libdl.so" || Object.hasOwn(listed.needs, need);

@@ -154,7 +154,6 @@ export class Recorder {
     },
     [Supply.Wasi]: (script, operand, type) => {
       const name = script.text(operand);
-      if (name === "poll_oneoff") this.#refuse("can sleep or poll");
       if (!FUNCTION_NAMES.includes(name)) this.#refuse(`calls ${name}`);
       if (unsplitWasiType(name, script.text(type))) this.#refuse(UNKNOWN);
       this.parts.add("wasi");
