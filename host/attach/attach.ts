@@ -41,14 +41,18 @@ export async function attachOn<App>(
   if (!options.core) compiledCore(platform).catch(() => {});
   const program = settings.program === null ? null : await readProgram(platform, settings, options);
   const session = new Session(program, (running) => Attachment.create(platform, standard, running, options));
-  const app = await watching(session, context, () => session.run(start, options.signal));
   try {
-    return { app, linker: await session.conclude(app) };
-  } catch (cause) {
-    if (!(cause instanceof DlError)) throw cause;
-    const error = new DlError(cause.code, `cannot attach: ${messageOf(cause)}`, { cause });
-    throw Object.defineProperty(error, "app", { value: app });
+    const app = await watching(session, context, () => session.run(start, options.signal));
+    return { app, linker: await session.conclude(app).catch((cause) => refuse(cause, app)) };
+  } finally {
+    session.end();
   }
+}
+
+function refuse(cause: unknown, app: unknown): never {
+  if (!(cause instanceof DlError)) throw cause;
+  const error = new DlError(cause.code, `cannot attach: ${messageOf(cause)}`, { cause });
+  throw Object.defineProperty(error, "app", { value: app });
 }
 
 /** One call of `attach`. */
@@ -98,6 +102,14 @@ class Session implements Watcher {
       ? this.#early.attachment
       : this.create(running));
     return attachment.finish(exposedBy(app, running));
+  }
+
+  /** The process that was made early may be over another instance than the application's, or the start may have failed. */
+  end(): void {
+    this.#early?.attachment.then(
+      (attachment) => attachment.abandon(),
+      () => {},
+    );
   }
 
   #choose(app: unknown): Running {

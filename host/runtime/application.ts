@@ -14,6 +14,8 @@ export interface Application {
   isUnwinding(thrown: unknown): boolean;
   /** Gives 0 if there is no room. */
   malloc(size: number): number;
+  /** Called before the linker puts functions in the table. */
+  willFillSlots(): void;
   /** Whether freed slots may hold other functions: not if the application still remembers the old ones. */
   mayReuseSlots(first: number, count: number): boolean;
 }

@@ -81,8 +81,10 @@ export class Interpreter {
         const file = run.loadables?.get(object)?.file ?? this.#fileOf(object);
         space.bytes(address, size).set(file.subarray(offset, offset + size));
       },
-      [Op.SetSlot]: ({ script }, slot, type) =>
-        table.set(slot, supplier.takeForTable(script, script.text(type))),
+      [Op.SetSlot]({ script }, slot, type) {
+        parts.application?.willFillSlots();
+        table.set(slot, supplier.takeForTable(script, script.text(type)));
+      },
       [Op.ClearSlots](_, first, count) {
         for (let slot = first; slot < Math.min(first + count, table.length); slot++) table.set(slot, null);
       },
@@ -130,7 +132,8 @@ export class Interpreter {
     slots: number,
     imports: number,
   ): Steps<void> {
-    const { space, instances, calls, supplier, stubsFor } = this.parts;
+    const { space, instances, calls, supplier, stubsFor, application } = this.parts;
+    application?.willFillSlots();
     try {
       const loadable = run.loadables?.get(instance.id) ?? this.#compileShared(instance);
       // The engine checks the object's segments against the size that this thread last saw.

@@ -45,7 +45,8 @@ for (const [place, runner] of Object.entries(RUNNERS))
     });
 
     test("a thousand rounds in Pyodide each run the new code, with level memory", async () => {
-      const { stale, warm, end, refusal, preloaded } = JSON.parse(await run("rounds.js"));
+      const { traces, stale, warm, end, refusal, preloaded } = JSON.parse(await run("rounds.js"));
+      expect(traces).toEqual([]);
       expect(stale).toBe(0);
       expect(end.guest).toEqual(warm.guest);
       // An instance that stayed alive would keep its own copy of a table of 17,000 slots, which comes to over 100 MB.

@@ -6,6 +6,7 @@ import { withNeeded } from "../../test/support/generate.js";
 import { reply } from "../../test/support/server.js";
 import { workspace } from "../../test/support/toolchain.js";
 import { EXPECTED, OPTIONS, TRIMMED, writeApplication } from "./application.js";
+import { ATTACHED, writeAttachedPage } from "./attached.js";
 import { BUNDLERS, bundle, createProject, node, VITES } from "./bundlers.js";
 import { visit } from "./site.js";
 
@@ -15,6 +16,7 @@ let project;
 beforeAll(async () => {
   project = await createProject(ws);
   await writeApplication(ws);
+  await writeAttachedPage(ws);
   ws.write("project/src/bad.h", "\n\nint broken = ;\n");
   ws.write("project/src/bad.c", '#include "bad.h"');
   ws.write("project/src/bad.js", 'import bad from "./bad.c"; console.log(bad);');
@@ -271,6 +273,19 @@ describe("other formats", () => {
       format: "cjs",
     });
     expect(await run(out, "commonjs")).toEqual(EXPECTED);
+  });
+});
+
+describe("a page that attaches", () => {
+  const resultOf = async (name, options = "") =>
+    (await visit(await bundle(name, project, { entry: "src/attached.js", options }))).result;
+
+  test.each(["Vite 8", "esbuild"])("has libc on its application's heap under %s", async (name) => {
+    expect(await resultOf(name)).toEqual(ATTACHED);
+  });
+
+  test("is told that it cannot use a trimmed libc", async () => {
+    expect((await resultOf("esbuild", "{ trimLibc: true }")).message).toContain("build without `trimLibc`");
   });
 });
 

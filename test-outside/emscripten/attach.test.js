@@ -91,8 +91,15 @@ describe.each([CURRENT, OLD])("an application from Emscripten $version", ({ emcc
     expect(lines.at(-1)).toContain("nothing");
   });
 
+  test("a library from emscripten_dlopen may lack a function, also when it is opened again", async () => {
+    const { app, lines, visit } = await started();
+    app.ccall("install", null, ["string"], ["/lib/needy.so"]);
+    await expect.poll(() => lines).toContain("installed");
+    expect(() => visit("/lib/needy.so", "next")).toThrow("absent");
+  });
+
   test("emscripten_dlopen calls back", async () => {
-    const { app, lines } = await started();
+    const { app, lines } = await started({ bindNow: true });
     for (const name of ["/lib/counter.so", "/lib/needy.so"]) app.ccall("later", null, ["string"], [name]);
     await expect.poll(() => lines.join("\n")).toMatch(/later 1\nlater .*undefined symbol absent/s);
   });

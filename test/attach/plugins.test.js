@@ -42,6 +42,12 @@ beforeAll(async () => {
   await ws.library("files.so", OPENS_FILES, { libc: true });
 });
 
+/** The linker knows Emscripten's JavaScript by this function. */
+const attachAsEmscriptens = (env) =>
+  attach(() => startApplication(ws.bytes("app.wasm"), { emscripten_resize_heap: () => 0, ...env }), {
+    libraryPath: [ws.dir],
+  });
+
 function namesIn(linker) {
   const names = [];
   for (let each = linker.dlinfo(linker.dlopenSync(null), RTLD_DI_LINKMAP); each; each = each.next)
@@ -118,6 +124,19 @@ describe("a static application", () => {
     expect(app.apply(own, 2)).toBe(20);
   });
 
+  test("has its table watched only from the first plugin to `dispose`, and a slot that it has read is not reused", async () => {
+    const { app, linker } = await attachAsEmscriptens();
+    const table = app.__indirect_function_table;
+    expect(Reflect.ownKeys(table)).toEqual([]);
+    const first = await linker.dlopen("v1.so");
+    const slot = linker.dlsym(first, "version");
+    expect(table.get(slot)()).toBe(1);
+    linker.dlclose(first);
+    expect(linker.dlsym(await linker.dlopen("v2.so"), "version")).not.toBe(slot);
+    linker.dispose();
+    expect(Reflect.ownKeys(table)).toEqual([]);
+  });
+
   test("an error names the missing symbol", async () => {
     const { linker } = await attachTo(ws, "app.wasm");
     await ws.library("needy.so", "int absent(void); int call(void) { return absent(); }");
@@ -168,6 +187,15 @@ describe("a static application", () => {
     expect(early).toBe(2);
     expect(app.version()).toBe(2);
     expect(linker.usage().objects).toBe(1);
+
+    // The instance that starts first turns out to be another, and is left without a linker.
+    let other;
+    const second = async () => {
+      other = await startApplication(ws.bytes("opener.wasm"));
+      return startApplication(ws.bytes("opener.wasm"));
+    };
+    expect((await attach(second, { libraryPath: [ws.dir] })).app.version()).toBe(2);
+    expect(other.version).toThrow("before a linker was attached");
   });
 
   test("a library from its own loader is in the link map, and is not loaded again", async () => {
@@ -251,9 +279,17 @@ describe("libc.so under an application", () => {
     await expect(linker.dlopen("heap.so")).rejects.toThrow("a malloc of its own");
   });
 
+  test("refuses a library that grows the memory, if the application would take the new pages", async () => {
+    await ws.library("grows.so", "long more(void) { return __builtin_wasm_memory_grow(0, 1); }");
+    const { linker } = await attachAsEmscriptens();
+    await expect(linker.dlopen("grows.so")).rejects.toThrow("it uses memory.grow");
+    expect(linker.dlsym(await linker.dlopen("libc-user.so"), "overflows", INT)()).toBe(1);
+    const other = (await attachTo(ws, "app.wasm")).linker;
+    expect(other.dlsym(await other.dlopen("grows.so"), "more", INT)()).toBeGreaterThan(0);
+  });
+
   test("refuses libc++.so beside Emscripten's C++ runtime", async () => {
-    const env = { emscripten_resize_heap: () => 0, __cxa_throw() {} };
-    const { linker } = await attach(() => startApplication(ws.bytes("app.wasm"), env));
+    const { linker } = await attachAsEmscriptens({ __cxa_throw() {} });
     await expect(linker.dlopen("libc++.so")).rejects.toThrow("C++ runtime of its own, with __cxa_throw");
   });
 

@@ -19,6 +19,7 @@ import type { Application } from "../../runtime/application.js";
 import type { Instance } from "../../runtime/instance.js";
 import { servicesOf } from "../../runtime/services.js";
 import type { Thread } from "../../runtime/thread.js";
+import { disposable } from "../../support/disposal.js";
 import { DlError } from "../../support/errors.js";
 import { finish } from "../../support/steps.js";
 import { STACK_POINTER } from "../seen/edits.js";
@@ -28,9 +29,10 @@ import { mallocOf } from "./allocator.js";
 import { ApplicationFiles } from "./files.js";
 import { importsFrom, unwindingTest } from "./imports.js";
 import { Libc } from "./libc.js";
-import { Loading, refuseEmbeddedScripts } from "./loading.js";
+import { Loading } from "./loading.js";
 import { AttachedObjects } from "./objects.js";
 import type { AttachOptions } from "./options.js";
+import { refuseEmbeddedScripts, refuseTrimmed } from "./refusals.js";
 import { Slots } from "./slots.js";
 
 /** Reads an array of Emscripten's `Module`. */
@@ -132,6 +134,7 @@ export class Attachment implements Application {
     // An ordinary module has a memory and a libc of its own, and the core has words for a damaged file.
     if (!outline?.dylink) return file;
     refuseEmbeddedScripts(outline, this.options);
+    refuseTrimmed(outline);
     return this.#libc.adapt(file, outline);
   }
 
@@ -143,6 +146,11 @@ export class Attachment implements Application {
     this.#objects.attach(instance);
   }
 
+  willFillSlots(): void {
+    // The objects that start the link map are never unloaded, so their slots need no watching.
+    if (this.#program) this.#slots.watch();
+  }
+
   mayReuseSlots(first: number, count: number): boolean {
     return this.#slots.forget(first, count);
   }
@@ -151,10 +159,8 @@ export class Attachment implements Application {
   async finish(exposed: Exposed): Promise<Linker> {
     const { preload } = this.#thread.settings;
     const { signal, onProgress } = this.options;
-    const linker = linkerOf(this.#started);
+    const linker = this.#newLinker();
     this.#exposed = exposed;
-    for (const [method, reason] of Object.entries(REFUSED_METHODS))
-      Reflect.set(linker, method, () => Promise.reject(new DlError("UNSUPPORTED", `${method}: ${reason}`)));
     try {
       if (this.#startOrNull() === null) throw this.#program;
       this.#openLibraries();
@@ -165,6 +171,23 @@ export class Attachment implements Application {
       linker.dispose();
       throw error;
     }
+  }
+
+  /** For an instance that nobody is given a linker over. Unless it has loaded through this one, it keeps its own loader. */
+  abandon(): void {
+    this.#program ??= new DlError("UNSUPPORTED", "no linker is attached");
+  }
+
+  #newLinker(): Linker {
+    const linker = linkerOf(this.#started);
+    for (const [method, reason] of Object.entries(REFUSED_METHODS))
+      Reflect.set(linker, method, () => Promise.reject(new DlError("UNSUPPORTED", `${method}: ${reason}`)));
+    const end = linker.dispose;
+    const dispose = () => {
+      this.#slots.unwatch();
+      end();
+    };
+    return Object.assign(linker, { dispose }, disposable(dispose));
   }
 
   /** A `dlopen` during the start needs the preloads already. One that fails here is tried again by `finish`, which can wait. */
@@ -199,7 +222,6 @@ export class Attachment implements Application {
     core.enter((exports) => exports.attachProcess(low, high));
     // C and C++ throw an address. A tag of another type cannot be told from these, and stays the application's.
     for (const [name, tag] of running.shared("tag", WebAssembly.Tag)) instances.tag(name, "i>", tag);
-    this.#slots.watch();
     this.#nameLibraries();
     const path = this.#objects.addMain(this.#libc.describeMain(running.source as Source));
     const begin = (exports: CoreExports) =>

@@ -4,7 +4,6 @@
 import { Convention } from "../../../abi/protocol.js";
 import { ProvidedNames } from "../../core/protocol.js";
 import type { Candidate } from "../../files/files.js";
-import { Miss } from "../../platform/miss.js";
 import { CONVENTIONS } from "../../providers/emscripten/base/conventions.js";
 import { type Outline, unlessDamaged } from "../../providers/emscripten/binary/outline.js";
 import type { Provider } from "../../providers/provider.js";
@@ -19,6 +18,7 @@ import type { Running } from "../seen/running.js";
 import { neededBy, type Source } from "../seen/source.js";
 import { standIns } from "./allocator.js";
 import type { AttachOptions } from "./options.js";
+import { refuse, refuseOwnHeap, refuseSecondCxxRuntime } from "./refusals.js";
 import type { Slots } from "./slots.js";
 import { isStateful, isStream, withheld } from "./withheld.js";
 
@@ -30,9 +30,6 @@ const SETS_ERRNO = /^(str|wcs)to(u?ll?|l?d|f|[iu]max)$/;
 const [SPECIFIC] = CONVENTIONS[Convention.LibcSpecific];
 /** The linker has these itself. */
 const LINKERS = /^(dl\w+|(__cxa_)?atexit|__dso_handle)$/;
-const OWN_HEAP =
-  "it has a malloc of its own, whose heap would overlap the application's: link it against libc.so, and do not precompile that";
-const CXX_RUNTIME = /^(__cxa_(throw|allocate_exception|begin_catch)|_Unwind_RaiseException|_ZN?K?St)/;
 const NO_LOCALS = 0;
 
 export class Libc {
@@ -96,27 +93,17 @@ export class Libc {
   adapt(file: Candidate, outline: Outline): Candidate {
     const name = this.thread.platform.libraryAt(file.path) ?? file.path.replace(/.*[/\\]/s, "");
     const isLibc = name === "libc.so" || outline.globals.has("__wasilibc_cwd");
-    // wasi-libc's `malloc` grows the memory, and the application would take the new pages for its own.
-    if (outline.imports.some((each) => each.name === "__heap_end") && (file.module || !isLibc))
-      throw new Miss("UNSUPPORTED", OWN_HEAP, true);
-    if (name === "libc++.so") this.#expectNoCxxRuntime();
+    if (!isLibc) refuseOwnHeap(outline, this.running);
+    if (name === "libc++.so") refuseSecondCxxRuntime(this.running);
     const editor = new Editor(outline.file);
     const edit = () => {
       if (isLibc) this.#editLibc(editor, outline);
       else if (name === "libc++.so") this.#bindToLibc(editor, outline);
       else if (!this.#supplements || !this.#addLibc(editor, outline)) return null;
-      return { ...file, bytes: editor.finish().bytes };
+      // A module that was compiled from the file as it came has none of the edits.
+      return { ...file, bytes: editor.finish().bytes, module: undefined };
     };
-    return (!file.module && unlessDamaged(edit)) || file;
-  }
-
-  /** The application's symbols would outrank those of libc++.so, and Emscripten's exceptions work in another way. */
-  #expectNoCxxRuntime(): void {
-    const { isEmscriptens, exports, ownEnv } = this.running;
-    const own =
-      isEmscriptens && Object.keys({ ...exports, ...ownEnv }).find((name) => CXX_RUNTIME.test(name));
-    const reason = `the application has a C++ runtime of its own, with ${own}: build the library with em++`;
-    if (own) throw new Miss("UNSUPPORTED", reason, true);
+    return unlessDamaged(edit) ?? file;
   }
 
   /** Makes libc.so a dependency of a library that imports something which neither it nor the application has. */
@@ -171,11 +158,7 @@ export class Libc {
     const { running, slots, options } = this;
     const { core, glue, space } = this.thread;
     if (!running.function("free"))
-      throw new Miss(
-        "UNSUPPORTED",
-        "it must use the application's heap, and the application exports no free",
-        true,
-      );
+      refuse("it must use the application's heap, and the application exports no free");
     const entries = withheld(
       file.exports.map(({ name }) => name),
       this.#defines,

@@ -6,11 +6,8 @@
 // imports the functions.
 
 import { RTLD_DEFAULT, RTLD_LAZY, RTLD_NOW } from "../../../abi/constants.js";
-import { Miss } from "../../platform/miss.js";
 import { dl } from "../../providers/dl.js";
-import type { Outline } from "../../providers/emscripten/binary/outline.js";
 import { call, PROGRAM } from "../../providers/emscripten/loading.js";
-import { SCRIPT_EXPORT } from "../../providers/emscripten/scripts.js";
 import type { Caller, GuestFunctions } from "../../providers/provider.js";
 import type { Instance, WasmFunction } from "../../runtime/instance.js";
 import type { Thread } from "../../runtime/thread.js";
@@ -19,18 +16,8 @@ import { HOOK_EXPORT, HOOK_TYPE, HOOKED, RESULT_EXPORT } from "../seen/edits.js"
 import type { Running } from "../seen/running.js";
 import type { Source } from "../seen/source.js";
 import type { ApplicationFiles } from "./files.js";
-import type { AttachOptions } from "./options.js";
+import { EMBEDS_SCRIPT } from "./refusals.js";
 import type { Slots } from "./slots.js";
-
-const EMBEDS_SCRIPT = "it has EM_JS or EM_ASM, which only the application's own loader can run";
-
-/** Such JavaScript must be evaluated among the application's private variables. */
-export function refuseEmbeddedScripts({ calls, globals }: Outline, { imports }: AttachOptions): void {
-  const isScript = (name: string) =>
-    name.startsWith("emscripten_asm_const") || globals.has(SCRIPT_EXPORT + name);
-  if (calls.some(({ name }) => isScript(name) && !imports?.env?.[name]))
-    throw new Miss("UNSUPPORTED", EMBEDS_SCRIPT, true);
-}
 
 /** The linker's handles are odd or negative. Any other value is the address of one of libc's records. */
 const isRecord = (handle: number) => handle % 2 === 0 && handle !== 0 && handle !== RTLD_DEFAULT;
@@ -43,6 +30,11 @@ export class Loading {
   readonly reserved: GuestFunctions;
   /** The linker's handle for each record that it has answered. */
   readonly #handles = new Map<number, number>();
+  /**
+   * The names that `emscripten_dlopen` has been given. Applications install whole packages through it, whose
+   * libraries count on Emscripten's loader to pass over a missing function. So these are always opened lazily.
+   */
+  readonly #installed = new Set<string | null>();
   /** What the main module's other routed imports have been bound to. */
   readonly #bound = new Map<string, WasmFunction>();
 
@@ -59,7 +51,14 @@ export class Loading {
       "ii>i dlopen": {
         waits: (caller, canWait, name, mode) => {
           this.#tellPlaces();
-          return call(own["ii>i dlopen"], caller, canWait, name, mode & RTLD_NOW ? mode : mode | RTLD_LAZY);
+          const isLazy = !(mode & RTLD_NOW) || this.#installed.has(thread.space.cString(name));
+          return call(
+            own["ii>i dlopen"],
+            caller,
+            canWait,
+            name,
+            isLazy ? (mode & ~RTLD_NOW) | RTLD_LAZY : mode,
+          );
         },
       },
       "ii>i dlsym": {
@@ -138,11 +137,13 @@ export class Loading {
     return (isOurs ? this.#ask("ii>i dlsym", false, record, second) : null) ?? own(...args);
   }
 
+  /** Only `emscripten_dlopen` can wait. */
   #openRecord(record: number, canWait: boolean): Maybe<Outcome> {
     const { space } = this.thread;
     const offsets = (this.running.source as Source).record;
     if (!offsets) return null;
     const [mode, name] = offsets.map((offset) => record + offset);
+    if (canWait) this.#installed.add(space.cString(name));
     const opening = this.#ask(
       "ii>i dlopen",
       canWait,

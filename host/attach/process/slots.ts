@@ -4,8 +4,9 @@ import type { WasmFunction } from "../../runtime/instance.js";
 import type { Running } from "../seen/running.js";
 
 export class Slots {
-  /** The slots, among those added since the linker came, that the application's JavaScript has read. */
+  /** The slots that the application's JavaScript has read since `watch`. */
   readonly #read = new Set<number>();
+  #watchingGet: WebAssembly.Table["get"] | undefined;
 
   constructor(
     private readonly running: Running,
@@ -24,13 +25,17 @@ export class Slots {
   /** Emscripten's JavaScript caches each entry that it reads, so the linker must learn which those are. */
   watch(): void {
     const { table, running } = this;
-    if (!running.isEmscriptens) return;
-    const [first, own] = [table.length, table.get];
-    const get = (slot: number) => {
-      if (slot >= first) this.#read.add(slot);
+    if (this.#watchingGet || !running.isEmscriptens) return;
+    const own = table.get;
+    this.#watchingGet = (slot) => {
+      this.#read.add(slot);
       return own.call(table, slot);
     };
-    Object.defineProperty(table, "get", { value: get, configurable: true, writable: true });
+    Object.defineProperty(table, "get", { value: this.#watchingGet, configurable: true, writable: true });
+  }
+
+  unwatch(): void {
+    if (this.table.get === this.#watchingGet) Reflect.deleteProperty(this.table, "get");
   }
 
   /** Makes the application forget what some slots held. False if it cannot be made to. */

@@ -5,7 +5,7 @@ import { type Outline, outlineOf, unlessDamaged } from "../../providers/emscript
 import { factsOf } from "../../providers/emscripten/guest/program.js";
 import { RECORD } from "../../providers/emscripten/loading.js";
 import { Dylink, Kind, Limit, SectionId } from "../../wasm/codes.js";
-import type { WasmFile } from "../../wasm/file.js";
+import { WasmFile } from "../../wasm/file.js";
 import { editMain } from "./edits.js";
 
 export interface Source {
@@ -31,8 +31,13 @@ const MEMORY_64 = 4;
 
 /** Reads a module, and edits it if it is a main module. Null if it can be no part of an application. */
 export function sourceOf(bytes: Uint8Array): Source | null {
-  const outline = outlineOf(bytes);
-  return outline && unlessDamaged(() => (isLinkersOwn(outline) ? null : read(outline)));
+  const outline = unlessDamaged(() => mayMatter(new WasmFile(bytes))) && outlineOf(bytes);
+  return outline ? unlessDamaged(() => (isLinkersOwn(outline) ? null : read(outline))) : null;
+}
+
+/** Emscripten compiles a module with no code for each function that it adds to the table, and those are many. */
+function mayMatter(file: WasmFile): boolean {
+  return [SectionId.Code, SectionId.Memory, "dylink.0"].some((key) => file.section(key));
 }
 
 /** Another linker may be at work meanwhile. Its objects import from a module with no name. */

@@ -4,6 +4,7 @@ import { attach } from "wasm-rtld/attach";
 import { read } from "./read.js";
 
 const { app: python, linker } = await attach(() => loadPyodide());
+const traces = Reflect.ownKeys(linker.table);
 const bytes = await read("answer-marked.so");
 // `i32.const 0x100000`, whose first two bytes hold seven bits each.
 const at = bytes.findIndex((_, index) => `${bytes.subarray(index, index + 5)}` === "65,128,128,192,0") + 1;
@@ -48,4 +49,4 @@ const preloaded = [
   python.runPython("import answer; answer.get()"),
   linker.usage().objects,
 ];
-console.log(JSON.stringify({ stale, warm, end, refusal, preloaded: preloaded.join() }));
+console.log(JSON.stringify({ traces, stale, warm, end, refusal, preloaded: preloaded.join() }));

@@ -23,6 +23,9 @@ static void opened(void *data, void *handle) { printf("later %d\n", ((int (*)(vo
 static void refused(void *data) { printf("later %s\n", dlerror()); }
 EMSCRIPTEN_KEEPALIVE void later(const char *path) { emscripten_dlopen(path, RTLD_NOW, 0, opened, refused); }
 
+static void installed(void *data, void *handle) { puts("installed"); }
+EMSCRIPTEN_KEEPALIVE void install(const char *path) { emscripten_dlopen(path, RTLD_NOW, 0, installed, refused); }
+
 EMSCRIPTEN_KEEPALIVE int kept_next(void) { return ((int (*)(void))dlsym(kept, "next"))(); }
 
 int main(void) {
