@@ -11,6 +11,7 @@ import { lastList, lists } from "../model/link-map";
 import { Binding } from "../model/links";
 import { ExitHandler, objects, ownerOf, SharedObject, State } from "../model/object";
 import { Range } from "../model/placement";
+import { isSearchedLast } from "../model/prelinked";
 import { processMemory } from "../space/memory";
 import { processTable } from "../space/table";
 import { append, Boxed, Registry } from "../support/collections";
@@ -138,7 +139,8 @@ export class Describer {
       const members: i32[] = [];
       for (let j = 0; j < memberships.length; j++) members.push(this.indexOf(memberships[j].object.id));
       this.indices.set(group.id, new Boxed(groups.length));
-      groups.push({ members, parent: group.parent ? this.indexOf(group.parent) : NONE });
+      const parent = group.parent ? this.indexOf(group.parent) : NONE;
+      groups.push({ members, parent, isPrelinked: <u32>isSearchedLast(group) });
     }
     return groups;
   }

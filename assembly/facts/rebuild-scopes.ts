@@ -6,6 +6,7 @@ import { builtins } from "../model/builtins";
 import { newGroup } from "../model/group";
 import { addAlias, appendToList, baseList, lists, requestGlobal, resumeLists } from "../model/link-map";
 import { Group, HOST_ORDER, LinkMap, newId, SharedObject, State } from "../model/object";
+import { setPrelinked } from "../model/prelinked";
 import { joinRest } from "../model/rests";
 import { Directory } from "../support/collections";
 import { isPath } from "../support/paths";
@@ -73,6 +74,17 @@ export function rebuildScopes(process: Rebuilding): bool {
     // A rest follows its library, which has claimed it by now.
     if (isRest(object.image) && !object.library) return damaged("rest", object);
   }
+  for (let i = 0; i < groups.length; i++) {
+    if (!process.facts.groups[i].isPrelinked) continue;
+    if (!areGlobal(groups[i])) return damaged("groups");
+    setPrelinked(groups[i]);
+  }
+  return true;
+}
+
+function areGlobal(group: Group): bool {
+  const members = group.members.values();
+  for (let i = 0; i < members.length; i++) if (!members[i].object.global) return false;
   return true;
 }
 

@@ -147,6 +147,8 @@ export class GroupFacts {
   /** The root comes first. */
   members: i32[];
   parent: i32;
+  /** It is the group of a `?prelink` import, which other objects search last. */
+  isPrelinked: Flag;
 }
 
 export class HandleFacts {

@@ -16,6 +16,11 @@ export function setPrelinked(group: Group): void {
   }
 }
 
+/** Whether this is the prelinked object's group, and no RTLD_GLOBAL has put it first since. */
+export function isSearchedLast(group: Group): bool {
+  return group.id == groupId && group.root.scope.globalRequests == 1;
+}
+
 /** Whether the process has a prelinked object, which this one did not come with. */
 export function followsPrelinked(object: SharedObject): bool {
   return groupId != 0 && !object.scope.memberships.has(groupId);

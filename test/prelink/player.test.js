@@ -72,7 +72,7 @@ async function started({ env, ...options } = {}) {
   const note = hostFunction({ parameters: ["string"], result: "void" }, (text) => void notes.push(text));
   const imports = { env: { note, ask: (x) => x + 1, ...env }, other: { twice: (x) => 2 * x } };
   const plugin = await built.start({ imports, stdout, ...options });
-  return { plugin, notes, stdout: stdout.text, ...plugin.bind(SIGNATURES) };
+  return { plugin, imports, notes, stdout: stdout.text, ...plugin.bind(SIGNATURES) };
 }
 
 const thrownBy = (work) => {
@@ -263,6 +263,14 @@ describe("the linker that takes over", () => {
       ["if the linker came at once", { env: { absent: () => 0 } }],
     ])("to its own, %s", async (_, options) => {
       expect(await valueAfter(options)).toBe(20 + 101);
+    });
+
+    test("to its own, in a process that starts from an image", async () => {
+      const rival = await ws.library("later/librival.so", source);
+      const { plugin, imports } = await started();
+      const image = await (await plugin.linker()).dump();
+      const linker = await built.rtld.createLinker({ image, imports });
+      expect(call(linker, await linker.dlopen(rival), "value")).toBe(20 + 101);
     });
 
     test("to those of the prelinked object, once that has been opened with RTLD_GLOBAL", async () => {
