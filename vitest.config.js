@@ -6,6 +6,7 @@ export default defineConfig({
     include: ["test/**/*.test.js"],
     // The default leaves one core free, which on a machine of two is half of it.
     maxWorkers: Math.max(2, availableParallelism() - 1),
+    globalSetup: "test/support/compilers.js",
     // A cold fixture cache means real compiles.
     testTimeout: 180_000,
     hookTimeout: 300_000,

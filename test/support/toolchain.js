@@ -1,10 +1,10 @@
 // Builds test fixtures with Clang's own flags, so that no test of the linker depends on `wasm-rtld cc`.
-import { fork } from "node:child_process";
 import { createHash, randomUUID } from "node:crypto";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
-import { afterAll } from "vitest";
+import { afterAll, inject } from "vitest";
+import { askCompiler, startCompiler } from "./compilers.js";
 import { dylinkSection } from "./generate.js";
 import { ROOT } from "./package.js";
 
@@ -34,9 +34,9 @@ const TLS = [
 
 // Registered on import, which happens once per test file: a hook cannot be added from inside a test.
 const directories = [];
-let clang;
-afterAll(() => {
-  clang?.stop();
+let ownCompiler;
+afterAll(async () => {
+  (await ownCompiler)?.stop();
   // A browser's last processes may still be writing to its profile.
   for (const dir of directories.splice(0))
     fs.rmSync(dir, { recursive: true, force: true, maxRetries: 10, retryDelay: 200 });
@@ -155,27 +155,16 @@ function hashTree(hash, tree) {
   }
 }
 
-/** Clang is started only for a fixture that is not in the cache. */
-function startClang() {
-  const child = fork(new URL("clang.js", import.meta.url), { execArgv: [], serialization: "advanced" });
-  const waiting = [];
-  const fail = (reason) => {
-    clang = undefined;
-    for (const answer of waiting.splice(0)) answer({ log: `Clang's process ended: ${reason}` });
-  };
-  child.on("message", (answer) => waiting.shift()?.(answer));
-  child.on("error", fail).on("exit", (status, signal) => fail(signal ?? status));
-  const run = (command) =>
-    new Promise((resolve) => {
-      waiting.push(resolve);
-      child.send(command);
-    });
-  return { run, stop: () => child.kill() };
+/** A suite with a `globalSetup` of its own has no shared compilers. */
+async function compilerPort() {
+  const shared = inject("compilerPorts");
+  if (shared) return shared[process.env.VITEST_POOL_ID % shared.length];
+  ownCompiler ??= startCompiler();
+  return (await ownCompiler).port;
 }
 
 async function compile(driver, args, files, name) {
-  clang ??= startClang();
-  const { output, log } = await clang.run({ driver, args, files });
+  const { output, log } = await askCompiler(await compilerPort(), { driver, args, files });
   if (output) return output;
   throw new Error(`cannot build ${name}: ${driver} ${args.join(" ")}\n${log}`);
 }
