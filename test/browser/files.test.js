@@ -32,7 +32,8 @@ describeInBrowser("the origin's private file system", () => {
         const found = await evaluate(visit, [create, SIGNATURES, `level ${level + 1}`]);
         expect(found).toEqual([`level ${level}`, ["saves", "saves/game"]]);
       }
-      expect(requests.filter((url) => url.endsWith(".wasm") && !url.endsWith("/core.wasm"))).toEqual([]);
+      const modules = new Set(requests.filter((url) => url.endsWith(".wasm")));
+      expect(modules).toEqual(new Set(["/pkg/core.wasm", "/pkg/lib/libc.so.wasm"]));
     },
   );
 

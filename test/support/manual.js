@@ -1,6 +1,6 @@
 // The manual's pages, and the examples in them.
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { ROOT, shell } from "./package.js";
 
 export const PAGES = [
@@ -22,8 +22,10 @@ export const readPage = (page) => readFileSync(join(ROOT, page), "utf8");
 export function writeFilesOf(page, project) {
   for (const [, name, source] of readPage(page).matchAll(
     /^```\w+\n(?:\/\/|<!--) (\S+)(?: -->)?\n(.*?)^```/gms,
-  ))
+  )) {
+    mkdirSync(dirname(join(project, name)), { recursive: true });
     writeFileSync(join(project, name), source);
+  }
 }
 
 /** The commands of a page's console blocks and what they print, or null if it has none. */
