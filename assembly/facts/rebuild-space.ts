@@ -114,7 +114,7 @@ function rebuildVectors(facts: VectorFacts, claims: Claims): void {
   if (areSame(facts.args, config.args)) vectors.argv = facts.argv;
   if (areSame(facts.environment, config.environment)) vectors.envp = facts.envp;
   vectors.auxv = facts.auxv;
-  config.inheritedEnvironment = facts.environment;
+  config.inheritedEnvironment = facts.environment.slice();
 }
 
 function areSame(some: string[], others: string[]): bool {

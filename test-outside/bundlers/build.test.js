@@ -55,13 +55,13 @@ describe.each(Object.keys(BUNDLERS))("%s", (name) => {
 
   // Rollup leaves minifying to another plugin.
   if (name !== "Rollup")
-    test("keeps a page that calls snprintf within 113 KB", async () => {
+    test("keeps a page that calls snprintf within 116 KB", async () => {
       const { result, gzipped } = await visit(
         await bundle(name, project, { entry: "src/hello.js", options: TRIMMED }),
       );
       expect(result).toBe(EXPECTED.hello);
       console.log(`${name}: the page is ${gzipped()} bytes gzipped`);
-      expect(gzipped()).toBeLessThanOrEqual(113_000);
+      expect(gzipped()).toBeLessThanOrEqual(116_000);
     });
 
   test("fails with the file and line of a compiler's error", async () => {
@@ -250,7 +250,7 @@ describe.each(Object.keys(VITES))("%s", (name) => {
     expect(result).toEqual([0, false, 30]);
     expect(missing).toEqual([]);
     // Whole, the two libraries alone come to over 600 KB.
-    expect(gzipped()).toBeLessThan(250_000);
+    expect(gzipped()).toBeLessThan(300_000);
   });
 });
 

@@ -58,6 +58,8 @@ describe.each(["shared", "static"])("a %s program", (name) => {
     const linker = await createLinker({ image: ws.path("env.image"), env, stdout });
     expect(linker.dlerror()).toBe(null);
     linker.dlsym(RTLD_DEFAULT, "show", action)();
+    // The core collects its garbage meanwhile, and must keep the image's variables.
+    for (let round = 0; round < 2000; round++) linker.dlsym(RTLD_DEFAULT, "x".repeat(1000));
     const other = await createLinker({ image: await linker.dump(), env: { OWN: "5" }, stdout });
     other.dlsym(RTLD_DEFAULT, "show", action)();
     expect(other.dlsym(RTLD_DEFAULT, "change", signature("i32"))()).toBe(0);
