@@ -112,7 +112,7 @@ describeInBrowser("loading", () => {
       return failure(linker.dlopen("./plugins/libtop.so"));
     });
     expect(refused).toMatchObject({ code: "DENIED", message: expect.stringContaining("integrity") });
-    expect(fromPackage()).toEqual([expect.stringContaining("integrity")]);
+    expect(fromPackage()).toEqual([expect.stringContaining("integrity"), expect.stringContaining("sha2")]);
   });
 
   test("a core.wasm that is not served is named", async () => {
