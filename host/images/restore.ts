@@ -101,11 +101,10 @@ async function compile(
   { path, bytes: file, original }: Candidate,
 ): Promise<Loadable> {
   const { core, modules, platform } = thread;
-  const rewritten = modules.holding(file, () => core.enter(() => modules.rewrite(core, 0, id)));
   // `dlsym` cannot wait for the code that reads C++ names.
   const names =
     !platform.cxxNames() && core.enter((exports) => exports.hasCxxNames(0, id)) && platform.fetchCxxNames?.();
-  const [module] = await Promise.all([modules.compile(path, file, rewritten, true), names]);
+  const [module] = await Promise.all([modules.compileLoaded(core, id, path, file, true), names]);
   return { file, original, module, precompiled: false };
 }
 

@@ -106,12 +106,11 @@ function rebuild(
   const loadables = states.map(({ id }, index): [number, Loadable] => {
     const { path } = known.objects[BUILT_IN_OBJECTS + index].source;
     const file = files[index];
-    const rewritten = modules.holding(file, () => core.enter(() => modules.rewrite(core, 0, id)));
     return [
       id,
       {
         file,
-        module: modules.compile(path, file, rewritten, false) as WebAssembly.Module,
+        module: modules.compileLoaded(core, id, path, file, false) as WebAssembly.Module,
         precompiled: false,
       },
     ];

@@ -212,10 +212,9 @@ export class Interpreter {
     status.peers.receive();
     const given = files.inMemory(path);
     if (given && "module" in given) return { file, module: given.module, precompiled: true };
-    const rewritten = modules.holding(file, () => core.enter(() => modules.rewrite(core, 0, id)));
     return {
       file,
-      module: modules.compile(path, file, rewritten, false) as WebAssembly.Module,
+      module: modules.compileLoaded(core, id, path, file, false) as WebAssembly.Module,
       precompiled: false,
     };
   }

@@ -100,6 +100,18 @@ export class Modules {
     }
   }
 
+  /** Compiles the file of an object that the core has already, such as one that another thread has loaded. */
+  compileLoaded(
+    core: Core,
+    id: number,
+    path: string,
+    file: Uint8Array,
+    canWait: boolean,
+  ): Maybe<WebAssembly.Module> {
+    const rewritten = this.holding(file, () => core.enter(() => this.rewrite(core, 0, id)));
+    return this.compile(path, file, rewritten, canWait);
+  }
+
   /** The file that was passed to `holding`, with the core's edits made. */
   rewrite(core: Core, task: number, object: number, found?: Candidate): Rewritten {
     if (core.exports.isStackExposed(task)) this.exposeStack();
