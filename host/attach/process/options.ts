@@ -1,31 +1,33 @@
-import { expectOptions, type Known, LINKER_OPTIONS } from "../../api/known-options.js";
+import { expectOptions, LINKER_OPTIONS } from "../../api/known-options.js";
 import type { Limits, LinkerOptions, Location } from "../../api/options.js";
 import { DlError } from "../../support/errors.js";
 
-type Shared =
-  | "libraryPath"
-  | "preload"
-  | "bindNow"
-  | "files"
-  | "imports"
-  | "env"
-  | "stdin"
-  | "stdout"
-  | "stderr"
-  | "fs"
-  | "mounts"
-  | "wasi"
-  | "allow"
-  | "allowGuestFiles"
-  | "integrity"
-  | "trace"
-  | "audit"
-  | "core"
-  | "signal"
-  | "onProgress";
+/** The options that mean the same as for `createLinker`. */
+const SHARED = [
+  "libraryPath",
+  "preload",
+  "bindNow",
+  "files",
+  "imports",
+  "env",
+  "stdin",
+  "stdout",
+  "stderr",
+  "fs",
+  "mounts",
+  "wasi",
+  "allow",
+  "allowGuestFiles",
+  "integrity",
+  "trace",
+  "audit",
+  "core",
+  "signal",
+  "onProgress",
+] as const;
 
 /** The options of `createLinker` that apply to a running application. */
-export interface AttachOptions extends Pick<LinkerOptions, Shared> {
+export interface AttachOptions extends Pick<LinkerOptions, (typeof SHARED)[number]> {
   /**
    * Where the application's main module is. It is needed for `instantiateWasm`, and if the application was
    * compiled before the call of `attach`.
@@ -35,30 +37,7 @@ export interface AttachOptions extends Pick<LinkerOptions, Shared> {
   limits?: Pick<Limits, "fileSize" | "table" | "objects">;
 }
 
-const ATTACH_OPTIONS: Known<AttachOptions> = {
-  program: 1,
-  libraryPath: 1,
-  preload: 1,
-  bindNow: 1,
-  files: 1,
-  imports: 1,
-  env: 1,
-  stdin: 1,
-  stdout: 1,
-  stderr: 1,
-  fs: 1,
-  mounts: 1,
-  wasi: 1,
-  allow: 1,
-  allowGuestFiles: 1,
-  integrity: 1,
-  limits: 1,
-  trace: 1,
-  audit: 1,
-  core: 1,
-  signal: 1,
-  onProgress: 1,
-};
+const ATTACH_OPTIONS = new Set<string>([...SHARED, "program", "limits"]);
 
 const REFUSED_LIMITS = ["memory", "threads", "output", "fuel", "time"];
 
@@ -68,7 +47,7 @@ export function checkOptions(options: AttachOptions): void {
   const given = (record: object) =>
     Object.keys(record).filter((key) => Reflect.get(record, key) !== undefined);
   const [refused] = [
-    ...given(options).filter((key) => !(key in ATTACH_OPTIONS)),
+    ...given(options).filter((key) => !ATTACH_OPTIONS.has(key)),
     ...(options.env?.LD_AUDIT ? ["LD_AUDIT"] : []),
     ...given(Object(options.limits)).flatMap((key) => (REFUSED_LIMITS.includes(key) ? `limits.${key}` : [])),
   ];
