@@ -30,6 +30,14 @@ const LEAVES = {
     char k[(v + v)[0] + 1]; TOUCH(k);`,
 };
 
+// These call others, so they write it back. wasm-opt writes a frame of 64 bytes in another way than the rest.
+const recursion = (size) => `volatile char k[${size}]; static int depth; k[0] = big * 5000 > depth++;
+    if (k[0]) deep_${size}(big); depth = k[1] & 0;`;
+const CALLERS = {
+  ...Object.fromEntries([32, 64, 1024].map((size) => [`deep_${size}`, recursion(size)])),
+  frame_then_array: `volatile char k[32]; k[0] = chosen(0); char v[big * 99999 + k[0]]; TOUCH(v); chosen(0);`,
+};
+
 // These subtract from an address in the frame without making room.
 const INNOCENT = {
   biased: "volatile int k[16]; for (volatile int i = 100000; i < 100016; i++) k[i - 100000] = big;",
@@ -38,10 +46,10 @@ const INNOCENT = {
     volatile int apart = k - far; far = (char *)4096; apart = k - far; TOUCH(k);`,
 };
 
-const ALL = { ...LEAVES, ...INNOCENT };
+const ALL = { ...LEAVES, ...CALLERS, ...INNOCENT };
 const SOURCE = `#define TOUCH(p) (*(volatile char *)(p) = 0x55)
   ${Object.entries(ALL)
-    .map(([name, body]) => `int ${name}(int big) { ${body} return 1; }`)
+    .map(([name, body]) => `__attribute__((noinline)) int ${name}(int big) { ${body} return 1; }`)
     .join("\n")}`;
 
 function optimised(bytes) {
@@ -56,14 +64,14 @@ describe.each([
   ["-Oz, with no padding in its numbers", ["-Oz", "-Wl,--compress-relocations,--strip-debug"]],
   ["-O2 and then wasm-opt", ["-msimd128"], optimised],
 ])("built with %s", (_, flags, edit = (bytes) => bytes) => {
-  test("a leaf function's overflow on a thread traps first, however it works out the size", async () => {
+  test("an overflow on a thread traps first, however the function works out the size", async () => {
     await ws.library("libleaves.so", SOURCE, { flags });
     ws.write("libleaves.so", edit(ws.bytes("libleaves.so")));
     const { linker } = await start(ws, { threads: true, stackSize: 65536 });
     const thread = await linker.spawnThread();
     const signatures = Object.fromEntries(Object.keys(ALL).map((name) => [name, INT_OF_INT]));
     const remote = await thread.bind(await linker.dlopen("libleaves.so"), signatures);
-    for (const name of Object.keys(LEAVES)) {
+    for (const name of Object.keys({ ...LEAVES, ...CALLERS })) {
       await expect(remote[name](1), name).rejects.toThrow(OVERFLOW);
       expect(await remote[name](0), name).toBe(1);
     }

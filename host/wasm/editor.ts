@@ -71,13 +71,12 @@ export class Editor {
   addFunction(signature: string, code: Piece): number {
     const type = this.file.types.length + this.append(SectionId.Type, functionType(signature));
     this.append(SectionId.Code, sized(0, code, Op.End));
-    return this.file.functionTypes.length + this.append(SectionId.Function, leb(type));
+    return this.file.total(Kind.Function) + this.append(SectionId.Function, leb(type));
   }
 
   /** Adds a mutable global, and gives its index. `initial` is a constant instruction. */
   addGlobal(type: Piece, initial: Piece): number {
-    const first = this.file.imported(Kind.Global).length + this.file.count(SectionId.Global);
-    return first + this.append(SectionId.Global, [type, 1, initial, Op.End]);
+    return this.file.total(Kind.Global) + this.append(SectionId.Global, [type, 1, initial, Op.End]);
   }
 
   /** Adds an export, or points the one with that name elsewhere. */
@@ -99,7 +98,7 @@ export class Editor {
   replacements(): Replacement[] {
     const { sections } = this.file;
     const edits = groupedBy(sections, inOrder(this.#edits));
-    const all = sections.flatMap((each, index) => this.#changesTo(each, edits[index]));
+    const all = sections.flatMap((each) => this.#changesTo(each, edits.get(each) ?? []));
     for (const id of ORDER) {
       const entries = this.#added.get(id);
       if (!entries || this.file.section(id)) continue;
@@ -132,13 +131,13 @@ export class Editor {
   }
 
   #withBodySizes(edits: Replacement[]): Replacement[] {
-    const { bodies } = this.file;
-    return groupedBy(bodies, edits).flatMap((own, index) => {
-      const [{ start, body, end }, growth] = [bodies[index], growthOf(own)];
-      return growth === 0
-        ? own
-        : [{ start, end: body, bytes: leb(end - body + growth, body - start) }, ...own];
-    });
+    const all: Replacement[] = [];
+    for (const [{ start, body, end }, own] of groupedBy(this.file.bodies, edits)) {
+      const growth = growthOf(own);
+      if (growth !== 0) all.push({ start, end: body, bytes: leb(end - body + growth, body - start) });
+      for (const edit of own) all.push(edit);
+    }
+    return all;
   }
 
   /**
@@ -159,12 +158,14 @@ export class Editor {
   }
 }
 
-/** The edits that start in each span. Both lists are in file order. */
-function groupedBy(spans: Span[], edits: Replacement[]): Replacement[][] {
+/** The edits that start in each span, for the spans that have any. Both lists are in file order. */
+function groupedBy<S extends Span>(spans: S[], edits: Replacement[]): Map<S, Replacement[]> {
+  const groups = new Map<S, Replacement[]>();
   let next = 0;
-  return spans.map(({ end }) => {
+  for (const span of spans) {
     const first = next;
-    while (next < edits.length && edits[next].start < end) next++;
-    return edits.slice(first, next);
-  });
+    while (next < edits.length && edits[next].start < span.end) next++;
+    if (next > first) groups.set(span, edits.slice(first, next));
+  }
+  return groups;
 }

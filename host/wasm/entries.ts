@@ -10,14 +10,42 @@ export interface DefinedType {
   bytes: Uint8Array;
 }
 
-export interface Import {
-  module: string;
-  name: string;
-  kind: Kind;
+/** Its names are decoded when they are asked for, because most readers only count the imports of a kind. */
+export class Import {
+  constructor(
+    private readonly bytes: Uint8Array,
+    private readonly moduleAt: number,
+    private readonly nameAt: number,
+    private readonly rest: Description,
+  ) {}
+
+  get module(): string {
+    return new Cursor(this.bytes, this.moduleAt).name();
+  }
+
+  get name(): string {
+    return new Cursor(this.bytes, this.nameAt).name();
+  }
+
+  get kind(): Kind {
+    return this.bytes[this.rest.start];
+  }
+
   /** The type index of a function or a tag. Null for the other kinds. */
-  type: number | null;
+  get type(): number | null {
+    return this.rest.type;
+  }
+
   /** The encoding of what follows the two names: the kind and the type. */
-  description: Uint8Array;
+  get description(): Uint8Array {
+    return this.bytes.subarray(this.rest.start, this.rest.end);
+  }
+}
+
+interface Description {
+  start: number;
+  end: number;
+  type: number | null;
 }
 
 /** In place of an import's kind, these start a run of imports from one module. */
@@ -60,16 +88,25 @@ function readType(cursor: Cursor): DefinedType {
 
 /** One entry of the import section has several imports if it is in a compact form. */
 export function readImports(cursor: Cursor): Import[] {
-  const [module, name] = [cursor.name(), cursor.name()];
-  const form = cursor.bytes[cursor.at];
-  if (name || (form !== COMPACT && form !== COMPACT_OF_ONE_TYPE))
-    return [{ module, name, ...readDescription(cursor) }];
+  const { bytes } = cursor;
+  const module = skipName(cursor);
+  const name = skipName(cursor);
+  const form = bytes[cursor.at];
+  if ((form !== COMPACT && form !== COMPACT_OF_ONE_TYPE) || new Cursor(bytes, name).name())
+    return [new Import(bytes, module, name, readDescription(cursor))];
   cursor.skip(1);
   const shared = form === COMPACT_OF_ONE_TYPE ? readDescription(cursor) : null;
-  return cursor.list(() => ({ module, name: cursor.name(), ...(shared ?? readDescription(cursor)) }));
+  return cursor.list(() => new Import(bytes, module, skipName(cursor), shared ?? readDescription(cursor)));
 }
 
-function readDescription(cursor: Cursor): Omit<Import, "module" | "name"> {
+/** Gives where the name starts. */
+function skipName(cursor: Cursor): number {
+  const start = cursor.at;
+  cursor.skip(cursor.leb());
+  return start;
+}
+
+function readDescription(cursor: Cursor): Description {
   const start = cursor.at;
   const kind = cursor.byte();
   if (kind > Kind.Tag) malformed();
@@ -78,7 +115,7 @@ function readDescription(cursor: Cursor): Omit<Import, "module" | "name"> {
   // A global's mutability, or a tag's attribute.
   if (kind === Kind.Global || kind === Kind.Tag) cursor.byte();
   const type = kind === Kind.Function || kind === Kind.Tag ? cursor.leb() : null;
-  return { kind, type, description: cursor.bytes.subarray(start, cursor.at) };
+  return { start, end: cursor.at, type };
 }
 
 /** Limits are flags and a minimum, then whichever optional fields the flags announce. */
@@ -100,8 +137,7 @@ export class Export {
 
   constructor(cursor: Cursor) {
     this.#file = cursor.bytes;
-    this.start = cursor.at;
-    cursor.skip(cursor.leb());
+    this.start = skipName(cursor);
     this.kind = cursor.byte();
     this.index = cursor.leb();
     this.end = cursor.at;

@@ -26,6 +26,9 @@ export interface Global extends Span {
 /** A section's number, or the name of a custom section. */
 export type SectionKey = SectionId | string;
 
+/** The section that defines each `Kind`. */
+const DEFINING = [SectionId.Function, SectionId.Table, SectionId.Memory, SectionId.Global, SectionId.Tag];
+
 /**
  * A module's file, read as far as it is asked about. Every position is an offset in the file. Damage fails
  * with `BAD_OBJECT` when it is met, but nothing is validated: that is the engine's work.
@@ -81,6 +84,11 @@ export class WasmFile {
   /** The imports of one kind. They have the first indices of that kind, before what the module defines. */
   imported(kind: Kind): Import[] {
     return this.imports.filter((entry) => entry.kind === kind);
+  }
+
+  /** How many the module has of one kind, imported or defined. */
+  total(kind: Kind): number {
+    return this.imported(kind).length + this.count(DEFINING[kind]);
   }
 
   /** The type index of each function, imported or defined. */

@@ -18,7 +18,7 @@ export function offsetMapOf(replacements: Replacement[]): OffsetMap {
     if (size !== end - start) numbers.push(start + growth, start + growth + size, start, end);
     growth += size - (end - start);
   }
-  return Uint32Array.from(numbers);
+  return new Uint32Array(numbers);
 }
 
 /** Where an edited file's byte was before. New code maps to the start of what it replaced, or precedes. */

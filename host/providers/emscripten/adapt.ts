@@ -48,9 +48,11 @@ export function adapter(
   const isHosted = (name: string) => Object.hasOwn(services.imports.env ?? {}, name);
 
   return (file) => {
-    const outline = outlineOf(file.bytes);
+    const mayBeMain = !program.facts && (file.isProgram ?? isNamed(file.path));
+    // Only the imports of scripts are renamed in a library, so it is usually not read at all.
+    const outline = mayBeMain || offer.evaluates ? outlineOf(file.bytes) : null;
     if (!outline) return file;
-    const isMain = !program.facts && (file.isProgram ?? isNamed(file.path)) && isProgram(outline);
+    const isMain = mayBeMain && isProgram(outline);
     if (isMain && outline.calls.some(({ name }) => THREAD_IMPORTS.test(name)))
       throw new Miss(
         "UNSUPPORTED",

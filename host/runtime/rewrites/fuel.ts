@@ -71,7 +71,7 @@ class Counting {
   constructor(private readonly editor: Editor) {
     const { file } = editor;
     const [counter, owner] = [0, 0].map((value) => editor.addGlobal(Type.I32, constant(value)));
-    const tables = file.imported(Kind.Table).length + file.count(SectionId.Table);
+    const tables = file.total(Kind.Table);
     const table = tables + editor.append(SectionId.Table, [Type.Funcref, Limit.HasMaximum, leb(1), leb(1)]);
     const type = file.types.length + editor.append(SectionId.Type, functionType("i>i"));
     editor.setExport(FUEL_EXPORTS.counter, Kind.Global, counter);

@@ -10,6 +10,7 @@ import { Op } from "../../wasm/codes.js";
 import type { Span, WasmFile } from "../../wasm/file.js";
 import type { Decoder } from "../../wasm/instructions.js";
 import { ALL_ZEROS, arityOf, LocalZeros, zerosOf, zerosOfResult } from "./low-zeros.js";
+import { Candidates, followsAddition } from "./stack-bytes.js";
 
 export enum SiteKind {
   /** A read of the stack pointer. It needs no check, but its encoding may have padding that a check can use. */
@@ -47,31 +48,49 @@ const ALIGNMENT_BITS = 4;
 /** wasm-opt turns the addition of a negative constant into a subtraction, except for these, which are shorter negated. */
 const KEPT_NEGATIVE = [6, 13, 20, 27].map((bits) => -(2 ** bits));
 
-/** In the order of their positions. */
-export function findSites(file: WasmFile, body: Span, pointer: number): Site[] {
-  const bytes = file.bytes.subarray(body.body, body.end);
-  // Decoding is slow, so the bytes are searched first. Most functions never touch the stack pointer.
-  const reads = candidates(bytes, Op.GlobalGet, pointer);
-  if (reads.length === 0) return [];
-  // Most others make room only in their prologue. A second read may be that of a leaf that was inlined.
-  const last = candidates(bytes, Op.GlobalSet, pointer).findLast((at) => !followsAddition(bytes, at));
-  const enough = reads.length > 1 || last === undefined ? body.end : body.body + last;
-  return new Search(file.code(body), pointer).run(enough);
+/** The usual prologue, which subtracts a constant from the stack pointer, and keeps the result in a local too. */
+export interface Prologue {
+  start: number;
+  end: number;
+  size: number;
+  local: number;
 }
 
-/** Every position of an instruction on a global, and perhaps of other bytes that look like one. */
-function candidates(bytes: Uint8Array, op: Op, global: number): number[] {
-  const found: number[] = [];
-  for (let at = bytes.indexOf(op); at >= 0; at = bytes.indexOf(op, at + 1))
-    if ((bytes[at + 1] & 0x7f) === (global & 0x7f)) found.push(at);
+interface Found {
+  /** One for each function that makes room in no other way. */
+  prologues: Prologue[];
+  /** The sites of each other function that uses the stack, in the order of their positions. */
+  others: Site[][];
+}
+
+export function findSites(file: WasmFile, pointer: number): Found {
+  const found: Found = { prologues: [], others: [] };
+  // Decoding is slow, so the bytes are searched first. Most functions never touch the stack pointer.
+  const [reads, writes] = [Op.GlobalGet, Op.GlobalSet].map((op) => new Candidates(file, op, pointer));
+  const examine = (body: Span) => {
+    const count = reads.within(body).length;
+    if (count === 0) return;
+    // Most others make room only at their start. A second read may be that of a leaf that was inlined.
+    const last = writes.within(body).findLast((at) => !followsAddition(file.bytes, at));
+    const enough = count > 1 || last === undefined ? body.end : last;
+    const prologue = enough < body.end && readPrologue(file.code(body), pointer, enough);
+    if (prologue) found.prologues.push(prologue);
+    else found.others.push(new Search(file.code(body), pointer).run(enough));
+  };
+  for (const body of file.bodies) if (reads.next < body.end) examine(body);
   return found;
 }
 
-/** Whether the bytes before `at` can only add a positive constant, as an epilogue does. */
-function followsAddition(bytes: Uint8Array, at: number): boolean {
-  // After an instruction on a local, the byte of `i32.add` would be that local's index.
-  const before = bytes[at - 2];
-  return bytes[at - 1] === Op.I32Add && before < 0x40 && before !== Op.LocalGet && before !== Op.LocalTee;
+/** Null unless the code starts with the usual prologue, and that writes the stack pointer at the position `write`. */
+function readPrologue(code: Decoder, pointer: number, write: number): Prologue | null {
+  const start = code.at;
+  if (code.next() !== Op.GlobalGet || code.operands[0] !== pointer || code.next() !== Op.I32Const)
+    return null;
+  const size = code.operands[0];
+  if (code.next() !== Op.I32Sub || code.next() !== Op.LocalTee || code.at !== write) return null;
+  const local = code.operands[0];
+  code.next();
+  return { start, end: code.at, size, local };
 }
 
 class Search {
@@ -141,7 +160,7 @@ class Search {
     else {
       // A block's result is followed, since an optimiser may choose a size with `if`.
       const result = op === Op.End ? stack.at(-1) : undefined;
-      stack.length = 0;
+      while (stack.length > 0) stack.pop();
       if (result) stack.push({ zeros: result.zeros });
       this.#zeros.follow(op, this.code.operands);
       if (op === Op.End || op === Op.Loop) this.#forgetConstants();

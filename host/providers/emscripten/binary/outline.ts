@@ -47,7 +47,9 @@ export function outlineOf(bytes: Uint8Array): Outline | null {
 
 function read(file: WasmFile): Outline {
   const imports = file.imports.map((entry) => ({
-    ...entry,
+    module: entry.module,
+    name: entry.name,
+    description: entry.description,
     type: entry.kind === Kind.Function ? (file.types[entry.type as number]?.signature ?? "?>") : "",
   }));
   const exported = (wanted: Kind) => file.exports.filter(({ kind }) => kind === wanted);
