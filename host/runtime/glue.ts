@@ -46,7 +46,7 @@ export class Glue {
   }
 
   /**
-   * A table of n targets and then n stubs. Stub i jumps through target i, which at first is a thunk
+   * A table of n targets and then n stubs. Stub i makes a tail call through target i, which at first is a thunk
    * that calls `resolve(i)` to have itself replaced. Null where the platform forbids compiling.
    */
   stubs(types: string[], resolve: unknown): WebAssembly.Table | null {
@@ -57,7 +57,7 @@ export class Glue {
           type,
           body(forward, typeIndex) {
             const place: Piece = [Op.I32Const, signedLeb(index)];
-            return [isThunk ? [place, Op.Call, 0] : [], forward, place, Op.CallIndirect, typeIndex, 0];
+            return [isThunk ? [place, Op.Call, 0] : [], forward, place, Op.ReturnCallIndirect, typeIndex, 0];
           },
         });
       const functions = types.map(functionOf(true)).concat(types.map(functionOf(false)));
