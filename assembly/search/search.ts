@@ -109,5 +109,5 @@ function verdict(code: Code, wasSearchedFor: bool): string {
   if (code == Code.Unsupported) return "cannot be used" + USE_THREADED_BUILD;
   if (code == Code.BadObject) return "cannot be loaded";
   if (!wasSearchedFor) return "not found";
-  return "not found\n  fix: add its directory to libraryPath (-L), give a path with a slash, or link with -Wl,-rpath,$ORIGIN";
+  return "not found\n  fix: add its directory to libraryPath (-L), give a path with a slash, link with -Wl,-rpath,'$ORIGIN', or ship it with `wasm-rtld pack`";
 }

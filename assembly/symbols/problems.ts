@@ -61,6 +61,9 @@ export class Problem {
         " defines this but is not in scope: open it with RTLD_GLOBAL, or link against it"
       );
     }
+    // libc++ has nothing outside a namespace but operators, whose names do not start with a length.
+    if (reference.startsWith("_Z") && <u32>reference.text.charCodeAt(2) - 0x30 < 10)
+      return ': a C++ symbol; if C or the host defines it, declare it `extern "C"`';
     if (isCxxName(reference)) {
       return ": a C++ symbol; if it is libc++'s, preload libc++.so, or else the program must carry and export libc++";
     }
