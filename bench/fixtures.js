@@ -7,7 +7,7 @@ import { fileURLToPath } from "node:url";
 import { installExtension } from "../examples/pglite/files.js";
 import { EXTENSIONS } from "./published.js";
 
-export const CLI = fileURLToPath(new URL("../dist/node/cli.js", import.meta.url));
+export const CLI = fileURLToPath(new URL("../dist/node/bin.cjs", import.meta.url));
 const CACHE = fileURLToPath(new URL("../.cache/bench", import.meta.url));
 const SIDE_MODULE = ["-shared", "--target=wasm32-unknown-emscripten"];
 

@@ -1,5 +1,6 @@
 // Bundles the host, once for Node and once for browsers.
 
+import { execFileSync } from "node:child_process";
 import { chmodSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { isAbsolute, join, resolve } from "node:path";
@@ -68,7 +69,7 @@ function shortNames() {
 }
 
 /** `chunks` gives files that go together, with all that they import. Unlisted files are split by who uses them. */
-function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...options }) {
+function bundle(dir, input, { chunks = {}, apart, assets, plugins = [], output, ...options }) {
   const groups = Object.entries(chunks).map(([name, files]) => ({
     name,
     test: (id) => files.some((file) => resolve(file) === resolve(id)),
@@ -76,6 +77,7 @@ function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...optio
   return build({
     input,
     plugins: [
+      assets,
       leavingOut({ "/located.js": ASSETS_FROM[dir], ...apart }),
       ownConstants,
       heapAllocator,
@@ -108,7 +110,6 @@ const linkerFor = (platform) => [
   `host/platform/${platform}/platform.ts`,
 ];
 const STANDARD = "host/linker/standard.ts";
-const [RUN, DUMP] = ["host/cli/run.ts", "host/cli/dump.ts"];
 
 /** The providers that users ask for. Each has an entry and a worker of its own. */
 const OPTIONAL = JSON.parse(readFileSync(new URL("../host/providers/optional.json", import.meta.url)));
@@ -153,36 +154,72 @@ const isPackage = (name) => /^[@\w]/.test(name) && !isAbsolute(name) && !name.st
 /** Node takes about a millisecond to import each file, and the host has a hundred. */
 export async function bundleForNode() {
   clear("dist/node");
-  // Each process and each sandbox parses the script, and keeps its text. The names stay, for stack traces.
-  const output = { minify: { mangle: false, compress: false } };
+  // Node prints the whole line on which an uncaught error was made, so these scripts keep their line breaks.
+  const output = { minify: false };
   // For each class with private fields the engine compiles one more function, which shows in a first linker.
   const plugins = [plainFields()];
-  const options = { platform: "node", external: isPackage, plugins, output };
+  const options = {
+    platform: "node",
+    external: isPackage,
+    plugins,
+    output,
+    experimental: { attachDebugInfo: "none" },
+  };
   const entries = entriesFor("node");
   await bundle("dist/node", entries, {
     ...options,
     chunks: { linker: [...linkerFor("node"), "host/linker/complete.ts"] },
   });
-  // Among the other commands, `run` would import a file for what it shares with each.
+  await bundle("dist/node", { cli: "host/cli/main.ts" }, options);
+  // A copy may land in a project whose .js files are CommonJS.
+  // Each sandbox parses its worker's script, and keeps the text. The names stay, for stack traces.
+  await bundleWorkers("node", "mjs", { output: { minify: { mangle: false, compress: false } } });
+  writeFileSync("dist/node/assets.js", `export default${assetsFunction("dist/node", workerFiles("mjs"))};\n`);
+  await bundleRunner(options);
+  writeNotice("dist/node");
+}
+
+/** The command's entry and the script of `run` are CommonJS: see host/cli/bin.ts and runner.ts. */
+async function bundleRunner(options) {
+  const output = {
+    ...options.output,
+    format: "cjs",
+    strict: true,
+    sourcemap: false,
+    entryFileNames: "[name].cjs",
+    chunkFileNames: "run-[name]-[hash].cjs",
+  };
+  const apart = { "./main.js": "./cli.js" };
+  await bundle("dist/node", { bin: "host/cli/bin.ts" }, { ...options, apart, output });
+  for (const name of ["bin.cjs", "cli.js"]) chmodSync(`dist/node/${name}`, 0o755);
+  const assets = {
+    name: "assets",
+    resolveId: (id) => (id.endsWith("/located.js") ? resolve("dist/node/assets.js") : null),
+  };
+  const run = "host/cli/running.ts";
   await bundle(
     "dist/node",
-    { run: RUN, dump: DUMP },
+    { run },
     {
       ...options,
-      chunks: { run: [RUN] },
-      output: { ...output, sourcemap: false },
+      assets,
+      chunks: { run: [run] },
+      preserveEntrySignatures: "allow-extension",
+      output: { ...output, dynamicImportInCjs: false },
     },
   );
-  await bundle(
-    "dist/node",
-    { cli: "host/cli/main.ts" },
-    { ...options, apart: { "./run.js": "./run.js", "./dump.js": "./dump.js" } },
-  );
-  chmodSync("dist/node/cli.js", 0o755);
-  // A copy may land in a project whose .js files are CommonJS.
-  await bundleWorkers("node", "mjs", { output });
-  writeFileSync("dist/node/assets.js", `export default${assetsFunction("dist/node", workerFiles("mjs"))};\n`);
-  writeNotice("dist/node");
+  await runStep("host/cli/save-bytecode.ts");
+}
+
+/** Runs a part of the build that is written in TypeScript. */
+async function runStep(entry) {
+  const options = { platform: "node", external: isPackage, output: { codeSplitting: false } };
+  await bundle("dist/step", { index: entry }, options);
+  try {
+    execFileSync(process.execPath, ["dist/step/index.js"], { stdio: "inherit" });
+  } finally {
+    clear("dist/step");
+  }
 }
 
 /** Apart from the rest, which would otherwise be cut into more files. */
@@ -205,16 +242,10 @@ export async function bundlePlugins() {
   }
 }
 
-/** It needs dist/node and tools.wasm. */
-async function prepareLibraries() {
-  const options = { platform: "node", external: isPackage, output: { codeSplitting: false } };
-  await bundle("dist/step", { index: "host/toolchain/tools/prepare-libraries.ts" }, options);
-  await import("../dist/step/index.js").finally(() => clear("dist/step"));
-}
-
 /** With no bare imports, so that a page needs neither a bundler nor an import map. */
 export async function bundleForBrowsers() {
-  await prepareLibraries();
+  // This step needs dist/node and tools.wasm.
+  await runStep("host/toolchain/tools/prepare-libraries.ts");
   clear("dist/browser");
   const output = { minify: true };
   const entries = entriesFor("browser");

@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { describe, expect, test } from "vitest";
 import { createLinker, createSandbox, hostFunction, RTLD_LAZY } from "wasm-rtld";
 import { announce, call, failure, listOf, start } from "./support/process.js";
@@ -34,6 +35,25 @@ describe("a load that fails", () => {
     ]);
   });
 
+  test('advises `extern "C"` for a C++ name outside any namespace, and libc++ for its own', async () => {
+    await ws.library(
+      "mangled.so",
+      "int _Z4notePKc(void), _ZSt9terminatev(void); int f(void) { return _Z4notePKc() + _ZSt9terminatev(); }",
+    );
+    const { message } = await refused("mangled.so");
+    expect(message).toMatch(/_Z4notePKc, .*declare it `extern "C"` \[note\(char const\*\)\]$/m);
+    expect(message).toMatch(/_ZSt9terminatev, .*preload libc\+\+\.so/);
+  });
+
+  test("that nothing catches is printed by Node without a page of our source", () => {
+    const script = 'await (await (await import("wasm-rtld")).createLinker()).dlopen("./absent.so")';
+    const { stderr } = spawnSync(process.execPath, ["--input-type=module", "-e", script], {
+      encoding: "utf8",
+    });
+    expect(stderr).toContain("absent.so: not found");
+    expect(stderr.length).toBeLessThan(4000);
+  });
+
   test("names a local object that has the symbol", async () => {
     await ws.library("has.so", "int level = 1;");
     await ws.library("libneedy.so", "extern int level; int read_level(void) { return level; }");
@@ -63,7 +83,7 @@ describe("a load that fails", () => {
       "  tried DIR/libgone.so (library path): no such file",
       "  tried DIR/sub/libgone.so (runpath): no such file",
       expect.stringMatching(/^ {2}tried .*libgone.so \(default directory\): no such file$/),
-      expect.stringContaining("fix: add its directory to libraryPath"),
+      expect.stringMatching(/fix: add its directory to libraryPath.* `wasm-rtld pack`/),
     ]);
   });
 

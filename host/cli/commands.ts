@@ -11,6 +11,7 @@ import {
   repeatable,
   unmarkFilter,
 } from "./options.js";
+import { loadRunner } from "./runner.js";
 
 const program = new Command("wasm-rtld")
   .description("A runtime linker for WebAssembly")
@@ -45,9 +46,7 @@ withProcessOptions(program.command("run"))
   .addOption(filterOption("--profile", "print the count and time of those calls at exit"))
   .option("--restorable", "let a library call dldump; a program that imports it always can")
   .passThroughOptions()
-  .action(async (path, args, options) =>
-    (await import("./run.js")).runAndExit(path, args.map(unmarkFilter), options),
-  );
+  .action((path, args, options) => loadRunner().runAndExit(path, args.map(unmarkFilter), options));
 
 withProcessOptions(program.command("dump"))
   .description("load and initialise a program, and save the process as an image")
@@ -55,7 +54,7 @@ withProcessOptions(program.command("dump"))
   .argument("[args...]")
   .requiredOption("-o, --output <file>", "write this image")
   .addOption(repeatable("--call <function>", "call this function first, without arguments"))
-  .action(async (path, args, options) => (await import("./dump.js")).dumpAndExit(path, args, options));
+  .action(async (path, args, options) => (await loadRunner().dump()).dumpAndExit(path, args, options));
 
 // The build tools are registered only so that the help lists them. `main.ts` runs them.
 for (const [name, description] of BUILD_TOOLS) program.command(name).description(description);

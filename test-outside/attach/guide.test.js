@@ -8,7 +8,7 @@ import { makeProject } from "./project.js";
 
 const ws = workspace();
 makeProject(ws);
-link(ws.dir, ".bin/wasm-rtld", join(ROOT, "dist/node/cli.js"));
+link(ws.dir, ".bin/wasm-rtld", join(ROOT, "dist/node/bin.cjs"));
 
 test("`info` shows what the guide tells its reader to look for", async () => {
   const [command] = /^npx wasm-rtld info .*/m.exec(readPage(GUIDE_TO_EXTENSIONS));

@@ -13,7 +13,7 @@ const ws = workspace();
 /** What `npm install DIRECTORY` leaves. npm itself would also rebuild dist/ under other tests. */
 function linkToClone() {
   link(ws.path("linked"), "wasm-rtld", ROOT);
-  link(ws.path("linked"), ".bin/wasm-rtld", join(ROOT, "dist/node/cli.js"));
+  link(ws.path("linked"), ".bin/wasm-rtld", join(ROOT, "dist/node/bin.cjs"));
   ws.write("linked/package.json", "{}");
   return ws.path("linked");
 }

@@ -1,6 +1,7 @@
+import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
-import { beforeAll, expect, test } from "vitest";
-import { cli } from "../support/process.js";
+import { beforeAll, describe, expect, test } from "vitest";
+import { CLI, cli } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 
 const ws = workspace();
@@ -80,4 +81,24 @@ test.each([
   ["137 after a fatal error", ["-L", "lib", "main.wasm", "unbound"], 137, /undefined symbol nowhere/],
 ])("the exit status is %s", (_, args, status, stderr) => {
   expect(run(args)).toMatchObject({ status, stderr: expect.stringMatching(stderr) });
+});
+
+describe("the bytecode that the build saves", () => {
+  // The preload hears of each script that is compiled, and prints whether V8 refused the bytecode for it.
+  const SPY = `const vm = require("node:vm"), { Script } = vm;
+    vm.Script = function (...args) { const script = new Script(...args); console.log(script.cachedDataRejected); return script; };`;
+  const under = (...flags) =>
+    spawnSync(process.execPath, ["-r", ws.write("spy.cjs", SPY), ...flags, CLI, "run", "seven.wasm"], {
+      cwd: ws.dir,
+      encoding: "utf8",
+    });
+  beforeAll(() => ws.program("seven.wasm", "int main(void) { return 7; }"));
+
+  test("is taken by the Node that built it", () => {
+    expect(under()).toMatchObject({ stdout: "false\n", status: 7 });
+  });
+
+  test("is done without under other flags", () => {
+    expect(under("--stack-size=900")).toMatchObject({ stdout: "true\n", status: 7 });
+  });
 });

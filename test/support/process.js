@@ -4,7 +4,7 @@ import { createHash } from "node:crypto";
 import { fileURLToPath } from "node:url";
 import { createLinker, DlError, hostFunction, RTLD_DI_LINKMAP, RTLD_SELF } from "wasm-rtld";
 
-export const CLI = fileURLToPath(new URL("../../dist/node/cli.js", import.meta.url));
+export const CLI = fileURLToPath(new URL("../../dist/node/bin.cjs", import.meta.url));
 
 export const INT = { parameters: [], result: "i32" };
 export const INT_OF_INT = { parameters: ["i32"], result: "i32" };
@@ -72,7 +72,6 @@ export function cli(args, options = {}) {
   return spawnSync(process.execPath, [CLI, ...args], { encoding: "utf8", ...options });
 }
 
-/** A value for the `integrity` option. */
 /** The part of `usage()` that goes down again. A memory's size and the count of steps only grow. */
 export function handedOut(linker) {
   const part = ({ objects, memory, slots }) => ({ objects, memory, slots });
@@ -80,5 +79,6 @@ export function handedOut(linker) {
   return usage instanceof Promise ? usage.then(part) : part(usage);
 }
 
+/** A value for the `integrity` option. */
 export const hash = (algorithm, data) =>
   `${algorithm}-${createHash(algorithm).update(data).digest("base64")}`;
