@@ -12,6 +12,7 @@ import { remoteLinker } from "../remote/remote.js";
 import type { SavedLoans } from "../remote/typed-host.js";
 import { expiry } from "../runtime/budget.js";
 import type { Compiled } from "../runtime/compiled.js";
+import { keyOfRewrites } from "../runtime/rewrites.js";
 import type { Thread } from "../runtime/thread.js";
 import { badArgument, expect } from "../support/checks.js";
 import { DlError, messageOf } from "../support/errors.js";
@@ -33,8 +34,10 @@ let lastCheckpoint = 0;
 const libraries = new Map<string, Map<string, Compiled>>();
 
 function librariesFor({ settings }: Terms): Map<string, Compiled> {
-  // Only these settings decide which rewrites a library gets.
-  const kind = `${settings.threads} ${settings.program !== null}`;
+  // A process tells a module by its path and the core's edits, and takes the host's rewrites on trust.
+  const rewrites = keyOfRewrites({ settings, exposedStack: settings.threads });
+  // A program may expose the stack, and its libraries would then only displace those of other processes.
+  const kind = `${rewrites} ${settings.program !== null}`;
   const known = libraries.get(kind) ?? new Map();
   libraries.set(kind, known);
   return known;

@@ -1,5 +1,6 @@
 // What happens to one request, or to one sandbox, must not reach the next.
 import { beforeAll, expect, test } from "vitest";
+import { HeapError } from "wasm-rtld";
 import { failure, INT, INT_OF_INT } from "../support/process.js";
 import { sandbox } from "../support/sandbox.js";
 import { workspace } from "../support/toolchain.js";
@@ -65,4 +66,17 @@ test("a fork whose limits.memory cannot hold an ordinary module's memory is refu
     code: "LIMIT",
     message: expect.stringContaining("the checkpoint needs limits.memory"),
   });
+});
+
+test("the libc that one sandbox has compiled does not decide whether the next checks its heap", async () => {
+  const source = `#include <stdlib.h>
+    int twice(void) { void *volatile block = malloc(8); free(block); free(block); return 0; }
+    int once(void) { void *volatile block = malloc(8); free(block); return 1; }`;
+  const path = await ws.library("libfreeing.so", source, { libc: true });
+  for (const checkHeap of [false, true]) {
+    const box = await sandbox({ checkHeap });
+    const { once, twice } = await box.bind(await box.dlopen(path), { once: INT, twice: INT });
+    expect(await once()).toBe(1);
+    if (checkHeap) await expect(twice()).rejects.toThrow(HeapError);
+  }
 });
