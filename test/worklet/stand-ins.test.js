@@ -33,6 +33,10 @@ test("any bytes decode as they do in Node", () => {
   });
 });
 
+test("an ArrayBuffer decodes too, such as a module's custom section", () => {
+  expect(new text.TextDecoder().decode(Uint8Array.of(0x68, 0x69).buffer)).toBe("hi");
+});
+
 test("a stream may be cut anywhere", () => {
   check(bytes, fc.nat(12), (input, cut) => {
     const decoder = new text.TextDecoder();

@@ -1,9 +1,8 @@
 // The language itself can convert UTF-8, though only between text and percent escapes. These go by way of a
 // "binary" string, which has one character for each byte.
 
-import { fromCharCodes } from "../../../support/bytes.js";
+import { bytesOf, fromCharCodes } from "../../../support/bytes.js";
 
-const toBinary = (bytes: Uint8Array) => fromCharCodes(Uint16Array.from(bytes));
 const fromBinary = (binary: string) => Uint8Array.from(binary, (char) => char.charCodeAt(0));
 
 // The well-formed sequences of UTF-8, from table 3-7 of the Unicode Standard.
@@ -24,8 +23,8 @@ export class TextDecoder {
     private readonly options: { fatal?: boolean; ignoreBOM?: boolean } = {},
   ) {}
 
-  decode(bytes: Uint8Array = new Uint8Array(), { stream = false } = {}): string {
-    const binary = this.#held + toBinary(bytes);
+  decode(bytes: Uint8Array | ArrayBuffer = new Uint8Array(), { stream = false } = {}): string {
+    const binary = this.#held + fromCharCodes(bytesOf(bytes));
     this.#held = "";
     const text = binary.replace(NOT_ASCII, (found, whole, begun, at) => {
       if (whole) return decodeURIComponent(escape(found));
@@ -58,4 +57,4 @@ type Base64Bytes = Uint8Array & { toBase64(): string };
 type Base64Class = Uint8ArrayConstructor & { fromBase64(text: string): Uint8Array };
 
 export const btoa = (binary: string): string => (fromBinary(binary) as Base64Bytes).toBase64();
-export const atob = (text: string): string => toBinary((Uint8Array as Base64Class).fromBase64(text));
+export const atob = (text: string): string => fromCharCodes((Uint8Array as Base64Class).fromBase64(text));
