@@ -8,6 +8,8 @@ import { DlError } from "../support/errors.js";
 import { delay, type Maybe } from "../support/steps.js";
 import { wordAt } from "./board.js";
 import type { Control } from "./control.js";
+import type { Members } from "./members.js";
+import type { Program } from "./program.js";
 
 /** Only a safeguard, since a worker wakes this thread when it sends anything. */
 const LONGEST_SLEEP = 20;
@@ -27,47 +29,33 @@ interface AsyncAtomics {
   waitAsync?(word: Int32Array, index: number, value: number, timeout: number): { value: unknown };
 }
 
-/** What `Serving` needs of the `Team`, which manages the workers. */
-export interface ServedTeam {
-  /** Handles the messages that have arrived. */
-  receive(): void;
-  /** Whether a thread is waiting for the promise of a host function. */
-  readonly owesAnswer: boolean;
-  /** Why the program that this thread is running must end, if another thread has ended it. */
-  readonly interruption: Error | null;
-  /**
-   * Stops the threads that have not begun, since their arguments may lie in stack frames that are about to
-   * unwind.
-   */
-  cancelStarts(): void;
-}
-
 export class Serving {
   #stuckSince: number | null = null;
 
   constructor(
     private readonly thread: () => Pick<Thread, "platform" | "space" | "auditors">,
     private readonly control: Control,
-    private readonly team: ServedTeam,
+    private readonly members: Pick<Members, "receive" | "owesAnswer" | "cancelStarts">,
+    private readonly program: Pick<Program, "interruption">,
   ) {}
 
   wait(address: number, value: number, milliseconds: number, canSuspend: boolean): Maybe<void> {
-    const { control, team } = this;
+    const { control, members, program } = this;
     const word = wordAt(this.thread().space, address);
     const time = milliseconds >= 0 ? Math.min(milliseconds, LONGEST_SLEEP) : LONGEST_SLEEP;
     control.firstWaitsOn = address;
     const { posts } = control;
-    team.receive();
+    members.receive();
     const end = milliseconds < 0 ? Infinity : performance.now() + milliseconds;
     this.thread().auditors?.serve(() => Atomics.load(word, 0) === value && performance.now() < end);
-    if (team.interruption) throw asTrap(team.interruption);
+    if (program.interruption) throw asTrap(program.interruption);
     // A browser hands over messages only from its event loop.
     const isNeeded = this.thread().platform.networked && control.isFirstNeeded();
     if (isNeeded && canSuspend) return delay(0);
     if (isNeeded) this.#failIfStuck(milliseconds < 0 ? LONGEST_STUCK.likely : LONGEST_STUCK.unsure);
     // Node delivers messages at any time, but settles no promise meanwhile. This wait may well be for a
     // thread other than the one that is owed an answer, so allow the longer time.
-    else if (milliseconds < 0 && team.owesAnswer) this.#failIfStuck(LONGEST_STUCK.unsure);
+    else if (milliseconds < 0 && members.owesAnswer) this.#failIfStuck(LONGEST_STUCK.unsure);
     else this.#stuckSince = null;
     if (posts !== control.posts) return;
     const changed = this.#hold(word, value, canSuspend ? Math.min(time, BEFORE_SUSPENDING) : time);
@@ -91,7 +79,8 @@ export class Serving {
     }
     if (performance.now() - this.#stuckSince < longest) return;
     this.#stuckSince = null;
-    this.team.cancelStarts();
+    // The arguments of threads that have not begun may lie in stack frames that are about to unwind.
+    this.members.cancelStarts();
     throw asTrap(new DlError("WOULD_BLOCK", STUCK));
   }
 }

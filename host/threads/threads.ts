@@ -12,8 +12,9 @@ import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
 import { SectionId } from "../wasm/codes.js";
 import { Control } from "./control.js";
+import type { ThreadWatcher } from "./members.js";
 import { SharingPeers } from "./peers.js";
-import { Team, type ThreadWatcher } from "./team.js";
+import { Team } from "./team.js";
 
 const DATA_SECTIONS = [SectionId.Data, SectionId.DataCount];
 
