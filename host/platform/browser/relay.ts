@@ -4,10 +4,10 @@
 import { Channel } from "../../messages/channel.js";
 import type { Port } from "../../messages/port.js";
 import { Miss } from "../miss.js";
-import { type Download, type DownloadRequest, download, downloadBlocking, NOT_FETCHED } from "./network.js";
+import { type Download, downloadBlocking, NOT_FETCHED } from "./network.js";
+import { deliver, type Order, orderOf } from "./orders.js";
 
-type Order = Pick<DownloadRequest, "path" | "confinement" | "isRepeat" | "fileSize">;
-/** The file, the size at which it became too large, or a `Miss` as JSON. */
+/** A `Delivery` as a blocked thread can be sent it: the file's bytes, the size, or the `Miss` as JSON. */
 type Answer = Uint8Array | number | string;
 
 interface RelayMethods {
@@ -18,10 +18,10 @@ interface RelayMethods {
 export function relayedDownload(port: Port): Download {
   const channel = new Channel<RelayMethods>(port);
   return (request, check) => {
-    const { path, confinement, isRepeat, fileSize } = request;
+    const { path, confinement } = request;
     if (!confinement?.strict) return downloadBlocking(request, check);
     if (!crossOriginIsolated) throw NOT_FETCHED;
-    const answer = channel.block.download({ path, confinement, isRepeat, fileSize });
+    const answer = channel.block.download(orderOf(request));
     if (typeof answer === "string") {
       const { code, reason, final } = JSON.parse(answer) as Miss;
       throw new Miss(code, reason, final);
@@ -37,19 +37,8 @@ export function serveDownloads(port: Port, stopped: AbortSignal): void {
 }
 
 async function answer(order: Order, stopped: AbortSignal): Promise<Answer> {
-  const finished = new AbortController();
-  const signal = AbortSignal.any([stopped, finished.signal]);
-  const checkSize = (size: number) => {
-    if (size > order.fileSize) throw size;
-  };
-  try {
-    // The worker has checked the URL, and no redirect is followed.
-    return (await download({ ...order, canWait: true, signal, checkSize }, () => {})).bytes;
-  } catch (refusal) {
-    if (refusal instanceof Miss) return JSON.stringify(refusal);
-    if (typeof refusal === "number") return refusal;
-    throw refusal;
-  } finally {
-    finished.abort();
-  }
+  // The worker has checked the URL, and no redirect is followed.
+  const delivery = await deliver(order, stopped, () => {});
+  if (delivery instanceof Miss) return JSON.stringify(delivery);
+  return typeof delivery === "number" ? delivery : delivery.bytes;
 }

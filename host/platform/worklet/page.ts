@@ -2,11 +2,11 @@
 
 import { Channel } from "../../messages/channel.js";
 import { delay } from "../../support/steps.js";
-import { download } from "../browser/network.js";
+import { deliver, type Order } from "../browser/orders.js";
 import { assetBytes } from "../browser/platform.js";
 import { isAllowed } from "../browser/urls.js";
-import { Miss, OUTSIDE } from "../miss.js";
-import type { Answer, Greeting, Order, PageMethods, WorkletMethods } from "./protocol.js";
+import { OUTSIDE } from "../miss.js";
+import type { Answer, Greeting, PageMethods, WorkletMethods } from "./protocol.js";
 
 /** Serves each copy of the linker that speaks on the port. */
 export function serveWorklet(port: MessagePort, greeting: Greeting): void {
@@ -26,29 +26,17 @@ export function serveWorklet(port: MessagePort, greeting: Greeting): void {
 function methodsFor(channel: Channel<WorkletMethods>, greeting: Greeting): PageMethods {
   const controllers = new Map<number, AbortController>();
 
-  async function answer(id: number, { reports, ...order }: Order): Promise<Answer> {
-    const { path, confinement, fileSize } = order;
+  async function answer(id: number, order: Order, reports: boolean): Promise<Answer> {
+    const { path, confinement } = order;
     if (confinement && !isAllowed(path, confinement, greeting.directory)) return { outcome: OUTSIDE };
     const controller = new AbortController();
     controllers.set(id, controller);
     let url: string | undefined;
-    const checkSize = (size: number) => {
-      if (size > fileSize) throw size;
-    };
     const onProgress = reports ? channel.notify.progress.bind(null, id) : undefined;
-    try {
-      const request = { ...order, canWait: true, signal: controller.signal, checkSize, onProgress };
-      const { realPath, bytes } = await download(request, (answered) => {
-        url = answered;
-      });
-      return { url, outcome: { realPath, bytes } };
-    } catch (outcome) {
-      if (outcome instanceof Miss || typeof outcome === "number") return { url, outcome };
-      throw outcome;
-    } finally {
-      controllers.delete(id);
-      controller.abort();
-    }
+    const outcome = await deliver({ ...order, onProgress }, controller.signal, (answered) => {
+      url = answered;
+    }).finally(() => controllers.delete(id));
+    return { url, outcome };
   }
 
   return {

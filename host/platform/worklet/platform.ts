@@ -1,4 +1,5 @@
 import type { DownloadRequest, WaitingDownload } from "../browser/network.js";
+import { orderOf } from "../browser/orders.js";
 import { browserPlatform } from "../browser/platform.js";
 import { Miss } from "../miss.js";
 import type { FoundFile, Platform } from "../platform.js";
@@ -9,13 +10,13 @@ const underWay = new Map<number, DownloadRequest>();
 let lastId = 0;
 
 const downloadOnPage: WaitingDownload = async (request, check, reports = !!request.onProgress) => {
-  const { path, confinement, isRepeat, fileSize, signal } = request;
   const [channel, id] = [pageChannel(), ++lastId];
   const cancel = () => underWay.has(id) && channel.notify.cancel(id);
   underWay.set(id, request);
-  signal?.addEventListener("abort", cancel);
-  const order = { path, confinement, isRepeat, fileSize, reports };
-  const { url, outcome } = await channel.request.download(id, order).finally(() => underWay.delete(id));
+  request.signal?.addEventListener("abort", cancel);
+  const { url, outcome } = await channel.request
+    .download(id, orderOf(request), reports)
+    .finally(() => underWay.delete(id));
   if (url) check(url);
   if (typeof outcome === "number") request.checkSize(outcome);
   else if ("code" in outcome) throw new Miss(outcome.code, outcome.reason, outcome.final);

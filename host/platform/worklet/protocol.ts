@@ -2,9 +2,8 @@
 
 import type { Progress } from "../../api/options.js";
 import { DlError } from "../../support/errors.js";
-import type { DownloadRequest } from "../browser/network.js";
-import type { Miss } from "../miss.js";
-import type { Assets, FoundFile } from "../platform.js";
+import type { Delivery, Order } from "../browser/orders.js";
+import type { Assets } from "../platform.js";
 
 /** The name of the processor whose port that is. It makes no sound. */
 export const PROCESSOR = "wasm-rtld";
@@ -33,20 +32,16 @@ export function greeting(): Connection {
   throw new DlError("UNSUPPORTED", `this worklet is not connected to its page: on the page, ${fix}`);
 }
 
-export interface Order extends Pick<DownloadRequest, "path" | "confinement" | "isRepeat" | "fileSize"> {
-  reports: boolean;
-}
-
 export interface Answer {
   /** The URL that answered, if one did. */
   url?: string;
-  /** The file, why there is none, or the size at which it became too large. */
-  outcome: FoundFile | Miss | number;
+  outcome: Delivery;
 }
 
 export interface PageMethods {
   core(): Promise<Uint8Array<ArrayBuffer>>;
-  download(id: number, order: Order): Promise<Answer>;
+  /** With `reports`, the page calls `progress`. */
+  download(id: number, order: Order, reports: boolean): Promise<Answer>;
   cancel(id: number): void;
   sleep(milliseconds: number): Promise<void>;
 }
