@@ -2,7 +2,7 @@
 
 import { createLinkerOn } from "../linker/linker.js";
 import { STANDARD } from "../linker/standard.js";
-import { fetchCxxNames, packReader } from "../platform/browser/platform.js";
+import { importAll } from "../platform/browser/platform.js";
 import { workletPlatform } from "../platform/worklet/platform.js";
 import { DlError } from "../support/errors.js";
 import type { Linker, LinkerOptions } from "./index.js";
@@ -19,8 +19,7 @@ function shareProcess(): never {
  */
 export async function createLinker(options: LinkerOptions = {}): Promise<Linker> {
   const platform = workletPlatform();
-  // The code is in this script already, and `dlopenSync` cannot wait for it to be evaluated.
-  await Promise.all([packReader(), fetchCxxNames()]);
+  await importAll();
   return createLinkerOn(platform, options, {
     standard: () => STANDARD,
     threading: async () => ({ shareProcess }),

@@ -100,8 +100,9 @@ export interface Platform extends Locator {
   cxxNames(): typeof CxxNames | null;
   /** It never rejects, since an object loads without that code. */
   fetchCxxNames?(): Promise<void>;
-  /** The SHA-256 of the bytes, in base64. Without `canWait`, it gives a promise only if a page has yet to fetch the code. */
+  /** The SHA-256 of the bytes, in base64. Without `canWait`, it gives a promise only in a page, before `fetchSha256`. */
   sha256(bytes: Uint8Array, canWait?: boolean): Maybe<string>;
+  fetchSha256?(): Promise<unknown>;
   /** Whether two runs of bytes, of one length and aligned to 4 bytes, are the same. */
   equal(left: Uint8Array, right: Uint8Array): boolean;
   /** Has `task` run if the host's process exits before the returned function is called. */

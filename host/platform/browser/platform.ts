@@ -6,7 +6,7 @@ import { BUNDLER_FIX, urlOf, withLibraries } from "../assets.js";
 import type { Assets, Platform } from "../platform.js";
 import { download, downloadBlocking, isHtml } from "./network.js";
 import { createReader } from "./reader.js";
-import { sha256 } from "./sha256.js";
+import { fetchSha256, sha256 } from "./sha256.js";
 import { input, output } from "./stdio.js";
 import { directoryOf, locate } from "./urls.js";
 
@@ -39,14 +39,19 @@ export async function assetBytes(assets: Assets, name: string): Promise<Uint8Arr
 
 let reader: typeof Pack | undefined;
 
-export function packReader(): typeof Pack | Promise<typeof Pack> {
+function packReader(): typeof Pack | Promise<typeof Pack> {
   return reader ?? part("packs", import("../../pack/pack.js")).then((code) => (reader = code.Pack));
 }
 
 let cxxNames: ReturnType<Platform["cxxNames"]> = null;
 
-export async function fetchCxxNames(): Promise<void> {
+async function fetchCxxNames(): Promise<void> {
   cxxNames = await import("../../support/cxx-names.js").catch(() => null);
+}
+
+/** For a script that has the optional code in it already. Some loads cannot wait even for that to be evaluated. */
+export function importAll(): Promise<unknown> {
+  return Promise.all([packReader(), fetchCxxNames(), fetchSha256()]);
 }
 
 /** The linker's own workers and an AudioWorklet pass their page's directory, and their own ways to download. */
@@ -65,10 +70,11 @@ export function browserPlatform(
     assets,
     async coreBytes() {
       // A worker can fetch a bundled file without waiting, and must then check its hash at once.
-      const hashing = blocking && assets.integrity && sha256(new Uint8Array());
+      const hashing = blocking && assets.integrity && fetchSha256();
       return (await Promise.all([assetBytes(assets, "core.wasm"), hashing]))[0];
     },
     sha256,
+    fetchSha256,
     equal,
     packReader,
     cxxNames: () => cxxNames,
