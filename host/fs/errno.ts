@@ -32,6 +32,9 @@ export const ESTALE = 72;
 export const EXDEV = 75;
 export const ENOTCAPABLE = 76;
 
+/** As on Linux, a path that leads through more symbolic links than this is taken for a loop. */
+export const MOST_LINKS = 40;
+
 /** Not an `Error`: a missing file is routine, and a stack trace would cost more than the call. */
 export class Failure {
   constructor(readonly errno: number) {}

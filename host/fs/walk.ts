@@ -1,13 +1,22 @@
 // Resolves a path, one name at a time. Each step starts from a directory that is held open, and links are
 // read and followed here and never by a backend. So no path leads out of a mount, even while others change it.
 
-import { EINVAL, ELOOP, ENAMETOOLONG, ENOENT, ENOTCAPABLE, ENOTDIR, fail, orNull } from "./errno.js";
+import {
+  EINVAL,
+  ELOOP,
+  ENAMETOOLONG,
+  ENOENT,
+  ENOTCAPABLE,
+  ENOTDIR,
+  fail,
+  MOST_LINKS,
+  orNull,
+} from "./errno.js";
 import { type Directory, Kind, type Status } from "./inode.js";
 import { MemoryVolume } from "./memory.js";
 import { type Folder, isTop, locationOf, type Point, topOf } from "./mount.js";
 import { isLongerThan, NAME_MAX, namesIn, PATH_MAX } from "./names.js";
 
-const MOST_LINKS = 40;
 /** Each level of a real directory takes one of the host's descriptors until the walk ends. */
 const MOST_DEPTH = 512;
 
