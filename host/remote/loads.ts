@@ -67,7 +67,7 @@ export function loadMethods(operations: LoadOperations, host: Notices<HostMethod
       }
     },
     cancel(id) {
-      // A sandbox's calls are queued, so a cancellation may arrive before the load that it cancels.
+      // A request is run in a later microtask and a notice at once, so a cancellation may overtake its load.
       if (id > lastId) controllers.set(id, new AbortController());
       controllers.get(id)?.abort();
     },

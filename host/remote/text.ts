@@ -9,7 +9,7 @@ export function toText(value: unknown): string {
   const objects = new Map<unknown, number>();
   const buffers = new Map<ArrayBufferLike, number>();
   const viewText = ({ buffer, byteOffset, length }: Uint8Array) => {
-    const bytes = buffers.has(buffer) ? "" : fromCharCodes(new Uint16Array(new Uint8Array(buffer)));
+    const bytes = buffers.has(buffer) ? "" : fromCharCodes(new Uint8Array(buffer));
     if (!buffers.has(buffer)) buffers.set(buffer, buffers.size);
     return `u${buffers.get(buffer)} ${byteOffset} ${length}:${bytes}`;
   };
