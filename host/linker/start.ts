@@ -119,7 +119,7 @@ async function createEmpty(
   );
   if (!options.isRestored) thread.core.enter((exports) => exports._start());
   // A meter checks an instrumented module's hash where it cannot wait, so a page fetches that code now.
-  if (thread.meter && platform.networked) await platform.sha256(new Uint8Array());
+  if (thread.meter) await platform.fetchSha256?.();
   await Promise.all([prepareRewrites(settings), thread.calls.stacks.prepareFor(services.imports)]);
   if (!options.isRestored) {
     configure(thread);

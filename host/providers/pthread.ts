@@ -1,6 +1,7 @@
 // What libpthread.so imports; guest/pthread/internal.h declares it. Only a threaded process has this provider.
 
 import { MAIN_THREAD } from "../../abi/protocol.js";
+import { EAGAIN } from "../fs/errno.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
 import { DlError } from "../support/errors.js";
@@ -12,7 +13,6 @@ type Parts = Pick<
   "id" | "platform" | "settings" | "status" | "core" | "space" | "instances" | "calls" | "follower"
 >;
 
-const EAGAIN = 6;
 /** The linker keeps the top of a stack for itself. */
 const STACK_SLACK = 4096;
 /**

@@ -4,9 +4,9 @@
 import { lstatSync, readlinkSync, realpathSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, parse, posix, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
+import { MOST_LINKS } from "../../fs/errno.js";
 import type { Confinement } from "../platform.js";
 
-const MOST_LINKS = 40;
 const LONGEST_PATH = 4096;
 const ON_WINDOWS = sep === "\\";
 
