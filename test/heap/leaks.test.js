@@ -97,6 +97,19 @@ test("a trace is right after a callback, a longjmp and a deep recursion", async 
   ]);
 });
 
+test("a block from a tail call is charged to the caller of the function that made it", async () => {
+  const source = `#include <stdlib.h>
+    __attribute__((noinline)) static void *inner(size_t size) { __attribute__((musttail)) return malloc(size); }
+    void *volatile kept;
+    void outer(size_t size) { kept = inner(size); }`;
+  const path = await ws.library("tail.so", source, { libc: true, flags: ["-mtail-call", "-fno-builtin"] });
+  const linker = await createLinker({ checkHeap: true });
+  const handle = await linker.dlopen(path);
+  linker.dlsym(handle, "outer", { parameters: ["u32"], result: "void" })(10);
+  linker.dlclose(handle);
+  expect(linker.leaks({ traces: true })).toMatchObject([{ bytes: 10, frames: [{ function: "outer" }] }]);
+});
+
 test("a thread learns of a plugin that came and went on another", async () => {
   const linker = await createLinker({ checkHeap: true, threads: true });
   const thread = await linker.spawnThread();

@@ -24,10 +24,14 @@ export interface CallSite {
   end: number;
   /** The function that is called, or null for a call through a pointer. */
   callee: number | null;
+  /** A tail call is not noted, since no code runs after it to take the note back. */
+  isTail: boolean;
 }
 
 /** The alignment, as an exponent, and the offset. */
 const WORD = [2, 0];
+const TAIL_CALLS = [Op.ReturnCall, Op.ReturnCallIndirect, Op.ReturnCallRef];
+const CALLS = new Set([Op.Call, Op.CallIndirect, Op.CallRef, ...TAIL_CALLS]);
 
 /**
  * The calls in each function of a module. Counted through the module, their positions give their numbers.
@@ -38,9 +42,10 @@ export function callSitesOf(file: WasmFile, functions = file.functionTypes.lengt
     const sites: CallSite[] = [];
     for (const code = file.code(body); code.more; ) {
       const op = code.next();
-      const callee = op === Op.Call ? code.operands[0] : null;
-      if (callee === null ? op === Op.CallIndirect || op === Op.CallRef : callee < functions)
-        sites.push({ start: code.start, end: code.at, callee });
+      if (!CALLS.has(op)) continue;
+      const callee = op === Op.Call || op === Op.ReturnCall ? code.operands[0] : null;
+      if (callee === null || callee < functions)
+        sites.push({ start: code.start, end: code.at, callee, isTail: TAIL_CALLS.includes(op) });
     }
     return sites;
   });
@@ -59,18 +64,19 @@ export function noteCalls(editor: Editor, functions: number, { isTraced, isRunti
   addGlobal(HEAP_EXPORTS.sites, all.flat().length * NUMBERS_PER_SITE);
   addGlobal(HEAP_EXPORTS.isRuntime, Number(isRuntime));
   // A function that makes no call allocates nothing, so a call of it needs no note.
-  const mayAllocate = ({ callee }: CallSite) => callee === null || all[callee - imported]?.length !== 0;
+  const isNoted = ({ callee, isTail }: CallSite) =>
+    !isTail && (callee === null || all[callee - imported]?.length !== 0);
 
   let count = 0;
   for (const [position, sites] of all.entries()) {
     const [body, index, first] = [file.bodies[position], imported + position, count];
     count += sites.length;
-    if (!isTraced(index) || !sites.some(mayAllocate)) continue;
+    if (!isTraced(index) || !sites.some(isNoted)) continue;
     const outer = addTwoLocals(editor, body, parametersOf(file.signatureOf(index) as string).length);
     const { enter, before, after } = bookkeeping(stack, firstSite, outer, outer + 1);
     editor.insert(file.code(body).at, enter);
     for (const [offset, site] of sites.entries())
-      if (mayAllocate(site)) {
+      if (isNoted(site)) {
         editor.insert(
           site.start,
           before((first + offset) * NUMBERS_PER_SITE + (standard.has(index) ? STANDARD_SITE : 0)),
