@@ -149,9 +149,13 @@ async function callAsync(binding: Binding, args: unknown[]): Promise<unknown> {
     const raw = lend(prototype, args, loan);
     return conclude(binding, loan, raw, await thread.calls.callAsync(target, raw));
   } finally {
-    loan.release();
-    close();
-    thread.flusher.schedule();
-    thread.status.peers.setBusy(-1);
+    // Under `checkHeap`, both `release` and `close` may throw.
+    try {
+      loan.release();
+    } finally {
+      thread.flusher.schedule();
+      thread.status.peers.setBusy(-1);
+      close();
+    }
   }
 }

@@ -274,6 +274,11 @@ export class Loan {
 
   release(): void {
     if (this.scratch) this.scratch.next = this.#mark;
-    while (this.#releases.length > 0) this.#releases.pop()?.();
+    try {
+      while (this.#releases.length > 0) this.#releases.pop()?.();
+    } finally {
+      // `checkHeap` throws for a block that has been overrun, and the others must still be freed.
+      if (this.#releases.length > 0) this.release();
+    }
   }
 }

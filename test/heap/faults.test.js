@@ -64,6 +64,24 @@ describe.each(ROUTES)("on a %s", (route) => {
   });
 });
 
+test.each([false, true])(
+  "a call that overruns one argument gives back the others (async: %s)",
+  async (async) => {
+    const source = "void overrun(const char *first, char *second) { second[2] = 1; }";
+    const linker = await createLinker({ checkHeap: true });
+    const handle = await linker.dlopen(await ws.library("overrun.so", source));
+    const overrun = linker.dlsym(handle, "overrun", {
+      parameters: ["string", "string"],
+      result: "void",
+      async,
+    });
+    await reportOf(() => overrun("a", "b"));
+    const { memory } = linker.usage();
+    await reportOf(() => overrun("a", "b"));
+    expect(linker.usage().memory).toBe(memory);
+  },
+);
+
 describe("a write beside a block", () => {
   test("is found at every size, and at every distance within the guards", async () => {
     const { make, drop, poke } = await openChecked("linker", faulty);
