@@ -6,7 +6,7 @@ import { Kind, Name, nameOf, Origin, Reference } from "../format/symbols";
 import { builtins } from "../model/builtins";
 import { config } from "../model/config";
 import { Binding, LinkedSymbol } from "../model/links";
-import { SharedObject, Source, typeOf } from "../model/object";
+import { SharedObject, typeOf } from "../model/object";
 import { Registry } from "../support/collections";
 import {
   bindingWithoutLookup,
@@ -37,6 +37,7 @@ export function matchHostFunctions(process: Rebuilding): bool {
   for (let i = 0; i < wanted.length; i++) {
     const name = wanted[i].name;
     const type = withoutGuess(wanted[i].type);
+    process.hosted.set(name, wanted[i]);
     const symbol = builtins().host.find(nameOf(name));
     if (!symbol) process.unmet.push({ module: "env", name, wanted: type, found: null });
     else if (typeOf(symbol).startsWith("?")) config.hostFunctionTypes[symbol.definition.index] = "?" + type;
@@ -73,7 +74,7 @@ function rebind(
   const isCall = reference.kind == Kind.Function;
   link.binding = bindingWithoutLookup(object, reference);
   if (meaning == Meaning.HostValue && link.binding != Binding.HostValue)
-    return noteUnmet(process, object, reference, null);
+    return mayBeHostValue(reference, link.binding) && noteUnmet(process, object, reference, null);
   if (link.binding != Binding.Unbound && link.binding != Binding.Lazy) return true;
   if (meaning == Meaning.Lazy) {
     link.binding = Binding.Lazy;
@@ -90,17 +91,36 @@ function rebind(
     const isWord = reference.origin == Origin.GotMemory && indexIn(Convention.ThreadWord, reference) >= 0;
     if (isWord) object.placement.usesThreadWords = true;
     const isSupplied = isCall ? isBuiltinCall(object, reference) : isWord || isLayoutSymbol(reference);
-    return isSupplied || noteUnmet(process, object, reference, null);
+    return isSupplied || (isCall && noteUnmet(process, object, reference, null));
   }
   const owner = process.objectAt(meaning);
   if (!owner) return false;
-  const symbol = symbolNamed(owner, name === null ? reference : nameOf(name));
-  if (!symbol || !fits(object, reference, symbol))
-    return owner.source != Source.File && noteUnmet(process, object, reference, symbol);
+  const wanted: Name = name === null ? reference : nameOf(name);
+  const symbol = symbolNamed(owner, wanted);
+  if (!symbol || !fits(object, reference, symbol)) {
+    const isFunction = isCall || reference.origin == Origin.GotFunction;
+    return (
+      isFunction && mayLack(process, owner, wanted.text) && noteUnmet(process, object, reference, symbol)
+    );
+  }
   link.binding = Binding.Symbol;
   link.target = symbol;
   object.hold(owner);
   return true;
+}
+
+/** Whether an entry of `imports` would take the place of `binding`, as it can that of WASI or of a tag. */
+function mayBeHostValue(reference: Reference, binding: Binding): bool {
+  if (reference.kind == Kind.Function) return reference.origin != Origin.Env;
+  return !reference.isGot && (binding != Binding.Linker || reference.kind == Kind.Tag);
+}
+
+/**
+ * Whether a sound image can name a function that its object lacks here. The facts list each host function that is in
+ * use. The linker's own functions depend on its release and on the options of its providers.
+ */
+export function mayLack(process: Rebuilding, owner: SharedObject, name: string): bool {
+  return owner == builtins().host ? process.hosted.has(name) : !owner.hasFile;
 }
 
 /** Gives true, since rebuilding goes on, so that one error can list all that is unmet. */

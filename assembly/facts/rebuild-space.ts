@@ -18,7 +18,7 @@ import { tlsModules } from "../space/resources";
 import { MOST_RETIRED, processTable } from "../space/table";
 import { Boxed } from "../support/collections";
 import { Instance, mainThread } from "../threads/thread";
-import { symbolNamed } from "./rebuild-bindings";
+import { mayLack, symbolNamed } from "./rebuild-bindings";
 import { damaged, Rebuilding } from "./rebuilding";
 import { BUILT_IN_OBJECTS, PlacementFacts, VectorFacts } from "./records";
 import { Claims, covers } from "./spans";
@@ -149,7 +149,7 @@ export function rebuildTable(process: Rebuilding): bool {
     const name = facts.slots[i].name;
     const owner = process.objectAt(facts.slots[i].object);
     const symbol = owner ? symbolNamed(owner, nameOf(name)) : null;
-    if (owner && !owner.hasFile && !symbol) {
+    if (owner && !symbol && mayLack(process, owner, name)) {
       process.unmet.push({ module: "env", name, wanted: "", found: null });
       continue;
     }

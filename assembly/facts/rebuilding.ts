@@ -1,9 +1,10 @@
 import { Code } from "../../abi/protocol";
 import { UnmetImport } from "../boundary/answers";
 import { SharedObject } from "../model/object";
+import { Directory } from "../support/collections";
 import { fail } from "../support/failure";
 import { show } from "../support/text";
-import { BUILT_IN_OBJECTS, ProcessFacts } from "./records";
+import { BUILT_IN_OBJECTS, HostFunctionFacts, ProcessFacts } from "./records";
 
 /** No count or order may be so large that adding to it could overflow. */
 export const LARGEST_COUNT: u32 = 1 << 30;
@@ -17,6 +18,8 @@ export function damaged(part: string, object: SharedObject | null = null): bool 
 export class Rebuilding {
   /** What the objects were bound to, and this process lacks. */
   unmet: UnmetImport[] = [];
+  /** `facts.hostFunctions`, by name. */
+  hosted: Directory<HostFunctionFacts> = new Directory<HostFunctionFacts>();
 
   constructor(
     public facts: ProcessFacts,

@@ -176,6 +176,16 @@ test.each([
     ({ process: { objects } }) =>
       objects[PLUGIN].renamed.push(...objects[PLUGIN].imports.map((_, index) => ({ index, name: "total" }))),
   ],
+  ["a memory that the host is to supply", ({ process: { objects } }) => objects[BASE].imports.fill(-4)],
+  [
+    "a slot for a host function that is not listed",
+    ({ process: { table } }) => Object.assign(table.slots[0], { object: 0, name: "other" }),
+  ],
+  [
+    "a call of a host function that is not listed",
+    ({ process: { objects } }) =>
+      objects[BASE].renamed.push({ index: objects[BASE].imports.indexOf(0), name: "other" }),
+  ],
   [
     "a directory that holds itself",
     ({ files: [{ inodes }] }) => inodes[1].entries.push({ name: "loop", inode: inodes[1].number }),
