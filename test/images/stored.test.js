@@ -1,6 +1,6 @@
 // Every release must open the images that earlier ones made.
 import { expect, onTestFinished, test } from "vitest";
-import { createLinker, createSandbox, RTLD_DI_LMID, RTLD_NOLOAD } from "wasm-rtld";
+import { createLinker, createSandbox, RTLD_DI_LMID, RTLD_NOLOAD, RTLD_NOW } from "wasm-rtld";
 import { emscripten } from "wasm-rtld/emscripten";
 import { failure, INT } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
@@ -77,6 +77,36 @@ test("the records of version 1 that the committed image lacks are read, and writ
   expect(process.objects[3]).toMatchObject({ source: { packed }, placement: { symbolEntries } });
   expect(JSON.parse(providers[0].state)).toEqual(state);
 });
+
+// An image carries its own libc.so and libpthread.so, and the committed one has neither. These two tests stand for them.
+test("the linker has each function that the shipped libraries of version 1 import", async () => {
+  const types = {
+    __cxa_atexit: "(param i32 i32 i32) (result i32)",
+    dlclose: "(param i32) (result i32)",
+    __rtld_call_mistyped: "(param i32 i32 i32 i32) (result i32)",
+    __rtld_keep_loaded: "(param i32) (result i32)",
+    __rtld_thread_create: "(param i32 i32 i32 i32) (result i32)",
+    __rtld_thread_exit: "(param i32)",
+    __rtld_thread_info: "(param i32 i32)",
+    __rtld_thread_sync: "",
+    __rtld_thread_wait: "(param i32 i32 f64)",
+  };
+  const imports = Object.entries(types).map(([name, type]) => `(import "env" "${name}" (func ${type}))`);
+  const path = await workspace().wat("imports.so", `(module ${imports.join(" ")})`, { dylink: {} });
+  const linker = await createLinker({ threads: true });
+  onTestFinished(() => linker.dispose());
+  await expect(linker.dlopen(path, RTLD_NOW)).resolves.toBeDefined();
+});
+
+test.each(["__rtld_exit", "__rtld_quick_exit"])(
+  "the linker fills the slot that a libc has for %s",
+  async (name) => {
+    const image = crafted(readVersion1(), ({ process: { table } }) =>
+      table.slots.push({ slot: table.callbacks.pop().slot, object: 1, name }),
+    );
+    await expect(createLinker({ image, imports: importsFor([]) })).resolves.toBeDefined();
+  },
+);
 
 test("an image of a later version is refused as such, and a field that is not known is ignored", async () => {
   const imports = importsFor([]);
