@@ -7,6 +7,7 @@ import { HOST_CALLER } from "../../abi/protocol.js";
 import * as inputs from "../core/inputs.js";
 import type { AuditedBinding, AuditedObject, AuditedSearch, CoreExports } from "../core/protocol.js";
 import { i32, listOf } from "../core/shapes.js";
+import { hasType } from "../ffi/pointer.js";
 import type { FetchOptions } from "../files/files.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import { DlError, ExitError, FatalError, messageOf } from "../support/errors.js";
@@ -222,11 +223,8 @@ export class CAuditors implements Listener {
     follower.refresh();
     // A function of the load that is under way is not in the table yet.
     const replacement = instances.find(address);
-    try {
-      if (replacement) glue.wrap(type, replacement);
-    } catch (error) {
-      if (error instanceof WebAssembly.LinkError) throw failure(`does not have its type, ${spell(type)}`);
-    }
+    if (replacement && !hasType({ glue }, replacement, type))
+      throw failure(`does not have its type, ${spell(type)}`);
   }
 
   detour({ address }: Route, next: WasmFunction): WasmFunction {

@@ -24,7 +24,7 @@ export interface PointerFunction extends WasmFunction {
 const TYPES = new WeakMap<WasmFunction, string>();
 
 /** JavaScript cannot read a wasm function's type, but the engine checks it when the function is imported. */
-function hasType({ glue }: CallParts, target: WasmFunction, type: string): boolean {
+export function hasType({ glue }: Pick<CallParts, "glue">, target: WasmFunction, type: string): boolean {
   try {
     if (TYPES.get(target) !== type) glue.wrap(type, target);
   } catch (error) {
