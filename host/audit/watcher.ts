@@ -5,12 +5,11 @@ import type { AuditedBinding } from "../core/protocol.js";
 import type { WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
 import { escapeName } from "../support/escape.js";
+import { baseName, isShippedName } from "../support/file-names.js";
 import type { CallTrace } from "./call-trace.js";
 import { addRow, Count, type Label } from "./counts.js";
 import { type Listener, passesThroughScript, type Route } from "./listener.js";
 
-/** Their calls are the work of the runtime, and would bury the user's. */
-const SHIPPED = /^lib(c|c\+\+|pthread|setjmp|wasi-[\w-]+)\.so$/;
 /** The start-up code that LLD puts in every object calls these. `main` runs inside `__main_void`. */
 const START_UP = ["__wasi_init_tp", "__main_void", "__wasm_call_dtors"];
 /** Who calls a function pointer when no object does, as at the start of a thread. */
@@ -24,8 +23,6 @@ interface Tally {
 
 /** A worker may run thousands of threads in turn, and they all add to the same rows. */
 const tallies = new Map<string, Tally>();
-
-const fileNameOf = (path: string) => path.replace(/^.*[/\\]/s, "");
 
 export class Watcher implements Listener {
   /** The milliseconds that the call under way has spent in other watched calls, and in watching them. */
@@ -44,7 +41,7 @@ export class Watcher implements Listener {
   bind({ name, from, to, type, isCall, hasOwnAddress }: AuditedBinding, route: Route): Route {
     if (from.isAuditors || START_UP.includes(name) || !passesThroughScript(type)) return route;
     if (isCall ? from.id === to.id : hasOwnAddress) return route;
-    const watched = { from: isCall ? fileNameOf(from.name) : undefined, to: fileNameOf(to.name), name };
+    const watched = { from: isCall ? baseName(from.name) : undefined, to: baseName(to.name), name };
     const { trace, profile } = this.watch;
     const isWanted = [trace, profile].some((filter) => passes(filter, watched.from, watched.to));
     return isWanted ? { ...route, watched } : route;
@@ -115,7 +112,8 @@ function tallyOf(counts: SharedArrayBuffer, label: Label): Tally {
 /** Without `from`, whether calls from some object may pass. */
 function passes(filter: CallFilter | undefined, from: string | undefined, to: string): boolean {
   if (!filter || (filter.to.length > 0 && !matches(filter.to, to))) return false;
-  return from === undefined || (filter.from.length > 0 ? matches(filter.from, from) : !SHIPPED.test(from));
+  // The calls that the shipped libraries make would bury the user's.
+  return from === undefined || (filter.from.length > 0 ? matches(filter.from, from) : !isShippedName(from));
 }
 
 function matches(patterns: string[], name: string): boolean {

@@ -2,9 +2,10 @@
 
 import type { Frame } from "../api/frame.js";
 import { escapeName } from "../support/escape.js";
+import { baseName } from "../support/file-names.js";
 
 /** An object's file name, safe to print. */
-export const shortName = (path: string): string => escapeName(path.replace(/.*[\\/]/s, ""));
+export const shortName = (path: string): string => escapeName(baseName(path));
 
 function lineOf({ object, function: name, file, line }: Frame): string {
   const place = file && ` (${file}${line === null ? "" : `:${line}`})`;

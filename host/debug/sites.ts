@@ -3,6 +3,7 @@
 import type { Compiled } from "../runtime/compiled.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Modules } from "../runtime/modules.js";
+import { baseName } from "../support/file-names.js";
 import { Names } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
 import { originalOffset } from "../wasm/offsets.js";
@@ -56,7 +57,7 @@ function moduleNameOf({ module, bytes, precompiled }: Suspect): string | null {
  * as it arrived is known by its own URL.
  */
 export function isNamedIn(suspect: Suspect, { text }: Site): boolean {
-  const file = suspect.path.replace(/.*[\\/]/, "");
+  const file = baseName(suspect.path);
   const name = moduleNameOf(suspect) ?? file;
   const start = text.replace(/^\s*at /, "");
   return (

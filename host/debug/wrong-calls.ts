@@ -6,6 +6,7 @@ import type { Instance, WasmFunction } from "../runtime/instance.js";
 import type { Thread } from "../runtime/thread.js";
 import { demangle } from "../support/demangle.js";
 import { printable } from "../support/errors.js";
+import { baseName } from "../support/file-names.js";
 import { Kind, Op } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
 import { Decoder } from "../wasm/instructions.js";
@@ -114,5 +115,5 @@ function isExportOf(instance: Instance, index: number, target: WasmFunction): bo
 function nameIn(instance: Instance, index: number): string {
   const file = fileOf(instance);
   const name = file.nameOf(index) ?? exportedFunctions(file).find((each) => each.index === index)?.name;
-  return `${name ? demangle(name) : `function ${index}`} in ${instance.path.replace(/.*[\\/]/, "")}`;
+  return `${name ? demangle(name) : `function ${index}`} in ${baseName(instance.path)}`;
 }

@@ -41,10 +41,7 @@ export async function startFromImage<T extends Made>(start: Start<T>): Promise<T
   let made: T | undefined;
   try {
     options.signal?.throwIfAborted();
-    file = await openSource(platform, options, verifier, (size, most) => {
-      if (size > most)
-        throw new DlError("LIMIT", `it is larger than the ${most} bytes that can be read at once`);
-    });
+    file = await openSource(platform, options, verifier);
     const reader = new ImageReader(platform, file, settings.limits.memory);
     const { index } = reader;
     checkLimits(settings, index);

@@ -6,6 +6,7 @@ import { inlineBytes } from "../files/bundled.js";
 import type { Verifier } from "../files/files.js";
 import type { OpenFile, Platform } from "../platform/platform.js";
 import { bytesOf } from "../support/bytes.js";
+import { DlError } from "../support/errors.js";
 
 export interface ImageSource extends Pick<LinkerOptions, "files" | "signal" | "onProgress"> {
   /** Its bytes, or its location as text. */
@@ -14,6 +15,11 @@ export interface ImageSource extends Pick<LinkerOptions, "files" | "signal" | "o
 
 /** A typed array can hold no more on every engine. A file on a disk is read in parts, and may be larger. */
 const LARGEST_AT_ONCE = 2 ** 31 - 1;
+
+function checkSize(size: number): void {
+  if (size > LARGEST_AT_ONCE)
+    throw new DlError("LIMIT", `it is larger than the ${LARGEST_AT_ONCE} bytes that can be read at once`);
+}
 
 export function inMemory(bytes: Uint8Array): OpenFile {
   return {
@@ -28,7 +34,6 @@ export async function openSource(
   platform: Platform,
   { image: source, files = {}, signal, onProgress }: ImageSource,
   verifier: Verifier | null,
-  checkSize: (size: number, most: number) => void,
 ): Promise<OpenFile> {
   // A bundler may have made a data: URL of a small image.
   const image = (typeof source === "string" && inlineBytes(source)) || source;
@@ -47,7 +52,7 @@ export async function openSource(
   if (platform.open && !verifier) return platform.open(path);
   const found = await platform.read({
     ...{ path, signal, onProgress, canWait: true, confinement: null, fileSize: LARGEST_AT_ONCE },
-    checkSize: (size) => checkSize(size, LARGEST_AT_ONCE),
+    checkSize,
   });
   // As for a file in memory, its lying among the shipped libraries would prove nothing.
   verifier?.check([image as string, path], found, true);

@@ -5,13 +5,14 @@ import { plainLocation } from "../api/bundled.js";
 import type { Settings } from "../api/settings.js";
 import { badArgument } from "../support/checks.js";
 import { DlError, printable } from "../support/errors.js";
+import { baseName } from "../support/file-names.js";
 import { damaged } from "../support/schema.js";
 import { BUILT_IN_OBJECTS } from "./facts.js";
 import type { Index, StoredMemory } from "./format.js";
 
 const LARGEST_STACK = 2 ** 30;
 
-const baseName = (path: string) => path.replace(/[?#].*/s, "").replace(/.*[/\\]/s, "");
+const fileNameOf = (location: string) => baseName(location.replace(/[?#].*/s, ""));
 
 /** Checks the options against an image, and completes them with what the process has already been built around. */
 export function adoptTerms(settings: Settings, index: Index): void {
@@ -33,7 +34,7 @@ export function adoptTerms(settings: Settings, index: Index): void {
 
   // The options that made the process can be given again. But nothing more is loaded, and no stack is moved.
   const isAmong = (location: string, paths: string[]) =>
-    paths.map(baseName).includes(baseName(plainLocation(location)));
+    paths.map(fileNameOf).includes(fileNameOf(plainLocation(location)));
   if (
     settings.program !== null &&
     !isAmong(settings.program, program === null ? [] : sources[0].names.concat(program))

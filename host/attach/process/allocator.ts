@@ -1,12 +1,11 @@
 // The whole of `malloc`'s family, made from the part of it that an application exports.
 
+import { EINVAL, ENOMEM } from "../../fs/errno.js";
 import type { WasmFunction } from "../../runtime/instance.js";
 import type { Space } from "../../runtime/space.js";
 import type { Running } from "../seen/running.js";
 
 type Allocate = (...args: number[]) => number;
-
-const [EINVAL, ENOMEM] = [28, 48];
 
 const exported = (running: Running, ...names: string[]) =>
   names.map((name) => running.function(name) as Allocate | undefined).find(Boolean);

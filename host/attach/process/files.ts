@@ -1,13 +1,13 @@
 // Reads an Emscripten application's files, which only its own JavaScript knows, through its system calls.
 
 import type { ObjectReader } from "../../fs/host-calls.js";
+import { PATH_MAX } from "../../fs/names.js";
+import { AT_FDCWD } from "../../providers/emscripten/guest/numbers.js";
 import type { Thread } from "../../runtime/thread.js";
 import { concatenate } from "../../support/bytes.js";
 import type { Running } from "../seen/running.js";
 
-const PATH_MAX = 4096;
 const CHUNK = 256 << 10;
-const AT_FDCWD = -100;
 
 export class ApplicationFiles implements ObjectReader {
   constructor(

@@ -8,6 +8,7 @@ import { CONVENTIONS } from "../../providers/emscripten/base/conventions.js";
 import { type Outline, unlessDamaged } from "../../providers/emscripten/binary/outline.js";
 import type { Provider } from "../../providers/provider.js";
 import type { Thread } from "../../runtime/thread.js";
+import { baseName } from "../../support/file-names.js";
 import { Dylink, Kind, Op, SectionId, Type } from "../../wasm/codes.js";
 import { Editor } from "../../wasm/editor.js";
 import { leb, type Piece, section, text, vector } from "../../wasm/encode.js";
@@ -91,7 +92,7 @@ export class Libc {
 
   /** Edits a shared object's file, or refuses it with a `Miss`. */
   adapt(file: Candidate, outline: Outline): Candidate {
-    const name = this.thread.platform.libraryAt(file.path) ?? file.path.replace(/.*[/\\]/s, "");
+    const name = this.thread.platform.libraryAt(file.path) ?? baseName(file.path);
     const isLibc = name === "libc.so" || outline.globals.has("__wasilibc_cwd");
     if (!isLibc) refuseOwnHeap(outline, this.running);
     if (name === "libc++.so") refuseSecondCxxRuntime(this.running);

@@ -6,6 +6,7 @@ import type { Platform } from "../../platform/platform.js";
 import type { Instance } from "../../runtime/instance.js";
 import type { Thread } from "../../runtime/thread.js";
 import { equal } from "../../support/bytes.js";
+import { baseName } from "../../support/file-names.js";
 import { Dylink } from "../../wasm/codes.js";
 import { Editor } from "../../wasm/editor.js";
 import { section, text, vector } from "../../wasm/encode.js";
@@ -22,7 +23,6 @@ interface Entry {
   isNameless?: boolean;
 }
 
-const baseName = (path: string) => path.replace(/.*[/\\]/s, "");
 const sourceOf = (running: Running) => running.source as Source;
 const isSame = (own: Uint8Array, other: Uint8Array) =>
   own.length === other.length && equal(own, other.byteOffset % 4 ? new Uint8Array(other) : other);

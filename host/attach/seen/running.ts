@@ -1,5 +1,6 @@
 // An instance that was made while `attach` watched.
 
+import { PROGRAM_EXPORTS } from "../../providers/emscripten/adapt.js";
 import type { WasmFunction } from "../../runtime/instance.js";
 import { DlError } from "../../support/errors.js";
 import type { Source } from "./source.js";
@@ -36,8 +37,7 @@ export class Running {
   }
 
   get isEmscriptens(): boolean {
-    const marks = ["_emscripten_stack_alloc", "stackAlloc", "emscripten_stack_get_current"];
-    return marks.some((name) => name in this.exports) || "emscripten_resize_heap" in this.ownEnv;
+    return PROGRAM_EXPORTS.some((name) => name in this.exports) || "emscripten_resize_heap" in this.ownEnv;
   }
 
   /** Whether it has Emscripten's `dlopen`, and so a loader of its own. */

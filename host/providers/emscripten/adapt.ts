@@ -14,7 +14,7 @@ import { SCRIPT_EXPORT, SCRIPT_IMPORT } from "./scripts.js";
 export const WASI_IMPORT = "emscripten:";
 
 /** Every main module has one of these, for its JavaScript to pass strings with. */
-const PROGRAM_EXPORTS = ["_emscripten_stack_alloc", "stackAlloc", "emscripten_stack_get_current"];
+export const PROGRAM_EXPORTS = ["_emscripten_stack_alloc", "stackAlloc", "emscripten_stack_get_current"];
 const PROGRAM_IMPORTS = /^(__syscall_|emscripten_resize_heap$)/;
 const THREAD_IMPORTS =
   /^(__pthread_create_js|_*emscripten_init_main_thread_js|_emscripten_thread_mailbox_await)$/;

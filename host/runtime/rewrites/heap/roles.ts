@@ -1,6 +1,7 @@
 // Decides what an object is to the heap checker: whether it holds the allocator, and which of its functions
 // answer for the blocks that they allocate. libc and libc++ allocate for their callers, so most of theirs do not.
 
+import { isShippedName } from "../../../support/file-names.js";
 import { Kind, Names } from "../../../wasm/codes.js";
 import type { WasmFile } from "../../../wasm/file.js";
 import { ALLOCATOR } from "./exports.js";
@@ -14,8 +15,6 @@ export interface Role {
   /** The functions that are copies of the templates in C++'s standard headers. */
   standard: Set<number>;
 }
-
-const RUNTIME_LIBRARY = /^lib(c\+\+|pthread|setjmp|wasi-.*)\.so$/;
 
 /** These functions of libc allocate for libc itself. What they keep is no leak of their caller's. */
 const KEEPS_BLOCKS = new RegExp(
@@ -56,7 +55,7 @@ export function roleOf(file: WasmFile, edited: WasmFile): Role | null {
     if (KEEPS_BLOCKS.test(name)) keepers.add(index);
     else if (name.includes("std::") && isStandard(name)) standard.add(index);
   }
-  if (!allocator && !RUNTIME_LIBRARY.test(moduleNameOf(edited)))
+  if (!allocator && !isShippedName(moduleNameOf(edited)))
     return { allocator, standard, isRuntime: false, isTraced: () => true };
 
   const marks = RUNTIME_MARKS.flatMap((name) => functions.get(name) ?? []);
