@@ -4,7 +4,6 @@ import type { Compiled } from "../runtime/compiled.js";
 import type { Instance } from "../runtime/instance.js";
 import type { Modules } from "../runtime/modules.js";
 import { baseName } from "../support/file-names.js";
-import { Names } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
 import { originalOffset } from "../wasm/offsets.js";
 import { orNull } from "./damage.js";
@@ -43,11 +42,7 @@ const moduleNames = new WeakMap<WebAssembly.Module, string | null>();
 
 /** The name that the core gave the module. It is its file's, unless a bundler has renamed a shipped library. */
 function moduleNameOf({ module, bytes, precompiled }: Suspect): string | null {
-  const read = () => {
-    for (const { type, body } of new WasmFile(bytes).read("name").records())
-      if (type === Names.Module) return body.name();
-    return null;
-  };
+  const read = () => new WasmFile(bytes).moduleName();
   if (!moduleNames.has(module)) moduleNames.set(module, precompiled ? null : orNull(read));
   return moduleNames.get(module) ?? null;
 }

@@ -1,10 +1,12 @@
 // Web Crypto cannot serve `dlopenSync` or a guest's `dlopen`, since it only works asynchronously.
+
 import { sha256, sha384, sha512 } from "@noble/hashes/sha2.js";
 import { plainLocation } from "../api/bundled.js";
 import { UNNAMED } from "../api/options.js";
 import { locationText, UNCHECKED } from "../api/settings.js";
 import { Miss } from "../platform/miss.js";
 import type { Platform } from "../platform/platform.js";
+import { baseName } from "../support/file-names.js";
 import type { Verifier } from "./files.js";
 
 const ALGORITHMS: Record<string, (bytes: Uint8Array) => Uint8Array> = { sha256, sha384, sha512 };
@@ -30,9 +32,7 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
   const namesOf = (key: string) =>
     platform.followLinks && isLocation(key) ? [key, platform.followLinks(key)] : spellingsOf(key);
   const pinsFor = (names: string[]) => {
-    const spellings = new Set(
-      names.flatMap(spellingsOf).flatMap((name) => [name, name.replace(/.*[/\\]/s, "")]),
-    );
+    const spellings = new Set(names.flatMap(spellingsOf).flatMap((name) => [name, baseName(name)]));
     return pins.filter(({ key }) => namesOf(key).some((name) => spellings.has(name)));
   };
   return {
@@ -42,7 +42,7 @@ export function createVerifier(integrity: Record<string, string>, platform: Plat
       // The package's own libraries are as trusted as the linker itself.
       if (entries.length > 0 || file.isBundled || (!isInMemory && platform.libraryAt(file.realPath))) return;
       // Bare bytes have no name to look up, so any of the listed hashes vouches for them.
-      const isUnnamed = isInMemory && file.realPath.replace(/.*[/\\]/s, "") === UNNAMED;
+      const isUnnamed = isInMemory && baseName(file.realPath) === UNNAMED;
       if (
         isUnnamed &&
         matchesAny(

@@ -2,7 +2,7 @@ import { gather, scatter, sizeOf } from "./buffers.js";
 import { ENOSPC, fail } from "./errno.js";
 
 /** With its spare room, a file must fit in one typed array on every engine. */
-const LARGEST_FILE = 2 ** 30;
+export const LARGEST_FILE = 2 ** 30;
 
 /** The bytes of a file in memory. */
 export class Contents {

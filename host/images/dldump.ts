@@ -18,14 +18,9 @@ export interface DldumpCall {
   input: number;
   output: number;
   flags: number;
-  board: number;
 }
 
-export function dumpToFile(
-  thread: Thread,
-  core: Facts,
-  { caller, input, output, flags, board }: DldumpCall,
-): void {
+export function dumpToFile(thread: Thread, core: Facts, { caller, input, output, flags }: DldumpCall): void {
   const { space, services, settings, instances } = thread;
   if (input !== 0)
     throw badArgument("the first argument must be NULL, since an image holds the whole process");
@@ -41,7 +36,7 @@ export function dumpToFile(
   const directory = thread.provided().workingDirectory?.() ?? core.directoryOf(caller);
   const path = name.startsWith("/") ? name : `${directory}/${name}`;
   try {
-    dumpProcess(thread, core, { board, isFromGuest: true }, (pieces) => writeAtomically(tree, path, pieces));
+    dumpProcess(thread, core, { isFromGuest: true }, (pieces) => writeAtomically(tree, path, pieces));
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     throw badArgument(`cannot write ${printable(name)}: ${describe(error.errno).text}`);

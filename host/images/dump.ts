@@ -15,10 +15,8 @@ import { sparseOf } from "./sparse.js";
 import { ANY, type Expected, firstChanged } from "./tables.js";
 
 export interface DumpRequest {
-  /** The address of the counters that libpthread.so reads, or 0. */
-  board: number;
   /** Guest code has asked, and its frames are left behind: the image starts again at `main`. */
-  isFromGuest?: boolean;
+  isFromGuest: boolean;
 }
 
 /** Where the first stack ends if the linker has laid the memory out. */
@@ -122,7 +120,7 @@ function piecesFor(
   const index = {
     threads: settings.threads,
     threadLimit: settings.limits.threads,
-    board: request.board,
+    board: status.peers.boardAddress,
     stackSize: settings.stackSize,
     stackSizeGiven: settings.stackSizeGiven,
     args: settings.args,

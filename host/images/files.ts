@@ -1,5 +1,6 @@
 // The guest's in-memory files and descriptors, into an image and out of one. Mounts keep their files themselves.
 
+import { LARGEST_FILE } from "../fs/contents.js";
 import type { SavedInode } from "../fs/memory.js";
 import { isLongerThan, isName, NAME_MAX, PATH_MAX } from "../fs/names.js";
 import { loadDescriptors, storeDescriptors } from "../fs/stored.js";
@@ -11,8 +12,6 @@ import type { ImageReader, StoredFiles, StoredInode } from "./format.js";
 import { sparseOf } from "./sparse.js";
 
 const ROOT = 1;
-/** As in fs/contents.ts. */
-const LARGEST_FILE = 2 ** 30;
 
 export function storeFiles(platform: Platform, files: OwnFiles, pieces: Uint8Array[]): StoredFiles {
   const { own, descriptors } = files.save();

@@ -34,30 +34,26 @@ function expectDumpable({ id, settings }: Thread): void {
 const prefixed = (prefix: string, error: unknown) =>
   error instanceof DlError ? new DlError(error.code, `${prefix}: ${error.message}`) : error;
 
-export async function dump(
-  thread: Thread,
-  team: { settle(): Promise<boolean>; board: number } | null,
-): Promise<Uint8Array> {
+export async function dump(thread: Thread, team: { settle(): Promise<boolean> } | null): Promise<Uint8Array> {
   try {
     expectDumpable(thread);
     if (team) await team.settle();
     // If nothing has to be fetched, the image shows the process as it is at the call.
     return await then(loaded ?? imageCode(), ({ factsOf, dumpProcess }) =>
-      then(factsOf(thread), (facts) => dumpProcess(thread, facts, { board: team?.board ?? 0 }, concatenate)),
+      then(factsOf(thread), (facts) => dumpProcess(thread, facts, { isFromGuest: false }, concatenate)),
     );
   } catch (error) {
     throw prefixed("cannot dump the process", error);
   }
 }
 
-/** `board` gives the address of the counters that libpthread.so reads, or 0. */
-export function dldump(thread: Thread, board: () => number): Provider {
+export function dldump(thread: Thread): Provider {
   function call(caller: number, canWait: boolean, [input, output, flags]: number[]): Maybe<number> {
     expectDumpable(thread);
     if (!loaded && !canWait) throw new DlError("WOULD_BLOCK", "give the option `restorable: true`");
     return then(loaded ?? imageCode(), ({ factsOf, dumpToFile }) =>
       then(factsOf(thread, canWait), (facts) => {
-        dumpToFile(thread, facts, { caller, input, output, flags, board: board() });
+        dumpToFile(thread, facts, { caller, input, output, flags });
         return 0;
       }),
     );

@@ -17,7 +17,6 @@ import { dump } from "./images.js";
 interface Sharer {
   shareFile(location: string, file: ObjectFile | null): void;
   settle(): Promise<boolean>;
-  board: number;
 }
 
 /** What a process costs. */

@@ -9,7 +9,6 @@ import type { Provided } from "../runtime/supply.js";
 import type { Thread } from "../runtime/thread.js";
 import { behindTrap } from "../runtime/trap.js";
 import { expect } from "../support/checks.js";
-import { dldump } from "./images.js";
 
 /** What every process has without asking for it. */
 export interface Standard {
@@ -46,11 +45,9 @@ export function provide(
   thread: Thread,
   standard: Standard,
   further: ProviderFactory[] = [],
-  board = () => 0,
 ): Provided & Hooks {
   const { core, calls, settings } = thread;
   const providers = [...standard.providers, ...further].map((create) => create(thread));
-  providers.push(dldump(thread, board));
   for (const { name, options } of settings.providers) {
     const create = offered.get(name);
     expect(create, "each entry of providers", "what a provider's entry makes, such as emscripten()");

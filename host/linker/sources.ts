@@ -6,6 +6,7 @@ import { type LoadOptions, UNNAMED } from "../api/options.js";
 import { concatenate } from "../support/bytes.js";
 import { badArgument } from "../support/checks.js";
 import { DlError, messageOf, printable } from "../support/errors.js";
+import { baseName } from "../support/file-names.js";
 import type { Maybe } from "../support/steps.js";
 import type { Route } from "./route.js";
 
@@ -70,8 +71,7 @@ const isResponse = (contents: Blob | Response): contents is Response => "bodyUse
 function nameOf(contents: Contents): string {
   if (ArrayBuffer.isView(contents)) return UNNAMED;
   const given = isResponse(contents) ? contents.url.replace(/[?#].*/s, "") : ((contents as File).name ?? "");
-  const name = given
-    .replace(/^.*[/\\]/s, "")
+  const name = baseName(given)
     .slice(-200)
     .replace(/[\p{Cc}$#?%!:]/gu, "_");
   return /^\.*$/.test(name) ? UNNAMED : name;

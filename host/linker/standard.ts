@@ -13,6 +13,7 @@ import { libcHeaps } from "../providers/heap.js";
 import { routines } from "../providers/routines.js";
 import { setjmp } from "../providers/setjmp.js";
 import { System } from "../providers/wasi.js";
+import { dldump } from "./images.js";
 import type { Standard } from "./registry.js";
 
 export const STANDARD: Standard = {
@@ -22,6 +23,7 @@ export const STANDARD: Standard = {
     emscriptenConventions,
     assemblyScriptConventions,
     dl,
+    dldump,
     setjmp,
     routines,
     cxx,

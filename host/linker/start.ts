@@ -108,7 +108,7 @@ async function createEmpty(
     sharing ? { ...services, write: sharing.write } : services,
     {
       provide(made) {
-        const provided = provide(made, standard(), sharing?.peers.providers, () => sharing?.team.board ?? 0);
+        const provided = provide(made, standard(), sharing?.peers.providers);
         return checker?.withHeapCheck(made, provided) ?? provided;
       },
       peers: sharing?.peers,

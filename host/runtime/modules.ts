@@ -5,6 +5,7 @@ import { listOf } from "../core/shapes.js";
 import type { Candidate } from "../files/candidate.js";
 import { equal } from "../support/bytes.js";
 import { DlError, messageOf } from "../support/errors.js";
+import { baseName } from "../support/file-names.js";
 import { attempt, type Maybe, then } from "../support/steps.js";
 import { type Compiled, CompiledCache } from "./compiled.js";
 import { edited } from "./edited.js";
@@ -136,7 +137,7 @@ export class Modules {
     const own = this.cache.find(path, bytes);
     if (own) return this.add(own);
     // The key only picks a candidate, whose bytes are then compared. So a first load pays for no hash.
-    const key = `${keyOfRewrites(this.#demand)} ${bytes.length} ${path.replace(/.*[\\/]/, "")}`;
+    const key = `${keyOfRewrites(this.#demand)} ${bytes.length} ${baseName(path)}`;
     const rewritten = () => this.#compileNew(path, file, source, canWait, ahead);
     const ready = canWait ? loadRewrites(this.#demand) : null;
     return then(

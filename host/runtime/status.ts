@@ -3,6 +3,8 @@ import type { Compiled } from "./compiled.js";
 
 /** A thread's interface to the other threads of its process, its peers. */
 export interface Peers {
+  /** The address of the counters that libpthread.so reads, or 0 while there are none. */
+  readonly boardAddress: number;
   /** Tells every thread, this one included, that shared state has changed and that it must catch up. */
   announce(): void;
   isBehind(): boolean;
@@ -28,6 +30,7 @@ export interface Peers {
 
 /** The peers of a process that has one thread. */
 class Alone implements Peers {
+  readonly boardAddress = 0;
   #behind = false;
 
   announce(): void {

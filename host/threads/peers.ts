@@ -151,6 +151,10 @@ export class SharingPeers implements Peers, PthreadPeers, CoreLock {
     this.control.setAsleep(id, false);
   }
 
+  get boardAddress(): number {
+    return this.control.board;
+  }
+
   board(): number {
     return this.#board.address();
   }

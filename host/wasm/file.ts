@@ -145,6 +145,12 @@ export class WasmFile {
       }
   }
 
+  /** The core gives each module the name of its object. */
+  moduleName(): string | null {
+    for (const { type, body } of this.read("name").records()) if (type === Names.Module) return body.name();
+    return null;
+  }
+
   nameOf(wanted: number): string | null {
     for (const [index, name] of this.functionNames()) if (index === wanted) return name.name();
     return null;

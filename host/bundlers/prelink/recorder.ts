@@ -6,6 +6,7 @@ import type { Command, StubbedCall, Supplied } from "../../prelink/plan.js";
 import { unsplitWasiType } from "../../providers/emscripten/base/split.js";
 import type { Run } from "../../runtime/interpreter.js";
 import type { Script } from "../../runtime/script.js";
+import { baseName } from "../../support/file-names.js";
 import type { Steps } from "../../support/steps.js";
 import { FUNCTION_NAMES } from "../../wasi/abi.js";
 
@@ -98,7 +99,7 @@ export class Recorder {
     [Op.GrowTable]: (_, size) => (this.tableSize = size),
     [Op.Instantiate]: ({ script }, object, path, _firstSlot, _slots, count) => {
       this.#objectOf(object).path = script.text(path);
-      this.#importer = script.text(path).replace(/.*[\\/]/, "");
+      this.#importer = baseName(script.text(path));
       const imports = Array.from({ length: count }, () => this.take(script));
       for (const [index, call] of imports.entries())
         if (typeof call !== "number" && call[0] === Supply.Stub) this.stubs.push({ object, index, call });

@@ -2,7 +2,7 @@
 // answer for the blocks that they allocate. libc and libc++ allocate for their callers, so most of theirs do not.
 
 import { isShippedName } from "../../../support/file-names.js";
-import { Kind, Names } from "../../../wasm/codes.js";
+import { Kind } from "../../../wasm/codes.js";
 import type { WasmFile } from "../../../wasm/file.js";
 import { ALLOCATOR } from "./exports.js";
 
@@ -55,7 +55,7 @@ export function roleOf(file: WasmFile, edited: WasmFile): Role | null {
     if (KEEPS_BLOCKS.test(name)) keepers.add(index);
     else if (name.includes("std::") && isStandard(name)) standard.add(index);
   }
-  if (!allocator && !isShippedName(moduleNameOf(edited)))
+  if (!allocator && !isShippedName(edited.moduleName() ?? ""))
     return { allocator, standard, isRuntime: false, isTraced: () => true };
 
   const marks = RUNTIME_MARKS.flatMap((name) => functions.get(name) ?? []);
@@ -99,10 +99,4 @@ function isStandard(name: string): boolean {
     else if (depth === 0) bare += char;
   }
   return /(^| )std::\S*(operator.*)?$/.test(bare);
-}
-
-/** The core gives each module the name of its object. */
-function moduleNameOf(file: WasmFile): string {
-  for (const { type, body } of file.read("name").records()) if (type === Names.Module) return body.name();
-  return "";
 }
