@@ -14,8 +14,8 @@ const lacksSources = lacks("apt-get");
 
 beforeAll(async () => {
   makeProject(ws);
-  for (const [name, value] of Object.entries({ 1: 1, 2: 2, marked: 0x100000 }))
-    succeed(`cc -shared -nostdlib -O2 -DVALUE=${value} answer.c -o answer-${name}.so`);
+  for (const value of [1, 2]) succeed(`cc -shared -O2 -DVALUE=${value} answer.c -o answer-${value}.so`);
+  succeed("cc -shared -nostdlib -O2 -DVALUE=0x100000 answer.c -o answer-marked.so");
   await ws.library(
     "needy.so",
     "void *PyAbsent_New(void); void *PyInit_needy(void) { return PyAbsent_New(); }",

@@ -123,6 +123,8 @@ export class Attachment implements Application {
     const { hasLoader } = running;
     return {
       reserved: this.#loading.reserved,
+      // Each library that `cc` links with libc calls this. An application that stands for libc.so has started its own.
+      fallbacks: { "> __wasi_init_tp": () => {} },
       conventions: { ...(hasLoader && OPTIONAL_IMPORTS), ...this.#libc.conventions },
       guestFiles: hasLoader ? this.#files : undefined,
       adapt: (file) => this.#objects.sameAs(file) ?? this.#adapt(file),
