@@ -5,7 +5,7 @@ import type { Implementation, Signature } from "./types.js";
 
 /**
  * Gives a function of `imports` a signature, so that it takes and returns strings and the like,
- * and its wasm type is checked.
+ * and its wasm type is checked. It may return a promise if the guest can wait, as one in a sandbox can.
  *
  * @example
  * const log = hostFunction({ parameters: ["string"], result: "void" }, console.log);
@@ -13,7 +13,7 @@ import type { Implementation, Signature } from "./types.js";
  */
 export function hostFunction<const S extends Signature>(
   signature: S,
-  target: Implementation<S>,
+  target: Implementation<S> | Implementation<S & { async: true }>,
 ): (...args: never[]) => unknown {
   checkImplementation(prototypeOf(signature, "a host function"), target);
   return Object.assign((...args: unknown[]) => Reflect.apply(target, undefined, args), { signature });

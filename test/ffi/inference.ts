@@ -35,6 +35,10 @@ const log = hostFunction({ parameters: [SHAPE, { out: "u16" }], result: POINT },
   is<{ value: number }>()(box);
   return origin;
 });
+hostFunction({ parameters: ["i32"], result: POINT }, async (x) => {
+  is<number>()(x);
+  return origin;
+});
 // @ts-expect-error The result has no y.
 hostFunction({ parameters: [], result: POINT }, () => ({ x: 1 }));
 
