@@ -54,7 +54,7 @@ export async function planMounts(mounts: Record<string, Mount> = {}, platform: D
     expectKnown(mount, ["directory", "memfs", "readOnly", "quota"], name);
     const { readOnly = false, quota = Infinity } = mount;
     expect(typeof readOnly === "boolean", `${name}.readOnly`, "true or false");
-    expect(typeof quota === "number" && quota >= 0, `${name}.quota`, "a number of bytes");
+    expect(typeof quota === "number" && quota >= 0, `${name}.quota`, "a number of bytes, 0 or more");
     const allowance = quota > Number.MAX_SAFE_INTEGER ? null : newAllowance(Math.floor(quota));
     plans.push({ names, preopen, source: await sourceOf(mount, name, platform), readOnly, allowance });
   }
