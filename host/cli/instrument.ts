@@ -1,6 +1,5 @@
 // `wasm-rtld instrument`: makes a sandbox's rewrites of an object at build time, for a platform that forbids compiling.
 
-import { mkdirSync } from "node:fs";
 import { basename, join as joinPath, resolve } from "node:path";
 import { LM_ID_BASE, RTLD_LAZY } from "../../abi/constants.js";
 import { settingsOf } from "../api/settings.js";
@@ -14,7 +13,7 @@ import { INSTRUMENTED } from "../runtime/ahead.js";
 import { applyRewrites } from "../runtime/rewrites.js";
 import { servicesOf } from "../runtime/services.js";
 import { DlError } from "../support/errors.js";
-import { writeOutput } from "../toolchain/files.js";
+import { makeOutputDirectory, writeOutput } from "../toolchain/files.js";
 import { customSection, join } from "../wasm/encode.js";
 
 /**
@@ -23,7 +22,10 @@ import { customSection, join } from "../wasm/encode.js";
  */
 const AFTER_COMPILING = ["UNRESOLVED", "MISMATCH", "INIT_FAILED", "LIMIT"];
 
-/** Loads the object as a sandbox would, so that the modules are the very ones that a sandbox compiles. */
+/**
+ * Runs `wasm-rtld instrument` and gives its exit status. It loads the object as a sandbox would, so that the
+ * modules are the very ones that a sandbox compiles.
+ */
 export async function instrument(
   file: string,
   options: { output: string; libraryPath: string[] },
@@ -52,11 +54,11 @@ export async function instrument(
     if (!(error instanceof DlError && AFTER_COMPILING.includes(error.code)) || modules().length === 0)
       throw error;
   }
-  mkdirSync(options.output, { recursive: true });
+  makeOutputDirectory(options.output);
   for (const { path, bytes: edited } of modules()) {
     const { bytes } = applyRewrites({ settings, exposedStack: false }, edited);
     const mark = customSection(INSTRUMENTED, new TextEncoder().encode(await platform.sha256(bytes)));
-    writeOutput(joinPath(options.output, `${basename(path)}.wasm`), join(bytes, mark));
+    await writeOutput(joinPath(options.output, `${basename(path)}.wasm`), join(bytes, mark));
   }
   return 0;
 }

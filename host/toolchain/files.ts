@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { readFileSync, statSync } from "node:fs";
+import { mkdirSync, readFileSync, statSync } from "node:fs";
 import { isAbsolute, sep } from "node:path";
 import { getSystemErrorMap } from "node:util";
 import { DlError, messageOf } from "../support/errors.js";
@@ -28,8 +28,20 @@ export async function writeOutput(path: string, bytes: Uint8Array): Promise<void
     if (path === "-") await writeStandardOutput(bytes);
     else writeAtomically(path, bytes);
   } catch (error) {
-    throw new DlError("BAD_ARGUMENT", `cannot write ${path}: ${reasonOf(error)}`, { cause: error });
+    throw cannotWrite(path, error);
   }
+}
+
+export function makeOutputDirectory(path: string): void {
+  try {
+    mkdirSync(path, { recursive: true });
+  } catch (error) {
+    throw cannotWrite(path, error);
+  }
+}
+
+function cannotWrite(path: string, cause: unknown): DlError {
+  return new DlError("BAD_ARGUMENT", `cannot write ${path}: ${reasonOf(cause)}`, { cause });
 }
 
 /** EPIPE is no failure: it means that the reader, such as `head`, wants no more. */

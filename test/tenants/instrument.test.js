@@ -50,6 +50,18 @@ test("a module that was made from another file is refused", async () => {
   expect((await failure(box.dlopen("/libroll.so"))).message).toContain("instrumented from another file");
 });
 
+test.each([
+  ["taken", "taken"],
+  ["blocked", "blocked/libalone.so.wasm/.keep"],
+])("an output that cannot be written is an error: %s", async (output, obstacle) => {
+  await ws.library("libalone.so", "int alone;");
+  ws.write(obstacle, "");
+  expect(cli(["instrument", "libalone.so", "-o", output], { cwd: ws.dir })).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/^wasm-rtld instrument: error: cannot write .*\n$/),
+  });
+});
+
 test("a missing dependency is an error", async () => {
   await ws.library("hidden/libgone.so", "int gone;");
   await ws.library("libneedy.so", "extern int gone; int *at = &gone;", { needs: ["hidden/libgone.so"] });
