@@ -5,7 +5,7 @@ import { DlError } from "../support/errors.js";
 import { type EditContext, editObject } from "../toolchain/edit/edit-object.js";
 import { fileIdentity, readInput, within, writeOutput } from "../toolchain/files.js";
 import { complain, escapeName } from "../toolchain/terminal.js";
-import { Tools } from "../toolchain/tools/tools.js";
+import { originalOf, Tools } from "../toolchain/tools/tools.js";
 
 export interface EditOptions {
   output?: string;
@@ -24,7 +24,7 @@ export async function edit(path: string, options: EditOptions): Promise<number> 
   if ([...deferred, ...Object.values(edits).flat()].length === 0)
     throw badArgument("nothing to change: `wasm-rtld edit --help` lists the edits");
   const tools = await Tools.load(libraryPath);
-  const original = readInput(path);
+  const original = originalOf(readInput(path));
   const context: EditContext = {
     tools,
     label: path,

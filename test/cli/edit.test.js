@@ -1,6 +1,7 @@
 import * as fs from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { RTLD_DI_LINKMAP } from "wasm-rtld";
+import { ROOT } from "../support/package.js";
 import { call, cli, failure, listOf, start } from "../support/process.js";
 import { workspace } from "../support/toolchain.js";
 
@@ -146,11 +147,19 @@ describe("version 1 of rtld.dynamic, byte for byte", () => {
   test("another version is refused by its number", async () => {
     const before = withDynamic("libfront.so", "v7.so", "\x07");
     const { status, stderr } = edit("v7.so", "--soname", "x");
-    expect([status, ws.bytes("v7.so")]).toEqual([1, before]);
+    expect(status).toBe(1);
+    expect(ws.bytes("v7.so")).toEqual(before);
     expect(stderr).toContain("v7.so: its rtld.dynamic section has version 7");
     const { linker } = await start(ws);
     expect((await failure(linker.dlopen("v7.so"))).code).toBe("UNSUPPORTED");
   });
+});
+
+test("a file that is prepared for browsers is edited as the object that it stands for", () => {
+  const plain = `${ROOT}dist/lib/libsetjmp.so`;
+  expect(edited(`${plain}.wasm`, "out.so", "--soname", "s")).toEqual(
+    edited(plain, "out.so", "--soname", "s"),
+  );
 });
 
 test("an edit that is repeated changes nothing", () => {

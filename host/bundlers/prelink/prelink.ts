@@ -3,8 +3,7 @@
 import { readFileSync } from "node:fs";
 import { type BundledFile, MANIFEST_MARK } from "../../api/bundled.js";
 import { DlError } from "../../support/errors.js";
-import { Tools } from "../../toolchain/tools/tools.js";
-import { recover } from "../../wasm/prepared.js";
+import { originalOf, Tools } from "../../toolchain/tools/tools.js";
 import { type Input, type NamedBytes, NeedsLinker } from "./input.js";
 import { type Linked, link } from "./link.js";
 
@@ -14,8 +13,6 @@ import { type Linked, link } from "./link.js";
  */
 const WAITING =
   /^(\w*poll_oneoff|p?(poll|select)|(u|nano|clock_nano|thrd_)?sleep|pthread_\w+_timed(wait|lock))$/;
-
-const originalOf = (file: Uint8Array) => recover(file)?.original ?? file;
 
 /**
  * `location` has the object's list of files, and `names` says what each was called. `libraries` are the trimmed ones.

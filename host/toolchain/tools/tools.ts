@@ -15,6 +15,9 @@ import { settle } from "../../support/steps.js";
 import { prepare, recover } from "../../wasm/prepared.js";
 import { escapeName } from "../terminal.js";
 
+/** The object itself, if `file` is one that `prepare` has made. */
+export const originalOf = (file: Uint8Array): Uint8Array => recover(file)?.original ?? file;
+
 /** The linker's own parser, search and binding, in a process that never compiles an object. */
 export class Tools {
   private constructor(
@@ -40,7 +43,7 @@ export class Tools {
 
   /** `label` is what an error calls the file. */
   describe(file: Uint8Array, label: string): Description {
-    const bytes = recover(file)?.original ?? file;
+    const bytes = originalOf(file);
     try {
       return this.#ask(bytes, (tools) =>
         this.thread.core.read(Description, tools.describeFile(bytes.length)),
@@ -53,7 +56,7 @@ export class Tools {
 
   /** The object as a browser can compile it while it arrives: see wasm/prepared.ts. `describe` must accept it. */
   prepare(file: Uint8Array): Uint8Array {
-    const bytes = recover(file)?.original ?? file;
+    const bytes = originalOf(file);
     return this.#ask(bytes, (tools) => {
       const edits = this.thread.core.read(listOf(Edit), tools.usualEdits(bytes.length));
       return prepare(
