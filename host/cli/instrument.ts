@@ -2,18 +2,13 @@
 
 import { basename, join as joinPath, resolve } from "node:path";
 import { LM_ID_BASE, RTLD_LAZY } from "../../abi/constants.js";
-import { settingsOf } from "../api/settings.js";
 import { loadsOf } from "../linker/operations.js";
-import { STANDARD } from "../linker/standard.js";
-import { createProcess, startUp } from "../linker/start.js";
-import { assetsFrom } from "../platform/assets.js";
-import locateAssets from "../platform/located.js";
-import { nodePlatform } from "../platform/node/platform.js";
+import { startUp } from "../linker/start.js";
 import { INSTRUMENTED } from "../runtime/ahead.js";
 import { applyRewrites } from "../runtime/rewrites.js";
-import { servicesOf } from "../runtime/services.js";
 import { DlError } from "../support/errors.js";
 import { makeOutputDirectory, writeOutput } from "../toolchain/files.js";
+import { processFor } from "../toolchain/tools/process.js";
 import { customSection, join } from "../wasm/encode.js";
 
 /**
@@ -30,22 +25,15 @@ export async function instrument(
   file: string,
   options: { output: string; libraryPath: string[] },
 ): Promise<number> {
-  const platform = nodePlatform(assetsFrom(locateAssets));
-  const given = {
+  const thread = await processFor({
     libraryPath: options.libraryPath,
     limits: { fuel: 0 },
+    restorable: true,
     stdin: "",
     stdout() {},
     stderr() {},
-  };
-  const settings = { ...settingsOf(given, platform), restorable: true };
-  const { thread } = await createProcess(
-    platform,
-    settings,
-    servicesOf(given, platform),
-    {},
-    { standard: () => STANDARD },
-  );
+  });
+  const { platform, settings } = thread;
   await startUp(thread, {});
   const modules = () => [...thread.modules.cache.values()];
   try {

@@ -4,24 +4,20 @@ import { LM_ID_BASE, RTLD_GLOBAL, RTLD_NOW } from "../../../abi/constants.js";
 import { HOST_CALLER } from "../../../abi/protocol.js";
 import { MANIFEST_MARK } from "../../api/bundled.js";
 import type { LinkerOptions } from "../../api/options.js";
-import { settingsOf } from "../../api/settings.js";
 import type { CoreExports, ProcessFacts } from "../../core/protocol.js";
 import { HostImports } from "../../ffi/host-imports.js";
 import { BUILT_IN_OBJECTS, factsOf } from "../../images/facts.js";
-import { STANDARD } from "../../linker/standard.js";
-import { createProcess, startUp } from "../../linker/start.js";
-import locateAssets from "../../platform/located.js";
-import { nodePlatform } from "../../platform/node/platform.js";
+import { startUp } from "../../linker/start.js";
 import type { Platform } from "../../platform/platform.js";
 import type { Plan } from "../../prelink/plan.js";
 import { Follower } from "../../runtime/follower.js";
 import { Script } from "../../runtime/script.js";
-import { servicesOf } from "../../runtime/services.js";
 import { Tasks } from "../../runtime/task.js";
 import type { Thread } from "../../runtime/thread.js";
 import { Tracer } from "../../runtime/tracer.js";
 import { DlError } from "../../support/errors.js";
 import { settle } from "../../support/steps.js";
+import { buildPlatform, processFor } from "../../toolchain/tools/process.js";
 import { join } from "../../wasm/encode.js";
 import { HEADER } from "../../wasm/header.js";
 import { type Input, isLibrary, type NamedBytes, NeedsLinker } from "./input.js";
@@ -47,7 +43,7 @@ export async function link(
   imports: WebAssembly.Imports,
 ): Promise<Linked> {
   // The core sees only made-up paths, so that no path of the build's machine is shipped.
-  const base = nodePlatform(locateAssets());
+  const base = buildPlatform();
   const platform = { ...base, defaultDirectory: base.locate("", "/lib"), workingDirectory: () => "/" };
   const inDefault = (name: string) => platform.locate(platform.defaultDirectory, name);
   const paths = inputs.map((input, index) =>
@@ -80,11 +76,7 @@ export async function link(
 /** A started process, with a recorder in its interpreter's place. Each module that it would compile goes to `rewritten`. */
 async function recordingProcess(platform: Platform, options: LinkerOptions) {
   // Such a process's modules export their globals, which the linker copies when it takes over.
-  const settings = { ...settingsOf(options, platform), restorable: true };
-  const services = servicesOf(options, platform);
-  const { thread: real } = await createProcess(platform, settings, services, options, {
-    standard: () => STANDARD,
-  });
+  const real = await processFor({ ...options, restorable: true }, platform);
   const { functionNames, valueNames } = new HostImports(real);
   const recorder = new Recorder({ functions: functionNames, values: valueNames });
 
@@ -95,7 +87,7 @@ async function recordingProcess(platform: Platform, options: LinkerOptions) {
   // No code runs, so there is nothing to flush.
   real.flusher.schedule = () => {};
   const follower = new Follower({ ...real, interpreter: recorder });
-  const tasks = new Tasks({ ...real, interpreter: recorder, follower, tracer: new Tracer(services) });
+  const tasks = new Tasks({ ...real, interpreter: recorder, follower, tracer: new Tracer(real.services) });
   const thread: Thread = { ...real, follower, tasks };
   await startUp(thread, {});
   return { thread, recorder, rewritten };

@@ -1,19 +1,14 @@
 import { readFileSync } from "node:fs";
 import type { LinkerOptions } from "../../api/options.js";
-import { settingsOf } from "../../api/settings.js";
 import { Description, Edit, SurveyReport, type ToolExports } from "../../core/protocol.js";
 import { listOf, text } from "../../core/shapes.js";
-import { STANDARD } from "../../linker/standard.js";
-import { createProcess } from "../../linker/start.js";
-import locateAssets from "../../platform/located.js";
 import { packagePath } from "../../platform/node/package.js";
-import { nodePlatform } from "../../platform/node/platform.js";
-import { servicesOf } from "../../runtime/services.js";
 import type { Thread } from "../../runtime/thread.js";
 import { DlError } from "../../support/errors.js";
 import { settle } from "../../support/steps.js";
 import { prepare, recover } from "../../wasm/prepared.js";
 import { escapeName } from "../terminal.js";
+import { processFor } from "./process.js";
 
 /** The object itself, if `file` is one that `prepare` has made. */
 export const originalOf = (file: Uint8Array): Uint8Array => recover(file)?.original ?? file;
@@ -28,17 +23,8 @@ export class Tools {
     libraryPath: string[] = [],
     more: Pick<LinkerOptions, "program" | "providers"> = {},
   ): Promise<Tools> {
-    const platform = nodePlatform(locateAssets());
     const core = new WebAssembly.Module(readFileSync(packagePath("dist/tools.wasm")));
-    const options = { libraryPath, core, ...more };
-    const settings = settingsOf(options, platform);
-    return new Tools(
-      (
-        await createProcess(platform, settings, servicesOf(options, platform), options, {
-          standard: () => STANDARD,
-        })
-      ).thread,
-    );
+    return new Tools(await processFor({ libraryPath, core, ...more }));
   }
 
   /** `label` is what an error calls the file. */
@@ -75,7 +61,10 @@ export class Tools {
     return paths.map((path) => platform.locate("", path));
   }
 
-  /** Searches and binds as loading the file would. `file` may have the list of a bundled object. The objects stay in the core, so call it only once. */
+  /**
+   * Searches and binds as loading the file would. `file` may have the list of a bundled object. The objects stay in
+   * the core, so call it only once.
+   */
   async survey(file: string, fileIsProgram: boolean, program: string | null): Promise<SurveyReport> {
     const { core } = this.thread;
     const enter = <T>(work: (tools: ToolExports) => T) =>
