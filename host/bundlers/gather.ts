@@ -4,7 +4,7 @@ import { readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import type { Description } from "../core/protocol.js";
 import { DlError } from "../support/errors.js";
-import { escapeName } from "../toolchain/terminal.js";
+import { escapeName } from "../support/escape.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 import { isFile } from "./cache.js";
 import type { Compiler, Listener } from "./compiler.js";

@@ -1,10 +1,10 @@
 // Recognises the imports and `new URL` expressions by which a user's JavaScript refers to an object.
 
-import { closeSync, openSync, readSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import jsTokens from "js-tokens";
 import { packagePath } from "../platform/node/package.js";
-import { isFile } from "./cache.js";
+import { startOf } from "../toolchain/files.js";
+import { HEADER, isWasm } from "../wasm/header.js";
 import type { UrlWriter } from "./project.js";
 
 /**
@@ -44,7 +44,8 @@ export function importUrls(code: string, importer: string, isJavaScript = true):
   let keywords: Set<number> | null | undefined;
   const rewritten = code.replace(URL_OF_OBJECT, (whole, _quote, path: string, at: number) => {
     const file = resolve(dirname(importer), path);
-    if (file.startsWith(packagePath("dist/")) || !isWasm(file)) return whole;
+    // A Node program may name a native .so file with `new URL` too, and that must be left alone.
+    if (file.startsWith(packagePath("dist/")) || !isWasm(startOf(file, HEADER.length))) return whole;
     if (keywords === undefined) keywords = isJavaScript ? offsetsOfNew(code) : null;
     // Without tokens, skip only what is clearly a comment: missing real code is far worse than rewriting a
     // string.
@@ -78,15 +79,6 @@ function offsetsOfNew(code: string): Set<number> | null {
 /** A rough test, for TypeScript and JSX, which would mislead the tokeniser. */
 function isOnCommentLine(code: string, at: number): boolean {
   return /^\s*(\/\/|\/?\*(?!.*\*\/|\/))/.test(code.slice(code.lastIndexOf("\n", at) + 1, at));
-}
-
-/** A Node program may name a native .so file with `new URL` too, and that must be left alone. */
-function isWasm(file: string): boolean {
-  if (!isFile(file)) return false;
-  const [fd, start] = [openSync(file, "r"), Buffer.alloc(4)];
-  readSync(fd, start);
-  closeSync(fd);
-  return start.toString() === "\0asm";
 }
 
 function specifierOf(file: string, importer: string): string {

@@ -2,7 +2,8 @@
 
 import { refusal } from "../runtime/modules.js";
 import { DlError } from "../support/errors.js";
-import { complain, escapeName } from "../toolchain/terminal.js";
+import { escapeName } from "../support/escape.js";
+import { complain } from "../toolchain/terminal.js";
 import { Kind, Op } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
 

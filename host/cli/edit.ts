@@ -2,9 +2,10 @@ import { realpathSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { badArgument } from "../support/checks.js";
 import { DlError } from "../support/errors.js";
+import { escapeName } from "../support/escape.js";
 import { type EditContext, editObject } from "../toolchain/edit/edit-object.js";
 import { fileIdentity, readInput, within, writeOutput } from "../toolchain/files.js";
-import { complain, escapeName } from "../toolchain/terminal.js";
+import { complain } from "../toolchain/terminal.js";
 import { originalOf, Tools } from "../toolchain/tools/tools.js";
 
 export interface EditOptions {

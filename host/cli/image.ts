@@ -7,7 +7,8 @@ import { ImageReader, type Index, storedBytes, VERSION } from "../images/format.
 import { Miss } from "../platform/miss.js";
 import { open } from "../platform/node/open.js";
 import { DlError } from "../support/errors.js";
-import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
+import { escapeName, toJson } from "../support/escape.js";
+import { columns, hex, print, table } from "../toolchain/terminal.js";
 import { spell } from "../wasm/signature.js";
 
 /** With `isThorough`, it checks the whole file, and not only its index. */
@@ -76,9 +77,6 @@ export async function describeImage(path: string, json = false): Promise<number>
         .map(({ value }) => value),
     })),
   };
-  const hex = (value: number) => `0x${value.toString(16)}`;
-  const table = (title: string, rows: string[][]) =>
-    rows.length > 0 ? ["", `${title} (${rows.length})`, ...columns(rows)] : [];
   const needs = [...(facts.threads ? ["threads"] : []), ...facts.providers.map((name) => `${name}()`)];
   const lines = () => [
     `${escapeName(path)}: image (version ${VERSION}), ${size} bytes`,

@@ -1,6 +1,7 @@
 import type { Description, Export, Extent, Import, Segment } from "../core/protocol.js";
 import { spellCxxName } from "../support/cxx-names.js";
-import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
+import { escapeName, toJson } from "../support/escape.js";
+import { columns, hex, print, table } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { isImageFile, readObject } from "./objects.js";
 
@@ -85,10 +86,5 @@ function exportRow({ name, kind, type, address, threadLocal, symbol }: Export): 
   ];
 }
 
-function table(title: string, rows: string[][]): string[] {
-  return rows.length > 0 ? ["", `${title} (${rows.length})`, ...columns(rows)] : [];
-}
-
 const words = (items: unknown[]) => items.filter(Boolean).join(", ");
-const hex = (value: number) => `0x${value.toString(16)}`;
 const count = (number: number, unit: string) => `${number} ${unit}${number === 1 ? "" : "s"}`;

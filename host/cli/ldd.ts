@@ -1,7 +1,8 @@
 import { resolve } from "node:path";
 import type { Dependency, SurveyReport } from "../core/protocol.js";
 import { spellCxxName } from "../support/cxx-names.js";
-import { columns, escapeName, print, toJson } from "../toolchain/terminal.js";
+import { escapeName, toJson } from "../support/escape.js";
+import { columns, print } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { checkCode } from "./damage.js";
 import { readObject } from "./objects.js";

@@ -8,8 +8,9 @@ import { isTar } from "../pack/signature.js";
 import { packagePath } from "../platform/node/package.js";
 import { badArgument } from "../support/checks.js";
 import { DlError } from "../support/errors.js";
+import { escapeName } from "../support/escape.js";
 import { readInput, writeOutput } from "../toolchain/files.js";
-import { complain, escapeName } from "../toolchain/terminal.js";
+import { complain } from "../toolchain/terminal.js";
 import { Tools } from "../toolchain/tools/tools.js";
 
 /** The most that a tar header holds. */

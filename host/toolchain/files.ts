@@ -1,8 +1,9 @@
 import { isUtf8 } from "node:buffer";
-import { mkdirSync, readFileSync, statSync } from "node:fs";
+import { closeSync, mkdirSync, openSync, readFileSync, readSync, statSync } from "node:fs";
 import { isAbsolute, sep } from "node:path";
 import { getSystemErrorMap } from "node:util";
 import { DlError, messageOf } from "../support/errors.js";
+import { escapeName } from "../support/escape.js";
 import { writeAtomically } from "./atomic-write.js";
 
 /** Reads a file that the user named. `-` is standard input. */
@@ -20,6 +21,29 @@ export function readText(path: string): string {
   if (!isUtf8(bytes) || bytes.includes(0))
     throw new DlError("BAD_ARGUMENT", `cannot read ${path}: it is not UTF-8 text, so save it as UTF-8`);
   return new TextDecoder().decode(bytes);
+}
+
+/** The first bytes of a regular file. It is empty for a pipe, which must not be read twice, and for an unreadable file. */
+export function startOf(path: string, size: number): Uint8Array {
+  const start = new Uint8Array(size);
+  let fd: number | undefined;
+  try {
+    if (statSync(path).isFile()) fd = openSync(path, "r");
+    return start.subarray(0, fd === undefined ? 0 : readSync(fd, start));
+  } catch {
+    return new Uint8Array();
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
+
+/** Runs `work`, which looks into one file, and puts that file's name before the message of a `DlError`. */
+export function inFile<T>(name: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof DlError ? new DlError(error.code, `${escapeName(name)}: ${error.message}`) : error;
+  }
 }
 
 /** Writes a file that the user asked for. `-` is standard output. */

@@ -1,12 +1,10 @@
 import { DlError } from "../support/errors.js";
-import { escapeName, toJson } from "../support/escape.js";
+import { escapeName } from "../support/escape.js";
 import { writeOutput } from "./files.js";
 import { ToolFailure } from "./outcome.js";
 
 /** A longer cell, such as a C++ name, shifts the rest of its own row instead of widening the column. */
 const WIDEST_COLUMN = 40;
-
-export { escapeName, toJson };
 
 /** Indented lines with their cells escaped and lined up. */
 export function columns(rows: string[][]): string[] {
@@ -18,6 +16,13 @@ export function columns(rows: string[][]): string[] {
   }
   return cells.map((row) => `  ${row.map((cell, index) => cell.padEnd(widths[index])).join("  ")}`.trimEnd());
 }
+
+/** Rows under a title that counts them, after an empty line. Without rows there are no lines. */
+export function table(title: string, rows: string[][]): string[] {
+  return rows.length > 0 ? ["", `${title} (${rows.length})`, ...columns(rows)] : [];
+}
+
+export const hex = (value: number) => `0x${value.toString(16)}`;
 
 export function print(lines: string[]): Promise<void> {
   return writeOutput("-", Buffer.from(`${lines.join("\n")}\n`));

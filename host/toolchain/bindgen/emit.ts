@@ -1,7 +1,7 @@
 // Writes the generated module. Text from a header appears in it only as a string, a plain key or a comment,
 // and never as code.
 
-import { escapeName, toJson } from "../terminal.js";
+import { escapeName, toJson } from "../../support/escape.js";
 import type { Bindings, Entries } from "./collect.js";
 
 /**

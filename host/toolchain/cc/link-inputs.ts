@@ -1,7 +1,6 @@
 import { basename } from "node:path";
 import { badArgument } from "../../support/checks.js";
-import { DlError } from "../../support/errors.js";
-import { clangPath, fileIdentity, readInput, within } from "../files.js";
+import { clangPath, fileIdentity, inFile, readInput, within } from "../files.js";
 import { type Definition, definitionsOf, isForeign } from "../objects/relocatable.js";
 import { isSharedObject, sonameOf } from "../objects/shared.js";
 import { libraryPath } from "../runtime/libraries.js";
@@ -107,12 +106,11 @@ export class LinkInputs {
 
 export function readLinkedFile(path: string, label = path): LinkedFile {
   const bytes = readInput(path);
-  try {
-    if (isSharedObject(bytes)) return { path, label, bytes, neededName: sonameOf(bytes) ?? basename(path) };
-    return { path, label, bytes, definitions: definitionsOf(bytes) };
-  } catch (error) {
-    throw error instanceof DlError ? new DlError(error.code, `${label}: ${error.message}`) : error;
-  }
+  return inFile(label, () =>
+    isSharedObject(bytes)
+      ? { path, label, bytes, neededName: sonameOf(bytes) ?? basename(path) }
+      : { path, label, bytes, definitions: definitionsOf(bytes) },
+  );
 }
 
 function notDeferred(library: string, reason: string): void {

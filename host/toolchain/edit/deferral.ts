@@ -1,6 +1,6 @@
 import type { Description } from "../../core/protocol.js";
 import { DlError } from "../../support/errors.js";
-import { escapeName } from "../terminal.js";
+import { escapeName } from "../../support/escape.js";
 
 /**
  * The functions that an object calls in a dependency. Names that the object itself or an `earlier` dependency

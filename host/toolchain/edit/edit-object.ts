@@ -1,11 +1,11 @@
 import { DYNAMIC_SECTION, DYNAMIC_VERSION, DynamicRecord } from "../../../abi/dynamic-section.js";
 import type { Description, Section } from "../../core/protocol.js";
 import { badArgument } from "../../support/checks.js";
+import { escapeName } from "../../support/escape.js";
 import { Dylink } from "../../wasm/codes.js";
 import { Cursor } from "../../wasm/cursor.js";
 import { customSection, leb, text } from "../../wasm/encode.js";
 import { type Replacement, replace } from "../../wasm/replace.js";
-import { escapeName } from "../terminal.js";
 import type { Tools } from "../tools/tools.js";
 import { deferredFunctions } from "./deferral.js";
 import { Records, texts } from "./records.js";

@@ -4,10 +4,9 @@ import { Description, Edit, SurveyReport, type ToolExports } from "../../core/pr
 import { listOf, text } from "../../core/shapes.js";
 import { packagePath } from "../../platform/node/package.js";
 import type { Thread } from "../../runtime/thread.js";
-import { DlError } from "../../support/errors.js";
 import { settle } from "../../support/steps.js";
 import { prepare, recover } from "../../wasm/prepared.js";
-import { escapeName } from "../terminal.js";
+import { inFile } from "../files.js";
 import { processFor } from "./process.js";
 
 /** The object itself, if `file` is one that `prepare` has made. */
@@ -30,14 +29,9 @@ export class Tools {
   /** `label` is what an error calls the file. */
   describe(file: Uint8Array, label: string): Description {
     const bytes = originalOf(file);
-    try {
-      return this.#ask(bytes, (tools) =>
-        this.thread.core.read(Description, tools.describeFile(bytes.length)),
-      );
-    } catch (error) {
-      if (!(error instanceof DlError)) throw error;
-      throw new DlError(error.code, `${escapeName(label)}: ${error.message}`);
-    }
+    return inFile(label, () =>
+      this.#ask(bytes, (tools) => this.thread.core.read(Description, tools.describeFile(bytes.length))),
+    );
   }
 
   /** The object as a browser can compile it while it arrives: see wasm/prepared.ts. `describe` must accept it. */
