@@ -46,4 +46,12 @@ export class Cache {
     if (!isFile(path) || !readFileSync(path).equals(bytes)) writeAtomically(path, bytes);
     return path;
   }
+
+  /**
+   * Like `put`, under the digest of the bytes. A folder in `name` becomes part of the file's name: threads/ repeats
+   * the names of other libraries, and a bundler may be set to add no hash to a name.
+   */
+  store(name: string, bytes: Uint8Array): string {
+    return this.put(digest(bytes), name.replace("/", "-"), bytes);
+  }
 }

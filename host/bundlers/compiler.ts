@@ -7,6 +7,7 @@ import { parse, relative } from "node:path";
 import type { Description } from "../core/protocol.js";
 import { manifest, packagePath } from "../platform/node/package.js";
 import { SEARCH_VARIABLES } from "../toolchain/cc/environment.js";
+import { MAIN_SYMBOLS } from "../toolchain/objects/relocatable.js";
 import { type Cache, digest, isFile } from "./cache.js";
 import { compilerFailure } from "./failure.js";
 import { Arguments } from "./inputs.js";
@@ -26,7 +27,6 @@ interface Receipt {
   failure?: string;
 }
 
-const MAIN = /^(main|__main_argc_argv|__main_void)$/;
 const digestOf = (file: string) => (isFile(file) ? digest(readFileSync(file)) : null);
 
 export class Compiler {
@@ -55,7 +55,7 @@ export class Compiler {
     if (kindIsGiven)
       return this.#cached(source, flags, flags.includes("-shared") ? libraryName : `${name}.wasm`, listener);
     const library = await this.#cached(source, ["-shared", ...flags], libraryName, listener);
-    if (!describe(library).exports.some((each) => MAIN.test(each.name))) return library;
+    if (!describe(library).exports.some((each) => MAIN_SYMBOLS.includes(each.name))) return library;
     // The build as a library has already reported this source's warnings.
     const quiet = { watch: listener.watch, warn() {} };
     return this.#cached(source, ["-Wl,--allow-undefined", ...flags], `${name}.wasm`, quiet);

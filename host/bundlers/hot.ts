@@ -1,9 +1,10 @@
 // Runs in the page under Vite's development server, and reloads the objects whose files are saved.
 
 import { RTLD_LAZY, RTLD_NOLOAD } from "../../abi/constants.js";
-import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
+import type { BundledFile } from "../api/bundled.js";
 import type { Handle } from "../api/handle.js";
 import type { Linker, RemoteLinker } from "../linker/interface.js";
+import { listIn } from "./list.js";
 
 type Opener = Linker | RemoteLinker;
 
@@ -33,9 +34,6 @@ interface Entry {
 const changed = new Set<Entry>();
 let queue = Promise.resolve();
 
-const filesOf = ({ href }: URL): BundledFile[] =>
-  JSON.parse(decodeURIComponent(href.split(MANIFEST_MARK)[1]));
-
 /** Gives the one URL object that stands for all versions of an import. */
 export function follow(object: URL, hot: Hot): URL {
   // One header may change several objects, and all of their hashes must be known before any is fetched.
@@ -50,7 +48,8 @@ export function follow(object: URL, hot: Hot): URL {
     const onUse = (linker?: Opener, handle?: Handle) => {
       entry.isUnopened = !handle;
       if (!linker) entry.isPermanent = true;
-      else if (handle && !entry.uses.has(handle)) entry.uses.set(handle, { linker, files: filesOf(object) });
+      else if (handle && !entry.uses.has(handle))
+        entry.uses.set(handle, { linker, files: listIn(object.href) });
     };
     return Object.assign(object, { onUse });
   }
@@ -77,8 +76,8 @@ async function reloadChanged(): Promise<void> {
       const reloaded = done.get(use.linker) ?? new Set();
       done.set(use.linker, reloaded);
       try {
-        await reloadFiles(use.linker, handle, use.files, filesOf(object), reloaded);
-        use.files = filesOf(object);
+        await reloadFiles(use.linker, handle, use.files, listIn(object.href), reloaded);
+        use.files = listIn(object.href);
         // The reload dropped the deferred dependencies that the old build had loaded or prefetched. Fetch
         // them again now, since a later call into one may be unable to wait.
         if (use.files.some(({ deferred }) => deferred)) await use.linker.prefetch(handle);

@@ -4,7 +4,7 @@
 import { basename, relative } from "node:path";
 import type { BundledFile } from "../api/bundled.js";
 import { DlError } from "../support/errors.js";
-import { type Cache, digest, integrityOf } from "./cache.js";
+import { type Cache, integrityOf } from "./cache.js";
 import type { Listener } from "./compiler.js";
 import { failureAtImport } from "./failure.js";
 import { fileOf, LINKER_QUERY } from "./imports.js";
@@ -30,18 +30,13 @@ function outcomeOf(project: Project, file: string, demand: Demand, names: string
   return known.get(file).outcome;
 }
 
-async function linkAnew(
-  { options: { trimLibc }, cache }: Project,
-  demand: Demand,
-  names: string[],
-): Promise<Outcome> {
+async function linkAnew({ options, cache }: Project, demand: Demand, names: string[]): Promise<Outcome> {
   if (demand.isProgram)
     throw new DlError(
       "BAD_ARGUMENT",
       "a program cannot be prelinked: import it plainly, for the `program` option",
     );
-  const keep = typeof trimLibc === "object" ? trimLibc.keep : [];
-  const libraries = await trimLibraries([demand], keep, cache, true);
+  const libraries = await trimLibraries([demand], options, cache, true);
   try {
     return { ...(await prelink(demand.location, names, libraries)), libraries };
   } catch (error) {
@@ -92,10 +87,7 @@ class Statements {
 
   /** Ships a file. Gives expressions for its URL and its hash. */
   ship({ name, bytes }: NamedBytes): [url: string, integrity: string] {
-    return this.refer({
-      url: this.cache.put(digest(bytes), name.replace("/", "-"), bytes),
-      integrity: integrityOf(bytes),
-    });
+    return this.refer({ url: this.cache.store(name, bytes), integrity: integrityOf(bytes) });
   }
 
   /** The same for a file that is in the cache already. */

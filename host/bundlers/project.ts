@@ -13,6 +13,7 @@ import { Compiler, type Listener } from "./compiler.js";
 import { failureAtImport } from "./failure.js";
 import { closureOf, type GatheredObject, Gathering } from "./gather.js";
 import { isTrimmed, LIBRARIES, libraryNames, neededBy, readLibrary } from "./libraries.js";
+import { locationOf } from "./list.js";
 import type { PluginOptions } from "./options.js";
 import { type Demand, trimLibraries } from "./trimming.js";
 
@@ -110,10 +111,7 @@ export class Project {
       ...files.flatMap(({ url, integrity }, index) => (integrity ? write(url, `url${index}`) : [])),
       `const object = new URL(url0 + "${MANIFEST_MARK}" + encodeURIComponent(JSON.stringify([${entries}])));`,
     ];
-    const demand = {
-      location: files[0].url + MANIFEST_MARK + encodeURIComponent(JSON.stringify(files)),
-      isProgram: root.description.kind === "program",
-    };
+    const demand = { location: locationOf(files), isProgram: root.description.kind === "program" };
     const names = all.map((each) => (typeof each === "string" ? each : basename(each.path)));
     return { code: statements.join("\n"), demand, names };
   }
@@ -137,7 +135,7 @@ export class Project {
         ? original
         : join(original, customSection("rtld.origin", text(digest(relative(this.root, origin)))));
     const bytes = tools.prepare(distinct);
-    return { path: this.cache.put(digest(bytes), preparedName(name), bytes), bytes };
+    return { path: this.cache.store(preparedName(name), bytes), bytes };
   }
 
   get corePath(): string {
@@ -145,13 +143,8 @@ export class Project {
   }
 
   #library(name: string, bytes: Uint8Array, isPrepared: boolean): Library {
-    return {
-      name,
-      // threads/ repeats the names of other libraries, and a bundler may be set to add no hash to a file's
-      // name. So the directory becomes part of the name.
-      file: this.cache.put(digest(bytes), (isPrepared ? preparedName(name) : name).replace("/", "-"), bytes),
-      integrity: integrityOf(bytes),
-    };
+    const file = this.cache.store(isPrepared ? preparedName(name) : name, bytes);
+    return { name, file, integrity: integrityOf(bytes) };
   }
 
   #whole(names: string[]): Library[] {
@@ -167,9 +160,7 @@ export class Project {
   }
 
   async trim(demands: Demand[]): Promise<Library[]> {
-    const { trimLibc } = this.options;
-    const keep = typeof trimLibc === "object" ? trimLibc.keep : [];
-    const libraries = await trimLibraries(demands, keep, this.cache);
+    const libraries = await trimLibraries(demands, this.options, this.cache);
     const tools = await this.#tools();
     return libraries.map(({ name, bytes }) => this.#library(name, tools.prepare(bytes), true));
   }

@@ -28,8 +28,8 @@ export interface Host {
   isImported(context: Context, id: string): boolean;
   /** Records that the module `id` is built from `file`. */
   watch(context: Context, id: string, file: string): void;
-  /** The code that ends an object's module and exports its URL. */
-  ending(context: Context): string;
+  /** The code that ends an object's module and exports its URL, if a plain export will not do. */
+  ending?(context: Context): string | undefined;
   /**
    * The demand of each object, by module id. The builds of one application, its page and its workers, share
    * this.
@@ -107,7 +107,7 @@ export function rollupHooks(host: Host) {
         importer,
         listener,
         write,
-        host.ending(this),
+        host.ending?.(this),
       );
       host.shared.set(id, demand);
       return { code, map: { mappings: "" } };

@@ -19,7 +19,6 @@ export default function rtld(options: PluginOptions = {}): { name: string } {
     bundlesPackage: () => true,
     isImported: () => true,
     watch: (context, _id, file) => context.addWatchFile(file),
-    ending: () => "export default object;",
     shared: new Map(),
     isWorker: false,
   });

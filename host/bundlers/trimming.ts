@@ -5,8 +5,9 @@ import { Convention } from "../../abi/protocol.js";
 import type { Bound, SurveyedObject } from "../core/protocol.js";
 import { CONVENTIONS } from "../providers/emscripten/base/conventions.js";
 import { Tools } from "../toolchain/tools/tools.js";
-import { type Cache, digest } from "./cache.js";
+import type { Cache } from "./cache.js";
 import { describeLibrary, isTrimmed, LIBRARIES, libraryNames, readLibrary, TRIMMED } from "./libraries.js";
+import type { PluginOptions } from "./options.js";
 import { trim } from "./trim/trim.js";
 
 /** One of the bundle's imported objects. It is plain data, since webpack stores it. */
@@ -45,15 +46,16 @@ function withAliases(keep: readonly string[]): string[] {
 }
 
 /**
- * Gives libc++ and libc, cut down to what `demands` and `keep` reach, the rest of each, and every other needed
- * library whole. With `onlyUsed`, it spares the time that trimming an unused libc++ takes.
+ * Gives libc++ and libc, cut down to what `demands` and `trimLibc.keep` reach, the rest of each, and every other
+ * needed library whole. With `onlyUsed`, it spares the time that trimming an unused libc++ takes.
  */
 export async function trimLibraries(
   demands: Demand[],
-  keep: readonly string[],
+  { trimLibc }: PluginOptions,
   cache: Cache,
   onlyUsed = false,
 ): Promise<{ name: string; bytes: Uint8Array }[]> {
+  const keep = typeof trimLibc === "object" ? trimLibc.keep : [];
   const present = TRIMMED.filter((name) => libraryNames().includes(name));
   const alone: SurveyedObject[] = [];
   const reached: Bound[] = [];
@@ -85,7 +87,7 @@ export async function trimLibraries(
     libraries.push({ name, bytes }, { name: restName, bytes: rest });
     // An unused libc++ must not make libc larger.
     if (!isUsed) continue;
-    const [{ bindings }] = await dryLoad(cache.put(digest(bytes), name, bytes));
+    const [{ bindings }] = await dryLoad(cache.store(name, bytes));
     reached.push(...bindings);
   }
   return libraries;

@@ -67,7 +67,7 @@ export default function rtld(options: PluginOptions = {}): { name: string }[] {
         builtFrom.set(file, (builtFrom.get(file) ?? new Set<string>()).add(id));
       },
       ending: ({ environment }) =>
-        environment.mode === "dev" && isForPage(environment) ? HOT_ENDING : "export default object;",
+        environment.mode === "dev" && isForPage(environment) ? HOT_ENDING : undefined,
       shared,
       isWorker,
     });

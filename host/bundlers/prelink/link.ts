@@ -2,7 +2,6 @@
 
 import { LM_ID_BASE, RTLD_GLOBAL, RTLD_NOW } from "../../../abi/constants.js";
 import { HOST_CALLER } from "../../../abi/protocol.js";
-import { MANIFEST_MARK } from "../../api/bundled.js";
 import type { LinkerOptions } from "../../api/options.js";
 import type { CoreExports, ProcessFacts } from "../../core/protocol.js";
 import { HostImports } from "../../ffi/host-imports.js";
@@ -20,6 +19,7 @@ import { settle } from "../../support/steps.js";
 import { buildPlatform, processFor } from "../../toolchain/tools/process.js";
 import { join } from "../../wasm/encode.js";
 import { HEADER } from "../../wasm/header.js";
+import { locationOf } from "../list.js";
 import { type Input, isLibrary, type NamedBytes, NeedsLinker } from "./input.js";
 import { moduleOf } from "./module.js";
 import { planOf } from "./plan.js";
@@ -98,7 +98,7 @@ async function open({ id, core, files, tasks }: Thread, inputs: Input[], paths: 
   const list = inputs.map((input, index) =>
     isLibrary(input) ? input.listed : { ...input.listed, url: paths[index] },
   );
-  const path = files.admit(paths[0] + MANIFEST_MARK + encodeURIComponent(JSON.stringify(list)));
+  const path = files.admit(locationOf(list));
   const begin = (exports: CoreExports) =>
     exports.beginOpen(id, HOST_CALLER, true, LM_ID_BASE, core.string(path), RTLD_NOW | RTLD_GLOBAL);
   try {

@@ -1,9 +1,10 @@
 // Prelinks an imported object: reads its files, finds the host functions that it wants, and links it.
 
 import { readFileSync } from "node:fs";
-import { type BundledFile, MANIFEST_MARK } from "../../api/bundled.js";
 import { DlError } from "../../support/errors.js";
 import { originalOf, Tools } from "../../toolchain/tools/tools.js";
+import { LIBDL } from "../libraries.js";
+import { listIn } from "../list.js";
 import { type Input, type NamedBytes, NeedsLinker } from "./input.js";
 import { type Linked, link } from "./link.js";
 
@@ -19,7 +20,7 @@ const WAITING =
  * It may throw `NeedsLinker`.
  */
 export async function prelink(location: string, names: string[], libraries: NamedBytes[]): Promise<Linked> {
-  const list: BundledFile[] = JSON.parse(decodeURIComponent(location.split(MANIFEST_MARK)[1]));
+  const list = listIn(location);
   const later = names.find((_, index) => list[index].deferred);
   if (later) throw new NeedsLinker(`${later} is loaded only at its first use`);
   const tools = await Tools.load();
@@ -35,9 +36,7 @@ export async function prelink(location: string, names: string[], libraries: Name
     if (description.kind === "module") throw new NeedsLinker(`${name} is an ordinary module`);
     const waiting = name !== "libc.so" && description.imports.find((each) => WAITING.test(each.name));
     if (waiting) throw new NeedsLinker(`${name} calls ${waiting.name}, which waits`);
-    // The linker itself is libdl.so.
-    const isListed = (need: string) =>
-      !listed.needs || need === "libdl.so" || Object.hasOwn(listed.needs, need);
+    const isListed = (need: string) => !listed.needs || need === LIBDL || Object.hasOwn(listed.needs, need);
     const external = description.needed.find((each) => !isListed(each.name));
     if (external) throw new NeedsLinker(`${name} needs ${external.name}, which is not in the bundle`);
   }
