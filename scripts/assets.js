@@ -2,6 +2,7 @@
 
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { ANNEXES } from "./annexes.js";
 
 /** Vite makes a smaller file into a data: URL, which a page's policy may forbid. */
 const INLINE_LIMIT = 4096;
@@ -13,9 +14,7 @@ export function assetsFunction(directory, own) {
     .filter((name) => name.endsWith(".so"));
   const isPrepared = (name) => directory === "dist/browser" && !name.includes("/");
   const files = [
-    ["core.wasm", "../core.wasm"],
-    ["facts.wasm", "../facts.wasm"],
-    ["audit.wasm", "../audit.wasm"],
+    ...["core", ...ANNEXES].map((name) => [`${name}.wasm`, `../${name}.wasm`]),
     ...Object.entries(own).map(([name, file]) => [name, `./${file}`]),
     ...libraries.map((name) => [name, `../lib/${name}${isPrepared(name) ? ".wasm" : ""}`]),
   ];

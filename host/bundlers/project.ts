@@ -5,6 +5,7 @@ import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
 import { packagePath } from "../platform/node/package.js";
 import PRELINKED from "../prelink/entries.json" with { type: "json" };
 import OPTIONAL from "../providers/optional.json" with { type: "json" };
+import ANNEXES from "../runtime/annexes.json" with { type: "json" };
 import { DlError } from "../support/errors.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { customSection, join, text } from "../wasm/encode.js";
@@ -40,6 +41,10 @@ export const ASSETS_MODULES = [packagePath("dist/browser/assets.js"), packagePat
 export const ENTRY_NAMES = ["index", "attach", ...OPTIONAL, ...PRELINKED.map((name) => `prelinked-${name}`)];
 const BROWSER_ENTRIES = ENTRY_NAMES.map((name) => packagePath(`dist/browser/${name}.js`));
 
+/** core.wasm comes first, since a list of libraries that is made late has their paths from it. */
+const CORE_FILES = Object.fromEntries(
+  ["core", ...ANNEXES].map((name) => [`${name}.wasm`, `dist/${name}.wasm`]),
+);
 const WORKERS = ["worker", "debug-worker", ...OPTIONAL.map((name) => `${name}-worker`)];
 const workersIn = (platform: string, extension: string) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `dist/${platform}/${name}.${extension}`]));
@@ -177,15 +182,7 @@ export class Project {
       libraryNames().filter((name) => !isTrimmed(name) && !hashed.some((each) => each.name === name)),
     );
     const files = [
-      ...Object.entries({
-        "core.wasm": "dist/core.wasm",
-        "facts.wasm": "dist/facts.wasm",
-        "audit.wasm": "dist/audit.wasm",
-        ...own,
-      }).map(([name, path]) => ({
-        name,
-        file: packagePath(path),
-      })),
+      ...Object.entries({ ...CORE_FILES, ...own }).map(([name, path]) => ({ name, file: packagePath(path) })),
       ...others,
       ...hashed,
     ];
