@@ -6,7 +6,6 @@ import { buildCLibraries } from "./guest/c-libraries.js";
 import { buildCxx, isCxxBuilt } from "./guest/cxx.js";
 import { notice } from "./guest/notice.js";
 import { toolchainLibraries } from "./guest/packages.js";
-import { buildQuad } from "./guest/quad.js";
 
 const LIBRARIES = "dist/lib";
 // libdl.so is left out: the linker itself answers to that name.
@@ -19,7 +18,6 @@ export async function installLibraries() {
   if (!libraries.has("libc.so")) throw new Error("@yowasp/clang holds no libc.so");
   install([...copied, ["NOTICE", notice([...copied.keys()].sort())]]);
   install(await buildCLibraries(libraries.get("libc.so")));
-  install(await buildQuad());
   cpSync("guest/include", "dist/include", { recursive: true });
   if (isCxxBuilt()) return installCxx();
   for (const stale of ["libc++.so", "libc++.so.wasm", "libc++.a"])

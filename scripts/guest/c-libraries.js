@@ -60,6 +60,7 @@ export async function buildCLibraries(original) {
     ["libwasi-emulated-mman.so", await shared(mman)],
     ["libwasi-emulated-mman.a", await archive(mman)],
     ["libubsan.a", await archive({ "ubsan.o": await buildSanitizer() })],
+    ["quad.wasm", await buildQuad()],
     ["threads/libpthread.so", libpthread],
     ["threads/libc.so", await edited(threadedLibc, libc, libpthread)],
   ];
@@ -69,6 +70,15 @@ export async function buildCLibraries(original) {
 function buildSanitizer() {
   const flags = ["-Os", "-fvisibility=hidden", "-matomics", "-mbulk-memory"];
   return run([...C, "-c", ...flags, "ubsan.c", "-o", "output"], readTree(join(ROOT, "guest/ubsan"), "/"));
+}
+
+/** The functions that `trimLibc` puts in the place of libc's own. See host/bundlers/trim/replace.ts. */
+function buildQuad() {
+  const command = [
+    ...["clang", "-Oz", "-std=gnu23", "-Wall", "-Werror", "-nostdlib", "quad.c", "-o", "output"],
+    "-Wl,--no-entry,--export-dynamic,--strip-all",
+  ];
+  return run(command, readTree(join(ROOT, "guest/quad"), "/"));
 }
 
 async function buildThreaded(files) {
