@@ -7,13 +7,13 @@ import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { writeAtomically } from "../atomic-write.js";
 
-const { WASM_RTLD_CACHE, XDG_CACHE_HOME } = process.env;
+const { WASM_RTLD_CACHE, XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
 /** A builder touches its lock this often, so one that has been killed is soon seen to be gone. */
 const HEARTBEAT = 2000;
 const ABANDONED = 15 * HEARTBEAT;
 
 const FOLDER = firstWritable([
-  WASM_RTLD_CACHE || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "wasm-rtld"),
+  WASM_RTLD_CACHE || join(XDG_CACHE_HOME || LOCALAPPDATA || join(homedir(), ".cache"), "wasm-rtld"),
   ".cache/guest",
 ]);
 

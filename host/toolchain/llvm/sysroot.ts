@@ -27,7 +27,7 @@ export function sysrootOf({ version, resources }: CompilerPackage): string {
 
 function userCache(): string {
   if (process.env.WASM_RTLD_CACHE) return resolve(process.env.WASM_RTLD_CACHE);
-  const named = process.env.XDG_CACHE_HOME ?? process.env.LOCALAPPDATA ?? "";
+  const named = process.env.XDG_CACHE_HOME || process.env.LOCALAPPDATA || "";
   return join(isAbsolute(named) ? named : join(homedir(), ".cache"), "wasm-rtld");
 }
 
