@@ -3,7 +3,7 @@
 import { dirname, relative, resolve } from "node:path";
 import jsTokens from "js-tokens";
 import { packagePath } from "../platform/node/package.js";
-import { startOf } from "../toolchain/files.js";
+import { readStart } from "../toolchain/files.js";
 import { HEADER, isWasm } from "../wasm/header.js";
 import type { UrlWriter } from "./project.js";
 
@@ -45,7 +45,7 @@ export function importUrls(code: string, importer: string, isJavaScript = true):
   const rewritten = code.replace(URL_OF_OBJECT, (whole, _quote, path: string, at: number) => {
     const file = resolve(dirname(importer), path);
     // A Node program may name a native .so file with `new URL` too, and that must be left alone.
-    if (file.startsWith(packagePath("dist/")) || !isWasm(startOf(file, HEADER.length))) return whole;
+    if (file.startsWith(packagePath("dist/")) || !isWasm(readStart(file, HEADER.length))) return whole;
     if (keywords === undefined) keywords = isJavaScript ? offsetsOfNew(code) : null;
     // Without tokens, skip only what is clearly a comment: missing real code is far worse than rewriting a
     // string.

@@ -1,7 +1,7 @@
 import { isImage, SIGNATURE } from "../images/signature.js";
 import { Pack } from "../pack/pack.js";
 import { isTar } from "../pack/signature.js";
-import { inFile, readInput, startOf } from "../toolchain/files.js";
+import { inFile, readInput, readStart } from "../toolchain/files.js";
 
 /** Reads an object, or the object that a pack opens. `pack` is null unless the file is one. */
 export function readObject(path: string): { bytes: Uint8Array; pack: Pack | null } {
@@ -14,4 +14,4 @@ export function readObject(path: string): { bytes: Uint8Array; pack: Pack | null
 }
 
 /** False for a file that cannot be read, which is left for others to report. */
-export const isImageFile = (path: string): boolean => isImage(startOf(path, SIGNATURE.length));
+export const isImageFile = (path: string): boolean => isImage(readStart(path, SIGNATURE.length));

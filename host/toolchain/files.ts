@@ -24,7 +24,7 @@ export function readText(path: string): string {
 }
 
 /** The first bytes of a regular file. It is empty for a pipe, which must not be read twice, and for an unreadable file. */
-export function startOf(path: string, size: number): Uint8Array {
+export function readStart(path: string, size: number): Uint8Array {
   const start = new Uint8Array(size);
   let fd: number | undefined;
   try {
