@@ -1,4 +1,4 @@
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { defineConfig } from "vite";
 import rtld from "wasm-rtld/vite";
@@ -29,10 +29,22 @@ function assetFileNames({ names: [given = ""] }) {
   return /^lib(c|pthread|setjmp|wasi-.*)\./.test(name) ? "lib/[name].so" : "filters/[name].so";
 }
 
+/** Puts the markup that both pages have in the place of each comment that names a file in parts/. */
+const parts = {
+  name: "parts",
+  transformIndexHtml: {
+    order: "pre",
+    handler: (page) =>
+      page.replace(/<!-- (parts\/\S+) -->/g, (_, path) =>
+        readFileSync(join(import.meta.dirname, path), "utf8"),
+      ),
+  },
+};
+
 // There is no `trimLibc`, since a visitor's own filter may want any part of libc.
 export default defineConfig({
   base: "./",
-  plugins: [rtld({ compile })],
+  plugins: [parts, rtld({ compile })],
   build: {
     rolldownOptions: {
       input: ["index.html", "audio.html"].map((page) => join(import.meta.dirname, page)),

@@ -38,13 +38,12 @@ describeInBrowser("the playground", () => {
     const glow = page.getByRole("switch", { name: "libglow.so" });
     const without = await act(() => glow.uncheck());
     expect(first.loaded).toContain("libglow.so");
-    expect([without.loaded.includes("libglow.so"), without.picture === first.picture]).toEqual([
-      false,
-      false,
-    ]);
+    expect(without.loaded).not.toContain("libglow.so");
+    expect(without.picture === first.picture).toBe(false);
     expect((await act(() => glow.check())).picture === first.picture).toBe(true);
     const swapped = await act(() => page.getByText("tiles").click());
-    expect([swapped.loaded, swapped.picture === first.picture]).toEqual([first.loaded, false]);
+    expect(swapped.loaded).toEqual(first.loaded);
+    expect(swapped.picture === first.picture).toBe(false);
     expect(await page.locator("#trace [data-type=unload]").last().textContent()).toContain("libmosaic.so");
     expect(await page.locator("#trace [data-type=bind]").first().isVisible()).toBe(false);
   });
@@ -83,7 +82,9 @@ describeInBrowser("the playground", () => {
       buffer: Buffer.from(ws.bytes("black.so")),
     };
     const { loaded, picture, problems } = await act(() => page.locator("#object-file").setInputFiles(file));
-    expect([loaded.includes(file.name), picture === first.picture, problems]).toEqual([true, false, []]);
+    expect(problems).toEqual([]);
+    expect(loaded).toContain(file.name);
+    expect(picture === first.picture).toBe(false);
   });
 
   test.each([
@@ -93,11 +94,9 @@ describeInBrowser("the playground", () => {
   ])("explains the fault %s, and goes on", async (button, text) => {
     const { page, act, first } = await visit();
     const { loaded, picture, problems } = await act(() => page.getByRole("button", { name: button }).click());
-    expect([loaded, picture === first.picture, problems]).toEqual([
-      first.loaded,
-      true,
-      [expect.stringContaining(text)],
-    ]);
+    expect(problems).toEqual([expect.stringContaining(text)]);
+    expect(loaded).toEqual(first.loaded);
+    expect(picture === first.picture).toBe(true);
   });
 
   test.each(["", "audio.html"])(

@@ -2,7 +2,6 @@
 
 import {
   createLinker,
-  DlError,
   ExitError,
   FatalError,
   type Linker,
@@ -11,19 +10,14 @@ import {
   RTLD_SELF,
 } from "wasm-rtld/worklet";
 import { neededBy } from "../needed.js";
-import type { LoadedObject, Problem } from "../protocol.js";
+import { problemOf } from "../problem.js";
+import type { LoadedObject } from "../protocol.js";
 import { type Order, PROCESSOR, type Report } from "./protocol.js";
 import { Rack } from "./rack.js";
 
 declare const sampleRate: number;
 declare const AudioWorkletProcessor: new () => { port: MessagePort };
 declare function registerProcessor(name: string, processor: unknown): void;
-
-function problemOf(error: unknown, location: string | null): Problem {
-  const { name, message } = error instanceof Error ? error : new Error(String(error));
-  const fatal = location === null || error instanceof FatalError || error instanceof ExitError;
-  return { location, kind: error instanceof DlError ? `${name} ${error.code}` : name, message, fatal };
-}
 
 function objectsOf(linker: Linker): LoadedObject[] {
   const objects: LoadedObject[] = [];
@@ -43,7 +37,7 @@ class RackProcessor extends AudioWorkletProcessor {
         this.#rack ??= await this.#start();
         await this.#rack.arrange(order);
       } catch (error) {
-        this.#report({ type: "problem", problem: problemOf(error, null) });
+        this.#report({ type: "problem", problem: problemOf(error, null, true) });
       }
       this.#report({ type: "done" });
     };
@@ -62,7 +56,10 @@ class RackProcessor extends AudioWorkletProcessor {
     });
     return new Rack(linker, sampleRate, {
       changed: () => this.#report({ type: "objects", objects: objectsOf(linker) }),
-      failed: (name, error) => this.#report({ type: "problem", problem: problemOf(error, name) }),
+      failed: (name, error) => {
+        const fatal = error instanceof FatalError || error instanceof ExitError;
+        this.#report({ type: "problem", problem: problemOf(error, name, fatal) });
+      },
     });
   }
 

@@ -1,7 +1,8 @@
 // The wasm process. It has a worker to itself so that the page can end it, whatever a filter does.
 
-import { createLinker, DlError, FatalError } from "wasm-rtld";
-import type { Job, LogLine, Problem, Report } from "../protocol.js";
+import { createLinker } from "wasm-rtld";
+import { problemOf } from "../problem.js";
+import type { Job, LogLine, Report } from "../protocol.js";
 import { Chain } from "./chain.js";
 import { Inspector } from "./inspector.js";
 import { objectNamed } from "./objects.js";
@@ -22,14 +23,6 @@ function log(line: LogLine): void {
   if (isInspecting || count > LINE_LIMIT) return;
   lineCounts.set(line.type, count + 1);
   report({ type: "log", line: count < LINE_LIMIT ? line : { type: line.type, message: "and more" } });
-}
-
-function problemOf(error: unknown, location: string | null, fatal: boolean): Problem {
-  const { name, message } = error instanceof Error ? error : new Error(String(error));
-  if (error instanceof DlError) return { location, kind: `${name} ${error.code}`, message, fatal };
-  if (error instanceof FatalError)
-    return { location, kind: `${name}, signal ${error.signal}`, message, fatal };
-  return { location, kind: name, message, fatal };
 }
 
 async function start(base: string) {
