@@ -1,10 +1,9 @@
 // The esbuild plugin beside esbuild's own loaders and other plugins.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, readdirSync, statSync, symlinkSync } from "node:fs";
-import { build } from "esbuild";
+import { readdirSync, statSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import rtld from "wasm-rtld/esbuild";
-import { ROOT } from "./support/package.js";
+import { bundleForNode } from "./support/esbuild.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
@@ -12,15 +11,11 @@ let builds = 0;
 
 async function bundle(source, plugins) {
   const outdir = ws.path(`out${++builds}`);
-  const { warnings } = await build({
-    entryPoints: { main: ws.write("main.js", source) },
-    ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
-    ...{ bundle: true, platform: "node", format: "esm", plugins },
-  });
+  const warnings = await bundleForNode(ws, source, outdir, { plugins });
   const libc = readdirSync(outdir).filter((file) => file.startsWith("libc-"));
   return {
     output: execFileSync(process.execPath, [`${outdir}/main.mjs`], { encoding: "utf8" }),
-    warnings: warnings.map(({ text }) => text),
+    warnings,
     isTrimmed: libc.some((file) => statSync(`${outdir}/${file}`).size < 100_000),
   };
 }
@@ -44,8 +39,6 @@ function generator(target, contents) {
 }
 
 beforeAll(async () => {
-  mkdirSync(ws.path("node_modules"));
-  symlinkSync(ROOT, ws.path("node_modules/wasm-rtld"), "junction");
   await ws.library("libparse.so", "int atoi(const char *); int parse(char *s) { return atoi(s); }", {
     libc: true,
   });

@@ -2,10 +2,10 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, rmSync, statSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { build } from "esbuild";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { createLinker } from "wasm-rtld";
 import rtld from "wasm-rtld/esbuild";
+import { bundleForNode } from "./support/esbuild.js";
 import { call, failure } from "./support/process.js";
 import { workspace } from "./support/toolchain.js";
 
@@ -18,11 +18,7 @@ const imported = (file, options) =>
 
 async function exported(source, options) {
   const outdir = ws.path(`out #${++builds}`);
-  await build({
-    entryPoints: { main: ws.write("main.js", source) },
-    ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
-    ...{ bundle: true, platform: "node", format: "esm", plugins: [rtld(options)] },
-  });
+  await bundleForNode(ws, source, outdir, { plugins: [rtld(options)] });
   const script = `console.log((await import(${JSON.stringify(pathToFileURL(`${outdir}/main.mjs`))})).default.href)`;
   return new URL(execFileSync(process.execPath, ["--input-type=module", "-e", script], { encoding: "utf8" }));
 }

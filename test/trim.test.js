@@ -1,27 +1,19 @@
 // The whole libraries are the reference: a trimmed bundle must print what the same source prints with them.
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, statSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { build } from "esbuild";
-import { beforeAll, describe, expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import rtld from "wasm-rtld/esbuild";
+import { bundleForNode } from "./support/esbuild.js";
 import { ROOT } from "./support/package.js";
 import { workspace } from "./support/toolchain.js";
 
 const ws = workspace();
 
-beforeAll(() => {
-  mkdirSync(ws.path("node_modules"));
-  symlinkSync(ROOT, ws.path("node_modules/wasm-rtld"), "junction");
-});
-
 async function bundled(name, main, trimLibc) {
   const outdir = ws.path(`out-${name}-${Boolean(trimLibc)}`);
-  await build({
-    entryPoints: { main: ws.write(`${name}.js`, `import { createLinker } from "wasm-rtld";${main}`) },
-    ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
-    ...{ bundle: true, platform: "node", format: "esm", plugins: [rtld({ trimLibc })] },
-  });
+  const source = `import { createLinker } from "wasm-rtld";${main}`;
+  await bundleForNode(ws, source, outdir, { plugins: [rtld({ trimLibc })] });
   const sizes = (stem) =>
     readdirSync(outdir)
       .filter((file) => file.startsWith(stem))

@@ -1,9 +1,7 @@
 // Builds `?prelink` imports with esbuild, and runs them in this process. test-outside/bundlers has the pages.
-import { existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { build } from "esbuild";
 import rtld from "wasm-rtld/esbuild";
-import { ROOT } from "../support/package.js";
+import { bundleForNode } from "../support/esbuild.js";
 
 let builds = 0;
 
@@ -12,23 +10,19 @@ let builds = 0;
  * build's warnings and its folder. `external` is esbuild's.
  */
 export async function prelinked(ws, file, { external, sibling = file, ...options } = {}) {
-  if (!existsSync(ws.path("node_modules/wasm-rtld"))) {
-    mkdirSync(ws.path("node_modules"), { recursive: true });
-    symlinkSync(ROOT, ws.path("node_modules/wasm-rtld"), "junction");
-  }
   // The test runner leaves whatever is under dist/ to Node.
   const outdir = ws.path(`dist/${++builds}`);
   const source = `export { default as start } from "./${file}?prelink";
     export { default as plain } from "./${file}?rtld";
     export { default as sibling } from "./${sibling}?rtld";
     export * as rtld from "wasm-rtld";`;
-  const { warnings } = await build({
-    entryPoints: { main: ws.write("main.js", source) },
-    ...{ outdir, outExtension: { ".js": ".mjs" }, absWorkingDir: ws.dir, logLevel: "silent" },
-    ...{ bundle: true, splitting: true, platform: "node", format: "esm", external, plugins: [rtld(options)] },
+  const warnings = await bundleForNode(ws, source, outdir, {
+    splitting: true,
+    external,
+    plugins: [rtld(options)],
   });
   const exported = await import(pathToFileURL(`${outdir}/main.mjs`).href);
-  return { ...exported, warnings: warnings.map(({ text }) => text), outdir };
+  return { ...exported, warnings, outdir };
 }
 
 /** Whether the linker has come already. If not, `linker()` has to wait for an import. It has come afterwards. */
