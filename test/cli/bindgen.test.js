@@ -164,14 +164,15 @@ test("constants have the values that Clang works out", () => {
 });
 
 test.each([
-  ["function precise", "long double"],
-  ["function huge", "__int128"],
-  ["function imaginary", "_Complex"],
-  ["function old", "no prototype"],
-  ["function quick", "static"],
-])("%s is left out, and listed with its reason", (name, reason) => {
-  expect(api.types).not.toHaveProperty(name.split(" ")[1]);
-  for (const text of [api.text, api.stderr]) expect(text).toMatch(new RegExp(`${name}: .*${reason}`));
+  ["precise", "long double"],
+  ["huge", "__int128"],
+  ["imaginary", "_Complex"],
+  ["old", "no prototype"],
+  ["quick", "static"],
+])("the function %s is left out, and listed with its reason", (name, reason) => {
+  expect(api.signatures).not.toHaveProperty(name);
+  for (const text of [api.text, api.stderr])
+    expect(text).toMatch(new RegExp(`function ${name}: .*${reason}`));
 });
 
 test("the module lists the macros that have no value", () => {
