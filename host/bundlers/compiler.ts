@@ -8,10 +8,11 @@ import type { Description } from "../core/protocol.js";
 import { manifest, packagePath } from "../platform/node/package.js";
 import { SEARCH_VARIABLES } from "../toolchain/cc/environment.js";
 import { MAIN_SYMBOLS } from "../toolchain/objects/relocatable.js";
+import { LIBDL } from "../toolchain/runtime/libraries.js";
 import { type Cache, digest, isFile } from "./cache.js";
 import { compilerFailure } from "./failure.js";
 import { Arguments } from "./inputs.js";
-import { LIBDL, libraryNames } from "./libraries.js";
+import { libraryNames } from "./libraries.js";
 
 /** Is told which files a build depends on even if the build fails, so that fixing one triggers a rebuild. */
 export interface Listener {

@@ -5,11 +5,12 @@ import { basename, dirname, join, relative, resolve } from "node:path";
 import type { Description } from "../core/protocol.js";
 import { DlError } from "../support/errors.js";
 import { escapeName } from "../support/escape.js";
+import { LIBDL } from "../toolchain/runtime/libraries.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 import { isFile } from "./cache.js";
 import type { Compiler, Listener } from "./compiler.js";
 import { Arguments } from "./inputs.js";
-import { LIBDL, LIBRARIES } from "./libraries.js";
+import { LIBRARIES } from "./libraries.js";
 import { checkSourceOptions, type PluginOptions } from "./options.js";
 
 const SOURCE = /\.(c|cc|cpp|cxx)$/;

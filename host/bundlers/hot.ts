@@ -4,7 +4,7 @@ import { RTLD_LAZY, RTLD_NOLOAD } from "../../abi/constants.js";
 import type { BundledFile } from "../api/bundled.js";
 import type { Handle } from "../api/handle.js";
 import type { Linker, RemoteLinker } from "../linker/interface.js";
-import { listIn } from "./list.js";
+import { listIn } from "../toolchain/tools/list.js";
 
 type Opener = Linker | RemoteLinker;
 

@@ -6,8 +6,6 @@ import { packagePath } from "../platform/node/package.js";
 import type { Tools } from "../toolchain/tools/tools.js";
 
 export const LIBRARIES = packagePath("dist/lib");
-/** This library has no file: the linker itself supplies its functions. */
-export const LIBDL = "libdl.so";
 /** The libraries that can be trimmed. Each comes before the libraries that it imports from. */
 export const TRIMMED = ["libc++.so", "libc.so"];
 

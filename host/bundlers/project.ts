@@ -7,6 +7,7 @@ import PRELINKED from "../prelink/entries.json" with { type: "json" };
 import OPTIONAL from "../providers/optional.json" with { type: "json" };
 import ANNEXES from "../runtime/annexes.json" with { type: "json" };
 import { DlError } from "../support/errors.js";
+import { locationOf } from "../toolchain/tools/list.js";
 import { Tools } from "../toolchain/tools/tools.js";
 import { customSection, join, text } from "../wasm/encode.js";
 import { Cache, digest, integrityOf, isFile } from "./cache.js";
@@ -14,7 +15,6 @@ import { Compiler, type Listener } from "./compiler.js";
 import { failureAtImport } from "./failure.js";
 import { closureOf, type GatheredObject, Gathering } from "./gather.js";
 import { isTrimmed, LIBRARIES, libraryNames, neededBy, readLibrary } from "./libraries.js";
-import { locationOf } from "./list.js";
 import type { PluginOptions } from "./options.js";
 import { type Demand, trimLibraries } from "./trimming.js";
 

@@ -2,9 +2,9 @@
 
 import { readFileSync } from "node:fs";
 import { DlError } from "../../support/errors.js";
+import { LIBDL } from "../../toolchain/runtime/libraries.js";
+import { listIn } from "../../toolchain/tools/list.js";
 import { originalOf, Tools } from "../../toolchain/tools/tools.js";
-import { LIBDL } from "../libraries.js";
-import { listIn } from "../list.js";
 import { type Input, type NamedBytes, NeedsLinker } from "./input.js";
 import { type Linked, link } from "./link.js";
 

@@ -3,6 +3,9 @@ import { existsSync } from "node:fs";
 import { packagePath } from "../../platform/node/package.js";
 import { DlError } from "../../support/errors.js";
 
+/** This library has no file: the linker itself supplies its functions. */
+export const LIBDL = "libdl.so";
+
 export function libraryPath(name: string): string {
   return packagePath(`dist/lib/${name}`);
 }

@@ -1,6 +1,6 @@
 // The list of files in the location of an imported object. See host/api/bundled.ts.
 
-import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
+import { type BundledFile, MANIFEST_MARK } from "../../api/bundled.js";
 
 export const listIn = (location: string): BundledFile[] =>
   JSON.parse(decodeURIComponent(location.split(MANIFEST_MARK)[1]));
