@@ -6,6 +6,7 @@ import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "no
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { ANNEXES } from "./annexes.js";
 import { bundleForBrowsers, bundleForNode, bundlePlugins } from "./bundle.js";
 import { writeLaunchers } from "./launchers.js";
 import { installCxx } from "./libraries.js";
@@ -26,7 +27,7 @@ async function compileCore(entry, ...options) {
 
 async function buildCore() {
   await compileCore("assembly/index.ts", "--target", "core");
-  const { ANNEXES, packCore, splitAnnex } = await import("./pack-core.js");
+  const { packCore, splitAnnex } = await import("./pack-core.js");
   const compiled = readFileSync("dist/core.wasm");
   for (const annex of ANNEXES) writeFileSync(`dist/${annex}.wasm`, splitAnnex(compiled, annex));
   if (!process.env.DEBUG_CORE) writeFileSync("dist/core.wasm", packCore(compiled));

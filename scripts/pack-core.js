@@ -2,6 +2,7 @@
 
 import { readFileSync } from "node:fs";
 import binaryen from "assemblyscript/binaryen";
+import { ANNEXES } from "./annexes.js";
 import toolkit from "./wasm.js";
 
 const { customSection, Editor, join, leb, Names, Op, SectionId, section, signedLeb, sized, text, vector } =
@@ -30,8 +31,6 @@ export function packCore(compiled) {
   return join(editor.finish().bytes, customSection("name", section(Names.Module, text(NAME))));
 }
 
-/** The parts of the core that only some processes fetch. Each has the exports of assembly/entry/NAME.ts. */
-export const ANNEXES = ["facts", "audit"];
 /** With these, an annex takes the core's globals over for the length of a call. */
 const SHARED_EXPORTS = ["saveGlobals", "restoreGlobals"];
 
