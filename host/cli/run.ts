@@ -59,6 +59,8 @@ export async function withProcess(
   work: (linker: Linker) => Promise<number>,
 ): Promise<number> {
   Error.stackTraceLimit = MOST_FRAMES;
+  // libc asks for random bytes as it starts. Node 20 is slower to load its code for that once a linker has set V8's flag.
+  void crypto;
   let linker: Linker | undefined;
   let watch: ReturnType<typeof watching> | undefined;
   try {

@@ -127,3 +127,6 @@ export enum Op {
   AtomicWait32 = 0xfe_0001,
   AtomicWait64 = 0xfe_0002,
 }
+
+/** What starts the body of a function that has no locals but its parameters. */
+export const NO_LOCALS = 0;

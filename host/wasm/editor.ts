@@ -1,4 +1,4 @@
-import { Kind, Op, SectionId } from "./codes.js";
+import { Kind, NO_LOCALS, Op, SectionId } from "./codes.js";
 import { leb, type Piece, section, sized, sizeOf, text, vector } from "./encode.js";
 import { type Section, type Span, WasmFile } from "./file.js";
 import { HEADER } from "./header.js";
@@ -70,7 +70,7 @@ export class Editor {
   /** Adds a function that has no locals but its parameters, and gives its index. `code` needs no `end`. */
   addFunction(signature: string, code: Piece): number {
     const type = this.file.types.length + this.append(SectionId.Type, functionType(signature));
-    this.append(SectionId.Code, sized(0, code, Op.End));
+    this.append(SectionId.Code, sized(NO_LOCALS, code, Op.End));
     return this.file.total(Kind.Function) + this.append(SectionId.Function, leb(type));
   }
 

@@ -9,7 +9,7 @@ import { type Outline, unlessDamaged } from "../../providers/emscripten/binary/o
 import type { Provider } from "../../providers/provider.js";
 import type { Thread } from "../../runtime/thread.js";
 import { baseName } from "../../support/file-names.js";
-import { Dylink, Kind, Op, SectionId, Type } from "../../wasm/codes.js";
+import { Dylink, Kind, NO_LOCALS, Op, SectionId, Type } from "../../wasm/codes.js";
 import { Editor } from "../../wasm/editor.js";
 import { leb, type Piece, section, text, vector } from "../../wasm/encode.js";
 import { instruction } from "../../wasm/instructions.js";
@@ -31,7 +31,6 @@ const SETS_ERRNO = /^(str|wcs)to(u?ll?|l?d|f|[iu]max)$/;
 const [SPECIFIC] = CONVENTIONS[Convention.LibcSpecific];
 /** The linker has these itself. */
 const LINKERS = /^(dl\w+|(__cxa_)?atexit|__dso_handle)$/;
-const NO_LOCALS = 0;
 
 export class Libc {
   /** The application's exports that libraries get from libc.so instead. */

@@ -3,7 +3,7 @@
 // index, so the new bodies reach the host through the existing import `_dlopen_js`: they call it once with
 // the function's position in `REDIRECTED`, and then once with each argument.
 
-import { Op } from "../../../wasm/codes.js";
+import { NO_LOCALS, Op } from "../../../wasm/codes.js";
 import { Editor } from "../../../wasm/editor.js";
 import { type Piece, sizeOf } from "../../../wasm/encode.js";
 import type { Span } from "../../../wasm/file.js";
@@ -11,8 +11,6 @@ import { type Decoder, instruction } from "../../../wasm/instructions.js";
 import type { Replacement } from "../../../wasm/replace.js";
 import { parametersOf } from "../../../wasm/signature.js";
 import { type Outline, unlessDamaged } from "./outline.js";
-
-const NO_LOCALS = 0;
 
 /** Handles pass between these, so all are replaced or none. */
 const LOADING = ["ii>i dlopen", "ii>i dlsym", "i>i dlclose", ">i dlerror"];
