@@ -60,7 +60,8 @@ export async function buildTree(options: TreeOptions, platform: DiskPlatform): P
   const root: Point = { names: [], below: new Map() };
   root.mount = { volume: own, point: root, readOnly: false, isOwn: true, preopen: fs && "/" };
   const mounts = [root.mount];
-  const unmounted = new Tree(own, mounts);
+  // This tree has no devices, so that `fs` can give a file under the name of one.
+  const unmounted = new Tree(own, mounts, undefined, false);
   if (fs !== undefined) grant(unmounted, fs, plans, saved !== undefined);
   for (const { names } of plans) orNull(() => makeParents(unmounted, pathOf(names)));
   own.limit = limit;

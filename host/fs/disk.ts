@@ -184,8 +184,9 @@ class DiskDirectory implements Directory {
     const flags =
       (writes ? (how.read ? O_RDWR : O_WRONLY) : O_RDONLY) |
       (how.append ? O_APPEND : 0) |
-      // The file may have become a pipe since it was examined.
-      (isSpecial ? O_NOCTTY : O_NONBLOCK);
+      (isSpecial ? O_NOCTTY : 0) |
+      // A regular file may have become a pipe since it was examined.
+      (how.nonBlocking || !isSpecial ? O_NONBLOCK : 0);
     const creation = found ? 0 : O_CREAT | (how.exclusive ? O_EXCL : 0);
     const path = this.#at(name);
     const fd = this.volume.openDescriptor(path, flags | creation | (this.follows ? 0 : O_NOFOLLOW));

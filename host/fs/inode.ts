@@ -47,6 +47,8 @@ export interface Opening {
   create?: boolean;
   exclusive?: boolean;
   truncate?: boolean;
+  /** A real pipe or device then waits neither to be opened nor for data. */
+  nonBlocking?: boolean;
 }
 
 /** A file or a directory that is held open, until `close`. It stays usable when it is renamed or removed. */

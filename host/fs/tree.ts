@@ -60,6 +60,7 @@ export class Tree {
     readonly own: MemoryVolume,
     readonly mounts: Mount[],
     locker: Locker = lockerFor(own),
+    private readonly hasDevices = true,
   ) {
     this.locks = new Locks(locker);
     this.root = topOf(mounts[0].point.mount as Mount);
@@ -253,7 +254,7 @@ export class Tree {
 
   /** A file that the guest has been given under a device's name comes first. */
   #deviceAt(path: Path): Opened | undefined {
-    if (!path.text.includes("dev/")) return undefined;
+    if (!this.hasDevices || !path.text.includes("dev/")) return undefined;
     const isAbsolute = path.text[0] === "/";
     if (!isAbsolute && path.from.point !== this.root.point) return undefined;
     const device = DEVICES.get(isAbsolute ? path.text.slice(1) : path.text);

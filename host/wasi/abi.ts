@@ -51,6 +51,7 @@ export const OFLAGS_EXCL = 4;
 export const OFLAGS_TRUNC = 8;
 export const LOOKUP_SYMLINK_FOLLOW = 1;
 export const FDFLAGS_APPEND = 1;
+export const FDFLAGS_NONBLOCK = 4;
 /** `O_DSYNC`, `O_RSYNC` and `O_SYNC`. */
 export const FDFLAGS_SYNCHRONOUS = 0x1a;
 export const FSTFLAGS_ATIM = 1;

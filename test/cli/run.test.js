@@ -1,4 +1,4 @@
-import { spawnSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { CLI, cli } from "../support/process.js";
@@ -101,4 +101,14 @@ describe("the bytecode that the build saves", () => {
   test("is done without under other flags", () => {
     expect(under("--stack-size=900")).toMatchObject({ stdout: "true\n", status: 7 });
   });
+});
+
+test.skipIf(process.platform !== "linux")("O_NONBLOCK opens a named pipe that has no writer", async () => {
+  await ws.program(
+    "pipe.wasm",
+    `#include <fcntl.h>
+     int main(void) { return open("/here/pipe", O_RDONLY | O_NONBLOCK) < 0; }`,
+  );
+  execFileSync("mkfifo", [ws.path("pipe")]);
+  expect(run(["--dir", ".::/here", "pipe.wasm"], { timeout: 60_000 }).status).toBe(0);
 });

@@ -40,6 +40,11 @@ function jail() {
   return { directory, secret };
 }
 
+test("a file in `fs` takes the place of the device of its name", async () => {
+  const { c } = await start(ws, "linker", { fs: { "/dev/urandom": "seed" } });
+  expect([c.get("/dev/urandom"), c.get("/dev/null")]).toEqual(["seed", ""]);
+});
+
 describe.each(Object.keys(ROUTES))("on a %s", (route) => {
   test("a guest uses a real directory beside its own files", async () => {
     const { directory } = jail();

@@ -6,6 +6,7 @@ import { EBADF, ENAMETOOLONG, ENOTCAPABLE, fail } from "../../fs/errno.js";
 import { decodePath, encodePath, PATH_MAX } from "../../fs/names.js";
 import type { Path } from "../../fs/walk.js";
 import {
+  FDFLAGS_NONBLOCK,
   LOOKUP_SYMLINK_FOLLOW,
   OFLAGS_CREAT,
   OFLAGS_DIRECTORY,
@@ -70,6 +71,7 @@ export function pathCalls(table: Descriptors, memory: WebAssembly.Memory): Handl
       create: (oflags & OFLAGS_CREAT) !== 0,
       exclusive: (oflags & OFLAGS_EXCL) !== 0,
       truncate: (oflags & OFLAGS_TRUNC) !== 0,
+      nonBlocking: (flags & FDFLAGS_NONBLOCK) !== 0,
       noFollow: !follows(lookup),
     });
     const own = rights & (target.kind === "directory" ? OF_DIRECTORY : OF_FILE);

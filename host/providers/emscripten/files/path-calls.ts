@@ -16,6 +16,7 @@ import {
   O_DIRECTORY,
   O_EXCL,
   O_NOFOLLOW,
+  O_NONBLOCK,
   O_TRUNC,
   O_WRONLY,
   R_OK,
@@ -39,6 +40,7 @@ export function pathCalls(files: Files): Calls {
       ...access,
       ...how,
       directory: has(O_DIRECTORY),
+      nonBlocking: has(O_NONBLOCK),
       noFollow: has(O_NOFOLLOW),
     });
     table.add(fd, target, access);
