@@ -55,9 +55,8 @@ export function operationsOf({ thread, team }: Started, canWait: boolean) {
         () => withHeapChecked(isOpen(handle)),
       ),
     address: (handle: number, name: string): Maybe<number | null> =>
-      then(
-        settle(lookups.address(HOST_CALLER, handle, expectText(name, "a symbol's name"), canWait)),
-        (found) => orNull(thread, found),
+      then(lookups.address(HOST_CALLER, handle, expectText(name, "a symbol's name"), canWait), (found) =>
+        orNull(thread, found),
       ),
     info: (handle: number, request: number, argument: unknown) => info(thread, handle, request, argument),
     backtrace: (stack: string) => backtraceOf(thread, stack),

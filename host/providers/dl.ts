@@ -74,7 +74,7 @@ export function dl(thread: DlParts): Provider {
       },
       "ii>i dlsym": {
         waits: (caller, canWait, handle, name) =>
-          reporting(0, () => settle(lookups.address(caller.id, handle, nameAt(name, "dlsym"), canWait))),
+          reporting(0, () => lookups.address(caller.id, handle, nameAt(name, "dlsym"), canWait)),
       },
       "i>i dlclose": (_, handle) =>
         reporting(-1, () =>

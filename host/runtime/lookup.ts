@@ -2,7 +2,7 @@ import { Lookup } from "../../abi/protocol.js";
 import type { Core } from "../core/core.js";
 import type { CoreExports } from "../core/protocol.js";
 import { DlError } from "../support/errors.js";
-import type { Steps } from "../support/steps.js";
+import { type Maybe, type Steps, settle, then } from "../support/steps.js";
 import type { Auditing } from "./auditing.js";
 import type { Follower } from "./follower.js";
 import type { Instance } from "./instance.js";
@@ -24,50 +24,62 @@ interface Parts {
 /** Asks the core for a symbol. A negative number is a `Lookup`; anything else is the answer. */
 export type Question<T> = (core: CoreExports, mayLoad: boolean) => T | Lookup;
 
+/** Whether the core cannot answer until this thread has caught up, or has run a task. */
+function needsWork(answer: unknown): answer is Lookup {
+  return answer === Lookup.Behind || (typeof answer === "number" && answer < Lookup.Load);
+}
+
 /** The lookups that are made while the process runs, any of which may set off a load. */
 export class Lookups {
   constructor(private readonly parts: Parts) {}
 
   /**
    * Repeats the question, first running any load or catch-up that the core needs in order to answer. For a
-   * missing symbol, the error is returned and not thrown.
+   * missing symbol, the error is returned and not thrown. `answer` is given if the core has been asked once.
    */
-  *ask<T>(canWait: boolean, question: Question<T>): Steps<T | DlError> {
-    const { core, follower, tasks } = this.parts;
-    let failedLoad: DlError | null = null;
-    while (true) {
-      let task = 0;
-      const answer = core.enter((exports): T | Lookup | DlError => {
-        const result = question(exports, !failedLoad);
-        if (result === Lookup.Failed) throw core.failure();
-        if (result === Lookup.Missing) return failedLoad ?? core.failure();
-        if (typeof result === "number" && result < Lookup.Load) task = Lookup.Load - result;
-        return result;
-      });
+  *ask<T>(canWait: boolean, question: Question<T>, answer = this.#askOnce(question)): Steps<T | DlError> {
+    const { follower, tasks } = this.parts;
+    for (
+      let failedLoad: DlError | undefined;
+      needsWork(answer);
+      answer = this.#askOnce(question, failedLoad)
+    ) {
       if (answer === Lookup.Behind) follower.catchUp();
-      else if (!task) return answer as T | DlError;
       else {
         try {
-          yield* tasks.run(task, { canWait });
+          yield* tasks.run(Lookup.Load - answer, { canWait });
         } catch (error) {
           if (!(error instanceof DlError) || error.code === "WOULD_BLOCK") throw error;
           failedLoad = error;
         }
       }
     }
+    return answer;
+  }
+
+  #askOnce<T>(question: Question<T>, failedLoad?: DlError): T | Lookup | DlError {
+    const { core } = this.parts;
+    return core.enter((exports) => {
+      const result = question(exports, !failedLoad);
+      if (result === Lookup.Failed) throw core.failure();
+      return result === Lookup.Missing ? (failedLoad ?? core.failure()) : result;
+    });
   }
 
   /** `dlsym`, on behalf of an object or of the host. */
-  *address(caller: number, handle: number, name: string, canWait: boolean): Steps<number | DlError> {
+  address(caller: number, handle: number, name: string, canWait: boolean): Maybe<number | DlError> {
     const { id, core, follower, auditors } = this.parts;
-    let address = yield* this.ask<number>(canWait, (exports, mayLoad) =>
-      exports.lookUpAddress(id, caller, handle, core.string(name), mayLoad),
-    );
-    if (auditors && typeof address === "number")
-      address = auditors.address({ caller, handle }, name, address);
-    // A function may just have been given its slot.
-    follower.refresh();
-    return address;
+    const question: Question<number> = (exports, mayLoad) =>
+      exports.lookUpAddress(id, caller, handle, core.string(name), mayLoad);
+    const first = this.#askOnce(question);
+    // Nearly every lookup is answered at once, and a generator would be a quarter of its time.
+    return then(needsWork(first) ? settle(this.ask(canWait, question, first)) : first, (found) => {
+      const address =
+        auditors && typeof found === "number" ? auditors.address({ caller, handle }, name, found) : found;
+      // A function may just have been given its slot.
+      follower.refresh();
+      return address;
+    });
   }
 
   /**

@@ -11,7 +11,7 @@ import { call, PROGRAM } from "../../providers/emscripten/loading.js";
 import type { Caller, GuestFunctions } from "../../providers/provider.js";
 import type { Instance, WasmFunction } from "../../runtime/instance.js";
 import type { Thread } from "../../runtime/thread.js";
-import { finish, type Maybe, then } from "../../support/steps.js";
+import { type Maybe, then } from "../../support/steps.js";
 import { HOOK_EXPORT, HOOK_TYPE, HOOKED, RESULT_EXPORT } from "../seen/edits.js";
 import type { Running } from "../seen/running.js";
 import type { Source } from "../seen/source.js";
@@ -177,7 +177,7 @@ export class Loading {
     if (!program) return null;
     const type = (this.running.source as Source).importTypes.get(`env.${name}`) as string;
     const isLinkers = `${type} ${name}` in this.reserved;
-    const slot = isLinkers ? 0 : finish(lookups.address(program.id, RTLD_DEFAULT, name, false));
+    const slot = isLinkers ? 0 : lookups.address(program.id, RTLD_DEFAULT, name, false);
     const target = isLinkers
       ? (this.thread.provided().builtin(name, type, program) as WasmFunction)
       : typeof slot === "number" && instances.find(slot);

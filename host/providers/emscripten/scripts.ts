@@ -3,8 +3,6 @@
 import { RTLD_SELF } from "../../../abi/constants.js";
 import { printLine } from "../../runtime/output.js";
 import type { Thread } from "../../runtime/thread.js";
-import { DlError } from "../../support/errors.js";
-import { finish } from "../../support/steps.js";
 import type { Caller, GuestFunctions } from "../provider.js";
 import { trap } from "./base/helpers.js";
 import type { Guest } from "./guest/guest.js";
@@ -119,8 +117,8 @@ export function scriptFunctions(
   /** An EM_JS function's source is its C parameter list, then "<::>", then its body. */
   function scriptOf(caller: Caller): Script {
     const name = caller.name.slice(SCRIPT_IMPORT.length);
-    const address = finish(thread.lookups.address(caller.id, RTLD_SELF, SCRIPT_EXPORT + name, false));
-    const [declared, body = ""] = address instanceof DlError ? [""] : guest.string(address).split("<::>");
+    const address = thread.lookups.address(caller.id, RTLD_SELF, SCRIPT_EXPORT + name, false);
+    const [declared, body = ""] = typeof address === "number" ? guest.string(address).split("<::>") : [""];
     const parameters = declared.split(",").flatMap((each) => /(\w+)\W*$/.exec(each)?.[1] ?? []);
     const script = compile(
       parameters.filter((each) => each !== "void"),
