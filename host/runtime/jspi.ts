@@ -10,12 +10,15 @@ export const jspi = WebAssembly as {
 /** Whether the engine has JSPI. */
 export const canSuspend = jspi.Suspending !== undefined;
 
+/** Firefox compiles a module for each, which takes half a millisecond. */
+const promising = new WeakMap<object, Promising | undefined>();
+
 /** The form of a function that can suspend, if there is one. */
 export function suspendable(target: (...args: unknown[]) => unknown): Promising | undefined {
   try {
-    return jspi.promising?.(target);
+    if (!promising.has(target)) promising.set(target, jspi.promising?.(target));
   } catch {
-    // `promising` accepts only wasm functions, so the target is one of the host's.
-    return undefined;
+    // The engine accepts only wasm functions, so the target is one of the host's.
   }
+  return promising.get(target);
 }
