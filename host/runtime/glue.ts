@@ -1,7 +1,7 @@
 import { DlError } from "../support/errors.js";
 import { assemble, type GeneratedFunction } from "../wasm/assemble.js";
 import { Op, Type } from "../wasm/codes.js";
-import { signedLeb } from "../wasm/encode.js";
+import { type Piece, signedLeb } from "../wasm/encode.js";
 import { resultsOf } from "../wasm/signature.js";
 import type { WasmFunction } from "./instance.js";
 
@@ -56,9 +56,8 @@ export class Glue {
         (type: string, index: number): GeneratedFunction => ({
           type,
           body(forward, typeIndex) {
-            const place = [Op.I32Const, ...signedLeb(index)];
-            const binding = isThunk ? [...place, Op.Call, 0] : [];
-            return [...binding, ...forward, ...place, Op.ReturnCallIndirect, ...typeIndex, 0];
+            const place: Piece = [Op.I32Const, signedLeb(index)];
+            return [isThunk ? [place, Op.Call, 0] : [], forward, place, Op.ReturnCallIndirect, typeIndex, 0];
           },
         });
       const functions = types.map(functionOf(true)).concat(types.map(functionOf(false)));
@@ -77,13 +76,12 @@ export class Glue {
    * wasm, because a JavaScript frame would prevent suspending.
    */
   suspender(type: string, start: unknown, suspend: unknown, finish: unknown): WasmFunction | null {
-    const body = (forward: number[]) =>
-      [
-        [...forward, Op.Call, 0],
-        [Op.If, Type.Externref, Op.Call, 1],
-        [Op.Else, Op.RefNull, Type.Externref, Op.End],
-        [Op.Call, 2],
-      ].flat();
+    const body = (forward: Piece) => [
+      [forward, Op.Call, 0],
+      [Op.If, Type.Externref, Op.Call, 1],
+      [Op.Else, Op.RefNull, Type.Externref, Op.End],
+      [Op.Call, 2],
+    ];
     const imports = [type.replace(/>.*/, ">i"), ">e", `e>${resultsOf(type)}`];
     const generate = () => assemble(imports, [{ type, body }], [3]);
     return this.#instantiate(`suspender ${type}`, generate, [start, suspend, finish])?.get(0) ?? null;

@@ -9,7 +9,7 @@ const carriers = new WeakSet<object>();
 
 export function asTrap(error: Error): unknown {
   try {
-    const module = new WebAssembly.Module(assemble([], [{ type: ">", body: () => [Op.Unreachable] }], [0]));
+    const module = new WebAssembly.Module(assemble([], [{ type: ">", body: () => Op.Unreachable }], [0]));
     (new WebAssembly.Instance(module).exports.t as WebAssembly.Table).get(0)();
   } catch (trap) {
     carriers.add(Object.assign(trap as Error, { message: error.message, cause: error }));

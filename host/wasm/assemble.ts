@@ -3,14 +3,14 @@
 
 import { FUNCTIONS_EXPORT } from "../../abi/protocol.js";
 import { Kind, Limit, NO_LOCALS, Op, SectionId, Type } from "./codes.js";
-import { join, leb, type Piece, section, text, vector } from "./encode.js";
+import { join, leb, type Piece, section, sized, text, vector } from "./encode.js";
 import { HEADER } from "./header.js";
 import { functionType, parametersOf } from "./signature.js";
 
 export interface GeneratedFunction {
   type: string;
-  /** Gives the bytes of the function's code. `forward` pushes all of its arguments, and `typeIndex` is its encoded type. */
-  body(forward: number[], typeIndex: number[]): number[];
+  /** Gives the function's code. `forward` pushes all of its arguments, and `typeIndex` is its encoded type. */
+  body(forward: Piece, typeIndex: Piece): Piece;
 }
 
 /** `imports` has the signature of each imported function. `table` has indices, in which the imports come first. */
@@ -22,13 +22,8 @@ export function assemble(
   const types = [...new Set([...imports, ...functions.map(({ type }) => type)])];
   const indices = Object.fromEntries(types.map((type, index) => [type, leb(index)]));
   const forward = Object.fromEntries(
-    types.map((type) => [type, [...parametersOf(type)].flatMap((_, index) => [Op.LocalGet, ...leb(index)])]),
+    types.map((type) => [type, join([...parametersOf(type)].map((_, index) => [Op.LocalGet, leb(index)]))]),
   );
-  // libc alone needs hundreds of functions, so each is made into bytes at once, and not left as a tree of pieces.
-  const codeOf = ({ type, body }: GeneratedFunction) => {
-    const code = [NO_LOCALS, ...body(forward[type], indices[type]), Op.End];
-    return new Uint8Array(leb(code.length).concat(code));
-  };
   const sections: [SectionId, Piece[]][] = [
     [SectionId.Type, types.map(functionType)],
     [SectionId.Import, imports.map((type, index) => [0, text(`${index}`), Kind.Function, indices[type]])],
@@ -36,7 +31,10 @@ export function assemble(
     [SectionId.Table, [[Type.Funcref, Limit.HasMaximum, leb(table.length), leb(table.length)]]],
     [SectionId.Export, [[text(FUNCTIONS_EXPORT), Kind.Table, 0]]],
     [SectionId.Element, [[0, Op.I32Const, 0, Op.End, vector(table.map((index) => leb(index)))]]],
-    [SectionId.Code, functions.map(codeOf)],
+    [
+      SectionId.Code,
+      functions.map(({ type, body }) => sized(NO_LOCALS, body(forward[type], indices[type]), Op.End)),
+    ],
   ];
   return join(
     HEADER,
