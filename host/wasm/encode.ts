@@ -33,14 +33,19 @@ export function join(...pieces: Piece[]): Uint8Array<ArrayBuffer> {
 
 /** An unsigned LEB128 number, such as an index or a size. It is padded if it needs fewer than `width` bytes. */
 export function leb(value: number, width = 1): number[] {
-  if (value < 0x80 && width <= 1) return [value];
-  return [(value % 0x80) | 0x80, ...leb(Math.floor(value / 0x80), width - 1)];
+  const bytes: number[] = [];
+  for (; value >= 0x80 || bytes.length < width - 1; value = Math.floor(value / 0x80))
+    bytes.push((value & 0x7f) | 0x80);
+  bytes.push(value);
+  return bytes;
 }
 
 /** A signed LEB128 number, such as the operand of `i32.const`. */
 export function signedLeb(value: number): number[] {
-  if (value >= -0x40 && value < 0x40) return [value & 0x7f];
-  return [(value & 0x7f) | 0x80, ...signedLeb(Math.floor(value / 0x80))];
+  const bytes: number[] = [];
+  for (; value < -0x40 || value >= 0x40; value = Math.floor(value / 0x80)) bytes.push((value & 0x7f) | 0x80);
+  bytes.push(value & 0x7f);
+  return bytes;
 }
 
 /** The pieces, after their size in bytes. */
