@@ -5,7 +5,7 @@ import type { ObjectState } from "../core/protocol.js";
 import type { Instance } from "../runtime/instance.js";
 import { DlError } from "../support/errors.js";
 import { bigintOf, damaged } from "../support/schema.js";
-import { Kind, SectionId, Type } from "../wasm/codes.js";
+import { Kind, Type } from "../wasm/codes.js";
 import { WasmFile } from "../wasm/file.js";
 import type { StoredInstance } from "./format.js";
 import { type Expected, firstChanged, noteElements } from "./tables.js";
@@ -35,7 +35,7 @@ export class InstanceState {
     while (exports[`_${globals.length + tables.length}`])
       tables.push(exports[`_${globals.length + tables.length}`] as WebAssembly.Table);
     // Those are the last of its tables, since only the first can be the process's.
-    const count = tables.length > 0 ? file.imported(Kind.Table).length + file.count(SectionId.Table) : 0;
+    const count = tables.length > 0 ? file.total(Kind.Table) : 0;
     for (const [place, table] of tables.entries()) this.#tables.set(count - tables.length + place, table);
   }
 

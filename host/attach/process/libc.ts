@@ -63,7 +63,7 @@ export class Libc {
     // libc.so and the libraries that were built for it know `errno` as a variable.
     if (errno) {
       const value = instruction(Op.I32Const, errno - running.bases[0]);
-      const index = file.imported(Kind.Global).length + file.count(SectionId.Global);
+      const index = file.total(Kind.Global);
       editor.append(SectionId.Global, [Type.I32, 0, value, Op.End]);
       exportGlobal(editor, "errno", index);
     }

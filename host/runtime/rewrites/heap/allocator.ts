@@ -13,7 +13,7 @@ export function divertAllocator(editor: Editor, indices: number[]): void {
   const { file } = editor;
   const imported = file.imported(Kind.Function).length;
   const size = leb(indices.length);
-  const tables = file.imported(Kind.Table).length + file.count(SectionId.Table);
+  const tables = file.total(Kind.Table);
   const table = tables + editor.append(SectionId.Table, [Type.Funcref, Limit.HasMaximum, size, size]);
   editor.setExport(HEAP_EXPORTS.hooks, Kind.Table, table);
 
