@@ -7,8 +7,10 @@ import { Script } from "node:vm";
 import { packagePath } from "../platform/node/package.js";
 
 const SCRIPT = packagePath("dist/node/run.cjs");
-/** Another engine finds no such file, and compiles the script as usual. */
-export const BYTECODE = packagePath(`dist/node/run-${process.versions.v8}-${process.arch}.bytecode`);
+/** Bytecode suits one build of V8 only. Any other finds no such file, and compiles the script as usual. */
+export const BYTECODE = packagePath(
+  `dist/node/run-${process.versions.v8}-${process.platform}-${process.arch}.bytecode`,
+);
 
 export function compileRunner(cachedData?: Buffer): Script {
   return new Script(Module.wrap(readFileSync(SCRIPT, "utf8")), { filename: SCRIPT, cachedData });
