@@ -111,10 +111,13 @@ const linkerFor = (platform) => [
 ];
 const STANDARD = "host/linker/standard.ts";
 
+/** A list of names that the build plugins read too. */
+const listIn = (file) => JSON.parse(readFileSync(new URL(`../host/${file}`, import.meta.url)));
+
 /** The providers that users ask for. Each has an entry and a worker of its own. */
-const OPTIONAL = JSON.parse(readFileSync(new URL("../host/providers/optional.json", import.meta.url)));
+const OPTIONAL = listIn("providers/optional.json");
 /** What the scripts of a `?prelink` import use. Two of them are the same on both platforms. */
-const PRELINKED = JSON.parse(readFileSync(new URL("../host/prelink/entries.json", import.meta.url)));
+const PRELINKED = listIn("prelink/entries.json");
 const prelinkedEntry = (platform, name) =>
   ["extras", "cxx"].includes(name)
     ? `host/prelink/${name}.ts`
@@ -126,7 +129,7 @@ const entriesFor = (platform) => ({
   ...Object.fromEntries(OPTIONAL.map((name) => [name, `host/entries/${name}.ts`])),
 });
 
-const WORKERS = ["worker", "debug-worker", ...OPTIONAL.map((name) => `${name}-worker`)];
+const WORKERS = [...listIn("entries/workers.json"), ...OPTIONAL.map((name) => `${name}-worker`)];
 const workerFiles = (extension) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `${name}.${extension}`]));
 

@@ -2,6 +2,7 @@
 
 import { basename, relative, resolve } from "node:path";
 import { type BundledFile, MANIFEST_MARK } from "../api/bundled.js";
+import STANDARD_WORKERS from "../entries/workers.json" with { type: "json" };
 import { packagePath } from "../platform/node/package.js";
 import PRELINKED from "../prelink/entries.json" with { type: "json" };
 import OPTIONAL from "../providers/optional.json" with { type: "json" };
@@ -45,7 +46,7 @@ const BROWSER_ENTRIES = ENTRY_NAMES.map((name) => packagePath(`dist/browser/${na
 const CORE_FILES = Object.fromEntries(
   ["core", ...ANNEXES].map((name) => [`${name}.wasm`, `dist/${name}.wasm`]),
 );
-const WORKERS = ["worker", "debug-worker", ...OPTIONAL.map((name) => `${name}-worker`)];
+const WORKERS = [...STANDARD_WORKERS, ...OPTIONAL.map((name) => `${name}-worker`)];
 const workersIn = (platform: string, extension: string) =>
   Object.fromEntries(WORKERS.map((name) => [`${name}.js`, `dist/${platform}/${name}.${extension}`]));
 const BROWSER_SCRIPTS = { ...workersIn("browser", "js"), "worklet-port.js": "dist/browser/worklet-port.js" };
