@@ -1,5 +1,5 @@
 // The exports of facts.wasm: a second instance over the core's memory, which only a process that is dumped or
-// restored needs. scripts/pack-core.js splits them from the core by the ending of their names.
+// restored needs. scripts/pack-core.js splits this file's exports from the core.
 
 import { Code } from "../../abi/protocol";
 import { Exported, ObjectState, UnmetImport } from "../boundary/answers";

@@ -12,12 +12,7 @@ import { ownsAllMemory } from "../model/entry-points";
 import { baseList } from "../model/link-map";
 import { LinkedSymbol } from "../model/links";
 import { ownerOf, SharedObject, typeOf } from "../model/object";
-import { isPartOfRuntime } from "./one-libc";
-
-function needsLibc(image: Image): bool {
-  for (let i = 0; i < image.needed.length; i++) if (image.needed[i].name == LIBC) return true;
-  return false;
-}
+import { isPartOfRuntime, needsLibc } from "./one-libc";
 
 /**
  * A guess, since no file says who built it. Ours depend on libc.so, or at least have a `producers` section.

@@ -51,10 +51,14 @@ function isCxxInput(owner: SharedObject, reference: Reference): bool {
   return owner.name == "libc++.so" && reference.text.endsWith("cinE");
 }
 
+export function needsLibc(image: Image): bool {
+  for (let i = 0; i < image.needed.length; i++) if (image.needed[i].name == LIBC) return true;
+  return false;
+}
+
 /** A program that owns all memory is not counted: `Convention.Allocating` covers that kind. */
 function hasOwnLibc(image: Image): bool {
-  if (image.takesAllMemory) return false;
-  for (let i = 0; i < image.needed.length; i++) if (image.needed[i].name == LIBC) return false;
+  if (image.takesAllMemory || needsLibc(image)) return false;
   if (image.layout != Layout.Fixed) return image.wantsHeap;
   // No libc has a heap without `malloc`, or streams and an environment without WASI.
   for (let i = 0; i < image.references.length; i++)

@@ -47,7 +47,7 @@ export class Glue {
 
   /**
    * A table of n targets and then n stubs. Stub i makes a tail call through target i, which at first is a thunk
-   * that calls `resolve(i)` to have itself replaced. Null where the platform forbids compiling.
+   * that calls `resolve(i)` to have itself replaced. Null where the platform forbids compiling or has no tail calls.
    */
   stubs(types: string[], resolve: unknown): WebAssembly.Table | null {
     const generate = () => {
