@@ -15,3 +15,12 @@ export enum SectionId {
   DataCount,
   Tag,
 }
+
+/** The kinds of import and export. */
+export enum Kind {
+  Function,
+  Table,
+  Memory,
+  Global,
+  Tag,
+}

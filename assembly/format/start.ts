@@ -97,12 +97,12 @@ class Scan {
     else if (
       opcode == Opcode.Block ||
       opcode == Opcode.If ||
-      opcode == Opcode.Branch ||
-      opcode == Opcode.BranchIf ||
+      opcode == Opcode.Br ||
+      opcode == Opcode.BrIf ||
       opcode == Opcode.I64Const
     )
       operands = 1;
-    else if (opcode == Opcode.BranchTable) operands = code.count() + 1;
+    else if (opcode == Opcode.BrTable) operands = code.count() + 1;
     else if (opcode == Opcode.AtomicPrefix) operands = 3;
     else if (opcode != Opcode.Else && opcode != Opcode.End && opcode != Opcode.Drop) return false;
     for (; operands; operands--) code.signed();

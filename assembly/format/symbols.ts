@@ -1,17 +1,11 @@
+import { Kind } from "../../abi/sections";
 import { Writer } from "../support/writer";
 
 // A library can have tens of thousands of symbols, so these are plain records in one block, and
 // their names stay as the UTF-8 of the section that they came from. They do not change once the file has been
 // parsed: what a process makes of them is in model/links.ts.
 
-/** As numbered in the import and export sections. */
-export enum Kind {
-  Function,
-  Table,
-  Memory,
-  Global,
-  Tag,
-}
+export { Kind };
 
 @unmanaged
 export class Name {
