@@ -5,5 +5,10 @@
 import { loadRunner } from "./runner.js";
 
 const [command, program = "-", ...args] = process.argv.slice(2);
-if (command === "run" && /^[^-]/.test(program)) loadRunner().runAndExit(program, args, {});
-else import("./main.js");
+const isPlainRun = command === "run" && /^[^-]/.test(program);
+const work = isPlainRun ? loadRunner().runAndExit(program, args, {}) : import("./main.js");
+
+// Work that can never finish is no success. Node gives this status to an ES module that is left waiting.
+const unfinished = () => process.exit(13);
+process.once("beforeExit", unfinished);
+work.then(() => process.off("beforeExit", unfinished));
