@@ -1,7 +1,7 @@
 import { expect } from "../support/checks.js";
 import { prototypeOf } from "./layout.js";
 import type { Prototype } from "./shapes.js";
-import type { Implementation, Signature } from "./types.js";
+import type { HostImplementation, Signature } from "./types.js";
 
 /**
  * Gives a function of `imports` a signature, so that it takes and returns strings and the like,
@@ -13,7 +13,7 @@ import type { Implementation, Signature } from "./types.js";
  */
 export function hostFunction<const S extends Signature>(
   signature: S,
-  target: Implementation<S> | Implementation<S & { async: true }>,
+  target: HostImplementation<S>,
 ): (...args: never[]) => unknown {
   checkImplementation(prototypeOf(signature, "a host function"), target);
   return Object.assign((...args: unknown[]) => Reflect.apply(target, undefined, args), { signature });

@@ -305,6 +305,11 @@ export type Implementation<S extends Signature, R extends Route = "local"> = (
     ? Promise<Input<S["result"]>>
     : Input<S["result"]>;
 
+/** The same for `hostFunction`, which cannot know whether its guest will be able to wait for a promise. */
+export type HostImplementation<S extends Signature> = (
+  ...args: List<Taken<Arguments<S>, "local">>
+) => Input<S["result"]> | Promise<Input<S["result"]>>;
+
 /** A function pointer as TypeScript calls it. It can be passed back to C. */
 export type FunctionPointer<S extends Signature, R extends Route = "local"> = (R extends "remote"
   ? AsyncFunctionOf<S>

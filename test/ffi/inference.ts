@@ -39,6 +39,7 @@ hostFunction({ parameters: ["i32"], result: POINT }, async (x) => {
   is<number>()(x);
   return origin;
 });
+hostFunction({ parameters: ["string"], result: "void" }, (text) => [text].push(text));
 // @ts-expect-error The result has no y.
 hostFunction({ parameters: [], result: POINT }, () => ({ x: 1 }));
 
