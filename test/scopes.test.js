@@ -209,7 +209,7 @@ describe("binding", () => {
     expect([linker.table.get(of(0))(), linker.table.get(of(1))()]).toEqual([1, 2]);
   });
 
-  test("no JavaScript frame stays on a call through a stub", async () => {
+  test("no frame stays between the two objects of a call through a stub", async () => {
     await ws.library("callee.so", "void peek(void); int get(void) { peek(); return 1; }");
     const stacks = [];
     const { linker } = await start(ws, {
@@ -219,11 +219,8 @@ describe("binding", () => {
     await linker.dlopen("callee.so", RTLD_GLOBAL);
     linker.dlsym(user, "use", INT)();
     const frames = stacks[0].split("\n");
-    const between = frames.slice(
-      ...["callee.so", "user.so"].map((name) => frames.findIndex((frame) => frame.includes(name))),
-    );
-    expect(between.length).toBeGreaterThan(1);
-    expect(between.filter((frame) => !frame.includes("wasm://"))).toEqual([]);
+    const callee = frames.findIndex((frame) => frame.includes("callee.so"));
+    expect(frames[callee + 1]).toContain("user.so");
   });
 
   test("the host's functions rank before libraries, and have an address", async () => {
