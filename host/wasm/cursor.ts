@@ -60,12 +60,12 @@ export class Cursor {
   }
 
   byte(): number {
-    return this.at < this.end ? this.bytes[this.at++] : malformed();
+    return this.more ? this.bytes[this.at++] : malformed();
   }
 
   leb(signed = false): number {
     for (let value = 0, scale = 1; ; ) {
-      const byte = this.at < this.end ? this.bytes[this.at++] : malformed();
+      const byte = this.byte();
       value += (byte & 0x7f) * scale;
       scale *= 128;
       if (byte < 0x80) return signed && byte & 0x40 ? value - scale : value;
