@@ -69,7 +69,7 @@ function shortNames() {
 }
 
 /** `chunks` gives files that go together, with all that they import. Unlisted files are split by who uses them. */
-function bundle(dir, input, { chunks = {}, apart, assets, plugins = [], output, ...options }) {
+function bundle(dir, input, { chunks = {}, apart, plugins = [], output, ...options }) {
   const groups = Object.entries(chunks).map(([name, files]) => ({
     name,
     test: (id) => files.some((file) => resolve(file) === resolve(id)),
@@ -77,7 +77,6 @@ function bundle(dir, input, { chunks = {}, apart, assets, plugins = [], output, 
   return build({
     input,
     plugins: [
-      assets,
       leavingOut({ "/located.js": ASSETS_FROM[dir], ...apart }),
       ownConstants,
       heapAllocator,
@@ -195,17 +194,16 @@ async function bundleRunner(options) {
   const apart = { "./main.js": "./cli.js" };
   await bundle("dist/node", { bin: "host/cli/bin.ts" }, { ...options, apart, output });
   for (const name of ["bin.cjs", "cli.js"]) chmodSync(`dist/node/${name}`, 0o755);
-  const assets = {
-    name: "assets",
-    resolveId: (id) => (id.endsWith("/located.js") ? resolve("dist/node/assets.js") : null),
-  };
+  // CommonJS should not have to load assets.js, which is an ES module, so this script gets its own copy.
+  const handler = (id) => (id.endsWith("/located.js") ? resolve("dist/node/assets.js") : null);
+  const ownAssets = { name: "own-assets", resolveId: { order: "pre", handler } };
   const run = "host/cli/running.ts";
   await bundle(
     "dist/node",
     { run },
     {
       ...options,
-      assets,
+      plugins: [...options.plugins, ownAssets],
       chunks: { run: [run] },
       preserveEntrySignatures: "allow-extension",
       output: { ...output, dynamicImportInCjs: false },
