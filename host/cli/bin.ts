@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-// What `wasm-rtld` starts. It is built as CommonJS, because Node's loader of ES modules and the option parser
-// each take as long to start as a small program does to run. So `run` without options uses neither.
+// What `wasm-rtld` starts. Node's loader of ES modules and the option parser both add noticeably to a short run.
+// So this file is built as CommonJS, and `run` without options uses neither.
 
 import { loadRunner } from "./runner.js";
 

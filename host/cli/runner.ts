@@ -1,5 +1,5 @@
 // Loads the script of `run` and `dump` with the bytecode that the build saved for it, since compiling that script
-// is the largest part of a short run. V8 ignores bytecode that was made under other flags.
+// would be a large part of a short run. V8 ignores bytecode that was made under other flags.
 
 import { existsSync, readFileSync } from "node:fs";
 import { createRequire, Module } from "node:module";

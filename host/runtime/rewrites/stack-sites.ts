@@ -160,6 +160,7 @@ class Search {
     else {
       // A block's result is followed, since an optimiser may choose a size with `if`.
       const result = op === Op.End ? stack.at(-1) : undefined;
+      // The stack is short, and setting its length would be a call into the engine.
       while (stack.length > 0) stack.pop();
       if (result) stack.push({ zeros: result.zeros });
       this.#zeros.follow(op, this.code.operands);
